@@ -1,0 +1,1 @@
+"""A thin Typer module per command, and all terminal output."""

@@ -1,0 +1,1 @@
+"""Whether knockoffs can be trusted on a given table."""

@@ -1,0 +1,1 @@
+"""Knockoff generators: fit once, then draw."""

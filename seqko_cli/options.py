@@ -1,0 +1,108 @@
+"""The user's choices, in the groups in which they travel. A field is named after its flag.
+
+`--help` loads this module, so it imports nothing heavy.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Family(StrEnum):
+    AUTO = "auto"
+    GAUSSIAN = "gaussian"
+    BINOMIAL = "binomial"
+    MULTINOMIAL = "multinomial"
+    POISSON = "poisson"
+    COX = "cox"
+
+
+class Missing(StrEnum):
+    DROP = "drop"
+    IMPUTE = "impute"
+
+
+class Transform(StrEnum):
+    NORMAL_SCORE = "normal-score"
+    NONE = "none"
+
+
+class GeneratorName(StrEnum):
+    SEQUENTIAL = "sequential"
+    GAUSSIAN = "gaussian"
+
+
+class Penalty(StrEnum):
+    SHARED = "shared"
+    PER_STEP = "per-step"
+
+
+class SMethod(StrEnum):
+    MVR = "mvr"
+    EQUI = "equi"
+
+
+class RuleName(StrEnum):
+    STABLE = "stable"
+    EVALUE = "evalue"
+    POSTHOC = "posthoc"
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Overrides for what is otherwise detected in a file."""
+
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    na: tuple[str, ...] = ()
+    skip_rows: int | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class Roles:
+    """What each column is for. Lists are as typed: commas, globs and @files are still in them."""
+
+    outcome: str | None = None
+    event: str | None = None
+    event_value: str | None = None
+    family: Family = Family.AUTO
+    factors: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    adjust_for: tuple[str, ...] = ()
+    treatment: str | None = None
+
+
+@dataclass(frozen=True)
+class PrepareOptions:
+    missing: Missing | None = None
+    max_missing: float | None = None
+    cluster: float | None = None
+    screen: int | None = None
+    transform: Transform = Transform.NORMAL_SCORE
+
+
+@dataclass(frozen=True)
+class KnockoffOptions:
+    generator: GeneratorName = GeneratorName.SEQUENTIAL
+    copies: int = 1
+    alpha: float = 0.5
+    penalty: Penalty = Penalty.SHARED
+    s_method: SMethod = SMethod.MVR
+
+
+@dataclass(frozen=True)
+class RuleOptions:
+    fdr: float = 0.2
+    rule: RuleName = RuleName.STABLE
+    pfer: int | None = None
+    kfwer: int | None = None
+    level: float = 0.05
+    share: float = 0.5
+
+
+@dataclass(frozen=True)
+class WorkerOptions:
+    jobs: int | None = None
+    scheduler: str | None = None

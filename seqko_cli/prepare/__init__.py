@@ -1,0 +1,1 @@
+"""A table and column roles to a frozen numeric data set."""

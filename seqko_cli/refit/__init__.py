@@ -1,0 +1,1 @@
+"""Unpenalised regression on the selected variables."""

@@ -1,0 +1,1 @@
+"""Many independent tasks: workers and checkpoints."""

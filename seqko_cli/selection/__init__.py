@@ -1,0 +1,1 @@
+"""W from data and knockoffs; selections from W."""

@@ -1,0 +1,1 @@
+"""Data with known truth, and the paper's experiments."""

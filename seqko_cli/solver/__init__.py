@@ -1,0 +1,1 @@
+"""The only place that calls glmnet: fit a path, cross-validate, detect failure."""
