@@ -106,3 +106,23 @@ class RuleOptions:
 class WorkerOptions:
     jobs: int | None = None
     scheduler: str | None = None
+
+
+class Covariance(StrEnum):
+    INDEPENDENT = "independent"
+    EQUICORRELATED = "equicorrelated"
+    AR1 = "ar1"
+
+
+@dataclass(frozen=True)
+class Design:
+    """One of the paper's simulation designs; the defaults are its own."""
+
+    rows: int = 2000
+    variables: int = 200
+    binary: int = 0
+    signals: int = 50
+    amplitude: float = 2.5
+    covariance: Covariance = Covariance.AR1
+    rho: float = 0.5
+    family: Family = Family.GAUSSIAN
