@@ -1,0 +1,112 @@
+"""The entry point: set up the process, run one command, and turn its fate into an exit status."""
+
+import io
+import os
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import typer
+
+from seqko_cli.commands import console
+from seqko_cli.errors import InputError, RunError
+from seqko_cli.runs.threads import ONE_THREAD
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line and return its exit status."""
+    os.environ.update(ONE_THREAD)
+    _prepare_streams()
+    console.set_verbosity(quiet=False, verbose=False)
+    try:
+        with _exit_on_sigterm():
+            _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+            sys.stdout.flush()
+    except (Exception, KeyboardInterrupt, SystemExit) as fate:
+        _settle_output()
+        return _explain(fate)
+    return 0
+
+
+def _dispatch(arguments: list[str]) -> None:
+    from seqko_cli.commands.app import app
+
+    root = typer.main.get_command(app)
+    if "_SEQKO_COMPLETE" in os.environ:
+        root.main(prog_name="seqko")
+    # Typer's own main would expand `lab_*` against file names on Windows, and box the errors.
+    with root.make_context("seqko", arguments) as context:
+        root.invoke(context)
+
+
+def _explain(fate: BaseException) -> int:
+    match fate:
+        case typer.Exit():
+            return fate.exit_code
+        case SystemExit():
+            return fate.code if isinstance(fate.code, int) else int(fate.code is not None)
+        case BrokenPipeError():
+            return 0
+        case KeyboardInterrupt():
+            console.note("Interrupted.")
+            return 128 + signal.SIGINT
+        case typer.TyperException():
+            console.error(_usage_message(fate))
+            return 2
+    console.traceback(fate)
+    console.error(_failure_message(fate))
+    return 2 if isinstance(fate, InputError) else 1
+
+
+def _usage_message(error: typer.TyperException) -> str:
+    message = error.format_message().replace("Value error, ", "").replace("Input should", "it must")
+    context, parameter = getattr(error, "ctx", None), getattr(error, "param", None)
+    if context is None:
+        return message
+    source = parameter and context.get_parameter_source(parameter.name)
+    if source and source.name == "DEFAULT_MAP":
+        return f"{message}\nThe value comes from {context.params['config']}."
+    return f"{message}\nSee '{context.command_path} --help'."
+
+
+def _failure_message(error: BaseException) -> str:
+    match error:
+        case InputError() | RunError():
+            return str(error)
+        case MemoryError():
+            return "out of memory.\nLower --jobs, or use fewer columns (--columns, --screen)."
+        case OSError(strerror=str(reason)):
+            return f"{error.filename}: {reason}." if error.filename else f"{reason}."
+    advice = "" if console.is_verbose() else "\nRun again with -v to see where it happened."
+    return f"unexpected {type(error).__name__}: {error}{advice}"
+
+
+def _prepare_streams() -> None:
+    """Pipes and files get UTF-8 in any locale; a terminal gets escapes for what it cannot show."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
+def _settle_output() -> None:
+    """Drop what cannot be written, or Python would complain of it as it exits."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        console.discard(sys.stdout)
+
+
+@contextmanager
+def _exit_on_sigterm() -> Iterator[None]:
+    """Unwind the stack, so that workers end and half-written files are removed."""
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
