@@ -52,7 +52,7 @@ def standardise(values: Floats) -> Floats:
 
 
 def factor(name: str, codes: Ints, labels: Sequence[str]) -> Variable:
-    """`codes` (n,) index `labels`, with -1 for missing. Unused labels go, rare levels are pooled."""
+    """`codes` (n,) index `labels`, with -1 for missing. Unused labels go; rare ones are pooled."""
     present = codes >= 0
     used, first_rows, dense, counts = np.unique(
         codes[present], return_index=True, return_inverse=True, return_counts=True

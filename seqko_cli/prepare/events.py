@@ -1,0 +1,88 @@
+"""Which value of a column means that the event happened."""
+
+import re
+
+import numpy as np
+
+from seqko_cli.arrays import Floats
+from seqko_cli.errors import InputError
+from seqko_cli.prepare.lists import fold
+from seqko_cli.prepare.wording import listing, tally
+from seqko_cli.tables.table import Labels
+
+YES = re.compile(
+    r"y(es)?|t(rue)?|event|dead|death|died|deceased|case|pos(itive)?|responder|present"
+)
+NO = re.compile(
+    r"no?|f(alse)?|none|censored|alive|living|control|neg(ative)?|absent|no[nt]?[ _-].+"
+)
+CENSORING_NAME = re.compile(r"cnsr|censor", re.IGNORECASE)
+
+
+def event_codes(name: str, levels: Labels, value: str | None, *, timed: bool) -> list[int]:
+    """The codes of the levels that are the event. `timed` is for the indicator of a Cox outcome."""
+    if value is not None:
+        parts = [value] if _find(levels, value) is not None else value.split(",")
+        codes = [_find(levels, part) for part in parts]
+        if None in codes:
+            raise _ask(f"--event-value '{value}' is not a value of '{name}'", levels)
+        return sorted({code for code in codes if code is not None})
+    if timed and CENSORING_NAME.search(name):
+        problem = f"'{name}' may mark censoring rather than the event (in CDISC, 0 is the event)"
+        raise _ask(problem, levels)
+    if len(levels.names) > 2:
+        raise _ask(f"column '{name}' has more than two values", levels)
+    code = _conventional_event(levels.names)
+    if code is not None:
+        return [code]
+    if timed:
+        raise _ask(f"it is not clear which value of '{name}' is the event", levels)
+    return [len(levels.names) - 1]
+
+
+def indicator(levels: Labels, codes: list[int]) -> tuple[Floats, tuple[str, str]]:
+    """1 for the event, 0 for the rest and NaN for missing, with the labels of 0 and of 1."""
+    values = np.where(levels.codes < 0, np.nan, np.isin(levels.codes, codes))
+    events = [label for code, label in enumerate(levels.names) if code in codes]
+    others = [label for code, label in enumerate(levels.names) if code not in codes]
+    return values, (listing(others, " or ", width=40) or "other", listing(events, " or ", width=40))
+
+
+def _conventional_event(labels: tuple[str, ...]) -> int | None:
+    numbers = [_number(label) for label in labels]
+    if set(numbers) in ({0, 1}, {1}):
+        return numbers.index(1)
+    if set(numbers) == {1, 2}:
+        return numbers.index(2)
+    says_yes = [bool(YES.fullmatch(fold(label))) for label in labels]
+    says_no = [bool(NO.fullmatch(fold(label))) for label in labels]
+    if sum(says_yes) == 1:
+        return says_yes.index(True)
+    if len(labels) == 2 and sum(says_no) == 1 and {"f", "m"} != set(map(fold, labels)):
+        return says_no.index(False)
+    return None
+
+
+def _find(levels: Labels, value: str) -> int | None:
+    if value in levels.names:
+        return levels.names.index(value)
+    number = _number(value)
+    for code, label in enumerate(levels.names):
+        if fold(label) == fold(value) or (number is not None and _number(label) == number):
+            return code
+    return None
+
+
+def _number(label: str) -> float | None:
+    try:
+        return float({"true": "1", "false": "0"}.get(fold(label), label))
+    except ValueError:
+        return None
+
+
+def _ask(problem: str, levels: Labels) -> InputError:
+    counts = np.bincount(levels.codes[levels.codes >= 0], minlength=len(levels.names))
+    return InputError(
+        f"{problem}. It holds {tally(levels.names, counts)}.\n"
+        "Pass --event-value with the value that means the event."
+    )

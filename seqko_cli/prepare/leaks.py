@@ -1,0 +1,63 @@
+"""Warn of candidates that give the outcome away. This changes nothing in the data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from seqko_cli.arrays import Floats
+from seqko_cli.dataset import Outcome, Variable
+from seqko_cli.notes import Note
+from seqko_cli.options import Family
+from seqko_cli.prepare.dependence import (
+    Ranked,
+    determines,
+    exact_sums,
+    is_beyond_chance,
+    log_arrangements,
+    log_chance_of_correlation,
+)
+from seqko_cli.prepare.variables import RARE_BELOW, continuous
+from seqko_cli.prepare.wording import quoted
+
+NEAR_COPY = 0.995
+
+
+def leak_notes(variables: Sequence[Variable], outcome: Outcome, event: str | None) -> list[Note]:
+    targets = {outcome.name: Ranked(outcome.values, outcome.family != Family.MULTINOMIAL)}
+    if event is not None and outcome.event is not None:
+        targets[event] = Ranked(outcome.event, is_ordered=True)
+    notes = []
+    for name, target in targets.items():
+        if leaks := _leaks(variables, name, target):
+            text = (
+                f"Possible leak: '{name}' is determined by, or was used to derive, "
+                f"{quoted(leaks)}. If so, leave that out with --exclude."
+            )
+            notes.append(Note(text, is_warning=True))
+    return notes
+
+
+def _leaks(variables: Sequence[Variable], name: str, target: Ranked) -> list[str]:
+    outcome = continuous(name, target.values)
+    found = {v.name for v in variables if _gives_away(v, target, outcome.values, len(variables))}
+    if target.is_ordered:
+        others = [variable for variable in variables if variable.name not in found]
+        found.update(*(group for group in exact_sums([*others, outcome]) if name in group))
+    return [variable.name for variable in variables if variable.name in found]
+
+
+def _gives_away(variable: Variable, target: Ranked, scores: Floats, comparisons: int) -> bool:
+    source = Ranked.of(variable)
+    if determines(source, target, comparisons):
+        return True
+    if determines(target, source, comparisons) and source.spread >= RARE_BELOW:
+        return True
+    if variable.is_factor or not target.is_ordered:
+        return False
+    present = ~np.isnan(variable.values)
+    x, y = variable.values[present], scores[present] - scores[present].mean()
+    r = abs(x @ y) / np.sqrt((x @ x) * (y @ y) + 1e-300)
+    if r < NEAR_COPY:
+        return False
+    chance = max(log_chance_of_correlation(r, len(x)), -log_arrangements(source.counts))
+    return is_beyond_chance(chance, comparisons)

@@ -1,0 +1,76 @@
+"""Notes on how the columns were treated, one for each kind of decision."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from seqko_cli.dataset import Variable
+from seqko_cli.notes import Note
+from seqko_cli.prepare.covariates import FEW_VALUES, Covariate
+from seqko_cli.prepare.variables import RARE_BELOW
+from seqko_cli.prepare.wording import quoted
+
+IDENTIFIER_NAME = re.compile(
+    r"(?i:(^|[\W_])(p|pt|pat|subj|usubj|patient|subject|record|case|sample|row)?"
+    r"[\W_]?(id|idnum|seqn|mrn|index|key)($|[\W_\d])"
+    r"|^(patient|subject|record|case|sample|row|obs)[\W_]?(no|nr|num|number)?$)|[a-z]I[Dd]$"
+)
+MIN_IDENTIFIER_ROWS = 20
+MAX_SPELLING_NOTES = 3
+
+
+def dropped_notes(dropped: Mapping[str, str]) -> list[Note]:
+    by_reason = defaultdict(list)
+    for name, reason in dropped.items():
+        by_reason[reason].append(name)
+    return [Note(f"Left out ({reason}): {quoted(names)}.") for reason, names in by_reason.items()]
+
+
+def pooled_notes(pooled: Mapping[str, tuple[str, ...]]) -> list[Note]:
+    text = f"Pooled the levels with under {RARE_BELOW} rows in {quoted(pooled)}."
+    return [Note(text)] if pooled else []
+
+
+def few_value_notes(variables: Iterable[Variable]) -> list[Note]:
+    names = [variable.name for variable in variables if _may_be_codes(variable)]
+    text = (
+        f"Few whole values, taken as continuous: {quoted(names)}. "
+        "Name any that are categories in --factors."
+    )
+    return [Note(text)] if names else []
+
+
+def _may_be_codes(variable: Variable) -> bool:
+    if variable.is_factor or (variable.observed[:20] % 1 > 0).any():
+        return False
+    distinct = np.unique(variable.observed[~np.isnan(variable.observed)])
+    return len(distinct) <= min(FEW_VALUES, len(variable.observed) / 2) and not (distinct % 1).any()
+
+
+def identifier_notes(covariates: Sequence[Covariate]) -> list[Note]:
+    names = [covariate.name for covariate in covariates if _may_be_identifier(covariate)]
+    text = f"Probably an identifier, not a variable: {quoted(names)}. Leave it out with --exclude."
+    return [Note(text, is_warning=True)] if names else []
+
+
+def _may_be_identifier(covariate: Covariate) -> bool:
+    """Distinct whole numbers that are named like one, follow the rows, or leave few gaps."""
+    if covariate.levels or (covariate.values[:20] % 1 > 0).any():
+        return False
+    values = covariate.values[~covariate.missing]
+    if (values % 1).any() or len(np.unique(values)) < len(values):
+        return False
+    if IDENTIFIER_NAME.search(covariate.name):
+        return True
+    is_serial = (np.diff(values) > 0).all() or np.ptp(values) < 1.2 * len(values)
+    return bool(is_serial) and len(values) >= MIN_IDENTIFIER_ROWS
+
+
+def capped(spelling_notes: Sequence[Note]) -> list[Note]:
+    """Each column reports its own merged spellings, and a sloppy file has many such columns."""
+    shown, rest = spelling_notes[:MAX_SPELLING_NOTES], spelling_notes[MAX_SPELLING_NOTES:]
+    if len(rest) <= 1:
+        return list(spelling_notes)
+    return [*shown, Note(f"Merged spellings likewise in {len(rest):,} more columns.")]
