@@ -1,6 +1,7 @@
 """All terminal output. Whatever is passed in is shown as text: never as markup or escape codes."""
 
 import json
+import logging
 import os
 import re
 import sys
@@ -30,11 +31,24 @@ class _State:
     live: "Console | None" = None
 
 
+class _Relay(logging.Handler):
+    """Shows what the packages below the commands report while they work."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        show = {logging.DEBUG: detail, logging.INFO: note}.get(record.levelno, warn)
+        show(record.getMessage())
+
+
 _state = _State()
+_relay = _Relay()
 
 
 def set_verbosity(*, quiet: bool, verbose: bool) -> None:
     _state.quiet, _state.verbose = quiet and not verbose, verbose
+    logger = logging.getLogger("seqko_cli")
+    logger.setLevel(logging.DEBUG if verbose else logging.INFO)
+    logger.addHandler(_relay)
+    logger.propagate = False
 
 
 def is_verbose() -> bool:

@@ -1,0 +1,114 @@
+"""Finished tasks, saved as a run goes in a hidden subfolder of its output folder.
+
+with exclusive(out):
+    results = run_tasks(make_task, count, workers, Checkpoint(out, (dataset, options, seed)))
+    write_result(out, ...)
+"""
+
+import base64
+import hashlib
+import io
+import os
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from seqko_cli.arrays import Floats
+from seqko_cli.errors import InputError, RunError
+from seqko_cli.runs.fingerprint import fingerprint
+
+SUBFOLDER = ".seqko"
+_SECONDS_BETWEEN_SYNCS = 5
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Refuse other runs on `folder`. The system frees the lock if the process is killed."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / SUBFOLDER / "lock")
+    try:
+        (folder / SUBFOLDER).mkdir(parents=True, exist_ok=True)
+        lock.acquire(blocking=False)
+    except Timeout as error:
+        raise InputError(
+            f"another run of seqko is using {folder}.\nWait for it to end, or choose another --out."
+        ) from error
+    except OSError as error:
+        raise InputError(
+            f"cannot write in {folder}: {error.strerror}.\nChoose another place with --out."
+        ) from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+class Checkpoint:
+    """One growing file with a checksummed line per task, so damage costs only the lines it hits.
+
+    `inputs` is all that a task depends on besides its index: see `fingerprint`. Prefer the prepared
+    Dataset to the options that made it, since those may name an @file whose content has changed.
+    `name` keeps apart the checkpoints of one folder.
+    """
+
+    def __init__(self, folder: Path, inputs: object, name: str = "draws") -> None:
+        self._key = fingerprint(inputs)
+        self.path = folder / SUBFOLDER / f"{name}.{self._key[:16]}.checkpoint"
+        self._namesakes = f"{name}.*.checkpoint"
+        self._synced_at: float | None = None
+
+    def load(self, count: int) -> dict[int, Floats]:
+        """The sound results among the first `count` tasks."""
+        results = {}
+        with self._explained():
+            if not self.path.exists():
+                return {}
+            with self.path.open("rb") as lines:
+                for line in lines:
+                    checksum, _, record = line.rstrip(b"\n").partition(b" ")
+                    index, _, array = record.partition(b" ")
+                    if checksum == self._checksum(record) and int(index) < count:
+                        results[int(index)] = np.load(io.BytesIO(base64.b64decode(array)))
+        return results
+
+    def save(self, results: Mapping[int, Floats]) -> None:
+        with self._explained():
+            if self._synced_at is None:
+                self._remove_stale()
+                self._synced_at = time.monotonic()
+            with self.path.open("ab") as file:
+                file.writelines(self._line(index, result) for index, result in results.items())
+                if time.monotonic() - self._synced_at > _SECONDS_BETWEEN_SYNCS:
+                    file.flush()
+                    os.fsync(file.fileno())
+                    self._synced_at = time.monotonic()
+
+    def _remove_stale(self) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        for other in self.path.parent.glob(self._namesakes):
+            if other != self.path:
+                other.unlink()
+
+    def _line(self, index: int, result: Floats) -> bytes:
+        array = io.BytesIO()
+        np.save(array, result, allow_pickle=False)
+        record = b"%d %s" % (index, base64.b64encode(array.getvalue()))
+        # The line break comes first, to end whatever a crash left half written.
+        return b"\n%s %s" % (self._checksum(record), record)
+
+    def _checksum(self, record: bytes) -> bytes:
+        return hashlib.blake2b(record, key=self._key.encode(), digest_size=8).hexdigest().encode()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise RunError(
+                f"cannot use the checkpoint {self.path}: {error.strerror}.\n"
+                "Free some space or correct the permissions; the same command then carries on."
+            ) from error

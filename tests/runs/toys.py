@@ -1,0 +1,54 @@
+"""Tasks for the tests of runs/. Workers import them from here."""
+
+import os
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import psutil
+from threadpoolctl import threadpool_info
+
+from seqko_cli.errors import InputError
+
+
+def draw(index):
+    return np.random.default_rng(index).normal(size=(2, 3))
+
+
+def expected(count):
+    return [draw(index) for index in range(count)]
+
+
+def where(index):
+    time.sleep(0.02)
+    return np.array([os.getpid(), max(pool["num_threads"] for pool in threadpool_info())], float)
+
+
+def refuse(index):
+    raise InputError(f"task {index} is refused")
+
+
+@dataclass
+class Fatal:
+    """Task 5 kills its process, `times` times."""
+
+    folder: Path
+    times: int
+
+    def __call__(self, index):
+        if index == 5 and len(list(self.folder.iterdir())) < self.times:
+            (self.folder / str(os.getpid())).touch()
+            psutil.Process().kill()
+        return draw(index)
+
+
+@dataclass
+class Endless:
+    """Leaves its process id in `folder`, and outlasts any test."""
+
+    folder: Path
+
+    def __call__(self, index):
+        (self.folder / str(os.getpid())).touch()
+        time.sleep(600)
