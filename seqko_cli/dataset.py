@@ -38,6 +38,14 @@ class Variable:
         """Design columns: one for every level, except that two levels need only one."""
         return self.levels if self.levels > 2 else 1
 
+    @property
+    def orientation(self) -> int:
+        """±1 if its one column rises or falls with its value or its later label; 0 with several."""
+        if self.levels != 2:
+            return int(not self.is_factor)
+        first, second = (self.observed[np.argmax(self.values == code)] for code in (0, 1))
+        return 1 if second > first else -1
+
     def encode(self, values: Floats) -> Floats:
         """Values or codes (..., n) as design columns (..., width, n)."""
         if self.levels > 2:
@@ -73,6 +81,7 @@ class Dataset:
     stands_for: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     pooled: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
+    screening_rows: Ints | None = None  # positions of the rows that chose the candidates
 
     @property
     def names(self) -> tuple[str, ...]:

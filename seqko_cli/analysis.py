@@ -1,0 +1,84 @@
+"""From a data set to draws of knockoffs, and from each draw to its statistics."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seqko_cli.arrays import Floats, Ints
+from seqko_cli.dataset import Dataset, Variable
+from seqko_cli.draw import Draw, canonical_order
+from seqko_cli.knockoffs.generators import GENERATORS, Generator
+from seqko_cli.knockoffs.imputation import Imputer
+from seqko_cli.options import KnockoffOptions
+from seqko_cli.seeds import Stream, rng_for
+from seqko_cli.selection.statistic import statistics
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """Everything that is tuned once. It never looks at the outcome."""
+
+    dataset: Dataset
+    seed: int
+    order: Ints
+    generator: Generator
+    imputer: Imputer | None
+
+    @classmethod
+    def fit(cls, dataset: Dataset, options: KnockoffOptions, seed: int) -> "Sampler":
+        rng = rng_for(seed, Stream.TUNING)
+        order = canonical_order(dataset.variables)
+        covariates = _covariates(dataset, order)
+        imputer = Imputer.fit(covariates, rng)
+        if imputer is not None:
+            covariates = imputer.complete(covariates, rng)
+        count = len(order)
+        generator = GENERATORS[options.generator](
+            covariates[:count], covariates[count:], options, rng
+        )
+        return cls(dataset, seed, order, generator, imputer)
+
+    def draw(self, index: int) -> Draw:
+        rng = rng_for(self.seed, Stream.KNOCKOFFS, index)
+        dataset, count = self.dataset, len(self.order)
+        covariates = _covariates(dataset, self.order)
+        if self.imputer is not None:
+            covariates = self.imputer.complete(covariates, rng)
+            dataset = _with_covariates(dataset, covariates)
+        knockoffs = self.generator.draw(covariates[:count], covariates[count:], rng)
+        knockoffs = knockoffs[:, np.argsort(self.order)]
+        if (spent := dataset.screening_rows) is not None:
+            knockoffs[:, :, spent] = [variable.values[spent] for variable in dataset.variables]
+        return Draw(dataset, knockoffs, self.order)
+
+
+@dataclass(frozen=True, eq=False)
+class DrawStatistics:
+    """The task of draw b: an array (effect, 2, p) of W and of signed effects.
+
+    The effects are the prognostic one and, with a treatment, the predictive one.
+    """
+
+    draw: Callable[[int], Draw]
+    seed: int
+
+    def __call__(self, index: int) -> Floats:
+        draw = self.draw(index)
+        assert draw.dataset.outcome is not None
+        found = statistics(draw, draw.dataset.outcome, rng_for(self.seed, Stream.STATISTIC, index))
+        effects = [found] if found.predictive is None else [found, found.predictive]
+        return np.array([(effect.w, effect.slopes) for effect in effects])
+
+
+def _covariates(dataset: Dataset, order: Ints) -> list[Variable]:
+    return [*(dataset.variables[index] for index in order), *dataset.fixed]
+
+
+def _with_covariates(dataset: Dataset, covariates: Sequence[Variable]) -> Dataset:
+    by_name = {variable.name: variable for variable in covariates}
+    return replace(
+        dataset,
+        variables=tuple(by_name[name] for name in dataset.names),
+        adjusted=tuple(by_name[variable.name] for variable in dataset.adjusted),
+    )

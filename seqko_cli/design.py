@@ -1,0 +1,37 @@
+"""Variables as the columns of a design. A design is stored (column, n), as glmnet reads it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from seqko_cli.arrays import Floats, Ints
+from seqko_cli.dataset import Variable
+
+
+def column_starts(variables: Sequence[Variable]) -> Ints:
+    """Where each variable's columns begin, and where the last one's end."""
+    return np.cumsum([0, *(variable.width for variable in variables)], dtype=np.intp)
+
+
+def encoded(variables: Sequence[Variable]) -> Floats:
+    return np.concatenate([variable.encode(variable.values) for variable in variables])
+
+
+def standardised(columns: Floats) -> Floats:
+    """Columns (..., column, n) centred and scaled to variance 1; a constant one becomes 0.
+
+    Leading axes hold a column's copies, which share one scale so that none is favoured.
+    """
+    centred = columns - columns.mean(axis=-1, keepdims=True)
+    squares = np.einsum("...i,...i->...", centred, centred).reshape(-1, columns.shape[-2])
+    spread = np.sqrt(squares.mean(axis=0) / columns.shape[-1])
+    centred *= 1 / np.where(spread > 1e-12, spread, np.inf)[:, None]
+    return np.asarray(centred)
+
+
+def unpenalised_columns(fixed: Sequence[Variable], rows: int) -> Floats:
+    """The fixed covariates, each factor without its first level, which the intercept covers."""
+    if not fixed:
+        return np.empty((0, rows))
+    kept = [variable.encode(variable.values)[int(variable.levels > 2) :] for variable in fixed]
+    return standardised(np.concatenate(kept))

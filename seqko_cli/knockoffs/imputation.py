@@ -1,0 +1,85 @@
+"""Stochastic imputation by chained elastic-net regressions, from the covariates alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seqko_cli.arrays import Floats
+from seqko_cli.dataset import Variable
+from seqko_cli.design import column_starts, encoded
+from seqko_cli.knockoffs.conditional import residual_spread, sample_levels
+from seqko_cli.solver.crossval import cross_validate
+from seqko_cli.solver.families import Gaussian, categorical
+from seqko_cli.solver.path import ElasticNet, Path
+from seqko_cli.solver.rows import RowProblem
+
+_FITTING_ROUNDS = 3
+_SWEEPS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class _Law:
+    fit: Path
+    spread: float
+
+
+class _Chain:
+    """The covariates with their gaps filled, at first by observed values picked at random."""
+
+    def __init__(self, variables: Sequence[Variable], rng: np.random.Generator) -> None:
+        self.gaps = [np.isnan(variable.values) for variable in variables]
+        self.filled = [replace(variable, values=variable.values.copy()) for variable in variables]
+        for variable, gaps in zip(self.filled, self.gaps, strict=True):
+            variable.values[gaps] = rng.choice(variable.values[~gaps], gaps.sum())
+        self._starts = column_starts(variables)
+        # From the observed values only, so that a law fitted on one chain fits every other.
+        self._scales = [
+            variable.encode(variable.values[~gaps]).std(axis=1, keepdims=True)
+            for variable, gaps in zip(variables, self.gaps, strict=True)
+        ]
+        self._design: Floats = encoded(self.filled) / np.concatenate(self._scales)
+
+    def learn(self, index: int, rng: np.random.Generator) -> _Law:
+        variable, seen = self.filled[index], ~self.gaps[index]
+        design, values = self._design.compress(seen, axis=1), variable.values[seen]
+        response = categorical(values) if variable.is_factor else Gaussian(values)
+        problem = RowProblem(design, response, ElasticNet(alpha=0.5), self._own(index))
+        fit = cross_validate(problem, rng).fit
+        return _Law(fit, residual_spread(values - fit.predict(design)[0, 0], fit))
+
+    def redraw(self, index: int, law: _Law, rng: np.random.Generator) -> None:
+        variable, gaps = self.filled[index], self.gaps[index]
+        eta = law.fit.predict(self._design).compress(gaps, axis=2)
+        if variable.is_factor:
+            variable.values[gaps] = sample_levels(eta, 1, rng)[0]
+        else:
+            variable.values[gaps] = rng.normal(eta[0, 0], law.spread)
+        self._design[self._own(index)] = variable.encode(variable.values) / self._scales[index]
+
+    def _own(self, index: int) -> slice:
+        return slice(self._starts[index], self._starts[index + 1])
+
+
+@dataclass(frozen=True, eq=False)
+class Imputer:
+    """The law of each incomplete covariate given the others, by position."""
+
+    laws: dict[int, _Law]
+
+    @classmethod
+    def fit(cls, variables: Sequence[Variable], rng: np.random.Generator) -> "Imputer | None":
+        incomplete = [i for i, variable in enumerate(variables) if np.isnan(variable.values).any()]
+        if not incomplete:
+            return None
+        chain, laws = _Chain(variables, rng), {}
+        for index in incomplete * _FITTING_ROUNDS:
+            laws[index] = chain.learn(index, rng)
+            chain.redraw(index, laws[index], rng)
+        return cls(laws)
+
+    def complete(self, variables: Sequence[Variable], rng: np.random.Generator) -> list[Variable]:
+        chain = _Chain(variables, rng)
+        for index, law in [*self.laws.items()] * _SWEEPS:
+            chain.redraw(index, law, rng)
+        return chain.filled

@@ -1,0 +1,21 @@
+"""Independent random streams from one seed, so that draw b depends on nothing but (seed, b)."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Stream(IntEnum):
+    """Numbered from 101, clear of the streams that `Generator.spawn` gives a user's own code."""
+
+    TUNING = 101
+    KNOCKOFFS = 102
+    STATISTIC = 103
+    SCREENING = 104
+    OUTPUT = 105
+    CHECK = 106
+    PLANTING = 107
+
+
+def rng_for(seed: int, stream: Stream, *indices: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, *indices)))

@@ -1,0 +1,46 @@
+"""Knockoff e-values (Ren and Barber, 2024), and a level chosen post hoc from them."""
+
+import numpy as np
+
+from seqko_cli.arrays import Bools, Floats
+from seqko_cli.selection.threshold import ROUNDING, Counts
+
+
+def early_stop_evalues(w: Floats, level: float) -> Floats:
+    """One draw's e-values. The walk also stops once too few positives are left to reach `level`."""
+    counts = Counts.of(w)
+    return _evalues(
+        w, counts.first(counts.within(level) | (counts.positives < 1 / level - ROUNDING))
+    )
+
+
+def posthoc_evalues(w: Floats, level: float) -> Floats:
+    """One draw's e-values. The walk also stops once no negative is left (Fischer and Sechidis)."""
+    counts = Counts.of(w)
+    return _evalues(w, counts.first(counts.within(level) | (counts.negatives == 0)))
+
+
+def e_bh(evalues: Floats, fdr: float) -> Bools:
+    """The top k, for the largest k with e_(k) ≥ p/(fdr k) (Wang and Ramdas, 2022)."""
+    ordered, evidence = _evidence(evalues)
+    return evalues >= ordered[evidence * fdr >= 1 - ROUNDING].min(initial=np.inf)
+
+
+def posthoc_selection(evalues: Floats, fdr: float) -> tuple[Bools, float | None]:
+    """The e-BH selection, or else the one with the lowest level up to 1; and its p/(k e_(k))."""
+    selected = e_bh(evalues, fdr)
+    if not selected.any():
+        selected = e_bh(evalues, 1 / max(_evidence(evalues)[1].max(), 1.0))
+    if not selected.any():
+        return selected, None
+    return selected, float(len(evalues) / (selected.sum() * evalues[selected].min()))
+
+
+def _evalues(w: Floats, threshold: float) -> Floats:
+    return np.asarray(len(w) * (w >= threshold) / (1 + np.count_nonzero(w <= -threshold)))
+
+
+def _evidence(evalues: Floats) -> tuple[Floats, Floats]:
+    """e_(k) in falling order, and k e_(k) / p."""
+    ordered = np.sort(evalues)[::-1]
+    return ordered, ordered * np.arange(1, len(ordered) + 1) / len(ordered)

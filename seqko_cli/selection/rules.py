@@ -1,0 +1,143 @@
+"""From W (p, B) to a selection, with the promise that goes with it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seqko_cli.arrays import Bools, Floats
+from seqko_cli.errors import InputError
+from seqko_cli.options import RuleName, RuleOptions
+from seqko_cli.selection.evalues import e_bh, early_stop_evalues, posthoc_evalues, posthoc_selection
+from seqko_cli.selection.stable import stable_selection
+from seqko_cli.selection.threshold import ROUNDING, before_negative, knockoff_plus
+
+_Entry = TypeVar("_Entry", bound=np.generic)
+_PROVEN = "proven when the knockoffs are exact"
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """`indicators` (p, B) is what each draw selects; `level` is the one that `posthoc` arrives at."""
+
+    rule: str
+    selected: Bools
+    indicators: Bools
+    promise: str
+    proven: bool = True
+    level: float | None = None
+
+
+def select(w: Floats, options: RuleOptions, copies: int = 1) -> Selection:
+    return RULES[rule_name(options, copies)](w, options, copies)
+
+
+def rule_name(options: RuleOptions, copies: int) -> str:
+    """The one rule that the options ask for."""
+    asked = {
+        str(options.rule): f"--rule {options.rule}"
+        if options.rule is not RuleName.STABLE
+        else None,
+        "pfer": "--pfer" if options.pfer is not None else None,
+        "kfwer": "--kfwer" if options.kfwer is not None else None,
+    }
+    flags = {name: flag for name, flag in asked.items() if flag}
+    if len(flags) > 1:
+        raise InputError(f"{' and '.join(flags.values())} are different rules. Choose one.")
+    for name, flag in flags.items():
+        if copies > 1:
+            raise InputError(
+                f"{flag} has no published form for {copies} knockoff copies.\n"
+                "Use it on a run with --copies 1, or keep the default rule."
+            )
+        return name
+    return RuleName.STABLE
+
+
+def kfwer_negatives(false_selections: int, level: float) -> int:
+    """The largest V with P(NegBin(V, ½) ≥ k) ≤ level: k heads in the first k + V − 1 tosses."""
+    negatives, chance = 0, Fraction(0)
+    while True:
+        tosses = false_selections + negatives
+        chance += Fraction(math.comb(tosses - 1, negatives), 2**tosses)
+        if chance > level:
+            return negatives
+        negatives += 1
+
+
+def _stable(w: Floats, options: RuleOptions, copies: int) -> Selection:
+    indicators = _per_draw(w, lambda draw: knockoff_plus(draw, options.fdr, copies))
+    if w.shape[1] == 1:
+        promise = f"Knockoffs+: false discovery rate at most {options.fdr:g}, {_PROVEN}."
+        return Selection("knockoffs+", indicators[:, 0], indicators, promise)
+    promise = (
+        f"Stable selection: aims at a false discovery rate of {options.fdr:g}; "
+        "a heuristic, not proven."
+    )
+    return Selection("stable", stable_selection(indicators), indicators, promise, proven=False)
+
+
+def _evalue(w: Floats, options: RuleOptions, copies: int) -> Selection:
+    evalues = _per_draw(w, lambda draw: early_stop_evalues(draw, options.fdr / 2))
+    promise = f"E-values: false discovery rate at most {options.fdr:g}, {_PROVEN}."
+    return Selection("evalue", e_bh(evalues.mean(axis=1), options.fdr), evalues > 0, promise)
+
+
+def _posthoc(w: Floats, options: RuleOptions, copies: int) -> Selection:
+    per_draw = options.fdr if w.shape[1] == 1 else options.fdr / 2
+    evalues = _per_draw(w, lambda draw: posthoc_evalues(draw, per_draw))
+    selected, level = posthoc_selection(evalues.mean(axis=1), options.fdr)
+    reached = "no selection at any level" if level is None else f"level {level:.3g}"
+    promise = (
+        f"Post hoc, {reached}: the false share divided by the level is at most 1 on average, "
+        f"{_PROVEN}; this is not a false discovery rate of {options.fdr:g}."
+    )
+    return Selection("posthoc", selected, evalues > 0, promise, level=level)
+
+
+def _pfer(w: Floats, options: RuleOptions, copies: int) -> Selection:
+    assert options.pfer is not None
+    selected, indicators = _shared_walk(w, options.pfer, options.share)
+    bound, basis = float(options.pfer), ""
+    if w.shape[1] > 1:
+        bound /= options.share
+        basis = f" ({options.pfer} a draw, keeping what {options.share:.0%} of draws select)"
+    promise = f"PFER: expected false selections at most {bound:g}{basis}, {_PROVEN}."
+    return Selection("pfer", selected, indicators, promise)
+
+
+def _kfwer(w: Floats, options: RuleOptions, copies: int) -> Selection:
+    assert options.kfwer is not None
+    negatives = kfwer_negatives(options.kfwer, options.level)
+    selected, indicators = _shared_walk(w, negatives, options.share)
+    claim = f"k-FWER: chance of {options.kfwer} or more false selections at most {options.level:g}"
+    # What every draw selects is within what the first one selects.
+    if w.shape[1] == 1 or options.share == 1:
+        return Selection("kfwer", selected, indicators, f"{claim}, {_PROVEN}.")
+    promise = (
+        f"{claim} in each draw; keeping what {options.share:.0%} of draws select "
+        "is a heuristic, not proven."
+    )
+    return Selection("kfwer", selected, indicators, promise, proven=False)
+
+
+def _shared_walk(w: Floats, negatives: int, share: float) -> tuple[Bools, Bools]:
+    indicators = _per_draw(w, lambda draw: before_negative(draw, negatives))
+    return indicators.mean(axis=1) >= share * (1 - ROUNDING), indicators
+
+
+def _per_draw(w: Floats, rule: Callable[[Floats], NDArray[_Entry]]) -> NDArray[_Entry]:
+    return np.column_stack([rule(draw) for draw in w.T])
+
+
+RULES: dict[str, Callable[[Floats, RuleOptions, int], Selection]] = {
+    RuleName.STABLE: _stable,
+    RuleName.EVALUE: _evalue,
+    RuleName.POSTHOC: _posthoc,
+    "pfer": _pfer,
+    "kfwer": _kfwer,
+}

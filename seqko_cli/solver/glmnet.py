@@ -1,0 +1,121 @@
+"""glmstar's compiled routines, behind one call that returns only converged fits."""
+
+import importlib.machinery
+import importlib.util
+from collections.abc import Callable
+from functools import cache
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from seqko_cli.arrays import Floats
+from seqko_cli.errors import RunError
+from seqko_cli.solver.path import ElasticNet, Path
+
+_UNBOUNDED = 9.9e35
+
+# glmnet.control's defaults, except that a path never ends early because it fits well enough.
+_CONTROL: dict[str, Any] = {
+    "fdev": 0.0,
+    "devmax": 1.0,
+    "eps": 1e-6,
+    "big": _UNBOUNDED,
+    "mnlam": 5,
+    "pmin": 1e-9,
+    "exmx": 250.0,
+    "itrace": 0,
+    "prec": 1e-10,
+    "mxit": 100,
+    "epsnr": 1e-6,
+    "mxitnr": 25,
+    "pb": SimpleNamespace(update=lambda _: None),
+    "jd": np.zeros(1, np.int32),
+    "flmin": 1.0,
+    "isd": 0,
+    "lmu": 0,
+    "nlp": 0,
+    "jerr": 0,
+}
+
+
+@cache
+def _routine(name: str) -> Callable[..., dict[str, Any]]:
+    """Load one extension module alone: `import glmnet` would add pandas, sklearn and seconds."""
+    package = importlib.util.find_spec("glmnet")
+    folders = package.submodule_search_locations if package else None
+    spec = importlib.machinery.PathFinder.find_spec(f"glmnet._{name}", folders or [])
+    if spec is None or spec.loader is None:
+        raise RunError("glmnet's compiled routines were not found. Reinstall the package glmstar.")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    routine: Callable[..., dict[str, Any]] = getattr(module, name)
+    return routine
+
+
+def run_glmnet(
+    name: str,
+    x: Floats,
+    lambdas: Floats,
+    net: ElasticNet,
+    passes: int,
+    classes: int = 1,
+    **response: Any,
+) -> Path:
+    """Fit the design x (column, n), which is overwritten, within a budget of passes.
+
+    The path is shorter than `lambdas` where glmnet did not converge.
+    """
+    size, rows = x.shape
+    count = len(lambdas)
+    penalty_factors = np.ones(size)
+    penalty_factors[: net.free] = 0.0
+    limits = np.empty((size, 2))
+    limits[:] = -_UNBOUNDED, _UNBOUNDED
+    packed = np.zeros((count, classes, size))
+    intercepts = np.zeros((count, classes))
+    entered = np.zeros(size, np.int32)
+    entered_count = np.zeros(count, np.int32)
+    if name == "lognet":
+        response.update(ca=packed.reshape(-1), a0=intercepts.T)
+    else:
+        response.update(ca=packed[:, 0].T, a0=intercepts[:, 0])
+    if name == "gaussnet":
+        response.update(rsq=np.zeros(count))
+    else:
+        response.update(dev=np.zeros(count), nulldev=0.0)
+
+    status = _routine(name)(
+        parm=net.alpha,
+        ni=size,
+        no=rows,
+        x=x.T,
+        vp=penalty_factors,
+        cl=limits.T,
+        ne=size + 1,
+        nx=size,
+        nlam=count,
+        # glmnet rescales the penalty factors to a mean of one; this undoes it.
+        ulam=lambdas * (1 - net.free / size),
+        thr=net.tolerance,
+        maxit=passes,
+        ia=entered,
+        nin=entered_count,
+        alm=np.zeros(count),
+        **response,
+        **_CONTROL,
+    )
+
+    converged = _converged(status["jerr"], status["lmu"])
+    active = entered_count[:converged].max(initial=0)
+    coefs = np.zeros((converged, classes, size))
+    coefs[:, :, entered[:active] - 1] = packed[:converged, :, :active]
+    path = Path(np.arange(size), coefs, intercepts[:converged])
+    return path if np.isfinite(coefs.sum() + path.intercepts.sum()) else path[:0]
+
+
+def _converged(error: int, returned: int) -> int:
+    """A positive `jerr` is fatal; the last four digits of a negative one count to the failed λ."""
+    if error > 0:
+        return 0
+    return min(returned, -error % 10_000 - 1) if error else returned

@@ -1,0 +1,117 @@
+"""Gaussian regressions from covariances alone, so that a fit costs the same for any n."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seqko_cli.arrays import Floats, Ints
+from seqko_cli.solver.families import PATIENT_PASSES
+from seqko_cli.solver.glmnet import run_glmnet
+from seqko_cli.solver.path import ElasticNet, Path
+from seqko_cli.solver.problem import FOLDS
+
+# Keeps the Cholesky factor defined when columns are exactly dependent.
+_JITTER = 1e-9
+
+
+class Covariances:
+    """Means and covariances of the first columns of a design (column, n) that may still grow.
+
+    Set 0 is of all rows. Given `rng`, set f = 1 ... FOLDS is of all rows but those of fold f.
+    """
+
+    def __init__(self, design: Floats, rng: np.random.Generator | None = None) -> None:
+        capacity, rows = design.shape
+        folds = 0 if rng is None else FOLDS
+        self.size = 0
+        self.means = np.empty((1 + folds, capacity))
+        self.matrices = np.empty((1 + folds, capacity, capacity))
+        self._design = design
+        self._order = None if rng is None else rng.permutation(rows)
+        # A shuffled copy makes each fold a slice.
+        self.columns = design if rng is None else np.empty_like(design)
+        self.held_out = [slice(0, 0)]
+        self.held_out += [slice(f * rows // FOLDS, (f + 1) * rows // FOLDS) for f in range(folds)]
+        self.rows = np.array([rows - (fold.stop - fold.start) for fold in self.held_out])
+
+    def with_folds(self, rng: np.random.Generator) -> "Covariances":
+        if self._order is not None:
+            return self
+        covariances = Covariances(self._design[: self.size], rng)
+        covariances.extend(self.size)
+        return covariances
+
+    def extend(self, size: int) -> None:
+        """Take in the design's columns up to `size`."""
+        new = slice(self.size, size)
+        if self._order is not None:
+            self.columns[new] = self._design[new].take(self._order, axis=1)
+        block, sums = self.matrices[:, new, :size], self.means[:, new]
+        if self._order is None:
+            np.matmul(self.columns[new], self.columns[:size].T, out=block[0])
+            sums[0] = self.columns[new].sum(axis=1)
+        else:
+            for index, fold in enumerate(self.held_out[1:], start=1):
+                block[index] = self.columns[new, fold] @ self.columns[:size, fold].T
+                sums[index] = self.columns[new, fold].sum(axis=1)
+            for parts in block, sums:
+                parts[1:].sum(axis=0, out=parts[0])
+                np.subtract(parts[0].copy(), parts[1:], out=parts[1:])
+        sums /= self.rows[:, None]
+        block /= self.rows[:, None, None]
+        for matrix, means in zip(self.matrices, self.means, strict=True):
+            matrix[new, :size] -= means[new, None] * means[:size]
+            matrix[: new.start, new] = matrix[new, : new.start].T
+        self.size = size
+
+
+@dataclass(frozen=True, eq=False)
+class GramProblem:
+    """The design's column `target` on all its others, on the rows of one set of covariances."""
+
+    covariances: Covariances
+    target: int
+    net: ElasticNet
+    fold: int = 0
+
+    @property
+    def _matrix(self) -> Floats:
+        size = self.covariances.size
+        return self.covariances.matrices[self.fold, :size, :size]
+
+    @property
+    def noise(self) -> float:
+        variance = self._matrix[self.target, self.target]
+        return float(np.sqrt(variance / self.covariances.rows[self.fold]))
+
+    def gradient(self, path: Path | None) -> Floats:
+        matrix = self._matrix
+        gradient = matrix[self.target, None]
+        if path is not None:
+            coefs = path.coefs[:, 0]
+            used = coefs.any(axis=0)
+            gradient = gradient - coefs[:, used] @ matrix[path.columns[used]]
+        gradient = np.abs(gradient)
+        gradient[:, self.target] = -1.0
+        return gradient
+
+    def solve(self, columns: Ints, lambdas: Floats) -> Path:
+        """Hand glmnet the few rows of a Cholesky factor, which have the data's cross products."""
+        involved = np.append(columns, self.target)
+        size = len(involved)
+        matrix = self._matrix[involved[:, None], involved]
+        matrix.flat[:: size + 1] += _JITTER
+        factor = np.linalg.cholesky(matrix)
+        factor *= np.sqrt(size)
+        response = {"ka": 2, "y": factor[-1], "w": np.ones(size), "intr": 0}
+        path = run_glmnet("gaussnet", factor[:-1], lambdas, self.net, PATIENT_PASSES, **response)
+        means = self.covariances.means[self.fold]
+        return Path(columns, path.coefs, means[self.target] - path.coefs @ means[columns])
+
+    def folds(self, rng: np.random.Generator) -> list["GramProblem"]:
+        covariances = self.covariances.with_folds(rng)
+        return [replace(self, covariances=covariances, fold=1 + fold) for fold in range(FOLDS)]
+
+    def held_out_loss(self, path: Path) -> Floats:
+        test = self.covariances.columns[:, self.covariances.held_out[self.fold]]
+        return np.asarray(np.square(test[self.target] - path.predict(test)[:, 0]).sum(axis=1) / 2)
