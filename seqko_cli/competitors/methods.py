@@ -1,0 +1,92 @@
+"""All of the paper's competing methods on one table of covariates, for any number of outcomes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from seqko_cli.arrays import Bools, Floats
+from seqko_cli.competitors import paths
+from seqko_cli.competitors.partial import PartialTests, benjamini_hochberg, benjamini_yekutieli
+from seqko_cli.competitors.permutation import PERMUTATIONS, permutation_lasso
+from seqko_cli.competitors.regressors import NotApplicable, Regressors
+from seqko_cli.competitors.selective import select_along
+from seqko_cli.dataset import Outcome, Variable
+from seqko_cli.options import Family
+
+METHODS = {
+    "bh": "Benjamini–Hochberg",
+    "by": "Benjamini–Yekutieli",
+    "permutation_lasso": "Permutation lasso",
+    "forward_stepwise": "Post-selection, stepwise",
+    "lar": "Post-selection, LAR",
+    "lasso": "Post-selection, lasso",
+}
+_ENOUGH_FREEDOM = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Each method is in `selected`, with its variables (p,), or in `not_applicable`, with why.
+
+    `p_values` (p,) are those of the partial tests, and NaN where there is none.
+    """
+
+    selected: Mapping[str, Bools]
+    not_applicable: Mapping[str, str]
+    p_values: Floats
+
+
+class Competitors:
+    def __init__(
+        self,
+        variables: Sequence[Variable],
+        fixed: Sequence[Variable] = (),
+        permutations: int = PERMUTATIONS,
+    ) -> None:
+        self._regressors = Regressors(variables, fixed)
+        self._tests = PartialTests(self._regressors)
+        self._permutations = permutations
+
+    def run(
+        self,
+        outcome: Outcome,
+        fdr: float,
+        rng: np.random.Generator,
+        methods: Sequence[str] = tuple(METHODS),
+    ) -> Comparison:
+        regressors = self._regressors
+        p_values = cache(lambda: self._tests.p_values(outcome))
+        procedures: dict[str, Callable[[], Bools]] = {
+            "bh": lambda: benjamini_hochberg(p_values(), fdr),
+            "by": lambda: benjamini_yekutieli(p_values(), fdr),
+            "permutation_lasso": lambda: permutation_lasso(
+                regressors, outcome, fdr, rng, self._permutations
+            ),
+            "forward_stepwise": lambda: self._post_selection(paths.forward_stepwise, outcome, fdr),
+            "lar": lambda: self._post_selection(paths.least_angle, outcome, fdr),
+            "lasso": lambda: self._post_selection(paths.lasso, outcome, fdr),
+        }
+        selected, not_applicable = {}, {}
+        for method in methods:
+            try:
+                selected[method] = procedures[method]()
+            except NotApplicable as reason:
+                not_applicable[method] = str(reason)
+        tested = "bh" in selected or "by" in selected
+        untested = np.full(regressors.count, np.nan)
+        return Comparison(selected, not_applicable, p_values() if tested else untested)
+
+    def _post_selection(self, walk: paths.Walk, outcome: Outcome, fdr: float) -> Bools:
+        if outcome.family != Family.GAUSSIAN:
+            raise NotApplicable(f"it needs a gaussian outcome, and this one is {outcome.family}")
+        y = self._regressors.adjust(outcome.values)
+        return select_along(walk, self._regressors, y / np.sqrt(self._noise_variance(y)), fdr)
+
+    def _noise_variance(self, y: Floats) -> float:
+        """The full regression's if that is precise; else all of y's, which is on the safe side."""
+        rows = self._regressors.rows
+        if self._tests.residual_freedom >= min(_ENOUGH_FREEDOM, rows / 2):
+            return self._tests.residual_variance(y)
+        return float(y @ y / (rows - len(self._regressors.fixed)))
