@@ -1,0 +1,66 @@
+"""The rows and columns of a heatmap of I_jb, whether it ends on paper or in a terminal."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from seqko_cli.arrays import Bools, Floats
+from seqko_cli.figures.wording import error_target, selection_name, share, subject
+from seqko_cli.prepare.wording import counted
+from seqko_cli.results.result import Result
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The most frequent variable is on top, and the draw that selected most is on the left."""
+
+    names: tuple[str, ...]
+    indicators: Bools
+    selected: Bools
+    title: str
+    subtitle: str
+    selection: str
+    omitted: str
+
+    @classmethod
+    def of(cls, result: Result, top: int | None = None) -> Self:
+        rows = result.order[np.argsort(-result.frequency[result.order], kind="stable")]
+        shown, rest = rows[:top], rows[len(rows[:top]) :]
+        indicators = result.indicators[shown]
+        # Among draws of one size, those that agree on the leading variables stand together.
+        draws = np.lexsort((*~indicators[::-1], -result.indicators.sum(axis=0)))
+        facts = (counted(result.draws, "knockoff draw"), error_target(result.summary))
+        return cls(
+            names=tuple(result.variables[row] for row in shown),
+            indicators=indicators[:, draws],
+            selected=result.selected[shown],
+            title=subject(result.summary),
+            subtitle=", ".join(filter(None, facts)),
+            selection=f"{selection_name(result.summary, result.draws)} "
+            f"({result.selected.sum():,} of {counted(len(rows), 'variable')})",
+            omitted=_omitted(result.frequency[rest], result.selected[rest]),
+        )
+
+    @property
+    def draws(self) -> int:
+        return int(self.indicators.shape[1])
+
+    @property
+    def frequencies(self) -> list[str]:
+        return [share(value) for value in self.indicators.mean(axis=1)]
+
+    def shades(self, columns: int) -> Floats:
+        """(rows, at most `columns`): where draws outnumber columns, neighbours are averaged."""
+        count = min(columns, self.draws)
+        edges = np.arange(count + 1) * self.draws // count
+        sums = np.add.reduceat(self.indicators, edges[:-1], axis=1, dtype=np.float64)
+        return np.asarray(sums / np.diff(edges))
+
+
+def _omitted(frequency: Floats, selected: Bools) -> str:
+    if not len(frequency):
+        return ""
+    often = f"in up to {share(frequency.max())} of draws" if frequency.any() else "in no draw"
+    among = f"; {selected.sum():,} of them in the selection" if selected.any() else ""
+    return f"Not shown: {counted(len(frequency), 'variable')}, selected {often}{among}."
