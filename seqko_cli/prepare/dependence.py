@@ -60,7 +60,7 @@ def log_chance_of_correlation(r: float, rows: int) -> float:
 
 
 def determines(source: Ranked, target: Ranked, comparisons: int) -> bool:
-    """Whether `target` is a function of `source`, and shuffled rows would hardly ever make it one."""
+    """Whether `target` is a function of `source`, as it would hardly ever be by chance."""
     y = target.values[source.order]
     both = ~np.isnan(y)
     x, y = source.values[source.order][both], y[both]
@@ -110,7 +110,7 @@ def _varies_enough(values: Floats) -> bool:
 
 
 def _dependent_groups(correlation: Floats, rows: int) -> list[Ints]:
-    """Pivoted Cholesky leaves over the columns that the others explain; keep the short relations."""
+    """Pivoted Cholesky leaves over the columns that others explain. Keep the short relations."""
     upper, pivots, rank, _ = lapack.dpstrf(correlation, tol=SUM_RESIDUAL)
     basis, rest = pivots[:rank] - 1, pivots[rank:] - 1
     if not len(rest):

@@ -30,8 +30,8 @@ def leak_notes(variables: Sequence[Variable], outcome: Outcome, event: str | Non
     for name, target in targets.items():
         if leaks := _leaks(variables, name, target):
             text = (
-                f"Possible leak: '{name}' is determined by, or was used to derive, "
-                f"{quoted(leaks)}. If so, leave that out with --exclude."
+                f"Possible leak: '{name}' is tied to {quoted(leaks)} by a formula. "
+                "Use --exclude for what was not known before the outcome."
             )
             notes.append(Note(text, is_warning=True))
     return notes

@@ -1,8 +1,7 @@
 """Variables that say the same thing: warn of them, or keep one of each cluster."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from enum import StrEnum
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,39 +11,18 @@ from seqko_cli.errors import InputError
 from seqko_cli.limits import MAX_COMPARED_COLUMNS
 from seqko_cli.notes import Note
 from seqko_cli.prepare.association import associations
-from seqko_cli.prepare.covariates import FEW_VALUES
 from seqko_cli.prepare.dependence import (
     Ranked,
-    determines,
     exact_sums,
-    is_beyond_chance,
-    log_arrangements,
-    log_chance_of_correlation,
 )
+from seqko_cli.prepare.pairs import CLOSE, Pair, Relation, near_duplicates
 from seqko_cli.prepare.wording import listing
 
-CLOSE = 0.95
-RELATED = 0.4
-PARTNERS = 3
 ROUNDING = 1e-9
 
 
-class Relation(StrEnum):
-    EQUAL = "equal"  # Each determines the other.
-    NESTED = "nested"  # The first determines the second.
-    CLOSE = "close"
-
-
-@dataclass(frozen=True)
-class Pair:
-    first: str
-    second: str
-    association: float
-    relation: Relation
-
-
 def reduce_redundancy(dataset: Dataset, cluster: float | None) -> Dataset:
-    """Keep a representative of each cluster if asked to, and warn of the redundancy that is left."""
+    """Keep a representative of each cluster if asked to, and warn of what is still redundant."""
     if cluster is not None and not 0 < cluster <= 1:
         raise InputError(
             f"--cluster is an association above 0 and up to 1, not {cluster:g}.\nTry --cluster 0.9."
@@ -64,41 +42,6 @@ def reduce_redundancy(dataset: Dataset, cluster: float | None) -> Dataset:
         stay = [j for j, variable in enumerate(variables) if variable.name not in dataset.dropped]
         variables, matrix = [variables[j] for j in stay], matrix[np.ix_(stay, stay)]
     return _noting(dataset, _warnings(dataset, near_duplicates(variables, matrix)))
-
-
-def near_duplicates(variables: Sequence[Variable], matrix: Floats | None = None) -> list[Pair]:
-    """The pairs too close to tell apart, closest first. `matrix` is their `associations`.
-
-    Each variable is compared with its few nearest, so that a block of copies stays a short list.
-    """
-    matrix = associations(variables) if matrix is None else matrix
-    ranked = [Ranked.of(variable) for variable in variables]
-    suspects = set()
-    for j, row in enumerate(matrix):
-        others = np.flatnonzero(row > RELATED)
-        if len(others) > 1:
-            others = others[others != j]
-            has_levels = variables[j].is_factor or len(ranked[j].counts) <= FEW_VALUES
-            nearest = others[np.argsort(-row[others].round(9), kind="stable")[:PARTNERS]].tolist()
-            suspects |= {(min(j, k), max(j, k)) for k in nearest if has_levels or row[k] > CLOSE}
-    comparisons = len(variables) * (len(variables) - 1) // 2
-    pairs = []
-    for j, k in sorted(suspects):
-        if len(ranked[k].counts) > len(ranked[j].counts):
-            j, k = k, j
-        if relation := _relation(ranked[j], ranked[k], matrix[j, k], comparisons):
-            pairs.append(Pair(variables[j].name, variables[k].name, float(matrix[j, k]), relation))
-    return sorted(pairs, key=lambda pair: -round(pair.association, 9))
-
-
-def _relation(fine: Ranked, coarse: Ranked, association: float, tests: int) -> Relation | None:
-    if determines(fine, coarse, tests):
-        return Relation.EQUAL if determines(coarse, fine, tests) else Relation.NESTED
-    if association <= CLOSE:
-        return None
-    rows = min(len(fine.order), len(coarse.order))
-    chance = max(log_chance_of_correlation(association, rows), -log_arrangements(coarse.counts))
-    return Relation.CLOSE if is_beyond_chance(chance, tests) else None
 
 
 def _warnings(dataset: Dataset, pairs: Sequence[Pair]) -> list[Note]:
