@@ -126,3 +126,13 @@ class Design:
     covariance: Covariance = Covariance.AR1
     rho: float = 0.5
     family: Family = Family.GAUSSIAN
+
+
+@dataclass(frozen=True)
+class RefitOptions:
+    """As typed: `cuts` and `reference` hold NAME=VALUE, and the others are lists."""
+
+    variables: tuple[str, ...] = ()
+    cuts: tuple[str, ...] = ()
+    reference: tuple[str, ...] = ()
+    linear: tuple[str, ...] = ()
