@@ -1,6 +1,6 @@
 """A table and its column roles to a frozen data set."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from seqko_cli.notes import Note
 from seqko_cli.options import PrepareOptions, Roles
 from seqko_cli.prepare import remarks
 from seqko_cli.prepare.covariates import Covariate, read_covariate, treatment_variable
-from seqko_cli.prepare.leaks import leak_notes
+from seqko_cli.prepare.leaks import GAPS_LEAK, leak_notes, leaking_gaps
 from seqko_cli.prepare.missing import MIN_ROWS, Gaps, choose_rows
 from seqko_cli.prepare.outcome import describe, parse_outcome, restrict
 from seqko_cli.prepare.roles import Assignment, assign_roles
@@ -36,7 +36,7 @@ def prepare(
     assigned = assign_roles(table, roles)
     outcome, spellings = parse_outcome(table, assigned, roles) if read_outcome else (None, [])
     columns = _Columns(table, assigned)
-    gaps = columns.settle_gaps(_outcome_gaps(outcome, assigned), options.max_missing)
+    gaps = columns.settle_gaps(outcome, options.max_missing)
     rows, row_notes = choose_rows(gaps, options)
     outcome = restrict(outcome, rows) if outcome else None
     columns.drop_constant(rows, " in the rows used")
@@ -85,14 +85,17 @@ class _Columns:
             if fault := covariate.fault(rows):
                 self.drop(covariate.name, fault + where)
 
-    def settle_gaps(self, outcome_gaps: Mapping[str, Bools], max_missing: float | None) -> Gaps:
+    def settle_gaps(self, outcome: Outcome | None, max_missing: float | None) -> Gaps:
         """Drop the columns that must not cost a row, and return the gaps of the rest."""
-        required = {**outcome_gaps, **self._missing([self.assigned.treatment])}
+        required = _outcome_gaps(outcome, self.assigned) | self._missing([self.assigned.treatment])
         usable = np.flatnonzero(Gaps(self.table.rows, required, {}, {}).present())
         if len(usable) >= MIN_ROWS:
             self.drop_constant(np.arange(self.table.rows))
             if len(usable) < self.table.rows:
                 self.drop_constant(usable, " in the rows used")
+        if outcome:
+            for name in leaking_gaps(self._missing(self.assigned.candidates), outcome):
+                self.drop(name, GAPS_LEAK)
         adjusted = self._missing(self.assigned.adjusted)
         gaps = Gaps(self.table.rows, required, adjusted, self._missing(self.assigned.candidates))
         passing = gaps.within(max_missing)
@@ -137,7 +140,7 @@ class _Columns:
     def notes(self, dataset: Dataset) -> list[Note]:
         return [
             *remarks.dropped_notes(self.dropped),
-            *remarks.capped([note for c in self.kept.values() for note in c.notes]),
+            *remarks.spelling_notes(self.kept.values()),
             *remarks.pooled_notes(dataset.pooled),
             *remarks.few_value_notes([*dataset.variables, *dataset.adjusted]),
             *remarks.identifier_notes(list(self.kept.values())),

@@ -1,10 +1,10 @@
-"""Warn of candidates that give the outcome away. This changes nothing in the data."""
+"""Candidates that give the outcome away."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from seqko_cli.arrays import Floats
+from seqko_cli.arrays import Bools, Floats
 from seqko_cli.dataset import Outcome, Variable
 from seqko_cli.notes import Note
 from seqko_cli.options import Family
@@ -20,6 +20,25 @@ from seqko_cli.prepare.variables import RARE_BELOW, continuous
 from seqko_cli.prepare.wording import quoted
 
 NEAR_COPY = 0.995
+GAPS_LEAK = "a leak: never recorded for one of the outcome's classes"
+
+
+def leaking_gaps(gaps: Mapping[str, Bools], outcome: Outcome) -> list[str]:
+    """Columns such as the day of death, whose complete cases would hold only those who died."""
+    if not outcome.labels:
+        return []
+    classes = outcome.values if outcome.event is None else outcome.event
+    known = ~np.isnan(classes)
+    codes = classes[known].astype(np.intp)
+    sizes = np.bincount(codes)
+
+    def is_leak(missing: Bools) -> bool:
+        unrecorded = sizes[np.bincount(codes, weights=~missing) == 0].sum()
+        if unrecorded < RARE_BELOW:
+            return False
+        return is_beyond_chance(unrecorded * np.log(missing.mean()), len(gaps) * len(sizes))
+
+    return [name for name, missing in gaps.items() if missing.any() and is_leak(missing[known])]
 
 
 def leak_notes(variables: Sequence[Variable], outcome: Outcome, event: str | None) -> list[Note]:

@@ -29,14 +29,14 @@ def parse_outcome(
     column = _usable(table.columns[assigned.outcome])
     family = _family(column, assigned, roles)
     if assigned.event is not None:
-        events = _levels(_usable(table.columns[assigned.event]))
+        events = _levels(_usable(table.columns[assigned.event]), assigned)
         codes = event_codes(assigned.event, events, roles.event_value, timed=True)
         event, labels = indicator(events, codes)
         times = _numbers(column, family)
         _refuse_rows(column, times, times < 0, "a follow-up time cannot be negative", "")
         return Outcome(column.name, family, times, event, labels), list(events.notes)
     if family in (Family.BINOMIAL, Family.MULTINOMIAL):
-        levels = _levels(column)
+        levels = _levels(column, assigned)
         return _classes(column.name, levels, family, roles.event_value), list(levels.notes)
     values = _numbers(column, family)
     if family == Family.POISSON:
@@ -89,8 +89,8 @@ def _usable(column: Column) -> Column:
     return column
 
 
-def _levels(column: Column) -> Labels:
-    if column.kind == Kind.NUMBER:
+def _levels(column: Column, assigned: Assignment) -> Labels:
+    if column.kind == Kind.NUMBER and column.name not in assigned.factors:
         column.numbers()  # Raises on a stray value, which must not become a class or a non-event.
     levels = column.labels()
     if not levels.names:

@@ -9,6 +9,7 @@ import numpy as np
 from seqko_cli.dataset import Variable
 from seqko_cli.notes import Note
 from seqko_cli.prepare.covariates import FEW_VALUES, Covariate
+from seqko_cli.prepare.leaks import GAPS_LEAK
 from seqko_cli.prepare.variables import RARE_BELOW
 from seqko_cli.prepare.wording import quoted
 
@@ -25,7 +26,10 @@ def dropped_notes(dropped: Mapping[str, str]) -> list[Note]:
     by_reason = defaultdict(list)
     for name, reason in dropped.items():
         by_reason[reason].append(name)
-    return [Note(f"Left out ({reason}): {quoted(names)}.") for reason, names in by_reason.items()]
+    return [
+        Note(f"Left out ({reason}): {quoted(names)}.", is_warning=reason == GAPS_LEAK)
+        for reason, names in by_reason.items()
+    ]
 
 
 def pooled_notes(pooled: Mapping[str, tuple[str, ...]]) -> list[Note]:
@@ -68,9 +72,12 @@ def _may_be_identifier(covariate: Covariate) -> bool:
     return bool(is_serial) and len(values) >= MIN_IDENTIFIER_ROWS
 
 
-def capped(spelling_notes: Sequence[Note]) -> list[Note]:
-    """Each column reports its own merged spellings, and a sloppy file has many such columns."""
-    shown, rest = spelling_notes[:MAX_SPELLING_NOTES], spelling_notes[MAX_SPELLING_NOTES:]
-    if len(rest) <= 1:
-        return list(spelling_notes)
-    return [*shown, Note(f"Merged spellings likewise in {len(rest):,} more columns.")]
+def spelling_notes(covariates: Iterable[Covariate]) -> list[Note]:
+    """Each column reports on its own labels, and a sloppy file has many such columns."""
+    noted = [covariate for covariate in covariates if covariate.notes]
+    noted.sort(key=lambda covariate: not any(note.is_warning for note in covariate.notes))
+    notes = [note for covariate in noted[:MAX_SPELLING_NOTES] for note in covariate.notes]
+    if rest := noted[MAX_SPELLING_NOTES:]:
+        text = f"Labels are also spelled in several ways in {quoted(c.name for c in rest)}."
+        notes.append(Note(text, any(note.is_warning for c in rest for note in c.notes)))
+    return notes

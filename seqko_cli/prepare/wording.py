@@ -3,6 +3,9 @@
 import shlex
 from collections.abc import Iterable
 
+from seqko_cli.tables.wording import counted as counted
+from seqko_cli.tables.wording import quoted as shortened
+
 LIST_WIDTH = 110
 
 
@@ -17,16 +20,12 @@ def listing(items: Iterable[str], separator: str = ", ", width: int = LIST_WIDTH
     return separator.join(shown)
 
 
-def quoted(names: Iterable[str]) -> str:
-    return listing(f"'{name}'" for name in names)
+def quoted(names: Iterable[str], width: int = LIST_WIDTH) -> str:
+    return listing((f"'{name}'" for name in names), width=width)
 
 
 def tally(labels: Iterable[str], counts: Iterable[int]) -> str:
-    return listing(f"'{label}' ({count:,})" for label, count in zip(labels, counts, strict=True))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return listing(f"{shortened(label)} ({n:,})" for label, n in zip(labels, counts, strict=True))
 
 
 def percent(share: float) -> str:

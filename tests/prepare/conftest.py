@@ -1,0 +1,60 @@
+import csv
+from dataclasses import fields
+
+import numpy as np
+import pytest
+
+from seqko_cli.options import PrepareOptions, ReadOptions, Roles
+from seqko_cli.prepare.build import prepare
+from seqko_cli.tables.read import read_table
+
+ROWS = 60
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def base(rng):
+    """An outcome and two unrelated candidates."""
+    return {name: rng.normal(size=ROWS).round(6) for name in ("y", "a", "b")}
+
+
+@pytest.fixture
+def table(tmp_path):
+    """Columns as a table, by way of a CSV file. None and NaN are written as empty cells."""
+
+    def write(columns):
+        path = tmp_path / "trial.csv"
+        with path.open("w", newline="", encoding="utf-8") as file:
+            rows = zip(*columns.values(), strict=True)
+            cells = ([value if value == value else None for value in row] for row in rows)
+            csv.writer(file).writerows([list(columns), *cells])
+        return read_table(str(path), ReadOptions())
+
+    return write
+
+
+@pytest.fixture
+def prepared(table):
+    """Prepare columns, with roles and options as keywords. The outcome is `y` unless named."""
+
+    def run(source, read_outcome=True, **choices):
+        options = {f.name: choices.pop(f.name) for f in fields(PrepareOptions) if f.name in choices}
+        roles = Roles(**{"outcome": "y", **choices})
+        source = table(source) if isinstance(source, dict) else source
+        return prepare(source, roles, PrepareOptions(**options), read_outcome=read_outcome)
+
+    return run
+
+
+@pytest.fixture
+def said():
+    """A data set's notes as one text, or only its warnings."""
+
+    def join(dataset, warnings=False):
+        return "\n".join(note.text for note in dataset.notes if note.is_warning or not warnings)
+
+    return join

@@ -1,0 +1,79 @@
+import re
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from seqko_cli.errors import InputError
+from seqko_cli.options import Missing
+from seqko_cli.prepare.missing import missing_shares
+
+
+@pytest.fixture
+def gappy(base, rng):
+    columns = {**base, "lab": rng.normal(size=60), "scan": rng.normal(size=60)}
+    columns["a"][:3] = columns["lab"][:20] = columns["scan"][-22:] = np.nan
+    return columns
+
+
+def test_complete_cases_name_the_columns_that_cost_rows(prepared, gappy, said):
+    dataset = prepared(gappy, exclude=("scan",))
+    assert_array_equal(dataset.rows, np.arange(21, 61))
+    assert_array_equal(dataset.variables[1].observed, gappy["b"][20:])
+    assert_array_equal(dataset.outcome.values, gappy["y"][20:])
+    assert "20 rows of 60 for missing values in 'lab' (20), 'a' (3)." in said(dataset)
+
+
+def test_losing_over_half_is_refused_and_each_remedy_does_what_it_says(prepared, gappy, said):
+    with pytest.raises(InputError, match=r"only 18 of 60 rows.*'scan' \(22\), 'lab'") as error:
+        prepared(gappy)
+    advice = str(error.value)
+    share = re.search(r"--max-missing (\S+) leaves out 2 columns and keeps 57 rows", advice)[1]
+    limited = prepared(gappy, max_missing=float(share))
+    assert (len(limited.rows), list(limited.dropped)) == (57, ["lab", "scan"])
+    assert "--missing impute fills the gaps and keeps 60 rows" in advice
+    assert len(prepared(gappy, missing=Missing.IMPUTE).rows) == 60
+    assert "--missing drop goes on with 18 rows" in advice
+    assert "42 rows of 60" in said(prepared(gappy, missing=Missing.DROP), warnings=True)
+
+
+def test_losing_exactly_half_is_only_reported(prepared, base):
+    base["a"][:30] = np.nan
+    assert len(prepared(base).rows) == 30
+
+
+def test_only_remedies_that_can_work_are_offered(prepared, base):
+    base["y"][:40] = np.nan
+    with pytest.raises(InputError, match=r"Choose one:\n  --missing drop goes on with 20 rows$"):
+        prepared(base)
+
+
+def test_max_missing_keeps_a_column_at_the_limit_and_every_adjusted_one(prepared, gappy):
+    dataset = prepared(gappy, max_missing=0.05, adjust_for=("lab",))
+    assert dataset.names == ("a", "b")
+    assert dataset.dropped == {"scan": "missing share above 0.05"}
+    with pytest.raises(InputError, match="share from 0 to 1"):
+        prepared(gappy, max_missing=20)
+
+
+def test_imputing_keeps_gaps_except_in_outcome_and_treatment(prepared, gappy):
+    gappy["y"][0] = np.nan
+    extra = {"arm": ["A", None, *"AB" * 29], "sex": [*"ffm" * 19, None, None, None]}
+    dataset = prepared(
+        {**gappy, **extra}, missing=Missing.IMPUTE, treatment="arm", adjust_for=("lab",)
+    )
+    assert_array_equal(dataset.rows, np.arange(3, 61))
+    gaps = {"a": 1, "b": 0, "scan": 22, "sex": 3, "lab": 18, "arm": 0}
+    for variable in (*dataset.variables, *dataset.fixed):
+        assert np.isnan(variable.values).sum() == gaps[variable.name]
+        assert_array_equal(np.isnan(variable.values), np.isnan(variable.observed))
+
+
+def test_too_few_rows(prepared, base):
+    with pytest.raises(InputError, match="only 9 rows"):
+        prepared({name: values[:9] for name, values in base.items()})
+
+
+def test_missing_shares_cover_faulty_columns_too(table):
+    columns = {"a": [None, *range(19)], "b": [None, None, "d", *range(17)], "c": ["x", None] * 10}
+    assert missing_shares(table(columns)) == {"a": 0.05, "b": 0.1, "c": 0.5}
