@@ -7,7 +7,12 @@ import typer
 
 from seqko_cli import __version__
 from seqko_cli.commands.declare import command
+from seqko_cli.commands.heatmap import heatmap
 from seqko_cli.commands.help import Command, Group
+from seqko_cli.commands.refit import refit
+from seqko_cli.commands.report import report
+from seqko_cli.commands.simulate import simulate
+from seqko_cli.commands.study import study
 
 SELECT, SHOW, TRUST, SIMULATE = "Select", "Show", "Trust", "Simulate"
 
@@ -39,7 +44,7 @@ def seqko(
     'seqko multi'. Every command has its own --help.
 
     Examples:
-        seqko multi sample_data/trial.csv -y acr20 --out results
+        seqko multi sample_data/trial.csv -y acr20 -x 'patient_id,post_*' -o results
         seqko report results
     """
     if context.invoked_subcommand is None:
@@ -55,7 +60,12 @@ def register(function: Callable[..., None], panel: str, name: str | None = None)
 # Select
 
 # Show
+register(heatmap, SHOW)
+register(refit, SHOW)
+register(report, SHOW)
 
 # Trust
 
 # Simulate
+register(simulate, SIMULATE)
+register(study, SIMULATE)

@@ -1,6 +1,7 @@
 """The unit of work that travels to a worker and back, and what a pool of workers must offer."""
 
 import time
+import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -19,6 +20,12 @@ def run_batch(task: Task, indices: Sequence[int]) -> Batch:
     began = time.perf_counter()
     results = [task(index) for index in indices]
     return Batch(indices, results, time.perf_counter() - began)
+
+
+def traced(error: Exception) -> Exception:
+    """Ready to be sent back: pickling drops the traceback, but keeps notes."""
+    error.add_note("".join(["In a worker:\n", *traceback.format_tb(error.__traceback__)]))
+    return error
 
 
 class Pool(Protocol):

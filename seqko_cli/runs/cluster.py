@@ -10,19 +10,19 @@ from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from joblib.externals.loky.backend.reduction import dumps
 from threadpoolctl import threadpool_limits
 
 from seqko_cli.errors import InputError, RunError
-from seqko_cli.runs.batch import Batch, Task, run_batch
+from seqko_cli.runs.batch import Batch, Task, run_batch, traced
 from seqko_cli.runs.fingerprint import software
 
 try:
     import distributed
-    from distributed.protocol.pickle import dumps
 except ImportError as missing:
     raise InputError(
         "--scheduler needs Dask, which is not installed.\n"
-        "Install seqko with its extra 'cluster': pip install '.[cluster]' in the source folder."
+        "Install seqko with its extra 'cluster': python3 tools/install.py cluster"
     ) from missing
 
 _CONNECT_SECONDS = 5
@@ -58,7 +58,7 @@ class ClusterPool:
         # lost, and everyone forgets it when this process goes.
         with self._explained(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            self._payload = self._client.submit(bytes, dumps(task), pure=False)
+            self._payload = self._client.submit(bytes, bytes(dumps(task)), pure=False)
         self._staffed_at = time.monotonic()
 
     def slots(self) -> int:
@@ -79,13 +79,11 @@ class ClusterPool:
                 future = self._finished.get(timeout=_POLL_SECONDS)
                 break
         self._futures.remove(future)
-        if future.status == "error" and not isinstance(
-            failure := future.exception(), distributed.KilledWorker
-        ):
-            raise failure
         with self._explained():
-            batch: Batch = future.result()
-        return batch
+            reply: Batch | Exception = future.result(timeout=_SECONDS_WITHOUT_WORKERS)
+        if isinstance(reply, Exception):
+            raise reply
+        return reply
 
     def close(self) -> None:
         with suppress(OSError):
@@ -159,13 +157,16 @@ def _connect(address: str) -> Any:
         ) from error
 
 
-def _run(payload: bytes, indices: Sequence[int], expected: dict[str, str]) -> Batch:
+def _run(payload: bytes, indices: Sequence[int], expected: dict[str, str]) -> Batch | Exception:
     """Runs on a worker, which may have joined after the first check."""
-    _require_same(expected, software(), distributed.get_worker().address)
-    # A copy for each batch, since a worker's threads must not share a task's buffers.
-    task = pickle.loads(payload)
-    threadpool_limits(1)
-    return run_batch(task, indices)
+    try:
+        _require_same(expected, software(), distributed.get_worker().address)
+        # A copy for each batch, since a worker's threads must not share a task's buffers.
+        task = pickle.loads(payload)
+        threadpool_limits(1)
+        return run_batch(task, indices)
+    except Exception as error:
+        return traced(error)
 
 
 def _require_same(expected: dict[str, str], found: dict[str, str], worker: str) -> None:

@@ -11,19 +11,17 @@ import pickle
 import signal
 import sys
 import threading
-import traceback
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 from queue import SimpleQueue
-from typing import Any
 
 from joblib.externals.loky.backend import get_context
 from joblib.externals.loky.backend.reduction import dumps
 
 from seqko_cli.errors import RunError
-from seqko_cli.runs.batch import Batch, Task, run_batch
+from seqko_cli.runs.batch import Batch, Task, run_batch, traced
 from seqko_cli.runs.threads import ONE_THREAD
 
 _ATTEMPTS = 3
@@ -140,14 +138,13 @@ def _serve(pipe: Connection, modules: list[str]) -> None:
             pipe.send_bytes(dumps(reply))
 
 
-def _replies(inbox: SimpleQueue[bytes]) -> Iterator[Any]:
+def _replies(inbox: SimpleQueue[bytes]) -> Iterator[Batch | Exception]:
     try:
         task = pickle.loads(inbox.get())
         while True:
             yield run_batch(task, pickle.loads(inbox.get()))
     except Exception as error:
-        error.add_note(f"In a worker:\n{traceback.format_exc()}")
-        yield error
+        yield traced(error)
 
 
 def _listen(pipe: Connection, inbox: SimpleQueue[bytes]) -> None:

@@ -1,0 +1,1 @@
+"""Scripts for working on seqko. They are not part of the wheel."""
