@@ -136,3 +136,27 @@ class RefitOptions:
     cuts: tuple[str, ...] = ()
     reference: tuple[str, ...] = ()
     linear: tuple[str, ...] = ()
+
+
+class Preset(StrEnum):
+    TRIAL = "trial"
+
+
+class StudyName(StrEnum):
+    AMPLITUDE = "amplitude"
+    CORRELATION = "correlation"
+    SPARSITY = "sparsity"
+    DIMENSION = "dimension"
+    MULTI = "multi"
+
+
+@dataclass(frozen=True)
+class StudyOptions:
+    """None is what the quick or the full grid has."""
+
+    full: bool = False
+    datasets: int | None = None
+    tables: int | None = None
+    draws: int | None = None
+    rows: int = Design.rows
+    variables: int = Design.variables
