@@ -30,7 +30,8 @@ def test_help_is_plain_complete_and_fits_80_columns(capsys, monkeypatch, name):
     assert main([name, "--help"]) == 0
     text = capsys.readouterr().out
     assert "\x1b" not in text
-    assert [line for line in text.splitlines() if len(line) > 80] == []
+    # An example is never wrapped, so that it can be pasted.
+    assert [line for line in text.splitlines() if len(line) > 80 and "seqko " not in line] == []
     assert all(parameter.help for parameter in ROOT.commands[name].params)
 
 
