@@ -1,57 +1,91 @@
 """Any supported file to a typed table."""
 
 import hashlib
-import sys
-from dataclasses import dataclass
-from pathlib import Path
+import re
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
-import numpy as np
-import polars as pl
-
-from seqko_cli.arrays import Floats
 from seqko_cli.errors import InputError
+from seqko_cli.notes import Note
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables.names import restore
-from seqko_cli.tables.table import Kind, Labels, Table
+from seqko_cli.tables.bounds import out_of_memory
+from seqko_cli.tables.cells import Contents, RawColumn, Texts
+from seqko_cli.tables.encoding import check_encoding
+from seqko_cli.tables.formats import Format, format_of
+from seqko_cli.tables.header import name_columns
+from seqko_cli.tables.inference import infer
+from seqko_cli.tables.isolation import read_apart, read_here
+from seqko_cli.tables.missing import blank_out
+from seqko_cli.tables.source import Source, fetch, unpack
+from seqko_cli.tables.table import Table
+from seqko_cli.tables.wording import quoted
 
-
-@dataclass(frozen=True)
-class _Column:
-    name: str
-    values: pl.Series
-
-    @property
-    def kind(self) -> Kind:
-        if self.values.dtype.is_numeric():
-            return Kind.NUMBER
-        if self.values.dtype.is_temporal():
-            return Kind.DATE
-        return Kind.TEXT if self.values.dtype == pl.String else Kind.CATEGORY
-
-    def numbers(self) -> Floats:
-        if self.kind is not Kind.NUMBER:
-            raise InputError(f"column '{self.name}' is not numeric.")
-        return self.values.cast(pl.Float64).to_numpy().copy()
-
-    def labels(self) -> Labels:
-        levels = self.values.drop_nulls().unique().sort().to_list()
-        index = {level: code for code, level in enumerate(levels)}
-        codes = np.array([index.get(value, -1) for value in self.values], dtype=np.intp)
-        return Labels(codes, tuple(restore(str(level)).removesuffix(".0") for level in levels))
+_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
+_FORMAT_OPTIONS = ("separator", "encoding", "skip_rows", "sheet")
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 
 
 def read_table(path: str, options: ReadOptions) -> Table:
+    """Read a file, or standard input for '-'."""
+    options = _checked(options)
     try:
-        data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}.") from error
-    if data.startswith(b"PAR1"):
-        frame = pl.read_parquet(data)
-    else:
-        missing = ["NA", *options.na]
-        separator = options.separator or ","
-        frame = pl.read_csv(
-            data, separator=separator, null_values=missing, infer_schema_length=None
-        )
-    columns = {restore(s.name): _Column(restore(s.name), s) for s in frame if s.name}
-    return Table(Path(path).name, hashlib.sha256(data).hexdigest(), frame.height, columns, {}, ())
+        source = fetch(path)
+        with ThreadPoolExecutor(1) as pool:
+            digest = pool.submit(hashlib.sha256, source.data)
+            table = _interpret(source.name, _contents(unpack(source), options), options)
+        return replace(table, sha256=digest.result().hexdigest())
+    except MemoryError as error:
+        raise out_of_memory("standard input" if path == "-" else path) from error
+
+
+def _checked(options: ReadOptions) -> ReadOptions:
+    if options.encoding is not None:
+        check_encoding(options.encoding)
+    if options.skip_rows is not None and not 0 <= options.skip_rows < 2**31:
+        raise InputError(f"--skip-rows {options.skip_rows} is not a possible number of lines.")
+    if options.decimal is None:
+        return options
+    if options.decimal not in _MARKS:
+        raise InputError(f"--decimal {quoted(options.decimal)} is neither '.' nor ','.")
+    return replace(options, decimal=_MARKS[options.decimal])
+
+
+def _contents(source: Source, options: ReadOptions) -> Contents:
+    format = format_of(source.data)
+    contents = (read_apart if format.is_native else read_here)(format, source, options)
+    return replace(contents, notes=[*_idle_option_notes(format, options), *contents.notes])
+
+
+def _interpret(name: str, contents: Contents, options: ReadOptions) -> Table:
+    rows = len(contents.columns[0].cells) if contents.columns else 0
+    if not rows:
+        raise InputError(f"{name} has no rows of data, at most a header.\nExport it again.")
+    named = name_columns(name, contents.columns)
+    if not named.columns:
+        raise InputError(f"no column of {name} has a name.\nPoint to the header with --skip-rows.")
+    kept, marker_notes = blank_out(name, replace(contents, columns=named.columns), options.na)
+    columns, type_notes = infer(name, kept, options.decimal)
+    notes = (*contents.notes, *named.notes, *marker_notes, *type_notes)
+    notes += _summary_notes(name, contents.columns)
+    return Table(name, "", rows, {column.name: column for column in columns}, named.skipped, notes)
+
+
+def _idle_option_notes(format: Format, options: ReadOptions) -> list[Note]:
+    return [
+        Note(f"--{field.replace('_', '-')} does nothing for {format.name} files.", is_warning=True)
+        for field in _FORMAT_OPTIONS
+        if getattr(options, field) is not None and field not in format.options
+    ]
+
+
+def _summary_notes(name: str, columns: Sequence[RawColumn]) -> tuple[Note, ...]:
+    """A row of totals under the table would pass for a patient with extreme values."""
+    cells = columns[0].cells
+    if not isinstance(cells, Texts) or (code := cells.codes[-1]) < 0:
+        return ()
+    if not _SUMMARY.fullmatch(cells.distinct[code].strip()) or cells.counts()[code] > 1:
+        return ()
+    start = quoted(cells.distinct[code])
+    text = f"The last row of {name} starts with {start}. If it is a summary, delete it."
+    return (Note(text, is_warning=True),)

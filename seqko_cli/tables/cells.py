@@ -1,0 +1,76 @@
+"""What a format's reader hands back: cells as stored, before any is interpreted."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from seqko_cli.arrays import Floats, Ints
+from seqko_cli.notes import Note
+from seqko_cli.tables.table import Kind
+
+_MOST_TEXT_CODES = 20
+
+
+@dataclass(frozen=True)
+class Texts:
+    """Row i holds `distinct[codes[i]]`, so each spelling is interpreted once. -1 is no value."""
+
+    distinct: Sequence[str]
+    codes: Ints
+
+    @classmethod
+    def of(cls, cells: Sequence[str | None]) -> "Texts":
+        distinct = [cell for cell in dict.fromkeys(cells) if cell is not None]
+        code_of = {None: -1} | {text: code for code, text in enumerate(distinct)}
+        return cls(distinct, np.fromiter(map(code_of.__getitem__, cells), np.intp, len(cells)))
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def counts(self) -> Ints:
+        return np.bincount(self.codes + 1, minlength=len(self.distinct) + 1)[1:]
+
+    def recoded(self, cells: Sequence[str | None]) -> "Texts":
+        """Replace each distinct text by the matching one of `cells`."""
+        merged = Texts.of(cells)
+        if len(merged.distinct) == len(cells):
+            return Texts(merged.distinct, self.codes)
+        return Texts(merged.distinct, np.append(merged.codes, -1)[self.codes])
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: Floats  # NaN is no value.
+    value_labels: Mapping[float, str] = field(default_factory=dict)
+    as_typed: Callable[[], Texts] | None = None  # Fetched only on demand: it is a second read.
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+
+@dataclass(frozen=True)
+class RawColumn:
+    name: str
+    cells: Texts | Numbers
+    kind: Kind | None = None  # What the file declares, where the cells should not decide.
+
+
+@dataclass(frozen=True)
+class Contents:
+    columns: Sequence[RawColumn]
+    notes: Sequence[Note] = ()
+    marks: frozenset[str] = frozenset()  # Decimal marks met in cells that are already numbers.
+    has_semicolons: bool = False
+
+
+def stored_text(name: str, texts: Texts) -> RawColumn:
+    """A column that a typed format stores as text. A few digit strings there are codes."""
+    filled = [text.strip() for text in texts.distinct if text.strip()]
+    are_codes = 0 < len(filled) <= _MOST_TEXT_CODES and all(map(str.isdecimal, filled))
+    return RawColumn(name, texts, Kind.TEXT if are_codes else None)
+
+
+def widened(values: Floats) -> Floats:
+    """Single-precision numbers as the decimals they print as: 0.1, not 0.10000000149."""
+    return values.astype(np.float32).astype(str).astype(np.float64)

@@ -1,0 +1,121 @@
+"""Parquet, and Arrow's file and stream formats (Feather)."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from seqko_cli.arrays import Floats
+from seqko_cli.options import ReadOptions
+from seqko_cli.tables.bounds import check_shape, check_size
+from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, stored_text
+from seqko_cli.tables.source import Source
+from seqko_cli.tables.table import Kind
+
+_BATCH_ROWS = 8192
+_EXACT_INTEGERS = 2**53
+
+
+def read_parquet(source: Source, options: ReadOptions) -> Contents:
+    from pyarrow.parquet import ParquetFile
+
+    file = ParquetFile(pa.BufferReader(source.data))
+    stated = file.metadata
+    check_shape(source.name, stated.num_rows, stated.num_columns)
+    groups = map(stated.row_group, range(stated.num_row_groups))
+    check_size(source.name, sum(group.total_byte_size for group in groups))
+    return _contents(source.name, file.schema_arrow, file.iter_batches(_BATCH_ROWS))
+
+
+def read_arrow(source: Source, options: ReadOptions) -> Contents:
+    buffer = pa.BufferReader(source.data)
+    if source.data.startswith(b"FEA1"):
+        from pyarrow.feather import read_table
+
+        table = read_table(buffer)
+        return _contents(source.name, table.schema, table.to_batches())
+    if source.data.startswith(b"ARROW1"):
+        file = pa.ipc.open_file(buffer)
+        batches = map(file.get_batch, range(file.num_record_batches))
+        return _contents(source.name, file.schema, batches)
+    stream = pa.ipc.open_stream(buffer)
+    return _contents(source.name, stream.schema, stream)
+
+
+def _contents(name: str, schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> Contents:
+    """Sizes are checked as the batches come, since a repeated value is stored only once."""
+    kept, rows, size = [], 0, 0
+    for batch in batches:
+        batch.validate(full=True)
+        rows, size = rows + batch.num_rows, size + _plain_size(batch)
+        check_shape(name, rows, batch.num_columns)
+        check_size(name, size)
+        kept.append(batch)
+    table = pa.Table.from_batches(kept, schema)
+    return Contents(list(map(_column, table.column_names, table.columns)))
+
+
+def _plain_size(batch: pa.RecordBatch) -> int:
+    """Without dictionaries, which the batches share."""
+    arrays = (a.indices if pa.types.is_dictionary(a.type) else a for a in batch.columns)
+    return sum(array.nbytes for array in arrays)
+
+
+def _column(name: str, values: pa.ChunkedArray) -> RawColumn:
+    stored = values.type
+    if pa.types.is_dictionary(stored):
+        return RawColumn(name, _categories(values), Kind.CATEGORY)
+    if pa.types.is_boolean(stored):
+        return RawColumn(name, _texts(values), Kind.CATEGORY)
+    if pa.types.is_temporal(stored):
+        return RawColumn(name, _moments(values), Kind.DATE)
+    if stored in (pa.string(), pa.large_string(), pa.string_view()):
+        return stored_text(name, _texts(values))
+    if pa.types.is_integer(stored) and _has_long_integers(values):
+        return RawColumn(name, _texts(values))
+    if pa.types.is_decimal(stored) or stored == pa.float32():
+        values = values.cast(pa.string())  # By its digits, so that 0.1 is the double nearest 0.1.
+    elif not (pa.types.is_integer(stored) or pa.types.is_floating(stored) or stored == pa.null()):
+        cells = [None if cell is None else str(cell) for cell in values.to_pylist()]
+        return RawColumn(name, Texts.of(cells), Kind.OTHER)
+    return RawColumn(name, Numbers(_floats(values)))
+
+
+def _floats(values: pa.ChunkedArray) -> Floats:
+    """From the buffers, because pyarrow's own conversion spends half a second loading pandas."""
+    array = pa.concat_arrays([*values.cast(pa.float64()).chunks, pa.nulls(0, pa.float64())])
+    if not len(array):
+        return np.empty(0)
+    numbers = np.frombuffer(array.buffers()[1], np.float64, len(array))
+    return np.where(np.from_dlpack(array.is_valid().cast(pa.uint8())), numbers, np.nan)
+
+
+def _has_long_integers(values: pa.ChunkedArray) -> bool:
+    return any(abs(end or 0) > _EXACT_INTEGERS for end in pc.min_max(values).as_py().values())
+
+
+def _texts(values: pa.ChunkedArray) -> Texts:
+    return _categories(values.cast(pa.large_string()).dictionary_encode())
+
+
+def _categories(values: pa.ChunkedArray) -> Texts:
+    if not values.num_chunks:
+        return Texts.of([])
+    wide = pa.dictionary(pa.int64(), pa.large_string())
+    array = values.cast(wide).unify_dictionaries().combine_chunks()
+    codes = np.nan_to_num(_floats(pa.chunked_array([array.indices])), nan=-1).astype(np.intp)
+    levels = array.dictionary.to_pylist()
+    # A dictionary may hold levels that no row has; they would count as stray values.
+    used = Texts(levels, codes).counts().tolist()
+    return Texts(levels, codes).recoded(
+        [t if n else None for t, n in zip(levels, used, strict=True)]
+    )
+
+
+def _moments(values: pa.ChunkedArray) -> Texts:
+    if pa.types.is_timestamp(values.type):
+        values = values.cast(pa.timestamp(values.type.unit))  # Needs no time zone database.
+    if pa.types.is_interval(values.type):
+        return Texts.of([cell and str(cell) for cell in values.to_pylist()])
+    return _texts(values)

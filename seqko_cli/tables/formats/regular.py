@@ -1,0 +1,158 @@
+"""The rows of a regular text file, read by polars."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+import polars as pl
+
+from seqko_cli.tables.cells import Numbers, Texts
+from seqko_cli.tables.layout import Row
+from seqko_cli.tables.missing import MARKERS
+from seqko_cli.tables.numerals import COMMA, POINT, Numerals
+
+_PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_FAILURES = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
+_BLOCK = 2**18
+_SHORT_COLUMN = 2000  # Up to here a dict is quicker than two calls to polars.
+
+
+@dataclass(frozen=True)
+class Body:
+    data: bytes
+    separator: str
+    start: int  # Lines above the first row.
+    width: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The columns that polars may parse as numbers, and the decimal mark that the sample shows."""
+
+    numeric: frozenset[int] = frozenset()
+    mark: str = ""
+
+
+def plan(sample: Sequence[Row], width: int, data: bytes, decimal: str | None) -> Plan:
+    """Numbers are left to polars only where no later value could change their meaning."""
+    columns = zip(*(row for row in sample if len(row) == width), strict=True)
+    filled = [set(column) - MARKERS for column in columns]
+    plain = {i: cells for i, cells in enumerate(filled) if all(map(_PLAIN.fullmatch, cells))}
+    marks = "".join(Numerals(list(set().union(*plain.values()))).evidence())
+    if len(marks) > 1 or (decimal and marks not in ("", decimal)):
+        return Plan()
+    if marks != POINT and b"." in data:
+        return Plan()
+    if marks != COMMA:
+        plain = {i: cells for i, cells in plain.items() if COMMA not in "".join(cells)}
+    return Plan(frozenset(plain), marks)
+
+
+def read_regular(
+    body: Body, plan: Plan, *, is_mended: bool = False
+) -> list[Texts | Numbers] | None:
+    """None if a row is blank or ragged, or quoted in a way that polars may misread."""
+    if body.separator == " " or not body.separator.isascii():
+        return None
+    if is_mended and body.data.count(b"\n") == body.start:
+        return [Texts.of([])] * body.width
+    columns = _parse(body, plan)
+    if columns is None:
+        return None
+    typed = cache(lambda: _typed_columns(body))
+    cells = [
+        _texts(series)
+        if series.dtype == pl.String
+        else Numbers(series.to_numpy(), as_typed=partial(lambda i: _texts(typed()[i]), index))
+        for index, series in enumerate(columns)
+    ]
+    return cells if is_mended or _is_regular(body, cells) else None
+
+
+def count_bytes(data: bytes, character: str) -> int:
+    """Several times quicker than bytes.count for a frequent character."""
+    array = np.frombuffer(data, dtype=np.uint8)
+    blocks = (array[start : start + _BLOCK] for start in range(0, len(array), _BLOCK))
+    return int(sum(np.count_nonzero(block == ord(character)) for block in blocks))
+
+
+def _parse(body: Body, plan: Plan) -> list[pl.Series] | None:
+    with suppress(*_FAILURES):
+        return _read_csv(body, plan).get_columns()
+    if plan.numeric:
+        with suppress(*_FAILURES):  # A stray value below the sample should cost only its column.
+            columns = enumerate(_typed_columns(body))
+            return [_cast(s, plan.mark) if i in plan.numeric else s for i, s in columns]
+    return None
+
+
+def _cast(texts: pl.Series, mark: str) -> pl.Series:
+    """As numbers if every cell is one or is missing, else unchanged."""
+    plain = texts.str.replace(COMMA, POINT, literal=True) if mark == COMMA else texts
+    numbers = plain.cast(pl.Float64, strict=False)
+    failed = texts.filter(numbers.is_null()).drop_nulls().unique()
+    return numbers if MARKERS.issuperset(failed) else texts
+
+
+def _read_csv(body: Body, plan: Plan) -> pl.DataFrame:
+    # polars takes a file that starts with 'x^', as in a column 'x^2', for a zlib stream.
+    guard = b"\n" if body.data.startswith((b"x^", b"x\x01", b"x\xda")) else b""
+    return pl.read_csv(
+        guard + body.data,
+        has_header=False,
+        separator=body.separator,
+        skip_lines=body.start + len(guard),
+        schema={str(i): pl.Float64 if i in plan.numeric else pl.String for i in range(body.width)},
+        null_values=sorted(MARKERS - {""}) if plan.numeric else None,
+        decimal_comma=plan.mark == COMMA,
+    )
+
+
+def _typed_columns(body: Body) -> list[pl.Series]:
+    return _read_csv(body, Plan()).get_columns()
+
+
+def _texts(series: pl.Series) -> Texts:
+    if len(series) <= _SHORT_COLUMN:
+        return Texts.of(series.to_list())
+    distinct = series.drop_nulls().unique(maintain_order=True)
+    codes = series.cast(pl.Enum(distinct)).to_physical().cast(pl.Int64).fill_null(-1)
+    return Texts(distinct.to_list(), codes.to_numpy().astype(np.intp, copy=False))
+
+
+def _is_regular(body: Body, cells: list[Texts | Numbers]) -> bool:
+    texts = [column for column in cells if isinstance(column, Texts)]
+    if any('"' in "".join(column.distinct) for column in texts):
+        return False
+    return _has_full_rows(body, texts, len(cells[0])) and not _has_empty_row(cells)
+
+
+def _has_full_rows(body: Body, texts: list[Texts], rows: int) -> bool:
+    """polars refuses long rows, so none is short if every separator is accounted for."""
+    start = 0
+    for _ in range(body.start):
+        start = body.data.find(b"\n", start) + 1
+    above = body.data.count(body.separator.encode(), 0, start)
+    within = sum(_occurrences(column, body.separator) for column in texts)
+    return count_bytes(body.data, body.separator) == above + within + rows * (body.width - 1)
+
+
+def _occurrences(texts: Texts, character: str) -> int:
+    if character not in "".join(texts.distinct):
+        return 0
+    return int(texts.counts() @ np.array([text.count(character) for text in texts.distinct]))
+
+
+def _has_empty_row(cells: list[Texts | Numbers]) -> bool:
+    empty = np.ones(len(cells[0]), dtype=bool)
+    for column in cells:
+        if isinstance(column, Numbers):
+            empty &= np.isnan(column.values)
+        else:
+            empty &= np.array([*(not t.strip() for t in column.distinct), True])[column.codes]
+        if not empty.any():
+            return False
+    return True

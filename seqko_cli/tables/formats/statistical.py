@@ -1,0 +1,99 @@
+"""SAS, SPSS and Stata files."""
+
+import io
+import re
+from collections.abc import Callable
+from datetime import date, time
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyreadstat
+
+from seqko_cli.notes import Note
+from seqko_cli.options import ReadOptions
+from seqko_cli.tables.bounds import check_shape
+from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, stored_text, widened
+from seqko_cli.tables.source import Source
+from seqko_cli.tables.table import Kind
+
+Reader = Callable[..., tuple[Any, Any]]
+
+# pyreadstat converts the common date formats, and leaves these as counts of days or seconds.
+_DATE_FORMAT = re.compile(
+    r"%-?(t[cCdwmqh]|d)|([AEJS]?DATE|DATETIME|DATEAMPM|D?TIME|TOD|HHMM|DDMMYY|MMDDYY|YYMM|MMYY"
+    r"|YYMON|MONYY|YYQ|WORDDAT|WEEKDAT|NLDAT|[BE]8601|IS8601|MOYR|QYR|WKYR|YMDHMS)[A-Z]{0,3}[\d.]*$"
+)
+_XPORT_RECORD = 80
+_SMALLEST_IBM_FLOAT = 16.0**-65  # What some programs write, or read, for zero.
+
+
+def read_sas(source: Source, options: ReadOptions) -> Contents:
+    return _read(pyreadstat.read_sas7bdat, source, options)
+
+
+def read_spss(source: Source, options: ReadOptions) -> Contents:
+    return _read(pyreadstat.read_sav, source, options)
+
+
+def read_stata(source: Source, options: ReadOptions) -> Contents:
+    return _read(pyreadstat.read_dta, source, options)
+
+
+def read_xport(source: Source, options: ReadOptions) -> Contents:
+    # The format states no number of rows, so these faults would pass as fewer or garbled rows.
+    if len(source.data) % _XPORT_RECORD:
+        raise ValueError("it ends in the middle of a record")
+    if len(re.findall(rb"HEADER RECORD\*{7}MEMB", source.data)) > 1:
+        raise ValueError("it holds more than one data set")
+    contents = _read(pyreadstat.read_xport, source, options)
+    for column in contents.columns:
+        if isinstance(column.cells, Numbers):
+            column.cells.values[np.abs(column.cells.values) <= _SMALLEST_IBM_FLOAT] = 0
+    return contents
+
+
+def _read(reader: Reader, source: Source, options: ReadOptions) -> Contents:
+    def load(**settings: Any) -> tuple[Any, Any]:
+        return reader(io.BytesIO(source.data), output_format="dict", **settings)
+
+    try:
+        return Contents(_columns(source.name, partial(load, encoding=options.encoding)))
+    except (UnicodeError, pyreadstat.ReadstatError) as error:
+        is_encoding = isinstance(error, UnicodeError) or "encoding" in str(error)
+        if options.encoding or not is_encoding:
+            raise
+    text = f"{source.name} is not UTF-8; read it as cp1252. If that is wrong, pass --encoding."
+    return Contents(_columns(source.name, partial(load, encoding="WINDOWS-1252")), [Note(text)])
+
+
+def _columns(name: str, load: Reader) -> list[RawColumn]:
+    _, stated = load(metadataonly=True)
+    check_shape(name, stated.number_rows or 0, stated.number_columns)
+    try:
+        data, metadata = load()
+    except (OverflowError, ValueError):  # One impossible date must not cost the whole table.
+        data, metadata = load(disable_datetime_conversion=True)
+    if any(len(cells) < (stated.number_rows or 0) for cells in data.values()):
+        raise ValueError("it has fewer rows than it states")
+    return [_column(column, cells, metadata) for column, cells in data.items()]
+
+
+def _column(name: str, cells: list[Any], metadata: Any) -> RawColumn:
+    labels = metadata.variable_value_labels.get(name, {})
+    stored = metadata.readstat_variable_types[name]
+    if stored == "string":
+        texts = Texts.of(cells)
+        if not labels:
+            return stored_text(name, texts)
+        return RawColumn(
+            name, texts.recoded([labels.get(t) or t for t in texts.distinct]), Kind.TEXT
+        )
+    if any(isinstance(cell, date | time) for cell in cells):
+        return RawColumn(name, Texts.of([None if c is None else str(c) for c in cells]), Kind.DATE)
+    values = np.array(cells, dtype=np.float64)
+    # Stata also labels its missing values .a to .z, by letter.
+    codes = {float(code): label for code, label in labels.items() if not isinstance(code, str)}
+    is_date = _DATE_FORMAT.match(metadata.original_variable_types.get(name) or "")
+    numbers = Numbers(widened(values) if stored == "float" else values, codes)
+    return RawColumn(name, numbers, Kind.DATE if is_date else None)

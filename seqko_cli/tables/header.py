@@ -1,0 +1,81 @@
+"""Column names: which columns are data, and under what name."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from seqko_cli.errors import InputError
+from seqko_cli.notes import Note
+from seqko_cli.tables.cells import Numbers, RawColumn, Texts
+from seqko_cli.tables.missing import trimmed
+from seqko_cli.tables.wording import counted, listed, quoted
+
+ROW_NAMES = "row names"
+_PANDAS_INDEX = re.compile(r"Unnamed: 0(\.\d+)?|__index_level_\d+__")
+_LINE_BREAK = re.compile(r"[\r\n]+")
+
+
+@dataclass
+class Named:
+    columns: list[RawColumn] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+
+
+def name_columns(file: str, columns: Sequence[RawColumn]) -> Named:
+    named, positions, empty = Named(), dict[str, int](), 0
+    for position, column in enumerate(columns, start=1):
+        # A name is printed on one line, and spreadsheets let a header wrap.
+        name = _LINE_BREAK.sub(" ", trimmed(column.name))
+        if not name and _is_empty(column.cells):
+            empty += 1
+        elif _PANDAS_INDEX.fullmatch(name) or (not name and position == empty + 1):
+            named.skipped[name or f"column {position}"] = ROW_NAMES
+        elif not name:
+            named.skipped[f"column {position}"] = "no name in the header"
+        elif name in positions:
+            first = positions[name]
+            _check_copy(file, name, (first, position), columns[first - 1].cells, column.cells)
+            named.skipped[f"column {position}"] = f"a second copy of {quoted(name)}"
+        else:
+            positions[name] = position
+            named.columns.append(replace(column, name=name))
+    if empty:
+        named.notes.append(Note(f"Skipped {counted(empty, 'empty column')} without a name."))
+    named.notes += _skip_notes(file, named.skipped)
+    return named
+
+
+def _is_empty(cells: Texts | Numbers) -> bool:
+    if isinstance(cells, Numbers):
+        return bool(np.isnan(cells.values).all())
+    return not any(map(trimmed, cells.distinct))
+
+
+def _check_copy(
+    file: str, name: str, positions: tuple[int, int], a: Texts | Numbers, b: Texts | Numbers
+) -> None:
+    """Two columns may share a name only if it makes no difference which is meant."""
+    if isinstance(a, Numbers) and isinstance(b, Numbers):
+        are_equal = np.array_equal(a.values, b.values, equal_nan=True)
+    elif isinstance(a, Texts) and isinstance(b, Texts):
+        are_equal = a.distinct == b.distinct and np.array_equal(a.codes, b.codes)
+    else:
+        are_equal = False
+    if not are_equal:
+        raise InputError(
+            f"columns {positions[0]} and {positions[1]} of {file} are both named {quoted(name)}.\n"
+            "Rename one. If that row is not the header, add one, or point to it with --skip-rows."
+        )
+
+
+def _skip_notes(file: str, skipped: dict[str, str]) -> list[Note]:
+    by_reason: dict[str, list[str]] = {}
+    for name, reason in skipped.items():
+        by_reason.setdefault(reason, []).append(name)
+    return [
+        Note(f"Left out {listed(names)} of {file}: {reason}.", is_warning=reason != ROW_NAMES)
+        for reason, names in by_reason.items()
+    ]

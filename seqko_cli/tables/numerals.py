@@ -1,0 +1,136 @@
+"""Numbers as people spell them: decimal commas, thousands separators, percentages, money.
+
+The work is done on shapes ('12.50' and '37.25' are both '99.99'), of which a column has few.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from seqko_cli.arrays import Bools, Floats, Ints
+from seqko_cli.tables.cells import Texts
+
+POINT, COMMA = ".", ","
+_OTHER = {POINT: COMMA, COMMA: POINT}
+_UNITS = "%$€£¥"
+_LOOK_ALIKES = str.maketrans("−–‐‑\u00a0\u2009\u202f’０１２３４５６７８９．", "----   '0123456789.")
+_TO_SHAPE = _LOOK_ALIKES | dict.fromkeys(map(ord, "0123456789０１２３４５６７８９"), ord("9"))
+_TO_SHAPE[1] = ord("0")
+_TO_PYTHON = {
+    mark: _LOOK_ALIKES
+    | dict.fromkeys(map(ord, f"{other} \u00a0\u2009\u202f'’{_UNITS}"))
+    | {ord(mark): ord(POINT)}
+    for mark, other in _OTHER.items()
+}
+
+
+def _pattern(mark: str) -> re.Pattern[str]:
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{_OTHER[mark]} ']\d{{3}})+)"
+    number = rf"({whole}([{mark}]\d*)?|[{mark}]\d+)"
+    unit = f"[{_UNITS}]"
+    forms = rf"[+-]?{number}([eE][+-]?\d+| ?{unit})?|([+-]?{unit} ?|{unit} ?[+-]){number}"
+    return re.compile(forms, re.ASCII)
+
+
+_PATTERNS = {mark: _pattern(mark) for mark in _OTHER}
+
+
+class _Shape(NamedTuple):
+    marks: str  # The decimal marks under which it is a number.
+    unit: str
+    punctuation: str
+
+
+class Numerals:
+    """The reading of a column's distinct texts as numbers."""
+
+    def __init__(self, texts: Sequence[str]) -> None:
+        self.texts = texts
+        shapes = Texts.of(_shapes(texts))
+        self._shapes = [_classify(shape) for shape in shapes.distinct]
+        self._codes, self._counts = shapes.codes, shapes.counts().tolist()
+
+    def is_numeral(self) -> Bools:
+        return self._spread([bool(shape.marks) for shape in self._shapes])
+
+    def are_most(self, rows: Ints) -> bool:
+        """Whether numerals are over half of the rows or of the distinct values."""
+        numeral = self.is_numeral()
+        return bool(2 * numeral.sum() > len(numeral) or 2 * rows[numeral].sum() > rows.sum())
+
+    def evidence(self) -> Counter[str]:
+        """How many values make sense under only one decimal mark, by mark."""
+        return self._tally(
+            [shape.marks if len(shape.marks) == 1 else None for shape in self._shapes]
+        )
+
+    def ambiguous(self, mark: str) -> str | None:
+        """A value such as '1,234', in which `mark` may set off decimals or thousands."""
+        return self._first([len(s.marks) == 2 and mark in s.punctuation for s in self._shapes])
+
+    def grouped(self, mark: str) -> str | None:
+        """A value with thousands set off by the other of point and comma."""
+        return self._first(
+            [mark in s.marks and _OTHER[mark] in s.punctuation for s in self._shapes]
+        )
+
+    def unit(self) -> str:
+        units = self._tally([shape.unit if shape.marks else None for shape in self._shapes])
+        return max(sorted(units), key=units.__getitem__, default="")
+
+    def values(self, mark: str) -> Floats:
+        """NaN for a text that is no number, or not in the column's unit: 12% beside 12."""
+        unit = self.unit()
+        fits = self._spread([mark in s.marks and s.unit == unit for s in self._shapes])
+        texts = [text for text, fit in zip(self.texts, fits.tolist(), strict=True) if fit]
+        values = np.full(len(fits), np.nan)
+        if texts:
+            plain = "\0".join(texts).translate(_TO_PYTHON[mark]).split("\0")
+            exponent = "e-2" if unit == "%" else ""
+            values[fits] = [float(text + exponent) for text in plain]
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def _spread(self, by_shape: list[bool]) -> Bools:
+        return np.array(by_shape, dtype=bool)[self._codes]
+
+    def _first(self, by_shape: list[bool]) -> str | None:
+        return self.texts[self._spread(by_shape).argmax()] if any(by_shape) else None
+
+    def _tally(self, by_shape: list[str | None]) -> Counter[str]:
+        tally: Counter[str] = Counter()
+        for key, count in zip(by_shape, self._counts, strict=True):
+            if key is not None:
+                tally[key] += count
+        return tally
+
+
+def is_numeral(text: str) -> bool:
+    return bool(_classify(_shapes([text.strip()])[0]).marks)
+
+
+def spell(value: float) -> str:
+    """The one spelling of a number in a label: '2', never '2.0'."""
+    return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
+
+
+def _shapes(texts: Sequence[str]) -> list[str]:
+    if not texts:
+        return []
+    joined = "\0".join(texts).replace("\1", "?")
+    if joined.count("\0") >= len(texts):
+        return _shapes([text.replace("\0", "?") for text in texts])
+    # A zero before a mark is kept, since '0,123' cannot be a hundred and twenty-three.
+    return joined.replace("0,", "\1,").replace("0.", "\1.").translate(_TO_SHAPE).split("\0")
+
+
+@lru_cache(maxsize=4096)
+def _classify(shape: str) -> _Shape:
+    marks = "".join(mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(shape))
+    if not marks:
+        return _Shape("", "", "")
+    unit = "".join(unit for unit in _UNITS if unit in shape)
+    return _Shape(marks, unit, "".join(mark for mark in _OTHER if mark in shape))
