@@ -1,1 +1,1 @@
-"""Figures and the HTML report."""
+"""Figures, for files and for the terminal."""

@@ -32,6 +32,10 @@ class Result:
     def copies(self) -> int:
         return int(self.summary.get("options", {}).get("copies") or 1)
 
+    @property
+    def is_predictive(self) -> bool:
+        return self.summary.get("effect") == "predictive"
+
     @cached_property
     def frequency(self) -> Floats:
         return np.asarray(self.indicators.mean(axis=1), dtype=np.float64)

@@ -1,0 +1,177 @@
+"""The forest plot of a refit: a table whose estimates are also drawn."""
+
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from seqko_cli.figures import style
+from seqko_cli.figures.fonts import widest
+from seqko_cli.figures.page import MARGIN, Page
+from seqko_cli.refit.table import Block, Refit, Row, p_text
+
+HEADER, ROW, PLOT_WIDTH, GAP, INDENT = 0.86, 0.17, 2.4, 0.16, 0.12
+CAPTION_SIZE, CAPTION_ROW = 7.0, 0.14
+
+
+@dataclass(frozen=True)
+class _Line:
+    """`name` is bold and `text` follows it. `cells` stand left and `figures` right of the plot."""
+
+    name: str = ""
+    text: str = ""
+    cells: tuple[str, ...] = ()
+    figures: tuple[str, ...] = ()
+    row: Row | None = None
+    is_shaded: bool = False
+    is_section: bool = False
+
+
+def forest_bytes(refit: Refit, extension: str = "png") -> bytes:
+    lines = list(_lines(refit))
+    with style.styled([refit.title, refit.subtitle, *(line.name + line.text for line in lines)]):
+        heading = _heading(refit)
+        starts = [_text_start(line) for line in lines]
+        names_end = max(
+            start + widest([line.text], style.FONT_SIZE)
+            for start, line in zip(starts, lines, strict=True)
+            if not line.is_section
+        )
+        cell_ends = _right_edges(names_end, [line.cells for line in (heading, *lines)])
+        plot_left = cell_ends[-1] + GAP
+        figure_ends = _right_edges(plot_left + PLOT_WIDTH, [x.figures for x in (heading, *lines)])
+        width, bottom = figure_ends[-1] + MARGIN + 0.05, HEADER + ROW * len(lines)
+        caption = textwrap.wrap(refit.caveat, int((width - 2 * MARGIN) * 17.5))
+        page = Page(width, bottom + 0.66 + CAPTION_ROW * len(caption))
+        page.heading(refit.title, refit.subtitle)
+        _write_cells(page, heading, HEADER - 0.7 * ROW, cell_ends + figure_ends, "bold")
+        page.box(MARGIN, HEADER - 0.008, width - 2 * MARGIN, 0.008, style.INK)
+        for index, (line, start) in enumerate(zip(lines, starts, strict=True)):
+            _write_line(page, line, HEADER + ROW * index, start, cell_ends + figure_ends)
+        _plot(page.axes(plot_left, HEADER, PLOT_WIDTH, bottom - HEADER), refit, lines)
+        for index, text in enumerate(caption):
+            y = bottom + 0.62 + CAPTION_ROW * index
+            page.text(MARGIN, y, text, size=CAPTION_SIZE, color=style.GREY)
+        # A very long plot gives up resolution before it exhausts the memory.
+        return style.render(page.figure, extension, min(style.DPI, 20_000 / page.height))
+
+
+def _heading(refit: Refit) -> _Line:
+    cells = ("Arm", "Reference") if refit.is_predictive else (refit.count_heading,)
+    return _Line(cells=cells, figures=(f"{refit.measure.capitalize()} (95% CI)", "p"))
+
+
+def _lines(refit: Refit) -> Iterator[_Line]:
+    section, is_shaded = "", False
+    for block in refit.blocks():
+        if block.section != section:
+            section, is_shaded = block.section, False
+            yield _Line(style.label(section, 90), is_section=True)
+        is_shaded = not is_shaded
+        yield from _block_lines(block, is_shaded)
+
+
+def _block_lines(block: Block, is_shaded: bool) -> Iterator[_Line]:
+    first, name = block.rows[0], style.label(block.variable, 40)
+    if block.remark:
+        counts = () if first.arm else (first.reference_count_text,)
+        yield _Line(name, f"({style.label(block.remark, 44)})", counts, is_shaded=is_shaded)
+    for row in block.rows:
+        cells = (row.count_text, row.reference_count_text) if row.arm else (row.count_text,)
+        figures = (row.interval_text, p_text(row.p_value))
+        text = style.label(row.level)
+        yield _Line("" if block.remark else name, text, cells, figures, row, is_shaded)
+
+
+def _text_start(line: _Line) -> float:
+    after_name = widest([line.name], style.FONT_SIZE, "bold") + 0.06
+    return MARGIN + 0.05 + (after_name if line.name else INDENT)
+
+
+def _right_edges(left: float, rows: list[tuple[str, ...]]) -> list[float]:
+    """The first of `rows` is the heading."""
+    heading, *body = rows
+    widths = [
+        max(
+            widest([title], style.FONT_SIZE, "bold"),
+            widest([row[index] for row in body if row], style.FONT_SIZE),
+        )
+        for index, title in enumerate(heading)
+    ]
+    return [left + float(end) for end in np.cumsum(np.add(widths, GAP))]
+
+
+def _write_line(page: Page, line: _Line, top: float, start: float, ends: list[float]) -> None:
+    if line.is_shaded:
+        page.box(MARGIN, top, page.width - 2 * MARGIN, ROW, style.PALE)
+    y, colour = top + ROW / 2, style.BLUE if line.is_section else style.INK
+    page.text(MARGIN + 0.05, y, line.name, weight="bold", color=colour)
+    page.text(start, y, line.text)
+    _write_cells(page, line, y, ends)
+
+
+def _write_cells(
+    page: Page, line: _Line, y: float, ends: list[float], weight: str = "normal"
+) -> None:
+    for text, end in zip((*line.cells, *line.figures), ends, strict=False):
+        page.text(end, y, text, ha="right", weight=weight)
+
+
+def _plot(axes: Axes, refit: Refit, lines: list[_Line]) -> None:
+    """Ratios are drawn as their logarithms. An interval that leaves the axis ends in an arrow."""
+    marks = [(y, line.row) for y, line in enumerate(lines) if line.row and not line.row.problem]
+    y = np.array([position for position, _ in marks])
+    points = np.array([(row.estimate, row.lower, row.upper) for _, row in marks]).reshape(-1, 3)
+    if refit.is_ratio:
+        points = np.log(np.clip(points, 1e-30, 1e30))
+    low, high = _limits(points)
+    middle, lower, upper = np.clip(points, low, high).T
+    for position, line in enumerate(lines):
+        if not line.is_section:
+            axes.plot([0, 0], [position - 0.5, position + 0.5], color=style.GREY, linewidth=0.6)
+    axes.hlines(y, lower, upper, color=style.BLUE, linewidth=1.1)
+    look = {"color": style.BLUE, "markersize": 3.8, "clip_on": False}
+    axes.plot(middle, y, "s", **look)  # type: ignore[arg-type]
+    axes.plot(lower[lower == low], y[lower == low], "<", **look)  # type: ignore[arg-type]
+    axes.plot(upper[upper == high], y[upper == high], ">", **look)  # type: ignore[arg-type]
+    ticks = _ratio_ticks(low, high) if refit.is_ratio else _even_ticks(low, high)
+    labels = [f"{tick:g}".replace("-", "−") for tick in ticks]
+    axes.set_xticks(np.log(ticks) if refit.is_ratio else ticks, labels)
+    axes.set(xlim=(low, high), ylim=(len(lines) - 0.5, -0.5))
+    axes.set_xlabel(refit.measure.capitalize() + " (log scale)" * refit.is_ratio)
+
+
+def _limits(points: np.ndarray) -> tuple[float, float]:
+    """All estimates and no effect, and as much of the intervals as leaves the others readable."""
+    middle, lower, upper = np.vstack([points, np.zeros(3)]).T
+    typical = np.median(upper[:-1] - lower[:-1]) if len(points) else 1.0
+    reach = max(np.ptp(middle) / 2, 2 * typical)
+    low, high = max(lower.min(), middle.min() - reach), min(upper.max(), middle.max() + reach)
+    padding = 0.05 * (high - low) or 1.0
+    return float(low - padding), float(high + padding)
+
+
+def _ratio_ticks(low: float, high: float) -> list[float]:
+    """The finest series of round ratios that does not crowd the axis."""
+    if high - low < np.log(3):
+        return _even_ticks(np.exp(low), np.exp(high))
+    for multiples, stride in (((1, 1.5, 2, 3, 5), 1), ((1, 2, 5), 1), ((1, 3), 1), ((1,), 1)):
+        ticks = _round_ratios(multiples, stride, low, high)
+        if len(ticks) <= 6:
+            return ticks
+    return _round_ratios((1,), int((high - low) / np.log(10) / 4) + 1, low, high)
+
+
+def _round_ratios(
+    multiples: tuple[float, ...], stride: int, low: float, high: float
+) -> list[float]:
+    ratios = (m * 10.0**power for power in range(-35, 36) if power % stride == 0 for m in multiples)
+    return [ratio for ratio in ratios if low <= np.log(ratio) <= high]
+
+
+def _even_ticks(low: float, high: float) -> list[float]:
+    ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+    return [float(tick) + 0.0 for tick in ticks if low <= tick <= high]

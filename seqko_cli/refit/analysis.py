@@ -1,0 +1,150 @@
+"""A refit from start to end, with the words that say what its numbers are."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from seqko_cli.dataset import Dataset, Outcome
+from seqko_cli.errors import InputError
+from seqko_cli.notes import Note
+from seqko_cli.options import Family, RefitOptions
+from seqko_cli.prepare.wording import listing, quoted
+from seqko_cli.refit.choices import build_model
+from seqko_cli.refit.effects import MEASURES, Model, main_effects, treatment_effects
+from seqko_cli.refit.models import DEPENDENCE, SEPARATION, Fit, independent_columns
+from seqko_cli.refit.table import Refit, Row
+from seqko_cli.refit.terms import Term
+
+OVERDISPERSED = 1.5
+REGRESSIONS = {
+    Family.GAUSSIAN: "Linear regression",
+    Family.BINOMIAL: "Logistic regression",
+    Family.MULTINOMIAL: "Multinomial logistic regression",
+    Family.POISSON: "Poisson regression",
+    Family.COX: "Cox regression",
+}
+CAVEAT = (
+    "Intervals and p-values are optimistic when the variables were selected on the same data: "
+    "effects tend to be overstated. Confirm them on independent data."
+)
+
+
+def refit_variables(
+    dataset: Dataset, names: Sequence[str], options: RefitOptions, *, predictive: bool = False
+) -> Refit:
+    model, notes = build_model(dataset, names, options)
+    if predictive and model.treatment:
+        rows, fits = treatment_effects(model, model.treatment)
+    else:
+        model, redundant = _without_redundant(model)
+        rows, fitted = main_effects(model)
+        notes, fits = [*notes, *redundant], [fitted]
+    _require_an_estimate(rows)
+    outcome = model.outcome
+    return Refit(
+        rows=tuple(rows),
+        measure=MEASURES[outcome.family],
+        title=_title(model, predictive),
+        subtitle=_subtitle(model, predictive),
+        caveat=CAVEAT,
+        outcome_reference=outcome.labels[0] if outcome.family == Family.MULTINOMIAL else "",
+        notes=(*dataset.notes, *notes, *_warnings(rows, fits)),
+    )
+
+
+def _without_redundant(model: Model) -> tuple[Model, list[Note]]:
+    """Leave out each term that the others determine exactly, the weakest first."""
+    terms = list(model.terms)
+    rank = _rank(terms)
+    if rank == sum(term.columns().shape[1] for term in terms):
+        return model, []
+    notes = []
+    for term in (*reversed(model.variables), *reversed(model.adjusted), model.treatment):
+        others = [other for other in terms if other is not term]
+        if term and others and _rank(others) == rank:
+            terms = others
+            text = (
+                f"'{term.name}' is left out of the model: it follows exactly from "
+                f"{quoted(_determining(term, others))}, whose estimates include its effect."
+            )
+            notes.append(Note(text, is_warning=True))
+    return dataclasses.replace(
+        model,
+        variables=tuple(term for term in model.variables if term in terms),
+        adjusted=tuple(term for term in model.adjusted if term in terms),
+        treatment=model.treatment if model.treatment in terms else None,
+    ), notes
+
+
+def _rank(terms: Sequence[Term]) -> int:
+    design = np.hstack([term.columns() for term in terms])
+    return int(independent_columns(design - design.mean(axis=0)).sum())
+
+
+def _determining(term: Term, others: Sequence[Term]) -> list[str]:
+    blocks = [other.columns() for other in others]
+    design = np.hstack(blocks)
+    weights = np.linalg.lstsq(design - design.mean(axis=0), term.columns(), rcond=1e-9)[0]
+    owners = np.repeat([other.name for other in others], [block.shape[1] for block in blocks])
+    return list(dict.fromkeys(owners[np.abs(weights).max(axis=1) > 1e-6].tolist()))
+
+
+def _require_an_estimate(rows: Sequence[Row]) -> None:
+    if all(row.problem for row in rows):
+        names = quoted(dict.fromkeys(row.variable for row in rows))
+        if any(row.problem == SEPARATION for row in rows):
+            cause = f"the outcome is predicted perfectly by {names} (separation)"
+        else:
+            cause = f"the effects of {names} cannot be told apart (exact dependence)"
+        raise InputError(
+            f"no effect can be estimated: {cause}.\n"
+            "A variable may be derived from the outcome or from another. Leave it out with "
+            "--variables, or make larger groups with --cuts."
+        )
+
+
+def _warnings(rows: Sequence[Row], fits: Sequence[Fit]) -> Iterator[Note]:
+    explanations = {
+        SEPARATION: "Separation: no finite estimate for {}. Such a level, or its reference, has "
+        "no events or nothing but events. Try other --cuts or another --reference, or leave the "
+        "variable out with --variables.",
+        DEPENDENCE: "Exact dependence: no estimate for {}. Such a comparison has no rows, or "
+        "coincides with another in the model. Try other --cuts, or fewer --variables.",
+    }
+    for problem, text in explanations.items():
+        places = dict.fromkeys(f"'{r.variable}' ({r.level})" for r in rows if r.problem == problem)
+        if places:
+            yield Note(text.format(listing(places)), is_warning=True)
+    dispersion = max(fitted.dispersion for fitted in fits)
+    if dispersion > OVERDISPERSED:
+        yield Note(
+            f"The counts vary {dispersion:.1f} times as much as a Poisson model allows, so the "
+            f"intervals are too narrow by a factor of about {np.sqrt(dispersion):.1f}.",
+            is_warning=True,
+        )
+
+
+def _title(model: Model, predictive: bool) -> str:
+    outcome = model.outcome
+    target = outcome.name
+    if outcome.family == Family.BINOMIAL:
+        target += f" = {outcome.labels[1]}"
+    if predictive and model.treatment:
+        return f"Effect of {model.treatment.name} on {target} within each subgroup"
+    return f"{MEASURES[outcome.family].capitalize()}s for {target}"
+
+
+def _subtitle(model: Model, predictive: bool) -> str:
+    shape = "a model for each variable" if predictive else "all variables in one model"
+    text = f"{REGRESSIONS[model.outcome.family]}, {shape}; {_size(model.outcome)}"
+    if model.adjusted:
+        text += f"; adjusted for {listing((term.name for term in model.adjusted), width=40)}"
+    return text
+
+
+def _size(outcome: Outcome) -> str:
+    events = outcome.values if outcome.family == Family.BINOMIAL else outcome.event
+    return f"{len(outcome.values):,} rows" + (
+        "" if events is None else f", {events.sum():,.0f} events"
+    )

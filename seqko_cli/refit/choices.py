@@ -1,0 +1,176 @@
+"""From the user's choices of variables, cuts and references to a model."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from seqko_cli.arrays import Bools, Floats
+from seqko_cli.dataset import Dataset, Outcome, Variable
+from seqko_cli.errors import InputError
+from seqko_cli.notes import Note
+from seqko_cli.options import Family, RefitOptions
+from seqko_cli.prepare.lists import expand, find_column, fold
+from seqko_cli.prepare.outcome import restrict
+from seqko_cli.prepare.wording import counted, quoted
+from seqko_cli.refit.effects import Model
+from seqko_cli.refit.terms import Term, cut, find_level, levelled, terciles, with_reference
+
+
+def build_model(
+    dataset: Dataset, names: Sequence[str], options: RefitOptions
+) -> tuple[Model, list[Note]]:
+    """`names` are the variables to report; the data set's fixed columns join them."""
+    assert dataset.outcome is not None
+    candidates = dict(zip(dataset.names, dataset.variables, strict=True))
+    variables = [*(candidates[name] for name in names if name in candidates), *dataset.fixed]
+    rows, notes = _complete_rows(variables)
+    outcome = dataset.outcome if rows.all() else restrict(dataset.outcome, np.flatnonzero(rows))
+    styles = _Styles(variables, outcome, options, whole=[v.name for v in dataset.adjusted])
+    terms = {variable.name: styles.term(variable, rows) for variable in variables}
+    model = Model(
+        outcome=_with_reference_class(outcome, styles.references.get(outcome.name)),
+        variables=tuple(terms[name] for name in names if name in candidates),
+        adjusted=tuple(terms[variable.name] for variable in dataset.adjusted),
+        treatment=terms[dataset.treatment.name] if dataset.treatment else None,
+    )
+    return model, [*notes, *styles.notes]
+
+
+class _Styles:
+    """How each variable enters. Adjusted ones stay `whole`: cutting would leave confounding."""
+
+    def __init__(
+        self,
+        variables: Sequence[Variable],
+        outcome: Outcome,
+        options: RefitOptions,
+        whole: Sequence[str],
+    ) -> None:
+        names = [variable.name for variable in variables]
+        classes = [outcome.name] if outcome.family == Family.MULTINOMIAL else []
+        self.references = dict(_assignments(options.reference, names + classes, "--reference"))
+        cuts = _assignments(options.cuts, names, "--cuts")
+        self.cuts = {name: _cut_points(name, text) for name, text in cuts}
+        linear = _in_model(options.linear, names)
+        if both := [name for name in linear if name in self.cuts]:
+            raise InputError(f"{quoted(both)} is given to both --cuts and --linear. Choose one.")
+        self.linear = {*linear, *whole} - set(self.cuts)
+        factors = [v.name for v in variables if v.name in linear and len(v.labels) > 2]
+        self.notes = [Note(f"--linear passes over factors: {quoted(factors)}.")] if factors else []
+
+    def term(self, variable: Variable, rows: Bools) -> Term:
+        name, values = variable.name, variable.observed[rows]
+        if values.min() == values.max():
+            raise InputError(
+                f"'{name}' has one value in the rows that are complete for this model.\n"
+                "Leave it, or the variables with gaps, out with --variables."
+            )
+        term = self._factor(variable, values) if variable.is_factor else self._number(name, values)
+        if name not in self.references:
+            return term
+        if not term.levels:
+            raise InputError(
+                f"--reference: '{name}' is linear in this model, so it has no levels.\n"
+                "Cut it with --cuts, or leave it out of --reference."
+            )
+        return with_reference(term, self.references[name])
+
+    def _factor(self, variable: Variable, codes: Floats) -> Term:
+        if variable.name in self.cuts:
+            raise InputError(
+                f"--cuts: '{variable.name}' is a factor, with levels {quoted(variable.labels)}.\n"
+                "Only a continuous variable can be cut."
+            )
+        return levelled(variable.name, codes, variable.labels)
+
+    def _number(self, name: str, values: Floats) -> Term:
+        if name in self.linear:
+            return Term(name, values)
+        points = self.cuts.get(name) or terciles(values)
+        if name not in self.cuts and len(points) < 2:
+            text = (
+                f"'{name}' has too many tied values for terciles, so it is cut in two at "
+                f"{points[0]:g}. --cuts or --linear choose otherwise."
+            )
+            self.notes.append(Note(text))
+        return cut(name, values, points)
+
+
+def _complete_rows(variables: Sequence[Variable]) -> tuple[Bools, list[Note]]:
+    gaps = {variable.name: np.isnan(variable.observed) for variable in variables}
+    rows = ~np.any(list(gaps.values()), axis=0)
+    if rows.all():
+        return rows, []
+    text = (
+        f"The run imputed missing values, but the refit does not: it leaves out "
+        f"{counted(int((~rows).sum()), 'row')} of {len(rows):,} with gaps in "
+        f"{quoted(name for name, missing in gaps.items() if missing.any())}."
+    )
+    if not rows.any():
+        raise InputError(f"no row is complete. {text}\nName fewer variables with --variables.")
+    return rows, [Note(text, is_warning=True)]
+
+
+def _in_model(items: Iterable[str], names: Sequence[str]) -> list[str]:
+    try:
+        return expand(items, names, "--linear")
+    except InputError as error:
+        raise _not_in_model(error) from error
+
+
+def _assignments(
+    items: Iterable[str], names: Sequence[str], flag: str
+) -> Iterator[tuple[str, str]]:
+    """NAME=VALUE pairs. Commas may join several, and names and values may hold commas or "="."""
+    known = {fold(name) for name in names}
+    for item in items:
+        pairs: list[str] = []
+        for piece in item.split(","):
+            starts_pair = "=" in piece and fold(piece.partition("=")[0]) in known
+            if not pairs or (starts_pair and "=" in pairs[-1]):
+                pairs.append(piece)
+            else:
+                pairs[-1] += f",{piece}"
+        yield from (_assignment(pair, names, flag) for pair in pairs)
+
+
+def _assignment(pair: str, names: Sequence[str], flag: str) -> tuple[str, str]:
+    signs = [at for at, character in enumerate(pair) if character == "="]
+    if not signs:
+        example = "age=44,55" if flag == "--cuts" else "arm=Placebo"
+        raise InputError(f"{flag} '{pair}' has no '='.\nWrite it like {flag} {example}.")
+    at = next((at for at in reversed(signs) if pair[:at] in names), signs[0])
+    try:
+        return find_column(pair[:at], names, flag), pair[at + 1 :]
+    except InputError as error:
+        raise _not_in_model(error) from error
+
+
+def _not_in_model(error: InputError) -> InputError:
+    return InputError(f"{error}\nOnly the model's variables count here; --variables sets them.")
+
+
+def _cut_points(name: str, text: str) -> list[float]:
+    try:
+        points = sorted({float(piece) for piece in text.split(",")})
+    except ValueError:
+        points = [math.nan]
+    if not all(map(math.isfinite, points)):
+        raise InputError(
+            f"--cuts for '{name}' must be numbers with commas between them, not '{text}'.\n"
+            "Write it like --cuts age=44,55."
+        )
+    return points
+
+
+def _with_reference_class(outcome: Outcome, label: str | None) -> Outcome:
+    """Renumber a multinomial outcome's classes so that the reference is 0."""
+    if label is None:
+        return outcome
+    first = find_level(label, outcome.labels, outcome.name)
+    order = sorted(range(len(outcome.labels)), key=lambda code: code != first)
+    values = np.argsort(order)[outcome.values.astype(np.intp)].astype(np.float64)
+    labels = tuple(outcome.labels[code] for code in order)
+    return dataclasses.replace(outcome, values=values, labels=labels)

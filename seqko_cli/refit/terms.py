@@ -1,0 +1,120 @@
+"""A variable as it enters an ordinary regression: in levels against a reference, or linear."""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from seqko_cli.arrays import Floats
+from seqko_cli.errors import InputError
+from seqko_cli.prepare.lists import fold
+from seqko_cli.prepare.variables import RARE_BELOW
+from seqko_cli.prepare.wording import quoted
+
+_CONTROL = re.compile(r"(placebo|control)\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """`values` (n,) index `levels`, all of which occur. Without levels they are the file's own."""
+
+    name: str
+    values: Floats
+    levels: tuple[str, ...] = ()
+    reference: int = 0
+    cuts: tuple[float, ...] = ()
+
+    @property
+    def compared(self) -> list[int]:
+        return [level for level in range(len(self.levels)) if level != self.reference]
+
+    @property
+    def unit(self) -> float:
+        """The original units in one unit of a linear term's design column."""
+        return float(self.values.std())
+
+    def columns(self) -> Floats:
+        """(n, k): an indicator for each compared level, or the standardised values."""
+        if self.levels:
+            return np.asarray(self.values[:, None] == self.compared, dtype=np.float64)
+        return np.asarray((self.values[:, None] - self.values.mean()) / self.unit)
+
+
+def levelled(name: str, codes: Floats, labels: Sequence[str]) -> Term:
+    """The reference is a placebo or control, or else the first level that is not rare."""
+    used, dense, counts = np.unique(codes, return_inverse=True, return_counts=True)
+    levels = tuple(labels[int(code)] for code in used)
+    controls = [index for index, level in enumerate(levels) if _CONTROL.match(level)]
+    reference = controls[0] if controls else int(np.argmax(counts >= RARE_BELOW))
+    return Term(name, dense.astype(np.float64), levels, reference)
+
+
+def cut(name: str, values: Floats, cuts: Sequence[float]) -> Term:
+    """Intervals that include their upper end."""
+    ends = [number_text(point) for point in cuts]
+    middle = [f"over {low} to {high}" for low, high in pairwise(ends)]
+    levels = (f"up to {ends[0]}", *middle, f"over {ends[-1]}")
+    codes = np.searchsorted(cuts, values, side="left")
+    counts = np.bincount(codes, minlength=len(levels))
+    if not counts.all():
+        raise InputError(
+            f"--cuts: no row has '{name}' {levels[counts.argmin()]}. Its values run from "
+            f"{values.min():g} to {values.max():g}.\nChoose cuts that leave rows in every interval."
+        )
+    return Term(name, codes.astype(np.float64), levels, cuts=tuple(cuts))
+
+
+def terciles(values: Floats) -> list[float]:
+    """Two cuts, or one where ties leave no three groups. The values must not be constant."""
+    ascending = np.sort(values)
+    distinct = np.unique(ascending)
+    # The groups are those of R's quantile(): it interpolates, but never past the next value.
+    points = ascending[[(len(values) - 1) // 3, 2 * (len(values) - 1) // 3]]
+    positions = np.unique(np.minimum(np.searchsorted(distinct, points), len(distinct) - 2))
+    return [_round_within(distinct[at], distinct[at + 1]) for at in positions]
+
+
+def with_reference(term: Term, level: str) -> Term:
+    """Of a variable that was cut, a number names the interval that holds it."""
+    number = _as_number(level)
+    if term.cuts and number is not None:
+        return dataclasses.replace(term, reference=int(np.searchsorted(term.cuts, number)))
+    return dataclasses.replace(term, reference=find_level(level, term.levels, term.name))
+
+
+def find_level(level: str, levels: Sequence[str], name: str) -> int:
+    number = _as_number(level)
+    for fits in (
+        [each == level for each in levels],
+        [fold(each) == fold(level) for each in levels],
+        [number is not None and _as_number(each) == number for each in levels],
+    ):
+        if any(fits):
+            return fits.index(True)
+    raise InputError(
+        f"--reference: '{name}' has no level '{level}' in the rows used.\n"
+        f"Its levels are {quoted(levels)}."
+    )
+
+
+def number_text(value: float) -> str:
+    return repr(float(value)).removesuffix(".0")
+
+
+def _round_within(low: float, high: float) -> float:
+    """A short number in [low, high), so that the label is true of every row."""
+    candidates = (
+        float(f"{value:.{digits}g}") for digits in range(4, 18) for value in (low, (low + high) / 2)
+    )
+    return next(value for value in candidates if low <= value < high)
+
+
+def _as_number(text: str) -> float | None:
+    try:
+        number = float(text)
+    except ValueError:
+        return None
+    return number if np.isfinite(number) else None

@@ -1,0 +1,1 @@
+"""One self-contained HTML page of everything in a result folder."""

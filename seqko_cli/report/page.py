@@ -1,0 +1,125 @@
+"""Gather what a result folder holds, and fill the page with it."""
+
+import base64
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from seqko_cli import __version__
+from seqko_cli.figures.heatmap import heatmap_bytes
+from seqko_cli.figures.wording import share
+from seqko_cli.refit.table import Refit, p_text, read_refit
+from seqko_cli.report import answer
+from seqko_cli.results.folder import PREDICTIVE, read_predictive
+from seqko_cli.results.result import Result
+from seqko_cli.results.sheets import read_records
+from seqko_cli.results.summary import read_json
+
+RUNNERS_UP = 10
+FEWEST_ROWS = 20
+CALIBRATION_COLUMNS = ("method", "shape", "signals", "amplitude", "fdr", "power")
+NOT_METHODS = ("variable", "p_value")
+
+
+@dataclass(frozen=True)
+class Part:
+    """The prognostic or the predictive result, with what was derived from it."""
+
+    result: Result
+    heatmap: str
+    leading: list[dict[str, Any]]
+    rest: list[dict[str, Any]]
+    refit: Refit | None
+    forest: str | None
+
+
+def report_html(result: Result, folder: Path) -> bytes:
+    parts = [_part(result, folder)]
+    if predictive := read_predictive(folder):
+        parts.append(_part(predictive, folder / PREDICTIVE))
+    check = folder / "check.json"
+    page = _template().render(
+        parts=parts,
+        summary=result.summary,
+        limits=dict.fromkeys(text for part in parts for text in answer.limits(part.result)),
+        commands=_commands(parts),
+        check=read_json(check) if check.is_file() else None,
+        check_picture=_picture(folder / "check.png"),
+        calibration=_records(folder / "calibration.csv", CALIBRATION_COLUMNS),
+        calibration_picture=_picture(folder / "calibration.png"),
+        comparison=_comparison(_records(folder / "comparison.csv", NOT_METHODS)),
+        version=__version__,
+    )
+    return page.encode(errors="replace")
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(
+            lambda name: (resources.files(__package__) / name).read_text(encoding="utf-8")
+        ),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.ChainableUndefined,
+    )
+    environment.globals["answer"] = answer
+    environment.filters |= {"share": share, "p": p_text, "number": _number}
+    return environment.get_template("page.html.jinja")
+
+
+def _part(result: Result, folder: Path) -> Part:
+    shown = max(int(result.selected.sum()) + RUNNERS_UP, FEWEST_ROWS)
+    stands_for = result.summary.get("stands_for") or {}
+    rows = [
+        {
+            "name": result.variables[index],
+            "selected": result.selected[index],
+            "frequency": result.frequency[index],
+            "direction": result.directions[index].replace("-", "−"),
+            "stands_for": stands_for.get(result.variables[index], ()),
+        }
+        for index in result.order
+    ]
+    heatmap = _data_url(heatmap_bytes(result, top=min(shown, 80)))
+    forest = _picture(folder / "forest.png")
+    return Part(result, heatmap, rows[:shown], rows[shown:], read_refit(folder), forest)
+
+
+def _commands(parts: list[Part]) -> list[str]:
+    summary = parts[0].result.summary
+    refits = (part.refit.command for part in parts if part.refit)
+    return [line for line in (summary.get("command"), *refits) if line]
+
+
+def _comparison(records: list[dict[str, str]]) -> dict[str, Any] | None:
+    """The variables that some method selects."""
+    if not records:
+        return None
+    methods = [name for name, cell in records[0].items() if cell.lower() in ("true", "false")]
+    methods = [name for name in methods if name not in NOT_METHODS]
+    marks = [[record[name].lower() == "true" for name in methods] for record in records]
+    rows = [(record, row) for record, row in zip(records, marks, strict=True) if any(row)]
+    return {"methods": methods, "rows": rows, "totals": [sum(c) for c in zip(*marks, strict=True)]}
+
+
+def _records(path: Path, required: tuple[str, ...]) -> list[dict[str, str]]:
+    return read_records(path, required) if path.is_file() else []
+
+
+def _picture(path: Path) -> str | None:
+    return _data_url(path.read_bytes()) if path.is_file() else None
+
+
+def _data_url(png: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(png).decode()
+
+
+def _number(value: Any, spec: str = ",.0f") -> str:
+    try:
+        return format(float(value), spec)
+    except (TypeError, ValueError, jinja2.UndefinedError):
+        return ""
