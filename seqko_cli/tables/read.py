@@ -9,7 +9,7 @@ from dataclasses import replace
 from seqko_cli.errors import InputError
 from seqko_cli.notes import Note
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables.bounds import out_of_memory
+from seqko_cli.tables.bounds import check_shape, out_of_memory
 from seqko_cli.tables.cells import Contents, RawColumn, Texts
 from seqko_cli.tables.encoding import check_encoding
 from seqko_cli.tables.formats import Format, format_of
@@ -61,6 +61,7 @@ def _interpret(name: str, contents: Contents, options: ReadOptions) -> Table:
     rows = len(contents.columns[0].cells) if contents.columns else 0
     if not rows:
         raise InputError(f"{name} has no rows of data, at most a header.\nExport it again.")
+    check_shape(name, rows, len(contents.columns))  # Some formats state no shape beforehand.
     named = name_columns(name, contents.columns)
     if not named.columns:
         raise InputError(f"no column of {name} has a name.\nPoint to the header with --skip-rows.")
