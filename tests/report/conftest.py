@@ -1,0 +1,56 @@
+import json
+
+import numpy as np
+import pytest
+
+from seqko_cli.dataset import Dataset, Outcome
+from seqko_cli.figures.forest import forest_bytes
+from seqko_cli.options import Family, RefitOptions
+from seqko_cli.prepare.variables import factor
+from seqko_cli.refit.analysis import refit_variables
+from seqko_cli.refit.table import refit_files
+from seqko_cli.results.files import write_files
+from seqko_cli.results.folder import write_result
+from seqko_cli.results.sheets import csv_bytes
+from tests.results.examples import example_result
+
+SCRIPT = "<script>document.title='run'</script>"
+IMAGE = '"><img src="missing.png">'
+
+
+@pytest.fixture(scope="session")
+def full_folder(tmp_path_factory):
+    """A result with every optional file, and markup wherever a user's text can stand."""
+    folder = tmp_path_factory.mktemp("full")
+    names = ("<script>", SCRIPT, IMAGE, "long" * 40, *(f"x{index}" for index in range(26)))
+    summary = {
+        "command": f"seqko multi {IMAGE}",
+        "options": {"fdr": 0.1, "seed": 7},
+        "input": {"path": IMAGE, "sha256": "ab" * 32, "rows_read": 1200, "rows_used": 1100},
+        "outcome": {"name": SCRIPT, "family": "binomial", "labels": ["no", IMAGE]},
+        "roles": {"treatment": IMAGE, "adjusted": [SCRIPT]},
+        "dropped": {IMAGE: "constant"},
+        "stands_for": {"<script>": [IMAGE]},
+        "pooled": {SCRIPT: [IMAGE]},
+        **{key: [SCRIPT] for key in ("warnings", "notes", "remarks")},
+    }
+    predictive = example_result(names, seed=1, summary=summary | {"effect": "predictive"})
+    write_result(folder, example_result(names, summary=summary), predictive)
+
+    rng = np.random.default_rng(0)
+    variable = factor(SCRIPT, rng.integers(2, size=100), (SCRIPT, IMAGE))
+    dataset = Dataset((variable,), np.arange(100), Outcome(IMAGE, Family.GAUSSIAN, rng.random(100)))
+    refit = refit_variables(dataset, [SCRIPT], RefitOptions())
+    check = {"swap_accuracy": 0.61, "flagged": [IMAGE], "passed": False, "verdict": SCRIPT}
+    calibration = ["method", "shape", "signals", "amplitude", "fdr", "fdr_se", "power", "power_se"]
+    comparison = ["variable", "knockoffs", "bh", "p_value"]
+    files = {
+        "forest.png": forest_bytes(refit),
+        "check.json": json.dumps(check | {"advice": [IMAGE]}).encode(),
+        "calibration.csv": csv_bytes(calibration, [["bh", "step", 5, 4.0, 0.31, 0.02, 0.8, 0.01]]),
+        "comparison.csv": csv_bytes(
+            comparison, [["=a", False, True, 0.01], [IMAGE, True, True, None]]
+        ),
+    }
+    write_files(folder, files | refit_files(refit))
+    return folder

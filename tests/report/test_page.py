@@ -1,0 +1,63 @@
+import dataclasses
+import html
+import re
+
+import numpy as np
+import pytest
+
+from seqko_cli.report import answer
+from seqko_cli.report.page import report_html
+from seqko_cli.results.folder import read_result, write_result
+from tests.results.examples import example_result
+
+
+def words(page):
+    body = page.decode().partition("<body>")[2]
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())
+
+
+def test_everything_in_the_folder_is_on_the_page_and_the_answer_leads(full_folder):
+    page = report_html(read_result(full_folder), full_folder)
+    assert b"<script" not in page and b'<img src="missing' not in page
+    expected = [
+        "1,100 of 1,200 rows used",
+        "of 30 candidate variables were selected as carrying information",
+        "selected as changing the effect of",
+        "failed their check",
+        "at most 10% of the selected variables",
+        "not a proven guarantee",
+        "also stands for",
+        "optimistic",
+        "Mean difference (95% CI)",
+        "Who responds differently",
+        "right 61.0% of the time",
+        "0.31 ± 0.02",
+        "=a ● 0.010",
+        "Selected 1 2",
+        "Columns left out",
+        "seqko multi",
+        "Seed 7",
+        "ab" * 32,
+        "glmstar",
+    ]
+    text = words(page)
+    positions = [text.index(phrase) for phrase in expected]
+    assert positions == sorted(positions)
+
+
+def test_an_empty_selection_from_bare_statistics(tmp_path):
+    result = dataclasses.replace(example_result(draws=1), selected=np.zeros(4, bool))
+    write_result(tmp_path, result)
+    text = words(report_html(read_result(tmp_path), tmp_path))
+    assert "None of 4 candidate variables was selected" in text
+    assert "single draw" in text
+    assert "None" not in text.replace("None of", "")
+    assert "How large" not in text and "trusted" not in text
+
+
+@pytest.mark.parametrize("rule", ["pfer", "kfwer", "posthoc"])
+def test_other_rules_do_not_promise_a_false_discovery_rate(rule):
+    options = {"fdr": 0.2, "kfwer": 2, "level": 0.05}
+    result = example_result(summary={"rule": rule, "options": options, "proven": True})
+    assert "20%" not in " ".join(answer.promise(result))
+    assert "20%" in " ".join(answer.promise(example_result(summary={"options": options})))
