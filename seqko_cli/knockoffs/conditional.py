@@ -26,8 +26,8 @@ class Predictors:
     ) -> None:
         self.variables = variables
         self._starts = column_starts(variables)
-        self._buffer = np.empty((self._starts[-1] + spare, len(variables[0].values)))
-        self._size = 0
+        self._buffer = np.empty((self._starts[-1] + spare, len(variables[0].values)), np.float32)
+        self.size = 0
         self._fold_rng = fold_rng
         self.append(encoded(variables))
 
@@ -36,16 +36,16 @@ class Predictors:
         return Covariances(self._buffer, self._fold_rng)
 
     def append(self, columns: Floats) -> None:
-        self._buffer[self._size : self._size + len(columns)] = standardised(columns)
-        self._size += len(columns)
+        self._buffer[self.size : self.size + len(columns)] = standardised(columns)
+        self.size += len(columns)
 
     def regression(self, index: int, net: ElasticNet) -> Problem:
         """Variable `index` on every other column in the buffer."""
         variable, start = self.variables[index], int(self._starts[index])
         if variable.is_factor:
             own = slice(start, start + variable.width)
-            return RowProblem(self._buffer[: self._size], categorical(variable.values), net, own)
-        self._covariances.extend(self._size)
+            return RowProblem(self._buffer[: self.size], categorical(variable.values), net, own)
+        self._covariances.extend(self.size)
         return GramProblem(self._covariances, start, net)
 
     def sample(self, index: int, fit: Path, copies: int, rng: np.random.Generator) -> Floats:
@@ -61,7 +61,7 @@ class Predictors:
 
 def residual_spread(residuals: Floats, fit: Path) -> float:
     """√(RSS / (n − ŝ)), and never more than the variable's own, whatever a saturated fit says."""
-    freedom = max(len(residuals) - len(fit.support), 1)
+    freedom = max(len(residuals) - len(fit.columns), 1)
     return min(float(np.sqrt(residuals @ residuals / freedom)), 1.0)
 
 

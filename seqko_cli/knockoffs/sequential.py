@@ -10,16 +10,17 @@ from seqko_cli.dataset import Variable
 from seqko_cli.knockoffs.conditional import Predictors
 from seqko_cli.options import KnockoffOptions, Penalty
 from seqko_cli.solver.crossval import Tuned, cross_validate
-from seqko_cli.solver.fit import fit_path
+from seqko_cli.solver.fit import fit_at
 from seqko_cli.solver.path import ElasticNet, Path
 
 
 @dataclass(frozen=True, eq=False)
 class SequentialGenerator:
-    """`shared` has each variable's λ and a guess at its fit; without it every step is tuned."""
+    """Each variable's shared λ, and a guess at its fit; without them every step is tuned."""
 
     options: KnockoffOptions
-    shared: Sequence[Tuned] | None = None
+    penalties: Sequence[float] = ()
+    guesses: Sequence[Path | None] = ()
 
     @classmethod
     def fit(
@@ -35,11 +36,13 @@ class SequentialGenerator:
         # Knockoff columns differ from draw to draw, so a guess uses the originals alone.
         originals = Predictors([*variables, *fixed], 0, None)
         net = ElasticNet(options.alpha)
-        shared = []
-        for index, tuned in enumerate(pilot):
-            guess = fit_path(originals.regression(index, net), np.array([tuned.penalty]))
-            shared.append(Tuned(tuned.penalty, guess))
-        return cls(options, shared)
+        guesses = [
+            fit_at(
+                originals.regression(index, net), tuned.penalty, tuned.fit.within(originals.size)
+            )
+            for index, tuned in enumerate(pilot)
+        ]
+        return cls(options, [tuned.penalty for tuned in pilot], guesses)
 
     def draw(
         self, variables: Sequence[Variable], fixed: Sequence[Variable], rng: np.random.Generator
@@ -51,7 +54,7 @@ class SequentialGenerator:
     ) -> tuple[Floats, list[Tuned]]:
         """Visit the variables in random order: the knockoffs (copy, p, n) and the fits."""
         spare = sum(variable.width for variable in variables)
-        predictors = Predictors([*variables, *fixed], spare, None if self.shared else rng)
+        predictors = Predictors([*variables, *fixed], spare, None if self.penalties else rng)
         knockoffs = np.empty((self.options.copies, len(variables), len(variables[0].values)))
         fits = {}
         for index in rng.permutation(len(variables)).tolist():
@@ -63,11 +66,6 @@ class SequentialGenerator:
 
     def _step(self, predictors: Predictors, index: int, rng: np.random.Generator) -> Tuned:
         problem = predictors.regression(index, ElasticNet(self.options.alpha))
-        if self.shared:
-            tuned = self.shared[index]
-            fit = fit_path(
-                problem, np.array([tuned.penalty]), tuned.fit if len(tuned.fit) else None
-            )
-            if len(fit):
-                return Tuned(tuned.penalty, fit)
+        if self.penalties and (fit := fit_at(problem, self.penalties[index], self.guesses[index])):
+            return Tuned(self.penalties[index], fit)
         return cross_validate(problem, rng)

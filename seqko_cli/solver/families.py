@@ -12,12 +12,10 @@ import numpy as np
 from seqko_cli.arrays import Floats, Ints
 from seqko_cli.dataset import Outcome
 from seqko_cli.options import Family
+from seqko_cli.solver.attempts import Attempt
 from seqko_cli.solver.glmnet import run_glmnet
 from seqko_cli.solver.path import ElasticNet, Path
 
-# Sound Newton steps need a few dozen passes for each λ; diverging ones would use any budget.
-_QUICK_PASSES_PER_LAMBDA = 150
-PATIENT_PASSES = 100_000
 _LARGEST_EXPONENT = 250.0
 
 
@@ -39,14 +37,23 @@ class Response(ABC):
         """Residuals (class, n) of the model with no columns."""
         return self.y - self.y.mean(axis=1, keepdims=True)
 
-    def fit(self, x: Floats, lambdas: Floats, net: ElasticNet, patient: bool) -> Path:
-        """One call of glmnet; `patient` is the slow and safe second attempt."""
-        passes = PATIENT_PASSES if patient else _QUICK_PASSES_PER_LAMBDA * (len(lambdas) + 2)
-        return run_glmnet(x=x, lambdas=lambdas, net=net, passes=passes, **self._arguments(patient))
+    def fit(self, x: Floats, lambdas: Floats, net: ElasticNet, attempt: Attempt) -> Path:
+        """One call of glmnet, which overwrites x."""
+        passes = attempt.passes_per_lambda * (len(lambdas) + 1) * len(self.y)
+        arguments = self._arguments(attempt.modified_newton)
+        tolerance = net.tolerance(x.shape[1])
+        return run_glmnet(
+            x=x, lambdas=lambdas, net=net, passes=passes, tolerance=tolerance, **arguments
+        )
 
     def residuals(self, eta: Floats) -> Floats:
         """The derivative of the log likelihood in `eta`."""
         return self.y - self.mean(eta)
+
+    def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
+        """Residuals and curvatures (class, n) at one λ. This form is for classes."""
+        chances = self.mean(eta)[0]
+        return self.y - chances, chances * (1 - chances)
 
     def held_out_loss(self, eta: Floats, training: Self, train: Ints, test: Ints) -> Floats:
         """Minus the log likelihood (λ,) of the test rows, up to a constant."""
@@ -60,7 +67,7 @@ class Response(ABC):
     def loss(self, eta: Floats) -> Floats: ...
 
     @abstractmethod
-    def _arguments(self, patient: bool) -> dict[str, Any]:
+    def _arguments(self, modified_newton: bool) -> dict[str, Any]:
         """The routine and its own arguments. They are fresh arrays, since it overwrites them."""
 
 
@@ -68,10 +75,13 @@ class Gaussian(Response):
     def mean(self, eta: Floats) -> Floats:
         return eta
 
+    def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
+        return self.y - eta[0], np.ones_like(self.y)
+
     def loss(self, eta: Floats) -> Floats:
         return np.asarray(np.square(self.y - eta).sum(axis=(1, 2)) / 2)
 
-    def _arguments(self, patient: bool) -> dict[str, Any]:
+    def _arguments(self, modified_newton: bool) -> dict[str, Any]:
         y = self.y[0].copy()
         return {"name": "gaussnet", "ka": 2, "y": y, "w": np.ones_like(y), "intr": 1}
 
@@ -85,12 +95,12 @@ class Binomial(Response):
         return 1 / (1 + super().mean(-eta))
 
     def loss(self, eta: Floats) -> Floats:
-        return np.asarray((np.logaddexp(0, eta) - self.y * eta).sum(axis=(1, 2)))
+        return np.asarray((np.log1p(super().mean(eta * (1 - 2 * self.y)))).sum(axis=(1, 2)))
 
-    def _arguments(self, patient: bool) -> dict[str, Any]:
+    def _arguments(self, modified_newton: bool) -> dict[str, Any]:
         y = np.concatenate([self.y, 1 - self.y])
         offset = np.zeros_like(self.y)
-        return {"name": "lognet", "y": y.T, "g": offset.T, "intr": 1, "kopt": int(patient)}
+        return {"name": "lognet", "y": y.T, "g": offset.T, "intr": 1, "kopt": int(modified_newton)}
 
 
 class Multinomial(Response):
@@ -108,14 +118,14 @@ class Multinomial(Response):
         own_class = (self.mean(eta) * self.y).sum(axis=1)
         return np.asarray(-np.log(np.maximum(own_class, 1e-300)).sum(axis=1))
 
-    def _arguments(self, patient: bool) -> dict[str, Any]:
+    def _arguments(self, modified_newton: bool) -> dict[str, Any]:
         return {
             "name": "lognet",
             "classes": len(self.y),
             "y": self.y.copy().T,
             "g": np.zeros(self.y.shape).T,
             "intr": 1,
-            "kopt": int(patient),
+            "kopt": int(modified_newton),
         }
 
 
@@ -124,10 +134,14 @@ class Poisson(Response):
     def strata(self) -> Ints:
         return (self.y[0] > 0).astype(np.intp)
 
+    def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
+        rates = self.mean(eta)[0]
+        return self.y - rates, rates
+
     def loss(self, eta: Floats) -> Floats:
         return np.asarray((self.mean(eta) - self.y * eta).sum(axis=(1, 2)))
 
-    def _arguments(self, patient: bool) -> dict[str, Any]:
+    def _arguments(self, modified_newton: bool) -> dict[str, Any]:
         y = self.y[0].copy()
         return {"name": "fishnet", "y": y, "w": np.ones_like(y), "g": np.zeros_like(y), "intr": 1}
 
@@ -151,6 +165,10 @@ class Cox(Response):
     def residuals(self, eta: Floats) -> Floats:
         return np.array([self._deviance(row).gradient for row in eta[:, 0]])[:, None] / -2
 
+    def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
+        deviance = self._deviance(eta[0, 0])
+        return deviance.gradient[None] / -2, deviance.diag_hessian[None] / 2
+
     def loss(self, eta: Floats) -> Floats:
         return np.array([self._deviance(row).deviance for row in eta[:, 0]]) / 2
 
@@ -158,7 +176,7 @@ class Cox(Response):
         """What the test rows add to the partial likelihood (Verweij and van Houwelingen, 1993)."""
         return self.loss(eta) - training.loss(eta.take(train, axis=2))
 
-    def _arguments(self, patient: bool) -> dict[str, Any]:
+    def _arguments(self, modified_newton: bool) -> dict[str, Any]:
         time, event = self.y
         return {
             "name": "coxnet",

@@ -1,16 +1,11 @@
-"""Fit a path on a working set of columns, and verify it on all of them."""
+"""Fit on a working set of columns, and verify the fit on all of them."""
 
 import numpy as np
 
 from seqko_cli.arrays import Floats
 from seqko_cli.solver.path import Path
 from seqko_cli.solver.problem import Problem
-
-# Beyond the columns expected to enter, take this share and this number more of the runners-up.
-_SPARE_SHARE = 0.4
-_SPARE_COLUMNS = 6
-# Columns may enter this many at a time, or as many as are already in.
-_SMALLEST_BATCH = 60
+from seqko_cli.solver.working import widened
 
 
 def fit_path(problem: Problem, lambdas: Floats, guess: Path | None = None) -> Path:
@@ -22,20 +17,20 @@ def fit_path(problem: Problem, lambdas: Floats, guess: Path | None = None) -> Pa
     """
     bounds = problem.net.alpha * lambdas[:, None]
     pressure = problem.gradient(None if guess is None else guess[-1:])[0] / bounds[-1]
-    working = np.zeros(len(pressure), bool)
-    working[: problem.net.free] = True
+    working = np.arange(len(pressure)) < problem.net.free
     if guess is not None:
-        working[guess.support] = True
+        working[guess.columns] = True
     while True:
-        pressure[working] = -1.0
-        inside = np.count_nonzero(working)
-        entering = min(np.count_nonzero(pressure > 1), max(_SMALLEST_BATCH, inside))
-        batch = entering + int(_SPARE_SHARE * (inside + entering)) + _SPARE_COLUMNS
-        added = np.argsort(-pressure, kind="stable")[:batch]
-        working[added[pressure[added] >= 0]] = True
+        working = widened(working, pressure)
         path = problem.solve(np.flatnonzero(working), lambdas)
         if not len(path):
             return path
         pressure = (problem.gradient(path) / bounds[: len(path)]).max(axis=0)
         if not (pressure[~working] > 1).any():
             return path
+
+
+def fit_at(problem: Problem, penalty: float, start: Path | None = None) -> Path | None:
+    """The solution at one λ, from `start` if that works; None if nothing converges."""
+    warm = None if start is None else problem.refit(penalty, start)
+    return warm or fit_path(problem, np.array([penalty]), start) or None

@@ -14,6 +14,8 @@ from seqko_cli.errors import RunError
 from seqko_cli.solver.path import ElasticNet, Path
 
 _UNBOUNDED = 9.9e35
+# Keeps a Cholesky factor defined when columns are exactly dependent.
+_JITTER = 1e-9
 
 # glmnet.control's defaults, except that a path never ends early because it fits well enough.
 _CONTROL: dict[str, Any] = {
@@ -39,6 +41,19 @@ _CONTROL: dict[str, Any] = {
 }
 
 
+_POINT_CONTROL = {
+    "m": 1,
+    "intr": 0,
+    "aint": 0.0,
+    "maxit": 5000,
+    "iz": 0,
+    "nino": 0,
+    "rsqc": 0.0,
+    "nlp": 0,
+    "jerr": 0,
+}
+
+
 @cache
 def _routine(name: str) -> Callable[..., dict[str, Any]]:
     """Load one extension module alone: `import glmnet` would add pandas, sklearn and seconds."""
@@ -59,6 +74,7 @@ def run_glmnet(
     lambdas: Floats,
     net: ElasticNet,
     passes: int,
+    tolerance: float,
     classes: int = 1,
     **response: Any,
 ) -> Path:
@@ -68,10 +84,6 @@ def run_glmnet(
     """
     size, rows = x.shape
     count = len(lambdas)
-    penalty_factors = np.ones(size)
-    penalty_factors[: net.free] = 0.0
-    limits = np.empty((size, 2))
-    limits[:] = -_UNBOUNDED, _UNBOUNDED
     packed = np.zeros((count, classes, size))
     intercepts = np.zeros((count, classes))
     entered = np.zeros(size, np.int32)
@@ -90,14 +102,14 @@ def run_glmnet(
         ni=size,
         no=rows,
         x=x.T,
-        vp=penalty_factors,
-        cl=limits.T,
+        vp=_penalty_factors(size, net),
+        cl=_limits(size),
         ne=size + 1,
         nx=size,
         nlam=count,
         # glmnet rescales the penalty factors to a mean of one; this undoes it.
         ulam=lambdas * (1 - net.free / size),
-        thr=net.tolerance,
+        thr=tolerance,
         maxit=passes,
         ia=entered,
         nin=entered_count,
@@ -119,3 +131,58 @@ def _converged(error: int, returned: int) -> int:
     if error > 0:
         return 0
     return min(returned, -error % 10_000 - 1) if error else returned
+
+
+class Quadratic:
+    """½ δᵀHδ − gᵀδ plus the penalty on β + δ, for one Hessian H, which is overwritten."""
+
+    def __init__(self, hessian: Floats, net: ElasticNet) -> None:
+        size = len(hessian)
+        self._settings = {
+            "x": square_root(hessian).T,
+            "no": size,
+            "ni": size,
+            "nx": size,
+            "alpha": net.alpha,
+            "vp": _penalty_factors(size, net),
+            "cl": _limits(size),
+            "v": np.ones(size),
+            "ju": np.ones(size, np.int32),
+            "iy": np.ones(size, np.int32),
+            "xv": np.zeros(size),
+            "g": np.zeros(size),
+            **_POINT_CONTROL,
+        }
+
+    def descend(self, coefs: Floats, gradient: Floats, penalty: float, tolerance: float) -> Floats:
+        """glmnet's δ from β = `coefs`. Whether it is good enough is for the caller to verify."""
+        size, moved = len(coefs), coefs.copy()
+        if size:
+            _routine("elnet_point")(
+                a=moved,
+                lin=-gradient,
+                alm0=penalty,
+                almc=penalty,
+                thr=tolerance,
+                r=np.zeros(size),
+                ia=np.zeros(size, np.int32),
+                mm=np.zeros(size, np.int32),
+                **self._settings,
+            )
+        return moved - coefs
+
+
+def square_root(products: Floats) -> Floats:
+    """A design (column, row) with as many rows as columns and these cross products."""
+    products.flat[:: len(products) + 1] += _JITTER
+    return np.asarray(np.linalg.cholesky(products))
+
+
+def _penalty_factors(size: int, net: ElasticNet) -> Floats:
+    return np.asarray(np.arange(size) >= net.free, dtype=np.float64)
+
+
+def _limits(size: int) -> Floats:
+    limits = np.empty((size, 2))
+    limits[:] = -_UNBOUNDED, _UNBOUNDED
+    return limits.T

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seqko_cli.arrays import Floats, Ints
-from seqko_cli.solver.families import PATIENT_PASSES
-from seqko_cli.solver.glmnet import run_glmnet
+from seqko_cli.solver.glmnet import Quadratic, run_glmnet, square_root
 from seqko_cli.solver.path import ElasticNet, Path
 from seqko_cli.solver.problem import FOLDS
+from seqko_cli.solver.working import widened
 
-# Keeps the Cholesky factor defined when columns are exactly dependent.
-_JITTER = 1e-9
+_PASSES = 100_000
+_MOST_REFITS = 8
 
 
 class Covariances:
@@ -28,8 +28,8 @@ class Covariances:
         self.matrices = np.empty((1 + folds, capacity, capacity))
         self._design = design
         self._order = None if rng is None else rng.permutation(rows)
-        # A shuffled copy makes each fold a slice.
-        self.columns = design if rng is None else np.empty_like(design)
+        # In double precision, and shuffled so that each fold is a slice.
+        self.columns = np.empty(design.shape)
         self.held_out = [slice(0, 0)]
         self.held_out += [slice(f * rows // FOLDS, (f + 1) * rows // FOLDS) for f in range(folds)]
         self.rows = np.array([rows - (fold.stop - fold.start) for fold in self.held_out])
@@ -44,8 +44,8 @@ class Covariances:
     def extend(self, size: int) -> None:
         """Take in the design's columns up to `size`."""
         new = slice(self.size, size)
-        if self._order is not None:
-            self.columns[new] = self._design[new].take(self._order, axis=1)
+        added = self._design[new]
+        self.columns[new] = added if self._order is None else added.take(self._order, axis=1)
         block, sums = self.matrices[:, new, :size], self.means[:, new]
         if self._order is None:
             np.matmul(self.columns[new], self.columns[:size].T, out=block[0])
@@ -75,9 +75,12 @@ class GramProblem:
     fold: int = 0
 
     @property
+    def size(self) -> int:
+        return self.covariances.size
+
+    @property
     def _matrix(self) -> Floats:
-        size = self.covariances.size
-        return self.covariances.matrices[self.fold, :size, :size]
+        return self.covariances.matrices[self.fold, : self.size, : self.size]
 
     @property
     def noise(self) -> float:
@@ -85,28 +88,45 @@ class GramProblem:
         return float(np.sqrt(variance / self.covariances.rows[self.fold]))
 
     def gradient(self, path: Path | None) -> Floats:
-        matrix = self._matrix
-        gradient = matrix[self.target, None]
-        if path is not None:
-            coefs = path.coefs[:, 0]
-            used = coefs.any(axis=0)
-            gradient = gradient - coefs[:, used] @ matrix[path.columns[used]]
-        gradient = np.abs(gradient)
-        gradient[:, self.target] = -1.0
-        return gradient
+        if path is None:
+            return np.abs(self._slopes(np.zeros(0, np.intp), np.zeros((1, 0))))
+        return np.abs(self._slopes(path.columns, path.coefs[:, 0]))
 
     def solve(self, columns: Ints, lambdas: Floats) -> Path:
         """Hand glmnet the few rows of a Cholesky factor, which have the data's cross products."""
         involved = np.append(columns, self.target)
         size = len(involved)
-        matrix = self._matrix[involved[:, None], involved]
-        matrix.flat[:: size + 1] += _JITTER
-        factor = np.linalg.cholesky(matrix)
+        factor = square_root(self._products(involved))
         factor *= np.sqrt(size)
         response = {"ka": 2, "y": factor[-1], "w": np.ones(size), "intr": 0}
-        path = run_glmnet("gaussnet", factor[:-1], lambdas, self.net, PATIENT_PASSES, **response)
-        means = self.covariances.means[self.fold]
-        return Path(columns, path.coefs, means[self.target] - path.coefs @ means[columns])
+        path = run_glmnet(
+            "gaussnet",
+            factor[:-1],
+            lambdas,
+            self.net,
+            _PASSES,
+            self.net.tolerance(self.covariances.rows[self.fold]),
+            **response,
+        )
+        return self._with_intercepts(columns, path.coefs)
+
+    def refit(self, penalty: float, start: Path) -> Path | None:
+        coefs, slack = start.dense(self.size)[0], self.net.slack * self.noise
+        working = np.arange(self.size) < self.net.free
+        for attempt in range(_MOST_REFITS):
+            active = np.flatnonzero(coefs[0])
+            slopes = self._slopes(active, coefs[:, active])
+            if self.net.kkt_faults(coefs, slopes, penalty).max() <= slack:
+                return self._with_intercepts(active, coefs[None, :, active])
+            working[active] = True
+            working = widened(working, np.abs(slopes[0]) / (self.net.alpha * penalty))
+            columns = np.flatnonzero(working)
+            quadratic = Quadratic(self._products(columns), self.net)
+            tolerance = (slack / 8) ** 2 / 4**attempt
+            coefs[0, columns] += quadratic.descend(
+                coefs[0, columns], slopes[0, columns], penalty, tolerance
+            )
+        return None
 
     def folds(self, rng: np.random.Generator) -> list["GramProblem"]:
         covariances = self.covariances.with_folds(rng)
@@ -115,3 +135,16 @@ class GramProblem:
     def held_out_loss(self, path: Path) -> Floats:
         test = self.covariances.columns[:, self.covariances.held_out[self.fold]]
         return np.asarray(np.square(test[self.target] - path.predict(test)[:, 0]).sum(axis=1) / 2)
+
+    def _products(self, columns: Ints) -> Floats:
+        return self._matrix[columns[:, None], columns]
+
+    def _slopes(self, columns: Ints, coefs: Floats) -> Floats:
+        matrix = self._matrix
+        slopes = matrix[self.target] - coefs @ matrix[columns]
+        slopes[:, self.target] = 0.0
+        return np.asarray(slopes)
+
+    def _with_intercepts(self, columns: Ints, coefs: Floats) -> Path:
+        means = self.covariances.means[self.fold]
+        return Path.of(columns, coefs, means[self.target] - coefs @ means[columns])

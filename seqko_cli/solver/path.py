@@ -11,14 +11,29 @@ from seqko_cli.arrays import Floats, Ints
 class ElasticNet:
     """Mean loss + λ Σ [α|β| + (1 − α)β²/2], the first `free` columns unpenalised.
 
-    Columns are penalised as they are given, so the caller scales them. `tolerance` is glmnet's
-    `thresh`: at 1e-5 a coefficient is within about 0.003 of the optimum, far inside its
-    sampling error.
+    Columns are penalised as they are given, so the caller scales them.
     """
 
     alpha: float = 1.0
     free: int = 0
-    tolerance: float = 1e-5
+    precision: float = 1e-5
+
+    def tolerance(self, rows: int) -> float:
+        """glmnet's `thresh`, which keeps the solver's error far inside the sampling error."""
+        return self.precision * min(1.0, 2000 / rows)
+
+    @property
+    def slack(self) -> float:
+        """The like for a warm refit: the KKT fault allowed, in standard errors of a gradient."""
+        return float(np.sqrt(2000 * self.precision))
+
+    def kkt_faults(self, coefs: Floats, gradient: Floats, penalty: float) -> Floats:
+        """How far each coefficient (class, column) is from optimal, given the fit's gradient."""
+        bound = self.alpha * penalty
+        pull = bound * np.sign(coefs) + (penalty - bound) * coefs
+        faults: Floats = np.abs(gradient - pull) - bound * (coefs == 0)
+        faults[:, : self.free] = np.abs(gradient[:, : self.free])
+        return faults
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,25 +44,29 @@ class Path:
     coefs: Floats
     intercepts: Floats
 
+    @classmethod
+    def of(cls, columns: Ints, coefs: Floats, intercepts: Floats) -> "Path":
+        """Keep only the columns with a non-zero coefficient somewhere."""
+        used = coefs.any(axis=(0, 1))
+        return cls(columns[used], coefs[:, :, used], intercepts)
+
     def __len__(self) -> int:
         return len(self.coefs)
 
     def __getitem__(self, lambdas: slice) -> "Path":
-        return Path(self.columns, self.coefs[lambdas], self.intercepts[lambdas])
+        return Path.of(self.columns, self.coefs[lambdas], self.intercepts[lambdas])
 
-    @property
-    def support(self) -> Ints:
-        """The columns with a non-zero coefficient anywhere on the path."""
-        return self.columns[self.coefs.any(axis=(0, 1))]
+    def within(self, size: int) -> "Path":
+        """The same coefficients on the first `size` columns only."""
+        kept = self.columns < size
+        return Path(self.columns[kept], self.coefs[:, :, kept], self.intercepts)
 
     def predict(self, design: Floats) -> Floats:
         """Linear predictors (λ, class, n) for a design (column, n)."""
-        used = self.coefs.any(axis=(0, 1))
         lambdas, classes = self.intercepts.shape
-        coefs = self.coefs[:, :, used].reshape(lambdas * classes, used.sum())
-        linear = (coefs @ design[self.columns[used]]).reshape(lambdas, classes, design.shape[1])
-        linear += self.intercepts[:, :, None]
-        return linear
+        coefs = self.coefs.reshape(lambdas * classes, len(self.columns)).astype(design.dtype)
+        linear = (coefs @ design[self.columns]).reshape(lambdas, classes, design.shape[1])
+        return linear + self.intercepts[:, :, None]
 
     def dense(self, size: int) -> Floats:
         """Coefficients (λ, class, size), with zeros for the columns that were left out."""

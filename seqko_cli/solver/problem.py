@@ -15,17 +15,24 @@ class Problem(Protocol):
     net: ElasticNet
 
     @property
+    def size(self) -> int:
+        """The number of columns."""
+
+    @property
     def noise(self) -> float:
         """The standard deviation of an irrelevant column's gradient in the empty model."""
 
     def gradient(self, path: Path | None) -> Floats:
         """Absolute gradients (λ, column), the largest over classes; `None` is the empty model.
 
-        A column that may not enter has a negative entry.
+        A column that may not enter has gradient zero.
         """
 
     def solve(self, columns: Ints, lambdas: Floats) -> Path:
         """glmnet's fits on these columns alone, as far down `lambdas` as they converge."""
+
+    def refit(self, penalty: float, start: Path) -> Path | None:
+        """The fit on all columns by a few quick steps from `start`; None if they do not settle."""
 
     def folds(self, rng: np.random.Generator) -> Sequence["Problem"]:
         """The same regression, each time with one fold held out."""

@@ -1,0 +1,92 @@
+"""A refit from a nearby solution, several times faster than a path from the empty model.
+
+glmnet's path routines cannot be given a starting point, but its least-squares routine can. As in
+R's `glmnet.fit`, each Newton step is one call of it, here on the Cholesky factor of the Hessian.
+A result is accepted only if it meets the KKT conditions on every column.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seqko_cli.arrays import Floats, Ints
+from seqko_cli.solver.glmnet import Quadratic
+from seqko_cli.solver.path import Path
+from seqko_cli.solver.regression import Regression
+from seqko_cli.solver.working import widened
+
+_MOST_CYCLES = 30
+_LARGEST_MOVE = 4.0  # of any row's linear predictor in one step; further, the step overshoots
+_LEAST_CURVATURE = 1e-6
+_DAMPING = 1e-4  # outweighs rounding in a single-precision Hessian, and moves no solution
+_SLOW = 0.5  # a cycle that leaves this share of the error gets a fresh Hessian
+
+
+@dataclass(frozen=True, eq=False)
+class _Local:
+    """One class's loss near the current fit, as a quadratic in `columns` and the intercept."""
+
+    columns: Ints
+    x: Floats
+    means: Floats
+    weight: float
+    quadratic: Quadratic
+
+    @classmethod
+    def at(cls, problem: Regression, columns: Ints, curvature: Floats) -> "_Local":
+        x = problem.training_rows(problem.design[columns])
+        weights = np.maximum(curvature, _LEAST_CURVATURE) / len(curvature)
+        weight = float(weights.sum())
+        roots = np.sqrt(weights).astype(x.dtype)
+        scaled = x * roots
+        means = np.asarray(scaled @ roots, dtype=np.float64) / weight
+        hessian = np.asarray(scaled @ scaled.T, dtype=np.float64)
+        hessian.flat[:: len(x) + 1] *= 1 + _DAMPING
+        hessian -= weight * means * means[:, None]
+        return cls(columns, x, means, weight, Quadratic(hessian, problem.net))
+
+    def step(
+        self, coefs: Floats, residuals: Floats, penalty: float, slack: float
+    ) -> tuple[Floats, float, Floats]:
+        """The changes to the coefficients, the intercept and the linear predictor."""
+        level = residuals.sum() / len(residuals)
+        gradient = self.x @ residuals.astype(self.x.dtype) / len(residuals) - level * self.means
+        change = self.quadratic.descend(coefs, gradient, penalty, (slack / 4) ** 2 / self.weight)
+        shift = level / self.weight - change @ self.means
+        move = change.astype(self.x.dtype) @ self.x + shift
+        share = _LARGEST_MOVE / max(np.abs(move).max(), _LARGEST_MOVE)
+        return share * change, share * shift, share * move
+
+
+def warm_fit(problem: Regression, penalty: float, start: Path) -> Path | None:
+    """The solution at one λ, or None if the steps do not settle."""
+    net, size = problem.net, len(problem.design)
+    coefs, intercepts = start.dense(size)[-1], start.intercepts[-1].copy()
+    eta = problem.training_rows(start.predict(problem.design))
+    residuals, curvature = problem.training.newton_terms(eta)
+    slack = net.slack * problem.class_noise
+    locals_: dict[int, _Local] = {}
+    previous = np.full(len(coefs), np.inf)
+    for _ in range(_MOST_CYCLES):
+        gradient = problem.slopes(residuals)
+        faults = net.kkt_faults(coefs, gradient, penalty)
+        errors = np.maximum(faults.max(axis=1), np.abs(residuals.mean(axis=1)))
+        if (errors <= slack).all():
+            return Path.of(np.arange(size), coefs[None], intercepts[None])
+        for k in np.flatnonzero(errors > slack / 2).tolist():
+            if k in locals_:
+                faults[k, locals_[k].columns] = 0.0
+            if k not in locals_ or faults[k].max() > slack[k] or errors[k] > _SLOW * previous[k]:
+                inside = (coefs[k] != 0) | (np.arange(size) < net.free)
+                likely = widened(inside, np.abs(gradient[k]) / (net.alpha * penalty))
+                locals_[k] = _Local.at(problem, np.flatnonzero(likely), curvature[k])
+            local = locals_[k]
+            change, shift, move = local.step(
+                coefs[k, local.columns], residuals[k], penalty, slack[k]
+            )
+            coefs[k, local.columns] += change
+            intercepts[k] += shift
+            eta[0, k] += move
+            residuals, curvature = problem.training.newton_terms(eta)
+        previous = errors
+    return None

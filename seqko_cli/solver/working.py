@@ -1,0 +1,21 @@
+"""Which columns glmnet is shown."""
+
+import numpy as np
+
+from seqko_cli.arrays import Bools, Floats
+
+# Beyond the columns expected to enter, take this share and this number more of the runners-up.
+_SPARE_SHARE = 0.3
+_SPARE_COLUMNS = 6
+# Columns may enter this many at a time, or as many as are already in.
+_SMALLEST_BATCH = 60
+
+
+def widened(working: Bools, pressure: Floats) -> Bools:
+    """Add the columns under most pressure: |gradient| / αλ, or 0 if they may not enter."""
+    pressure = np.where(working, 0.0, pressure)
+    inside = np.count_nonzero(working)
+    entering = min(np.count_nonzero(pressure > 1), max(_SMALLEST_BATCH, inside))
+    batch = entering + int(_SPARE_SHARE * (inside + entering)) + _SPARE_COLUMNS
+    cut = np.partition(pressure, -batch - 1)[-batch - 1] if batch < len(pressure) else 0.0
+    return np.asarray(working | (pressure >= max(cut, np.finfo(float).tiny)))
