@@ -61,10 +61,8 @@ def _read(path: Path) -> "Result":
         return read_result(path)
     names, indicators = read_indicators(path)
     unknown = ("",) * len(names)
-    selected = stable_selection(indicators)
-    return Result(
-        names, unknown, unknown, indicators * 0.0, indicators, selected, {"rule": "stable"}
-    )
+    w, selected = indicators.astype(float), stable_selection(indicators)
+    return Result(names, unknown, unknown, w, indicators, selected, {"rule": "stable"})
 
 
 def _print(result: "Result", top: int | None) -> None:

@@ -1,6 +1,7 @@
 """seqko refit"""
 
 import dataclasses
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -142,8 +143,6 @@ def _write(fitted: "Refit", folder: Path, out: Path | None) -> None:
 
 
 def _show(fitted: "Refit") -> None:
-    from itertools import groupby
-
     from seqko_cli.refit.table import p_text
 
     console.note(console.harmless(fitted.title), "bold")

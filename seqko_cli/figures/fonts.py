@@ -25,7 +25,7 @@ def widest(texts: Iterable[str], size: float, weight: str = "normal") -> float:
     """The width in inches of the widest of `texts`, in the current style."""
     font = font_manager.FontProperties(size=size, weight=weight)
     # Measuring is slow, and the widest is among the longest.
-    longest = sorted(set(texts), key=lambda text: (-len(text.encode()), text))[:30]
+    longest = sorted(set(texts), key=lambda text: (-len(text.encode()), text))[:12]
     widths = (text_to_path.get_text_width_height_descent(t, font, False)[0] for t in longest)
     return max(widths, default=0.0) / 72
 

@@ -60,7 +60,8 @@ def forest_bytes(refit: Refit, extension: str = "png") -> bytes:
 
 
 def _heading(refit: Refit) -> _Line:
-    cells = ("Arm", "Reference") if refit.is_predictive else (refit.count_heading,)
+    counts = refit.count_heading
+    cells = (f"{counts}, arm", f"{counts}, ref.") if refit.is_predictive else (counts,)
     return _Line(cells=cells, figures=(f"{refit.measure.capitalize()} (95% CI)", "p"))
 
 
@@ -129,9 +130,8 @@ def _plot(axes: Axes, refit: Refit, lines: list[_Line]) -> None:
         points = np.log(np.clip(points, 1e-30, 1e30))
     low, high = _limits(points)
     middle, lower, upper = np.clip(points, low, high).T
-    for position, line in enumerate(lines):
-        if not line.is_section:
-            axes.plot([0, 0], [position - 0.5, position + 0.5], color=style.GREY, linewidth=0.6)
+    crossed = np.flatnonzero([not line.is_section for line in lines])
+    axes.vlines(0, crossed - 0.5, crossed + 0.5, color=style.GREY, linewidth=0.6)
     axes.hlines(y, lower, upper, color=style.BLUE, linewidth=1.1)
     look = {"color": style.BLUE, "markersize": 3.8, "clip_on": False}
     axes.plot(middle, y, "s", **look)  # type: ignore[arg-type]

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 from matplotlib.colors import to_rgb
+from matplotlib.image import PcolorImage
 from matplotlib.ticker import MaxNLocator
 
 from seqko_cli.figures import style
@@ -77,7 +78,10 @@ def _draw_cells(page: Page, layout: _Layout, left: float, pixels: np.ndarray, dr
     rows = len(pixels)
     axes = page.axes(left, HEADER, layout.cells_width, rows * layout.row_height)
     ends = (0.5, draws + 0.5)
-    axes.imshow(pixels, aspect="auto", interpolation="nearest", extent=(*ends, rows, 0))
+    # Several times faster than imshow, which resamples in floating point.
+    edges = np.linspace(*ends, pixels.shape[1] + 1)
+    axes.add_image(PcolorImage(axes, edges, np.arange(rows + 1), pixels, extent=(*ends, 0, rows)))
+    axes.set(xlim=ends, ylim=(rows, 0))
     axes.hlines(np.arange(1, rows), *ends, color="white", linewidth=0.7)
     if draws <= 15 * layout.cells_width:
         axes.vlines(np.arange(1, draws) + 0.5, 0, rows, color="white", linewidth=0.5)

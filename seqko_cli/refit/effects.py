@@ -57,7 +57,8 @@ def main_effects(model: Model) -> tuple[list[Row], Fit]:
 
 def treatment_effects(model: Model, treatment: Term) -> tuple[list[Row], list[Fit]]:
     """A model for each variable, with its interaction with treatment: the usual subgroup table."""
-    rows, fits = [], []
+    rows: list[Row] = []
+    fits = []
     for term in model.variables:
         arms, levels = treatment.columns(), term.columns()
         products = (arms[:, :, None] * levels[:, None, :]).reshape(len(arms), -1)

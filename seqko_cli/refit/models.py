@@ -51,7 +51,8 @@ class Fit:
         if not self._is_estimable(contrast):
             return Estimate(problem=DEPENDENCE)
         value = contrast @ self.coefficients[equation]
-        error = np.sqrt(max(contrast @ self.covariance[equation, :, equation] @ contrast, 1e-300))
+        variance = float(contrast @ self.covariance[equation, :, equation] @ contrast)
+        error = np.sqrt(max(variance, 1e-300))
         if self.residual_df is None and not error < DIVERGED_ERROR:
             return Estimate(problem=SEPARATION)
         law = stats.norm if self.residual_df is None else stats.t(self.residual_df)

@@ -80,8 +80,9 @@ def _places(recorded: Summary, folder: Path) -> list[Path]:
 
 def _read_options(summary: Summary) -> ReadOptions:
     stored = summary.get("options", {})
-    values = {field.name: stored.get(field.name) for field in dataclasses.fields(ReadOptions)}
-    return ReadOptions(**values | {"na": tuple(values["na"] or ())})
+    names = {field.name for field in dataclasses.fields(ReadOptions)} & set(stored)
+    options = ReadOptions(**{name: stored[name] for name in names})
+    return dataclasses.replace(options, na=tuple(options.na or ()))
 
 
 def _roles(table: Table, summary: Summary) -> Roles:

@@ -110,6 +110,7 @@ class Refit:
         remark = f"reference: {row.reference}" if row.reference else ""
         if row.arm:
             remark = f"interaction p {p_text(row.p_interaction, '= ') or 'unknown'}"
+            remark += ", all arms" * (len({each.arm for each in self.rows}) > 1)
         return Block("; ".join(sections), row.variable, remark, rows)
 
 
@@ -139,8 +140,8 @@ def read_refit(folder: Path) -> Refit | None:
             Row(**{field.name: _parse(record[field.name], field.type) for field in fields})
             for record in read_records(folder / TABLE)
         )
-        notes = tuple(Note(**note) for note in details["notes"])
-        return Refit(**details | {"rows": rows, "notes": notes})
+        notes = tuple(Note(**note) for note in details.pop("notes"))
+        return Refit(rows=rows, notes=notes, **details)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(
             f"{TABLE} or {DETAILS} in {folder} is damaged.\nRun `seqko refit` again."

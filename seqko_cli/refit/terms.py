@@ -74,7 +74,7 @@ def terciles(values: Floats) -> list[float]:
     # The groups are those of R's quantile(): it interpolates, but never past the next value.
     points = ascending[[(len(values) - 1) // 3, 2 * (len(values) - 1) // 3]]
     positions = np.unique(np.minimum(np.searchsorted(distinct, points), len(distinct) - 2))
-    return [_round_within(distinct[at], distinct[at + 1]) for at in positions]
+    return [_round_within(*distinct[at : at + 2]) for at in positions]
 
 
 def with_reference(term: Term, level: str) -> Term:

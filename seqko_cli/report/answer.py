@@ -60,9 +60,14 @@ def direction_key(result: Result) -> str:
         "binomial": f"a higher chance of {name} = {labels[-1]}",
         "cox": "a higher hazard, that is, an earlier event",
     }.get(outcome.get("family", ""), f"a higher {name}")
+    higher = "higher values, or the second of two levels,"
+    order = "Levels are in alphabetical order, unless the file stores one."
     if result.is_predictive:
-        return f"+ means that higher values shift the treatment's effect towards {more}."
-    return f"+ means that higher values, or the second of two levels, go with {more}."
+        return (
+            f"+ means that {higher} shift the effect of the second arm, against the first, "
+            f"towards {more}. {order}"
+        )
+    return f"+ means that {higher} go with {more}. {order}"
 
 
 def _meaning(result: Result) -> str:
