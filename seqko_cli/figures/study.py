@@ -38,7 +38,7 @@ _SYMBOLS = {
     "rho": "ρ = {}",
 }
 _COVARIANCES = {"independent": "Independent", "equicorrelated": "Equicorrelated", "ar1": "AR(1)"}
-_GROUP_WIDTH = 0.7
+_GROUP_WIDTH = 0.6
 
 
 def study_figure(runs: pl.DataFrame, fdr: float) -> bytes:
@@ -82,7 +82,7 @@ def _draw_scores(axes: "Axes", panel: pl.DataFrame, score: str) -> None:
         axes.vlines(places, low, high, colour, linewidth=0.6, alpha=0.6)
         axes.bar(places, third - first, 0.85 * width, first, color=colour, alpha=0.3)
         means = [sample.mean() for sample in samples]
-        axes.plot(places, means, color=colour, marker=marker, markersize=3.5, lw=1.1, label=name)
+        axes.plot(means, color=colour, marker=marker, markersize=3.5, lw=1.1, label=name)
     axes.use_sticky_edges = False
     axes.set_xticks(range(len(values)), [_number(value) for value in values])
 
