@@ -2,6 +2,7 @@
 
 import shlex
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -30,7 +31,8 @@ class NumberColumn:
         if np.isinf(values).any():
             texts, numbers = self._spellings()
             raise _stray_error(self.name, self.file, texts, numbers)
-        return values + 0.0  # A copy, and without negative zeros.
+        values.flags.writeable = False  # Shared, since a copy of every column doubles the table.
+        return values
 
     def labels(self) -> Labels:
         texts, numbers = self._spellings()
@@ -75,7 +77,7 @@ class TextColumn:
             values = self.numerals.values(self.mark)
         if np.isnan(values).any():
             raise self._error(values)
-        return np.append(values + 0.0, np.nan)[self.cells.codes]
+        return np.append(values, np.nan)[self.cells.codes]
 
     def labels(self) -> Labels:
         texts, values = self.cells, [np.nan] * len(self.cells.distinct)
@@ -115,7 +117,7 @@ def _first_stray(texts: Texts, values: Floats) -> tuple[int, str]:
 def _stray_error(name: str, file: str, texts: Texts, values: Floats) -> InputError:
     row, value = _first_stray(texts, values)
     occurs = texts.counts() > 0
-    strays = dict.fromkeys(texts.distinct[i] for i in np.flatnonzero(np.isnan(values) & occurs))
+    strays = dict.fromkeys(compress(texts.distinct, np.isnan(values) & occurs))
     others = [stray for stray in strays if stray != value]
     problem = f"column {quoted(name)} is numeric except for {quoted(value)} in row {row} of {file}"
     if others:

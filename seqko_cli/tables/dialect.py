@@ -16,7 +16,7 @@ from seqko_cli.tables.wording import quoted
 # On a tie the earlier wins: a comma is the likeliest to be part of a value.
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", " ": "space"}
 _ALIASES = {name: character for character, name in SEPARATORS.items()} | {"\\t": "\t"}
-_DECLARATION = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*\s*', re.IGNORECASE)
+_DECLARATION = re.compile(r'"?sep=([^"\r\n])"?[,;\s]*', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
 _SAMPLE_LINES, _FEWEST_LINES, _SAMPLE_CHARACTERS = 500, 12, 2**18
 

@@ -1,7 +1,7 @@
 """Where the table lies among the rows of a text file or a worksheet."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from seqko_cli.notes import Note
@@ -12,6 +12,7 @@ from seqko_cli.tables.wording import counted, listed
 Row = Sequence[str]
 
 _LONGEST_PREAMBLE = 100
+_TELLING_CELLS = 100
 
 
 def is_blank(row: Row) -> bool:
@@ -30,20 +31,24 @@ def find_header(rows: Sequence[Row]) -> int:
     width = sum(not is_blank(column) for column in zip(*body, strict=True))
     rows = rows[:_LONGEST_PREAMBLE]
     filled = [index for index, row in enumerate(rows) if not is_blank(row)]
-    first = next((index for index in filled if _spans(rows[index], width)), None)
+    first = next((index for index in filled if 2 * _reach(rows[index]) > width), None)
     if first is None:
         return filled[0] if filled else 0
+    if _is_data(rows[first]) and first - 1 in filled and _filled(rows[first - 1]) > 1:
+        return first - 1  # A header that leaves many columns without a name.
     stands_on_data = first + 1 in filled and not rows[first][0].startswith("#")
-    if stands_on_data and _filled(rows[first]) >= width and len(rows[first]) <= length:
+    if stands_on_data and _reach(rows[first]) >= width and len(rows[first]) <= length:
         return first
-    later = [index for index in filled if index > first]
-    for index, below in pairwise(later):
-        if _filled(rows[index]) >= max(width - 1, 2) or len(rows[index]) == length:
-            if _is_names(rows[index], width) and any(map(is_numeral, rows[below])):
-                return index
-            if _filled(rows[index]) >= width:
-                break
-    return first
+    return next(_better_headers(rows, [i for i in filled if i > first], width), first)
+
+
+def _better_headers(rows: Sequence[Row], indices: list[int], width: int) -> Iterator[int]:
+    """A full row of names that has numbers below it, and no full row of data above."""
+    for index, below in pairwise(indices):
+        if _reach(rows[index]) >= width:
+            if _is_names(rows[index]) and any(map(is_numeral, rows[below])):
+                yield index
+            return
 
 
 def layout_notes(file: str, above: Sequence[Row], header: Row, blank_rows: int) -> list[Note]:
@@ -57,7 +62,7 @@ def layout_notes(file: str, above: Sequence[Row], header: Row, blank_rows: int) 
         notes.append(Note(f"{text} If that is wrong, pass --skip-rows.", is_warning=is_data))
     if blank_rows:
         notes.append(Note(f"Skipped {counted(blank_rows, 'blank row')} in {file}."))
-    if 2 * sum(map(is_numeral, header[:_LONGEST_PREAMBLE])) > _filled(header[:_LONGEST_PREAMBLE]):
+    if _is_data(header):
         text = f"The header of {file} looks like data: {listed(header)}. It must hold names."
         notes.append(Note(text, is_warning=True))
     return notes
@@ -67,12 +72,15 @@ def _filled(row: Row) -> int:
     return sum(map(bool, map(str.strip, row)))
 
 
-def _spans(row: Row, width: int) -> bool:
+def _reach(row: Row) -> int:
+    """How many columns a header would account for: row names need no name."""
     has_row_names = len(row) > 1 and not row[0].strip() and bool(row[1].strip())
-    return 2 * (_filled(row) + has_row_names) > width
+    return _filled(row) + has_row_names
 
 
-def _is_names(row: Row, width: int) -> bool:
-    cells = [cell.strip() for cell in row if cell.strip()]
-    is_wide = len(cells) >= width - (not row[0].strip())
-    return is_wide and not any(cell in MARKERS or is_numeral(cell) for cell in cells)
+def _is_names(row: Row) -> bool:
+    return not any(cell in MARKERS or is_numeral(cell) for cell in map(str.strip, row) if cell)
+
+
+def _is_data(row: Row) -> bool:
+    return 2 * sum(map(is_numeral, row[:_TELLING_CELLS])) > _filled(row[:_TELLING_CELLS])

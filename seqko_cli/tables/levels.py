@@ -55,7 +55,7 @@ def _tidy(text: str, value: float) -> str:
 
 
 def _key(name: str) -> str:
-    key = unicodedata.normalize("NFC", name).casefold()
+    key = unicodedata.normalize("NFKC", name).casefold()
     is_genotype = len(key) == 2 and key[0] == key[1]  # AA, Aa and aa differ only by case.
     return name if is_genotype else key
 

@@ -16,7 +16,7 @@ MARKERS = frozenset(
     {"", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null"}
 )
 # '1,000' is not 1, and '1.000' need not be.
-_TRAILING_ZEROS = re.compile(r"(?!-?\d{1,3}[.,]\d{3}$)(-?\d+[.,]\d*?)0+")
+_TRAILING_ZEROS = re.compile(r"(?!-?\d{1,3}[.,]\d{3}$)(-?\d+[.,]\d{0,20}?)0+")
 _INVISIBLE = "\u200b\ufeff"
 
 

@@ -98,7 +98,7 @@ class Numerals:
         return np.array(by_shape, dtype=bool)[self._codes]
 
     def _first(self, by_shape: list[bool]) -> str | None:
-        return self.texts[self._spread(by_shape).argmax()] if any(by_shape) else None
+        return self.texts[int(self._spread(by_shape).argmax())] if any(by_shape) else None
 
     def _tally(self, by_shape: list[str | None]) -> Counter[str]:
         tally: Counter[str] = Counter()

@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -23,7 +22,7 @@ from seqko_cli.tables.wording import quoted
 
 _MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
 _FORMAT_OPTIONS = ("separator", "encoding", "skip_rows", "sheet")
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
+_TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean):?", re.IGNORECASE)
 
 
 def read_table(path: str, options: ReadOptions) -> Table:
@@ -62,13 +61,13 @@ def _interpret(name: str, contents: Contents, options: ReadOptions) -> Table:
     if not rows:
         raise InputError(f"{name} has no rows of data, at most a header.\nExport it again.")
     check_shape(name, rows, len(contents.columns))  # Some formats state no shape beforehand.
+    _refuse_totals(name, contents.columns[0])
     named = name_columns(name, contents.columns)
     if not named.columns:
         raise InputError(f"no column of {name} has a name.\nPoint to the header with --skip-rows.")
     kept, marker_notes = blank_out(name, replace(contents, columns=named.columns), options.na)
     columns, type_notes = infer(name, kept, options.decimal)
     notes = (*contents.notes, *named.notes, *marker_notes, *type_notes)
-    notes += _summary_notes(name, contents.columns)
     return Table(name, "", rows, {column.name: column for column in columns}, named.skipped, notes)
 
 
@@ -80,13 +79,13 @@ def _idle_option_notes(format: Format, options: ReadOptions) -> list[Note]:
     ]
 
 
-def _summary_notes(name: str, columns: Sequence[RawColumn]) -> tuple[Note, ...]:
+def _refuse_totals(name: str, first_column: RawColumn) -> None:
     """A row of totals under the table would pass for a patient with extreme values."""
-    cells = columns[0].cells
+    cells = first_column.cells
     if not isinstance(cells, Texts) or (code := cells.codes[-1]) < 0:
-        return ()
-    if not _SUMMARY.fullmatch(cells.distinct[code].strip()) or cells.counts()[code] > 1:
-        return ()
-    start = quoted(cells.distinct[code])
-    text = f"The last row of {name} starts with {start}. If it is a summary, delete it."
-    return (Note(text, is_warning=True),)
+        return
+    if _TOTALS.fullmatch(cells.distinct[code].strip()) and cells.counts()[code] == 1:
+        raise InputError(
+            f"the last row of {name} starts with {quoted(cells.distinct[code])}, "
+            "so it looks like a summary.\nDelete it, or if it is data, reword that cell."
+        )

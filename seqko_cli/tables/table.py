@@ -36,7 +36,7 @@ class Column(Protocol):
     def kind(self) -> Kind: ...
 
     def numbers(self) -> Floats:
-        """Finite values, NaN where missing; an InputError names the first that is neither."""
+        """Finite values, NaN where missing, not to be changed. Anything else is an InputError."""
 
     def labels(self) -> Labels:
         """The levels that occur, with spellings of one value merged. Works for every kind."""

@@ -84,6 +84,11 @@ def test_missing_values(table_of, values, marker):
     assert values(table_of(["None", marker, "Mild"]))["x"] == ["None", None, "Mild"]
 
 
+def test_a_level_and_a_marker_that_come_late(read, values):
+    table = read("x,arm\n" + "1.5,a\n" * 3000 + "NULL,b\n2,\n")
+    assert [cells[-3:] for cells in values(table).values()] == [[1.5, None, 2], ["a", "b", None]]
+
+
 @pytest.mark.parametrize(("last", "number"), [("2.5", 2.5), ("2,5", 2.5)])
 def test_a_decimal_after_five_thousand_integers(column_of, last, number):
     assert column_of([*range(5000), last]).numbers().tolist() == [*range(5000), number]

@@ -135,9 +135,9 @@ def test_zero_and_special_missing_in_a_transport_file(read, save, values):
 
 
 def test_a_transport_file_in_a_code_page(read, save, values, said):
-    table = read(save("xport", {"city": ["Z_rich"]}).replace(b"Z_rich", b"Z\xfcrich"))
-    assert values(table) == {"city": ["Zürich"]}
-    assert "cp1252" in said(table)
+    data = save("xport", {"city": ["Z_rich"]}).replace(b"Z_rich", b"Z\xfcrich")
+    assert values(read(data)) == values(read(data, encoding="latin-1")) == {"city": ["Zürich"]}
+    assert "cp1252" in said(read(data))
 
 
 @pytest.mark.parametrize("format", ["parquet", "feather", "xlsx", "sav", "dta", "xport"])

@@ -118,7 +118,7 @@ def test_stored_tables_equal_their_text(read, save, format):
             assert (ours.kind, ours.labels().names) == (twin.kind, twin.labels().names)
             assert ours.labels().codes.tolist() == twin.labels().codes.tolist()
             if ours.kind is Kind.NUMBER:
-                assert ours.numbers().tobytes() == twin.numbers().tobytes()
+                np.testing.assert_array_equal(ours.numbers(), twin.numbers())
 
     check()
 

@@ -82,6 +82,8 @@ def test_a_clean_file_needs_no_note(read, values):
         (CLEAN.replace("\n", ",,\n"), "2 empty columns"),
         (lines(*(f",{row}" for row in [HEADER, *ROWS])), "1 empty column"),
         (lines(HEADER, *(f"{row}," for row in ROWS)), ""),
+        (lines(HEADER + ",", *ROWS), ""),
+        (",Treatment,\n" + CLEAN, "'Treatment'"),
     ],
 )
 def test_an_ordinary_file_equals_its_clean_twin(read, values, said, content, note):
@@ -153,8 +155,8 @@ def test_options_override_detection(read, values, content, options):
     ("content", "options", "warning"),
     [
         ("1,2.5,x\n2,3.5,y\n", {}, "looks like data"),
-        ("id,a\nP1,1\nP2,2\nTotal,3\n", {}, "starts with 'Total'"),
         ("a,,c\n1,2,3\n4,5,6\n", {}, "'column 2' of .*no name"),
+        ("a,b,,,\n1,2,3,4,5\n6,7,8,9,0\n", {}, "'column 5' of .*no name"),
         ("a,b,a\n1,2,1\n4,5,4\n", {}, "second copy of 'a'"),
         (CLEAN, {"sheet": "2"}, "--sheet does nothing"),
         (CLEAN, {"na": ("-99",)}, "'-99' matches nothing"),
@@ -181,6 +183,7 @@ def test_doubts_are_warnings(read, content, options, warning):
         (lines(HEADER, '1,2,"x\ny"', *ROWS, "Source: us"), {}, "line 7 .* 1 field "),
         (lines(HEADER, ROWS[0], '1,2,"x', *ROWS), {}, "quoted field in line 3"),
         ("a,b\n1,2,3\n1,5,6\n", {}, "2 names, but the rows have one field more"),
+        ("id,a\nP1,1\nP2,2\nTotal,3\n", {}, "starts with 'Total'"),
         ("a,b,a\n1,2,3\n", {}, "columns 1 and 3 .* both named 'a'"),
         (CLEAN.encode() + b"1,2,\xff\n", {}, "line 5 .* not valid utf-8"),
         (CLEAN + "1,\0,x\n", {}, "line 5 is binary"),

@@ -70,14 +70,17 @@ def _with_line_feeds(data: bytes) -> bytes:
     """polars knows LF and CRLF, but neither a lone CR nor the end-of-file mark of DOS."""
     data = data.removesuffix(b"\x1a")
     if b"\r" in data and count_bytes(data, "\r") != data.count(b"\r\n"):
-        return re.sub(rb"\r+\n|\r", b"\n", data)
+        return re.sub(rb"\r\r?\n|\r", b"\n", data)
     return data
 
 
 def _names(dialect: Dialect) -> Row:
-    """R's write.table gives the row names no field in the header."""
+    """One for each field of a row. R's write.table gives the row names none in the header."""
     header, sample = dialect.header, dialect.sample
-    if usual_length(sample) == len(header) + 1 and not is_blank([row[-1] for row in sample]):
+    length = usual_length(sample)
+    if 0 < length < len(header) and is_blank(header[length:]):
+        return header[:length]
+    if length == len(header) + 1 and not is_blank([row[-1] for row in sample]):
         return ["", *header]
     return header
 

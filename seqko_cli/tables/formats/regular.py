@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -14,7 +16,7 @@ from seqko_cli.tables.layout import Row
 from seqko_cli.tables.missing import MARKERS
 from seqko_cli.tables.numerals import COMMA, POINT, Numerals
 
-_PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _FAILURES = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
 _BLOCK = 2**18
 _SHORT_COLUMN = 2000  # Up to here a dict is quicker than two calls to polars.
@@ -34,6 +36,7 @@ class Plan:
 
     numeric: frozenset[int] = frozenset()
     mark: str = ""
+    markers: tuple[str, ...] = ()  # Only those in the sample: each costs a test of every cell.
 
 
 def plan(sample: Sequence[Row], width: int, data: bytes, decimal: str | None) -> Plan:
@@ -48,7 +51,8 @@ def plan(sample: Sequence[Row], width: int, data: bytes, decimal: str | None) ->
         return Plan()
     if marks != COMMA:
         plain = {i: cells for i, cells in plain.items() if COMMA not in "".join(cells)}
-    return Plan(frozenset(plain), marks)
+    markers = (MARKERS - {""}).intersection(chain.from_iterable(sample))
+    return Plan(frozenset(plain), marks, tuple(markers))
 
 
 def read_regular(
@@ -62,13 +66,7 @@ def read_regular(
     columns = _parse(body, plan)
     if columns is None:
         return None
-    typed = cache(lambda: _typed_columns(body))
-    cells = [
-        _texts(series)
-        if series.dtype == pl.String
-        else Numbers(series.to_numpy(), as_typed=partial(lambda i: _texts(typed()[i]), index))
-        for index, series in enumerate(columns)
-    ]
+    cells = _cells(body, columns)
     return cells if is_mended or _is_regular(body, cells) else None
 
 
@@ -83,7 +81,7 @@ def _parse(body: Body, plan: Plan) -> list[pl.Series] | None:
     with suppress(*_FAILURES):
         return _read_csv(body, plan).get_columns()
     if plan.numeric:
-        with suppress(*_FAILURES):  # A stray value below the sample should cost only its column.
+        with suppress(*_FAILURES):  # A surprise below the sample should cost only its column.
             columns = enumerate(_typed_columns(body))
             return [_cast(s, plan.mark) if i in plan.numeric else s for i, s in columns]
     return None
@@ -106,7 +104,7 @@ def _read_csv(body: Body, plan: Plan) -> pl.DataFrame:
         separator=body.separator,
         skip_lines=body.start + len(guard),
         schema={str(i): pl.Float64 if i in plan.numeric else pl.String for i in range(body.width)},
-        null_values=sorted(MARKERS - {""}) if plan.numeric else None,
+        null_values=plan.markers or None,
         decimal_comma=plan.mark == COMMA,
     )
 
@@ -115,12 +113,30 @@ def _typed_columns(body: Body) -> list[pl.Series]:
     return _read_csv(body, Plan()).get_columns()
 
 
+def _cells(body: Body, columns: list[pl.Series]) -> list[Texts | Numbers]:
+    typed = cache(lambda: _typed_columns(body))
+
+    def convert(index: int, series: pl.Series) -> Texts | Numbers:
+        if series.dtype == pl.String:
+            return _texts(series)
+        return Numbers(series.to_numpy(), as_typed=lambda: _texts(typed()[index]))
+
+    with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
+        apply = map if len(columns[0]) <= _SHORT_COLUMN else pool.map
+        return list(apply(convert, range(body.width), columns))
+
+
 def _texts(series: pl.Series) -> Texts:
     if len(series) <= _SHORT_COLUMN:
         return Texts.of(series.to_list())
-    distinct = series.drop_nulls().unique(maintain_order=True)
-    codes = series.cast(pl.Enum(distinct)).to_physical().cast(pl.Int64).fill_null(-1)
-    return Texts(distinct.to_list(), codes.to_numpy().astype(np.intp, copy=False))
+    # A factor's levels are usually all near the top, which saves a pass over the column.
+    for part in (series.head(_SHORT_COLUMN), series):
+        distinct = part.drop_nulls().unique(maintain_order=True)
+        coded = series.cast(pl.Enum(distinct), strict=False)
+        if coded.null_count() == series.null_count():
+            break
+    codes = coded.to_physical().cast(pl.Int32).fill_null(-1)
+    return Texts(distinct.to_list(), codes.to_numpy().astype(np.intp))
 
 
 def _is_regular(body: Body, cells: list[Texts | Numbers]) -> bool:

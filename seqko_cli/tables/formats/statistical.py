@@ -1,5 +1,6 @@
 """SAS, SPSS and Stata files."""
 
+import codecs
 import io
 import re
 from collections.abc import Callable
@@ -57,8 +58,9 @@ def _read(reader: Reader, source: Source, options: ReadOptions) -> Contents:
     def load(**settings: Any) -> tuple[Any, Any]:
         return reader(io.BytesIO(source.data), output_format="dict", **settings)
 
+    encoding = options.encoding and codecs.lookup(options.encoding).name  # As iconv spells it.
     try:
-        return Contents(_columns(source.name, partial(load, encoding=options.encoding)))
+        return Contents(_columns(source.name, partial(load, encoding=encoding)))
     except (UnicodeError, pyreadstat.ReadstatError) as error:
         is_encoding = isinstance(error, UnicodeError) or "encoding" in str(error)
         if options.encoding or not is_encoding:
