@@ -10,6 +10,7 @@ from seqko_cli.dataset import Dataset, Variable
 from seqko_cli.draw import Draw, canonical_order
 from seqko_cli.knockoffs.generators import GENERATORS, Generator
 from seqko_cli.knockoffs.imputation import Imputer
+from seqko_cli.knockoffs.units import in_own_units
 from seqko_cli.options import KnockoffOptions
 from seqko_cli.seeds import Stream, rng_for
 from seqko_cli.selection.statistic import statistics
@@ -69,6 +70,21 @@ class DrawStatistics:
         found = statistics(draw, draw.dataset.outcome, rng_for(self.seed, Stream.STATISTIC, index))
         effects = [found] if found.predictive is None else [found, found.predictive]
         return np.array([(effect.w, effect.slopes) for effect in effects])
+
+
+@dataclass(frozen=True, eq=False)
+class DrawInOwnUnits:
+    """The task of draw b for `generate`: knockoffs (copy, p, n) as observed values."""
+
+    sampler: Sampler
+
+    def __call__(self, index: int) -> Floats:
+        draw, rng = self.sampler.draw(index), rng_for(self.sampler.seed, Stream.OUTPUT, index)
+        knockoffs = np.empty_like(draw.knockoffs)
+        for j in draw.order:
+            variable = draw.dataset.variables[j]
+            knockoffs[:, j] = [in_own_units(variable, copy, rng) for copy in draw.knockoffs[:, j]]
+        return knockoffs
 
 
 def _covariates(dataset: Dataset, order: Ints) -> list[Variable]:

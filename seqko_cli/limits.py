@@ -9,3 +9,6 @@ MAX_FILE_BYTES = 2 * 2**30  # After decompression.
 MAX_FILE_COLUMNS = 100_000
 MAX_FILE_CELLS = 250_000_000
 MAX_READER_BYTES = 4 * 2**30  # Memory of the process that parses a binary format.
+
+# An analysis, as estimated from the size of the prepared table.
+MAX_ANALYSIS_BYTES = 16 * 2**30

@@ -7,10 +7,14 @@ import typer
 
 from seqko_cli import __version__
 from seqko_cli.commands.declare import command
+from seqko_cli.commands.filter import filter_
+from seqko_cli.commands.generate import generate
 from seqko_cli.commands.heatmap import heatmap
 from seqko_cli.commands.help import Command, Group
+from seqko_cli.commands.multi import multi
 from seqko_cli.commands.refit import refit
 from seqko_cli.commands.report import report
+from seqko_cli.commands.select import select
 from seqko_cli.commands.simulate import simulate
 from seqko_cli.commands.study import study
 
@@ -58,6 +62,10 @@ def register(function: Callable[..., None], panel: str, name: str | None = None)
 
 
 # Select
+register(generate, SELECT)
+register(filter_, SELECT)
+register(multi, SELECT)
+register(select, SELECT)
 
 # Show
 register(heatmap, SHOW)

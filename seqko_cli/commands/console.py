@@ -51,6 +51,10 @@ def set_verbosity(*, quiet: bool, verbose: bool) -> None:
     logger.propagate = False
 
 
+def shows_tables() -> bool:
+    return sys.stderr.isatty() and not _state.quiet
+
+
 def is_verbose() -> bool:
     return _state.verbose
 

@@ -24,6 +24,12 @@ class Result:
     selected: Bools
     summary: dict[str, Any] = field(default_factory=dict)
 
+    @classmethod
+    def unselected(cls, variables: tuple[str, ...], w: Floats, summary: dict[str, Any]) -> "Result":
+        """Statistics alone, before any rule has been applied."""
+        unknown, nothing = ("",) * len(variables), np.zeros(w.shape, bool)
+        return cls(variables, unknown, unknown, w, nothing, nothing[:, 0], summary)
+
     @property
     def draws(self) -> int:
         return int(self.indicators.shape[1])

@@ -52,7 +52,7 @@ def library_versions() -> dict[str, str]:
 
 
 def json_bytes(content: Mapping[str, Any]) -> bytes:
-    text = json.dumps(_plain(content), indent=2, ensure_ascii=False) + "\n"
+    text = json.dumps(json_ready(content), indent=2, ensure_ascii=False) + "\n"
     # A file name that is not valid Unicode becomes the escape that JSON has for it.
     return text.encode(errors="backslashreplace")
 
@@ -88,14 +88,14 @@ def check_keys(summary: Mapping[str, Any]) -> None:
             raise InputError(f"'{key}' in summary.json is missing or of the wrong type.")
 
 
-def _plain(value: Any) -> Any:
+def json_ready(value: Any) -> Any:
     """What JSON can hold: it has no infinity, and knows neither numpy nor paths."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: json_ready(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [json_ready(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return str(value) if isinstance(value, Path) else value

@@ -192,7 +192,8 @@ class Cox(Response):
 
 def categorical(codes: Floats) -> Response:
     """Binomial for two classes and multinomial for more, among the codes that occur."""
-    indicators = np.asarray(codes == np.unique(codes)[:, None], dtype=np.float64)
+    present = np.flatnonzero(np.bincount(codes.astype(np.intp)))
+    indicators = np.asarray(codes == present[:, None], dtype=np.float64)
     return Multinomial(indicators) if len(indicators) > 2 else Binomial(indicators[-1])
 
 
@@ -204,4 +205,9 @@ def response_of(outcome: Outcome) -> Response:
         return Cox(np.array([ranks, outcome.event]))
     if outcome.family is Family.GAUSSIAN:
         return Gaussian((values - values.mean()) / values.std())
-    return Poisson(values) if outcome.family is Family.POISSON else categorical(values)
+    if outcome.family is Family.POISSON:
+        return Poisson(values)
+    if len(first_rows := np.unique(values, return_index=True)[1]) > 2:
+        # Numbered by first appearance, so that the classes' names cannot change a result.
+        values = first_rows[np.unique(values, return_inverse=True)[1]].astype(np.float64)
+    return categorical(values)

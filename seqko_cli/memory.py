@@ -1,0 +1,34 @@
+"""How much memory an analysis will need, known before any of it is taken."""
+
+from seqko_cli.dataset import Dataset
+from seqko_cli.errors import InputError
+from seqko_cli.limits import MAX_ANALYSIS_BYTES
+from seqko_cli.solver.problem import FOLDS
+
+_INTERPRETER = 200 * 2**20
+_WORKING_COPIES = 4
+
+
+def worker_bytes(dataset: Dataset, copies: int) -> int:
+    """The peak of one draw: its covariance matrices, and a few copies of its design."""
+    width = sum(variable.width for variable in (*dataset.variables, *dataset.fixed))
+    rows = len(dataset.rows)
+    columns = width * (copies + 1) * (1 + (dataset.treatment.width if dataset.treatment else 0))
+    any_continuous = not all(variable.is_factor for variable in dataset.variables)
+    covariances = (FOLDS + 1) * max(2 * width * any_continuous, min(columns, rows)) ** 2
+    return _INTERPRETER + 8 * (covariances + _WORKING_COPIES * columns * rows)
+
+
+def check_memory(dataset: Dataset, copies: int, draws: int = 1) -> None:
+    import psutil
+
+    results = 8 * _WORKING_COPIES * len(dataset.variables) * draws * (2 if dataset.treatment else 1)
+    needed = worker_bytes(dataset, copies) + results
+    limit = min(MAX_ANALYSIS_BYTES, psutil.virtual_memory().total)
+    if needed > limit:
+        remedy = "fewer --draws" if 2 * results > needed else "--screen 500, or fewer --copies"
+        raise InputError(
+            f"{len(dataset.variables):,} variables, {len(dataset.rows):,} rows and {draws:,} "
+            f"draw(s) need about {needed / 2**30:,.0f} GiB of memory; the limit here is "
+            f"{limit / 2**30:.0f} GiB.\nPass {remedy}, or narrow the candidates with --columns."
+        )

@@ -1,0 +1,75 @@
+"""Split-sample screening with recycled rows (Barber and Candès, 2019)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from seqko_cli.arrays import Floats, Ints
+from seqko_cli.dataset import Dataset, Variable
+from seqko_cli.design import column_starts, encoded, standardised, unpenalised_columns
+from seqko_cli.draw import canonical_order
+from seqko_cli.notes import Note
+from seqko_cli.solver.crossval import largest_penalty
+from seqko_cli.solver.families import response_of
+from seqko_cli.solver.fit import fit_at
+from seqko_cli.solver.path import ElasticNet
+from seqko_cli.solver.problem import Problem
+from seqko_cli.solver.rows import RowProblem
+
+SCREENED_OUT = "screened out"
+_PENALTY_RATIOS = np.geomspace(0.9, 0.02, 30)
+
+
+def screen(dataset: Dataset, keep: int, rng: np.random.Generator) -> Dataset:
+    """Keep the variables that a lasso on half of the rows takes first."""
+    assert dataset.outcome is not None
+    if keep >= len(dataset.variables):
+        return replace(
+            dataset, notes=(*dataset.notes, Note(f"--screen {keep} keeps every variable."))
+        )
+    response = response_of(dataset.outcome)
+    shuffled = rng.permutation(len(dataset.rows))
+    rows = np.sort(shuffled[np.argsort(response.strata[shuffled], kind="stable")][::2])
+
+    order = canonical_order(dataset.variables)
+    variables = [_on_rows(dataset.variables[index], rows) for index in order]
+    fixed = unpenalised_columns([_on_rows(variable, rows) for variable in dataset.fixed], len(rows))
+    design = np.concatenate([fixed, standardised(encoded(variables))], dtype=np.float32)
+    problem = RowProblem(design, response.take(rows), ElasticNet(free=len(fixed)))
+    kept = set(order[_ranking(problem, column_starts(variables), keep)[:keep]].tolist())
+
+    note = Note(
+        f"A lasso on {len(rows):,} of the rows kept {keep:,} of {len(order):,} variables. "
+        "The selection says what matters given these alone."
+    )
+    return replace(
+        dataset,
+        variables=tuple(dataset.variables[index] for index in sorted(kept)),
+        dropped={
+            **dataset.dropped,
+            **{name: SCREENED_OUT for j, name in enumerate(dataset.names) if j not in kept},
+        },
+        notes=(*dataset.notes, note),
+        screening_rows=rows,
+    )
+
+
+def _ranking(problem: Problem, starts: Ints, keep: int) -> Ints:
+    """By coefficient once `keep` variables are in the lasso; the rest by how near they are."""
+
+    def per_variable(values: Floats) -> Floats:
+        return np.asarray(np.maximum.reduceat(values[problem.net.free :], starts[:-1]))
+
+    fit, sizes = None, np.zeros(len(starts) - 1)
+    for penalty in largest_penalty(problem) * _PENALTY_RATIOS:
+        if np.count_nonzero(sizes) >= keep or not (deeper := fit_at(problem, penalty, fit)):
+            break
+        fit = deeper
+        sizes = per_variable(np.abs(fit.dense(problem.size)[0]).max(axis=0))
+    return np.lexsort((-per_variable(problem.gradient(fit)[0]), -sizes))
+
+
+def _on_rows(variable: Variable, rows: Ints) -> Variable:
+    """For ranking, the mean is a good enough stand-in for a missing value."""
+    values = np.nan_to_num(variable.values[rows], nan=float(np.nanmean(variable.values)))
+    return replace(variable, values=values)
