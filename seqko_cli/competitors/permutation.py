@@ -74,5 +74,5 @@ class _Lassos:
             path = self._latest[index] = fit_path(problem, lambdas, self._latest.get(index))
             if len(path) < len(lambdas):
                 raise NotApplicable("the lasso does not converge on these data")
-            used = path.dense(len(self._design))[:, :, free:].any(axis=1)
-            yield np.array([self._regressors.variables_of(np.flatnonzero(row)) for row in used])
+            sizes = np.abs(path.dense(len(self._design))[:, :, free:]).sum(axis=1)
+            yield np.array([self._regressors.variables_of(np.flatnonzero(row)) for row in sizes])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from enum import StrEnum
+from itertools import compress
 
 import numpy as np
 
@@ -40,9 +41,9 @@ def plant(
     rows = len(variables[0].values)
     truth = rng.permutation(len(variables)) < signals
     predictor = np.zeros(rows)
-    for index in np.flatnonzero(truth):
-        known = ~np.isnan(variables[index].values)
-        effect = _effect(variables[index], known, Shape(shape), rng)
+    for variable in compress(variables, truth):
+        known = ~np.isnan(variable.values)
+        effect = _effect(variable, known, Shape(shape), rng)
         predictor[known] += rng.choice((-1, 1)) * (effect - effect.mean()) / effect.std()
     return draw_outcome(predictor * amplitude / np.sqrt(rows), family, rng), truth
 

@@ -31,8 +31,10 @@ def bounded(low: float, high: float, centre: float, spread: float, digits: int =
     return lambda z: np.round(low + (high - low) * ndtr(shift + spread * z), digits)
 
 
-TRAITS = ("age", "male", "size", "joints", "burden", "skin", "inflamed", "liver", "kidney")
-TRAITS += ("lipids", "pressure", "history", "place")
+TRAITS = [
+    *("age", "male", "size", "joints", "burden", "skin", "inflamed"),
+    *("liver", "kidney", "lipids", "pressure", "history", "place"),
+]
 
 CONTINUOUS: Mapping[str, tuple[Scale, Loadings]] = {
     "age": (bounded(18, 85, 49, 0.5), {"age": 0.85}),
@@ -177,7 +179,7 @@ def latent_score(
 
 
 def cut(score: Floats, shares: Mapping[str, float]) -> Ints:
-    return np.searchsorted(np.cumsum(list(shares.values()))[:-1], ndtr(score))
+    return np.digitize(score, ndtri(np.cumsum(list(shares.values()))[:-1]))
 
 
 def randomise(rng: np.random.Generator) -> dict[str, Ints]:

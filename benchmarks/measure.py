@@ -1,0 +1,63 @@
+"""Time whole commands, each on one thread. Needs Linux or macOS.
+
+A command is started by a small Python process that runs this file, because a child's peak memory
+starts at its parent's.
+"""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+
+THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS")
+
+
+class CommandError(Exception):
+    """A timed command failed or ran out of time."""
+
+
+@dataclass(frozen=True)
+class Usage:
+    """Seconds, the peak memory of the largest process, and the lines of standard output."""
+
+    cpu: float
+    wall: float
+    megabytes: float
+    lines: list[str]
+
+
+def measure(*command: object, timeout: float | None = None) -> Usage:
+    words = [str(word) for word in command]
+    print("running:", *words, file=sys.stderr, flush=True)
+    done = subprocess.run(
+        [sys.executable, __file__, json.dumps([words, timeout])],
+        env=os.environ | dict.fromkeys(THREAD_LIMITS, "1"),
+        capture_output=True,
+        encoding="utf-8",
+    )
+    if done.returncode:
+        raise CommandError(done.stderr.strip() or f"exit status {done.returncode}")
+    return Usage(**json.loads(done.stdout))
+
+
+def _run(command: list[str], timeout: float | None) -> None:
+    start = time.perf_counter()
+    try:
+        done = subprocess.run(command, stdout=subprocess.PIPE, encoding="utf-8", timeout=timeout)
+    except subprocess.TimeoutExpired:
+        sys.exit(f"not finished after {timeout:g} s")
+    except FileNotFoundError:
+        sys.exit(f"{command[0]} is not installed")
+    wall = time.perf_counter() - start
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    megabytes = used.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    usage = Usage(used.ru_utime + used.ru_stime, wall, megabytes, done.stdout.splitlines())
+    print(json.dumps(vars(usage)))
+    sys.exit(done.returncode)
+
+
+if __name__ == "__main__":
+    _run(*json.loads(sys.argv[1]))

@@ -1,0 +1,60 @@
+"""The benchmark's tables, written as plain CSV files that every program reads alike.
+
+Each file has complete rows, the outcome `y` first, and nothing but candidates after it.
+"""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from seqko_cli.options import Design
+from seqko_cli.simulation.designs import simulate_table
+
+SAMPLE = Path(__file__).parents[1] / "sample_data" / "trial.csv"
+PAPER_ROWS = 1679
+RHC_UNUSED = "X ptid cat2 adld3p urin1 sadmdte dschdte dthdte lstctdte death t3d30"
+
+
+def real_data(name: str) -> pl.DataFrame:
+    folder = os.environ.get("SEQKO_REAL_DATA")
+    if not folder:
+        raise SystemExit(f"Set SEQKO_REAL_DATA to the folder with {name}, or use --workloads.")
+    return pl.read_csv(Path(folder) / name, null_values="NA", infer_schema_length=None)
+
+
+def outcome_first(table: pl.DataFrame, outcome: str, *unused: str) -> pl.DataFrame:
+    return table.select(pl.col(outcome).alias("y"), pl.exclude(outcome, *unused)).drop_nulls()
+
+
+def trial() -> pl.DataFrame:
+    return outcome_first(pl.read_csv(SAMPLE), "acr20", "patient_id", "^post_.*$")
+
+
+def trial_times() -> pl.DataFrame:
+    """The one exception: the event indicator, post_flare, is among the columns."""
+    return outcome_first(pl.read_csv(SAMPLE), "post_days", "patient_id", "acr20", "^post_das.*$")
+
+
+def rhc() -> pl.DataFrame:
+    return outcome_first(real_data("rhc.csv"), "dth30", *RHC_UNUSED.split()).head(PAPER_ROWS)
+
+
+def hiv() -> pl.DataFrame:
+    return outcome_first(real_data("hiv_pi.csv"), "log_APV", "^log_.*$")
+
+
+def simulated(design: Design) -> pl.DataFrame:
+    return simulate_table(design, np.random.default_rng(0))[0]
+
+
+WORKLOADS: dict[str, Callable[[], pl.DataFrame]] = {
+    "trial": trial,
+    "rhc": rhc,
+    "hiv": hiv,
+    "gaussian": partial(simulated, Design()),
+    "mixed": partial(simulated, Design(binary=100)),
+}
