@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from seqko_cli import __version__
+from seqko_cli.commands.compare import compare
 from seqko_cli.commands.declare import command
 from seqko_cli.commands.filter import filter_
 from seqko_cli.commands.generate import generate
@@ -73,6 +74,7 @@ register(refit, SHOW)
 register(report, SHOW)
 
 # Trust
+register(compare, TRUST)
 
 # Simulate
 register(simulate, SIMULATE)

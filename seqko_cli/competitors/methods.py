@@ -1,7 +1,7 @@
 """All of the paper's competing methods on one table of covariates, for any number of outcomes."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -12,16 +12,16 @@ from seqko_cli.competitors.partial import PartialTests, benjamini_hochberg, benj
 from seqko_cli.competitors.permutation import PERMUTATIONS, permutation_lasso
 from seqko_cli.competitors.regressors import NotApplicable, Regressors
 from seqko_cli.competitors.selective import select_along
-from seqko_cli.dataset import Outcome, Variable
+from seqko_cli.dataset import Dataset, Outcome, Variable
 from seqko_cli.options import Family
 
 METHODS = {
     "bh": "Benjamini–Hochberg",
     "by": "Benjamini–Yekutieli",
-    "permutation_lasso": "Permutation lasso",
-    "forward_stepwise": "Post-selection, stepwise",
-    "lar": "Post-selection, LAR",
-    "lasso": "Post-selection, lasso",
+    "permutation_lasso": "the permutation lasso",
+    "forward_stepwise": "post-selection stepwise",
+    "lar": "post-selection LAR",
+    "lasso": "post-selection lasso",
 }
 _ENOUGH_FREEDOM = 50
 
@@ -80,7 +80,7 @@ class Competitors:
 
     def _post_selection(self, walk: paths.Walk, outcome: Outcome, fdr: float) -> Bools:
         if outcome.family != Family.GAUSSIAN:
-            raise NotApplicable(f"it needs a gaussian outcome, and this one is {outcome.family}")
+            raise NotApplicable(f"the outcome is {outcome.family} and not gaussian")
         y = self._regressors.adjust(outcome.values)
         return select_along(walk, self._regressors, y / np.sqrt(self._noise_variance(y)), fdr)
 
@@ -90,3 +90,18 @@ class Competitors:
         if self._tests.residual_freedom >= min(_ENOUGH_FREEDOM, rows / 2):
             return self._tests.residual_variance(y)
         return float(y @ y / (rows - len(self._regressors.fixed)))
+
+
+def compare_on(dataset: Dataset, fdr: float, rng: np.random.Generator) -> Comparison:
+    """Rows that screening has used are left out, since they favour the variables it kept."""
+    spent = () if dataset.screening_rows is None else dataset.screening_rows
+    rows = np.delete(np.arange(len(dataset.rows)), spent)
+    variables, fixed = (
+        [replace(each, values=each.values[rows], observed=each.observed[rows]) for each in group]
+        for group in (dataset.variables, dataset.fixed)
+    )
+    outcome = dataset.outcome
+    assert outcome is not None
+    event = None if outcome.event is None else outcome.event[rows]
+    outcome = replace(outcome, values=outcome.values[rows], event=event)
+    return Competitors(variables, fixed).run(outcome, fdr, rng)
