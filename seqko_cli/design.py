@@ -7,6 +7,8 @@ import numpy as np
 from seqko_cli.arrays import Floats, Ints
 from seqko_cli.dataset import Variable
 
+_CONSTANT = 1e-12  # a variance that is only rounding
+
 
 def column_starts(variables: Sequence[Variable]) -> Ints:
     """Where each variable's columns begin, and where the last one's end."""
@@ -22,10 +24,10 @@ def standardised(columns: Floats) -> Floats:
 
     Leading axes hold a column's copies, which share one scale so that none is favoured.
     """
-    centred = columns - columns.mean(axis=-1, keepdims=True)
-    squares = np.einsum("...i,...i->...", centred, centred).reshape(-1, columns.shape[-2])
-    spread = np.sqrt(squares.mean(axis=0) / columns.shape[-1])
-    centred *= 1 / np.where(spread > 1e-12, spread, np.inf)[:, None]
+    size, rows = columns.shape[-2:]
+    centred = columns - columns.sum(axis=-1, keepdims=True) / rows
+    variances = np.vecdot(centred, centred).reshape(-1, size).sum(axis=0) * (size / columns.size)
+    centred *= ((variances > _CONSTANT) / np.sqrt(variances + _CONSTANT**2))[:, None]
     return np.asarray(centred)
 
 

@@ -61,7 +61,7 @@ class SequentialGenerator:
             fits[index] = self._step(predictors, index, rng)
             copies = predictors.sample(index, fits[index].fit, self.options.copies, rng)
             knockoffs[:, index] = copies
-            predictors.append(variables[index].encode(copies).mean(axis=0))
+            predictors.append(variables[index].encode(copies).sum(axis=0))
         return knockoffs, [fits[index] for index in range(len(variables))]
 
     def _step(self, predictors: Predictors, index: int, rng: np.random.Generator) -> Tuned:

@@ -35,7 +35,7 @@ def statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> Statis
         terms += [standardised(terms[0] * arm) for arm in arms]
 
     fixed = unpenalised_columns(dataset.fixed, len(dataset.rows))
-    design = np.concatenate([fixed, *(block for term in terms for block in term)])
+    design = np.concatenate([fixed, *(block for term in terms for block in term)], dtype=np.float32)
     problem = lasso_problem(design, response_of(outcome), len(fixed), rng)
     coefs = cross_validate(problem, rng).fit.dense(len(design))[0, :, len(fixed) :]
     coefs = coefs.reshape(len(coefs), len(terms), slots.shape[1], starts[-1])
@@ -71,7 +71,7 @@ def contrast(importances: Floats) -> Floats:
 
 def _slotted_columns(draw: Draw, slots: Ints, starts: Ints) -> Floats:
     """Columns (slot, column, n): variable j's original in slots[j, 0], its copies in the others."""
-    columns = np.empty((slots.shape[1], starts[-1], draw.knockoffs.shape[2]))
+    columns = np.empty((slots.shape[1], starts[-1], draw.knockoffs.shape[2]), np.float32)
     for position, index in enumerate(draw.order):
         variable = draw.dataset.variables[index]
         own = slice(starts[position], starts[position + 1])

@@ -3,7 +3,8 @@
 import importlib.machinery
 import importlib.util
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, lru_cache
 from types import SimpleNamespace
 from typing import Any
 
@@ -14,8 +15,8 @@ from seqko_cli.errors import RunError
 from seqko_cli.solver.path import ElasticNet, Path
 
 _UNBOUNDED = 9.9e35
-# Keeps a Cholesky factor defined when columns are exactly dependent.
-_JITTER = 1e-9
+_JITTER_IN_ROUNDINGS = 100
+_MOST_JITTERS = 12
 
 # glmnet.control's defaults, except that a path never ends early because it fits well enough.
 _CONTROL: dict[str, Any] = {
@@ -102,7 +103,7 @@ def run_glmnet(
         ni=size,
         no=rows,
         x=x.T,
-        vp=_penalty_factors(size, net),
+        vp=_penalty_factors(size, net.free).copy(),
         cl=_limits(size),
         ne=size + 1,
         nx=size,
@@ -134,52 +135,58 @@ def _converged(error: int, returned: int) -> int:
 
 
 class Quadratic:
-    """½ δᵀHδ − gᵀδ plus the penalty on β + δ, for one Hessian H, which is overwritten."""
+    """½ δᵀHδ − gᵀδ plus the penalty on β + δ, for one Hessian H."""
 
     def __init__(self, hessian: Floats, net: ElasticNet) -> None:
-        size = len(hessian)
-        self._settings = {
-            "x": square_root(hessian).T,
-            "no": size,
-            "ni": size,
-            "nx": size,
-            "alpha": net.alpha,
-            "vp": _penalty_factors(size, net),
-            "cl": _limits(size),
-            "v": np.ones(size),
-            "ju": np.ones(size, np.int32),
-            "iy": np.ones(size, np.int32),
-            "xv": np.zeros(size),
-            "g": np.zeros(size),
-            **_POINT_CONTROL,
-        }
+        self._root, self._net = square_root(hessian), net
 
     def descend(self, coefs: Floats, gradient: Floats, penalty: float, tolerance: float) -> Floats:
         """glmnet's δ from β = `coefs`. Whether it is good enough is for the caller to verify."""
         size, moved = len(coefs), coefs.copy()
-        if size:
-            _routine("elnet_point")(
-                a=moved,
-                lin=-gradient,
-                alm0=penalty,
-                almc=penalty,
-                thr=tolerance,
-                r=np.zeros(size),
-                ia=np.zeros(size, np.int32),
-                mm=np.zeros(size, np.int32),
-                **self._settings,
-            )
+        _routine("elnet_point")(
+            x=self._root.T,
+            a=moved,
+            lin=-gradient,
+            alm0=penalty,
+            almc=penalty,
+            alpha=self._net.alpha,
+            thr=tolerance,
+            no=size,
+            ni=size,
+            nx=size,
+            vp=_penalty_factors(size, self._net.free),
+            cl=_limits(size),
+            v=_penalty_factors(size, 0),
+            ju=np.ones(size, np.int32),
+            iy=np.ones(size, np.int32),
+            ia=np.zeros(size, np.int32),
+            mm=np.zeros(size, np.int32),
+            r=np.zeros(size),
+            xv=np.zeros(size),
+            g=np.zeros(size),
+            **_POINT_CONTROL,
+        )
         return moved - coefs
 
 
 def square_root(products: Floats) -> Floats:
-    """A design (column, row) with as many rows as columns and these cross products."""
-    products.flat[:: len(products) + 1] += _JITTER
-    return np.asarray(np.linalg.cholesky(products))
+    """A design (column, row) with as many rows as columns and these cross products.
+
+    Exactly dependent columns have one only after a nudge to the diagonal, the size of rounding.
+    """
+    jitter = _JITTER_IN_ROUNDINGS * np.finfo(products.dtype).eps * products.diagonal().max()
+    products = products.astype(np.float64)
+    for _ in range(_MOST_JITTERS):
+        products.flat[:: len(products) + 1] += jitter
+        with suppress(np.linalg.LinAlgError):
+            return np.asarray(np.linalg.cholesky(products))
+        jitter = max(10 * jitter, 1e-12)
+    raise RunError("a matrix of covariances could not be factorised.")
 
 
-def _penalty_factors(size: int, net: ElasticNet) -> Floats:
-    return np.asarray(np.arange(size) >= net.free, dtype=np.float64)
+@lru_cache(maxsize=512)
+def _penalty_factors(size: int, free: int) -> Floats:
+    return np.asarray(np.arange(size) >= free, dtype=np.float64)
 
 
 def _limits(size: int) -> Floats:

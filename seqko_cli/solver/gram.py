@@ -24,15 +24,17 @@ class Covariances:
         capacity, rows = design.shape
         folds = 0 if rng is None else FOLDS
         self.size = 0
-        self.means = np.empty((1 + folds, capacity))
-        self.matrices = np.empty((1 + folds, capacity, capacity))
+        self.means = np.empty((1 + folds, capacity), design.dtype)
+        self.matrices = np.empty((1 + folds, capacity, capacity), design.dtype)
         self._design = design
         self._order = None if rng is None else rng.permutation(rows)
-        # In double precision, and shuffled so that each fold is a slice.
-        self.columns = np.empty(design.shape)
+        # A shuffled copy makes each fold a slice.
+        self.columns = design if rng is None else np.empty_like(design)
         self.held_out = [slice(0, 0)]
         self.held_out += [slice(f * rows // FOLDS, (f + 1) * rows // FOLDS) for f in range(folds)]
-        self.rows = np.array([rows - (fold.stop - fold.start) for fold in self.held_out])
+        self.rows = np.array(
+            [rows - (fold.stop - fold.start) for fold in self.held_out], design.dtype
+        )
 
     def with_folds(self, rng: np.random.Generator) -> "Covariances":
         if self._order is not None:
@@ -44,13 +46,12 @@ class Covariances:
     def extend(self, size: int) -> None:
         """Take in the design's columns up to `size`."""
         new = slice(self.size, size)
-        added = self._design[new]
-        self.columns[new] = added if self._order is None else added.take(self._order, axis=1)
         block, sums = self.matrices[:, new, :size], self.means[:, new]
         if self._order is None:
             np.matmul(self.columns[new], self.columns[:size].T, out=block[0])
             sums[0] = self.columns[new].sum(axis=1)
         else:
+            self.columns[new] = self._design[new].take(self._order, axis=1)
             for index, fold in enumerate(self.held_out[1:], start=1):
                 block[index] = self.columns[new, fold] @ self.columns[:size, fold].T
                 sums[index] = self.columns[new, fold].sum(axis=1)
@@ -137,13 +138,15 @@ class GramProblem:
         return np.asarray(np.square(test[self.target] - path.predict(test)[:, 0]).sum(axis=1) / 2)
 
     def _products(self, columns: Ints) -> Floats:
-        return self._matrix[columns[:, None], columns]
+        return self.covariances.matrices[self.fold].take(
+            columns[:, None] * self.covariances.means.shape[1] + columns
+        )
 
     def _slopes(self, columns: Ints, coefs: Floats) -> Floats:
         matrix = self._matrix
-        slopes = matrix[self.target] - coefs @ matrix[columns]
+        slopes = matrix[self.target] - coefs.astype(matrix.dtype) @ matrix[columns]
         slopes[:, self.target] = 0.0
-        return np.asarray(slopes)
+        return np.asarray(slopes, dtype=np.float64)
 
     def _with_intercepts(self, columns: Ints, coefs: Floats) -> Path:
         means = self.covariances.means[self.fold]

@@ -17,7 +17,7 @@ def lasso_problem(
     net = ElasticNet(free=free)
     size, rows = design.shape
     if not isinstance(response, Gaussian) or size > rows:
-        return RowProblem(design.astype(np.float32), response, net)
-    covariances = Covariances(np.concatenate([design, response.y]), rng)
+        return RowProblem(design.astype(np.float32, copy=False), response, net)
+    covariances = Covariances(np.concatenate([design, response.y], dtype=np.float32), rng)
     covariances.extend(size + 1)
     return GramProblem(covariances, size, net)

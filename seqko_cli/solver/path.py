@@ -11,21 +11,18 @@ from seqko_cli.arrays import Floats, Ints
 class ElasticNet:
     """Mean loss + λ Σ [α|β| + (1 − α)β²/2], the first `free` columns unpenalised.
 
-    Columns are penalised as they are given, so the caller scales them.
+    Columns are penalised as they are given, so the caller scales them. `slack` is the fault in
+    the KKT conditions that a fit may keep, in standard errors of a gradient: the solver's error
+    stays inside the sampling error at any n, and no time goes on digits that mean nothing.
     """
 
     alpha: float = 1.0
     free: int = 0
-    precision: float = 1e-5
+    slack: float = 0.25
 
     def tolerance(self, rows: int) -> float:
-        """glmnet's `thresh`, which keeps the solver's error far inside the sampling error."""
-        return self.precision * min(1.0, 2000 / rows)
-
-    @property
-    def slack(self) -> float:
-        """The like for a warm refit: the KKT fault allowed, in standard errors of a gradient."""
-        return float(np.sqrt(2000 * self.precision))
+        """glmnet's `thresh` for a like precision."""
+        return self.slack**2 / (4 * max(rows, 1000))
 
     def kkt_faults(self, coefs: Floats, gradient: Floats, penalty: float) -> Floats:
         """How far each coefficient (class, column) is from optimal, given the fit's gradient."""

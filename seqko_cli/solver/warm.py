@@ -18,8 +18,7 @@ from seqko_cli.solver.working import widened
 _MOST_CYCLES = 30
 _LARGEST_MOVE = 4.0  # of any row's linear predictor in one step; further, the step overshoots
 _LEAST_CURVATURE = 1e-6
-_DAMPING = 1e-4  # outweighs rounding in a single-precision Hessian, and moves no solution
-_SLOW = 0.5  # a cycle that leaves this share of the error gets a fresh Hessian
+_SLOW = 0.8  # a cycle that leaves this share of the error gets a fresh Hessian
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +38,8 @@ class _Local:
         weight = float(weights.sum())
         roots = np.sqrt(weights).astype(x.dtype)
         scaled = x * roots
-        means = np.asarray(scaled @ roots, dtype=np.float64) / weight
-        hessian = np.asarray(scaled @ scaled.T, dtype=np.float64)
-        hessian.flat[:: len(x) + 1] *= 1 + _DAMPING
-        hessian -= weight * means * means[:, None]
+        means = scaled @ roots / weight
+        hessian = scaled @ scaled.T - weight * means * means[:, None]
         return cls(columns, x, means, weight, Quadratic(hessian, problem.net))
 
     def step(
@@ -65,12 +62,13 @@ def warm_fit(problem: Regression, penalty: float, start: Path) -> Path | None:
     eta = problem.training_rows(start.predict(problem.design))
     residuals, curvature = problem.training.newton_terms(eta)
     slack = net.slack * problem.class_noise
+    rows = eta.shape[2]
     locals_: dict[int, _Local] = {}
     previous = np.full(len(coefs), np.inf)
     for _ in range(_MOST_CYCLES):
         gradient = problem.slopes(residuals)
         faults = net.kkt_faults(coefs, gradient, penalty)
-        errors = np.maximum(faults.max(axis=1), np.abs(residuals.mean(axis=1)))
+        errors = np.maximum(faults.max(axis=1), np.abs(residuals.sum(axis=1) / rows))
         if (errors <= slack).all():
             return Path.of(np.arange(size), coefs[None], intercepts[None])
         for k in np.flatnonzero(errors > slack / 2).tolist():

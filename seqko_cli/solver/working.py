@@ -5,8 +5,8 @@ import numpy as np
 from seqko_cli.arrays import Bools, Floats
 
 # Beyond the columns expected to enter, take this share and this number more of the runners-up.
-_SPARE_SHARE = 0.3
-_SPARE_COLUMNS = 6
+_SPARE_SHARE = 0.2
+_SPARE_COLUMNS = 5
 # Columns may enter this many at a time, or as many as are already in.
 _SMALLEST_BATCH = 60
 
