@@ -59,7 +59,7 @@ def main() -> None:
     extra = parser.parse_args().extra
     if sys.version_info < OLDEST_PYTHON:
         sys.exit(f"seqko needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
-    print("Installing seqko and its libraries into .venv ...", file=sys.stderr)
+    print("Installing seqko and its libraries into .venv takes a minute or two.", file=sys.stderr)
     python = create_environment(ROOT / ".venv")
     quietly = ["--quiet", "--disable-pip-version-check"]
     _run(python, "-m", "pip", "install", *quietly, "--editable", f".[{extra}]" if extra else ".")
