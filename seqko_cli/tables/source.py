@@ -12,7 +12,7 @@ from seqko_cli.errors import InputError
 from seqko_cli.tables.bounds import check_size
 from seqko_cli.tables.wording import listed
 
-_CHUNK = 2**22
+_CHUNK = 2**16  # Small enough that the allocator reuses the memory.
 _MOST_LAYERS = 3
 _WORKBOOK_PART = re.compile(r"xl/workbook\.|content\.xml$", re.IGNORECASE)
 
