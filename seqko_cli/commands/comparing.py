@@ -22,7 +22,7 @@ from seqko_cli.selection.rules import select
 
 FILES = ("not_applicable.csv", "comparison.csv")
 _COLUMNS = ("knockoffs", *METHODS)
-_HEADINGS = ("knockoffs", "BH", "BY", "permutation", "stepwise", "LAR", "lasso")
+_HEADINGS = ("knockoffs", "BH", "BY", "perm.", "step.", "LAR", "lasso")
 _MOST_SHOWN = 40
 
 
@@ -91,6 +91,7 @@ def _show(names: Sequence[str], comparison: Comparison, fdr: float, chosen: list
         f"Selected by at least one method, each aiming at a false discovery rate of {fdr:g}",
     )
     console.note()
+    console.note("perm.: the permutation lasso. step., LAR, lasso: post-selection inference.")
     if len(chosen) > _MOST_SHOWN:
         console.note(f"{len(chosen) - _MOST_SHOWN:,} more rows are in the CSV.")
     for reason in dict.fromkeys(comparison.not_applicable.values()):

@@ -5,6 +5,7 @@ from seqko_cli.options import StudyName
 from seqko_cli.simulation.studies import STUDIES
 
 TINY = ("--rows", 60, "--variables", 10, "--datasets", 2, "--tables", 1, "--jobs", 1)
+MULTI = ("study", "multi", "--rows", 200, "--variables", 24, "--datasets", 2, "-B", 2)
 
 
 @pytest.mark.slow
@@ -18,21 +19,25 @@ def test_each_study_scores_all_of_its_methods(seqko, tmp_path, name):
     assert ("n/a" in done.stderr) == (name == StudyName.DIMENSION)
 
 
+def test_the_files_agree_with_each_other(seqko, tmp_path):
+    seqko(*MULTI, "--tables", 1, "--jobs", 1, "--out", tmp_path)
+    runs, summary = pl.read_parquet(tmp_path / "runs.parquet"), pl.read_csv(tmp_path / "study.csv")
+    assert summary["method"].to_list() == ["stable", "gaussian"] * 8
+    assert summary["power"].mean() == pytest.approx(runs["tpp"].mean(), abs=1e-4)
+    assert summary.filter(value=6)["power"].mean() > 0.7
+    assert (tmp_path / "study.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
 def test_results_do_not_depend_on_workers_and_are_reused(seqko, tmp_path):
-    command = ["study", "multi", "--rows", 200, "--variables", 24, "--datasets", 2, "-B", 3]
-    first = seqko(*command, "--jobs", 2, "--out", tmp_path / "two")
-    seqko(*command, "--jobs", 1, "--out", tmp_path / "one")
-    again = seqko(*command, "--out", tmp_path / "two")
+    first = seqko(*MULTI, "--jobs", 2, "--out", tmp_path / "two")
+    again = seqko(*MULTI, "--out", tmp_path / "two")
+    seqko(*MULTI, "--jobs", 1, "--out", tmp_path / "one")
 
     one, two = (pl.read_parquet(tmp_path / name / "runs.parquet") for name in ("one", "two"))
     assert one.equals(two)
-    assert "Reusing 4 of 4" in again.stderr
     assert "Reusing" not in first.stderr
-    summary = pl.read_csv(tmp_path / "two" / "study.csv")
-    assert summary["method"].to_list() == ["stable", "gaussian"] * 8
-    assert summary["power"].mean() == pytest.approx(two["tpp"].mean(), abs=1e-4)
-    assert summary.filter(value=6)["power"].mean() > 0.7
-    assert (tmp_path / "two" / "study.png").read_bytes().startswith(b"\x89PNG")
+    assert "Reusing 4 of 4" in again.stderr
 
 
 def test_mistakes_are_explained(seqko, tmp_path):

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from sklearn.linear_model import lasso_path
 
-from seqko_cli.competitors.methods import METHODS, Competitors
+from seqko_cli.competitors.methods import METHODS, Competitors, compare_on
 from seqko_cli.competitors.permutation import permutation_lasso
 from seqko_cli.competitors.regressors import Regressors
+from seqko_cli.dataset import Dataset
 from seqko_cli.options import Covariance, Design, Family
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
 from seqko_cli.simulation.experiment import score
@@ -76,3 +77,13 @@ def test_only_the_partial_tests_need_more_rows_than_variables(variables_of):
     assert set(result.not_applicable) == {"bh", "by"}
     assert np.isnan(result.p_values).all()
     assert [selected[7] for selected in result.selected.values()] == [True] * 4
+
+
+def test_rows_spent_on_screening_are_left_out(variables_of):
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((200, 4))
+    spent = np.arange(200) < 100
+    outcome = draw_outcome(np.where(spent, 5 * x[:, 0], x[:, 1]), Family.GAUSSIAN, rng)
+    dataset = Dataset(variables_of(x), np.arange(200), outcome, screening_rows=np.arange(100))
+    p_values = compare_on(dataset, 0.2, rng).p_values
+    assert p_values[0] > 1e-3 > p_values[1]
