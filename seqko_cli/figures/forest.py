@@ -131,7 +131,7 @@ def _plot(axes: Axes, refit: Refit, lines: list[_Line]) -> None:
     low, high = _limits(points)
     middle, lower, upper = np.clip(points, low, high).T
     crossed = np.flatnonzero([not line.is_section for line in lines])
-    axes.vlines(0, crossed - 0.5, crossed + 0.5, color=style.GREY, linewidth=0.6)
+    axes.vlines(0 * crossed, crossed - 0.5, crossed + 0.5, color=style.GREY, linewidth=0.6)
     axes.hlines(y, lower, upper, color=style.BLUE, linewidth=1.1)
     look = {"color": style.BLUE, "markersize": 3.8, "clip_on": False}
     axes.plot(middle, y, "s", **look)  # type: ignore[arg-type]

@@ -20,6 +20,9 @@ def share(value: float) -> str:
 def error_target(summary: Mapping[str, Any]) -> str:
     """What the analysis was asked to limit; empty where that is not recorded."""
     options = summary.get("options") or {}
+    if summary.get("rule") == "posthoc":
+        level = summary.get("posthoc_level")
+        return f"post-hoc error level {level:.3g}" if level else ""
     if options.get("pfer"):
         return f"expected false selections per draw ≤ {options['pfer']}"
     if options.get("kfwer"):

@@ -106,8 +106,8 @@ def _require_an_estimate(rows: Sequence[Row]) -> None:
 
 def _warnings(rows: Sequence[Row], fits: Sequence[Fit]) -> Iterator[Note]:
     explanations = {
-        SEPARATION: "Separation: no finite estimate for {}. Such a level, or its reference, has "
-        "no events or nothing but events. Try other --cuts or another --reference, or leave the "
+        SEPARATION: "Separation: no finite estimate for {}. One of the outcomes never occurs at "
+        "such a level, or at its reference. Try other --cuts or another --reference, or leave the "
         "variable out with --variables.",
         DEPENDENCE: "Exact dependence: no estimate for {}. Such a comparison has no rows, or "
         "coincides with another in the model. Try other --cuts, or fewer --variables.",
@@ -130,6 +130,8 @@ def _title(model: Model, predictive: bool) -> str:
     target = outcome.name
     if outcome.family == Family.BINOMIAL:
         target += f" = {outcome.labels[1]}"
+    elif outcome.family == Family.COX:
+        target = f"the event timed by {target}"
     if predictive and model.treatment:
         return f"Effect of {model.treatment.name} on {target} within each subgroup"
     return f"{MEASURES[outcome.family].capitalize()}s for {target}"

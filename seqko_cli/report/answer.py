@@ -12,7 +12,7 @@ def headline(result: Result) -> str:
     if result.is_predictive:
         treatment = (result.summary.get("roles") or {}).get("treatment") or "treatment"
         return f"{amount} {verb} selected as changing the effect of {treatment} on {outcome}."
-    return f"{amount} {verb} selected as carrying information on {outcome} beyond all the others."
+    return f"{amount} {verb} selected as related to {outcome}."
 
 
 def promise(result: Result) -> list[str]:

@@ -19,7 +19,7 @@ from seqko_cli.results.sheets import read_records
 from seqko_cli.results.summary import read_json
 
 RUNNERS_UP = 10
-FEWEST_ROWS = 20
+FEWEST_ROWS, MOST_HEATMAP_ROWS = 10, 80
 CALIBRATION_COLUMNS = ("method", "shape", "signals", "amplitude", "fdr", "power")
 NOT_METHODS = ("variable", "p_value")
 
@@ -50,7 +50,7 @@ def report_html(result: Result, folder: Path) -> bytes:
         check_picture=_picture(folder / "check.png"),
         calibration=_records(folder / "calibration.csv", CALIBRATION_COLUMNS),
         calibration_picture=_picture(folder / "calibration.png"),
-        comparison=_comparison(_records(folder / "comparison.csv", NOT_METHODS)),
+        comparison=_comparison(_records(folder / "comparison.csv", NOT_METHODS), result),
         version=__version__,
     )
     return page.encode(errors="replace")
@@ -72,7 +72,8 @@ def _template() -> jinja2.Template:
 
 
 def _part(result: Result, folder: Path) -> Part:
-    shown = max(int(result.selected.sum()) + RUNNERS_UP, FEWEST_ROWS)
+    runners_up = min(int((result.frequency[~result.selected] > 0).sum()), RUNNERS_UP)
+    shown = max(int(result.selected.sum()) + runners_up, FEWEST_ROWS)
     stands_for = result.summary.get("stands_for") or {}
     rows = [
         {
@@ -84,7 +85,7 @@ def _part(result: Result, folder: Path) -> Part:
         }
         for index in result.order
     ]
-    heatmap = _data_url(heatmap_bytes(result, top=min(shown, 80)))
+    heatmap = _data_url(heatmap_bytes(result, top=min(shown, MOST_HEATMAP_ROWS)))
     forest = _picture(folder / "forest.png")
     return Part(result, heatmap, rows[:shown], rows[shown:], read_refit(folder), forest)
 
@@ -95,7 +96,7 @@ def _commands(parts: list[Part]) -> list[str]:
     return [line for line in (summary.get("command"), *refits) if line]
 
 
-def _comparison(records: list[dict[str, str]]) -> dict[str, Any] | None:
+def _comparison(records: list[dict[str, str]], result: Result) -> dict[str, Any] | None:
     """The variables that some method selects."""
     if not records:
         return None
@@ -103,7 +104,12 @@ def _comparison(records: list[dict[str, str]]) -> dict[str, Any] | None:
     methods = [name for name in methods if name not in NOT_METHODS]
     marks = [[record[name].lower() == "true" for name in methods] for record in records]
     rows = [(record, row) for record, row in zip(records, marks, strict=True) if any(row)]
-    return {"methods": methods, "rows": rows, "totals": [sum(c) for c in zip(*marks, strict=True)]}
+    return {
+        "methods": methods,
+        "rows": rows,
+        "totals": [sum(column) for column in zip(*marks, strict=True)],
+        "has_other_candidates": {r["variable"] for r in records} != set(result.variables),
+    }
 
 
 def _records(path: Path, required: tuple[str, ...]) -> list[dict[str, str]]:

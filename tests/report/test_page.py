@@ -21,7 +21,7 @@ def test_everything_in_the_folder_is_on_the_page_and_the_answer_leads(full_folde
     assert b"<script" not in page and b'<img src="missing' not in page
     expected = [
         "1,100 of 1,200 rows used",
-        "of 30 candidate variables were selected as carrying information",
+        "of 30 candidate variables were selected as related to",
         "selected as changing the effect of",
         "failed their check",
         "at most 10% of the selected variables",
@@ -32,6 +32,7 @@ def test_everything_in_the_folder_is_on_the_page_and_the_answer_leads(full_folde
         "Who responds differently",
         "right 61.0% of the time",
         "0.31 ± 0.02",
+        "had other candidates",
         "=a ● 0.010",
         "Selected 1 2",
         "Columns left out",
