@@ -40,14 +40,18 @@ class Sampler:
         )
         return cls(dataset, seed, order, generator, imputer)
 
+    def completed(self, rng: np.random.Generator) -> Dataset:
+        """The data set with a fresh imputation, if it has gaps."""
+        if self.imputer is None:
+            return self.dataset
+        covariates = self.imputer.complete(_covariates(self.dataset, self.order), rng)
+        return _with_covariates(self.dataset, covariates)
+
     def draw(self, index: int) -> Draw:
         rng = rng_for(self.seed, Stream.KNOCKOFFS, index)
-        dataset, count = self.dataset, len(self.order)
-        covariates = _covariates(dataset, self.order)
-        if self.imputer is not None:
-            covariates = self.imputer.complete(covariates, rng)
-            dataset = _with_covariates(dataset, covariates)
-        knockoffs = self.generator.draw(covariates[:count], covariates[count:], rng)
+        dataset = self.completed(rng)
+        variables = [dataset.variables[index] for index in self.order]
+        knockoffs = self.generator.draw(variables, dataset.fixed, rng)
         knockoffs = knockoffs[:, np.argsort(self.order)]
         if (spent := dataset.screening_rows) is not None:
             knockoffs[:, :, spent] = [variable.values[spent] for variable in dataset.variables]

@@ -32,17 +32,21 @@ class StoredKnockoffs:
 
     @classmethod
     def of(
-        cls, file: Table, data: Table, dataset: Dataset, transform: Transform
+        cls, file: Table, data: Table, dataset: Dataset, transform: Transform, verify: bool
     ) -> "StoredKnockoffs":
         _check_columns(file, dataset)
         lines = _lines(file, data, dataset.rows)
         alphabets, picks = [], []
         for variable in dataset.variables:
-            alphabet, chosen = (_levels if variable.is_factor else _numbers)(file, data, variable)
+            if variable.is_factor:
+                alphabet, chosen = _levels(file, data, variable)
+            else:
+                alphabet, chosen = _numbers(file, data, variable, verify)
             alphabets.append(alphabet)
             picks.append(chosen[lines].astype(np.min_scalar_type(len(alphabet))))
         stored = cls(dataset, transform, canonical_order(dataset.variables), alphabets, picks)
-        _check_alignment(file, stored.draw(0))
+        if verify:
+            _check_alignment(file, stored.draw(0))
         return stored
 
     @property
@@ -111,8 +115,12 @@ def _lines(file: Table, data: Table, rows: Ints) -> Ints:
     return np.argsort(cells).reshape(shape)[:, :, np.searchsorted(file_rows, rows)]
 
 
-def _numbers(file: Table, data: Table, variable: Variable) -> tuple[Floats, Ints]:
+def _numbers(file: Table, data: Table, variable: Variable, verify: bool) -> tuple[Floats, Ints]:
     alphabet, picks = np.unique(file.columns[variable.name].numbers(), return_inverse=True)
+    if np.isnan(alphabet[-1]):
+        raise _foreign(file, f"'{variable.name}' has a missing value")
+    if not verify:
+        return alphabet, picks
     known = np.unique(data.columns[variable.name].numbers())
     # A spreadsheet or R keeps 15 digits.
     nearest = known[

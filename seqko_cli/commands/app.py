@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 
 from seqko_cli import __version__
+from seqko_cli.commands.calibrate import calibrate
+from seqko_cli.commands.check import check
 from seqko_cli.commands.compare import compare
 from seqko_cli.commands.declare import command
 from seqko_cli.commands.filter import filter_
@@ -74,6 +76,8 @@ register(refit, SHOW)
 register(report, SHOW)
 
 # Trust
+register(check, TRUST)
+register(calibrate, TRUST)
 register(compare, TRUST)
 
 # Simulate

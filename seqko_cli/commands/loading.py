@@ -7,13 +7,14 @@ from typing import Any
 from seqko_cli.commands import console
 from seqko_cli.dataset import Dataset
 from seqko_cli.errors import InputError
-from seqko_cli.options import PrepareOptions, ReadOptions, Roles
+from seqko_cli.options import Missing, PrepareOptions, ReadOptions, Roles
 from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.redundancy import reduce_redundancy
 from seqko_cli.prepare.roles import assign_roles
 from seqko_cli.prepare.wording import counted, listing
 from seqko_cli.seeds import Stream, rng_for
 from seqko_cli.selection.screening import screen
+from seqko_cli.stored import StoredKnockoffs
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Table
 
@@ -77,6 +78,19 @@ def load(
     dataset = reduce_redundancy(dataset, preparation.cluster)
     _describe(table, dataset)
     return Loaded(data, table, roles, replace(dataset, notes=(*table.notes, *dataset.notes)))
+
+
+def load_knockoffs(
+    path: Path, loaded: Loaded, preparation: PrepareOptions, *, verify: bool = True
+) -> StoredKnockoffs:
+    """Without `verify`, values need not be the data's own: `check` judges knockoffs of any origin."""
+    if preparation.screen is not None or preparation.missing is Missing.IMPUTE:
+        raise InputError(
+            "--knockoffs cannot go with --screen or --missing impute, which change the data that "
+            "the knockoffs must imitate.\nLeave out --knockoffs."
+        )
+    file = read_table(str(path), ReadOptions(decimal="."))
+    return StoredKnockoffs.of(file, loaded.table, loaded.dataset, preparation.transform, verify)
 
 
 def _describe(table: Table, dataset: Dataset) -> None:

@@ -13,13 +13,12 @@ from seqko_cli.arrays import Floats
 from seqko_cli.commands import console
 from seqko_cli.commands.findings import selected_by, show
 from seqko_cli.commands.invocation import Invocation
-from seqko_cli.commands.loading import Loaded, load
+from seqko_cli.commands.loading import Loaded, load, load_knockoffs
 from seqko_cli.errors import InputError
 from seqko_cli.memory import check_memory, worker_bytes
 from seqko_cli.notes import Note
 from seqko_cli.options import (
     KnockoffOptions,
-    Missing,
     PrepareOptions,
     ReadOptions,
     Roles,
@@ -33,7 +32,6 @@ from seqko_cli.runs.tasks import run_tasks
 from seqko_cli.selection.reasons import obstacle
 from seqko_cli.selection.rules import rule_name
 from seqko_cli.stored import StoredKnockoffs
-from seqko_cli.tables.read import read_table
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,8 @@ def run(job: Job, as_json: bool) -> None:
     if job.out:
         check_result_folder(job.out, [job.data, job.knockoffs])
     loaded = load(job.data, job.read, job.roles, job.preparation, job.seed)
-    job, stored = _with_stored_knockoffs(job, loaded) if job.knockoffs else (job, None)
+    stored = load_knockoffs(job.knockoffs, loaded, job.preparation) if job.knockoffs else None
+    job = _fitted_to(stored, job) if stored else job
     check_memory(loaded.dataset, job.generation.copies, job.draws)
     if reason := obstacle(job.rule, job.generation.copies, len(loaded.dataset.variables)):
         console.warn(reason)
@@ -79,29 +78,22 @@ def run(job: Job, as_json: bool) -> None:
         console.note(f"Wrote {job.out}")
 
 
-def _with_stored_knockoffs(job: Job, loaded: Loaded) -> tuple[Job, StoredKnockoffs]:
+def _fitted_to(stored: StoredKnockoffs, job: Job) -> Job:
     """The file decides the number of copies and, unless --draws asks for fewer, of draws."""
-    if job.preparation.screen is not None or job.preparation.missing is Missing.IMPUTE:
-        raise InputError(
-            "--knockoffs cannot go with --screen or --missing impute, which change the data that "
-            "the knockoffs must imitate.\nLeave out --knockoffs."
-        )
-    file = read_table(str(job.knockoffs), ReadOptions(decimal="."))
-    stored = StoredKnockoffs.of(file, loaded.table, loaded.dataset, job.preparation.transform)
     given = job.invocation.given
     draws = stored.draws if job.is_multi and "draws" not in given else job.draws
     if draws > stored.draws:
         raise InputError(
-            f"--draws is {draws:,}, but {file.name} has {stored.draws:,}.\n"
+            f"--draws is {draws:,}, but {job.knockoffs} has {stored.draws:,}.\n"
             "Leave out --draws to use them all."
         )
     if "copies" in given and job.generation.copies != stored.copies:
         raise InputError(
-            f"--copies is {job.generation.copies}, but {file.name} has {stored.copies}.\n"
+            f"--copies is {job.generation.copies}, but {job.knockoffs} has {stored.copies}.\n"
             "Leave out --copies."
         )
     generation = replace(job.generation, copies=stored.copies)
-    return replace(job, draws=draws, generation=generation), stored
+    return replace(job, draws=draws, generation=generation)
 
 
 def _statistics(job: Job, loaded: Loaded, stored: StoredKnockoffs | None) -> Floats:

@@ -19,7 +19,7 @@ _SMALLEST_EIGENVALUE = 1e-6
 class GaussianGenerator:
     """Acts on the residuals R of the variables given the fixed covariates, scaled to variance 1.
 
-    The mean of the copies is N(R − `pull` R, `root` `root`ᵀ); they scatter round it with variance s.
+    The mean of the copies is N(R − `pull` R, `root` `root`ᵀ); each has variance s about it.
     """
 
     copies: int

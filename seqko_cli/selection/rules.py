@@ -22,7 +22,7 @@ _PROVEN = "proven when the knockoffs are exact"
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """`indicators` (p, B) is what each draw selects; `level` is the one that `posthoc` arrives at."""
+    """`indicators` (p, B) is what each draw selects; `level` is where `posthoc` arrives."""
 
     rule: str
     selected: Bools

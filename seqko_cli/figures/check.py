@@ -1,0 +1,63 @@
+"""The figure of `check`: each variable's swap accuracy, and its similarity to its knockoff."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from seqko_cli.diagnostics.check import TOO_CLOSE, Check
+from seqko_cli.figures import style
+
+_MOST_ROWS = 80
+
+
+def check_figure(check: Check) -> bytes:
+    is_close = check.similarities > TOO_CLOSE
+    order = np.lexsort((-check.accuracies[:-1], ~is_close, ~check.is_flagged))[:_MOST_ROWS]
+    names, rows = [style.label(check.names[j]) for j in order], np.arange(len(order))
+    panels = (
+        ("Swap test accuracy (0.5 is ideal)", check.accuracies, 0.5, check.is_flagged, "flagged"),
+        ("Correlation with its knockoff", check.similarities, 0.0, is_close, "too close"),
+    )
+    with style.styled(names):
+        figure = Figure(figsize=(7.5, 1.5 + 0.14 * len(order)), layout="constrained")
+        left, right = figure.subplots(1, 2, sharey=True)
+        for axes, (title, values, base, is_bad, fault) in zip((left, right), panels, strict=True):
+            values, is_bad = values[order], is_bad[order]
+            axes.axvline(base, color=style.GREY, linewidth=0.6)
+            axes.hlines(
+                rows,
+                base,
+                values,
+                np.where(is_bad, style.VERMILION, style.BLUE).tolist(),
+                linewidth=0.8,
+            )
+            axes.plot(values[~is_bad], rows[~is_bad], "o", color=style.BLUE, markersize=3)
+            axes.plot(
+                values[is_bad],
+                rows[is_bad],
+                "D",
+                color=style.VERMILION,
+                markersize=3.5,
+                label=fault,
+            )
+            axes.set_title(title)
+            axes.grid(axis="y", color=style.PALE)
+            if is_bad.any():
+                axes.legend(loc="lower right")
+        left.set_xlim(
+            min(0.45, check.accuracies.min() - 0.01), max(0.7, check.accuracies.max() + 0.02)
+        )
+        left.set_yticks(rows, names)
+        left.set_ylim(len(rows) - 0.3, -0.7)
+        right.set_xlim(min(-0.05, check.similarities.min() - 0.02), 1.03)
+        right.axvline(TOO_CLOSE, color=style.GREY, linestyle="--", linewidth=0.6)
+        shown = (
+            ""
+            if len(order) == len(check.names)
+            else f"; the worst {len(order)} of {len(check.names):,} variables"
+        )
+        figure.suptitle(
+            f"Check {'passed' if check.passed else 'failed'}: "
+            f"overall swap accuracy {check.swap_accuracy:.2f}{shown}",
+            fontweight="bold",
+        )
+        return style.render(figure)
