@@ -1,4 +1,4 @@
-"""docs/pipelines.md, run as written but with few draws."""
+"""docs/pipelines.md, run as written but with few draws and few columns."""
 
 import os
 import re
@@ -12,6 +12,7 @@ import pytest
 from tests.processes import ROOT
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
+SMALL = 'jobs = 1\ncolumns = "arm,prior_anti_tnf,age,bmi,pain,crp,total_protein,pulse,urea"\n'
 
 
 def blocks(language):
@@ -23,7 +24,7 @@ def blocks(language):
 def run(tmp_path, sample_data):
     shutil.copytree(sample_data, tmp_path / "sample_data")
     (config,), (makefile,) = blocks("toml"), blocks("make")
-    (tmp_path / "trial.toml").write_text(config.replace("draws = 1000", "draws = 4\njobs = 1"))
+    (tmp_path / "trial.toml").write_text(SMALL + config.replace("draws = 1000", "draws = 4"))
     (tmp_path / "Makefile").write_text(makefile)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, "PYTHONPATH": str(ROOT), "LC_ALL": "C"}

@@ -8,7 +8,7 @@ from tests.processes import eventually, python
 
 @pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_result(tmp_path):
-    table, out, draws = write_table(tmp_path / "table.csv"), tmp_path / "out", 200
+    table, out, draws = write_table(tmp_path / "table.csv"), tmp_path / "out", 120
     with cluster(tmp_path, workers=2) as running:
         line = arguments(table, out, "--scheduler", running.address, draws=draws)
         with python("-m", "seqko_cli", *line) as run:

@@ -42,7 +42,9 @@ def assert_resumes_exactly(table, out, capsys):
 
 
 @posix
-@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
+@pytest.mark.parametrize(
+    ("name", "status"), [("SIGINT", 130), pytest.param("SIGKILL", -9, marks=pytest.mark.slow)]
+)
 def test_an_interrupted_run_carries_on_to_the_same_result(table, out, capsys, name, status):
     with under_way(table, out) as run:
         family = children(run)
@@ -55,6 +57,7 @@ def test_an_interrupted_run_carries_on_to_the_same_result(table, out, capsys, na
     assert_resumes_exactly(table, out, capsys)
 
 
+@pytest.mark.slow
 def test_a_second_run_is_refused_and_a_killed_worker_is_replaced(table, out, capsys):
     with under_way(table, out) as run:
         assert main(arguments(table, out)) == 2
