@@ -46,7 +46,7 @@ def full_folder(tmp_path_factory):
     comparison = ["variable", "knockoffs", "bh", "p_value"]
     files = {
         "forest.png": forest_bytes(refit),
-        "check.json": json.dumps(check | {"advice": [IMAGE]}).encode(),
+        "check.json": json.dumps(check | {"advice": [IMAGE], "input": {"sha256": "cd"}}).encode(),
         "calibration.csv": csv_bytes(calibration, [["bh", "step", 5, 4.0, 0.31, 0.02, 0.8, 0.01]]),
         "comparison.csv": csv_bytes(
             comparison, [["=a", False, True, 0.01], [IMAGE, True, True, None]]

@@ -6,6 +6,8 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
+pytestmark = pytest.mark.slow
+
 FLAGS = (
     "--headless",
     "--disable-gpu",

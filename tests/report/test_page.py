@@ -30,6 +30,7 @@ def test_everything_in_the_folder_is_on_the_page_and_the_answer_leads(full_folde
         "optimistic",
         "Mean difference (95% CI)",
         "Who responds differently",
+        "run on other data",
         "right 61.0% of the time",
         "0.31 ± 0.02",
         "had other candidates",
