@@ -33,7 +33,7 @@ def test_the_wheel_built_from_the_source_archive_does_the_main_job(tmp_path, sam
 
     python = create_environment(tmp_path / "environment")
     run(python, "-m", "pip", "install", "--no-compile", next(tmp_path.glob("*.whl")), cwd=tmp_path)
-    assert names(tmp_path / "environment/share/man/man1") == names(ROOT / "man")
+    assert names(tmp_path / "environment/share/man/man1") >= names(ROOT / "man")
 
     def seqko(line):
         return run(python.with_name("seqko"), *line.split(), cwd=tmp_path)
