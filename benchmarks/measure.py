@@ -34,7 +34,8 @@ def measure(*command: object, timeout: float | None = None) -> Usage:
     print("running:", *words, file=sys.stderr, flush=True)
     done = subprocess.run(
         [sys.executable, __file__, json.dumps([words, timeout])],
-        env=os.environ | dict.fromkeys(THREAD_LIMITS, "1"),
+        # Users' modules are compiled once, and not at every start.
+        env=os.environ | dict.fromkeys(THREAD_LIMITS, "1") | {"PYTHONDONTWRITEBYTECODE": ""},
         capture_output=True,
         encoding="utf-8",
     )

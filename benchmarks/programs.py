@@ -14,9 +14,11 @@ from benchmarks.measure import Usage, measure
 from benchmarks.workloads import WORKLOADS
 
 HERE = Path(__file__).parent
+# knockpy's logistic lasso fails with 1.10, and heteroknockoffpy needs at least 1.8.
+_SKLEARN = "scikit-learn==1.8.*"
 # heteroknockoffpy asks for PyTorch with CUDA, several GB that its tree-based generator never loads.
 PEER_INSTALLS = (
-    ("knockpy==1.3.5", "pandas<3", "polars<2", "pyarrow", "statsmodels", "xgboost-cpu"),
+    ("knockpy==1.3.5", "pandas<3", "polars<2", "pyarrow", "statsmodels", "xgboost-cpu", _SKLEARN),
     ("--no-deps", "heteroknockoffpy==0.4.0"),
 )
 

@@ -102,7 +102,7 @@ def _show(names: Sequence[str], comparison: Comparison, fdr: float, chosen: list
     if "bh" in selected and (untested := np.flatnonzero(np.isnan(p_values))).size:
         console.note(
             "No partial test, being exact functions of other variables: "
-            f"{listing([names[j] for j in untested])}."
+            f"{listing([names[j] for j in untested.tolist()])}."
         )
 
 

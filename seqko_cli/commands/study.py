@@ -35,7 +35,8 @@ Tables = Annotated[
     flags.option(
         "--tables N",
         "Let a point's data sets share N tables of covariates, to save on tuning. Each still has "
-        "its own outcome and knockoffs. Default: a table each.",
+        "its own outcome and knockoffs. Default: a table each, but 10 in 'correlation' without "
+        "--full.",
         min=1,
     ),
 ]

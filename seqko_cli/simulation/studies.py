@@ -39,10 +39,14 @@ class Panel:
 @dataclass(frozen=True)
 class Study:
     """The other methods are compared with the first. `sequential` and `gaussian` are one draw from
-    that generator, and `stable` is the stable selection from many Gaussian draws."""
+    that generator, and `stable` is the stable selection from many Gaussian draws.
+
+    `quick_tables` limits the covariate tables at a point of the quick grid, where tuning is dear.
+    """
 
     panels: tuple[Panel, ...]
     methods: tuple[str, ...]
+    quick_tables: int | None = None
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,7 @@ STUDIES = {
             _correlations(Covariance.AR1, (-0.6, -0.2, 0.2, 0.6), range(-8, 9, 2)),
         ),
         ("sequential", *_COMPETITORS),
+        quick_tables=10,
     ),
     StudyName.SPARSITY: Study(
         (Panel(PAPER, "signals", (10, 40, 70, 100), tuple(range(10, 101, 10))),),
@@ -108,10 +113,11 @@ def stable_draws(options: StudyOptions) -> int:
 
 def plan(study: Study, options: StudyOptions) -> list[Batch]:
     """Cheap and costly batches alternate, so that the time left can be estimated."""
+    most_tables = options.tables or (None if options.full else study.quick_tables)
     batches = []
     for group, (parameter, designs) in enumerate(_groups(study, options)):
         datasets = range(_dataset_count(designs[0], options))
-        tables = min(options.tables or len(datasets), len(datasets))
+        tables = min(most_tables or len(datasets), len(datasets))
         batches += [
             Batch(parameter, designs, group, table, tuple(datasets[table::tables]))
             for table in range(tables)
