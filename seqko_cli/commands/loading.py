@@ -83,7 +83,7 @@ def load(
 def load_knockoffs(
     path: Path, loaded: Loaded, preparation: PrepareOptions, *, verify: bool = True
 ) -> StoredKnockoffs:
-    """Without `verify`, values need not be the data's own: `check` judges knockoffs of any origin."""
+    """Without `verify`, values need not be the data's own: `check` judges any knockoffs."""
     if preparation.screen is not None or preparation.missing is Missing.IMPUTE:
         raise InputError(
             "--knockoffs cannot go with --screen or --missing impute, which change the data that "

@@ -107,4 +107,4 @@ class Check:
                 f"{quoted(self.too_close)}. Keep one of each related group, with --exclude or "
                 "--cluster."
             )
-        return advice or ["Go on with `seqko multi`. A pass is evidence, not proof."]
+        return advice or ["Nothing needs changing. A pass is evidence, not proof."]

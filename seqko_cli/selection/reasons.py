@@ -52,7 +52,7 @@ def remarks(
         symptom = "" if w.shape[1] == 1 else f"{blank:.0%} of draws selected nothing. "
         return [
             f"{symptom}The likely reason is the floor of 1/q: {_floor(options.fdr, floor)}, and "
-            f"only {leads.sum()} stand(s) out ({leaders}). {_more_copies(options.fdr)}."
+            f"fewer stand out ({leaders}). {_more_copies(options.fdr)}."
         ]
     if not is_empty:
         return []

@@ -13,6 +13,7 @@ from seqko_cli.solver.problem import Problem
 
 LOG_STEP = 0.3
 _GRID_POINTS = 24  # down to a thousandth of the largest λ
+_NEARLY_UNPENALISED = 0.03  # of the largest λ; below it, separated classes may overflow
 _FIRST_GUESS = 0.5  # of √(2 log columns) standard errors: about where the best λ tends to be
 
 
@@ -39,15 +40,16 @@ def cross_validate(problem: Problem, rng: np.random.Generator) -> Tuned:
     grid = 1.001 * largest_penalty(problem) * np.exp(-LOG_STEP * np.arange(_GRID_POINTS))
     guess = _FIRST_GUESS * np.sqrt(2 * np.log(problem.size + 1)) * problem.noise / problem.net.alpha
     folds = problem.folds(rng)
-    for start in range(int(np.abs(np.log(grid / max(guess, grid[-1]))).argmin()), -1, -1):
-        if first := _try(problem, folds, grid[start], None):
-            break
-    else:
-        raise RunError("glmnet did not converge at any penalty.")
-    trials = [first]
+    start = int(np.abs(np.log(grid / max(guess, grid[-1]))).argmin())
+    if not (first := _try(problem, folds, grid[start], None)):
+        start, first = 0, _try(problem, folds, grid[0], None)
+    trials = [first] if first else []
     for penalties in grid[start + 1 :], grid[:start][::-1]:
         for penalty in penalties:
-            if _has_turned(trials) or not (trial := _try(problem, folds, penalty, trials[-1])):
+            if trials and _has_turned(trials):
+                break
+            if not trials or not (trial := _try(problem, folds, penalty, trials[-1])):
+                _excuse_failure(penalty / grid[0])
                 break
             trials.append(trial)
         trials.reverse()
@@ -77,6 +79,15 @@ def _try(
         fold_fits.append(fold_fit)
         losses[index] = fold.held_out_loss(fold_fit)[0]
     return _Trial(float(penalty), fit, fold_fits, losses)
+
+
+def _excuse_failure(share_of_largest: float) -> None:
+    """Stopping short of the minimum would leave an underfitted model, and invalid knockoffs."""
+    if share_of_largest > _NEARLY_UNPENALISED:
+        raise RunError(
+            "glmnet did not converge before cross-validation had found its penalty.\n"
+            "Look for very rare levels, duplicates and extreme values with `seqko check`."
+        )
 
 
 def _has_turned(trials: Sequence[_Trial]) -> bool:

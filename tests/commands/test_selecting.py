@@ -1,0 +1,309 @@
+"""`filter`, `multi` and `select` on a small table with known truth."""
+
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+
+from seqko_cli.__main__ import main
+
+TRUTH = {"x0", "x1", "x2", "x3", "site", "smoker"}
+
+
+@pytest.fixture(scope="module")
+def table(tmp_path_factory):
+    rng, rows = np.random.default_rng(0), 300
+    x, site, smoker = (
+        rng.normal(size=(10, rows)),
+        rng.integers(3, size=rows),
+        rng.integers(2, size=rows),
+    )
+    y = x[0] - x[1] + x[2] + x[3] + 2 * (site == 1) - 2 * smoker + rng.normal(size=rows)
+    columns = {f"x{j}": column.round(3) for j, column in enumerate(x)} | {
+        "site": np.array(["north", "south", "west"])[site],
+        "smoker": np.array(["no", "yes"])[smoker],
+        "constant": np.ones(rows),
+        "y": y,
+    }
+    path = tmp_path_factory.mktemp("data") / "table.csv"
+    pl.DataFrame(columns).write_csv(path)
+    return path
+
+
+@pytest.fixture(scope="module")
+def result(seqko, table):
+    out = table.parent / "result"
+    return out, seqko("multi", table, "-y", "y", "-B", 8, "-j", 1, "-o", out)
+
+
+@pytest.fixture
+def run(capsys):
+    def call(*arguments, status=0):
+        code = main(list(map(str, arguments)))
+        captured = capsys.readouterr()
+        assert code == status, captured.err
+        return captured
+
+    return call
+
+
+def statistics(folder):
+    return pl.read_parquet(folder / "statistics.parquet")
+
+
+def test_multi_writes_the_result_folder_and_prints_the_names(result):
+    out, done = result
+    names = done.stdout.splitlines()
+    selection = pl.read_csv(out / "selection.csv")
+    summary = json.loads((out / "summary.json").read_text())
+    assert set(names[:6]) == TRUTH
+    assert selection.filter("selected")["variable"].to_list() == summary["selected"] == names
+    directions = dict(selection.select("variable", "direction").rows())
+    assert [directions[name] for name in ("x0", "x1", "smoker", "site")] == ["+", "-", "-", None]
+    assert pl.read_csv(out / "indicators.csv").shape == statistics(out).shape == (12, 9)
+    assert (summary["input"]["rows_used"], summary["dropped"]) == (300, {"constant": "constant"})
+    assert (summary["options"]["family"], summary["proven"]) == ("gaussian", False)
+    assert (out / "heatmap.png").read_bytes().startswith(b"\x89PNG")
+    for phrase in "300 rows used", "Factors: site, smoker", "frequency", "heuristic":
+        assert phrase in done.stderr
+
+
+def test_the_numbers_depend_on_the_seed_and_not_on_jobs_or_format(
+    seqko, run, table, result, tmp_path
+):
+    pl.read_csv(table).write_parquet(twin := tmp_path / "twin.parquet")
+    seqko("multi", twin, "-y", "y", "-B", 8, "-j", 2, "-o", tmp_path / "two")
+    assert statistics(tmp_path / "two").equals(statistics(result[0]))
+    first = statistics(result[0]).select("variable", "draw_1")
+    for seed in 0, 1:
+        run("filter", table, "-y", "y", "--seed", seed, "-o", tmp_path / "one")
+        assert statistics(tmp_path / "one").equals(first) == (seed == 0)
+
+
+def test_filter_reads_standard_input_and_writes_nothing(seqko, table, tmp_path):
+    done = seqko(
+        "filter", "-", "-y", "y", "--json", "--quiet", input=table.read_text(), cwd=tmp_path
+    )
+    summary = json.loads(done.stdout)
+    assert set(summary["selected"]) >= TRUTH
+    assert (summary["rule"], summary["proven"], done.stderr) == ("knockoffs+", True, "")
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_floor_is_explained_and_copies_lower_it(run, table):
+    arguments = ("filter", table, "-y", "y", "-c", "x0,x1,x2,x3")
+    few = run(*arguments)
+    assert few.out == ""
+    assert "Warning: Nothing can be selected" in few.err
+    assert "--copies 5" in few.err
+    assert len(run(*arguments, "--copies", 5).out.split()) == 4
+
+
+def test_when_no_variable_enters_the_selection_is_empty(run, tmp_path):
+    grid = np.indices([2] * 8).reshape(8, -1)
+    pl.DataFrame({f"x{j}": grid[j] for j in range(8)} | {"y": grid.sum(axis=0) % 2}).write_csv(
+        tmp_path / "t.csv"
+    )
+    done = run("multi", tmp_path / "t.csv", "-y", "y", "-B", 6, "-j", 1, "-o", tmp_path / "r")
+    assert done.out == ""
+    assert "None of 8 variables selected" in done.err
+    assert (statistics(tmp_path / "r").drop("variable").to_numpy() == 0).all(axis=0).any()
+
+
+def test_treatment_gives_a_second_result(run, table, tmp_path):
+    frame = pl.read_csv(table).with_columns(
+        y=pl.col("y") + 4 * pl.col("x9") * ((pl.col("smoker") == "yes") - 0.5)
+    )
+    frame.write_csv(tmp_path / "t.csv")
+    roles = ("-y", "y", "--treatment", "smoker", "--adjust-for", "site", "--copies", 5)
+    done = run("multi", tmp_path / "t.csv", *roles, "-B", 3, "-j", 1, "-o", tmp_path / "r")
+    predictive = pl.read_csv(tmp_path / "r/predictive/selection.csv")
+    assert predictive.select("variable", "selected", "direction").row(0) == ("x9", True, "+")
+    assert not {"smoker", "site"} & set(predictive["variable"])
+    assert (tmp_path / "r/predictive/heatmap.png").exists()
+    assert "purely prognostic" in done.err
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ("--screen", 8),
+        ("--transform", "none"),
+        ("--penalty", "per-step"),
+        ("--alpha", 1),
+        ("--cluster", 0.9),
+    ],
+)
+def test_other_settings_find_the_truth_too(run, table, options):
+    assert set(run("filter", table, "-y", "y", *options).out.split()) >= TRUTH
+
+
+def test_imputation_keeps_incomplete_rows(run, table, tmp_path):
+    holes = {
+        name: pl.when(pl.int_range(300) % step > 0).then(name)
+        for name, step in (("x0", 7), ("site", 9))
+    }
+    pl.read_csv(table).with_columns(**holes).write_csv(tmp_path / "t.csv")
+    summary = json.loads(
+        run("filter", tmp_path / "t.csv", "-y", "y", "--missing", "impute", "--json").out
+    )
+    assert summary["input"]["rows_used"] == 300
+    assert set(summary["selected"]) >= TRUTH
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ((), "--outcome"),
+        (("-y", "yy"), "'y'"),
+        (("-y", "constant"), "constant"),
+        (("-y", "y", "--generator", "gaussian"), "--generator sequential"),
+        (("-y", "y", "--copies", 2, "--rule", "evalue"), "no published form"),
+    ],
+)
+def test_mistakes_are_exit_2_with_advice(run, table, options, message):
+    assert message in run("filter", table, *options, status=2).err
+
+
+def test_an_analysis_past_the_memory_limit_is_refused(run, tmp_path):
+    x = np.random.default_rng(0).normal(size=(20, 15_000)).round(2)
+    pl.DataFrame(x).write_csv(tmp_path / "wide.csv")
+    assert "--screen" in run("filter", tmp_path / "wide.csv", "-y", "column_0", status=2).err
+
+
+def test_select_repeats_the_run_and_takes_other_rules(run, result, tmp_path):
+    out, done = result
+    before = (out / "summary.json").read_bytes()
+    assert run("select", out).out == run("select", out / "statistics.parquet").out == done.stdout
+    assert run("select", out, "-q", 0.01).out == ""
+    assert set(run("select", out, "--pfer", 1, "-o", tmp_path).out.split()) >= TRUTH
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (summary["rule"], summary["options"]["pfer"]) == ("pfer", 1)
+    assert statistics(tmp_path).equals(statistics(out))
+    assert (out / "summary.json").read_bytes() == before
+    assert "--copies is 2" in run("select", out, "--copies", 2, status=2).err
+
+
+def test_select_takes_a_bare_csv(run, tmp_path):
+    (tmp_path / "w.csv").write_text("variable,draw_1\na,2\nb,3\nc,1.5\nd,-1\n")
+    assert run("select", tmp_path / "w.csv").out == ""
+    assert run("select", tmp_path / "w.csv", "--copies", 2).out == "b\na\nc\n"
+    summary = json.loads(run("select", tmp_path / "w.csv", "--rule", "posthoc", "--json").out)
+    assert summary["posthoc_level"] == pytest.approx(1 / 3)
+
+
+def test_generate_writes_own_values_and_labels_that_multi_can_use(run, table, tmp_path):
+    data = pl.read_csv(table)
+    for name in "k.csv", "k.parquet":
+        run("generate", table, "-y", "y", "-B", 3, "--copies", 2, "-j", 1, "-o", tmp_path / name)
+        done = run(
+            "multi",
+            table,
+            "-y",
+            "y",
+            "--knockoffs",
+            tmp_path / name,
+            "-j",
+            1,
+            "-o",
+            tmp_path / name[2:],
+        )
+        assert set(done.out.split()) >= TRUTH
+    knockoffs = pl.read_csv(tmp_path / "k.csv")
+    assert knockoffs.equals(pl.read_parquet(tmp_path / "k.parquet"))
+    assert knockoffs.columns == ["_row", "_draw", "_copy", *data.columns[:12]]
+    last = knockoffs.filter(_draw=3, _copy=2)
+    assert last["_row"].to_list() == list(range(1, 301))
+    assert sorted(last["x0"]) == sorted(data["x0"])
+    assert set(last["site"]) == set(data["site"])
+    assert statistics(tmp_path / "csv").equals(statistics(tmp_path / "parquet"))
+    assert statistics(tmp_path / "csv").width == 4
+
+
+def test_generate_never_reads_the_outcome(run, table, tmp_path):
+    pl.read_csv(table).with_columns(y=pl.lit("unknown")).write_csv(tmp_path / "t.csv")
+    first, second = (run("generate", path, "-y", "y").out for path in (table, tmp_path / "t.csv"))
+    assert first == second
+    assert first.startswith("_row,_draw,x0,")
+
+
+@pytest.mark.parametrize(
+    ("change", "evidence"),
+    [
+        (lambda data: data.with_columns(x0=pl.col("x0") * 1.01), "'x0' has the value"),
+        (lambda data: data.with_columns(site=pl.col("site") + "ern"), "'site' has the level"),
+        (lambda data: data.head(200), "has 200 rows"),
+        (lambda data: pl.concat([data, data.head(5)]), "lacks row 301"),
+        (lambda data: data.rename({"x4": "age"}), "no column 'age'"),
+        (lambda data: data.drop("x4"), "made with 'x4'"),
+        (lambda data: data.sort("y"), "may have been sorted"),
+    ],
+)
+def test_knockoffs_of_other_data_are_refused(run, table, tmp_path, change, evidence):
+    data = pl.read_csv(table).with_columns(x5=pl.col("x5") + pl.col("x6"))
+    data.write_csv(tmp_path / "t.csv")
+    run("generate", tmp_path / "t.csv", "-y", "y", "-o", tmp_path / "k.csv")
+    change(data).write_csv(tmp_path / "t.csv")
+    done = run("filter", tmp_path / "t.csv", "-y", "y", "--knockoffs", tmp_path / "k.csv", status=2)
+    assert evidence in done.err
+
+
+def test_knockoffs_made_with_the_outcome_in_are_refused(run, table, tmp_path):
+    run("generate", table, "-o", tmp_path / "k.csv")
+    assert (
+        "made with 'y'"
+        in run("filter", table, "-y", "y", "--knockoffs", tmp_path / "k.csv", status=2).err
+    )
+
+
+def test_check_passes_sound_knockoffs_and_fails_spoilt_ones(run, table, tmp_path):
+    done = run("check", table, "-y", "y", "-j", 1, "--strict", "-o", tmp_path)
+    record = json.loads((tmp_path / "check.json").read_text())
+    assert (record["passed"], record["flagged"]) == (True, [])
+    assert record["swap_accuracy"] == pytest.approx(0.5, abs=0.05)
+    assert (tmp_path / "check.png").exists()
+    assert "factor (3)" in done.err
+
+    run("generate", table, "-y", "y", "-o", tmp_path / "k.csv")
+    pl.read_csv(tmp_path / "k.csv").with_columns(pl.col("x7") + 2).write_csv(tmp_path / "k.csv")
+    spoilt = ("check", table, "-y", "y", "--knockoffs", tmp_path / "k.csv")
+    assert "Failed: the knockoffs of 'x7'" in run(*spoilt).err
+    run(*spoilt, "--strict", status=1)
+
+
+def test_calibrate_never_reads_the_outcome_and_recommends_copies(run, table, tmp_path):
+    pl.read_csv(table).with_columns(y=None).write_csv(tmp_path / "t.csv")
+    for path, out in (table, "a"), (tmp_path / "t.csv", "b"):
+        done = run(
+            "calibrate",
+            path,
+            "-y",
+            "y",
+            "--signals",
+            2,
+            "--amplitude",
+            6,
+            "--repeats",
+            5,
+            "-j",
+            1,
+            "-o",
+            tmp_path / out,
+        )
+    found = pl.read_csv(tmp_path / "a/calibration.csv")
+    assert found.equals(pl.read_csv(tmp_path / "b/calibration.csv"))
+    assert found.columns == [
+        "method",
+        "shape",
+        "signals",
+        "amplitude",
+        "fdr",
+        "fdr_se",
+        "power",
+        "power_se",
+    ]
+    power = dict(found.group_by("method").agg(pl.mean("power")).rows())
+    assert power["knockoffs_1"] < 0.5 < 0.8 < min(power["knockoffs_5"], power["bh"])
+    assert "Recommended: --copies 5" in done.err
+    assert (tmp_path / "a/calibration.png").exists()

@@ -1,0 +1,164 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.linalg import toeplitz
+from scipy.optimize import minimize
+
+from seqko_cli.analysis import Sampler
+from seqko_cli.dataset import Dataset
+from seqko_cli.errors import InputError
+from seqko_cli.knockoffs import sequential
+from seqko_cli.knockoffs.gaussian import equicorrelated_s, mvr_s
+from seqko_cli.knockoffs.units import in_own_units
+from seqko_cli.options import GeneratorName, KnockoffOptions, Penalty, SMethod
+from seqko_cli.prepare.variables import continuous, factor
+
+SIGMA = toeplitz(0.6 ** np.arange(5))
+GAUSSIAN = KnockoffOptions(GeneratorName.GAUSSIAN)
+
+
+def normal_rows(rows):
+    return np.random.default_rng(0).multivariate_normal(np.zeros(5), SIGMA, rows).T
+
+
+def dataset_of(columns, **roles):
+    variables = [
+        factor(f"f{j}", column, "abcdefgh")
+        if column.dtype.kind == "i"
+        else continuous(f"x{j}", column)
+        for j, column in enumerate(columns)
+    ]
+    return Dataset(tuple(variables), np.arange(len(columns[0])), **roles)
+
+
+def joint_covariance(dataset, options):
+    sampler = Sampler.fit(dataset, options, 0)
+    knockoffs = sampler.draw(0).knockoffs
+    blocks = [[v.values for v in dataset.variables], *knockoffs]
+    columns = [
+        v.encode(x) for block in blocks for v, x in zip(dataset.variables, block, strict=True)
+    ]
+    return sampler, np.cov(np.vstack([*columns, *(v.values for v in dataset.fixed)]))
+
+
+@pytest.mark.parametrize("copies", [1, 3])
+@pytest.mark.parametrize("method", list(SMethod))
+def test_gaussian_knockoffs_have_the_joint_covariance(method, copies):
+    options = replace(GAUSSIAN, copies=copies, s_method=method)
+    sampler, found = joint_covariance(dataset_of(normal_rows(50_000)), options)
+    s = sampler.generator.s[np.argsort(sampler.order)]
+    blocks = np.ones((copies + 1, copies + 1))
+    expected = np.kron(blocks, SIGMA - np.diag(s)) + np.kron(np.eye(copies + 1), np.diag(s))
+    assert s.min() > 0.25
+    np.testing.assert_allclose(found, expected, atol=0.025)
+
+
+@pytest.mark.parametrize("copies", [1, 2])
+def test_mvr_minimises_the_trace_of_the_joint_precision(copies):
+    def trace(s):
+        joint = np.kron(np.ones((copies + 1,) * 2), SIGMA - np.diag(s)) + np.diag(
+            np.tile(s, copies + 1)
+        )
+        values = np.linalg.eigvalsh(joint)
+        return (1 / values).sum() if values[0] > 0 else 1e9
+
+    best = minimize(
+        trace, np.full(5, 0.2), method="Nelder-Mead", options={"xatol": 1e-6, "maxiter": 5000}
+    )
+    np.testing.assert_allclose(mvr_s(SIGMA, copies), best.x, atol=1e-3)
+    assert equicorrelated_s(np.array([[1, 0.8], [0.8, 1]]), 1) == pytest.approx([0.4, 0.4])
+
+
+def test_the_gaussian_generator_refuses_factors():
+    x = normal_rows(50)
+    with pytest.raises(InputError, match=r"'f1'(.|\n)*--generator sequential"):
+        Sampler.fit(dataset_of([x[0], (x[1] > 0).astype(int)]), GAUSSIAN, 0)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        KnockoffOptions(),
+        KnockoffOptions(copies=2, alpha=1.0),
+        KnockoffOptions(penalty=Penalty.PER_STEP),
+    ],
+)
+def test_sequential_knockoffs_of_mixed_data_are_exchangeable_to_second_order(options):
+    x = normal_rows(20_000)
+    dataset = dataset_of(
+        [x[0], (x[1] > 0.5).astype(int), x[2], np.digitize(x[3], [-0.5, 0.5]), x[4]]
+    )
+    found = joint_covariance(dataset, options)[1]
+    owner = np.array([0, 1, 2, 3, 3, 3, 4])
+    own, apart = found[:7, :7], owner[:, None] != owner
+    np.testing.assert_allclose(found[-7:, -7:], own, atol=0.04)
+    np.testing.assert_allclose(found[:7, -7:][apart], own[apart], atol=0.04)
+    assert (np.diag(found[:7, -7:]) < 0.7 * np.diag(own)).all()
+
+
+@pytest.mark.parametrize("options", [KnockoffOptions(), GAUSSIAN])
+def test_knockoffs_relate_to_an_adjusted_column_as_their_variables_do(options):
+    x = normal_rows(20_000)
+    found = joint_covariance(dataset_of(x[1:], adjusted=(continuous("z", x[0]),)), options)[1]
+    np.testing.assert_allclose(found[-1, 4:8], SIGMA[0, 1:], atol=0.03)
+
+
+@pytest.mark.parametrize("rows", [12, 200])
+@pytest.mark.parametrize("options", [KnockoffOptions(), KnockoffOptions(copies=3), GAUSSIAN])
+def test_exact_dependencies_lone_levels_and_wide_tables_do_not_stop_a_draw(options, rows):
+    x = np.random.default_rng(0).normal(size=(30, rows))
+    columns = [*x, x[0], x[1] + x[2]]
+    if options is not GAUSSIAN:
+        level = np.digitize(x[3], [-0.5, 0.5])
+        columns += [level, (level > 0).astype(int), (np.arange(rows) == 3).astype(int)]
+    knockoffs = Sampler.fit(dataset_of(columns), options, 0).draw(0).knockoffs
+    assert np.abs(knockoffs).max() < 8
+    assert knockoffs[0, :30].std(axis=1).min() > 0.3
+    if rows == 200:
+        assert np.corrcoef(knockoffs[0, 0], x[0])[0, 1] > 0.95
+
+
+def test_a_step_that_fails_at_the_shared_penalty_is_tuned_afresh(monkeypatch):
+    x = normal_rows(2000)
+    sampler = Sampler.fit(dataset_of([x[0], (x[1] > 0).astype(int), *x[2:]]), KnockoffOptions(), 0)
+    monkeypatch.setattr(sequential, "fit_at", lambda *_: None)
+    knockoffs = sampler.draw(0).knockoffs[0]
+    assert np.corrcoef(knockoffs[1], x[0])[0, 1] == pytest.approx(
+        0.48 * sampler.dataset.variables[1].orientation, abs=0.07
+    )
+    assert np.corrcoef(knockoffs[3], x[4])[0, 1] == pytest.approx(0.6, abs=0.07)
+
+
+def test_a_draw_depends_only_on_the_seed_and_its_index():
+    dataset = dataset_of(normal_rows(100))
+    first, second, other = (Sampler.fit(dataset, KnockoffOptions(), seed) for seed in (1, 1, 2))
+    earlier = first.draw(0).knockoffs
+    np.testing.assert_array_equal(first.draw(3).knockoffs, second.draw(3).knockoffs)
+    assert not np.allclose(earlier, first.draw(3).knockoffs)
+    assert not np.allclose(earlier, other.draw(0).knockoffs)
+
+
+def test_own_units_are_the_observed_values_by_rank_and_labels_from_the_pool():
+    rng = np.random.default_rng(0)
+    counts = continuous("counts", np.array([0, 0, 7, 2.0]))
+    assert in_own_units(counts, np.array([9, -1, 0.5, 0]), rng).tolist() == [7, 0, 2, 0]
+    pooled = factor("site", np.repeat([0, 1, 2, 3], [20, 20, 3, 3]), "abcd")
+    assert set(in_own_units(pooled, np.full(46, 2.0), rng)) == {2, 3}
+
+
+def test_imputation_is_fresh_in_each_draw_keeps_what_was_seen_and_uses_the_others():
+    x, rng = normal_rows(3000), np.random.default_rng(1)
+    gaps = rng.random(x.shape) < 0.3
+    holed = np.where(gaps, np.nan, x)
+    dataset = dataset_of([*holed[:4], np.where(gaps[4], -1, np.digitize(x[4], [-0.5, 0.5]))])
+    sampler = Sampler.fit(dataset, KnockoffOptions(), 0)
+    first, second = (
+        np.array([v.values for v in sampler.draw(b).dataset.variables]) for b in (0, 1)
+    )
+    np.testing.assert_array_equal(
+        first[~gaps], np.array([v.values for v in dataset.variables])[~gaps]
+    )
+    assert (first[:4] != second[:4])[gaps[:4]].all()
+    assert set(first[4]) == {0, 1, 2}
+    np.testing.assert_allclose(np.cov(first[:4]), SIGMA[:4, :4], atol=0.08)

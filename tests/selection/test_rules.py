@@ -1,0 +1,204 @@
+"""Hand-worked cases for each rule, and a simulation of the error rate that it promises."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import nbinom
+
+from seqko_cli.errors import InputError
+from seqko_cli.options import RuleName, RuleOptions
+from seqko_cli.selection.evalues import e_bh, early_stop_evalues
+from seqko_cli.selection.reasons import obstacle, remarks
+from seqko_cli.selection.rules import kfwer_negatives, select
+from seqko_cli.selection.stable import stable_selection
+from seqko_cli.selection.statistic import contrast
+from seqko_cli.selection.threshold import fewest_selections, knockoff_plus
+
+EVALUE, POSTHOC = RuleOptions(rule=RuleName.EVALUE), RuleOptions(rule=RuleName.POSTHOC)
+
+
+def walk(signs):
+    """W of falling size with these signs."""
+    return np.array([{"+": 1, "-": -1, "0": 0}[s] * (100.0 - i) for i, s in enumerate(signs)])
+
+
+def chosen(mask):
+    return np.flatnonzero(mask).tolist()
+
+
+def draws(*columns):
+    return np.column_stack([walk(signs) for signs in columns])
+
+
+@pytest.mark.parametrize(
+    ("signs", "fdr", "copies", "count"),
+    [
+        ("+++++", 0.2, 1, 5),  # 1/5 equals the level
+        ("++++", 0.2, 1, 0),
+        ("++++0", 0.2, 1, 0),  # zeros are never selected
+        ("+++++-+", 0.2, 1, 5),
+        ("++-++++++++", 0.2, 1, 10),  # the smallest t counts, past a stretch that fails
+        ("--" + "+" * 10, 0.3, 1, 10),  # 3/10 against 0.3, which binary fractions miss
+        ("-" * 28 + "+" * 50, 0.58, 1, 50),  # 0.58 * 50 rounds to below 29
+        ("+++-", 0.2, 2, 3),
+        ("++--", 0.2, 2, 0),
+        ("+-+--", 0.2, 5, 2),
+        ("000", 0.9, 1, 0),
+    ],
+)
+def test_knockoffs_plus(signs, fdr, copies, count):
+    positives = [i for i, sign in enumerate(signs) if sign == "+"]
+    assert chosen(knockoff_plus(walk(signs), fdr, copies)) == positives[:count]
+
+
+@given(st.lists(st.integers(-4, 9), min_size=1, max_size=30), st.integers(1, 9), st.integers(1, 3))
+def test_knockoffs_plus_equals_its_definition_also_with_ties(values, tenths, copies):
+    w = np.array(values, dtype=float)
+    passing = [
+        t for t in range(1, 10) if 10 * (1 + sum(w <= -t)) <= tenths * copies * max(1, sum(w >= t))
+    ]
+    selected = knockoff_plus(w, tenths / 10, copies)
+    assert chosen(selected) == chosen(w >= min(passing, default=np.inf))
+    assert not 0 < selected.sum() < fewest_selections(tenths / 10, copies)
+
+
+def test_contrast_of_several_copies():
+    importances = np.array([[5, 1, 2, 4], [2, 5, 1, 0], [3, 3, 0, 0], [0, 0, 0, 0.0]])
+    assert contrast(importances).tolist() == [3, -4, 0, 0]
+    assert contrast(np.array([[3, 1], [1, 3.0]])).tolist() == [2, -2]
+
+
+@pytest.mark.parametrize(
+    ("sets", "expected"),
+    [
+        (["ab", "ab", "abc"], "ab"),
+        (["a", ""], ""),  # more than half, not half
+        (["ab", "ab", "ac", "bc", "abc"], "ab"),
+        # S(0.5) is empty, since the empty set is the mode; a alone does better.
+        (["", "", "abc", "abd", "acd", "abcd", "abcd"], "a"),
+        (["ab", "ac", "bc", "a", "b", "c", "abc"], "a"),  # ties: smaller set, then column order
+    ],
+)
+def test_stable_selection(sets, expected):
+    indicators = np.array([[name in each for each in sets] for name in "abcd"])
+    assert "".join(np.array([*"abcd"])[stable_selection(indicators)]) == expected
+
+
+def test_e_values():
+    # At q/2 = 0.25: (1 + 1)/8 passes, so each of the eight has p/2 = 5.5.
+    assert early_stop_evalues(walk("++++-++++--"), 0.25).tolist() == [5.5] * 4 + [0] + [5.5] * 4 + [
+        0,
+        0,
+    ]
+    # It never passes, and stops where fewer than four positives are left.
+    assert early_stop_evalues(walk("++--++"), 0.25).tolist() == [2, 2, 0, 0, 2, 0]
+    assert chosen(e_bh(np.array([4, 4, 1, 0.0]), 0.5)) == [0, 1]
+    assert chosen(e_bh(np.array([4, 3.9, 1, 0]), 0.5)) == []
+    # Mean e-values 6, 6, 6, 6, 3, 0 against p/(qk) = 12/k.
+    assert chosen(
+        select(draws("+++++0", "++++00"), RuleOptions(0.5, RuleName.EVALUE)).selected
+    ) == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("columns", "selected", "level"),
+    [
+        (["+++-+-"], [0, 1, 2], 1 / 3),  # raised, where knockoffs+ finds nothing
+        (["++++++++--"], list(range(8)), 1 / 8),  # lowered
+        (["-++"], [], None),
+        (["++-0", "+-+0"], [0], 1.0),
+        (["+++-", "++-+"], [0, 1], 0.5),
+    ],
+)
+def test_post_hoc_level(columns, selected, level):
+    found = select(draws(*columns), POSTHOC)
+    assert set(selected) <= set(chosen(found.selected))
+    assert found.level == pytest.approx(level)
+    assert found.selected.any() == bool(selected)
+
+
+def test_pfer_stops_at_the_vth_negative():
+    assert chosen(select(draws("++-+-+"), RuleOptions(pfer=1)).selected) == [0, 1]
+    assert chosen(select(draws("++-+-+"), RuleOptions(pfer=2)).selected) == [0, 1, 3]
+    assert chosen(select(draws("++-+-+"), RuleOptions(pfer=3)).selected) == [0, 1, 3, 5]
+    many = select(draws("++-", "+-+", "+++", "+-+"), RuleOptions(pfer=1))
+    assert chosen(many.selected) == [0, 1]
+    assert "at most 2" in many.promise
+
+
+@given(st.integers(1, 40), st.sampled_from([0.01, 0.05, 0.2, 0.6]))
+def test_kfwer_takes_the_most_negatives_that_the_level_allows(k, level):
+    v = kfwer_negatives(k, level)
+    assert v == 0 or nbinom.sf(k - 1, v, 0.5) <= level
+    assert nbinom.sf(k - 1, v + 1, 0.5) > level
+
+
+def test_kfwer_by_hand():
+    # P(NegBin(1) ≥ 3) = 1/8 and P(NegBin(2) ≥ 3) = 5/16.
+    assert chosen(select(draws("++-+-+"), RuleOptions(kfwer=3, level=0.125)).selected) == [0, 1]
+    assert chosen(select(draws("++-+-+"), RuleOptions(kfwer=3, level=0.32)).selected) == [0, 1, 3]
+    assert "at least 5" in obstacle(RuleOptions(kfwer=3), 1, 50)
+    assert not select(draws("++", "++"), RuleOptions(kfwer=5)).proven
+
+
+@pytest.mark.parametrize("options", [EVALUE, POSTHOC, RuleOptions(pfer=1), RuleOptions(kfwer=5)])
+def test_rules_without_a_published_form_refuse_copies(options):
+    with pytest.raises(InputError, match="no published form"):
+        select(draws("++"), options, copies=2)
+
+
+def test_two_rules_at_once_are_refused():
+    with pytest.raises(InputError, match="--pfer and --kfwer"):
+        select(draws("++"), RuleOptions(pfer=1, kfwer=5))
+
+
+@pytest.mark.parametrize(
+    ("columns", "reason"),
+    [
+        (["+++-+-"], "--copies 5"),
+        (["+++++-", "+++-+-", "+++++-"], "33% of draws selected nothing"),
+        (["000000"], "No variable entered"),
+        (["-+-+-+"], "No variable stands out"),
+        (["+++"], "only 3 candidates"),
+    ],
+)
+def test_the_likely_reason_is_given(columns, reason):
+    w = draws(*columns)
+    assert reason in remarks(w, "abcdef"[: len(w)], select(w, RuleOptions()), RuleOptions(), 1)[0]
+
+
+def simulated(options, count):
+    """False and true selections and levels, with exact knockoffs of 25 signals and 55 nulls."""
+    rng, found = np.random.default_rng(0), []
+    for _ in range(1000):
+        z = rng.normal(size=80) + 4.5 * (np.arange(80) < 25)
+        selection = select(np.abs(z)[:, None] - np.abs(rng.normal(size=(80, count))), options)
+        found.append(
+            (selection.selected[25:].sum(), selection.selected[:25].sum(), selection.level or 1)
+        )
+    return np.transpose(found)
+
+
+def fdp(false, true, level):
+    return false / np.maximum(false + true, 1)
+
+
+@pytest.mark.parametrize(
+    ("options", "count", "error", "bound"),
+    [
+        (RuleOptions(), 1, fdp, 0.2),
+        (RuleOptions(), 8, fdp, 0.2),
+        (EVALUE, 8, fdp, 0.2),
+        (POSTHOC, 1, lambda false, true, level: fdp(false, true, level) / level, 1),
+        (POSTHOC, 8, lambda false, true, level: fdp(false, true, level) / level, 1),
+        (RuleOptions(pfer=2), 1, lambda false, *_: false, 2),
+        (RuleOptions(pfer=2), 8, lambda false, *_: false, 4),
+        (RuleOptions(kfwer=5, level=0.2), 1, lambda false, *_: false >= 5, 0.2),
+    ],
+)
+def test_each_rule_keeps_its_promise(options, count, error, bound):
+    false, true, level = simulated(options, count)
+    errors = error(false, true, level)
+    assert errors.mean() <= bound + 2.5 * errors.std() / np.sqrt(len(errors))
+    assert true.mean() > 0.85 * 25

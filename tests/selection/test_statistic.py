@@ -1,0 +1,110 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from seqko_cli.analysis import DrawStatistics, Sampler
+from seqko_cli.dataset import Dataset, Outcome
+from seqko_cli.draw import Draw
+from seqko_cli.options import Family, KnockoffOptions
+from seqko_cli.prepare.variables import continuous, factor
+from seqko_cli.selection.statistic import statistics
+
+ROWS = 300
+
+
+def table(seed=0):
+    rng = np.random.default_rng(seed)
+    x, level, flag = (
+        rng.normal(size=(4, ROWS)),
+        rng.integers(3, size=ROWS),
+        rng.integers(2, size=ROWS),
+    )
+    variables = [continuous(f"x{j}", column) for j, column in enumerate(x)]
+    variables += [factor("level", level, "abc"), factor("flag", flag, ("no", "yes"))]
+    y = x[0] - x[1] + 1.5 * (level == 1) - 1.5 * flag + rng.normal(size=ROWS)
+    return Dataset(tuple(variables), np.arange(ROWS), Outcome("y", Family.GAUSSIAN, y))
+
+
+def first_draw(dataset):
+    return DrawStatistics(Sampler.fit(dataset, KnockoffOptions(), 0).draw, 0)(0)[0]
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 5), st.integers(0, 99))
+def test_swapping_a_variable_with_its_knockoff_flips_only_its_w(j, seed):
+    dataset = table()
+    draw = Sampler.fit(dataset, KnockoffOptions(), seed).draw(0)
+    variables, knockoffs = list(dataset.variables), draw.knockoffs.copy()
+    knockoffs[0, j], variables[j] = (
+        variables[j].values,
+        replace(variables[j], values=draw.knockoffs[0, j]),
+    )
+    swapped = Draw(replace(dataset, variables=tuple(variables)), knockoffs, draw.order)
+    w, flipped = (
+        statistics(each, dataset.outcome, np.random.default_rng(0)).w for each in (draw, swapped)
+    )
+    assert w[[0, 1, 4, 5]].min() > 0.15
+    flipped[j] *= -1
+    np.testing.assert_allclose(flipped, w, atol=0.015)  # the solver's slack
+
+
+def test_a_knockoff_equal_to_its_variable_gets_a_fair_sign():
+    dataset = table()
+    draw = Sampler.fit(dataset, KnockoffOptions(), 0).draw(0)
+    draw.knockoffs[0, 0] = dataset.variables[0].values
+    w = np.array(
+        [statistics(draw, dataset.outcome, np.random.default_rng(b)).w[0] for b in range(100)]
+    )
+    assert (w != 0).all()
+    assert 35 <= (w > 0).sum() <= 65
+
+
+@settings(max_examples=8)
+@given(st.permutations(range(6)))
+def test_column_order_names_units_and_labels_change_nothing(order):
+    dataset = table()
+    twins = [
+        factor(f"v{j}", v.levels - 1 - v.observed.astype(int), "zyx")
+        if v.is_factor
+        else continuous(f"v{j}", 3 * v.observed + 7)
+        for j, v in enumerate(dataset.variables)
+    ]
+    w = first_draw(replace(dataset, variables=tuple(twins[j] for j in order)))[0]
+    np.testing.assert_array_equal(w, first_draw(dataset)[0][list(order)])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_direction_follows_values_and_the_later_label(seed):
+    slopes = first_draw(table(seed))[1]
+    assert np.sign(slopes[[0, 1, 4, 5]]).tolist() == [1, -1, 0, -1]
+
+
+def test_adjusting_for_a_confounder_removes_its_stand_in():
+    rng = np.random.default_rng(0)
+    centre = rng.integers(3, size=ROWS)
+    proxy = continuous("proxy", centre + rng.normal(size=ROWS) / 2)
+    y = Outcome("y", Family.GAUSSIAN, 2.0 * centre + rng.normal(size=ROWS))
+    dataset = Dataset((proxy, *table(1).variables), np.arange(ROWS), y)
+    assert first_draw(dataset)[0, 0] > 0.5
+    assert (
+        abs(first_draw(replace(dataset, adjusted=(factor("centre", centre, "abc"),)))[0, 0]) < 0.1
+    )
+
+
+@pytest.mark.parametrize("arms", [2, 3])
+def test_a_modifier_is_predictive_and_a_main_effect_prognostic(arms):
+    rng, dataset = np.random.default_rng(5), table()
+    arm, (x0, x1) = rng.integers(arms, size=ROWS), (v.values for v in dataset.variables[:2])
+    y = 2 * x0 + arm - 3 * x1 * ((arm == 1) - 1 / arms) + rng.normal(size=ROWS)
+    dataset = replace(
+        dataset, treatment=factor("arm", arm, "abc"), outcome=replace(dataset.outcome, values=y)
+    )
+    (prognostic, _), (predictive, slopes) = DrawStatistics(
+        Sampler.fit(dataset, KnockoffOptions(), 0).draw, 0
+    )(0)
+    assert np.flatnonzero(prognostic > 0.15).tolist() == [0]
+    assert np.flatnonzero(predictive > 0.15).tolist() == [1]
+    assert np.sign(slopes[1]) == (-1 if arms == 2 else 0)

@@ -1,0 +1,82 @@
+"""`multi` finds what is known of public data sets."""
+
+import json
+import re
+
+import pytest
+
+from seqko_cli.__main__ import main
+
+SIMULATED = {f"X{j}" for j in range(1, 11)}
+
+
+@pytest.fixture
+def multi(real_data, tmp_path):
+    def run(name, options, draws=8):
+        line = ["multi", str(real_data / name), *options.split(), "-B", str(draws), "-j", "1"]
+        assert main([*line, "-o", str(tmp_path)]) == 0
+        return json.loads((tmp_path / "summary.json").read_text())
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "options",
+    ["-y Yg -x Yb,time,status", "-y Yb -x Yg,time,status", "-y time --event status -x Yg,Yb"],
+)
+def test_simdata(multi, options):
+    selected = set(multi("simdata.csv", options)["selected"])
+    assert selected >= SIMULATED
+    assert len(selected) <= 15
+
+
+def test_actg175(multi):
+    summary = multi(
+        "ACTG175.txt", "-y cd420 -f arms,strat -x pidnum,cd496,r,cd820,cens,days,offtrt,treat,str2"
+    )
+    assert {"cd40", "arms", "cd80", "symptom"} <= set(summary["selected"])
+    assert "zprior" in summary["dropped"]
+
+
+def test_actg175_survival_with_exact_dependencies(multi):
+    summary = multi(
+        "ACTG175.txt", "-y days --event cens -f arms,strat -x pidnum,cd496,r,cd420,cd820,offtrt"
+    )
+    assert {"cd40", "symptom"} <= set(summary["selected"])
+    assert any("'arms' determines 'treat'" in warning for warning in summary["warnings"])
+
+
+@pytest.mark.slow
+def test_rhc(multi):
+    summary = multi("rhc.csv", "-y dth30 -x X,ptid,cat2,adld3p,urin1,*dte,death,t3d30")
+    assert {"surv2md1", "dnr1", "cat1", "swang1"} <= set(summary["selected"])
+    assert len(summary["selected"]) <= 25
+
+
+@pytest.mark.slow
+def test_hiv_protease(multi, real_data):
+    known = set((real_data / "hiv_pi_known_positions.txt").read_text().split())
+    selected = multi("hiv_pi.csv", "-y log_APV -x log_*", draws=12)["selected"]
+    positions = {re.search(r"\d+", name)[0] for name in selected}
+    assert len(positions & known) >= 17
+    assert len(positions - known) <= 15
+
+
+def test_pbc(multi):
+    summary = multi("pbc.csv", "-y time --event status --event-value 2 -x id")
+    assert summary["input"]["rows_used"] == 276
+    assert "bili" in summary["selected"]
+
+
+def test_adtte(multi):
+    summary = multi("formats/adtte.xpt", "-y AVAL --event CNSR --event-value 0", draws=3)
+    assert (summary["input"]["rows_used"], summary["outcome"]["family"]) == (254, "cox")
+
+
+@pytest.mark.slow
+def test_nhefs_by_following_the_message(multi, real_data, capsys, tmp_path):
+    assert main(["multi", str(real_data / "nhefs.csv"), "-y", "wt82_71", "-o", str(tmp_path)]) == 2
+    advice = re.search(r"--max-missing [\d.]*\d", capsys.readouterr().err)[0]
+    summary = multi("nhefs.csv", f"-y wt82_71 {advice}", draws=3)
+    assert summary["input"]["rows_used"] > 1300
+    assert any("Exact sums" in warning for warning in summary["warnings"])

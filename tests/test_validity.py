@@ -1,0 +1,207 @@
+"""Seeded simulations of the whole method: the FDR holds, and there is power."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from seqko_cli.analysis import Sampler
+from seqko_cli.dataset import Outcome
+from seqko_cli.options import (
+    Covariance,
+    Design,
+    Family,
+    GeneratorName,
+    KnockoffOptions,
+    Penalty,
+    PrepareOptions,
+    ReadOptions,
+    Roles,
+)
+from seqko_cli.prepare.build import prepare
+from seqko_cli.prepare.variables import continuous, factor
+from seqko_cli.selection.screening import screen
+from seqko_cli.selection.statistic import statistics
+from seqko_cli.selection.threshold import knockoff_plus
+from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
+from seqko_cli.simulation.experiment import score
+from seqko_cli.simulation.planting import Shape, plant
+from seqko_cli.tables.read import read_table
+
+Q = 0.2
+MIXED = Design(rows=400, variables=30, binary=12, signals=8, amplitude=5)
+DEFAULT = KnockoffOptions()
+
+
+def filtered(draw, outcome, truth, rng):
+    w = statistics(draw, outcome, rng).w
+    return score(knockoff_plus(w, Q, len(draw.knockoffs)), truth)[:2]
+
+
+def simulate(design, options=DEFAULT, tables=16, outcomes=5):
+    """FDP and TPP (table, 2). A table's outcomes share its knockoffs, so they are averaged."""
+    found = []
+    for seed in range(tables):
+        rng = np.random.default_rng(seed)
+        x = draw_covariates(design, rng)
+        draw = Sampler.fit(as_dataset(x), options, seed).draw(0)
+        scores = [filtered(draw, *draw_response(x, design, rng), rng) for _ in range(outcomes)]
+        found.append(np.mean(scores, axis=0))
+    return np.array(found)
+
+
+def standard_error(values):
+    return np.std(values, axis=0, ddof=1) / np.sqrt(len(values))
+
+
+def assert_controlled(scores, least_power):
+    fdr, power = np.mean(scores, axis=0)
+    assert fdr <= Q + 2 * standard_error(scores)[0]
+    assert power >= least_power
+
+
+@pytest.mark.parametrize("covariance", list(Covariance))
+def test_mixed_designs(covariance):
+    assert_controlled(simulate(replace(MIXED, covariance=covariance)), 0.75)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("copies", [1, 3])
+@pytest.mark.parametrize(
+    "family", [Family.BINOMIAL, Family.MULTINOMIAL, Family.POISSON, Family.COX]
+)
+def test_outcome_families(family, copies):
+    amplitude = {Family.BINOMIAL: 12, Family.MULTINOMIAL: 8, Family.POISSON: 5, Family.COX: 7}[
+        family
+    ]
+    design = replace(MIXED, family=family, amplitude=amplitude)
+    assert_controlled(simulate(design, KnockoffOptions(copies=copies)), 0.75)
+
+
+def test_copies_find_three_signals_where_one_copy_cannot():
+    design = replace(MIXED, signals=3)
+    assert_controlled(simulate(design, KnockoffOptions(copies=5)), 0.8)
+    assert simulate(design)[:, 1].mean() < 0.55
+
+
+@pytest.mark.parametrize("copies", [1, 5])
+def test_gaussian_generator(copies):
+    assert_controlled(
+        simulate(replace(MIXED, binary=0), KnockoffOptions(GeneratorName.GAUSSIAN, copies)), 0.75
+    )
+
+
+@pytest.mark.slow
+def test_more_variables_than_rows():
+    design = Design(rows=120, variables=150, binary=10, signals=8, amplitude=7)
+    assert_controlled(simulate(design, tables=10), 0.7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("copies", [1, 5])
+def test_global_null(copies):
+    options = KnockoffOptions(copies=copies)
+    null = simulate(replace(MIXED, signals=0), options, tables=20, outcomes=10)[:, 0]
+    assert null.mean() <= Q + 2 * standard_error(null)
+    assert_controlled(simulate(MIXED, options, tables=6), 0.75)
+
+
+@pytest.mark.slow
+def test_shared_and_per_step_penalties_agree():
+    shared, per_step = (
+        simulate(MIXED, KnockoffOptions(penalty=penalty), tables=40) for penalty in Penalty
+    )
+    assert_controlled(per_step, 0.75)
+    assert (
+        np.abs((shared - per_step).mean(axis=0)) <= 2.5 * standard_error(shared - per_step)
+    ).all()
+
+
+@pytest.mark.slow
+def test_rows_sorted_by_the_outcome_with_heavily_tied_columns():
+    design, found = replace(MIXED, binary=0, amplitude=6), []
+    for seed in range(50):
+        rng = np.random.default_rng(seed)
+        x = np.round(draw_covariates(design, rng) * np.sqrt(design.rows)) / np.sqrt(design.rows)
+        outcome, truth = draw_response(x, design, rng)
+        order = np.argsort(outcome.values)
+        draw = Sampler.fit(as_dataset(x[order]), DEFAULT, seed).draw(0)
+        found.append(filtered(draw, replace(outcome, values=outcome.values[order]), truth, rng))
+    assert_controlled(found, 0.75)
+
+
+@pytest.mark.slow
+def test_screening():
+    design, found = Design(rows=500, variables=600, signals=10, amplitude=7), []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        x = draw_covariates(design, rng)
+        outcome, truth = draw_response(x, design, rng)
+        everything = as_dataset(x, outcome)
+        kept = screen(everything, 40, rng)
+        draw = Sampler.fit(kept, DEFAULT, seed).draw(0)
+        selected = np.array(kept.names)[knockoff_plus(statistics(draw, outcome, rng).w, Q)]
+        found.append(score(np.isin(everything.names, selected), truth)[:2])
+    assert len(kept.variables) == 40
+    assert_controlled(found, 0.75)
+
+
+@pytest.mark.slow
+def test_imputation_of_a_tenth_missing_at_random():
+    found = []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        x = draw_covariates(MIXED, rng)
+        dataset = as_dataset(x)
+        holed = [
+            factor(v.name, np.where(gaps, -1, v.observed).astype(int), v.labels)
+            if v.is_factor
+            else continuous(v.name, np.where(gaps, np.nan, v.observed))
+            for v, gaps in zip(dataset.variables, rng.random(x.T.shape) < 0.1, strict=True)
+        ]
+        draw = Sampler.fit(replace(dataset, variables=tuple(holed)), DEFAULT, seed).draw(0)
+        found.append(
+            np.mean([filtered(draw, *draw_response(x, MIXED, rng), rng) for _ in range(5)], axis=0)
+        )
+    assert_controlled(found, 0.65)
+
+
+@pytest.mark.slow
+def test_predictive_selection_counts_variables_without_any_effect():
+    design, found = replace(MIXED, rows=600), []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        x, arm = draw_covariates(design, rng), rng.integers(2, size=design.rows)
+        truth = rng.permutation(design.variables) < design.signals
+        y = arm + (2 * arm - 1) * (x @ (5.0 * truth)) + rng.normal(size=design.rows)
+        dataset = replace(as_dataset(x), treatment=factor("arm", arm, "ab"))
+        draw = Sampler.fit(dataset, DEFAULT, seed).draw(0)
+        w = statistics(draw, Outcome("y", Family.GAUSSIAN, y), rng).predictive.w
+        found.append(score(knockoff_plus(w, Q), truth)[:2])
+    assert_controlled(found, 0.75)
+
+
+REAL = {
+    "ACTG175.txt": Roles(
+        factors=("arms,strat",), exclude=("pidnum,cd4[29]*,r,cd820,cens,days,offtrt,treat,str2",)
+    ),
+    "rhc.csv": Roles(exclude=("X,ptid,cat2,adld3p,urin1,*dte,death,t3d30,dth30",)),
+    "nhefs.csv": Roles(exclude=("seqn,wt82,wt82_71",)),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", REAL)
+def test_outcomes_planted_on_real_covariates(real_data, name):
+    table = read_table(str(real_data / name), ReadOptions())
+    dataset = prepare(table, REAL[name], PrepareOptions(max_missing=0.2), read_outcome=False)
+    sampler, rng, found = Sampler.fit(dataset, DEFAULT, 0), np.random.default_rng(0), []
+    for index in range(20):
+        draw = sampler.draw(index)
+        for shape in [*Shape] * 5:
+            found.append(
+                filtered(draw, *plant(dataset.variables, 8, 6, shape, Family.GAUSSIAN, rng), rng)
+            )
+    fdr, power = np.mean(found, axis=0)
+    assert fdr <= 0.23
+    assert power >= 0.6
