@@ -31,8 +31,11 @@ def test_simdata(multi, options):
 
 
 def test_actg175(multi):
+    # A third of the draws select nothing, because preanti nearly determines strat.
     summary = multi(
-        "ACTG175.txt", "-y cd420 -f arms,strat -x pidnum,cd496,r,cd820,cens,days,offtrt,treat,str2"
+        "ACTG175.txt",
+        "-y cd420 -f arms,strat -x pidnum,cd496,r,cd820,cens,days,offtrt,treat,str2",
+        draws=100,
     )
     assert {"cd40", "arms", "cd80", "symptom"} <= set(summary["selected"])
     assert "zprior" in summary["dropped"]

@@ -14,7 +14,7 @@ from seqko_cli.solver.problem import Problem
 LOG_STEP = 0.3
 _GRID_POINTS = 24  # down to a thousandth of the largest λ
 _NEARLY_UNPENALISED = 0.03  # of the largest λ; below it, separated classes may overflow
-_FIRST_GUESS = 0.5  # of √(2 log columns) standard errors: about where the best λ tends to be
+_FIRST_GUESS = 0.26  # times log(columns) standard errors: about where the best λ tends to be
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ def cross_validate(problem: Problem, rng: np.random.Generator) -> Tuned:
     """
     # Just above the largest, so that rounding lets no column into the first fit.
     grid = 1.001 * largest_penalty(problem) * np.exp(-LOG_STEP * np.arange(_GRID_POINTS))
-    guess = _FIRST_GUESS * np.sqrt(2 * np.log(problem.size + 1)) * problem.noise / problem.net.alpha
+    guess = _FIRST_GUESS * np.log(problem.size + 1) * problem.noise / problem.net.alpha
     folds = problem.folds(rng)
     start = int(np.abs(np.log(grid / max(guess, grid[-1]))).argmin())
     if not (first := _try(problem, folds, grid[start], None)):

@@ -8,7 +8,7 @@ from seqko_cli.arrays import Floats, Ints
 from seqko_cli.solver.glmnet import Quadratic, run_glmnet, square_root
 from seqko_cli.solver.path import ElasticNet, Path
 from seqko_cli.solver.problem import FOLDS
-from seqko_cli.solver.working import widened
+from seqko_cli.solver.working import LEAST_SLOPE, widened
 
 _PASSES = 100_000
 _MOST_REFITS = 8
@@ -144,7 +144,7 @@ class GramProblem:
 
     def _slopes(self, columns: Ints, coefs: Floats) -> Floats:
         matrix = self._matrix
-        slopes = matrix[self.target] - coefs.astype(matrix.dtype) @ matrix[columns]
+        slopes = matrix[self.target] - coefs.astype(matrix.dtype) @ matrix[columns] + LEAST_SLOPE
         slopes[:, self.target] = 0.0
         return np.asarray(slopes, dtype=np.float64)
 

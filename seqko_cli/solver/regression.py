@@ -8,6 +8,7 @@ import numpy as np
 from seqko_cli.arrays import Floats, Ints
 from seqko_cli.solver.families import Response
 from seqko_cli.solver.path import ElasticNet
+from seqko_cli.solver.working import LEAST_SLOPE
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,5 +49,6 @@ class Regression:
         padded = np.zeros((len(residuals), self.design.shape[1]), self.design.dtype)
         padded[:, slice(None) if self.test is None else self.train] = residuals
         slopes = np.asarray(padded @ self.design.T, dtype=np.float64) / residuals.shape[1]
+        slopes += LEAST_SLOPE
         slopes[:, self.excluded] = 0.0
         return slopes

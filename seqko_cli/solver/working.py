@@ -4,11 +4,13 @@ import numpy as np
 
 from seqko_cli.arrays import Bools, Floats
 
+# Added to gradients, so that exactly zero means only "may not enter", even in a balanced design.
+LEAST_SLOPE = 1e-30
 # Beyond the columns expected to enter, take this share and this number more of the runners-up.
 _SPARE_SHARE = 0.2
 _SPARE_COLUMNS = 5
 # Columns may enter this many at a time, or as many as are already in.
-_SMALLEST_BATCH = 60
+_SMALLEST_BATCH = 120
 
 
 def widened(working: Bools, pressure: Floats) -> Bools:
