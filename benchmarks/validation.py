@@ -1,0 +1,259 @@
+"""The simulations of docs/validation.md that no seqko command runs, printed as Markdown.
+
+Run it as `python benchmarks/validation.py [PART ...]`, in seqko's environment.
+"""
+
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from benchmarks.run import print_table
+from seqko_cli.analysis import Sampler
+from seqko_cli.arrays import Bools, Floats
+from seqko_cli.dataset import Dataset, Outcome, Variable
+from seqko_cli.diagnostics.check import Check, CheckDraw
+from seqko_cli.draw import Draw
+from seqko_cli.options import (
+    Covariance,
+    Design,
+    Family,
+    KnockoffOptions,
+    Penalty,
+    PrepareOptions,
+    ReadOptions,
+    Roles,
+    RuleName,
+    RuleOptions,
+)
+from seqko_cli.prepare.build import prepare
+from seqko_cli.prepare.variables import continuous, factor
+from seqko_cli.selection.rules import select
+from seqko_cli.selection.screening import screen
+from seqko_cli.selection.statistic import statistics
+from seqko_cli.selection.threshold import knockoff_plus
+from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
+from seqko_cli.simulation.experiment import score
+from seqko_cli.simulation.planting import Shape, plant
+from seqko_cli.tables.read import read_table
+
+Rows = Iterator[list[str]]
+
+Q = 0.2
+DEFAULT = KnockoffOptions()
+MIXED = Design(rows=800, variables=40, binary=15, signals=10, amplitude=4)
+
+
+@cache
+def trial(treatment: str | None = None) -> Dataset:
+    path = Path(__file__).parents[1] / "sample_data" / "trial.csv"
+    roles = Roles(exclude=("patient_id,acr20,post_*",), treatment=treatment)
+    return prepare(
+        read_table(str(path), ReadOptions()), roles, PrepareOptions(), read_outcome=False
+    )
+
+
+def cells(replicates: Iterable[Floats]) -> list[str]:
+    """Each column's mean and standard error."""
+    values = np.array(list(replicates), dtype=float)
+    errors = values.std(axis=0, ddof=1) / np.sqrt(len(values))
+    return [
+        f"{mean:.2f} ± {error:.2f}" for mean, error in zip(values.mean(axis=0), errors, strict=True)
+    ]
+
+
+def filtered(draw: Draw, outcome: Outcome, truth: Bools, rng: np.random.Generator) -> Floats:
+    w = statistics(draw, outcome, rng).w
+    return score(knockoff_plus(w, Q, len(draw.knockoffs)), truth)[:2]
+
+
+def simulated(design: Design, options: KnockoffOptions, seed: int) -> Floats:
+    """Mean FDP and TPP of five outcomes on one table and one draw."""
+    rng = np.random.default_rng(seed)
+    x = draw_covariates(design, rng)
+    draw = Sampler.fit(as_dataset(x), options, seed).draw(0)
+    return np.mean([filtered(draw, *draw_response(x, design, rng), rng) for _ in range(5)], axis=0)
+
+
+def families() -> Rows:
+    yield ["outcome", "amplitude", "penalty", "FDR", "power"]
+    amplitudes = {
+        Family.GAUSSIAN: 4,
+        Family.BINOMIAL: 8,
+        Family.MULTINOMIAL: 5,
+        Family.POISSON: 4,
+        Family.COX: 5,
+    }
+    cases = [
+        (Family.GAUSSIAN, Penalty.PER_STEP),
+        *((family, Penalty.SHARED) for family in amplitudes),
+    ]
+    for family, penalty in cases:
+        design, options = (
+            replace(MIXED, family=family, amplitude=amplitudes[family]),
+            KnockoffOptions(penalty=penalty),
+        )
+        yield [
+            family,
+            str(design.amplitude),
+            penalty,
+            *cells(simulated(design, options, seed) for seed in range(30)),
+        ]
+
+
+def rules() -> Rows:
+    yield ["signals", "rule", "FDR", "power", "false selections"]
+    compared = {
+        "stable": RuleOptions(),
+        "`--rule evalue`": RuleOptions(rule=RuleName.EVALUE),
+        "`--rule posthoc`": RuleOptions(rule=RuleName.POSTHOC),
+        "`--pfer 1`": RuleOptions(pfer=1),
+        "`--kfwer 5`": RuleOptions(kfwer=5),
+    }
+    sampler, rng = Sampler.fit(trial(), DEFAULT, 0), np.random.default_rng(0)
+    draws = [sampler.draw(index) for index in range(20)]
+    for signals, amplitude in (3, 5), (9, 3.5), (20, 6):
+        cases = []
+        for _ in range(50):
+            outcome, truth = plant(
+                trial().variables, signals, amplitude, Shape.SCORES, Family.GAUSSIAN, rng
+            )
+            cases.append(
+                (np.transpose([statistics(draw, outcome, rng).w for draw in draws]), truth)
+            )
+        for name, options in compared.items():
+            scores = (score(select(w, options).selected, truth) for w, truth in cases)
+            yield [
+                f"{signals} of {amplitude}",
+                name,
+                *cells((fdp, tpp, fdp * size) for fdp, tpp, size in scores),
+            ]
+
+
+def with_gaps(variable: Variable, gaps: Bools) -> Variable:
+    if variable.is_factor:
+        return factor(
+            variable.name, np.where(gaps, -1, variable.observed).astype(int), variable.labels
+        )
+    return continuous(variable.name, np.where(gaps, np.nan, variable.observed))
+
+
+def imputation() -> Rows:
+    yield ["missing", "FDR, amplitude 5", "power", "FDR, amplitude 15", "power"]
+    complete, rng = trial(), np.random.default_rng(0)
+    for share in 0, 0.1, 0.3:
+        patterns = []
+        for seed in range(10):
+            holed = (with_gaps(v, rng.random(len(v.values)) < share) for v in complete.variables)
+            sampler = Sampler.fit(replace(complete, variables=tuple(holed)), DEFAULT, seed)
+            scores = [
+                filtered(
+                    draw,
+                    *plant(complete.variables, 10, amplitude, Shape.SCORES, Family.GAUSSIAN, rng),
+                    rng,
+                )
+                for draw in [sampler.draw(index) for index in range(4)] * 5
+                for amplitude in (5, 15)
+            ]
+            patterns.append(np.reshape(scores, (-1, 4)).mean(axis=0))
+        yield [f"{share:.0%}", *cells(patterns)]
+
+
+def predictive() -> Rows:
+    yield [
+        "main effects",
+        "modifiers",
+        "prognostic called predictive",
+        "no effect called predictive",
+        "modifiers found",
+    ]
+    dataset, rng = trial("arm"), np.random.default_rng(0)
+    assert dataset.treatment is not None
+    treated = dataset.treatment.observed != dataset.treatment.labels.index("placebo")
+    dataset = replace(dataset, treatment=factor("arm", treated.astype(int), ("placebo", "active")))
+    sampler = Sampler.fit(dataset, DEFAULT, 0)
+    draws = [sampler.draw(index) for index in range(20)]
+    x = np.array([variable.values for variable in dataset.variables])
+    measured = np.flatnonzero([not variable.is_factor for variable in dataset.variables])
+    mains = {
+        "linear, amplitude 5": 5 * x,
+        "linear, amplitude 20": 20 * x,
+        "linear and square, amplitude 20": 20 * (x + x**2) / np.sqrt(3),
+    }
+    for name, effects in mains.items():
+        for count in 0, 6:
+            found = []
+            for draw in draws * 5:
+                prognostic, modifiers = np.split(rng.permutation(measured)[: 8 + count], [8])
+                signal = rng.choice([-1, 1], 8) @ effects[prognostic]
+                signal += 5 * (treated - treated.mean()) / treated.std() * x[modifiers].sum(axis=0)
+                y = treated + signal / np.sqrt(len(signal)) + rng.standard_normal(len(signal))
+                called = statistics(draw, Outcome("y", Family.GAUSSIAN, y), rng).predictive
+                assert called is not None
+                selected = knockoff_plus(called.w, Q)
+                inert = np.delete(selected, [*prognostic, *modifiers])
+                found.append(
+                    [
+                        selected[prognostic].mean(),
+                        inert.mean(),
+                        selected[modifiers].sum() / max(count, 1),
+                    ]
+                )
+            *false, true = cells(found)
+            yield [name, str(count), *false, true if count else ""]
+
+
+def screening() -> Rows:
+    yield ["signals kept by the screen", "FDR", "power"]
+    design, found = Design(rows=800, variables=20_000, signals=15, amplitude=8), []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        x = draw_covariates(design, rng)
+        outcome, truth = draw_response(x, design, rng)
+        everything = as_dataset(x, outcome)
+        kept = screen(everything, 100, rng)
+        is_kept = np.isin(everything.names, kept.names)
+        selected = np.zeros_like(truth)
+        selected[is_kept] = knockoff_plus(
+            statistics(Sampler.fit(kept, DEFAULT, seed).draw(0), outcome, rng).w, Q
+        )
+        found.append([is_kept[truth].mean(), *score(selected, truth)[:2]])
+    yield cells(found)
+
+
+def check() -> Rows:
+    yield ["covariates", "passed", "square named"]
+    design = Design(rows=1500, variables=30, binary=10, signals=0)
+    for covariance, has_square in [*((each, False) for each in Covariance), (Covariance.AR1, True)]:
+        checks = []
+        for seed in range(20):
+            rng = np.random.default_rng(seed)
+            x = draw_covariates(replace(design, covariance=covariance), rng) * np.sqrt(design.rows)
+            if has_square:
+                x[:, 0] = rng.standard_normal(design.rows)
+                x[:, 1] = x[:, 0] ** 2 + rng.standard_normal(design.rows)
+            dataset = as_dataset(x)
+            task = CheckDraw(Sampler.fit(dataset, DEFAULT, seed).draw, seed)
+            checks.append(Check.of(dataset.names, design.rows, [task(b) for b in range(5)]))
+        passed, named = sum(c.passed for c in checks), sum("x2" in c.flagged for c in checks)
+        name = f"{covariance}, with a noisy square" if has_square else covariance
+        yield [name, f"{passed} of 20", f"{named} of 20" if has_square else ""]
+
+
+PARTS = {
+    part.__name__: part for part in (families, rules, imputation, predictive, screening, check)
+}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(f"The parts are {', '.join(PARTS)}.")
+    with threadpool_limits(1):
+        for name in sys.argv[1:] or PARTS:
+            print(f"\n### {name}\n")
+            print_table(PARTS[name]())
