@@ -79,7 +79,7 @@ def _flag(name: str, annotation: Any, default: Any) -> Parameter:
     kind, marks = _split(annotation)
     info = next((mark for mark in marks if isinstance(mark, ParameterInfo)), None) or FLAGS[name]
     if _is_repeatable(kind):
-        kind = list[get_args(kind)[0]]  # type: ignore[misc, valid-type]
+        kind = list[get_args(kind)[0]]  # type: ignore[misc]
         default = list(default) if isinstance(default, tuple) else default
     return Parameter(
         name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, info]

@@ -1,7 +1,7 @@
 """A selection as a result, and how `filter`, `multi` and `select` show it."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from seqko_cli.commands import console
@@ -55,7 +55,7 @@ def _show_table(result: Result) -> None:
     title = f"{count or 'None'} of {len(result.variables):,} variables selected"
     console.note()
     console.note(f"{title} as {effect}" if effect else title, "bold")
-    columns = {
+    columns: dict[str, Callable[[int], str]] = {
         "variable": lambda j: result.variables[j],
         "selected": lambda j: "yes" if result.selected[j] else "no",
         "frequency": lambda j: f"{result.frequency[j]:.2f}",

@@ -1,6 +1,7 @@
 """Which columns can be covariates, and whether each is continuous or a factor."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from seqko_cli.prepare.wording import counted, flag_with, tally
 from seqko_cli.tables.table import Column, Kind, Labels
 
 FEW_VALUES = 10
+CONTROL = re.compile(r"(placebo|control)\b", re.IGNORECASE)
 IDENTIFIER = "identifier or free text"
 NOT_COVARIATES = {Kind.DATE: "date or time", Kind.OTHER: "neither numbers nor labels"}
 
@@ -126,4 +128,7 @@ def treatment_variable(covariate: Covariate, rows: Ints) -> Variable:
             f"'{arms.name}' has {tally([arms.labels[i] for i in order], counts[order])}.\n"
             "Name the column of arms, or merge or remove the small arms in the file."
         )
-    return arms
+    # A control comes first, so that a predictive direction is that of the active arm's effect.
+    order = np.argsort([not CONTROL.match(label) for label in arms.labels], kind="stable")
+    observed = np.argsort(order)[arms.observed.astype(np.intp)].astype(np.float64)
+    return replace(arms, observed=observed, labels=tuple(arms.labels[i] for i in order))

@@ -1,7 +1,6 @@
 """A variable as it enters an ordinary regression: in levels against a reference, or linear."""
 
 import dataclasses
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,11 +9,10 @@ import numpy as np
 
 from seqko_cli.arrays import Floats
 from seqko_cli.errors import InputError
+from seqko_cli.prepare.covariates import CONTROL
 from seqko_cli.prepare.lists import fold
 from seqko_cli.prepare.variables import RARE_BELOW
 from seqko_cli.prepare.wording import quoted
-
-_CONTROL = re.compile(r"(placebo|control)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +45,7 @@ def levelled(name: str, codes: Floats, labels: Sequence[str]) -> Term:
     """The reference is a placebo or control, or else the first level that is not rare."""
     used, dense, counts = np.unique(codes, return_inverse=True, return_counts=True)
     levels = tuple(labels[int(code)] for code in used)
-    controls = [index for index, level in enumerate(levels) if _CONTROL.match(level)]
+    controls = [index for index, level in enumerate(levels) if CONTROL.match(level)]
     reference = controls[0] if controls else int(np.argmax(counts >= RARE_BELOW))
     return Term(name, dense.astype(np.float64), levels, reference)
 

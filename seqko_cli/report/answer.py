@@ -65,7 +65,7 @@ def direction_key(result: Result) -> str:
     if result.is_predictive:
         return (
             f"+ means that {higher} shift the effect of the second arm, against the first, "
-            f"towards {more}. {order}"
+            f"towards {more}. {order} A placebo or control is the first arm."
         )
     return f"+ means that {higher} go with {more}. {order}"
 

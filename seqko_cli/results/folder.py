@@ -46,6 +46,7 @@ def write_result(
     folder: Path,
     result: Result,
     predictive: Result | None = None,
+    *,
     extra: Mapping[str, bytes] | None = None,
 ) -> None:
     """Replace the folder's result. `extra` has names such as "predictive/heatmap.png"."""

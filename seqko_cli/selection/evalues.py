@@ -23,7 +23,7 @@ def posthoc_evalues(w: Floats, level: float) -> Floats:
 def e_bh(evalues: Floats, fdr: float) -> Bools:
     """The top k, for the largest k with e_(k) ≥ p/(fdr k) (Wang and Ramdas, 2022)."""
     ordered, evidence = _evidence(evalues)
-    return evalues >= ordered[evidence * fdr >= 1 - ROUNDING].min(initial=np.inf)
+    return evalues >= float(ordered[evidence * fdr >= 1 - ROUNDING].min(initial=np.inf))
 
 
 def posthoc_selection(evalues: Floats, fdr: float) -> tuple[Bools, float | None]:

@@ -60,7 +60,7 @@ def _ranking(problem: Problem, starts: Ints, keep: int) -> Ints:
     def per_variable(values: Floats) -> Floats:
         return np.asarray(np.maximum.reduceat(values[problem.net.free :], starts[:-1]))
 
-    fit, sizes = None, np.zeros(len(starts) - 1)
+    fit, sizes = None, per_variable(np.zeros(problem.size))
     for penalty in largest_penalty(problem) * _PENALTY_RATIOS:
         if np.count_nonzero(sizes) >= keep or not (deeper := fit_at(problem, penalty, fit)):
             break

@@ -35,7 +35,7 @@ class Response(ABC):
 
     def null_residuals(self) -> Floats:
         """Residuals (class, n) of the model with no columns."""
-        return self.y - self.y.mean(axis=1, keepdims=True)
+        return np.asarray(self.y - self.y.mean(axis=1, keepdims=True))
 
     def fit(self, x: Floats, lambdas: Floats, net: ElasticNet, attempt: Attempt) -> Path:
         """One call of glmnet, which overwrites x."""
@@ -89,7 +89,7 @@ class Gaussian(Response):
 class Binomial(Response):
     @property
     def strata(self) -> Ints:
-        return self.y[0].astype(np.intp)
+        return np.asarray(self.y[0], np.intp)
 
     def mean(self, eta: Floats) -> Floats:
         return 1 / (1 + super().mean(-eta))
@@ -132,7 +132,7 @@ class Multinomial(Response):
 class Poisson(Response):
     @property
     def strata(self) -> Ints:
-        return (self.y[0] > 0).astype(np.intp)
+        return np.asarray(self.y[0] > 0, np.intp)
 
     def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
         rates = self.mean(eta)[0]
@@ -151,7 +151,7 @@ class Cox(Response):
 
     @property
     def strata(self) -> Ints:
-        return self.y[1].astype(np.intp)
+        return np.asarray(self.y[1], np.intp)
 
     @cached_property
     def _deviance(self) -> Any:
@@ -163,14 +163,14 @@ class Cox(Response):
         return np.asarray(self.residuals(np.zeros((1, 1, self.y.shape[1])))[0])
 
     def residuals(self, eta: Floats) -> Floats:
-        return np.array([self._deviance(row).gradient for row in eta[:, 0]])[:, None] / -2
+        return np.array([self._deviance(row).gradient[None] / -2 for row in eta[:, 0]])
 
     def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
         deviance = self._deviance(eta[0, 0])
         return deviance.gradient[None] / -2, deviance.diag_hessian[None] / 2
 
     def loss(self, eta: Floats) -> Floats:
-        return np.array([self._deviance(row).deviance for row in eta[:, 0]]) / 2
+        return np.array([self._deviance(row).deviance / 2 for row in eta[:, 0]])
 
     def held_out_loss(self, eta: Floats, training: Self, train: Ints, test: Ints) -> Floats:
         """What the test rows add to the partial likelihood (Verweij and van Houwelingen, 1993)."""

@@ -138,8 +138,9 @@ class GramProblem:
         return np.asarray(np.square(test[self.target] - path.predict(test)[:, 0]).sum(axis=1) / 2)
 
     def _products(self, columns: Ints) -> Floats:
-        return self.covariances.matrices[self.fold].take(
-            columns[:, None] * self.covariances.means.shape[1] + columns
+        return np.take(
+            self.covariances.matrices[self.fold],
+            columns[:, None] * self.covariances.means.shape[1] + columns,
         )
 
     def _slopes(self, columns: Ints, coefs: Floats) -> Floats:

@@ -12,7 +12,8 @@ FOLDS = 5
 
 
 class Problem(Protocol):
-    net: ElasticNet
+    @property
+    def net(self) -> ElasticNet: ...
 
     @property
     def size(self) -> int:

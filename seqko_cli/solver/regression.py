@@ -48,7 +48,7 @@ class Regression:
         # Zeros for the held-out rows cost less than a copy of the design without them.
         padded = np.zeros((len(residuals), self.design.shape[1]), self.design.dtype)
         padded[:, slice(None) if self.test is None else self.train] = residuals
-        slopes = np.asarray(padded @ self.design.T, dtype=np.float64) / residuals.shape[1]
+        slopes: Floats = np.asarray(padded @ self.design.T, dtype=np.float64) / residuals.shape[1]
         slopes += LEAST_SLOPE
         slopes[:, self.excluded] = 0.0
         return slopes

@@ -16,8 +16,8 @@ _SMALLEST_BATCH = 120
 def widened(working: Bools, pressure: Floats) -> Bools:
     """Add the columns under most pressure: |gradient| / αλ, or 0 if they may not enter."""
     pressure = np.where(working, 0.0, pressure)
-    inside = np.count_nonzero(working)
-    entering = min(np.count_nonzero(pressure > 1), max(_SMALLEST_BATCH, inside))
+    inside = int(np.count_nonzero(working))
+    entering = min(int(np.count_nonzero(pressure > 1)), max(_SMALLEST_BATCH, inside))
     batch = entering + int(_SPARE_SHARE * (inside + entering)) + _SPARE_COLUMNS
     cut = np.partition(pressure, -batch - 1)[-batch - 1] if batch < len(pressure) else 0.0
     return np.asarray(working | (pressure >= max(cut, np.finfo(float).tiny)))

@@ -17,19 +17,20 @@ DATA = f"{READ} {ROLES} {PREPARE} {KNOCKOFFS} -o --out"
 ANALYSIS = f"{DATA} {MODEL} {RULE} --treatment --screen --knockoffs --json"
 
 COMMANDS = {
-    "generate": f"{DATA} {WORKERS} -B --draws",
-    "filter": ANALYSIS,
+    "generate": f"{DATA} {MODEL} {WORKERS} --treatment -B --draws",
+    "filter": f"{ANALYSIS} {WORKERS}",
     "multi": f"{ANALYSIS} {WORKERS} -B --draws",
-    "select": f"{RULE} -o --out --json",
+    "select": f"{RULE} -o --out --json --copies",
     "heatmap": "-o --out --top",
     "refit": "--variables --cuts --reference --linear --data -o --out",
     "report": "",
-    "check": f"{DATA} --strict",
-    "calibrate": f"{DATA} {WORKERS} -q --fdr",
-    "compare": f"{DATA} {MODEL} -q --fdr",
+    "check": f"{DATA} {MODEL} {WORKERS} --treatment --screen -B --draws --knockoffs --strict",
+    "calibrate": f"{DATA} {MODEL} {WORKERS} --treatment -q --fdr --signals --amplitude --repeats",
+    "compare": f"{DATA} {MODEL} {WORKERS} --treatment --screen -B --draws -q --fdr",
     "simulate": "-o --out --rows --variables --binary --signals --amplitude --covariance --rho "
     "--family --preset --seed",
-    "study": f"{WORKERS} -o --out --full --datasets --tables -B --draws --rows --variables --seed",
+    "study": f"{WORKERS} -o --out --full --datasets --tables -B --draws --rows --variables --seed "
+    "-q --fdr",
 }
 
 

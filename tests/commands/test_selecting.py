@@ -115,7 +115,8 @@ def test_treatment_gives_a_second_result(run, table, tmp_path):
     frame = pl.read_csv(table).with_columns(
         y=pl.col("y") + 4 * pl.col("x9") * ((pl.col("smoker") == "yes") - 0.5)
     )
-    frame.write_csv(tmp_path / "t.csv")
+    arms = pl.col("smoker").replace({"yes": "active", "no": "placebo"})
+    frame.with_columns(arms).write_csv(tmp_path / "t.csv")
     roles = ("-y", "y", "--treatment", "smoker", "--adjust-for", "site", "--copies", 5)
     done = run("multi", tmp_path / "t.csv", *roles, "-B", 3, "-j", 1, "-o", tmp_path / "r")
     predictive = pl.read_csv(tmp_path / "r/predictive/selection.csv")

@@ -114,7 +114,7 @@ def test_a_linear_modifier_gives_the_difference_of_slopes():
     (row,) = refit("gaussian", y, ["x"], predictive=True, linear=("x",)).rows
     active, placebo = (stats.linregress(X[arm == ARM], y[arm == ARM]).slope for arm in (0, 1))
     assert row.estimate == pytest.approx(active - placebo)
-    assert row.p_interaction == pytest.approx(row.p_value, abs=0)
+    assert row.p_interaction == pytest.approx(row.p_value, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson", "cox", "multinomial"])

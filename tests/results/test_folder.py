@@ -29,7 +29,7 @@ def contents(folder):
 def earlier(tmp_path):
     folder = tmp_path / "results"
     pictures = {"heatmap.png": b"old", "predictive/heatmap.png": b"old"}
-    write_result(folder, example_result(seed=1), example_result(seed=2), pictures)
+    write_result(folder, example_result(seed=1), example_result(seed=2), extra=pictures)
     for name in ("report.html", "refit.csv", "forest.pdf", "notes.txt"):
         (folder / name).write_text("old")
     return folder
@@ -148,7 +148,9 @@ def test_a_crash_at_any_moment_leaves_no_mixed_result(earlier, monkeypatch):
         states.append({k: v for k, v in contents(earlier).items() if not k.startswith(".")})
 
     monkeypatch.setattr(Path, "replace", watched)
-    write_result(earlier, example_result(seed=3), example_result(seed=4), {"heatmap.png": b"new"})
+    write_result(
+        earlier, example_result(seed=3), example_result(seed=4), extra={"heatmap.png": b"new"}
+    )
     *between, new = states
     core = {name for name in old if name.endswith((".json", "on.csv", "ors.csv", ".parquet"))}
     assert len(between) > 20
