@@ -1,0 +1,97 @@
+"""The docs' commands run, and their links lead somewhere. test_pipelines.py runs that page's."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+from seqko_cli.commands.app import app
+from tests.processes import ROOT
+
+PAGES = [ROOT / "README.md", *ROOT.glob("*/README.md"), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [page for page in PAGES if not page.parent.name.startswith(".")]
+needs_shell = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
+
+
+def blocks(page, language):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, flags=re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture
+def shell(tmp_path, sample_data):
+    shutil.copytree(sample_data, tmp_path / "sample_data")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+    def run(script):
+        command = ["bash", "-e", "-o", "pipefail", "-c", script]
+        environment = os.environ | {"PATH": path, "PYTHONPATH": str(ROOT)}
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, encoding="utf-8"
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run
+
+
+@needs_shell
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("page", "products"),
+    [
+        (
+            "docs/tutorial.md",
+            ["results/report.html", "forest.pdf", "benefit/predictive/forest.png"],
+        ),
+        (
+            "docs/simulation.md",
+            ["compared/comparison.csv", "simulated.truth.txt", "small-study/study.png"],
+        ),
+    ],
+)
+def test_the_page_runs_as_written(shell, tmp_path, page, products):
+    shell("\n".join(blocks(page, "sh")))
+    assert [name for name in products if not (tmp_path / name).exists()] == []
+
+
+@needs_shell
+@pytest.mark.slow
+def test_the_readme_runs_with_fewer_draws(shell, tmp_path):
+    main_job, tests, *others = blocks("README.md", "sh")
+    assert tests.strip() in (ROOT / ".ci/run").read_text(encoding="utf-8")
+    names = shell(f"{main_job.partition('&& .venv/bin/')[2].strip()} -B 10\n" + "\n".join(others))
+    assert {"arm", "crp"} <= set(names.split())
+    assert (tmp_path / "results/report.html").exists()
+
+
+def test_every_command_shown_is_accepted(tmp_path, monkeypatch):
+    """This covers those that take too long to run, or need a cluster or public data."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "trial.toml").write_text(blocks("docs/pipelines.md", "toml")[0])
+    scripts = "\n".join(block for page in PAGES for block in blocks(page, "(?:ba)?sh"))
+    lines = re.findall(r"^seqko ([^|>#\n]*)", scripts.replace("\\\n", " "), flags=re.MULTILINE)
+    assert len(lines) > 25
+    for name, *arguments in map(shlex.split, lines):
+        typer.main.get_command(app).commands[name].make_context(name, arguments)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text(encoding="utf-8")):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(
+                r"^#+ (.*)", target.read_text(encoding="utf-8"), flags=re.MULTILINE
+            )
+            assert anchor in [
+                re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
+            ], link
