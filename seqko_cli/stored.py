@@ -12,9 +12,9 @@ from seqko_cli.draw import Draw, canonical_order
 from seqko_cli.errors import InputError
 from seqko_cli.options import Transform
 from seqko_cli.prepare.variables import continuous
-from seqko_cli.prepare.wording import quoted
 from seqko_cli.results.knockoffs import COPY, DRAW, KEYS, ROW
 from seqko_cli.tables.table import Table
+from seqko_cli.wording import quoted_list
 
 _CLEAR_CORRELATION = 6  # standard errors
 _VARIABLES_COMPARED = 300
@@ -86,11 +86,11 @@ def _foreign(file: Table, evidence: str) -> InputError:
 
 def _check_columns(file: Table, dataset: Dataset) -> None:
     if absent := [name for name in (ROW, DRAW, *dataset.names) if name not in file.columns]:
-        raise _foreign(file, f"it has no column {quoted(absent)}")
+        raise _foreign(file, f"it has no column {quoted_list(absent)}")
     # Knockoffs that were made in the knowledge of the outcome, or of a stand-in, are not valid.
     expected = {*KEYS, *dataset.names, *dataset.dropped}
     if extra := [name for name in file.columns if name not in expected]:
-        raise _foreign(file, f"it was made with {quoted(extra)} among the candidates")
+        raise _foreign(file, f"it was made with {quoted_list(extra)} among the candidates")
 
 
 def _lines(file: Table, data: Table, rows: Ints) -> Ints:

@@ -13,11 +13,11 @@ from seqko_cli.memory import check_memory, worker_bytes
 from seqko_cli.options import KnockoffOptions, WorkerOptions
 from seqko_cli.prepare.missing import missing_shares
 from seqko_cli.prepare.variables import rare_levels
-from seqko_cli.prepare.wording import percent, tally
 from seqko_cli.results.files import write_files
 from seqko_cli.results.summary import json_bytes
 from seqko_cli.runs.tasks import run_tasks
 from seqko_cli.stored import StoredKnockoffs
+from seqko_cli.wording import percent, tally
 
 FILES = ("check.png", "check.json")
 _MOST_ROWS = 250

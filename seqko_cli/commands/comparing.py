@@ -13,12 +13,12 @@ from seqko_cli.competitors.methods import METHODS, Comparison, compare_on
 from seqko_cli.dataset import Dataset
 from seqko_cli.memory import check_memory, worker_bytes
 from seqko_cli.options import KnockoffOptions, RuleOptions, WorkerOptions
-from seqko_cli.prepare.wording import listing
 from seqko_cli.results.files import write_files
 from seqko_cli.results.sheets import csv_bytes
 from seqko_cli.runs.tasks import run_tasks
 from seqko_cli.selection.reasons import obstacle
 from seqko_cli.selection.rules import select
+from seqko_cli.wording import by_reason, listing
 
 FILES = ("not_applicable.csv", "comparison.csv")
 _COLUMNS = ("knockoffs", *METHODS)
@@ -94,11 +94,9 @@ def _show(names: Sequence[str], comparison: Comparison, fdr: float, chosen: list
     console.note("perm.: the permutation lasso. step., LAR, lasso: post-selection inference.")
     if len(chosen) > _MOST_SHOWN:
         console.note(f"{len(chosen) - _MOST_SHOWN:,} more rows are in the CSV.")
-    for reason in dict.fromkeys(comparison.not_applicable.values()):
-        methods = [
-            METHODS[name] for name, why in comparison.not_applicable.items() if why == reason
-        ]
-        console.note(f"Not applicable, because {reason}: {', '.join(methods)}.")
+    for reason, methods in by_reason(comparison.not_applicable).items():
+        titles = ", ".join(METHODS[method] for method in methods)
+        console.note(f"Not applicable, because {reason}: {titles}.")
     if "bh" in selected and (untested := np.flatnonzero(np.isnan(p_values))).size:
         console.note(
             "No partial test, being exact functions of other variables: "

@@ -11,12 +11,12 @@ from seqko_cli.options import Missing, PrepareOptions, ReadOptions, Roles
 from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.redundancy import reduce_redundancy
 from seqko_cli.prepare.roles import assign_roles
-from seqko_cli.prepare.wording import counted, listing
 from seqko_cli.seeds import Stream, rng_for
 from seqko_cli.selection.screening import screen
 from seqko_cli.stored import StoredKnockoffs
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Table
+from seqko_cli.wording import counted, listing
 
 
 @dataclass(frozen=True, eq=False)

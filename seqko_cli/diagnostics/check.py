@@ -10,8 +10,8 @@ from scipy.special import ndtr
 from seqko_cli.arrays import Bools, Floats
 from seqko_cli.diagnostics.swap import similarity, swap_votes
 from seqko_cli.draw import Draw
-from seqko_cli.prepare.wording import quoted
 from seqko_cli.seeds import Stream, rng_for
+from seqko_cli.wording import quoted_list
 
 LEVEL = 0.05
 # With enough rows any fitted model is detectably imperfect; below this it hardly shows.
@@ -82,7 +82,7 @@ class Check:
     @property
     def verdict(self) -> str:
         if self.is_told_apart:
-            which = f"of {quoted(self.flagged)}" if self.flagged else "as a whole"
+            which = f"of {quoted_list(self.flagged)}" if self.flagged else "as a whole"
             return (
                 f"Failed: the knockoffs {which} can be told from the data, so the false discovery "
                 "rate may be higher than asked for."
@@ -104,7 +104,7 @@ class Check:
         if self.too_close:
             advice.append(
                 f"Hard to select, because the other variables nearly determine them: "
-                f"{quoted(self.too_close)}. Keep one of each related group, with --exclude or "
+                f"{quoted_list(self.too_close)}. Keep one of each related group, with --exclude or "
                 "--cluster."
             )
         return advice or ["Nothing needs changing. A pass is evidence, not proof."]

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from seqko_cli.arrays import Bools, Floats
-from seqko_cli.figures.wording import error_target, selection_name, share, subject
-from seqko_cli.prepare.wording import counted
+from seqko_cli.figures.captions import error_target, selection_name, subject
 from seqko_cli.results.result import Result
+from seqko_cli.wording import counted, percent
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Grid:
 
     @property
     def frequencies(self) -> list[str]:
-        return [share(value) for value in self.indicators.mean(axis=1)]
+        return [percent(value) for value in self.indicators.mean(axis=1)]
 
     def shades(self, columns: int) -> Floats:
         """(rows, at most `columns`): where draws outnumber columns, neighbours are averaged."""
@@ -61,6 +61,6 @@ class Grid:
 def _omitted(frequency: Floats, selected: Bools) -> str:
     if not len(frequency):
         return ""
-    often = f"in up to {share(frequency.max())} of draws" if frequency.any() else "in no draw"
+    often = f"in up to {percent(frequency.max())} of draws" if frequency.any() else "in no draw"
     among = f"; {selected.sum():,} of them in the selection" if selected.any() else ""
     return f"Not shown: {counted(len(frequency), 'variable')}, selected {often}{among}."

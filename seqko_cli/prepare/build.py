@@ -17,8 +17,8 @@ from seqko_cli.prepare.missing import MIN_ROWS, Gaps, choose_rows
 from seqko_cli.prepare.outcome import describe, parse_outcome, restrict
 from seqko_cli.prepare.roles import Assignment, assign_roles
 from seqko_cli.prepare.variables import pooled_labels
-from seqko_cli.prepare.wording import listing, quoted
 from seqko_cli.tables.table import Table
+from seqko_cli.wording import listing, quoted_list
 
 
 def prepare(
@@ -113,7 +113,9 @@ class _Columns:
         if len(names) >= 2:
             return
         found = (
-            f"only one candidate variable, {quoted(names)}" if names else "no candidate variable"
+            f"only one candidate variable, {quoted_list(names)}"
+            if names
+            else "no candidate variable"
         )
         reasons = listing(f"'{name}' ({reason})" for name, reason in self.dropped.items())
         raise InputError(

@@ -13,8 +13,8 @@ from seqko_cli.notes import Note
 from seqko_cli.options import Transform
 from seqko_cli.prepare.roles import Assignment
 from seqko_cli.prepare.variables import RARE_BELOW, continuous, factor, level_counts
-from seqko_cli.prepare.wording import counted, flag_with, tally
 from seqko_cli.tables.table import Column, Kind, Labels
+from seqko_cli.wording import counted, flag_with, tally
 
 FEW_VALUES = 10
 CONTROL = re.compile(r"(placebo|control)\b", re.IGNORECASE)

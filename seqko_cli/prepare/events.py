@@ -7,8 +7,8 @@ import numpy as np
 from seqko_cli.arrays import Floats
 from seqko_cli.errors import InputError
 from seqko_cli.prepare.lists import fold
-from seqko_cli.prepare.wording import listing, tally
 from seqko_cli.tables.table import Labels
+from seqko_cli.wording import listing, tally
 
 YES = re.compile(
     r"y(es)?|t(rue)?|event|dead|death|died|deceased|case|pos(itive)?|responder|present"

@@ -17,7 +17,7 @@ from seqko_cli.prepare.dependence import (
     log_chance_of_correlation,
 )
 from seqko_cli.prepare.variables import RARE_BELOW, continuous
-from seqko_cli.prepare.wording import quoted
+from seqko_cli.wording import quoted_list
 
 NEAR_COPY = 0.995
 GAPS_LEAK = "a leak: never recorded for one of the outcome's classes"
@@ -49,7 +49,7 @@ def leak_notes(variables: Sequence[Variable], outcome: Outcome, event: str | Non
     for name, target in targets.items():
         if leaks := _leaks(variables, name, target):
             text = (
-                f"Possible leak: '{name}' is tied to {quoted(leaks)} by a formula. "
+                f"Possible leak: '{name}' is tied to {quoted_list(leaks)} by a formula. "
                 "Use --exclude for what was not known before the outcome."
             )
             notes.append(Note(text, is_warning=True))

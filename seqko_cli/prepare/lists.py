@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from seqko_cli.errors import InputError
-from seqko_cli.prepare.wording import quoted
+from seqko_cli.wording import quoted_list
 
 MAX_LIST_BYTES = 10_000_000
 
@@ -60,7 +60,7 @@ class _Finder:
             if spelling in fits:
                 return spelling
         if len(fits) > 1:
-            raise InputError(f"{self.flag} '{text}' fits {quoted(fits)}.\nType one exactly.")
+            raise InputError(f"{self.flag} '{text}' fits {quoted_list(fits)}.\nType one exactly.")
         if not fits:
             raise InputError(f"{self.flag}: there is no column '{text}'.\n{self._hint(text)}")
         return fits[0]
@@ -98,8 +98,10 @@ class _Finder:
         near = difflib.get_close_matches(key, self.spellings, n=3)
         near = near or [other for other in self.spellings if key and key in other][:3]
         if near:
-            return f"Nearest: {quoted(name for other in near for name in self.spellings[other])}."
-        return f"The columns are {quoted(self.names)}."
+            return (
+                f"Nearest: {quoted_list(name for other in near for name in self.spellings[other])}."
+            )
+        return f"The columns are {quoted_list(self.names)}."
 
 
 def _is_remark(line: str) -> bool:

@@ -9,8 +9,8 @@ from seqko_cli.arrays import Bools, Ints
 from seqko_cli.errors import InputError
 from seqko_cli.notes import Note
 from seqko_cli.options import Missing, PrepareOptions
-from seqko_cli.prepare.wording import counted, listing, percent
 from seqko_cli.tables.table import Column, Kind, Table
+from seqko_cli.wording import counted, listing, percent
 
 MIN_ROWS = 10
 ADVISED_SHARES = (0.9, 0.7, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1, 0.05, 0.03, 0.02, 0.01, 0.005, 0.0)

@@ -12,8 +12,8 @@ from seqko_cli.options import Family, Roles
 from seqko_cli.prepare.covariates import FEW_VALUES, NOT_COVARIATES, as_floats
 from seqko_cli.prepare.events import event_codes, indicator
 from seqko_cli.prepare.roles import Assignment
-from seqko_cli.prepare.wording import counted, tally
 from seqko_cli.tables.table import Column, Kind, Labels, Table
+from seqko_cli.wording import counted, tally
 
 FOLDS = 5
 

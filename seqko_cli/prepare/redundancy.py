@@ -16,7 +16,7 @@ from seqko_cli.prepare.dependence import (
     exact_sums,
 )
 from seqko_cli.prepare.pairs import CLOSE, Pair, Relation, near_duplicates
-from seqko_cli.prepare.wording import listing, quoted
+from seqko_cli.wording import listing, quoted_list
 
 ROUNDING = 1e-9
 
@@ -52,7 +52,7 @@ def _warnings(dataset: Dataset, pairs: Sequence[Pair]) -> list[Note]:
     findings = {
         "Equal but for units or labels": [f"'{p.first}' and '{p.second}'" for p in equal],
         "Nested": [f"'{p.first}' determines '{p.second}'" for p in nested],
-        "Exact sums or differences": [quoted(group) for group in sums],
+        "Exact sums or differences": [quoted_list(group) for group in sums],
         "Too close to tell apart": [
             f"'{p.first}' and '{p.second}' ({p.association:.3f})" for p in close
         ],
@@ -84,7 +84,9 @@ def _keep_representatives(
             f"--cluster {threshold:g} leaves one candidate, '{kept[0].name}', and selection "
             "needs two or more.\nRaise --cluster, or leave it out."
         )
-    groups = (f"'{name}' (for {quoted(group, width=40)})" for name, group in stands_for.items())
+    groups = (
+        f"'{name}' (for {quoted_list(group, width=40)})" for name, group in stands_for.items()
+    )
     summary = f"kept {listing(groups)}" if stands_for else "found nothing to merge"
     return replace(
         _noting(dataset, [Note(f"--cluster {threshold:g} {summary}.")]),

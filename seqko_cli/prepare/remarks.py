@@ -1,7 +1,6 @@
 """Notes on how the columns were treated, one for each kind of decision."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -11,7 +10,7 @@ from seqko_cli.notes import Note
 from seqko_cli.prepare.covariates import FEW_VALUES, Covariate
 from seqko_cli.prepare.leaks import GAPS_LEAK
 from seqko_cli.prepare.variables import RARE_BELOW
-from seqko_cli.prepare.wording import quoted
+from seqko_cli.wording import by_reason, quoted_list
 
 IDENTIFIER_NAME = re.compile(
     r"(?i:(^|[\W_])(p|pt|pat|subj|usubj|patient|subject|record|case|sample|row)?"
@@ -23,24 +22,21 @@ MAX_SPELLING_NOTES = 3
 
 
 def dropped_notes(dropped: Mapping[str, str]) -> list[Note]:
-    by_reason = defaultdict(list)
-    for name, reason in dropped.items():
-        by_reason[reason].append(name)
     return [
-        Note(f"Left out ({reason}): {quoted(names)}.", is_warning=reason == GAPS_LEAK)
-        for reason, names in by_reason.items()
+        Note(f"Left out ({reason}): {quoted_list(names)}.", is_warning=reason == GAPS_LEAK)
+        for reason, names in by_reason(dropped).items()
     ]
 
 
 def pooled_notes(pooled: Mapping[str, tuple[str, ...]]) -> list[Note]:
-    text = f"Pooled the levels with under {RARE_BELOW} rows in {quoted(pooled)}."
+    text = f"Pooled the levels with under {RARE_BELOW} rows in {quoted_list(pooled)}."
     return [Note(text)] if pooled else []
 
 
 def few_value_notes(variables: Iterable[Variable]) -> list[Note]:
     names = [variable.name for variable in variables if _may_be_codes(variable)]
     text = (
-        f"Few whole values, taken as continuous: {quoted(names)}. "
+        f"Few whole values, taken as continuous: {quoted_list(names)}. "
         "Name any that are categories in --factors."
     )
     return [Note(text)] if names else []
@@ -55,7 +51,10 @@ def _may_be_codes(variable: Variable) -> bool:
 
 def identifier_notes(covariates: Sequence[Covariate]) -> list[Note]:
     names = [covariate.name for covariate in covariates if _may_be_identifier(covariate)]
-    text = f"Probably an identifier, not a variable: {quoted(names)}. Leave it out with --exclude."
+    text = (
+        f"Probably an identifier, not a variable: {quoted_list(names)}. "
+        "Leave it out with --exclude."
+    )
     return [Note(text, is_warning=True)] if names else []
 
 
@@ -78,6 +77,6 @@ def spelling_notes(covariates: Iterable[Covariate]) -> list[Note]:
     noted.sort(key=lambda covariate: not any(note.is_warning for note in covariate.notes))
     notes = [note for covariate in noted[:MAX_SPELLING_NOTES] for note in covariate.notes]
     if rest := noted[MAX_SPELLING_NOTES:]:
-        text = f"Labels are also spelled in several ways in {quoted(c.name for c in rest)}."
+        text = f"Labels are also spelled in several ways in {quoted_list(c.name for c in rest)}."
         notes.append(Note(text, any(note.is_warning for c in rest for note in c.notes)))
     return notes

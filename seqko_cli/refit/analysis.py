@@ -9,12 +9,12 @@ from seqko_cli.dataset import Dataset, Outcome
 from seqko_cli.errors import InputError
 from seqko_cli.notes import Note
 from seqko_cli.options import Family, RefitOptions
-from seqko_cli.prepare.wording import listing, quoted
 from seqko_cli.refit.choices import build_model
 from seqko_cli.refit.effects import MEASURES, Model, main_effects, treatment_effects
 from seqko_cli.refit.models import DEPENDENCE, SEPARATION, Fit, independent_columns
 from seqko_cli.refit.table import Refit, Row
 from seqko_cli.refit.terms import Term
+from seqko_cli.wording import listing, quoted_list
 
 OVERDISPERSED = 1.5
 REGRESSIONS = {
@@ -66,7 +66,7 @@ def _without_redundant(model: Model) -> tuple[Model, list[Note]]:
             terms = others
             text = (
                 f"'{term.name}' is left out of the model: it follows exactly from "
-                f"{quoted(_determining(term, others))}, whose estimates include its effect."
+                f"{quoted_list(_determining(term, others))}, whose estimates include its effect."
             )
             notes.append(Note(text, is_warning=True))
     return dataclasses.replace(
@@ -92,7 +92,7 @@ def _determining(term: Term, others: Sequence[Term]) -> list[str]:
 
 def _require_an_estimate(rows: Sequence[Row]) -> None:
     if all(row.problem for row in rows):
-        names = quoted(dict.fromkeys(row.variable for row in rows))
+        names = quoted_list(dict.fromkeys(row.variable for row in rows))
         if any(row.problem == SEPARATION for row in rows):
             cause = f"the outcome is predicted perfectly by {names} (separation)"
         else:

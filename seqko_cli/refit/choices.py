@@ -13,9 +13,9 @@ from seqko_cli.notes import Note
 from seqko_cli.options import Family, RefitOptions
 from seqko_cli.prepare.lists import expand, find_column, fold
 from seqko_cli.prepare.outcome import restrict
-from seqko_cli.prepare.wording import counted, quoted
 from seqko_cli.refit.effects import Model
 from seqko_cli.refit.terms import Term, cut, find_level, levelled, terciles, with_reference
+from seqko_cli.wording import counted, quoted_list
 
 
 def build_model(
@@ -55,10 +55,14 @@ class _Styles:
         self.cuts = {name: _cut_points(name, text) for name, text in cuts}
         linear = _in_model(options.linear, names)
         if both := [name for name in linear if name in self.cuts]:
-            raise InputError(f"{quoted(both)} is given to both --cuts and --linear. Choose one.")
+            raise InputError(
+                f"{quoted_list(both)} is given to both --cuts and --linear. Choose one."
+            )
         self.linear = {*linear, *whole} - set(self.cuts)
         factors = [v.name for v in variables if v.name in linear and len(v.labels) > 2]
-        self.notes = [Note(f"--linear passes over factors: {quoted(factors)}.")] if factors else []
+        self.notes = (
+            [Note(f"--linear passes over factors: {quoted_list(factors)}.")] if factors else []
+        )
 
     def term(self, variable: Variable, rows: Bools) -> Term:
         name, values = variable.name, variable.observed[rows]
@@ -80,7 +84,8 @@ class _Styles:
     def _factor(self, variable: Variable, codes: Floats) -> Term:
         if variable.name in self.cuts:
             raise InputError(
-                f"--cuts: '{variable.name}' is a factor, with levels {quoted(variable.labels)}.\n"
+                f"--cuts: '{variable.name}' is a factor, with levels "
+                f"{quoted_list(variable.labels)}.\n"
                 "Only a continuous variable can be cut."
             )
         return levelled(variable.name, codes, variable.labels)
@@ -106,7 +111,7 @@ def _complete_rows(variables: Sequence[Variable]) -> tuple[Bools, list[Note]]:
     text = (
         f"The run imputed missing values, but the refit does not: it leaves out "
         f"{counted(int((~rows).sum()), 'row')} of {len(rows):,} with gaps in "
-        f"{quoted(name for name, missing in gaps.items() if missing.any())}."
+        f"{quoted_list(name for name, missing in gaps.items() if missing.any())}."
     )
     if not rows.any():
         raise InputError(f"no row is complete. {text}\nName fewer variables with --variables.")

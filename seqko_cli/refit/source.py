@@ -11,9 +11,9 @@ from seqko_cli.notes import Note
 from seqko_cli.options import Family, Missing, PrepareOptions, ReadOptions, Roles
 from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.covariates import IDENTIFIER, NOT_COVARIATES
-from seqko_cli.prepare.wording import quoted
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Table
+from seqko_cli.wording import quoted_list
 
 Summary = Mapping[str, Any]
 
@@ -92,7 +92,7 @@ def _roles(table: Table, summary: Summary) -> Roles:
     needed = [outcome["name"], roles.get("event"), roles.get("treatment"), *adjusted]
     if absent := [name for name in needed if name and name not in table.columns]:
         raise InputError(
-            f"{table.name} lacks {quoted(absent)}, which the run used.\n"
+            f"{table.name} lacks {quoted_list(absent)}, which the run used.\n"
             "Give the run's data with --data FILE."
         )
     unusable = (IDENTIFIER, *NOT_COVARIATES.values())

@@ -12,7 +12,7 @@ from seqko_cli.errors import InputError
 from seqko_cli.prepare.covariates import CONTROL
 from seqko_cli.prepare.lists import fold
 from seqko_cli.prepare.variables import RARE_BELOW
-from seqko_cli.prepare.wording import quoted
+from seqko_cli.wording import quoted_list
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ def find_level(level: str, levels: Sequence[str], name: str) -> int:
             return fits.index(True)
     raise InputError(
         f"--reference: '{name}' has no level '{level}' in the rows used.\n"
-        f"Its levels are {quoted(levels)}."
+        f"Its levels are {quoted_list(levels)}."
     )
 
 

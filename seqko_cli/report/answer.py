@@ -1,7 +1,7 @@
 """The finding and its promise, in words for a reader who has not heard of knockoffs."""
 
-from seqko_cli.prepare.wording import counted
 from seqko_cli.results.result import Result
+from seqko_cli.wording import counted
 
 
 def headline(result: Result) -> str:

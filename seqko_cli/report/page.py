@@ -10,13 +10,13 @@ import jinja2
 
 from seqko_cli import __version__
 from seqko_cli.figures.heatmap import heatmap_bytes
-from seqko_cli.figures.wording import share
 from seqko_cli.refit.table import Refit, p_text, read_refit
 from seqko_cli.report import answer
 from seqko_cli.results.folder import PREDICTIVE, read_predictive
 from seqko_cli.results.result import Result
 from seqko_cli.results.sheets import read_records
 from seqko_cli.results.summary import read_json
+from seqko_cli.wording import percent
 
 RUNNERS_UP = 10
 FEWEST_ROWS, MOST_HEATMAP_ROWS = 10, 80
@@ -67,7 +67,7 @@ def _template() -> jinja2.Template:
         undefined=jinja2.ChainableUndefined,
     )
     environment.globals["answer"] = answer
-    environment.filters |= {"share": share, "p": p_text, "number": _number}
+    environment.filters |= {"percent": percent, "p": p_text, "number": _number}
     return environment.get_template("page.html.jinja")
 
 

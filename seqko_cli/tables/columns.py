@@ -1,6 +1,5 @@
 """The two kinds of column: one that holds numbers, and one that holds their spellings."""
 
-import shlex
 from dataclasses import dataclass
 from itertools import compress
 
@@ -14,7 +13,7 @@ from seqko_cli.tables.levels import are_booleans, to_labels
 from seqko_cli.tables.missing import MARKERS, trimmed
 from seqko_cli.tables.numerals import COMMA, POINT, Numerals, spell
 from seqko_cli.tables.table import Kind, Labels
-from seqko_cli.tables.wording import counted, listed, quoted
+from seqko_cli.wording import counted, flag_with, quoted, quoted_list
 
 _FEW_LEVELS = 12
 
@@ -121,11 +120,10 @@ def _stray_error(name: str, file: str, texts: Texts, values: Floats) -> InputErr
     others = [stray for stray in strays if stray != value]
     problem = f"column {quoted(name)} is numeric except for {quoted(value)} in row {row} of {file}"
     if others:
-        problem += f", and {counted(len(others), 'other value')}: {listed(others)}"
-    flag = f"--na{'=' if value.startswith('-') else ' '}{shlex.quote(value[:60])}"
-    advice = f"Correct the value, or pass {flag} to treat it as missing."
+        problem += f", and {counted(len(others), 'other value')}: {quoted_list(others)}"
+    advice = f"Correct the value, or pass {flag_with('--na', value[:60])} to treat it as missing."
     if Numerals([value]).evidence():
         advice += " Its decimal mark or unit is not the column's; --decimal sets the mark."
     if occurs.sum() <= _FEW_LEVELS:
-        advice += f" If the values are categories, pass --factors {shlex.quote(name)}."
+        advice += f" If the values are categories, pass {flag_with('--factors', name)}."
     return InputError(f"{problem}.\n{advice}")

@@ -6,7 +6,7 @@ import re
 from seqko_cli.errors import InputError
 from seqko_cli.notes import Note
 from seqko_cli.tables.source import Source
-from seqko_cli.tables.wording import quoted
+from seqko_cli.wording import quoted
 
 # UTF-32's mark begins with UTF-16's, so it comes first.
 _BYTE_ORDER_MARKS = {

@@ -10,7 +10,7 @@ from seqko_cli.errors import InputError
 from seqko_cli.notes import Note
 from seqko_cli.tables.cells import Numbers, RawColumn, Texts
 from seqko_cli.tables.missing import trimmed
-from seqko_cli.tables.wording import counted, listed, quoted
+from seqko_cli.wording import by_reason, counted, quoted, quoted_list
 
 ROW_NAMES = "row names"
 _PANDAS_INDEX = re.compile(r"Unnamed: 0(\.\d+)?|__index_level_\d+__")
@@ -72,10 +72,7 @@ def _check_copy(
 
 
 def _skip_notes(file: str, skipped: dict[str, str]) -> list[Note]:
-    by_reason: dict[str, list[str]] = {}
-    for name, reason in skipped.items():
-        by_reason.setdefault(reason, []).append(name)
     return [
-        Note(f"Left out {listed(names)} of {file}: {reason}.", is_warning=reason != ROW_NAMES)
-        for reason, names in by_reason.items()
+        Note(f"Left out {quoted_list(names)} of {file}: {reason}.", is_warning=reason != ROW_NAMES)
+        for reason, names in by_reason(skipped).items()
     ]

@@ -13,7 +13,7 @@ from seqko_cli.tables.levels import are_booleans
 from seqko_cli.tables.missing import MARKERS, trimmed
 from seqko_cli.tables.numerals import COMMA, POINT, Numerals, spell
 from seqko_cli.tables.table import Column, Kind
-from seqko_cli.tables.wording import listed, quoted
+from seqko_cli.wording import quoted, quoted_list
 
 
 def infer(file: str, contents: Contents, decimal: str | None) -> tuple[list[Column], list[Note]]:
@@ -81,7 +81,7 @@ def _mark_notes(file: str, marks: frozenset[str], columns: list[TextColumn]) -> 
     if not names:
         return []
     text = (
-        f"Read {listed(names)} with decimal commas, although {file} has decimal points too. "
+        f"Read {quoted_list(names)} with decimal commas, although {file} has decimal points too. "
         "If that is wrong, pass --decimal, or --factors for lists such as '1,2'."
     )
     return [Note(text, is_warning=True)]
@@ -91,10 +91,12 @@ def _spelling_notes(columns: list[TextColumn]) -> list[Note]:
     notes = []
     grouped = [(c, text) for c in columns if c.mark and (text := c.numerals.grouped(c.mark))]
     if grouped:
-        names, example = listed([column.name for column, _ in grouped]), quoted(grouped[0][1])
+        names, example = quoted_list([column.name for column, _ in grouped]), quoted(grouped[0][1])
         notes.append(Note(f"Read {names} with thousands separators, as in {example}."))
     if percent := [column.name for column in columns if column.numerals.unit() == "%"]:
-        notes.append(Note(f"Read the percentages in {listed(percent)} as shares: 12% is 0.12."))
+        notes.append(
+            Note(f"Read the percentages in {quoted_list(percent)} as shares: 12% is 0.12.")
+        )
     return notes
 
 
@@ -107,6 +109,6 @@ def _value_label_notes(column: Column) -> list[Note]:
         return []
     text = (
         f"Read {quoted(column.name)} as numbers, since few of its values have labels: "
-        f"{listed(used)}. If such a code means 'missing', pass it to --na."
+        f"{quoted_list(used)}. If such a code means 'missing', pass it to --na."
     )
     return [Note(text, is_warning=True)]

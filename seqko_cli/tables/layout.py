@@ -7,7 +7,7 @@ from itertools import pairwise
 from seqko_cli.notes import Note
 from seqko_cli.tables.missing import MARKERS
 from seqko_cli.tables.numerals import is_numeral
-from seqko_cli.tables.wording import counted, listed
+from seqko_cli.wording import counted, quoted_list
 
 Row = Sequence[str]
 
@@ -56,14 +56,14 @@ def layout_notes(file: str, above: Sequence[Row], header: Row, blank_rows: int) 
     notes = []
     if above:
         titles = [" ".join(" ".join(row).split()) for row in above if not is_blank(row)]
-        shown = f" ({listed(titles, most=2)})" if titles else ""
+        shown = f" ({quoted_list(titles)})" if titles else ""
         text = f"Skipped {counted(len(above), 'line')} above the header of {file}{shown}."
         is_data = any(2 * sum(map(is_numeral, row)) > len(header) for row in above)
         notes.append(Note(f"{text} If that is wrong, pass --skip-rows.", is_warning=is_data))
     if blank_rows:
         notes.append(Note(f"Skipped {counted(blank_rows, 'blank row')} in {file}."))
     if _is_data(header):
-        text = f"The header of {file} looks like data: {listed(header)}. It must hold names."
+        text = f"The header of {file} looks like data: {quoted_list(header)}. It must hold names."
         notes.append(Note(text, is_warning=True))
     return notes
 

@@ -12,7 +12,7 @@ from seqko_cli.notes import Note
 from seqko_cli.tables.cells import Texts
 from seqko_cli.tables.numerals import spell
 from seqko_cli.tables.table import Labels
-from seqko_cli.tables.wording import counted, listed, quoted
+from seqko_cli.wording import counted, quoted, quoted_list
 
 _BOOLEANS = {"false": "FALSE", "true": "TRUE"}
 _DIGITS = re.compile(r"([0-9]+)")
@@ -84,7 +84,9 @@ def _merge_notes(name: str, texts: Texts, levels: dict[str, list[int]]) -> tuple
         return ()
     spellings = [texts.distinct[index] for index in levels[merged[0]]]
     others = f", and likewise for {counted(len(merged) - 1, 'other level')}" if merged[1:] else ""
-    text = f"In {quoted(name)}, {listed(spellings)} are one level, {quoted(merged[0])}{others}."
+    text = (
+        f"In {quoted(name)}, {quoted_list(spellings)} are one level, {quoted(merged[0])}{others}."
+    )
     return (Note(text),)
 
 

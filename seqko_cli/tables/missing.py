@@ -10,7 +10,7 @@ import numpy as np
 from seqko_cli.notes import Note
 from seqko_cli.tables.cells import Contents, RawColumn, Texts
 from seqko_cli.tables.numerals import COMMA, is_numeral
-from seqko_cli.tables.wording import quoted
+from seqko_cli.wording import quoted
 
 MARKERS = frozenset(
     {"", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null"}

@@ -18,7 +18,7 @@ from seqko_cli.tables.isolation import read_apart, read_here
 from seqko_cli.tables.missing import blank_out
 from seqko_cli.tables.source import Source, fetch, unpack
 from seqko_cli.tables.table import Table
-from seqko_cli.tables.wording import quoted
+from seqko_cli.wording import quoted
 
 _MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
 _FORMAT_OPTIONS = ("separator", "encoding", "skip_rows", "sheet")

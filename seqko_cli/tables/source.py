@@ -10,7 +10,7 @@ from typing import IO, Any
 
 from seqko_cli.errors import InputError
 from seqko_cli.tables.bounds import check_size
-from seqko_cli.tables.wording import listed
+from seqko_cli.wording import quoted_list
 
 _CHUNK = 2**16  # Small enough that the allocator reuses the memory.
 _MOST_LAYERS = 3
@@ -122,7 +122,7 @@ def _unzip(source: Source) -> bytes | None:
             return None
         if len(names) != 1:
             raise InputError(
-                f"{source.name} is an archive of several files: {listed(names)}.\n"
+                f"{source.name} is an archive of several files: {quoted_list(names)}.\n"
                 "Unpack it, and name the one that holds the table."
             )
         return _inflate(source.name, lambda: archive.open(names[0]))

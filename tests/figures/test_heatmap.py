@@ -12,7 +12,6 @@ from seqko_cli.figures.blocks import heatmap_rows
 from seqko_cli.figures.fonts import families_for
 from seqko_cli.figures.grid import Grid
 from seqko_cli.figures.heatmap import heatmap_bytes
-from seqko_cli.figures.wording import share
 from seqko_cli.results.result import Result
 from tests.results.examples import AWKWARD_NAMES, example_result
 
@@ -45,10 +44,6 @@ def test_more_draws_than_columns_are_averaged_and_none_is_lost():
     result = example_result(draws=10_000)
     shades = Grid.of(result).shades(50)
     np.testing.assert_allclose(shades.mean(axis=1), np.sort(result.frequency)[::-1])
-
-
-def test_only_exact_shares_are_none_or_all():
-    assert [share(x) for x in (0, 0.001, 0.5, 0.999, 1)] == ["0%", "<1%", "50%", ">99%", "100%"]
 
 
 def test_the_picture_is_filled_as_often_as_the_variable_was_selected():

@@ -22,7 +22,7 @@ from seqko_cli.tables.formats.regular import Body, count_bytes, plan, read_regul
 from seqko_cli.tables.layout import Row, is_blank, layout_notes, usual_length
 from seqko_cli.tables.names import restore
 from seqko_cli.tables.source import Source
-from seqko_cli.tables.wording import counted
+from seqko_cli.wording import counted
 
 _OTHER_FORMATS = {
     rb"\s*(\[\s*)?\{\s*\"": "JSON",

@@ -15,7 +15,7 @@ from seqko_cli.tables.layout import find_header, is_blank, layout_notes
 from seqko_cli.tables.missing import MARKERS
 from seqko_cli.tables.numerals import Numerals, spell
 from seqko_cli.tables.source import Source
-from seqko_cli.tables.wording import listed, quoted
+from seqko_cli.wording import quoted, quoted_list
 
 # How fastexcel prints a stored number. '01' or '1.50' can only have been typed as text.
 _PRINTED_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d*[1-9])?")
@@ -33,7 +33,7 @@ def read(source: Source, options: ReadOptions) -> Contents:
     if not filled:
         raise InputError(
             f"sheet {quoted(sheet)} of {source.name} has no table.\n"
-            f"Check --skip-rows, or choose one of {listed(workbook.sheet_names)} with --sheet."
+            f"Check --skip-rows, or choose one of {quoted_list(workbook.sheet_names)} with --sheet."
         )
     start = filled[0]
     if options.skip_rows is None:
@@ -46,7 +46,7 @@ def read(source: Source, options: ReadOptions) -> Contents:
     blank_rows = filled[-1] - start - len(body)
     notes = layout_notes(source.name, rows[skipped:start], rows[start], blank_rows)
     if options.sheet is None and len(workbook.sheet_names) > 1:
-        others = listed([name for name in workbook.sheet_names if name != sheet])
+        others = quoted_list([name for name in workbook.sheet_names if name != sheet])
         text = f"Read sheet {quoted(sheet)} of {source.name}; --sheet chooses {others} instead."
         notes.insert(0, Note(text))
     return Contents(columns, notes)
@@ -63,7 +63,8 @@ def _choose_sheet(file: str, workbook: fastexcel.ExcelReader, chosen: str | None
     if chosen in names or chosen.casefold() in aliases:
         return aliases[chosen.casefold()]
     raise InputError(
-        f"{file} has no sheet {quoted(chosen)}.\nPass one of {listed(names, most=30)} to --sheet."
+        f"{file} has no sheet {quoted(chosen)}.\n"
+        f"Pass one of {quoted_list(names, width=400)} to --sheet."
     )
 
 

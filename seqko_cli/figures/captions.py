@@ -1,4 +1,4 @@
-"""How figures and the report put a result into words."""
+"""How a heatmap puts a result into words."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,13 +8,6 @@ RULES = {
     "evalue": "e-value selection",
     "posthoc": "post-hoc selection",
 }
-
-
-def share(value: float) -> str:
-    """A whole percentage that says 0% and 100% only where they are exact."""
-    if 0 < value < 0.01:
-        return "<1%"
-    return ">99%" if 0.99 < value < 1 else f"{value:.0%}"
 
 
 def error_target(summary: Mapping[str, Any]) -> str:

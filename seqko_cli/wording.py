@@ -1,0 +1,55 @@
+"""Counts, quotations and lists, short enough for a line or two of a terminal."""
+
+import shlex
+from collections.abc import Iterable, Mapping
+
+LIST_WIDTH = 110
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    """A whole percentage that says 0% and 100% only where they are exact."""
+    if 0 < share < 0.01:
+        return "<1%"
+    return ">99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+def quoted(text: str, longest: int = 60) -> str:
+    """In quotes, with what cannot be seen spelled out."""
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:longest])
+    return f"'{shown}…'" if len(text) > longest else f"'{shown}'"
+
+
+def listing(items: Iterable[str], separator: str = ", ", width: int = LIST_WIDTH) -> str:
+    """As many items as fit in `width`, and at least one, then "and N more"."""
+    everything = list(items)
+    shown = everything[:1]
+    for item in everything[1:]:
+        if len(separator.join([*shown, item])) > width:
+            return f"{separator.join(shown)} and {len(everything) - len(shown):,} more"
+        shown.append(item)
+    return separator.join(shown)
+
+
+def quoted_list(texts: Iterable[str], width: int = LIST_WIDTH) -> str:
+    return listing((quoted(text, LIST_WIDTH) for text in texts), width=width)
+
+
+def tally(labels: Iterable[str], counts: Iterable[int]) -> str:
+    return listing(f"{quoted(label)} ({n:,})" for label, n in zip(labels, counts, strict=True))
+
+
+def by_reason(reasons: Mapping[str, str]) -> dict[str, list[str]]:
+    """The names that have each reason, so that it is said once."""
+    names: dict[str, list[str]] = {}
+    for name, reason in reasons.items():
+        names.setdefault(reason, []).append(name)
+    return names
+
+
+def flag_with(flag: str, value: str) -> str:
+    """An option as it can be pasted into a shell."""
+    return f"{flag}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
