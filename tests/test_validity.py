@@ -24,8 +24,8 @@ from seqko_cli.selection.screening import screen
 from seqko_cli.selection.statistic import statistics
 from seqko_cli.selection.threshold import knockoff_plus
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
-from seqko_cli.simulation.experiment import score
 from seqko_cli.simulation.planting import Shape, plant
+from seqko_cli.simulation.scoring import score
 from seqko_cli.tables.read import read_table
 
 Q = 0.2

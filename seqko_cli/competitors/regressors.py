@@ -7,6 +7,7 @@ from scipy.linalg import orth
 
 from seqko_cli.arrays import Bools, Floats, Ints
 from seqko_cli.dataset import Variable
+from seqko_cli.design import encoded
 
 # A column of length 1 with a squared length below this outside a span lies in that span.
 DEPENDENT = 1e-10
@@ -51,7 +52,7 @@ class Regressors:
 def _unit_columns(variables: Sequence[Variable]) -> Floats:
     if any(np.isnan(variable.values).any() for variable in variables):
         raise ValueError("the competing methods need complete or imputed variables")
-    columns = np.concatenate([variable.encode(variable.values) for variable in variables])
+    columns = encoded(variables)
     columns -= columns.mean(axis=1, keepdims=True)
     lengths = np.linalg.norm(columns, axis=1, keepdims=True)
     return np.asarray(columns / np.where(lengths > DEPENDENT, lengths, np.inf))

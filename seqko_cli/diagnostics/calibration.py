@@ -17,8 +17,8 @@ from seqko_cli.options import Family, KnockoffOptions
 from seqko_cli.seeds import Stream, rng_for
 from seqko_cli.selection.statistic import statistics
 from seqko_cli.selection.threshold import knockoff_plus
-from seqko_cli.simulation.experiment import score
 from seqko_cli.simulation.planting import Shape, plant
+from seqko_cli.simulation.scoring import score
 
 _USUAL_COPIES = (1, 2, 5)
 _USUAL_SIGNALS = (3, 9)

@@ -14,6 +14,7 @@ from seqko_cli.seeds import Stream, rng_for
 from seqko_cli.selection.rules import select
 from seqko_cli.selection.statistic import statistics
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
+from seqko_cli.simulation.scoring import score
 from seqko_cli.simulation.studies import Batch
 
 _PERMUTATIONS = 20
@@ -69,11 +70,3 @@ class Experiment:
                 selection = select(own, rule)
                 selected.update({name: selection.indicators[:, 0], "stable": selection.selected})
         return selections
-
-
-def score(selected: Bools | None, truth: Bools) -> Floats:
-    """False discovery proportion, true positive proportion and size; NaN if there is no result."""
-    if selected is None:
-        return np.full(3, np.nan)
-    size, found = selected.sum(), (selected & truth).sum()
-    return np.array([(size - found) / max(size, 1), found / max(truth.sum(), 1), size])

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from seqko_cli.competitors.methods import METHODS
 from seqko_cli.options import Covariance, Design, StudyName, StudyOptions
 
 PAPER = Design()
@@ -70,24 +71,22 @@ def _correlations(covariance: Covariance, quick: tuple[float, ...], tenths: rang
     return Panel(Design(binary=100, covariance=covariance), "rho", quick, full)
 
 
-_COMPETITORS = ("bh", "by", "permutation_lasso", "forward_stepwise", "lar", "lasso")
-
 STUDIES = {
     StudyName.AMPLITUDE: Study(
         (_amplitudes(Covariance.INDEPENDENT), _amplitudes(Covariance.EQUICORRELATED)),
-        ("sequential", "gaussian", *_COMPETITORS),
+        ("sequential", "gaussian", *METHODS),
     ),
     StudyName.CORRELATION: Study(
         (
             _correlations(Covariance.EQUICORRELATED, (0.1, 0.3, 0.5, 0.7), range(10)),
             _correlations(Covariance.AR1, (-0.6, -0.2, 0.2, 0.6), range(-8, 9, 2)),
         ),
-        ("sequential", *_COMPETITORS),
+        ("sequential", *METHODS),
         quick_tables=10,
     ),
     StudyName.SPARSITY: Study(
         (Panel(PAPER, "signals", (10, 40, 70, 100), tuple(range(10, 101, 10))),),
-        ("sequential", *_COMPETITORS),
+        ("sequential", *METHODS),
     ),
     StudyName.DIMENSION: Study(
         (
@@ -98,7 +97,7 @@ STUDIES = {
                 (200, 500, 1000, 1500, 1900, 2000, 2500, 3000),
             ),
         ),
-        ("sequential", *_COMPETITORS),
+        ("sequential", *METHODS),
     ),
     StudyName.MULTI: Study(
         (_amplitudes(Covariance.EQUICORRELATED), _amplitudes(Covariance.AR1)),

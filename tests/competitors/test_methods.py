@@ -8,8 +8,8 @@ from seqko_cli.competitors.regressors import Regressors
 from seqko_cli.dataset import Dataset
 from seqko_cli.options import Covariance, Design, Family
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
-from seqko_cli.simulation.experiment import score
 from seqko_cli.simulation.outcomes import draw_outcome
+from seqko_cli.simulation.scoring import score
 
 POST_SELECTION = {"forward_stepwise", "lar", "lasso"}
 
