@@ -15,7 +15,17 @@ def worker_bytes(dataset: Dataset, copies: int) -> int:
     rows = len(dataset.rows)
     columns = width * (copies + 1) * (1 + (dataset.treatment.width if dataset.treatment else 0))
     any_continuous = not all(variable.is_factor for variable in dataset.variables)
-    covariances = (FOLDS + 1) * max(2 * width * any_continuous, min(columns, rows)) ** 2
+    return _draw_bytes(rows, columns, 2 * width * any_continuous)
+
+
+def study_bytes(rows: int, variables: int) -> int:
+    """The peak of a study's worker: a draw, beside the competitors' design and its factors."""
+    competitors = 8 * _WORKING_COPIES * variables * (rows + variables)
+    return _draw_bytes(rows, 2 * variables, 2 * variables) + competitors
+
+
+def _draw_bytes(rows: int, columns: int, generator_columns: int) -> int:
+    covariances = (FOLDS + 1) * max(generator_columns, min(columns, rows)) ** 2
     return _INTERPRETER + 8 * (covariances + _WORKING_COPIES * columns * rows)
 
 

@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     import polars as pl
 
 _FILES = ("runs.parquet", "study.png", "study.csv")
-# Covariances of variables and knockoffs, for all rows and each fold, and room to work.
-_BYTES_PER_SQUARED_VARIABLE = 280
 
 Name = Annotated[StudyName, typer.Argument(metavar="NAME", help="The experiment.")]
 Full = Annotated[
@@ -99,9 +97,10 @@ def study(
             f"'{name}' uses a single draw, so --draws would do nothing.\nLeave it out."
         )
 
+    from seqko_cli.memory import study_bytes
     from seqko_cli.results.files import check_outputs
     from seqko_cli.runs.checkpoint import Checkpoint, exclusive
-    from seqko_cli.runs.tasks import WORKER_BYTES, run_tasks
+    from seqko_cli.runs.tasks import run_tasks
     from seqko_cli.simulation.experiment import Experiment
     from seqko_cli.simulation.studies import STUDIES, plan, stable_draws
     from seqko_cli.simulation.summary import runs_table, summarise
@@ -119,7 +118,7 @@ def study(
                 workers,
                 Checkpoint(out, experiment, "study"),
                 advance,
-                worker_bytes=WORKER_BYTES + _BYTES_PER_SQUARED_VARIABLE * widest**2,
+                worker_bytes=study_bytes(rows, widest),
             )
         runs = runs_table(batches, methods, scores)
         summary = summarise(runs, methods[0])
