@@ -14,7 +14,7 @@ from seqko_cli.options import KnockoffOptions, WorkerOptions
 from seqko_cli.prepare.missing import missing_shares
 from seqko_cli.prepare.variables import rare_levels
 from seqko_cli.results.files import write_files
-from seqko_cli.results.summary import json_bytes
+from seqko_cli.results.json_files import json_bytes
 from seqko_cli.runs.tasks import run_tasks
 from seqko_cli.stored import StoredKnockoffs
 from seqko_cli.wording import percent, tally

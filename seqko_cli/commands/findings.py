@@ -6,8 +6,9 @@ from dataclasses import replace
 
 from seqko_cli.commands import console
 from seqko_cli.options import RuleOptions
+from seqko_cli.results.json_files import json_ready
 from seqko_cli.results.result import Result
-from seqko_cli.results.summary import full_summary, json_ready
+from seqko_cli.results.summary import full_summary
 from seqko_cli.selection.reasons import remarks
 from seqko_cli.selection.rules import select
 

@@ -64,8 +64,8 @@ def refit(
         RESULT/forest.png  the forest plot
     """
     from seqko_cli.figures.style import file_format
+    from seqko_cli.refit.files import DETAILS, TABLE
     from seqko_cli.refit.source import find_table, rebuild
-    from seqko_cli.refit.table import DETAILS, TABLE
     from seqko_cli.results.files import check_output, check_outputs
     from seqko_cli.results.folder import PREDICTIVE, SUMMARY, read_result
 
@@ -117,7 +117,7 @@ def _names(
 
 def _record_nothing(folder: Path) -> None:
     """An empty selection is a result, so a pipeline goes on, with a table that has no rows."""
-    from seqko_cli.refit.table import DETAILS, TABLE, rows_csv
+    from seqko_cli.refit.files import DETAILS, TABLE, rows_csv
     from seqko_cli.results.files import write_files
 
     write_files(folder, {TABLE: rows_csv(())}, remove=[DETAILS, *FORESTS])
@@ -130,7 +130,7 @@ def _record_nothing(folder: Path) -> None:
 def _write(fitted: "Refit", folder: Path, out: Path | None) -> None:
     from seqko_cli.figures.forest import forest_bytes
     from seqko_cli.figures.style import file_format
-    from seqko_cli.refit.table import TABLE, refit_files
+    from seqko_cli.refit.files import TABLE, refit_files
     from seqko_cli.results.files import write_file, write_files
 
     files = {FORESTS[0]: forest_bytes(fitted), **refit_files(fitted)}

@@ -1,4 +1,4 @@
-"""Writes that are whole or nothing, and the checks that find a bad path before the long work."""
+"""Writes that are whole or nothing, and plain errors for a bad path, before the long work."""
 
 import os
 import shutil
@@ -30,6 +30,15 @@ def check_outputs(folder: Path, names: Iterable[str], inputs: Inputs = ()) -> No
         raise InputError(
             f"cannot write in {folder}: {_reason(error)}.\nChoose another place with --out."
         ) from error
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Explain a failure to read `path`."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {_reason(error)}.") from error
 
 
 def write_file(path: Path, content: bytes) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from seqko_cli.errors import InputError
 from seqko_cli.results.files import Inputs, check_outputs, write_files
+from seqko_cli.results.json_files import json_bytes, read_json
 from seqko_cli.results.matrices import (
     indicators_csv,
     read_indicators,
@@ -17,7 +18,7 @@ from seqko_cli.results.matrices import (
 )
 from seqko_cli.results.result import Result
 from seqko_cli.results.sheets import csv_bytes, read_records
-from seqko_cli.results.summary import check_format, check_keys, full_summary, json_bytes, read_json
+from seqko_cli.results.summary import check_format, check_keys, full_summary
 
 PREDICTIVE = "predictive"
 SUMMARY = "summary.json"

@@ -10,6 +10,7 @@ import numpy as np
 
 from seqko_cli.arrays import Bools, Floats
 from seqko_cli.errors import InputError
+from seqko_cli.results.files import reading
 from seqko_cli.results.sheets import csv_bytes, csv_cell, read_cells
 from seqko_cli.tables.names import restore
 
@@ -68,12 +69,9 @@ def _draw_names(count: int) -> list[str]:
 
 
 def _read(path: Path) -> Matrix:
-    try:
-        with path.open("rb") as file:
-            is_parquet = path.is_file() and file.read(4) == b"PAR1"
-            matrix = _read_parquet(path) if is_parquet else _read_csv(path)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {str(error.strerror).lower()}.") from error
+    with reading(path), path.open("rb") as file:
+        is_parquet = path.is_file() and file.read(4) == b"PAR1"
+        matrix = _read_parquet(path) if is_parquet else _read_csv(path)
     if matrix.values.size == 0:
         raise InputError(f"{path} holds no variables or no draws.\n{SHAPE}")
     if "" in matrix.variables:

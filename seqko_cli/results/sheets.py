@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from seqko_cli.errors import InputError
+from seqko_cli.results.files import reading
 from seqko_cli.tables.names import protect, restore
 
 
@@ -41,12 +42,11 @@ def read_records(path: Path, required: Sequence[str] = ()) -> list[dict[str, str
 def read_cells(path: Path) -> list[list[str]]:
     """The header and the rows, all of one length. A spreadsheet may have saved the file anew."""
     try:
-        text = path.read_bytes().decode("utf-8-sig")
+        with reading(path):
+            text = path.read_bytes().decode("utf-8-sig")
         separator = max(",;\t", key=text.partition("\n")[0].count)
         reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
         rows = [row for row in reader if row]
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {str(error.strerror).lower()}.") from error
     except (UnicodeDecodeError, csv.Error) as error:
         raise InputError(f"{path} is not a CSV file in UTF-8.") from error
     if not rows:

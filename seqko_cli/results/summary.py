@@ -1,14 +1,10 @@
 """summary.json: how a result came about, and the version of the folder's format."""
 
-import json
-import math
 import platform
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from seqko_cli import __version__
 from seqko_cli.errors import InputError
@@ -51,24 +47,6 @@ def library_versions() -> dict[str, str]:
     return {"python": platform.python_version(), **versions}
 
 
-def json_bytes(content: Mapping[str, Any]) -> bytes:
-    text = json.dumps(json_ready(content), indent=2, ensure_ascii=False) + "\n"
-    # A file name that is not valid Unicode becomes the escape that JSON has for it.
-    return text.encode(errors="backslashreplace")
-
-
-def read_json(path: Path) -> dict[str, Any]:
-    try:
-        content = json.loads(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {str(error.strerror).lower()}.") from error
-    except ValueError as error:
-        raise InputError(f"{path} is not valid JSON ({error}).") from error
-    if not isinstance(content, dict):
-        raise InputError(f"{path} does not hold a JSON object.")
-    return content
-
-
 def check_format(summary: Mapping[str, Any], folder: Path) -> None:
     version = summary.get("format_version")
     if not isinstance(version, int) or version < 1:
@@ -86,16 +64,3 @@ def check_keys(summary: Mapping[str, Any]) -> None:
         is_optional = key not in ("variables", "selected")
         if not isinstance(summary.get(key), kind) and not (is_optional and not summary.get(key)):
             raise InputError(f"'{key}' in summary.json is missing or of the wrong type.")
-
-
-def json_ready(value: Any) -> Any:
-    """What JSON can hold: it has no infinity, and knows neither numpy nor paths."""
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: json_ready(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [json_ready(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return str(value) if isinstance(value, Path) else value

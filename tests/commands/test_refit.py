@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 from seqko_cli.commands.app import app
 from seqko_cli.errors import InputError
 from seqko_cli.options import Missing, PrepareOptions, Roles
-from seqko_cli.refit.table import read_refit
+from seqko_cli.refit.files import read_refit
 from seqko_cli.results.sheets import read_records
 from tests.refit.stored import store_run, write_csv
 

@@ -8,7 +8,7 @@ from seqko_cli.figures.forest import forest_bytes
 from seqko_cli.options import Family, RefitOptions
 from seqko_cli.prepare.variables import factor
 from seqko_cli.refit.analysis import refit_variables
-from seqko_cli.refit.table import refit_files
+from seqko_cli.refit.files import refit_files
 from seqko_cli.results.files import write_files
 from seqko_cli.results.folder import write_result
 from seqko_cli.results.sheets import csv_bytes
