@@ -1,6 +1,7 @@
 """seqko heatmap"""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -60,9 +61,8 @@ def _read(path: Path) -> "Result":
     if path.is_dir() or not path.exists():
         return read_result(path)
     names, indicators = read_indicators(path)
-    unknown = ("",) * len(names)
-    w, selected = indicators.astype(float), stable_selection(indicators)
-    return Result(names, unknown, unknown, w, indicators, selected, {"rule": "stable"})
+    bare = Result.unselected(names, indicators.astype(float), {"rule": "stable"})
+    return replace(bare, indicators=indicators, selected=stable_selection(indicators))
 
 
 def _print(result: "Result", top: int | None) -> None:

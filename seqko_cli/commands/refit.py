@@ -74,7 +74,7 @@ def refit(
     found, options = read_result(result), RefitOptions(variables, cuts, reference, linear)
     own_files = [TABLE, DETAILS, *FORESTS]
     if not (options.variables or found.selected.any()):
-        check_outputs(result, own_files, [data, (found.summary.get("input") or {}).get("path")])
+        check_outputs(result, own_files, [data, found.recorded("input").get("path")])
         _record_nothing(result)
         return
     table, source = find_table(found.summary, result, data)

@@ -27,7 +27,7 @@ def report(
     from seqko_cli.results.folder import CORE, read_result
 
     found = read_result(result)
-    page, data = out or result / "report.html", found.summary.get("input") or {}
+    page, data = out or result / "report.html", found.recorded("input")
     check_output(page, [data.get("absolute_path"), *(result / name for name in CORE)])
 
     from seqko_cli.report.page import report_html

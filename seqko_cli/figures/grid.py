@@ -30,14 +30,14 @@ class Grid:
         indicators = result.indicators[shown]
         # Among draws of one size, those that agree on the leading variables stand together.
         draws = np.lexsort((*~indicators[::-1], -result.indicators.sum(axis=0)))
-        facts = (counted(result.draws, "knockoff draw"), error_target(result.summary))
+        facts = (counted(result.draws, "knockoff draw"), error_target(result))
         return cls(
             names=tuple(result.variables[row] for row in shown),
             indicators=indicators[:, draws],
             selected=result.selected[shown],
-            title=subject(result.summary),
+            title=subject(result),
             subtitle=", ".join(filter(None, facts)),
-            selection=f"{selection_name(result.summary, result.draws)} "
+            selection=f"{selection_name(result)} "
             f"({result.selected.sum():,} of {counted(len(rows), 'variable')})",
             omitted=_omitted(result.frequency[rest], result.selected[rest]),
         )

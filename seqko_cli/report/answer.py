@@ -6,11 +6,11 @@ from seqko_cli.wording import counted
 
 def headline(result: Result) -> str:
     count, total = int(result.selected.sum()), counted(len(result.variables), "candidate variable")
-    outcome = (result.summary.get("outcome") or {}).get("name") or "the outcome"
+    outcome = result.recorded("outcome").get("name") or "the outcome"
     amount = f"{count:,} of {total}" if count else f"None of {total}"
     verb = "were" if count > 1 else "was"
     if result.is_predictive:
-        treatment = (result.summary.get("roles") or {}).get("treatment") or "treatment"
+        treatment = result.recorded("roles").get("treatment") or "treatment"
         return f"{amount} {verb} selected as changing the effect of {treatment} on {outcome}."
     return f"{amount} {verb} selected as related to {outcome}."
 
@@ -34,7 +34,7 @@ def promise(result: Result) -> list[str]:
 
 def limits(result: Result) -> list[str]:
     """What the error rate does not promise."""
-    options = result.summary.get("options") or {}
+    options = result.recorded("options")
     texts = [
         "It does not say which selections are false, or how many are in this one data set.",
         "A variable that was not selected may still matter: weak effects are missed, and so are "
@@ -54,7 +54,7 @@ def limits(result: Result) -> list[str]:
 
 
 def direction_key(result: Result) -> str:
-    outcome = result.summary.get("outcome") or {}
+    outcome = result.recorded("outcome")
     name, labels = outcome.get("name", "the outcome"), outcome.get("labels") or ("", "the event")
     more = {
         "binomial": f"a higher chance of {name} = {labels[-1]}",
@@ -71,7 +71,7 @@ def direction_key(result: Result) -> str:
 
 
 def _meaning(result: Result) -> str:
-    options, rule = result.summary.get("options") or {}, result.summary.get("rule")
+    options, rule = result.recorded("options"), result.summary.get("rule")
     if rule == "pfer":
         return "The analysis limits the average number of false selections, not their share."
     if rule == "kfwer":

@@ -75,7 +75,7 @@ def _template() -> jinja2.Template:
 def _part(result: Result, folder: Path) -> Part:
     runners_up = min(int((result.frequency[~result.selected] > 0).sum()), RUNNERS_UP)
     shown = max(int(result.selected.sum()) + runners_up, FEWEST_ROWS)
-    stands_for = result.summary.get("stands_for") or {}
+    stands_for = result.recorded("stands_for")
     rows = [
         {
             "name": result.variables[index],

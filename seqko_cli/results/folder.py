@@ -87,7 +87,7 @@ def read_predictive(folder: Path) -> Result | None:
 
 
 def selection_csv(result: Result) -> bytes:
-    stands_for = result.summary.get("stands_for") or {}
+    stands_for = result.recorded("stands_for")
     rows = (
         (
             result.variables[index],

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -25,10 +25,14 @@ class Result:
     summary: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def unselected(cls, variables: tuple[str, ...], w: Floats, summary: dict[str, Any]) -> "Result":
+    def unselected(cls, variables: tuple[str, ...], w: Floats, summary: dict[str, Any]) -> Self:
         """Statistics alone, before any rule has been applied."""
         unknown, nothing = ("",) * len(variables), np.zeros(w.shape, bool)
         return cls(variables, unknown, unknown, w, nothing, nothing[:, 0], summary)
+
+    def recorded(self, key: str) -> dict[str, Any]:
+        """A part of the summary, such as "options"; empty where a bare file left it unknown."""
+        return self.summary.get(key) or {}
 
     @property
     def draws(self) -> int:
@@ -36,7 +40,7 @@ class Result:
 
     @property
     def copies(self) -> int:
-        return int(self.summary.get("options", {}).get("copies") or 1)
+        return int(self.recorded("options").get("copies") or 1)
 
     @property
     def is_predictive(self) -> bool:
