@@ -158,8 +158,8 @@ def _ratio_ticks(low: float, high: float) -> list[float]:
     """The finest series of round ratios that does not crowd the axis."""
     if high - low < np.log(3):
         return _even_ticks(np.exp(low), np.exp(high))
-    for multiples, stride in (((1, 1.5, 2, 3, 5), 1), ((1, 2, 5), 1), ((1, 3), 1), ((1,), 1)):
-        ticks = _round_ratios(multiples, stride, low, high)
+    for multiples in ((1, 1.5, 2, 3, 5), (1, 2, 5), (1, 3), (1,)):
+        ticks = _round_ratios(multiples, 1, low, high)
         if len(ticks) <= 6:
             return ticks
     return _round_ratios((1,), int((high - low) / np.log(10) / 4) + 1, low, high)

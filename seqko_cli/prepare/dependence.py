@@ -10,7 +10,7 @@ from scipy.linalg import lapack, solve_triangular
 
 from seqko_cli.arrays import Floats, Ints
 from seqko_cli.dataset import Variable
-from seqko_cli.prepare.variables import RARE_BELOW, standardise
+from seqko_cli.prepare.variables import RARE_BELOW, z_scores
 
 FALSE_ALARM = 0.001
 SUM_RESIDUAL = 1e-4  # Share of the variance: a total is often stored rounded.
@@ -80,7 +80,7 @@ def determines(source: Ranked, target: Ranked, comparisons: int) -> bool:
 def exact_sums(variables: Sequence[Variable]) -> list[tuple[str, ...]]:
     """Groups of three or more variables, each a weighted sum of the others in its own units."""
     numeric = [variable for variable in variables if len(variable.labels) <= 2]
-    if not 3 <= len(numeric) <= min(SUM_MAX_COLUMNS, len(numeric and numeric[0].values) - 2):
+    if len(numeric) < 3 or len(numeric) > min(SUM_MAX_COLUMNS, len(numeric[0].values) - 2):
         return []
     columns = _complete_block(sorted(numeric, key=lambda variable: variable.name))
     if len(columns) < 3:
@@ -101,7 +101,7 @@ def _complete_block(variables: Sequence[Variable]) -> dict[str, Floats]:
             rows = remaining
             kept.append(variable)
     columns = {variable.name: variable.observed[rows] for variable in kept}
-    return {name: standardise(x) for name, x in columns.items() if _varies_enough(x)}
+    return {name: z_scores(x) for name, x in columns.items() if _varies_enough(x)}
 
 
 def _varies_enough(values: Floats) -> bool:

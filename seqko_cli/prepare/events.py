@@ -6,7 +6,7 @@ import numpy as np
 
 from seqko_cli.arrays import Floats
 from seqko_cli.errors import InputError
-from seqko_cli.prepare.lists import fold
+from seqko_cli.prepare.labels import find_label, fold, label_number
 from seqko_cli.tables.table import Labels
 from seqko_cli.wording import listing, tally
 
@@ -22,8 +22,8 @@ CENSORING_NAME = re.compile(r"cnsr|censor", re.IGNORECASE)
 def event_codes(name: str, levels: Labels, value: str | None, *, timed: bool) -> list[int]:
     """The codes of the levels that are the event. `timed` is for the indicator of a Cox outcome."""
     if value is not None:
-        parts = [value] if _find(levels, value) is not None else value.split(",")
-        codes = [_find(levels, part) for part in parts]
+        parts = [value] if find_label(value, levels.names) is not None else value.split(",")
+        codes = [find_label(part, levels.names) for part in parts]
         if None in codes:
             raise _ask(f"--event-value '{value}' is not a value of '{name}'", levels)
         return sorted({code for code in codes if code is not None})
@@ -49,7 +49,7 @@ def indicator(levels: Labels, codes: list[int]) -> tuple[Floats, tuple[str, str]
 
 
 def _conventional_event(labels: tuple[str, ...]) -> int | None:
-    numbers = [_number(label) for label in labels]
+    numbers = [label_number(label) for label in labels]
     if set(numbers) in ({0, 1}, {1}):
         return numbers.index(1)
     if set(numbers) == {1, 2}:
@@ -61,23 +61,6 @@ def _conventional_event(labels: tuple[str, ...]) -> int | None:
     if len(labels) == 2 and sum(says_no) == 1 and {"f", "m"} != set(map(fold, labels)):
         return says_no.index(False)
     return None
-
-
-def _find(levels: Labels, value: str) -> int | None:
-    if value in levels.names:
-        return levels.names.index(value)
-    number = _number(value)
-    for code, label in enumerate(levels.names):
-        if fold(label) == fold(value) or (number is not None and _number(label) == number):
-            return code
-    return None
-
-
-def _number(label: str) -> float | None:
-    try:
-        return float({"true": "1", "false": "0"}.get(fold(label), label))
-    except ValueError:
-        return None
 
 
 def _ask(problem: str, levels: Labels) -> InputError:

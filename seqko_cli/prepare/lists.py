@@ -3,12 +3,12 @@
 import codecs
 import difflib
 import fnmatch
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from seqko_cli.errors import InputError
+from seqko_cli.prepare.labels import fold
 from seqko_cli.wording import quoted_list
 
 MAX_LIST_BYTES = 10_000_000
@@ -35,11 +35,6 @@ def match(items: Iterable[str], available: Iterable[str], flag: str) -> dict[str
             else:
                 found.update({name: found.get(name, False) for name in finder.glob(entry)})
     return found
-
-
-def fold(text: str) -> str:
-    """What is left of a name or label when case, padding and the coding of accents don't count."""
-    return unicodedata.normalize("NFC", text).strip().casefold()
 
 
 class _Finder:

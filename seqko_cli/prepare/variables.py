@@ -18,7 +18,7 @@ def continuous(
 ) -> Variable:
     """`numbers` (n,) has NaN where a value is missing."""
     observed = np.asarray(numbers, dtype=np.float64)
-    scale = normal_scores if transform == Transform.NORMAL_SCORE else standardise
+    scale = normal_scores if transform == Transform.NORMAL_SCORE else z_scores
     return Variable(name, scale(observed), observed)
 
 
@@ -30,7 +30,7 @@ def normal_scores(values: Floats) -> Floats:
     if len(order):
         counts = _tie_counts(values[order])
         quantiles = ndtri((np.cumsum(counts) - counts / 2) / len(order))
-        scores[order] = standardise(np.repeat(quantiles, counts))
+        scores[order] = z_scores(np.repeat(quantiles, counts))
     return scores
 
 
@@ -41,7 +41,7 @@ def _tie_counts(ascending: Floats) -> Ints:
     return np.diff(np.flatnonzero(np.concatenate(([True], is_step, [True]))))
 
 
-def standardise(values: Floats) -> Floats:
+def z_scores(values: Floats) -> Floats:
     """Mean 0 and variance 1 over the values that are present; a constant becomes 0."""
     present = values[~np.isnan(values)]
     if not len(present) or present.min() == present.max():

@@ -11,7 +11,8 @@ from seqko_cli.dataset import Dataset, Outcome, Variable
 from seqko_cli.errors import InputError
 from seqko_cli.notes import Note
 from seqko_cli.options import Family, RefitOptions
-from seqko_cli.prepare.lists import expand, find_column, fold
+from seqko_cli.prepare.labels import fold
+from seqko_cli.prepare.lists import expand, find_column
 from seqko_cli.prepare.outcome import restrict
 from seqko_cli.refit.effects import Model
 from seqko_cli.refit.terms import Term, cut, find_level, levelled, terciles, with_reference

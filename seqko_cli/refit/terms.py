@@ -10,8 +10,9 @@ import numpy as np
 from seqko_cli.arrays import Floats
 from seqko_cli.errors import InputError
 from seqko_cli.prepare.covariates import CONTROL
-from seqko_cli.prepare.lists import fold
+from seqko_cli.prepare.labels import find_label, finite_number
 from seqko_cli.prepare.variables import RARE_BELOW
+from seqko_cli.tables.numerals import spell
 from seqko_cli.wording import quoted_list
 
 
@@ -52,7 +53,7 @@ def levelled(name: str, codes: Floats, labels: Sequence[str]) -> Term:
 
 def cut(name: str, values: Floats, cuts: Sequence[float]) -> Term:
     """Intervals that include their upper end."""
-    ends = [number_text(point) for point in cuts]
+    ends = [spell(float(point)) for point in cuts]
     middle = [f"over {low} to {high}" for low, high in pairwise(ends)]
     levels = (f"up to {ends[0]}", *middle, f"over {ends[-1]}")
     codes = np.searchsorted(cuts, values, side="left")
@@ -77,29 +78,19 @@ def terciles(values: Floats) -> list[float]:
 
 def with_reference(term: Term, level: str) -> Term:
     """Of a variable that was cut, a number names the interval that holds it."""
-    number = _as_number(level)
+    number = finite_number(level)
     if term.cuts and number is not None:
         return dataclasses.replace(term, reference=int(np.searchsorted(term.cuts, number)))
     return dataclasses.replace(term, reference=find_level(level, term.levels, term.name))
 
 
 def find_level(level: str, levels: Sequence[str], name: str) -> int:
-    number = _as_number(level)
-    for fits in (
-        [each == level for each in levels],
-        [fold(each) == fold(level) for each in levels],
-        [number is not None and _as_number(each) == number for each in levels],
-    ):
-        if any(fits):
-            return fits.index(True)
+    if (found := find_label(level, levels)) is not None:
+        return found
     raise InputError(
         f"--reference: '{name}' has no level '{level}' in the rows used.\n"
         f"Its levels are {quoted_list(levels)}."
     )
-
-
-def number_text(value: float) -> str:
-    return repr(float(value)).removesuffix(".0")
 
 
 def _round_within(low: float, high: float) -> float:
@@ -108,11 +99,3 @@ def _round_within(low: float, high: float) -> float:
         float(f"{value:.{digits}g}") for digits in range(4, 18) for value in (low, (low + high) / 2)
     )
     return next(value for value in candidates if low <= value < high)
-
-
-def _as_number(text: str) -> float | None:
-    try:
-        number = float(text)
-    except ValueError:
-        return None
-    return number if np.isfinite(number) else None

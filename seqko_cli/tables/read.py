@@ -16,7 +16,7 @@ from seqko_cli.tables.header import name_columns
 from seqko_cli.tables.inference import infer
 from seqko_cli.tables.isolation import read_apart, read_here
 from seqko_cli.tables.missing import blank_out
-from seqko_cli.tables.source import Source, fetch, unpack
+from seqko_cli.tables.source import Source, fetch, name_of, unpack
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import quoted
 
@@ -35,7 +35,7 @@ def read_table(path: str, options: ReadOptions) -> Table:
             table = _interpret(source.name, _contents(unpack(source), options), options)
         return replace(table, sha256=digest.result().hexdigest())
     except MemoryError as error:
-        raise out_of_memory("standard input" if path == "-" else path) from error
+        raise out_of_memory(name_of(path)) from error
 
 
 def _checked(options: ReadOptions) -> ReadOptions:

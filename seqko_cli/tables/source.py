@@ -23,8 +23,12 @@ class Source:
     data: bytes
 
 
+def name_of(path: str) -> str:
+    return "standard input" if path == "-" else path
+
+
 def fetch(path: str) -> Source:
-    name = "standard input" if path == "-" else path
+    name = name_of(path)
     try:
         if path == "-":
             return Source(name, _read_standard_input())
@@ -62,7 +66,7 @@ def unpack(source: Source) -> Source:
 def _read_standard_input() -> bytes:
     if sys.stdin is None or sys.stdin.isatty():
         raise InputError("nothing is piped to standard input.\nPipe a table in, or name a file.")
-    return _read_stream("standard input", sys.stdin.buffer)
+    return _read_stream(name_of("-"), sys.stdin.buffer)
 
 
 def _read_stream(name: str, stream: IO[bytes]) -> bytes:
