@@ -51,9 +51,9 @@ class _Styles:
     ) -> None:
         names = [variable.name for variable in variables]
         classes = [outcome.name] if outcome.family == Family.MULTINOMIAL else []
-        self.references = dict(_assignments(options.reference, names + classes, "--reference"))
-        cuts = _assignments(options.cuts, names, "--cuts")
-        self.cuts = {name: _cut_points(name, text) for name, text in cuts}
+        self.references = _by_name(options.reference, names + classes, "--reference")
+        cuts = _by_name(options.cuts, names, "--cuts")
+        self.cuts = {name: _cut_points(name, text) for name, text in cuts.items()}
         linear = _in_model(options.linear, names)
         if both := [name for name in linear if name in self.cuts]:
             raise InputError(
@@ -124,6 +124,15 @@ def _in_model(items: Iterable[str], names: Sequence[str]) -> list[str]:
         return expand(items, names, "--linear")
     except InputError as error:
         raise _not_in_model(error) from error
+
+
+def _by_name(items: Iterable[str], names: Sequence[str], flag: str) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for name, value in _assignments(items, names, flag):
+        if values.setdefault(name, value) != value:
+            advice = "Put its cuts together, as in age=44,55." if flag == "--cuts" else "Keep one."
+            raise InputError(f"{flag} names '{name}' more than once.\n{advice}")
+    return values
 
 
 def _assignments(

@@ -62,11 +62,11 @@ def rebuild(table: Table, summary: Summary) -> Dataset:
             f"{table.name} is not the file that the run read: its checksum differs. "
             f"It gives {used:,} rows, and the run used {recorded['rows_used']:,}."
         )
-        return dataclasses.replace(dataset, notes=(Note(text, is_warning=True),))
-    if used != recorded["rows_used"]:
+    elif used != recorded["rows_used"]:
         text = f"{table.name} now gives {used:,} rows, but the run used {recorded['rows_used']:,}."
-        return dataclasses.replace(dataset, notes=(Note(text, is_warning=True),))
-    return dataclasses.replace(dataset, notes=())
+    else:
+        return dataclasses.replace(dataset, notes=())
+    return dataclasses.replace(dataset, notes=(Note(text, is_warning=True),))
 
 
 def _places(recorded: Summary, folder: Path) -> list[Path]:
@@ -99,13 +99,14 @@ def _roles(table: Table, summary: Summary) -> Roles:
     dropped = [n for n, why in (summary.get("dropped") or {}).items() if why not in unusable]
     covariates = {*summary["variables"], *dropped, *adjusted} & set(table.columns)
     factors = {name for name, kind in summary["variables"].items() if kind == "factor"}
+    factors.update(roles.get("factors") or ())
     event_value = summary.get("options", {}).get("event_value")
     return Roles(
         outcome=outcome["name"],
         event=roles.get("event"),
         event_value=event_value,
         family=_family(outcome["family"], event_value),
-        factors=tuple(covariates & {*factors, *(roles.get("factors") or ())}),
+        factors=tuple(factors & {*covariates, *needed}),
         exclude=tuple(set(table.columns) - covariates - set(needed)),
         adjust_for=tuple(adjusted),
         treatment=roles.get("treatment"),

@@ -115,7 +115,8 @@ def p_text(p_value: float, equals: str = "") -> str:
 
 def _text(value: float, decimals: int) -> str:
     is_plain = value == 0 or 0.5 * 10**-decimals <= abs(value) < 1e7
-    return (f"{value:.{decimals}f}" if is_plain else f"{value:.1g}").replace("-", "−")
+    digits = 3 if abs(value) > 1 else 1
+    return (f"{value:.{decimals}f}" if is_plain else f"{value:.{digits}g}").replace("-", "−")
 
 
 def _count(rows: int | None, events: int | None) -> str:

@@ -147,3 +147,13 @@ def test_refusals(results, data):
         refit(results, "--data", shutil.copy(data, results / "refit.csv"))
     with pytest.raises(InputError, match=r"\.png, \.svg or \.pdf"):
         refit(results, "--out", "forest.doc")
+
+
+def test_an_outcome_that_the_run_took_as_a_factor_is_one_again(tmp_path):
+    grade = np.repeat(["1", "2", "unclear"] * 2, [30, 20, 10, 10, 20, 30])
+    sex = np.repeat(["f", "m"], 60)
+    data = write_csv(tmp_path / "grades.csv", grade=grade, sex=sex, x=np.sin(np.arange(120)))
+    results = store_run(tmp_path / "results", data, Roles("grade", factors=("grade",)), ["sex"])
+    refit(results)
+    ratios = {row.outcome_level: row.estimate for row in read_refit(results).rows}
+    assert ratios == pytest.approx({"2": 3, "unclear": 9}, rel=1e-6)

@@ -7,6 +7,7 @@ import polars as pl
 
 from seqko_cli.options import PrepareOptions, ReadOptions
 from seqko_cli.prepare.build import prepare
+from seqko_cli.prepare.roles import assign_roles
 from seqko_cli.results.folder import write_result
 from seqko_cli.results.result import Result
 from seqko_cli.tables.read import read_table
@@ -34,7 +35,7 @@ def store_run(folder, data, roles, selected, preparation=None, effect="prognosti
         },
         "outcome": {"name": dataset.outcome.name, "family": dataset.outcome.family},
         "roles": {
-            "factors": [v.name for v in (*dataset.variables, *dataset.fixed) if v.is_factor],
+            "factors": sorted(assign_roles(table, roles).factors),
             "adjusted": [variable.name for variable in dataset.adjusted],
             "treatment": roles.treatment,
             "event": roles.event,

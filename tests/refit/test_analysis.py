@@ -9,6 +9,7 @@ from seqko_cli.errors import InputError
 from seqko_cli.options import Family, RefitOptions
 from seqko_cli.prepare.variables import continuous, factor
 from seqko_cli.refit.analysis import refit_variables
+from seqko_cli.refit.table import Row
 
 N = 600
 Z = stats.norm.ppf(0.975)
@@ -173,3 +174,16 @@ def test_levels_that_coincide_get_no_estimate():
 def test_mistaken_options(options, message):
     with pytest.raises(InputError, match=message):
         refit("gaussian", NOISE, ["group", "x"], **options)
+
+
+def test_a_difference_in_the_millions_keeps_its_digits():
+    row = Row("x", "b", "a", 9, 14_400_000, 13_900_000, 14_900_000, 0.0, "mean difference", "")
+    assert row.interval_text == "1.44e+07 (1.39e+07 to 1.49e+07)"
+
+
+@pytest.mark.parametrize(
+    "options", [{"cuts": ("x=44", "x=55")}, {"reference": ("group=a,GROUP=b",)}]
+)
+def test_a_second_choice_for_a_variable_does_not_silently_replace_the_first(options):
+    with pytest.raises(InputError, match="more than once"):
+        refit("gaussian", NOISE, ["x", "group"], **options)
