@@ -1,47 +1,19 @@
 """The docs' commands run, and their links lead somewhere. test_pipelines.py runs that page's."""
 
-import os
 import re
 import shlex
-import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 import typer
 
 from seqko_cli.commands.app import app
+from tests.pages import blocks
 from tests.processes import ROOT
 
 PAGES = [ROOT / "README.md", *ROOT.glob("*/README.md"), *sorted(ROOT.glob("docs/*.md"))]
 PAGES = [page for page in PAGES if not page.parent.name.startswith(".")]
-needs_shell = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
 
 
-def blocks(page, language):
-    text = (ROOT / page).read_text(encoding="utf-8")
-    return re.findall(rf"^```{language}\n(.*?)^```", text, flags=re.DOTALL | re.MULTILINE)
-
-
-@pytest.fixture
-def shell(tmp_path, sample_data):
-    shutil.copytree(sample_data, tmp_path / "sample_data")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-
-    def run(script):
-        command = ["bash", "-e", "-o", "pipefail", "-c", script]
-        environment = os.environ | {"PATH": path, "PYTHONPATH": str(ROOT)}
-        done = subprocess.run(
-            command, cwd=tmp_path, env=environment, capture_output=True, encoding="utf-8"
-        )
-        assert done.returncode == 0, done.stderr
-        return done.stdout
-
-    return run
-
-
-@needs_shell
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("page", "products"),
@@ -61,7 +33,6 @@ def test_the_page_runs_as_written(shell, tmp_path, page, products):
     assert [name for name in products if not (tmp_path / name).exists()] == []
 
 
-@needs_shell
 @pytest.mark.slow
 def test_the_readme_runs_with_fewer_draws(shell, tmp_path):
     main_job, tests, *others = blocks("README.md", "sh")
@@ -78,8 +49,9 @@ def test_every_command_shown_is_accepted(tmp_path, monkeypatch):
     scripts = "\n".join(block for page in PAGES for block in blocks(page, "(?:ba)?sh"))
     lines = re.findall(r"^seqko ([^|>#\n]*)", scripts.replace("\\\n", " "), flags=re.MULTILINE)
     assert len(lines) > 25
+    group = typer.main.get_command(app)
     for name, *arguments in map(shlex.split, lines):
-        typer.main.get_command(app).commands[name].make_context(name, arguments)
+        group.commands[name].make_context(name, arguments, group.make_context("seqko", [name]))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
