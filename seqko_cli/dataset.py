@@ -43,7 +43,7 @@ class Variable:
         """±1 if its one column rises or falls with its value or its later label; 0 with several."""
         if self.levels != 2:
             return int(not self.is_factor)
-        first, second = (self.observed[np.argmax(self.values == code)] for code in (0, 1))
+        first, second = (np.nanmin(self.observed[self.values == code]) for code in (0, 1))
         return 1 if second > first else -1
 
     def encode(self, values: Floats) -> Floats:

@@ -37,3 +37,11 @@ def unpenalised_columns(fixed: Sequence[Variable], rows: int) -> Floats:
         return np.empty((0, rows))
     kept = [variable.encode(variable.values)[int(variable.levels > 2) :] for variable in fixed]
     return standardised(np.concatenate(kept))
+
+
+def with_interactions(columns: Floats, treatment: Variable | None) -> list[Floats]:
+    """Standardised columns (..., column, n), then their products with each centred arm."""
+    if treatment is None:
+        return [columns]
+    arms = standardised(treatment.encode(treatment.values))
+    return [columns, *(standardised(columns * arm) for arm in arms)]

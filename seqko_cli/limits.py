@@ -1,5 +1,6 @@
 """How much input is accepted. Each limit is well above real use and is checked before the work."""
 
+FOLDS = 5  # of cross-validation, and so the fewest rows of a class or events
 MAX_LEVELS = 1_000
 # The matrix of associations takes 8 bytes for each pair of design columns.
 MAX_COMPARED_COLUMNS = 5_000

@@ -2,8 +2,7 @@
 
 from seqko_cli.dataset import Dataset
 from seqko_cli.errors import InputError
-from seqko_cli.limits import MAX_ANALYSIS_BYTES
-from seqko_cli.solver.problem import FOLDS
+from seqko_cli.limits import FOLDS, MAX_ANALYSIS_BYTES
 
 _INTERPRETER = 200 * 2**20
 _WORKING_COPIES = 4
@@ -26,19 +25,25 @@ def study_bytes(rows: int, variables: int) -> int:
 
 def _draw_bytes(rows: int, columns: int, generator_columns: int) -> int:
     covariances = (FOLDS + 1) * max(generator_columns, min(columns, rows)) ** 2
-    return _INTERPRETER + 8 * (covariances + _WORKING_COPIES * columns * rows)
+    return _INTERPRETER + 4 * covariances + 8 * _WORKING_COPIES * columns * rows
 
 
 def check_memory(dataset: Dataset, copies: int, draws: int = 1) -> None:
-    import psutil
-
     results = 8 * _WORKING_COPIES * len(dataset.variables) * draws * (2 if dataset.treatment else 1)
     needed = worker_bytes(dataset, copies) + results
+    remedy = (
+        "fewer --draws" if 2 * results > needed else "--screen 500, fewer --copies or --columns"
+    )
+    work = f"{len(dataset.variables):,} variables in {len(dataset.rows):,} rows"
+    require_memory(needed, work, remedy)
+
+
+def require_memory(needed: int, work: str, remedy: str) -> None:
+    import psutil
+
     limit = min(MAX_ANALYSIS_BYTES, psutil.virtual_memory().total)
     if needed > limit:
-        remedy = "fewer --draws" if 2 * results > needed else "--screen 500, or fewer --copies"
         raise InputError(
-            f"{len(dataset.variables):,} variables, {len(dataset.rows):,} rows and {draws:,} "
-            f"draw(s) need about {needed / 2**30:,.0f} GiB of memory; the limit here is "
-            f"{limit / 2**30:.0f} GiB.\nPass {remedy}, or narrow the candidates with --columns."
+            f"{work} need about {needed / 2**30:,.0f} GiB of memory; the limit here is "
+            f"{limit / 2**30:.0f} GiB.\nPass {remedy}."
         )

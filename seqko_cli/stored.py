@@ -1,5 +1,6 @@
 """Knockoffs that come from a file, once it is sure that they belong to the data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 
 from seqko_cli.arrays import Floats, Ints
 from seqko_cli.dataset import Dataset, Variable
-from seqko_cli.design import column_starts, encoded, standardised
+from seqko_cli.design import encoded, standardised
 from seqko_cli.draw import Draw, canonical_order
 from seqko_cli.errors import InputError
 from seqko_cli.options import Transform
@@ -146,17 +147,28 @@ def _levels(file: Table, data: Table, variable: Variable) -> tuple[Floats, Ints]
 
 
 def _check_alignment(file: Table, draw: Draw) -> None:
-    """A knockoff correlates with the other variables as its original does, unless rows moved."""
-    variables = draw.dataset.variables[:_VARIABLES_COMPARED]
-    x = standardised(encoded(variables))
-    copies = standardised(
-        encoded([replace(v, values=k) for v, k in zip(variables, draw.knockoffs[0], strict=False)])
-    )
-    owner = np.repeat(np.arange(len(variables)), np.diff(column_starts(variables)))
-    own, imitated = x @ x.T, copies @ x.T
-    # The correlations of rare levels are too erratic to go by.
-    is_common = np.abs(x).max(axis=1) < np.sqrt(x.shape[1]) / 3
-    is_clear = np.abs(own) > _CLEAR_CORRELATION * np.sqrt(x.shape[1])
-    pairs = is_clear & (owner[:, None] != owner) & is_common & is_common[:, None]
-    if own[pairs] @ imitated[pairs] < 0.3 * own[pairs] @ own[pairs]:
+    """A knockoff correlates with the other covariates as its original does, if it saw them."""
+    variables, fixed = draw.dataset.variables[:_VARIABLES_COMPARED], draw.dataset.fixed
+    copies = [replace(v, values=k) for v, k in zip(variables, draw.knockoffs[0], strict=False)]
+    if not _imitate(copies, variables, variables):
         raise _foreign(file, "its rows do not match those of the data, which may have been sorted")
+    if fixed and not _imitate(copies, variables, fixed):
+        raise _foreign(
+            file, f"it was made without adjusting for {quoted_list(v.name for v in fixed)}"
+        )
+
+
+def _imitate(
+    copies: Sequence[Variable], variables: Sequence[Variable], others: Sequence[Variable]
+) -> bool:
+    x, z = standardised(encoded(variables)), standardised(encoded(others))
+    own, imitated = x @ z.T, standardised(encoded(copies)) @ z.T
+    x_names, z_names = (
+        np.repeat([v.name for v in group], [v.width for v in group])
+        for group in (variables, others)
+    )
+    # The correlations of rare levels are too erratic to go by.
+    x_common, z_common = (np.abs(each).max(axis=1) < np.sqrt(x.shape[1]) / 3 for each in (x, z))
+    is_clear = np.abs(own) > _CLEAR_CORRELATION * np.sqrt(x.shape[1])
+    pairs = is_clear & (x_names[:, None] != z_names) & x_common[:, None] & z_common
+    return bool(own[pairs] @ imitated[pairs] >= 0.3 * own[pairs] @ own[pairs])

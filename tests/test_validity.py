@@ -92,6 +92,14 @@ def test_gaussian_generator(copies):
 
 
 @pytest.mark.slow
+def test_many_strong_signals_of_one_sign_among_equicorrelated_variables():
+    design = Design(
+        rows=1000, variables=100, signals=25, amplitude=8, covariance=Covariance.EQUICORRELATED
+    )
+    assert_controlled(simulate(design, tables=12), 0.95)
+
+
+@pytest.mark.slow
 def test_more_variables_than_rows():
     design = Design(rows=120, variables=150, binary=10, signals=8, amplitude=7)
     assert_controlled(simulate(design, tables=10), 0.7)

@@ -18,15 +18,18 @@ _PREDICTIVE_CAVEAT = (
     " Here the rate counts only variables with no effect at all: a purely prognostic one can be "
     "called predictive."
 )
+_IMPUTED_CAVEAT = " No proof covers imputed values, and the rate can be higher with them."
 
 
 def selected_by(rule: RuleOptions, result: Result) -> Result:
     """The same statistics, with the selection that `rule` makes from them."""
     selection = select(result.w, rule, result.copies)
+    is_imputed = bool(result.summary.get("imputed"))
+    caveats = _PREDICTIVE_CAVEAT * result.is_predictive + _IMPUTED_CAVEAT * is_imputed
     summary = result.summary | {
         "rule": selection.rule,
-        "promise": selection.promise + (_PREDICTIVE_CAVEAT if result.is_predictive else ""),
-        "proven": selection.proven,
+        "promise": selection.promise + caveats,
+        "proven": selection.proven and not is_imputed,
         "posthoc_level": selection.level,
         "remarks": remarks(result.w, result.variables, selection, rule, result.copies),
     }

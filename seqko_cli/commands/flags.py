@@ -75,7 +75,7 @@ _PREPARE = {
         callback=fraction(),
     ),
     "screen": option(
-        "--screen N", "Screen down to N variables on a part of the rows.", PREPARING, min=1
+        "--screen N", "Screen down to N variables on a part of the rows.", PREPARING, min=2
     ),
     "transform": option("--transform NAME", "How continuous variables are scaled.", PREPARING),
 }
@@ -112,6 +112,7 @@ _RULE = {
         "In place of --fdr: limit the chance of K or more false selections to --level.",
         ERRORS,
         min=1,
+        max=1000,
     ),
     "level": option("--level A", "The chance that --kfwer allows.", ERRORS, callback=fraction()),
     "share": option(

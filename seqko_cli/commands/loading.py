@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from seqko_cli.commands import console
 from seqko_cli.dataset import Dataset
 from seqko_cli.errors import InputError
@@ -49,6 +51,9 @@ class Loaded:
             "dropped": dataset.dropped,
             "stands_for": dataset.stands_for,
             "pooled": dataset.pooled,
+            "imputed": [
+                v.name for v in (*dataset.variables, *dataset.fixed) if np.isnan(v.values).any()
+            ],
             "warnings": [note.text for note in dataset.notes if note.is_warning],
             "notes": [note.text for note in dataset.notes if not note.is_warning],
         }

@@ -16,7 +16,6 @@ from seqko_cli.commands.invocation import Invocation
 from seqko_cli.commands.loading import Loaded, load, load_knockoffs
 from seqko_cli.errors import InputError
 from seqko_cli.memory import check_memory, worker_bytes
-from seqko_cli.notes import Note
 from seqko_cli.options import (
     KnockoffOptions,
     PrepareOptions,
@@ -64,8 +63,6 @@ def run(job: Job, as_json: bool) -> None:
     check_memory(loaded.dataset, job.generation.copies, job.draws)
     if reason := obstacle(job.rule, job.generation.copies, len(loaded.dataset.variables)):
         console.warn(reason)
-        notes = (*loaded.dataset.notes, Note(reason, is_warning=True))
-        loaded = replace(loaded, dataset=replace(loaded.dataset, notes=notes))
 
     with exclusive(job.out) if job.out else nullcontext():
         statistics = _statistics(job, loaded, stored)

@@ -97,7 +97,7 @@ def study(
             f"'{name}' uses a single draw, so --draws would do nothing.\nLeave it out."
         )
 
-    from seqko_cli.memory import study_bytes
+    from seqko_cli.memory import require_memory, study_bytes
     from seqko_cli.results.files import check_outputs
     from seqko_cli.runs.checkpoint import Checkpoint, exclusive
     from seqko_cli.runs.tasks import run_tasks
@@ -110,6 +110,8 @@ def study(
     batches, methods = plan(STUDIES[name], options), STUDIES[name].methods
     experiment = Experiment(batches, methods, fdr, stable_draws(options), seed)
     widest = max(batch.designs[0].variables for batch in batches)
+    memory = study_bytes(rows, widest)
+    require_memory(memory, f"{widest:,} variables in {rows:,} rows", "fewer --variables or --rows")
     with exclusive(out):
         with console.progress("Covariate tables", len(batches)) as advance:
             scores = run_tasks(
@@ -118,7 +120,7 @@ def study(
                 workers,
                 Checkpoint(out, experiment, "study"),
                 advance,
-                worker_bytes=study_bytes(rows, widest),
+                worker_bytes=memory,
             )
         runs = runs_table(batches, methods, scores)
         summary = summarise(runs, methods[0])

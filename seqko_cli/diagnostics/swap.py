@@ -11,7 +11,7 @@ import numpy as np
 from seqko_cli.arrays import Floats, Ints
 from seqko_cli.dataset import Variable
 from seqko_cli.draw import Draw
-from seqko_cli.solver.problem import FOLDS
+from seqko_cli.limits import FOLDS
 
 _FEATURES_AT_ONCE = 500
 

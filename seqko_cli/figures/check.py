@@ -42,7 +42,7 @@ def check_figure(check: Check) -> bytes:
             axes.set_title(title)
             axes.grid(axis="y", color=style.PALE)
             if is_bad.any():
-                axes.legend(loc="lower right")
+                axes.legend(loc="upper right", bbox_to_anchor=(1, 0), borderaxespad=1.8)
         left.set_xlim(
             min(0.45, check.accuracies.min() - 0.01), max(0.7, check.accuracies.max() + 0.02)
         )

@@ -16,6 +16,8 @@ YES = re.compile(
 NO = re.compile(
     r"no?|f(alse)?|none|censored|alive|living|control|neg(ative)?|absent|no[nt]?[ _-].+"
 )
+# "survived" beside "not survived" is the plain word, yet it is the absence of the event.
+NO_EVENT = re.compile(r"surviv|censor|alive|living|free", re.IGNORECASE)
 CENSORING_NAME = re.compile(r"cnsr|censor", re.IGNORECASE)
 
 
@@ -33,7 +35,7 @@ def event_codes(name: str, levels: Labels, value: str | None, *, timed: bool) ->
     if len(levels.names) > 2:
         raise _ask(f"column '{name}' has more than two values", levels)
     code = _conventional_event(levels.names)
-    if code is not None:
+    if code is not None and not (timed and NO_EVENT.search(levels.names[code])):
         return [code]
     if timed:
         raise _ask(f"it is not clear which value of '{name}' is the event", levels)

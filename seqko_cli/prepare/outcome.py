@@ -7,6 +7,7 @@ import numpy as np
 from seqko_cli.arrays import Bools, Floats, Ints
 from seqko_cli.dataset import Outcome
 from seqko_cli.errors import InputError
+from seqko_cli.limits import FOLDS
 from seqko_cli.notes import Note
 from seqko_cli.options import Family, Roles
 from seqko_cli.prepare.covariates import FEW_VALUES, NOT_COVARIATES, as_floats
@@ -14,8 +15,6 @@ from seqko_cli.prepare.events import event_codes, indicator
 from seqko_cli.prepare.roles import Assignment
 from seqko_cli.tables.table import Column, Kind, Labels, Table
 from seqko_cli.wording import counted, tally
-
-FOLDS = 5
 
 
 def parse_outcome(

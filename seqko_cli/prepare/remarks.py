@@ -20,6 +20,8 @@ IDENTIFIER_NAME = re.compile(
 MIN_IDENTIFIER_ROWS = 20
 MAX_SPELLING_NOTES = 3
 
+_FEW_GRADES = 4  # Values that are not whole may be codes too, as in 0, 0.5 and 1.
+
 
 def dropped_notes(dropped: Mapping[str, str]) -> list[Note]:
     return [
@@ -36,17 +38,21 @@ def pooled_notes(pooled: Mapping[str, tuple[str, ...]]) -> list[Note]:
 def few_value_notes(variables: Iterable[Variable]) -> list[Note]:
     names = [variable.name for variable in variables if _may_be_codes(variable)]
     text = (
-        f"Few whole values, taken as continuous: {quoted_list(names)}. "
+        f"Few values, taken as continuous: {quoted_list(names)}. "
         "Name any that are categories in --factors."
     )
     return [Note(text)] if names else []
 
 
 def _may_be_codes(variable: Variable) -> bool:
-    if variable.is_factor or (variable.observed[:20] % 1 > 0).any():
+    if (
+        variable.is_factor
+        or np.count_nonzero(np.unique(variable.observed[:30]) % 1 > 0) > _FEW_GRADES
+    ):
         return False
     distinct = np.unique(variable.observed[~np.isnan(variable.observed)])
-    return len(distinct) <= min(FEW_VALUES, len(variable.observed) / 2) and not (distinct % 1).any()
+    most = _FEW_GRADES if (distinct % 1).any() else FEW_VALUES
+    return len(distinct) <= min(most, len(variable.observed) / 2)
 
 
 def identifier_notes(covariates: Sequence[Covariate]) -> list[Note]:

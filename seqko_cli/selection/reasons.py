@@ -49,10 +49,15 @@ def remarks(
             "E-values need many strong variables. The default rule and --rule posthoc ask for less."
         ]
     if rule is RuleName.STABLE and 0 < leads.sum() < floor and (is_empty or blank >= _FLICKERING):
-        symptom = "" if w.shape[1] == 1 else f"{blank:.0%} of draws selected nothing. "
+        if w.shape[1] == 1:  # Chance puts a few variables on top in many single draws.
+            return [
+                f"The reason may be the floor of 1/q: {_floor(options.fdr, floor)}, and fewer "
+                f"came before the first knockoff. {_more_copies(options.fdr)}."
+            ]
         return [
-            f"{symptom}The likely reason is the floor of 1/q: {_floor(options.fdr, floor)}, and "
-            f"fewer stand out ({leaders}). {_more_copies(options.fdr)}."
+            f"{blank:.0%} of draws selected nothing. The likely reason is the floor of 1/q: "
+            f"{_floor(options.fdr, floor)}, and fewer stand out ({leaders}). "
+            f"{_more_copies(options.fdr)}."
         ]
     if not is_empty:
         return []

@@ -48,6 +48,12 @@ def rule_name(options: RuleOptions, copies: int) -> str:
     flags = {name: flag for name, flag in asked.items() if flag}
     if len(flags) > 1:
         raise InputError(f"{' and '.join(flags.values())} are different rules. Choose one.")
+    if options.level != RuleOptions.level and "kfwer" not in flags:
+        raise InputError("--level belongs to --kfwer.\nFor a false discovery rate, pass --fdr.")
+    if options.share != RuleOptions.share and not flags.keys() & {"pfer", "kfwer"}:
+        raise InputError(
+            "--share belongs to --pfer and --kfwer.\nPass one of those, or leave it out."
+        )
     for name, flag in flags.items():
         if copies > 1:
             raise InputError(

@@ -6,7 +6,13 @@ import numpy as np
 
 from seqko_cli.arrays import Floats, Ints
 from seqko_cli.dataset import Dataset, Variable
-from seqko_cli.design import column_starts, encoded, standardised, unpenalised_columns
+from seqko_cli.design import (
+    column_starts,
+    encoded,
+    standardised,
+    unpenalised_columns,
+    with_interactions,
+)
 from seqko_cli.draw import canonical_order
 from seqko_cli.notes import Note
 from seqko_cli.solver.crossval import largest_penalty
@@ -34,7 +40,9 @@ def screen(dataset: Dataset, keep: int, rng: np.random.Generator) -> Dataset:
     order = canonical_order(dataset.variables)
     variables = [_on_rows(dataset.variables[index], rows) for index in order]
     fixed = unpenalised_columns([_on_rows(variable, rows) for variable in dataset.fixed], len(rows))
-    design = np.concatenate([fixed, standardised(encoded(variables))], dtype=np.float32)
+    arms = dataset.treatment and _on_rows(dataset.treatment, rows)
+    terms = with_interactions(standardised(encoded(variables)), arms)
+    design = np.concatenate([fixed, *terms], dtype=np.float32)
     problem = RowProblem(design, response.take(rows), ElasticNet(free=len(fixed)))
     kept = set(order[_ranking(problem, column_starts(variables), keep)[:keep]].tolist())
 
@@ -58,7 +66,8 @@ def _ranking(problem: Problem, starts: Ints, keep: int) -> Ints:
     """By coefficient once `keep` variables are in the lasso; the rest by how near they are."""
 
     def per_variable(values: Floats) -> Floats:
-        return np.asarray(np.maximum.reduceat(values[problem.net.free :], starts[:-1]))
+        by_term = values[problem.net.free :].reshape(-1, starts[-1])
+        return np.asarray(np.maximum.reduceat(by_term.max(axis=0), starts[:-1]))
 
     fit, sizes = None, per_variable(np.zeros(problem.size))
     for penalty in largest_penalty(problem) * _PENALTY_RATIOS:

@@ -6,7 +6,7 @@ import numpy as np
 
 from seqko_cli.arrays import Floats, Ints
 from seqko_cli.dataset import Outcome
-from seqko_cli.design import column_starts, standardised, unpenalised_columns
+from seqko_cli.design import column_starts, standardised, unpenalised_columns, with_interactions
 from seqko_cli.draw import Draw
 from seqko_cli.solver.crossval import cross_validate
 from seqko_cli.solver.families import response_of
@@ -29,11 +29,7 @@ def statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> Statis
     starts = column_starts(variables)
     # Coordinate descent favours the earlier of two similar columns, so each gets a random slot.
     slots = rng.permuted(np.tile(np.arange(len(draw.knockoffs) + 1), (len(variables), 1)), axis=1)
-    terms = [_slotted_columns(draw, slots, starts)]
-    if dataset.treatment is not None:
-        arms = standardised(dataset.treatment.encode(dataset.treatment.values))
-        terms += [standardised(terms[0] * arm) for arm in arms]
-
+    terms = with_interactions(_slotted_columns(draw, slots, starts), dataset.treatment)
     fixed = unpenalised_columns(dataset.fixed, len(dataset.rows))
     design = np.concatenate([fixed, *(block for term in terms for block in term)], dtype=np.float32)
     problem = lasso_problem(design, response_of(outcome), len(fixed), rng)

@@ -61,7 +61,10 @@ def largest_penalty(problem: Problem) -> float:
     """The smallest λ at which no penalised column enters."""
     net, empty = problem.net, None
     if net.free and not (empty := fit_at(problem, 1e9)):
-        raise RunError("glmnet did not converge on the columns that are always in the model.")
+        raise RunError(
+            "glmnet did not converge on the columns that are always in the model.\n"
+            "Merge small levels in the --adjust-for or --treatment columns, or adjust for fewer."
+        )
     return max(float(problem.gradient(empty)[0, net.free :].max()), 1e-9) / net.alpha
 
 

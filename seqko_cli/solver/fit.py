@@ -32,5 +32,10 @@ def fit_path(problem: Problem, lambdas: Floats, guess: Path | None = None) -> Pa
 
 def fit_at(problem: Problem, penalty: float, start: Path | None = None) -> Path | None:
     """The solution at one λ, from `start` if that works; None if nothing converges."""
-    warm = None if start is None else problem.refit(penalty, start)
-    return warm or fit_path(problem, np.array([penalty]), start) or None
+    if start is not None and (warm := problem.refit(penalty, start)):
+        return warm
+    if cold := fit_path(problem, np.array([penalty]), start):
+        # glmnet's tolerance is relative to the empty model, so a close fit may need finishing.
+        return problem.refit(penalty, cold) or cold
+    # Unpenalised columns that separate a class defeat glmnet's path, but not damped steps.
+    return problem.refit(penalty, None)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seqko_cli.arrays import Floats, Ints
+from seqko_cli.limits import FOLDS
 from seqko_cli.solver.glmnet import Quadratic, run_glmnet, square_root
 from seqko_cli.solver.path import ElasticNet, Path
-from seqko_cli.solver.problem import FOLDS
 from seqko_cli.solver.working import LEAST_SLOPE, widened
 
 _PASSES = 100_000
@@ -111,13 +111,19 @@ class GramProblem:
         )
         return self._with_intercepts(columns, path.coefs)
 
-    def refit(self, penalty: float, start: Path) -> Path | None:
-        coefs, slack = start.dense(self.size)[0], self.net.slack * self.noise
+    def refit(self, penalty: float, start: Path | None) -> Path | None:
+        """As `warm.warm_fit`, where the loss is its own quadratic."""
+        coefs = (start or Path.zero(1)).dense(self.size)[0]
         working = np.arange(self.size) < self.net.free
         for attempt in range(_MOST_REFITS):
             active = np.flatnonzero(coefs[0])
             slopes = self._slopes(active, coefs[:, active])
-            if self.net.kkt_faults(coefs, slopes, penalty).max() <= slack:
+            explained = coefs[:, active] @ (self._matrix[self.target, active] + slopes[0, active])
+            noise = np.sqrt(
+                np.maximum(self.noise**2 - explained / self.covariances.rows[self.fold], 0)
+            )
+            slack = float(self.net.allowed_fault(penalty, noise)[0])
+            if attempt and self.net.kkt_faults(coefs, slopes, penalty).max() <= slack:
                 return self._with_intercepts(active, coefs[None, :, active])
             working[active] = True
             working = widened(working, np.abs(slopes[0]) / (self.net.alpha * penalty))

@@ -11,9 +11,8 @@ from seqko_cli.arrays import Floats, Ints
 class ElasticNet:
     """Mean loss + λ Σ [α|β| + (1 − α)β²/2], the first `free` columns unpenalised.
 
-    Columns are penalised as they are given, so the caller scales them. `slack` is the fault in
-    the KKT conditions that a fit may keep, in standard errors of a gradient: the solver's error
-    stays inside the sampling error at any n, and no time goes on digits that mean nothing.
+    Columns are penalised as they are given, so the caller scales them. `slack` sets how far a fit
+    may stay from the optimum, so that no time goes on digits that the sampling error drowns.
     """
 
     alpha: float = 1.0
@@ -23,6 +22,13 @@ class ElasticNet:
     def tolerance(self, rows: int) -> float:
         """glmnet's `thresh` for a like precision."""
         return self.slack**2 / (4 * max(rows, 1000))
+
+    def allowed_fault(self, penalty: float, noise: Floats) -> Floats:
+        """The fault in the KKT conditions that a fit may keep, given its gradients' standard error.
+
+        It stays below what a step of the λ grid changes, and within reach of a perfect fit.
+        """
+        return self.slack * np.clip(noise, 0.1 * self.alpha * penalty, 0.8 * self.alpha * penalty)
 
     def kkt_faults(self, coefs: Floats, gradient: Floats, penalty: float) -> Floats:
         """How far each coefficient (class, column) is from optimal, given the fit's gradient."""
@@ -46,6 +52,10 @@ class Path:
         """Keep only the columns with a non-zero coefficient somewhere."""
         used = coefs.any(axis=(0, 1))
         return cls(columns[used], coefs[:, :, used], intercepts)
+
+    @classmethod
+    def zero(cls, classes: int) -> "Path":
+        return cls(np.zeros(0, np.intp), np.zeros((1, classes, 0)), np.zeros((1, classes)))
 
     def __len__(self) -> int:
         return len(self.coefs)

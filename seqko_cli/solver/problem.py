@@ -6,9 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from seqko_cli.arrays import Floats, Ints
+from seqko_cli.limits import FOLDS
 from seqko_cli.solver.path import ElasticNet, Path
-
-FOLDS = 5
 
 
 class Problem(Protocol):
@@ -32,8 +31,8 @@ class Problem(Protocol):
     def solve(self, columns: Ints, lambdas: Floats) -> Path:
         """glmnet's fits on these columns alone, as far down `lambdas` as they converge."""
 
-    def refit(self, penalty: float, start: Path) -> Path | None:
-        """The fit on all columns by a few quick steps from `start`; None if they do not settle."""
+    def refit(self, penalty: float, start: Path | None) -> Path | None:
+        """The fit on all columns by steps from `start` or zero; None if they do not settle."""
 
     def folds(self, rng: np.random.Generator) -> Sequence["Problem"]:
         """The same regression, each time with one fold held out."""

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from seqko_cli.arrays import Floats, Ints
+from seqko_cli.limits import FOLDS
 from seqko_cli.solver.attempts import ATTEMPTS, Attempt
 from seqko_cli.solver.path import Path
-from seqko_cli.solver.problem import FOLDS, assign_folds
+from seqko_cli.solver.problem import assign_folds
 from seqko_cli.solver.regression import Regression
 from seqko_cli.solver.warm import warm_fit
 
@@ -38,8 +39,8 @@ class RowProblem(Regression):
                 break
         return max(paths, key=len)
 
-    def refit(self, penalty: float, start: Path) -> Path | None:
-        return warm_fit(self, penalty, start)
+    def refit(self, penalty: float, start: Path | None) -> Path | None:
+        return warm_fit(self, penalty, start or Path.zero(len(self.null_residuals)))
 
     def folds(self, rng: np.random.Generator) -> list["RowProblem"]:
         folds = assign_folds(self.response.strata, rng)

@@ -2,7 +2,8 @@
 
 glmnet's path routines cannot be given a starting point, but its least-squares routine can. As in
 R's `glmnet.fit`, each Newton step is one call of it, here on the Cholesky factor of the Hessian.
-A result is accepted only if it meets the KKT conditions on every column.
+A result is accepted only if it meets the KKT conditions on every column. The start itself never is:
+a fold starts from the fit to all rows, which has seen the rows that the fold holds out.
 """
 
 from dataclasses import dataclass
@@ -61,17 +62,17 @@ def warm_fit(problem: Regression, penalty: float, start: Path) -> Path | None:
     coefs, intercepts = start.dense(size)[-1], start.intercepts[-1].copy()
     eta = problem.training_rows(start.predict(problem.design))
     residuals, curvature = problem.training.newton_terms(eta)
-    slack = net.slack * problem.class_noise
     rows = eta.shape[2]
     locals_: dict[int, _Local] = {}
     previous = np.full(len(coefs), np.inf)
-    for _ in range(_MOST_CYCLES):
+    for cycle in range(_MOST_CYCLES):
+        slack = net.allowed_fault(penalty, np.sqrt(np.vecdot(residuals, residuals)) / rows)
         gradient = problem.slopes(residuals)
         faults = net.kkt_faults(coefs, gradient, penalty)
         errors = np.maximum(faults.max(axis=1), np.abs(residuals.sum(axis=1) / rows))
-        if (errors <= slack).all():
+        if cycle and (errors <= slack).all():
             return Path.of(np.arange(size), coefs[None], intercepts[None])
-        for k in np.flatnonzero(errors > slack / 2).tolist():
+        for k in np.flatnonzero(errors > slack / 2).tolist() if cycle else range(len(coefs)):
             if k in locals_:
                 faults[k, locals_[k].columns] = 0.0
             if k not in locals_ or faults[k].max() > slack[k] or errors[k] > _SLOW * previous[k]:

@@ -124,6 +124,12 @@ def test_treatment_gives_a_second_result(run, table, tmp_path):
     assert not {"smoker", "site"} & set(predictive["variable"])
     assert (tmp_path / "r/predictive/heatmap.png").exists()
     assert "purely prognostic" in done.err
+    run("filter", tmp_path / "t.csv", *roles, "--screen", 5, "-o", tmp_path / "r")
+    assert pl.read_csv(tmp_path / "r/predictive/selection.csv").row(0)[:3] == (
+        "x9",
+        "continuous",
+        True,
+    )
 
 
 @pytest.mark.parametrize(
@@ -151,6 +157,27 @@ def test_imputation_keeps_incomplete_rows(run, table, tmp_path):
     )
     assert summary["input"]["rows_used"] == 300
     assert set(summary["selected"]) >= TRUTH
+    assert (summary["proven"], summary["imputed"]) == (False, ["x0", "site"])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_gap_in_the_first_row_does_not_turn_a_direction(run, table, tmp_path, sign):
+    frame = pl.read_csv(table).sort("smoker", descending=sign < 0)
+    frame.with_columns(smoker=pl.when(pl.int_range(300) % 50 > 0).then("smoker")).write_csv(
+        tmp_path / "t.csv"
+    )
+    run("filter", tmp_path / "t.csv", "-y", "y", "--missing", "impute", "-o", tmp_path / "r")
+    assert (
+        pl.read_csv(tmp_path / "r/selection.csv").filter(variable="smoker")["direction"][0] == "-"
+    )
+
+
+def test_a_rare_class_that_adjusted_centres_separate_does_not_stop_the_run(run, table, tmp_path):
+    rows = pl.int_range(300)
+    grade = pl.when(rows % 50 == 7).then(pl.lit("rare")).otherwise((pl.col("y") > 0).cast(str))
+    pl.read_csv(table).with_columns(y=grade, centre=rows % 25).write_csv(tmp_path / "t.csv")
+    done = run("filter", tmp_path / "t.csv", "-y", "y", "--adjust-for", "centre", "-f", "centre")
+    assert {"x0", "x1", "smoker"} <= set(done.out.split())
 
 
 @pytest.mark.parametrize(
@@ -160,6 +187,9 @@ def test_imputation_keeps_incomplete_rows(run, table, tmp_path):
         (("-y", "yy"), "'y'"),
         (("-y", "constant"), "constant"),
         (("-y", "y", "--generator", "gaussian"), "--generator sequential"),
+        (("-y", "y", "--level", 0.1), "--level belongs to --kfwer"),
+        (("-y", "y", "--share", 0.9), "--share belongs to"),
+        (("-y", "y", "--screen", 1), "--screen"),
         (("-y", "y", "--copies", 2, "--rule", "evalue"), "no published form"),
     ],
 )
@@ -248,6 +278,26 @@ def test_knockoffs_of_other_data_are_refused(run, table, tmp_path, change, evide
     change(data).write_csv(tmp_path / "t.csv")
     done = run("filter", tmp_path / "t.csv", "-y", "y", "--knockoffs", tmp_path / "k.csv", status=2)
     assert evidence in done.err
+
+
+def test_knockoffs_made_without_the_adjustment_are_refused(run, table, tmp_path):
+    pl.read_csv(table).with_columns(z=pl.col("x5") + pl.col("x6")).drop("x6").write_csv(
+        tmp_path / "t.csv"
+    )
+    analysis = (
+        "filter",
+        tmp_path / "t.csv",
+        "-y",
+        "y",
+        "--adjust-for",
+        "z",
+        "--knockoffs",
+        tmp_path / "k.csv",
+    )
+    run("generate", tmp_path / "t.csv", "-y", "y", "-x", "z", "-o", tmp_path / "k.csv")
+    assert "without adjusting for 'z'" in run(*analysis, status=2).err
+    run("generate", tmp_path / "t.csv", "-y", "y", "--adjust-for", "z", "-o", tmp_path / "k.csv")
+    assert set(run(*analysis).out.split()) >= TRUTH
 
 
 def test_knockoffs_made_with_the_outcome_in_are_refused(run, table, tmp_path):

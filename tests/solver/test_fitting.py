@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from seqko_cli.design import standardised
 from seqko_cli.errors import RunError
+from seqko_cli.limits import FOLDS
 from seqko_cli.solver import crossval, rows, warm
 from seqko_cli.solver.attempts import ATTEMPTS, Attempt
 from seqko_cli.solver.crossval import LOG_STEP, cross_validate, largest_penalty
@@ -16,7 +17,7 @@ from seqko_cli.solver.fit import fit_at, fit_path
 from seqko_cli.solver.gram import Covariances, GramProblem
 from seqko_cli.solver.lasso import lasso_problem
 from seqko_cli.solver.path import ElasticNet
-from seqko_cli.solver.problem import FOLDS, assign_folds
+from seqko_cli.solver.problem import assign_folds
 from seqko_cli.solver.rows import RowProblem
 
 FAMILIES = {
@@ -102,6 +103,34 @@ def test_cross_validation_stops_early_at_the_minimum_of_the_whole_curve(family, 
     )
     assert 0 < curve.argmin() < 13
     assert len(tried) < 8
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_the_slack_does_not_cut_tuning_short_when_the_columns_explain_nearly_everything(family):
+    rng = np.random.default_rng(0)
+    x = standardised(rng.normal(size=(100, 1000)) + rng.normal(size=1000))
+    response = FAMILIES[family](x[:30].sum(axis=0) * 0.4, rng)
+    problem = lasso_problem(x, response, rng=rng)
+    exact = replace(problem, net=ElasticNet(slack=0.01))
+    found, best = (
+        cross_validate(each, np.random.default_rng(0)).penalty for each in (problem, exact)
+    )
+    assert best < 0.8 * problem.noise
+    assert abs(np.log(found / best)) < 1.01 * LOG_STEP
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_fold_started_from_the_fit_to_all_rows_forgets_its_held_out_rows(family):
+    x, response = regression(family, size=60)
+    rng = np.random.default_rng(0)
+    problem = lasso_problem(x, response, rng=rng)
+    penalty = 1.2 * problem.noise
+    whole, losses = fit_at(problem, penalty), np.zeros(3)
+    for fold in problem.folds(rng):
+        exact = fit_path(replace(fold, net=ElasticNet(slack=1e-3)), np.array([penalty]))
+        losses += [fold.held_out_loss(fit)[0] for fit in (whole, fold.refit(penalty, whole), exact)]
+    seen, warm_loss, honest = losses
+    assert abs(warm_loss - honest) < 0.1 * (honest - seen)
 
 
 def test_folds_spread_every_class_and_never_hold_out_a_lone_row():
