@@ -42,9 +42,9 @@ def test_actg175(multi):
 
 
 def test_actg175_survival_with_exact_dependencies(multi):
-    summary = multi(
-        "ACTG175.txt", "-y days --event cens -f arms,strat -x pidnum,cd496,r,cd420,cd820,offtrt"
-    )
+    # Few variables matter here, so one copy leaves many draws below the floor of 1/q.
+    roles = "-y days --event cens -f arms,strat -x pidnum,cd496,r,cd420,cd820,offtrt"
+    summary = multi("ACTG175.txt", f"{roles} --copies 5")
     assert {"cd40", "symptom"} <= set(summary["selected"])
     assert any("'arms' determines 'treat'" in warning for warning in summary["warnings"])
 

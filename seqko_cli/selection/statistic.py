@@ -12,6 +12,8 @@ from seqko_cli.solver.crossval import cross_validate
 from seqko_cli.solver.families import response_of
 from seqko_cli.solver.lasso import lasso_problem
 
+_DISTINCT = 0.2  # one minus the correlation of a variable with its knockoffs
+
 
 @dataclass(frozen=True, eq=False)
 class Statistics:
@@ -36,10 +38,12 @@ def statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> Statis
     coefs = cross_validate(problem, rng).fit.dense(len(design))[0, :, len(fixed) :]
     coefs = coefs.reshape(len(coefs), len(terms), slots.shape[1], starts[-1])
 
+    weights = _distinctness(terms[0], starts)
+
     def summarise(coefs: Floats, sign: float) -> Statistics:
         """From coefficients (class, term, slot, column) to statistics in the file's order."""
         norms = np.sqrt(np.add.reduceat(np.square(coefs).sum(axis=(0, 1)), starts[:-1], axis=1))
-        w = contrast(np.take_along_axis(norms.T, slots, axis=1))
+        w = weights * contrast(np.take_along_axis(norms.T, slots, axis=1))
         signs = (
             sign * np.array([variable.orientation for variable in variables]) * (len(coefs) == 1)
         )
@@ -63,6 +67,19 @@ def contrast(importances: Floats) -> Floats:
     size = ranked[:, -1] - np.median(ranked[:, :-1], axis=1)
     sign = np.where(importances[:, 0] == ranked[:, -1], 1.0, -1.0)
     return np.where(ranked[:, -1] > ranked[:, -2], sign * size, 0.0)
+
+
+def _distinctness(columns: Floats, starts: Ints) -> Floats:
+    """Weights (p,): 1, falling to 0 as a variable and its knockoffs (slot, column, n) become equal.
+
+    The lasso takes any one of near-equal columns, and so large a W of random sign would block the
+    whole selection. The weight ignores which is the original, so the sign stays fair.
+    """
+    slots, _, rows = columns.shape
+    apart = columns - columns.mean(axis=0)
+    spread = np.vecdot(apart, apart).sum(axis=0) / ((slots - 1) * rows)
+    mean_spread = np.add.reduceat(spread, starts[:-1]) / np.diff(starts)
+    return np.sqrt(np.minimum(mean_spread / _DISTINCT, 1.0), dtype=np.float64)
 
 
 def _slotted_columns(draw: Draw, slots: Ints, starts: Ints) -> Floats:

@@ -51,14 +51,16 @@ def test_swapping_a_variable_with_its_knockoff_flips_only_its_w(j, seed):
     np.testing.assert_allclose(flipped, w, atol=0.015)  # the solver's slack
 
 
-def test_a_knockoff_equal_to_its_variable_gets_a_fair_sign():
+def test_a_knockoff_nearly_equal_to_its_variable_gets_a_small_w_of_fair_sign():
     dataset = table()
     draw = Sampler.fit(dataset, KnockoffOptions(), 0).draw(0)
-    draw.knockoffs[0, 0] = dataset.variables[0].values
+    draw.knockoffs[0, 0] = dataset.variables[0].values + np.random.default_rng(0).normal(
+        0, 1e-4, ROWS
+    )
     w = np.array(
         [statistics(draw, dataset.outcome, np.random.default_rng(b)).w[0] for b in range(100)]
     )
-    assert (w != 0).all()
+    assert 0 < np.abs(w).min() <= np.abs(w).max() < 0.001
     assert 35 <= (w > 0).sum() <= 65
 
 
