@@ -1,5 +1,6 @@
 """The benchmark's parts. Each yields a header and then rows; its docstring is the caption."""
 
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import CommandError, Usage
+from benchmarks.measure import CommandError, Usage, measure
 from benchmarks.programs import Bench
 from benchmarks.workloads import PAPER_ROWS, simulated, trial_times
 from seqko_cli.options import Design, Family
@@ -116,6 +117,23 @@ def wide(bench: Bench) -> Rows:
     yield [seconds(r), seconds(ours), ratio(r, ours), memory(ours)]
 
 
+def commands(bench: Bench) -> Rows:
+    """Other commands at their defaults on the sample trial, each beside its yardstick."""
+    yield ["command", "seconds", "yardstick", "seconds", "share of it"]
+    data, seqko = bench.workload("trial"), (sys.executable, "-m", "seqko_cli")
+    folder = bench.folder / "defaults"
+    multi = measure(*seqko, "multi", data, "-y", "y", "--jobs", 1, "--quiet", "--out", folder)
+    calibrate = measure(*seqko, "calibrate", data, "-y", "y", "--jobs", 1, "--quiet")
+    select = measure(*seqko, "select", folder, "--fdr", 0.1, "--quiet")
+    glmnet = measure(sys.executable, "-c", "import glmnet")
+    for name, ours, yardstick, theirs in (
+        ("calibrate", calibrate, "multi", multi),
+        ("select", select, "multi", multi),
+        ("multi --help", measure(*seqko, "multi", "--help"), "import glmnet", glmnet),
+    ):
+        yield [f"`{name}`", seconds(ours), f"`{yardstick}`", seconds(theirs), ratio(ours, theirs)]
+
+
 def peers(bench: Bench) -> Rows:
     """One draw and selection by each peer, set-up included. knockpy treats factors as normal."""
     yield ["workload", "knockpy", "heteroknockoffpy"]
@@ -165,5 +183,5 @@ def _score(
 
 PARTS = {
     part.__name__: part
-    for part in (baseline, short, cox, gaussian, workers, scaling, wide, peers, quality)
+    for part in (baseline, short, cox, gaussian, workers, scaling, wide, commands, peers, quality)
 }

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import polars as pl
+import pyreadstat
 import pytest
 
 from seqko_cli.__main__ import main
@@ -24,7 +25,7 @@ def table(tmp_path_factory):
         "site": np.array(["north", "south", "west"])[site],
         "smoker": np.array(["no", "yes"])[smoker],
         "constant": np.ones(rows),
-        "y": y,
+        "y": y.round(3),
     }
     path = tmp_path_factory.mktemp("data") / "table.csv"
     pl.DataFrame(columns).write_csv(path)
@@ -79,6 +80,23 @@ def test_the_numbers_depend_on_the_seed_and_not_on_jobs_or_format(
     for seed in 0, 1:
         run("filter", table, "-y", "y", "--seed", seed, "-o", tmp_path / "one")
         assert statistics(tmp_path / "one").equals(first) == (seed == 0)
+
+
+WRITERS = {
+    "european.csv": lambda frame, path: frame.write_csv(path, separator=";", decimal_comma=True),
+    "t.arrow": pl.DataFrame.write_ipc,
+    "t.xlsx": pl.DataFrame.write_excel,
+    "t.sav": lambda frame, path: pyreadstat.write_sav(frame.to_pandas(), str(path)),
+    "t.dta": lambda frame, path: pyreadstat.write_dta(frame.to_pandas(), str(path)),
+    "t.xpt": lambda frame, path: pyreadstat.write_xport(frame.to_pandas(), str(path)),
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_every_format_gives_identical_statistics(run, table, result, tmp_path, name):
+    WRITERS[name](pl.read_csv(table), tmp_path / name)
+    run("filter", tmp_path / name, "-y", "y", "-o", tmp_path / "r")
+    assert statistics(tmp_path / "r").equals(statistics(result[0]).select("variable", "draw_1"))
 
 
 def test_filter_reads_standard_input_and_writes_nothing(seqko, table, tmp_path):

@@ -51,6 +51,10 @@ def test_few_whole_values_are_continuous_until_declared(prepared, base, said):
     assert "--factors" not in said(declared)
 
 
+def test_a_few_grades_that_are_not_whole_get_the_hint_too(prepared, base, said):
+    assert "'edema'. Name any" in said(prepared({**base, "edema": [0, 0.5, 1] * 20}))
+
+
 def test_a_declared_factor_keeps_its_labels_as_typed(prepared, base):
     dataset = prepared({**base, "site": ["1", "1.0", "02", "3"] * 15}, factors=("site",))
     assert dataset.variables[2].labels == ("1", "02", "3")

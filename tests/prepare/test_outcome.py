@@ -119,7 +119,13 @@ def test_a_negative_time_is_refused_with_its_row(prepared, timed):
 
 
 @pytest.mark.parametrize(
-    ("name", "values"), [("status", [2, 1, 0]), ("CNSR", [0, 1, 1]), ("state", ["B", "A", "A"])]
+    ("name", "values"),
+    [
+        ("status", [2, 1, 0]),
+        ("CNSR", [0, 1, 1]),
+        ("state", ["B", "A", "A"]),
+        ("state", ["not survived", "survived", "survived"]),
+    ],
 )
 def test_an_ambiguous_event_column_asks_for_the_value(prepared, timed, name, values):
     columns = {**timed, name: values * 20}
