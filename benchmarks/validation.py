@@ -107,6 +107,17 @@ def families() -> Rows:
         ]
 
 
+def relax() -> Rows:
+    yield ["covariates", "FDR", "power", "FDR with `--relax`", "power"]
+    for covariance, rho in (Covariance.EQUICORRELATED, 0.1), (Covariance.AR1, 0.6):
+        design = Design(binary=100, covariance=covariance, rho=rho)
+        by_option = (
+            cells(simulated(design, KnockoffOptions(relax=relaxed), seed) for seed in range(12))
+            for relaxed in (False, True)
+        )
+        yield [f"{covariance}, ρ = {rho}", *(cell for row in by_option for cell in row)]
+
+
 def rules() -> Rows:
     yield ["signals", "rule", "FDR", "power", "false selections"]
     compared = {
@@ -247,7 +258,8 @@ def check() -> Rows:
 
 
 PARTS = {
-    part.__name__: part for part in (families, rules, imputation, predictive, screening, check)
+    part.__name__: part
+    for part in (families, relax, rules, imputation, predictive, screening, check)
 }
 
 if __name__ == "__main__":

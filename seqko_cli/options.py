@@ -89,6 +89,7 @@ class KnockoffOptions:
     copies: int = 1
     alpha: float = 0.5
     penalty: Penalty = Penalty.SHARED
+    relax: bool = False
     s_method: SMethod = SMethod.MVR
 
 

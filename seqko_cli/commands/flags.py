@@ -96,6 +96,12 @@ _KNOCKOFFS = {
         "Tune the sequential generator once, or in every step of every draw as the paper does.",
         KNOCKOFFS,
     ),
+    "relax": option(
+        "--relax",
+        "Undo the shrinkage of the sequential generator's fits. Safer where many variables are "
+        "weakly related, at some cost in power.",
+        KNOCKOFFS,
+    ),
     "s_method": option(
         "--s-method NAME", "How the Gaussian generator sets knockoffs apart.", KNOCKOFFS
     ),

@@ -8,11 +8,15 @@ import numpy as np
 from seqko_cli.arrays import Floats
 from seqko_cli.dataset import Variable
 from seqko_cli.design import column_starts, encoded, standardised
-from seqko_cli.solver.families import categorical
+from seqko_cli.options import KnockoffOptions
+from seqko_cli.solver.families import Gaussian, Response, categorical
+from seqko_cli.solver.fit import fit_at
 from seqko_cli.solver.gram import Covariances, GramProblem
 from seqko_cli.solver.path import ElasticNet, Path
 from seqko_cli.solver.problem import Problem
 from seqko_cli.solver.rows import RowProblem
+
+_RELAXED_PENALTY = 0.1  # in standard errors: just enough to keep separated classes finite
 
 
 class Predictors:
@@ -48,15 +52,35 @@ class Predictors:
         self._covariances.extend(self.size)
         return GramProblem(self._covariances, start, net)
 
-    def sample(self, index: int, fit: Path, copies: int, rng: np.random.Generator) -> Floats:
+    def sample(
+        self, index: int, fit: Path, options: KnockoffOptions, rng: np.random.Generator
+    ) -> Floats:
         """Independent values (copy, n) of variable `index` from its fitted law."""
-        variable = self.variables[index]
+        variable, own = self.variables[index], self._buffer[self._starts[index]]
         eta = fit.predict(self._buffer)
+        if options.relax and len(fit.columns):
+            response = (
+                categorical(variable.values)
+                if variable.is_factor
+                else Gaussian(own.astype(np.float64))
+            )
+            eta = _relaxed(eta, response)
         if variable.is_factor:
-            return sample_levels(eta, copies, rng)
+            return sample_levels(eta, options.copies, rng)
         mean = eta[0, 0]
-        spread = residual_spread(self._buffer[self._starts[index]] - mean, fit)
-        return np.asarray(mean + spread * rng.standard_normal((copies, len(mean))))
+        noise = rng.standard_normal((options.copies, len(mean)))
+        return np.asarray(mean + residual_spread(own - mean, fit) * noise)
+
+
+def _relaxed(eta: Floats, response: Response) -> Floats:
+    """Refit the response on its own linear predictor (1, class, n), all but unpenalised.
+
+    Shrinkage ties a knockoff less closely to the other variables than its original is tied. With
+    many weak relations that adds up, and null variables then beat their knockoffs too often.
+    """
+    problem = RowProblem(standardised(eta[0]), response, ElasticNet(alpha=0.5))
+    fit = fit_at(problem, _RELAXED_PENALTY * problem.noise)
+    return fit.predict(problem.design) if fit else eta
 
 
 def residual_spread(residuals: Floats, fit: Path) -> float:

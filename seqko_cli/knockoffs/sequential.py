@@ -59,7 +59,7 @@ class SequentialGenerator:
         fits = {}
         for index in rng.permutation(len(variables)).tolist():
             fits[index] = self._step(predictors, index, rng)
-            copies = predictors.sample(index, fits[index].fit, self.options.copies, rng)
+            copies = predictors.sample(index, fits[index].fit, self.options, rng)
             knockoffs[:, index] = copies
             predictors.append(variables[index].encode(copies).sum(axis=0))
         return knockoffs, [fits[index] for index in range(len(variables))]

@@ -157,6 +157,7 @@ def test_treatment_gives_a_second_result(run, table, tmp_path):
         ("--transform", "none"),
         ("--penalty", "per-step"),
         ("--alpha", 1),
+        ("--relax",),
         ("--cluster", 0.9),
     ],
 )

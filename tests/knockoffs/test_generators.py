@@ -105,7 +105,9 @@ def test_knockoffs_relate_to_an_adjusted_column_as_their_variables_do(options):
 
 
 @pytest.mark.parametrize("rows", [12, 200])
-@pytest.mark.parametrize("options", [KnockoffOptions(), KnockoffOptions(copies=3), GAUSSIAN])
+@pytest.mark.parametrize(
+    "options", [KnockoffOptions(), KnockoffOptions(copies=3), KnockoffOptions(relax=True), GAUSSIAN]
+)
 def test_exact_dependencies_lone_levels_and_wide_tables_do_not_stop_a_draw(options, rows):
     x = np.random.default_rng(0).normal(size=(30, rows))
     columns = [*x, x[0], x[1] + x[2]]
@@ -117,6 +119,27 @@ def test_exact_dependencies_lone_levels_and_wide_tables_do_not_stop_a_draw(optio
     assert knockoffs[0, :30].std(axis=1).min() > 0.3
     if rows == 200:
         assert np.corrcoef(knockoffs[0, 0], x[0])[0, 1] > 0.95
+
+
+@pytest.mark.parametrize("kind", ["continuous", "binary", "three levels"])
+def test_relaxing_restores_the_tie_to_a_weak_common_factor(kind):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(40, 1000)) + 0.35 * rng.normal(size=1000)
+    cuts = {"binary": [0], "three levels": [-0.5, 0.5]}.get(kind)
+    dataset = dataset_of([*x[:20], *(x[20:] if cuts is None else np.digitize(x[20:], cuts))])
+    common = x[:20].mean(axis=0)
+
+    def tie(columns):
+        pairs = zip(dataset.variables[20:], columns[20:], strict=True)
+        return sum(np.cov(in_own_units(v, column, rng), common)[0, 1] for v, column in pairs)
+
+    own = tie([v.values for v in dataset.variables])
+    samplers = [Sampler.fit(dataset, KnockoffOptions(relax=relax), 0) for relax in (False, True)]
+    shrunk, relaxed = (
+        np.mean([tie(s.draw(b).knockoffs[0]) for b in range(4)]) / own for s in samplers
+    )
+    assert shrunk < 0.87
+    assert relaxed == pytest.approx(1, abs=0.1)
 
 
 def test_a_step_that_fails_at_the_shared_penalty_is_tuned_afresh(monkeypatch):
