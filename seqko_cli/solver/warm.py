@@ -66,7 +66,10 @@ def warm_fit(problem: Regression, penalty: float, start: Path) -> Path | None:
     locals_: dict[int, _Local] = {}
     previous = np.full(len(coefs), np.inf)
     for cycle in range(_MOST_CYCLES):
-        slack = net.allowed_fault(penalty, np.sqrt(np.vecdot(residuals, residuals)) / rows)
+        noise = np.sqrt(np.vecdot(residuals, residuals)) / rows
+        slack = net.allowed_fault(penalty, noise)
+        if len(coefs) > 1:  # Steps for one class at a time crawl once inside the sampling error.
+            slack = np.maximum(slack, net.slack * noise)
         gradient = problem.slopes(residuals)
         faults = net.kkt_faults(coefs, gradient, penalty)
         errors = np.maximum(faults.max(axis=1), np.abs(residuals.sum(axis=1) / rows))
