@@ -12,12 +12,14 @@ import numpy as np
 from benchmarks.measure import CommandError, Usage, measure
 from benchmarks.programs import Bench
 from benchmarks.workloads import PAPER_ROWS, simulated, trial_times
-from seqko_cli.options import Design, Family
+from seqko_cli.options import Design, FamilyName
 from seqko_cli.simulation.designs import simulate_table
 
 Rows = Iterator[list[str]]
 
-TRIAL_SIZED = Design(PAPER_ROWS, 58, binary=18, signals=12, amplitude=10, family=Family.BINOMIAL)
+TRIAL_SIZED = Design(
+    PAPER_ROWS, 58, binary=18, signals=12, amplitude=10, family=FamilyName.BINOMIAL
+)
 QUALITY = Design(rows=600, variables=40, signals=12, amplitude=3.5)
 
 

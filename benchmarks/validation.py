@@ -12,18 +12,20 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from seqko_cli.families.gaussian import Gaussian
+
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from benchmarks.run import print_table
-from seqko_cli.analysis import Sampler
-from seqko_cli.arrays import Bools, Floats
-from seqko_cli.dataset import Dataset, Outcome, Variable
+from seqko_cli.data.arrays import Bools, Floats
+from seqko_cli.data.dataset import Dataset, Outcome, Variable
+from seqko_cli.data.draw import Draw
 from seqko_cli.diagnostics.check import Check, CheckDraw
-from seqko_cli.draw import Draw
+from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import (
     Covariance,
     Design,
-    Family,
+    FamilyName,
     KnockoffOptions,
     Penalty,
     PrepareOptions,
@@ -36,11 +38,10 @@ from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.variables import continuous, factor
 from seqko_cli.selection.rules import select
 from seqko_cli.selection.screening import screen
-from seqko_cli.selection.statistic import statistics
+from seqko_cli.selection.statistic import lasso_statistics
 from seqko_cli.selection.threshold import knockoff_plus
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
-from seqko_cli.simulation.planting import Shape, plant
-from seqko_cli.simulation.scoring import score
+from seqko_cli.simulation.planting import Shape, plant, score
 from seqko_cli.tables.read import read_table
 
 Rows = Iterator[list[str]]
@@ -69,7 +70,7 @@ def cells(replicates: Iterable[Floats]) -> list[str]:
 
 
 def filtered(draw: Draw, outcome: Outcome, truth: Bools, rng: np.random.Generator) -> Floats:
-    w = statistics(draw, outcome, rng).w
+    w = lasso_statistics(draw, outcome, rng).prognostic.w
     return score(knockoff_plus(w, Q, len(draw.knockoffs)), truth)[:2]
 
 
@@ -84,14 +85,14 @@ def simulated(design: Design, options: KnockoffOptions, seed: int) -> Floats:
 def families() -> Rows:
     yield ["outcome", "amplitude", "penalty", "FDR", "power"]
     amplitudes = {
-        Family.GAUSSIAN: 4,
-        Family.BINOMIAL: 8,
-        Family.MULTINOMIAL: 5,
-        Family.POISSON: 4,
-        Family.COX: 5,
+        FamilyName.GAUSSIAN: 4,
+        FamilyName.BINOMIAL: 8,
+        FamilyName.MULTINOMIAL: 5,
+        FamilyName.POISSON: 4,
+        FamilyName.COX: 5,
     }
     cases = [
-        (Family.GAUSSIAN, Penalty.PER_STEP),
+        (FamilyName.GAUSSIAN, Penalty.PER_STEP),
         *((family, Penalty.SHARED) for family in amplitudes),
     ]
     for family, penalty in cases:
@@ -133,10 +134,15 @@ def rules() -> Rows:
         cases = []
         for _ in range(50):
             outcome, truth = plant(
-                trial().variables, signals, amplitude, Shape.SCORES, Family.GAUSSIAN, rng
+                trial().variables, signals, amplitude, Shape.SCORES, Gaussian, rng
             )
             cases.append(
-                (np.transpose([statistics(draw, outcome, rng).w for draw in draws]), truth)
+                (
+                    np.transpose(
+                        [lasso_statistics(draw, outcome, rng).prognostic.w for draw in draws]
+                    ),
+                    truth,
+                )
             )
         for name, options in compared.items():
             scores = (score(select(w, options).selected, truth) for w, truth in cases)
@@ -166,7 +172,7 @@ def imputation() -> Rows:
             scores = [
                 filtered(
                     draw,
-                    *plant(complete.variables, 10, amplitude, Shape.SCORES, Family.GAUSSIAN, rng),
+                    *plant(complete.variables, 10, amplitude, Shape.SCORES, Gaussian, rng),
                     rng,
                 )
                 for draw in [sampler.draw(index) for index in range(4)] * 5
@@ -205,7 +211,9 @@ def predictive() -> Rows:
                 signal = rng.choice([-1, 1], 8) @ effects[prognostic]
                 signal += 5 * (treated - treated.mean()) / treated.std() * x[modifiers].sum(axis=0)
                 y = treated + signal / np.sqrt(len(signal)) + rng.standard_normal(len(signal))
-                called = statistics(draw, Outcome("y", Family.GAUSSIAN, y), rng).predictive
+                called = lasso_statistics(
+                    draw, Outcome("y", FamilyName.GAUSSIAN, y), rng
+                ).predictive
                 assert called is not None
                 selected = knockoff_plus(called.w, Q)
                 inert = np.delete(selected, [*prognostic, *modifiers])
@@ -232,7 +240,7 @@ def screening() -> Rows:
         is_kept = np.isin(everything.names, kept.names)
         selected = np.zeros_like(truth)
         selected[is_kept] = knockoff_plus(
-            statistics(Sampler.fit(kept, DEFAULT, seed).draw(0), outcome, rng).w, Q
+            lasso_statistics(Sampler.fit(kept, DEFAULT, seed).draw(0), outcome, rng).prognostic.w, Q
         )
         found.append([is_kept[truth].mean(), *score(selected, truth)[:2]])
     yield cells(found)

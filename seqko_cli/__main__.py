@@ -1,4 +1,4 @@
-"""The entry point: set up the process, run one command, and turn its fate into an exit status."""
+"""The entry point: set up the process, run one command, and return its exit status."""
 
 import io
 import os
@@ -9,9 +9,9 @@ from contextlib import contextmanager
 
 import typer
 
-from seqko_cli.commands import console
+from seqko_cli.cli import console
 from seqko_cli.errors import InputError, RunError
-from seqko_cli.runs.threads import ONE_THREAD
+from seqko_cli.runs import ONE_THREAD
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -23,14 +23,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with _exit_on_sigterm():
             _dispatch(list(sys.argv[1:] if arguments is None else arguments))
             sys.stdout.flush()
-    except (Exception, KeyboardInterrupt, SystemExit) as fate:
+    except (Exception, KeyboardInterrupt, SystemExit) as exception:
         _settle_output()
-        return _explain(fate)
+        return _exit_status(exception)
     return 0
 
 
 def _dispatch(arguments: list[str]) -> None:
-    from seqko_cli.commands.app import app
+    from seqko_cli.cli.app import app
 
     root = typer.main.get_command(app)
     if "_SEQKO_COMPLETE" in os.environ:
@@ -40,23 +40,27 @@ def _dispatch(arguments: list[str]) -> None:
         root.invoke(context)
 
 
-def _explain(fate: BaseException) -> int:
-    match fate:
+def _exit_status(exception: BaseException) -> int:
+    match exception:
         case typer.Exit():
-            return fate.exit_code
+            return exception.exit_code
         case SystemExit():
-            return fate.code if isinstance(fate.code, int) else int(fate.code is not None)
+            return (
+                exception.code
+                if isinstance(exception.code, int)
+                else int(exception.code is not None)
+            )
         case BrokenPipeError():
             return 0
         case KeyboardInterrupt():
             console.note("Interrupted.")
             return 128 + signal.SIGINT
         case typer.TyperException():
-            console.error(_usage_message(fate))
+            console.error(_usage_message(exception))
             return 2
-    console.traceback(fate)
-    console.error(_failure_message(fate))
-    return 2 if isinstance(fate, InputError) else 1
+    console.traceback(exception)
+    console.error(_failure_message(exception))
+    return 2 if isinstance(exception, InputError) else 1
 
 
 def _usage_message(error: typer.TyperException) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 
-class Family(StrEnum):
+class FamilyName(StrEnum):
     AUTO = "auto"
     GAUSSIAN = "gaussian"
     BINOMIAL = "binomial"
@@ -66,7 +66,7 @@ class Roles:
     outcome: str | None = None
     event: str | None = None
     event_value: str | None = None
-    family: Family = Family.AUTO
+    family: FamilyName = FamilyName.AUTO
     factors: tuple[str, ...] = ()
     columns: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
@@ -126,7 +126,7 @@ class Design:
     amplitude: float = 2.5
     covariance: Covariance = Covariance.AR1
     rho: float = 0.5
-    family: Family = Family.GAUSSIAN
+    family: FamilyName = FamilyName.GAUSSIAN
 
 
 @dataclass(frozen=True)

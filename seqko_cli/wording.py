@@ -1,9 +1,12 @@
-"""Counts, quotations and lists, short enough for a line or two of a terminal."""
+"""Users' text in messages and files: counts, quotations, lists, and the guard against formulas."""
 
+import re
 import shlex
 from collections.abc import Iterable, Mapping
 
 LIST_WIDTH = 110
+_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
+_HARMLESS = re.compile(r"[+-]((\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?)?", re.ASCII)
 
 
 def counted(count: int, noun: str) -> str:
@@ -53,3 +56,19 @@ def by_reason(reasons: Mapping[str, str]) -> dict[str, list[str]]:
 def flag_with(flag: str, value: str) -> str:
     """An option as it can be pasted into a shell."""
     return f"{flag}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
+
+
+def protect(text: str) -> str:
+    """An apostrophe keeps a spreadsheet from running a cell. A number or lone sign needs none."""
+    return f"'{text}" if _is_guarded(text) else text
+
+
+def restore(text: str) -> str:
+    """The inverse of `protect`."""
+    return text[1:] if text.startswith("'") and _is_guarded(text) else text
+
+
+def _is_guarded(text: str) -> bool:
+    # Looking past apostrophes gives a name such as '=x a second one, so it too comes back.
+    bare = text.lstrip("'")
+    return bool(_FORMULA.match(bare)) and not _HARMLESS.fullmatch(bare)

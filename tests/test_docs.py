@@ -6,7 +6,7 @@ import shlex
 import pytest
 import typer
 
-from seqko_cli.commands.app import app
+from seqko_cli.cli.app import app
 from tests.pages import blocks
 from tests.processes import ROOT
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from seqko_cli.analysis import Sampler
-from seqko_cli.dataset import Outcome
+from seqko_cli.data.dataset import Outcome
+from seqko_cli.families.gaussian import Gaussian
+from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import (
     Covariance,
     Design,
-    Family,
+    FamilyName,
     GeneratorName,
     KnockoffOptions,
     Penalty,
@@ -21,11 +22,10 @@ from seqko_cli.options import (
 from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.variables import continuous, factor
 from seqko_cli.selection.screening import screen
-from seqko_cli.selection.statistic import statistics
+from seqko_cli.selection.statistic import lasso_statistics
 from seqko_cli.selection.threshold import knockoff_plus
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
-from seqko_cli.simulation.planting import Shape, plant
-from seqko_cli.simulation.scoring import score
+from seqko_cli.simulation.planting import Shape, plant, score
 from seqko_cli.tables.read import read_table
 
 Q = 0.2
@@ -34,7 +34,7 @@ DEFAULT = KnockoffOptions()
 
 
 def filtered(draw, outcome, truth, rng):
-    w = statistics(draw, outcome, rng).w
+    w = lasso_statistics(draw, outcome, rng).prognostic.w
     return score(knockoff_plus(w, Q, len(draw.knockoffs)), truth)[:2]
 
 
@@ -68,12 +68,15 @@ def test_mixed_designs(covariance):
 @pytest.mark.slow
 @pytest.mark.parametrize("copies", [1, 3])
 @pytest.mark.parametrize(
-    "family", [Family.BINOMIAL, Family.MULTINOMIAL, Family.POISSON, Family.COX]
+    "family", [FamilyName.BINOMIAL, FamilyName.MULTINOMIAL, FamilyName.POISSON, FamilyName.COX]
 )
 def test_outcome_families(family, copies):
-    amplitude = {Family.BINOMIAL: 12, Family.MULTINOMIAL: 8, Family.POISSON: 5, Family.COX: 7}[
-        family
-    ]
+    amplitude = {
+        FamilyName.BINOMIAL: 12,
+        FamilyName.MULTINOMIAL: 8,
+        FamilyName.POISSON: 5,
+        FamilyName.COX: 7,
+    }[family]
     design = replace(MIXED, family=family, amplitude=amplitude)
     assert_controlled(simulate(design, KnockoffOptions(copies=copies)), 0.75)
 
@@ -148,7 +151,9 @@ def test_screening():
         everything = as_dataset(x, outcome)
         kept = screen(everything, 40, rng)
         draw = Sampler.fit(kept, DEFAULT, seed).draw(0)
-        selected = np.array(kept.names)[knockoff_plus(statistics(draw, outcome, rng).w, Q)]
+        selected = np.array(kept.names)[
+            knockoff_plus(lasso_statistics(draw, outcome, rng).prognostic.w, Q)
+        ]
         found.append(score(np.isin(everything.names, selected), truth)[:2])
     assert len(kept.variables) == 40
     assert_controlled(found, 0.75)
@@ -184,7 +189,7 @@ def test_predictive_selection_counts_variables_without_any_effect():
         y = arm + (2 * arm - 1) * (x @ (5.0 * truth)) + rng.normal(size=design.rows)
         dataset = replace(as_dataset(x), treatment=factor("arm", arm, "ab"))
         draw = Sampler.fit(dataset, DEFAULT, seed).draw(0)
-        w = statistics(draw, Outcome("y", Family.GAUSSIAN, y), rng).predictive.w
+        w = lasso_statistics(draw, Outcome("y", FamilyName.GAUSSIAN, y), rng).predictive.w
         found.append(score(knockoff_plus(w, Q), truth)[:2])
     assert_controlled(found, 0.75)
 
@@ -207,9 +212,7 @@ def test_outcomes_planted_on_real_covariates(real_data, name):
     for index in range(20):
         draw = sampler.draw(index)
         for shape in [*Shape] * 5:
-            found.append(
-                filtered(draw, *plant(dataset.variables, 8, 6, shape, Family.GAUSSIAN, rng), rng)
-            )
+            found.append(filtered(draw, *plant(dataset.variables, 8, 6, shape, Gaussian, rng), rng))
     fdr, power = np.mean(found, axis=0)
     assert fdr <= 0.23
     assert power >= 0.6

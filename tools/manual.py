@@ -9,8 +9,8 @@ from typing import Any
 import typer
 
 from seqko_cli import __version__
-from seqko_cli.commands.app import app
-from seqko_cli.commands.help import Page, page_of
+from seqko_cli.cli.app import app
+from seqko_cli.cli.help import Page, page_of
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASE_DATE = "2026-12-21"

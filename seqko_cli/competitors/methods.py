@@ -6,14 +6,13 @@ from functools import cache
 
 import numpy as np
 
-from seqko_cli.arrays import Bools, Floats
-from seqko_cli.competitors import paths
 from seqko_cli.competitors.partial import PartialTests, benjamini_hochberg, benjamini_yekutieli
 from seqko_cli.competitors.permutation import PERMUTATIONS, permutation_lasso
 from seqko_cli.competitors.regressors import NotApplicable, Regressors
-from seqko_cli.competitors.selective import select_along
-from seqko_cli.dataset import Dataset, Outcome, Variable
-from seqko_cli.options import Family
+from seqko_cli.competitors.selective import Walk, forward_stepwise, lasso, least_angle, select_along
+from seqko_cli.data.arrays import Bools, Floats
+from seqko_cli.data.dataset import Dataset, Outcome, Variable
+from seqko_cli.families import family_of
 
 METHODS = {
     "bh": "Benjamini–Hochberg",
@@ -64,9 +63,9 @@ class Competitors:
             "permutation_lasso": lambda: permutation_lasso(
                 regressors, outcome, fdr, rng, self._permutations
             ),
-            "forward_stepwise": lambda: self._post_selection(paths.forward_stepwise, outcome, fdr),
-            "lar": lambda: self._post_selection(paths.least_angle, outcome, fdr),
-            "lasso": lambda: self._post_selection(paths.lasso, outcome, fdr),
+            "forward_stepwise": lambda: self._post_selection(forward_stepwise, outcome, fdr),
+            "lar": lambda: self._post_selection(least_angle, outcome, fdr),
+            "lasso": lambda: self._post_selection(lasso, outcome, fdr),
         }
         selected, not_applicable = {}, {}
         for method in methods:
@@ -78,8 +77,8 @@ class Competitors:
         untested = np.full(regressors.count, np.nan)
         return Comparison(selected, not_applicable, p_values() if tested else untested)
 
-    def _post_selection(self, walk: paths.Walk, outcome: Outcome, fdr: float) -> Bools:
-        if outcome.family != Family.GAUSSIAN:
+    def _post_selection(self, walk: Walk, outcome: Outcome, fdr: float) -> Bools:
+        if not family_of(outcome).is_least_squares:
             raise NotApplicable(f"the outcome is {outcome.family} and not gaussian")
         y = self._regressors.adjust(outcome.values)
         return select_along(walk, self._regressors, y / np.sqrt(self._noise_variance(y)), fdr)
@@ -100,8 +99,5 @@ def compare_on(dataset: Dataset, fdr: float, rng: np.random.Generator) -> Compar
         [replace(each, values=each.values[rows], observed=each.observed[rows]) for each in group]
         for group in (dataset.variables, dataset.fixed)
     )
-    outcome = dataset.outcome
-    assert outcome is not None
-    event = None if outcome.event is None else outcome.event[rows]
-    outcome = replace(outcome, values=outcome.values[rows], event=event)
-    return Competitors(variables, fixed).run(outcome, fdr, rng)
+    assert dataset.outcome is not None
+    return Competitors(variables, fixed).run(dataset.outcome.take(rows), fdr, rng)

@@ -7,11 +7,11 @@ from scipy.optimize import minimize
 from scipy.special import chdtrc, fdtrc
 from scipy.stats import false_discovery_control
 
-from seqko_cli.arrays import Bools, Floats
 from seqko_cli.competitors.regressors import DEPENDENT, NotApplicable, Regressors
-from seqko_cli.dataset import Outcome
-from seqko_cli.options import Family
-from seqko_cli.solver.families import Binomial, Multinomial, Response, response_of
+from seqko_cli.data.arrays import Bools, Floats
+from seqko_cli.data.dataset import Outcome
+from seqko_cli.families import family_of, response_of
+from seqko_cli.solver.regression import Response
 
 _SEARCH = {"maxiter": 2000, "maxcor": 30, "ftol": 1e-13, "gtol": 1e-5}
 
@@ -48,10 +48,10 @@ class PartialTests:
                 "rows, or more"
             )
         freedom = np.array([len(own) for own in self._spans[1]])
-        if outcome.family == Family.GAUSSIAN:
+        if family_of(outcome).is_least_squares:
             p_values = self._f_tests(outcome.values, np.maximum(freedom, 1))
         else:
-            p_values = self._ratio_tests(response_of(outcome), np.maximum(freedom, 1))
+            p_values = self._ratio_tests(outcome, np.maximum(freedom, 1))
         return np.where(freedom > 0, p_values, np.nan)
 
     @property
@@ -89,14 +89,14 @@ class PartialTests:
         ratios = explained / freedom / self.residual_variance(y)
         return np.asarray(fdtrc(freedom, self.residual_freedom, ratios))
 
-    def _ratio_tests(self, response: Response, freedom: Floats) -> Floats:
+    def _ratio_tests(self, outcome: Outcome, freedom: Floats) -> Floats:
         """Unlike Wald tests, these survive a level whose rows all have one outcome."""
-        fixed = self._regressors.fixed
+        response, fixed = response_of(outcome), self._regressors.fixed
         basis = np.concatenate([fixed, self._spans[0]])
         classes = len(response.null_residuals())
         start = np.zeros((classes, len(basis)))
         least, best = _maximise_likelihood(response, basis, start, np.empty((0, len(basis))))
-        if isinstance(response, Binomial | Multinomial) and least < np.log(2):
+        if family_of(outcome).scale.has_classes and least < np.log(2):
             raise NotApplicable("the variables separate the outcome's classes completely")
         barred = (np.pad(own, ((0, 0), (len(fixed), 0))) for own in self._spans[1])
         losses = np.array([_maximise_likelihood(response, basis, best, own)[0] for own in barred])

@@ -5,13 +5,12 @@ from itertools import islice
 
 import numpy as np
 
-from seqko_cli.arrays import Bools, Floats
 from seqko_cli.competitors.regressors import NotApplicable, Regressors
-from seqko_cli.dataset import Outcome
-from seqko_cli.solver.crossval import largest_penalty
-from seqko_cli.solver.families import response_of
-from seqko_cli.solver.fit import fit_path
-from seqko_cli.solver.path import ElasticNet, Path
+from seqko_cli.data.arrays import Bools, Floats
+from seqko_cli.data.dataset import Outcome
+from seqko_cli.families import response_of
+from seqko_cli.solver.fit import fit_path, largest_penalty
+from seqko_cli.solver.problem import ElasticNet, Path
 from seqko_cli.solver.rows import RowProblem
 
 PERMUTATIONS = 100

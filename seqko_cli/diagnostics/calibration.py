@@ -7,18 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from seqko_cli.analysis import Sampler
-from seqko_cli.arrays import Bools, Floats
 from seqko_cli.competitors.methods import Competitors
-from seqko_cli.dataset import Dataset, Variable
+from seqko_cli.data.arrays import Bools, Floats
+from seqko_cli.data.dataset import Dataset, Variable
+from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.errors import InputError
-from seqko_cli.knockoffs.units import in_own_units
-from seqko_cli.options import Family, KnockoffOptions
-from seqko_cli.seeds import Stream, rng_for
-from seqko_cli.selection.statistic import statistics
+from seqko_cli.families.family import Family
+from seqko_cli.knockoffs.sampler import Sampler, in_own_units
+from seqko_cli.options import KnockoffOptions
+from seqko_cli.selection.statistic import lasso_statistics
 from seqko_cli.selection.threshold import knockoff_plus
-from seqko_cli.simulation.planting import Shape, plant
-from seqko_cli.simulation.scoring import score
+from seqko_cli.simulation.planting import Shape, plant, score
 
 _USUAL_COPIES = (1, 2, 5)
 _USUAL_SIGNALS = (3, 9)
@@ -30,7 +29,7 @@ class Plan:
     copies: tuple[int, ...]
     signals: tuple[int, ...]
     amplitudes: tuple[float, ...]
-    family: Family
+    family: type[Family]
     fdr: float
 
     @classmethod
@@ -40,7 +39,7 @@ class Plan:
         copies: int,
         signals: Sequence[int],
         amplitudes: Sequence[float],
-        family: Family,
+        family: type[Family],
         fdr: float,
     ) -> "Plan":
         """The chosen copies beside the usual ones. By default, most candidates stay null."""
@@ -94,7 +93,7 @@ class Replicate:
         for column, (shape, signals, amplitude) in enumerate(plan.scenarios):
             outcome, truth = plant(causes, signals, amplitude, shape, plan.family, rng)
             for row, (copies, draw) in enumerate(zip(plan.copies, draws, strict=True)):
-                w = statistics(draw, outcome, rng).w
+                w = lasso_statistics(draw, outcome, rng).prognostic.w
                 scores[row, column] = score(knockoff_plus(w, plan.fdr, copies), truth)[:2]
             for selected in self._competitors.run(outcome, plan.fdr, rng, ["bh"]).selected.values():
                 scores[-1, column] = score(selected, truth)[:2]

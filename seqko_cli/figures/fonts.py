@@ -1,10 +1,8 @@
-"""Which installed fonts can draw a text, and how wide it comes out."""
+"""Which installed fonts can draw a text."""
 
-from collections.abc import Iterable
 from functools import cache
 
 from matplotlib import font_manager
-from matplotlib.textpath import text_to_path
 
 
 def families_for(text: str, first: str) -> list[str]:
@@ -19,15 +17,6 @@ def families_for(text: str, first: str) -> list[str]:
         if not missing:
             break
     return families
-
-
-def widest(texts: Iterable[str], size: float, weight: str = "normal") -> float:
-    """The width in inches of the widest of `texts`, in the current style."""
-    font = font_manager.FontProperties(size=size, weight=weight)
-    # Measuring is slow, and the widest is among the longest.
-    longest = sorted(set(texts), key=lambda text: (-len(text.encode()), text))[:12]
-    widths = (text_to_path.get_text_width_height_descent(t, font, False)[0] for t in longest)
-    return max(widths, default=0.0) / 72
 
 
 def _lacking(path: str, characters: set[str]) -> set[str]:

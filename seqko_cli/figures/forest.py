@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from seqko_cli.figures import style
-from seqko_cli.figures.fonts import widest
-from seqko_cli.figures.page import MARGIN, Page
+from seqko_cli.figures.page import MARGIN, Page, widest
 from seqko_cli.refit.table import Block, Refit, Row, p_text
 
 HEADER, ROW, PLOT_WIDTH, GAP, INDENT = 0.86, 0.17, 2.4, 0.16, 0.12
@@ -141,7 +140,7 @@ def _plot(axes: Axes, refit: Refit, lines: list[_Line]) -> None:
     labels = [f"{tick:g}".replace("-", "−") for tick in ticks]
     axes.set_xticks(np.log(ticks) if refit.is_ratio else ticks, labels)
     axes.set(xlim=(low, high), ylim=(len(lines) - 0.5, -0.5))
-    axes.set_xlabel(refit.measure.capitalize() + " (log scale)" * refit.is_ratio)
+    axes.set_xlabel(refit.measure.capitalize() + (" (log scale)" if refit.is_ratio else ""))
 
 
 def _limits(points: np.ndarray) -> tuple[float, float]:

@@ -1,14 +1,19 @@
-"""The rows and columns of a heatmap of I_jb, whether it ends on paper or in a terminal."""
+"""The rows, columns and captions of a heatmap of I_jb, for paper or for a terminal."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from seqko_cli.arrays import Bools, Floats
-from seqko_cli.figures.captions import error_target, selection_name, subject
+from seqko_cli.data.arrays import Bools, Floats
 from seqko_cli.results.result import Result
 from seqko_cli.wording import counted, percent
+
+RULES = {
+    "stable": "stable selection",
+    "evalue": "e-value selection",
+    "posthoc": "post-hoc selection",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,3 +69,31 @@ def _omitted(frequency: Floats, selected: Bools) -> str:
     often = f"in up to {percent(frequency.max())} of draws" if frequency.any() else "in no draw"
     among = f"; {selected.sum():,} of them in the selection" if selected.any() else ""
     return f"Not shown: {counted(len(frequency), 'variable')}, selected {often}{among}."
+
+
+def error_target(result: Result) -> str:
+    """What the analysis was asked to limit; empty where that is not recorded."""
+    options = result.recorded("options")
+    if result.summary.get("rule") == "posthoc":
+        level = result.summary.get("posthoc_level")
+        return f"post-hoc error level {level:.3g}" if level else ""
+    if options.get("pfer"):
+        return f"expected false selections per draw ≤ {options['pfer']}"
+    if options.get("kfwer"):
+        return f"chance of {options['kfwer']} or more false selections ≤ {options.get('level')}"
+    return f"target false discovery rate {100 * options['fdr']:g}%" if options.get("fdr") else ""
+
+
+def selection_name(result: Result) -> str:
+    return (
+        RULES.get(result.summary.get("rule", ""), "selection") if result.draws > 1 else "selection"
+    )
+
+
+def subject(result: Result) -> str:
+    """What the variables were tested for, as a title."""
+    outcome = result.recorded("outcome").get("name")
+    if result.is_predictive:
+        treatment = result.recorded("roles").get("treatment") or "treatment"
+        return f"Variables that modify the effect of {treatment} on {outcome or 'the outcome'}"
+    return f"Variables selected for {outcome}" if outcome else "Variables selected in each draw"

@@ -10,9 +10,8 @@ from matplotlib.image import PcolorImage
 from matplotlib.ticker import MaxNLocator
 
 from seqko_cli.figures import style
-from seqko_cli.figures.fonts import widest
 from seqko_cli.figures.grid import Grid
-from seqko_cli.figures.page import MARGIN, Page
+from seqko_cli.figures.page import MARGIN, Page, widest
 from seqko_cli.results.result import Result
 
 MAX_ROWS = 1000

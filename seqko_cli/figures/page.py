@@ -1,13 +1,15 @@
 """A figure laid out like a page: in inches from the top left corner, so rows keep their size."""
 
+from collections.abc import Iterable
 from typing import Any
 
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Affine2D
 
-from seqko_cli.figures.fonts import widest
 from seqko_cli.figures.style import FONT_SIZE, GREY, INK, label
 
 MARGIN = 0.15
@@ -46,3 +48,12 @@ class Page:
         axes.yaxis.set_visible(False)
         axes.spines["left"].set_visible(False)
         return axes
+
+
+def widest(texts: Iterable[str], size: float, weight: str = "normal") -> float:
+    """The width in inches of the widest of `texts`, in the current style."""
+    font = font_manager.FontProperties(size=size, weight=weight)
+    # Measuring is slow, and the widest is among the longest.
+    longest = sorted(set(texts), key=lambda text: (-len(text.encode()), text))[:12]
+    widths = (text_to_path.get_text_width_height_descent(t, font, False)[0] for t in longest)
+    return max(widths, default=0.0) / 72

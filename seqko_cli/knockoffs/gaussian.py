@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seqko_cli.arrays import Floats
-from seqko_cli.dataset import Variable
-from seqko_cli.design import encoded, unpenalised_columns
+from seqko_cli.data.arrays import Floats
+from seqko_cli.data.dataset import Variable
+from seqko_cli.data.design import encoded, unpenalised_columns
 from seqko_cli.errors import InputError
 from seqko_cli.options import KnockoffOptions, SMethod
 
@@ -19,13 +19,14 @@ _SMALLEST_EIGENVALUE = 1e-6
 class GaussianGenerator:
     """Acts on the residuals R of the variables given the fixed covariates, scaled to variance 1.
 
-    The mean of the copies is N(R − `pull` R, `root` `root`ᵀ); each has variance s about it.
+    With D = diag(s), the mean of the K copies is N(R − DΣ⁻¹R, (K + 1)D/K − DΣ⁻¹D), and each has
+    variance s about it. One copy gives μ and V of Section 2.1 of Kormaksson et al. (2021).
     """
 
     copies: int
     s: Floats
-    pull: Floats
-    root: Floats
+    d_sigma_inverse: Floats
+    sqrt_covariance: Floats
 
     @classmethod
     def fit(
@@ -44,16 +45,18 @@ class GaussianGenerator:
         copies = options.copies
         sigma = _correlation(_residuals(encoded(variables), fixed)[0])
         s = (mvr_s if options.s_method is SMethod.MVR else equicorrelated_s)(sigma, copies)
-        pull = s[:, None] * np.linalg.inv(sigma)
-        values, vectors = np.linalg.eigh(np.diag(s) * (copies + 1) / copies - pull * s)
-        return cls(copies, s, pull, vectors * np.sqrt(np.maximum(values, 0.0)))
+        d_sigma_inverse = s[:, None] * np.linalg.inv(sigma)
+        values, vectors = np.linalg.eigh(np.diag(s) * (copies + 1) / copies - d_sigma_inverse * s)
+        return cls(copies, s, d_sigma_inverse, vectors * np.sqrt(np.maximum(values, 0.0)))
 
     def draw(
         self, variables: Sequence[Variable], fixed: Sequence[Variable], rng: np.random.Generator
     ) -> Floats:
         x = encoded(variables)
         residuals, scale = _residuals(x, fixed)
-        shift = (self.root @ rng.standard_normal(x.shape) - self.pull @ residuals)[None]
+        shift = (
+            self.sqrt_covariance @ rng.standard_normal(x.shape) - self.d_sigma_inverse @ residuals
+        )[None]
         if self.copies > 1:
             scatter = rng.standard_normal((self.copies, *x.shape))
             shift = shift + np.sqrt(self.s)[:, None] * (scatter - scatter.mean(axis=0))

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seqko_cli.arrays import Floats
-from seqko_cli.dataset import Variable
-from seqko_cli.design import column_starts, encoded
-from seqko_cli.knockoffs.conditional import residual_spread, sample_levels
-from seqko_cli.solver.crossval import cross_validate
-from seqko_cli.solver.families import Gaussian, categorical
-from seqko_cli.solver.path import ElasticNet, Path
+from seqko_cli.data.arrays import Floats
+from seqko_cli.data.dataset import Variable
+from seqko_cli.data.design import column_starts, encoded
+from seqko_cli.families.gaussian import Gaussian
+from seqko_cli.families.multinomial import categorical
+from seqko_cli.knockoffs.sequential import residual_sd, sample_categorical, sample_continuous
+from seqko_cli.solver.fit import cross_validate
+from seqko_cli.solver.problem import ElasticNet, Path
 from seqko_cli.solver.rows import RowProblem
 
 _FITTING_ROUNDS = 3
@@ -21,7 +22,7 @@ _SWEEPS = 8
 @dataclass(frozen=True, eq=False)
 class _Law:
     fit: Path
-    spread: float
+    sigma: float
 
 
 class _Chain:
@@ -46,15 +47,16 @@ class _Chain:
         response = categorical(values) if variable.is_factor else Gaussian(values)
         problem = RowProblem(design, response, ElasticNet(alpha=0.5), self._own(index))
         fit = cross_validate(problem, rng).fit
-        return _Law(fit, residual_spread(values - fit.predict(design)[0, 0], fit))
+        sigma = 0.0 if variable.is_factor else residual_sd(values, fit.predict(design)[0], fit)
+        return _Law(fit, sigma)
 
     def redraw(self, index: int, law: _Law, rng: np.random.Generator) -> None:
         variable, gaps = self.filled[index], self.gaps[index]
-        eta = law.fit.predict(self._design).compress(gaps, axis=2)
+        eta = law.fit.predict(self._design)[0].compress(gaps, axis=1)
         if variable.is_factor:
-            variable.values[gaps] = sample_levels(eta, 1, rng)[0]
+            variable.values[gaps] = sample_categorical(eta, 1, rng)[0]
         else:
-            variable.values[gaps] = rng.normal(eta[0, 0], law.spread)
+            variable.values[gaps] = sample_continuous(eta, law.sigma, 1, rng)[0]
         self._design[self._own(index)] = variable.encode(variable.values) / self._scales[index]
 
     def _own(self, index: int) -> slice:

@@ -1,26 +1,93 @@
-"""Sequential knockoffs for continuous variables and factors (Kormaksson et al., 2021)."""
+"""Sequential knockoffs for continuous variables and factors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from seqko_cli.arrays import Floats
-from seqko_cli.dataset import Variable
-from seqko_cli.knockoffs.conditional import Predictors
+from seqko_cli.data.arrays import Floats
+from seqko_cli.data.dataset import Variable
+from seqko_cli.data.design import column_starts, encoded, standardised
+from seqko_cli.families.gaussian import Gaussian
+from seqko_cli.families.multinomial import categorical
 from seqko_cli.options import KnockoffOptions, Penalty
-from seqko_cli.solver.crossval import Tuned, cross_validate
-from seqko_cli.solver.fit import fit_at
-from seqko_cli.solver.path import ElasticNet, Path
+from seqko_cli.solver.fit import Tuned, cross_validate, fit_at
+from seqko_cli.solver.gram import Covariances, GramProblem
+from seqko_cli.solver.problem import ElasticNet, Path, Problem
+from seqko_cli.solver.rows import RowProblem
+
+_RELAXED_PENALTY = 0.1  # in standard errors: just enough to keep separated classes finite
+
+
+def sequential_knockoffs(
+    variables: Sequence[Variable],
+    fixed: Sequence[Variable],
+    options: KnockoffOptions,
+    shared: Sequence["SharedPenalty"],
+    rng: np.random.Generator,
+) -> tuple[Floats, list[Tuned]]:
+    """Algorithm 2 of Kormaksson et al. (2021): knockoffs (copy, p, n), and each variable's fit.
+
+    In random order, X_j is regressed on the other variables and on the knockoffs made so far, and
+    X̃_j is sampled from the fit. Of several copies, later steps see the mean (their sum, scaled).
+    Without `shared` penalties every step is cross-validated, as in the paper.
+    """
+    spare = sum(variable.width for variable in variables)
+    predictors = Predictors([*variables, *fixed], spare, None if shared else rng)
+    knockoffs = np.empty((options.copies, len(variables), len(variables[0].values)))
+    fits = {}
+    for j in rng.permutation(len(variables)).tolist():
+        regression = predictors.regression(j, ElasticNet(options.alpha))
+        fits[j] = (shared[j].fit(regression) if shared else None) or cross_validate(regression, rng)
+        eta = predictors.linear_predictor(j, fits[j].fit, options.relax)
+        if variables[j].is_factor:
+            knockoffs[:, j] = sample_categorical(eta, options.copies, rng)
+        else:
+            sigma = residual_sd(predictors.column(j), eta, fits[j].fit)
+            knockoffs[:, j] = sample_continuous(eta, sigma, options.copies, rng)
+        predictors.append(variables[j].encode(knockoffs[:, j]).sum(axis=0))
+    return knockoffs, [fits[j] for j in range(len(variables))]
+
+
+def sample_continuous(eta: Floats, sigma: float, copies: int, rng: np.random.Generator) -> Floats:
+    """Algorithm 2, first case: values (copy, n) from N(μ̂, σ̂²), where μ̂ is `eta` (1, n)."""
+    return np.asarray(eta + sigma * rng.standard_normal((copies, eta.shape[1])))
+
+
+def sample_categorical(eta: Floats, copies: int, rng: np.random.Generator) -> Floats:
+    """Algorithm 2, second case: level codes (copy, n) from Multinom(π̂).
+
+    `eta` (class, n) has the logit of each level, or for two levels only that of the second.
+    """
+    logits = eta if len(eta) > 1 else np.concatenate([np.zeros_like(eta), eta])
+    cumulative_odds = np.exp(logits - logits.max(axis=0)).cumsum(axis=0)
+    points = rng.random((copies, 1, eta.shape[1])) * cumulative_odds[-1]
+    return np.asarray((points > cumulative_odds[:-1]).sum(axis=1), dtype=np.float64)
+
+
+def residual_sd(values: Floats, eta: Floats, fit: Path) -> float:
+    """σ̂ = √(RSS / (n − ŝ)) of Appendix A.1, but at most the variable's own, which is 1."""
+    (residuals,), freedom = values - eta, max(len(values) - len(fit.columns), 1)
+    return min(float(np.sqrt(residuals @ residuals / freedom)), 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class SharedPenalty:
+    """One variable's λ for all draws, and a fit near the solution from which to start."""
+
+    penalty: float
+    start: Path | None
+
+    def fit(self, regression: Problem) -> Tuned | None:
+        fit = fit_at(regression, self.penalty, self.start)
+        return Tuned(self.penalty, fit) if fit else None
 
 
 @dataclass(frozen=True, eq=False)
 class SequentialGenerator:
-    """Each variable's shared λ, and a guess at its fit; without them every step is tuned."""
-
     options: KnockoffOptions
-    penalties: Sequence[float] = ()
-    guesses: Sequence[Path | None] = ()
+    shared: Sequence[SharedPenalty] = ()
 
     @classmethod
     def fit(
@@ -32,40 +99,69 @@ class SequentialGenerator:
     ) -> "SequentialGenerator":
         if options.penalty is Penalty.PER_STEP:
             return cls(options)
-        _, pilot = cls(options)._walk(variables, fixed, rng)
-        # Knockoff columns differ from draw to draw, so a guess uses the originals alone.
-        originals = Predictors([*variables, *fixed], 0, None)
-        net = ElasticNet(options.alpha)
-        guesses = [
-            fit_at(
-                originals.regression(index, net), tuned.penalty, tuned.fit.within(originals.size)
-            )
-            for index, tuned in enumerate(pilot)
-        ]
-        return cls(options, [tuned.penalty for tuned in pilot], guesses)
+        _, pilot = sequential_knockoffs(variables, fixed, options, (), rng)
+        # Knockoff columns differ from draw to draw, so a start uses the originals alone.
+        originals, shared = Predictors([*variables, *fixed], 0, None), []
+        for j, tuned in enumerate(pilot):
+            regression = originals.regression(j, ElasticNet(options.alpha))
+            start = fit_at(regression, tuned.penalty, tuned.fit.within(originals.size))
+            shared.append(SharedPenalty(tuned.penalty, start))
+        return cls(options, shared)
 
     def draw(
         self, variables: Sequence[Variable], fixed: Sequence[Variable], rng: np.random.Generator
     ) -> Floats:
-        return self._walk(variables, fixed, rng)[0]
+        knockoffs, _ = sequential_knockoffs(variables, fixed, self.options, self.shared, rng)
+        return knockoffs
 
-    def _walk(
-        self, variables: Sequence[Variable], fixed: Sequence[Variable], rng: np.random.Generator
-    ) -> tuple[Floats, list[Tuned]]:
-        """Visit the variables in random order: the knockoffs (copy, p, n) and the fits."""
-        spare = sum(variable.width for variable in variables)
-        predictors = Predictors([*variables, *fixed], spare, None if self.penalties else rng)
-        knockoffs = np.empty((self.options.copies, len(variables), len(variables[0].values)))
-        fits = {}
-        for index in rng.permutation(len(variables)).tolist():
-            fits[index] = self._step(predictors, index, rng)
-            copies = predictors.sample(index, fits[index].fit, self.options, rng)
-            knockoffs[:, index] = copies
-            predictors.append(variables[index].encode(copies).sum(axis=0))
-        return knockoffs, [fits[index] for index in range(len(variables))]
 
-    def _step(self, predictors: Predictors, index: int, rng: np.random.Generator) -> Tuned:
-        problem = predictors.regression(index, ElasticNet(self.options.alpha))
-        if self.penalties and (fit := fit_at(problem, self.penalties[index], self.guesses[index])):
-            return Tuned(self.penalties[index], fit)
-        return cross_validate(problem, rng)
+class Predictors:
+    """One buffer of standardised columns: the variables first, then room for `spare` more.
+
+    With `fold_rng`, regressions of continuous variables can be cross-validated.
+    """
+
+    def __init__(
+        self, variables: Sequence[Variable], spare: int, fold_rng: np.random.Generator | None
+    ) -> None:
+        self.variables = variables
+        self._starts = column_starts(variables)
+        self._buffer = np.empty((self._starts[-1] + spare, len(variables[0].values)), np.float32)
+        self.size = 0
+        self._fold_rng = fold_rng
+        self.append(encoded(variables))
+
+    @cached_property
+    def _covariances(self) -> Covariances:
+        return Covariances(self._buffer, self._fold_rng)
+
+    def append(self, columns: Floats) -> None:
+        self._buffer[self.size : self.size + len(columns)] = standardised(columns)
+        self.size += len(columns)
+
+    def regression(self, index: int, net: ElasticNet) -> Problem:
+        """Variable `index` on every other column in the buffer."""
+        variable, start = self.variables[index], int(self._starts[index])
+        if variable.is_factor:
+            own = slice(start, start + variable.width)
+            return RowProblem(self._buffer[: self.size], categorical(variable.values), net, own)
+        self._covariances.extend(self.size)
+        return GramProblem(self._covariances, start, net)
+
+    def column(self, index: int) -> Floats:
+        return np.asarray(self._buffer[self._starts[index]])
+
+    def linear_predictor(self, index: int, fit: Path, relax: bool) -> Floats:
+        """η (class, n) of variable `index`. `relax` refits it on η, all but unpenalised.
+
+        Shrinkage ties a knockoff less closely to the other variables than its original is tied.
+        With many weak relations that adds up, and nulls then beat their knockoffs too often.
+        """
+        eta: Floats = fit.predict(self._buffer)[0]
+        if not (relax and len(fit.columns)):
+            return eta
+        variable, own = self.variables[index], self.column(index).astype(np.float64)
+        response = categorical(variable.values) if variable.is_factor else Gaussian(own)
+        problem = RowProblem(standardised(eta), response, ElasticNet(alpha=0.5))
+        relaxed = fit_at(problem, _RELAXED_PENALTY * problem.noise)
+        return relaxed.predict(problem.design)[0] if relaxed else eta

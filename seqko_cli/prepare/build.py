@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.arrays import Bools, Ints
-from seqko_cli.dataset import Dataset, Outcome
+from seqko_cli.data.arrays import Bools, Ints
+from seqko_cli.data.dataset import Dataset, Outcome
+from seqko_cli.data.notes import Note
 from seqko_cli.errors import InputError
-from seqko_cli.notes import Note
 from seqko_cli.options import PrepareOptions, Roles
 from seqko_cli.prepare import remarks
 from seqko_cli.prepare.covariates import Covariate, read_covariate, treatment_variable

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seqko_cli.arrays import Bools, Floats, Ints
-from seqko_cli.dataset import Variable
+from seqko_cli.data.arrays import Bools, Floats, Ints
+from seqko_cli.data.dataset import Variable
+from seqko_cli.data.notes import Note
 from seqko_cli.errors import InputError
 from seqko_cli.limits import MAX_LEVELS
-from seqko_cli.notes import Note
 from seqko_cli.options import Transform
 from seqko_cli.prepare.roles import Assignment
 from seqko_cli.prepare.variables import RARE_BELOW, continuous, factor, level_counts

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from seqko_cli.arrays import Floats, Ints
-from seqko_cli.dataset import Variable
+from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data.dataset import Variable
 from seqko_cli.prepare.variables import RARE_BELOW, z_scores
 
 FALSE_ALARM = 0.001

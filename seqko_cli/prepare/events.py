@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from seqko_cli.arrays import Floats
+from seqko_cli.data.arrays import Floats
 from seqko_cli.errors import InputError
-from seqko_cli.prepare.labels import find_label, fold, label_number
+from seqko_cli.prepare.matching import find_label, fold, label_number
 from seqko_cli.tables.table import Labels
 from seqko_cli.wording import listing, tally
 

@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from seqko_cli.arrays import Bools, Floats
-from seqko_cli.dataset import Outcome, Variable
-from seqko_cli.notes import Note
-from seqko_cli.options import Family
+from seqko_cli.data.arrays import Bools, Floats
+from seqko_cli.data.dataset import Outcome, Variable
+from seqko_cli.data.notes import Note
+from seqko_cli.families import family_of
+from seqko_cli.families.family import Scale
 from seqko_cli.prepare.dependence import (
     Ranked,
     determines,
@@ -42,7 +43,8 @@ def leaking_gaps(gaps: Mapping[str, Bools], outcome: Outcome) -> list[str]:
 
 
 def leak_notes(variables: Sequence[Variable], outcome: Outcome, event: str | None) -> list[Note]:
-    targets = {outcome.name: Ranked(outcome.values, outcome.family != Family.MULTINOMIAL)}
+    is_ordered = family_of(outcome).scale is not Scale.NOMINAL
+    targets = {outcome.name: Ranked(outcome.values, is_ordered)}
     if event is not None and outcome.event is not None:
         targets[event] = Ranked(outcome.event, is_ordered=True)
     notes = []

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seqko_cli.arrays import Bools, Ints
+from seqko_cli.data.arrays import Bools, Ints
+from seqko_cli.data.notes import Note
 from seqko_cli.errors import InputError
-from seqko_cli.notes import Note
 from seqko_cli.options import Missing, PrepareOptions
 from seqko_cli.tables.table import Column, Kind, Table
 from seqko_cli.wording import counted, listing, percent

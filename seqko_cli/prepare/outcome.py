@@ -4,12 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.arrays import Bools, Floats, Ints
-from seqko_cli.dataset import Outcome
+from seqko_cli.data.arrays import Bools, Floats, Ints
+from seqko_cli.data.dataset import Outcome
+from seqko_cli.data.notes import Note
 from seqko_cli.errors import InputError
+from seqko_cli.families import FAMILIES, family_of
+from seqko_cli.families.binomial import Binomial
+from seqko_cli.families.cox import Cox
+from seqko_cli.families.family import Family, Scale
+from seqko_cli.families.gaussian import Gaussian
+from seqko_cli.families.multinomial import Multinomial
 from seqko_cli.limits import FOLDS
-from seqko_cli.notes import Note
-from seqko_cli.options import Family, Roles
+from seqko_cli.options import FamilyName, Roles
 from seqko_cli.prepare.covariates import FEW_VALUES, NOT_COVARIATES, as_floats
 from seqko_cli.prepare.events import event_codes, indicator
 from seqko_cli.prepare.roles import Assignment
@@ -33,50 +39,57 @@ def parse_outcome(
         event, labels = indicator(events, codes)
         times = _numbers(column, family)
         _refuse_rows(column, times, times < 0, "a follow-up time cannot be negative", "")
-        return Outcome(column.name, family, times, event, labels), list(events.notes)
-    if family in (Family.BINOMIAL, Family.MULTINOMIAL):
+        return Outcome(column.name, family.name, times, event, labels), list(events.notes)
+    if family.scale.has_classes:
         levels = _levels(column, assigned)
         return _classes(column.name, levels, family, roles.event_value), list(levels.notes)
     values = _numbers(column, family)
-    if family == Family.POISSON:
-        problem = "a Poisson outcome must be a count (0, 1, 2, ...)"
+    if family.scale is Scale.COUNT:
+        problem = f"a {family.model} outcome must be a count (0, 1, 2, ...)"
         faults = (values < 0) | (values % 1 > 0)
         _refuse_rows(column, values, faults, problem, ", or pass --family gaussian")
-    return Outcome(column.name, family, values), []
+    return Outcome(column.name, family.name, values), []
 
 
-def _family(column: Column, assigned: Assignment, roles: Roles) -> Family:
-    is_factor = column.name in assigned.factors
+def _family(column: Column, assigned: Assignment, roles: Roles) -> type[Family]:
+    """--family, if the other options allow its scale. `auto` goes by them, then by the column."""
+    asked, is_factor = FAMILIES.get(roles.family), column.name in assigned.factors
+    implied: type[Family]
     if assigned.event is not None:
-        implied, flag = Family.COX, "--event"
-    elif roles.family == Family.COX:
-        raise InputError("--family cox needs to know who had the event.\nPass --event COLUMN.")
-    elif roles.event_value is not None:
-        implied, flag = Family.BINOMIAL, "--event-value without --event"
-    elif roles.family != Family.AUTO:
-        implied, flag = roles.family, f"--family {roles.family}"
-    elif is_factor or column.kind != Kind.NUMBER:
-        return Family.MULTINOMIAL
-    else:
-        return Family.BINOMIAL if len(_distinct(column.numbers())) == 2 else Family.GAUSSIAN
-    if roles.family not in (Family.AUTO, implied):
+        implied, flag = Cox, "--event"
+    elif asked and asked.scale is Scale.TIME_TO_EVENT:
         raise InputError(
-            f"{flag} makes the outcome {implied}, but --family is {roles.family}.\n"
+            f"--family {asked.name} needs to know who had the event.\nPass --event COLUMN."
+        )
+    elif roles.event_value is not None:
+        implied, flag = Binomial, "--event-value without --event"
+    elif asked:
+        implied, flag = asked, f"--family {asked.name}"
+    elif is_factor or column.kind != Kind.NUMBER:
+        return Multinomial
+    else:
+        return Binomial if len(_distinct(column.numbers())) == 2 else Gaussian
+    if asked and asked.scale is not implied.scale:
+        raise InputError(
+            f"{flag} makes the outcome {implied.name}, but --family is {asked.name}.\n"
             "Take one of them out."
         )
-    if is_factor and implied not in (Family.BINOMIAL, Family.MULTINOMIAL):
+    if is_factor and not implied.scale.has_classes:
         raise InputError(
             f"{flag} needs numbers, but the outcome '{column.name}' is in --factors.\n"
             "Take it out of --factors."
         )
-    return implied
+    return asked or implied
 
 
-def _classes(name: str, levels: Labels, family: Family, event_value: str | None) -> Outcome:
-    if family == Family.MULTINOMIAL and len(levels.names) > 2:
-        return Outcome(name, family, as_floats(levels), labels=levels.names)
+def _classes(name: str, levels: Labels, family: type[Family], event_value: str | None) -> Outcome:
+    """A nominal outcome with only two classes is binomial."""
+    if family.scale is Scale.NOMINAL:
+        if len(levels.names) > 2:
+            return Outcome(name, family.name, as_floats(levels), labels=levels.names)
+        family = Binomial
     values, labels = indicator(levels, event_codes(name, levels, event_value, timed=False))
-    return Outcome(name, Family.BINOMIAL, values, labels=labels)
+    return Outcome(name, family.name, values, labels=labels)
 
 
 def _usable(column: Column) -> Column:
@@ -97,14 +110,14 @@ def _levels(column: Column, assigned: Assignment) -> Labels:
     return levels
 
 
-def _numbers(column: Column, family: Family) -> Floats:
+def _numbers(column: Column, family: type[Family]) -> Floats:
     try:
         return column.numbers()
     except InputError as error:
         if column.kind == Kind.NUMBER:
             raise
         raise InputError(
-            f"a {family} outcome needs numbers, but '{column.name}' holds labels.\n"
+            f"a {family.name} outcome needs numbers, but '{column.name}' holds labels.\n"
             "Name a numeric column, or leave out --family and --event."
         ) from error
 
@@ -124,28 +137,24 @@ def _distinct(values: Floats) -> Floats:
 
 def restrict(outcome: Outcome, rows: Ints) -> Outcome:
     """The outcome on the rows used, if it varies enough there for every fold to see that."""
-    event = None if outcome.event is None else outcome.event[rows]
-    outcome = replace(outcome, values=outcome.values[rows], event=event)
+    outcome, family = outcome.take(rows), family_of(outcome)
+    has_classes = family.scale.has_classes
     distinct, codes, counts = np.unique(outcome.values, return_inverse=True, return_counts=True)
-    labels = [outcome.labels[int(v)] if _has_classes(outcome) else f"{v:g}" for v in distinct]
+    labels = [outcome.labels[int(v)] if has_classes else f"{v:g}" for v in distinct]
     if len(distinct) == 1:
         raise InputError(
             f"outcome '{outcome.name}' has one value only, '{labels[0]}', in all "
             f"{len(rows):,} rows used.\nName an outcome that varies."
         )
-    if event is not None:
-        _check_events(outcome, event)
-    elif (counts.min() if _has_classes(outcome) else len(rows) - counts.max()) < FOLDS:
+    if outcome.event is not None:
+        _check_events(outcome, outcome.event)
+    elif (counts.min() if has_classes else len(rows) - counts.max()) < FOLDS:
         raise _too_rare(outcome, labels, counts)
-    if outcome.family != Family.MULTINOMIAL:
+    if family.scale is not Scale.NOMINAL:
         return outcome
     if len(labels) == 2:
-        return _classes(outcome.name, Labels(codes, tuple(labels)), outcome.family, None)
+        return _classes(outcome.name, Labels(codes, tuple(labels)), family, None)
     return replace(outcome, values=codes.astype(np.float64), labels=tuple(labels))
-
-
-def _has_classes(outcome: Outcome) -> bool:
-    return outcome.family in (Family.BINOMIAL, Family.MULTINOMIAL)
 
 
 def _check_events(outcome: Outcome, event: Floats) -> None:
@@ -159,10 +168,11 @@ def _check_events(outcome: Outcome, event: Floats) -> None:
 
 def _too_rare(outcome: Outcome, labels: list[str], counts: Ints) -> InputError:
     order = np.argsort(counts, kind="stable")
-    need = "in each class" if _has_classes(outcome) else "away from the commonest value"
+    scale = family_of(outcome).scale
+    need = "in each class" if scale.has_classes else "away from the commonest value"
     remedy = (
         "Merge the rare classes, or pass --event-value to set one class against the rest."
-        if outcome.family == Family.MULTINOMIAL
+        if scale is Scale.NOMINAL
         else "Add rows, or name another outcome."
     )
     return InputError(
@@ -174,7 +184,7 @@ def _too_rare(outcome: Outcome, labels: list[str], counts: Ints) -> InputError:
 def describe(outcome: Outcome, assigned: Assignment, roles: Roles) -> Note:
     """Say how the outcome was read, since a wrong guess would turn every direction round."""
     start = f"Outcome '{outcome.name}' is {outcome.family}"
-    if outcome.family == Family.MULTINOMIAL:
+    if family_of(outcome).scale is Scale.NOMINAL:
         counts = np.bincount(outcome.values.astype(np.intp))
         return Note(f"{start}, with classes {tally(outcome.labels, counts)}.")
     if outcome.labels:
@@ -188,7 +198,7 @@ def describe(outcome: Outcome, assigned: Assignment, roles: Roles) -> Note:
             return Note(text)
         return Note(f"{text} --event-value changes that.", _is_doubtful(outcome, assigned))
     distinct = _distinct(outcome.values)
-    if roles.family == Family.AUTO and len(distinct) <= FEW_VALUES and not (distinct % 1).any():
+    if roles.family == FamilyName.AUTO and len(distinct) <= FEW_VALUES and not (distinct % 1).any():
         return Note(
             f"{start}, but has only {len(distinct)} whole values. "
             "For classes or counts, pass --family multinomial or --family poisson."

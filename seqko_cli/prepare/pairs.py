@@ -1,4 +1,4 @@
-"""Pairs of variables that are too close to tell apart."""
+"""How closely each pair of variables is associated, and which are too close to tell apart."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,9 +6,8 @@ from enum import StrEnum
 
 import numpy as np
 
-from seqko_cli.arrays import Floats
-from seqko_cli.dataset import Variable
-from seqko_cli.prepare.association import associations
+from seqko_cli.data.arrays import Floats
+from seqko_cli.data.dataset import Variable
 from seqko_cli.prepare.covariates import FEW_VALUES
 from seqko_cli.prepare.dependence import (
     Ranked,
@@ -70,3 +69,38 @@ def _relation(fine: Ranked, coarse: Ranked, association: float, tests: int) -> R
     rows = min(len(fine.order), len(coarse.order))
     chance = max(log_chance_of_correlation(association, rows), -log_arrangements(coarse.counts))
     return Relation.CLOSE if is_beyond_chance(chance, tests) else None
+
+
+def associations(variables: Sequence[Variable]) -> Floats:
+    """(p, p) in [0, 1]: |correlation| of scores, the correlation ratio, or Cramér's V.
+
+    With Q_j an orthonormal basis of variable j's centred columns, ‖Q_j Q_kᵀ‖² is r², η² or χ²/n.
+    """
+    blocks = [_basis(variable) for variable in variables]
+    basis = np.concatenate(blocks)
+    squared = basis @ basis.T
+    squared *= squared
+    freedom = np.array([max(variable.levels - 1, 1) for variable in variables])
+    if len(basis) > len(variables):
+        starts = np.cumsum([0, *map(len, blocks[:-1])])
+        squared = np.add.reduceat(np.add.reduceat(squared, starts, axis=0), starts, axis=1)
+        squared /= np.minimum.outer(freedom, freedom)
+    present = np.array([~np.isnan(variable.values) for variable in variables])
+    if not present.all():
+        # Count only the rows that a pair shares; the floor keeps a few rows from looking perfect.
+        weights = np.array([(block**2).sum(axis=0) for block in blocks]) / freedom[:, None]
+        shared = np.maximum(weights @ present.T, 0.5)
+        squared /= shared * shared.T
+    np.fill_diagonal(squared, 1)
+    return np.asarray(np.sqrt(np.minimum(squared, 1, out=squared), out=squared))
+
+
+def _basis(variable: Variable) -> Floats:
+    """(width, n), and 0 where a value is missing."""
+    present = ~np.isnan(variable.values)
+    columns = variable.encode(variable.values[present])
+    centred = columns - columns.mean(axis=1, keepdims=True)
+    squares = columns.sum(axis=1) if variable.width > 1 else (centred**2).sum(axis=1)
+    basis = np.zeros((variable.width, len(present)))
+    basis[:, present] = centred / np.sqrt(np.where(squares > 0, squares, 1))[:, None]
+    return basis

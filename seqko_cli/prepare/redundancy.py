@@ -5,17 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.arrays import Floats, Ints
-from seqko_cli.dataset import Dataset, Variable
+from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data.dataset import Dataset, Variable
+from seqko_cli.data.notes import Note
 from seqko_cli.errors import InputError
 from seqko_cli.limits import MAX_COMPARED_COLUMNS
-from seqko_cli.notes import Note
-from seqko_cli.prepare.association import associations
 from seqko_cli.prepare.dependence import (
     Ranked,
     exact_sums,
 )
-from seqko_cli.prepare.pairs import CLOSE, Pair, Relation, near_duplicates
+from seqko_cli.prepare.pairs import CLOSE, Pair, Relation, associations, near_duplicates
 from seqko_cli.wording import listing, quoted_list
 
 ROUNDING = 1e-9
@@ -75,7 +74,7 @@ def _keep_representatives(
     stands_for = {}
     for cluster in _clusters(matrix, members, threshold):
         centrality = matrix[np.ix_(cluster, cluster)].sum(axis=1).round(9)
-        best = min(cluster[centrality == centrality.max()], key=lambda j: _poverty(variables[j]))
+        best = min(cluster[centrality == centrality.max()], key=lambda j: _tie_break(variables[j]))
         stands_for[variables[best].name] = tuple(variables[j].name for j in cluster if j != best)
     dropped = {name: f"represented by '{r}'" for r, names in stands_for.items() for name in names}
     kept = tuple(variable for variable in dataset.variables if variable.name not in dropped)
@@ -109,7 +108,7 @@ def _clusters(matrix: Floats, members: Ints, threshold: float) -> list[Ints]:
     return [members[labels == label] for label in np.flatnonzero(np.bincount(labels) > 1)]
 
 
-def _poverty(variable: Variable) -> tuple[int, int, str]:
+def _tie_break(variable: Variable) -> tuple[int, int, str]:
     """Among equally central members, prefer fewer gaps, then more distinct values."""
     ranked = Ranked.of(variable)
     return -len(ranked.order), -len(ranked.counts), variable.name

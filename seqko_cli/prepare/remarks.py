@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from seqko_cli.dataset import Variable
-from seqko_cli.notes import Note
+from seqko_cli.data.dataset import Variable
+from seqko_cli.data.notes import Note
 from seqko_cli.prepare.covariates import FEW_VALUES, Covariate
 from seqko_cli.prepare.leaks import GAPS_LEAK
 from seqko_cli.prepare.variables import RARE_BELOW

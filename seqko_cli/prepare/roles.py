@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from seqko_cli.errors import InputError
 from seqko_cli.options import Roles
-from seqko_cli.prepare.lists import find_column, match
+from seqko_cli.prepare.matching import find_column, match
 from seqko_cli.tables.table import Table
 
 

@@ -5,25 +5,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from seqko_cli.dataset import Dataset, Outcome
+from seqko_cli.data.dataset import Dataset, Outcome
+from seqko_cli.data.notes import Note
 from seqko_cli.errors import InputError
-from seqko_cli.notes import Note
-from seqko_cli.options import Family, RefitOptions
+from seqko_cli.families import family_of
+from seqko_cli.families.family import Scale
+from seqko_cli.options import RefitOptions
 from seqko_cli.refit.choices import build_model
-from seqko_cli.refit.effects import MEASURES, Model, main_effects, treatment_effects
+from seqko_cli.refit.effects import Model, main_effects, treatment_effects
 from seqko_cli.refit.models import DEPENDENCE, SEPARATION, Fit, independent_columns
 from seqko_cli.refit.table import Refit, Row
 from seqko_cli.refit.terms import Term
 from seqko_cli.wording import listing, quoted_list
 
 OVERDISPERSED = 1.5
-REGRESSIONS = {
-    Family.GAUSSIAN: "Linear regression",
-    Family.BINOMIAL: "Logistic regression",
-    Family.MULTINOMIAL: "Multinomial logistic regression",
-    Family.POISSON: "Poisson regression",
-    Family.COX: "Cox regression",
-}
 CAVEAT = (
     "Intervals and p-values are optimistic when the variables were selected on the same data: "
     "effects tend to be overstated. Confirm them on independent data."
@@ -41,14 +36,14 @@ def refit_variables(
         rows, fitted = main_effects(model)
         notes, fits = [*notes, *redundant], [fitted]
     _require_an_estimate(rows)
-    outcome = model.outcome
+    outcome, family = model.outcome, family_of(model.outcome)
     return Refit(
         rows=tuple(rows),
-        measure=MEASURES[outcome.family],
+        measure=family.measure,
         title=_title(model, predictive),
         subtitle=_subtitle(model, predictive),
         caveat=CAVEAT,
-        outcome_reference=outcome.labels[0] if outcome.family == Family.MULTINOMIAL else "",
+        outcome_reference=outcome.labels[0] if family.scale is Scale.NOMINAL else "",
         notes=(*dataset.notes, *notes, *_warnings(rows, fits)),
     )
 
@@ -126,27 +121,27 @@ def _warnings(rows: Sequence[Row], fits: Sequence[Fit]) -> Iterator[Note]:
 
 
 def _title(model: Model, predictive: bool) -> str:
-    outcome = model.outcome
+    outcome, family = model.outcome, family_of(model.outcome)
     target = outcome.name
-    if outcome.family == Family.BINOMIAL:
+    if family.scale is Scale.BINARY:
         target += f" = {outcome.labels[1]}"
-    elif outcome.family == Family.COX:
+    elif family.scale is Scale.TIME_TO_EVENT:
         target = f"the event timed by {target}"
     if predictive and model.treatment:
         return f"Effect of {model.treatment.name} on {target} within each subgroup"
-    return f"{MEASURES[outcome.family].capitalize()}s for {target}"
+    return f"{family.measure.capitalize()}s for {target}"
 
 
 def _subtitle(model: Model, predictive: bool) -> str:
     shape = "a model for each variable" if predictive else "all variables in one model"
-    text = f"{REGRESSIONS[model.outcome.family]}, {shape}; {_size(model.outcome)}"
+    text = f"{family_of(model.outcome).model} regression, {shape}; {_size(model.outcome)}"
     if model.adjusted:
         text += f"; adjusted for {listing((term.name for term in model.adjusted), width=40)}"
     return text
 
 
 def _size(outcome: Outcome) -> str:
-    events = outcome.values if outcome.family == Family.BINOMIAL else outcome.event
+    events = outcome.values if family_of(outcome).scale is Scale.BINARY else outcome.event
     return f"{len(outcome.values):,} rows" + (
         "" if events is None else f", {events.sum():,.0f} events"
     )

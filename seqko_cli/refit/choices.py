@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from seqko_cli.arrays import Bools, Floats
-from seqko_cli.dataset import Dataset, Outcome, Variable
+from seqko_cli.data.arrays import Bools, Floats
+from seqko_cli.data.dataset import Dataset, Outcome, Variable
+from seqko_cli.data.notes import Note
 from seqko_cli.errors import InputError
-from seqko_cli.notes import Note
-from seqko_cli.options import Family, RefitOptions
-from seqko_cli.prepare.labels import fold
-from seqko_cli.prepare.lists import expand, find_column
+from seqko_cli.families import family_of
+from seqko_cli.families.family import Scale
+from seqko_cli.options import RefitOptions
+from seqko_cli.prepare.matching import expand, find_column, fold
 from seqko_cli.prepare.outcome import restrict
 from seqko_cli.refit.effects import Model
 from seqko_cli.refit.terms import Term, cut, find_level, levelled, terciles, with_reference
@@ -50,7 +51,7 @@ class _Styles:
         whole: Sequence[str],
     ) -> None:
         names = [variable.name for variable in variables]
-        classes = [outcome.name] if outcome.family == Family.MULTINOMIAL else []
+        classes = [outcome.name] if family_of(outcome).scale is Scale.NOMINAL else []
         self.references = _by_name(options.reference, names + classes, "--reference")
         cuts = _by_name(options.cuts, names, "--cuts")
         self.cuts = {name: _cut_points(name, text) for name, text in cuts.items()}

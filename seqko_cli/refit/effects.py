@@ -6,20 +6,13 @@ from itertools import product
 
 import numpy as np
 
-from seqko_cli.arrays import Bools, Floats
-from seqko_cli.dataset import Outcome
-from seqko_cli.options import Family
+from seqko_cli.data.arrays import Bools, Floats
+from seqko_cli.data.dataset import Outcome
+from seqko_cli.families import family_of
+from seqko_cli.families.family import Scale
 from seqko_cli.refit.models import Estimate, Fit, fit
 from seqko_cli.refit.table import PER_UNIT, Row
 from seqko_cli.refit.terms import Term
-
-MEASURES = {
-    Family.GAUSSIAN: "mean difference",
-    Family.BINOMIAL: "odds ratio",
-    Family.MULTINOMIAL: "odds ratio",
-    Family.POISSON: "rate ratio",
-    Family.COX: "hazard ratio",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +41,7 @@ def main_effects(model: Model) -> tuple[list[Row], Fit]:
     identity = np.eye(design.shape[1])
     rows = [
         row
-        for equation in range(len(fitted.coefficients))
+        for equation in range(len(fitted.values))
         for term, columns in zip(model.terms, slices, strict=True)
         for row in _level_rows(_Reporter(model, term, equation), fitted, identity[columns])
     ]
@@ -64,7 +57,7 @@ def treatment_effects(model: Model, treatment: Term) -> tuple[list[Row], list[Fi
         products = (arms[:, :, None] * levels[:, None, :]).reshape(len(arms), -1)
         design, slices = _stack([arms, products, levels, *(a.columns() for a in model.adjusted)])
         fits.append(fit(design, model.outcome))
-        for equation in range(len(fits[-1].coefficients)):
+        for equation in range(len(fits[-1].values)):
             rows += _arm_rows(_Reporter(model, term, equation), treatment, fits[-1], slices[1])
     sections = list(dict.fromkeys((row.outcome_level, row.arm) for row in rows))
     return sorted(rows, key=lambda row: sections.index((row.outcome_level, row.arm))), fits
@@ -87,7 +80,7 @@ class _Reporter:
         p_interaction: float = np.nan,
     ) -> Row:
         outcome, (group, reference) = self.model.outcome, groups
-        is_multinomial = outcome.family == Family.MULTINOMIAL
+        family = family_of(outcome)
         return Row(
             self.term.name,
             *names,
@@ -96,12 +89,14 @@ class _Reporter:
             lower=estimate.lower,
             upper=estimate.upper,
             p_value=estimate.p_value,
-            measure=MEASURES[outcome.family],
+            measure=family.measure,
             role=self.model.role(self.term),
             events=self._events(group),
             n_reference=None if reference is None else int(reference.sum()),
             events_reference=None if reference is None else self._events(reference),
-            outcome_level=outcome.labels[self.equation + 1] if is_multinomial else "",
+            outcome_level=outcome.labels[self.equation + 1]
+            if family.scale is Scale.NOMINAL
+            else "",
             arm=arm,
             p_interaction=p_interaction,
             problem=estimate.problem,
@@ -109,7 +104,7 @@ class _Reporter:
 
     def _events(self, group: Bools) -> int | None:
         outcome = self.model.outcome
-        if outcome.family in (Family.GAUSSIAN, Family.POISSON):
+        if not outcome.labels:
             return None
         status = outcome.values if outcome.event is None else outcome.event
         return int(np.sum(status[group] == self.equation + 1))
@@ -131,7 +126,7 @@ def _level_rows(reporter: _Reporter, fitted: Fit, contrasts: Floats) -> Iterator
 
 def _arm_rows(reporter: _Reporter, treatment: Term, fitted: Fit, products: slice) -> Iterator[Row]:
     """The design starts with the arms' columns; `products` has each arm's interactions in turn."""
-    term, identity = reporter.term, np.eye(fitted.coefficients.shape[1])
+    term, identity = reporter.term, np.eye(fitted.values.shape[1])
     interactions = identity[products].reshape(len(treatment.compared), -1, len(identity))
     p_interaction = fitted.joint_p_value(products)
     is_control = treatment.values == treatment.reference

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from seqko_cli.dataset import Dataset
+from seqko_cli.data.dataset import Dataset
+from seqko_cli.data.notes import Note
 from seqko_cli.errors import InputError
-from seqko_cli.notes import Note
-from seqko_cli.options import Family, Missing, PrepareOptions, ReadOptions, Roles
+from seqko_cli.options import FamilyName, Missing, PrepareOptions, ReadOptions, Roles
 from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.covariates import IDENTIFIER, NOT_COVARIATES
 from seqko_cli.tables.read import read_table
@@ -113,6 +113,10 @@ def _roles(table: Table, summary: Summary) -> Roles:
     )
 
 
-def _family(name: str, event_value: str | None) -> Family:
+def _family(name: str, event_value: str | None) -> FamilyName:
     # The file may have further classes outside the rows used. Two that remain are binomial again.
-    return Family.MULTINOMIAL if name == Family.BINOMIAL and event_value is None else Family(name)
+    return (
+        FamilyName.MULTINOMIAL
+        if name == FamilyName.BINOMIAL and event_value is None
+        else FamilyName(name)
+    )

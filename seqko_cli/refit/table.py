@@ -1,13 +1,19 @@
-"""A finished refit: its rows, and how they are grouped and spelled for display."""
+"""A finished refit: its rows, how they are shown, and the two files that hold them."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from itertools import groupby
+from pathlib import Path
+from typing import Any
 
-from seqko_cli.notes import Note
+from seqko_cli.data.notes import Note
+from seqko_cli.errors import InputError
+from seqko_cli.results.text_files import csv_bytes, json_bytes, read_json, read_records
 
 PER_UNIT = "per unit"
 MAX_ADJUSTED_ROWS = 10
+TABLE, DETAILS = "refit.csv", "refit.json"
 
 
 @dataclass(frozen=True)
@@ -103,7 +109,8 @@ class Refit:
         remark = f"reference: {row.reference}" if row.reference else ""
         if row.arm:
             remark = f"interaction p {p_text(row.p_interaction, '= ') or 'unknown'}"
-            remark += ", all arms" * (len({each.arm for each in self.rows}) > 1)
+            if len({each.arm for each in self.rows}) > 1:
+                remark += ", all arms"
         return Block("; ".join(sections), row.variable, remark, rows)
 
 
@@ -123,3 +130,39 @@ def _count(rows: int | None, events: int | None) -> str:
     if rows is None:
         return ""
     return f"{rows:,}" if events is None else f"{events:,}/{rows:,}"
+
+
+def refit_files(refit: Refit) -> dict[str, bytes]:
+    details = dataclasses.asdict(dataclasses.replace(refit, rows=()))
+    del details["rows"]
+    return {DETAILS: json_bytes(details), TABLE: rows_csv(refit.rows)}
+
+
+def rows_csv(rows: tuple[Row, ...]) -> bytes:
+    header = [field.name for field in dataclasses.fields(Row)]
+    return csv_bytes(header, map(dataclasses.astuple, rows))
+
+
+def read_refit(folder: Path) -> Refit | None:
+    if not ((folder / TABLE).is_file() and (folder / DETAILS).is_file()):
+        return None
+    details, fields = read_json(folder / DETAILS), dataclasses.fields(Row)
+    try:
+        rows = tuple(
+            Row(**{field.name: _parse(record[field.name], field.type) for field in fields})
+            for record in read_records(folder / TABLE)
+        )
+        notes = tuple(Note(**note) for note in details.pop("notes"))
+        return Refit(rows=rows, notes=notes, **details)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{TABLE} or {DETAILS} in {folder} is damaged.\nRun `seqko refit` again."
+        ) from error
+
+
+def _parse(cell: str, kind: object) -> Any:
+    if kind is str:
+        return cell
+    if kind is float:
+        return float(cell or "nan")
+    return int(cell) if cell else None

@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from seqko_cli.arrays import Floats
+from seqko_cli.data.arrays import Floats
 from seqko_cli.errors import InputError
 from seqko_cli.prepare.covariates import CONTROL
-from seqko_cli.prepare.labels import find_label, finite_number
+from seqko_cli.prepare.matching import find_label, finite_number
 from seqko_cli.prepare.variables import RARE_BELOW
 from seqko_cli.tables.numerals import spell
 from seqko_cli.wording import quoted_list

@@ -10,13 +10,11 @@ import jinja2
 
 from seqko_cli import __version__
 from seqko_cli.figures.heatmap import heatmap_bytes
-from seqko_cli.refit.files import read_refit
-from seqko_cli.refit.table import Refit, p_text
+from seqko_cli.refit.table import Refit, p_text, read_refit
 from seqko_cli.report import answer
 from seqko_cli.results.folder import PREDICTIVE, read_predictive
-from seqko_cli.results.json_files import read_json
 from seqko_cli.results.result import Result
-from seqko_cli.results.sheets import read_records
+from seqko_cli.results.text_files import read_json, read_records
 from seqko_cli.wording import percent
 
 RUNNERS_UP = 10

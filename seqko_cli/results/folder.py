@@ -9,7 +9,6 @@ import numpy as np
 
 from seqko_cli.errors import InputError
 from seqko_cli.results.files import Inputs, check_outputs, write_files
-from seqko_cli.results.json_files import json_bytes, read_json
 from seqko_cli.results.matrices import (
     indicators_csv,
     read_indicators,
@@ -17,8 +16,8 @@ from seqko_cli.results.matrices import (
     statistics_parquet,
 )
 from seqko_cli.results.result import Result
-from seqko_cli.results.sheets import csv_bytes, read_records
 from seqko_cli.results.summary import check_format, check_keys, full_summary
+from seqko_cli.results.text_files import csv_bytes, json_bytes, read_json, read_records
 
 PREDICTIVE = "predictive"
 SUMMARY = "summary.json"

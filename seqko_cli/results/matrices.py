@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from seqko_cli.arrays import Bools, Floats
+from seqko_cli.data.arrays import Bools, Floats
 from seqko_cli.errors import InputError
 from seqko_cli.results.files import reading
-from seqko_cli.results.sheets import csv_bytes, csv_cell, read_cells
-from seqko_cli.tables.names import restore
+from seqko_cli.results.text_files import csv_bytes, csv_cell, read_cells
+from seqko_cli.wording import restore
 
 SHAPE = "Expected a column 'variable' with the names, then a column per draw: draw_1, draw_2, ..."
 TRUTH = {"true": 1.0, "false": 0.0}

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from seqko_cli.arrays import Bools, Floats, Ints
+from seqko_cli.data.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from seqko_cli.errors import InputError, RunError
 from seqko_cli.runs.batch import Batch, Task, run_batch, traced
-from seqko_cli.runs.fingerprint import software
+from seqko_cli.runs.checkpoint import software
 
 try:
     import distributed

@@ -21,12 +21,12 @@ from joblib.externals.loky.backend import get_context
 from joblib.externals.loky.backend.reduction import dumps
 
 from seqko_cli.errors import RunError
+from seqko_cli.runs import ONE_THREAD
 from seqko_cli.runs.batch import Batch, Task, run_batch, traced
-from seqko_cli.runs.threads import ONE_THREAD
 
 _ATTEMPTS = 3
 # What a task needs, and a worker can import while the main process is still tuning.
-_NUMERIC_CORE = ("seqko_cli.analysis", "seqko_cli.knockoffs", "seqko_cli.solver")
+_NUMERIC_CORE = ("seqko_cli.knockoffs", "seqko_cli.selection", "seqko_cli.solver")
 
 _log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from typing import Any, TypeVar
 
-from seqko_cli.arrays import Floats
+from seqko_cli.data.arrays import Floats
 from seqko_cli.options import WorkerOptions
 from seqko_cli.runs.batch import Pool, Task
 from seqko_cli.runs.capacity import default_jobs

@@ -9,12 +9,11 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from seqko_cli.arrays import Bools, Floats
+from seqko_cli.data.arrays import Bools, Floats
 from seqko_cli.errors import InputError
 from seqko_cli.options import RuleName, RuleOptions
 from seqko_cli.selection.evalues import e_bh, early_stop_evalues, posthoc_evalues, posthoc_selection
-from seqko_cli.selection.stable import stable_selection
-from seqko_cli.selection.threshold import ROUNDING, before_negative, knockoff_plus
+from seqko_cli.selection.threshold import ROUNDING, before_negative, knockoff_plus, stable_selection
 
 _Entry = TypeVar("_Entry", bound=np.generic)
 _PROVEN = "proven when the knockoffs are exact"

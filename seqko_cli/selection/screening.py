@@ -4,22 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.arrays import Floats, Ints
-from seqko_cli.dataset import Dataset, Variable
-from seqko_cli.design import (
+from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data.dataset import Dataset, Variable
+from seqko_cli.data.design import (
     column_starts,
     encoded,
     standardised,
     unpenalised_columns,
     with_interactions,
 )
-from seqko_cli.draw import canonical_order
-from seqko_cli.notes import Note
-from seqko_cli.solver.crossval import largest_penalty
-from seqko_cli.solver.families import response_of
-from seqko_cli.solver.fit import fit_at
-from seqko_cli.solver.path import ElasticNet
-from seqko_cli.solver.problem import Problem
+from seqko_cli.data.draw import canonical_order
+from seqko_cli.data.notes import Note
+from seqko_cli.families import response_of
+from seqko_cli.solver.fit import fit_at, largest_penalty
+from seqko_cli.solver.problem import ElasticNet, Problem
 from seqko_cli.solver.rows import RowProblem
 
 SCREENED_OUT = "screened out"

@@ -1,60 +1,69 @@
 """W: how far a variable's lasso coefficients stand out from those of its knockoffs."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
-from seqko_cli.arrays import Floats, Ints
-from seqko_cli.dataset import Outcome
-from seqko_cli.design import column_starts, standardised, unpenalised_columns, with_interactions
-from seqko_cli.draw import Draw
-from seqko_cli.solver.crossval import cross_validate
-from seqko_cli.solver.families import response_of
-from seqko_cli.solver.lasso import lasso_problem
+from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data.dataset import Outcome
+from seqko_cli.data.design import (
+    column_starts,
+    standardised,
+    unpenalised_columns,
+    with_interactions,
+)
+from seqko_cli.data.draw import Draw, Stream, rng_for
+from seqko_cli.families import response_of
+from seqko_cli.solver.fit import cross_validate
+from seqko_cli.solver.gram import lasso_problem
 
-_DISTINCT = 0.2  # one minus the correlation of a variable with its knockoffs
+_SIMILAR = 0.2  # one minus the correlation with its knockoffs at which a variable's W shrinks
 
 
 @dataclass(frozen=True, eq=False)
-class Statistics:
+class Effect:
     """`w` (p,), and each original's coefficient where one number says which way it acts, else 0."""
 
     w: Floats
     slopes: Floats
-    predictive: "Statistics | None" = None
 
 
-def statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> Statistics:
-    """Fit y on the fixed covariates, X, X̃ and, with a treatment T, on X·T and X̃·T."""
-    dataset = draw.dataset
-    variables = [dataset.variables[index] for index in draw.order]
-    starts = column_starts(variables)
-    # Coordinate descent favours the earlier of two similar columns, so each gets a random slot.
-    slots = rng.permuted(np.tile(np.arange(len(draw.knockoffs) + 1), (len(variables), 1)), axis=1)
-    terms = with_interactions(_slotted_columns(draw, slots, starts), dataset.treatment)
-    fixed = unpenalised_columns(dataset.fixed, len(dataset.rows))
-    design = np.concatenate([fixed, *(block for term in terms for block in term)], dtype=np.float32)
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """One draw's main effects and, with a treatment, the interactions with it."""
+
+    prognostic: Effect
+    predictive: Effect | None = None
+
+    @property
+    def effects(self) -> list[Effect]:
+        return [self.prognostic, *([self.predictive] if self.predictive else [])]
+
+    def to_array(self) -> Floats:
+        return np.array([(effect.w, effect.slopes) for effect in self.effects])
+
+    @classmethod
+    def from_array(cls, array: Floats) -> "Statistics":
+        return cls(*(Effect(w, slopes) for w, slopes in array))
+
+
+def lasso_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> Statistics:
+    """W_j = |β_j| − |β̃_j| of Section 2.1 of Kormaksson et al. (2021), in a cross-validated lasso.
+
+    y is fitted on the fixed covariates, X, X̃ and, with a treatment T, on X·T and X̃·T.
+    """
+    augmented, treatment = _Augmented.of(draw, rng), draw.dataset.treatment
+    fixed = unpenalised_columns(draw.dataset.fixed, len(draw.dataset.rows))
+    terms = with_interactions(augmented.columns, treatment)
+    design = np.concatenate([fixed, *chain.from_iterable(terms)], dtype=np.float32)
     problem = lasso_problem(design, response_of(outcome), len(fixed), rng)
-    coefs = cross_validate(problem, rng).fit.dense(len(design))[0, :, len(fixed) :]
-    coefs = coefs.reshape(len(coefs), len(terms), slots.shape[1], starts[-1])
-
-    weights = _distinctness(terms[0], starts)
-
-    def summarise(coefs: Floats, sign: float) -> Statistics:
-        """From coefficients (class, term, slot, column) to statistics in the file's order."""
-        norms = np.sqrt(np.add.reduceat(np.square(coefs).sum(axis=(0, 1)), starts[:-1], axis=1))
-        w = weights * contrast(np.take_along_axis(norms.T, slots, axis=1))
-        signs = (
-            sign * np.array([variable.orientation for variable in variables]) * (len(coefs) == 1)
-        )
-        slopes = signs * coefs[0, 0, slots[:, 0], starts[:-1]]
-        back = np.argsort(draw.order)
-        return Statistics(w[back], slopes[back])
-
-    prognostic = summarise(coefs[:, :1], 1.0)
-    if dataset.treatment is None:
-        return prognostic
-    return replace(prognostic, predictive=summarise(coefs[:, 1:], dataset.treatment.orientation))
+    (beta,) = cross_validate(problem, rng).fit.dense(len(design))
+    _, main, interactions = np.split(beta, [len(fixed), len(fixed) + augmented.size], axis=1)
+    predictive = augmented.effect(interactions, treatment.orientation) if treatment else None
+    return Statistics(augmented.effect(main), predictive)
 
 
 def contrast(importances: Floats) -> Floats:
@@ -69,25 +78,68 @@ def contrast(importances: Floats) -> Floats:
     return np.where(ranked[:, -1] > ranked[:, -2], sign * size, 0.0)
 
 
-def _distinctness(columns: Floats, starts: Ints) -> Floats:
-    """Weights (p,): 1, falling to 0 as a variable and its knockoffs (slot, column, n) become equal.
+@dataclass(frozen=True, eq=False)
+class DrawStatistics:
+    """The task of draw b."""
 
-    The lasso takes any one of near-equal columns, and so large a W of random sign would block the
-    whole selection. The weight ignores which is the original, so the sign stays fair.
+    draw: Callable[[int], Draw]
+    seed: int
+
+    def __call__(self, index: int) -> Statistics:
+        draw, rng = self.draw(index), rng_for(self.seed, Stream.STATISTIC, index)
+        assert draw.dataset.outcome is not None
+        return lasso_statistics(draw, draw.dataset.outcome, rng)
+
+
+@dataclass(frozen=True, eq=False)
+class _Augmented:
+    """[X, X̃] as standardised `columns` (slot, column, n), the variables in the draw's order.
+
+    Coordinate descent favours the earlier of two similar columns, so variable j's original takes
+    the random slot `slots[j, 0]`, and its copies the others.
     """
-    slots, _, rows = columns.shape
-    apart = columns - columns.mean(axis=0)
-    spread = np.vecdot(apart, apart).sum(axis=0) / ((slots - 1) * rows)
-    mean_spread = np.add.reduceat(spread, starts[:-1]) / np.diff(starts)
-    return np.sqrt(np.minimum(mean_spread / _DISTINCT, 1.0), dtype=np.float64)
 
+    draw: Draw
+    columns: Floats
+    slots: Ints
+    starts: Ints
 
-def _slotted_columns(draw: Draw, slots: Ints, starts: Ints) -> Floats:
-    """Columns (slot, column, n): variable j's original in slots[j, 0], its copies in the others."""
-    columns = np.empty((slots.shape[1], starts[-1], draw.knockoffs.shape[2]), np.float32)
-    for position, index in enumerate(draw.order):
-        variable = draw.dataset.variables[index]
-        own = slice(starts[position], starts[position + 1])
-        columns[slots[position, 0], own] = variable.encode(variable.values)
-        columns[slots[position, 1:], own] = variable.encode(draw.knockoffs[:, index])
-    return standardised(columns)
+    @classmethod
+    def of(cls, draw: Draw, rng: np.random.Generator) -> "_Augmented":
+        copies, count, rows = draw.knockoffs.shape
+        variables = [draw.dataset.variables[index] for index in draw.order]
+        starts = column_starts(variables)
+        slots = rng.permuted(np.tile(np.arange(copies + 1), (count, 1)), axis=1)
+        columns = np.empty((copies + 1, starts[-1], rows), np.float32)
+        for j, variable in enumerate(variables):
+            own = slice(starts[j], starts[j + 1])
+            columns[slots[j, 0], own] = variable.encode(variable.values)
+            columns[slots[j, 1:], own] = variable.encode(draw.knockoffs[:, draw.order[j]])
+        return cls(draw, standardised(columns), slots, starts)
+
+    @property
+    def size(self) -> int:
+        return len(self.columns) * int(self.starts[-1])
+
+    def effect(self, beta: Floats, orientation: int = 1) -> Effect:
+        """In the file's order, from a set of coefficients on `columns` for each class and arm."""
+        beta, firsts = beta.reshape(-1, *self.columns.shape[:2]), self.starts[:-1]
+        norms = np.sqrt(np.add.reduceat(np.square(beta).sum(axis=0), firsts, axis=1))
+        w = self._weights * contrast(np.take_along_axis(norms.T, self.slots, axis=1))
+        slopes = beta[0, self.slots[:, 0], firsts] if len(beta) == 1 else np.zeros_like(w)
+        signs = [orientation * variable.orientation for variable in self.draw.dataset.variables]
+        file_order = np.argsort(self.draw.order)
+        return Effect(w[file_order], slopes[file_order] * signs)
+
+    @cached_property
+    def _weights(self) -> Floats:
+        """(p,): 1, falling to 0 as a variable and its knockoffs become equal.
+
+        The lasso takes any one of near-equal columns, and so large a W of random sign would block
+        the whole selection. The weight ignores which is the original, so the sign stays fair.
+        """
+        slots, _, rows = self.columns.shape
+        apart = self.columns - self.columns.mean(axis=0)
+        variances = np.vecdot(apart, apart).sum(axis=0) / ((slots - 1) * rows)
+        per_variable = np.add.reduceat(variances, self.starts[:-1]) / np.diff(self.starts)
+        return np.sqrt(np.minimum(per_variable / _SIMILAR, 1.0), dtype=np.float64)

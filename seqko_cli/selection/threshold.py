@@ -1,11 +1,12 @@
-"""The knockoffs+ filter, and the counts that every rule builds on."""
+"""The paper's filter: the threshold τ of one draw, and the stable selection over many."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
-from seqko_cli.arrays import Bools, Floats, Ints
+from seqko_cli.data.arrays import Bools, Floats, Ints
 
 # Equality counts in these rules, and 0.2 * 15 is not 3 in floating point.
 ROUNDING = 1e-9
@@ -35,10 +36,17 @@ class Counts:
         return float(self.thresholds[stops].min(initial=np.inf))
 
 
-def knockoff_plus(w: Floats, fdr: float, copies: int = 1) -> Bools:
-    """W ≥ the smallest t whose estimate is within fdr (Barber and Candès, 2015)."""
+def knockoff_threshold(w: Floats, fdr: float, copies: int = 1) -> float:
+    """τ₊, equation (2) of Kormaksson et al. (2021), after Barber and Candès (2015).
+
+    The smallest t whose estimated false discovery proportion is at most fdr, else inf.
+    """
     counts = Counts.of(w)
-    return w >= counts.first(counts.within(fdr, copies))
+    return counts.first(counts.within(fdr, copies))
+
+
+def knockoff_plus(w: Floats, fdr: float, copies: int = 1) -> Bools:
+    return w >= knockoff_threshold(w, fdr, copies)
 
 
 def before_negative(w: Floats, count: int) -> Bools:
@@ -50,3 +58,25 @@ def before_negative(w: Floats, count: int) -> Bools:
 def fewest_selections(fdr: float, copies: int) -> int:
     """The floor: knockoffs+ selects at least this many variables, or none."""
     return math.ceil((1 - ROUNDING) / (fdr * copies))
+
+
+def stable_selection(indicators: Bools) -> Bools:
+    """Section 2.3 of Kormaksson et al. (2021): the largest S(r), r ≥ 1/2, from I (p, B).
+
+    F(r) holds the variables selected more than r·B times, and S(r) is the most frequent selection
+    among them. Of equally large S(r), that of the larger r is taken.
+    """
+    counts = indicators.sum(axis=1)
+    best: Ints = np.zeros(0, np.intp)
+    for least in np.unique(counts[2 * counts > indicators.shape[1]])[::-1]:
+        frequent = np.flatnonzero(counts >= least)
+        best = max(best, frequent[_mode(indicators[frequent], counts[frequent])], key=len)
+    return np.isin(np.arange(len(counts)), best)
+
+
+def _mode(indicators: Bools, counts: Ints) -> Ints:
+    """Ties go to the smaller set, then to the larger total frequency, then by column order."""
+    tally = Counter(draw.tobytes() for draw in indicators.T)
+    most = max(tally.values())
+    modes = [np.flatnonzero(np.frombuffer(key, bool)) for key in tally if tally[key] == most]
+    return min(modes, key=lambda mode: (len(mode), -counts[mode].sum(), mode.tolist()))

@@ -6,12 +6,13 @@ import math
 import numpy as np
 import polars as pl
 
-from seqko_cli.arrays import Bools, Floats
-from seqko_cli.dataset import Dataset, Outcome, Variable
+from seqko_cli.data.arrays import Bools, Floats
+from seqko_cli.data.dataset import Dataset, Outcome, Variable
 from seqko_cli.errors import InputError
-from seqko_cli.options import Covariance, Design, Family, Transform
+from seqko_cli.families import family_of, simulated_family
+from seqko_cli.families.family import Scale
+from seqko_cli.options import Covariance, Design, Transform
 from seqko_cli.prepare.variables import continuous, factor
-from seqko_cli.simulation.outcomes import draw_outcome
 
 
 def check_design(design: Design) -> None:
@@ -60,7 +61,7 @@ def _correlate(noise: Floats, design: Design) -> Floats:
 def draw_response(x: Floats, design: Design, rng: np.random.Generator) -> tuple[Outcome, Bools]:
     """An outcome with predictor Xβ, and the truth (p,): where β is the amplitude and not 0."""
     truth = (rng.permutation(design.variables) < design.signals) & (design.amplitude != 0)
-    return draw_outcome(x @ (design.amplitude * truth), design.family, rng), truth
+    return simulated_family(design.family).simulate(x @ (design.amplitude * truth), rng), truth
 
 
 def variable_names(count: int) -> list[str]:
@@ -91,9 +92,9 @@ def simulate_table(
 
 
 def _outcome_columns(outcome: Outcome) -> list[pl.Series]:
-    y = pl.Series("y", outcome.values)
+    y, scale = pl.Series("y", outcome.values), family_of(outcome).scale
     if outcome.event is not None:
         return [y, pl.Series("event", outcome.event).cast(pl.Int64)]
-    if outcome.family == Family.MULTINOMIAL:
+    if scale is Scale.NOMINAL:
         return [pl.Series("y", outcome.labels).gather(y.cast(pl.Int64))]
-    return [y if outcome.family == Family.GAUSSIAN else y.cast(pl.Int64)]
+    return [y if scale is Scale.CONTINUOUS else y.cast(pl.Int64)]

@@ -1,4 +1,4 @@
-"""Outcomes with known truth on covariates that are given."""
+"""Outcomes with known truth on covariates that are given, and a selection's score against it."""
 
 from collections.abc import Sequence
 from enum import StrEnum
@@ -6,11 +6,10 @@ from itertools import compress
 
 import numpy as np
 
-from seqko_cli.arrays import Bools, Floats
-from seqko_cli.dataset import Outcome, Variable
+from seqko_cli.data.arrays import Bools, Floats
+from seqko_cli.data.dataset import Outcome, Variable
 from seqko_cli.errors import InputError
-from seqko_cli.options import Family
-from seqko_cli.simulation.outcomes import draw_outcome
+from seqko_cli.families.family import Family
 
 
 class Shape(StrEnum):
@@ -26,7 +25,7 @@ def plant(
     signals: int,
     amplitude: float,
     shape: Shape,
-    family: Family,
+    family: type[Family],
     rng: np.random.Generator,
 ) -> tuple[Outcome, Bools]:
     """An outcome driven by `signals` random variables, and which they are (p,).
@@ -45,7 +44,7 @@ def plant(
         known = ~np.isnan(variable.values)
         effect = _effect(variable, known, Shape(shape), rng)
         predictor[known] += rng.choice((-1, 1)) * (effect - effect.mean()) / effect.std()
-    return draw_outcome(predictor * amplitude / np.sqrt(rows), family, rng), truth
+    return family.simulate(predictor * amplitude / np.sqrt(rows), rng), truth
 
 
 def _effect(variable: Variable, known: Bools, shape: Shape, rng: np.random.Generator) -> Floats:
@@ -57,3 +56,11 @@ def _effect(variable: Variable, known: Bools, shape: Shape, rng: np.random.Gener
         upper = values > middle if middle < values.max() else values == middle
         return np.asarray(upper, dtype=np.float64)
     return variable.observed[known] if shape is Shape.RAW else values
+
+
+def score(selected: Bools | None, truth: Bools) -> Floats:
+    """False discovery proportion, true positive proportion and size; NaN if there is no result."""
+    if selected is None:
+        return np.full(3, np.nan)
+    size, found = selected.sum(), (selected & truth).sum()
+    return np.array([(size - found) / max(size, 1), found / max(truth.sum(), 1), size])

@@ -9,24 +9,24 @@ import numpy as np
 import polars as pl
 from scipy.special import expit, ndtr, ndtri
 
-from seqko_cli.arrays import Floats, Ints
+from seqko_cli.data.arrays import Floats, Ints
 
 PATIENTS = 2148
 INCOMPLETE = 469
 
-Scale = Callable[[Floats], Floats]
+Units = Callable[[Floats], Floats]
 Loadings = Mapping[str, float]
 
 
-def normal(mean: float, sd: float, digits: int = 0) -> Scale:
+def normal(mean: float, sd: float, digits: int = 0) -> Units:
     return lambda z: np.round(mean + sd * z, digits)
 
 
-def skewed(median: float, spread: float, digits: int = 0) -> Scale:
+def skewed(median: float, spread: float, digits: int = 0) -> Units:
     return lambda z: np.round(median * np.exp(spread * z), digits)
 
 
-def bounded(low: float, high: float, centre: float, spread: float, digits: int = 0) -> Scale:
+def bounded(low: float, high: float, centre: float, spread: float, digits: int = 0) -> Units:
     shift = ndtri((centre - low) / (high - low))
     return lambda z: np.round(low + (high - low) * ndtr(shift + spread * z), digits)
 
@@ -36,7 +36,7 @@ TRAITS = [
     *("liver", "kidney", "lipids", "pressure", "history", "place"),
 ]
 
-CONTINUOUS: Mapping[str, tuple[Scale, Loadings]] = {
+CONTINUOUS: Mapping[str, tuple[Units, Loadings]] = {
     "age": (bounded(18, 85, 49, 0.5), {"age": 0.85}),
     "bmi": (skewed(28.8, 0.2, 1), {"size": 0.8}),
     "height": (normal(169, 9.5), {"male": 0.7}),

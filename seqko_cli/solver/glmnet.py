@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from seqko_cli.arrays import Floats
+from seqko_cli.data.arrays import Floats
 from seqko_cli.errors import RunError
-from seqko_cli.solver.path import ElasticNet, Path
+from seqko_cli.solver.problem import ElasticNet, Path
 
 _UNBOUNDED = 9.9e35
 _JITTER_IN_ROUNDINGS = 100

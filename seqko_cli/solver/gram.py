@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seqko_cli.arrays import Floats, Ints
+from seqko_cli.data.arrays import Floats, Ints
 from seqko_cli.limits import FOLDS
 from seqko_cli.solver.glmnet import Quadratic, run_glmnet, square_root
-from seqko_cli.solver.path import ElasticNet, Path
-from seqko_cli.solver.working import LEAST_SLOPE, widened
+from seqko_cli.solver.problem import LEAST_GRADIENT, ElasticNet, Path, Problem, widened
+from seqko_cli.solver.regression import Response
+from seqko_cli.solver.rows import RowProblem
 
 _PASSES = 100_000
 _MOST_REFITS = 8
@@ -90,8 +91,8 @@ class GramProblem:
 
     def gradient(self, path: Path | None) -> Floats:
         if path is None:
-            return np.abs(self._slopes(np.zeros(0, np.intp), np.zeros((1, 0))))
-        return np.abs(self._slopes(path.columns, path.coefs[:, 0]))
+            return np.abs(self._gradients(np.zeros(0, np.intp), np.zeros((1, 0))))
+        return np.abs(self._gradients(path.columns, path.coefs[:, 0]))
 
     def solve(self, columns: Ints, lambdas: Floats) -> Path:
         """Hand glmnet the few rows of a Cholesky factor, which have the data's cross products."""
@@ -117,21 +118,23 @@ class GramProblem:
         working = np.arange(self.size) < self.net.free
         for attempt in range(_MOST_REFITS):
             active = np.flatnonzero(coefs[0])
-            slopes = self._slopes(active, coefs[:, active])
-            explained = coefs[:, active] @ (self._matrix[self.target, active] + slopes[0, active])
+            gradients = self._gradients(active, coefs[:, active])
+            explained = coefs[:, active] @ (
+                self._matrix[self.target, active] + gradients[0, active]
+            )
             noise = np.sqrt(
                 np.maximum(self.noise**2 - explained / self.covariances.rows[self.fold], 0)
             )
-            slack = float(self.net.allowed_fault(penalty, noise)[0])
-            if attempt and self.net.kkt_faults(coefs, slopes, penalty).max() <= slack:
+            slack = float(self.net.allowed_violation(penalty, noise)[0])
+            if attempt and self.net.kkt_violations(coefs, gradients, penalty).max() <= slack:
                 return self._with_intercepts(active, coefs[None, :, active])
             working[active] = True
-            working = widened(working, np.abs(slopes[0]) / (self.net.alpha * penalty))
+            working = widened(working, np.abs(gradients[0]) / (self.net.alpha * penalty))
             columns = np.flatnonzero(working)
             quadratic = Quadratic(self._products(columns), self.net)
             tolerance = (slack / 8) ** 2 / 4**attempt
             coefs[0, columns] += quadratic.descend(
-                coefs[0, columns], slopes[0, columns], penalty, tolerance
+                coefs[0, columns], gradients[0, columns], penalty, tolerance
             )
         return None
 
@@ -149,12 +152,27 @@ class GramProblem:
             columns[:, None] * self.covariances.means.shape[1] + columns,
         )
 
-    def _slopes(self, columns: Ints, coefs: Floats) -> Floats:
+    def _gradients(self, columns: Ints, coefs: Floats) -> Floats:
         matrix = self._matrix
-        slopes = matrix[self.target] - coefs.astype(matrix.dtype) @ matrix[columns] + LEAST_SLOPE
-        slopes[:, self.target] = 0.0
-        return np.asarray(slopes, dtype=np.float64)
+        gradients = (
+            matrix[self.target] - coefs.astype(matrix.dtype) @ matrix[columns] + LEAST_GRADIENT
+        )
+        gradients[:, self.target] = 0.0
+        return np.asarray(gradients, dtype=np.float64)
 
     def _with_intercepts(self, columns: Ints, coefs: Floats) -> Path:
         means = self.covariances.means[self.fold]
         return Path.of(columns, coefs, means[self.target] - coefs @ means[columns])
+
+
+def lasso_problem(
+    design: Floats, response: Response, free: int = 0, rng: np.random.Generator | None = None
+) -> Problem:
+    """`response` on `design` (column, n), by the faster route. `rng` prepares cross-validation."""
+    net = ElasticNet(free=free)
+    size, rows = design.shape
+    if not response.is_least_squares or size > rows:
+        return RowProblem(design.astype(np.float32, copy=False), response, net)
+    covariances = Covariances(np.concatenate([design, response.y], dtype=np.float32), rng)
+    covariances.extend(size + 1)
+    return GramProblem(covariances, size, net)

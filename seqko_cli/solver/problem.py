@@ -1,13 +1,96 @@
-"""What the fitting loops need from a regression, and how its rows are split into folds."""
+"""What is asked of a fit, what comes back, and what the fitting loops need from a regression."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from seqko_cli.arrays import Floats, Ints
+from seqko_cli.data.arrays import Bools, Floats, Ints
 from seqko_cli.limits import FOLDS
-from seqko_cli.solver.path import ElasticNet, Path
+
+# Added to gradients, so that exactly zero means only "may not enter", even in a balanced design.
+LEAST_GRADIENT = 1e-30
+# Beyond the columns expected to enter, take this share and this number more of the runners-up.
+_SPARE_SHARE = 0.2
+_SPARE_COLUMNS = 5
+# Columns may enter this many at a time, or as many as are already in.
+_SMALLEST_BATCH = 120
+
+
+@dataclass(frozen=True)
+class ElasticNet:
+    """Mean loss + λ Σ [α|β| + (1 − α)β²/2], the first `free` columns unpenalised.
+
+    Columns are penalised as they are given, so the caller scales them. `slack` sets how far a fit
+    may stay from the optimum, so that no time goes on digits that the sampling error drowns.
+    """
+
+    alpha: float = 1.0
+    free: int = 0
+    slack: float = 0.25
+
+    def tolerance(self, rows: int) -> float:
+        """glmnet's `thresh` for a like precision."""
+        return self.slack**2 / (4 * max(rows, 1000))
+
+    def allowed_violation(self, penalty: float, noise: Floats) -> Floats:
+        """By how much a fit may violate the KKT conditions, given its gradients' standard error.
+
+        It stays below what a step of the λ grid changes, and within reach of a perfect fit.
+        """
+        return self.slack * np.clip(noise, 0.1 * self.alpha * penalty, 0.8 * self.alpha * penalty)
+
+    def kkt_violations(self, coefs: Floats, gradient: Floats, penalty: float) -> Floats:
+        """How far each coefficient (class, column) is from optimal, given the fit's gradient."""
+        bound = self.alpha * penalty
+        subgradient = bound * np.sign(coefs) + (penalty - bound) * coefs
+        violations: Floats = np.abs(gradient - subgradient) - bound * (coefs == 0)
+        violations[:, : self.free] = np.abs(gradient[:, : self.free])
+        return violations
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """Converged fits: `coefs` (λ, class, column) on `columns`, `intercepts` (λ, class)."""
+
+    columns: Ints
+    coefs: Floats
+    intercepts: Floats
+
+    @classmethod
+    def of(cls, columns: Ints, coefs: Floats, intercepts: Floats) -> "Path":
+        """Keep only the columns with a non-zero coefficient somewhere."""
+        used = coefs.any(axis=(0, 1))
+        return cls(columns[used], coefs[:, :, used], intercepts)
+
+    @classmethod
+    def zero(cls, classes: int) -> "Path":
+        return cls(np.zeros(0, np.intp), np.zeros((1, classes, 0)), np.zeros((1, classes)))
+
+    def __len__(self) -> int:
+        return len(self.coefs)
+
+    def __getitem__(self, lambdas: slice) -> "Path":
+        return Path.of(self.columns, self.coefs[lambdas], self.intercepts[lambdas])
+
+    def within(self, size: int) -> "Path":
+        """The same coefficients on the first `size` columns only."""
+        kept = self.columns < size
+        return Path(self.columns[kept], self.coefs[:, :, kept], self.intercepts)
+
+    def predict(self, design: Floats) -> Floats:
+        """Linear predictors (λ, class, n) for a design (column, n)."""
+        lambdas, classes = self.intercepts.shape
+        coefs = self.coefs.reshape(lambdas * classes, len(self.columns)).astype(design.dtype)
+        linear = (coefs @ design[self.columns]).reshape(lambdas, classes, design.shape[1])
+        return linear + self.intercepts[:, :, None]
+
+    def dense(self, size: int) -> Floats:
+        """Coefficients (λ, class, size), with zeros for the columns that were left out."""
+        coefs = np.zeros((*self.intercepts.shape, size))
+        coefs[:, :, self.columns] = self.coefs
+        return coefs
 
 
 class Problem(Protocol):
@@ -52,3 +135,13 @@ def assign_folds(strata: Ints, rng: np.random.Generator) -> Ints:
     folds[dealt] = np.arange(len(strata)) % FOLDS
     folds[np.bincount(strata)[strata] == 1] = -1
     return folds
+
+
+def widened(working: Bools, kkt_ratio: Floats) -> Bools:
+    """The working set, and the columns with the largest |gradient| / αλ; at 0 one may not enter."""
+    kkt_ratio = np.where(working, 0.0, kkt_ratio)
+    inside = int(np.count_nonzero(working))
+    entering = min(int(np.count_nonzero(kkt_ratio > 1)), max(_SMALLEST_BATCH, inside))
+    batch = entering + int(_SPARE_SHARE * (inside + entering)) + _SPARE_COLUMNS
+    cut = np.partition(kkt_ratio, -batch - 1)[-batch - 1] if batch < len(kkt_ratio) else 0.0
+    return np.asarray(working | (kkt_ratio >= max(cut, np.finfo(float).tiny)))

@@ -1,14 +1,57 @@
-"""A response, its design and the rows that it is trained on."""
+"""A response with its likelihood, its design, and the rows that it is trained on.
 
+Linear predictors `eta` have shape (λ, class, n), with one class unless the response has several.
+"""
+
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from seqko_cli.arrays import Floats, Ints
-from seqko_cli.solver.families import Response
-from seqko_cli.solver.path import ElasticNet
-from seqko_cli.solver.working import LEAST_SLOPE
+from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.solver.problem import LEAST_GRADIENT, ElasticNet
+
+
+class Response(ABC):
+    """The values to be explained, as an array (part, n). `families/` has the subclasses."""
+
+    is_least_squares = False
+
+    def __init__(self, y: Floats) -> None:
+        self.y = np.atleast_2d(y)
+
+    def take(self, rows: Ints) -> Self:
+        return type(self)(self.y.take(rows, axis=1))
+
+    @property
+    def strata(self) -> Ints:
+        """Groups of rows that cross-validation spreads evenly over the folds."""
+        return np.zeros(self.y.shape[1], np.intp)
+
+    def held_out_loss(self, eta: Floats, training: Self, train: Ints, test: Ints) -> Floats:
+        return self.take(test).loss(eta.take(test, axis=2))
+
+    @abstractmethod
+    def loss(self, eta: Floats) -> Floats:
+        """Minus the log likelihood (λ,), up to a constant."""
+
+    @abstractmethod
+    def residuals(self, eta: Floats) -> Floats:
+        """The derivative of the log likelihood in `eta`."""
+
+    @abstractmethod
+    def null_residuals(self) -> Floats:
+        """Residuals (class, n) of the model with no columns."""
+
+    @abstractmethod
+    def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
+        """Residuals and curvatures (class, n) at one λ."""
+
+    @abstractmethod
+    def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
+        """The routine and its own arguments. They are fresh arrays, since it overwrites them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +86,14 @@ class Regression:
     def training_rows(self, array: Floats) -> Floats:
         return array if self.test is None else array.take(self.train, axis=-1)
 
-    def slopes(self, residuals: Floats) -> Floats:
+    def gradients(self, residuals: Floats) -> Floats:
         """The log likelihood's gradients (fit, column) from training residuals (fit, rows)."""
         # Zeros for the held-out rows cost less than a copy of the design without them.
         padded = np.zeros((len(residuals), self.design.shape[1]), self.design.dtype)
         padded[:, slice(None) if self.test is None else self.train] = residuals
-        slopes: Floats = np.asarray(padded @ self.design.T, dtype=np.float64) / residuals.shape[1]
-        slopes += LEAST_SLOPE
-        slopes[:, self.excluded] = 0.0
-        return slopes
+        gradients: Floats = (
+            np.asarray(padded @ self.design.T, dtype=np.float64) / residuals.shape[1]
+        )
+        gradients += LEAST_GRADIENT
+        gradients[:, self.excluded] = 0.0
+        return gradients

@@ -1,16 +1,68 @@
-"""A regression in any family, fitted on the rows themselves."""
+"""A regression in any family, fitted on the rows themselves.
 
-from dataclasses import replace
+glmnet takes full Newton steps with no line search. When λ falls too fast they overshoot and cycle
+until the budget is spent, and the path comes back cut short. So each attempt lets λ fall slower.
+"""
+
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seqko_cli.arrays import Floats, Ints
+from seqko_cli.data.arrays import Floats, Ints
 from seqko_cli.limits import FOLDS
-from seqko_cli.solver.attempts import ATTEMPTS, Attempt
-from seqko_cli.solver.path import Path
-from seqko_cli.solver.problem import assign_folds
-from seqko_cli.solver.regression import Regression
+from seqko_cli.solver.glmnet import run_glmnet
+from seqko_cli.solver.problem import ElasticNet, Path, assign_folds
+from seqko_cli.solver.regression import Regression, Response
 from seqko_cli.solver.warm import warm_fit
+
+_LOG_STEP = 0.7
+_LARGEST_MOVE = 8.0  # of any row's linear predictor, in one Newton step
+
+
+@dataclass(frozen=True)
+class Attempt:
+    pace: float
+    passes_per_lambda: int
+    modified_newton: bool = False
+
+    def schedule(
+        self, largest: float, lambdas: Floats, alpha: float, curvature: float, reach: float
+    ) -> tuple[Floats, list[int]]:
+        """λ values from `largest` down through `lambdas`, and the positions of `lambdas` in them.
+
+        A log step s moves a coefficient by up to s·αλ/(curvature + (1 − α)λ), and a row's predictor
+        by `reach`, the largest |x|, times that. So rare classes and rare columns shorten the steps.
+        """
+        current, walked, positions = largest, [], []
+        for target in lambdas.tolist():
+            while current > target:
+                stiffness = (curvature + (1 - alpha) * current) / (alpha * current)
+                step = self.pace * min(_LOG_STEP, max(_LARGEST_MOVE * stiffness / reach, 0.02))
+                distance = math.log(current / target)
+                if distance <= step:
+                    break
+                current *= math.exp(-distance / math.ceil(distance / step))
+                walked.append(current)
+            positions.append(len(walked))
+            walked.append(target)
+            current = min(current, target)
+        return np.array(walked), positions
+
+    def fit(self, x: Floats, response: Response, lambdas: Floats, net: ElasticNet) -> Path:
+        """One call of glmnet, which overwrites x."""
+        return run_glmnet(
+            x=x,
+            lambdas=lambdas,
+            net=net,
+            passes=self.passes_per_lambda * (len(lambdas) + 1) * len(response.y),
+            tolerance=net.tolerance(x.shape[1]),
+            **response.glmnet_arguments(self.modified_newton),
+        )
+
+
+# Sound steps need a few dozen passes for each λ, so a small budget finds a failure early.
+ATTEMPTS = (Attempt(1.0, 100), Attempt(0.25, 300), Attempt(0.06, 3000, modified_newton=True))
 
 
 class RowProblem(Regression):
@@ -28,8 +80,8 @@ class RowProblem(Regression):
         else:
             residuals = self.training.residuals(self.training_rows(path.predict(self.design)))
         lambdas, classes, rows = residuals.shape
-        slopes = self.slopes(residuals.reshape(-1, rows)).reshape(lambdas, classes, -1)
-        return np.asarray(np.abs(slopes).max(axis=1))
+        gradients = self.gradients(residuals.reshape(-1, rows)).reshape(lambdas, classes, -1)
+        return np.asarray(np.abs(gradients).max(axis=1))
 
     def solve(self, columns: Ints, lambdas: Floats) -> Path:
         paths = []
@@ -59,6 +111,6 @@ class RowProblem(Regression):
         curvature = self.class_noise.min() ** 2 * rows
         reach = max(x.max(), -x.min(), 1.0)
         walked, positions = attempt.schedule(largest, lambdas, alpha, curvature, reach)
-        path = self.training.fit(x, walked, self.net, attempt)
+        path = attempt.fit(x, self.training, walked, self.net)
         reached = [position for position in positions if position < len(path)]
         return Path.of(columns, path.coefs[reached], path.intercepts[reached])

@@ -10,11 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seqko_cli.arrays import Floats, Ints
+from seqko_cli.data.arrays import Floats, Ints
 from seqko_cli.solver.glmnet import Quadratic
-from seqko_cli.solver.path import Path
+from seqko_cli.solver.problem import Path, widened
 from seqko_cli.solver.regression import Regression
-from seqko_cli.solver.working import widened
 
 _MOST_CYCLES = 30
 _LARGEST_MOVE = 4.0  # of any row's linear predictor in one step; further, the step overshoots
@@ -23,7 +22,7 @@ _SLOW = 0.8  # a cycle that leaves this share of the error gets a fresh Hessian
 
 
 @dataclass(frozen=True, eq=False)
-class _Local:
+class _QuadraticModel:
     """One class's loss near the current fit, as a quadratic in `columns` and the intercept."""
 
     columns: Ints
@@ -33,7 +32,7 @@ class _Local:
     quadratic: Quadratic
 
     @classmethod
-    def at(cls, problem: Regression, columns: Ints, curvature: Floats) -> "_Local":
+    def at(cls, problem: Regression, columns: Ints, curvature: Floats) -> "_QuadraticModel":
         x = problem.training_rows(problem.design[columns])
         weights = np.maximum(curvature, _LEAST_CURVATURE) / len(curvature)
         weight = float(weights.sum())
@@ -63,30 +62,30 @@ def warm_fit(problem: Regression, penalty: float, start: Path) -> Path | None:
     eta = problem.training_rows(start.predict(problem.design))
     residuals, curvature = problem.training.newton_terms(eta)
     rows = eta.shape[2]
-    locals_: dict[int, _Local] = {}
+    models: dict[int, _QuadraticModel] = {}
     previous = np.full(len(coefs), np.inf)
     for cycle in range(_MOST_CYCLES):
         noise = np.sqrt(np.vecdot(residuals, residuals)) / rows
-        slack = net.allowed_fault(penalty, noise)
+        slack = net.allowed_violation(penalty, noise)
         if len(coefs) > 1:  # Steps for one class at a time crawl once inside the sampling error.
             slack = np.maximum(slack, net.slack * noise)
-        gradient = problem.slopes(residuals)
-        faults = net.kkt_faults(coefs, gradient, penalty)
-        errors = np.maximum(faults.max(axis=1), np.abs(residuals.sum(axis=1) / rows))
+        gradient = problem.gradients(residuals)
+        violations = net.kkt_violations(coefs, gradient, penalty)
+        errors = np.maximum(violations.max(axis=1), np.abs(residuals.sum(axis=1) / rows))
         if cycle and (errors <= slack).all():
             return Path.of(np.arange(size), coefs[None], intercepts[None])
         for k in np.flatnonzero(errors > slack / 2).tolist() if cycle else range(len(coefs)):
-            if k in locals_:
-                faults[k, locals_[k].columns] = 0.0
-            if k not in locals_ or faults[k].max() > slack[k] or errors[k] > _SLOW * previous[k]:
+            if k in models:
+                violations[k, models[k].columns] = 0.0
+            if k not in models or violations[k].max() > slack[k] or errors[k] > _SLOW * previous[k]:
                 inside = (coefs[k] != 0) | (np.arange(size) < net.free)
                 likely = widened(inside, np.abs(gradient[k]) / (net.alpha * penalty))
-                locals_[k] = _Local.at(problem, np.flatnonzero(likely), curvature[k])
-            local = locals_[k]
-            change, shift, move = local.step(
-                coefs[k, local.columns], residuals[k], penalty, slack[k]
+                models[k] = _QuadraticModel.at(problem, np.flatnonzero(likely), curvature[k])
+            model = models[k]
+            change, shift, move = model.step(
+                coefs[k, model.columns], residuals[k], penalty, slack[k]
             )
-            coefs[k, local.columns] += change
+            coefs[k, model.columns] += change
             intercepts[k] += shift
             eta[0, k] += move
             residuals, curvature = problem.training.newton_terms(eta)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from itertools import islice
 
 from seqko_cli.errors import InputError
+from seqko_cli.limits import check_shape
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables.bounds import check_shape
-from seqko_cli.tables.layout import Row, find_header, is_blank, usual_length
+from seqko_cli.tables.header import Row, find_header, is_blank, usual_length
 from seqko_cli.wording import quoted
 
 # On a tie the earlier wins: a comma is the likeliest to be part of a value.

@@ -14,8 +14,8 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 from seqko_cli import limits
 from seqko_cli.errors import InputError
+from seqko_cli.limits import out_of_memory
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables.bounds import out_of_memory
 from seqko_cli.tables.cells import Contents
 from seqko_cli.tables.formats import Format
 from seqko_cli.tables.source import Source
@@ -49,7 +49,7 @@ def read_apart(format: Format, source: Source, options: ReadOptions) -> Contents
         try:
             reply = pool.submit(child.communicate, pickle.dumps((format, source, options)))
             while not wait([reply], _POLL_SECONDS).done:
-                _check_appetite(child.pid, format, source)
+                _check_memory_and_time(child.pid, format, source)
         finally:
             child.kill()
     if child.returncode:
@@ -60,7 +60,7 @@ def read_apart(format: Format, source: Source, options: ReadOptions) -> Contents
     return result
 
 
-def _check_appetite(pid: int, format: Format, source: Source) -> None:
+def _check_memory_and_time(pid: int, format: Format, source: Source) -> None:
     import psutil
 
     with contextlib.suppress(psutil.Error):

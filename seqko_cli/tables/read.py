@@ -5,15 +5,15 @@ import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+from seqko_cli.data.notes import Note
 from seqko_cli.errors import InputError
-from seqko_cli.notes import Note
+from seqko_cli.limits import check_shape, out_of_memory
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables.bounds import check_shape, out_of_memory
 from seqko_cli.tables.cells import Contents, RawColumn, Texts
+from seqko_cli.tables.columns import infer
 from seqko_cli.tables.encoding import check_encoding
 from seqko_cli.tables.formats import Format, format_of
 from seqko_cli.tables.header import name_columns
-from seqko_cli.tables.inference import infer
 from seqko_cli.tables.isolation import read_apart, read_here
 from seqko_cli.tables.missing import blank_out
 from seqko_cli.tables.source import Source, fetch, name_of, unpack

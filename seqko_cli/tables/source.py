@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from seqko_cli.errors import InputError
-from seqko_cli.tables.bounds import check_size
+from seqko_cli.limits import check_size
 from seqko_cli.wording import quoted_list
 
 _CHUNK = 2**16  # Small enough that the allocator reuses the memory.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Protocol
 
-from seqko_cli.arrays import Floats, Ints
-from seqko_cli.notes import Note
+from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data.notes import Note
 
 
 class Kind(Enum):

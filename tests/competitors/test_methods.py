@@ -5,11 +5,12 @@ from sklearn.linear_model import lasso_path
 from seqko_cli.competitors.methods import METHODS, Competitors, compare_on
 from seqko_cli.competitors.permutation import permutation_lasso
 from seqko_cli.competitors.regressors import Regressors
-from seqko_cli.dataset import Dataset
-from seqko_cli.options import Covariance, Design, Family
+from seqko_cli.data.dataset import Dataset
+from seqko_cli.families import FAMILIES
+from seqko_cli.families.gaussian import Gaussian
+from seqko_cli.options import Covariance, Design, FamilyName
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
-from seqko_cli.simulation.outcomes import draw_outcome
-from seqko_cli.simulation.scoring import score
+from seqko_cli.simulation.planting import score
 
 POST_SELECTION = {"forward_stepwise", "lar", "lasso"}
 
@@ -34,7 +35,7 @@ def test_every_method_holds_the_fdr_on_independent_covariates(signals):
 def test_the_permutation_lasso_is_its_definition_on_a_fine_grid(variables_of):
     rng = np.random.default_rng(0)
     x = rng.standard_normal((150, 40))
-    outcome = draw_outcome(x[:, :15] @ np.linspace(0.1, 0.6, 15), Family.GAUSSIAN, rng)
+    outcome = Gaussian.simulate(x[:, :15] @ np.linspace(0.1, 0.6, 15), rng)
     regressors = Regressors(variables_of(x))
 
     selected = permutation_lasso(regressors, outcome, 0.2, np.random.default_rng(1), 10)
@@ -49,17 +50,19 @@ def test_the_permutation_lasso_is_its_definition_on_a_fine_grid(variables_of):
     assert (selected != expected).sum() <= 1
 
 
-@pytest.mark.parametrize("family", [family for family in Family if family != Family.AUTO])
+@pytest.mark.parametrize("family", [family for family in FamilyName if family != FamilyName.AUTO])
 def test_a_confounder_is_adjusted_for(family, variables_of):
     rng = np.random.default_rng(0)
     x = rng.standard_normal((400, 9))
     x[:, 1:8] += 2 * x[:, [8]]
-    outcome = draw_outcome(0.8 * x[:, 0] + x[:, 8], family, rng)
+    outcome = FAMILIES[family].simulate(0.8 * x[:, 0] + x[:, 8], rng)
     *variables, confounder = variables_of(x)
 
     result = Competitors(variables, [confounder], permutations=10).run(outcome, 0.05, rng)
 
-    assert set(result.not_applicable) == (set() if family == Family.GAUSSIAN else POST_SELECTION)
+    assert set(result.not_applicable) == (
+        set() if family == FamilyName.GAUSSIAN else POST_SELECTION
+    )
     assert all(family in reason for reason in result.not_applicable.values())
     for selected in result.selected.values():
         assert selected[0]
@@ -72,7 +75,7 @@ def test_a_confounder_is_adjusted_for(family, variables_of):
 def test_only_the_partial_tests_need_more_rows_than_variables(variables_of):
     rng = np.random.default_rng(0)
     x = rng.standard_normal((60, 80))
-    outcome = draw_outcome(5 * x[:, 7], Family.GAUSSIAN, rng)
+    outcome = Gaussian.simulate(5 * x[:, 7], rng)
     result = Competitors(variables_of(x), permutations=10).run(outcome, 0.2, rng)
     assert set(result.not_applicable) == {"bh", "by"}
     assert np.isnan(result.p_values).all()
@@ -83,7 +86,7 @@ def test_rows_spent_on_screening_are_left_out(variables_of):
     rng = np.random.default_rng(0)
     x = rng.standard_normal((200, 4))
     spent = np.arange(200) < 100
-    outcome = draw_outcome(np.where(spent, 5 * x[:, 0], x[:, 1]), Family.GAUSSIAN, rng)
+    outcome = Gaussian.simulate(np.where(spent, 5 * x[:, 0], x[:, 1]), rng)
     dataset = Dataset(variables_of(x), np.arange(200), outcome, screening_rows=np.arange(100))
     p_values = compare_on(dataset, 0.2, rng).p_values
     assert p_values[0] > 1e-3 > p_values[1]

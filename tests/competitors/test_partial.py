@@ -5,28 +5,32 @@ from scipy import stats
 
 from seqko_cli.competitors.partial import PartialTests, benjamini_hochberg, benjamini_yekutieli
 from seqko_cli.competitors.regressors import NotApplicable, Regressors
-from seqko_cli.dataset import Outcome
-from seqko_cli.options import Family
+from seqko_cli.data.dataset import Outcome
+from seqko_cli.families import FAMILIES
+from seqko_cli.options import FamilyName
 from seqko_cli.prepare.variables import factor
-from seqko_cli.simulation.outcomes import draw_outcome
 
 ROWS = 240
 
 
 def log_likelihood(outcome, x):
     y, with_constant = outcome.values, sm.add_constant(x)
-    if outcome.family == Family.COX:
+    if outcome.family == FamilyName.COX:
         return sm.PHReg(y, x, outcome.event, ties="efron").fit().llf
-    model = {Family.BINOMIAL: sm.Logit, Family.POISSON: sm.Poisson, Family.MULTINOMIAL: sm.MNLogit}
+    model = {
+        FamilyName.BINOMIAL: sm.Logit,
+        FamilyName.POISSON: sm.Poisson,
+        FamilyName.MULTINOMIAL: sm.MNLogit,
+    }
     return model[outcome.family](y, with_constant).fit(disp=0).llf
 
 
-@pytest.mark.parametrize("family", [family for family in Family if family != Family.AUTO])
+@pytest.mark.parametrize("family", [family for family in FamilyName if family != FamilyName.AUTO])
 def test_p_values_match_statsmodels_with_a_factor_and_a_fixed_covariate(family, variables_of):
     rng = np.random.default_rng(0)
     x = rng.standard_normal((ROWS, 3)) + rng.standard_normal((ROWS, 1))
     codes = rng.integers(4, size=ROWS)
-    outcome = draw_outcome(0.3 * x[:, 0] + 0.4 * x[:, 2] + 0.5 * (codes == 1), family, rng)
+    outcome = FAMILIES[family].simulate(0.3 * x[:, 0] + 0.4 * x[:, 2] + 0.5 * (codes == 1), rng)
     first, second, fixed = variables_of(x)
     regressors = Regressors([first, second, factor("f", codes, "abcd")], [fixed])
 
@@ -34,14 +38,16 @@ def test_p_values_match_statsmodels_with_a_factor_and_a_fixed_covariate(family, 
     expected = []
     for block in [0], [1], [3, 4, 5]:
         reduced = np.delete(design, block, axis=1)
-        if family == Family.GAUSSIAN:
+        if family == FamilyName.GAUSSIAN:
             full, less = (
                 sm.OLS(outcome.values, sm.add_constant(d)).fit() for d in (design, reduced)
             )
             expected.append(full.compare_f_test(less)[1])
         else:
             ratio = 2 * (log_likelihood(outcome, design) - log_likelihood(outcome, reduced))
-            expected.append(stats.chi2.sf(ratio, len(block) * (1 + (family == Family.MULTINOMIAL))))
+            expected.append(
+                stats.chi2.sf(ratio, len(block) * (1 + (family == FamilyName.MULTINOMIAL)))
+            )
     assert PartialTests(regressors).p_values(outcome) == pytest.approx(expected, rel=1e-4)
 
 
@@ -52,7 +58,7 @@ def test_a_function_of_a_factor_is_untested_and_the_factor_keeps_what_it_adds(va
     y = x[:, 0] + 0.2 * arm + rng.standard_normal(ROWS)
     variables = [*variables_of(x), factor("arm", arm, "abcd"), factor("treated", treated, "ny")]
 
-    p_values = PartialTests(Regressors(variables)).p_values(Outcome("y", Family.GAUSSIAN, y))
+    p_values = PartialTests(Regressors(variables)).p_values(Outcome("y", FamilyName.GAUSSIAN, y))
 
     full = sm.OLS(y, np.column_stack([x, np.eye(4)[arm]])).fit()
     less = sm.OLS(y, np.column_stack([x, np.eye(2)[treated]])).fit()
@@ -66,7 +72,7 @@ def test_a_level_with_only_events_is_significant(variables_of):
     y = np.where(rare, 1.0, rng.random(ROWS) < 0.3)
     variables = [*variables_of(x), factor("rare", rare.astype(int), "ny")]
 
-    p_values = PartialTests(Regressors(variables)).p_values(Outcome("y", Family.BINOMIAL, y))
+    p_values = PartialTests(Regressors(variables)).p_values(Outcome("y", FamilyName.BINOMIAL, y))
 
     # In the limit the separated rows are fitted exactly, and say nothing about x.
     on_the_rest = sm.Logit(y[~rare], sm.add_constant(x[~rare])).fit(disp=0)
@@ -78,11 +84,11 @@ def test_impossible_regressions_give_their_reason(variables_of):
     x = np.random.default_rng(0).standard_normal((30, 29))
     narrow, wide = (PartialTests(Regressors(variables_of(part))) for part in (x[:, :3], x))
     with pytest.raises(NotApplicable, match="each of the 30 rows"):
-        wide.p_values(Outcome("y", Family.GAUSSIAN, np.arange(30.0)))
+        wide.p_values(Outcome("y", FamilyName.GAUSSIAN, np.arange(30.0)))
     with pytest.raises(NotApplicable, match="separate"):
-        narrow.p_values(Outcome("y", Family.BINOMIAL, (x[:, 0] > 0) * 1.0))
+        narrow.p_values(Outcome("y", FamilyName.BINOMIAL, (x[:, 0] > 0) * 1.0))
     with pytest.raises(NotApplicable, match="exact linear function"):
-        narrow.p_values(Outcome("y", Family.GAUSSIAN, x[:, 0] - x[:, 1]))
+        narrow.p_values(Outcome("y", FamilyName.GAUSSIAN, x[:, 0] - x[:, 1]))
 
 
 def test_step_up_rules_by_hand():

@@ -5,16 +5,18 @@ import pytest
 from scipy import stats
 from sklearn.linear_model import lars_path
 
-from seqko_cli.competitors import paths
 from seqko_cli.competitors.regressors import Regressors
 from seqko_cli.competitors.selective import (
+    forward_stepwise,
     forward_stop,
+    lasso,
+    least_angle,
     select_along,
     selective_p_values,
     truncated_tail,
 )
 
-WALKS = {"stepwise": paths.forward_stepwise, "lar": paths.least_angle, "lasso": paths.lasso}
+WALKS = {"stepwise": forward_stepwise, "lar": least_angle, "lasso": lasso}
 every_walk = pytest.mark.parametrize("walk", WALKS.values(), ids=WALKS)
 
 
@@ -33,7 +35,7 @@ def steps_of(walk, regressors, *ys, count=100):
 def test_the_lasso_path_is_scikit_learns(correlated):
     departures = 0
     for y in np.random.default_rng(0).standard_normal((20, 20)):
-        steps = steps_of(paths.lasso, correlated, y)
+        steps = steps_of(lasso, correlated, y)
         coefs = lars_path(correlated.columns.T, y - y.mean(), method="lasso")[2]
         between_knots = np.abs(coefs[:, 1:] + coefs[:, :-1]).T > 1e-10
         assert [sorted(s.active) for s in steps] == [list(np.flatnonzero(b)) for b in between_knots]
@@ -44,7 +46,7 @@ def test_the_lasso_path_is_scikit_learns(correlated):
 def test_stepwise_adds_the_column_that_fits_best(correlated):
     y = np.random.default_rng(0).standard_normal(20)
     chosen = []
-    for step in steps_of(paths.forward_stepwise, correlated, y):
+    for step in steps_of(forward_stepwise, correlated, y):
         squares = {
             j: np.linalg.lstsq(correlated.columns[[*chosen, j]].T, y)[1][0]
             for j in range(8)

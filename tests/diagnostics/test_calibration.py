@@ -3,11 +3,11 @@ import pytest
 
 from seqko_cli.diagnostics.calibration import Calibration, Plan
 from seqko_cli.errors import InputError
-from seqko_cli.options import Family
+from seqko_cli.families.gaussian import Gaussian
 
 
 def plan(candidates=30, copies=1, signals=()):
-    return Plan.of(candidates, copies, signals, (5.0,), Family.GAUSSIAN, 0.2)
+    return Plan.of(candidates, copies, signals, (5.0,), Gaussian, 0.2)
 
 
 def test_the_plan_fits_the_table_and_includes_the_chosen_copies():

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from seqko_cli.analysis import Sampler
 from seqko_cli.diagnostics.check import Check, CheckDraw
+from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import Covariance, Design, KnockoffOptions
 from seqko_cli.simulation.designs import as_dataset, draw_covariates
 

@@ -35,7 +35,7 @@ CASES = {
     "per-step": f"{CHANGE} --penalty per-step",
     "gaussian generator": f"-y post_das28_change -c {MEASURES} --generator gaussian --copies 2",
 }
-# Of the case's largest |W|. Other processors' BLAS kernels give 0.000004, another seed 0.07 or more.
+# Of the case's largest |W|. Other BLAS kernels give 0.000004, another seed 0.07 or more.
 TOLERANCE = 0.002
 
 

@@ -5,12 +5,11 @@ import pytest
 from scipy.linalg import toeplitz
 from scipy.optimize import minimize
 
-from seqko_cli.analysis import Sampler
-from seqko_cli.dataset import Dataset
+from seqko_cli.data.dataset import Dataset
 from seqko_cli.errors import InputError
 from seqko_cli.knockoffs import sequential
 from seqko_cli.knockoffs.gaussian import equicorrelated_s, mvr_s
-from seqko_cli.knockoffs.units import in_own_units
+from seqko_cli.knockoffs.sampler import Sampler, in_own_units
 from seqko_cli.options import GeneratorName, KnockoffOptions, Penalty, SMethod
 from seqko_cli.prepare.variables import continuous, factor
 

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from seqko_cli.errors import InputError
-from seqko_cli.options import Family, Missing, ReadOptions, Transform
+from seqko_cli.options import FamilyName, Missing, ReadOptions, Transform
 from seqko_cli.prepare.redundancy import reduce_redundancy
 from seqko_cli.tables.read import read_table
 
@@ -45,7 +45,7 @@ def test_awkward_tables_give_a_sound_data_set_or_a_clear_error(prepared, rng):
         rows = rng.choice([3, 12, 40, 80])
         columns = {name: awkward_column(rng, rows) for name in "yabcdefg"}
         roles = [{}, {}, {"event": "g"}, {"treatment": "g"}, {"adjust_for": ("f,g",)}]
-        roles += [{"family": Family.POISSON}, {"factors": ("a,b",)}, {"read_outcome": False}]
+        roles += [{"family": FamilyName.POISSON}, {"factors": ("a,b",)}, {"read_outcome": False}]
         choices = {
             "missing": [None, Missing.DROP, Missing.IMPUTE][rng.integers(3)],
             "max_missing": [None, 0.3][rng.integers(2)],

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from seqko_cli.errors import InputError
-from seqko_cli.options import Family
+from seqko_cli.options import FamilyName
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def timed(base):
 )
 def test_two_values_are_binomial_and_the_event_is_named(prepared, base, said, event, other):
     dataset = prepared({**base, "y": [event, other, other] * 20})
-    assert dataset.outcome.family == Family.BINOMIAL
+    assert dataset.outcome.family == FamilyName.BINOMIAL
     assert [label.lower() for label in dataset.outcome.labels] == [other.lower(), event.lower()]
     assert_array_equal(dataset.outcome.values, [1, 0, 0] * 20)
     assert f"the event is '{event}' (20 of 60 rows)".lower() in said(dataset).lower()
@@ -43,20 +43,20 @@ def test_two_values_are_binomial_and_the_event_is_named(prepared, base, said, ev
 )
 def test_event_value_picks_the_event(prepared, base, values, event_value, expected):
     outcome = prepared({**base, "y": values * 20}, event_value=event_value).outcome
-    assert outcome.family == Family.BINOMIAL
+    assert outcome.family == FamilyName.BINOMIAL
     assert_array_equal(outcome.values, expected * 20)
 
 
 @pytest.mark.parametrize(
     ("values", "roles", "family"),
     [
-        (["mild", "severe", "moderate"], {}, Family.MULTINOMIAL),
-        ([0, 1, 5], {}, Family.GAUSSIAN),
-        ([0, 1, 5], {"factors": ("y",)}, Family.MULTINOMIAL),
-        ([0, 1, 5], {"family": Family.MULTINOMIAL}, Family.MULTINOMIAL),
-        ([0, 1, 5], {"family": Family.POISSON}, Family.POISSON),
-        ([0, 1, 1], {"family": Family.GAUSSIAN}, Family.GAUSSIAN),
-        ([0, 1, 1], {"family": Family.MULTINOMIAL}, Family.BINOMIAL),
+        (["mild", "severe", "moderate"], {}, FamilyName.MULTINOMIAL),
+        ([0, 1, 5], {}, FamilyName.GAUSSIAN),
+        ([0, 1, 5], {"factors": ("y",)}, FamilyName.MULTINOMIAL),
+        ([0, 1, 5], {"family": FamilyName.MULTINOMIAL}, FamilyName.MULTINOMIAL),
+        ([0, 1, 5], {"family": FamilyName.POISSON}, FamilyName.POISSON),
+        ([0, 1, 1], {"family": FamilyName.GAUSSIAN}, FamilyName.GAUSSIAN),
+        ([0, 1, 1], {"family": FamilyName.MULTINOMIAL}, FamilyName.BINOMIAL),
     ],
 )
 def test_families_and_their_values(prepared, base, values, roles, family):
@@ -83,14 +83,14 @@ def test_classes_without_a_complete_row_go(prepared, base):
         ([1] * 4 + [0] * 56, {}, r"'1' \(4\), '0' \(56\).*needs 5 rows in each class"),
         (["a", "b"] * 29 + ["c"] * 2, {}, r"(?s)'c' \(2\).*--event-value"),
         ([0] * 58 + [1, 2], {}, "away from the commonest value"),
-        ([0, 1, 2] * 20, {"family": Family.BINOMIAL}, "(?s)more than two.*--event-value"),
+        ([0, 1, 2] * 20, {"family": FamilyName.BINOMIAL}, "(?s)more than two.*--event-value"),
         ([0, 1] * 30, {"event_value": "7"}, r"'7' is not a value of 'y'. It holds '0' \(30\)"),
         ([0, 1] * 29 + [1, "?x"], {}, "row 60"),
-        ([1, 2.5, 3] * 20, {"family": Family.POISSON}, "is 2.5 in row 2"),
-        ([1, 2, -3] * 20, {"family": Family.POISSON}, "is -3 in row 3"),
-        (["a", "b"] * 30, {"family": Family.GAUSSIAN}, "holds labels"),
-        ([1, 2, 3] * 20, {"family": Family.COX}, "Pass --event"),
-        ([1, 2] * 30, {"family": Family.POISSON, "event_value": "1"}, "--family is poisson"),
+        ([1, 2.5, 3] * 20, {"family": FamilyName.POISSON}, "is 2.5 in row 2"),
+        ([1, 2, -3] * 20, {"family": FamilyName.POISSON}, "is -3 in row 3"),
+        (["a", "b"] * 30, {"family": FamilyName.GAUSSIAN}, "holds labels"),
+        ([1, 2, 3] * 20, {"family": FamilyName.COX}, "Pass --event"),
+        ([1, 2] * 30, {"family": FamilyName.POISSON, "event_value": "1"}, "--family is poisson"),
         (["2020-01-01", "2020-03-01"] * 30, {}, "date or time"),
     ],
 )
@@ -105,7 +105,7 @@ def test_a_class_with_one_row_for_each_fold_works(prepared, base):
 
 def test_zero_and_tied_times_work(prepared, timed, said):
     dataset = prepared(timed, event="status")
-    assert (dataset.outcome.family, dataset.outcome.labels) == (Family.COX, ("0", "1"))
+    assert (dataset.outcome.family, dataset.outcome.labels) == (FamilyName.COX, ("0", "1"))
     assert_array_equal(dataset.outcome.values, timed["y"])
     assert_array_equal(dataset.outcome.event, timed["status"])
     assert dataset.names == ("a", "b")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from seqko_cli.errors import InputError
-from seqko_cli.options import Family, ReadOptions
+from seqko_cli.options import FamilyName, ReadOptions
 from seqko_cli.prepare.redundancy import reduce_redundancy
 from seqko_cli.tables.read import read_table
 
@@ -24,9 +24,9 @@ def real(real_data, prepared):
 @pytest.mark.parametrize(
     ("roles", "family"),
     [
-        ({"outcome": "Yg", "exclude": ("Yb,time,status",)}, Family.GAUSSIAN),
-        ({"outcome": "Yb", "exclude": ("Yg,time,status",)}, Family.BINOMIAL),
-        ({"outcome": "time", "event": "status", "exclude": ("Y?",)}, Family.COX),
+        ({"outcome": "Yg", "exclude": ("Yb,time,status",)}, FamilyName.GAUSSIAN),
+        ({"outcome": "Yb", "exclude": ("Yg,time,status",)}, FamilyName.BINOMIAL),
+        ({"outcome": "time", "event": "status", "exclude": ("Y?",)}, FamilyName.COX),
     ],
 )
 def test_simdata(real, said, roles, family):

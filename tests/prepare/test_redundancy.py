@@ -6,8 +6,7 @@ from scipy.stats.contingency import association, crosstab
 from seqko_cli.errors import InputError
 from seqko_cli.options import Missing
 from seqko_cli.prepare import redundancy
-from seqko_cli.prepare.association import associations
-from seqko_cli.prepare.pairs import near_duplicates
+from seqko_cli.prepare.pairs import associations, near_duplicates
 from seqko_cli.prepare.redundancy import reduce_redundancy
 from seqko_cli.prepare.variables import continuous, factor
 

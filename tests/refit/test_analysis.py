@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from seqko_cli.dataset import Dataset, Outcome
+from seqko_cli.data.dataset import Dataset, Outcome
 from seqko_cli.errors import InputError
-from seqko_cli.options import Family, RefitOptions
+from seqko_cli.options import FamilyName, RefitOptions
 from seqko_cli.prepare.variables import continuous, factor
 from seqko_cli.refit.analysis import refit_variables
 from seqko_cli.refit.table import Row
@@ -28,7 +28,7 @@ TREATMENT = factor("arm", ARM, ("Active", "Placebo"))
 
 
 def refit(family, y, names, event=None, labels=("no", "yes"), predictive=False, **options):
-    outcome = Outcome("y", Family(family), y * 1.0, event, labels)
+    outcome = Outcome("y", FamilyName(family), y * 1.0, event, labels)
     treatment = TREATMENT if predictive else None
     dataset = Dataset(tuple(VARIABLES.values()), np.arange(N) + 1, outcome, treatment=treatment)
     return refit_variables(dataset, names, RefitOptions(**options), predictive=predictive)

@@ -3,15 +3,15 @@ import json
 import numpy as np
 import pytest
 
-from seqko_cli.dataset import Dataset, Outcome
+from seqko_cli.data.dataset import Dataset, Outcome
 from seqko_cli.figures.forest import forest_bytes
-from seqko_cli.options import Family, RefitOptions
+from seqko_cli.options import FamilyName, RefitOptions
 from seqko_cli.prepare.variables import factor
 from seqko_cli.refit.analysis import refit_variables
-from seqko_cli.refit.files import refit_files
+from seqko_cli.refit.table import refit_files
 from seqko_cli.results.files import write_files
 from seqko_cli.results.folder import write_result
-from seqko_cli.results.sheets import csv_bytes
+from seqko_cli.results.text_files import csv_bytes
 from tests.results.examples import example_result
 
 SCRIPT = "<script>document.title='run'</script>"
@@ -39,7 +39,9 @@ def full_folder(tmp_path_factory):
 
     rng = np.random.default_rng(0)
     variable = factor(SCRIPT, rng.integers(2, size=100), (SCRIPT, IMAGE))
-    dataset = Dataset((variable,), np.arange(100), Outcome(IMAGE, Family.GAUSSIAN, rng.random(100)))
+    dataset = Dataset(
+        (variable,), np.arange(100), Outcome(IMAGE, FamilyName.GAUSSIAN, rng.random(100))
+    )
     refit = refit_variables(dataset, [SCRIPT], RefitOptions())
     check = {"swap_accuracy": 0.61, "flagged": [IMAGE], "passed": False, "verdict": SCRIPT}
     calibration = ["method", "shape", "signals", "amplitude", "fdr", "fdr_se", "power", "power_se"]

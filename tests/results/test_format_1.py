@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from seqko_cli.commands.app import app
+from seqko_cli.cli.app import app
 from seqko_cli.errors import InputError
-from seqko_cli.refit.files import read_refit
+from seqko_cli.refit.table import read_refit
 
 COMMANDS = ("heatmap", "select", "refit", "report")
 

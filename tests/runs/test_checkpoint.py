@@ -3,8 +3,7 @@ import pytest
 
 from seqko_cli.errors import InputError, RunError
 from seqko_cli.options import KnockoffOptions, WorkerOptions
-from seqko_cli.runs import fingerprint
-from seqko_cli.runs.checkpoint import SUBFOLDER, Checkpoint, exclusive
+from seqko_cli.runs.checkpoint import SUBFOLDER, Checkpoint, exclusive, fingerprint, software
 from seqko_cli.runs.tasks import run_tasks
 from tests.runs import toys
 
@@ -53,7 +52,7 @@ def test_stale_work_is_redone_and_removed(tmp_path, changed):
 @pytest.mark.parametrize("part", ["seqko", "seqko source", "glmstar", "numpy", "scipy"])
 def test_other_software_reuses_nothing(tmp_path, monkeypatch, part):
     computed(tmp_path, 2)
-    monkeypatch.setitem(fingerprint.software(), part, fingerprint.software()[part] + "1")
+    monkeypatch.setitem(software(), part, software()[part] + "1")
     assert computed(tmp_path, 2) == [0, 1]
 
 
@@ -94,7 +93,7 @@ def test_a_checkpoint_that_cannot_be_written_is_explained(tmp_path):
 
 def test_inputs_with_no_sure_digest_are_refused():
     with pytest.raises(TypeError, match="fingerprint"):
-        fingerprint.fingerprint(np.array([object()]))
+        fingerprint(np.array([object()]))
 
 
 def test_a_folder_takes_one_run_at_a_time(tmp_path):

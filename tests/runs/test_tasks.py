@@ -86,7 +86,7 @@ ENDLESS_COMMAND = """
 import sys
 from pathlib import Path
 from seqko_cli.__main__ import main
-from seqko_cli.commands.app import register
+from seqko_cli.cli.app import register
 from seqko_cli.options import WorkerOptions
 from seqko_cli.runs.tasks import run_tasks
 from tests.runs.toys import Endless

@@ -11,9 +11,8 @@ from seqko_cli.options import RuleName, RuleOptions
 from seqko_cli.selection.evalues import e_bh, early_stop_evalues
 from seqko_cli.selection.reasons import obstacle, remarks
 from seqko_cli.selection.rules import kfwer_negatives, select
-from seqko_cli.selection.stable import stable_selection
 from seqko_cli.selection.statistic import contrast
-from seqko_cli.selection.threshold import fewest_selections, knockoff_plus
+from seqko_cli.selection.threshold import fewest_selections, knockoff_plus, stable_selection
 
 EVALUE, POSTHOC = RuleOptions(rule=RuleName.EVALUE), RuleOptions(rule=RuleName.POSTHOC)
 

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from seqko_cli.analysis import DrawStatistics, Sampler
-from seqko_cli.dataset import Dataset, Outcome
-from seqko_cli.draw import Draw
-from seqko_cli.options import Family, KnockoffOptions
+from seqko_cli.data.dataset import Dataset, Outcome
+from seqko_cli.data.draw import Draw
+from seqko_cli.knockoffs.sampler import Sampler
+from seqko_cli.options import FamilyName, KnockoffOptions
 from seqko_cli.prepare.variables import continuous, factor
-from seqko_cli.selection.statistic import statistics
+from seqko_cli.selection.statistic import DrawStatistics, lasso_statistics
 
 ROWS = 300
 
@@ -25,11 +25,11 @@ def table(seed=0):
     variables = [continuous(f"x{j}", column) for j, column in enumerate(x)]
     variables += [factor("level", level, "abc"), factor("flag", flag, ("no", "yes"))]
     y = x[0] - x[1] + 1.5 * (level == 1) - 1.5 * flag + rng.normal(size=ROWS)
-    return Dataset(tuple(variables), np.arange(ROWS), Outcome("y", Family.GAUSSIAN, y))
+    return Dataset(tuple(variables), np.arange(ROWS), Outcome("y", FamilyName.GAUSSIAN, y))
 
 
 def first_draw(dataset):
-    return DrawStatistics(Sampler.fit(dataset, KnockoffOptions(), 0).draw, 0)(0)[0]
+    return DrawStatistics(Sampler.fit(dataset, KnockoffOptions(), 0).draw, 0)(0).prognostic
 
 
 @settings(max_examples=12)
@@ -44,7 +44,8 @@ def test_swapping_a_variable_with_its_knockoff_flips_only_its_w(j, seed):
     )
     swapped = Draw(replace(dataset, variables=tuple(variables)), knockoffs, draw.order)
     w, flipped = (
-        statistics(each, dataset.outcome, np.random.default_rng(0)).w for each in (draw, swapped)
+        lasso_statistics(each, dataset.outcome, np.random.default_rng(0)).prognostic.w
+        for each in (draw, swapped)
     )
     assert w[[0, 1, 4, 5]].min() > 0.15
     flipped[j] *= -1
@@ -58,7 +59,10 @@ def test_a_knockoff_nearly_equal_to_its_variable_gets_a_small_w_of_fair_sign():
         0, 1e-4, ROWS
     )
     w = np.array(
-        [statistics(draw, dataset.outcome, np.random.default_rng(b)).w[0] for b in range(100)]
+        [
+            lasso_statistics(draw, dataset.outcome, np.random.default_rng(b)).prognostic.w[0]
+            for b in range(100)
+        ]
     )
     assert 0 < np.abs(w).min() <= np.abs(w).max() < 0.001
     assert 35 <= (w > 0).sum() <= 65
@@ -74,13 +78,13 @@ def test_column_order_names_units_and_labels_change_nothing(order):
         else continuous(f"v{j}", 3 * v.observed + 7)
         for j, v in enumerate(dataset.variables)
     ]
-    w = first_draw(replace(dataset, variables=tuple(twins[j] for j in order)))[0]
-    np.testing.assert_array_equal(w, first_draw(dataset)[0][list(order)])
+    w = first_draw(replace(dataset, variables=tuple(twins[j] for j in order))).w
+    np.testing.assert_array_equal(w, first_draw(dataset).w[list(order)])
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_direction_follows_values_and_the_later_label(seed):
-    slopes = first_draw(table(seed))[1]
+    slopes = first_draw(table(seed)).slopes
     assert np.sign(slopes[[0, 1, 4, 5]]).tolist() == [1, -1, 0, -1]
 
 
@@ -88,12 +92,10 @@ def test_adjusting_for_a_confounder_removes_its_stand_in():
     rng = np.random.default_rng(0)
     centre = rng.integers(3, size=ROWS)
     proxy = continuous("proxy", centre + rng.normal(size=ROWS) / 2)
-    y = Outcome("y", Family.GAUSSIAN, 2.0 * centre + rng.normal(size=ROWS))
+    y = Outcome("y", FamilyName.GAUSSIAN, 2.0 * centre + rng.normal(size=ROWS))
     dataset = Dataset((proxy, *table(1).variables), np.arange(ROWS), y)
-    assert first_draw(dataset)[0, 0] > 0.5
-    assert (
-        abs(first_draw(replace(dataset, adjusted=(factor("centre", centre, "abc"),)))[0, 0]) < 0.1
-    )
+    assert first_draw(dataset).w[0] > 0.5
+    assert abs(first_draw(replace(dataset, adjusted=(factor("centre", centre, "abc"),))).w[0]) < 0.1
 
 
 @pytest.mark.parametrize("arms", [2, 3])
@@ -104,9 +106,7 @@ def test_a_modifier_is_predictive_and_a_main_effect_prognostic(arms):
     dataset = replace(
         dataset, treatment=factor("arm", arm, "abc"), outcome=replace(dataset.outcome, values=y)
     )
-    (prognostic, _), (predictive, slopes) = DrawStatistics(
-        Sampler.fit(dataset, KnockoffOptions(), 0).draw, 0
-    )(0)
-    assert np.flatnonzero(prognostic > 0.15).tolist() == [0]
-    assert np.flatnonzero(predictive > 0.15).tolist() == [1]
-    assert np.sign(slopes[1]) == (-1 if arms == 2 else 0)
+    found = DrawStatistics(Sampler.fit(dataset, KnockoffOptions(), 0).draw, 0)(0)
+    assert np.flatnonzero(found.prognostic.w > 0.15).tolist() == [0]
+    assert np.flatnonzero(found.predictive.w > 0.15).tolist() == [1]
+    assert np.sign(found.predictive.slopes[1]) == (-1 if arms == 2 else 0)

@@ -3,7 +3,7 @@ import pytest
 import statsmodels.api as sm
 
 from seqko_cli.errors import InputError
-from seqko_cli.options import Covariance, Design, Family
+from seqko_cli.options import Covariance, Design, FamilyName
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
 
 LAGS = np.abs(np.subtract.outer(np.arange(5), np.arange(5)))
@@ -32,7 +32,7 @@ def test_binary_columns_keep_the_variance_and_become_factors():
     assert [variable.is_factor for variable in as_dataset(x).variables] == is_binary
 
 
-@pytest.mark.parametrize("family", [family for family in Family if family != Family.AUTO])
+@pytest.mark.parametrize("family", [family for family in FamilyName if family != FamilyName.AUTO])
 def test_the_family_model_recovers_the_amplitude(family):
     rng = np.random.default_rng(0)
     design = Design(3000, 4, binary=2, signals=2, amplitude=30, family=family)
@@ -40,11 +40,11 @@ def test_the_family_model_recovers_the_amplitude(family):
     outcome, truth = draw_response(x, design, rng)
     y, with_constant = outcome.values, sm.add_constant(x, prepend=False)
     fit = {
-        Family.GAUSSIAN: lambda: sm.OLS(y, with_constant).fit(),
-        Family.BINOMIAL: lambda: sm.Logit(y, with_constant).fit(disp=0),
-        Family.MULTINOMIAL: lambda: sm.MNLogit(y, with_constant).fit(disp=0),
-        Family.POISSON: lambda: sm.Poisson(y, with_constant).fit(disp=0),
-        Family.COX: lambda: sm.PHReg(y, x, outcome.event).fit(),
+        FamilyName.GAUSSIAN: lambda: sm.OLS(y, with_constant).fit(),
+        FamilyName.BINOMIAL: lambda: sm.Logit(y, with_constant).fit(disp=0),
+        FamilyName.MULTINOMIAL: lambda: sm.MNLogit(y, with_constant).fit(disp=0),
+        FamilyName.POISSON: lambda: sm.Poisson(y, with_constant).fit(disp=0),
+        FamilyName.COX: lambda: sm.PHReg(y, x, outcome.event).fit(),
     }[family]()
     estimates, errors = (np.reshape(part[:4], (4, -1))[:, 0] for part in (fit.params, fit.bse))
     assert truth.sum() == 2

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from seqko_cli.errors import InputError
-from seqko_cli.options import Family
+from seqko_cli.families.gaussian import Gaussian
 from seqko_cli.prepare.variables import continuous, factor
 from seqko_cli.simulation.planting import Shape, plant
 
@@ -12,7 +12,7 @@ LOUD = 1e6 * np.sqrt(ROWS)
 
 
 def planted(variable, shape):
-    outcome, _ = plant([variable], 1, LOUD, shape, Family.GAUSSIAN, np.random.default_rng(0))
+    outcome, _ = plant([variable], 1, LOUD, shape, Gaussian, np.random.default_rng(0))
     return outcome.values / 1e6
 
 
@@ -42,11 +42,11 @@ def test_each_level_has_its_own_effect_and_a_missing_value_has_none():
 def test_the_truth_names_the_variables_that_act_in_either_direction():
     rng = np.random.default_rng(0)
     variables = [continuous(f"x{j}", rng.standard_normal(ROWS)) for j in range(30)]
-    outcome, truth = plant(variables, 12, LOUD, Shape.SCORES, Family.GAUSSIAN, rng)
+    outcome, truth = plant(variables, 12, LOUD, Shape.SCORES, Gaussian, rng)
     x = np.column_stack([variable.values for variable in variables])
     coefs = np.linalg.lstsq(x, outcome.values / 1e6)[0].round(3)
     assert truth.sum() == 12
     assert (np.abs(coefs) == truth).all()
     assert set(coefs[truth]) == {-1, 1}
     with pytest.raises(InputError, match="31 signals among 30"):
-        plant(variables, 31, 1, Shape.RAW, Family.GAUSSIAN, rng)
+        plant(variables, 31, 1, Shape.RAW, Gaussian, rng)

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from seqko_cli.options import Design, StudyName, StudyOptions
-from seqko_cli.simulation.experiment import Experiment
-from seqko_cli.simulation.scoring import score
+from seqko_cli.simulation.experiment import Experiment, runs_table, summarise
+from seqko_cli.simulation.planting import score
 from seqko_cli.simulation.studies import STUDIES, Batch, plan
-from seqko_cli.simulation.summary import runs_table, summarise
 
 
 def datasets_by_design(name, **options):

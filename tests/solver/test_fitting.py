@@ -6,19 +6,19 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from seqko_cli.design import standardised
+from seqko_cli.data.design import standardised
 from seqko_cli.errors import RunError
+from seqko_cli.families.binomial import Binomial
+from seqko_cli.families.cox import Cox
+from seqko_cli.families.gaussian import Gaussian
+from seqko_cli.families.multinomial import categorical
+from seqko_cli.families.poisson import Poisson
 from seqko_cli.limits import FOLDS
-from seqko_cli.solver import crossval, rows, warm
-from seqko_cli.solver.attempts import ATTEMPTS, Attempt
-from seqko_cli.solver.crossval import LOG_STEP, cross_validate, largest_penalty
-from seqko_cli.solver.families import Binomial, Cox, Gaussian, Poisson, categorical
-from seqko_cli.solver.fit import fit_at, fit_path
-from seqko_cli.solver.gram import Covariances, GramProblem
-from seqko_cli.solver.lasso import lasso_problem
-from seqko_cli.solver.path import ElasticNet
-from seqko_cli.solver.problem import assign_folds
-from seqko_cli.solver.rows import RowProblem
+from seqko_cli.solver import rows, warm
+from seqko_cli.solver.fit import LOG_STEP, cross_validate, fit_at, fit_path, largest_penalty
+from seqko_cli.solver.gram import Covariances, GramProblem, lasso_problem
+from seqko_cli.solver.problem import ElasticNet, assign_folds
+from seqko_cli.solver.rows import ATTEMPTS, Attempt, RowProblem
 
 FAMILIES = {
     "gaussian": lambda eta, rng: Gaussian(standardised(eta[None] + rng.normal(size=len(eta)))),
@@ -97,7 +97,9 @@ def test_cross_validation_stops_early_at_the_minimum_of_the_whole_curve(family, 
     folds = problem.folds(np.random.default_rng(0))
     curve = sum(fold.held_out_loss(fit_path(fold, grid)) for fold in folds)
     tried = set()
-    monkeypatch.setattr(crossval, "fit_at", lambda *given: tried.add(given[1]) or fit_at(*given))
+    monkeypatch.setattr(
+        "seqko_cli.solver.fit.fit_at", lambda *given: tried.add(given[1]) or fit_at(*given)
+    )
     assert cross_validate(problem, np.random.default_rng(0)).penalty == pytest.approx(
         grid[curve.argmin()]
     )
@@ -152,10 +154,10 @@ def rare_twins():
 
 def test_the_trap_is_real_and_its_truncated_path_is_not_returned():
     problem, lambdas = rare_twins(), np.array([0.06, 0.03, 0.015])
-    assert len(problem.response.fit(problem.design.copy(), lambdas, problem.net, ATTEMPTS[0])) < 3
+    assert len(ATTEMPTS[0].fit(problem.design.copy(), problem.response, lambdas, problem.net)) < 3
     fit = fit_path(problem, lambdas)[2:]
     gradient = problem.response.residuals(fit.predict(problem.design))[0] @ problem.design.T / 800
-    assert problem.net.kkt_faults(fit.dense(2)[0], gradient, 0.015).max() < 1e-4
+    assert problem.net.kkt_violations(fit.dense(2)[0], gradient, 0.015).max() < 1e-4
     assert fit.dense(2)[0, 0, 0] > 0.1
 
 

@@ -6,10 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from seqko_cli.solver.families import Binomial, Cox, Gaussian, Poisson, categorical
+from seqko_cli.families.binomial import Binomial
+from seqko_cli.families.cox import Cox
+from seqko_cli.families.gaussian import Gaussian
+from seqko_cli.families.multinomial import categorical
+from seqko_cli.families.poisson import Poisson
 from seqko_cli.solver.fit import fit_path
 from seqko_cli.solver.gram import Covariances, GramProblem
-from seqko_cli.solver.path import ElasticNet
+from seqko_cli.solver.problem import ElasticNet
 from seqko_cli.solver.rows import RowProblem
 
 REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())

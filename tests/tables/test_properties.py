@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from seqko_cli.errors import InputError
-from seqko_cli.tables.names import protect
 from seqko_cli.tables.table import Kind
+from seqko_cli.wording import protect
 
 WORDS = ["Zürich", "a, b", "x;y", 'say "no"', "p|q", "two words", "=1+1", "'=x", "None", "é"]
 NAMES = [*WORDS, "age", "dose (mg)", "$x$", "<b>", "x^2", "a.b"]

@@ -11,18 +11,17 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
 
+from seqko_cli.data.notes import Note
 from seqko_cli.errors import InputError
-from seqko_cli.notes import Note
+from seqko_cli.limits import check_shape
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables.bounds import check_shape
 from seqko_cli.tables.cells import Contents, RawColumn, Texts
 from seqko_cli.tables.dialect import SEPARATORS, Dialect, detect, lines_of, split_rows
 from seqko_cli.tables.encoding import to_utf8
 from seqko_cli.tables.formats.regular import Body, count_bytes, plan, read_regular
-from seqko_cli.tables.layout import Row, is_blank, layout_notes, usual_length
-from seqko_cli.tables.names import restore
+from seqko_cli.tables.header import Row, is_blank, layout_notes, usual_length
 from seqko_cli.tables.source import Source
-from seqko_cli.wording import counted
+from seqko_cli.wording import counted, restore
 
 _OTHER_FORMATS = {
     rb"\s*(\[\s*)?\{\s*\"": "JSON",

@@ -6,12 +6,12 @@ from decimal import Decimal
 import fastexcel
 import numpy as np
 
+from seqko_cli.data.notes import Note
 from seqko_cli.errors import InputError
-from seqko_cli.notes import Note
+from seqko_cli.limits import check_shape
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables.bounds import check_shape
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts
-from seqko_cli.tables.layout import find_header, is_blank, layout_notes
+from seqko_cli.tables.header import find_header, is_blank, layout_notes
 from seqko_cli.tables.missing import MARKERS
 from seqko_cli.tables.numerals import Numerals, spell
 from seqko_cli.tables.source import Source

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pyreadstat
 
-from seqko_cli.notes import Note
+from seqko_cli.data.notes import Note
+from seqko_cli.limits import check_shape
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables.bounds import check_shape
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, stored_text, widened
 from seqko_cli.tables.source import Source
 from seqko_cli.tables.table import Kind

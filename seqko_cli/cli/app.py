@@ -1,0 +1,85 @@
+"""The `seqko` command. Help lists the commands by panel, in the order of their registration."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from seqko_cli import __version__
+from seqko_cli.cli.commands.calibrate import calibrate
+from seqko_cli.cli.commands.check import check
+from seqko_cli.cli.commands.compare import compare
+from seqko_cli.cli.commands.filter import filter_
+from seqko_cli.cli.commands.generate import generate
+from seqko_cli.cli.commands.heatmap import heatmap
+from seqko_cli.cli.commands.multi import multi
+from seqko_cli.cli.commands.refit import refit
+from seqko_cli.cli.commands.report import report
+from seqko_cli.cli.commands.select import select
+from seqko_cli.cli.commands.simulate import simulate
+from seqko_cli.cli.commands.study import study
+from seqko_cli.cli.declare import command
+from seqko_cli.cli.help import Command, Group
+
+SELECT, SHOW, TRUST, SIMULATE = "Select", "Show", "Trust", "Simulate"
+
+app = typer.Typer(
+    name="seqko",
+    cls=Group,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"seqko {__version__}")
+        raise typer.Exit
+
+
+@app.callback(invoke_without_command=True)
+def seqko(
+    context: typer.Context,
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Find the variables that matter, with the false discovery rate controlled.
+
+    Sequential knockoffs for tables that mix continuous and categorical variables. The main job is
+    'seqko multi'. Every command has its own --help.
+
+    Examples:
+        seqko multi sample_data/trial.csv -y acr20 -x 'patient_id,post_*' -o results
+        seqko report results
+    """
+    if context.invoked_subcommand is None:
+        typer.echo(context.get_help(), err=True)
+        raise typer.Exit(2)
+
+
+def register(function: Callable[..., None], panel: str, name: str | None = None) -> None:
+    """Add a plain function as a command; `declare.py` says how it is written."""
+    app.command(name, cls=Command, rich_help_panel=panel)(command(function))
+
+
+# Select
+register(generate, SELECT)
+register(filter_, SELECT)
+register(multi, SELECT)
+register(select, SELECT)
+
+# Show
+register(heatmap, SHOW)
+register(refit, SHOW)
+register(report, SHOW)
+
+# Trust
+register(check, TRUST)
+register(calibrate, TRUST)
+register(compare, TRUST)
+
+# Simulate
+register(simulate, SIMULATE)
+register(study, SIMULATE)

@@ -1,0 +1,108 @@
+"""--config FILE: options in TOML, checked just as if they had been typed."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from seqko_cli.cli.invocation import flag_of, source_of
+from seqko_cli.errors import InputError
+
+_MAX_BYTES = 16 * 2**20
+# Alternatives to one another: a flag for one overrules the file's value for any of them.
+_ERROR_RATES = ("fdr", "pfer", "kfwer")
+
+
+def load_config(context: typer.Context, path: Path | None) -> Path | None:
+    """Make the file's values the defaults. A table such as [multi] is for that command alone."""
+    if path is None or context.resilient_parsing:
+        return path
+    group: Any = context.find_root().command
+    accepted = {name: _parameters(command) for name, command in group.commands.items()}
+    document = _read(path)
+    tables = {key: value for key, value in document.items() if isinstance(value, dict)}
+    shared = {key: value for key, value in document.items() if key not in tables}
+
+    _require_known(tables, accepted, "table", path)
+    _require_known(shared, {key for keys in accepted.values() for key in keys}, "option", path)
+    for name, table in tables.items():
+        _require_known(table, accepted[name], f"option of '{name}'", path)
+
+    name = context.command.name or ""
+    own = accepted[name]
+    context.default_map = _defaults(shared, own, path) | _defaults(tables.get(name, {}), own, path)
+    return path
+
+
+def yield_to_flags(context: typer.Context) -> None:
+    """Forget the file's error rate when a flag asks for another kind."""
+    sources = {name: source_of(context, name) for name in _ERROR_RATES}
+    if "COMMANDLINE" not in sources.values():
+        return
+    for parameter in context.command.params:
+        if parameter.name and sources.get(parameter.name) == "DEFAULT_MAP":
+            context.params[parameter.name] = parameter.default
+            source: Any = context.get_parameter_source(parameter.name)
+            context.set_parameter_source(parameter.name, type(source).DEFAULT)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    import tomllib
+
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MAX_BYTES + 1)
+        if len(content) > _MAX_BYTES:
+            raise InputError(f"{path} is over {_MAX_BYTES >> 20} MB, too large for a config file.")
+        return tomllib.loads(content.decode("utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"cannot read the config file {path}: {error.strerror}.") from error
+    except UnicodeDecodeError as error:
+        raise InputError(f"the config file {path} is not UTF-8 text. Save it as UTF-8.") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"the config file {path} is not valid TOML: {error}.\n"
+            'Write a line for each option, such as outcome = "acr20" or fdr = 0.1.'
+        ) from error
+
+
+def _parameters(command: Any) -> dict[str, Any]:
+    return {_key(flag_of(p)): p for p in command.params if p.name != "config"}
+
+
+def _key(spelling: str) -> str:
+    return spelling.removeprefix("--").replace("_", "-")
+
+
+def _require_known(keys: Iterable[str], known: Iterable[str], what: str, path: Path) -> None:
+    valid = sorted(known)
+    seen = set()
+    for key in keys:
+        if _key(key) not in valid:
+            (nearest,) = difflib.get_close_matches(_key(key).lower(), valid, n=1, cutoff=0)
+            raise InputError(f"'{key}' in {path} is no known {what}. The nearest is '{nearest}'.")
+        if _key(key) in seen:
+            raise InputError(f"'{_key(key)}' is set twice in {path}. Remove one of the two.")
+        seen.add(_key(key))
+
+
+def _defaults(values: Mapping[str, Any], own: Mapping[str, Any], path: Path) -> dict[str, Any]:
+    return {
+        own[_key(key)].name: _as_typed(value, own[_key(key)], f"'{key}' in {path}")
+        for key, value in values.items()
+        if _key(key) in own
+    }
+
+
+def _as_typed(value: Any, parameter: Any, where: str) -> str | list[str]:
+    items = value if isinstance(value, list) else [value]
+    if any(isinstance(item, list | dict) for item in items):
+        raise InputError(f"{where} is nested. Give plain text or numbers.")
+    texts = [str(item).lower() if isinstance(item, bool) else str(item) for item in items]
+    if parameter.multiple or parameter.nargs != 1:
+        return texts
+    if len(texts) != 1:
+        raise InputError(f"{where} takes one value, not a list of {len(texts)}.")
+    return texts[0]

@@ -1,0 +1,242 @@
+"""All terminal output. Whatever is passed in is shown as text: never as markup or escape codes."""
+
+import json
+import logging
+import os
+import re
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from traceback import format_exception
+from typing import IO, TYPE_CHECKING
+
+from seqko_cli.data.notes import Note
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+_LOG_WIDTH = 80
+_SECONDS_BETWEEN_LOG_LINES = 10
+# Control characters, line separators, overrides of the writing direction, and undecodable bytes.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_NUMERIC = re.compile(r"[<>≤≥+−-]? ?[\d.,]+(e[+-]?\d+)? ?%?|")
+
+
+@dataclass
+class _State:
+    quiet: bool = False
+    verbose: bool = False
+    live: "Console | None" = None
+
+
+class _Relay(logging.Handler):
+    """Shows what the packages below the commands report while they work."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        show = {logging.DEBUG: detail, logging.INFO: note}.get(record.levelno, warn)
+        show(record.getMessage())
+
+
+_state = _State()
+_relay = _Relay()
+
+
+def set_verbosity(*, quiet: bool, verbose: bool) -> None:
+    _state.quiet, _state.verbose = quiet and not verbose, verbose
+    logger = logging.getLogger("seqko_cli")
+    logger.setLevel(logging.DEBUG if verbose else logging.INFO)
+    logger.addHandler(_relay)
+    logger.propagate = False
+
+
+def shows_tables() -> bool:
+    return sys.stderr.isatty() and not _state.quiet
+
+
+def is_verbose() -> bool:
+    return _state.verbose
+
+
+def harmless(text: str) -> str:
+    """One line in which every control character is spelled out."""
+    return _UNSAFE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def print_names(names: Iterable[str]) -> None:
+    """Standard output: a name a line."""
+    sys.stdout.writelines(f"{harmless(name)}\n" for name in names)
+
+
+def print_json(content: object) -> None:
+    """Standard output: one JSON document, in ASCII."""
+    print(json.dumps(content, indent=2))
+
+
+def note(text: str = "", style: str = "") -> None:
+    """A line on standard error, unless --quiet. `style` is rich's, such as "bold"."""
+    if not _state.quiet:
+        _say(text, style=style)
+
+
+def detail(text: str) -> None:
+    """A line for --verbose."""
+    if _state.verbose:
+        _say(text, style="dim")
+
+
+def warn(text: str) -> None:
+    _say(text, label="Warning: ", colour="yellow")
+
+
+def error(text: str) -> None:
+    _say(text, label="Error: ", colour="bold red")
+
+
+def show_notes(notes: Iterable[Note]) -> None:
+    for each in notes:
+        (warn if each.is_warning else note)(each.text)
+
+
+def traceback(failure: BaseException) -> None:
+    detail("".join(format_exception(failure)).rstrip())
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None) -> None:
+    """A compact table on standard error. Numbers stand to the right, and long text folds."""
+    if _state.quiet:
+        return
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    cells = [[harmless(cell) for cell in row] for row in rows]
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for position, name in enumerate(header):
+        numeric = position > 0 and all(_NUMERIC.fullmatch(row[position]) for row in cells)
+        grid.add_column(
+            Text(harmless(name)), justify="right" if numeric else "left", overflow="fold"
+        )
+    for row in cells:
+        grid.add_row(*map(Text, row))
+    if title:
+        note(title, "bold")
+    screen = terminal(sys.stderr)
+    with screen.capture() as drawn:
+        screen.print(grid)
+    _write("".join(f"{line.rstrip()}\n" for line in drawn.get().splitlines()))
+
+
+def terminal(stream: IO[str]) -> "Console":
+    """A rich console that reads no markup, and styles nothing off a terminal or under NO_COLOR."""
+    from rich.console import Console
+
+    is_terminal = stream.isatty()
+    return Console(
+        file=stream,
+        force_terminal=is_terminal,
+        color_system="auto" if is_terminal and not os.environ.get("NO_COLOR") else None,
+        width=None if is_terminal else _LOG_WIDTH,
+        markup=False,
+        emoji=False,
+        highlight=False,
+    )
+
+
+@contextmanager
+def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yield a function that takes the number finished so far.
+
+    The pace is measured from its first call, so tuning and resumed work do not distort it.
+    """
+    if _state.quiet:
+        yield lambda _: None
+    elif sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
+        with _bar(harmless(label), total) as update:
+            yield update
+    else:
+        yield _LogLines(label, total)
+
+
+def discard(stream: IO[str]) -> None:
+    """Send the rest of a stream that has lost its reader to the null device."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _say(text: str, style: str = "", label: str = "", colour: str = "") -> None:
+    safe = "\n".join(map(harmless, text.split("\n")))
+    if not sys.stderr.isatty():
+        _write(f"{label}{safe}\n")
+        return
+    from rich.text import Text
+
+    (_state.live or terminal(sys.stderr)).print(Text.assemble((label, colour), (safe, style)))
+
+
+def _write(text: str) -> None:
+    """Losing the log's reader is no reason to lose the analysis."""
+    try:
+        sys.stderr.write(text)
+        sys.stderr.flush()
+    except OSError:
+        discard(sys.stderr)
+
+
+class _Pace:
+    def __init__(self, total: int) -> None:
+        self._total = total
+        self._start: tuple[float, int] | None = None
+
+    def describe(self, done: int) -> str:
+        self._start = self._start or (time.monotonic(), done)
+        began, done_before = self._start
+        count = f"{done:,} of {self._total:,}"
+        if done in (done_before, self._total):
+            return count
+        seconds = (time.monotonic() - began) / (done - done_before) * (self._total - done)
+        return f"{count}, about {_duration(seconds)} left"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+class _LogLines:
+    """Plain lines that thin out as the run goes on, so that a long one does not flood its log."""
+
+    def __init__(self, label: str, total: int) -> None:
+        self._label, self._pace = label, _Pace(total)
+        self._began = self._last = time.monotonic()
+
+    def __call__(self, done: int) -> None:
+        status, now = self._pace.describe(done), time.monotonic()
+        if now - self._last >= max(_SECONDS_BETWEEN_LOG_LINES, (now - self._began) / 10):
+            self._last = now
+            note(f"{self._label}: {status}")
+
+
+@contextmanager
+def _bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    from rich.progress import BarColumn, Progress, TextColumn
+
+    pace, screen = _Pace(total), terminal(sys.stderr)
+    bar = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(bar_width=28),
+        TextColumn("{task.fields[status]}", markup=False),
+        console=screen,
+        transient=True,
+        refresh_per_second=4,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    task = bar.add_task(label, total=None, status="preparing")
+    _state.live = screen
+    try:
+        with bar:
+            yield lambda n: bar.update(task, total=total, completed=n, status=pace.describe(n))
+    finally:
+        _state.live = None

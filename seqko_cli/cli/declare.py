@@ -1,0 +1,127 @@
+"""Turn a plain function into a Typer command.
+
+    def generate(
+        data: DataArgument,
+        read: ReadOptions,  # a dataclass becomes a flag for each field
+        prepare: Annotated[PrepareOptions, Without("screen")],
+        invocation: Invocation,  # the resolved options, for the record
+        fdr: float = 0.2,  # a name in flags.FLAGS needs no annotation
+        seed: Seed = 0,
+    ) -> None:
+
+The docstring is the help: a description, then indented blocks under `Examples:` and `Files:`.
+Every command also gets --config, --quiet and --verbose.
+"""
+
+import dataclasses
+import inspect
+import math
+from collections.abc import Callable, Iterator
+from inspect import Parameter
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
+
+import typer
+from typer.models import ParameterInfo
+
+from seqko_cli.cli import console
+from seqko_cli.cli.config import yield_to_flags
+from seqko_cli.cli.flags import EVERY_COMMAND, FLAGS
+from seqko_cli.cli.invocation import Invocation, flag_of
+from seqko_cli.errors import InputError
+
+
+class Without:
+    """Marks the fields of a group that a command has no use for. They keep their defaults."""
+
+    def __init__(self, *names: str) -> None:
+        self.names = names
+
+
+def command(function: Callable[..., None]) -> Callable[..., None]:
+    """Give `function` the flat signature that Typer reads."""
+    hints = get_type_hints(function, include_extras=True)
+    declared = [
+        parameter.replace(annotation=hints[parameter.name])
+        for parameter in inspect.signature(function).parameters.values()
+    ]
+
+    def run(context: typer.Context, **_: Any) -> None:
+        console.set_verbosity(quiet=context.params["quiet"], verbose=context.params["verbose"])
+        yield_to_flags(context)
+        _refuse_non_finite(context)
+        function(**{parameter.name: _argument(parameter, context) for parameter in declared})
+
+    flat = [
+        Parameter("context", Parameter.KEYWORD_ONLY, annotation=typer.Context),
+        *(flag for parameter in declared for flag in _flags(parameter)),
+        *(_flag(name, kind, default) for name, (kind, default) in EVERY_COMMAND.items()),
+    ]
+    run.__name__, run.__doc__ = function.__name__.rstrip("_"), function.__doc__
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    return run
+
+
+def _flags(parameter: Parameter) -> Iterator[Parameter]:
+    kind, marks = _split(parameter.annotation)
+    if kind is Invocation:
+        return
+    if not dataclasses.is_dataclass(kind):
+        yield _flag(parameter.name, parameter.annotation, parameter.default)
+        return
+    hints = get_type_hints(kind, include_extras=True)
+    for field in _offered(kind, marks):
+        default = Parameter.empty if field.default is dataclasses.MISSING else field.default
+        yield _flag(field.name, hints[field.name], default)
+
+
+def _flag(name: str, annotation: Any, default: Any) -> Parameter:
+    kind, marks = _split(annotation)
+    info = next((mark for mark in marks if isinstance(mark, ParameterInfo)), None) or FLAGS[name]
+    if _is_repeatable(kind):
+        kind = list[get_args(kind)[0]]  # type: ignore[misc]
+        default = list(default) if isinstance(default, tuple) else default
+    return Parameter(
+        name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, info]
+    )
+
+
+def _argument(parameter: Parameter, context: typer.Context) -> Any:
+    kind, marks = _split(parameter.annotation)
+    if kind is Invocation:
+        return Invocation.of(context)
+    if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
+        return _value(context.params[parameter.name], kind)
+    hints = get_type_hints(kind)
+    names = [field.name for field in _offered(kind, marks)]
+    return kind(**{name: _value(context.params[name], hints[name]) for name in names})
+
+
+def _value(parsed: Any, kind: Any) -> Any:
+    if _is_repeatable(kind):
+        return tuple(parsed or ())
+    return list(parsed) if isinstance(parsed, tuple) and get_origin(kind) is not tuple else parsed
+
+
+def _offered(group: Any, marks: tuple[Any, ...]) -> list[dataclasses.Field[Any]]:
+    omitted = {name for mark in marks if isinstance(mark, Without) for name in mark.names}
+    return [field for field in dataclasses.fields(group) if field.name not in omitted]
+
+
+def _split(annotation: Any) -> tuple[Any, tuple[Any, ...]]:
+    if get_origin(annotation) is Annotated:
+        return annotation.__origin__, annotation.__metadata__
+    return annotation, ()
+
+
+def _is_repeatable(kind: Any) -> bool:
+    return get_origin(kind) is tuple and get_args(kind)[-1] is ...
+
+
+def _refuse_non_finite(context: typer.Context) -> None:
+    """NaN compares false with every bound, so a declared range may not stop it."""
+    for parameter in context.command.params:
+        parsed = context.params.get(parameter.name or "")
+        for value in parsed if isinstance(parsed, list | tuple) else [parsed]:
+            if isinstance(value, float) and not math.isfinite(value):
+                raise InputError(f"{flag_of(parameter)} must be a finite number, not {value}.")

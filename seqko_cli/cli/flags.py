@@ -1,0 +1,194 @@
+"""Every shared flag, declared once. Types and defaults are those of the fields in options.py."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from seqko_cli.cli.config import load_config
+from seqko_cli.cli.help import COLUMNS, ERRORS, KNOCKOFFS, PREPARING, READING, RUNNING
+
+MAX_DRAWS = 1_000_000
+
+
+def fraction(*, zero: bool = False, one: bool = False) -> Callable[[float | None], float | None]:
+    """A callback that admits numbers between 0 and 1, and each end only if asked to."""
+
+    def check(value: float | None) -> float | None:
+        if value is None or 0 < value < 1 or (zero and value == 0) or (one and value == 1):
+            return value
+        low, high = "at least" if zero else "above", "at most" if one else "below"
+        raise typer.BadParameter(f"it must be {low} 0 and {high} 1, not {value:g}.")
+
+    return check
+
+
+def option(spellings: str, text: str, panel: str | None = None, **settings: Any) -> Any:
+    """A Typer option from its synopsis, such as "-y --outcome COL". No panel means "Options"."""
+    names = [word for word in spellings.split() if word.startswith("-")]
+    metavar = next((word for word in spellings.split() if word not in names), None)
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, **settings)
+
+
+_ROLES = {
+    "outcome": option("-y --outcome COL", "The outcome; with --event, the follow-up time."),
+    "factors": option(
+        "-f --factors LIST",
+        "Columns that are factors, however they are stored. Text, boolean and two-valued columns "
+        "are factors without it. A LIST takes commas, repeats, globs (lab_*) and @file.",
+    ),
+    "columns": option("-c --columns LIST", "The candidates. Default: all with no other role."),
+    "exclude": option("-x --exclude LIST", "Columns that are not candidates."),
+    "event": option("--event COL", "The event indicator of a time-to-event outcome.", COLUMNS),
+    "event_value": option(
+        "--event-value V", "The value that means 'event', in --event or a binary outcome.", COLUMNS
+    ),
+    "family": option("--family NAME", "The model of the outcome.", COLUMNS),
+    "adjust_for": option(
+        "--adjust-for LIST", "Columns that are always in the model and never selected.", COLUMNS
+    ),
+    "treatment": option(
+        "--treatment COL",
+        "Adjust for this column, and also look for variables that modify its effect.",
+        COLUMNS,
+    ),
+}
+
+_PREPARE = {
+    "missing": option(
+        "--missing HOW",
+        "Keep complete rows, or impute afresh in each draw. Default: drop, unless that loses over "
+        "half the rows.",
+        PREPARING,
+    ),
+    "max_missing": option(
+        "--max-missing F",
+        "Leave out columns with a missing share above F (0 to 1).",
+        PREPARING,
+        callback=fraction(zero=True, one=True),
+    ),
+    "cluster": option(
+        "--cluster R",
+        "Keep one representative of each cluster of variables associated above R (0 to 1).",
+        PREPARING,
+        callback=fraction(),
+    ),
+    "screen": option(
+        "--screen N", "Screen down to N variables on a part of the rows.", PREPARING, min=2
+    ),
+    "transform": option("--transform NAME", "How continuous variables are scaled.", PREPARING),
+}
+
+_KNOCKOFFS = {
+    "generator": option("--generator NAME", "How knockoffs are drawn.", KNOCKOFFS),
+    "copies": option(
+        "--copies K", "Simultaneous knockoff copies per variable.", KNOCKOFFS, min=1, max=100
+    ),
+    "alpha": option(
+        "--alpha A",
+        "The sequential generator's elastic-net mix, from near 0 (ridge) to 1 (lasso).",
+        KNOCKOFFS,
+        callback=fraction(one=True),
+    ),
+    "penalty": option(
+        "--penalty HOW",
+        "Tune the sequential generator once, or in every step of every draw as the paper does.",
+        KNOCKOFFS,
+    ),
+    "relax": option(
+        "--relax",
+        "Undo the shrinkage of the sequential generator's fits. Safer where many variables are "
+        "weakly related, at some cost in power.",
+        KNOCKOFFS,
+    ),
+    "s_method": option(
+        "--s-method NAME", "How the Gaussian generator sets knockoffs apart.", KNOCKOFFS
+    ),
+}
+
+_RULE = {
+    "fdr": option("-q --fdr Q", "The false discovery rate to aim for.", callback=fraction()),
+    "rule": option("--rule NAME", "How the draws are combined into one selection.", ERRORS),
+    "pfer": option(
+        "--pfer V", "In place of --fdr: the expected number of false selections.", ERRORS, min=1
+    ),
+    "kfwer": option(
+        "--kfwer K",
+        "In place of --fdr: limit the chance of K or more false selections to --level.",
+        ERRORS,
+        min=1,
+        max=1000,
+    ),
+    "level": option("--level A", "The chance that --kfwer allows.", ERRORS, callback=fraction()),
+    "share": option(
+        "--share F",
+        "The share of draws that must select a variable under --pfer or --kfwer.",
+        ERRORS,
+        callback=fraction(one=True),
+    ),
+}
+
+_READ = {
+    "separator": option("--separator CHAR", "The character between fields.", READING),
+    "decimal": option("--decimal CHAR", "The decimal mark, a point or a comma.", READING),
+    "encoding": option("--encoding NAME", "The text encoding, such as utf-8 or cp1252.", READING),
+    "na": option("--na VALUE", "A further value that means 'missing'. Repeatable.", READING),
+    "skip_rows": option("--skip-rows N", "Lines to skip above the header.", READING, min=0),
+    "sheet": option("--sheet NAME", "The sheet of a workbook.", READING),
+}
+
+_RUN = {
+    "jobs": option(
+        "-j --jobs N",
+        "Local workers. Default: as many as the usable cores and memory allow.",
+        RUNNING,
+        min=1,
+        max=1024,
+    ),
+    "scheduler": option(
+        "--scheduler ADDRESS", "Run on this Dask scheduler, such as tcp://HOST:8786.", RUNNING
+    ),
+    "config": option(
+        "--config FILE",
+        "A TOML file with the same option names. Flags win.",
+        RUNNING,
+        callback=load_config,
+        is_eager=True,
+    ),
+    "quiet": option("--quiet", "Show only warnings and errors on standard error.", RUNNING),
+    "verbose": option("-v --verbose", "Show details, and the traceback of an error.", RUNNING),
+}
+
+FLAGS: dict[str, Any] = _ROLES | _PREPARE | _KNOCKOFFS | _RULE | _READ | _RUN
+EVERY_COMMAND: dict[str, tuple[Any, Any]] = {
+    "config": (Path | None, None),
+    "quiet": (bool, False),
+    "verbose": (bool, False),
+}
+
+
+def out(text: str, metavar: str = "PATH") -> Any:
+    """--out in a command's own words: `out: Annotated[Path | None, flags.out("...", "FILE")]`."""
+    return option(f"-o --out {metavar}", text)
+
+
+DataArgument = Annotated[
+    str, typer.Argument(metavar="DATA", help="The table: a file, or - for standard input.")
+]
+ResultArgument = Annotated[
+    Path, typer.Argument(metavar="RESULT", help="A folder written by multi, filter or select.")
+]
+Seed = Annotated[
+    int, option("--seed N", "The same seed gives the same numbers.", min=0, max=2**63 - 1)
+]
+Draws = Annotated[int, option("-B --draws N", "How many knockoff draws.", min=1, max=MAX_DRAWS)]
+Out = Annotated[Path, out("The folder to write to.", "DIR")]
+OptionalOut = Annotated[Path | None, out("Also write the result to this folder.", "DIR")]
+Json = Annotated[bool, option("--json", "Print the summary as JSON in place of the names.")]
+KnockoffsFile = Annotated[
+    Path | None,
+    option(
+        "--knockoffs FILE", "Use knockoffs from 'seqko generate' in place of drawing.", KNOCKOFFS
+    ),
+]

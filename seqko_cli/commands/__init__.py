@@ -1,1 +1,0 @@
-"""A thin Typer module per command, and all terminal output."""

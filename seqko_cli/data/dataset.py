@@ -1,0 +1,97 @@
+"""The frozen numeric data set that `prepare` makes and every analysis starts from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data.notes import Note
+from seqko_cli.options import FamilyName
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One covariate on the rows used. NaN marks a value that each draw imputes.
+
+    Continuous: `values` are standardised scores and `observed` the values in the file's units.
+    Factor: `values` are level codes 0, 1, ... after pooling, numbered by first appearance so that
+    the labels cannot change a result, and `observed` indexes `labels`, which are in natural order.
+    """
+
+    name: str
+    values: Floats
+    observed: Floats
+    labels: tuple[str, ...] = ()
+    levels: int = 0
+
+    @property
+    def is_factor(self) -> bool:
+        return self.levels > 0
+
+    @property
+    def kind(self) -> str:
+        return "factor" if self.is_factor else "continuous"
+
+    @property
+    def width(self) -> int:
+        """Design columns: one for every level, except that two levels need only one."""
+        return self.levels if self.levels > 2 else 1
+
+    @property
+    def orientation(self) -> int:
+        """±1 if its one column rises or falls with its value or its later label; 0 with several."""
+        if self.levels != 2:
+            return int(not self.is_factor)
+        first, second = (np.nanmin(self.observed[self.values == code]) for code in (0, 1))
+        return 1 if second > first else -1
+
+    def encode(self, values: Floats) -> Floats:
+        """Values or codes (..., n) as design columns (..., width, n)."""
+        if self.levels > 2:
+            indicators = values[..., None, :] == np.arange(self.levels)[:, None]
+            return np.asarray(indicators, dtype=np.float64)
+        return values[..., None, :]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`values` by its family's scale: a measurement, a count, 1 for the event, a class or a time.
+
+    `labels` name the codes of the classes, or (censored, event) beside a time.
+    """
+
+    name: str
+    family: FamilyName
+    values: Floats
+    event: Floats | None = None
+    labels: tuple[str, ...] = ()
+
+    def take(self, rows: Ints) -> "Outcome":
+        event = None if self.event is None else self.event[rows]
+        return replace(self, values=self.values[rows], event=event)
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """`variables` are the candidates, in file order; `rows` are 1-based data rows of the input."""
+
+    variables: tuple[Variable, ...]
+    rows: Ints
+    outcome: Outcome | None = None
+    adjusted: tuple[Variable, ...] = ()
+    treatment: Variable | None = None
+    dropped: Mapping[str, str] = field(default_factory=dict)
+    stands_for: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    pooled: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+    screening_rows: Ints | None = None  # positions of the rows that chose the candidates
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(variable.name for variable in self.variables)
+
+    @property
+    def fixed(self) -> tuple[Variable, ...]:
+        """The covariates that are in every model and get no knockoff; the treatment comes last."""
+        return self.adjusted if self.treatment is None else (*self.adjusted, self.treatment)

@@ -1,0 +1,53 @@
+"""One draw of knockoffs, and the random streams that make draw b depend on (seed, b) alone."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data.dataset import Dataset, Variable
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """`dataset` has no missing value; `knockoffs` (copy, p, n) are scores or level codes.
+
+    `order` is the `canonical_order` of the variables before any imputation.
+    """
+
+    dataset: Dataset
+    knockoffs: Floats
+    order: Ints
+
+
+def canonical_order(variables: Sequence[Variable]) -> Ints:
+    """An order that depends on the ranks of the values, not on names, units or the file's order.
+
+    Random numbers are spent in this order, so rearranging a file's columns changes no result.
+    """
+    keys = [(_rank_digest(variable), variable.name) for variable in variables]
+    return np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=np.intp)
+
+
+def _rank_digest(variable: Variable) -> bytes:
+    ranks = np.unique(variable.values, return_inverse=True)[1]
+    return hashlib.sha256(ranks.astype("<i8").tobytes()).digest()
+
+
+class Stream(IntEnum):
+    """Numbered from 101, clear of the streams that `Generator.spawn` gives a user's own code."""
+
+    TUNING = 101
+    KNOCKOFFS = 102
+    STATISTIC = 103
+    SCREENING = 104
+    OUTPUT = 105
+    CHECK = 106
+    PLANTING = 107
+
+
+def rng_for(seed: int, stream: Stream, *indices: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, *indices)))

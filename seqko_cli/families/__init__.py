@@ -1,0 +1,30 @@
+"""The outcome families, a class each, and the register of them."""
+
+from seqko_cli.data.dataset import Outcome
+from seqko_cli.families.binomial import Binomial
+from seqko_cli.families.cox import Cox
+from seqko_cli.families.family import Family
+from seqko_cli.families.gaussian import Gaussian
+from seqko_cli.families.multinomial import Multinomial
+from seqko_cli.families.poisson import Poisson
+from seqko_cli.options import FamilyName
+from seqko_cli.solver.regression import Response
+
+FAMILIES: dict[FamilyName, type[Family]] = {
+    family.name: family for family in (Gaussian, Binomial, Multinomial, Poisson, Cox)
+}
+
+
+def family_of(outcome: Outcome) -> type[Family]:
+    return FAMILIES[outcome.family]
+
+
+def response_of(outcome: Outcome) -> Response:
+    return family_of(outcome).of(outcome)
+
+
+def simulated_family(name: FamilyName, is_timed: bool = False) -> type[Family]:
+    """With no outcome to go by, `auto` is Gaussian, or Cox where there is an event."""
+    if name is FamilyName.AUTO:
+        return Cox if is_timed else Gaussian
+    return FAMILIES[name]

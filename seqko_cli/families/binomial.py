@@ -1,0 +1,55 @@
+"""Two classes, by logistic regression."""
+
+from typing import Any
+
+import numpy as np
+
+from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data.dataset import Outcome
+from seqko_cli.families.family import (
+    Coefficients,
+    GeneralisedLinear,
+    Scale,
+    bounded_exp,
+    maximum_likelihood,
+    with_intercept,
+)
+from seqko_cli.options import FamilyName
+
+
+class Binomial(GeneralisedLinear):
+    name, scale = FamilyName.BINOMIAL, Scale.BINARY
+    model, measure = "Logistic", "odds ratio"
+    increase = "a higher chance of {outcome} = {event}"
+
+    @property
+    def strata(self) -> Ints:
+        return np.asarray(self.y[0], np.intp)
+
+    def mean(self, eta: Floats) -> Floats:
+        return 1 / (1 + bounded_exp(-eta))
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean * (1 - mean)
+
+    def loss(self, eta: Floats) -> Floats:
+        return np.asarray((np.log1p(bounded_exp(eta * (1 - 2 * self.y)))).sum(axis=(1, 2)))
+
+    def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
+        y = np.concatenate([self.y, 1 - self.y])
+        offset = np.zeros_like(self.y)
+        return {"name": "lognet", "y": y.T, "g": offset.T, "intr": 1, "kopt": int(modified_newton)}
+
+    @classmethod
+    def simulate(cls, predictor: Floats, rng: np.random.Generator) -> Outcome:
+        from scipy.special import expit
+
+        happened = rng.random(len(predictor)) < expit(predictor)
+        return Outcome("y", cls.name, happened.astype(np.float64), labels=("0", "1"))
+
+    @classmethod
+    def refit(cls, x: Floats, outcome: Outcome) -> Coefficients:
+        from statsmodels.discrete.discrete_model import Logit
+
+        model = Logit(outcome.values, with_intercept(x))
+        return maximum_likelihood(model, np.zeros((1, 1 + x.shape[1]))).without_intercept()

@@ -1,0 +1,88 @@
+"""Time to an event, by proportional hazards."""
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data.dataset import Outcome
+from seqko_cli.families.family import (
+    Coefficients,
+    Family,
+    Scale,
+    maximum_likelihood,
+    simulated_rate,
+)
+from seqko_cli.options import FamilyName
+from seqko_cli.solver.regression import Response
+
+_CENSORING_RATE = 0.4
+
+
+class Cox(Family):
+    """`y` is (time, event), with positive times. Ties follow Efron's rule."""
+
+    name, scale = FamilyName.COX, Scale.TIME_TO_EVENT
+    model, measure = "Cox", "hazard ratio"
+    increase = "a higher hazard, that is, an earlier event"
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> Response:
+        # Only the order of the times counts, and glmnet refuses a time of zero.
+        ranks = np.unique(outcome.values, return_inverse=True)[1] + 1.0
+        return cls(np.array([ranks, outcome.event]))
+
+    @property
+    def strata(self) -> Ints:
+        return np.asarray(self.y[1], np.intp)
+
+    @cached_property
+    def _deviance(self) -> Any:
+        from coxdev import CoxDeviance
+
+        return CoxDeviance(event=self.y[0], status=self.y[1].astype(np.int32), tie_breaking="efron")
+
+    def null_residuals(self) -> Floats:
+        return np.asarray(self.residuals(np.zeros((1, 1, self.y.shape[1])))[0])
+
+    def residuals(self, eta: Floats) -> Floats:
+        return np.array([self._deviance(row).gradient[None] / -2 for row in eta[:, 0]])
+
+    def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
+        deviance = self._deviance(eta[0, 0])
+        return deviance.gradient[None] / -2, deviance.diag_hessian[None] / 2
+
+    def loss(self, eta: Floats) -> Floats:
+        return np.array([self._deviance(row).deviance / 2 for row in eta[:, 0]])
+
+    def held_out_loss(self, eta: Floats, training: Self, train: Ints, test: Ints) -> Floats:
+        """What the test rows add to the partial likelihood (Verweij and van Houwelingen, 1993)."""
+        return self.loss(eta) - training.loss(eta.take(train, axis=2))
+
+    def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
+        time, event = self.y
+        return {
+            "name": "coxnet",
+            "start": np.zeros_like(time),
+            "stop": time.copy(),
+            "status": event.astype(np.int32),
+            "strata": np.zeros(0, np.int32),
+            "efron": True,
+            "g": np.zeros_like(time),
+            "w": np.ones_like(time),
+        }
+
+    @classmethod
+    def simulate(cls, predictor: Floats, rng: np.random.Generator) -> Outcome:
+        time = rng.exponential(1 / simulated_rate(predictor))
+        censoring = rng.exponential(1 / _CENSORING_RATE, len(predictor))
+        event = (time <= censoring).astype(np.float64)
+        return Outcome("y", cls.name, np.minimum(time, censoring), event, ("0", "1"))
+
+    @classmethod
+    def refit(cls, x: Floats, outcome: Outcome) -> Coefficients:
+        from statsmodels.duration.hazard_regression import PHReg
+
+        model = PHReg(outcome.values, x, outcome.event, ties="efron")
+        return maximum_likelihood(model, np.zeros((1, x.shape[1])))

@@ -1,0 +1,46 @@
+"""A continuous outcome, by least squares."""
+
+from typing import Any
+
+import numpy as np
+
+from seqko_cli.data.arrays import Floats
+from seqko_cli.data.dataset import Outcome
+from seqko_cli.families.family import Coefficients, GeneralisedLinear, Scale, with_intercept
+from seqko_cli.options import FamilyName
+from seqko_cli.solver.regression import Response
+
+
+class Gaussian(GeneralisedLinear):
+    name, scale = FamilyName.GAUSSIAN, Scale.CONTINUOUS
+    model, measure = "Linear", "mean difference"
+    is_least_squares = True
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> Response:
+        return cls((outcome.values - outcome.values.mean()) / outcome.values.std())
+
+    def mean(self, eta: Floats) -> Floats:
+        return eta
+
+    def variance(self, mean: Floats) -> Floats:
+        return np.ones_like(self.y)
+
+    def loss(self, eta: Floats) -> Floats:
+        return np.asarray(np.square(self.y - eta).sum(axis=(1, 2)) / 2)
+
+    def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
+        y = self.y[0].copy()
+        return {"name": "gaussnet", "ka": 2, "y": y, "w": np.ones_like(y), "intr": 1}
+
+    @classmethod
+    def simulate(cls, predictor: Floats, rng: np.random.Generator) -> Outcome:
+        return Outcome("y", cls.name, predictor + rng.standard_normal(len(predictor)))
+
+    @classmethod
+    def refit(cls, x: Floats, outcome: Outcome) -> Coefficients:
+        from statsmodels.regression.linear_model import OLS
+
+        fit = OLS(outcome.values, with_intercept(x)).fit()
+        covariance = fit.cov_params()[None, :, None]
+        return Coefficients(fit.params[None], covariance, fit.df_resid).without_intercept()

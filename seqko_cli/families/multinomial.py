@@ -1,0 +1,78 @@
+"""Three or more unordered classes, by multinomial logistic regression."""
+
+from typing import Any
+
+import numpy as np
+
+from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data.dataset import Outcome
+from seqko_cli.families.binomial import Binomial
+from seqko_cli.families.family import (
+    Coefficients,
+    GeneralisedLinear,
+    Scale,
+    maximum_likelihood,
+    with_intercept,
+)
+from seqko_cli.options import FamilyName
+from seqko_cli.solver.regression import Response
+
+
+class Multinomial(GeneralisedLinear):
+    """`y` has an indicator row for each class."""
+
+    name, scale = FamilyName.MULTINOMIAL, Scale.NOMINAL
+    model, measure = "Multinomial logistic", "odds ratio"
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> Response:
+        _, first_rows, codes = np.unique(outcome.values, return_index=True, return_inverse=True)
+        # Numbered by first appearance, so that the classes' names cannot change a result.
+        return categorical(first_rows[codes] if len(first_rows) > 2 else codes)
+
+    @property
+    def strata(self) -> Ints:
+        return np.asarray(self.y.argmax(axis=0))
+
+    def mean(self, eta: Floats) -> Floats:
+        odds = np.exp(eta - eta.max(axis=1, keepdims=True))
+        return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean * (1 - mean)
+
+    def loss(self, eta: Floats) -> Floats:
+        own_class = (self.mean(eta) * self.y).sum(axis=1)
+        return np.asarray(-np.log(np.maximum(own_class, 1e-300)).sum(axis=1))
+
+    def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
+        return {
+            "name": "lognet",
+            "classes": len(self.y),
+            "y": self.y.copy().T,
+            "g": np.zeros(self.y.shape).T,
+            "intr": 1,
+            "kopt": int(modified_newton),
+        }
+
+    @classmethod
+    def simulate(cls, predictor: Floats, rng: np.random.Generator) -> Outcome:
+        """Three classes, with log odds −predictor, 0 and predictor."""
+        utility = np.outer(predictor, (-1, 0, 1)) + rng.gumbel(size=(len(predictor), 3))
+        classes = utility.argmax(axis=1).astype(np.float64)
+        return Outcome("y", cls.name, classes, labels=("a", "b", "c"))
+
+    @classmethod
+    def refit(cls, x: Floats, outcome: Outcome) -> Coefficients:
+        from statsmodels.discrete.discrete_model import MNLogit
+
+        classes = outcome.values.astype(int)
+        start = np.zeros((classes.max(), 1 + x.shape[1]))
+        return maximum_likelihood(MNLogit(classes, with_intercept(x)), start).without_intercept()
+
+
+def categorical(codes: Floats | Ints) -> Response:
+    """Binomial for two classes and multinomial for more, among the codes that occur."""
+    present = np.flatnonzero(np.bincount(codes.astype(np.intp)))
+    indicators = np.asarray(codes == present[:, None], dtype=np.float64)
+    return Multinomial(indicators) if len(indicators) > 2 else Binomial(indicators[-1])

@@ -1,0 +1,98 @@
+"""CSV that is safe to open in a spreadsheet, JSON that any reader accepts, and reading both."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from seqko_cli.errors import InputError
+from seqko_cli.results.files import reading
+from seqko_cli.wording import protect, restore
+
+
+def csv_bytes(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
+    """Text is guarded, truth is `true` or `false`, and None or NaN is an empty cell."""
+    lines = (",".join(map(csv_cell, row)) + "\n" for row in (header, *rows))
+    return "".join(lines).encode()
+
+
+def csv_cell(value: object) -> str:
+    if isinstance(value, str):
+        return _quoted(protect(value))
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    return str(value)
+
+
+def read_records(path: Path, required: Sequence[str] = ()) -> list[dict[str, str]]:
+    """The rows of a file that `csv_bytes` wrote, by column name."""
+    header, *rows = read_cells(path)
+    names = [restore(name) for name in header]
+    for name in required:
+        if name not in names:
+            raise InputError(f"{path} has no column '{name}'.")
+    return [dict(zip(names, map(restore, row), strict=True)) for row in rows]
+
+
+def read_cells(path: Path) -> list[list[str]]:
+    """The header and the rows, all of one length. A spreadsheet may have saved the file anew."""
+    try:
+        with reading(path):
+            text = path.read_bytes().decode("utf-8-sig")
+        separator = max(",;\t", key=text.partition("\n")[0].count)
+        reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
+        rows = [row for row in reader if row]
+    except (UnicodeDecodeError, csv.Error) as error:
+        raise InputError(f"{path} is not a CSV file in UTF-8.") from error
+    if not rows:
+        raise InputError(f"{path} is empty.")
+    for number, row in enumerate(rows):
+        if len(row) != len(rows[0]):
+            raise InputError(
+                f"row {number} of {path} has {len(row)} cells, but the header has {len(rows[0])}."
+            )
+    return rows
+
+
+def _quoted(text: str) -> str:
+    # Semicolons and tabs too: a spreadsheet that splits at them would start a new cell there.
+    if any(character in text for character in ',;\t"\r\n'):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def json_bytes(content: Mapping[str, Any]) -> bytes:
+    text = json.dumps(json_ready(content), indent=2, ensure_ascii=False) + "\n"
+    # A file name that is not valid Unicode becomes the escape that JSON has for it.
+    return text.encode(errors="backslashreplace")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        with reading(path):
+            content = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise InputError(f"{path} is not valid JSON ({error}).") from error
+    if not isinstance(content, dict):
+        raise InputError(f"{path} does not hold a JSON object.")
+    return content
+
+
+def json_ready(value: Any) -> Any:
+    """What JSON can hold: it has no infinity, and knows neither numpy nor paths."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: json_ready(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [json_ready(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value

@@ -1,0 +1,41 @@
+"""Scripts rely on these commands and flags. Add to the list freely; removing one breaks them."""
+
+import pytest
+import typer
+
+from seqko_cli.cli.app import app
+
+EVERY = "--config --quiet -v --verbose"
+READ = "--separator --decimal --encoding --na --skip-rows --sheet"
+ROLES = "-y --outcome --event -f --factors -c --columns -x --exclude --adjust-for"
+MODEL = "--event-value --family"
+PREPARE = "--missing --max-missing --cluster --transform"
+KNOCKOFFS = "--generator --copies --alpha --penalty --relax --s-method --seed"
+RULE = "-q --fdr --rule --pfer --kfwer --level --share"
+WORKERS = "-j --jobs --scheduler"
+DATA = f"{READ} {ROLES} {PREPARE} {KNOCKOFFS} -o --out"
+ANALYSIS = f"{DATA} {MODEL} {RULE} --treatment --screen --knockoffs --json"
+
+COMMANDS = {
+    "generate": f"{DATA} {MODEL} {WORKERS} --treatment -B --draws",
+    "filter": f"{ANALYSIS} {WORKERS}",
+    "multi": f"{ANALYSIS} {WORKERS} -B --draws",
+    "select": f"{RULE} -o --out --json --copies",
+    "heatmap": "-o --out --top",
+    "refit": "--variables --cuts --reference --linear --data -o --out",
+    "report": "",
+    "check": f"{DATA} {MODEL} {WORKERS} --treatment --screen -B --draws --knockoffs --strict",
+    "calibrate": f"{DATA} {MODEL} {WORKERS} --treatment -q --fdr --signals --amplitude --repeats",
+    "compare": f"{DATA} {MODEL} {WORKERS} --treatment --screen -B --draws -q --fdr",
+    "simulate": "-o --out --rows --variables --binary --signals --amplitude --covariance --rho "
+    "--family --preset --seed",
+    "study": f"{WORKERS} -o --out --full --datasets --tables -B --draws --rows --variables --seed "
+    "-q --fdr",
+}
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_no_command_or_flag_has_gone(name):
+    command = typer.main.get_command(app).commands[name]
+    offered = {flag for parameter in command.params for flag in parameter.opts}
+    assert set(f"{COMMANDS[name]} {EVERY}".split()) - offered == set()
