@@ -12,15 +12,13 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from seqko_cli.families.gaussian import Gaussian
-
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from benchmarks.run import print_table
-from seqko_cli.data.arrays import Bools, Floats
-from seqko_cli.data.dataset import Dataset, Outcome, Variable
-from seqko_cli.data.draw import Draw
-from seqko_cli.diagnostics.check import Check, CheckDraw
+from seqko_cli.data import Bools, Dataset, Draw, Floats, Outcome, Variable
+from seqko_cli.data.draw import Stream, rng_for
+from seqko_cli.diagnostics.check import Check, swap_test
+from seqko_cli.families import Gaussian
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import (
     Covariance,
@@ -258,8 +256,9 @@ def check() -> Rows:
                 x[:, 0] = rng.standard_normal(design.rows)
                 x[:, 1] = x[:, 0] ** 2 + rng.standard_normal(design.rows)
             dataset = as_dataset(x)
-            task = CheckDraw(Sampler.fit(dataset, DEFAULT, seed).draw, seed)
-            checks.append(Check.of(dataset.names, design.rows, [task(b) for b in range(5)]))
+            sampler = Sampler.fit(dataset, DEFAULT, seed)
+            tests = [swap_test(sampler.draw(b), rng_for(seed, Stream.CHECK, b)) for b in range(5)]
+            checks.append(Check.of(dataset.names, design.rows, tests))
         passed, named = sum(c.passed for c in checks), sum("x2" in c.flagged for c in checks)
         name = f"{covariance}, with a noisy square" if has_square else covariance
         yield [name, f"{passed} of 20", f"{named} of 20" if has_square else ""]

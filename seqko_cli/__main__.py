@@ -45,11 +45,8 @@ def _exit_status(exception: BaseException) -> int:
         case typer.Exit():
             return exception.exit_code
         case SystemExit():
-            return (
-                exception.code
-                if isinstance(exception.code, int)
-                else int(exception.code is not None)
-            )
+            code = exception.code
+            return code if isinstance(code, int) else int(code is not None)
         case BrokenPipeError():
             return 0
         case KeyboardInterrupt():

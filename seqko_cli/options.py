@@ -3,8 +3,12 @@
 `--help` loads this module, so it imports nothing heavy.
 """
 
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from enum import StrEnum
+from pathlib import Path
+from typing import Any
 
 
 class FamilyName(StrEnum):
@@ -107,6 +111,48 @@ class RuleOptions:
 class WorkerOptions:
     jobs: int | None = None
     scheduler: str | None = None
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """DATA, and the options of the commands that read it."""
+
+    data: str
+    roles: Roles = Roles()
+    rule: RuleOptions = RuleOptions()
+    preparation: PrepareOptions = PrepareOptions()
+    generation: KnockoffOptions = KnockoffOptions()
+    read: ReadOptions = ReadOptions()
+    workers: WorkerOptions = WorkerOptions()
+
+
+# Given a label and a total, it yields a function that takes the number finished so far.
+Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a command that draws knockoffs asks of `pipeline`."""
+
+    analysis: Analysis
+    draws: int
+    seed: int
+    out: Path | None
+    progress: Progress
+    knockoffs: Path | None = None
+
+
+@dataclass(frozen=True)
+class Invocation:
+    """How a command was called. It gets this by declaring a parameter of this type.
+
+    `options` holds every option by field name, resolved and ready for JSON. `given` names those
+    that the user set, by flag or in --config. `line` repeats the run with no config file.
+    """
+
+    options: Mapping[str, Any]
+    given: frozenset[str]
+    line: str
 
 
 class Covariance(StrEnum):

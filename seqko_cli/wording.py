@@ -3,8 +3,10 @@
 import re
 import shlex
 from collections.abc import Iterable, Mapping
+from typing import TypeVar
 
 LIST_WIDTH = 110
+_Reason = TypeVar("_Reason")
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 _HARMLESS = re.compile(r"[+-]((\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?)?", re.ASCII)
 
@@ -45,9 +47,9 @@ def tally(labels: Iterable[str], counts: Iterable[int]) -> str:
     return listing(f"{quoted(label)} ({n:,})" for label, n in zip(labels, counts, strict=True))
 
 
-def by_reason(reasons: Mapping[str, str]) -> dict[str, list[str]]:
+def by_reason(reasons: Mapping[str, _Reason]) -> dict[_Reason, list[str]]:
     """The names that have each reason, so that it is said once."""
-    names: dict[str, list[str]] = {}
+    names: dict[_Reason, list[str]] = {}
     for name, reason in reasons.items():
         names.setdefault(reason, []).append(name)
     return names

@@ -1,4 +1,4 @@
-"""The `seqko` command. Help lists the commands by panel, in the order of their registration."""
+"""The `seqko` command."""
 
 from collections.abc import Callable
 from typing import Annotated
@@ -21,7 +21,13 @@ from seqko_cli.cli.commands.study import study
 from seqko_cli.cli.declare import command
 from seqko_cli.cli.help import Command, Group
 
-SELECT, SHOW, TRUST, SIMULATE = "Select", "Show", "Trust", "Simulate"
+# Plain functions, written as `declare.py` says, by their panel in --help.
+COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Select": [generate, filter_, multi, select],
+    "Show": [heatmap, refit, report],
+    "Trust": [check, calibrate, compare],
+    "Simulate": [simulate, study],
+}
 
 app = typer.Typer(
     name="seqko",
@@ -59,27 +65,6 @@ def seqko(
         raise typer.Exit(2)
 
 
-def register(function: Callable[..., None], panel: str, name: str | None = None) -> None:
-    """Add a plain function as a command; `declare.py` says how it is written."""
-    app.command(name, cls=Command, rich_help_panel=panel)(command(function))
-
-
-# Select
-register(generate, SELECT)
-register(filter_, SELECT)
-register(multi, SELECT)
-register(select, SELECT)
-
-# Show
-register(heatmap, SHOW)
-register(refit, SHOW)
-register(report, SHOW)
-
-# Trust
-register(check, TRUST)
-register(calibrate, TRUST)
-register(compare, TRUST)
-
-# Simulate
-register(simulate, SIMULATE)
-register(study, SIMULATE)
+for panel, functions in COMMANDS.items():
+    for function in functions:
+        app.command(cls=Command, rich_help_panel=panel)(command(function))

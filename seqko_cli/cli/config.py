@@ -1,18 +1,67 @@
-"""--config FILE: options in TOML, checked just as if they had been typed."""
+"""Where options come from: flags or a TOML file, checked alike, and the record of them."""
 
 import difflib
-from collections.abc import Iterable, Mapping
-from pathlib import Path
+import shlex
+from collections.abc import Iterable, Iterator, Mapping
+from enum import Enum
+from pathlib import Path, PurePath
 from typing import Any
 
 import typer
 
-from seqko_cli.cli.invocation import flag_of, source_of
 from seqko_cli.errors import InputError
+from seqko_cli.options import Invocation
 
+# These change what is shown or where options come from, never a result.
+_UNRECORDED = ("config", "quiet", "verbose")
 _MAX_BYTES = 16 * 2**20
 # Alternatives to one another: a flag for one overrules the file's value for any of them.
 _ERROR_RATES = ("fdr", "pfer", "kfwer")
+
+
+def invocation_of(context: typer.Context) -> Invocation:
+    recorded = {p.name: p for p in context.command.params if p.name}
+    options = {
+        name: _plain(context.params[name], recorded[name])
+        for name in recorded
+        if name in context.params and name not in _UNRECORDED
+    }
+    given = [name for name in options if source_of(context, name) != "DEFAULT"]
+    words = [word for name in given for word in _words(recorded[name], options[name])]
+    return Invocation(
+        options, frozenset(given), shlex.join([*context.command_path.split(), *words])
+    )
+
+
+def source_of(context: typer.Context, name: str) -> str:
+    """COMMANDLINE, DEFAULT_MAP (the config file) or DEFAULT."""
+    source = context.get_parameter_source(name)
+    return source.name if source else "DEFAULT"
+
+
+def flag_of(parameter: Any) -> str:
+    """The long spelling of an option, or the name of an argument."""
+    return str(max(parameter.opts, key=len))
+
+
+def _plain(value: Any, parameter: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_plain(item, parameter) for item in value]
+    if value is None and parameter.multiple:
+        return []
+    if isinstance(value, Enum):
+        return value.value
+    return str(value) if isinstance(value, PurePath) else value
+
+
+def _words(parameter: Any, value: Any) -> Iterator[str]:
+    if isinstance(value, bool):
+        yield from [flag_of(parameter)] if value else parameter.secondary_opts[:1]
+        return
+    for item in value if isinstance(value, list) else [value]:
+        if parameter.param_type_name == "option":
+            yield flag_of(parameter)
+        yield str(item)
 
 
 def load_config(context: typer.Context, path: Path | None) -> Path | None:

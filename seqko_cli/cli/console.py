@@ -12,8 +12,6 @@ from dataclasses import dataclass
 from traceback import format_exception
 from typing import IO, TYPE_CHECKING
 
-from seqko_cli.data.notes import Note
-
 if TYPE_CHECKING:
     from rich.console import Console
 
@@ -92,11 +90,6 @@ def warn(text: str) -> None:
 
 def error(text: str) -> None:
     _say(text, label="Error: ", colour="bold red")
-
-
-def show_notes(notes: Iterable[Note]) -> None:
-    for each in notes:
-        (warn if each.is_warning else note)(each.text)
 
 
 def traceback(failure: BaseException) -> None:

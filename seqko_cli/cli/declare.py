@@ -1,9 +1,7 @@
 """Turn a plain function into a Typer command.
 
     def generate(
-        data: DataArgument,
-        read: ReadOptions,  # a dataclass becomes a flag for each field
-        prepare: Annotated[PrepareOptions, Without("screen")],
+        analysis: Annotated[Analysis, Without("screen")],  # a flag for each field, at any depth
         invocation: Invocation,  # the resolved options, for the record
         fdr: float = 0.2,  # a name in flags.FLAGS needs no annotation
         seed: Seed = 0,
@@ -24,10 +22,10 @@ import typer
 from typer.models import ParameterInfo
 
 from seqko_cli.cli import console
-from seqko_cli.cli.config import yield_to_flags
+from seqko_cli.cli.config import flag_of, invocation_of, yield_to_flags
 from seqko_cli.cli.flags import EVERY_COMMAND, FLAGS
-from seqko_cli.cli.invocation import Invocation, flag_of
 from seqko_cli.errors import InputError
+from seqko_cli.options import Invocation
 
 
 class Without:
@@ -63,16 +61,32 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
 
 def _flags(parameter: Parameter) -> Iterator[Parameter]:
-    kind, marks = _split(parameter.annotation)
-    if kind is Invocation:
-        return
-    if not dataclasses.is_dataclass(kind):
+    if (fields := _fields(parameter)) is not None:
+        yield from (flag for field in fields for flag in _flags(field))
+    elif parameter.annotation is not Invocation:
         yield _flag(parameter.name, parameter.annotation, parameter.default)
-        return
-    hints = get_type_hints(kind, include_extras=True)
-    for field in _offered(kind, marks):
-        default = Parameter.empty if field.default is dataclasses.MISSING else field.default
-        yield _flag(field.name, hints[field.name], default)
+
+
+def _argument(parameter: Parameter, context: typer.Context) -> Any:
+    kind, _ = _split(parameter.annotation)
+    if (fields := _fields(parameter)) is not None:
+        return kind(**{field.name: _argument(field, context) for field in fields})
+    if kind is Invocation:
+        return invocation_of(context)
+    return _value(context.params[parameter.name], kind)
+
+
+def _fields(parameter: Parameter) -> list[Parameter] | None:
+    """Those that a group offers, which inherit its marks. None if it is no group."""
+    kind, marks = _split(parameter.annotation)
+    if kind is Invocation or not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
+        return None
+    omitted = Without(*(name for mark in marks if isinstance(mark, Without) for name in mark.names))
+    return [
+        field.replace(annotation=Annotated[field.annotation, omitted])
+        for field in inspect.signature(kind).parameters.values()
+        if field.name not in omitted.names
+    ]
 
 
 def _flag(name: str, annotation: Any, default: Any) -> Parameter:
@@ -86,26 +100,10 @@ def _flag(name: str, annotation: Any, default: Any) -> Parameter:
     )
 
 
-def _argument(parameter: Parameter, context: typer.Context) -> Any:
-    kind, marks = _split(parameter.annotation)
-    if kind is Invocation:
-        return Invocation.of(context)
-    if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
-        return _value(context.params[parameter.name], kind)
-    hints = get_type_hints(kind)
-    names = [field.name for field in _offered(kind, marks)]
-    return kind(**{name: _value(context.params[name], hints[name]) for name in names})
-
-
 def _value(parsed: Any, kind: Any) -> Any:
     if _is_repeatable(kind):
         return tuple(parsed or ())
     return list(parsed) if isinstance(parsed, tuple) and get_origin(kind) is not tuple else parsed
-
-
-def _offered(group: Any, marks: tuple[Any, ...]) -> list[dataclasses.Field[Any]]:
-    omitted = {name for mark in marks if isinstance(mark, Without) for name in mark.names}
-    return [field for field in dataclasses.fields(group) if field.name not in omitted]
 
 
 def _split(annotation: Any) -> tuple[Any, tuple[Any, ...]]:

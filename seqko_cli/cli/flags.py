@@ -32,6 +32,7 @@ def option(spellings: str, text: str, panel: str | None = None, **settings: Any)
 
 
 _ROLES = {
+    "data": typer.Argument(metavar="DATA", help="The table: a file, or - for standard input."),
     "outcome": option("-y --outcome COL", "The outcome; with --event, the follow-up time."),
     "factors": option(
         "-f --factors LIST",
@@ -173,9 +174,6 @@ def out(text: str, metavar: str = "PATH") -> Any:
     return option(f"-o --out {metavar}", text)
 
 
-DataArgument = Annotated[
-    str, typer.Argument(metavar="DATA", help="The table: a file, or - for standard input.")
-]
 ResultArgument = Annotated[
     Path, typer.Argument(metavar="RESULT", help="A folder written by multi, filter or select.")
 ]

@@ -10,8 +10,7 @@ from seqko_cli.competitors.partial import PartialTests, benjamini_hochberg, benj
 from seqko_cli.competitors.permutation import PERMUTATIONS, permutation_lasso
 from seqko_cli.competitors.regressors import NotApplicable, Regressors
 from seqko_cli.competitors.selective import Walk, forward_stepwise, lasso, least_angle, select_along
-from seqko_cli.data.arrays import Bools, Floats
-from seqko_cli.data.dataset import Dataset, Outcome, Variable
+from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
 from seqko_cli.families import family_of
 
 METHODS = {
@@ -22,6 +21,7 @@ METHODS = {
     "lar": "post-selection LAR",
     "lasso": "post-selection lasso",
 }
+COMPARED = ("knockoffs", *METHODS)
 _ENOUGH_FREEDOM = 50
 
 
@@ -35,6 +35,17 @@ class Comparison:
     selected: Mapping[str, Bools]
     not_applicable: Mapping[str, str]
     p_values: Floats
+
+    @property
+    def order(self) -> list[int]:
+        """Variables that more methods select come first, then those with the smaller p-value."""
+        votes = np.sum(list(self.selected.values()), axis=0)
+        return list(np.lexsort((self.p_values, -votes)))
+
+    def marks(self, variable: int) -> list[bool | None]:
+        """For each of `COMPARED`, None where it does not apply."""
+        selected = self.selected
+        return [bool(selected[name][variable]) if name in selected else None for name in COMPARED]
 
 
 class Competitors:

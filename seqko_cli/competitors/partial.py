@@ -8,8 +8,7 @@ from scipy.special import chdtrc, fdtrc
 from scipy.stats import false_discovery_control
 
 from seqko_cli.competitors.regressors import DEPENDENT, NotApplicable, Regressors
-from seqko_cli.data.arrays import Bools, Floats
-from seqko_cli.data.dataset import Outcome
+from seqko_cli.data import Bools, Floats, Outcome
 from seqko_cli.families import family_of, response_of
 from seqko_cli.solver.regression import Response
 

@@ -6,8 +6,7 @@ from itertools import islice
 import numpy as np
 
 from seqko_cli.competitors.regressors import NotApplicable, Regressors
-from seqko_cli.data.arrays import Bools, Floats
-from seqko_cli.data.dataset import Outcome
+from seqko_cli.data import Bools, Floats, Outcome
 from seqko_cli.families import response_of
 from seqko_cli.solver.fit import fit_path, largest_penalty
 from seqko_cli.solver.problem import ElasticNet, Path

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import orth
 
-from seqko_cli.data.arrays import Bools, Floats, Ints
-from seqko_cli.data.dataset import Variable
+from seqko_cli.data import Bools, Floats, Ints, Variable
 from seqko_cli.data.design import encoded
 
 # A column of length 1 with a squared length below this outside a span lies in that span.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.data.notes import Note
+from seqko_cli.data.notes import Dropped, Note
 from seqko_cli.options import FamilyName
 
 
@@ -81,7 +81,7 @@ class Dataset:
     outcome: Outcome | None = None
     adjusted: tuple[Variable, ...] = ()
     treatment: Variable | None = None
-    dropped: Mapping[str, str] = field(default_factory=dict)
+    dropped: Mapping[str, Dropped] = field(default_factory=dict)
     stands_for: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     pooled: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
@@ -95,3 +95,18 @@ class Dataset:
     def fixed(self) -> tuple[Variable, ...]:
         """The covariates that are in every model and get no knockoff; the treatment comes last."""
         return self.adjusted if self.treatment is None else (*self.adjusted, self.treatment)
+
+    @property
+    def covariates(self) -> tuple[Variable, ...]:
+        return (*self.variables, *self.fixed)
+
+    @property
+    def incomplete(self) -> tuple[str, ...]:
+        """The covariates with gaps, which each draw imputes."""
+        return tuple(v.name for v in self.covariates if np.isnan(v.values).any())
+
+    def reordered(self, order: Ints) -> "Dataset":
+        return replace(self, variables=tuple(self.variables[index] for index in order))
+
+    def noting(self, *notes: Note) -> "Dataset":
+        return replace(self, notes=(*self.notes, *notes))

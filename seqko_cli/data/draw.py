@@ -23,6 +23,18 @@ class Draw:
     order: Ints
 
 
+class Stream(IntEnum):
+    """Numbered from 101, clear of the streams that `Generator.spawn` gives a user's own code."""
+
+    TUNING = 101
+    KNOCKOFFS = 102
+    STATISTIC = 103
+    SCREENING = 104
+    OUTPUT = 105
+    CHECK = 106
+    PLANTING = 107
+
+
 def canonical_order(variables: Sequence[Variable]) -> Ints:
     """An order that depends on the ranks of the values, not on names, units or the file's order.
 
@@ -35,18 +47,6 @@ def canonical_order(variables: Sequence[Variable]) -> Ints:
 def _rank_digest(variable: Variable) -> bytes:
     ranks = np.unique(variable.values, return_inverse=True)[1]
     return hashlib.sha256(ranks.astype("<i8").tobytes()).digest()
-
-
-class Stream(IntEnum):
-    """Numbered from 101, clear of the streams that `Generator.spawn` gives a user's own code."""
-
-    TUNING = 101
-    KNOCKOFFS = 102
-    STATISTIC = 103
-    SCREENING = 104
-    OUTPUT = 105
-    CHECK = 106
-    PLANTING = 107
 
 
 def rng_for(seed: int, stream: Stream, *indices: int) -> np.random.Generator:

@@ -8,11 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from seqko_cli.competitors.methods import Competitors
-from seqko_cli.data.arrays import Bools, Floats
-from seqko_cli.data.dataset import Dataset, Variable
+from seqko_cli.data import Bools, Dataset, Floats, Variable
 from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.errors import InputError
-from seqko_cli.families.family import Family
+from seqko_cli.families import Family
 from seqko_cli.knockoffs.sampler import Sampler, in_own_units
 from seqko_cli.options import KnockoffOptions
 from seqko_cli.selection.statistic import lasso_statistics

@@ -7,16 +7,14 @@ So a product of the two kinds has mean zero if the knockoffs are valid. The clas
 shrunken centroid on all such products. A row and its twin get opposite scores, and share a fold.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
 
-from seqko_cli.data.arrays import Bools, Floats, Ints
-from seqko_cli.data.dataset import Variable
-from seqko_cli.data.draw import Draw, Stream, rng_for
+from seqko_cli.data import Bools, Draw, Floats, Ints, Variable
 from seqko_cli.limits import FOLDS
 from seqko_cli.wording import quoted_list
 
@@ -29,16 +27,15 @@ _FEATURES_AT_ONCE = 500
 
 
 @dataclass(frozen=True, eq=False)
-class CheckDraw:
-    """The task of draw b: an array (3, p + 1) of right votes, wrong votes and similarity."""
+class SwapTest:
+    """Held-out shares (p + 1,) of one draw's rows classed rightly and wrongly, the rest undecided.
 
-    draw: Callable[[int], Draw]
-    seed: int
+    The first p are for one variable swapped, and the last for a random half of them.
+    """
 
-    def __call__(self, index: int) -> Floats:
-        draw = self.draw(index)
-        votes = swap_votes(draw, rng_for(self.seed, Stream.CHECK, index))
-        return np.vstack([votes, np.append(similarity(draw), np.nan)])
+    right: Floats
+    wrong: Floats
+    similarities: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,15 +48,16 @@ class Check:
     similarities: Floats
 
     @classmethod
-    def of(cls, names: tuple[str, ...], rows: int, draws: Sequence[Floats]) -> "Check":
+    def of(cls, names: tuple[str, ...], rows: int, draws: Sequence[SwapTest]) -> "Check":
         """A sign test, Bonferroni-corrected over the variables and the overall test.
 
         The draws share their rows, so their mean is given the variance of a single draw.
         """
-        right, wrong, similarities = np.mean(draws, axis=0)
+        right, wrong = np.mean([(draw.right, draw.wrong) for draw in draws], axis=0)
+        similarities = np.mean([draw.similarities for draw in draws], axis=0)
         z = (right - wrong) * np.sqrt(rows / np.maximum(right + wrong, 1 / rows))
         p_values = np.minimum(ndtr(-z) * len(z), 1.0)
-        return cls(names, 0.5 + (right - wrong) / 2, p_values, similarities[:-1])
+        return cls(names, 0.5 + (right - wrong) / 2, p_values, similarities)
 
     @cached_property
     def is_flagged(self) -> Bools:
@@ -118,11 +116,7 @@ class Check:
         return advice or ["Nothing needs changing. A pass is evidence, not proof."]
 
 
-def swap_votes(draw: Draw, rng: np.random.Generator) -> Floats:
-    """Held-out shares (2, p + 1) of rows classed rightly and wrongly; the rest are undecided.
-
-    The first p are for one variable swapped, and the last for a random half of them.
-    """
+def swap_test(draw: Draw, rng: np.random.Generator) -> SwapTest:
     variables = draw.dataset.variables
     shuffled = rng.permutation(len(draw.dataset.rows))
     pairs = [
@@ -143,10 +137,11 @@ def swap_votes(draw: Draw, rng: np.random.Generator) -> Floats:
             found = _held_out_scores(differences[block], context, groups[block], groups)
             np.add.at(scores, groups[block], found)
     shares = [np.array([(s > 0).mean(axis=1), (s < 0).mean(axis=1)]) for s in (single, halved)]
-    return np.column_stack([shares[0], shares[1].mean(axis=1)])
+    right, wrong = np.column_stack([shares[0], shares[1].mean(axis=1)])
+    return SwapTest(right, wrong, _similarities(draw))
 
 
-def similarity(draw: Draw) -> Floats:
+def _similarities(draw: Draw) -> Floats:
     """Each variable's correlation (p,) with its knockoff, over a factor's levels together."""
     values = []
     for variable, knockoff in zip(draw.dataset.variables, draw.knockoffs[0], strict=True):

@@ -1,11 +1,11 @@
 """The outcome families, a class each, and the register of them."""
 
-from seqko_cli.data.dataset import Outcome
+from seqko_cli.data import Outcome
 from seqko_cli.families.binomial import Binomial
 from seqko_cli.families.cox import Cox
-from seqko_cli.families.family import Family
+from seqko_cli.families.family import Family, Scale
 from seqko_cli.families.gaussian import Gaussian
-from seqko_cli.families.multinomial import Multinomial
+from seqko_cli.families.multinomial import Multinomial, categorical
 from seqko_cli.families.poisson import Poisson
 from seqko_cli.options import FamilyName
 from seqko_cli.solver.regression import Response

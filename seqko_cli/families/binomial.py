@@ -4,16 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.data.dataset import Outcome
-from seqko_cli.families.family import (
-    Coefficients,
-    GeneralisedLinear,
-    Scale,
-    bounded_exp,
-    maximum_likelihood,
-    with_intercept,
-)
+from seqko_cli.data import Floats, Ints, Outcome
+from seqko_cli.families.family import GeneralisedLinear, Scale, bounded_exp
+from seqko_cli.families.likelihood import Coefficients, maximum_likelihood, with_intercept
 from seqko_cli.options import FamilyName
 
 
@@ -36,9 +29,7 @@ class Binomial(GeneralisedLinear):
         return np.asarray((np.log1p(bounded_exp(eta * (1 - 2 * self.y)))).sum(axis=(1, 2)))
 
     def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
-        y = np.concatenate([self.y, 1 - self.y])
-        offset = np.zeros_like(self.y)
-        return {"name": "lognet", "y": y.T, "g": offset.T, "intr": 1, "kopt": int(modified_newton)}
+        return lognet_arguments(np.concatenate([self.y, 1 - self.y]), 1, modified_newton)
 
     @classmethod
     def simulate(cls, predictor: Floats, rng: np.random.Generator) -> Outcome:
@@ -53,3 +44,8 @@ class Binomial(GeneralisedLinear):
 
         model = Logit(outcome.values, with_intercept(x))
         return maximum_likelihood(model, np.zeros((1, 1 + x.shape[1]))).without_intercept()
+
+
+def lognet_arguments(y: Floats, classes: int, modified_newton: bool) -> dict[str, Any]:
+    data = {"y": y.T, "g": np.zeros((classes, y.shape[1])).T}
+    return {"name": "lognet", "classes": classes, "intr": 1, "kopt": int(modified_newton), **data}

@@ -5,15 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.data.dataset import Outcome
-from seqko_cli.families.family import (
-    Coefficients,
-    Family,
-    Scale,
-    maximum_likelihood,
-    simulated_rate,
-)
+from seqko_cli.data import Floats, Ints, Outcome
+from seqko_cli.families.family import Family, Scale, simulated_rate
+from seqko_cli.families.likelihood import Coefficients, maximum_likelihood
 from seqko_cli.options import FamilyName
 from seqko_cli.solver.regression import Response
 

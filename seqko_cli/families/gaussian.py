@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats
-from seqko_cli.data.dataset import Outcome
-from seqko_cli.families.family import Coefficients, GeneralisedLinear, Scale, with_intercept
+from seqko_cli.data import Floats, Outcome
+from seqko_cli.families.family import GeneralisedLinear, Scale
+from seqko_cli.families.likelihood import Coefficients, with_intercept
 from seqko_cli.options import FamilyName
 from seqko_cli.solver.regression import Response
 

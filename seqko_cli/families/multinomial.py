@@ -4,16 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.data.dataset import Outcome
-from seqko_cli.families.binomial import Binomial
-from seqko_cli.families.family import (
-    Coefficients,
-    GeneralisedLinear,
-    Scale,
-    maximum_likelihood,
-    with_intercept,
-)
+from seqko_cli.data import Floats, Ints, Outcome
+from seqko_cli.families.binomial import Binomial, lognet_arguments
+from seqko_cli.families.family import GeneralisedLinear, Scale
+from seqko_cli.families.likelihood import Coefficients, maximum_likelihood, with_intercept
 from seqko_cli.options import FamilyName
 from seqko_cli.solver.regression import Response
 
@@ -46,14 +40,7 @@ class Multinomial(GeneralisedLinear):
         return np.asarray(-np.log(np.maximum(own_class, 1e-300)).sum(axis=1))
 
     def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
-        return {
-            "name": "lognet",
-            "classes": len(self.y),
-            "y": self.y.copy().T,
-            "g": np.zeros(self.y.shape).T,
-            "intr": 1,
-            "kopt": int(modified_newton),
-        }
+        return lognet_arguments(self.y.copy(), len(self.y), modified_newton)
 
     @classmethod
     def simulate(cls, predictor: Floats, rng: np.random.Generator) -> Outcome:

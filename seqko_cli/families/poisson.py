@@ -5,17 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.data.dataset import Outcome
-from seqko_cli.families.family import (
-    Coefficients,
-    GeneralisedLinear,
-    Scale,
-    bounded_exp,
-    maximum_likelihood,
-    simulated_rate,
-    with_intercept,
-)
+from seqko_cli.data import Floats, Ints, Outcome
+from seqko_cli.families.family import GeneralisedLinear, Scale, bounded_exp, simulated_rate
+from seqko_cli.families.likelihood import Coefficients, maximum_likelihood, with_intercept
 from seqko_cli.options import FamilyName
 
 

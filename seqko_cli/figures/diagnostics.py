@@ -31,22 +31,10 @@ def check_figure(check: Check) -> bytes:
         for axes, (title, values, base, is_bad, fault) in zip((left, right), panels, strict=True):
             values, is_bad = values[order], is_bad[order]
             axes.axvline(base, color=style.GREY, linewidth=0.6)
-            axes.hlines(
-                rows,
-                base,
-                values,
-                np.where(is_bad, style.VERMILION, style.BLUE).tolist(),
-                linewidth=0.8,
-            )
+            colours = np.where(is_bad, style.VERMILION, style.BLUE).tolist()
+            axes.hlines(rows, base, values, colours, linewidth=0.8)
             axes.plot(values[~is_bad], rows[~is_bad], "o", color=style.BLUE, markersize=3)
-            axes.plot(
-                values[is_bad],
-                rows[is_bad],
-                "D",
-                color=style.VERMILION,
-                markersize=3.5,
-                label=fault,
-            )
+            axes.plot(values[is_bad], rows[is_bad], "D", color=style.VERMILION, ms=3.5, label=fault)
             axes.set_title(title)
             axes.grid(axis="y", color=style.PALE)
             if is_bad.any():
@@ -58,11 +46,8 @@ def check_figure(check: Check) -> bytes:
         left.set_ylim(len(rows) - 0.3, -0.7)
         right.set_xlim(min(-0.05, check.similarities.min() - 0.02), 1.03)
         right.axvline(TOO_CLOSE, color=style.GREY, linestyle="--", linewidth=0.6)
-        shown = (
-            ""
-            if len(order) == len(check.names)
-            else f"; the worst {len(order)} of {len(check.names):,} variables"
-        )
+        count = len(check.names)
+        shown = f"; the worst {len(order)} of {count:,} variables" if len(order) < count else ""
         figure.suptitle(
             f"Check {'passed' if check.passed else 'failed'}: "
             f"overall swap accuracy {check.swap_accuracy:.2f}{shown}",

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from seqko_cli.data.arrays import Bools, Floats
+from seqko_cli.data import Bools, Floats
 from seqko_cli.results.result import Result
 from seqko_cli.wording import counted, percent
 
@@ -35,15 +35,19 @@ class Grid:
         indicators = result.indicators[shown]
         # Among draws of one size, those that agree on the leading variables stand together.
         draws = np.lexsort((*~indicators[::-1], -result.indicators.sum(axis=0)))
-        facts = (counted(result.draws, "knockoff draw"), error_target(result))
+        name = RULES.get(result.summary.rule, "selection") if result.draws > 1 else "selection"
+        # A bare file of indicators does not say what its error rate was.
+        facts = (
+            counted(result.draws, "knockoff draw"),
+            result.promise.target if result.summary.options else "",
+        )
         return cls(
             names=tuple(result.variables[row] for row in shown),
             indicators=indicators[:, draws],
             selected=result.selected[shown],
             title=subject(result),
             subtitle=", ".join(filter(None, facts)),
-            selection=f"{selection_name(result)} "
-            f"({result.selected.sum():,} of {counted(len(rows), 'variable')})",
+            selection=f"{name} ({result.selected.sum():,} of {counted(len(rows), 'variable')})",
             omitted=_omitted(result.frequency[rest], result.selected[rest]),
         )
 
@@ -71,29 +75,11 @@ def _omitted(frequency: Floats, selected: Bools) -> str:
     return f"Not shown: {counted(len(frequency), 'variable')}, selected {often}{among}."
 
 
-def error_target(result: Result) -> str:
-    """What the analysis was asked to limit; empty where that is not recorded."""
-    options = result.recorded("options")
-    if result.summary.get("rule") == "posthoc":
-        level = result.summary.get("posthoc_level")
-        return f"post-hoc error level {level:.3g}" if level else ""
-    if options.get("pfer"):
-        return f"expected false selections per draw ≤ {options['pfer']}"
-    if options.get("kfwer"):
-        return f"chance of {options['kfwer']} or more false selections ≤ {options.get('level')}"
-    return f"target false discovery rate {100 * options['fdr']:g}%" if options.get("fdr") else ""
-
-
-def selection_name(result: Result) -> str:
-    return (
-        RULES.get(result.summary.get("rule", ""), "selection") if result.draws > 1 else "selection"
-    )
-
-
 def subject(result: Result) -> str:
     """What the variables were tested for, as a title."""
-    outcome = result.recorded("outcome").get("name")
+    data = result.summary.data
+    outcome = data.outcome and data.outcome.name
     if result.is_predictive:
-        treatment = result.recorded("roles").get("treatment") or "treatment"
+        treatment = data.roles.treatment or "treatment"
         return f"Variables that modify the effect of {treatment} on {outcome or 'the outcome'}"
     return f"Variables selected for {outcome}" if outcome else "Variables selected in each draw"

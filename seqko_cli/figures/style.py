@@ -14,10 +14,12 @@ import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from seqko_cli.errors import InputError
+from seqko_cli.results import names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +39,6 @@ PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK, GREY)
 FONT = "DejaVu Sans"
 FONT_SIZE = 8.0
 DPI = 200
-FORMATS = ("png", "svg", "pdf")
 
 _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,
@@ -76,8 +77,6 @@ def styled(texts: Iterable[str] = ()) -> Iterator[None]:
     import matplotlib as mpl
     from matplotlib.rcsetup import cycler
 
-    from seqko_cli.figures.fonts import families_for
-
     with mpl.rc_context(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not")
         mpl.rcdefaults()
@@ -89,7 +88,7 @@ def styled(texts: Iterable[str] = ()) -> Iterator[None]:
 
 def file_format(path: Path) -> str:
     extension = path.suffix.lower().removeprefix(".")
-    if extension not in FORMATS:
+    if extension not in names.PICTURE_FORMATS:
         raise InputError(
             f"cannot tell from the name {path} what kind of picture to write.\n"
             "End it in .png, .svg or .pdf."
@@ -110,3 +109,42 @@ def label(text: str, limit: int = 48) -> str:
         return line
     tail = (limit - 1) // 2
     return f"{line[: limit - 1 - tail]}…{line[len(line) - tail :]}"
+
+
+def families_for(text: str, first: str) -> list[str]:
+    """`first`, then a family for each script that it lacks, as far as one is installed."""
+    from matplotlib import font_manager
+
+    families = [first]
+    missing = _lacking(font_manager.findfont(first), {c for c in text if c.isprintable()})
+    for name, path in _installed() if missing else ():
+        still_missing = _lacking(path, missing)
+        if still_missing != missing:
+            families.append(name)
+            missing = still_missing
+        if not missing:
+            break
+    return families
+
+
+def _lacking(path: str, characters: set[str]) -> set[str]:
+    from matplotlib import font_manager
+
+    try:
+        font = font_manager.get_font(path)
+    except (OSError, RuntimeError):
+        return characters
+    return {character for character in characters if not font.get_char_index(ord(character))}
+
+
+@cache
+def _installed() -> list[tuple[str, str]]:
+    """Upright fonts, sans-serif first. A last-resort font claims every character but has none."""
+    from matplotlib import font_manager
+
+    paths = {
+        font.name: font.fname
+        for font in font_manager.fontManager.ttflist
+        if font.style == "normal" and "lastresort" not in font.name.lower().replace(" ", "")
+    }
+    return sorted(paths.items(), key=lambda item: ("Sans" not in item[0], item[0]))

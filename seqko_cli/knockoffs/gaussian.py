@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats
-from seqko_cli.data.dataset import Variable
+from seqko_cli.data import Dataset, Floats, Variable
 from seqko_cli.data.design import encoded, unpenalised_columns
 from seqko_cli.errors import InputError
 from seqko_cli.options import KnockoffOptions, SMethod
@@ -29,34 +29,25 @@ class GaussianGenerator:
     sqrt_covariance: Floats
 
     @classmethod
-    def fit(
-        cls,
-        variables: Sequence[Variable],
-        fixed: Sequence[Variable],
-        options: KnockoffOptions,
-        rng: np.random.Generator,
-    ) -> "GaussianGenerator":
-        if factors := [variable.name for variable in variables if variable.is_factor]:
+    def fit(cls, dataset: Dataset, options: KnockoffOptions, rng: np.random.Generator) -> Self:
+        if factors := [variable.name for variable in dataset.variables if variable.is_factor]:
             raise InputError(
                 f"--generator gaussian takes continuous variables only, and {len(factors)} "
                 f"candidate(s), such as '{min(factors)}', are factors.\n"
                 "Use --generator sequential, the default, which takes both kinds."
             )
         copies = options.copies
-        sigma = _correlation(_residuals(encoded(variables), fixed)[0])
+        sigma = _correlation(_residuals(encoded(dataset.variables), dataset.fixed)[0])
         s = (mvr_s if options.s_method is SMethod.MVR else equicorrelated_s)(sigma, copies)
         d_sigma_inverse = s[:, None] * np.linalg.inv(sigma)
         values, vectors = np.linalg.eigh(np.diag(s) * (copies + 1) / copies - d_sigma_inverse * s)
         return cls(copies, s, d_sigma_inverse, vectors * np.sqrt(np.maximum(values, 0.0)))
 
-    def draw(
-        self, variables: Sequence[Variable], fixed: Sequence[Variable], rng: np.random.Generator
-    ) -> Floats:
-        x = encoded(variables)
-        residuals, scale = _residuals(x, fixed)
-        shift = (
-            self.sqrt_covariance @ rng.standard_normal(x.shape) - self.d_sigma_inverse @ residuals
-        )[None]
+    def draw(self, dataset: Dataset, rng: np.random.Generator) -> Floats:
+        x = encoded(dataset.variables)
+        residuals, scale = _residuals(x, dataset.fixed)
+        noise = self.sqrt_covariance @ rng.standard_normal(x.shape)
+        shift = (noise - self.d_sigma_inverse @ residuals)[None]
         if self.copies > 1:
             scatter = rng.standard_normal((self.copies, *x.shape))
             shift = shift + np.sqrt(self.s)[:, None] * (scatter - scatter.mean(axis=0))

@@ -5,11 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats
-from seqko_cli.data.dataset import Variable
+from seqko_cli.data import Dataset, Floats, Variable
 from seqko_cli.data.design import column_starts, encoded
-from seqko_cli.families.gaussian import Gaussian
-from seqko_cli.families.multinomial import categorical
+from seqko_cli.families import Gaussian, categorical
 from seqko_cli.knockoffs.sequential import residual_sd, sample_categorical, sample_continuous
 from seqko_cli.solver.fit import cross_validate
 from seqko_cli.solver.problem import ElasticNet, Path
@@ -67,21 +65,24 @@ class _Chain:
 class Imputer:
     """The law of each incomplete covariate given the others, by position."""
 
+    dataset: Dataset
     laws: dict[int, _Law]
 
     @classmethod
-    def fit(cls, variables: Sequence[Variable], rng: np.random.Generator) -> "Imputer | None":
-        incomplete = [i for i, variable in enumerate(variables) if np.isnan(variable.values).any()]
-        if not incomplete:
-            return None
-        chain, laws = _Chain(variables, rng), {}
-        for index in incomplete * _FITTING_ROUNDS:
-            laws[index] = chain.learn(index, rng)
-            chain.redraw(index, laws[index], rng)
-        return cls(laws)
+    def fit(cls, dataset: Dataset, rng: np.random.Generator) -> "Imputer":
+        laws = {}
+        if gappy := [i for i, v in enumerate(dataset.covariates) if np.isnan(v.values).any()]:
+            chain = _Chain(dataset.covariates, rng)
+            for index in gappy * _FITTING_ROUNDS:
+                laws[index] = chain.learn(index, rng)
+                chain.redraw(index, laws[index], rng)
+        return cls(dataset, laws)
 
-    def complete(self, variables: Sequence[Variable], rng: np.random.Generator) -> list[Variable]:
-        chain = _Chain(variables, rng)
+    def complete(self, rng: np.random.Generator) -> Dataset:
+        if not self.laws:
+            return self.dataset
+        chain, count = _Chain(self.dataset.covariates, rng), len(self.dataset.variables)
         for index, law in [*self.laws.items()] * _SWEEPS:
             chain.redraw(index, law, rng)
-        return chain.filled
+        adjusted = tuple(chain.filled[count : count + len(self.dataset.adjusted)])
+        return replace(self.dataset, variables=tuple(chain.filled[:count]), adjusted=adjusted)

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats
-from seqko_cli.data.dataset import Variable
+from seqko_cli.data import Dataset, Floats, Variable
 from seqko_cli.data.design import column_starts, encoded, standardised
-from seqko_cli.families.gaussian import Gaussian
-from seqko_cli.families.multinomial import categorical
+from seqko_cli.families import Gaussian, categorical
 from seqko_cli.options import KnockoffOptions, Penalty
 from seqko_cli.solver.fit import Tuned, cross_validate, fit_at
 from seqko_cli.solver.gram import Covariances, GramProblem
@@ -21,8 +20,7 @@ _RELAXED_PENALTY = 0.1  # in standard errors: just enough to keep separated clas
 
 
 def sequential_knockoffs(
-    variables: Sequence[Variable],
-    fixed: Sequence[Variable],
+    dataset: Dataset,
     options: KnockoffOptions,
     shared: Sequence["SharedPenalty"],
     rng: np.random.Generator,
@@ -33,9 +31,9 @@ def sequential_knockoffs(
     X̃_j is sampled from the fit. Of several copies, later steps see the mean (their sum, scaled).
     Without `shared` penalties every step is cross-validated, as in the paper.
     """
-    spare = sum(variable.width for variable in variables)
-    predictors = Predictors([*variables, *fixed], spare, None if shared else rng)
-    knockoffs = np.empty((options.copies, len(variables), len(variables[0].values)))
+    variables, spare = dataset.variables, sum(variable.width for variable in dataset.variables)
+    predictors = Predictors(dataset.covariates, spare, None if shared else rng)
+    knockoffs = np.empty((options.copies, len(variables), len(dataset.rows)))
     fits = {}
     for j in rng.permutation(len(variables)).tolist():
         regression = predictors.regression(j, ElasticNet(options.alpha))
@@ -90,29 +88,20 @@ class SequentialGenerator:
     shared: Sequence[SharedPenalty] = ()
 
     @classmethod
-    def fit(
-        cls,
-        variables: Sequence[Variable],
-        fixed: Sequence[Variable],
-        options: KnockoffOptions,
-        rng: np.random.Generator,
-    ) -> "SequentialGenerator":
+    def fit(cls, dataset: Dataset, options: KnockoffOptions, rng: np.random.Generator) -> Self:
         if options.penalty is Penalty.PER_STEP:
             return cls(options)
-        _, pilot = sequential_knockoffs(variables, fixed, options, (), rng)
+        _, pilot = sequential_knockoffs(dataset, options, (), rng)
         # Knockoff columns differ from draw to draw, so a start uses the originals alone.
-        originals, shared = Predictors([*variables, *fixed], 0, None), []
+        originals, shared = Predictors(dataset.covariates, 0, None), []
         for j, tuned in enumerate(pilot):
             regression = originals.regression(j, ElasticNet(options.alpha))
             start = fit_at(regression, tuned.penalty, tuned.fit.within(originals.size))
             shared.append(SharedPenalty(tuned.penalty, start))
         return cls(options, shared)
 
-    def draw(
-        self, variables: Sequence[Variable], fixed: Sequence[Variable], rng: np.random.Generator
-    ) -> Floats:
-        knockoffs, _ = sequential_knockoffs(variables, fixed, self.options, self.shared, rng)
-        return knockoffs
+    def draw(self, dataset: Dataset, rng: np.random.Generator) -> Floats:
+        return sequential_knockoffs(dataset, self.options, self.shared, rng)[0]
 
 
 class Predictors:

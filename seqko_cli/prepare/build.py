@@ -5,9 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data.arrays import Bools, Ints
-from seqko_cli.data.dataset import Dataset, Outcome
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Bools, Dataset, DropCode, Dropped, Ints, Note, Outcome
 from seqko_cli.errors import InputError
 from seqko_cli.options import PrepareOptions, Roles
 from seqko_cli.prepare import remarks
@@ -28,11 +26,6 @@ def prepare(
 
     The notes are those of this step alone: the table keeps its own.
     """
-    if options.max_missing is not None and not 0 <= options.max_missing <= 1:
-        raise InputError(
-            f"--max-missing is a share from 0 to 1, not {options.max_missing:g}.\n"
-            "For 20%, pass --max-missing 0.2."
-        )
     assigned = assign_roles(table, roles)
     outcome, spellings = parse_outcome(table, assigned, roles) if read_outcome else (None, [])
     columns = _Columns(table, assigned)
@@ -45,7 +38,7 @@ def prepare(
     dataset = columns.dataset(rows, options)
     notes = [*spellings, *row_notes, *columns.notes(dataset)]
     if outcome:
-        leaks = leak_notes([*dataset.variables, *dataset.fixed], outcome, assigned.event)
+        leaks = leak_notes(dataset.covariates, outcome, assigned.event)
         notes = [describe(outcome, assigned, roles), *notes, *leaks]
     return replace(dataset, outcome=outcome, notes=tuple(notes))
 
@@ -65,25 +58,25 @@ class _Columns:
     def __init__(self, table: Table, assigned: Assignment) -> None:
         self.table, self.assigned = table, assigned
         self.kept: dict[str, Covariate] = {}
-        self.dropped: dict[str, str] = {}
+        self.dropped: dict[str, Dropped] = {}
         for name in (*assigned.candidates, *assigned.fixed):
             match read_covariate(table.columns[name], assigned):
-                case str(reason):
-                    self.dropped[name] = reason
+                case Dropped() as why:
+                    self.dropped[name] = why
                 case covariate:
                     self.kept[name] = covariate
 
     def among(self, names: Sequence[str | None]) -> list[Covariate]:
         return [self.kept[name] for name in names if name in self.kept]
 
-    def drop(self, name: str, reason: str) -> None:
+    def drop(self, name: str, why: Dropped) -> None:
         del self.kept[name]
-        self.dropped[name] = reason
+        self.dropped[name] = why
 
     def drop_constant(self, rows: Ints, where: str = "") -> None:
         for covariate in self.among([*self.assigned.candidates, *self.assigned.adjusted]):
             if fault := covariate.fault(rows):
-                self.drop(covariate.name, fault + where)
+                self.drop(covariate.name, Dropped(DropCode.CONSTANT, fault + where))
 
     def settle_gaps(self, outcome: Outcome | None, max_missing: float | None) -> Gaps:
         """Drop the columns that must not cost a row, and return the gaps of the rest."""
@@ -101,7 +94,7 @@ class _Columns:
         passing = gaps.within(max_missing)
         for name in gaps.candidates:
             if name not in passing:
-                self.drop(name, f"missing share above {max_missing:g}")
+                self.drop(name, Dropped(DropCode.MISSING, f"missing share above {max_missing:g}"))
         self.require_two_candidates()
         return replace(gaps, candidates=passing)
 
@@ -117,7 +110,7 @@ class _Columns:
             if names
             else "no candidate variable"
         )
-        reasons = listing(f"'{name}' ({reason})" for name, reason in self.dropped.items())
+        reasons = listing(f"'{name}' ({why.reason})" for name, why in self.dropped.items())
         raise InputError(
             f"{self.table.name} has {found}, and selection needs two or more.\n"
             + (f"Left out: {reasons}.\n" if reasons else "")
@@ -130,12 +123,13 @@ class _Columns:
             for names in (self.assigned.candidates, self.assigned.adjusted)
         )
         arms = self.assigned.treatment
+        skipped = {n: Dropped(DropCode.NOT_DATA, why) for n, why in self.assigned.skipped.items()}
         return Dataset(
             variables=candidates,
             rows=rows + 1,
             adjusted=adjusted,
             treatment=None if arms is None else treatment_variable(self.kept[arms], rows),
-            dropped={**self.assigned.skipped, **self.dropped},
+            dropped=skipped | self.dropped,
             pooled={v.name: pool for v in (*candidates, *adjusted) if (pool := pooled_labels(v))},
         )
 

@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seqko_cli.data.arrays import Bools, Floats, Ints
-from seqko_cli.data.dataset import Variable
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Bools, DropCode, Dropped, Floats, Ints, Note, Variable
 from seqko_cli.errors import InputError
 from seqko_cli.limits import MAX_LEVELS
 from seqko_cli.options import Transform
@@ -18,8 +16,11 @@ from seqko_cli.wording import counted, flag_with, tally
 
 FEW_VALUES = 10
 CONTROL = re.compile(r"(placebo|control)\b", re.IGNORECASE)
-IDENTIFIER = "identifier or free text"
-NOT_COVARIATES = {Kind.DATE: "date or time", Kind.OTHER: "neither numbers nor labels"}
+_IDENTIFIER = Dropped(DropCode.IDENTIFIER, "identifier or free text")
+NOT_COVARIATES = {
+    Kind.DATE: Dropped(DropCode.DATE, "date or time"),
+    Kind.OTHER: Dropped(DropCode.UNSUPPORTED_TYPE, "neither numbers nor labels"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class Covariate:
         return factor(self.name, np.where(low | high, high, -1), labels)
 
 
-def read_covariate(column: Column, roles: Assignment) -> Covariate | str:
+def read_covariate(column: Column, roles: Assignment) -> Covariate | Dropped:
     """The column's values, or the reason why it is left out."""
     if column.kind in NOT_COVARIATES:
         return _leave_out(column.name, NOT_COVARIATES[column.kind], roles)
@@ -77,7 +78,7 @@ def read_covariate(column: Column, roles: Assignment) -> Covariate | str:
     if _are_identifiers(counts):
         if column.kind == Kind.NUMBER:
             raise _too_many_values(column.name, counts, roles)
-        return _leave_out(column.name, IDENTIFIER, roles)
+        return _leave_out(column.name, _IDENTIFIER, roles)
     if len(counts) > MAX_LEVELS:
         raise InputError(
             f"factor '{column.name}' has {len(counts):,} levels; the limit is {MAX_LEVELS:,}.\n"
@@ -96,13 +97,13 @@ def _are_identifiers(counts: Ints) -> bool:
     return bool(len(counts) > counts.sum() / 2 or counts.max() < RARE_BELOW)
 
 
-def _leave_out(name: str, reason: str, roles: Assignment) -> str:
+def _leave_out(name: str, why: Dropped, roles: Assignment) -> Dropped:
     if name in roles.named:
         raise InputError(
-            f"column '{name}' cannot be a variable: {reason}.\n"
+            f"column '{name}' cannot be a variable: {why.reason}.\n"
             "Take it out of the options, or derive a number or a few groups from it."
         )
-    return reason
+    return why
 
 
 def _too_many_values(name: str, counts: Ints, roles: Assignment) -> InputError:

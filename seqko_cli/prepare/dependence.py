@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.data.dataset import Variable
+from seqko_cli.data import Floats, Ints, Variable
 from seqko_cli.prepare.variables import RARE_BELOW, z_scores
 
 FALSE_ALARM = 0.001
@@ -54,9 +53,10 @@ def log_arrangements(counts: Ints) -> float:
     return math.lgamma(int(counts.sum()) + 1) - repeats
 
 
-def log_chance_of_correlation(r: float, rows: int) -> float:
-    """Roughly, for independent normal columns."""
-    return (rows - 2) / 2 * math.log(max(1 - r * r, 1e-300))
+def is_correlated(r: float, rows: int, coarser: Ranked, comparisons: int) -> bool:
+    """Beyond chance: that of independent normal columns, or of one of few arrangements."""
+    log_chance = (rows - 2) / 2 * math.log(max(1 - r * r, 1e-300))
+    return is_beyond_chance(max(log_chance, -log_arrangements(coarser.counts)), comparisons)
 
 
 def determines(source: Ranked, target: Ranked, comparisons: int) -> bool:

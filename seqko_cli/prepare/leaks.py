@@ -4,24 +4,20 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from seqko_cli.data.arrays import Bools, Floats
-from seqko_cli.data.dataset import Outcome, Variable
-from seqko_cli.data.notes import Note
-from seqko_cli.families import family_of
-from seqko_cli.families.family import Scale
+from seqko_cli.data import Bools, DropCode, Dropped, Floats, Note, Outcome, Variable
+from seqko_cli.families import Scale, family_of
 from seqko_cli.prepare.dependence import (
     Ranked,
     determines,
     exact_sums,
     is_beyond_chance,
-    log_arrangements,
-    log_chance_of_correlation,
+    is_correlated,
 )
 from seqko_cli.prepare.variables import RARE_BELOW, continuous
 from seqko_cli.wording import quoted_list
 
 NEAR_COPY = 0.995
-GAPS_LEAK = "a leak: never recorded for one of the outcome's classes"
+GAPS_LEAK = Dropped(DropCode.LEAK, "a leak: never recorded for one of the outcome's classes")
 
 
 def leaking_gaps(gaps: Mapping[str, Bools], outcome: Outcome) -> list[str]:
@@ -78,7 +74,4 @@ def _gives_away(variable: Variable, target: Ranked, scores: Floats, comparisons:
     present = ~np.isnan(variable.values)
     x, y = variable.values[present], scores[present] - scores[present].mean()
     r = abs(x @ y) / np.sqrt((x @ x) * (y @ y) + 1e-300)
-    if r < NEAR_COPY:
-        return False
-    chance = max(log_chance_of_correlation(r, len(x)), -log_arrangements(source.counts))
-    return is_beyond_chance(chance, comparisons)
+    return bool(r >= NEAR_COPY) and is_correlated(r, len(x), source, comparisons)

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seqko_cli.data.arrays import Bools, Ints
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Bools, Ints, Note
 from seqko_cli.errors import InputError
 from seqko_cli.options import Missing, PrepareOptions
 from seqko_cli.tables.table import Column, Kind, Table

@@ -1,26 +1,39 @@
-"""The outcome's family and values."""
+"""The outcome's family and values, and which value means that the event happened."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data.arrays import Bools, Floats, Ints
-from seqko_cli.data.dataset import Outcome
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Bools, Floats, Ints, Note, Outcome
 from seqko_cli.errors import InputError
-from seqko_cli.families import FAMILIES, family_of
-from seqko_cli.families.binomial import Binomial
-from seqko_cli.families.cox import Cox
-from seqko_cli.families.family import Family, Scale
-from seqko_cli.families.gaussian import Gaussian
-from seqko_cli.families.multinomial import Multinomial
+from seqko_cli.families import (
+    FAMILIES,
+    Binomial,
+    Cox,
+    Family,
+    Gaussian,
+    Multinomial,
+    Scale,
+    family_of,
+)
 from seqko_cli.limits import FOLDS
 from seqko_cli.options import FamilyName, Roles
 from seqko_cli.prepare.covariates import FEW_VALUES, NOT_COVARIATES, as_floats
-from seqko_cli.prepare.events import event_codes, indicator
+from seqko_cli.prepare.matching import find_label, fold, label_number
 from seqko_cli.prepare.roles import Assignment
 from seqko_cli.tables.table import Column, Kind, Labels, Table
-from seqko_cli.wording import counted, tally
+from seqko_cli.wording import counted, listing, tally
+
+YES = re.compile(
+    r"y(es)?|t(rue)?|event|dead|death|died|deceased|case|pos(itive)?|responder|present"
+)
+NO = re.compile(
+    r"no?|f(alse)?|none|censored|alive|living|control|neg(ative)?|absent|no[nt]?[ _-].+"
+)
+# "survived" beside "not survived" is the plain word, yet it is the absence of the event.
+NO_EVENT = re.compile(r"surviv|censor|alive|living|free", re.IGNORECASE)
+CENSORING_NAME = re.compile(r"cnsr|censor", re.IGNORECASE)
 
 
 def parse_outcome(
@@ -93,10 +106,10 @@ def _classes(name: str, levels: Labels, family: type[Family], event_value: str |
 
 
 def _usable(column: Column) -> Column:
-    if column.kind in NOT_COVARIATES:
+    if why := NOT_COVARIATES.get(column.kind):
         raise InputError(
-            f"column '{column.name}' cannot be part of the outcome: "
-            f"{NOT_COVARIATES[column.kind]}.\nUse numbers or labels, such as days of follow-up."
+            f"column '{column.name}' cannot be part of the outcome: {why.reason}.\n"
+            "Use numbers or labels, such as days of follow-up."
         )
     return column
 
@@ -211,3 +224,55 @@ def _is_doubtful(outcome: Outcome, assigned: Assignment) -> bool:
     if assigned.event is None:
         return False
     return "cens" in assigned.event.lower() or outcome.labels[1] in ("2", "2.0")
+
+
+def event_codes(name: str, levels: Labels, value: str | None, *, timed: bool) -> list[int]:
+    """The codes of the levels that are the event. `timed` is for the indicator of a Cox outcome."""
+    if value is not None:
+        parts = [value] if find_label(value, levels.names) is not None else value.split(",")
+        codes = [find_label(part, levels.names) for part in parts]
+        if None in codes:
+            raise _ask(f"--event-value '{value}' is not a value of '{name}'", levels)
+        return sorted({code for code in codes if code is not None})
+    if timed and CENSORING_NAME.search(name):
+        problem = f"'{name}' may mark censoring rather than the event (in CDISC, 0 is the event)"
+        raise _ask(problem, levels)
+    if len(levels.names) > 2:
+        raise _ask(f"column '{name}' has more than two values", levels)
+    code = _conventional_event(levels.names)
+    if code is not None and not (timed and NO_EVENT.search(levels.names[code])):
+        return [code]
+    if timed:
+        raise _ask(f"it is not clear which value of '{name}' is the event", levels)
+    return [len(levels.names) - 1]
+
+
+def indicator(levels: Labels, codes: list[int]) -> tuple[Floats, tuple[str, str]]:
+    """1 for the event, 0 for the rest and NaN for missing, with the labels of 0 and of 1."""
+    values = np.where(levels.codes < 0, np.nan, np.isin(levels.codes, codes))
+    events = [label for code, label in enumerate(levels.names) if code in codes]
+    others = [label for code, label in enumerate(levels.names) if code not in codes]
+    return values, (listing(others, " or ", width=40) or "other", listing(events, " or ", width=40))
+
+
+def _conventional_event(labels: tuple[str, ...]) -> int | None:
+    numbers = [label_number(label) for label in labels]
+    if set(numbers) in ({0, 1}, {1}):
+        return numbers.index(1)
+    if set(numbers) == {1, 2}:
+        return numbers.index(2)
+    says_yes = [bool(YES.fullmatch(fold(label))) for label in labels]
+    says_no = [bool(NO.fullmatch(fold(label))) for label in labels]
+    if sum(says_yes) == 1:
+        return says_yes.index(True)
+    if len(labels) == 2 and sum(says_no) == 1 and {"f", "m"} != set(map(fold, labels)):
+        return says_no.index(False)
+    return None
+
+
+def _ask(problem: str, levels: Labels) -> InputError:
+    counts = np.bincount(levels.codes[levels.codes >= 0], minlength=len(levels.names))
+    return InputError(
+        f"{problem}. It holds {tally(levels.names, counts)}.\n"
+        "Pass --event-value with the value that means the event."
+    )

@@ -1,32 +1,41 @@
-"""Variables that say the same thing: warn of them, or keep one of each cluster."""
+"""Variables that say the same thing: find them, and warn or keep one of each cluster."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from enum import StrEnum
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.data.dataset import Dataset, Variable
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Dataset, DropCode, Dropped, Floats, Ints, Note, Variable
 from seqko_cli.errors import InputError
 from seqko_cli.limits import MAX_COMPARED_COLUMNS
-from seqko_cli.prepare.dependence import (
-    Ranked,
-    exact_sums,
-)
-from seqko_cli.prepare.pairs import CLOSE, Pair, Relation, associations, near_duplicates
+from seqko_cli.prepare.covariates import FEW_VALUES
+from seqko_cli.prepare.dependence import Ranked, determines, exact_sums, is_correlated
 from seqko_cli.wording import listing, quoted_list
 
 ROUNDING = 1e-9
+CLOSE = 0.95
+RELATED = 0.4
+PARTNERS = 3
+
+
+class Relation(StrEnum):
+    EQUAL = "equal"  # Each determines the other.
+    NESTED = "nested"  # The first determines the second.
+    CLOSE = "close"
+
+
+@dataclass(frozen=True)
+class Pair:
+    first: str
+    second: str
+    association: float
+    relation: Relation
 
 
 def reduce_redundancy(dataset: Dataset, cluster: float | None) -> Dataset:
     """Keep a representative of each cluster if asked to, and warn of what is still redundant."""
-    if cluster is not None and not 0 < cluster <= 1:
-        raise InputError(
-            f"--cluster is an association above 0 and up to 1, not {cluster:g}.\nTry --cluster 0.9."
-        )
-    variables = _by_name([*dataset.variables, *dataset.fixed])
+    variables = _by_name(dataset.covariates)
     width = sum(variable.width for variable in variables)
     if width > MAX_COMPARED_COLUMNS:
         problem = (
@@ -34,19 +43,19 @@ def reduce_redundancy(dataset: Dataset, cluster: float | None) -> Dataset:
         )
         if cluster is not None:
             raise InputError(f"--cluster: {problem}.\nNarrow them with --screen or --columns.")
-        return _noting(dataset, [Note(f"Near-duplicates were not looked for: {problem}.")])
+        return dataset.noting(Note(f"Near-duplicates were not looked for: {problem}."))
     matrix = associations(variables)
     if cluster is not None:
         dataset = _keep_representatives(dataset, variables, matrix, cluster)
         stay = [j for j, variable in enumerate(variables) if variable.name not in dataset.dropped]
         variables, matrix = [variables[j] for j in stay], matrix[np.ix_(stay, stay)]
-    return _noting(dataset, _warnings(dataset, near_duplicates(variables, matrix)))
+    return dataset.noting(*_warnings(dataset, near_duplicates(variables, matrix)))
 
 
 def _warnings(dataset: Dataset, pairs: Sequence[Pair]) -> list[Note]:
     candidates = set(dataset.names)
     pairs = [pair for pair in pairs if candidates & {pair.first, pair.second}]
-    sums = [g for g in exact_sums([*dataset.variables, *dataset.fixed]) if candidates & set(g)]
+    sums = [g for g in exact_sums(dataset.covariates) if candidates & set(g)]
     equal, nested, close = ([p for p in pairs if p.relation == kind] for kind in Relation)
     findings = {
         "Equal but for units or labels": [f"'{p.first}' and '{p.second}'" for p in equal],
@@ -76,7 +85,11 @@ def _keep_representatives(
         centrality = matrix[np.ix_(cluster, cluster)].sum(axis=1).round(9)
         best = min(cluster[centrality == centrality.max()], key=lambda j: _tie_break(variables[j]))
         stands_for[variables[best].name] = tuple(variables[j].name for j in cluster if j != best)
-    dropped = {name: f"represented by '{r}'" for r, names in stands_for.items() for name in names}
+    dropped = {
+        name: Dropped(DropCode.CLUSTERED, f"represented by '{r}'")
+        for r, names in stands_for.items()
+        for name in names
+    }
     kept = tuple(variable for variable in dataset.variables if variable.name not in dropped)
     if len(kept) < 2:
         raise InputError(
@@ -88,7 +101,7 @@ def _keep_representatives(
     )
     summary = f"kept {listing(groups)}" if stands_for else "found nothing to merge"
     return replace(
-        _noting(dataset, [Note(f"--cluster {threshold:g} {summary}.")]),
+        dataset.noting(Note(f"--cluster {threshold:g} {summary}.")),
         variables=kept,
         dropped={**dataset.dropped, **dropped},
         stands_for={**dataset.stands_for, **stands_for},
@@ -119,5 +132,69 @@ def _by_name(variables: Iterable[Variable]) -> list[Variable]:
     return sorted(variables, key=lambda variable: variable.name)
 
 
-def _noting(dataset: Dataset, notes: Iterable[Note]) -> Dataset:
-    return replace(dataset, notes=(*dataset.notes, *notes))
+def near_duplicates(variables: Sequence[Variable], matrix: Floats | None = None) -> list[Pair]:
+    """The pairs too close to tell apart, closest first. `matrix` is their `associations`.
+
+    Each variable is compared with its few nearest, so that a block of copies stays a short list.
+    """
+    matrix = associations(variables) if matrix is None else matrix
+    ranked = [Ranked.of(variable) for variable in variables]
+    suspects = set()
+    for j, row in enumerate(matrix):
+        others = np.flatnonzero(row > RELATED)
+        if len(others) > 1:
+            others = others[others != j]
+            has_levels = variables[j].is_factor or len(ranked[j].counts) <= FEW_VALUES
+            nearest = others[np.argsort(-row[others].round(9), kind="stable")[:PARTNERS]].tolist()
+            suspects |= {(min(j, k), max(j, k)) for k in nearest if has_levels or row[k] > CLOSE}
+    comparisons = len(variables) * (len(variables) - 1) // 2
+    pairs = []
+    for j, k in sorted(suspects):
+        if len(ranked[k].counts) > len(ranked[j].counts):
+            j, k = k, j
+        if relation := _relation(ranked[j], ranked[k], matrix[j, k], comparisons):
+            pairs.append(Pair(variables[j].name, variables[k].name, float(matrix[j, k]), relation))
+    return sorted(pairs, key=lambda pair: -round(pair.association, 9))
+
+
+def _relation(fine: Ranked, coarse: Ranked, association: float, tests: int) -> Relation | None:
+    if determines(fine, coarse, tests):
+        return Relation.EQUAL if determines(coarse, fine, tests) else Relation.NESTED
+    rows = min(len(fine.order), len(coarse.order))
+    is_close = association > CLOSE and is_correlated(association, rows, coarse, tests)
+    return Relation.CLOSE if is_close else None
+
+
+def associations(variables: Sequence[Variable]) -> Floats:
+    """(p, p) in [0, 1]: |correlation| of scores, the correlation ratio, or Cramér's V.
+
+    With Q_j an orthonormal basis of variable j's centred columns, ‖Q_j Q_kᵀ‖² is r², η² or χ²/n.
+    """
+    blocks = [_basis(variable) for variable in variables]
+    basis = np.concatenate(blocks)
+    squared = basis @ basis.T
+    squared *= squared
+    freedom = np.array([max(variable.levels - 1, 1) for variable in variables])
+    if len(basis) > len(variables):
+        starts = np.cumsum([0, *map(len, blocks[:-1])])
+        squared = np.add.reduceat(np.add.reduceat(squared, starts, axis=0), starts, axis=1)
+        squared /= np.minimum.outer(freedom, freedom)
+    present = np.array([~np.isnan(variable.values) for variable in variables])
+    if not present.all():
+        # Count only the rows that a pair shares; the floor keeps a few rows from looking perfect.
+        weights = np.array([(block**2).sum(axis=0) for block in blocks]) / freedom[:, None]
+        shared = np.maximum(weights @ present.T, 0.5)
+        squared /= shared * shared.T
+    np.fill_diagonal(squared, 1)
+    return np.asarray(np.sqrt(np.minimum(squared, 1, out=squared), out=squared))
+
+
+def _basis(variable: Variable) -> Floats:
+    """(width, n), and 0 where a value is missing."""
+    present = ~np.isnan(variable.values)
+    columns = variable.encode(variable.values[present])
+    centred = columns - columns.mean(axis=1, keepdims=True)
+    squares = columns.sum(axis=1) if variable.width > 1 else (centred**2).sum(axis=1)
+    basis = np.zeros((variable.width, len(present)))
+    basis[:, present] = centred / np.sqrt(np.where(squares > 0, squares, 1))[:, None]
+    return basis

@@ -5,10 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from seqko_cli.data.dataset import Variable
-from seqko_cli.data.notes import Note
+from seqko_cli.data import DropCode, Dropped, Note, Variable
 from seqko_cli.prepare.covariates import FEW_VALUES, Covariate
-from seqko_cli.prepare.leaks import GAPS_LEAK
 from seqko_cli.prepare.variables import RARE_BELOW
 from seqko_cli.wording import by_reason, quoted_list
 
@@ -23,10 +21,10 @@ MAX_SPELLING_NOTES = 3
 _FEW_GRADES = 4  # Values that are not whole may be codes too, as in 0, 0.5 and 1.
 
 
-def dropped_notes(dropped: Mapping[str, str]) -> list[Note]:
+def dropped_notes(dropped: Mapping[str, Dropped]) -> list[Note]:
     return [
-        Note(f"Left out ({reason}): {quoted_list(names)}.", is_warning=reason == GAPS_LEAK)
-        for reason, names in by_reason(dropped).items()
+        Note(f"Left out ({why.reason}): {quoted_list(names)}.", why.code is DropCode.LEAK)
+        for why, names in by_reason(dropped).items()
     ]
 
 

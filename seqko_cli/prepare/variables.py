@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.data.dataset import Variable
+from seqko_cli.data import Floats, Ints, Variable
 from seqko_cli.options import Transform
 
 RARE_BELOW = 5

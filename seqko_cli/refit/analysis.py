@@ -5,11 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from seqko_cli.data.dataset import Dataset, Outcome
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Dataset, Note, Outcome
 from seqko_cli.errors import InputError
-from seqko_cli.families import family_of
-from seqko_cli.families.family import Scale
+from seqko_cli.families import Scale, family_of
 from seqko_cli.options import RefitOptions
 from seqko_cli.refit.choices import build_model
 from seqko_cli.refit.effects import Model, main_effects, treatment_effects

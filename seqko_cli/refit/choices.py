@@ -6,12 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from seqko_cli.data.arrays import Bools, Floats
-from seqko_cli.data.dataset import Dataset, Outcome, Variable
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Bools, Dataset, Floats, Note, Outcome, Variable
 from seqko_cli.errors import InputError
-from seqko_cli.families import family_of
-from seqko_cli.families.family import Scale
+from seqko_cli.families import Scale, family_of
 from seqko_cli.options import RefitOptions
 from seqko_cli.prepare.matching import expand, find_column, fold
 from seqko_cli.prepare.outcome import restrict

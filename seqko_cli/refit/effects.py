@@ -6,10 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from seqko_cli.data.arrays import Bools, Floats
-from seqko_cli.data.dataset import Outcome
-from seqko_cli.families import family_of
-from seqko_cli.families.family import Scale
+from seqko_cli.data import Bools, Floats, Outcome
+from seqko_cli.families import Scale, family_of
 from seqko_cli.refit.models import Estimate, Fit, fit
 from seqko_cli.refit.table import PER_UNIT, Row
 from seqko_cli.refit.terms import Term
@@ -80,7 +78,7 @@ class _Reporter:
         p_interaction: float = np.nan,
     ) -> Row:
         outcome, (group, reference) = self.model.outcome, groups
-        family = family_of(outcome)
+        family, is_nominal = family_of(outcome), family_of(outcome).scale is Scale.NOMINAL
         return Row(
             self.term.name,
             *names,
@@ -94,9 +92,7 @@ class _Reporter:
             events=self._events(group),
             n_reference=None if reference is None else int(reference.sum()),
             events_reference=None if reference is None else self._events(reference),
-            outcome_level=outcome.labels[self.equation + 1]
-            if family.scale is Scale.NOMINAL
-            else "",
+            outcome_level=outcome.labels[self.equation + 1] if is_nominal else "",
             arm=arm,
             p_interaction=p_interaction,
             problem=estimate.problem,

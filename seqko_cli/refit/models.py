@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import linalg, stats
 
-from seqko_cli.data.arrays import Bools, Floats
-from seqko_cli.data.dataset import Outcome
+from seqko_cli.data import Bools, Floats, Outcome
 from seqko_cli.errors import InputError
 from seqko_cli.families import family_of
-from seqko_cli.families.family import DIVERGED_ERROR, Coefficients
+from seqko_cli.families.likelihood import DIVERGED_ERROR, Coefficients
 
 RANK_TOLERANCE = 1e-7
 DEPENDENCE, SEPARATION = "exact dependence", "separation"

@@ -5,15 +5,15 @@ import math
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Note
 from seqko_cli.errors import InputError
-from seqko_cli.results.text_files import csv_bytes, json_bytes, read_json, read_records
+from seqko_cli.results.names import REFIT_DETAILS, REFIT_TABLE
+from seqko_cli.results.text_files import csv_bytes, json_bytes, parsed, read_json, read_records
 
 PER_UNIT = "per unit"
 MAX_ADJUSTED_ROWS = 10
-TABLE, DETAILS = "refit.csv", "refit.json"
+_EMPTY: dict[object, object] = {str: "", float: math.nan}  # what an empty cell holds, by type
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ def _count(rows: int | None, events: int | None) -> str:
 def refit_files(refit: Refit) -> dict[str, bytes]:
     details = dataclasses.asdict(dataclasses.replace(refit, rows=()))
     del details["rows"]
-    return {DETAILS: json_bytes(details), TABLE: rows_csv(refit.rows)}
+    return {REFIT_DETAILS: json_bytes(details), REFIT_TABLE: rows_csv(refit.rows)}
 
 
 def rows_csv(rows: tuple[Row, ...]) -> bytes:
@@ -144,25 +144,14 @@ def rows_csv(rows: tuple[Row, ...]) -> bytes:
 
 
 def read_refit(folder: Path) -> Refit | None:
-    if not ((folder / TABLE).is_file() and (folder / DETAILS).is_file()):
+    if not ((folder / REFIT_TABLE).is_file() and (folder / REFIT_DETAILS).is_file()):
         return None
-    details, fields = read_json(folder / DETAILS), dataclasses.fields(Row)
+    details, records = read_json(folder / REFIT_DETAILS), read_records(folder / REFIT_TABLE)
+    empty = {field.name: _EMPTY.get(field.type) for field in dataclasses.fields(Row)}
+    rows = [{name: cell or empty.get(name) for name, cell in each.items()} for each in records]
     try:
-        rows = tuple(
-            Row(**{field.name: _parse(record[field.name], field.type) for field in fields})
-            for record in read_records(folder / TABLE)
-        )
-        notes = tuple(Note(**note) for note in details.pop("notes"))
-        return Refit(rows=rows, notes=notes, **details)
-    except (KeyError, TypeError, ValueError) as error:
+        return parsed(Refit, details | {"rows": rows}, REFIT_DETAILS)
+    except InputError as error:
         raise InputError(
-            f"{TABLE} or {DETAILS} in {folder} is damaged.\nRun `seqko refit` again."
+            f"{REFIT_TABLE} or {REFIT_DETAILS} in {folder} is damaged.\nRun `seqko refit` again."
         ) from error
-
-
-def _parse(cell: str, kind: object) -> Any:
-    if kind is str:
-        return cell
-    if kind is float:
-        return float(cell or "nan")
-    return int(cell) if cell else None

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats
+from seqko_cli.data import Floats
 from seqko_cli.errors import InputError
 from seqko_cli.prepare.covariates import CONTROL
 from seqko_cli.prepare.matching import find_label, finite_number

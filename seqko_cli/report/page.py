@@ -12,14 +12,15 @@ from seqko_cli import __version__
 from seqko_cli.figures.heatmap import heatmap_bytes
 from seqko_cli.refit.table import Refit, p_text, read_refit
 from seqko_cli.report import answer
-from seqko_cli.results.folder import PREDICTIVE, read_predictive
+from seqko_cli.results import names
+from seqko_cli.results.folder import read_predictive
 from seqko_cli.results.result import Result
-from seqko_cli.results.text_files import read_json, read_records
+from seqko_cli.results.summary import InputSummary
+from seqko_cli.results.text_files import parsed, read_json, read_records
 from seqko_cli.wording import percent
 
 RUNNERS_UP = 10
 FEWEST_ROWS, MOST_HEATMAP_ROWS = 10, 80
-CALIBRATION_COLUMNS = ("method", "shape", "signals", "amplitude", "fdr", "power")
 NOT_METHODS = ("variable", "p_value")
 
 
@@ -35,21 +36,35 @@ class Part:
     forest: str | None
 
 
+@dataclass(frozen=True)
+class CheckFile:
+    """The keys of check.json that the page shows."""
+
+    passed: bool
+    verdict: str
+    advice: tuple[str, ...]
+    swap_accuracy: float
+    flagged: tuple[str, ...]
+    input: InputSummary
+
+
 def report_html(result: Result, folder: Path) -> bytes:
     parts = [_part(result, folder)]
     if predictive := read_predictive(folder):
-        parts.append(_part(predictive, folder / PREDICTIVE))
-    check = folder / "check.json"
+        parts.append(_part(predictive, folder / names.PREDICTIVE))
+    check = folder / names.CHECK
     page = _template().render(
         parts=parts,
         summary=result.summary,
+        data=result.summary.data,
+        seed=result.summary.options.get("seed"),
         limits=dict.fromkeys(text for part in parts for text in answer.limits(part.result)),
         commands=_commands(parts),
-        check=read_json(check) if check.is_file() else None,
-        check_picture=_picture(folder / "check.png"),
-        calibration=_records(folder / "calibration.csv", CALIBRATION_COLUMNS),
-        calibration_picture=_picture(folder / "calibration.png"),
-        comparison=_comparison(_records(folder / "comparison.csv", NOT_METHODS), result),
+        check=parsed(CheckFile, read_json(check), names.CHECK) if check.is_file() else None,
+        check_picture=_picture(folder / names.CHECK_FIGURE),
+        calibration=_records(folder / names.CALIBRATION, names.CALIBRATION_COLUMNS),
+        calibration_picture=_picture(folder / names.CALIBRATION_FIGURE),
+        comparison=_comparison(_records(folder / names.COMPARISON, NOT_METHODS), result),
         version=__version__,
     )
     return page.encode(errors="replace")
@@ -63,7 +78,7 @@ def _template() -> jinja2.Template:
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,
-        undefined=jinja2.ChainableUndefined,
+        undefined=jinja2.StrictUndefined,
     )
     environment.globals["answer"] = answer
     environment.filters |= {"percent": percent, "p": p_text, "number": _number}
@@ -73,7 +88,7 @@ def _template() -> jinja2.Template:
 def _part(result: Result, folder: Path) -> Part:
     runners_up = min(int((result.frequency[~result.selected] > 0).sum()), RUNNERS_UP)
     shown = max(int(result.selected.sum()) + runners_up, FEWEST_ROWS)
-    stands_for = result.recorded("stands_for")
+    stands_for = result.summary.data.stands_for
     rows = [
         {
             "name": result.variables[index],
@@ -85,14 +100,14 @@ def _part(result: Result, folder: Path) -> Part:
         for index in result.order
     ]
     heatmap = _data_url(heatmap_bytes(result, top=min(shown, MOST_HEATMAP_ROWS)))
-    forest = _picture(folder / "forest.png")
+    forest = _picture(folder / names.FOREST)
     return Part(result, heatmap, rows[:shown], rows[shown:], read_refit(folder), forest)
 
 
 def _commands(parts: list[Part]) -> list[str]:
     summary = parts[0].result.summary
     refits = (part.refit.command for part in parts if part.refit)
-    return [line for line in (summary.get("command"), *refits) if line]
+    return [line for line in (summary.command, *refits) if line]
 
 
 def _comparison(records: list[dict[str, str]], result: Result) -> dict[str, Any] | None:
@@ -126,5 +141,5 @@ def _data_url(png: bytes) -> str:
 def _number(value: Any, spec: str = ",.0f") -> str:
     try:
         return format(float(value), spec)
-    except (TypeError, ValueError, jinja2.UndefinedError):
+    except ValueError:
         return ""

@@ -1,13 +1,15 @@
-"""The result folder: which files it has, and how a result is written to it and read from it."""
+"""The result folder: its lock, and how a result is written to it and read from it."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from seqko_cli.errors import InputError
+from seqko_cli.results import names
 from seqko_cli.results.files import Inputs, check_outputs, write_files
 from seqko_cli.results.matrices import (
     indicators_csv,
@@ -16,30 +18,39 @@ from seqko_cli.results.matrices import (
     statistics_parquet,
 )
 from seqko_cli.results.result import Result
-from seqko_cli.results.summary import check_format, check_keys, full_summary
-from seqko_cli.results.text_files import csv_bytes, json_bytes, read_json, read_records
-
-PREDICTIVE = "predictive"
-SUMMARY = "summary.json"
-SELECTION = "selection.csv"
-INDICATORS = "indicators.csv"
-STATISTICS = "statistics.parquet"
-CORE = (SUMMARY, SELECTION, INDICATORS, STATISTICS)
-DERIVED = (
-    "report.html",
-    "refit.csv",
-    "refit.json",
-    *(f"{figure}.{kind}" for figure in ("heatmap", "forest") for kind in ("png", "svg", "pdf")),
-)
-SELECTION_COLUMNS = ("variable", "type", "selected", "frequency", "w", "direction", "stands_for")
+from seqko_cli.results.summary import Summary, check_format
+from seqko_cli.results.text_files import csv_bytes, json_bytes, parsed, read_json, read_records
 
 
 def check_result_folder(folder: Path, inputs: Inputs = ()) -> None:
     """Before the work: can a result be written here, and without harm to the inputs?"""
-    names = [*CORE, *DERIVED]
-    if (folder / PREDICTIVE).is_dir():
-        names += [f"{PREDICTIVE}/{name}" for name in names]
-    check_outputs(folder, names, inputs)
+    files = [*names.CORE, *names.DERIVED]
+    if (folder / names.PREDICTIVE).is_dir():
+        files += [f"{names.PREDICTIVE}/{name}" for name in files]
+    check_outputs(folder, files, inputs)
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Refuse other runs on `folder`. The system frees the lock if the process is killed."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / names.SCRATCH / "lock")
+    try:
+        (folder / names.SCRATCH).mkdir(parents=True, exist_ok=True)
+        lock.acquire(blocking=False)
+    except Timeout as error:
+        raise InputError(
+            f"another run of seqko is using {folder}.\nWait for it to end, or choose another --out."
+        ) from error
+    except OSError as error:
+        raise InputError(
+            f"cannot write in {folder}: {error.strerror}.\nChoose another place with --out."
+        ) from error
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def write_result(
@@ -52,26 +63,26 @@ def write_result(
     """Replace the folder's result. `extra` has names such as "predictive/heatmap.png"."""
     files = dict(extra or {})
     if predictive is not None:
-        files |= {f"{PREDICTIVE}/{name}": data for name, data in _render(predictive).items()}
+        files |= {f"{names.PREDICTIVE}/{name}": data for name, data in _render(predictive).items()}
     files |= _render(result)
     # Where no result was, a file called report.html is somebody else's.
-    stale = list(DERIVED) if _holds_result(folder) else []
-    had_predictive = _holds_result(folder / PREDICTIVE)
+    stale = list(names.DERIVED) if _holds_result(folder) else []
+    had_predictive = _holds_result(folder / names.PREDICTIVE)
     if had_predictive:
-        stale += [f"{PREDICTIVE}/{name}" for name in (*DERIVED, *CORE)]
+        stale += [f"{names.PREDICTIVE}/{name}" for name in (*names.DERIVED, *names.CORE)]
     # The summary leaves before any part of a result does, and what was derived before the summary.
-    stale.append(SUMMARY)
-    stale.sort(key=lambda name: (Path(name).name in CORE, name != SUMMARY))
+    stale.append(names.SUMMARY)
+    stale.sort(key=lambda name: (Path(name).name in names.CORE, name != names.SUMMARY))
     write_files(folder, files, remove=stale)
     if had_predictive and predictive is None:
         with suppress(OSError):
-            (folder / PREDICTIVE).rmdir()
+            (folder / names.PREDICTIVE).rmdir()
 
 
 def read_result(folder: Path) -> Result:
     _check_is_result(folder)
     try:
-        summary = read_json(folder / SUMMARY)
+        summary = read_json(folder / names.SUMMARY)
     except InputError as error:
         raise _damaged(folder, error) from error
     check_format(summary, folder)
@@ -82,38 +93,36 @@ def read_result(folder: Path) -> Result:
 
 
 def read_predictive(folder: Path) -> Result | None:
-    return read_result(folder / PREDICTIVE) if _holds_result(folder / PREDICTIVE) else None
+    inner = folder / names.PREDICTIVE
+    return read_result(inner) if _holds_result(inner) else None
 
 
 def selection_csv(result: Result) -> bytes:
-    stands_for = result.recorded("stands_for")
-    rows = (
-        (
-            result.variables[index],
-            result.kinds[index],
-            result.selected[index],
-            result.frequency[index],
-            result.mean_w[index],
-            result.directions[index],
-            "; ".join(stands_for.get(result.variables[index], ())),
-        )
-        for index in result.order
-    )
-    return csv_bytes(SELECTION_COLUMNS, rows)
+    stands_for = result.summary.data.stands_for
+    columns: dict[str, Any] = {
+        "variable": result.variables,
+        "type": result.kinds,
+        "selected": result.selected,
+        "frequency": result.frequency,
+        "w": result.mean_w,
+        "direction": result.directions,
+        "stands_for": ["; ".join(stands_for.get(name, ())) for name in result.variables],
+    }
+    return csv_bytes([*columns], ([each[j] for each in columns.values()] for j in result.order))
 
 
 def _render(result: Result) -> dict[str, bytes]:
     return {
-        STATISTICS: statistics_parquet(result.variables, result.w, result.copies),
-        INDICATORS: indicators_csv(result.variables, result.indicators),
-        SELECTION: selection_csv(result),
-        SUMMARY: json_bytes(full_summary(result)),
+        names.STATISTICS: statistics_parquet(result.variables, result.w, result.copies),
+        names.INDICATORS: indicators_csv(result.variables, result.indicators),
+        names.SELECTION: selection_csv(result),
+        names.SUMMARY: json_bytes(result.summary_json()),
     }
 
 
 def _holds_result(folder: Path) -> bool:
-    return (folder / STATISTICS).is_file() or all(
-        (folder / name).is_file() for name in (SUMMARY, SELECTION)
+    return (folder / names.STATISTICS).is_file() or all(
+        (folder / name).is_file() for name in (names.SUMMARY, names.SELECTION)
     )
 
 
@@ -123,23 +132,32 @@ def _check_is_result(folder: Path) -> None:
         raise InputError(f"{folder} does not exist.\n{advice}")
     if not folder.is_dir():
         raise InputError(f"{folder} is a file, not a result folder.\n{advice}")
-    if not (folder / SUMMARY).exists():
-        raise InputError(f"{folder} holds no finished result: it has no {SUMMARY}.\n{advice}")
+    if not (folder / names.SUMMARY).exists():
+        raise InputError(f"{folder} holds no finished result: it has no {names.SUMMARY}.\n{advice}")
 
 
-def _assemble(folder: Path, summary: dict[str, Any]) -> Result:
-    check_keys(summary)
-    statistics = read_statistics(folder / STATISTICS)
+@dataclass(frozen=True)
+class _Listed:
+    """The keys of the summary that repeat the other files."""
+
+    variables: Mapping[str, str]
+    selected: Sequence[str]
+
+
+def _assemble(folder: Path, content: dict[str, Any]) -> Result:
+    listed = parsed(_Listed, content, names.SUMMARY)
+    statistics = read_statistics(folder / names.STATISTICS)
     variables = statistics.variables
-    indicator_names, indicators = read_indicators(folder / INDICATORS)
-    records = read_records(folder / SELECTION, ("variable", "selected", "direction"))
+    indicator_names, indicators = read_indicators(folder / names.INDICATORS)
+    records = read_records(folder / names.SELECTION, ("variable", "selected", "direction"))
     rows = {record["variable"]: record for record in records}
     selected = [name for name, row in rows.items() if row["selected"].lower() == "true"]
     agrees = {
-        INDICATORS: indicator_names == variables and indicators.shape == statistics.values.shape,
-        SUMMARY: set(summary["variables"]) == set(variables),
-        SELECTION: set(rows) == set(variables)
-        and set(selected) == set(map(str, summary["selected"]))
+        names.INDICATORS: indicator_names == variables
+        and indicators.shape == statistics.values.shape,
+        names.SUMMARY: set(listed.variables) == set(variables),
+        names.SELECTION: set(rows) == set(variables)
+        and set(selected) == set(listed.selected)
         and all(row["direction"] in ("+", "-", "") for row in records),
     }
     for name, is_consistent in agrees.items():
@@ -147,12 +165,12 @@ def _assemble(folder: Path, summary: dict[str, Any]) -> Result:
             raise InputError(f"{name} does not agree with the other files.")
     return Result(
         variables=variables,
-        kinds=tuple(summary["variables"][name] or "" for name in variables),
+        kinds=tuple(listed.variables[name] for name in variables),
         directions=tuple(rows[name]["direction"] for name in variables),
         w=statistics.values,
         indicators=indicators,
         selected=np.array([name in selected for name in variables]),
-        summary=summary,
+        summary=Summary.from_json(content),
     )
 
 

@@ -3,18 +3,18 @@
 It is read back only once it is sure that it belongs to the data.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.data.dataset import Dataset, Variable
+from seqko_cli.data import Dataset, Draw, Floats, Ints, Variable
 from seqko_cli.data.design import encoded, standardised
-from seqko_cli.data.draw import Draw, canonical_order
+from seqko_cli.data.draw import canonical_order
 from seqko_cli.errors import InputError
 from seqko_cli.options import Transform
 from seqko_cli.prepare.variables import continuous
@@ -27,6 +27,16 @@ _CLEAR_CORRELATION = 6  # standard errors
 _VARIABLES_COMPARED = 300
 
 
+def writer_for(path: Path | None) -> Callable[[BinaryIO, Dataset, Iterable[Floats]], None]:
+    writers = {"": _write_csv, ".csv": _write_csv, ".parquet": _write_parquet}
+    extension = path.suffix.lower() if path else ""
+    if extension not in writers:
+        raise InputError(
+            f"cannot tell from the name {path} what to write.\nEnd it in .csv or .parquet."
+        )
+    return writers[extension]
+
+
 def check_names(dataset: Dataset) -> None:
     if taken := [name for name in dataset.names if name in KEYS]:
         raise InputError(
@@ -35,7 +45,7 @@ def check_names(dataset: Dataset) -> None:
         )
 
 
-def write_csv(file: BinaryIO, dataset: Dataset, draws: Iterable[Floats]) -> None:
+def _write_csv(file: BinaryIO, dataset: Dataset, draws: Iterable[Floats]) -> None:
     """Each draw is (copy, p, n), in the data's own units."""
     for number, draw in enumerate(draws, start=1):
         frame = _frame(dataset, number, draw, as_cells=True)
@@ -44,7 +54,7 @@ def write_csv(file: BinaryIO, dataset: Dataset, draws: Iterable[Floats]) -> None
         file.write(frame.write_csv(include_header=False, quote_style="never").encode())
 
 
-def write_parquet(file: BinaryIO, dataset: Dataset, draws: Iterable[Floats]) -> None:
+def _write_parquet(file: BinaryIO, dataset: Dataset, draws: Iterable[Floats]) -> None:
     import pyarrow.parquet as pq
 
     tables = (_frame(dataset, b, draw).to_arrow() for b, draw in enumerate(draws, start=1))

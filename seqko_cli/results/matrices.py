@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from seqko_cli.data.arrays import Bools, Floats
+from seqko_cli.data import Bools, Floats
 from seqko_cli.errors import InputError
 from seqko_cli.results.files import reading
+from seqko_cli.results.names import INDICATORS
 from seqko_cli.results.text_files import csv_bytes, csv_cell, read_cells
 from seqko_cli.wording import restore
 
@@ -50,7 +51,7 @@ def statistics_parquet(variables: Sequence[str], w: Floats, copies: int) -> byte
 def read_statistics(path: Path) -> Matrix:
     matrix = _read(path)
     _require(np.isfinite(matrix.values), "a finite number", matrix, path)
-    if path.name == "indicators.csv" and np.isin(matrix.values, (0, 1)).all():
+    if path.name == INDICATORS and np.isin(matrix.values, (0, 1)).all():
         raise InputError(
             f"{path} holds selections (0 or 1), not statistics.\n"
             "Give the result folder, or its statistics.parquet."

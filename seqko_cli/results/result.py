@@ -1,12 +1,17 @@
 """What one analysis found."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from seqko_cli.data.arrays import Bools, Floats, Ints
+from seqko_cli.data import Bools, Floats, Ints
+from seqko_cli.options import KnockoffOptions, RuleOptions
+from seqko_cli.results.summary import Summary
+from seqko_cli.selection.promises import Promise
+from seqko_cli.selection.reasons import remarks
+from seqko_cli.selection.rules import select
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,17 +27,38 @@ class Result:
     w: Floats
     indicators: Bools
     selected: Bools
-    summary: dict[str, Any] = field(default_factory=dict)
+    summary: Summary
 
     @classmethod
-    def unselected(cls, variables: tuple[str, ...], w: Floats, summary: dict[str, Any]) -> Self:
+    def unselected(cls, variables: tuple[str, ...], w: Floats, summary: Summary) -> Self:
         """Statistics alone, before any rule has been applied."""
         unknown, nothing = ("",) * len(variables), np.zeros(w.shape, bool)
         return cls(variables, unknown, unknown, w, nothing, nothing[:, 0], summary)
 
-    def recorded(self, key: str) -> dict[str, Any]:
-        """A part of the summary, such as "options"; empty where a bare file left it unknown."""
-        return self.summary.get(key) or {}
+    def selected_by(self, rule: RuleOptions) -> Self:
+        """The same statistics, with the selection that `rule` makes and the promise that it has."""
+        selection = select(self.w, rule, self.copies)
+        summary = replace(
+            self.summary,
+            options={**self.summary.options, **asdict(rule)},
+            rule=selection.rule,
+            posthoc_level=selection.level,
+            remarks=tuple(remarks(self.w, self.variables, selection, rule, self.copies)),
+        )
+        made = summary.promised(self.draws)
+        summary = replace(summary, promise=made.statement, proven=made.proven)
+        return replace(
+            self, indicators=selection.indicators, selected=selection.selected, summary=summary
+        )
+
+    def summary_json(self) -> dict[str, Any]:
+        return self.summary.to_json(
+            self.selected_names, dict(zip(self.variables, self.kinds, strict=True))
+        )
+
+    @property
+    def promise(self) -> Promise:
+        return self.summary.promised(self.draws)
 
     @property
     def draws(self) -> int:
@@ -40,11 +66,15 @@ class Result:
 
     @property
     def copies(self) -> int:
-        return int(self.recorded("options").get("copies") or 1)
+        return self.summary.chosen(KnockoffOptions).copies
+
+    @property
+    def factors(self) -> list[str]:
+        return [n for n, kind in zip(self.variables, self.kinds, strict=True) if kind == "factor"]
 
     @property
     def is_predictive(self) -> bool:
-        return self.summary.get("effect") == "predictive"
+        return self.summary.effect == "predictive"
 
     @cached_property
     def frequency(self) -> Floats:

@@ -1,56 +1,149 @@
 """summary.json: how a result came about, and the version of the folder's format."""
 
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypeVar
 
 from seqko_cli import __version__
+from seqko_cli.data import DropCode
 from seqko_cli.errors import InputError
-from seqko_cli.results.result import Result
+from seqko_cli.options import FamilyName, PrepareOptions, RuleOptions
+from seqko_cli.results import names
+from seqko_cli.results.text_files import parsed
+from seqko_cli.selection import promises
+from seqko_cli.selection.promises import Promise
 
 FORMAT_VERSION = 1
-LIBRARIES = ("glmstar", "numpy", "scipy", "polars", "pyarrow", "scikit-learn", "statsmodels")
-KEY_TYPES: Mapping[str, type] = {
-    "options": dict,
-    "input": dict,
-    "variables": dict,
-    "dropped": dict,
-    "outcome": dict,
-    "roles": dict,
-    "stands_for": dict,
-    "pooled": dict,
-    "libraries": dict,
-    "selected": list,
-    "warnings": list,
-    "notes": list,
-    "remarks": list,
+_LIBRARIES = ("glmstar", "numpy", "scipy", "polars", "pyarrow", "scikit-learn", "statsmodels")
+# How the reasons of release 0.1.0 begin. It stored no codes.
+_CODES_OF_OLD_REASONS = {
+    ("date or time",): DropCode.DATE,
+    ("neither numbers nor labels",): DropCode.UNSUPPORTED_TYPE,
+    ("identifier or free text",): DropCode.IDENTIFIER,
+    ("constant", "no values", "one value, or missing"): DropCode.CONSTANT,
+    ("a leak",): DropCode.LEAK,
+    ("missing share above",): DropCode.MISSING,
+    ("screened out",): DropCode.SCREENED_OUT,
+    ("represented by",): DropCode.CLUSTERED,
+    ("",): DropCode.NOT_DATA,
 }
 
-
-def full_summary(result: Result) -> dict[str, Any]:
-    """The result's summary with the keys that follow from the result itself."""
-    derived = {
-        "format_version": FORMAT_VERSION,
-        "version": __version__,
-        "selected": result.selected_names,
-        "variables": dict(zip(result.variables, result.kinds, strict=True)),
-    }
-    given = {key: value for key, value in result.summary.items() if key not in derived}
-    # A selection from stored statistics keeps the versions that computed those statistics.
-    return derived | given | {"libraries": given.get("libraries") or library_versions()}
+_Group = TypeVar("_Group")
 
 
-def library_versions() -> dict[str, str]:
-    versions = {name: metadata.version(name) for name in LIBRARIES}
+@dataclass(frozen=True)
+class InputSummary:
+    path: str
+    absolute_path: str | None
+    sha256: str
+    rows_read: int
+    rows_used: int
+
+
+@dataclass(frozen=True)
+class OutcomeSummary:
+    name: str
+    family: FamilyName
+    labels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class RolesSummary:
+    factors: tuple[str, ...] = ()
+    adjusted: tuple[str, ...] = ()
+    treatment: str | None = None
+    event: str | None = None
+
+
+@dataclass(frozen=True)
+class DataSummary:
+    """What was read, and how it was prepared. It is empty for a bare file of statistics."""
+
+    input: InputSummary | None = None
+    outcome: OutcomeSummary | None = None
+    roles: RolesSummary = field(default_factory=RolesSummary)
+    dropped: Mapping[str, str] = field(default_factory=dict)
+    dropped_codes: Mapping[str, str] = field(default_factory=dict)
+    stands_for: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    pooled: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    imputed: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The fields, and those of `data`, are the file's keys. `other_keys` are passed on unread."""
+
+    version: str = __version__
+    command: str = ""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    data: DataSummary = field(default_factory=DataSummary)
+    seconds: float | None = None
+    effect: Literal["prognostic", "predictive"] | None = None
+    rule: str = "stable"
+    promise: str = ""
+    proven: bool = False
+    posthoc_level: float | None = None
+    remarks: tuple[str, ...] = ()
+    libraries: Mapping[str, str] = field(default_factory=dict)
+    other_keys: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def from_json(cls, content: Mapping[str, Any]) -> "Summary":
+        data = parsed(DataSummary, content, names.SUMMARY)
+        if not data.dropped_codes:
+            codes = {name: _old_code(reason) for name, reason in data.dropped.items()}
+            data = replace(data, dropped_codes=codes)
+        known = {"format_version", "selected", "variables"}
+        known |= {each.name for each in (*fields(cls), *fields(data))}
+        others = {key: value for key, value in content.items() if key not in known}
+        return parsed(cls, {**content, "data": data, "other_keys": others}, names.SUMMARY)
+
+    def to_json(self, selected: Sequence[str], variables: Mapping[str, str]) -> dict[str, Any]:
+        run = asdict(self.data) | {"seconds": self.seconds, "effect": self.effect}
+        selection = ("rule", "promise", "proven", "posthoc_level", "remarks")
+        return {
+            "format_version": FORMAT_VERSION,
+            "version": __version__,
+            "selected": selected,
+            "variables": variables,
+            "command": self.command,
+            "options": self.options,
+            **(run if self.data != DataSummary() else {}),
+            **{key: getattr(self, key) for key in selection},
+            # A selection from stored statistics keeps the versions that computed those.
+            "libraries": self.libraries or _library_versions(),
+            **self.other_keys,
+        }
+
+    def chosen(self, group: type[_Group]) -> _Group:
+        """One of the groups in `options.py`, as the run had it."""
+        return parsed(group, self.options, names.SUMMARY)
+
+    def promised(self, draws: int) -> Promise:
+        applies = {
+            promises.PREDICTIVE: self.effect == "predictive",
+            promises.IMPUTED: self.data.imputed,
+            promises.SCREENED: self.chosen(PrepareOptions).screen,
+        }
+        caveats = [caveat for caveat in applies if applies[caveat]]
+        rule = self.chosen(RuleOptions)
+        return promises.promise(self.rule, rule, draws, self.posthoc_level, caveats)
+
+
+def _library_versions() -> dict[str, str]:
+    versions = {name: metadata.version(name) for name in _LIBRARIES}
     return {"python": platform.python_version(), **versions}
 
 
 def check_format(summary: Mapping[str, Any], folder: Path) -> None:
     version = summary.get("format_version")
     if not isinstance(version, int) or version < 1:
-        raise InputError(f"{folder} is not a result: its summary.json has no format_version.")
+        raise InputError(f"{folder} is not a result: its {names.SUMMARY} has no format_version.")
     if version > FORMAT_VERSION:
         raise InputError(
             f"{folder} has result format version {version}, written by a newer seqko "
@@ -59,8 +152,5 @@ def check_format(summary: Mapping[str, Any], folder: Path) -> None:
         )
 
 
-def check_keys(summary: Mapping[str, Any]) -> None:
-    for key, kind in KEY_TYPES.items():
-        is_optional = key not in ("variables", "selected")
-        if not isinstance(summary.get(key), kind) and not (is_optional and not summary.get(key)):
-            raise InputError(f"'{key}' in summary.json is missing or of the wrong type.")
+def _old_code(reason: str) -> DropCode:
+    return next(code for starts, code in _CODES_OF_OLD_REASONS.items() if reason.startswith(starts))

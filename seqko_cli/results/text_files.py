@@ -6,13 +6,16 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
 from seqko_cli.errors import InputError
 from seqko_cli.results.files import reading
 from seqko_cli.wording import protect, restore
+
+_Record = TypeVar("_Record")
 
 
 def csv_bytes(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
@@ -96,3 +99,12 @@ def json_ready(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return str(value) if isinstance(value, Path) else value
+
+
+def parsed(kind: type[_Record], content: Mapping[str, Any], file: str) -> _Record:
+    """A JSON object as a dataclass, with its types checked. Other keys are passed over."""
+    try:
+        return TypeAdapter(kind).validate_python(content)
+    except ValidationError as error:
+        key = ".".join(map(str, error.errors()[0]["loc"]))
+        raise InputError(f"'{key}' in {file} is missing or of the wrong type.") from error

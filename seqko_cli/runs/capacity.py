@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-from seqko_cli.data.dataset import Dataset
+from seqko_cli.data import Dataset
 from seqko_cli.errors import InputError
 from seqko_cli.limits import FOLDS, MAX_ANALYSIS_BYTES
 
@@ -12,44 +12,41 @@ _INTERPRETER = 200 * 2**20
 _WORKING_COPIES = 4
 
 
-def worker_bytes(dataset: Dataset, copies: int) -> int:
-    """The peak of one draw: its covariance matrices, and a few copies of its design."""
-    width = sum(variable.width for variable in (*dataset.variables, *dataset.fixed))
-    rows = len(dataset.rows)
+def draw_memory(dataset: Dataset, copies: int, held: int = 1) -> int:
+    """One worker's peak in bytes. Refuses a run that cannot fit, with `held` draws' results."""
+    width = sum(variable.width for variable in dataset.covariates)
+    count, rows = len(dataset.variables), len(dataset.rows)
     columns = width * (copies + 1) * (1 + (dataset.treatment.width if dataset.treatment else 0))
-    any_continuous = not all(variable.is_factor for variable in dataset.variables)
-    return _draw_bytes(rows, columns, 2 * width * any_continuous)
+    all_factors = all(variable.is_factor for variable in dataset.variables)
+    worker = _draw_bytes(rows, columns, 0 if all_factors else 2 * width)
+    results = 8 * _WORKING_COPIES * count * held * (2 if dataset.treatment else 1)
+    remedy = "fewer --draws" if results > worker else "--screen 500, fewer --copies or --columns"
+    _require_memory(worker + results, count, rows, remedy)
+    return worker
 
 
-def study_bytes(rows: int, variables: int) -> int:
-    """The peak of a study's worker: a draw, beside the competitors' design and its factors."""
+def study_memory(rows: int, variables: int) -> int:
+    """The same for a study's worker: a draw, beside the competitors' design and its factors."""
     competitors = 8 * _WORKING_COPIES * variables * (rows + variables)
-    return _draw_bytes(rows, 2 * variables, 2 * variables) + competitors
+    worker = _draw_bytes(rows, 2 * variables, 2 * variables) + competitors
+    _require_memory(worker, variables, rows, "fewer --variables or --rows")
+    return worker
 
 
 def _draw_bytes(rows: int, columns: int, generator_columns: int) -> int:
+    """The covariance matrices, and a few copies of the design."""
     covariances = (FOLDS + 1) * max(generator_columns, min(columns, rows)) ** 2
     return _INTERPRETER + 4 * covariances + 8 * _WORKING_COPIES * columns * rows
 
 
-def check_memory(dataset: Dataset, copies: int, draws: int = 1) -> None:
-    results = 8 * _WORKING_COPIES * len(dataset.variables) * draws * (2 if dataset.treatment else 1)
-    needed = worker_bytes(dataset, copies) + results
-    remedy = (
-        "fewer --draws" if 2 * results > needed else "--screen 500, fewer --copies or --columns"
-    )
-    work = f"{len(dataset.variables):,} variables in {len(dataset.rows):,} rows"
-    require_memory(needed, work, remedy)
-
-
-def require_memory(needed: int, work: str, remedy: str) -> None:
+def _require_memory(needed: int, variables: int, rows: int, remedy: str) -> None:
     import psutil
 
     limit = min(MAX_ANALYSIS_BYTES, psutil.virtual_memory().total)
     if needed > limit:
         raise InputError(
-            f"{work} need about {needed / 2**30:,.0f} GiB of memory; the limit here is "
-            f"{limit / 2**30:.0f} GiB.\nPass {remedy}."
+            f"{variables:,} variables in {rows:,} rows need about {needed / 2**30:,.0f} GiB of "
+            f"memory; the limit here is {limit / 2**30:.0f} GiB.\nPass {remedy}."
         )
 
 

@@ -1,9 +1,4 @@
-"""Finished tasks, saved as a run goes in a hidden subfolder of its output folder.
-
-with exclusive(out):
-    results = run_tasks(make_task, count, workers, Checkpoint(out, (dataset, options, seed)))
-    write_result(out, ...)
-"""
+"""Finished tasks, saved as a run goes, under a digest of all that they depend on."""
 
 import base64
 import dataclasses
@@ -12,61 +7,48 @@ import io
 import json
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from importlib import metadata
 from pathlib import Path, PurePath
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 import seqko_cli
-from seqko_cli.data.arrays import Floats
-from seqko_cli.errors import InputError, RunError
+from seqko_cli.data import Floats
+from seqko_cli.errors import RunError
 
-SUBFOLDER = ".seqko"
+T = TypeVar("T")
+
 _SECONDS_BETWEEN_SYNCS = 5
 _NUMERIC_LIBRARIES = ("glmstar", "numpy", "scipy")
 
 
-@contextmanager
-def exclusive(folder: Path) -> Iterator[None]:
-    """Refuse other runs on `folder`. The system frees the lock if the process is killed."""
-    from filelock import FileLock, Timeout
-
-    lock = FileLock(folder / SUBFOLDER / "lock")
-    try:
-        (folder / SUBFOLDER).mkdir(parents=True, exist_ok=True)
-        lock.acquire(blocking=False)
-    except Timeout as error:
-        raise InputError(
-            f"another run of seqko is using {folder}.\nWait for it to end, or choose another --out."
-        ) from error
-    except OSError as error:
-        raise InputError(
-            f"cannot write in {folder}: {error.strerror}.\nChoose another place with --out."
-        ) from error
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-class Checkpoint:
+class Checkpoint(Generic[T]):
     """One growing file with a checksummed line per task, so damage costs only the lines it hits.
 
     `inputs` is all that a task depends on besides its index: see `fingerprint`. Prefer the prepared
     Dataset to the options that made it, since those may name an @file whose content has changed.
-    `name` keeps apart the checkpoints of one folder.
+    `name` keeps apart the checkpoints of one folder. Results are stored as arrays, never pickled.
     """
 
-    def __init__(self, folder: Path, inputs: object, name: str = "draws") -> None:
+    def __init__(
+        self,
+        folder: Path,
+        inputs: object,
+        name: str = "draws",
+        pack: Callable[[T], Floats] = np.asarray,
+        unpack: Callable[[Floats], Any] = np.asarray,
+    ) -> None:
+        self._pack, self._unpack = pack, unpack
         self._key = fingerprint(inputs)
-        self.path = folder / SUBFOLDER / f"{name}.{self._key[:16]}.checkpoint"
+        self.path = folder / f"{name}.{self._key[:16]}.checkpoint"
         self._namesakes = f"{name}.*.checkpoint"
         self._synced_at: float | None = None
 
-    def load(self, count: int) -> dict[int, Floats]:
+    def load(self, count: int) -> dict[int, T]:
         """The sound results among the first `count` tasks."""
         results = {}
         with self._explained():
@@ -77,10 +59,11 @@ class Checkpoint:
                     checksum, _, record = line.rstrip(b"\n").partition(b" ")
                     index, _, array = record.partition(b" ")
                     if checksum == self._checksum(record) and int(index) < count:
-                        results[int(index)] = np.load(io.BytesIO(base64.b64decode(array)))
+                        stored = np.load(io.BytesIO(base64.b64decode(array)))
+                        results[int(index)] = self._unpack(stored)
         return results
 
-    def save(self, results: Mapping[int, Floats]) -> None:
+    def save(self, results: Mapping[int, T]) -> None:
         with self._explained():
             if self._synced_at is None:
                 self._remove_stale()
@@ -98,9 +81,9 @@ class Checkpoint:
             if other != self.path:
                 other.unlink()
 
-    def _line(self, index: int, result: Floats) -> bytes:
+    def _line(self, index: int, result: T) -> bytes:
         array = io.BytesIO()
-        np.save(array, result, allow_pickle=False)
+        np.save(array, self._pack(result), allow_pickle=False)
         record = b"%d %s" % (index, base64.b64encode(array.getvalue()))
         # The line break comes first, to end whatever a crash left half written.
         return b"\n%s %s" % (self._checksum(record), record)

@@ -6,18 +6,17 @@ A task is a pure function of its index, so the results do not depend on where or
 
 import logging
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from seqko_cli.data.arrays import Floats
-from seqko_cli.options import WorkerOptions
+from seqko_cli.options import Progress, WorkerOptions
 from seqko_cli.runs.batch import Pool, Task
 from seqko_cli.runs.capacity import default_jobs
 from seqko_cli.runs.checkpoint import Checkpoint
 
 T = TypeVar("T")
 
-WORKER_BYTES = 300 * 2**20
 _MAX_BATCH = 1000
 # Batches per slot that may start after the oldest unfinished one. It bounds what a stream holds.
 _MAX_LEAD = 16
@@ -25,81 +24,72 @@ _MAX_LEAD = 16
 _log = logging.getLogger(__name__)
 
 
-def run_tasks(
-    make_task: Callable[[], Callable[[int], Floats]],
-    count: int,
-    workers: WorkerOptions,
-    checkpoint: Checkpoint | None = None,
-    on_progress: Callable[[int], None] = lambda _: None,
-    *,
-    worker_bytes: int = WORKER_BYTES,
-) -> list[Floats]:
-    """All results, in order. `on_progress` gets the number finished so far.
+@dataclass(frozen=True)
+class Run:
+    """The set-up of every run. `worker_bytes`, from `capacity`, limits the default workers."""
 
-    `worker_bytes` estimates the memory of one worker, and limits the default number of them.
-    """
-    results = checkpoint.load(count) if checkpoint else {}
-    if results:
-        _log.info(f"Reusing {len(results):,} of {count:,} from an earlier run.")
-    remaining = [index for index in range(count) if index not in results]
-    with closing(_execute(make_task, remaining, workers, worker_bytes)) as arrivals:
-        for finished in arrivals:
-            if checkpoint and finished:
-                checkpoint.save(finished)
-            results.update(finished)
-            on_progress(len(results))
-    return [results[index] for index in range(count)]
+    count: int
+    workers: WorkerOptions
+    worker_bytes: int
+    progress: Progress
+    label: str = "Draws"
 
+    def results(
+        self, make_task: Callable[[], Callable[[int], T]], checkpoint: Checkpoint[T] | None = None
+    ) -> list[T]:
+        """All results, in order."""
+        results = checkpoint.load(self.count) if checkpoint else {}
+        if results:
+            _log.info(f"Reusing {len(results):,} of {self.count:,} from an earlier run.")
+        remaining = [index for index in range(self.count) if index not in results]
+        with closing(self._arrivals(make_task, remaining)) as arrivals:
+            for finished in arrivals:
+                if checkpoint and finished:
+                    checkpoint.save(finished)
+                results.update(finished)
+        return [results[index] for index in range(self.count)]
 
-def stream_tasks(
-    make_task: Callable[[], Callable[[int], T]],
-    count: int,
-    workers: WorkerOptions,
-    on_progress: Callable[[int], None] = lambda _: None,
-    *,
-    worker_bytes: int = WORKER_BYTES,
-) -> Generator[T, None, None]:
-    """Any picklable results, in order, with only a few in memory. Close it to stop early."""
-    waiting: dict[int, T] = {}
-    turn = 0
-    with closing(_execute(make_task, range(count), workers, worker_bytes)) as arrivals:
-        for finished in arrivals:
-            waiting.update(finished)
-            while turn in waiting:
-                yield waiting.pop(turn)
-                turn += 1
-            on_progress(turn)
+    def stream(self, make_task: Callable[[], Callable[[int], T]]) -> Generator[T, None, None]:
+        """The results in order, with only a few in memory. Close it to stop early."""
+        waiting: dict[int, T] = {}
+        turn = 0
+        with closing(self._arrivals(make_task, range(self.count))) as arrivals:
+            for finished in arrivals:
+                waiting.update(finished)
+                while turn in waiting:
+                    yield waiting.pop(turn)
+                    turn += 1
 
+    def _arrivals(
+        self, make_task: Callable[[], Task], indices: Sequence[int]
+    ) -> Generator[dict[int, Any], None, None]:
+        """Results by index, in lots as they are finished."""
+        if not indices:
+            return
+        with self.progress(self.label, self.count) as advance, ExitStack() as stack:
+            if pool := self._start_pool(len(indices)):
+                stack.enter_context(closing(pool)).load(make_task())
+                lots = _distribute(pool, indices)
+            else:
+                task = make_task()
+                lots = ({index: task(index)} for index in indices)
+            advance(done := self.count - len(indices))
+            for lot in lots:
+                yield lot
+                advance(done := done + len(lot))
 
-def _execute(
-    make_task: Callable[[], Task], indices: Sequence[int], workers: WorkerOptions, worker_bytes: int
-) -> Generator[dict[int, Any], None, None]:
-    """Results by index as they arrive, after an empty lot that marks the end of tuning."""
-    if not indices:
-        yield {}
-    elif pool := _start_pool(workers, len(indices), worker_bytes):
-        with closing(pool):
-            pool.load(make_task())
-            yield {}
-            yield from _distribute(pool, indices)
-    else:
-        task = make_task()
-        yield {}
-        yield from ({index: task(index)} for index in indices)
+    def _start_pool(self, count: int) -> Pool | None:
+        if self.workers.scheduler:
+            from seqko_cli.runs.cluster import ClusterPool
 
+            return ClusterPool(self.workers.scheduler)
+        jobs = 1 if count == 1 else min(self.workers.jobs or default_jobs(self.worker_bytes), count)
+        if jobs == 1:
+            return None
+        from seqko_cli.runs.local import LocalPool
 
-def _start_pool(workers: WorkerOptions, count: int, worker_bytes: int) -> Pool | None:
-    if workers.scheduler:
-        from seqko_cli.runs.cluster import ClusterPool
-
-        return ClusterPool(workers.scheduler)
-    jobs = 1 if count == 1 else min(workers.jobs or default_jobs(worker_bytes), count)
-    if jobs == 1:
-        return None
-    from seqko_cli.runs.local import LocalPool
-
-    _log.debug(f"Starting {jobs} workers.")
-    return LocalPool(jobs)
+        _log.debug(f"Starting {jobs} workers.")
+        return LocalPool(jobs)
 
 
 def _distribute(pool: Pool, indices: Sequence[int]) -> Iterator[dict[int, Any]]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seqko_cli.data.arrays import Bools, Floats
+from seqko_cli.data import Bools, Floats
 from seqko_cli.selection.threshold import ROUNDING, Counts
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats
+from seqko_cli.data import Floats
 from seqko_cli.options import RuleName, RuleOptions
 from seqko_cli.selection.rules import Selection, kfwer_negatives, rule_name
 from seqko_cli.selection.threshold import before_negative, fewest_selections

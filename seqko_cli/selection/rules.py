@@ -1,4 +1,4 @@
-"""From W (p, B) to a selection, with the promise that goes with it."""
+"""From W (p, B) to a selection, by the rule that the options ask for."""
 
 import math
 from collections.abc import Callable
@@ -9,14 +9,13 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from seqko_cli.data.arrays import Bools, Floats
+from seqko_cli.data import Bools, Floats
 from seqko_cli.errors import InputError
 from seqko_cli.options import RuleName, RuleOptions
 from seqko_cli.selection.evalues import e_bh, early_stop_evalues, posthoc_evalues, posthoc_selection
 from seqko_cli.selection.threshold import ROUNDING, before_negative, knockoff_plus, stable_selection
 
 _Entry = TypeVar("_Entry", bound=np.generic)
-_PROVEN = "proven when the knockoffs are exact"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +25,6 @@ class Selection:
     rule: str
     selected: Bools
     indicators: Bools
-    promise: str
-    proven: bool = True
     level: float | None = None
 
 
@@ -37,14 +34,8 @@ def select(w: Floats, options: RuleOptions, copies: int = 1) -> Selection:
 
 def rule_name(options: RuleOptions, copies: int) -> str:
     """The one rule that the options ask for."""
-    asked = {
-        str(options.rule): f"--rule {options.rule}"
-        if options.rule is not RuleName.STABLE
-        else None,
-        "pfer": "--pfer" if options.pfer is not None else None,
-        "kfwer": "--kfwer" if options.kfwer is not None else None,
-    }
-    flags = {name: flag for name, flag in asked.items() if flag}
+    flags = {} if options.rule is RuleName.STABLE else {str(options.rule): f"--rule {options.rule}"}
+    flags |= {name: f"--{name}" for name in ("pfer", "kfwer") if getattr(options, name) is not None}
     if len(flags) > 1:
         raise InputError(f"{' and '.join(flags.values())} are different rules. Choose one.")
     if options.level != RuleOptions.level and "kfwer" not in flags:
@@ -76,63 +67,37 @@ def kfwer_negatives(false_selections: int, level: float) -> int:
 
 def _stable(w: Floats, options: RuleOptions, copies: int) -> Selection:
     indicators = _per_draw(w, lambda draw: knockoff_plus(draw, options.fdr, copies))
-    if w.shape[1] == 1:
-        promise = f"Knockoffs+: false discovery rate at most {options.fdr:g}, {_PROVEN}."
-        return Selection("knockoffs+", indicators[:, 0], indicators, promise)
-    promise = (
-        f"Stable selection: aims at a false discovery rate of {options.fdr:g}; "
-        "a heuristic, not proven."
+    return Selection(
+        "stable" if w.shape[1] > 1 else "knockoffs+", stable_selection(indicators), indicators
     )
-    return Selection("stable", stable_selection(indicators), indicators, promise, proven=False)
 
 
 def _evalue(w: Floats, options: RuleOptions, copies: int) -> Selection:
     evalues = _per_draw(w, lambda draw: early_stop_evalues(draw, options.fdr / 2))
-    promise = f"E-values: false discovery rate at most {options.fdr:g}, {_PROVEN}."
-    return Selection("evalue", e_bh(evalues.mean(axis=1), options.fdr), evalues > 0, promise)
+    return Selection("evalue", e_bh(evalues.mean(axis=1), options.fdr), evalues > 0)
 
 
 def _posthoc(w: Floats, options: RuleOptions, copies: int) -> Selection:
     per_draw = options.fdr if w.shape[1] == 1 else options.fdr / 2
     evalues = _per_draw(w, lambda draw: posthoc_evalues(draw, per_draw))
     selected, level = posthoc_selection(evalues.mean(axis=1), options.fdr)
-    reached = "no selection at any level" if level is None else f"level {level:.3g}"
-    promise = (
-        f"Post hoc, {reached}: the false share divided by the level is at most 1 on average, "
-        f"{_PROVEN}; this is not a false discovery rate of {options.fdr:g}."
-    )
-    return Selection("posthoc", selected, evalues > 0, promise, level=level)
+    return Selection("posthoc", selected, evalues > 0, level)
 
 
 def _pfer(w: Floats, options: RuleOptions, copies: int) -> Selection:
     assert options.pfer is not None
-    selected, indicators = _shared_walk(w, options.pfer, options.share)
-    bound, basis = float(options.pfer), ""
-    if w.shape[1] > 1:
-        bound /= options.share
-        basis = f" ({options.pfer} a draw, keeping what {options.share:.0%} of draws select)"
-    promise = f"PFER: expected false selections at most {bound:g}{basis}, {_PROVEN}."
-    return Selection("pfer", selected, indicators, promise)
+    return _in_most_draws("pfer", w, options.pfer, options.share)
 
 
 def _kfwer(w: Floats, options: RuleOptions, copies: int) -> Selection:
     assert options.kfwer is not None
-    negatives = kfwer_negatives(options.kfwer, options.level)
-    selected, indicators = _shared_walk(w, negatives, options.share)
-    claim = f"k-FWER: chance of {options.kfwer} or more false selections at most {options.level:g}"
-    # What every draw selects is within what the first one selects.
-    if w.shape[1] == 1 or options.share == 1:
-        return Selection("kfwer", selected, indicators, f"{claim}, {_PROVEN}.")
-    promise = (
-        f"{claim} in each draw; keeping what {options.share:.0%} of draws select "
-        "is a heuristic, not proven."
-    )
-    return Selection("kfwer", selected, indicators, promise, proven=False)
+    return _in_most_draws("kfwer", w, kfwer_negatives(options.kfwer, options.level), options.share)
 
 
-def _shared_walk(w: Floats, negatives: int, share: float) -> tuple[Bools, Bools]:
+def _in_most_draws(rule: str, w: Floats, negatives: int, share: float) -> Selection:
+    """What at least `share` of the draws have before their `negatives`-th negative."""
     indicators = _per_draw(w, lambda draw: before_negative(draw, negatives))
-    return indicators.mean(axis=1) >= share * (1 - ROUNDING), indicators
+    return Selection(rule, indicators.mean(axis=1) >= share * (1 - ROUNDING), indicators)
 
 
 def _per_draw(w: Floats, rule: Callable[[Floats], NDArray[_Entry]]) -> NDArray[_Entry]:

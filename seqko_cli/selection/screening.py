@@ -4,23 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.data.dataset import Dataset, Variable
-from seqko_cli.data.design import (
-    column_starts,
-    encoded,
-    standardised,
-    unpenalised_columns,
-    with_interactions,
-)
+from seqko_cli.data import Dataset, DropCode, Dropped, Floats, Ints, Note, Variable, design
 from seqko_cli.data.draw import canonical_order
-from seqko_cli.data.notes import Note
 from seqko_cli.families import response_of
 from seqko_cli.solver.fit import fit_at, largest_penalty
 from seqko_cli.solver.problem import ElasticNet, Problem
 from seqko_cli.solver.rows import RowProblem
 
-SCREENED_OUT = "screened out"
+_SCREENED_OUT = Dropped(DropCode.SCREENED_OUT, "screened out")
 _PENALTY_RATIOS = np.geomspace(0.9, 0.02, 30)
 
 
@@ -28,34 +19,33 @@ def screen(dataset: Dataset, keep: int, rng: np.random.Generator) -> Dataset:
     """Keep the variables that a lasso on half of the rows takes first."""
     assert dataset.outcome is not None
     if keep >= len(dataset.variables):
-        return replace(
-            dataset, notes=(*dataset.notes, Note(f"--screen {keep} keeps every variable."))
-        )
+        return dataset.noting(Note(f"--screen {keep} keeps every variable."))
     response = response_of(dataset.outcome)
     shuffled = rng.permutation(len(dataset.rows))
     rows = np.sort(shuffled[np.argsort(response.strata[shuffled], kind="stable")][::2])
 
     order = canonical_order(dataset.variables)
     variables = [_on_rows(dataset.variables[index], rows) for index in order]
-    fixed = unpenalised_columns([_on_rows(variable, rows) for variable in dataset.fixed], len(rows))
+    fixed = design.unpenalised_columns(
+        [_on_rows(variable, rows) for variable in dataset.fixed], len(rows)
+    )
     arms = dataset.treatment and _on_rows(dataset.treatment, rows)
-    terms = with_interactions(standardised(encoded(variables)), arms)
-    design = np.concatenate([fixed, *terms], dtype=np.float32)
-    problem = RowProblem(design, response.take(rows), ElasticNet(free=len(fixed)))
-    kept = set(order[_ranking(problem, column_starts(variables), keep)[:keep]].tolist())
+    terms = design.with_interactions(design.standardised(design.encoded(variables)), arms)
+    columns = np.concatenate([fixed, *terms], dtype=np.float32)
+    problem = RowProblem(columns, response.take(rows), ElasticNet(free=len(fixed)))
+    kept = set(order[_ranking(problem, design.column_starts(variables), keep)[:keep]].tolist())
 
     note = Note(
         f"A lasso on {len(rows):,} of the rows kept {keep:,} of {len(order):,} variables. "
         "The selection says what matters given these alone."
     )
     return replace(
-        dataset,
+        dataset.noting(note),
         variables=tuple(dataset.variables[index] for index in sorted(kept)),
         dropped={
             **dataset.dropped,
-            **{name: SCREENED_OUT for j, name in enumerate(dataset.names) if j not in kept},
+            **{name: _SCREENED_OUT for j, name in enumerate(dataset.names) if j not in kept},
         },
-        notes=(*dataset.notes, note),
         screening_rows=rows,
     )
 

@@ -1,21 +1,18 @@
 """W: how far a variable's lasso coefficients stand out from those of its knockoffs."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.data.dataset import Outcome
+from seqko_cli.data import Draw, Floats, Ints, Outcome
 from seqko_cli.data.design import (
     column_starts,
     standardised,
     unpenalised_columns,
     with_interactions,
 )
-from seqko_cli.data.draw import Draw, Stream, rng_for
 from seqko_cli.families import response_of
 from seqko_cli.solver.fit import cross_validate
 from seqko_cli.solver.gram import lasso_problem
@@ -66,6 +63,12 @@ def lasso_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> 
     return Statistics(augmented.effect(main), predictive)
 
 
+def draw_statistics(draw: Draw, rng: np.random.Generator) -> Statistics:
+    """The statistics for the data set's own outcome."""
+    assert draw.dataset.outcome is not None
+    return lasso_statistics(draw, draw.dataset.outcome, rng)
+
+
 def contrast(importances: Floats) -> Floats:
     """W from importances (p, K + 1), the original's first (Gimenez and Zou, 2019).
 
@@ -76,19 +79,6 @@ def contrast(importances: Floats) -> Floats:
     size = ranked[:, -1] - np.median(ranked[:, :-1], axis=1)
     sign = np.where(importances[:, 0] == ranked[:, -1], 1.0, -1.0)
     return np.where(ranked[:, -1] > ranked[:, -2], sign * size, 0.0)
-
-
-@dataclass(frozen=True, eq=False)
-class DrawStatistics:
-    """The task of draw b."""
-
-    draw: Callable[[int], Draw]
-    seed: int
-
-    def __call__(self, index: int) -> Statistics:
-        draw, rng = self.draw(index), rng_for(self.seed, Stream.STATISTIC, index)
-        assert draw.dataset.outcome is not None
-        return lasso_statistics(draw, draw.dataset.outcome, rng)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +97,7 @@ class _Augmented:
     @classmethod
     def of(cls, draw: Draw, rng: np.random.Generator) -> "_Augmented":
         copies, count, rows = draw.knockoffs.shape
-        variables = [draw.dataset.variables[index] for index in draw.order]
+        variables = draw.dataset.reordered(draw.order).variables
         starts = column_starts(variables)
         slots = rng.permuted(np.tile(np.arange(copies + 1), (count, 1)), axis=1)
         columns = np.empty((copies + 1, starts[-1], rows), np.float32)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seqko_cli.data.arrays import Bools, Floats, Ints
+from seqko_cli.data import Bools, Floats, Ints
 
 # Equality counts in these rules, and 0.2 * 15 is not 3 in floating point.
 ROUNDING = 1e-9

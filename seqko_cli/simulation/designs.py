@@ -6,27 +6,20 @@ import math
 import numpy as np
 import polars as pl
 
-from seqko_cli.data.arrays import Bools, Floats
-from seqko_cli.data.dataset import Dataset, Outcome, Variable
+from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
 from seqko_cli.errors import InputError
-from seqko_cli.families import family_of, simulated_family
-from seqko_cli.families.family import Scale
+from seqko_cli.families import Scale, family_of, simulated_family
 from seqko_cli.options import Covariance, Design, Transform
 from seqko_cli.prepare.variables import continuous, factor
 
 
 def check_design(design: Design) -> None:
-    for flag, count, least in (("--rows", design.rows, 2), ("--variables", design.variables, 1)):
-        if count < least:
-            raise InputError(f"{flag} is {count}.\nPass at least {least}.")
     for flag, count in (("--binary", design.binary), ("--signals", design.signals)):
         if not 0 <= count <= design.variables:
             raise InputError(
                 f"{flag} is {count}, but there are {design.variables} variables.\n"
                 f"Pass {flag} between 0 and {design.variables}, or raise --variables."
             )
-    if not math.isfinite(design.amplitude):
-        raise InputError(f"--amplitude is {design.amplitude}.\nPass a finite number.")
     equicorrelated = design.covariance == Covariance.EQUICORRELATED
     lowest = -1 / max(1, design.variables - 1) if equicorrelated else -1
     if not lowest < design.rho < 1:

@@ -8,8 +8,7 @@ import numpy as np
 import polars as pl
 
 from seqko_cli.competitors.methods import METHODS, Competitors
-from seqko_cli.data.arrays import Bools, Floats, Ints
-from seqko_cli.data.dataset import Outcome
+from seqko_cli.data import Bools, Floats, Ints, Outcome
 from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import GeneratorName, KnockoffOptions, RuleOptions

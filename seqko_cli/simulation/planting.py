@@ -6,10 +6,8 @@ from itertools import compress
 
 import numpy as np
 
-from seqko_cli.data.arrays import Bools, Floats
-from seqko_cli.data.dataset import Outcome, Variable
-from seqko_cli.errors import InputError
-from seqko_cli.families.family import Family
+from seqko_cli.data import Bools, Floats, Outcome, Variable
+from seqko_cli.families import Family
 
 
 class Shape(StrEnum):
@@ -32,11 +30,6 @@ def plant(
 
     Each effect is standardised and has the coefficient ±amplitude/√n. A missing value has none.
     """
-    if not 0 <= signals <= len(variables):
-        raise InputError(
-            f"cannot plant {signals} signals among {len(variables)} variables.\n"
-            f"Pass --signals between 0 and {len(variables)}."
-        )
     rows = len(variables[0].values)
     truth = rng.permutation(len(variables)) < signals
     predictor = np.zeros(rows)

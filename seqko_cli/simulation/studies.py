@@ -110,7 +110,7 @@ def stable_draws(options: StudyOptions) -> int:
     return options.draws or (_FULL_DRAWS if options.full else _QUICK_DRAWS)
 
 
-def plan(study: Study, options: StudyOptions) -> list[Batch]:
+def batches_of(study: Study, options: StudyOptions) -> list[Batch]:
     """Cheap and costly batches alternate, so that the time left can be estimated."""
     most_tables = options.tables or (None if options.full else study.quick_tables)
     batches = []

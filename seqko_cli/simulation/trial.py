@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from scipy.special import expit, ndtr, ndtri
 
-from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data import Floats, Ints
 
 PATIENTS = 2148
 INCOMPLETE = 469

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats
+from seqko_cli.data import Floats
 from seqko_cli.errors import RunError
 from seqko_cli.solver.problem import Path, Problem, widened
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats
+from seqko_cli.data import Floats
 from seqko_cli.errors import RunError
 from seqko_cli.solver.problem import ElasticNet, Path
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data import Floats, Ints
 from seqko_cli.limits import FOLDS
 from seqko_cli.solver.glmnet import Quadratic, run_glmnet, square_root
 from seqko_cli.solver.problem import LEAST_GRADIENT, ElasticNet, Path, Problem, widened
@@ -101,15 +101,8 @@ class GramProblem:
         factor = square_root(self._products(involved))
         factor *= np.sqrt(size)
         response = {"ka": 2, "y": factor[-1], "w": np.ones(size), "intr": 0}
-        path = run_glmnet(
-            "gaussnet",
-            factor[:-1],
-            lambdas,
-            self.net,
-            _PASSES,
-            self.net.tolerance(self.covariances.rows[self.fold]),
-            **response,
-        )
+        tolerance, x = self.net.tolerance(self.covariances.rows[self.fold]), factor[:-1]
+        path = run_glmnet("gaussnet", x, lambdas, self.net, _PASSES, tolerance, **response)
         return self._with_intercepts(columns, path.coefs)
 
     def refit(self, penalty: float, start: Path | None) -> Path | None:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from seqko_cli.data.arrays import Bools, Floats, Ints
+from seqko_cli.data import Bools, Floats, Ints
 from seqko_cli.limits import FOLDS
 
 # Added to gradients, so that exactly zero means only "may not enter", even in a balanced design.

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data import Floats, Ints
 from seqko_cli.solver.problem import LEAST_GRADIENT, ElasticNet
 
 

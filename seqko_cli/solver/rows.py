@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data import Floats, Ints
 from seqko_cli.limits import FOLDS
 from seqko_cli.solver.glmnet import run_glmnet
 from seqko_cli.solver.problem import ElasticNet, Path, assign_folds

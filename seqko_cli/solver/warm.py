@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data import Floats, Ints
 from seqko_cli.solver.glmnet import Quadratic
 from seqko_cli.solver.problem import Path, widened
 from seqko_cli.solver.regression import Regression

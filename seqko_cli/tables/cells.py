@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Floats, Ints, Note
 from seqko_cli.tables.table import Kind
 
 _MOST_TEXT_CODES = 20

@@ -6,8 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Floats, Note
 from seqko_cli.errors import InputError
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts
 from seqko_cli.tables.dates import are_dates, plain_date

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Note
 from seqko_cli.errors import InputError
 from seqko_cli.tables.source import Source
 from seqko_cli.wording import quoted

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Note
 from seqko_cli.errors import InputError
 from seqko_cli.tables.cells import Numbers, RawColumn, Texts
 from seqko_cli.tables.missing import MARKERS, trimmed

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Note
 from seqko_cli.tables.cells import Texts
 from seqko_cli.tables.numerals import spell
 from seqko_cli.tables.table import Labels

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Note
 from seqko_cli.tables.cells import Contents, RawColumn, Texts
 from seqko_cli.tables.numerals import COMMA, is_numeral
 from seqko_cli.wording import quoted

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seqko_cli.data.arrays import Bools, Floats, Ints
+from seqko_cli.data import Bools, Floats, Ints
 from seqko_cli.tables.cells import Texts
 
 POINT, COMMA = ".", ","

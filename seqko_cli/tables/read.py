@@ -5,7 +5,7 @@ import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Note
 from seqko_cli.errors import InputError
 from seqko_cli.limits import check_shape, out_of_memory
 from seqko_cli.options import ReadOptions

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Protocol
 
-from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Floats, Ints, Note
 
 
 class Kind(Enum):

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from seqko_cli.__main__ import main
-from seqko_cli.runs.checkpoint import SUBFOLDER
+from seqko_cli.results.names import SCRATCH
 
 DRAWS = 12
 
@@ -32,4 +32,4 @@ def multi(table, out, *options, **settings):
 
 def saved(out):
     """How many draws the checkpoint holds."""
-    return sum(path.read_bytes().count(b"\n") for path in (out / SUBFOLDER).glob("*.checkpoint"))
+    return sum(path.read_bytes().count(b"\n") for path in (out / SCRATCH).glob("*.checkpoint"))

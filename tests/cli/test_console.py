@@ -7,7 +7,6 @@ import sys
 import pytest
 
 from seqko_cli.cli import console
-from seqko_cli.data.notes import Note
 from tests.processes import python
 
 HOSTILE = "[red]:smile:\x1b]0;x\x07\r\u202e[/]"
@@ -35,7 +34,8 @@ def clock(monkeypatch):
 
 
 def show_everything():
-    console.show_notes([Note(HOSTILE), Note(HOSTILE, is_warning=True)])
+    console.note(HOSTILE)
+    console.warn(HOSTILE)
     console.table([HOSTILE, "w"], [[HOSTILE, "1.5"]], title=HOSTILE)
 
 
@@ -96,13 +96,14 @@ CHATTY_COMMAND = r"""
 import sys
 from seqko_cli.__main__ import main
 from seqko_cli.cli import console
-from seqko_cli.cli.app import register
+from seqko_cli.cli.app import app
+from seqko_cli.cli.declare import command
 
 def chatty():
     console.table(["name"], [["Gr\u00f6\u00dfe"]])
     console.print_names(["Gr\u00f6\u00dfe"] * 100_000)
 
-register(chatty, "Test")
+app.command()(command(chatty))
 sys.exit(main(["chatty"]))
 """
 

@@ -10,12 +10,13 @@ import typer
 
 from seqko_cli.__main__ import main
 from seqko_cli.cli import app
-from seqko_cli.cli.declare import Without
-from seqko_cli.cli.flags import DataArgument, Draws, Json, OptionalOut, Seed
-from seqko_cli.cli.invocation import Invocation
+from seqko_cli.cli.declare import Without, command
+from seqko_cli.cli.flags import Draws, Json, OptionalOut, Seed
+from seqko_cli.cli.help import Command
 from seqko_cli.errors import InputError, RunError
 from seqko_cli.options import (
     FamilyName,
+    Invocation,
     KnockoffOptions,
     PrepareOptions,
     ReadOptions,
@@ -28,7 +29,7 @@ from seqko_cli.options import (
 @pytest.fixture
 def register(monkeypatch):
     monkeypatch.setattr(app.app, "registered_commands", [])
-    return lambda function: app.register(function, "Test")
+    return lambda function: app.app.command(cls=Command, rich_help_panel="Test")(command(function))
 
 
 @pytest.fixture
@@ -38,7 +39,7 @@ def probe(register, capsys, tmp_path):
 
     @register
     def probe(
-        data: DataArgument,
+        data: str,
         read: ReadOptions,
         roles: Roles,
         prepare: Annotated[PrepareOptions, Without("screen")],

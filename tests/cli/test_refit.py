@@ -1,6 +1,9 @@
+import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
+import polars as pl
 import pytest
 from typer.testing import CliRunner
 
@@ -157,3 +160,21 @@ def test_an_outcome_that_the_run_took_as_a_factor_is_one_again(tmp_path):
     refit(results)
     ratios = {row.outcome_level: row.estimate for row in read_refit(results).rows}
     assert ratios == pytest.approx({"2": 3, "unclear": 9}, rel=1e-6)
+
+
+@pytest.mark.parametrize("as_in_format_1", [False, True])
+def test_a_dropped_column_is_known_by_its_code_not_its_wording(tmp_path, data, as_in_format_1):
+    # As a candidate, the date would be an error once it is named in --factors.
+    visits = [f"2020-01-{1 + row % 28:02}" for row in range(200)]
+    pl.read_csv(data).with_columns(visit=pl.Series(visits)).write_csv(data)
+    folder = store_run(tmp_path / "results", data, replace(ROLES, factors=("site,vis*",)), ["age"])
+    refit(folder)
+    expected, summary = intervals(folder), json.loads((folder / "summary.json").read_text())
+    assert summary["dropped_codes"] == {"visit": "date"}
+    if as_in_format_1:
+        del summary["dropped_codes"]
+    else:
+        summary["dropped"]["visit"] = "a day in the calendar"
+    (folder / "summary.json").write_text(json.dumps(summary))
+    refit(folder)
+    assert intervals(folder) == expected

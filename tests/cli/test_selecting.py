@@ -1,6 +1,9 @@
 """`filter`, `multi` and `select` on a small table with known truth."""
 
 import json
+import os
+import shutil
+import sys
 
 import numpy as np
 import polars as pl
@@ -8,6 +11,7 @@ import pyreadstat
 import pytest
 
 from seqko_cli.__main__ import main
+from seqko_cli.results.folder import read_result
 
 TRUTH = {"x0", "x1", "x2", "x3", "site", "smoker"}
 
@@ -151,18 +155,28 @@ def test_treatment_gives_a_second_result(run, table, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "options",
-    [
-        ("--screen", 8),
-        ("--transform", "none"),
-        ("--penalty", "per-step"),
-        ("--alpha", 1),
-        ("--relax",),
-        ("--cluster", 0.9),
-    ],
+    "options", ["--screen 8", "--transform none", "--penalty per-step", "--alpha 1", "--relax"]
 )
-def test_other_settings_find_the_truth_too(run, table, options):
-    assert set(run("filter", table, "-y", "y", *options).out.split()) >= TRUTH
+def test_a_setting_changes_the_statistics_and_finds_the_truth(
+    run, table, result, tmp_path, options
+):
+    assert (
+        set(run("filter", table, "-y", "y", *options.split(), "-o", tmp_path).out.split()) >= TRUTH
+    )
+    assert not statistics(tmp_path).equals(statistics(result[0]).select("variable", "draw_1"))
+
+
+def test_cluster_keeps_one_of_two_near_copies_and_finds_the_truth(run, table, tmp_path):
+    pl.read_csv(table).with_columns(x0_again=pl.col("x0") + pl.col("x9") / 20).write_csv(
+        tmp_path / "t.csv"
+    )
+    summary = json.loads(
+        run("filter", tmp_path / "t.csv", "-y", "y", "--cluster", 0.9, "--json").out
+    )
+    ((kept, [merged]),) = summary["stands_for"].items()
+    assert {kept, merged} == {"x0", "x0_again"}
+    assert summary["dropped_codes"][merged] == "clustered"
+    assert set(summary["selected"]) >= TRUTH - {"x0"} | {kept}
 
 
 def test_imputation_keeps_incomplete_rows(run, table, tmp_path):
@@ -209,6 +223,8 @@ def test_a_rare_class_that_adjusted_centres_separate_does_not_stop_the_run(run, 
         (("-y", "y", "--level", 0.1), "--level belongs to --kfwer"),
         (("-y", "y", "--share", 0.9), "--share belongs to"),
         (("-y", "y", "--screen", 1), "--screen"),
+        (("-y", "y", "--cluster", 90), "above 0 and below 1"),
+        (("-y", "y", "--max-missing", 20), "at least 0 and at most 1"),
         (("-y", "y", "--copies", 2, "--rule", "evalue"), "no published form"),
     ],
 )
@@ -233,6 +249,22 @@ def test_select_repeats_the_run_and_takes_other_rules(run, result, tmp_path):
     assert statistics(tmp_path).equals(statistics(out))
     assert (out / "summary.json").read_bytes() == before
     assert "--copies is 2" in run("select", out, "--copies", 2, status=2).err
+
+
+def test_select_passes_on_the_keys_of_a_later_release(run, result, tmp_path):
+    shutil.copytree(result[0], tmp_path / "a")
+    summary = json.loads((tmp_path / "a/summary.json").read_text()) | {"later": {"key": [1]}}
+    (tmp_path / "a/summary.json").write_text(json.dumps(summary))
+    run("select", tmp_path / "a", "-o", tmp_path / "b")
+    again = json.loads((tmp_path / "b/summary.json").read_text())
+    assert again | {"command": ""} == summary | {"command": ""}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_file_name_that_is_not_unicode_survives_the_summary(run, table, tmp_path):
+    path = shutil.copy(table, tmp_path / os.fsdecode(b"Gr\xf6\xdfe.csv"))
+    run("filter", path, "-y", "y", "-o", tmp_path / "r")
+    assert read_result(tmp_path / "r").summary.data.input.path == str(path)
 
 
 def test_select_takes_a_bare_csv(run, tmp_path):
@@ -340,6 +372,10 @@ def test_check_passes_sound_knockoffs_and_fails_spoilt_ones(run, table, tmp_path
     spoilt = ("check", table, "-y", "y", "--knockoffs", tmp_path / "k.csv")
     assert "Failed: the knockoffs of 'x7'" in run(*spoilt).err
     run(*spoilt, "--strict", status=1)
+
+
+def test_calibrate_plants_no_more_signals_than_there_are_candidates(run, table):
+    assert "12 candidates" in run("calibrate", table, "-y", "y", "--signals", 13, status=2).err
 
 
 def test_calibrate_never_reads_the_outcome_and_recommends_copies(run, table, tmp_path):

@@ -5,7 +5,7 @@ from sklearn.linear_model import lasso_path
 from seqko_cli.competitors.methods import METHODS, Competitors, compare_on
 from seqko_cli.competitors.permutation import permutation_lasso
 from seqko_cli.competitors.regressors import Regressors
-from seqko_cli.data.dataset import Dataset
+from seqko_cli.data import Dataset
 from seqko_cli.families import FAMILIES
 from seqko_cli.families.gaussian import Gaussian
 from seqko_cli.options import Covariance, Design, FamilyName

@@ -5,7 +5,7 @@ from scipy import stats
 
 from seqko_cli.competitors.partial import PartialTests, benjamini_hochberg, benjamini_yekutieli
 from seqko_cli.competitors.regressors import NotApplicable, Regressors
-from seqko_cli.data.dataset import Outcome
+from seqko_cli.data import Outcome
 from seqko_cli.families import FAMILIES
 from seqko_cli.options import FamilyName
 from seqko_cli.prepare.variables import factor

@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from seqko_cli.diagnostics.check import Check, CheckDraw
+from seqko_cli.data.draw import Stream, rng_for
+from seqko_cli.diagnostics.check import Check, swap_test
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import Covariance, Design, KnockoffOptions
 from seqko_cli.simulation.designs import as_dataset, draw_covariates
@@ -18,7 +19,8 @@ def checked(x, seed=0, spoil=lambda knockoffs, draw: knockoffs):
         draw = sampler.draw(index)
         return replace(draw, knockoffs=spoil(draw.knockoffs, draw))
 
-    return Check.of(sampler.dataset.names, len(x), [CheckDraw(spoilt, seed)(b) for b in range(3)])
+    tests = [swap_test(spoilt(b), rng_for(seed, Stream.CHECK, b)) for b in range(3)]
+    return Check.of(as_dataset(x).names, len(x), tests)
 
 
 def covariates(seed=0, **changes):

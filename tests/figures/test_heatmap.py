@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -7,12 +8,13 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 from rich.cells import cell_len
 
+from seqko_cli.cli.views.selection import heatmap_rows
 from seqko_cli.figures import style
-from seqko_cli.figures.blocks import heatmap_rows
-from seqko_cli.figures.fonts import families_for
 from seqko_cli.figures.grid import Grid
 from seqko_cli.figures.heatmap import heatmap_bytes
+from seqko_cli.figures.style import families_for
 from seqko_cli.results.result import Result
+from seqko_cli.results.summary import Summary
 from tests.results.examples import AWKWARD_NAMES, example_result
 
 
@@ -22,8 +24,8 @@ def texts(svg):
 
 def small_result():
     indicators = np.array([[0, 0, 1, 0], [1, 0, 1, 1], [0, 0, 1, 1]], dtype=bool)
-    blank, selected = ("",) * 3, np.array([False, True, False])
-    return Result(("rare", "often", "half"), blank, blank, indicators * 1.0, indicators, selected)
+    result = Result.unselected(("rare", "often", "half"), indicators * 1.0, Summary())
+    return replace(result, indicators=indicators, selected=np.array([False, True, False]))
 
 
 def test_rows_go_by_frequency_and_draws_by_size():

@@ -1,11 +1,12 @@
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
 from scipy.linalg import toeplitz
 from scipy.optimize import minimize
 
-from seqko_cli.data.dataset import Dataset
+from seqko_cli.data import Dataset
 from seqko_cli.errors import InputError
 from seqko_cli.knockoffs import sequential
 from seqko_cli.knockoffs.gaussian import equicorrelated_s, mvr_s
@@ -80,6 +81,7 @@ def test_the_gaussian_generator_refuses_factors():
     [
         KnockoffOptions(),
         KnockoffOptions(copies=2, alpha=1.0),
+        KnockoffOptions(copies=3),
         KnockoffOptions(penalty=Penalty.PER_STEP),
     ],
 )
@@ -91,9 +93,14 @@ def test_sequential_knockoffs_of_mixed_data_are_exchangeable_to_second_order(opt
     found = joint_covariance(dataset, options)[1]
     owner = np.array([0, 1, 2, 3, 3, 3, 4])
     own, apart = found[:7, :7], owner[:, None] != owner
-    np.testing.assert_allclose(found[-7:, -7:], own, atol=0.04)
-    np.testing.assert_allclose(found[:7, -7:][apart], own[apart], atol=0.04)
-    assert (np.diag(found[:7, -7:]) < 0.7 * np.diag(own)).all()
+    blocks = found.reshape(options.copies + 1, 7, -1, 7)
+    for first, second in combinations(range(options.copies + 1), 2):
+        between = blocks[first, :, second]
+        np.testing.assert_allclose(blocks[second, :, second], own, atol=0.04)
+        np.testing.assert_allclose(between[apart], own[apart], atol=0.04)
+        # Two copies are as far from each other as each is from the original.
+        np.testing.assert_allclose(between, blocks[0, :, 1], atol=0.04)
+    assert (np.diag(blocks[0, :, 1]) < 0.7 * np.diag(own)).all()
 
 
 @pytest.mark.parametrize("options", [KnockoffOptions(), GAUSSIAN])
@@ -143,11 +150,12 @@ def test_relaxing_restores_the_tie_to_a_weak_common_factor(kind):
 
 def test_a_step_that_fails_at_the_shared_penalty_is_tuned_afresh(monkeypatch):
     x = normal_rows(2000)
-    sampler = Sampler.fit(dataset_of([x[0], (x[1] > 0).astype(int), *x[2:]]), KnockoffOptions(), 0)
+    dataset = dataset_of([x[0], (x[1] > 0).astype(int), *x[2:]])
+    sampler = Sampler.fit(dataset, KnockoffOptions(), 0)
     monkeypatch.setattr(sequential, "fit_at", lambda *_: None)
     knockoffs = sampler.draw(0).knockoffs[0]
     assert np.corrcoef(knockoffs[1], x[0])[0, 1] == pytest.approx(
-        0.48 * sampler.dataset.variables[1].orientation, abs=0.07
+        0.48 * dataset.variables[1].orientation, abs=0.07
     )
     assert np.corrcoef(knockoffs[3], x[4])[0, 1] == pytest.approx(0.6, abs=0.07)
 

@@ -58,3 +58,8 @@ def said():
         return "\n".join(note.text for note in dataset.notes if note.is_warning or not warnings)
 
     return join
+
+
+@pytest.fixture
+def reasons():
+    return lambda dataset: {name: why.reason for name, why in dataset.dropped.items()}

@@ -76,10 +76,10 @@ def test_factors_that_need_no_declaration(prepared, base, tmp_path):
 
 
 @pytest.mark.parametrize("reason", NOT_VARIABLES)
-def test_identifiers_and_dates_go_unless_named(prepared, base, said, reason):
+def test_identifiers_and_dates_go_unless_named(reasons, prepared, base, said, reason):
     columns = {**base, "extra": NOT_VARIABLES[reason]}
     dataset = prepared(columns, columns=("*",))
-    assert dataset.dropped == {"extra": reason}
+    assert reasons(dataset) == {"extra": reason}
     assert f"({reason}): 'extra'" in said(dataset)
     for role in ("columns", "factors", "adjust_for"):
         with pytest.raises(InputError, match=f"'extra' cannot be a variable: {reason}"):
@@ -110,11 +110,11 @@ def test_a_rare_level_is_pooled_and_recorded(prepared, base, said):
     assert "Pooled" in said(dataset)
 
 
-def test_constant_columns_go(prepared, base, said):
+def test_constant_columns_go(reasons, prepared, base, said):
     base["a"][0] = np.nan
     extra = {"one": [1] * 60, "late": [0] + [1] * 59, "tick": ["x", None] * 30}
     dataset = prepared({**base, **extra}, adjust_for=("one",))
-    assert dataset.dropped == {
+    assert reasons(dataset) == {
         "one": "constant",
         "late": "constant in the rows used",
         "tick": "one value, or missing",

@@ -49,11 +49,11 @@ def test_chance_raises_no_warning_in_a_wide_table(prepared, rng, said, rows, spa
     assert not said(reduce_redundancy(dataset, None), warnings=True)
 
 
-def test_a_column_recorded_only_for_events_costs_no_rows(prepared, base, rng, said):
+def test_a_column_recorded_only_for_events_costs_no_rows(reasons, prepared, base, rng, said):
     died = np.tile([1, 1, 0], 20)
     base["a"][:6] = np.nan
     columns = {**base, "y": rng.integers(1, 900, 60), "died": died}
     dataset = prepared({**columns, "day": np.where(died, base["y"], np.nan)}, event="died")
     assert (dataset.names, len(dataset.rows)) == (("a", "b"), 54)
-    assert "leak" in dataset.dropped["day"]
+    assert "leak" in reasons(dataset)["day"]
     assert "'day'" in said(dataset, warnings=True)

@@ -48,12 +48,10 @@ def test_only_remedies_that_can_work_are_offered(prepared, base):
         prepared(base)
 
 
-def test_max_missing_keeps_a_column_at_the_limit_and_every_adjusted_one(prepared, gappy):
+def test_max_missing_keeps_a_column_at_the_limit_and_every_adjusted_one(reasons, prepared, gappy):
     dataset = prepared(gappy, max_missing=0.05, adjust_for=("lab",))
     assert dataset.names == ("a", "b")
-    assert dataset.dropped == {"scan": "missing share above 0.05"}
-    with pytest.raises(InputError, match="share from 0 to 1"):
-        prepared(gappy, max_missing=20)
+    assert reasons(dataset) == {"scan": "missing share above 0.05"}
 
 
 def test_imputing_keeps_gaps_except_in_outcome_and_treatment(prepared, gappy):

@@ -37,10 +37,10 @@ def test_simdata(real, said, roles, family):
     assert not said(dataset, warnings=True)
 
 
-def test_actg_cd4(real):
+def test_actg_cd4(reasons, real):
     exclude = (ACTG_LATER, "cens,days,treat,str2")
     dataset = real("ACTG175.txt", outcome="cd420", factors=("arms,strat",), exclude=exclude)
-    assert dataset.dropped == {"zprior": "constant"}
+    assert reasons(dataset) == {"zprior": "constant"}
     assert (len(dataset.rows), len(dataset.names), dataset.variables[-1].levels) == (2139, 16, 4)
 
 

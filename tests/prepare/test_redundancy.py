@@ -6,8 +6,7 @@ from scipy.stats.contingency import association, crosstab
 from seqko_cli.errors import InputError
 from seqko_cli.options import Missing
 from seqko_cli.prepare import redundancy
-from seqko_cli.prepare.pairs import associations, near_duplicates
-from seqko_cli.prepare.redundancy import reduce_redundancy
+from seqko_cli.prepare.redundancy import associations, near_duplicates, reduce_redundancy
 from seqko_cli.prepare.variables import continuous, factor
 
 
@@ -68,13 +67,13 @@ def test_copies_with_different_gaps_are_still_found(prepared, redundant):
     assert reduce_redundancy(dataset, 0.95).stands_for["kg"] == ("lb",)
 
 
-def test_a_cluster_keeps_its_most_central_member(prepared, base, rng):
+def test_a_cluster_keeps_its_most_central_member(reasons, prepared, base, rng):
     left, right = base["a"] + rng.normal(size=(2, 60)) / 5
     columns = {"y": base["y"], "left": left, "middle": base["a"], "right": right, "b": base["b"]}
     dataset = reduce_redundancy(prepared(columns), 0.9)
     assert dataset.names == ("middle", "b")
     assert dataset.stands_for == {"middle": ("left", "right")}
-    assert dataset.dropped == dict.fromkeys(["left", "right"], "represented by 'middle'")
+    assert reasons(dataset) == dict.fromkeys(["left", "right"], "represented by 'middle'")
 
 
 @pytest.mark.parametrize("threshold", [0.9, 1])
@@ -86,10 +85,9 @@ def test_clusters_ignore_column_order_and_outcome(prepared, redundant, said, thr
         assert "'lb'" not in said(dataset, warnings=True)
 
 
-@pytest.mark.parametrize(("threshold", "message"), [(0.9, "leaves one"), (90, "up to 1")])
-def test_unusable_thresholds(prepared, base, threshold, message):
-    with pytest.raises(InputError, match=message):
-        reduce_redundancy(prepared({**base, "b": -base["a"]}), threshold)
+def test_a_threshold_that_leaves_one_candidate(prepared, base):
+    with pytest.raises(InputError, match="leaves one"):
+        reduce_redundancy(prepared({**base, "b": -base["a"]}), 0.9)
 
 
 def test_too_many_columns_to_compare(prepared, redundant, said, monkeypatch):

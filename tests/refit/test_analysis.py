@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from seqko_cli.data.dataset import Dataset, Outcome
+from seqko_cli.data import Dataset, Outcome
 from seqko_cli.errors import InputError
 from seqko_cli.options import FamilyName, RefitOptions
 from seqko_cli.prepare.variables import continuous, factor

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from seqko_cli.data.dataset import Dataset, Outcome
+from seqko_cli.data import Dataset, Outcome
 from seqko_cli.figures.forest import forest_bytes
 from seqko_cli.options import FamilyName, RefitOptions
 from seqko_cli.prepare.variables import factor
@@ -23,10 +23,11 @@ def full_folder(tmp_path_factory):
     """A result with every optional file, and markup wherever a user's text can stand."""
     folder = tmp_path_factory.mktemp("full")
     names = ("<script>", SCRIPT, IMAGE, "long" * 40, *(f"x{index}" for index in range(26)))
+    source = {"path": IMAGE, "absolute_path": None, "rows_read": 1200, "rows_used": 1100}
     summary = {
         "command": f"seqko multi {IMAGE}",
         "options": {"fdr": 0.1, "seed": 7},
-        "input": {"path": IMAGE, "sha256": "ab" * 32, "rows_read": 1200, "rows_used": 1100},
+        "input": source | {"sha256": "ab" * 32},
         "outcome": {"name": SCRIPT, "family": "binomial", "labels": ["no", IMAGE]},
         "roles": {"treatment": IMAGE, "adjusted": [SCRIPT]},
         "dropped": {IMAGE: "constant"},
@@ -48,7 +49,9 @@ def full_folder(tmp_path_factory):
     comparison = ["variable", "knockoffs", "bh", "p_value"]
     files = {
         "forest.png": forest_bytes(refit),
-        "check.json": json.dumps(check | {"advice": [IMAGE], "input": {"sha256": "cd"}}).encode(),
+        "check.json": json.dumps(
+            check | {"advice": [IMAGE], "input": source | {"sha256": "cd"}}
+        ).encode(),
         "calibration.csv": csv_bytes(calibration, [["bh", "step", 5, 4.0, 0.31, 0.02, 0.8, 0.01]]),
         "comparison.csv": csv_bytes(
             comparison, [["=a", False, True, 0.01], [IMAGE, True, True, None]]

@@ -59,7 +59,7 @@ def test_an_empty_selection_from_bare_statistics(tmp_path):
 
 @pytest.mark.parametrize("rule", ["pfer", "kfwer", "posthoc"])
 def test_other_rules_do_not_promise_a_false_discovery_rate(rule):
-    options = {"fdr": 0.2, "kfwer": 2, "level": 0.05}
+    options = {"fdr": 0.2, "pfer": 1, "kfwer": 2, "level": 0.05}
     result = example_result(summary={"rule": rule, "options": options, "proven": True})
     assert "20%" not in " ".join(answer.promise(result))
     assert "20%" in " ".join(answer.promise(example_result(summary={"options": options})))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from seqko_cli.results.result import Result
+from seqko_cli.results.summary import Summary
 
 AWKWARD_NAMES = (
     "=1+1",
@@ -32,5 +33,5 @@ def example_result(names=("age", "sex", "bmi", "site"), draws=20, seed=0, summar
         w=indicators + rng.normal(0, 0.1, indicators.shape),
         indicators=indicators,
         selected=indicators.mean(axis=1) > 0.5,
-        summary={"command": "multi", "options": {"fdr": 0.2}, "rule": "stable", **(summary or {})},
+        summary=Summary.from_json({"command": "multi", "options": {"fdr": 0.2}, **(summary or {})}),
     )

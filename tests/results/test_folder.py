@@ -10,13 +10,9 @@ import numpy as np
 import pytest
 
 from seqko_cli.errors import InputError, RunError
-from seqko_cli.results.folder import (
-    check_result_folder,
-    read_predictive,
-    read_result,
-    write_result,
-)
+from seqko_cli.results.folder import check_result_folder, read_predictive, read_result, write_result
 from seqko_cli.results.result import Result
+from seqko_cli.results.summary import DataSummary, Summary
 from tests.results.examples import AWKWARD_NAMES, example_result
 
 
@@ -43,9 +39,9 @@ def test_a_result_reads_back_unchanged(tmp_path, draws):
     for name in ("variables", "kinds", "directions", "w", "indicators", "selected"):
         np.testing.assert_array_equal(getattr(read, name), getattr(result, name))
     assert read.copies == 2
-    assert read.summary["format_version"] == 1
-    assert read.summary["selected"] == result.selected_names
-    assert "glmstar" in read.summary["libraries"]
+    stored = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
+    assert (stored["format_version"], stored["selected"]) == (1, result.selected_names)
+    assert "glmstar" in read.summary.libraries
 
 
 def test_selection_lists_the_selected_first_then_by_frequency_then_by_w(tmp_path):
@@ -56,7 +52,7 @@ def test_selection_lists_the_selected_first_then_by_frequency_then_by_w(tmp_path
         w=np.array([[-0.5, 0], [1, 1], [0.5, 0.5], [0.25, 0.25]]),
         indicators=np.array([[0, 0], [1, 1], [0, 0], [1, 0]], dtype=bool),
         selected=np.array([False, False, False, True]),
-        summary={"stands_for": {"chosen": ("@twin", "other")}},
+        summary=Summary(data=DataSummary(stands_for={"chosen": ("@twin", "other")})),
     )
     write_result(tmp_path, result)
     assert (tmp_path / "selection.csv").read_text().splitlines() == [

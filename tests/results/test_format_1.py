@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 from seqko_cli.cli.app import app
 from seqko_cli.errors import InputError
 from seqko_cli.refit.table import read_refit
+from seqko_cli.results.summary import Summary
 
 COMMANDS = ("heatmap", "select", "refit", "report")
 
@@ -52,3 +53,22 @@ def test_a_newer_format_is_refused(stored, command):
     summary.write_text(summary.read_text().replace('"format_version": 1', '"format_version": 99'))
     with pytest.raises(InputError, match="newer seqko"):
         run(command, stored)
+
+
+def test_the_reasons_of_release_0_1_0_get_their_codes():
+    codes = {
+        "row names": "not_data",
+        "a second copy of 'constant'": "not_data",
+        "date or time": "date",
+        "neither numbers nor labels": "unsupported_type",
+        "identifier or free text": "identifier",
+        "constant in the rows used": "constant",
+        "no values": "constant",
+        "one value, or missing": "constant",
+        "a leak: never recorded for one of the outcome's classes": "leak",
+        "missing share above 0.2": "missing",
+        "screened out": "screened_out",
+        "represented by 'age'": "clustered",
+    }
+    summary = Summary.from_json({"dropped": {reason: reason for reason in codes}})
+    assert summary.data.dropped_codes == codes

@@ -3,9 +3,10 @@ import pytest
 
 from seqko_cli.errors import InputError, RunError
 from seqko_cli.options import KnockoffOptions, WorkerOptions
-from seqko_cli.runs.checkpoint import SUBFOLDER, Checkpoint, exclusive, fingerprint, software
-from seqko_cli.runs.tasks import run_tasks
+from seqko_cli.results.folder import exclusive
+from seqko_cli.runs.checkpoint import Checkpoint, fingerprint, software
 from tests.runs import toys
+from tests.runs.toys import run_tasks
 
 INPUTS = (np.zeros(5000), KnockoffOptions(), 0)
 
@@ -46,7 +47,7 @@ def test_finished_work_needs_no_tuning(tmp_path):
 def test_stale_work_is_redone_and_removed(tmp_path, changed):
     computed(tmp_path, 2)
     assert computed(tmp_path, 2, changed) == [0, 1]
-    assert list((tmp_path / SUBFOLDER).iterdir()) == [Checkpoint(tmp_path, changed).path]
+    assert list(tmp_path.iterdir()) == [Checkpoint(tmp_path, changed).path]
 
 
 @pytest.mark.parametrize("part", ["seqko", "seqko source", "glmstar", "numpy", "scipy"])
@@ -86,9 +87,9 @@ def test_a_torn_end_is_redone_once(tmp_path):
 
 
 def test_a_checkpoint_that_cannot_be_written_is_explained(tmp_path):
-    (tmp_path / SUBFOLDER).touch()
+    (tmp_path / "file").touch()
     with pytest.raises(RunError, match="cannot use the checkpoint"):
-        computed(tmp_path, 1)
+        computed(tmp_path / "file", 1)
 
 
 def test_inputs_with_no_sure_digest_are_refused():

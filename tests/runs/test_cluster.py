@@ -8,10 +8,10 @@ import pytest
 from seqko_cli.errors import InputError, RunError
 from seqko_cli.options import WorkerOptions
 from seqko_cli.runs import cluster as module
-from seqko_cli.runs.tasks import run_tasks, stream_tasks
 from tests.clusters import cluster
 from tests.processes import eventually
 from tests.runs import toys
+from tests.runs.toys import run_of, run_tasks
 
 
 def on(running):
@@ -50,7 +50,7 @@ def test_the_data_is_sent_once(pair, monkeypatch):
 
     monkeypatch.setattr(module.distributed.Client, "submit", spy)
     data = np.arange(100_000.0)
-    assert list(stream_tasks(lambda: lambda index: data[index], 50, on(pair))) == list(range(50))
+    assert list(run_of(50, on(pair)).stream(lambda: lambda index: data[index])) == list(range(50))
     assert len(sizes) > 5
     assert data.nbytes < sum(sizes) < 2 * data.nbytes
 
@@ -77,7 +77,10 @@ def test_a_run_survives_the_loss_of_all_its_workers(tmp_path):
 def test_a_lost_scheduler_is_an_error(tmp_path):
     with cluster(tmp_path, workers=1) as running, pytest.raises(RunError, match="lost the Dask"):
         run_tasks(
-            lambda: toys.where, 999, on(running), None, lambda n: n and running.scheduler.kill()
+            lambda: toys.where,
+            999,
+            on(running),
+            on_progress=lambda n: n and running.scheduler.kill(),
         )
 
 

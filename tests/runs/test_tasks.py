@@ -9,9 +9,10 @@ import pytest
 from seqko_cli.errors import InputError, RunError
 from seqko_cli.options import WorkerOptions
 from seqko_cli.runs.batch import Batch
-from seqko_cli.runs.tasks import _distribute, run_tasks, stream_tasks
+from seqko_cli.runs.tasks import _distribute
 from tests.processes import children, eventually, has_ended, python
 from tests.runs import toys
+from tests.runs.toys import run_of, run_tasks
 
 ONE, TWO = WorkerOptions(jobs=1), WorkerOptions(jobs=2)
 
@@ -51,7 +52,7 @@ def test_one_job_or_one_task_needs_no_worker(count, options):
 
 def test_a_stream_is_ordered_takes_closures_and_can_be_left():
     prefix = "draw"
-    stream = stream_tasks(lambda: lambda index: f"{prefix} {index}", 10**9, TWO)
+    stream = run_of(10**9, TWO).stream(lambda: lambda index: f"{prefix} {index}")
     assert [next(stream) for _ in range(500)] == [f"draw {index}" for index in range(500)]
     stream.close()
     assert not workers()
@@ -86,15 +87,15 @@ ENDLESS_COMMAND = """
 import sys
 from pathlib import Path
 from seqko_cli.__main__ import main
-from seqko_cli.cli.app import register
+from seqko_cli.cli.app import app
+from seqko_cli.cli.declare import command
 from seqko_cli.options import WorkerOptions
-from seqko_cli.runs.tasks import run_tasks
-from tests.runs.toys import Endless
+from tests.runs.toys import Endless, run_tasks
 
 def endless():
     run_tasks(lambda: Endless(Path(sys.argv[1])), 4, WorkerOptions(jobs=2))
 
-register(endless, "Test")
+app.command()(command(endless))
 sys.exit(main(["endless"]))
 """
 

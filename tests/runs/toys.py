@@ -2,6 +2,7 @@
 
 import os
 import time
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import psutil
 from threadpoolctl import threadpool_info
 
 from seqko_cli.errors import InputError
+from seqko_cli.runs.tasks import Run
 
 
 def draw(index):
@@ -52,3 +54,11 @@ class Endless:
     def __call__(self, index):
         (self.folder / str(os.getpid())).touch()
         time.sleep(600)
+
+
+def run_of(count, options, on_progress=lambda _: None):
+    return Run(count, options, 1, lambda *_: nullcontext(on_progress))
+
+
+def run_tasks(make_task, count, options, checkpoint=None, **progress):
+    return run_of(count, options, **progress).results(make_task, checkpoint)

@@ -9,6 +9,7 @@ from scipy.stats import nbinom
 from seqko_cli.errors import InputError
 from seqko_cli.options import RuleName, RuleOptions
 from seqko_cli.selection.evalues import e_bh, early_stop_evalues
+from seqko_cli.selection.promises import promise
 from seqko_cli.selection.reasons import obstacle, remarks
 from seqko_cli.selection.rules import kfwer_negatives, select
 from seqko_cli.selection.statistic import contrast
@@ -123,7 +124,7 @@ def test_pfer_stops_at_the_vth_negative():
     assert chosen(select(draws("++-+-+"), RuleOptions(pfer=3)).selected) == [0, 1, 3, 5]
     many = select(draws("++-", "+-+", "+++", "+-+"), RuleOptions(pfer=1))
     assert chosen(many.selected) == [0, 1]
-    assert "at most 2" in many.promise
+    assert "at most 2" in promise(many.rule, RuleOptions(pfer=1), 4, None).statement
 
 
 @given(st.integers(1, 40), st.sampled_from([0.01, 0.05, 0.2, 0.6]))
@@ -138,7 +139,7 @@ def test_kfwer_by_hand():
     assert chosen(select(draws("++-+-+"), RuleOptions(kfwer=3, level=0.125)).selected) == [0, 1]
     assert chosen(select(draws("++-+-+"), RuleOptions(kfwer=3, level=0.32)).selected) == [0, 1, 3]
     assert "at least 5" in obstacle(RuleOptions(kfwer=3), 1, 50)
-    assert not select(draws("++", "++"), RuleOptions(kfwer=5)).proven
+    assert [promise("kfwer", RuleOptions(kfwer=5), b, None).proven for b in (1, 2)] == [True, False]
 
 
 @pytest.mark.parametrize("options", [EVALUE, POSTHOC, RuleOptions(pfer=1), RuleOptions(kfwer=5)])
@@ -170,7 +171,7 @@ def test_the_likely_reason_is_given(columns, reason):
 def simulated(options, count):
     """False and true selections and levels, with exact knockoffs of 25 signals and 55 nulls."""
     rng, found = np.random.default_rng(0), []
-    for _ in range(1000):
+    for _ in range(3000):
         z = rng.normal(size=80) + 4.5 * (np.arange(80) < 25)
         selection = select(np.abs(z)[:, None] - np.abs(rng.normal(size=(80, count))), options)
         found.append(
@@ -198,6 +199,6 @@ def fdp(false, true, level):
 )
 def test_each_rule_keeps_its_promise(options, count, error, bound):
     false, true, level = simulated(options, count)
-    errors = error(false, true, level)
-    assert errors.mean() <= bound + 2.5 * errors.std() / np.sqrt(len(errors))
+    # PFER and k-FWER attain their bounds. A tenth is 3 standard errors of the noisiest, k-FWER.
+    assert error(false, true, level).mean() <= 1.1 * bound
     assert true.mean() > 0.85 * 25

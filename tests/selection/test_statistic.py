@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from seqko_cli.data.dataset import Dataset, Outcome
-from seqko_cli.data.draw import Draw
+from seqko_cli.data import Dataset, Draw, Outcome
+from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import FamilyName, KnockoffOptions
 from seqko_cli.prepare.variables import continuous, factor
-from seqko_cli.selection.statistic import DrawStatistics, lasso_statistics
+from seqko_cli.selection.statistic import lasso_statistics
 
 ROWS = 300
 
@@ -28,8 +28,13 @@ def table(seed=0):
     return Dataset(tuple(variables), np.arange(ROWS), Outcome("y", FamilyName.GAUSSIAN, y))
 
 
+def statistics(dataset):
+    draw = Sampler.fit(dataset, KnockoffOptions(), 0).draw(0)
+    return lasso_statistics(draw, dataset.outcome, rng_for(0, Stream.STATISTIC, 0))
+
+
 def first_draw(dataset):
-    return DrawStatistics(Sampler.fit(dataset, KnockoffOptions(), 0).draw, 0)(0).prognostic
+    return statistics(dataset).prognostic
 
 
 @settings(max_examples=12)
@@ -106,7 +111,7 @@ def test_a_modifier_is_predictive_and_a_main_effect_prognostic(arms):
     dataset = replace(
         dataset, treatment=factor("arm", arm, "abc"), outcome=replace(dataset.outcome, values=y)
     )
-    found = DrawStatistics(Sampler.fit(dataset, KnockoffOptions(), 0).draw, 0)(0)
+    found = statistics(dataset)
     assert np.flatnonzero(found.prognostic.w > 0.15).tolist() == [0]
     assert np.flatnonzero(found.predictive.w > 0.15).tolist() == [1]
     assert np.sign(found.predictive.slopes[1]) == (-1 if arms == 2 else 0)

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from seqko_cli.errors import InputError
 from seqko_cli.families.gaussian import Gaussian
 from seqko_cli.prepare.variables import continuous, factor
 from seqko_cli.simulation.planting import Shape, plant
@@ -48,5 +47,3 @@ def test_the_truth_names_the_variables_that_act_in_either_direction():
     assert truth.sum() == 12
     assert (np.abs(coefs) == truth).all()
     assert set(coefs[truth]) == {-1, 1}
-    with pytest.raises(InputError, match="31 signals among 30"):
-        plant(variables, 31, 1, Shape.RAW, Gaussian, rng)

@@ -6,11 +6,11 @@ import pytest
 from seqko_cli.options import Design, StudyName, StudyOptions
 from seqko_cli.simulation.experiment import Experiment, runs_table, summarise
 from seqko_cli.simulation.planting import score
-from seqko_cli.simulation.studies import STUDIES, Batch, plan
+from seqko_cli.simulation.studies import STUDIES, Batch, batches_of
 
 
 def datasets_by_design(name, **options):
-    batches = plan(STUDIES[name], StudyOptions(**options))
+    batches = batches_of(STUDIES[name], StudyOptions(**options))
     return Counter(design for batch in batches for design in batch.designs * len(batch.datasets))
 
 

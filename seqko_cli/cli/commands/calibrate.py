@@ -1,16 +1,11 @@
 """seqko calibrate"""
 
+from dataclasses import replace
 from typing import Annotated
 
-from seqko_cli.cli import flags
+from seqko_cli.cli import console, flags
 from seqko_cli.cli.declare import Without
-from seqko_cli.options import (
-    KnockoffOptions,
-    PrepareOptions,
-    ReadOptions,
-    Roles,
-    WorkerOptions,
-)
+from seqko_cli.options import Analysis, Job, RuleOptions
 
 Signals = Annotated[
     tuple[int, ...],
@@ -30,12 +25,7 @@ Repeats = Annotated[
 
 
 def calibrate(
-    data: flags.DataArgument,
-    roles: Roles,
-    preparation: Annotated[PrepareOptions, Without("screen")],
-    generation: KnockoffOptions,
-    read: ReadOptions,
-    workers: WorkerOptions,
+    analysis: Annotated[Analysis, Without("rule", "screen")],
     fdr: float = 0.2,
     signals: Signals = (),
     amplitude: Amplitudes = (3.5, 5.0),
@@ -58,17 +48,8 @@ def calibrate(
         OUT/calibration.csv  FDR and power with standard errors, for each method and scenario
         OUT/calibration.png  the same as a picture
     """
-    from seqko_cli.cli.commands import calibrating
-    from seqko_cli.cli.commands.loading import load
-    from seqko_cli.diagnostics.calibration import Plan
-    from seqko_cli.results.files import check_outputs
+    from seqko_cli.cli.views.compare import show_calibration
+    from seqko_cli.pipeline.calibrate import calibrate_methods
 
-    if out:
-        check_outputs(out, calibrating.FILES, [data])
-    dataset = load(data, read, roles, preparation, read_outcome=False).dataset
-    from seqko_cli.families import simulated_family
-
-    family = simulated_family(roles.family, is_timed=bool(roles.event))
-    plan = Plan.of(len(dataset.variables), generation.copies, signals, amplitude, family, fdr)
-    found = calibrating.run_calibration(dataset, generation, plan, workers, repeats, seed)
-    calibrating.present(found, generation.copies, out)
+    job = Job(replace(analysis, rule=RuleOptions(fdr)), repeats, seed, out, console.progress)
+    show_calibration(calibrate_methods(job, signals, amplitude), analysis.generation.copies, out)

@@ -4,17 +4,13 @@ from typing import Annotated
 
 import typer
 
-from seqko_cli.cli import flags
-from seqko_cli.options import KnockoffOptions, PrepareOptions, ReadOptions, Roles, WorkerOptions
+from seqko_cli.cli import console, flags
+from seqko_cli.cli.declare import Without
+from seqko_cli.options import Analysis, Job
 
 
 def check(
-    data: flags.DataArgument,
-    roles: Roles,
-    preparation: PrepareOptions,
-    generation: KnockoffOptions,
-    read: ReadOptions,
-    workers: WorkerOptions,
+    analysis: Annotated[Analysis, Without("rule")],
     draws: flags.Draws = 5,
     out: flags.OptionalOut = None,
     strict: Annotated[bool, flags.option("--strict", "Exit with 1 if the check fails.")] = False,
@@ -34,15 +30,10 @@ def check(
         OUT/check.json  the verdict, the flagged names, and the figures for each column
         OUT/check.png   similarity and swap accuracy for each variable
     """
-    from seqko_cli.cli.commands import checking
-    from seqko_cli.cli.commands.loading import load, load_knockoffs
-    from seqko_cli.results.files import check_outputs
+    from seqko_cli.cli.views.check import show_check
+    from seqko_cli.pipeline.check import check_knockoffs
 
-    if out:
-        check_outputs(out, checking.FILES, [data, knockoffs])
-    loaded = load(data, read, roles, preparation, seed, read_outcome=roles.outcome is not None)
-    stored = load_knockoffs(knockoffs, loaded, preparation, verify=False) if knockoffs else None
-    verdict = checking.run_check(loaded.dataset, stored, generation, workers, draws, seed)
-    checking.present(loaded, verdict, out)
+    verdict, columns = check_knockoffs(Job(analysis, draws, seed, out, console.progress, knockoffs))
+    show_check(verdict, columns, out)
     if strict and not verdict.passed:
         raise typer.Exit(1)

@@ -1,16 +1,16 @@
 """seqko compare"""
 
-from seqko_cli.cli import flags
-from seqko_cli.options import KnockoffOptions, PrepareOptions, ReadOptions, Roles, WorkerOptions
+import sys
+from dataclasses import replace
+from typing import Annotated
+
+from seqko_cli.cli import console, flags
+from seqko_cli.cli.declare import Without
+from seqko_cli.options import Analysis, Job, RuleOptions
 
 
 def compare(
-    data: flags.DataArgument,
-    roles: Roles,
-    preparation: PrepareOptions,
-    generation: KnockoffOptions,
-    read: ReadOptions,
-    workers: WorkerOptions,
+    analysis: Annotated[Analysis, Without("rule")],
     fdr: float = 0.2,
     draws: flags.Draws = 100,
     out: flags.OptionalOut = None,
@@ -30,12 +30,14 @@ def compare(
         OUT/comparison.csv      which method selects which variable, and the partial test's p-value
         OUT/not_applicable.csv  the methods whose column is empty, and why
     """
-    from seqko_cli.cli.commands import comparing
-    from seqko_cli.cli.commands.loading import load
-    from seqko_cli.results.files import check_outputs
+    from seqko_cli.cli.views.compare import show_comparison
+    from seqko_cli.pipeline.compare import compare_methods, comparison_csv
+    from seqko_cli.results.names import COMPARISON
 
+    job = Job(replace(analysis, rule=RuleOptions(fdr)), draws, seed, out, console.progress)
+    variables, comparison = compare_methods(job)
+    if not (out or sys.stdout.isatty()):
+        sys.stdout.write(comparison_csv(variables, comparison).decode())
+    show_comparison(variables, comparison, fdr)
     if out:
-        check_outputs(out, comparing.FILES, [data])
-    dataset = load(data, read, roles, preparation, seed).dataset
-    comparison = comparing.run_methods(dataset, generation, workers, fdr, draws, seed)
-    comparing.present(dataset.names, comparison, fdr, out)
+        console.note(f"Wrote {out / COMPARISON}")

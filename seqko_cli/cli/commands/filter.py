@@ -1,25 +1,11 @@
 """seqko filter"""
 
-from seqko_cli.cli import flags
-from seqko_cli.cli.invocation import Invocation
-from seqko_cli.options import (
-    KnockoffOptions,
-    PrepareOptions,
-    ReadOptions,
-    Roles,
-    RuleOptions,
-    WorkerOptions,
-)
+from seqko_cli.cli import console, flags
+from seqko_cli.options import Analysis, Invocation, Job
 
 
 def filter_(
-    data: flags.DataArgument,
-    roles: Roles,
-    rule: RuleOptions,
-    preparation: PrepareOptions,
-    generation: KnockoffOptions,
-    read: ReadOptions,
-    workers: WorkerOptions,
+    analysis: Analysis,
     invocation: Invocation,
     out: flags.OptionalOut = None,
     seed: flags.Seed = 0,
@@ -37,7 +23,8 @@ def filter_(
     Files:
         OUT/  with --out, the tables and summary.json of 'seqko multi', for one draw
     """
-    from seqko_cli.cli.commands.selecting import Job, run
+    from seqko_cli.cli.views.selection import show_selection
+    from seqko_cli.pipeline.select import select_variables
 
-    groups = (read, roles, preparation, generation, rule, workers)
-    run(Job(data, *groups, invocation, knockoffs, out, seed), json)
+    job = Job(analysis, 1, seed, out, console.progress, knockoffs)
+    show_selection(select_variables(job, invocation, is_multi=False), json, out)

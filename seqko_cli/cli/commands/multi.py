@@ -2,26 +2,12 @@
 
 from pathlib import Path
 
-from seqko_cli.cli import flags
-from seqko_cli.cli.invocation import Invocation
-from seqko_cli.options import (
-    KnockoffOptions,
-    PrepareOptions,
-    ReadOptions,
-    Roles,
-    RuleOptions,
-    WorkerOptions,
-)
+from seqko_cli.cli import console, flags
+from seqko_cli.options import Analysis, Invocation, Job
 
 
 def multi(
-    data: flags.DataArgument,
-    roles: Roles,
-    rule: RuleOptions,
-    preparation: PrepareOptions,
-    generation: KnockoffOptions,
-    read: ReadOptions,
-    workers: WorkerOptions,
+    analysis: Analysis,
     invocation: Invocation,
     draws: flags.Draws = 1000,
     out: flags.Out = Path("seqko-results"),
@@ -46,7 +32,8 @@ def multi(
         OUT/summary.json        the selection and how it came about, written last
         OUT/predictive/         the same for effect modifiers, with --treatment
     """
-    from seqko_cli.cli.commands.selecting import Job, run
+    from seqko_cli.cli.views.selection import show_selection
+    from seqko_cli.pipeline.select import select_variables
 
-    groups = (read, roles, preparation, generation, rule, workers)
-    run(Job(data, *groups, invocation, knockoffs, out, seed, draws, is_multi=True), json)
+    job = Job(analysis, draws, seed, out, console.progress, knockoffs)
+    show_selection(select_variables(job, invocation, is_multi=True), json, out)

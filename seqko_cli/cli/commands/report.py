@@ -24,11 +24,12 @@ def report(
         RESULT/report.html  the page
     """
     from seqko_cli.results.files import check_output, write_file
-    from seqko_cli.results.folder import CORE, read_result
+    from seqko_cli.results.folder import read_result
+    from seqko_cli.results.names import CORE, REPORT
 
     found = read_result(result)
-    page, data = out or result / "report.html", found.recorded("input")
-    check_output(page, [data.get("absolute_path"), *(result / name for name in CORE)])
+    page, data = out or result / REPORT, found.summary.data.input
+    check_output(page, [data.absolute_path if data else None, *(result / name for name in CORE)])
 
     from seqko_cli.report.page import report_html
 

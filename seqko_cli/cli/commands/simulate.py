@@ -7,9 +7,8 @@ from typing import Annotated
 
 from seqko_cli.cli import console, flags
 from seqko_cli.cli.flags import option
-from seqko_cli.cli.invocation import Invocation
 from seqko_cli.errors import InputError
-from seqko_cli.options import Covariance, Design, FamilyName, Preset
+from seqko_cli.options import Covariance, Design, FamilyName, Invocation, Preset
 
 _FORMATS = (".csv", ".parquet")
 _MAX_VALUES = 10**9

@@ -1,19 +1,13 @@
 """seqko study: one of the paper's experiments."""
 
-import io
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from seqko_cli.cli import console, flags
 from seqko_cli.errors import InputError
 from seqko_cli.options import StudyName, StudyOptions, WorkerOptions
-
-if TYPE_CHECKING:
-    import polars as pl
-
-_FILES = ("runs.parquet", "study.png", "study.csv")
 
 Name = Annotated[StudyName, typer.Argument(metavar="NAME", help="The experiment.")]
 Full = Annotated[
@@ -97,63 +91,8 @@ def study(
             f"'{name}' uses a single draw, so --draws would do nothing.\nLeave it out."
         )
 
-    from seqko_cli.results.files import check_outputs
-    from seqko_cli.runs.capacity import require_memory, study_bytes
-    from seqko_cli.runs.checkpoint import Checkpoint, exclusive
-    from seqko_cli.runs.tasks import run_tasks
-    from seqko_cli.simulation.experiment import Experiment, runs_table, summarise
-    from seqko_cli.simulation.studies import STUDIES, plan, stable_draws
+    from seqko_cli.cli.views.compare import show_study
+    from seqko_cli.pipeline.study import run_study
 
-    check_outputs(out, _FILES)
     options = StudyOptions(full, datasets, tables, draws, rows, variables)
-    batches, methods = plan(STUDIES[name], options), STUDIES[name].methods
-    experiment = Experiment(batches, methods, fdr, stable_draws(options), seed)
-    widest = max(batch.designs[0].variables for batch in batches)
-    memory = study_bytes(rows, widest)
-    require_memory(memory, f"{widest:,} variables in {rows:,} rows", "fewer --variables or --rows")
-    with exclusive(out):
-        with console.progress("Covariate tables", len(batches)) as advance:
-            scores = run_tasks(
-                lambda: experiment,
-                len(batches),
-                workers,
-                Checkpoint(out, experiment, "study"),
-                advance,
-                worker_bytes=memory,
-            )
-        runs = runs_table(batches, methods, scores)
-        summary = summarise(runs, methods[0])
-        _write(out, runs, summary, fdr)
-    _show(summary)
-    console.note(f"Wrote {', '.join(_FILES)} to {out}.")
-
-
-def _write(out: Path, runs: "pl.DataFrame", summary: "pl.DataFrame", fdr: float) -> None:
-    from seqko_cli.figures.study import study_figure
-    from seqko_cli.results.files import write_files
-
-    parquet = io.BytesIO()
-    runs.write_parquet(parquet)
-    csv = summary.write_csv(float_precision=4).encode()
-    contents = (parquet.getvalue(), study_figure(runs, fdr), csv)
-    write_files(out, dict(zip(_FILES, contents, strict=True)))
-
-
-def _show(summary: "pl.DataFrame") -> None:
-    for (covariance, parameter), panel in summary.group_by(
-        "covariance", "parameter", maintain_order=True
-    ):
-        values = panel["value"].unique(maintain_order=True)
-        console.table(
-            [parameter, *(f"{value:g}" for value in values)],
-            (
-                [method, *map(_cell, own["fdr"], own["power"])]
-                for (method,), own in panel.group_by("method", maintain_order=True)
-            ),
-            f"FDR / power, {covariance} covariates",
-        )
-        console.note()
-
-
-def _cell(fdr: float | None, power: float | None) -> str:
-    return "n/a" if fdr is None else f"{fdr:.2f} / {power:.2f}"
+    show_study(run_study(name, options, fdr, seed, workers, out, console.progress), out)

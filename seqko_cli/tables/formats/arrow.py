@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from seqko_cli.data.arrays import Floats
+from seqko_cli.data import Floats
 from seqko_cli.limits import check_shape, check_size
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, stored_text

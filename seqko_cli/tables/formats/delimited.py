@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
 
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Note
 from seqko_cli.errors import InputError
 from seqko_cli.limits import check_shape
 from seqko_cli.options import ReadOptions

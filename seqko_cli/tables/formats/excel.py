@@ -6,7 +6,7 @@ from decimal import Decimal
 import fastexcel
 import numpy as np
 
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Note
 from seqko_cli.errors import InputError
 from seqko_cli.limits import check_shape
 from seqko_cli.options import ReadOptions

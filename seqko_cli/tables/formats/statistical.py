@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyreadstat
 
-from seqko_cli.data.notes import Note
+from seqko_cli.data import Note
 from seqko_cli.limits import check_shape
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, stored_text, widened

@@ -1,0 +1,117 @@
+"""Methods side by side, for `compare`, `calibrate` and `study`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from seqko_cli.cli import console
+from seqko_cli.competitors.methods import COMPARED, METHODS, Comparison
+from seqko_cli.diagnostics.calibration import Calibration
+from seqko_cli.results import names
+from seqko_cli.simulation.planting import Shape
+from seqko_cli.wording import by_reason, listing
+
+_HEADINGS = ("knockoffs", "BH", "BY", "perm.", "step.", "LAR", "lasso")
+_MOST_SHOWN = 40
+
+
+def show_comparison(variables: Sequence[str], comparison: Comparison, fdr: float) -> None:
+    chosen = [j for j in comparison.order if any(comparison.marks(j))]
+    selected, p_values = comparison.selected, comparison.p_values
+    rows = [
+        [variables[j], *("yes" if mark else "" for mark in comparison.marks(j)), _p(p_values[j])]
+        for j in chosen[:_MOST_SHOWN]
+    ]
+    totals = [str(selected[name].sum()) if name in selected else "n/a" for name in COMPARED]
+    console.note()
+    console.table(
+        ("variable", *_HEADINGS, "p-value"),
+        [*rows, ["(in all)", *totals, ""]],
+        f"Selected by at least one method, each aiming at a false discovery rate of {fdr:g}",
+    )
+    console.note()
+    console.note("perm.: the permutation lasso. step., LAR, lasso: post-selection inference.")
+    if len(chosen) > _MOST_SHOWN:
+        console.note(f"{len(chosen) - _MOST_SHOWN:,} more rows are in the CSV.")
+    for reason, methods in by_reason(comparison.not_applicable).items():
+        titles = ", ".join(METHODS[method] for method in methods)
+        console.note(f"Not applicable, because {reason}: {titles}.")
+    if "bh" in selected and (untested := np.flatnonzero(np.isnan(p_values))).size:
+        console.note(
+            "No partial test, being exact functions of other variables: "
+            f"{listing([variables[j] for j in untested.tolist()])}."
+        )
+
+
+def _p(value: float) -> str:
+    return "" if np.isnan(value) else f"{value:.2g}" if value > 1e-300 else "<1e-300"
+
+
+def show_calibration(calibration: Calibration, chosen: int, out: Path | None) -> None:
+    plan = calibration.plan
+    strengths = [f"{signals} signals of {amplitude:g}" for signals, amplitude in plan.strengths]
+    for title, labels, (means, errors) in (
+        ("shape", list(Shape), calibration.by_shape()),
+        ("signals", strengths, calibration.by_strength()),
+    ):
+        for index, measure in enumerate(("FDR", "Power")):
+            cells = [
+                [_cell(*pair) for pair in zip(*row, strict=True)]
+                for row in zip(means[..., index].T, errors[..., index].T, strict=True)
+            ]
+            console.note()
+            console.table(
+                [f"{measure} by {title}", *(f"--copies {k}" for k in plan.copies), "BH"],
+                ([label, *row] for label, row in zip(labels, cells, strict=True)),
+            )
+    console.note()
+    console.note(
+        f"± one standard error. BH is Benjamini–Hochberg. Planted outcome: {plan.family.name}."
+    )
+    _advise(calibration, chosen)
+    if out:
+        console.note(f"Wrote {' and '.join(names.CALIBRATION_FILES)} to {out}.")
+
+
+def _advise(calibration: Calibration, chosen: int) -> None:
+    plan, best = calibration.plan, calibration.recommended_copies()
+    if not calibration.holds()[plan.copies.index(chosen)]:
+        console.warn(
+            f"With --copies {chosen} the FDR is clearly above {plan.fdr:g} for some shape of "
+            "effect. `seqko check` names the variables whose knockoffs are poor."
+        )
+    if best is None:
+        console.note("No setting held the FDR: mend the covariates first, or lower --fdr.")
+        return
+    power = dict(zip(plan.copies, calibration.power(), strict=False))
+    gain = "" if best == chosen else f", against {power[chosen]:.2f} with --copies {chosen}"
+    console.note(
+        f"Recommended: --copies {best}. Its mean power is {power[best]:.2f}{gain}.", "bold"
+    )
+
+
+def _cell(mean: float, error: float) -> str:
+    return "n/a" if np.isnan(mean) else f"{mean:.2f} ± {error:.2f}"
+
+
+def show_study(summary: pl.DataFrame, out: Path) -> None:
+    for (covariance, parameter), panel in summary.group_by(
+        "covariance", "parameter", maintain_order=True
+    ):
+        values = panel["value"].unique(maintain_order=True)
+        console.table(
+            [parameter, *(f"{value:g}" for value in values)],
+            (
+                [method, *map(_study_cell, own["fdr"], own["power"])]
+                for (method,), own in panel.group_by("method", maintain_order=True)
+            ),
+            f"FDR / power, {covariance} covariates",
+        )
+        console.note()
+    console.note(f"Wrote {', '.join(names.STUDY_FILES)} to {out}.")
+
+
+def _study_cell(fdr: float | None, power: float | None) -> str:
+    return "n/a" if fdr is None else f"{fdr:.2f} / {power:.2f}"

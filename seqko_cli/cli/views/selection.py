@@ -1,0 +1,104 @@
+"""A selection as a table, and its heatmap in characters, which needs no colour."""
+
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+from rich.cells import cell_len, set_cell_size
+
+from seqko_cli.cli import console
+from seqko_cli.figures.grid import Grid
+from seqko_cli.figures.style import label
+from seqko_cli.results.result import Result
+from seqko_cli.results.text_files import json_ready
+
+_RUNNERS_UP = 4
+_MOST_ROWS = 40
+BLOCKS = "·░▒▓█"
+ASCII = ".:+%#"
+MARK_WIDTH, FREQUENCY_WIDTH = 2, 6
+
+
+def show_selection(results: Sequence[Result], as_json: bool, out: Path | None) -> None:
+    """The prognostic result, then the predictive one if there is one."""
+    for result in results:
+        _show_table(result)
+    if as_json:
+        main, *predictive = (result.summary_json() for result in results)
+        console.print_json(json_ready(main | ({"predictive": predictive[0]} if predictive else {})))
+    elif (
+        not (sys.stdout.isatty() and console.shows_tables())
+        or results[0].selected.sum() > _MOST_ROWS
+    ):
+        console.print_names(results[0].selected_names)
+    if out:
+        console.note(f"Wrote {out}")
+
+
+def _show_table(result: Result) -> None:
+    count = int(result.selected.sum())
+    leading = [j for j in result.order[: min(count + _RUNNERS_UP, _MOST_ROWS)] if result.w[j].any()]
+    effect = result.summary.effect
+    title = f"{count or 'None'} of {len(result.variables):,} variables selected"
+    console.note()
+    console.note(f"{title} as {effect}" if effect else title, "bold")
+    columns: dict[str, Callable[[int], str]] = {
+        "variable": lambda j: result.variables[j],
+        "selected": lambda j: "yes" if result.selected[j] else "no",
+        "frequency": lambda j: f"{result.frequency[j]:.2f}",
+        "W": lambda j: f"{result.mean_w[j]:.3f}",
+        "direction": lambda j: result.directions[j],
+    }
+    if stands_for := result.summary.data.stands_for:
+        columns["stands for"] = lambda j: ", ".join(stands_for.get(result.variables[j], ()))
+    if leading:
+        console.table(list(columns), ([cell(j) for cell in columns.values()] for j in leading))
+        console.note()
+    for line in (*result.summary.remarks, result.summary.promise):
+        console.note(line)
+
+
+def show_heatmap(result: Result, top: int | None) -> None:
+    grid, screen = Grid.of(result, top), console.terminal(sys.stdout)
+    shades = BLOCKS if screen.encoding.startswith("utf") else ASCII
+    colours = ("blue" if is_selected else "" for is_selected in grid.selected)
+    lines = [(grid.title, "bold"), (grid.subtitle, ""), ("", "")]
+    lines += zip(heatmap_rows(grid, screen.width, shades), colours, strict=True)
+    lines += ((line, "") for line in ("", *heatmap_key(grid, shades)))
+    for line, style in lines:
+        screen.print(console.harmless(line), style=style)
+
+
+def heatmap_rows(grid: Grid, width: int, shades: str = BLOCKS) -> list[str]:
+    """A line of at most `width` cells for each variable; a star marks the selected."""
+    names = [_shortened(name, max(width * 2 // 5, 8)) for name in grid.names]
+    names_width = max(map(cell_len, names))
+    columns = max(width - MARK_WIDTH - names_width - 1 - FREQUENCY_WIDTH, 1)
+    shares = grid.shades(columns)
+    # Only "never" is blank and only "always" is solid.
+    levels = np.where(shares == 1, 4, np.ceil(3 * shares)).astype(int)
+    repeat = min(columns // shares.shape[1], 4)
+    return [
+        f"{'*' if is_selected else ' '} {set_cell_size(name, names_width)} "
+        f"{''.join(shades[level] * repeat for level in row)}{frequency:>{FREQUENCY_WIDTH}}"
+        for name, row, frequency, is_selected in zip(
+            names, levels, grid.frequencies, grid.selected, strict=True
+        )
+    ]
+
+
+def heatmap_key(grid: Grid, shades: str = BLOCKS) -> list[str]:
+    lines = [
+        f"* {grid.selection}",
+        f"Draws run across, largest selection first: {shades[-1]} selected, "
+        f"{shades[1:-1]} in some, {shades[0]} not.",
+        grid.omitted,
+    ]
+    return [line for line in lines if line]
+
+
+def _shortened(name: str, cells: int) -> str:
+    """Some scripts take two cells for a character."""
+    attempts = (label(name, limit) for limit in range(cells, 0, -1))
+    return next(text for text in attempts if cell_len(text) <= cells)

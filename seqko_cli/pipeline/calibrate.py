@@ -1,0 +1,46 @@
+"""The job of `calibrate`: error rate and power with outcomes planted on the user's covariates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from seqko_cli.diagnostics.calibration import Calibration, Plan, Replicate
+from seqko_cli.families import simulated_family
+from seqko_cli.options import Job
+from seqko_cli.pipeline.load import load
+from seqko_cli.results import names
+from seqko_cli.results.files import check_outputs, write_files
+from seqko_cli.results.text_files import csv_bytes
+from seqko_cli.runs.capacity import draw_memory
+from seqko_cli.runs.tasks import Run
+
+
+def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[float]) -> Calibration:
+    """Each of the job's draws is one repeat."""
+    analysis, out = job.analysis, job.out
+    if out:
+        check_outputs(out, names.CALIBRATION_FILES, [analysis.data])
+    dataset, generation = load(analysis, read_outcome=False).dataset, analysis.generation
+    family = simulated_family(analysis.roles.family, is_timed=bool(analysis.roles.event))
+    count, fdr = len(dataset.variables), analysis.rule.fdr
+    plan = Plan.of(count, generation.copies, signals, amplitudes, family, fdr)
+    memory = draw_memory(dataset, max(plan.copies))
+    run = Run(job.draws, analysis.workers, memory, job.progress, "Repeats")
+    scores = run.results(lambda: Replicate.fit(dataset, generation, plan, job.seed))
+    calibration = Calibration(plan, np.array(scores))
+    if out:
+        from seqko_cli.figures.diagnostics import calibration_figure
+
+        figure, table = calibration_figure(calibration), _calibration_csv(calibration)
+        write_files(out, {names.CALIBRATION_FIGURE: figure, names.CALIBRATION: table})
+    return calibration
+
+
+def _calibration_csv(calibration: Calibration) -> bytes:
+    figures = np.stack(calibration.by_scenario(), axis=-1).round(4)
+    rows = (
+        (method, *scenario, *figures[row, column].ravel())
+        for row, method in enumerate(calibration.plan.methods)
+        for column, scenario in enumerate(calibration.plan.scenarios)
+    )
+    return csv_bytes(names.CALIBRATION_COLUMNS, rows)

@@ -1,0 +1,49 @@
+"""The job of `compare`: knockoffs beside the other methods, on the real outcome."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from seqko_cli.competitors.methods import COMPARED, Comparison, compare_on
+from seqko_cli.data.draw import Stream
+from seqko_cli.options import Job
+from seqko_cli.pipeline.draw import Draws
+from seqko_cli.pipeline.load import load
+from seqko_cli.pipeline.select import warn_of_obstacle
+from seqko_cli.results import names
+from seqko_cli.results.files import check_outputs, write_files
+from seqko_cli.results.text_files import csv_bytes
+from seqko_cli.selection.rules import select
+from seqko_cli.selection.statistic import draw_statistics
+
+_log = logging.getLogger(__name__)
+
+
+def compare_methods(job: Job) -> tuple[tuple[str, ...], Comparison]:
+    """The variables, and who selects them. The knockoff selection is that of `multi`."""
+    analysis, seed, out = job.analysis, job.seed, job.out
+    if out:
+        check_outputs(out, names.COMPARISON_FILES, [analysis.data])
+    dataset = load(analysis, seed).dataset
+    draws = Draws(job, dataset)
+    warn_of_obstacle(analysis, dataset)
+    statistics = draws.map(draw_statistics, Stream.STATISTIC)
+    w = np.column_stack([draw.prognostic.w for draw in statistics])
+    knockoffs = select(w, analysis.rule, analysis.generation.copies).selected
+    if dataset.incomplete:
+        _log.warning("The other methods take one imputation as observed, and so are optimistic.")
+        dataset = draws.source.draw(0).dataset
+    others = compare_on(dataset, analysis.rule.fdr, np.random.default_rng(seed))
+    comparison = replace(others, selected={"knockoffs": knockoffs, **others.selected})
+    if out:
+        reasons = csv_bytes(("method", "reason"), comparison.not_applicable.items())
+        table = comparison_csv(dataset.names, comparison)
+        write_files(out, {names.NOT_APPLICABLE: reasons, names.COMPARISON: table})
+    return dataset.names, comparison
+
+
+def comparison_csv(variables: Sequence[str], comparison: Comparison) -> bytes:
+    rows = ((variables[j], *comparison.marks(j), comparison.p_values[j]) for j in comparison.order)
+    return csv_bytes(("variable", *COMPARED, "p_value"), rows)

@@ -1,0 +1,62 @@
+"""Selections from what was stored, in a result folder or a bare file, with no fitting."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from seqko_cli.errors import InputError
+from seqko_cli.options import Invocation, RuleOptions
+from seqko_cli.results.folder import (
+    check_result_folder,
+    exclusive,
+    read_predictive,
+    read_result,
+    write_result,
+)
+from seqko_cli.results.matrices import read_indicators, read_statistics
+from seqko_cli.results.result import Result
+from seqko_cli.results.summary import Summary
+from seqko_cli.selection.threshold import stable_selection
+
+
+def reselect(
+    path: Path, rule: RuleOptions, copies: int | None, invocation: Invocation, out: Path | None
+) -> list[Result]:
+    if out:
+        check_result_folder(out, [path])
+    stored = _read_statistics(path, copies)
+    earlier = stored[0].summary
+    if "fdr" not in invocation.given:
+        rule = replace(rule, fdr=earlier.chosen(RuleOptions).fdr)
+    command = f"{earlier.command} && {invocation.line}" if earlier.command else invocation.line
+    results = [
+        replace(each, summary=replace(each.summary, command=command)).selected_by(rule)
+        for each in stored
+    ]
+    if out:
+        with exclusive(out):
+            write_result(out, *results)
+    return results
+
+
+def read_selection(path: Path) -> Result:
+    """A result folder's, or the stable selection from a bare file of indicators."""
+    if path.is_dir() or not path.exists():
+        return read_result(path)
+    variables, indicators = read_indicators(path)
+    bare = Result.unselected(variables, indicators.astype(float), Summary())
+    return replace(bare, indicators=indicators, selected=stable_selection(indicators))
+
+
+def _read_statistics(path: Path, copies: int | None) -> list[Result]:
+    if path.is_dir() or not path.exists():
+        results = [each for each in (read_result(path), read_predictive(path)) if each]
+    else:
+        matrix = read_statistics(path)
+        options = {"copies": matrix.copies or copies or 1, "draws": matrix.values.shape[1]}
+        results = [Result.unselected(matrix.variables, matrix.values, Summary(options=options))]
+    if copies not in (None, results[0].copies):
+        raise InputError(
+            f"--copies is {copies}, but {path} was made with {results[0].copies}.\n"
+            "Leave it out, or run `seqko multi` again with that many copies."
+        )
+    return results

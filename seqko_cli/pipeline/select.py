@@ -1,0 +1,120 @@
+"""The main job, that of `filter` and `multi`: from a table to selected variables."""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+
+import numpy as np
+
+from seqko_cli.data import Dataset
+from seqko_cli.data.draw import Stream
+from seqko_cli.errors import InputError
+from seqko_cli.options import Analysis, Invocation, Job
+from seqko_cli.pipeline.draw import Draws
+from seqko_cli.pipeline.load import Loaded, load
+from seqko_cli.results import names
+from seqko_cli.results.folder import check_result_folder, exclusive, write_result
+from seqko_cli.results.knockoffs import StoredKnockoffs
+from seqko_cli.results.result import Result
+from seqko_cli.results.summary import Summary
+from seqko_cli.runs.checkpoint import Checkpoint
+from seqko_cli.selection.reasons import obstacle
+from seqko_cli.selection.rules import rule_name
+from seqko_cli.selection.statistic import Effect, Statistics, draw_statistics
+
+_log = logging.getLogger(__name__)
+
+
+def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> list[Result]:
+    """The prognostic result and, with a treatment, the predictive one.
+
+    `is_multi` adds what a long run needs: checkpoints and the heatmap.
+    """
+    started = time.monotonic()
+    rule_name(job.analysis.rule, job.analysis.generation.copies)  # Refuses rules that conflict.
+    if job.out:
+        check_result_folder(job.out, [job.analysis.data, job.knockoffs])
+
+    loaded = load(job.analysis, job.seed)
+    stored = loaded.knockoffs(job.knockoffs) if job.knockoffs else None
+    job = _fitted_to(stored, job, invocation.given, is_multi) if stored else job
+    dataset = replace(loaded.dataset, notes=())
+    draws = Draws(job, dataset, stored)
+    warn_of_obstacle(job.analysis, dataset)
+
+    with exclusive(job.out) if job.out else nullcontext():
+        checkpoint = _checkpoint(job, dataset, stored) if is_multi else None
+        statistics = draws.map(draw_statistics, Stream.STATISTIC, checkpoint)
+        summary = _summary(job, invocation, loaded, time.monotonic() - started)
+        results = [r.selected_by(job.analysis.rule) for r in _results(dataset, statistics, summary)]
+        if job.out:
+            write_result(job.out, *results, extra=_heatmaps(results) if is_multi else None)
+    return results
+
+
+def warn_of_obstacle(analysis: Analysis, dataset: Dataset) -> None:
+    if reason := obstacle(analysis.rule, analysis.generation.copies, len(dataset.variables)):
+        _log.warning(reason)
+
+
+def _fitted_to(stored: StoredKnockoffs, job: Job, given: frozenset[str], is_multi: bool) -> Job:
+    """The file decides the number of copies and, unless --draws asks for fewer, of draws."""
+    generation = job.analysis.generation
+    draws = stored.draws if is_multi and "draws" not in given else job.draws
+    if draws > stored.draws:
+        raise InputError(
+            f"--draws is {draws:,}, but {job.knockoffs} has {stored.draws:,}.\n"
+            "Leave out --draws to use them all."
+        )
+    if "copies" in given and generation.copies != stored.copies:
+        raise InputError(
+            f"--copies is {generation.copies}, but {job.knockoffs} has {stored.copies}.\n"
+            "Leave out --copies."
+        )
+    analysis = replace(job.analysis, generation=replace(generation, copies=stored.copies))
+    return replace(job, draws=draws, analysis=analysis)
+
+
+def _checkpoint(
+    job: Job, dataset: Dataset, stored: StoredKnockoffs | None
+) -> Checkpoint[Statistics] | None:
+    if not job.out:
+        return None
+    knockoffs = stored and (stored.distinct_values, stored.codes)
+    inputs = (dataset, job.analysis.generation, job.seed, knockoffs)
+    folder = job.out / names.SCRATCH
+    return Checkpoint(folder, inputs, pack=Statistics.to_array, unpack=Statistics.from_array)
+
+
+def _summary(job: Job, invocation: Invocation, loaded: Loaded, seconds: float) -> Summary:
+    data, copies = loaded.summary(), job.analysis.generation.copies
+    assert data.outcome is not None
+    resolved = {"draws": job.draws, "copies": copies, "family": data.outcome.family}
+    options = {**invocation.options, **resolved}
+    return Summary(command=invocation.line, options=options, data=data, seconds=round(seconds, 2))
+
+
+def _results(dataset: Dataset, draws: Sequence[Statistics], summary: Summary) -> Iterator[Result]:
+    if dataset.treatment:
+        summary = replace(summary, effect="prognostic")
+    yield _result(dataset, [draw.prognostic for draw in draws], summary)
+    if predictive := [draw.predictive for draw in draws if draw.predictive]:
+        yield _result(dataset, predictive, replace(summary, effect="predictive"))
+
+
+def _result(dataset: Dataset, draws: Sequence[Effect], summary: Summary) -> Result:
+    signs = np.sign(np.sum([draw.slopes for draw in draws], axis=0))
+    return replace(
+        Result.unselected(dataset.names, np.column_stack([draw.w for draw in draws]), summary),
+        kinds=tuple(variable.kind for variable in dataset.variables),
+        directions=tuple({1: "+", -1: "-", 0: ""}[sign] for sign in signs),
+    )
+
+
+def _heatmaps(results: Sequence[Result]) -> dict[str, bytes]:
+    from seqko_cli.figures.heatmap import heatmap_bytes
+
+    files = (names.HEATMAP, f"{names.PREDICTIVE}/{names.HEATMAP}")
+    return {name: heatmap_bytes(result) for name, result in zip(files, results, strict=False)}

@@ -1,0 +1,45 @@
+"""The job of `study`: one of the paper's experiments, with a checkpoint."""
+
+import io
+from pathlib import Path
+
+import polars as pl
+
+from seqko_cli.data import Floats
+from seqko_cli.options import Progress, StudyName, StudyOptions, WorkerOptions
+from seqko_cli.results import names
+from seqko_cli.results.files import check_outputs, write_files
+from seqko_cli.results.folder import exclusive
+from seqko_cli.runs.capacity import study_memory
+from seqko_cli.runs.checkpoint import Checkpoint
+from seqko_cli.runs.tasks import Run
+from seqko_cli.simulation.experiment import Experiment, runs_table, summarise
+from seqko_cli.simulation.studies import STUDIES, batches_of, stable_draws
+
+
+def run_study(
+    name: StudyName,
+    options: StudyOptions,
+    fdr: float,
+    seed: int,
+    workers: WorkerOptions,
+    out: Path,
+    progress: Progress,
+) -> pl.DataFrame:
+    """The means of each method at each point."""
+    from seqko_cli.figures.study import study_figure
+
+    check_outputs(out, names.STUDY_FILES)
+    batches, methods = batches_of(STUDIES[name], options), STUDIES[name].methods
+    experiment = Experiment(batches, methods, fdr, stable_draws(options), seed)
+    memory = study_memory(options.rows, max(batch.designs[0].variables for batch in batches))
+    run = Run(len(batches), workers, memory, progress, "Covariate tables")
+    with exclusive(out):
+        checkpoint: Checkpoint[Floats] = Checkpoint(out / names.SCRATCH, experiment, "study")
+        runs = runs_table(batches, methods, run.results(lambda: experiment, checkpoint))
+        means, parquet = summarise(runs, methods[0]), io.BytesIO()
+        runs.write_parquet(parquet)
+        table = means.write_csv(float_precision=4).encode()
+        contents = (parquet.getvalue(), study_figure(runs, fdr), table)
+        write_files(out, dict(zip(names.STUDY_FILES, contents, strict=True)))
+    return means

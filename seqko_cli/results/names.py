@@ -1,0 +1,25 @@
+"""The name of every file that seqko writes into a folder."""
+
+SUMMARY, SELECTION = "summary.json", "selection.csv"
+INDICATORS, STATISTICS = "indicators.csv", "statistics.parquet"
+REFIT_TABLE, REFIT_DETAILS = "refit.csv", "refit.json"
+REPORT = "report.html"
+PREDICTIVE = "predictive"  # a folder with the same files
+SCRATCH = ".seqko"  # a folder for the lock and the checkpoints
+
+PICTURE_FORMATS = ("png", "svg", "pdf")
+HEATMAP, *_ = HEATMAPS = tuple(f"heatmap.{extension}" for extension in PICTURE_FORMATS)
+FOREST, *_ = FORESTS = tuple(f"forest.{extension}" for extension in PICTURE_FORMATS)
+
+CORE = (SUMMARY, SELECTION, INDICATORS, STATISTICS)
+DERIVED = (REPORT, REFIT_TABLE, REFIT_DETAILS, *HEATMAPS, *FORESTS)  # stale after a new result
+
+# In the order of writing: the last marks a finished write.
+CHECK_FIGURE, CHECK = CHECK_FILES = ("check.png", "check.json")
+CALIBRATION_FIGURE, CALIBRATION = CALIBRATION_FILES = ("calibration.png", "calibration.csv")
+NOT_APPLICABLE, COMPARISON = COMPARISON_FILES = ("not_applicable.csv", "comparison.csv")
+STUDY_FILES = ("runs.parquet", "study.png", "study.csv")
+
+
+_SCENARIO = ("method", "shape", "signals", "amplitude")
+CALIBRATION_COLUMNS = (*_SCENARIO, "fdr", "fdr_se", "power", "power_se")

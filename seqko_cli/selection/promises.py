@@ -1,0 +1,123 @@
+"""What a result promises, and whether that has a proof. Nothing else decides either."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from seqko_cli.errors import InputError
+from seqko_cli.options import RuleOptions
+
+_PROVEN = "proven when the knockoffs are exact"
+
+
+@dataclass(frozen=True)
+class Caveat:
+    """A circumstance of the run that narrows the promise of any rule."""
+
+    statement: str
+    meaning: str
+    voids_proof: bool = False
+
+
+PREDICTIVE = Caveat(
+    "Here the rate counts only variables with no effect at all: a purely prognostic one can be "
+    "called predictive.",
+    "For treatment effects it covers only variables with no effect at all. One that matters "
+    "equally in every arm can be taken for a modifier more often than that.",
+)
+IMPUTED = Caveat(
+    "No proof covers imputed values, and the rate can be higher with them.",
+    "Missing values were imputed, and no proof covers that.",
+    voids_proof=True,
+)
+SCREENED = Caveat("", "Variables were screened first, so selections are relative to those kept.")
+
+
+@dataclass(frozen=True)
+class Promise:
+    """`statement` is for a statistician, `meaning` for any reader, and `target` for a caption."""
+
+    statement: str
+    meaning: str
+    target: str
+    proven: bool = True
+    caveats: tuple[Caveat, ...] = ()
+
+
+def promise(
+    rule: str, options: RuleOptions, draws: int, level: float | None, caveats: Sequence[Caveat] = ()
+) -> Promise:
+    """`rule` and `level` are those of the `Selection`."""
+    own = _of_rule(rule, options, draws, level)
+    return replace(
+        own,
+        statement=" ".join(
+            [own.statement, *(each.statement for each in caveats if each.statement)]
+        ),
+        proven=own.proven and not any(each.voids_proof for each in caveats),
+        caveats=tuple(caveats),
+    )
+
+
+def _of_rule(rule: str, options: RuleOptions, draws: int, level: float | None) -> Promise:
+    fdr = options.fdr
+    match rule:
+        case "knockoffs+":
+            return _fdr(f"Knockoffs+: false discovery rate at most {fdr:g}, {_PROVEN}.", fdr)
+        case "stable":
+            aim = f"Stable selection: aims at a false discovery rate of {fdr:g}"
+            return _fdr(f"{aim}; a heuristic, not proven.", fdr, proven=False)
+        case "evalue":
+            return _fdr(f"E-values: false discovery rate at most {fdr:g}, {_PROVEN}.", fdr)
+        case "posthoc":
+            return _posthoc(fdr, level)
+        case "pfer" if options.pfer:
+            return _pfer(options.pfer, options.share, draws)
+        case "kfwer" if options.kfwer:
+            return _kfwer(options.kfwer, options.level, options.share, draws)
+    raise InputError(f"this seqko does not know what the rule '{rule}' promises.\nUpgrade seqko.")
+
+
+def _fdr(statement: str, fdr: float, proven: bool = True) -> Promise:
+    rate = f"{100 * fdr:g}%"
+    meaning = (
+        f"The false discovery rate was set to {rate}: over many studies like this one, on average "
+        f"at most {rate} of the selected variables should be false leads."
+    )
+    return Promise(statement, meaning, f"target false discovery rate {rate}", proven)
+
+
+def _posthoc(fdr: float, level: float | None) -> Promise:
+    reached = "no selection at any level" if level is None else f"level {level:.3g}"
+    return Promise(
+        f"Post hoc, {reached}: the false share divided by the level is at most 1 on average, "
+        f"{_PROVEN}; this is not a false discovery rate of {fdr:g}.",
+        "The error level was chosen after seeing the data. It bounds the share of false "
+        "selections relative to that level, on average, which is not a false discovery rate.",
+        f"post-hoc error {reached}" if level else "",
+    )
+
+
+def _pfer(count: int, share: float, draws: int) -> Promise:
+    bound = f"{count:g}"
+    if draws > 1:
+        bound = f"{count / share:g} ({count} a draw, keeping what {share:.0%} of draws select)"
+    return Promise(
+        f"PFER: expected false selections at most {bound}, {_PROVEN}.",
+        "The analysis limits the average number of false selections, not their share.",
+        f"expected false selections per draw ≤ {count}",
+    )
+
+
+def _kfwer(count: int, level: float, share: float, draws: int) -> Promise:
+    event = f"chance of {count} or more false selections"
+    # What every draw selects is within what the first one selects.
+    proven = draws == 1 or share == 1
+    heuristic = (
+        f" in each draw; keeping what {share:.0%} of draws select is a heuristic, not proven"
+    )
+    return Promise(
+        f"k-FWER: {event} at most {level:g}{f', {_PROVEN}' if proven else heuristic}.",
+        f"The analysis aims to keep the {event} at or below {100 * level:g}%.",
+        f"{event} ≤ {level}",
+        proven,
+    )
