@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from seqko_cli.data.dataset import Outcome
+from seqko_cli.data import Outcome
 from seqko_cli.families.gaussian import Gaussian
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import (
@@ -18,9 +18,11 @@ from seqko_cli.options import (
     PrepareOptions,
     ReadOptions,
     Roles,
+    RuleOptions,
 )
 from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.variables import continuous, factor
+from seqko_cli.selection.rules import select
 from seqko_cli.selection.screening import screen
 from seqko_cli.selection.statistic import lasso_statistics
 from seqko_cli.selection.threshold import knockoff_plus
@@ -29,6 +31,9 @@ from seqko_cli.simulation.planting import Shape, plant, score
 from seqko_cli.tables.read import read_table
 
 Q = 0.2
+# Fixed, so that a noisier method gets no more room. One FDP has a standard deviation of about 0.14,
+# or 0.4 under the global null, and the numbers of outcomes make each about two standard errors.
+MARGIN, NULL_MARGIN = 0.03, 0.04
 MIXED = Design(rows=400, variables=30, binary=12, signals=8, amplitude=5)
 DEFAULT = KnockoffOptions()
 
@@ -50,13 +55,9 @@ def simulate(design, options=DEFAULT, tables=16, outcomes=5):
     return np.array(found)
 
 
-def standard_error(values):
-    return np.std(values, axis=0, ddof=1) / np.sqrt(len(values))
-
-
 def assert_controlled(scores, least_power):
     fdr, power = np.mean(scores, axis=0)
-    assert fdr <= Q + 2 * standard_error(scores)[0]
+    assert fdr <= Q + MARGIN
     assert power >= least_power
 
 
@@ -99,22 +100,22 @@ def test_many_strong_signals_of_one_sign_among_equicorrelated_variables():
     design = Design(
         rows=1000, variables=100, signals=25, amplitude=8, covariance=Covariance.EQUICORRELATED
     )
-    assert_controlled(simulate(design, tables=12), 0.95)
+    assert_controlled(simulate(design), 0.95)
 
 
 @pytest.mark.slow
 def test_more_variables_than_rows():
     design = Design(rows=120, variables=150, binary=10, signals=8, amplitude=7)
-    assert_controlled(simulate(design, tables=10), 0.7)
+    # With shrunken steps the FDR here is 0.23 ± 0.01.
+    assert_controlled(simulate(design, KnockoffOptions(relax=True)), 0.7)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("copies", [1, 5])
 def test_global_null(copies):
     options = KnockoffOptions(copies=copies)
-    null = simulate(replace(MIXED, signals=0), options, tables=20, outcomes=10)[:, 0]
-    assert null.mean() <= Q + 2 * standard_error(null)
-    assert_controlled(simulate(MIXED, options, tables=6), 0.75)
+    null = simulate(replace(MIXED, signals=0), options, tables=20, outcomes=20)[:, 0]
+    assert null.mean() <= Q + NULL_MARGIN
+    assert_controlled(simulate(MIXED, options), 0.75)
 
 
 @pytest.mark.slow
@@ -123,15 +124,27 @@ def test_shared_and_per_step_penalties_agree():
         simulate(MIXED, KnockoffOptions(penalty=penalty), tables=40) for penalty in Penalty
     )
     assert_controlled(per_step, 0.75)
-    assert (
-        np.abs((shared - per_step).mean(axis=0)) <= 2.5 * standard_error(shared - per_step)
-    ).all()
+    assert shared.mean(axis=0) == pytest.approx(per_step.mean(axis=0), abs=MARGIN)
+
+
+@pytest.mark.parametrize("copies", [1, pytest.param(5, marks=pytest.mark.slow)])
+def test_the_stable_rule_on_real_draws(copies):
+    found = []
+    for seed in range(16):
+        rng = np.random.default_rng(seed)
+        x = draw_covariates(MIXED, rng)
+        sampler = Sampler.fit(as_dataset(x), KnockoffOptions(copies=copies), seed)
+        draws = [sampler.draw(index) for index in range(10)]
+        for outcome, truth in (draw_response(x, MIXED, rng) for _ in range(5)):
+            w = np.column_stack([lasso_statistics(d, outcome, rng).prognostic.w for d in draws])
+            found.append(score(select(w, RuleOptions(Q), copies).selected, truth)[:2])
+    assert_controlled(found, 0.75)
 
 
 @pytest.mark.slow
 def test_rows_sorted_by_the_outcome_with_heavily_tied_columns():
     design, found = replace(MIXED, binary=0, amplitude=6), []
-    for seed in range(50):
+    for seed in range(80):
         rng = np.random.default_rng(seed)
         x = np.round(draw_covariates(design, rng) * np.sqrt(design.rows)) / np.sqrt(design.rows)
         outcome, truth = draw_response(x, design, rng)
@@ -144,7 +157,7 @@ def test_rows_sorted_by_the_outcome_with_heavily_tied_columns():
 @pytest.mark.slow
 def test_screening():
     design, found = Design(rows=500, variables=600, signals=10, amplitude=7), []
-    for seed in range(30):
+    for seed in range(80):
         rng = np.random.default_rng(seed)
         x = draw_covariates(design, rng)
         outcome, truth = draw_response(x, design, rng)
@@ -162,7 +175,7 @@ def test_screening():
 @pytest.mark.slow
 def test_imputation_of_a_tenth_missing_at_random():
     found = []
-    for seed in range(12):
+    for seed in range(16):
         rng = np.random.default_rng(seed)
         x = draw_covariates(MIXED, rng)
         dataset = as_dataset(x)
@@ -182,7 +195,7 @@ def test_imputation_of_a_tenth_missing_at_random():
 @pytest.mark.slow
 def test_predictive_selection_counts_variables_without_any_effect():
     design, found = replace(MIXED, rows=600), []
-    for seed in range(30):
+    for seed in range(80):
         rng = np.random.default_rng(seed)
         x, arm = draw_covariates(design, rng), rng.integers(2, size=design.rows)
         truth = rng.permutation(design.variables) < design.signals

@@ -1,0 +1,40 @@
+"""W at the solver's usual precision, against W from fits a hundred times as precise."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+from seqko_cli.knockoffs.sampler import Sampler
+from seqko_cli.options import Analysis, FamilyName, KnockoffOptions, Roles
+from seqko_cli.pipeline.load import load
+from seqko_cli.selection.statistic import draw_statistics
+from seqko_cli.solver import gram
+from seqko_cli.solver.problem import ElasticNet
+
+OUTCOMES = {
+    FamilyName.GAUSSIAN: ("post_das28_change", None),
+    FamilyName.BINOMIAL: ("acr20", None),
+    FamilyName.MULTINOMIAL: ("smoking", None),
+    FamilyName.POISSON: ("tender_joints", None),
+    FamilyName.COX: ("post_days", "post_flare"),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", OUTCOMES)
+def test_the_solver_moves_w_far_less_than_another_draw_does(sample_data, monkeypatch, family):
+    roles = Roles(*OUTCOMES[family], family=family, exclude=("patient_id,post_*,acr*",))
+    dataset = load(Analysis(str(sample_data / "trial.csv"), roles)).dataset
+    draws = list(map(Sampler.fit(dataset, KnockoffOptions(), 0).draw, range(20)))
+
+    def statistics():
+        found = map(draw_statistics, draws, map(np.random.default_rng, range(20)))
+        return np.array([each.prognostic.w for each in found])
+
+    usual = statistics()
+    monkeypatch.setattr(gram, "ElasticNet", partial(ElasticNet, slack=ElasticNet.slack / 100))
+    tight = statistics()
+    ratio = np.sqrt(np.mean((usual - tight) ** 2) / tight.var(axis=0, ddof=1).mean())
+    print(f"{family}: {ratio:.2f}")
+    assert 0 < ratio < 0.25
