@@ -59,13 +59,14 @@ def baseline(bench: Bench) -> Rows:
         yield [name, seconds(r), *cells]
 
 
-def short(bench: Bench) -> Rows:
-    """A shorter run, in which start-up and tuning weigh more."""
-    draws = bench.draws * 2 // 3
-    yield ["workload", r_heading(bench), f"`multi -B {draws}`, a draw", "times faster", "memory"]
-    for name in [name for name in bench.workloads if name in ("trial", "rhc")]:
-        r, ours = bench.baseline(name), per_draw(bench, bench.workload(name), draws)
-        yield [name, seconds(r), seconds(ours), ratio(r, ours), memory(ours)]
+def default(bench: Bench) -> Rows:
+    """A draw of the default, against one of `--paper`."""
+    draws = bench.draws // 3
+    yield ["workload", f"`multi -B {draws}`, a draw", "memory", "with `--paper`", "times the cost"]
+    for name in bench.workloads:
+        data = bench.workload(name)
+        ours, paper = per_draw(bench, data, draws), per_draw(bench, data, draws, "--paper")
+        yield [name, seconds(ours), memory(ours), seconds(paper), ratio(ours, paper)]
 
 
 def cox(bench: Bench) -> Rows:
@@ -185,5 +186,5 @@ def _score(
 
 PARTS = {
     part.__name__: part
-    for part in (baseline, short, cox, gaussian, workers, scaling, wide, commands, peers, quality)
+    for part in (baseline, default, cox, gaussian, workers, scaling, wide, commands, peers, quality)
 }

@@ -4,9 +4,9 @@ Run it as `python benchmarks/validation.py [PART ...]`, in seqko's environment.
 """
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +15,11 @@ from threadpoolctl import threadpool_limits
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from benchmarks.run import print_table
+from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Bools, Dataset, Draw, Floats, Outcome, Variable
 from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.diagnostics.check import Check, swap_test
 from seqko_cli.families import Gaussian
-from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import (
     Covariance,
     Design,
@@ -34,9 +34,10 @@ from seqko_cli.options import (
 )
 from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.variables import continuous, factor
+from seqko_cli.selection.filter import KnockoffFilter
 from seqko_cli.selection.rules import select
 from seqko_cli.selection.screening import screen
-from seqko_cli.selection.statistic import lasso_statistics
+from seqko_cli.selection.statistic import Statistics, lasso_statistics
 from seqko_cli.selection.threshold import knockoff_plus
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
 from seqko_cli.simulation.planting import Shape, plant, score
@@ -45,7 +46,6 @@ from seqko_cli.tables.read import read_table
 Rows = Iterator[list[str]]
 
 Q = 0.2
-DEFAULT = KnockoffOptions()
 MIXED = Design(rows=800, variables=40, binary=15, signals=10, amplitude=4)
 
 
@@ -67,21 +67,48 @@ def cells(replicates: Iterable[Floats]) -> list[str]:
     ]
 
 
-def filtered(draw: Draw, outcome: Outcome, truth: Bools, rng: np.random.Generator) -> Floats:
-    w = lasso_statistics(draw, outcome, rng).prognostic.w
-    return score(knockoff_plus(w, Q, len(draw.knockoffs)), truth)[:2]
+def default(dataset: Dataset, seed: int, penalty: Penalty = Penalty.SHARED) -> KnockoffFilter:
+    return KnockoffFilter(dataset, KnockoffOptions(penalty=penalty), RuleOptions(Q), seed)
 
 
-def simulated(design: Design, options: KnockoffOptions, seed: int) -> Floats:
-    """Mean FDP and TPP of five outcomes on one table and one draw."""
+def statistics(
+    knockoffs: KnockoffFilter, outcome: Outcome, draws: Iterable[int], rng: np.random.Generator
+) -> tuple[list[Statistics], int]:
+    """Those of the draws, and the copies that the pilot chose."""
+    copies = knockoffs.choose_copies(outcome).copies
+    return [lasso_statistics(_draw(knockoffs, copies, b), outcome, rng) for b in draws], copies
+
+
+@lru_cache(80)
+def _draw(knockoffs: KnockoffFilter, copies: int, index: int) -> Draw:
+    return knockoffs.sampler(copies).draw(index)
+
+
+def filtered(
+    knockoffs: KnockoffFilter, outcome: Outcome, truth: Bools, rng: np.random.Generator, b: int = 0
+) -> Floats:
+    (found,), copies = statistics(knockoffs, outcome, [b], rng)
+    return score(knockoff_plus(found.prognostic.w, Q, copies), truth)[:2]
+
+
+def by_bh(
+    variables: Sequence[Variable], outcome: Outcome, truth: Bools, rng: np.random.Generator
+) -> Floats:
+    return score(Competitors(variables).run(outcome, Q, rng, ["bh"]).selected.get("bh"), truth)[:2]
+
+
+def simulated(design: Design, penalty: Penalty, seed: int) -> Floats:
+    """Mean FDP and TPP, ours and BH's, of five outcomes on one table and one draw."""
     rng = np.random.default_rng(seed)
     x = draw_covariates(design, rng)
-    draw = Sampler.fit(as_dataset(x), options, seed).draw(0)
-    return np.mean([filtered(draw, *draw_response(x, design, rng), rng) for _ in range(5)], axis=0)
+    ours = default(as_dataset(x), seed, penalty)
+    cases = [draw_response(x, design, rng) for _ in range(5)]
+    both = [[*filtered(ours, *c, rng), *by_bh(ours.dataset.variables, *c, rng)] for c in cases]
+    return np.mean(both, axis=0)
 
 
 def families() -> Rows:
-    yield ["outcome", "amplitude", "penalty", "FDR", "power"]
+    yield ["outcome", "amplitude", "penalty", "FDR", "power", "BH's FDR", "BH's power"]
     amplitudes = {
         FamilyName.GAUSSIAN: 4,
         FamilyName.BINOMIAL: 8,
@@ -94,27 +121,9 @@ def families() -> Rows:
         *((family, Penalty.SHARED) for family in amplitudes),
     ]
     for family, penalty in cases:
-        design, options = (
-            replace(MIXED, family=family, amplitude=amplitudes[family]),
-            KnockoffOptions(penalty=penalty),
-        )
-        yield [
-            family,
-            str(design.amplitude),
-            penalty,
-            *cells(simulated(design, options, seed) for seed in range(30)),
-        ]
-
-
-def relax() -> Rows:
-    yield ["covariates", "FDR", "power", "FDR with `--relax`", "power"]
-    for covariance, rho in (Covariance.EQUICORRELATED, 0.1), (Covariance.AR1, 0.6):
-        design = Design(binary=100, covariance=covariance, rho=rho)
-        by_option = (
-            cells(simulated(design, KnockoffOptions(relax=relaxed), seed) for seed in range(12))
-            for relaxed in (False, True)
-        )
-        yield [f"{covariance}, ρ = {rho}", *(cell for row in by_option for cell in row)]
+        design = replace(MIXED, family=family, amplitude=amplitudes[family])
+        scores = (simulated(design, penalty, seed) for seed in range(30))
+        yield [family, str(design.amplitude), penalty, *cells(scores)]
 
 
 def rules() -> Rows:
@@ -126,29 +135,20 @@ def rules() -> Rows:
         "`--pfer 1`": RuleOptions(pfer=1),
         "`--kfwer 5`": RuleOptions(kfwer=5),
     }
-    sampler, rng = Sampler.fit(trial(), DEFAULT, 0), np.random.default_rng(0)
-    draws = [sampler.draw(index) for index in range(20)]
+    ours, variables, rng = default(trial(), 0), trial().variables, np.random.default_rng(0)
     for signals, amplitude in (3, 5), (9, 3.5), (20, 6):
-        cases = []
+        scores: dict[str, list[Floats]] = {name: [] for name in (*compared, "BH")}
         for _ in range(50):
-            outcome, truth = plant(
-                trial().variables, signals, amplitude, Shape.SCORES, Gaussian, rng
-            )
-            cases.append(
-                (
-                    np.transpose(
-                        [lasso_statistics(draw, outcome, rng).prognostic.w for draw in draws]
-                    ),
-                    truth,
-                )
-            )
-        for name, options in compared.items():
-            scores = (score(select(w, options).selected, truth) for w, truth in cases)
-            yield [
-                f"{signals} of {amplitude}",
-                name,
-                *cells((fdp, tpp, fdp * size) for fdp, tpp, size in scores),
-            ]
+            outcome, truth = plant(variables, signals, amplitude, Shape.SCORES, Gaussian, rng)
+            found, copies = statistics(ours, outcome, range(20), rng)
+            w = np.transpose([each.prognostic.w for each in found])
+            selected = {name: select(w, rule, copies).selected for name, rule in compared.items()}
+            selected["BH"] = Competitors(variables).run(outcome, Q, rng, ["bh"]).selected["bh"]
+            for name, own in selected.items():
+                scores[name].append(score(own, truth))
+        for name, own in scores.items():
+            figures = cells((fdp, tpp, fdp * size) for fdp, tpp, size in own)
+            yield [f"{signals} of amplitude {amplitude}", name, *figures]
 
 
 def with_gaps(variable: Variable, gaps: Bools) -> Variable:
@@ -160,24 +160,22 @@ def with_gaps(variable: Variable, gaps: Bools) -> Variable:
 
 
 def imputation() -> Rows:
-    yield ["missing", "FDR, amplitude 5", "power", "FDR, amplitude 15", "power"]
+    yield ["missing", "amplitude", "FDR", "power", "BH's FDR", "BH's power"]
     complete, rng = trial(), np.random.default_rng(0)
     for share in 0, 0.1, 0.3:
-        patterns = []
+        patterns: dict[int, list[Floats]] = {5: [], 15: []}
         for seed in range(10):
             holed = (with_gaps(v, rng.random(len(v.values)) < share) for v in complete.variables)
-            sampler = Sampler.fit(replace(complete, variables=tuple(holed)), DEFAULT, seed)
-            scores = [
-                filtered(
-                    draw,
-                    *plant(complete.variables, 10, amplitude, Shape.SCORES, Gaussian, rng),
-                    rng,
-                )
-                for draw in [sampler.draw(index) for index in range(4)] * 5
-                for amplitude in (5, 15)
-            ]
-            patterns.append(np.reshape(scores, (-1, 4)).mean(axis=0))
-        yield [f"{share:.0%}", *cells(patterns)]
+            ours = default(replace(complete, variables=tuple(holed)), seed)
+            imputed = ours.sampler(1).completed(rng).variables
+            for amplitude, own in patterns.items():
+                scores = []
+                for b in [*range(4)] * 3:
+                    case = plant(complete.variables, 10, amplitude, Shape.SCORES, Gaussian, rng)
+                    scores.append([*filtered(ours, *case, rng, b), *by_bh(imputed, *case, rng)])
+                own.append(np.mean(scores, axis=0))
+        for amplitude, own in patterns.items():
+            yield [f"{share:.0%}", str(amplitude), *cells(own)]
 
 
 def predictive() -> Rows:
@@ -192,8 +190,7 @@ def predictive() -> Rows:
     assert dataset.treatment is not None
     treated = dataset.treatment.observed != dataset.treatment.labels.index("placebo")
     dataset = replace(dataset, treatment=factor("arm", treated.astype(int), ("placebo", "active")))
-    sampler = Sampler.fit(dataset, DEFAULT, 0)
-    draws = [sampler.draw(index) for index in range(20)]
+    ours = default(dataset, 0)
     x = np.array([variable.values for variable in dataset.variables])
     measured = np.flatnonzero([not variable.is_factor for variable in dataset.variables])
     mains = {
@@ -204,16 +201,13 @@ def predictive() -> Rows:
     for name, effects in mains.items():
         for count in 0, 6:
             found = []
-            for draw in draws * 5:
+            for b in [*range(20)] * 5:
                 prognostic, modifiers = np.split(rng.permutation(measured)[: 8 + count], [8])
                 signal = rng.choice([-1, 1], 8) @ effects[prognostic]
                 signal += 5 * (treated - treated.mean()) / treated.std() * x[modifiers].sum(axis=0)
                 y = treated + signal / np.sqrt(len(signal)) + rng.standard_normal(len(signal))
-                called = lasso_statistics(
-                    draw, Outcome("y", FamilyName.GAUSSIAN, y), rng
-                ).predictive
-                assert called is not None
-                selected = knockoff_plus(called.w, Q)
+                (own,), copies = statistics(ours, Outcome("y", FamilyName.GAUSSIAN, y), [b], rng)
+                selected = knockoff_plus(own.effects[1].w, Q, copies)
                 inert = np.delete(selected, [*prognostic, *modifiers])
                 found.append(
                     [
@@ -237,9 +231,7 @@ def screening() -> Rows:
         kept = screen(everything, 100, rng)
         is_kept = np.isin(everything.names, kept.names)
         selected = np.zeros_like(truth)
-        selected[is_kept] = knockoff_plus(
-            lasso_statistics(Sampler.fit(kept, DEFAULT, seed).draw(0), outcome, rng).prognostic.w, Q
-        )
+        selected[is_kept] = default(kept, seed).selections([outcome], [0], rng)[0].selected
         found.append([is_kept[truth].mean(), *score(selected, truth)[:2]])
     yield cells(found)
 
@@ -256,7 +248,7 @@ def check() -> Rows:
                 x[:, 0] = rng.standard_normal(design.rows)
                 x[:, 1] = x[:, 0] ** 2 + rng.standard_normal(design.rows)
             dataset = as_dataset(x)
-            sampler = Sampler.fit(dataset, DEFAULT, seed)
+            sampler = default(dataset, seed).sampler(1)
             tests = [swap_test(sampler.draw(b), rng_for(seed, Stream.CHECK, b)) for b in range(5)]
             checks.append(Check.of(dataset.names, design.rows, tests))
         passed, named = sum(c.passed for c in checks), sum("x2" in c.flagged for c in checks)
@@ -265,8 +257,7 @@ def check() -> Rows:
 
 
 PARTS = {
-    part.__name__: part
-    for part in (families, relax, rules, imputation, predictive, screening, check)
+    part.__name__: part for part in (families, rules, imputation, predictive, screening, check)
 }
 
 if __name__ == "__main__":

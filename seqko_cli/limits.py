@@ -4,6 +4,7 @@ from seqko_cli.errors import InputError
 
 FOLDS = 5  # of cross-validation, and so the fewest rows of a class or events
 MAX_LEVELS = 1_000
+MAX_COPIES = 100
 # The matrix of associations takes 8 bytes for each pair of design columns.
 MAX_COMPARED_COLUMNS = 5_000
 

@@ -8,7 +8,9 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
+
+Copies = int | Literal["auto"]
 
 
 class FamilyName(StrEnum):
@@ -43,6 +45,11 @@ class Penalty(StrEnum):
 class SMethod(StrEnum):
     MVR = "mvr"
     EQUI = "equi"
+
+
+class StatisticName(StrEnum):
+    ADDITIVE = "additive"
+    LASSO = "lasso"
 
 
 class RuleName(StrEnum):
@@ -90,11 +97,28 @@ class PrepareOptions:
 @dataclass(frozen=True)
 class KnockoffOptions:
     generator: GeneratorName = GeneratorName.SEQUENTIAL
-    copies: int = 1
+    copies: Copies = "auto"
     alpha: float = 0.5
     penalty: Penalty = Penalty.SHARED
-    relax: bool = False
+    relax: bool = True
     s_method: SMethod = SMethod.MVR
+    balance: bool = True
+    statistic: StatisticName = StatisticName.ADDITIVE
+    paper: bool = False
+
+    @property
+    def copy_count(self) -> int:
+        """`auto` is one copy, until a pilot has put a number in its place."""
+        return 1 if self.copies == "auto" else self.copies
+
+
+# What --paper puts in place of the defaults.
+PAPER: dict[str, Any] = {
+    "copies": 1,
+    "relax": False,
+    "balance": False,
+    "statistic": StatisticName.LASSO,
+}
 
 
 @dataclass(frozen=True)
@@ -207,3 +231,4 @@ class StudyOptions:
     draws: int | None = None
     rows: int = Design.rows
     variables: int = Design.variables
+    paper: bool = False

@@ -1,5 +1,6 @@
 """Users' text in messages and files: counts, quotations, lists, and the guard against formulas."""
 
+import math
 import re
 import shlex
 from collections.abc import Iterable, Mapping
@@ -20,6 +21,11 @@ def percent(share: float) -> str:
     if 0 < share < 0.01:
         return "<1%"
     return ">99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+def q_text(q_value: float) -> str:
+    """Rounded up, so that a q-value above the level never looks equal to it."""
+    return f"{math.ceil(q_value * 1000 - 1e-9) / 1000:.3f}"
 
 
 def quoted(text: str, longest: int = 60) -> str:
@@ -74,3 +80,7 @@ def _is_guarded(text: str) -> bool:
     # Looking past apostrophes gives a name such as '=x a second one, so it too comes back.
     bare = text.lstrip("'")
     return bool(_FORMULA.match(bare)) and not _HARMLESS.fullmatch(bare)
+
+
+def knockoff_copies(count: int) -> str:
+    return f"{count} knockoff {'copy' if count == 1 else 'copies'}"

@@ -43,7 +43,7 @@ def test_only_the_command_line_prints():
 def test_the_numeric_core_needs_no_other_room_and_no_file(room):
     names = mentioned(room)
     rooms = {name.split(".")[1] for name in names if name.startswith("seqko_cli.")}
-    assert rooms <= {*NUMERIC, "options", "errors", "limits"}
+    assert rooms <= {*NUMERIC, "options", "errors", "limits", "wording"}
     assert not names & {"open", "pathlib", "sys"}
 
 

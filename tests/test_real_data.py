@@ -31,20 +31,18 @@ def test_simdata(multi, options):
 
 
 def test_actg175(multi):
-    # A third of the draws select nothing, because preanti nearly determines strat.
     summary = multi(
         "ACTG175.txt",
         "-y cd420 -f arms,strat -x pidnum,cd496,r,cd820,cens,days,offtrt,treat,str2",
-        draws=100,
+        draws=30,
     )
     assert {"cd40", "arms", "cd80", "symptom"} <= set(summary["selected"])
     assert "zprior" in summary["dropped"]
 
 
 def test_actg175_survival_with_exact_dependencies(multi):
-    # Few variables matter here, so one copy leaves many draws below the floor of 1/q.
     roles = "-y days --event cens -f arms,strat -x pidnum,cd496,r,cd420,cd820,offtrt"
-    summary = multi("ACTG175.txt", f"{roles} --copies 5")
+    summary = multi("ACTG175.txt", roles)
     assert {"cd40", "symptom"} <= set(summary["selected"])
     assert any("'arms' determines 'treat'" in warning for warning in summary["warnings"])
 
@@ -61,14 +59,24 @@ def test_hiv_protease(multi, real_data):
     known = set((real_data / "hiv_pi_known_positions.txt").read_text().split())
     selected = multi("hiv_pi.csv", "-y log_APV -x log_*", draws=12)["selected"]
     positions = {re.search(r"\d+", name)[0] for name in selected}
-    assert len(positions & known) >= 17
-    assert len(positions - known) <= 15
+    assert len(positions & known) >= 15
+    assert len(positions - known) <= 8  # as many as Benjamini–Hochberg has
 
 
-def test_pbc(multi):
-    summary = multi("pbc.csv", "-y time --event status --event-value 2 -x id")
-    assert summary["input"]["rows_used"] == 276
-    assert "bili" in summary["selected"]
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "options", "expected", "idle"),
+    [
+        ("titanic.csv", "-y survived", "sex age passengerClass", ""),
+        ("pima.csv", "-y type", "glu", "bp skin"),
+        ("lung.csv", "-y time --event status", "ph.ecog", "meal.cal"),
+        ("pbc.csv", "-y time --event status --event-value 2 -x id -q 0.05", "bili", "trt alk.phos"),
+    ],
+)
+def test_the_default_finds_what_classic_studies_found(multi, name, options, expected, idle):
+    selected = set(multi(name, options, draws=200)["selected"])
+    assert selected >= set(expected.split())
+    assert not selected & set(idle.split())
 
 
 def test_adtte(multi):

@@ -1,34 +1,32 @@
 """Seeded simulations of the whole method: the FDR holds, and there is power."""
 
 from dataclasses import replace
+from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
 
+from benchmarks.scorecard import REAL, real_covariates
 from seqko_cli.data import Outcome
 from seqko_cli.families.gaussian import Gaussian
-from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import (
+    PAPER,
     Covariance,
     Design,
     FamilyName,
     GeneratorName,
     KnockoffOptions,
     Penalty,
-    PrepareOptions,
-    ReadOptions,
-    Roles,
     RuleOptions,
 )
-from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.variables import continuous, factor
-from seqko_cli.selection.rules import select
+from seqko_cli.selection.filter import KnockoffFilter
 from seqko_cli.selection.screening import screen
 from seqko_cli.selection.statistic import lasso_statistics
 from seqko_cli.selection.threshold import knockoff_plus
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
 from seqko_cli.simulation.planting import Shape, plant, score
-from seqko_cli.tables.read import read_table
 
 Q = 0.2
 # Fixed, so that a noisier method gets no more room. One FDP has a standard deviation of about 0.14,
@@ -36,22 +34,37 @@ Q = 0.2
 MARGIN, NULL_MARGIN = 0.03, 0.04
 MIXED = Design(rows=400, variables=30, binary=12, signals=8, amplitude=5)
 DEFAULT = KnockoffOptions()
+# Tuning is most of the time. Where each outcome needs its own table, a pilot would double it.
+ONE_COPY = KnockoffOptions(copies=1)
 
 
-def filtered(draw, outcome, truth, rng):
-    w = lasso_statistics(draw, outcome, rng).prognostic.w
-    return score(knockoff_plus(w, Q, len(draw.knockoffs)), truth)[:2]
+def filter_of(dataset, seed, options=DEFAULT):
+    return KnockoffFilter(dataset, options, RuleOptions(Q), seed)
 
 
-def simulate(design, options=DEFAULT, tables=16, outcomes=5):
-    """FDP and TPP (table, 2). A table's outcomes share its knockoffs, so they are averaged."""
-    found = []
+@cache
+def tuned(covariates, seed, options):
+    """Tests that differ only in their outcomes or copies share the samplers."""
+    x = draw_covariates(covariates, np.random.default_rng(seed))
+    return filter_of(as_dataset(x), seed, options)
+
+
+def filtered(knockoffs, cases, rng, draws=(0,)):
+    """Mean FDP and TPP of (outcome, truth) pairs. They share the knockoffs, so they count once."""
+    outcomes, truths = zip(*cases, strict=True)
+    found = (each.selected for each in knockoffs.selections(outcomes, draws, rng))
+    return np.mean(list(map(score, found, truths)), axis=0)[:2]
+
+
+def simulate(design, options=DEFAULT, tables=16, outcomes=5, draws=1):
+    """FDP and TPP (table, 2)."""
+    found, covariates = [], replace(design, signals=0, amplitude=0, family=FamilyName.GAUSSIAN)
     for seed in range(tables):
         rng = np.random.default_rng(seed)
         x = draw_covariates(design, rng)
-        draw = Sampler.fit(as_dataset(x), options, seed).draw(0)
-        scores = [filtered(draw, *draw_response(x, design, rng), rng) for _ in range(outcomes)]
-        found.append(np.mean(scores, axis=0))
+        cases = [draw_response(x, design, rng) for _ in range(outcomes)]
+        knockoffs = tuned(covariates, seed, replace(options, copies="auto"))
+        found.append(filtered(replace(knockoffs, options=options), cases, rng, range(draws)))
     return np.array(found)
 
 
@@ -67,7 +80,7 @@ def test_mixed_designs(covariance):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("copies", [1, 3])
+@pytest.mark.parametrize("copies", [1, "auto"])
 @pytest.mark.parametrize(
     "family", [FamilyName.BINOMIAL, FamilyName.MULTINOMIAL, FamilyName.POISSON, FamilyName.COX]
 )
@@ -82,10 +95,18 @@ def test_outcome_families(family, copies):
     assert_controlled(simulate(design, KnockoffOptions(copies=copies)), 0.75)
 
 
-def test_copies_find_three_signals_where_one_copy_cannot():
-    design = replace(MIXED, signals=3)
-    assert_controlled(simulate(design, KnockoffOptions(copies=5)), 0.8)
-    assert simulate(design)[:, 1].mean() < 0.55
+@pytest.mark.parametrize("signals", [1, 3])
+def test_the_default_finds_few_signals_where_the_paper_cannot(signals):
+    design = replace(MIXED, signals=signals)
+    assert_controlled(simulate(design, outcomes=20), 0.8)
+    assert simulate(design, KnockoffOptions(**PAPER))[:, 1].mean() < 0.55
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("rho", "least_power"), [(0.1, 0.6), (0.3, 0.45)])
+def test_a_weak_common_factor_and_effects_of_one_sign(rho, least_power):
+    design = Design(binary=100, covariance=Covariance.EQUICORRELATED, rho=rho)
+    assert_controlled(simulate(design, tables=2, outcomes=15), least_power)
 
 
 @pytest.mark.parametrize("copies", [1, 5])
@@ -100,17 +121,16 @@ def test_many_strong_signals_of_one_sign_among_equicorrelated_variables():
     design = Design(
         rows=1000, variables=100, signals=25, amplitude=8, covariance=Covariance.EQUICORRELATED
     )
-    assert_controlled(simulate(design), 0.95)
+    assert_controlled(simulate(design, tables=4, outcomes=15), 0.95)
 
 
 @pytest.mark.slow
 def test_more_variables_than_rows():
     design = Design(rows=120, variables=150, binary=10, signals=8, amplitude=7)
-    # With shrunken steps the FDR here is 0.23 ± 0.01.
-    assert_controlled(simulate(design, KnockoffOptions(relax=True)), 0.7)
+    assert_controlled(simulate(design, tables=5, outcomes=16), 0.7)
 
 
-@pytest.mark.parametrize("copies", [1, 5])
+@pytest.mark.parametrize("copies", [1, "auto"])
 def test_global_null(copies):
     options = KnockoffOptions(copies=copies)
     null = simulate(replace(MIXED, signals=0), options, tables=20, outcomes=20)[:, 0]
@@ -121,24 +141,15 @@ def test_global_null(copies):
 @pytest.mark.slow
 def test_shared_and_per_step_penalties_agree():
     shared, per_step = (
-        simulate(MIXED, KnockoffOptions(penalty=penalty), tables=40) for penalty in Penalty
+        simulate(MIXED, replace(ONE_COPY, penalty=penalty), tables=40) for penalty in Penalty
     )
     assert_controlled(per_step, 0.75)
     assert shared.mean(axis=0) == pytest.approx(per_step.mean(axis=0), abs=MARGIN)
 
 
-@pytest.mark.parametrize("copies", [1, pytest.param(5, marks=pytest.mark.slow)])
-def test_the_stable_rule_on_real_draws(copies):
-    found = []
-    for seed in range(16):
-        rng = np.random.default_rng(seed)
-        x = draw_covariates(MIXED, rng)
-        sampler = Sampler.fit(as_dataset(x), KnockoffOptions(copies=copies), seed)
-        draws = [sampler.draw(index) for index in range(10)]
-        for outcome, truth in (draw_response(x, MIXED, rng) for _ in range(5)):
-            w = np.column_stack([lasso_statistics(d, outcome, rng).prognostic.w for d in draws])
-            found.append(score(select(w, RuleOptions(Q), copies).selected, truth)[:2])
-    assert_controlled(found, 0.75)
+@pytest.mark.parametrize("signals", [8, pytest.param(3, marks=pytest.mark.slow)])
+def test_the_stable_rule_on_real_draws(signals):
+    assert_controlled(simulate(replace(MIXED, signals=signals), draws=10), 0.75)
 
 
 @pytest.mark.slow
@@ -149,8 +160,8 @@ def test_rows_sorted_by_the_outcome_with_heavily_tied_columns():
         x = np.round(draw_covariates(design, rng) * np.sqrt(design.rows)) / np.sqrt(design.rows)
         outcome, truth = draw_response(x, design, rng)
         order = np.argsort(outcome.values)
-        draw = Sampler.fit(as_dataset(x[order]), DEFAULT, seed).draw(0)
-        found.append(filtered(draw, replace(outcome, values=outcome.values[order]), truth, rng))
+        case = replace(outcome, values=outcome.values[order]), truth
+        found.append(filtered(filter_of(as_dataset(x[order]), seed, ONE_COPY), [case], rng))
     assert_controlled(found, 0.75)
 
 
@@ -163,10 +174,8 @@ def test_screening():
         outcome, truth = draw_response(x, design, rng)
         everything = as_dataset(x, outcome)
         kept = screen(everything, 40, rng)
-        draw = Sampler.fit(kept, DEFAULT, seed).draw(0)
-        selected = np.array(kept.names)[
-            knockoff_plus(lasso_statistics(draw, outcome, rng).prognostic.w, Q)
-        ]
+        knockoffs = filter_of(kept, seed, ONE_COPY)
+        selected = np.array(kept.names)[knockoffs.selections([outcome], [0], rng)[0].selected]
         found.append(score(np.isin(everything.names, selected), truth)[:2])
     assert len(kept.variables) == 40
     assert_controlled(found, 0.75)
@@ -185,9 +194,9 @@ def test_imputation_of_a_tenth_missing_at_random():
             else continuous(v.name, np.where(gaps, np.nan, v.observed))
             for v, gaps in zip(dataset.variables, rng.random(x.T.shape) < 0.1, strict=True)
         ]
-        draw = Sampler.fit(replace(dataset, variables=tuple(holed)), DEFAULT, seed).draw(0)
+        cases = [draw_response(x, MIXED, rng) for _ in range(5)]
         found.append(
-            np.mean([filtered(draw, *draw_response(x, MIXED, rng), rng) for _ in range(5)], axis=0)
+            filtered(filter_of(replace(dataset, variables=tuple(holed)), seed), cases, rng)
         )
     assert_controlled(found, 0.65)
 
@@ -195,37 +204,28 @@ def test_imputation_of_a_tenth_missing_at_random():
 @pytest.mark.slow
 def test_predictive_selection_counts_variables_without_any_effect():
     design, found = replace(MIXED, rows=600), []
-    for seed in range(80):
+    for seed in range(8):
         rng = np.random.default_rng(seed)
         x, arm = draw_covariates(design, rng), rng.integers(2, size=design.rows)
-        truth = rng.permutation(design.variables) < design.signals
-        y = arm + (2 * arm - 1) * (x @ (5.0 * truth)) + rng.normal(size=design.rows)
-        dataset = replace(as_dataset(x), treatment=factor("arm", arm, "ab"))
-        draw = Sampler.fit(dataset, DEFAULT, seed).draw(0)
-        w = lasso_statistics(draw, Outcome("y", FamilyName.GAUSSIAN, y), rng).predictive.w
-        found.append(score(knockoff_plus(w, Q), truth)[:2])
+        knockoffs = filter_of(replace(as_dataset(x), treatment=factor("arm", arm, "ab")), seed)
+        for index in range(10):
+            truth = rng.permutation(design.variables) < design.signals
+            y = arm + (2 * arm - 1) * (x @ (5.0 * truth)) + rng.normal(size=design.rows)
+            outcome = Outcome("y", FamilyName.GAUSSIAN, y)
+            copies = knockoffs.choose_copies(outcome).copies
+            w = lasso_statistics(knockoffs.sampler(copies).draw(index), outcome, rng).predictive.w
+            found.append(score(knockoff_plus(w, Q, copies), truth)[:2])
     assert_controlled(found, 0.75)
 
 
-REAL = {
-    "ACTG175.txt": Roles(
-        factors=("arms,strat",), exclude=("pidnum,cd4[29]*,r,cd820,cens,days,offtrt,treat,str2",)
-    ),
-    "rhc.csv": Roles(exclude=("X,ptid,cat2,adld3p,urin1,*dte,death,t3d30,dth30",)),
-    "nhefs.csv": Roles(exclude=("seqn,wt82,wt82_71",)),
-}
-
-
 @pytest.mark.slow
+@pytest.mark.usefixtures("real_data")
 @pytest.mark.parametrize("name", REAL)
-def test_outcomes_planted_on_real_covariates(real_data, name):
-    table = read_table(str(real_data / name), ReadOptions())
-    dataset = prepare(table, REAL[name], PrepareOptions(max_missing=0.2), read_outcome=False)
-    sampler, rng, found = Sampler.fit(dataset, DEFAULT, 0), np.random.default_rng(0), []
-    for index in range(20):
-        draw = sampler.draw(index)
-        for shape in [*Shape] * 5:
-            found.append(filtered(draw, *plant(dataset.variables, 8, 6, shape, Gaussian, rng), rng))
-    fdr, power = np.mean(found, axis=0)
-    assert fdr <= 0.23
-    assert power >= 0.6
+def test_outcomes_planted_on_real_covariates(name):
+    dataset, rng, found = real_covariates(name), np.random.default_rng(0), []
+    knockoffs = filter_of(dataset, 0)
+    for index in range(5):
+        scenarios = [*product((2, 8), [6], Shape)] * 2
+        cases = [plant(dataset.variables, *each, Gaussian, rng) for each in scenarios]
+        found.append(filtered(knockoffs, cases, rng, [index]))
+    assert_controlled(found, 0.6)

@@ -3,6 +3,7 @@
 import difflib
 import shlex
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields
 from enum import Enum
 from pathlib import Path, PurePath
 from typing import Any
@@ -10,10 +11,11 @@ from typing import Any
 import typer
 
 from seqko_cli.errors import InputError
-from seqko_cli.options import Invocation
+from seqko_cli.options import PAPER, Invocation, KnockoffOptions
 
 # These change what is shown or where options come from, never a result.
 _UNRECORDED = ("config", "quiet", "verbose")
+_METHOD = ("transform", *(field.name for field in fields(KnockoffOptions)))
 _MAX_BYTES = 16 * 2**20
 # Alternatives to one another: a flag for one overrules the file's value for any of them.
 _ERROR_RATES = ("fdr", "pfer", "kfwer")
@@ -27,7 +29,13 @@ def invocation_of(context: typer.Context) -> Invocation:
         if name in context.params and name not in _UNRECORDED
     }
     given = [name for name in options if source_of(context, name) != "DEFAULT"]
-    words = [word for name in given for word in _words(recorded[name], options[name])]
+    # The method is spelled out, so that the line survives a change of the defaults.
+    spelled = {*given, *(_METHOD if "generator" in options else ())}
+    if options.get("knockoffs") and "copies" not in given:
+        spelled.remove("copies")
+    words = [
+        w for name in options if name in spelled for w in _words(recorded[name], options[name])
+    ]
     return Invocation(
         options, frozenset(given), shlex.join([*context.command_path.split(), *words])
     )
@@ -95,6 +103,13 @@ def yield_to_flags(context: typer.Context) -> None:
             context.params[parameter.name] = parameter.default
             source: Any = context.get_parameter_source(parameter.name)
             context.set_parameter_source(parameter.name, type(source).DEFAULT)
+
+
+def follow_paper(context: typer.Context) -> None:
+    """--paper replaces only defaults: a flag or the config file wins over it."""
+    for name in PAPER.keys() & context.params.keys() if context.params.get("paper") else ():
+        if source_of(context, name) == "DEFAULT":
+            context.params[name] = PAPER[name]
 
 
 def _read(path: Path) -> dict[str, Any]:

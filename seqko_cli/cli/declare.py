@@ -22,10 +22,10 @@ import typer
 from typer.models import ParameterInfo
 
 from seqko_cli.cli import console
-from seqko_cli.cli.config import flag_of, invocation_of, yield_to_flags
+from seqko_cli.cli.config import flag_of, follow_paper, invocation_of, yield_to_flags
 from seqko_cli.cli.flags import EVERY_COMMAND, FLAGS
 from seqko_cli.errors import InputError
-from seqko_cli.options import Invocation
+from seqko_cli.options import Copies, Invocation
 
 
 class Without:
@@ -46,6 +46,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     def run(context: typer.Context, **_: Any) -> None:
         console.set_verbosity(quiet=context.params["quiet"], verbose=context.params["verbose"])
         yield_to_flags(context)
+        follow_paper(context)
         _refuse_non_finite(context)
         function(**{parameter.name: _argument(parameter, context) for parameter in declared})
 
@@ -92,7 +93,9 @@ def _fields(parameter: Parameter) -> list[Parameter] | None:
 def _flag(name: str, annotation: Any, default: Any) -> Parameter:
     kind, marks = _split(annotation)
     info = next((mark for mark in marks if isinstance(mark, ParameterInfo)), None) or FLAGS[name]
-    if _is_repeatable(kind):
+    if kind == Copies:  # Typer has no unions, so the flag's callback reads the text.
+        kind = str
+    elif _is_repeatable(kind):
         kind = list[get_args(kind)[0]]  # type: ignore[misc]
         default = list(default) if isinstance(default, tuple) else default
     return Parameter(

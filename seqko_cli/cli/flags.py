@@ -1,6 +1,8 @@
 """Every shared flag, declared once. Types and defaults are those of the fields in options.py."""
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +10,8 @@ import typer
 
 from seqko_cli.cli.config import load_config
 from seqko_cli.cli.help import COLUMNS, ERRORS, KNOCKOFFS, PREPARING, READING, RUNNING
+from seqko_cli.limits import MAX_COPIES
+from seqko_cli.options import Copies
 
 MAX_DRAWS = 1_000_000
 
@@ -22,6 +26,19 @@ def fraction(*, zero: bool = False, one: bool = False) -> Callable[[float | None
         raise typer.BadParameter(f"it must be {low} 0 and {high} 1, not {value:g}.")
 
     return check
+
+
+def copies(most: float = math.inf) -> Callable[[str], Copies]:
+    def parse(text: str) -> Copies:
+        if text == "auto":
+            return "auto"
+        with suppress(ValueError):
+            if float(text).is_integer() and 1 <= float(text) <= most:
+                return int(float(text))
+        upper = f" to {most}" if most < math.inf else ""
+        raise typer.BadParameter(f"it must be auto or a whole number from 1{upper}, not {text}.")
+
+    return parse
 
 
 def option(spellings: str, text: str, panel: str | None = None, **settings: Any) -> Any:
@@ -84,7 +101,11 @@ _PREPARE = {
 _KNOCKOFFS = {
     "generator": option("--generator NAME", "How knockoffs are drawn.", KNOCKOFFS),
     "copies": option(
-        "--copies K", "Simultaneous knockoff copies per variable.", KNOCKOFFS, min=1, max=100
+        "--copies auto|K",
+        "Knockoff copies per variable: many suit few true variables. With auto a pilot draw "
+        "chooses, where there is an outcome and a false discovery rate; otherwise auto is 1.",
+        KNOCKOFFS,
+        callback=copies(MAX_COPIES),
     ),
     "alpha": option(
         "--alpha A",
@@ -98,9 +119,26 @@ _KNOCKOFFS = {
         KNOCKOFFS,
     ),
     "relax": option(
-        "--relax",
-        "Undo the shrinkage of the sequential generator's fits. Safer where many variables are "
-        "weakly related, at some cost in power.",
+        "--relax/--no-relax",
+        "Undo the shrinkage of the sequential generator's fits, which can raise the false "
+        "discovery rate. On by default.",
+        KNOCKOFFS,
+    ),
+    "balance": option(
+        "--balance/--no-balance",
+        "Damp the sequential generator's steps, so that the last knockoffs differ from their "
+        "variables as much as the first. On by default.",
+        KNOCKOFFS,
+    ),
+    "statistic": option(
+        "--statistic NAME",
+        "A lasso that also finds U-shaped effects, or the linear one.",
+        KNOCKOFFS,
+    ),
+    "paper": option(
+        "--paper",
+        "The published method: one copy, shrunken and undamped steps, and the linear lasso. An "
+        "option beside it wins.",
         KNOCKOFFS,
     ),
     "s_method": option(

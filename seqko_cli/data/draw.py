@@ -33,6 +33,7 @@ class Stream(IntEnum):
     OUTPUT = 105
     CHECK = 106
     PLANTING = 107
+    PILOT = 108
 
 
 def canonical_order(variables: Sequence[Variable]) -> Ints:

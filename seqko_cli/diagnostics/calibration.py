@@ -3,29 +3,34 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from seqko_cli.competitors.methods import Competitors
-from seqko_cli.data import Bools, Dataset, Floats, Variable
+from seqko_cli.data import Floats, Note, Variable
 from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.errors import InputError
 from seqko_cli.families import Family
-from seqko_cli.knockoffs.sampler import Sampler, in_own_units
-from seqko_cli.options import KnockoffOptions
+from seqko_cli.knockoffs.sampler import in_own_units
+from seqko_cli.options import Copies
+from seqko_cli.selection.filter import KnockoffFilter
 from seqko_cli.selection.statistic import lasso_statistics
 from seqko_cli.selection.threshold import knockoff_plus
 from seqko_cli.simulation.planting import Shape, plant, score
 
-_USUAL_COPIES = (1, 2, 5)
+_USUAL_COPIES: tuple[Copies, ...] = ("auto", 1, 2, 5)
 _USUAL_SIGNALS = (3, 9)
-_WORTHWHILE_POWER = 0.02
+_WORTHWHILE_POWER = 0.03
+_LEAST_SPREAD = 0.1
 
 
 @dataclass(frozen=True)
 class Plan:
-    copies: tuple[int, ...]
+    """The first of `copies` is the user's own setting."""
+
+    copies: tuple[Copies, ...]
     signals: tuple[int, ...]
     amplitudes: tuple[float, ...]
     family: type[Family]
@@ -35,7 +40,7 @@ class Plan:
     def of(
         cls,
         candidates: int,
-        copies: int,
+        copies: Copies,
         signals: Sequence[int],
         amplitudes: Sequence[float],
         family: type[Family],
@@ -46,8 +51,11 @@ class Plan:
             raise InputError(
                 f"--signals is {max(signals)}, but there are {candidates} candidates.\nPass fewer."
             )
-        signals = signals or [min(count, candidates * 2 // 3) for count in _USUAL_SIGNALS]
-        compared = tuple(sorted({*_USUAL_COPIES, copies}))
+        usual = [min(count, candidates * 2 // 3) for count in _USUAL_SIGNALS]
+        # Effects of one sign strain the knockoffs only when they are many.
+        many = [candidates // 4] if candidates // 4 >= 2 * max(_USUAL_SIGNALS) else []
+        signals = signals or [*usual, *many]
+        compared = tuple(dict.fromkeys([copies, *_USUAL_COPIES]))
         return cls(compared, tuple(sorted({*signals})), tuple(sorted({*amplitudes})), family, fdr)
 
     @property
@@ -65,42 +73,43 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class Replicate:
-    """Task r: one draw for each number of copies serves a new outcome in every scenario.
+    """Task r: draw r serves a new outcome in every scenario, as it would in `filter`.
 
     It gives an array (method, scenario, 2) of FDP and TPP, NaN where a method does not apply.
     """
 
     plan: Plan
-    samplers: Sequence[Sampler]
-    seed: int
+    knockoffs: KnockoffFilter
 
     @classmethod
-    def fit(cls, dataset: Dataset, options: KnockoffOptions, plan: Plan, seed: int) -> "Replicate":
-        samplers = [Sampler.fit(dataset, replace(options, copies=k), seed) for k in plan.copies]
-        return cls(plan, samplers, seed)
+    def fit(cls, plan: Plan, knockoffs: KnockoffFilter) -> "Replicate":
+        for copies in plan.copies:  # Here once, and not in every worker.
+            knockoffs.sampler(1 if copies == "auto" else copies)
+        return cls(plan, knockoffs)
 
     @cached_property
     def _competitors(self) -> Competitors:
-        dataset = self.samplers[0].completed(rng_for(self.seed, Stream.PLANTING))
+        dataset = self.knockoffs.sampler(1).completed(rng_for(self.knockoffs.seed, Stream.PLANTING))
         return Competitors(dataset.variables, dataset.fixed)
 
     def __call__(self, index: int) -> Floats:
-        plan, rng = self.plan, rng_for(self.seed, Stream.PLANTING, index)
-        draws = [sampler.draw(index) for sampler in self.samplers]
-        causes = self._causes(rng)
-        scores = np.full((len(plan.methods), len(plan.scenarios), 2), np.nan)
+        plan, rng = self.plan, rng_for(self.knockoffs.seed, Stream.PLANTING, index)
+        causes, draw = self._causes(rng), cache(lambda k: self.knockoffs.sampler(k).draw(index))
+        scores = np.empty((len(plan.methods), len(plan.scenarios), 3))
         for column, (shape, signals, amplitude) in enumerate(plan.scenarios):
             outcome, truth = plant(causes, signals, amplitude, shape, plan.family, rng)
-            for row, (copies, draw) in enumerate(zip(plan.copies, draws, strict=True)):
-                w = lasso_statistics(draw, outcome, rng).prognostic.w
-                scores[row, column] = score(knockoff_plus(w, plan.fdr, copies), truth)[:2]
-            for selected in self._competitors.run(outcome, plan.fdr, rng, ["bh"]).selected.values():
-                scores[-1, column] = score(selected, truth)[:2]
-        return scores
+            auto = self.knockoffs.choose_copies(outcome).copies
+            counts, selected = [auto if k == "auto" else k for k in plan.copies], {}
+            for k in sorted(set(counts)):
+                found = lasso_statistics(draw(k), outcome, rng, self.knockoffs.options.statistic)
+                selected[k] = knockoff_plus(found.prognostic.w, plan.fdr, k)
+            bh = self._competitors.run(outcome, plan.fdr, rng, ["bh"]).selected.get("bh")
+            scores[:, column] = [*(score(selected[k], truth) for k in counts), score(bh, truth)]
+        return scores[..., :2]
 
     def _causes(self, rng: np.random.Generator) -> Sequence[Variable]:
         """Missing values act too: an imputation that no draw sees stands for the true ones."""
-        variables = self.samplers[0].completed(rng).variables
+        variables = self.knockoffs.sampler(1).completed(rng).variables
         return [
             replace(
                 v,
@@ -129,24 +138,51 @@ class Calibration:
         """The same (method, strength, 2), over all shapes."""
         return _mean_and_error(self._grid().mean(axis=2))
 
-    def power(self) -> Floats:
-        """Each method's mean over all scenarios."""
-        return np.asarray(self.scores[..., 1].mean(axis=(0, 2)))
-
     def _grid(self) -> Floats:
         return self.scores.reshape(*self.scores.shape[:2], len(Shape), -1, 2)
 
-    def holds(self) -> Bools:
-        """For each method: is its FDR within two standard errors of the level for every shape?"""
-        means, errors = self.by_shape()
-        return np.asarray((means - 2 * errors <= self.plan.fdr)[:, :, 0].all(axis=1))
+    def excesses(self, method: int) -> list[Shape]:
+        """The shapes for which the FDR is above the level, for some strength or over all of them.
 
-    def recommended_copies(self) -> int | None:
-        """The fewest copies that hold the FDR and have about the best power of those that do."""
-        power = np.where(self.holds(), self.power(), -np.inf)[:-1]
-        if not np.isfinite(power.max()):
-            return None
-        return self.plan.copies[int(np.argmax(power >= power.max() - _WORTHWHILE_POWER))]
+        Each of those comparisons gets its share of a 5% chance of a false alarm.
+        """
+        fdp = self._grid()[:, method, :, :, 0]
+        means, errors = _mean_and_error(np.concatenate([fdp, fdp.mean(axis=2, keepdims=True)], 2))
+        # A few repeats can agree by chance, so the error is at least that of a typical FDP.
+        errors = np.maximum(errors, _LEAST_SPREAD / np.sqrt(len(fdp)))
+        is_above = means + ndtri(0.05 / means.size) * errors > self.plan.fdr
+        return list(itertools.compress(Shape, is_above.any(axis=1)))
+
+    def power(self, *, u_shaped: bool = False) -> Floats:
+        """Each method's mean for monotone effects, or else for U-shaped ones."""
+        kept = [(shape is Shape.U_SHAPED) == u_shaped for shape in Shape]
+        return np.asarray(self._grid()[..., 1][:, :, kept].mean(axis=(0, 2, 3)))
+
+    def advice(self) -> list[Note]:
+        """On the user's own setting. It names other copies only where that is not `auto`."""
+        plan, power, auto = self.plan, self.power(), self.plan.copies.index("auto")
+        if shapes := self.excesses(0):
+            text = (
+                f"The FDR is clearly above {plan.fdr:g} for these effects: {', '.join(shapes)}. "
+                "`seqko check` names the variables whose knockoffs are poor."
+            )
+            notes = [Note(text, is_warning=True)]
+        else:
+            notes = [Note(f"Your options hold the FDR of {plan.fdr:g}, within these errors.")]
+        if power[auto] > power[0] + _WORTHWHILE_POWER and not self.excesses(auto):
+            text = f"--copies auto has more power here: {power[auto]:.2f} against {power[0]:.2f}."
+            notes.append(Note(text))
+        best = max(power[0], power[auto])
+        if power[-1] > best + _WORTHWHILE_POWER and set(self.excesses(-1)) <= {Shape.U_SHAPED}:
+            curved = self.power(u_shaped=True)
+            notes.append(
+                Note(
+                    "If the effects are monotone, Benjamini–Hochberg is the stronger choice on "
+                    f"this table: power {power[-1]:.2f} against {best:.2f}. For U-shaped ones it "
+                    f"has {curved[-1]:.2f} against {curved[0]:.2f}. `seqko compare` applies it."
+                )
+            )
+        return notes
 
 
 def _mean_and_error(scores: Floats) -> tuple[Floats, Floats]:

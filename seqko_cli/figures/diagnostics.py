@@ -13,8 +13,10 @@ _SHAPES = {
     Shape.RAW: "Linear in raw values",
     Shape.SCORES: "Linear in scores",
     Shape.STEP: "One step",
+    Shape.U_SHAPED: "U-shaped",
+    Shape.ONE_SIGN: "Linear, of one sign",
 }
-_MARKERS = "osD^v"
+_MARKERS = "osD^vP"
 
 
 def check_figure(check: Check) -> bytes:
@@ -63,7 +65,7 @@ def calibration_figure(calibration: Calibration) -> bytes:
     means, errors = (a.reshape(len(names), len(Shape), -1, 2) for a in calibration.by_scenario())
     places = np.arange(len(plan.strengths))
     with style.styled():
-        figure = Figure(figsize=(max(7.5, 1.9 * len(places)), 5), layout="constrained")
+        figure = Figure(figsize=(max(8.5, 2.4 * len(places)), 5), layout="constrained")
         grid = figure.subplots(2, len(Shape), sharex=True, sharey="row")
         for (measure, column), axes in np.ndenumerate(grid):
             for method, name in enumerate(names):
@@ -77,17 +79,17 @@ def calibration_figure(calibration: Calibration) -> bytes:
                     linewidth=0.8,
                     label=name,
                 )
-            axes.set_xticks(places, [f"{count} of {size:g}" for count, size in plan.strengths])
+            axes.set_xticks(places, [f"{count}\n{size:g}" for count, size in plan.strengths])
         for axes, shape in zip(grid[0], Shape, strict=True):
             axes.set_title(_SHAPES[shape])
             axes.axhline(plan.fdr, color=style.INK, linestyle="--", linewidth=0.8)
         grid[0, 0].set(ylabel=f"False discovery rate (target {plan.fdr:g})", ylim=(-0.01, None))
         grid[1, 0].set(ylabel="Power", ylim=(-0.03, 1.03))
-        grid[1, 1].set_xlabel("Number of planted signals, and their amplitude")
+        grid[1, 2].set_xlabel("Number of planted signals, and below it their amplitude")
         figure.legend(
             *grid[1, 0].get_legend_handles_labels(),
             loc="outside lower center",
-            ncols=min(len(names), 4),
+            ncols=min(len(names), 5),
             title=f"Means of {len(calibration.scores)} planted outcomes, ± one standard error",
         )
         return style.render(figure)

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 # A method's name, colour and marker. The markers keep methods apart in black and white.
 _METHODS = {
-    "sequential": ("Sequential knockoffs", style.BLUE, "o"),
+    "default": ("seqko's default", "#7A0177", "*"),
+    "sequential": ("Sequential knockoffs, as published", style.BLUE, "o"),
     "gaussian": ("Gaussian knockoffs, one draw", style.ORANGE, "s"),
     "stable": ("Gaussian knockoffs, stable selection", style.BLUE, "o"),
     "bh": ("Benjamini–Hochberg", style.GREEN, "^"),

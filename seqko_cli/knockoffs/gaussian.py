@@ -1,17 +1,16 @@
 """Gaussian model-X knockoffs (Candès et al., 2018), with K copies (Gimenez and Zou, 2019)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from seqko_cli.data import Dataset, Floats, Variable
-from seqko_cli.data.design import encoded, unpenalised_columns
+from seqko_cli.data import Dataset, Floats
+from seqko_cli.data.design import encoded
 from seqko_cli.errors import InputError
+from seqko_cli.knockoffs.distances import correlation, equicorrelated_s, mvr_s, residuals_of
 from seqko_cli.options import KnockoffOptions, SMethod
 
-_ROWS_PER_VARIABLE_WITHOUT_SHRINKING = 5
 _SMALLEST_EIGENVALUE = 1e-6
 
 
@@ -36,8 +35,10 @@ class GaussianGenerator:
                 f"candidate(s), such as '{min(factors)}', are factors.\n"
                 "Use --generator sequential, the default, which takes both kinds."
             )
-        copies = options.copies
-        sigma = _correlation(_residuals(encoded(dataset.variables), dataset.fixed)[0])
+        copies = options.copy_count
+        sigma = correlation(
+            residuals_of(encoded(dataset.variables), dataset.fixed)[0], _SMALLEST_EIGENVALUE
+        )
         s = (mvr_s if options.s_method is SMethod.MVR else equicorrelated_s)(sigma, copies)
         d_sigma_inverse = s[:, None] * np.linalg.inv(sigma)
         values, vectors = np.linalg.eigh(np.diag(s) * (copies + 1) / copies - d_sigma_inverse * s)
@@ -45,64 +46,10 @@ class GaussianGenerator:
 
     def draw(self, dataset: Dataset, rng: np.random.Generator) -> Floats:
         x = encoded(dataset.variables)
-        residuals, scale = _residuals(x, dataset.fixed)
+        residuals, scale = residuals_of(x, dataset.fixed)
         noise = self.sqrt_covariance @ rng.standard_normal(x.shape)
         shift = (noise - self.d_sigma_inverse @ residuals)[None]
         if self.copies > 1:
             scatter = rng.standard_normal((self.copies, *x.shape))
             shift = shift + np.sqrt(self.s)[:, None] * (scatter - scatter.mean(axis=0))
         return np.asarray(x + scale * shift)
-
-
-def equicorrelated_s(sigma: Floats, copies: int) -> Floats:
-    """min(1, λ_min (K + 1)/K) for every variable."""
-    return np.full(len(sigma), min(1.0, np.linalg.eigvalsh(sigma)[0] * (copies + 1) / copies))
-
-
-def mvr_s(sigma: Floats, copies: int) -> Floats:
-    """Minimise K tr(D⁻¹) + tr(((K + 1)Σ − K D)⁻¹) (Spector and Janson, 2022) by damped Newton."""
-
-    def evaluate(s: Floats) -> tuple[float, Floats]:
-        slack = (copies + 1) * sigma - copies * np.diag(s)
-        try:
-            np.linalg.cholesky(slack)
-        except np.linalg.LinAlgError:
-            return np.inf, slack
-        inverse = np.linalg.inv(slack)
-        return copies * (1 / s).sum() + np.trace(inverse) if s.min() > 0 else np.inf, inverse
-
-    s = 1 / np.diag(np.linalg.inv(sigma))
-    while (state := evaluate(s))[0] == np.inf:
-        s = s / 2
-    for _ in range(100):
-        loss, inverse = state
-        square = inverse @ inverse
-        gradient = np.diag(square) - 1 / s**2
-        step = np.linalg.solve(2 * (np.diag(1 / s**3) + copies * inverse * square), gradient)
-        if np.abs(step / s).max() < 1e-4:
-            break
-        while (state := evaluate(s - step))[0] > loss:
-            step = step / 2
-        s = s - step
-    return s
-
-
-def _residuals(x: Floats, fixed: Sequence[Variable]) -> tuple[Floats, Floats]:
-    """What the fixed covariates leave of x, at variance 1, and its scale (p, 1)."""
-    residuals = x - x.mean(axis=1, keepdims=True)
-    if fixed:
-        z = unpenalised_columns(fixed, x.shape[1])
-        residuals -= np.linalg.lstsq(z.T, residuals.T, rcond=None)[0].T @ z
-    scale = np.maximum(residuals.std(axis=1, keepdims=True), 1e-9)
-    return residuals / scale, scale
-
-
-def _correlation(residuals: Floats) -> Floats:
-    size, rows = residuals.shape
-    if rows < _ROWS_PER_VARIABLE_WITHOUT_SHRINKING * size:
-        from sklearn.covariance import ledoit_wolf
-
-        sigma = ledoit_wolf(residuals.T, assume_centered=True)[0]
-    else:
-        sigma = residuals @ residuals.T / rows
-    return np.asarray((1 - _SMALLEST_EIGENVALUE) * sigma + _SMALLEST_EIGENVALUE * np.eye(size))

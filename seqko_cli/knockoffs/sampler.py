@@ -46,8 +46,8 @@ class Sampler:
         """The data set with a fresh imputation, if it has gaps."""
         return self.imputer.complete(rng).reordered(np.argsort(self.order))
 
-    def draw(self, index: int) -> Draw:
-        rng = rng_for(self.seed, Stream.KNOCKOFFS, index)
+    def draw(self, index: int, stream: Stream = Stream.KNOCKOFFS) -> Draw:
+        rng = rng_for(self.seed, stream, index)
         dataset = self.completed(rng)
         knockoffs = self.generator.draw(dataset.reordered(self.order), rng)
         knockoffs = knockoffs[:, np.argsort(self.order)]

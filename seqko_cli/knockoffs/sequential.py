@@ -9,7 +9,9 @@ import numpy as np
 
 from seqko_cli.data import Dataset, Floats, Variable
 from seqko_cli.data.design import column_starts, encoded, standardised
-from seqko_cli.families import Gaussian, categorical
+from seqko_cli.families import categorical
+from seqko_cli.knockoffs.damping import damp_categorical, damp_continuous
+from seqko_cli.knockoffs.distances import balanced_distances
 from seqko_cli.options import KnockoffOptions, Penalty
 from seqko_cli.solver.fit import Tuned, cross_validate, fit_at
 from seqko_cli.solver.gram import Covariances, GramProblem
@@ -17,33 +19,34 @@ from seqko_cli.solver.problem import ElasticNet, Path, Problem
 from seqko_cli.solver.rows import RowProblem
 
 _RELAXED_PENALTY = 0.1  # in standard errors: just enough to keep separated classes finite
+_REACH = 1.25  # times the MVR distance: later steps fall short of theirs, which leaves room
 
 
 def sequential_knockoffs(
-    dataset: Dataset,
-    options: KnockoffOptions,
-    shared: Sequence["SharedPenalty"],
-    rng: np.random.Generator,
+    dataset: Dataset, tuning: "SequentialGenerator", rng: np.random.Generator
 ) -> tuple[Floats, list[Tuned]]:
     """Algorithm 2 of Kormaksson et al. (2021): knockoffs (copy, p, n), and each variable's fit.
 
     In random order, X_j is regressed on the other variables and on the knockoffs made so far, and
     X̃_j is sampled from the fit. Of several copies, later steps see the mean (their sum, scaled).
-    Without `shared` penalties every step is cross-validated, as in the paper.
+    In the paper every step is cross-validated, and none is relaxed or damped.
     """
-    variables, spare = dataset.variables, sum(variable.width for variable in dataset.variables)
+    variables, options, shared = dataset.variables, tuning.options, tuning.shared
+    spare, copies = sum(variable.width for variable in variables), options.copy_count
     predictors = Predictors(dataset.covariates, spare, None if shared else rng)
-    knockoffs = np.empty((options.copies, len(variables), len(dataset.rows)))
+    knockoffs = np.empty((copies, len(variables), len(dataset.rows)))
     fits = {}
     for j in rng.permutation(len(variables)).tolist():
         regression = predictors.regression(j, ElasticNet(options.alpha))
         fits[j] = (shared[j].fit(regression) if shared else None) or cross_validate(regression, rng)
-        eta = predictors.linear_predictor(j, fits[j].fit, options.relax)
+        eta, s = predictors.linear_predictor(j, fits[j].fit, options.relax), tuning.distances[j]
         if variables[j].is_factor:
-            knockoffs[:, j] = sample_categorical(eta, options.copies, rng)
+            fresh = sample_categorical(eta, copies, rng)
+            knockoffs[:, j] = damp_categorical(fresh, variables[j].values, eta, s, rng)
         else:
             sigma = residual_sd(predictors.column(j), eta, fits[j].fit)
-            knockoffs[:, j] = sample_continuous(eta, sigma, options.copies, rng)
+            fresh = sample_continuous(eta, sigma, copies, rng)
+            knockoffs[:, j] = damp_continuous(fresh, predictors.column(j), eta, sigma, s, rng)
         predictors.append(variables[j].encode(knockoffs[:, j]).sum(axis=0))
     return knockoffs, [fits[j] for j in range(len(variables))]
 
@@ -84,24 +87,30 @@ class SharedPenalty:
 
 @dataclass(frozen=True, eq=False)
 class SequentialGenerator:
+    """`distances` (p,) limit how far each step moves its knockoffs; the paper's are infinite."""
+
     options: KnockoffOptions
+    distances: Floats
     shared: Sequence[SharedPenalty] = ()
 
     @classmethod
     def fit(cls, dataset: Dataset, options: KnockoffOptions, rng: np.random.Generator) -> Self:
+        distances = np.full(len(dataset.variables), np.inf)
+        if options.balance:
+            distances = _REACH * balanced_distances(dataset, options.copy_count)
         if options.penalty is Penalty.PER_STEP:
-            return cls(options)
-        _, pilot = sequential_knockoffs(dataset, options, (), rng)
+            return cls(options, distances)
+        _, fits = sequential_knockoffs(dataset, cls(options, distances), rng)
         # Knockoff columns differ from draw to draw, so a start uses the originals alone.
         originals, shared = Predictors(dataset.covariates, 0, None), []
-        for j, tuned in enumerate(pilot):
+        for j, tuned in enumerate(fits):
             regression = originals.regression(j, ElasticNet(options.alpha))
             start = fit_at(regression, tuned.penalty, tuned.fit.within(originals.size))
             shared.append(SharedPenalty(tuned.penalty, start))
-        return cls(options, shared)
+        return cls(options, distances, shared)
 
     def draw(self, dataset: Dataset, rng: np.random.Generator) -> Floats:
-        return sequential_knockoffs(dataset, self.options, self.shared, rng)[0]
+        return sequential_knockoffs(dataset, self, rng)[0]
 
 
 class Predictors:
@@ -149,8 +158,10 @@ class Predictors:
         eta: Floats = fit.predict(self._buffer)[0]
         if not (relax and len(fit.columns)):
             return eta
-        variable, own = self.variables[index], self.column(index).astype(np.float64)
-        response = categorical(variable.values) if variable.is_factor else Gaussian(own)
-        problem = RowProblem(standardised(eta), response, ElasticNet(alpha=0.5))
+        variable, x = self.variables[index], standardised(eta)
+        if not variable.is_factor:  # The same elastic net, which on one column has a closed form.
+            half = _RELAXED_PENALTY / np.sqrt(x.size) / 2
+            return np.asarray(x * max(np.mean(x * self.column(index)) - half, 0) / (1 + half))
+        problem = RowProblem(x, categorical(variable.values), ElasticNet(alpha=0.5))
         relaxed = fit_at(problem, _RELAXED_PENALTY * problem.noise)
         return relaxed.predict(problem.design)[0] if relaxed else eta

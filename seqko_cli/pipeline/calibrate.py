@@ -1,18 +1,21 @@
 """The job of `calibrate`: error rate and power with outcomes planted on the user's covariates."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from seqko_cli.diagnostics.calibration import Calibration, Plan, Replicate
 from seqko_cli.families import simulated_family
 from seqko_cli.options import Job
+from seqko_cli.pipeline.draw import filter_for
 from seqko_cli.pipeline.load import load
 from seqko_cli.results import names
 from seqko_cli.results.files import check_outputs, write_files
 from seqko_cli.results.text_files import csv_bytes
 from seqko_cli.runs.capacity import draw_memory
 from seqko_cli.runs.tasks import Run
+from seqko_cli.selection.filter import copies_for
 
 
 def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[float]) -> Calibration:
@@ -24,9 +27,12 @@ def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[flo
     family = simulated_family(analysis.roles.family, is_timed=bool(analysis.roles.event))
     count, fdr = len(dataset.variables), analysis.rule.fdr
     plan = Plan.of(count, generation.copies, signals, amplitudes, family, fdr)
-    memory = draw_memory(dataset, max(plan.copies))
+    knockoffs = filter_for(job, dataset)
+    knockoffs = replace(knockoffs, options=replace(generation, copies="auto"))
+    most = min(copies_for(0, fdr), knockoffs.most_copies)
+    memory = draw_memory(dataset, generation, max(most if k == "auto" else k for k in plan.copies))
     run = Run(job.draws, analysis.workers, memory, job.progress, "Repeats")
-    scores = run.results(lambda: Replicate.fit(dataset, generation, plan, job.seed))
+    scores = run.results(lambda: Replicate.fit(plan, knockoffs))
     calibration = Calibration(plan, np.array(scores))
     if out:
         from seqko_cli.figures.diagnostics import calibration_figure

@@ -7,16 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from seqko_cli.competitors.methods import COMPARED, Comparison, compare_on
-from seqko_cli.data.draw import Stream
 from seqko_cli.options import Job
 from seqko_cli.pipeline.draw import Draws
 from seqko_cli.pipeline.load import load
-from seqko_cli.pipeline.select import warn_of_obstacle
 from seqko_cli.results import names
 from seqko_cli.results.files import check_outputs, write_files
 from seqko_cli.results.text_files import csv_bytes
 from seqko_cli.selection.rules import select
-from seqko_cli.selection.statistic import draw_statistics
 
 _log = logging.getLogger(__name__)
 
@@ -28,10 +25,8 @@ def compare_methods(job: Job) -> tuple[tuple[str, ...], Comparison]:
         check_outputs(out, names.COMPARISON_FILES, [analysis.data])
     dataset = load(analysis, seed).dataset
     draws = Draws(job, dataset)
-    warn_of_obstacle(analysis, dataset)
-    statistics = draws.map(draw_statistics, Stream.STATISTIC)
-    w = np.column_stack([draw.prognostic.w for draw in statistics])
-    knockoffs = select(w, analysis.rule, analysis.generation.copies).selected
+    w = np.column_stack([draw.prognostic.w for draw in draws.statistics()])
+    knockoffs = select(w, analysis.rule, draws.choice.copies).selected
     if dataset.incomplete:
         _log.warning("The other methods take one imputation as observed, and so are optimistic.")
         dataset = draws.source.draw(0).dataset

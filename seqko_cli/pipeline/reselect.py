@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from seqko_cli.errors import InputError
-from seqko_cli.options import Invocation, RuleOptions
+from seqko_cli.options import Copies, Invocation, KnockoffOptions, RuleOptions
 from seqko_cli.results.folder import (
     check_result_folder,
     exclusive,
@@ -19,7 +19,7 @@ from seqko_cli.selection.threshold import stable_selection
 
 
 def reselect(
-    path: Path, rule: RuleOptions, copies: int | None, invocation: Invocation, out: Path | None
+    path: Path, rule: RuleOptions, copies: Copies, invocation: Invocation, out: Path | None
 ) -> list[Result]:
     if out:
         check_result_folder(out, [path])
@@ -47,14 +47,17 @@ def read_selection(path: Path) -> Result:
     return replace(bare, indicators=indicators, selected=stable_selection(indicators))
 
 
-def _read_statistics(path: Path, copies: int | None) -> list[Result]:
+def _read_statistics(path: Path, copies: Copies) -> list[Result]:
     if path.is_dir() or not path.exists():
         results = [each for each in (read_result(path), read_predictive(path)) if each]
     else:
         matrix = read_statistics(path)
-        options = {"copies": matrix.copies or copies or 1, "draws": matrix.values.shape[1]}
+        options = {
+            "copies": matrix.copies or KnockoffOptions(copies=copies).copy_count,
+            "draws": matrix.values.shape[1],
+        }
         results = [Result.unselected(matrix.variables, matrix.values, Summary(options=options))]
-    if copies not in (None, results[0].copies):
+    if copies not in ("auto", results[0].copies):
         raise InputError(
             f"--copies is {copies}, but {path} was made with {results[0].copies}.\n"
             "Leave it out, or run `seqko multi` again with that many copies."

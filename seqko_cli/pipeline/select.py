@@ -1,6 +1,5 @@
 """The main job, that of `filter` and `multi`: from a table to selected variables."""
 
-import logging
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
@@ -9,9 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from seqko_cli.data import Dataset
-from seqko_cli.data.draw import Stream
 from seqko_cli.errors import InputError
-from seqko_cli.options import Analysis, Invocation, Job
+from seqko_cli.options import Invocation, Job
 from seqko_cli.pipeline.draw import Draws
 from seqko_cli.pipeline.load import Loaded, load
 from seqko_cli.results import names
@@ -20,11 +18,9 @@ from seqko_cli.results.knockoffs import StoredKnockoffs
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import Summary
 from seqko_cli.runs.checkpoint import Checkpoint
-from seqko_cli.selection.reasons import obstacle
+from seqko_cli.selection.filter import Choice
 from seqko_cli.selection.rules import rule_name
-from seqko_cli.selection.statistic import Effect, Statistics, draw_statistics
-
-_log = logging.getLogger(__name__)
+from seqko_cli.selection.statistic import Effect, Statistics
 
 
 def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> list[Result]:
@@ -33,7 +29,7 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
     `is_multi` adds what a long run needs: checkpoints and the heatmap.
     """
     started = time.monotonic()
-    rule_name(job.analysis.rule, job.analysis.generation.copies)  # Refuses rules that conflict.
+    rule_name(job.analysis.rule)  # Refuses rules that conflict.
     if job.out:
         check_result_folder(job.out, [job.analysis.data, job.knockoffs])
 
@@ -42,21 +38,15 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
     job = _fitted_to(stored, job, invocation.given, is_multi) if stored else job
     dataset = replace(loaded.dataset, notes=())
     draws = Draws(job, dataset, stored)
-    warn_of_obstacle(job.analysis, dataset)
 
     with exclusive(job.out) if job.out else nullcontext():
-        checkpoint = _checkpoint(job, dataset, stored) if is_multi else None
-        statistics = draws.map(draw_statistics, Stream.STATISTIC, checkpoint)
-        summary = _summary(job, invocation, loaded, time.monotonic() - started)
+        checkpoint = _checkpoint(job, dataset, draws.choice, stored) if is_multi else None
+        statistics = draws.statistics(checkpoint)
+        summary = _summary(job, invocation, loaded, draws.choice, time.monotonic() - started)
         results = [r.selected_by(job.analysis.rule) for r in _results(dataset, statistics, summary)]
         if job.out:
             write_result(job.out, *results, extra=_heatmaps(results) if is_multi else None)
     return results
-
-
-def warn_of_obstacle(analysis: Analysis, dataset: Dataset) -> None:
-    if reason := obstacle(analysis.rule, analysis.generation.copies, len(dataset.variables)):
-        _log.warning(reason)
 
 
 def _fitted_to(stored: StoredKnockoffs, job: Job, given: frozenset[str], is_multi: bool) -> Job:
@@ -68,32 +58,38 @@ def _fitted_to(stored: StoredKnockoffs, job: Job, given: frozenset[str], is_mult
             f"--draws is {draws:,}, but {job.knockoffs} has {stored.draws:,}.\n"
             "Leave out --draws to use them all."
         )
-    if "copies" in given and generation.copies != stored.copies:
+    if "copies" in given and generation.copies not in ("auto", stored.copies):
         raise InputError(
-            f"--copies is {generation.copies}, but {job.knockoffs} has {stored.copies}.\n"
+            f"--copies is {generation.copy_count}, but {job.knockoffs} has {stored.copies}.\n"
             "Leave out --copies."
         )
-    analysis = replace(job.analysis, generation=replace(generation, copies=stored.copies))
-    return replace(job, draws=draws, analysis=analysis)
+    return replace(job, draws=draws)
 
 
 def _checkpoint(
-    job: Job, dataset: Dataset, stored: StoredKnockoffs | None
+    job: Job, dataset: Dataset, choice: Choice, stored: StoredKnockoffs | None
 ) -> Checkpoint[Statistics] | None:
     if not job.out:
         return None
     knockoffs = stored and (stored.distinct_values, stored.codes)
-    inputs = (dataset, job.analysis.generation, job.seed, knockoffs)
+    inputs = (dataset, replace(job.analysis.generation, copies=choice.copies), job.seed, knockoffs)
     folder = job.out / names.SCRATCH
     return Checkpoint(folder, inputs, pack=Statistics.to_array, unpack=Statistics.from_array)
 
 
-def _summary(job: Job, invocation: Invocation, loaded: Loaded, seconds: float) -> Summary:
-    data, copies = loaded.summary(), job.analysis.generation.copies
+def _summary(
+    job: Job, invocation: Invocation, loaded: Loaded, choice: Choice, seconds: float
+) -> Summary:
+    data = loaded.summary()
     assert data.outcome is not None
-    resolved = {"draws": job.draws, "copies": copies, "family": data.outcome.family}
-    options = {**invocation.options, **resolved}
-    return Summary(command=invocation.line, options=options, data=data, seconds=round(seconds, 2))
+    resolved = {"draws": job.draws, "copies": choice.copies, "family": data.outcome.family}
+    return Summary(
+        command=invocation.line,
+        options={**invocation.options, **resolved},
+        data=replace(data, notes=(*data.notes, choice.reason)) if choice.reason else data,
+        seconds=round(seconds, 2),
+        pilot_count=choice.pilot_count,
+    )
 
 
 def _results(dataset: Dataset, draws: Sequence[Statistics], summary: Summary) -> Iterator[Result]:
@@ -105,11 +101,16 @@ def _results(dataset: Dataset, draws: Sequence[Statistics], summary: Summary) ->
 
 
 def _result(dataset: Dataset, draws: Sequence[Effect], summary: Summary) -> Result:
-    signs = np.sign(np.sum([draw.slopes for draw in draws], axis=0))
+    w = np.column_stack([draw.w for draw in draws])
+    slopes = [(draw.slopes, draw.low_slopes, draw.high_slopes) for draw in draws]
+    overall, low, high = np.sign(np.sum(slopes, axis=0))
+    # The curve of a variable that mostly loses to its knockoffs is noise.
+    shapes = np.where(np.median(w, axis=1) > 0, low * high, 0)
     return replace(
-        Result.unselected(dataset.names, np.column_stack([draw.w for draw in draws]), summary),
+        Result.unselected(dataset.names, w, summary),
         kinds=tuple(variable.kind for variable in dataset.variables),
-        directions=tuple({1: "+", -1: "-", 0: ""}[sign] for sign in signs),
+        directions=tuple({1: "+", -1: "-", 0: ""}[sign] for sign in overall * (low * high >= 0)),
+        shapes=tuple({1: "monotone", -1: "non-monotone", 0: ""}[sign] for sign in shapes),
     )
 
 

@@ -31,6 +31,8 @@ def run_study(
 
     check_outputs(out, names.STUDY_FILES)
     batches, methods = batches_of(STUDIES[name], options), STUDIES[name].methods
+    if not options.paper:
+        methods = (methods[0], "default", *methods[1:])
     experiment = Experiment(batches, methods, fdr, stable_draws(options), seed)
     memory = study_memory(options.rows, max(batch.designs[0].variables for batch in batches))
     run = Run(len(batches), workers, memory, progress, "Covariate tables")

@@ -24,6 +24,9 @@ def promise(result: Result) -> list[str]:
             "This bound is proven if the knockoffs, the synthetic decoys that each variable has to "
             "beat, imitate the data exactly. Here they are estimated, so it holds approximately."
         )
+    elif not result.promise.is_heuristic:
+        gaps = (caveat.meaning for caveat in result.promise.caveats if caveat.voids_proof)
+        basis = " ".join(["This is a target, not a proven guarantee.", *gaps])
     else:
         basis = (
             "This is a target, not a proven guarantee. The analysis was repeated with new "

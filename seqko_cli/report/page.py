@@ -17,7 +17,7 @@ from seqko_cli.results.folder import read_predictive
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import InputSummary
 from seqko_cli.results.text_files import parsed, read_json, read_records
-from seqko_cli.wording import percent
+from seqko_cli.wording import percent, q_text
 
 RUNNERS_UP = 10
 FEWEST_ROWS, MOST_HEATMAP_ROWS = 10, 80
@@ -94,7 +94,9 @@ def _part(result: Result, folder: Path) -> Part:
             "name": result.variables[index],
             "selected": result.selected[index],
             "frequency": result.frequency[index],
+            "q_value": q_text(result.q_values[index]),
             "direction": result.directions[index].replace("-", "−"),
+            "turns": result.shapes[index] == "non-monotone",
             "stands_for": stands_for.get(result.variables[index], ()),
         }
         for index in result.order

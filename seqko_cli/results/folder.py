@@ -107,6 +107,8 @@ def selection_csv(result: Result) -> bytes:
         "w": result.mean_w,
         "direction": result.directions,
         "stands_for": ["; ".join(stands_for.get(name, ())) for name in result.variables],
+        "q_value": result.q_values,
+        "shape": result.shapes,
     }
     return csv_bytes([*columns], ([each[j] for each in columns.values()] for j in result.order))
 
@@ -167,6 +169,7 @@ def _assemble(folder: Path, content: dict[str, Any]) -> Result:
         variables=variables,
         kinds=tuple(listed.variables[name] for name in variables),
         directions=tuple(rows[name]["direction"] for name in variables),
+        shapes=tuple(rows[name].get("shape", "") for name in variables),
         w=statistics.values,
         indicators=indicators,
         selected=np.array([name in selected for name in variables]),

@@ -18,12 +18,14 @@ from seqko_cli.selection.rules import select
 class Result:
     """`w` and `indicators` are (p, B), `selected` is (p,), all in the order of `variables`.
 
-    A kind is "continuous" or "factor" and a direction "+" or "-"; either is "" where unknown.
+    A kind is "continuous" or "factor", a direction "+" or "-", and a shape "monotone" or
+    "non-monotone". Each is "" where unknown.
     """
 
     variables: tuple[str, ...]
     kinds: tuple[str, ...]
     directions: tuple[str, ...]
+    shapes: tuple[str, ...]
     w: Floats
     indicators: Bools
     selected: Bools
@@ -33,7 +35,7 @@ class Result:
     def unselected(cls, variables: tuple[str, ...], w: Floats, summary: Summary) -> Self:
         """Statistics alone, before any rule has been applied."""
         unknown, nothing = ("",) * len(variables), np.zeros(w.shape, bool)
-        return cls(variables, unknown, unknown, w, nothing, nothing[:, 0], summary)
+        return cls(variables, unknown, unknown, unknown, w, nothing, nothing[:, 0], summary)
 
     def selected_by(self, rule: RuleOptions) -> Self:
         """The same statistics, with the selection that `rule` makes and the promise that it has."""
@@ -66,7 +68,7 @@ class Result:
 
     @property
     def copies(self) -> int:
-        return self.summary.chosen(KnockoffOptions).copies
+        return self.summary.chosen(KnockoffOptions).copy_count
 
     @property
     def factors(self) -> list[str]:
@@ -89,6 +91,12 @@ class Result:
     def order(self) -> Ints:
         """Strongest first: the selected, then by frequency, then by mean W."""
         return np.lexsort((-self.mean_w, -self.frequency, ~self.selected))
+
+    @cached_property
+    def q_values(self) -> Floats:
+        """The rule's, raised where they would not rise along `order`."""
+        own = select(self.w, self.summary.chosen(RuleOptions), self.copies).q_values
+        return np.asarray(np.maximum.accumulate(own[self.order])[np.argsort(self.order)])
 
     @property
     def selected_names(self) -> list[str]:

@@ -1,6 +1,7 @@
 """summary.json: how a result came about, and the version of the folder's format."""
 
 import platform
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from importlib import metadata
@@ -10,7 +11,7 @@ from typing import Any, Literal, TypeVar
 from seqko_cli import __version__
 from seqko_cli.data import DropCode
 from seqko_cli.errors import InputError
-from seqko_cli.options import FamilyName, PrepareOptions, RuleOptions
+from seqko_cli.options import PAPER, FamilyName, PrepareOptions, RuleOptions
 from seqko_cli.results import names
 from seqko_cli.results.text_files import parsed
 from seqko_cli.selection import promises
@@ -83,6 +84,7 @@ class Summary:
     options: Mapping[str, Any] = field(default_factory=dict)
     data: DataSummary = field(default_factory=DataSummary)
     seconds: float | None = None
+    pilot_count: int | None = None
     effect: Literal["prognostic", "predictive"] | None = None
     rule: str = "stable"
     promise: str = ""
@@ -101,10 +103,14 @@ class Summary:
         known = {"format_version", "selected", "variables"}
         known |= {each.name for each in (*fields(cls), *fields(data))}
         others = {key: value for key, value in content.items() if key not in known}
-        return parsed(cls, {**content, "data": data, "other_keys": others}, names.SUMMARY)
+        summary = parsed(cls, {**content, "data": data, "other_keys": others}, names.SUMMARY)
+        is_old = "generator" in summary.options and "paper" not in summary.options
+        return _with_paper(summary) if is_old else summary
 
     def to_json(self, selected: Sequence[str], variables: Mapping[str, str]) -> dict[str, Any]:
-        run = asdict(self.data) | {"seconds": self.seconds, "effect": self.effect}
+        run = asdict(self.data) | {
+            k: getattr(self, k) for k in ("seconds", "effect", "pilot_count")
+        }
         selection = ("rule", "promise", "proven", "posthoc_level", "remarks")
         return {
             "format_version": FORMAT_VERSION,
@@ -128,6 +134,7 @@ class Summary:
         applies = {
             promises.PREDICTIVE: self.effect == "predictive",
             promises.IMPUTED: self.data.imputed,
+            promises.PILOTED: self.pilot_count is not None,
             promises.SCREENED: self.chosen(PrepareOptions).screen,
         }
         caveats = [caveat for caveat in applies if applies[caveat]]
@@ -154,3 +161,9 @@ def check_format(summary: Mapping[str, Any], folder: Path) -> None:
 
 def _old_code(reason: str) -> DropCode:
     return next(code for starts, code in _CODES_OF_OLD_REASONS.items() if reason.startswith(starts))
+
+
+def _with_paper(summary: Summary) -> Summary:
+    """Release 0.1.0 recorded a command that relied on its defaults, which --paper now gives."""
+    command = re.sub(r"^\S+ (multi|filter)\b", r"\g<0> --paper", summary.command)
+    return replace(summary, command=command, options={**PAPER, **summary.options, "paper": True})

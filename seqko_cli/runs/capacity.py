@@ -1,34 +1,48 @@
 """How much memory a run will need, known before any is taken, and how many workers then fit."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path, PurePosixPath
 
 from seqko_cli.data import Dataset
 from seqko_cli.errors import InputError
-from seqko_cli.limits import FOLDS, MAX_ANALYSIS_BYTES
+from seqko_cli.limits import FOLDS, MAX_ANALYSIS_BYTES, MAX_COPIES
+from seqko_cli.options import KnockoffOptions, StatisticName
 
 _INTERPRETER = 200 * 2**20
 _WORKING_COPIES = 4
+_AUTOMATIC_BYTES = 3 * 2**30
 
 
-def draw_memory(dataset: Dataset, copies: int, held: int = 1) -> int:
+def draw_memory(dataset: Dataset, options: KnockoffOptions, copies: int, held: int = 1) -> int:
     """One worker's peak in bytes. Refuses a run that cannot fit, with `held` draws' results."""
-    width = sum(variable.width for variable in dataset.covariates)
-    count, rows = len(dataset.variables), len(dataset.rows)
-    columns = width * (copies + 1) * (1 + (dataset.treatment.width if dataset.treatment else 0))
-    all_factors = all(variable.is_factor for variable in dataset.variables)
-    worker = _draw_bytes(rows, columns, 0 if all_factors else 2 * width)
+    count, worker = len(dataset.variables), _worker_bytes(dataset, options, copies)
     results = 8 * _WORKING_COPIES * count * held * (2 if dataset.treatment else 1)
     remedy = "fewer --draws" if results > worker else "--screen 500, fewer --copies or --columns"
-    _require_memory(worker + results, count, rows, remedy)
+    _require_memory(worker + results, count, len(dataset.rows), remedy)
     return worker
+
+
+def affordable_copies(dataset: Dataset, options: KnockoffOptions) -> int:
+    """The most that `auto` may choose. It is the same on every machine, and so is the result."""
+    needs = partial(_worker_bytes, dataset, options)
+    return 1 + bisect_right(range(2, MAX_COPIES + 1), _AUTOMATIC_BYTES, key=needs)
+
+
+def _worker_bytes(dataset: Dataset, options: KnockoffOptions, copies: int) -> int:
+    width = sum(variable.width for variable in dataset.covariates)
+    continuous = sum(not variable.is_factor for variable in dataset.variables)
+    squares = continuous if options.statistic is StatisticName.ADDITIVE else 0
+    terms = (copies + 1) * (1 + (dataset.treatment.width if dataset.treatment else 0))
+    return _draw_bytes(len(dataset.rows), (width + squares) * terms, 2 * width if continuous else 0)
 
 
 def study_memory(rows: int, variables: int) -> int:
     """The same for a study's worker: a draw, beside the competitors' design and its factors."""
     competitors = 8 * _WORKING_COPIES * variables * (rows + variables)
-    worker = _draw_bytes(rows, 2 * variables, 2 * variables) + competitors
+    worker = _draw_bytes(rows, 4 * variables, 2 * variables) + competitors
     _require_memory(worker, variables, rows, "fewer --variables or --rows")
     return worker
 

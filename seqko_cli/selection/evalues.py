@@ -3,21 +3,20 @@
 import numpy as np
 
 from seqko_cli.data import Bools, Floats
-from seqko_cli.selection.threshold import ROUNDING, Counts
+from seqko_cli.selection.threshold import ROUNDING, Counts, fewest_selections
 
 
-def early_stop_evalues(w: Floats, level: float) -> Floats:
+def early_stop_evalues(w: Floats, level: float, copies: int = 1) -> Floats:
     """One draw's e-values. The walk also stops once too few positives are left to reach `level`."""
     counts = Counts.of(w)
-    return _evalues(
-        w, counts.first(counts.within(level) | (counts.positives < 1 / level - ROUNDING))
-    )
+    is_hopeless = counts.positives < fewest_selections(level, copies)
+    return _evalues(w, counts.first(counts.within(level, copies) | is_hopeless), copies)
 
 
-def posthoc_evalues(w: Floats, level: float) -> Floats:
+def posthoc_evalues(w: Floats, level: float, copies: int = 1) -> Floats:
     """One draw's e-values. The walk also stops once no negative is left (Fischer and Sechidis)."""
     counts = Counts.of(w)
-    return _evalues(w, counts.first(counts.within(level) | (counts.negatives == 0)))
+    return _evalues(w, counts.first(counts.within(level, copies) | (counts.negatives == 0)), copies)
 
 
 def e_bh(evalues: Floats, fdr: float) -> Bools:
@@ -36,8 +35,16 @@ def posthoc_selection(evalues: Floats, fdr: float) -> tuple[Bools, float | None]
     return selected, float(len(evalues) / (selected.sum() * evalues[selected].min()))
 
 
-def _evalues(w: Floats, threshold: float) -> Floats:
-    return np.asarray(len(w) * (w >= threshold) / (1 + np.count_nonzero(w <= -threshold)))
+def e_bh_levels(evalues: Floats) -> Floats:
+    """The least level, up to 1, at which e-BH selects each variable."""
+    ordered, evidence = _evidence(evalues)
+    best = np.maximum.accumulate(evidence[::-1])[::-1]
+    return np.asarray(1 / np.maximum(best[np.searchsorted(-ordered, -evalues)], 1.0))
+
+
+def _evalues(w: Floats, threshold: float, copies: int) -> Floats:
+    """A null beats all K copies once for every K times that it does not, hence the factor K."""
+    return np.asarray(len(w) * copies * (w >= threshold) / (1 + np.count_nonzero(w <= -threshold)))
 
 
 def _evidence(evalues: Floats) -> tuple[Floats, Floats]:

@@ -29,6 +29,11 @@ IMPUTED = Caveat(
     "Missing values were imputed, and no proof covers that.",
     voids_proof=True,
 )
+PILOTED = Caveat(
+    "No proof covers a number of copies chosen from the data; --copies K fixes it beforehand.",
+    "The number of knockoff copies was chosen from the data, and no proof covers that.",
+    voids_proof=True,
+)
 SCREENED = Caveat("", "Variables were screened first, so selections are relative to those kept.")
 
 
@@ -40,6 +45,7 @@ class Promise:
     meaning: str
     target: str
     proven: bool = True
+    is_heuristic: bool = False  # in how the draws are combined
     caveats: tuple[Caveat, ...] = ()
 
 
@@ -48,12 +54,14 @@ def promise(
 ) -> Promise:
     """`rule` and `level` are those of the `Selection`."""
     own = _of_rule(rule, options, draws, level)
+    caveats = [each for each in caveats if own.proven or each is not PILOTED]
     return replace(
         own,
         statement=" ".join(
             [own.statement, *(each.statement for each in caveats if each.statement)]
         ),
         proven=own.proven and not any(each.voids_proof for each in caveats),
+        is_heuristic=not own.proven,
         caveats=tuple(caveats),
     )
 

@@ -1,9 +1,8 @@
 """From W (p, B) to a selection, by the rule that the options ask for."""
 
-import math
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import TypeVar
 
 import numpy as np
@@ -12,27 +11,43 @@ from numpy.typing import NDArray
 from seqko_cli.data import Bools, Floats
 from seqko_cli.errors import InputError
 from seqko_cli.options import RuleName, RuleOptions
-from seqko_cli.selection.evalues import e_bh, early_stop_evalues, posthoc_evalues, posthoc_selection
-from seqko_cli.selection.threshold import ROUNDING, before_negative, knockoff_plus, stable_selection
+from seqko_cli.selection.evalues import (
+    e_bh,
+    e_bh_levels,
+    early_stop_evalues,
+    posthoc_evalues,
+    posthoc_selection,
+)
+from seqko_cli.selection.threshold import (
+    ROUNDING,
+    before_negative,
+    knockoff_plus,
+    knockoff_q_values,
+    stable_selection,
+)
 
 _Entry = TypeVar("_Entry", bound=np.generic)
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """`indicators` (p, B) is what each draw selects; `level` is where `posthoc` arrives."""
+    """`indicators` (p, B) is what each draw selects; `level` is where `posthoc` arrives.
+
+    `q_values` (p,) are the false discovery rates at which the variables come in.
+    """
 
     rule: str
     selected: Bools
     indicators: Bools
+    q_values: Floats
     level: float | None = None
 
 
 def select(w: Floats, options: RuleOptions, copies: int = 1) -> Selection:
-    return RULES[rule_name(options, copies)](w, options, copies)
+    return RULES[rule_name(options)](w, options, copies)
 
 
-def rule_name(options: RuleOptions, copies: int) -> str:
+def rule_name(options: RuleOptions) -> str:
     """The one rule that the options ask for."""
     flags = {} if options.rule is RuleName.STABLE else {str(options.rule): f"--rule {options.rule}"}
     flags |= {name: f"--{name}" for name in ("pfer", "kfwer") if getattr(options, name) is not None}
@@ -44,60 +59,63 @@ def rule_name(options: RuleOptions, copies: int) -> str:
         raise InputError(
             "--share belongs to --pfer and --kfwer.\nPass one of those, or leave it out."
         )
-    for name, flag in flags.items():
-        if copies > 1:
-            raise InputError(
-                f"{flag} has no published form for {copies} knockoff copies.\n"
-                "Use it on a run with --copies 1, or keep the default rule."
-            )
-        return name
-    return RuleName.STABLE
+    return next(iter(flags), RuleName.STABLE)
 
 
-def kfwer_negatives(false_selections: int, level: float) -> int:
-    """The largest V with P(NegBin(V, ½) ≥ k) ≤ level: k heads in the first k + V − 1 tosses."""
-    negatives, chance = 0, Fraction(0)
-    while True:
-        tosses = false_selections + negatives
-        chance += Fraction(math.comb(tosses - 1, negatives), 2**tosses)
-        if chance > level:
-            return negatives
-        negatives += 1
+def kfwer_negatives(false_selections: int, level: float, copies: int = 1) -> int:
+    """The largest V at which k nulls come before the V-th negative with a chance of at most
+    `level`. Their number is negative binomial, since each is positive with chance 1/(K + 1)."""
+    from scipy.special import betainc
+
+    def chance(negatives: int) -> float:
+        return float(betainc(false_selections, negatives, 1 / (copies + 1)))
+
+    return bisect_right(range(1, 2**31), level * (1 + ROUNDING), key=chance)
 
 
 def _stable(w: Floats, options: RuleOptions, copies: int) -> Selection:
     indicators = _per_draw(w, lambda draw: knockoff_plus(draw, options.fdr, copies))
-    return Selection(
-        "stable" if w.shape[1] > 1 else "knockoffs+", stable_selection(indicators), indicators
-    )
+    selected, draws = stable_selection(indicators), w.shape[1]
+    # A frequent variable that the stable set leaves out gets the next level that adds a draw.
+    ranks = np.where(selected, draws // 2, np.clip(indicators.sum(axis=1), draws // 2, draws - 1))
+    q_values = _levels(w, copies)[np.arange(len(w)), ranks]
+    return Selection("stable" if draws > 1 else "knockoffs+", selected, indicators, q_values)
 
 
 def _evalue(w: Floats, options: RuleOptions, copies: int) -> Selection:
-    evalues = _per_draw(w, lambda draw: early_stop_evalues(draw, options.fdr / 2))
-    return Selection("evalue", e_bh(evalues.mean(axis=1), options.fdr), evalues > 0)
+    evalues = _per_draw(w, lambda draw: early_stop_evalues(draw, options.fdr / 2, copies))
+    mean = evalues.mean(axis=1)
+    return Selection("evalue", e_bh(mean, options.fdr), evalues > 0, e_bh_levels(mean))
 
 
 def _posthoc(w: Floats, options: RuleOptions, copies: int) -> Selection:
     per_draw = options.fdr if w.shape[1] == 1 else options.fdr / 2
-    evalues = _per_draw(w, lambda draw: posthoc_evalues(draw, per_draw))
+    evalues = _per_draw(w, lambda draw: posthoc_evalues(draw, per_draw, copies))
     selected, level = posthoc_selection(evalues.mean(axis=1), options.fdr)
-    return Selection("posthoc", selected, evalues > 0, level)
+    return Selection("posthoc", selected, evalues > 0, e_bh_levels(evalues.mean(axis=1)), level)
 
 
 def _pfer(w: Floats, options: RuleOptions, copies: int) -> Selection:
     assert options.pfer is not None
-    return _in_most_draws("pfer", w, options.pfer, options.share)
+    return _in_most_draws("pfer", w, options.pfer * copies, options.share, copies)
 
 
 def _kfwer(w: Floats, options: RuleOptions, copies: int) -> Selection:
     assert options.kfwer is not None
-    return _in_most_draws("kfwer", w, kfwer_negatives(options.kfwer, options.level), options.share)
+    negatives = kfwer_negatives(options.kfwer, options.level, copies)
+    return _in_most_draws("kfwer", w, negatives, options.share, copies)
 
 
-def _in_most_draws(rule: str, w: Floats, negatives: int, share: float) -> Selection:
+def _in_most_draws(rule: str, w: Floats, negatives: int, share: float, copies: int) -> Selection:
     """What at least `share` of the draws have before their `negatives`-th negative."""
     indicators = _per_draw(w, lambda draw: before_negative(draw, negatives))
-    return Selection(rule, indicators.mean(axis=1) >= share * (1 - ROUNDING), indicators)
+    selected = indicators.mean(axis=1) >= share * (1 - ROUNDING)
+    return Selection(rule, selected, indicators, _levels(w, copies)[:, w.shape[1] // 2])
+
+
+def _levels(w: Floats, copies: int) -> Floats:
+    """Each variable's q-values (p, B), rising. From the middle one on, most draws select it."""
+    return np.sort(_per_draw(w, lambda draw: knockoff_q_values(draw, copies)), axis=1)
 
 
 def _per_draw(w: Floats, rule: Callable[[Floats], NDArray[_Entry]]) -> NDArray[_Entry]:

@@ -1,31 +1,32 @@
 """W: how far a variable's lasso coefficients stand out from those of its knockoffs."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
-from seqko_cli.data import Draw, Floats, Ints, Outcome
-from seqko_cli.data.design import (
-    column_starts,
-    standardised,
-    unpenalised_columns,
-    with_interactions,
-)
+from seqko_cli.data import Draw, Floats, Outcome
+from seqko_cli.data.design import unpenalised_columns, with_interactions
 from seqko_cli.families import response_of
+from seqko_cli.options import StatisticName
+from seqko_cli.selection.augmented import Augmented
+from seqko_cli.selection.evidence import evidence
 from seqko_cli.solver.fit import cross_validate
 from seqko_cli.solver.gram import lasso_problem
-
-_SIMILAR = 0.2  # one minus the correlation with its knockoffs at which a variable's W shrinks
 
 
 @dataclass(frozen=True, eq=False)
 class Effect:
-    """`w` (p,), and each original's coefficient where one number says which way it acts, else 0."""
+    """`w` (p,), and the original's fitted slope overall, at low values and at high ones.
+
+    A slope is 0 where no one number says which way the variable acts. The last two are 0 unless a
+    curve was fitted.
+    """
 
     w: Floats
     slopes: Floats
+    low_slopes: Floats
+    high_slopes: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,33 +41,93 @@ class Statistics:
         return [self.prognostic, *([self.predictive] if self.predictive else [])]
 
     def to_array(self) -> Floats:
-        return np.array([(effect.w, effect.slopes) for effect in self.effects])
+        return np.array([[*vars(effect).values()] for effect in self.effects])
 
     @classmethod
     def from_array(cls, array: Floats) -> "Statistics":
-        return cls(*(Effect(w, slopes) for w, slopes in array))
+        return cls(*(Effect(*rows) for rows in array))
 
 
-def lasso_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> Statistics:
+def lasso_statistics(
+    draw: Draw,
+    outcome: Outcome,
+    rng: np.random.Generator,
+    statistic: StatisticName = StatisticName.ADDITIVE,
+) -> Statistics:
     """W_j = |β_j| − |β̃_j| of Section 2.1 of Kormaksson et al. (2021), in a cross-validated lasso.
 
-    y is fitted on the fixed covariates, X, X̃ and, with a treatment T, on X·T and X̃·T.
+    The additive statistic gives each continuous variable its square too, and puts the `evidence`
+    for a column in the place of its |β|.
     """
-    augmented, treatment = _Augmented.of(draw, rng), draw.dataset.treatment
-    fixed = unpenalised_columns(draw.dataset.fixed, len(draw.dataset.rows))
-    terms = with_interactions(augmented.columns, treatment)
-    design = np.concatenate([fixed, *chain.from_iterable(terms)], dtype=np.float32)
-    problem = lasso_problem(design, response_of(outcome), len(fixed), rng)
-    (beta,) = cross_validate(problem, rng).fit.dense(len(design))
-    _, main, interactions = np.split(beta, [len(fixed), len(fixed) + augmented.size], axis=1)
-    predictive = augmented.effect(interactions, treatment.orientation) if treatment else None
-    return Statistics(augmented.effect(main), predictive)
+    lasso = Lasso.fit(draw, outcome, rng, statistic)
+    effect = lasso.by_evidence if statistic is StatisticName.ADDITIVE else lasso.by_coefficients
+    return Statistics(*map(effect, lasso.kinds))
 
 
-def draw_statistics(draw: Draw, rng: np.random.Generator) -> Statistics:
-    """The statistics for the data set's own outcome."""
-    assert draw.dataset.outcome is not None
-    return lasso_statistics(draw, draw.dataset.outcome, rng)
+def count_standing_out(
+    draw: Draw, outcome: Outcome, rng: np.random.Generator, statistic: StatisticName
+) -> int:
+    """How many ||β| − |β̃|| exceed a standard error, for the kind of effect that has fewer."""
+    lasso = Lasso.fit(draw, outcome, rng, statistic)
+    error = np.mean(np.linalg.norm(lasso.residuals, axis=1) / lasso.curvatures.sum(axis=1))
+    return min(int((np.abs(lasso.by_coefficients(kind).w) > error).sum()) for kind in lasso.kinds)
+
+
+@dataclass(frozen=True, eq=False)
+class Lasso:
+    """y on the fixed covariates and the `terms`: [X, X̃] and, with a treatment, that times each arm.
+
+    `beta` is (class, term, slot, column), on the columns as they were scaled for the penalty.
+    """
+
+    augmented: Augmented
+    terms: list[Floats]
+    beta: Floats
+    residuals: Floats
+    curvatures: Floats
+
+    @classmethod
+    def fit(
+        cls, draw: Draw, outcome: Outcome, rng: np.random.Generator, statistic: StatisticName
+    ) -> "Lasso":
+        augmented = Augmented.of(draw, rng, with_squares=statistic is StatisticName.ADDITIVE)
+        fixed = unpenalised_columns(draw.dataset.fixed, len(draw.dataset.rows))
+        terms = with_interactions(augmented.columns, draw.dataset.treatment)
+        scaled = chain.from_iterable(term * augmented.scales for term in terms)
+        design, response = np.concatenate([fixed, *scaled], dtype=np.float32), response_of(outcome)
+        fit = cross_validate(lasso_problem(design, response, len(fixed), rng), rng).fit
+        beta = fit.dense(len(design))[0, :, len(fixed) :]
+        beta = beta.reshape(len(beta), len(terms), *augmented.columns.shape[:2])
+        return cls(augmented, terms, beta, *response.newton_terms(fit.predict(design)))
+
+    @property
+    def kinds(self) -> list[slice]:
+        """The terms of the prognostic effect, and of the predictive one."""
+        return [slice(1), slice(1, None)][: len(self.terms)]
+
+    def by_coefficients(self, kind: slice) -> Effect:
+        beta, starts = self.beta[:, kind], self.augmented.starts
+        norms = np.sqrt(np.add.reduceat(np.square(beta).sum(axis=(0, 1)), starts[:-1], axis=1))
+        return self._effect(kind, self.augmented.weights * self._contrast(norms), beta)
+
+    def by_evidence(self, kind: slice) -> Effect:
+        augmented, beta = self.augmented, self.beta[:, kind] * self.augmented.scales.T
+        factors, means = evidence(
+            augmented, self.terms[kind], beta, self.residuals, self.curvatures
+        )
+        w = self._contrast(factors)
+        return self._effect(kind, w, means * np.repeat(w > 0, np.diff(augmented.starts)))
+
+    def _contrast(self, by_slot: Floats) -> Floats:
+        return contrast(np.take_along_axis(by_slot.T, self.augmented.slots, axis=1))
+
+    def _effect(self, kind: slice, w: Floats, beta: Floats) -> Effect:
+        """In the file's order. With several classes or arms, no one slope tells the direction."""
+        draw = self.augmented.draw
+        arms = draw.dataset.treatment if kind.start else None
+        sign = (arms.orientation if arms else 1) * (len(beta) == 1)
+        slopes = sign * self.augmented.slopes(beta[0, 0])
+        return Effect(*np.vstack([w, slopes])[:, np.argsort(draw.order)])
 
 
 def contrast(importances: Floats) -> Floats:
@@ -79,57 +140,3 @@ def contrast(importances: Floats) -> Floats:
     size = ranked[:, -1] - np.median(ranked[:, :-1], axis=1)
     sign = np.where(importances[:, 0] == ranked[:, -1], 1.0, -1.0)
     return np.where(ranked[:, -1] > ranked[:, -2], sign * size, 0.0)
-
-
-@dataclass(frozen=True, eq=False)
-class _Augmented:
-    """[X, X̃] as standardised `columns` (slot, column, n), the variables in the draw's order.
-
-    Coordinate descent favours the earlier of two similar columns, so variable j's original takes
-    the random slot `slots[j, 0]`, and its copies the others.
-    """
-
-    draw: Draw
-    columns: Floats
-    slots: Ints
-    starts: Ints
-
-    @classmethod
-    def of(cls, draw: Draw, rng: np.random.Generator) -> "_Augmented":
-        copies, count, rows = draw.knockoffs.shape
-        variables = draw.dataset.reordered(draw.order).variables
-        starts = column_starts(variables)
-        slots = rng.permuted(np.tile(np.arange(copies + 1), (count, 1)), axis=1)
-        columns = np.empty((copies + 1, starts[-1], rows), np.float32)
-        for j, variable in enumerate(variables):
-            own = slice(starts[j], starts[j + 1])
-            columns[slots[j, 0], own] = variable.encode(variable.values)
-            columns[slots[j, 1:], own] = variable.encode(draw.knockoffs[:, draw.order[j]])
-        return cls(draw, standardised(columns), slots, starts)
-
-    @property
-    def size(self) -> int:
-        return len(self.columns) * int(self.starts[-1])
-
-    def effect(self, beta: Floats, orientation: int = 1) -> Effect:
-        """In the file's order, from a set of coefficients on `columns` for each class and arm."""
-        beta, firsts = beta.reshape(-1, *self.columns.shape[:2]), self.starts[:-1]
-        norms = np.sqrt(np.add.reduceat(np.square(beta).sum(axis=0), firsts, axis=1))
-        w = self._weights * contrast(np.take_along_axis(norms.T, self.slots, axis=1))
-        slopes = beta[0, self.slots[:, 0], firsts] if len(beta) == 1 else np.zeros_like(w)
-        signs = [orientation * variable.orientation for variable in self.draw.dataset.variables]
-        file_order = np.argsort(self.draw.order)
-        return Effect(w[file_order], slopes[file_order] * signs)
-
-    @cached_property
-    def _weights(self) -> Floats:
-        """(p,): 1, falling to 0 as a variable and its knockoffs become equal.
-
-        The lasso takes any one of near-equal columns, and so large a W of random sign would block
-        the whole selection. The weight ignores which is the original, so the sign stays fair.
-        """
-        slots, _, rows = self.columns.shape
-        apart = self.columns - self.columns.mean(axis=0)
-        variances = np.vecdot(apart, apart).sum(axis=0) / ((slots - 1) * rows)
-        per_variable = np.add.reduceat(variances, self.starts[:-1]) / np.diff(self.starts)
-        return np.sqrt(np.minimum(per_variable / _SIMILAR, 1.0), dtype=np.float64)

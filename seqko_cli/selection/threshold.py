@@ -49,6 +49,14 @@ def knockoff_plus(w: Floats, fdr: float, copies: int = 1) -> Bools:
     return w >= knockoff_threshold(w, fdr, copies)
 
 
+def knockoff_q_values(w: Floats, copies: int = 1) -> Floats:
+    """The least level, up to 1, at which knockoffs+ selects each variable."""
+    counts = Counts.of(w)
+    estimates = (1 + counts.negatives) / (copies * np.maximum(counts.positives, 1))
+    least = np.minimum.accumulate(np.append(1.0, estimates))
+    return np.asarray(least[np.searchsorted(counts.thresholds, w, side="right")])
+
+
 def before_negative(w: Floats, count: int) -> Bools:
     """The positives above the count-th largest negative (Janson and Su, 2016)."""
     counts = Counts.of(w)

@@ -11,7 +11,8 @@ from seqko_cli.competitors.methods import METHODS, Competitors
 from seqko_cli.data import Bools, Floats, Ints, Outcome
 from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.knockoffs.sampler import Sampler
-from seqko_cli.options import GeneratorName, KnockoffOptions, RuleOptions
+from seqko_cli.options import PAPER, GeneratorName, KnockoffOptions, RuleOptions
+from seqko_cli.selection.filter import KnockoffFilter
 from seqko_cli.selection.rules import select
 from seqko_cli.selection.statistic import lasso_statistics
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
@@ -19,6 +20,7 @@ from seqko_cli.simulation.planting import score
 from seqko_cli.simulation.studies import Batch
 
 _PERMUTATIONS = 20
+_LASSO = PAPER["statistic"]
 POINT = ("covariance", "parameter", "value")
 _SCORES = ("fdp", "tpp", "selected")
 _MEANS = {
@@ -45,37 +47,53 @@ class Experiment:
         x = draw_covariates(batch.designs[0], rng)
         dataset = as_dataset(x)
         samplers = {
-            str(name): Sampler.fit(dataset, KnockoffOptions(name), int(rng.integers(2**63)))
+            str(name): Sampler.fit(
+                dataset, KnockoffOptions(name, **PAPER), int(rng.integers(2**63))
+            )
             for name in GeneratorName
             if name in self.methods
         }
+        # From a stream of its own, so that the other methods' numbers are the same without it.
+        own_rng = rng_for(self.seed, Stream.PILOT, batch.group, batch.table)
+        seed = int(own_rng.integers(2**63))
+        default = KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(self.fdr), seed)
         competitors = Competitors(dataset.variables, permutations=_PERMUTATIONS)
         competing = [method for method in self.methods if method in METHODS]
         scores = np.empty((len(batch.datasets), len(batch.designs), len(self.methods), 3))
         for turn, by_design in enumerate(scores):
             responses = [draw_response(x, design, rng) for design in batch.designs]
-            knockoffs = self._knockoffs(samplers, [outcome for outcome, _ in responses], turn, rng)
+            outcomes, draws = [outcome for outcome, _ in responses], self._draws(turn)
+            knockoffs = self._knockoffs(samplers, outcomes, draws, rng)
+            if "default" in self.methods:
+                for point, found in enumerate(default.selections(outcomes, draws, own_rng)):
+                    knockoffs[point]["default"] = found.selected
             for point, (outcome, truth) in enumerate(responses):
                 others = competitors.run(outcome, self.fdr, rng, competing).selected
                 selected = {**knockoffs[point], **others}
                 by_design[point] = [score(selected.get(method), truth) for method in self.methods]
         return scores
 
+    def _draws(self, turn: int) -> range:
+        count = self.draws if "stable" in self.methods else 1
+        return range(turn * count, (turn + 1) * count)
+
     def _knockoffs(
         self,
         samplers: Mapping[str, Sampler],
         outcomes: Sequence[Outcome],
-        turn: int,
+        indices: range,
         rng: np.random.Generator,
     ) -> list[dict[str, Bools]]:
         """Each outcome's selections by method. They share the draws, which are new in each turn."""
-        count = self.draws if "stable" in self.methods else 1
         rule = RuleOptions(self.fdr)
         selections: list[dict[str, Bools]] = [{} for _ in outcomes]
         for name, sampler in samplers.items():
-            draws = map(sampler.draw, range(turn * count, (turn + 1) * count))
+            draws = map(sampler.draw, indices)
             w = np.array(
-                [[lasso_statistics(draw, y, rng).prognostic.w for y in outcomes] for draw in draws]
+                [
+                    [lasso_statistics(draw, y, rng, _LASSO).prognostic.w for y in outcomes]
+                    for draw in draws
+                ]
             )
             for selected, own in zip(selections, w.transpose(1, 2, 0), strict=True):
                 selection = select(own, rule)

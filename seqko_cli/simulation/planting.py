@@ -11,11 +11,14 @@ from seqko_cli.families import Family
 
 
 class Shape(StrEnum):
-    """How a continuous variable acts: linearly in its raw values or its scores, or in one step."""
+    """How a continuous variable acts: linearly in its raw values or its scores, in one step, or as
+    the square of its score. `ONE_SIGN` is linear in the scores, with every effect positive."""
 
     RAW = "raw"
     SCORES = "scores"
     STEP = "step"
+    U_SHAPED = "u_shaped"
+    ONE_SIGN = "one_sign"
 
 
 def plant(
@@ -25,6 +28,8 @@ def plant(
     shape: Shape,
     family: type[Family],
     rng: np.random.Generator,
+    *,
+    one_sign: bool = False,
 ) -> tuple[Outcome, Bools]:
     """An outcome driven by `signals` random variables, and which they are (p,).
 
@@ -36,14 +41,19 @@ def plant(
     for variable in compress(variables, truth):
         known = ~np.isnan(variable.values)
         effect = _effect(variable, known, Shape(shape), rng)
-        predictor[known] += rng.choice((-1, 1)) * (effect - effect.mean()) / effect.std()
+        sign = 1 if one_sign or shape is Shape.ONE_SIGN else rng.choice((-1, 1))
+        predictor[known] += sign * (effect - effect.mean()) / effect.std()
     return family.simulate(predictor * amplitude / np.sqrt(rows), rng), truth
 
 
 def _effect(variable: Variable, known: Bools, shape: Shape, rng: np.random.Generator) -> Floats:
     values = variable.values[known]
+    if variable.levels == 2:
+        return variable.orientation * values
     if variable.is_factor:
         return rng.standard_normal(variable.levels)[values.astype(np.intp)]
+    if shape is Shape.U_SHAPED:
+        return values**2
     if shape is Shape.STEP:
         middle = np.median(values)
         upper = values > middle if middle < values.max() else values == middle

@@ -28,7 +28,7 @@ def test_every_method_finds_clear_signals_and_knockoffs_are_those_of_filter(seqk
     assert sorted(table["variable"][:6]) == SIGNALS
     assert table[METHODS][:6].to_numpy().all()
     assert not table["variable"].str.starts_with("=").any()
-    assert set(table.filter("knockoffs")["variable"]) == set(
+    assert set(table.filter("knockoffs")["variable"].str.strip_prefix("'")) == set(
         seqko("filter", *options).stdout.split()
     )
     source = pl.read_csv(data)

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Annotated
 
@@ -15,6 +16,7 @@ from seqko_cli.cli.flags import Draws, Json, OptionalOut, Seed
 from seqko_cli.cli.help import Command
 from seqko_cli.errors import InputError, RunError
 from seqko_cli.options import (
+    PAPER,
     FamilyName,
     Invocation,
     KnockoffOptions,
@@ -90,7 +92,23 @@ def test_the_record_repeats_the_run_without_the_config(probe):
     assert first.given == {"data", "fdr", "out", "factors", "as_json", "family"}
     assert json.loads(json.dumps(first.options)) == first.options
     assert (first.options["columns"], first.options["alpha"]) == ([], 0.5)
-    assert probe(*shlex.split(first.line)[2:]).invocation == first
+    again = probe(*shlex.split(first.line)[2:]).invocation
+    assert (again.line, again.options) == (first.line, first.options)
+
+
+def test_the_record_spells_out_the_method(probe):
+    line = probe("t.csv").invocation.line
+    for choice in "--copies auto", "--relax", "--balance", "--statistic additive", "--transform":
+        assert choice in line.replace("=", " ")
+    assert "--no-relax" in probe("t.csv", "--paper").invocation.line
+
+
+def test_paper_yields_to_a_flag_and_to_the_config(probe):
+    published = KnockoffOptions(**PAPER, paper=True)
+    assert probe("t.csv", "--paper").knockoffs == published
+    assert probe("t.csv", config="paper = true").knockoffs == published
+    got = probe("t.csv", "--paper", "--copies", "auto", config="relax = true")
+    assert got.knockoffs == replace(published, copies="auto", relax=True)
 
 
 @pytest.mark.parametrize(
@@ -108,6 +126,7 @@ def test_the_record_repeats_the_run_without_the_config(probe):
         "--level=1",
         "--pfer=0",
         "--copies=0",
+        "--copies=many",
         "--jobs=0",
         "--seed=-1",
         "--skip-rows=1.5",

@@ -11,10 +11,11 @@ ROLES = "-y --outcome --event -f --factors -c --columns -x --exclude --adjust-fo
 MODEL = "--event-value --family"
 PREPARE = "--missing --max-missing --cluster --transform"
 KNOCKOFFS = "--generator --copies --alpha --penalty --relax --s-method --seed"
+KNOCKOFFS += " --paper --no-relax --balance --no-balance"
 RULE = "-q --fdr --rule --pfer --kfwer --level --share"
 WORKERS = "-j --jobs --scheduler"
 DATA = f"{READ} {ROLES} {PREPARE} {KNOCKOFFS} -o --out"
-ANALYSIS = f"{DATA} {MODEL} {RULE} --treatment --screen --knockoffs --json"
+ANALYSIS = f"{DATA} {MODEL} {RULE} --treatment --screen --knockoffs --json --statistic"
 
 COMMANDS = {
     "generate": f"{DATA} {MODEL} {WORKERS} --treatment -B --draws",
@@ -25,17 +26,20 @@ COMMANDS = {
     "refit": "--variables --cuts --reference --linear --data -o --out",
     "report": "",
     "check": f"{DATA} {MODEL} {WORKERS} --treatment --screen -B --draws --knockoffs --strict",
-    "calibrate": f"{DATA} {MODEL} {WORKERS} --treatment -q --fdr --signals --amplitude --repeats",
-    "compare": f"{DATA} {MODEL} {WORKERS} --treatment --screen -B --draws -q --fdr",
+    "calibrate": f"{DATA} {MODEL} {WORKERS} --treatment -q --fdr --signals --amplitude --repeats "
+    "--statistic",
+    "compare": f"{DATA} {MODEL} {WORKERS} --treatment --screen -B --draws -q --fdr --statistic",
     "simulate": "-o --out --rows --variables --binary --signals --amplitude --covariance --rho "
     "--family --preset --seed",
     "study": f"{WORKERS} -o --out --full --datasets --tables -B --draws --rows --variables --seed "
-    "-q --fdr",
+    "-q --fdr --paper",
 }
 
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_no_command_or_flag_has_gone(name):
     command = typer.main.get_command(app).commands[name]
-    offered = {flag for parameter in command.params for flag in parameter.opts}
+    offered = {
+        flag for parameter in command.params for flag in parameter.opts + parameter.secondary_opts
+    }
     assert set(f"{COMMANDS[name]} {EVERY}".split()) - offered == set()

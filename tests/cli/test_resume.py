@@ -77,11 +77,17 @@ def test_a_second_run_is_refused_and_a_killed_worker_is_replaced(table, out, cap
 
 
 def test_more_draws_or_another_level_reuse_the_old_draws(table, out, capsys):
-    first = multi(table, out)
-    more = multi(table, out, "--fdr", 0.3, draws=DRAWS + 3)
+    first = multi(table, out, "--copies", 2)
+    more = multi(table, out, "--copies", 2, "--fdr", 0.3, draws=DRAWS + 3)
     assert f"Reusing {DRAWS} of {DRAWS + 3}" in capsys.readouterr().err
     assert saved(out) == DRAWS + 3
     assert_array_equal(more[:, :DRAWS], first)
+
+
+def test_a_longer_run_extends_one_whose_pilot_chose_the_copies(table, out, capsys):
+    first = multi(table, out, draws=3)
+    assert_array_equal(multi(table, out, draws=5)[:, :3], first)
+    assert "Reusing 3 of 5" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("change", ["data", "list", "--seed=1", "--alpha=0.9", "--transform=none"])

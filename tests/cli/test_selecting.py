@@ -104,9 +104,8 @@ def test_every_format_gives_identical_statistics(run, table, result, tmp_path, n
 
 
 def test_filter_reads_standard_input_and_writes_nothing(seqko, table, tmp_path):
-    done = seqko(
-        "filter", "-", "-y", "y", "--json", "--quiet", input=table.read_text(), cwd=tmp_path
-    )
+    options = ("-y", "y", "--copies", 2, "--json", "--quiet")
+    done = seqko("filter", "-", *options, input=table.read_text(), cwd=tmp_path)
     summary = json.loads(done.stdout)
     assert set(summary["selected"]) >= TRUTH
     assert (summary["rule"], summary["proven"], done.stderr) == ("knockoffs+", True, "")
@@ -115,11 +114,11 @@ def test_filter_reads_standard_input_and_writes_nothing(seqko, table, tmp_path):
 
 def test_the_floor_is_explained_and_copies_lower_it(run, table):
     arguments = ("filter", table, "-y", "y", "-c", "x0,x1,x2,x3")
-    few = run(*arguments)
+    few = run(*arguments, "--copies", 1)
     assert few.out == ""
     assert "Warning: Nothing can be selected" in few.err
     assert "--copies 5" in few.err
-    assert len(run(*arguments, "--copies", 5).out.split()) == 4
+    assert len(run(*arguments, "--copies", 5).out.split()) == len(run(*arguments).out.split()) == 4
 
 
 def test_when_no_variable_enters_the_selection_is_empty(run, tmp_path):
@@ -127,7 +126,9 @@ def test_when_no_variable_enters_the_selection_is_empty(run, tmp_path):
     pl.DataFrame({f"x{j}": grid[j] for j in range(8)} | {"y": grid.sum(axis=0) % 2}).write_csv(
         tmp_path / "t.csv"
     )
-    done = run("multi", tmp_path / "t.csv", "-y", "y", "-B", 6, "-j", 1, "-o", tmp_path / "r")
+    line = ("multi", tmp_path / "t.csv", "-y", "y", "-B", 6, "-j", 1, "-o", tmp_path / "r")
+    assert run(*line).out == ""
+    done = run(*line, "--statistic", "lasso")
     assert done.out == ""
     assert "None of 8 variables selected" in done.err
     assert (statistics(tmp_path / "r").drop("variable").to_numpy() == 0).all(axis=0).any()
@@ -139,7 +140,7 @@ def test_treatment_gives_a_second_result(run, table, tmp_path):
     )
     arms = pl.col("smoker").replace({"yes": "active", "no": "placebo"})
     frame.with_columns(arms).write_csv(tmp_path / "t.csv")
-    roles = ("-y", "y", "--treatment", "smoker", "--adjust-for", "site", "--copies", 5)
+    roles = ("-y", "y", "--treatment", "smoker", "--adjust-for", "site")
     done = run("multi", tmp_path / "t.csv", *roles, "-B", 3, "-j", 1, "-o", tmp_path / "r")
     predictive = pl.read_csv(tmp_path / "r/predictive/selection.csv")
     assert predictive.select("variable", "selected", "direction").row(0) == ("x9", True, "+")
@@ -155,7 +156,11 @@ def test_treatment_gives_a_second_result(run, table, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "options", ["--screen 8", "--transform none", "--penalty per-step", "--alpha 1", "--relax"]
+    "options",
+    [
+        *("--screen 8", "--transform none", "--penalty per-step", "--alpha 1", "--no-relax"),
+        *("--statistic lasso", "--copies 3", "--paper"),
+    ],
 )
 def test_a_setting_changes_the_statistics_and_finds_the_truth(
     run, table, result, tmp_path, options
@@ -225,7 +230,6 @@ def test_a_rare_class_that_adjusted_centres_separate_does_not_stop_the_run(run, 
         (("-y", "y", "--screen", 1), "--screen"),
         (("-y", "y", "--cluster", 90), "above 0 and below 1"),
         (("-y", "y", "--max-missing", 20), "at least 0 and at most 1"),
-        (("-y", "y", "--copies", 2, "--rule", "evalue"), "no published form"),
     ],
 )
 def test_mistakes_are_exit_2_with_advice(run, table, options, message):
@@ -248,7 +252,7 @@ def test_select_repeats_the_run_and_takes_other_rules(run, result, tmp_path):
     assert (summary["rule"], summary["options"]["pfer"]) == ("pfer", 1)
     assert statistics(tmp_path).equals(statistics(out))
     assert (out / "summary.json").read_bytes() == before
-    assert "--copies is 2" in run("select", out, "--copies", 2, status=2).err
+    assert "--copies is 7" in run("select", out, "--copies", 7, status=2).err
 
 
 def test_select_passes_on_the_keys_of_a_later_release(run, result, tmp_path):
@@ -378,7 +382,7 @@ def test_calibrate_plants_no_more_signals_than_there_are_candidates(run, table):
     assert "12 candidates" in run("calibrate", table, "-y", "y", "--signals", 13, status=2).err
 
 
-def test_calibrate_never_reads_the_outcome_and_recommends_copies(run, table, tmp_path):
+def test_calibrate_measures_the_default_and_never_reads_the_outcome(run, table, tmp_path):
     pl.read_csv(table).with_columns(y=None).write_csv(tmp_path / "t.csv")
     for path, out in (table, "a"), (tmp_path / "t.csv", "b"):
         done = run(
@@ -410,6 +414,7 @@ def test_calibrate_never_reads_the_outcome_and_recommends_copies(run, table, tmp
         "power_se",
     ]
     power = dict(found.group_by("method").agg(pl.mean("power")).rows())
-    assert power["knockoffs_1"] < 0.5 < 0.8 < min(power["knockoffs_5"], power["bh"])
-    assert "Recommended: --copies 5" in done.err
+    assert power["knockoffs_1"] < 0.5 < 0.8 < min(power["knockoffs_auto"], power["knockoffs_5"])
+    assert {"one_sign", "u_shaped"} < set(found["shape"])
+    assert "Your options hold the FDR" in done.err
     assert (tmp_path / "a/calibration.png").exists()

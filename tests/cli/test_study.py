@@ -13,7 +13,7 @@ MULTI = ("study", "multi", "--rows", 200, "--variables", 24, "--datasets", 2, "-
 def test_each_study_scores_all_of_its_methods(seqko, tmp_path, name):
     done = seqko("study", name, *TINY, "--out", tmp_path)
     runs, study = pl.read_parquet(tmp_path / "runs.parquet"), STUDIES[name]
-    assert runs.height == 4 * len(study.panels) * 2 * len(study.methods)
+    assert runs.height == 4 * len(study.panels) * 2 * (len(study.methods) + 1)
     no_regression = pl.col("method").is_in(["bh", "by"]) & (pl.col("variables") >= 60)
     assert runs.select(pl.col("fdp").is_null() == no_regression).to_series().all()
     assert ("n/a" in done.stderr) == (name == StudyName.DIMENSION)
@@ -22,10 +22,12 @@ def test_each_study_scores_all_of_its_methods(seqko, tmp_path, name):
 def test_the_files_agree_with_each_other(seqko, tmp_path):
     seqko(*MULTI, "--tables", 1, "--jobs", 1, "--out", tmp_path)
     runs, summary = pl.read_parquet(tmp_path / "runs.parquet"), pl.read_csv(tmp_path / "study.csv")
-    assert summary["method"].to_list() == ["stable", "gaussian"] * 8
+    assert summary["method"].to_list() == ["stable", "default", "gaussian"] * 8
     assert summary["power"].mean() == pytest.approx(runs["tpp"].mean(), abs=1e-4)
     assert summary.filter(value=6)["power"].mean() > 0.7
     assert (tmp_path / "study.png").read_bytes().startswith(b"\x89PNG")
+    seqko(*MULTI, "--tables", 1, "--jobs", 1, "--paper", "--out", tmp_path)
+    assert pl.read_parquet(tmp_path / "runs.parquet").equals(runs.remove(method="default"))
 
 
 @pytest.mark.slow

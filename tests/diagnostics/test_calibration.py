@@ -4,31 +4,47 @@ import pytest
 from seqko_cli.diagnostics.calibration import Calibration, Plan
 from seqko_cli.errors import InputError
 from seqko_cli.families.gaussian import Gaussian
+from seqko_cli.simulation.planting import Shape
 
 
-def plan(candidates=30, copies=1, signals=()):
+def plan(candidates=30, copies="auto", signals=()):
     return Plan.of(candidates, copies, signals, (5.0,), Gaussian, 0.2)
 
 
-def test_the_plan_fits_the_table_and_includes_the_chosen_copies():
+def scores(chosen, **changed):
+    """Every method has FDR 0.1 and power 0.8, but for those named."""
+    by_method = np.array([changed.get(method, (0.1, 0.8)) for method in chosen.methods])
+    return np.tile(by_method[:, None], (20, 1, len(chosen.scenarios), 1))
+
+
+def test_the_plan_fits_the_table_and_begins_with_the_chosen_copies():
     assert (plan().signals, plan(6).signals, plan(2).signals) == ((3, 9), (3, 4), (1,))
-    assert plan(copies=3).copies == (1, 2, 3, 5)
+    assert plan(200).signals == (3, 9, 50)
+    assert plan(copies=3).copies == (3, "auto", 1, 2, 5)
     with pytest.raises(InputError, match="30 candidates"):
         plan(signals=(31,))
 
 
 @pytest.mark.parametrize(
-    ("fdr", "power", "copies"),
+    ("copies", "changed", "phrases"),
     [
-        ([0.1, 0.1, 0.1], [0.2, 0.5, 0.8], 5),
-        ([0.1, 0.1, 0.1], [0.2, 0.79, 0.8], 2),
-        ([0.1, 0.1, 0.3], [0.2, 0.5, 0.8], 2),
-        ([0.3, 0.3, 0.3], [0.2, 0.5, 0.8], None),
+        ("auto", {}, ["hold the FDR"]),
+        ("auto", {"knockoffs_5": (0.1, 0.9)}, ["hold the FDR"]),
+        ("auto", {"knockoffs_auto": (0.3, 0.8)}, ["clearly above 0.2"]),
+        ("auto", {"bh": (0.1, 0.9)}, ["hold the FDR", "stronger choice"]),
+        ("auto", {"bh": (0.3, 0.9)}, ["hold the FDR"]),
+        ("auto", {"bh": (np.nan, np.nan)}, ["hold the FDR"]),
+        (1, {"knockoffs_1": (0.1, 0.3)}, ["hold the FDR", "--copies auto has more power"]),
     ],
 )
-def test_the_fewest_copies_that_hold_the_fdr_with_the_best_power_are_recommended(
-    fdr, power, copies
-):
-    by_method = np.transpose([[*fdr, 0.1], [*power, 1.0]])
-    scores = np.broadcast_to(by_method[:, None], (4, 4, len(plan().scenarios), 2))
-    assert Calibration(plan(), scores).recommended_copies() == copies
+def test_the_advice(copies, changed, phrases):
+    chosen = plan(copies=copies)
+    notes = Calibration(chosen, scores(chosen, **changed)).advice()
+    assert len(notes) == len(phrases)
+    assert all(phrase in note.text for phrase, note in zip(phrases, notes, strict=True))
+
+
+def test_an_excess_for_effects_of_one_sign_alone_is_named():
+    found = scores(plan())
+    found[:, 0, plan().scenarios.index((Shape.ONE_SIGN, 9, 5.0)), 0] = 0.3
+    assert Calibration(plan(), found).excesses(0) == [Shape.ONE_SIGN]

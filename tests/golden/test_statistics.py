@@ -1,4 +1,4 @@
-"""W and the directions of whole commands, against those that release 0.1.0 gave.
+"""W and the directions of whole commands, against stored ones: for --paper, release 0.1.0's.
 
 A change that is meant to move a case renews it: `python -m tests.golden.test_statistics CASE`.
 """
@@ -20,7 +20,7 @@ FACTORS = "region,sex,prior_anti_tnf,polyarthritis"
 MEASURES = "age,bmi,pain,patient_global,facit_fatigue,body_surface_area,crp,esr"
 MIXED = f"-c {FACTORS},{MEASURES}"
 CHANGE = f"-y post_das28_change {MIXED}"
-CASES = {
+PUBLISHED = {
     "gaussian": CHANGE,
     "binomial": f"-y acr20 {MIXED}",
     "multinomial": f"-y smoking {MIXED}",
@@ -34,6 +34,10 @@ CASES = {
     "relax": f"{CHANGE} --relax",
     "per-step": f"{CHANGE} --penalty per-step",
     "gaussian generator": f"-y post_das28_change -c {MEASURES} --generator gaussian --copies 2",
+}
+CASES = {name: f"{options} --paper" for name, options in PUBLISHED.items()} | {
+    f"default {name}": PUBLISHED[name]
+    for name in ("gaussian", "binomial", "multinomial", "poisson", "cox", "five arms", "imputation")
 }
 # Of the case's largest |W|. Other BLAS kernels give 0.000004, another seed 0.07 or more.
 TOLERANCE = 0.002

@@ -8,7 +8,7 @@ import pytest
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import Analysis, FamilyName, KnockoffOptions, Roles
 from seqko_cli.pipeline.load import load
-from seqko_cli.selection.statistic import draw_statistics
+from seqko_cli.selection.statistic import lasso_statistics
 from seqko_cli.solver import gram
 from seqko_cli.solver.problem import ElasticNet
 
@@ -29,7 +29,8 @@ def test_the_solver_moves_w_far_less_than_another_draw_does(sample_data, monkeyp
     draws = list(map(Sampler.fit(dataset, KnockoffOptions(), 0).draw, range(20)))
 
     def statistics():
-        found = map(draw_statistics, draws, map(np.random.default_rng, range(20)))
+        rngs = map(np.random.default_rng, range(20))
+        found = map(lasso_statistics, draws, [dataset.outcome] * 20, rngs)
         return np.array([each.prognostic.w for each in found])
 
     usual = statistics()

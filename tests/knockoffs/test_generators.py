@@ -1,5 +1,5 @@
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 import pytest
@@ -8,10 +8,11 @@ from scipy.optimize import minimize
 
 from seqko_cli.data import Dataset
 from seqko_cli.errors import InputError
-from seqko_cli.knockoffs import sequential
-from seqko_cli.knockoffs.gaussian import equicorrelated_s, mvr_s
+from seqko_cli.knockoffs import distances, sequential
+from seqko_cli.knockoffs.damping import damp_categorical, damp_continuous
+from seqko_cli.knockoffs.distances import equicorrelated_s, mvr_s
 from seqko_cli.knockoffs.sampler import Sampler, in_own_units
-from seqko_cli.options import GeneratorName, KnockoffOptions, Penalty, SMethod
+from seqko_cli.options import PAPER, GeneratorName, KnockoffOptions, Penalty, SMethod
 from seqko_cli.prepare.variables import continuous, factor
 
 SIGMA = toeplitz(0.6 ** np.arange(5))
@@ -81,7 +82,8 @@ def test_the_gaussian_generator_refuses_factors():
     [
         KnockoffOptions(),
         KnockoffOptions(copies=2, alpha=1.0),
-        KnockoffOptions(copies=3),
+        KnockoffOptions(copies=5),
+        KnockoffOptions(copies=3, relax=False, balance=False),
         KnockoffOptions(penalty=Penalty.PER_STEP),
     ],
 )
@@ -93,14 +95,55 @@ def test_sequential_knockoffs_of_mixed_data_are_exchangeable_to_second_order(opt
     found = joint_covariance(dataset, options)[1]
     owner = np.array([0, 1, 2, 3, 3, 3, 4])
     own, apart = found[:7, :7], owner[:, None] != owner
-    blocks = found.reshape(options.copies + 1, 7, -1, 7)
-    for first, second in combinations(range(options.copies + 1), 2):
+    blocks = found.reshape(options.copy_count + 1, 7, -1, 7)
+    for first, second in combinations(range(options.copy_count + 1), 2):
         between = blocks[first, :, second]
         np.testing.assert_allclose(blocks[second, :, second], own, atol=0.04)
         np.testing.assert_allclose(between[apart], own[apart], atol=0.04)
         # Two copies are as far from each other as each is from the original.
         np.testing.assert_allclose(between, blocks[0, :, 1], atol=0.04)
     assert (np.diag(blocks[0, :, 1]) < 0.7 * np.diag(own)).all()
+
+
+@pytest.mark.parametrize("is_factor", [False, True])
+def test_a_damped_step_is_exchangeable_in_its_whole_law(is_factor):
+    rng, rows = np.random.default_rng(0), 200_000
+    if is_factor:
+        eta = np.log([[0.6], [0.3], [0.1]]) + np.zeros(rows)
+        own, *fresh = sequential.sample_categorical(eta, 3, rng)
+        cells = np.vstack([own, damp_categorical(np.array(fresh), own, eta, 0.4, rng)])
+        assert (cells[1] != own).mean() == pytest.approx(0.4 * (1 - 0.36 - 0.09 - 0.01), abs=0.005)
+    else:
+        own, *fresh = rng.normal(0.3, 0.8, (3, rows))
+        copies = damp_continuous(np.array(fresh), own, np.full((1, rows), 0.3), 0.8, 0.25, rng)
+        assert np.var(copies - own, axis=1) / 2 == pytest.approx([0.25, 0.25], abs=0.005)
+        cells = np.digitize([own, *copies], [0, 0.8])
+    law = np.histogramdd(cells.T, 3)[0] / rows
+    for order in permutations(range(3)):
+        np.testing.assert_allclose(law.transpose(order), law, atol=0.003)
+
+
+def test_balance_leaves_no_variable_almost_equal_to_its_copies():
+    x = np.random.default_rng(0).multivariate_normal(
+        np.zeros(8), toeplitz(0.7 ** np.arange(8)), 4000
+    )
+
+    def nearest(balance):
+        sampler = Sampler.fit(dataset_of(x.T), KnockoffOptions(copies=5, balance=balance), 0)
+        copies = [sampler.draw(index).knockoffs[0] for index in range(5)]
+        return min(1 - np.corrcoef(copy[j], x[:, j])[0, 1] for copy in copies for j in range(8))
+
+    assert nearest(True) > 2 * nearest(False)
+
+
+def test_a_wide_table_is_balanced_in_blocks_that_keep_neighbours_together(monkeypatch):
+    rng = np.random.default_rng(0)
+    first = rng.normal(size=(6, 3000))
+    dataset = dataset_of([*first, *(first + rng.normal(size=first.shape) / 2)])
+    whole = distances.balanced_distances(dataset, 2)
+    monkeypatch.setattr(distances, "_BLOCK", 4)
+    np.testing.assert_allclose(distances.balanced_distances(dataset, 2), whole, atol=0.005)
+    assert whole.max() < 0.2
 
 
 @pytest.mark.parametrize("options", [KnockoffOptions(), GAUSSIAN])
@@ -112,7 +155,7 @@ def test_knockoffs_relate_to_an_adjusted_column_as_their_variables_do(options):
 
 @pytest.mark.parametrize("rows", [12, 200])
 @pytest.mark.parametrize(
-    "options", [KnockoffOptions(), KnockoffOptions(copies=3), KnockoffOptions(relax=True), GAUSSIAN]
+    "options", [KnockoffOptions(), KnockoffOptions(copies=3), KnockoffOptions(**PAPER), GAUSSIAN]
 )
 def test_exact_dependencies_lone_levels_and_wide_tables_do_not_stop_a_draw(options, rows):
     x = np.random.default_rng(0).normal(size=(30, rows))

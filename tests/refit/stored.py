@@ -1,6 +1,6 @@
 """Result folders with a selection of the test's choosing, made without drawing knockoffs."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import polars as pl
@@ -24,7 +24,6 @@ def store_run(folder, data, roles, selected, preparation=None, effect="prognosti
     chosen = np.isin(dataset.names, selected)
     summary = Summary(command="seqko multi", options=options, data=loaded.summary(), effect=effect)
     kinds = tuple(variable.kind for variable in dataset.variables)
-    draws = chosen[:, None]
-    result = Result(dataset.names, kinds, ("",) * len(kinds), draws * 1.0, draws, chosen, summary)
-    write_result(folder, result)
+    bare = Result.unselected(dataset.names, chosen[:, None] * 1.0, summary)
+    write_result(folder, replace(bare, kinds=kinds, indicators=chosen[:, None], selected=chosen))
     return folder

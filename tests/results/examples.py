@@ -30,6 +30,7 @@ def example_result(names=("age", "sex", "bmi", "site"), draws=20, seed=0, summar
         variables=tuple(names),
         kinds=tuple("factor" if index % 2 else "continuous" for index in range(len(names))),
         directions=tuple(("+", "", "-")[index % 3] for index in range(len(names))),
+        shapes=tuple(("monotone", "non-monotone", "")[index % 3] for index in range(len(names))),
         w=indicators + rng.normal(0, 0.1, indicators.shape),
         indicators=indicators,
         selected=indicators.mean(axis=1) > 0.5,

@@ -2,12 +2,15 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 from scipy.stats import nbinom
 
 from seqko_cli.errors import InputError
 from seqko_cli.options import RuleName, RuleOptions
+from seqko_cli.results.result import Result
+from seqko_cli.results.summary import Summary
 from seqko_cli.selection.evalues import e_bh, early_stop_evalues
 from seqko_cli.selection.promises import promise
 from seqko_cli.selection.reasons import obstacle, remarks
@@ -127,11 +130,11 @@ def test_pfer_stops_at_the_vth_negative():
     assert "at most 2" in promise(many.rule, RuleOptions(pfer=1), 4, None).statement
 
 
-@given(st.integers(1, 40), st.sampled_from([0.01, 0.05, 0.2, 0.6]))
-def test_kfwer_takes_the_most_negatives_that_the_level_allows(k, level):
-    v = kfwer_negatives(k, level)
-    assert v == 0 or nbinom.sf(k - 1, v, 0.5) <= level
-    assert nbinom.sf(k - 1, v + 1, 0.5) > level
+@given(st.integers(1, 40), st.sampled_from([0.01, 0.05, 0.21, 0.6]), st.integers(1, 8))
+def test_kfwer_takes_the_most_negatives_that_the_level_allows(k, level, copies):
+    v, negative = kfwer_negatives(k, level, copies), copies / (copies + 1)
+    assert v == 0 or nbinom.sf(k - 1, v, negative) <= level
+    assert nbinom.sf(k - 1, v + 1, negative) > level
 
 
 def test_kfwer_by_hand():
@@ -142,10 +145,33 @@ def test_kfwer_by_hand():
     assert [promise("kfwer", RuleOptions(kfwer=5), b, None).proven for b in (1, 2)] == [True, False]
 
 
-@pytest.mark.parametrize("options", [EVALUE, POSTHOC, RuleOptions(pfer=1), RuleOptions(kfwer=5)])
-def test_rules_without_a_published_form_refuse_copies(options):
-    with pytest.raises(InputError, match="no published form"):
-        select(draws("++"), options, copies=2)
+def test_each_rule_gains_the_factor_of_the_copies():
+    assert chosen(select(draws("+-+-+-+"), RuleOptions(pfer=1), 3).selected) == [0, 2, 4]
+    assert early_stop_evalues(walk("++--"), 0.1, 5).tolist() == [20, 20, 0, 0]
+    assert select(draws("+++-+-"), POSTHOC, 2).level == pytest.approx(1 / 6)
+    # With five copies, two nulls come before the first negative with chance 1/36.
+    assert "at least 2" in obstacle(RuleOptions(kfwer=1), 5, 50)
+
+
+def test_q_values_by_hand():
+    expected = [1 / 3, 1 / 3, 1 / 3, 1, 0.5, 1, 1]
+    assert select(draws("+++-+-0"), RuleOptions()).q_values.tolist() == pytest.approx(expected)
+    assert select(draws("+-"), RuleOptions(), 5).q_values.tolist() == pytest.approx([0.2, 1])
+
+
+@given(
+    arrays(float, st.tuples(st.integers(1, 12), st.integers(1, 7)), elements=st.integers(-3, 9)),
+    st.sampled_from([0.05, 0.2, 0.5, 0.9]),
+    st.integers(1, 5),
+    st.sampled_from([RuleName.STABLE, RuleName.EVALUE]),
+)
+@settings(max_examples=300)
+def test_q_values_rise_down_the_table_and_agree_with_the_selection(w, fdr, copies, rule):
+    summary = Summary(options={"copies": copies})
+    result = Result.unselected(tuple("abcdefghijkl"[: len(w)]), w, summary)
+    result = result.selected_by(RuleOptions(fdr, rule))
+    assert (np.diff(result.q_values[result.order]) >= 0).all()
+    assert chosen(result.q_values <= fdr) == chosen(result.selected)
 
 
 def test_two_rules_at_once_are_refused():
@@ -156,10 +182,10 @@ def test_two_rules_at_once_are_refused():
 @pytest.mark.parametrize(
     ("columns", "reason"),
     [
-        (["+++-+-"], "--copies 5"),
+        (["+++-+-"], "at least 5 variables or none"),
         (["+++++-", "+++-+-", "+++++-"], "33% of draws selected nothing"),
         (["000000"], "No variable entered"),
-        (["-+-+-+"], "No variable stands out"),
+        (["-+-+-+"], "No variable adds enough"),
         (["+++"], "only 3 candidates"),
     ],
 )
@@ -168,12 +194,14 @@ def test_the_likely_reason_is_given(columns, reason):
     assert reason in remarks(w, "abcdef"[: len(w)], select(w, RuleOptions()), RuleOptions(), 1)[0]
 
 
-def simulated(options, count):
+def simulated(options, count, copies):
     """False and true selections and levels, with exact knockoffs of 25 signals and 55 nulls."""
     rng, found = np.random.default_rng(0), []
     for _ in range(3000):
         z = rng.normal(size=80) + 4.5 * (np.arange(80) < 25)
-        selection = select(np.abs(z)[:, None] - np.abs(rng.normal(size=(80, count))), options)
+        knockoffs = rng.normal(size=(count, 80, copies))
+        w = [contrast(np.abs(np.column_stack([z, each]))) for each in knockoffs]
+        selection = select(np.transpose(w), options, copies)
         found.append(
             (selection.selected[25:].sum(), selection.selected[:25].sum(), selection.level or 1)
         )
@@ -197,8 +225,9 @@ def fdp(false, true, level):
         (RuleOptions(kfwer=5, level=0.2), 1, lambda false, *_: false >= 5, 0.2),
     ],
 )
-def test_each_rule_keeps_its_promise(options, count, error, bound):
-    false, true, level = simulated(options, count)
+@pytest.mark.parametrize("copies", [1, pytest.param(4, marks=pytest.mark.slow)])
+def test_each_rule_keeps_its_promise(options, count, error, bound, copies):
+    false, true, level = simulated(options, count, copies)
     # PFER and k-FWER attain their bounds. A tenth is 3 standard errors of the noisiest, k-FWER.
     assert error(false, true, level).mean() <= 1.1 * bound
     assert true.mean() > 0.85 * 25

@@ -19,9 +19,9 @@ def planted(variable, shape):
 def test_each_shape_is_a_standardised_function_of_the_variable(shape):
     raw = np.random.default_rng(0).lognormal(size=ROWS)
     variable = continuous("x", raw)
-    form = {Shape.RAW: raw, Shape.SCORES: variable.values, Shape.STEP: raw > np.median(raw)}
+    form = {Shape.RAW: raw, Shape.STEP: raw > np.median(raw), Shape.U_SHAPED: variable.values**2}
     y = planted(variable, shape)
-    assert abs(np.corrcoef(y, form[shape])[0, 1]) == pytest.approx(1)
+    assert abs(np.corrcoef(y, form.get(shape, variable.values))[0, 1]) == pytest.approx(1)
     assert (y.mean(), y.std()) == pytest.approx((0, 1), abs=1e-5)
 
 
@@ -38,12 +38,13 @@ def test_each_level_has_its_own_effect_and_a_missing_value_has_none():
     assert (y[codes < 0] == 0).all()
 
 
-def test_the_truth_names_the_variables_that_act_in_either_direction():
+@pytest.mark.parametrize(("shape", "signs"), [(Shape.SCORES, {-1, 1}), (Shape.ONE_SIGN, {1})])
+def test_the_truth_names_the_variables_that_act(shape, signs):
     rng = np.random.default_rng(0)
     variables = [continuous(f"x{j}", rng.standard_normal(ROWS)) for j in range(30)]
-    outcome, truth = plant(variables, 12, LOUD, Shape.SCORES, Gaussian, rng)
+    outcome, truth = plant(variables, 12, LOUD, shape, Gaussian, rng)
     x = np.column_stack([variable.values for variable in variables])
     coefs = np.linalg.lstsq(x, outcome.values / 1e6)[0].round(3)
     assert truth.sum() == 12
     assert (np.abs(coefs) == truth).all()
-    assert set(coefs[truth]) == {-1, 1}
+    assert set(coefs[truth]) == signs

@@ -10,7 +10,10 @@ from seqko_cli.options import Analysis, Job, RuleOptions
 Signals = Annotated[
     tuple[int, ...],
     flags.option(
-        "--signals N", "A number of true variables to plant. Repeatable. Default: 3, 9.", min=1
+        "--signals N",
+        "A number of true variables to plant. Repeatable. Default: 3, 9 and, in a wide table, a "
+        "quarter of the candidates.",
+        min=1,
     ),
 ]
 Amplitudes = Annotated[
@@ -35,8 +38,8 @@ def calibrate(
 ) -> None:
     """Measure FDR and power on your own covariates.
 
-    Plants outcomes with known truth, in three shapes, and filters each with one knockoff draw. Sets
-    your options beside other values of --copies and beside Benjamini–Hochberg, and recommends one.
+    Plants outcomes with known truth, in five shapes, and filters each with one knockoff draw. Says
+    whether your options hold the FDR, and whether Benjamini–Hochberg would be the stronger choice.
     The real outcome is never read, so following the advice costs no validity. The planted outcome
     is continuous, or as --family or --event says.
 
@@ -52,4 +55,4 @@ def calibrate(
     from seqko_cli.pipeline.calibrate import calibrate_methods
 
     job = Job(replace(analysis, rule=RuleOptions(fdr)), repeats, seed, out, console.progress)
-    show_calibration(calibrate_methods(job, signals, amplitude), analysis.generation.copies, out)
+    show_calibration(calibrate_methods(job, signals, amplitude), out)

@@ -10,7 +10,7 @@ from seqko_cli.options import Analysis, Job
 
 
 def check(
-    analysis: Annotated[Analysis, Without("rule")],
+    analysis: Annotated[Analysis, Without("rule", "statistic")],
     draws: flags.Draws = 5,
     out: flags.OptionalOut = None,
     strict: Annotated[bool, flags.option("--strict", "Exit with 1 if the check fails.")] = False,

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from seqko_cli.cli import flags
-from seqko_cli.options import Invocation, RuleOptions
+from seqko_cli.options import Copies, Invocation, RuleOptions
 
 
 def select(
@@ -21,11 +21,13 @@ def select(
     out: flags.OptionalOut = None,
     json: flags.Json = False,
     copies: Annotated[
-        int | None,
+        Copies,
         flags.option(
-            "--copies K", "The knockoff copies behind a bare file that does not say.", min=1
+            "--copies K",
+            "The knockoff copies behind a bare file that does not say; auto is then 1.",
+            callback=flags.copies(),
         ),
-    ] = None,
+    ] = "auto",
 ) -> None:
     """Select again from stored statistics, without fitting.
 

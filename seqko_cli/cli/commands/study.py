@@ -63,6 +63,7 @@ def study(
     draws: Draws = None,
     rows: Rows = StudyOptions.rows,
     variables: Variables = StudyOptions.variables,
+    paper: Annotated[bool, flags.option("--paper", "Leave out seqko's default method.")] = False,
     fdr: float = 0.2,
     seed: flags.Seed = 0,
 ) -> None:
@@ -70,11 +71,12 @@ def study(
 
     'amplitude', 'correlation', 'sparsity' and 'dimension' vary that part of the design, and put
     one draw of sequential knockoffs beside the competing methods. 'multi' puts the stable
-    selection beside a single draw, both with Gaussian knockoffs.
+    selection beside a single draw, both with Gaussian knockoffs. These are the published methods,
+    and seqko's default is shown beside them.
 
-    The default is a thinned grid at the paper's n and p. Where the grid changes only the outcome,
-    one table of covariates and its knockoffs serve all of its points. The same command carries on
-    after an interruption.
+    Without --full the grid is thinned, at the paper's n and p. Where the grid changes only the
+    outcome, one table of covariates and its knockoffs serve all of its points. The same command
+    carries on after an interruption.
 
     Examples:
         seqko study sparsity --rows 300 --variables 40 --datasets 5 --out small-study
@@ -94,5 +96,5 @@ def study(
     from seqko_cli.cli.views.compare import show_study
     from seqko_cli.pipeline.study import run_study
 
-    options = StudyOptions(full, datasets, tables, draws, rows, variables)
+    options = StudyOptions(full, datasets, tables, draws, rows, variables, paper)
     show_study(run_study(name, options, fdr, seed, workers, out, console.progress), out)

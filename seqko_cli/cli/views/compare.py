@@ -49,9 +49,9 @@ def _p(value: float) -> str:
     return "" if np.isnan(value) else f"{value:.2g}" if value > 1e-300 else "<1e-300"
 
 
-def show_calibration(calibration: Calibration, chosen: int, out: Path | None) -> None:
+def show_calibration(calibration: Calibration, out: Path | None) -> None:
     plan = calibration.plan
-    strengths = [f"{signals} signals of {amplitude:g}" for signals, amplitude in plan.strengths]
+    strengths = [f"{signals}, amplitude {amplitude:g}" for signals, amplitude in plan.strengths]
     for title, labels, (means, errors) in (
         ("shape", list(Shape), calibration.by_shape()),
         ("signals", strengths, calibration.by_strength()),
@@ -63,33 +63,18 @@ def show_calibration(calibration: Calibration, chosen: int, out: Path | None) ->
             ]
             console.note()
             console.table(
-                [f"{measure} by {title}", *(f"--copies {k}" for k in plan.copies), "BH"],
+                [f"{measure} by {title}", *(f"K = {k}" for k in plan.copies), "BH"],
                 ([label, *row] for label, row in zip(labels, cells, strict=True)),
             )
     console.note()
     console.note(
-        f"± one standard error. BH is Benjamini–Hochberg. Planted outcome: {plan.family.name}."
+        "K is --copies, with your setting first, and BH is Benjamini–Hochberg. ± one standard "
+        f"error. Planted outcome: {plan.family.name}."
     )
-    _advise(calibration, chosen)
+    for note in calibration.advice():
+        (console.warn if note.is_warning else console.note)(note.text)
     if out:
         console.note(f"Wrote {' and '.join(names.CALIBRATION_FILES)} to {out}.")
-
-
-def _advise(calibration: Calibration, chosen: int) -> None:
-    plan, best = calibration.plan, calibration.recommended_copies()
-    if not calibration.holds()[plan.copies.index(chosen)]:
-        console.warn(
-            f"With --copies {chosen} the FDR is clearly above {plan.fdr:g} for some shape of "
-            "effect. `seqko check` names the variables whose knockoffs are poor."
-        )
-    if best is None:
-        console.note("No setting held the FDR: mend the covariates first, or lower --fdr.")
-        return
-    power = dict(zip(plan.copies, calibration.power(), strict=False))
-    gain = "" if best == chosen else f", against {power[chosen]:.2f} with --copies {chosen}"
-    console.note(
-        f"Recommended: --copies {best}. Its mean power is {power[best]:.2f}{gain}.", "bold"
-    )
 
 
 def _cell(mean: float, error: float) -> str:

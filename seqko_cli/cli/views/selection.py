@@ -12,6 +12,7 @@ from seqko_cli.figures.grid import Grid
 from seqko_cli.figures.style import label
 from seqko_cli.results.result import Result
 from seqko_cli.results.text_files import json_ready
+from seqko_cli.wording import q_text
 
 _RUNNERS_UP = 4
 _MOST_ROWS = 40
@@ -47,8 +48,9 @@ def _show_table(result: Result) -> None:
         "variable": lambda j: result.variables[j],
         "selected": lambda j: "yes" if result.selected[j] else "no",
         "frequency": lambda j: f"{result.frequency[j]:.2f}",
+        "q-value": lambda j: q_text(result.q_values[j]),
         "W": lambda j: f"{result.mean_w[j]:.3f}",
-        "direction": lambda j: result.directions[j],
+        "direction": lambda j: result.directions[j] or _turning(result.shapes[j]),
     }
     if stands_for := result.summary.data.stands_for:
         columns["stands for"] = lambda j: ", ".join(stands_for.get(result.variables[j], ()))
@@ -57,6 +59,10 @@ def _show_table(result: Result) -> None:
         console.note()
     for line in (*result.summary.remarks, result.summary.promise):
         console.note(line)
+
+
+def _turning(shape: str) -> str:
+    return "" if shape == "monotone" else shape
 
 
 def show_heatmap(result: Result, top: int | None) -> None:

@@ -1,0 +1,184 @@
+"""The default, --paper and Benjamini–Hochberg on the same planted outcomes.
+
+    SEQKO_REAL_DATA=folder python benchmarks/scorecard.py [PART ...]
+
+It renews those parts of docs/scorecard.csv, draws docs/figures/scorecard.png, and prints the tables
+of docs/validation.md. With `show` it only draws and prints.
+"""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from joblib import Parallel, delayed
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from benchmarks.scorecard_views import METHODS, print_tables, scorecard_figure
+from benchmarks.workloads import PAPER_ROWS
+from seqko_cli.competitors.methods import Competitors
+from seqko_cli.data import Bools, Dataset, Floats, Outcome
+from seqko_cli.families import FAMILIES
+from seqko_cli.options import (
+    PAPER,
+    Covariance,
+    Design,
+    FamilyName,
+    KnockoffOptions,
+    PrepareOptions,
+    ReadOptions,
+    Roles,
+    RuleOptions,
+)
+from seqko_cli.prepare.build import prepare
+from seqko_cli.selection.filter import KnockoffFilter
+from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
+from seqko_cli.simulation.planting import Shape, plant, score
+from seqko_cli.tables.read import read_table
+
+DOCS = Path(__file__).parents[1] / "docs"
+SCORES = DOCS / "scorecard.csv"
+REAL = {
+    "ACTG175.txt": Roles(
+        factors=("arms,strat",), exclude=("pidnum,cd4[29]*,r,cd820,cens,days,offtrt,treat,str2",)
+    ),
+    "rhc.csv": Roles(exclude=("X,ptid,cat2,adld3p,urin1,*dte,death,t3d30,dth30",)),
+    "nhefs.csv": Roles(exclude=("seqn,wt82,wt82_71",)),
+    "pbc.csv": Roles(exclude=("id,time,status",)),
+}
+DESIGNS = {
+    **{str(each): Design(covariance=each) for each in Covariance},
+    **{
+        f"half binary, ρ = {rho}": Design(binary=100, covariance=Covariance.EQUICORRELATED, rho=rho)
+        for rho in (0.1, 0.3)
+    },
+}
+# By number of signals. At these Benjamini–Hochberg finds about four in five, so that a loss shows.
+AMPLITUDES = {0: 0.0, 1: 5.0, 2: 5.0, 3: 5.0, 6: 4.0, 9: 3.5, 10: 3.5, 12: 3.5, 50: 2.5}
+COUNTS, FEWER_COUNTS = (1, 3, 6, 9, 12), (0, 1, 3, 9)
+
+
+@dataclass(frozen=True)
+class Cell:
+    signals: int
+    amplitude: float
+    shape: Shape = Shape.SCORES
+    one_sign: bool = False
+
+
+@dataclass(frozen=True)
+class Part:
+    """Each of `batches` tunes afresh, and has `repeats` outcomes for every cell."""
+
+    tables: Sequence[str]
+    cells: Sequence[Cell]
+    batches: int = 4
+    repeats: int = 30
+    family: FamilyName = FamilyName.GAUSSIAN
+    fdr: float = 0.2
+    draws: int = 1
+
+
+def cells(counts: Sequence[int], times: float = 1.0, one_sign: bool = False) -> list[Cell]:
+    return [Cell(count, times * AMPLITUDES[count], one_sign=one_sign) for count in counts]
+
+
+BOTH = [*cells(COUNTS), *cells(COUNTS, one_sign=True)]
+SKEWED = [replace(cell, shape=Shape.RAW) for cell in (*BOTH, Cell(6, 25.0))]
+CURVED = [replace(cell, shape=Shape.U_SHAPED, amplitude=6.0) for cell in BOTH]
+PARTS = {
+    "linear": Part([*REAL], [*cells([0]), *BOTH]),
+    "skewed": Part([*REAL], SKEWED, 2, 30),
+    "u-shaped": Part([*REAL], CURVED, 2, 30),
+    "designs": Part([*DESIGNS][:3], cells([2, 10, 50], one_sign=True), 10, 5),
+    "common factor": Part([*DESIGNS][3:], cells([50], one_sign=True), 10, 5),
+    "binary": Part([*REAL], cells(FEWER_COUNTS, 2.2), 2, 25, FamilyName.BINOMIAL),
+    "cox": Part([*REAL], cells(FEWER_COUNTS, 1.3), 2, 25, FamilyName.COX),
+    "q = 0.05": Part([*REAL], cells(FEWER_COUNTS, 1.2), 2, 25, fdr=0.05),
+    "stable": Part([*REAL], cells(FEWER_COUNTS), 2, 25, draws=15),
+}
+
+
+def real_covariates(name: str) -> Dataset:
+    """Of rhc.csv, as many rows as the paper's trial has."""
+    lines = (Path(os.environ["SEQKO_REAL_DATA"]) / name).read_bytes().splitlines(keepends=True)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / name
+        path.write_bytes(b"".join(lines[: 1 + PAPER_ROWS if name == "rhc.csv" else None]))
+        table = read_table(str(path), ReadOptions())
+    options = PrepareOptions(max_missing=0.2 if name == "nhefs.csv" else None)
+    return prepare(table, REAL[name], options, read_outcome=False)
+
+
+def planted(
+    part: Part, cell: Cell, dataset: Dataset, x: Floats | None, rng: np.random.Generator
+) -> tuple[Outcome, Bools]:
+    if x is not None:
+        return draw_response(x, Design(signals=cell.signals, amplitude=cell.amplitude), rng)
+    family, strength = FAMILIES[part.family], (cell.signals, cell.amplitude)
+    return plant(dataset.variables, *strength, cell.shape, family, rng, one_sign=cell.one_sign)
+
+
+def batch_scores(name: str, table: str, batch: int) -> Floats:
+    """FDP and TPP (repeat, cell, method, 2)."""
+    part = PARTS[name]
+    rng = np.random.default_rng([*f"{name} {table}".encode(), batch])
+    x = draw_covariates(DESIGNS[table], rng) if table in DESIGNS else None
+    dataset = real_covariates(table) if x is None else as_dataset(x)
+    filters = [
+        KnockoffFilter(dataset, options, RuleOptions(part.fdr), batch)
+        for options in (KnockoffOptions(), KnockoffOptions(**PAPER))
+    ]
+    competitors, scores = Competitors(dataset.variables), []
+    # Outcomes share draws, five of each cell or all, or drawing would be most of the work.
+    at_once = part.repeats if part.draws > 1 else 5
+    for turn in range(part.repeats // at_once):
+        cases = [planted(part, cell, dataset, x, rng) for cell in [*part.cells] * at_once]
+        outcomes, draws = [y for y, _ in cases], range(turn * part.draws, (turn + 1) * part.draws)
+        found = [[s.selected for s in each.selections(outcomes, draws, rng)] for each in filters]
+        found.append(
+            [competitors.run(y, part.fdr, rng, ["bh"]).selected.get("bh") for y in outcomes]
+        )
+        scores += [
+            [score(own[k], truth)[:2] for own in found] for k, (_, truth) in enumerate(cases)
+        ]
+    return np.reshape(scores, (part.repeats, len(part.cells), len(METHODS), 2))
+
+
+def rows_of(name: str) -> Iterator[dict[str, object]]:
+    part = PARTS[name]
+    tasks = [(name, table, batch) for table in part.tables for batch in range(part.batches)]
+    scores = np.array(Parallel(-1)(delayed(batch_scores)(*task) for task in tasks))
+    for table, own in zip(part.tables, np.split(scores, len(part.tables)), strict=True):
+        for k, cell in enumerate(part.cells):
+            for m, method in enumerate(METHODS):
+                values = own[:, :, k, m].reshape(-1, 2)
+                values = values[~np.isnan(values[:, 0])]
+                means, errors = values.mean(axis=0), values.std(axis=0, ddof=1) / len(values) ** 0.5
+                yield {
+                    **{"part": name, "table": table, **asdict(cell), "q": part.fdr},
+                    **{"method": method, "outcomes": len(values)},
+                    **dict(
+                        zip(("fdr", "power", "fdr_se", "power_se"), [*means, *errors], strict=True)
+                    ),
+                }
+
+
+if __name__ == "__main__":
+    names = [] if sys.argv[1:] == ["show"] else sys.argv[1:] or [*PARTS]
+    if not set(names) <= set(PARTS):
+        sys.exit(f"The parts are {', '.join(map(repr, PARTS))}.")
+    for name in names:
+        renewed = pl.DataFrame(rows_of(name))
+        others = [pl.read_csv(SCORES).filter(pl.col("part") != name)] if SCORES.exists() else []
+        everything = pl.concat([*others, renewed]).sort(
+            pl.col("part").cast(pl.Enum([*PARTS])), maintain_order=True
+        )
+        everything.write_csv(SCORES, float_precision=3)
+    (DOCS / "figures" / "scorecard.png").write_bytes(scorecard_figure(pl.read_csv(SCORES)))
+    print_tables(pl.read_csv(SCORES))

@@ -1,0 +1,33 @@
+"""Balanced steps: a step uses only a share f of the variance that its fitted law leaves.
+
+Undamped, an early variable takes all of it. Its knockoffs then give its neighbours away, and theirs
+come out almost equal to them. Damped, the original and its copies are still independent draws from
+one law, that of X_j given a noisy or erased look at it, so they stay exchangeable.
+"""
+
+import numpy as np
+
+from seqko_cli.data import Floats
+
+
+def damp_continuous(
+    fresh: Floats, own: Floats, mean: Floats, sigma: float, s: float, rng: np.random.Generator
+) -> Floats:
+    """`fresh` (copy, n) from N(mean, σ²), moved to within the distance s of `own` (n,)."""
+    if s >= sigma**2:
+        return fresh
+    f = s / sigma**2
+    common = (1 - f) * (own - mean) + sigma * np.sqrt(f * (1 - f)) * rng.standard_normal(len(own))
+    return np.asarray(mean + common + np.sqrt(f) * (fresh - mean))
+
+
+def damp_categorical(
+    fresh: Floats, own: Floats, eta: Floats, s: float, rng: np.random.Generator
+) -> Floats:
+    """In a share f of the rows the copies stay `fresh`, and in the rest they all equal `own`."""
+    logits = eta if len(eta) > 1 else np.concatenate([np.zeros_like(eta), eta])
+    odds = np.exp(logits - logits.max(axis=0))
+    chances = odds / odds.sum(axis=0)
+    overall = chances.mean(axis=1)
+    left = np.mean((chances * (1 - chances)).mean(axis=1) / (overall * (1 - overall) + 1e-12))
+    return fresh if s >= left else np.where(rng.random(len(own)) < s / left, fresh, own)

@@ -1,0 +1,100 @@
+"""[X, X̃] as the columns of one lasso, in which nothing tells an original from its knockoffs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from seqko_cli.data import Draw, Floats, Ints
+from seqko_cli.data.design import standardised
+
+_SIMILAR = 0.2  # one minus the correlation with its knockoffs at which a variable's W shrinks
+# Most effects are nearly linear, so a square must be 2.5 times as clear to enter.
+_SQUARE_SCALE = 0.4
+_QUARTILE = 0.674  # of a standard normal score: where the low and the high slope are taken
+
+
+@dataclass(frozen=True, eq=False)
+class Augmented:
+    """Standardised `columns` (slot, column, n), the variables in the draw's order.
+
+    Coordinate descent favours the earlier of two similar columns, so variable j's original takes
+    the random slot `slots[j, 0]`, and its copies the others. Its columns begin at `starts[j]`.
+    Each of the `curved` variables has two, the second being its square.
+    """
+
+    draw: Draw
+    columns: Floats
+    slots: Ints
+    starts: Ints
+    curved: Ints
+
+    @classmethod
+    def of(cls, draw: Draw, rng: np.random.Generator, *, with_squares: bool) -> "Augmented":
+        copies, count, rows = draw.knockoffs.shape
+        variables = draw.dataset.reordered(draw.order).variables
+        is_curved = np.array([with_squares and not variable.is_factor for variable in variables])
+        starts = np.append(0, np.cumsum(is_curved + [variable.width for variable in variables]))
+        slots = rng.permuted(np.tile(np.arange(copies + 1), (count, 1)), axis=1)
+        columns = np.empty((copies + 1, starts[-1], rows), np.float32)
+        for j, variable in enumerate(variables):
+            values = np.vstack([variable.values, draw.knockoffs[:, draw.order[j]]])
+            if is_curved[j]:
+                encoded = _with_square(_matched(values, draw.dataset.screening_rows))
+            else:
+                encoded = variable.encode(values)
+            columns[slots[j], starts[j] : starts[j + 1]] = encoded
+        return cls(draw, standardised(columns), slots, starts, np.flatnonzero(is_curved))
+
+    @cached_property
+    def scales(self) -> Floats:
+        """(column, 1): a smaller column is penalised more."""
+        scales = np.ones((self.starts[-1], 1), np.float32)
+        scales[self.starts[self.curved] + 1] = _SQUARE_SCALE
+        return scales
+
+    @cached_property
+    def weights(self) -> Floats:
+        """(p,): 1, falling to 0 as a variable and its knockoffs become equal.
+
+        The lasso takes any one of near-equal columns, and so large a W of random sign would block
+        the whole selection. The weight ignores which is the original, so the sign stays fair.
+        """
+        slots, _, rows = self.columns.shape
+        apart = self.columns - self.columns.mean(axis=0)
+        variances = np.vecdot(apart, apart).sum(axis=0) / ((slots - 1) * rows)
+        per_variable = np.add.reduceat(variances, self.starts[:-1]) / np.diff(self.starts)
+        per_variable[self.curved] = variances[self.starts[self.curved]]
+        return np.sqrt(np.minimum(per_variable / _SIMILAR, 1.0), dtype=np.float64)
+
+    def slopes(self, beta: Floats) -> Floats:
+        """Each original's slopes (3, p) as `Effect` has them, from coefficients (slot, column)."""
+        variables, own = self.draw.dataset.reordered(self.draw.order).variables, self.slots[:, 0]
+        slopes = np.zeros((3, len(variables)))
+        slopes[0] = beta[own, self.starts[:-1]] * [variable.orientation for variable in variables]
+        for j in self.curved:
+            x = variables[j].values
+            skew = np.mean(x * x * x)
+            bend = beta[own[j], self.starts[j] + 1] / max(np.std(x * (x - skew)), 1e-6)
+            ends = np.clip([-_QUARTILE, _QUARTILE], x.min(), x.max())
+            slopes[1:, j] = slopes[0, j] + bend * (2 * ends - skew)
+        return slopes
+
+
+def _matched(values: Floats, screening_rows: Ints | None) -> Floats:
+    """Give each knockoff, `values[1:]`, the original's value of the same rank.
+
+    Otherwise the ties and tails of the original would give its square away.
+    """
+    rows = np.delete(np.arange(values.shape[1]), [] if screening_rows is None else screening_rows)
+    ascending = np.sort(values[0, rows])
+    for knockoff in values[1:]:
+        knockoff[rows[np.argsort(knockoff[rows])]] = ascending
+    return values
+
+
+def _with_square(values: Floats) -> Floats:
+    """(slot, 2, n): the values, and their square made orthogonal to them."""
+    centred = values - values.mean()
+    skew = np.mean(centred * centred * centred) / max(np.mean(centred * centred), 1e-12)
+    return np.stack([centred, centred * (centred - skew)], axis=1)

@@ -1,0 +1,99 @@
+"""What release 0.1.0 accepted and wrote, now that the defaults are others."""
+
+import json
+import shlex
+import shutil
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from seqko_cli.__main__ import main
+from seqko_cli.options import PAPER
+from tests.cli.runs import multi, write_table
+from tests.processes import ROOT
+
+FORMAT_1 = ROOT / "tests" / "results" / "format_1"
+RULES = ["--rule evalue", "--rule posthoc", "--pfer 1", "--kfwer 5"]
+
+
+@pytest.fixture(scope="module")
+def table(tmp_path_factory):
+    return write_table(tmp_path_factory.mktemp("data") / "t.csv")
+
+
+def summary_of(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def types_of(value):
+    return (
+        {key: types_of(each) for key, each in value.items()} if type(value) is dict else type(value)
+    )
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_the_other_rules_need_no_copies_and_get_one(table, tmp_path, rule):
+    multi(table, tmp_path, *rule.split(), draws=2)
+    assert summary_of(tmp_path)["options"]["copies"] == 1
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_select_applies_every_rule_to_a_default_run(table, tmp_path, capsys, rule):
+    multi(table, tmp_path, "-c", "x0,x1,x2,x3,x4,x7", draws=4)
+    capsys.readouterr()
+    assert main(["select", str(tmp_path), *rule.split(), "--json"]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert summary["options"]["copies"] == 5
+    assert {"x0", "x1", "x2", "x3", "x4"} <= set(summary["selected"])
+
+
+def test_generate_writes_one_copy_which_a_default_run_takes(table, tmp_path):
+    knockoffs = tmp_path / "k.csv"
+    assert main(["generate", str(table), "-y", "y", "-o", str(knockoffs)]) == 0
+    assert pl.read_csv(knockoffs).columns[:3] == ["_row", "_draw", "x0"]
+    multi(table, tmp_path / "r", "--knockoffs", knockoffs, draws=1)
+    summary = summary_of(tmp_path / "r")
+    assert (summary["options"]["copies"], summary["proven"]) == (1, True)
+
+
+def test_a_config_of_the_former_keys_is_accepted(table, tmp_path):
+    config = tmp_path / "c.toml"
+    config.write_text('copies = 2\nrelax = false\npenalty = "shared"\ncluster = 0.9\n')
+    multi(table, tmp_path / "r", "--config", config, draws=2)
+    options = summary_of(tmp_path / "r")["options"]
+    assert (options["copies"], options["relax"], options["cluster"]) == (2, False, 0.9)
+
+
+@pytest.fixture
+def old(tmp_path, monkeypatch):
+    """A folder of format 1, and the command that it recorded, to be run beside its data."""
+    monkeypatch.chdir(shutil.copytree(FORMAT_1, tmp_path / "copy"))
+    return FORMAT_1 / "stored", shlex.split(summary_of(FORMAT_1 / "stored")["command"])[1:]
+
+
+def test_the_old_command_writes_the_same_files_columns_and_types(old, tmp_path):
+    then, now = old[0], tmp_path / "now"
+    assert main([*old[1], "-o", str(now)]) == 0
+    for path in then.rglob("*.*"):
+        twin = now / path.relative_to(then)
+        if path.name == "summary.json":
+            before, after = (types_of(summary_of(each.parent)) for each in (path, twin))
+            assert before.pop("options").items() <= after.pop("options").items()
+            assert before.items() <= after.items()
+        elif path.stem != "refit":
+            read = pl.read_csv if path.suffix == ".csv" else pl.read_parquet
+            before, after = (list(read(each).schema.items()) for each in (path, twin))
+            assert after[: len(before)] == before
+
+
+def test_an_old_result_shows_the_command_that_now_repeats_it(old, tmp_path, capsys):
+    assert main(["select", "stored", "--json"]) == 0
+    command = json.loads(capsys.readouterr().out)["command"].partition(" && ")[0]
+    assert main([*shlex.split(command)[1:], "-o", str(tmp_path / "again")]) == 0
+    # That --paper has the release's statistics is tested in tests/golden.
+    then, now = summary_of(old[0]), summary_of(tmp_path / "again")
+    assert now["options"].items() >= (PAPER | {"copies": 5}).items()
+    assert set(now["selected"]) == set(then["selected"])
+    assert main(["report", "stored"]) == 0
+    assert "multi --paper" in Path("stored/report.html").read_text(encoding="utf-8")

@@ -1,0 +1,88 @@
+"""What a run with no options of method chooses, shows and says."""
+
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+
+from seqko_cli.__main__ import main
+from tests.cli.runs import multi
+
+ROWS = 400
+
+
+@pytest.fixture
+def analyse(tmp_path, capsys):
+    """`multi` on 12 variables, for an outcome that is `effect` of them plus noise."""
+
+    def run(effect, *options):
+        rng, out = np.random.default_rng(0), tmp_path / "r"
+        x = rng.normal(size=(12, ROWS))
+        columns = {f"x{j}": column for j, column in enumerate(x)}
+        pl.DataFrame(columns | {"y": effect(x) + rng.normal(size=ROWS)}).write_csv(tmp_path / "t")
+        line = ["multi", tmp_path / "t", "-y", "y", "-B", 9, "-j", 1, "-o", out, *options]
+        assert main(list(map(str, line))) == main(["report", str(out)]) == 0
+        return (
+            pl.read_csv(out / "selection.csv"),
+            json.loads((out / "summary.json").read_text()),
+            " ".join(capsys.readouterr().err.split()),
+            (out / "report.html").read_text(encoding="utf-8"),
+        )
+
+    return run
+
+
+def test_one_true_variable_is_found_and_the_choice_explained(analyse):
+    selection, summary, terminal, page = analyse(lambda x: x[3])
+    assert selection.row(0, named=True)["variable"] == summary["selected"][0] == "x3"
+    assert (summary["options"]["copies"], "--copies auto" in summary["command"]) == (5, True)
+    assert selection["q_value"].is_sorted()
+    assert (selection["q_value"] <= 0.2).equals(selection["selected"], check_names=False)
+    for text in terminal, page:
+        assert "seemed to matter, so every variable gets 5 knockoff copies" in text
+        assert "q-value" in text
+
+
+def test_a_u_has_a_shape_and_no_sign(analyse):
+    selection, _, terminal, page = analyse(lambda x: x[0] ** 2 - x[1] + np.exp(x[2] / 2))
+    found = {row[0]: row[1:] for row in selection["variable", "shape", "direction"].rows()}
+    assert [found[name] for name in ("x0", "x1", "x2")] == [
+        ("non-monotone", None),
+        ("monotone", "-"),
+        ("monotone", "+"),
+    ]
+    assert "non-monotone" in terminal
+    assert "as in a U" in page
+
+
+def test_the_linear_lasso_claims_no_shape(analyse):
+    selection, *_ = analyse(lambda x: x[0], "--statistic", "lasso")
+    assert selection["shape"].null_count() == selection.height
+
+
+def test_balanced_steps_matter_only_among_related_variables(tmp_path):
+    def statistics(rho, option):
+        data = tmp_path / "t.csv"
+        design = f"--rows 300 --variables 8 --signals 3 --amplitude 9 --rho {rho}"
+        assert main(["simulate", *design.split(), "-o", str(data)]) == 0
+        return multi(data, tmp_path / "r", option, draws=1)
+
+    assert (statistics(0, "--balance") == statistics(0, "--no-balance")).all()
+    assert (statistics(0.7, "--balance") != statistics(0.7, "--no-balance")).any()
+
+
+def test_an_empty_result_gives_its_true_reason_in_both_places(analyse):
+    _, summary, terminal, page = analyse(lambda x: 3 * x[0], "--paper")
+    assert summary["selected"] == []
+    for text in terminal, page:
+        assert "selects at least 5 variables or none" in text
+        assert "effects are weak" not in text
+
+
+@pytest.mark.parametrize(("options", "proven"), [((), False), (("--copies", "5"), True)])
+def test_only_a_number_of_copies_fixed_beforehand_is_proven(analyse, options, proven):
+    _, summary, terminal, page = analyse(lambda x: x[0], "-B", 1, *options)
+    assert summary["proven"] == proven
+    assert ("chosen from the data" in terminal) == ("chosen from the data" in page) == (not proven)
+    assert "repeated with new" not in page
