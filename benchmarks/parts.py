@@ -69,6 +69,17 @@ def default(bench: Bench) -> Rows:
         yield [name, seconds(ours), memory(ours), seconds(paper), ratio(ours, paper)]
 
 
+def groups(bench: Bench) -> Rows:
+    """A draw with `--groups`, against one without, both with two copies."""
+    draws = bench.draws // 3
+    yield ["workload", "`--groups`", "ungrouped", "grouped", "times the cost"]
+    for name, choice in ("trial", 0.3), ("rhc", "auto"):
+        if name in bench.workloads:
+            timed = partial(per_draw, bench, bench.workload(name), draws, "--copies", 2)
+            single, grouped = timed(), timed("--groups", choice)
+            yield [name, str(choice), seconds(single), seconds(grouped), ratio(grouped, single)]
+
+
 def cox(bench: Bench) -> Rows:
     """A draw with the sample trial's time to event, against one with its binary outcome."""
     draws = bench.draws // 3
@@ -186,5 +197,17 @@ def _score(
 
 PARTS = {
     part.__name__: part
-    for part in (baseline, default, cox, gaussian, workers, scaling, wide, commands, peers, quality)
+    for part in (
+        baseline,
+        default,
+        groups,
+        cox,
+        gaussian,
+        workers,
+        scaling,
+        wide,
+        commands,
+        peers,
+        quality,
+    )
 }

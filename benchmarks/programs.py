@@ -35,6 +35,7 @@ class Bench:
     peers: Path
     peer_python: str
     peer_seconds: float
+    paper: bool
     _baselines: dict[str, Usage] = field(default_factory=dict)
 
     def file(self, name: str, table: pl.DataFrame) -> Path:
@@ -48,6 +49,7 @@ class Bench:
     def seqko(self, command: str, data: Path, *options: object, jobs: int = 1) -> Usage:
         """A whole command. Its folder is new, so that no saved draw is reused."""
         common = ["-y", "y", "--quiet", "--out", tempfile.mkdtemp(dir=self.folder)]
+        common += ["--paper"] * self.paper
         workers = ["--jobs", jobs] if command == "multi" else []
         return measure(
             sys.executable, "-m", "seqko_cli", command, data, *common, *workers, *options

@@ -104,7 +104,7 @@ PARTS = {
 }
 
 
-def real_covariates(name: str) -> Dataset:
+def real_covariates(name: str, roles: Roles | None = None) -> Dataset:
     """Of rhc.csv, as many rows as the paper's trial has."""
     lines = (Path(os.environ["SEQKO_REAL_DATA"]) / name).read_bytes().splitlines(keepends=True)
     with tempfile.TemporaryDirectory() as folder:
@@ -112,7 +112,7 @@ def real_covariates(name: str) -> Dataset:
         path.write_bytes(b"".join(lines[: 1 + PAPER_ROWS if name == "rhc.csv" else None]))
         table = read_table(str(path), ReadOptions())
     options = PrepareOptions(max_missing=0.2 if name == "nhefs.csv" else None)
-    return prepare(table, REAL[name], options, read_outcome=False)
+    return prepare(table, roles or REAL[name], options, read_outcome=False)
 
 
 def planted(

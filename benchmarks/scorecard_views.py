@@ -20,16 +20,16 @@ TITLES = {
     "cox": "Cox",
     "q = 0.05": "q = 0.05",
     "stable": "15 draws",
-    "designs": "Paper's designs",
+    "designs": "Paper's\ndesigns",
     "common factor": "Common\nfactor",
 }
 
 
 def scorecard_figure(scores: pl.DataFrame) -> bytes:
     parts = [part for name in TITLES if (part := scores.filter(part=name)).height]
-    widths = [part["signals"].n_unique() + 0.5 for part in parts]
+    widths = [max(part["signals"].n_unique(), 2.5) + 0.5 for part in parts]
     with style.styled():
-        figure = Figure(figsize=(11, 5), layout="constrained")
+        figure = Figure(figsize=(11, 5.5), layout="constrained")
         grid = figure.subplots(
             2, len(parts), sharey="row", sharex="col", width_ratios=widths, squeeze=False
         )
@@ -49,7 +49,7 @@ def scorecard_figure(scores: pl.DataFrame) -> bytes:
                     axes.plot(places, rows[measure], ".", color=colour, ms=2.5, alpha=0.45)
                     means = rows.with_columns(x=places).group_by("x").agg(pl.mean(measure))
                     axes.plot(means["x"], means[measure], marker, color=colour, ms=4.5, label=name)
-        grid[0, 0].set(ylabel="False discovery rate (dashed: the level)", ylim=(-0.01, None))
+        grid[0, 0].set(ylabel="FDR (dashed: the level)", ylim=(-0.01, None))
         grid[1, 0].set(ylabel="Power", ylim=(-0.03, 1.03))
         title = "By number of signals. Dots: single cells. Markers: their means."
         figure.legend(

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+from benchmarks.related import SUBJECTS, WITH_FAMILIES, group_scores, subject_scores
 from benchmarks.run import print_table
 from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Bools, Dataset, Draw, Floats, Outcome, Variable
@@ -98,13 +99,13 @@ def by_bh(
 
 
 def simulated(design: Design, penalty: Penalty, seed: int) -> Floats:
-    """Mean FDP and TPP, ours and BH's, of five outcomes on one table and one draw."""
+    """FDP and TPP (outcome, 4), ours and BH's, on one table and three draws."""
     rng = np.random.default_rng(seed)
     x = draw_covariates(design, rng)
     ours = default(as_dataset(x), seed, penalty)
-    cases = [draw_response(x, design, rng) for _ in range(5)]
-    both = [[*filtered(ours, *c, rng), *by_bh(ours.dataset.variables, *c, rng)] for c in cases]
-    return np.mean(both, axis=0)
+    cases = [(draw_response(x, design, rng), b) for b in [*range(3)] * 8]
+    variables = ours.dataset.variables
+    return np.array([[*filtered(ours, *c, rng, b), *by_bh(variables, *c, rng)] for c, b in cases])
 
 
 def families() -> Rows:
@@ -122,7 +123,7 @@ def families() -> Rows:
     ]
     for family, penalty in cases:
         design = replace(MIXED, family=family, amplitude=amplitudes[family])
-        scores = (simulated(design, penalty, seed) for seed in range(30))
+        scores = np.vstack([simulated(design, penalty, seed) for seed in range(5)])
         yield [family, str(design.amplitude), penalty, *cells(scores)]
 
 
@@ -138,9 +139,9 @@ def rules() -> Rows:
     ours, variables, rng = default(trial(), 0), trial().variables, np.random.default_rng(0)
     for signals, amplitude in (3, 5), (9, 3.5), (20, 6):
         scores: dict[str, list[Floats]] = {name: [] for name in (*compared, "BH")}
-        for _ in range(50):
+        for _ in range(40):
             outcome, truth = plant(variables, signals, amplitude, Shape.SCORES, Gaussian, rng)
-            found, copies = statistics(ours, outcome, range(20), rng)
+            found, copies = statistics(ours, outcome, range(10), rng)
             w = np.transpose([each.prognostic.w for each in found])
             selected = {name: select(w, rule, copies).selected for name, rule in compared.items()}
             selected["BH"] = Competitors(variables).run(outcome, Q, rng, ["bh"]).selected["bh"]
@@ -164,16 +165,14 @@ def imputation() -> Rows:
     complete, rng = trial(), np.random.default_rng(0)
     for share in 0, 0.1, 0.3:
         patterns: dict[int, list[Floats]] = {5: [], 15: []}
-        for seed in range(10):
+        for seed in range(3 if share else 1):
             holed = (with_gaps(v, rng.random(len(v.values)) < share) for v in complete.variables)
             ours = default(replace(complete, variables=tuple(holed)), seed)
             imputed = ours.sampler(1).completed(rng).variables
             for amplitude, own in patterns.items():
-                scores = []
-                for b in [*range(4)] * 3:
+                for b in [*range(5)] * (6 if share else 18):
                     case = plant(complete.variables, 10, amplitude, Shape.SCORES, Gaussian, rng)
-                    scores.append([*filtered(ours, *case, rng, b), *by_bh(imputed, *case, rng)])
-                own.append(np.mean(scores, axis=0))
+                    own.append([*filtered(ours, *case, rng, b), *by_bh(imputed, *case, rng)])
         for amplitude, own in patterns.items():
             yield [f"{share:.0%}", str(amplitude), *cells(own)]
 
@@ -201,7 +200,7 @@ def predictive() -> Rows:
     for name, effects in mains.items():
         for count in 0, 6:
             found = []
-            for b in [*range(20)] * 5:
+            for b in [*range(10)] * 5:
                 prognostic, modifiers = np.split(rng.permutation(measured)[: 8 + count], [8])
                 signal = rng.choice([-1, 1], 8) @ effects[prognostic]
                 signal += 5 * (treated - treated.mean()) / treated.std() * x[modifiers].sum(axis=0)
@@ -223,7 +222,7 @@ def predictive() -> Rows:
 def screening() -> Rows:
     yield ["signals kept by the screen", "FDR", "power"]
     design, found = Design(rows=800, variables=20_000, signals=15, amplitude=8), []
-    for seed in range(30):
+    for seed in range(15):
         rng = np.random.default_rng(seed)
         x = draw_covariates(design, rng)
         outcome, truth = draw_response(x, design, rng)
@@ -241,7 +240,7 @@ def check() -> Rows:
     design = Design(rows=1500, variables=30, binary=10, signals=0)
     for covariance, has_square in [*((each, False) for each in Covariance), (Covariance.AR1, True)]:
         checks = []
-        for seed in range(20):
+        for seed in range(10):
             rng = np.random.default_rng(seed)
             x = draw_covariates(replace(design, covariance=covariance), rng) * np.sqrt(design.rows)
             if has_square:
@@ -253,11 +252,35 @@ def check() -> Rows:
             checks.append(Check.of(dataset.names, design.rows, tests))
         passed, named = sum(c.passed for c in checks), sum("x2" in c.flagged for c in checks)
         name = f"{covariance}, with a noisy square" if has_square else covariance
-        yield [name, f"{passed} of 20", f"{named} of 20" if has_square else ""]
+        yield [name, f"{passed} of 10", f"{named} of 10" if has_square else ""]
+
+
+def pairs(scores: Floats) -> list[str]:
+    """FDR / power for each method, from (replicate, method, 2)."""
+    return [" / ".join(cells(own[~np.isnan(own[:, 0])])) for own in np.swapaxes(scores, 0, 1)]
+
+
+def groups() -> Rows:
+    yield ["table", "`--groups auto`", "single variables", "`--cluster 0.95`", "BH on the groups"]
+    for table in WITH_FAMILIES:
+        seeds, count = (3, 40) if table == "simulated" else (1, 120)
+        yield [table, *pairs(np.vstack([group_scores(table, b, count) for b in range(seeds)]))]
+
+
+def subjects() -> Rows:
+    yield ["outcome", "`--subject`", "one row each", "BH on one row each", "no option"]
+    for family, amplitude in (
+        (FamilyName.GAUSSIAN, 5),
+        (FamilyName.BINOMIAL, 7),
+        (FamilyName.COX, 6),
+    ):
+        design = replace(SUBJECTS, family=family, amplitude=amplitude)
+        yield [family, *pairs(np.vstack([subject_scores(design, seed, 40) for seed in range(3)]))]
 
 
 PARTS = {
-    part.__name__: part for part in (families, rules, imputation, predictive, screening, check)
+    part.__name__: part
+    for part in (families, rules, groups, subjects, imputation, predictive, screening, check)
 }
 
 if __name__ == "__main__":

@@ -27,6 +27,11 @@ class Missing(StrEnum):
     IMPUTE = "impute"
 
 
+class Keep(StrEnum):
+    FIRST = "first"
+    LAST = "last"
+
+
 class Transform(StrEnum):
     NORMAL_SCORE = "normal-score"
     NONE = "none"
@@ -83,12 +88,15 @@ class Roles:
     exclude: tuple[str, ...] = ()
     adjust_for: tuple[str, ...] = ()
     treatment: str | None = None
+    subject: str | None = None
 
 
 @dataclass(frozen=True)
 class PrepareOptions:
     missing: Missing | None = None
     max_missing: float | None = None
+    keep: Keep | None = None
+    groups: str | None = None
     cluster: float | None = None
     screen: int | None = None
     transform: Transform = Transform.NORMAL_SCORE

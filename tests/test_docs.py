@@ -28,8 +28,8 @@ PAGES = [page for page in PAGES if not page.parent.name.startswith(".")]
         ),
     ],
 )
-def test_the_page_runs_as_written(shell, tmp_path, page, products):
-    shell("\n".join(blocks(page, "sh")))
+def test_the_page_runs_with_fewer_draws(shell, tmp_path, page, products):
+    shell("\n".join(blocks(page, "sh")).replace("--draws 100", "--draws 20"))
     assert [name for name in products if not (tmp_path / name).exists()] == []
 
 

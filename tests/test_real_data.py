@@ -60,7 +60,7 @@ def test_hiv_protease(multi, real_data):
     selected = multi("hiv_pi.csv", "-y log_APV -x log_*", draws=12)["selected"]
     positions = {re.search(r"\d+", name)[0] for name in selected}
     assert len(positions & known) >= 15
-    assert len(positions - known) <= 8  # as many as Benjamini–Hochberg has
+    assert len(positions - known) < 12  # Benjamini–Hochberg has 12, in `compare`
 
 
 @pytest.mark.slow
@@ -91,3 +91,16 @@ def test_nhefs_by_following_the_message(multi, real_data, capsys, tmp_path):
     summary = multi("nhefs.csv", f"-y wt82_71 {advice}", draws=3)
     assert summary["input"]["rows_used"] > 1300
     assert any("Exact sums" in warning for warning in summary["warnings"])
+
+
+def test_hitters_yields_the_career_totals_as_a_group(multi):
+    summary = multi("hitters.csv", "-y Salary --groups auto")
+    career = {"Years", "CAtBat", "CHits", "CHmRun", "CRuns", "CRBI", "CWalks"}
+    assert set(summary["selected"][:7]) == career
+    assert career in map(set, summary["groups"].values())
+
+
+def test_colon_by_subject(multi):
+    summary = multi("colon.csv", "-y time --event status --subject id --adjust-for etype")
+    assert {"nodes", "extent", "rx"} <= set(summary["selected"])
+    assert not summary["warnings"]

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+from benchmarks.related import SUBJECTS, group_scores, subject_scores
 from benchmarks.scorecard import REAL, real_covariates
 from seqko_cli.data import Outcome
 from seqko_cli.families.gaussian import Gaussian
@@ -229,3 +230,23 @@ def test_outcomes_planted_on_real_covariates(name):
         cases = [plant(dataset.variables, *each, Gaussian, rng) for each in scenarios]
         found.append(filtered(knockoffs, cases, rng, [index]))
     assert_controlled(found, 0.6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("table", ["simulated", "hitters.csv"])
+def test_groups_of_near_duplicates(request, table):
+    if table != "simulated":
+        request.getfixturevalue("real_data")
+    groups, single, cluster, bh = np.swapaxes(group_scores(table, 0, 80), 0, 1)
+    assert_controlled(groups, bh[:, 1].mean() - 0.1)
+    assert groups[:, 1].mean() > max(single[:, 1].mean(), cluster[:, 1].mean())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", [FamilyName.GAUSSIAN, FamilyName.BINOMIAL, FamilyName.COX])
+def test_several_rows_a_subject(family):
+    design = replace(SUBJECTS, variables=20, binary=8, family=family, amplitude=6)
+    scores = np.vstack([subject_scores(design, seed, 20) for seed in range(3)])
+    by_subject, one_each, _, ignored = np.swapaxes(scores, 0, 1)
+    assert_controlled(by_subject, one_each[:, 1].mean())
+    assert ignored[:, 0].mean() > Q + MARGIN

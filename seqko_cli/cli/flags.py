@@ -12,6 +12,7 @@ from seqko_cli.cli.config import load_config
 from seqko_cli.cli.help import COLUMNS, ERRORS, KNOCKOFFS, PREPARING, READING, RUNNING
 from seqko_cli.limits import MAX_COPIES
 from seqko_cli.options import Copies
+from seqko_cli.wording import flag_with
 
 MAX_DRAWS = 1_000_000
 
@@ -39,6 +40,18 @@ def copies(most: float = math.inf) -> Callable[[str], Copies]:
         raise typer.BadParameter(f"it must be auto or a whole number from 1{upper}, not {text}.")
 
     return parse
+
+
+def _association(text: str) -> float:
+    """In Stata and in R's coxph, `cluster` names a column."""
+    try:
+        return float(text)
+    except ValueError:
+        raise typer.BadParameter(
+            f"it takes a correlation such as 0.9, and clusters variables, not rows. For several "
+            f"rows a subject, pass {flag_with('--subject', text)}; for sites or centres, "
+            f"{flag_with('--adjust-for', text)}."
+        ) from None
 
 
 def option(spellings: str, text: str, panel: str | None = None, **settings: Any) -> Any:
@@ -71,6 +84,11 @@ _ROLES = {
         "Adjust for this column, and also look for variables that modify its effect.",
         COLUMNS,
     ),
+    "subject": option(
+        "--subject COL",
+        "Rows with one value here belong to one subject. Candidates must not vary within it.",
+        COLUMNS,
+    ),
 }
 
 _PREPARE = {
@@ -86,10 +104,18 @@ _PREPARE = {
         PREPARING,
         callback=fraction(zero=True, one=True),
     ),
+    "keep": option("--keep WHICH", "With --subject: use one row of each.", PREPARING),
+    "groups": option(
+        "--groups auto|R|FILE",
+        "Test groups of related variables: found automatically, associated above R (0 to 1), or "
+        "from a CSV with the columns variable and group.",
+        PREPARING,
+    ),
     "cluster": option(
         "--cluster R",
         "Keep one representative of each cluster of variables associated above R (0 to 1).",
         PREPARING,
+        parser=_association,
         callback=fraction(),
     ),
     "screen": option(

@@ -1,7 +1,7 @@
 """All of the paper's competing methods on one table of covariates, for any number of outcomes."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -10,7 +10,8 @@ from seqko_cli.competitors.partial import PartialTests, benjamini_hochberg, benj
 from seqko_cli.competitors.permutation import PERMUTATIONS, permutation_lasso
 from seqko_cli.competitors.regressors import NotApplicable, Regressors
 from seqko_cli.competitors.selective import Walk, forward_stepwise, lasso, least_angle, select_along
-from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
+from seqko_cli.data import Bools, Dataset, Floats, Ints, Outcome, Variable
+from seqko_cli.data.groups import firsts
 from seqko_cli.families import family_of
 
 METHODS = {
@@ -54,9 +55,10 @@ class Competitors:
         variables: Sequence[Variable],
         fixed: Sequence[Variable] = (),
         permutations: int = PERMUTATIONS,
+        groups: Ints | None = None,
     ) -> None:
         self._regressors = Regressors(variables, fixed)
-        self._tests = PartialTests(self._regressors)
+        self._tests = PartialTests(self._regressors, groups)
         self._permutations = permutations
 
     def run(
@@ -66,11 +68,11 @@ class Competitors:
         rng: np.random.Generator,
         methods: Sequence[str] = tuple(METHODS),
     ) -> Comparison:
-        regressors = self._regressors
+        regressors, groups = self._regressors, self._tests.groups
         p_values = cache(lambda: self._tests.p_values(outcome))
         procedures: dict[str, Callable[[], Bools]] = {
-            "bh": lambda: benjamini_hochberg(p_values(), fdr),
-            "by": lambda: benjamini_yekutieli(p_values(), fdr),
+            "bh": lambda: benjamini_hochberg(p_values(), fdr)[groups],
+            "by": lambda: benjamini_yekutieli(p_values(), fdr)[groups],
             "permutation_lasso": lambda: permutation_lasso(
                 regressors, outcome, fdr, rng, self._permutations
             ),
@@ -86,7 +88,7 @@ class Competitors:
                 not_applicable[method] = str(reason)
         tested = "bh" in selected or "by" in selected
         untested = np.full(regressors.count, np.nan)
-        return Comparison(selected, not_applicable, p_values() if tested else untested)
+        return Comparison(selected, not_applicable, p_values()[groups] if tested else untested)
 
     def _post_selection(self, walk: Walk, outcome: Outcome, fdr: float) -> Bools:
         if not family_of(outcome).is_least_squares:
@@ -103,12 +105,10 @@ class Competitors:
 
 
 def compare_on(dataset: Dataset, fdr: float, rng: np.random.Generator) -> Comparison:
-    """Rows that screening has used are left out, since they favour the variables it kept."""
+    """On each subject's first row, but not those of a screening, which favour what it kept."""
+    rows = np.arange(len(dataset.rows)) if dataset.subjects is None else firsts(dataset.subjects)
     spent = () if dataset.screening_rows is None else dataset.screening_rows
-    rows = np.delete(np.arange(len(dataset.rows)), spent)
-    variables, fixed = (
-        [replace(each, values=each.values[rows], observed=each.observed[rows]) for each in group]
-        for group in (dataset.variables, dataset.fixed)
-    )
-    assert dataset.outcome is not None
-    return Competitors(variables, fixed).run(dataset.outcome.take(rows), fdr, rng)
+    fresh = dataset.take(np.setdiff1d(rows, spent))
+    assert fresh.outcome is not None
+    competitors = Competitors(fresh.variables, fresh.fixed, groups=fresh.group_numbers)
+    return competitors.run(fresh.outcome, fdr, rng)

@@ -8,7 +8,7 @@ from scipy.special import chdtrc, fdtrc
 from scipy.stats import false_discovery_control
 
 from seqko_cli.competitors.regressors import DEPENDENT, NotApplicable, Regressors
-from seqko_cli.data import Bools, Floats, Outcome
+from seqko_cli.data import Bools, Floats, Ints, Outcome
 from seqko_cli.families import family_of, response_of
 from seqko_cli.solver.regression import Response
 
@@ -33,14 +33,16 @@ class PartialTests:
     """The design is factorised on first use, and then serves any number of outcomes.
 
     A variable is tested on what it adds to the span of all the others, so a factor gets one joint
-    test. One that adds nothing, being an exact function of others, gets the p-value NaN.
+    test. One that adds nothing, being an exact function of others, gets the p-value NaN. With
+    `groups` (p,), it is they that are tested.
     """
 
-    def __init__(self, regressors: Regressors) -> None:
+    def __init__(self, regressors: Regressors, groups: Ints | None = None) -> None:
         self._regressors = regressors
+        self.groups = np.arange(regressors.count) if groups is None else groups
 
     def p_values(self, outcome: Outcome) -> Floats:
-        """F tests (p,) for a Gaussian outcome, and likelihood ratio tests for the others."""
+        """F tests (group,) for a Gaussian outcome, and likelihood ratio tests for the others."""
         if self.residual_freedom < 1:
             raise NotApplicable(
                 f"the full regression has a coefficient for each of the {self._regressors.rows:,} "
@@ -67,14 +69,14 @@ class PartialTests:
 
     @cached_property
     def _spans(self) -> tuple[Floats, list[Floats]]:
-        """An orthonormal basis (rank, n), and in its coordinates what each variable alone adds."""
-        columns, owners = self._regressors.columns, self._regressors.owners
+        """An orthonormal basis (rank, n), and in its coordinates what each group alone adds."""
+        columns, owners = self._regressors.columns, self.groups[self._regressors.owners]
         sizes, axes = np.linalg.eigh(columns @ columns.T)
         kept = sizes > DEPENDENT
         inverse_root, dependencies = axes[:, kept] / np.sqrt(sizes[kept]), axes[:, ~kept]
         own = []
-        for variable in range(self._regressors.count):
-            block = owners == variable
+        for group in np.unique(owners):
+            block = owners == group
             # A contrast of coefficients is estimable if no exact dependency involves it.
             involvement, contrasts = np.linalg.eigh(dependencies[block] @ dependencies[block].T)
             estimable = contrasts[:, involvement < DEPENDENT]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data.groups import Groups, group_numbers
 from seqko_cli.data.notes import Dropped, Note
 from seqko_cli.options import FamilyName
 
@@ -45,6 +46,9 @@ class Variable:
             return int(not self.is_factor)
         first, second = (np.nanmin(self.observed[self.values == code]) for code in (0, 1))
         return 1 if second > first else -1
+
+    def take(self, rows: Ints) -> "Variable":
+        return replace(self, values=self.values[rows], observed=self.observed[rows])
 
     def encode(self, values: Floats) -> Floats:
         """Values or codes (..., n) as design columns (..., width, n)."""
@@ -86,10 +90,21 @@ class Dataset:
     pooled: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
     screening_rows: Ints | None = None  # positions of the rows that chose the candidates
+    groups: Groups = field(default_factory=dict)
+    subjects: Ints | None = None  # each row's, numbered from 0 in order of appearance
+    has_repeats: bool = False  # rows seem to share subjects, and none were named
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(variable.name for variable in self.variables)
+
+    @property
+    def group_numbers(self) -> Ints:
+        return group_numbers(self.names, self.groups)
+
+    @property
+    def group_count(self) -> int:
+        return len(self.groups or self.variables)
 
     @property
     def fixed(self) -> tuple[Variable, ...]:
@@ -107,6 +122,19 @@ class Dataset:
 
     def reordered(self, order: Ints) -> "Dataset":
         return replace(self, variables=tuple(self.variables[index] for index in order))
+
+    def take(self, rows: Ints) -> "Dataset":
+        """These rows, as independent ones that screening has not seen."""
+        return replace(
+            self,
+            variables=tuple(variable.take(rows) for variable in self.variables),
+            rows=self.rows[rows],
+            outcome=self.outcome and self.outcome.take(rows),
+            adjusted=tuple(variable.take(rows) for variable in self.adjusted),
+            treatment=self.treatment and self.treatment.take(rows),
+            screening_rows=None,
+            subjects=None,
+        )
 
     def noting(self, *notes: Note) -> "Dataset":
         return replace(self, notes=(*self.notes, *notes))

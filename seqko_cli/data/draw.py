@@ -1,7 +1,6 @@
 """One draw of knockoffs, and the random streams that make draw b depend on (seed, b) alone."""
 
 import hashlib
-from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -9,6 +8,8 @@ import numpy as np
 
 from seqko_cli.data.arrays import Floats, Ints
 from seqko_cli.data.dataset import Dataset, Variable
+from seqko_cli.data.groups import firsts, members_of
+from seqko_cli.data.subjects import by_subject
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,11 @@ class Draw:
     dataset: Dataset
     knockoffs: Floats
     order: Ints
+
+    def by_subject(self) -> "Draw":
+        if (subjects := self.dataset.subjects) is None:
+            return self
+        return Draw(by_subject(self.dataset), self.knockoffs[..., firsts(subjects)], self.order)
 
 
 class Stream(IntEnum):
@@ -36,13 +42,15 @@ class Stream(IntEnum):
     PILOT = 108
 
 
-def canonical_order(variables: Sequence[Variable]) -> Ints:
+def canonical_order(dataset: Dataset) -> Ints:
     """An order that depends on the ranks of the values, not on names, units or the file's order.
 
     Random numbers are spent in this order, so rearranging a file's columns changes no result.
+    The members of a group are neighbours in it.
     """
-    keys = [(_rank_digest(variable), variable.name) for variable in variables]
-    return np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=np.intp)
+    keys = [(_rank_digest(v), v.name, j) for j, v in enumerate(dataset.variables)]
+    groups = (sorted(keys[j] for j in members) for members in members_of(dataset.group_numbers))
+    return np.array([j for group in sorted(groups) for *_, j in group], dtype=np.intp)
 
 
 def _rank_digest(variable: Variable) -> bytes:

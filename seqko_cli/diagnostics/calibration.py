@@ -16,8 +16,8 @@ from seqko_cli.families import Family
 from seqko_cli.knockoffs.sampler import in_own_units
 from seqko_cli.options import Copies
 from seqko_cli.selection.filter import KnockoffFilter
+from seqko_cli.selection.rules import select
 from seqko_cli.selection.statistic import lasso_statistics
-from seqko_cli.selection.threshold import knockoff_plus
 from seqko_cli.simulation.planting import Shape, plant, score
 
 _USUAL_COPIES: tuple[Copies, ...] = ("auto", 1, 2, 5)
@@ -90,11 +90,12 @@ class Replicate:
     @cached_property
     def _competitors(self) -> Competitors:
         dataset = self.knockoffs.sampler(1).completed(rng_for(self.knockoffs.seed, Stream.PLANTING))
-        return Competitors(dataset.variables, dataset.fixed)
+        return Competitors(dataset.variables, dataset.fixed, groups=dataset.group_numbers)
 
     def __call__(self, index: int) -> Floats:
         plan, rng = self.plan, rng_for(self.knockoffs.seed, Stream.PLANTING, index)
         causes, draw = self._causes(rng), cache(lambda k: self.knockoffs.sampler(k).draw(index))
+        rule, groups = self.knockoffs.rule, self.knockoffs.dataset.group_numbers
         scores = np.empty((len(plan.methods), len(plan.scenarios), 3))
         for column, (shape, signals, amplitude) in enumerate(plan.scenarios):
             outcome, truth = plant(causes, signals, amplitude, shape, plan.family, rng)
@@ -102,9 +103,10 @@ class Replicate:
             counts, selected = [auto if k == "auto" else k for k in plan.copies], {}
             for k in sorted(set(counts)):
                 found = lasso_statistics(draw(k), outcome, rng, self.knockoffs.options.statistic)
-                selected[k] = knockoff_plus(found.prognostic.w, plan.fdr, k)
+                selected[k] = select(found.prognostic.w[:, None], rule, k, groups).selected
             bh = self._competitors.run(outcome, plan.fdr, rng, ["bh"]).selected.get("bh")
-            scores[:, column] = [*(score(selected[k], truth) for k in counts), score(bh, truth)]
+            picks = [*(selected[k] for k in counts), bh]
+            scores[:, column] = [score(each, truth, groups) for each in picks]
         return scores[..., :2]
 
     def _causes(self, rng: np.random.Generator) -> Sequence[Variable]:

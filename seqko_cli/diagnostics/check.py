@@ -110,34 +110,35 @@ class Check:
         if self.too_close:
             advice.append(
                 f"Hard to select, because the other variables nearly determine them: "
-                f"{quoted_list(self.too_close)}. Keep one of each related group, with --exclude or "
-                "--cluster."
+                f"{quoted_list(self.too_close)}. Test them together with those, by --groups."
             )
         return advice or ["Nothing needs changing. A pass is evidence, not proof."]
 
 
 def swap_test(draw: Draw, rng: np.random.Generator) -> SwapTest:
-    variables = draw.dataset.variables
+    """A group is swapped as a whole, and each subject counts once."""
+    draw = draw.by_subject()
+    variables, numbers = draw.dataset.variables, draw.dataset.group_numbers
     shuffled = rng.permutation(len(draw.dataset.rows))
     pairs = [
         _features(variable, np.array([variable.values, knockoff])[:, shuffled])
         for variable, knockoff in zip(variables, draw.knockoffs[0], strict=True)
     ]
-    owners = np.repeat(np.arange(len(pairs)), [pair.shape[1] for pair in pairs])
+    owners = np.repeat(numbers, [pair.shape[1] for pair in pairs])
     originals, copies = np.concatenate(pairs, axis=1, dtype=np.float32)
     differences, sums = originals - copies, originals + copies
     sums -= sums.mean(axis=1, keepdims=True)
     context = np.concatenate([differences, sums, np.ones_like(sums[:1])])
-    halves = rng.permutation(len(pairs)) % 2
+    halves = rng.permutation(numbers.max() + 1) % 2
 
-    single, halved = np.zeros((len(pairs), len(shuffled))), np.zeros((2, len(shuffled)))
+    single, halved = np.zeros((len(halves), len(shuffled))), np.zeros((2, len(shuffled)))
     for start in range(0, len(owners), _FEATURES_AT_ONCE):
         block = slice(start, start + _FEATURES_AT_ONCE)
         for scores, groups in (single, owners), (halved, halves[owners]):
             found = _held_out_scores(differences[block], context, groups[block], groups)
             np.add.at(scores, groups[block], found)
     shares = [np.array([(s > 0).mean(axis=1), (s < 0).mean(axis=1)]) for s in (single, halved)]
-    right, wrong = np.column_stack([shares[0], shares[1].mean(axis=1)])
+    right, wrong = np.column_stack([shares[0][:, numbers], shares[1].mean(axis=1)])
     return SwapTest(right, wrong, _similarities(draw))
 
 

@@ -1,11 +1,12 @@
 """Time to an event, by proportional hazards."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 
 from seqko_cli.data import Floats, Ints, Outcome
+from seqko_cli.data.subjects import totals
 from seqko_cli.families.family import Family, Scale, simulated_rate
 from seqko_cli.families.likelihood import Coefficients, maximum_likelihood
 from seqko_cli.options import FamilyName
@@ -79,4 +80,27 @@ class Cox(Family):
         from statsmodels.duration.hazard_regression import PHReg
 
         model = PHReg(outcome.values, x, outcome.event, ties="efron")
+        # Its own score residuals follow Breslow's rule.
+        model.score_obs = partial(_score_residuals, x, outcome)
         return maximum_likelihood(model, np.zeros((1, x.shape[1])))
+
+
+def _score_residuals(x: Floats, outcome: Outcome, beta: Floats) -> Floats:
+    """Each row's share (n, k) of the score. The l-th of d tied events has l/d of them gone."""
+    times, died = np.unique(outcome.values, return_inverse=True)[1], outcome.event == 1
+    eta = x @ beta
+    weighted = np.exp(eta - eta.max()) * np.vstack([np.ones(len(x)), x.T])
+    at_risk = totals(weighted, times)[:, ::-1].cumsum(axis=1)[:, ::-1]
+    ties = np.bincount(times, died)
+    events = np.sort(times[died])
+    gone = (np.arange(len(events)) - np.searchsorted(events, events)) / ties[events]
+    sums = at_risk[:, events] - gone * totals(weighted * died, times)[:, events]
+    means = sums / sums[0]
+
+    def by_time(values: Floats) -> Floats:
+        return np.array([np.bincount(events, row, len(ties)) for row in values])
+
+    hazards = by_time(means / sums[0]).cumsum(axis=1)[:, times]
+    hazards -= died * by_time(gone * means / sums[0])[:, times]
+    observed = died * (x.T - by_time(means[1:] / ties[events])[:, times])
+    return np.asarray(observed - weighted[0] * (x.T * hazards[0] - hazards[1:])).T

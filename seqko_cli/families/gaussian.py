@@ -43,4 +43,7 @@ class Gaussian(GeneralisedLinear):
 
         fit = OLS(outcome.values, with_intercept(x)).fit()
         covariance = fit.cov_params()[None, :, None]
-        return Coefficients(fit.params[None], covariance, fit.df_resid).without_intercept()
+        influence = (fit.model.pinv_wexog * fit.resid).T[:, None]
+        return Coefficients(
+            fit.params[None], covariance, influence, fit.df_resid
+        ).without_intercept()

@@ -5,10 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from seqko_cli.data import Floats
+from seqko_cli.data import Floats, Ints
+from seqko_cli.data.subjects import totals
 
 # A coefficient on its way to infinity stops with a standard error in the thousands.
 DIVERGED_ERROR = 100.0
+_MANY = 1e9  # degrees of freedom, at which t is z
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,15 +18,36 @@ class Coefficients:
     """`values` is (equation, k) and `covariance` (equation, k, equation, k).
 
     A nominal outcome has an equation for each class after the first, and others have one.
+    `influence` (n, equation, k) is how far each row moves the values.
     """
 
     values: Floats
     covariance: Floats
+    influence: Floats
     residual_df: float | None = None  # Only for least squares, which has t in place of z.
     dispersion: float = 1.0
 
     def without_intercept(self) -> Self:
-        return replace(self, values=self.values[:, 1:], covariance=self.covariance[:, 1:, :, 1:])
+        return replace(
+            self,
+            values=self.values[:, 1:],
+            covariance=self.covariance[:, 1:, :, 1:],
+            influence=self.influence[..., 1:],
+        )
+
+    def robust(self, subjects: Ints) -> Self:
+        """With the sandwich covariance of Liang and Zeger (1986), and normal intervals."""
+        by_subject = totals(self.influence.reshape(len(subjects), -1).T, subjects)
+        covariance = by_subject @ by_subject.T
+        if self.residual_df is None:  # A diverged coefficient has no scores left, but no estimate.
+            variances, axes = np.linalg.eigh(self.covariance.reshape(covariance.shape))
+            covariance += (axes * np.where(variances > DIVERGED_ERROR**2, variances, 0)) @ axes.T
+        return replace(
+            self,
+            covariance=covariance.reshape(self.covariance.shape),
+            residual_df=self.residual_df and _MANY,
+            dispersion=1.0,
+        )
 
 
 def with_intercept(x: Floats) -> Floats:
@@ -56,7 +79,10 @@ def maximum_likelihood(model: Any, start: Floats) -> Coefficients:
     if found.jac @ covariance @ found.jac > 1e-4:
         # Still climbing, as when a linear term splits the outcomes exactly: nothing is finite.
         covariance = np.eye(start.size) * (10 * DIVERGED_ERROR) ** 2
-    return Coefficients(found.x.reshape(start.shape), covariance.reshape(start.shape * 2))
+    influence = (_finite(model.score_obs(found.x)) @ covariance).reshape(-1, *start.shape)
+    return Coefficients(
+        found.x.reshape(start.shape), covariance.reshape(start.shape * 2), influence
+    )
 
 
 def _finite(values: Floats) -> Floats:

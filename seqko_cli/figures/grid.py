@@ -14,6 +14,7 @@ RULES = {
     "evalue": "e-value selection",
     "posthoc": "post-hoc selection",
 }
+_GROUPS = "A [group] is tested as a whole. If it is selected, at least one of its members matters."
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class Grid:
     title: str
     subtitle: str
     selection: str
-    omitted: str
+    footnotes: tuple[str, ...]
 
     @classmethod
     def of(cls, result: Result, top: int | None = None) -> Self:
@@ -41,14 +42,19 @@ class Grid:
             counted(result.draws, "knockoff draw"),
             result.promise.target if result.summary.options else "",
         )
+        chosen = result.selected[result.leaders]
+        footnotes = (
+            _GROUPS if any(map(result.members, shown)) else "",
+            _omitted(result.frequency[rest], result.selected[rest]),
+        )
         return cls(
-            names=tuple(result.variables[row] for row in shown),
+            names=tuple(_row_name(result, row) for row in shown),
             indicators=indicators[:, draws],
             selected=result.selected[shown],
             title=subject(result),
             subtitle=", ".join(filter(None, facts)),
-            selection=f"{name} ({result.selected.sum():,} of {counted(len(rows), 'variable')})",
-            omitted=_omitted(result.frequency[rest], result.selected[rest]),
+            selection=f"{name} ({chosen.sum():,} of {counted(len(chosen), result.unit)})",
+            footnotes=tuple(filter(None, footnotes)),
         )
 
     @property
@@ -65,6 +71,11 @@ class Grid:
         edges = np.arange(count + 1) * self.draws // count
         sums = np.add.reduceat(self.indicators, edges[:-1], axis=1, dtype=np.float64)
         return np.asarray(sums / np.diff(edges))
+
+
+def _row_name(result: Result, row: int) -> str:
+    name = result.variables[row]
+    return f"{name} [{result.group_titles[row]}]" if result.members(row) else name
 
 
 def _omitted(frequency: Floats, selected: Bools) -> str:

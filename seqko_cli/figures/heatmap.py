@@ -27,7 +27,7 @@ def heatmap_bytes(result: Result, extension: str = "png", top: int | None = None
     names = [style.label(name) for name in grid.names]
     with style.styled([*names, grid.title]):
         layout = _Layout.of(names)
-        height = HEADER + layout.rows * layout.row_height + FOOTER + 0.18 * bool(grid.omitted)
+        height = HEADER + layout.rows * layout.row_height + FOOTER + 0.18 * len(grid.footnotes)
         page = Page(layout.panels * (layout.panel_width + 2 * MARGIN), height)
         page.heading(grid.title, grid.subtitle)
         pixels = _pixels(grid, int(layout.cells_width * style.DPI))
@@ -114,5 +114,5 @@ def _draw_key(page: Page, grid: Grid, y: float) -> None:
         page.box(x, y - 0.055, 0.16, 0.11, colour)
         page.text(x + 0.21, y, text, size=7, weight=weight)
         x += 0.42 + widest([text], 7, weight)
-    if grid.omitted:
-        page.text(MARGIN, y + 0.2, grid.omitted, size=7, color=style.GREY)
+    for line, text in enumerate(grid.footnotes):
+        page.text(MARGIN, y + 0.2 + 0.18 * line, text, size=7, color=style.GREY)

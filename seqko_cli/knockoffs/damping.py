@@ -8,6 +8,7 @@ one law, that of X_j given a noisy or erased look at it, so they stay exchangeab
 import numpy as np
 
 from seqko_cli.data import Floats
+from seqko_cli.knockoffs.levels import chances
 
 
 def damp_continuous(
@@ -24,10 +25,8 @@ def damp_continuous(
 def damp_categorical(
     fresh: Floats, own: Floats, eta: Floats, s: float, rng: np.random.Generator
 ) -> Floats:
-    """In a share f of the rows the copies stay `fresh`, and in the rest they all equal `own`."""
-    logits = eta if len(eta) > 1 else np.concatenate([np.zeros_like(eta), eta])
-    odds = np.exp(logits - logits.max(axis=0))
-    chances = odds / odds.sum(axis=0)
-    overall = chances.mean(axis=1)
-    left = np.mean((chances * (1 - chances)).mean(axis=1) / (overall * (1 - overall) + 1e-12))
-    return fresh if s >= left else np.where(rng.random(len(own)) < s / left, fresh, own)
+    """In a share f of the rows the copies stay `fresh`, and in the rest they are `own`."""
+    law = chances(eta)
+    overall = law.mean(axis=1)
+    left = np.mean((law * (1 - law)).mean(axis=1) / (overall * (1 - overall) + 1e-12))
+    return fresh if s >= left else np.where(rng.random(eta.shape[1]) < s / left, fresh, own)

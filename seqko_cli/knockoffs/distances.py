@@ -6,39 +6,57 @@ import numpy as np
 
 from seqko_cli.data import Dataset, Floats, Ints, Variable
 from seqko_cli.data.design import unpenalised_columns
+from seqko_cli.data.groups import members_of
 
 _ROWS_PER_VARIABLE_WITHOUT_SHRINKING = 5
 _RIDGE = 0.01  # so that an exact dependence leaves its variables some distance
-_BLOCK = 400  # columns at a time, since the cost is cubic
+BLOCK = 400  # columns at a time, since the cost is cubic
 
 
 def balanced_distances(dataset: Dataset, copies: int) -> Floats:
     """MVR distances (p,) for mixed variables, as shares of their variance. No s makes a knockoff
-    invalid, so a wide table can be solved in blocks of related columns."""
-    bases = [_whitened(variable) for variable in dataset.variables]
-    residuals, scale = residuals_of(np.concatenate(bases), dataset.fixed)
-    s, blocks = np.empty(len(residuals)), -(-len(residuals) // _BLOCK)
-    for block in np.array_split(_chained(residuals) if blocks > 1 else np.arange(len(s)), blocks):
+    invalid, so a wide table can be solved in blocks of related columns.
+
+    In a group, a member's distance is that of what the earlier members leave of it.
+    """
+    bases = [whitened(variable) for variable in dataset.variables]
+    groups = (np.concatenate([bases[j] for j in own]) for own in members_of(dataset.group_numbers))
+    residuals, scale = residuals_of(np.concatenate([*map(_innovations, groups)]), dataset.fixed)
+    s, blocks = np.empty(len(residuals)), -(-len(residuals) // BLOCK)
+    order = chained(nearness(residuals))[0] if blocks > 1 else np.arange(len(s))
+    for block in np.array_split(order, blocks):
         s[block] = mvr_s(correlation(residuals[block], _RIDGE), copies)
     by_variable = np.split(s * scale[:, 0] ** 2, np.cumsum([len(basis) for basis in bases[:-1]]))
     return np.array([own.mean() for own in by_variable])
 
 
-def _whitened(variable: Variable) -> Floats:
+def _innovations(columns: Floats) -> Floats:
+    """What the earlier columns leave of each."""
+    q, r = np.linalg.qr(columns.T)
+    return np.asarray(np.pad((q * np.diag(r)).T, ((0, len(columns) - len(r)), (0, 0))))
+
+
+def whitened(variable: Variable) -> Floats:
     """Uncorrelated columns of variance 1 with the variable's span."""
     columns = unpenalised_columns([variable], len(variable.values))
     return np.asarray(np.linalg.qr(columns.T)[0].T * np.sqrt(columns.shape[1]))
 
 
-def _chained(columns: Floats) -> Ints:
-    """An order in which the next column is always the one most correlated with an earlier one."""
-    columns, order = columns.astype(np.float32), [0]
-    nearness = np.zeros(len(columns))
-    while len(order) < len(columns):
-        nearness = np.maximum(nearness, np.abs(columns @ columns[order[-1]]))
-        nearness[order[-1]] = np.nan
-        order.append(int(np.nanargmax(nearness)))
-    return np.array(order)
+def nearness(columns: Floats) -> Floats:
+    """The absolute correlations of standardised columns."""
+    single = columns.astype(np.float32)
+    return np.asarray(np.abs(single @ single.T) / columns.shape[1])
+
+
+def chained(near: Floats) -> tuple[Ints, Floats]:
+    """An order in which the next is always the nearest to any earlier one, and how near it is."""
+    order, links, nearest = [0], [0.0], np.zeros(len(near))
+    while len(order) < len(near):
+        nearest = np.maximum(nearest, near[order[-1]])
+        nearest[order[-1]] = np.nan
+        order.append(int(np.nanargmax(nearest)))
+        links.append(nearest[order[-1]])
+    return np.array(order), np.array(links)
 
 
 def equicorrelated_s(sigma: Floats, copies: int) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from seqko_cli.data import Dataset, Floats
 from seqko_cli.data.design import encoded
+from seqko_cli.data.groups import members_of
 from seqko_cli.errors import InputError
 from seqko_cli.knockoffs.distances import correlation, equicorrelated_s, mvr_s, residuals_of
 from seqko_cli.options import KnockoffOptions, SMethod
@@ -20,10 +21,11 @@ class GaussianGenerator:
 
     With D = diag(s), the mean of the K copies is N(R − DΣ⁻¹R, (K + 1)D/K − DΣ⁻¹D), and each has
     variance s about it. One copy gives μ and V of Section 2.1 of Kormaksson et al. (2021).
+    With groups this is done to L⁻¹R, where L makes each group's members uncorrelated.
     """
 
     copies: int
-    s: Floats
+    scatter: Floats
     d_sigma_inverse: Floats
     sqrt_covariance: Floats
 
@@ -39,10 +41,17 @@ class GaussianGenerator:
         sigma = correlation(
             residuals_of(encoded(dataset.variables), dataset.fixed)[0], _SMALLEST_EIGENVALUE
         )
+        root = np.eye(len(sigma))
+        for members in members_of(dataset.group_numbers):
+            if len(members) > 1:
+                root[np.ix_(members, members)] = np.linalg.cholesky(sigma[np.ix_(members, members)])
+        whitening = np.linalg.inv(root)
+        sigma = whitening @ sigma @ whitening.T
         s = (mvr_s if options.s_method is SMethod.MVR else equicorrelated_s)(sigma, copies)
         d_sigma_inverse = s[:, None] * np.linalg.inv(sigma)
         values, vectors = np.linalg.eigh(np.diag(s) * (copies + 1) / copies - d_sigma_inverse * s)
-        return cls(copies, s, d_sigma_inverse, vectors * np.sqrt(np.maximum(values, 0.0)))
+        sqrt_covariance = root @ vectors * np.sqrt(np.maximum(values, 0.0))
+        return cls(copies, root * np.sqrt(s), root @ d_sigma_inverse @ whitening, sqrt_covariance)
 
     def draw(self, dataset: Dataset, rng: np.random.Generator) -> Floats:
         x = encoded(dataset.variables)
@@ -50,6 +59,6 @@ class GaussianGenerator:
         noise = self.sqrt_covariance @ rng.standard_normal(x.shape)
         shift = (noise - self.d_sigma_inverse @ residuals)[None]
         if self.copies > 1:
-            scatter = rng.standard_normal((self.copies, *x.shape))
-            shift = shift + np.sqrt(self.s)[:, None] * (scatter - scatter.mean(axis=0))
+            apart = rng.standard_normal((self.copies, *x.shape))
+            shift = shift + self.scatter @ (apart - apart.mean(axis=0))
         return np.asarray(x + scale * shift)

@@ -8,6 +8,7 @@ import numpy as np
 
 from seqko_cli.data import Dataset, Draw, Floats, Ints, Variable
 from seqko_cli.data.draw import Stream, canonical_order, rng_for
+from seqko_cli.data.subjects import by_row, by_subject, on_rows
 from seqko_cli.knockoffs.gaussian import GaussianGenerator
 from seqko_cli.knockoffs.imputation import Imputer
 from seqko_cli.knockoffs.sequential import SequentialGenerator
@@ -28,8 +29,12 @@ GENERATORS: dict[GeneratorName, Fitter] = {
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    """Everything that is tuned once, with the variables in `order`. It never uses the outcome."""
+    """Everything that is tuned once, with the variables in `order`. It never uses the outcome.
 
+    The imputer and the generator see one row for each subject.
+    """
+
+    dataset: Dataset
     seed: int
     order: Ints
     generator: Generator
@@ -37,13 +42,13 @@ class Sampler:
 
     @classmethod
     def fit(cls, dataset: Dataset, options: KnockoffOptions, seed: int) -> "Sampler":
-        rng, order = rng_for(seed, Stream.TUNING), canonical_order(dataset.variables)
-        imputer = Imputer.fit(dataset.reordered(order), rng)
+        rng, order = rng_for(seed, Stream.TUNING), canonical_order(dataset)
+        imputer = Imputer.fit(by_subject(dataset).reordered(order), rng)
         generator = GENERATORS[options.generator](imputer.complete(rng), options, rng)
-        return cls(seed, order, generator, imputer)
+        return cls(dataset, seed, order, generator, imputer)
 
     def completed(self, rng: np.random.Generator) -> Dataset:
-        """The data set with a fresh imputation, if it has gaps."""
+        """A row for each subject, with a fresh imputation if there are gaps."""
         return self.imputer.complete(rng).reordered(np.argsort(self.order))
 
     def draw(self, index: int, stream: Stream = Stream.KNOCKOFFS) -> Draw:
@@ -53,16 +58,18 @@ class Sampler:
         knockoffs = knockoffs[:, np.argsort(self.order)]
         if (spent := dataset.screening_rows) is not None:
             knockoffs[:, :, spent] = [variable.values[spent] for variable in dataset.variables]
-        return Draw(dataset, knockoffs, self.order)
+        knockoffs = on_rows(knockoffs, self.dataset.subjects)
+        return Draw(by_row(dataset, self.dataset), knockoffs, self.order)
 
 
 def draw_in_own_units(draw: Draw, rng: np.random.Generator) -> Floats:
     """Its knockoffs (copy, p, n) as observed values."""
-    knockoffs = np.empty_like(draw.knockoffs)
+    single = draw.by_subject()
+    knockoffs = np.empty_like(single.knockoffs)
     for j in draw.order:
-        variable = draw.dataset.variables[j]
-        knockoffs[:, j] = [in_own_units(variable, copy, rng) for copy in draw.knockoffs[:, j]]
-    return knockoffs
+        variable = single.dataset.variables[j]
+        knockoffs[:, j] = [in_own_units(variable, copy, rng) for copy in single.knockoffs[:, j]]
+    return on_rows(knockoffs, draw.dataset.subjects)
 
 
 def in_own_units(variable: Variable, knockoff: Floats, rng: np.random.Generator) -> Floats:

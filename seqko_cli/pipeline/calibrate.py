@@ -1,10 +1,12 @@
 """The job of `calibrate`: error rate and power with outcomes planted on the user's covariates."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from seqko_cli.data.subjects import by_subject
 from seqko_cli.diagnostics.calibration import Calibration, Plan, Replicate
 from seqko_cli.families import simulated_family
 from seqko_cli.options import Job
@@ -17,6 +19,8 @@ from seqko_cli.runs.capacity import draw_memory
 from seqko_cli.runs.tasks import Run
 from seqko_cli.selection.filter import copies_for
 
+_log = logging.getLogger(__name__)
+
 
 def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[float]) -> Calibration:
     """Each of the job's draws is one repeat."""
@@ -24,8 +28,11 @@ def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[flo
     if out:
         check_outputs(out, names.CALIBRATION_FILES, [analysis.data])
     dataset, generation = load(analysis, read_outcome=False).dataset, analysis.generation
+    if dataset.subjects is not None:
+        _log.info("Each subject gets one planted outcome, so further rows would add to the power.")
+        dataset = by_subject(dataset)
     family = simulated_family(analysis.roles.family, is_timed=bool(analysis.roles.event))
-    count, fdr = len(dataset.variables), analysis.rule.fdr
+    count, fdr = dataset.group_count, analysis.rule.fdr
     plan = Plan.of(count, generation.copies, signals, amplitudes, family, fdr)
     knockoffs = filter_for(job, dataset)
     knockoffs = replace(knockoffs, options=replace(generation, copies="auto"))

@@ -4,6 +4,8 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from seqko_cli.data.draw import Stream
+from seqko_cli.data.groups import merged
+from seqko_cli.data.subjects import by_subject
 from seqko_cli.diagnostics.check import Check, swap_test
 from seqko_cli.options import Job
 from seqko_cli.pipeline.draw import Draws
@@ -21,13 +23,14 @@ def check_knockoffs(job: Job) -> tuple[Check, dict[str, dict[str, Any]]]:
     analysis, knockoffs, out = job.analysis, job.knockoffs, job.out
     if out:
         check_outputs(out, names.CHECK_FILES, [analysis.data, knockoffs])
-    loaded = load(analysis, job.seed, read_outcome=analysis.roles.outcome is not None)
-    stored = loaded.knockoffs(knockoffs, verify=False) if knockoffs else None
+    has_outcome = analysis.roles.outcome is not None
+    loaded = load(analysis, job.seed, knockoffs, read_outcome=has_outcome, verify=False)
+    stored = loaded.stored
     # On the rows that screening recycles, a knockoff is its original by design.
     dataset = replace(loaded.dataset, screening_rows=None)
     job = replace(job, draws=min(job.draws, stored.draws)) if stored else job
     tests = Draws(job, dataset, stored).map(swap_test, Stream.CHECK)
-    check, data = Check.of(dataset.names, len(dataset.rows), tests), loaded.summary()
+    check, data = Check.of(dataset.names, len(by_subject(dataset).rows), tests), loaded.summary()
     columns = _columns(loaded, data, check)
     if out:
         from seqko_cli.figures.diagnostics import check_figure
@@ -62,9 +65,13 @@ def _columns(loaded: Loaded, data: DataSummary, check: Check) -> dict[str, dict[
     for variable in dataset.fixed:
         columns[variable.name]["remarks"].insert(0, "always in the model")
     outcome = data.outcome.name if data.outcome else None
-    for column, role in (outcome, "outcome"), (data.roles.event, "event"):
+    roles = {"outcome": outcome, "event": data.roles.event, "subject": data.roles.subject}
+    for role, column in roles.items():
         if column:
             columns[column] |= {"read_as": role, "remarks": []}
+    for title, members in merged(dataset.groups).items():
+        for name in members:
+            columns[name]["remarks"].insert(0, f"in {title}")
     flags = {"FLAGGED": set(check.flagged), "too close": set(check.too_close)}
     for j, name in enumerate(check.names):
         columns[name]["remarks"][:0] = [flag for flag, those in flags.items() if name in those]

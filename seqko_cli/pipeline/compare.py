@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from seqko_cli.competitors.methods import COMPARED, Comparison, compare_on
+from seqko_cli.data.groups import merged
 from seqko_cli.options import Job
 from seqko_cli.pipeline.draw import Draws
 from seqko_cli.pipeline.load import load
@@ -26,10 +27,14 @@ def compare_methods(job: Job) -> tuple[tuple[str, ...], Comparison]:
     dataset = load(analysis, seed).dataset
     draws = Draws(job, dataset)
     w = np.column_stack([draw.prognostic.w for draw in draws.statistics()])
-    knockoffs = select(w, analysis.rule, draws.choice.copies).selected
+    knockoffs = select(w, analysis.rule, draws.choice.copies, dataset.group_numbers).selected
     if dataset.incomplete:
         _log.warning("The other methods take one imputation as observed, and so are optimistic.")
         dataset = draws.source.draw(0).dataset
+    if dataset.subjects is not None:
+        _log.warning("The other methods need independent rows, so they get each subject's first.")
+    if merged(dataset.groups):
+        _log.info("The knockoffs, bh and by test the groups, and the others single variables.")
     others = compare_on(dataset, analysis.rule.fdr, np.random.default_rng(seed))
     comparison = replace(others, selected={"knockoffs": knockoffs, **others.selected})
     if out:

@@ -10,6 +10,7 @@ import numpy as np
 
 from seqko_cli.data import Dataset, Draw
 from seqko_cli.data.draw import Stream, rng_for
+from seqko_cli.data.groups import unit
 from seqko_cli.knockoffs.sampler import Sampler, draw_in_own_units
 from seqko_cli.options import Job, StatisticName
 from seqko_cli.pipeline.load import load
@@ -63,7 +64,8 @@ class Draws:
 
     def statistics(self, checkpoint: Checkpoint[Statistics] | None = None) -> list[Statistics]:
         dataset, analysis = self._filter.dataset, self._job.analysis
-        if reason := obstacle(analysis.rule, self.choice.copies, len(dataset.variables)):
+        count, noun = dataset.group_count, unit(dataset.groups)
+        if reason := obstacle(analysis.rule, self.choice.copies, count, noun):
             _log.warning(reason)
         work = partial(_statistics, analysis.generation.statistic)
         return self.map(work, Stream.STATISTIC, checkpoint)

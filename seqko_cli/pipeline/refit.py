@@ -48,8 +48,13 @@ def refit_result(
     if out:
         check_output(out, [source])
     # Without clustering or screening, so that any candidate of the run can be fitted.
-    dataset = prepare(table, _roles(table, result, outcome), result.summary.chosen(PrepareOptions))
-    dataset = replace(dataset, notes=_differences(table, len(dataset.rows), recorded))
+    roles, preparation = _roles(table, result, outcome), result.summary.chosen(PrepareOptions)
+    preparation = preparation if roles.subject else replace(preparation, keep=None)
+    dataset = prepare(table, roles, preparation, for_knockoffs=False)
+    notes = _differences(table, len(dataset.rows), recorded)
+    if (subject := result.summary.data.roles.subject) and not roles.subject:
+        notes += (Note(f"It has no column '{subject}', so each row counts as a subject.", True),)
+    dataset = replace(dataset, notes=notes, groups=result.summary.data.groups)
     variables = _variables(options, result, dataset, list(table.columns))
 
     from seqko_cli.refit.analysis import refit_variables
@@ -112,7 +117,8 @@ def _places(recorded: InputSummary, folder: Path) -> list[Path]:
 def _roles(table: Table, result: Result, outcome: OutcomeSummary) -> Roles:
     """From the names that the run resolved, since @files and globs may mean others by now."""
     roles, codes = result.summary.data.roles, result.summary.data.dropped_codes
-    needed = [outcome.name, roles.event, roles.treatment, *roles.adjusted]
+    subject = roles.subject if roles.subject in table.columns else None
+    needed = [outcome.name, roles.event, roles.treatment, subject, *roles.adjusted]
     if absent := [name for name in needed if name and name not in table.columns]:
         raise InputError(
             f"{table.name} lacks {quoted_list(absent)}, which the run used.\n"
@@ -132,6 +138,7 @@ def _roles(table: Table, result: Result, outcome: OutcomeSummary) -> Roles:
         exclude=tuple(set(table.columns) - covariates - set(needed)),
         adjust_for=roles.adjusted,
         treatment=roles.treatment,
+        subject=subject,
     )
 
 

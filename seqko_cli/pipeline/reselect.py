@@ -14,7 +14,7 @@ from seqko_cli.results.folder import (
 )
 from seqko_cli.results.matrices import read_indicators, read_statistics
 from seqko_cli.results.result import Result
-from seqko_cli.results.summary import Summary
+from seqko_cli.results.summary import DataSummary, Summary
 from seqko_cli.selection.threshold import stable_selection
 
 
@@ -56,7 +56,8 @@ def _read_statistics(path: Path, copies: Copies) -> list[Result]:
             "copies": matrix.copies or KnockoffOptions(copies=copies).copy_count,
             "draws": matrix.values.shape[1],
         }
-        results = [Result.unselected(matrix.variables, matrix.values, Summary(options=options))]
+        summary = Summary(options=options, data=DataSummary(groups=matrix.groups))
+        results = [Result.unselected(matrix.variables, matrix.values, summary)]
     if copies not in ("auto", results[0].copies):
         raise InputError(
             f"--copies is {copies}, but {path} was made with {results[0].copies}.\n"

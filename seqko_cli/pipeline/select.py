@@ -11,6 +11,7 @@ from seqko_cli.data import Dataset
 from seqko_cli.errors import InputError
 from seqko_cli.options import Invocation, Job
 from seqko_cli.pipeline.draw import Draws
+from seqko_cli.pipeline.groups import tested_together
 from seqko_cli.pipeline.load import Loaded, load
 from seqko_cli.results import names
 from seqko_cli.results.folder import check_result_folder, exclusive, write_result
@@ -33,8 +34,8 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
     if job.out:
         check_result_folder(job.out, [job.analysis.data, job.knockoffs])
 
-    loaded = load(job.analysis, job.seed)
-    stored = loaded.knockoffs(job.knockoffs) if job.knockoffs else None
+    loaded = load(job.analysis, job.seed, job.knockoffs)
+    stored = loaded.stored
     job = _fitted_to(stored, job, invocation.given, is_multi) if stored else job
     dataset = replace(loaded.dataset, notes=())
     draws = Draws(job, dataset, stored)
@@ -89,6 +90,7 @@ def _summary(
         data=replace(data, notes=(*data.notes, choice.reason)) if choice.reason else data,
         seconds=round(seconds, 2),
         pilot_count=choice.pilot_count,
+        close_sets=tested_together(loaded.dataset, loaded.close_sets),
     )
 
 
@@ -97,7 +99,7 @@ def _results(dataset: Dataset, draws: Sequence[Statistics], summary: Summary) ->
         summary = replace(summary, effect="prognostic")
     yield _result(dataset, [draw.prognostic for draw in draws], summary)
     if predictive := [draw.predictive for draw in draws if draw.predictive]:
-        yield _result(dataset, predictive, replace(summary, effect="predictive"))
+        yield _result(dataset, predictive, replace(summary, effect="predictive", close_sets=()))
 
 
 def _result(dataset: Dataset, draws: Sequence[Effect], summary: Summary) -> Result:

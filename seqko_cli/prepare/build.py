@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data import Bools, Dataset, DropCode, Dropped, Ints, Note, Outcome
+from seqko_cli.data import Bools, Dataset, DropCode, Dropped, Ints, Note, Outcome, Variable
+from seqko_cli.data.groups import firsts
+from seqko_cli.data.subjects import varies
 from seqko_cli.errors import InputError
 from seqko_cli.options import PrepareOptions, Roles
 from seqko_cli.prepare import remarks
@@ -13,34 +15,55 @@ from seqko_cli.prepare.covariates import Covariate, read_covariate, treatment_va
 from seqko_cli.prepare.leaks import GAPS_LEAK, leak_notes, leaking_gaps
 from seqko_cli.prepare.missing import MIN_ROWS, Gaps, choose_rows
 from seqko_cli.prepare.outcome import describe, parse_outcome, restrict
+from seqko_cli.prepare.repeats import advice_on_gaps, repeats_note
 from seqko_cli.prepare.roles import Assignment, assign_roles
+from seqko_cli.prepare.subjects import arranged, require_subjects, subject_numbers
 from seqko_cli.prepare.variables import pooled_labels
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import listing, quoted_list
 
 
 def prepare(
-    table: Table, roles: Roles, options: PrepareOptions, *, read_outcome: bool = True
+    table: Table,
+    roles: Roles,
+    options: PrepareOptions,
+    *,
+    read_outcome: bool = True,
+    for_knockoffs: bool = True,
 ) -> Dataset:
     """With `read_outcome` off, the outcome's columns are only kept out of the candidates.
+    Unless it is `for_knockoffs`, candidates may vary within a subject.
 
     The notes are those of this step alone: the table keeps its own.
     """
     assigned = assign_roles(table, roles)
+    table, places, arrangement = arranged(table, assigned, options.keep)
     outcome, spellings = parse_outcome(table, assigned, roles) if read_outcome else (None, [])
     columns = _Columns(table, assigned)
     gaps = columns.settle_gaps(outcome, options.max_missing)
-    rows, row_notes = choose_rows(gaps, options)
+    try:
+        rows, row_notes = choose_rows(gaps, options)
+    except InputError as error:
+        raise InputError(f"{error}{advice_on_gaps(table, assigned, options.keep)}") from error
     outcome = restrict(outcome, rows) if outcome else None
     columns.drop_constant(rows, " in the rows used")
     columns.require_two_candidates()
 
-    dataset = columns.dataset(rows, options)
-    notes = [*spellings, *row_notes, *columns.notes(dataset)]
+    subjects, subject_notes = columns.subjects(rows, for_knockoffs)
+    dataset = columns.dataset(rows, subjects, options)
+    repeats = None if assigned.subject else repeats_note(table, dataset, assigned)
+    notes = [*spellings, *arrangement, *row_notes, *subject_notes, *columns.notes(dataset)]
+    notes += [repeats] if repeats else []
     if outcome:
         leaks = leak_notes(dataset.covariates, outcome, assigned.event)
         notes = [describe(outcome, assigned, roles), *notes, *leaks]
-    return replace(dataset, outcome=outcome, notes=tuple(notes))
+    return replace(
+        dataset,
+        rows=places[rows] + 1,
+        outcome=outcome,
+        notes=tuple(notes),
+        has_repeats=repeats is not None,
+    )
 
 
 def _outcome_gaps(outcome: Outcome | None, assigned: Assignment) -> dict[str, Bools]:
@@ -81,6 +104,7 @@ class _Columns:
     def settle_gaps(self, outcome: Outcome | None, max_missing: float | None) -> Gaps:
         """Drop the columns that must not cost a row, and return the gaps of the rest."""
         required = _outcome_gaps(outcome, self.assigned) | self._missing([self.assigned.treatment])
+        required |= self._subject_gaps()
         usable = np.flatnonzero(Gaps(self.table.rows, required, {}, {}).present())
         if len(usable) >= MIN_ROWS:
             self.drop_constant(np.arange(self.table.rows))
@@ -89,7 +113,7 @@ class _Columns:
         if outcome:
             for name in leaking_gaps(self._missing(self.assigned.candidates), outcome):
                 self.drop(name, GAPS_LEAK)
-        adjusted = self._missing(self.assigned.adjusted)
+        adjusted = self._missing([n for n in self.assigned.adjusted if n not in required])
         gaps = Gaps(self.table.rows, required, adjusted, self._missing(self.assigned.candidates))
         passing = gaps.within(max_missing)
         for name in gaps.candidates:
@@ -97,6 +121,26 @@ class _Columns:
                 self.drop(name, Dropped(DropCode.MISSING, f"missing share above {max_missing:g}"))
         self.require_two_candidates()
         return replace(gaps, candidates=passing)
+
+    def _subject_gaps(self) -> dict[str, Bools]:
+        """Imputation is by subject, so it cannot fill a column that varies within subjects."""
+        if (name := self.assigned.subject) is None:
+            return {}
+        identifiers = self.table.columns[name].identifiers()
+        subjects, adjusted = subject_numbers(identifiers), self.among(self.assigned.adjusted)
+        varying = [each.name for each in adjusted if varies(each.values, subjects)]
+        return {name: np.isnan(identifiers), **self._missing(varying)}
+
+    def subjects(self, rows: Ints, for_knockoffs: bool) -> tuple[Ints | None, list[Note]]:
+        """Each row's, unless no two rows share one."""
+        if (name := self.assigned.subject) is None:
+            return None, []
+        subjects = subject_numbers(self.table.columns[name].identifiers()[rows])
+        if subjects.max() + 1 == len(rows):
+            return None, []
+        candidates = self.among(self.assigned.candidates if for_knockoffs else ())
+        varying = [each.name for each in candidates if varies(each.values[rows], subjects)]
+        return subjects, [require_subjects(name, subjects, varying)]
 
     def _missing(self, names: Sequence[str | None]) -> dict[str, Bools]:
         return {covariate.name: covariate.missing for covariate in self.among(names)}
@@ -117,9 +161,15 @@ class _Columns:
             + "Check --columns, --exclude and --max-missing, or add columns to the file."
         )
 
-    def dataset(self, rows: Ints, options: PrepareOptions) -> Dataset:
+    def dataset(self, rows: Ints, subjects: Ints | None, options: PrepareOptions) -> Dataset:
+        def variable(covariate: Covariate) -> Variable:
+            """Scores and rare levels count each subject once."""
+            if subjects is None or varies(covariate.values[rows], subjects):
+                return covariate.variable(rows, options.transform)
+            return covariate.variable(rows[firsts(subjects)], options.transform).take(subjects)
+
         candidates, adjusted = (
-            tuple(covariate.variable(rows, options.transform) for covariate in self.among(names))
+            tuple(map(variable, self.among(names)))
             for names in (self.assigned.candidates, self.assigned.adjusted)
         )
         arms = self.assigned.treatment
@@ -131,6 +181,7 @@ class _Columns:
             treatment=None if arms is None else treatment_variable(self.kept[arms], rows),
             dropped=skipped | self.dropped,
             pooled={v.name: pool for v in (*candidates, *adjusted) if (pool := pooled_labels(v))},
+            subjects=subjects,
         )
 
     def notes(self, dataset: Dataset) -> list[Note]:

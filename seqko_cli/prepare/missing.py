@@ -8,7 +8,7 @@ import numpy as np
 from seqko_cli.data import Bools, Ints, Note
 from seqko_cli.errors import InputError
 from seqko_cli.options import Missing, PrepareOptions
-from seqko_cli.tables.table import Column, Kind, Table
+from seqko_cli.tables.table import Table, comparable
 from seqko_cli.wording import counted, listing, percent
 
 MIN_ROWS = 10
@@ -20,7 +20,9 @@ class Gaps:
     """Where each column is missing, by what can be done about it."""
 
     rows: int
-    required: Mapping[str, Bools]  # Outcome, event and treatment: neither imputed nor left out.
+    required: Mapping[
+        str, Bools
+    ]  # Such as the outcome and the treatment: neither imputed nor left out.
     adjusted: Mapping[str, Bools]
     candidates: Mapping[str, Bools]
 
@@ -115,13 +117,4 @@ def _imputation_notes(gaps: Gaps, rows: Ints) -> list[Note]:
 
 def missing_shares(table: Table) -> dict[str, float]:
     """Each column's share of missing values, over all rows of the file."""
-    return {name: float(_is_missing(column).mean()) for name, column in table.columns.items()}
-
-
-def _is_missing(column: Column) -> Bools:
-    if column.kind == Kind.NUMBER:
-        try:
-            return np.isnan(column.numbers())
-        except InputError:
-            pass  # A stray value is not a missing one, and the labels still count the blanks.
-    return column.labels().codes < 0
+    return {n: float(np.isnan(comparable(column)).mean()) for n, column in table.columns.items()}

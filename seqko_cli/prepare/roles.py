@@ -16,6 +16,7 @@ class Assignment:
     outcome: str | None
     event: str | None
     treatment: str | None
+    subject: str | None
     adjusted: tuple[str, ...]
     candidates: tuple[str, ...]
     factors: frozenset[str]
@@ -36,6 +37,7 @@ def assign_roles(table: Table, roles: Roles) -> Assignment:
             ("--outcome", roles.outcome),
             ("--event", roles.event),
             ("--treatment", roles.treatment),
+            ("--subject", roles.subject),
         ]
         if name is not None
     }
@@ -47,7 +49,10 @@ def assign_roles(table: Table, roles: Roles) -> Assignment:
     claims = [(name, flag) for flag, name in single.items()]
     claims += [(n, "--adjust-for") for n in _named(adjust) if n != single.get("--treatment")]
     claims += [(n, "--columns") for n in _named(chosen) if n not in exclude]
-    _refuse_conflicts([*claims, *((name, "--exclude") for name in _named(exclude))])
+    # An identifier is no candidate either way, so excluding it too is no conflict.
+    excluded = [name for name in _named(exclude) if name != single.get("--subject")]
+    _refuse_conflicts([*claims, *((name, "--exclude") for name in excluded)])
+    exclude.pop(single.get("--subject", ""), None)
     _refuse_skipped(table, [*claims, *((n, "--factors") for n in _named(factors))], exclude)
 
     taken = set(single.values())
@@ -58,6 +63,7 @@ def assign_roles(table: Table, roles: Roles) -> Assignment:
         outcome=single.get("--outcome"),
         event=single.get("--event"),
         treatment=single.get("--treatment"),
+        subject=single.get("--subject"),
         adjusted=tuple(adjusted),
         candidates=tuple(n for n in free if n not in gone and (n in chosen or not roles.columns)),
         factors=frozenset(n for n, by_name in factors.items() if by_name or n not in taken),

@@ -6,17 +6,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from seqko_cli.data import Dataset, Note, Outcome
+from seqko_cli.data.groups import Groups
 from seqko_cli.errors import InputError
 from seqko_cli.families import Scale, family_of
 from seqko_cli.options import RefitOptions
 from seqko_cli.refit.choices import build_model
 from seqko_cli.refit.effects import Model, main_effects, treatment_effects
 from seqko_cli.refit.models import DEPENDENCE, SEPARATION, Fit, independent_columns
-from seqko_cli.refit.table import Refit, Row
+from seqko_cli.refit.table import Refit, Row, p_text
 from seqko_cli.refit.terms import Term
 from seqko_cli.wording import listing, quoted_list
 
 OVERDISPERSED = 1.5
+_FEW_SUBJECTS, _FEW_AT_A_LEVEL = 50, 10
 CAVEAT = (
     "Intervals and p-values are optimistic when the variables were selected on the same data: "
     "effects tend to be overstated. Confirm them on independent data."
@@ -32,7 +34,7 @@ def refit_variables(
     else:
         model, redundant = _without_redundant(model)
         rows, fitted = main_effects(model)
-        notes, fits = [*notes, *redundant], [fitted]
+        notes, fits = [*notes, *redundant, *_group_notes(dataset.groups, model, fitted)], [fitted]
     _require_an_estimate(rows)
     outcome, family = model.outcome, family_of(model.outcome)
     return Refit(
@@ -42,7 +44,7 @@ def refit_variables(
         subtitle=_subtitle(model, predictive),
         caveat=CAVEAT,
         outcome_reference=outcome.labels[0] if family.scale is Scale.NOMINAL else "",
-        notes=(*dataset.notes, *notes, *_warnings(rows, fits)),
+        notes=(*dataset.notes, *notes, *_warnings(rows, fits), *_subject_notes(model)),
     )
 
 
@@ -118,6 +120,35 @@ def _warnings(rows: Sequence[Row], fits: Sequence[Fit]) -> Iterator[Note]:
         )
 
 
+def _group_notes(groups: Groups, model: Model, fitted: Fit) -> Iterator[Note]:
+    for title, members in groups.items():
+        if len(inside := [term.name for term in model.variables if term.name in members]) > 1:
+            p = p_text(fitted.joint_p_value(model.columns_of(inside)))
+            yield Note(
+                f"Of {title}, {quoted_list(inside)} share their effect, so each one's estimate is "
+                f"vague{f'; their joint p-value is {p}' if p else ''}. For the effect of one, "
+                "leave the others out with --variables."
+            )
+
+
+def _subject_notes(model: Model) -> Iterator[Note]:
+    if (subjects := model.subjects) is None:
+        return
+    if (count := len(np.unique(subjects))) < _FEW_SUBJECTS:
+        yield Note(f"With only {count} subjects, robust intervals tend to be too narrow.", True)
+    rare = [
+        f"'{term.name}' ({level})"
+        for term in model.terms
+        for code, level in enumerate(term.levels)
+        if len(np.unique(subjects[term.values == code])) < _FEW_AT_A_LEVEL
+    ]
+    if rare:
+        text = f"Under {_FEW_AT_A_LEVEL} subjects have {listing(rare)}."
+        yield Note(
+            f"{text} Robust intervals that involve such a level can be far too narrow.", True
+        )
+
+
 def _title(model: Model, predictive: bool) -> str:
     outcome, family = model.outcome, family_of(model.outcome)
     target = outcome.name
@@ -133,6 +164,8 @@ def _title(model: Model, predictive: bool) -> str:
 def _subtitle(model: Model, predictive: bool) -> str:
     shape = "a model for each variable" if predictive else "all variables in one model"
     text = f"{family_of(model.outcome).model} regression, {shape}; {_size(model.outcome)}"
+    if model.subjects is not None:
+        text += f"; intervals robust to {len(np.unique(model.subjects)):,} subjects"
     if model.adjusted:
         text += f"; adjusted for {listing((term.name for term in model.adjusted), width=40)}"
     return text

@@ -33,6 +33,7 @@ def build_model(
         variables=tuple(terms[name] for name in names if name in candidates),
         adjusted=tuple(terms[variable.name] for variable in dataset.adjusted),
         treatment=terms[dataset.treatment.name] if dataset.treatment else None,
+        subjects=None if dataset.subjects is None else dataset.subjects[rows],
     )
     return model, [*notes, *styles.notes]
 

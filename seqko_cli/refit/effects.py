@@ -1,12 +1,12 @@
 """The comparisons that a refit reports: of levels with a reference, or of arms within levels."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from seqko_cli.data import Bools, Floats, Outcome
+from seqko_cli.data import Bools, Floats, Ints, Outcome
 from seqko_cli.families import Scale, family_of
 from seqko_cli.refit.models import Estimate, Fit, fit
 from seqko_cli.refit.table import PER_UNIT, Row
@@ -21,10 +21,16 @@ class Model:
     variables: tuple[Term, ...]
     adjusted: tuple[Term, ...] = ()
     treatment: Term | None = None
+    subjects: Ints | None = None
 
     @property
     def terms(self) -> tuple[Term, ...]:
         return (*([self.treatment] if self.treatment else []), *self.variables, *self.adjusted)
+
+    def columns_of(self, names: Collection[str]) -> Ints:
+        """In the design of `main_effects`."""
+        widths = [term.columns().shape[1] for term in self.terms]
+        return np.flatnonzero(np.repeat([term.name in names for term in self.terms], widths))
 
     def role(self, term: Term) -> str:
         if term is self.treatment:
@@ -35,7 +41,7 @@ class Model:
 def main_effects(model: Model) -> tuple[list[Row], Fit]:
     """One model of all terms; each level is compared with its variable's reference."""
     design, slices = _stack([term.columns() for term in model.terms])
-    fitted = fit(design, model.outcome)
+    fitted = fit(design, model.outcome, model.subjects)
     identity = np.eye(design.shape[1])
     rows = [
         row
@@ -54,7 +60,7 @@ def treatment_effects(model: Model, treatment: Term) -> tuple[list[Row], list[Fi
         arms, levels = treatment.columns(), term.columns()
         products = (arms[:, :, None] * levels[:, None, :]).reshape(len(arms), -1)
         design, slices = _stack([arms, products, levels, *(a.columns() for a in model.adjusted)])
-        fits.append(fit(design, model.outcome))
+        fits.append(fit(design, model.outcome, model.subjects))
         for equation in range(len(fits[-1].values)):
             rows += _arm_rows(_Reporter(model, term, equation), treatment, fits[-1], slices[1])
     sections = list(dict.fromkeys((row.outcome_level, row.arm) for row in rows))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import linalg, stats
 
-from seqko_cli.data import Bools, Floats, Outcome
+from seqko_cli.data import Bools, Floats, Ints, Outcome
 from seqko_cli.errors import InputError
 from seqko_cli.families import family_of
 from seqko_cli.families.likelihood import DIVERGED_ERROR, Coefficients
@@ -47,7 +47,7 @@ class Fit(Coefficients):
             middle, lower, upper = np.exp(points) if self.residual_df is None else points
         return Estimate(middle, lower, upper, float(2 * law.sf(abs(value) / error)))
 
-    def joint_p_value(self, columns: slice) -> float:
+    def joint_p_value(self, columns: slice | Ints) -> float:
         """Wald's test that these coefficients are zero in every equation, or NaN."""
         contrasts = np.eye(self.values.shape[1])[columns]
         equations = range(len(self.values))
@@ -64,7 +64,7 @@ class Fit(Coefficients):
         return bool(np.all(np.abs(contrast @ self.dependencies) < 1e-6))
 
 
-def fit(design: Floats, outcome: Outcome) -> Fit:
+def fit(design: Floats, outcome: Outcome, subjects: Ints | None = None) -> Fit:
     """`design` (n, k) has no intercept, and may have dependent columns."""
     centred = design - design.mean(axis=0)
     kept = independent_columns(centred)
@@ -75,15 +75,14 @@ def fit(design: Floats, outcome: Outcome) -> Fit:
         )
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         reduced = family_of(outcome).refit(centred[:, kept], outcome)
+        reduced = reduced if subjects is None else reduced.robust(subjects)
     embed = np.eye(len(kept))[kept]
     dependencies = np.eye(len(kept))[:, ~kept]
     if not kept.all():
         dependencies[kept] = -linalg.lstsq(centred[:, kept], centred[:, ~kept])[0]
     covariance = np.einsum("ai,eafb,bj->eifj", embed, reduced.covariance, embed, optimize=True)
-    values = reduced.values @ embed
-    return Fit(
-        values, covariance, reduced.residual_df, reduced.dispersion, dependencies=dependencies
-    )
+    estimates = (reduced.values @ embed, covariance, reduced.influence @ embed)
+    return Fit(*estimates, reduced.residual_df, reduced.dispersion, dependencies=dependencies)
 
 
 def independent_columns(centred: Floats) -> Bools:

@@ -6,7 +6,8 @@ from seqko_cli.wording import counted
 
 
 def headline(result: Result) -> str:
-    count, total = int(result.selected.sum()), counted(len(result.variables), "candidate variable")
+    chosen = result.selected[result.leaders]
+    count, total = int(chosen.sum()), counted(len(chosen), f"candidate {result.unit}")
     data = result.summary.data
     outcome = data.outcome.name if data.outcome else "the outcome"
     amount = f"{count:,} of {total}" if count else f"None of {total}"

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 
 from seqko_cli import __version__
 from seqko_cli.figures.heatmap import heatmap_bytes
@@ -88,10 +89,14 @@ def _template() -> jinja2.Template:
 def _part(result: Result, folder: Path) -> Part:
     runners_up = min(int((result.frequency[~result.selected] > 0).sum()), RUNNERS_UP)
     shown = max(int(result.selected.sum()) + runners_up, FEWEST_ROWS)
-    stands_for = result.summary.data.stands_for
+    stands_for, ranked = result.summary.data.stands_for, result.leaders
+    listed = int(np.isin(ranked, result.order[:shown]).sum())
     rows = [
         {
-            "name": result.variables[index],
+            "name": result.group_titles[index]
+            if result.members(index)
+            else result.variables[index],
+            "members": result.members(index),
             "selected": result.selected[index],
             "frequency": result.frequency[index],
             "q_value": q_text(result.q_values[index]),
@@ -99,11 +104,11 @@ def _part(result: Result, folder: Path) -> Part:
             "turns": result.shapes[index] == "non-monotone",
             "stands_for": stands_for.get(result.variables[index], ()),
         }
-        for index in result.order
+        for index in ranked
     ]
     heatmap = _data_url(heatmap_bytes(result, top=min(shown, MOST_HEATMAP_ROWS)))
     forest = _picture(folder / names.FOREST)
-    return Part(result, heatmap, rows[:shown], rows[shown:], read_refit(folder), forest)
+    return Part(result, heatmap, rows[:listed], rows[listed:], read_refit(folder), forest)
 
 
 def _commands(parts: list[Part]) -> list[str]:

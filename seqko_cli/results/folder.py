@@ -109,13 +109,16 @@ def selection_csv(result: Result) -> bytes:
         "stands_for": ["; ".join(stands_for.get(name, ())) for name in result.variables],
         "q_value": result.q_values,
         "shape": result.shapes,
+        "group": result.group_titles,
     }
     return csv_bytes([*columns], ([each[j] for each in columns.values()] for j in result.order))
 
 
 def _render(result: Result) -> dict[str, bytes]:
     return {
-        names.STATISTICS: statistics_parquet(result.variables, result.w, result.copies),
+        names.STATISTICS: statistics_parquet(
+            result.variables, result.w, result.copies, result.summary.data.groups
+        ),
         names.INDICATORS: indicators_csv(result.variables, result.indicators),
         names.SELECTION: selection_csv(result),
         names.SUMMARY: json_bytes(result.summary_json()),

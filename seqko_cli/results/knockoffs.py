@@ -3,6 +3,7 @@
 It is read back only once it is sure that it belongs to the data.
 """
 
+import json
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,10 +12,12 @@ from typing import BinaryIO
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
+from pydantic import TypeAdapter
 
-from seqko_cli.data import Dataset, Draw, Floats, Ints, Variable
+from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Variable
 from seqko_cli.data.design import encoded, standardised
 from seqko_cli.data.draw import canonical_order
+from seqko_cli.data.groups import Groups, firsts, merged
 from seqko_cli.errors import InputError
 from seqko_cli.options import Transform
 from seqko_cli.prepare.variables import continuous
@@ -22,7 +25,7 @@ from seqko_cli.results.text_files import csv_bytes, csv_cell
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import quoted_list
 
-ROW, DRAW, COPY = KEYS = ("_row", "_draw", "_copy")
+ROW, DRAW, COPY, GROUPS = KEYS = ("_row", "_draw", "_copy", "_groups")
 _CLEAR_CORRELATION = 6  # standard errors
 _VARIABLES_COMPARED = 300
 
@@ -74,7 +77,22 @@ def _frame(dataset: Dataset, number: int, draw: Floats, as_cells: bool = False) 
         variable.name: _column(variable, draw[:, j].ravel(), as_cells)
         for j, variable in enumerate(dataset.variables)
     }
+    if groups := merged(dataset.groups):
+        text = json.dumps(groups)
+        columns[GROUPS] = pl.Series([csv_cell(text) if as_cells else text])
+        columns[GROUPS] = columns[GROUPS].extend_constant(None, copies * rows - 1)
     return pl.DataFrame({**keys, **columns})
+
+
+def stored_groups(file: Table) -> Groups:
+    """Those that the knockoffs were made for. The first line of each draw has them."""
+    if GROUPS not in file.columns:
+        return {}
+    try:
+        (text,) = file.columns[GROUPS].labels().names
+        return TypeAdapter(dict[str, tuple[str, ...]]).validate_json(text)
+    except ValueError:
+        raise _foreign(file, f"its column '{GROUPS}' does not hold one set of groups") from None
 
 
 def _column(variable: Variable, values: Floats, as_cells: bool) -> pl.Series:
@@ -113,9 +131,13 @@ class StoredKnockoffs:
                 distinct, chosen = _numbers(file, data, variable, verify)
             distinct_values.append(distinct)
             codes.append(chosen[lines].astype(np.min_scalar_type(len(distinct))))
-        stored = cls(dataset, transform, canonical_order(dataset.variables), distinct_values, codes)
+        stored = cls(dataset, transform, canonical_order(dataset), distinct_values, codes)
+        if (subjects := dataset.subjects) is not None:
+            same = firsts(subjects)[subjects]
+            if any((each != each[..., same]).any() for each in codes):
+                raise _foreign(file, "it differs between a subject's rows, as without --subject")
         if verify:
-            _check_alignment(file, stored.draw(0))
+            _check_alignment(file, stored.draw(0).by_subject())
         return stored
 
     @property
@@ -218,25 +240,26 @@ def _check_alignment(file: Table, draw: Draw) -> None:
     """A knockoff correlates with the other covariates as its original does, if it saw them."""
     variables, fixed = draw.dataset.variables[:_VARIABLES_COMPARED], draw.dataset.fixed
     copies = [replace(v, values=k) for v, k in zip(variables, draw.knockoffs[0], strict=False)]
-    if not _imitate(copies, variables, variables):
+    groups = draw.dataset.group_numbers[:_VARIABLES_COMPARED]
+    if not _imitate(copies, variables, variables, groups[:, None] != groups):
         raise _foreign(file, "its rows do not match those of the data, which may have been sorted")
-    if fixed and not _imitate(copies, variables, fixed):
-        raise _foreign(
-            file, f"it was made without adjusting for {quoted_list(v.name for v in fixed)}"
-        )
+    if fixed and not _imitate(copies, variables, fixed, np.ones((len(copies), len(fixed)), bool)):
+        names = quoted_list(dict.fromkeys(variable.name for variable in fixed))
+        raise _foreign(file, f"it was made without adjusting for {names}")
 
 
 def _imitate(
-    copies: Sequence[Variable], variables: Sequence[Variable], others: Sequence[Variable]
+    copies: Sequence[Variable],
+    variables: Sequence[Variable],
+    others: Sequence[Variable],
+    apart: Bools,
 ) -> bool:
+    """`apart` says for each variable which of the others are outside its group."""
     x, z = standardised(encoded(variables)), standardised(encoded(others))
     own, imitated = x @ z.T, standardised(encoded(copies)) @ z.T
-    x_names, z_names = (
-        np.repeat([v.name for v in group], [v.width for v in group])
-        for group in (variables, others)
-    )
+    owners = (np.repeat(range(len(each)), [v.width for v in each]) for each in (variables, others))
     # The correlations of rare levels are too erratic to go by.
     x_common, z_common = (np.abs(each).max(axis=1) < np.sqrt(x.shape[1]) / 3 for each in (x, z))
     is_clear = np.abs(own) > _CLEAR_CORRELATION * np.sqrt(x.shape[1])
-    pairs = is_clear & (x_names[:, None] != z_names) & x_common[:, None] & z_common
+    pairs = is_clear & apart[np.ix_(*owners)] & x_common[:, None] & z_common
     return bool(own[pairs] @ imitated[pairs] >= 0.3 * own[pairs] @ own[pairs])

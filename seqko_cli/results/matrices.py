@@ -1,14 +1,17 @@
 """The two matrices of variables by draws: W_jb as Parquet and I_jb as CSV."""
 
 import io
+import json
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from seqko_cli.data import Bools, Floats
+from seqko_cli.data.groups import Groups
 from seqko_cli.errors import InputError
 from seqko_cli.results.files import reading
 from seqko_cli.results.names import INDICATORS
@@ -21,11 +24,12 @@ TRUTH = {"true": 1.0, "false": 0.0}
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """`values` is (p, B). `copies` is what a Parquet file records, and None where it is silent."""
+    """`values` is (p, B). A Parquet file can record the `copies` and the `groups`."""
 
     variables: tuple[str, ...]
     values: Floats
     copies: int | None = None
+    groups: Groups = field(default_factory=dict)
 
 
 def indicators_csv(variables: Sequence[str], indicators: Bools) -> bytes:
@@ -38,13 +42,14 @@ def indicators_csv(variables: Sequence[str], indicators: Bools) -> bytes:
     return csv_bytes(["variable", *_draw_names(indicators.shape[1])], []) + b"".join(lines)
 
 
-def statistics_parquet(variables: Sequence[str], w: Floats, copies: int) -> bytes:
+def statistics_parquet(variables: Sequence[str], w: Floats, copies: int, groups: Groups) -> bytes:
     import polars as pl
 
     frame = pl.DataFrame(w, schema=_draw_names(w.shape[1]), orient="row")
     frame.insert_column(0, pl.Series("variable", variables, dtype=pl.String))
     buffer = io.BytesIO()
-    frame.write_parquet(buffer, statistics=False, metadata={"copies": str(copies)})
+    metadata = {"copies": str(copies), **({"groups": json.dumps(groups)} if groups else {})}
+    frame.write_parquet(buffer, statistics=False, metadata=metadata)
     return buffer.getvalue()
 
 
@@ -89,8 +94,9 @@ def _read_parquet(path: Path) -> Matrix:
     content = path.read_bytes()
     try:
         frame = pl.read_parquet(content)
-        copies = pl.read_parquet_metadata(content).get("copies", "")
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        metadata = pl.read_parquet_metadata(content)
+        groups = TypeAdapter(dict[str, tuple[str, ...]]).validate_json(metadata.get("groups", "{}"))
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError) as error:
         raise InputError(f"{path} is a damaged Parquet file.") from error
     if "variable" not in frame.columns:
         raise InputError(f"{path} has no column 'variable'.\n{SHAPE}")
@@ -99,7 +105,8 @@ def _read_parquet(path: Path) -> Matrix:
         if not kind.is_numeric() and kind != pl.Boolean:
             raise InputError(f"column '{name}' of {path} does not hold numbers.\n{SHAPE}")
     values = np.ascontiguousarray(frame.to_numpy(), dtype=np.float64)
-    return Matrix(names, values, int(copies) if copies.isdecimal() else None)
+    copies = metadata.get("copies", "")
+    return Matrix(names, values, int(copies) if copies.isdecimal() else None, groups)
 
 
 def _read_csv(path: Path) -> Matrix:

@@ -2,15 +2,17 @@
 
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
 
 from seqko_cli.data import Bools, Floats, Ints
+from seqko_cli.data.groups import firsts, group_numbers, unit
 from seqko_cli.options import KnockoffOptions, RuleOptions
 from seqko_cli.results.summary import Summary
 from seqko_cli.selection.promises import Promise
-from seqko_cli.selection.reasons import remarks
+from seqko_cli.selection.reasons import missed, remarks
 from seqko_cli.selection.rules import select
 
 
@@ -39,13 +41,17 @@ class Result:
 
     def selected_by(self, rule: RuleOptions) -> Self:
         """The same statistics, with the selection that `rule` makes and the promise that it has."""
-        selection = select(self.w, rule, self.copies)
+        selection, leaders = select(self.w, rule, self.copies, self.groups), firsts(self.groups)
+        titles = [self.group_titles[j] or self.variables[j] for j in leaders]
+        reasons = missed(self.summary.close_sets, [*compress(self.variables, selection.selected)])
+        by_group = (self.w[leaders], titles, selection.take(leaders))
+        reasons += remarks(*by_group, rule, self.copies, self.unit)
         summary = replace(
             self.summary,
             options={**self.summary.options, **asdict(rule)},
             rule=selection.rule,
             posthoc_level=selection.level,
-            remarks=tuple(remarks(self.w, self.variables, selection, rule, self.copies)),
+            remarks=tuple(reasons),
         )
         made = summary.promised(self.draws)
         summary = replace(summary, promise=made.statement, proven=made.proven)
@@ -70,6 +76,32 @@ class Result:
     def copies(self) -> int:
         return self.summary.chosen(KnockoffOptions).copy_count
 
+    @cached_property
+    def groups(self) -> Ints:
+        """Each variable's number (p,)."""
+        return group_numbers(self.variables, self.summary.data.groups)
+
+    @cached_property
+    def group_titles(self) -> tuple[str, ...]:
+        """Each variable's group by name, or "" in a run without groups."""
+        groups = self.summary.data.groups
+        title_of = {name: title for title, members in groups.items() for name in members}
+        return tuple(title_of.get(name, "") for name in self.variables)
+
+    def members(self, index: int) -> tuple[str, ...]:
+        """Those of this variable's group, if it has several."""
+        members = self.summary.data.groups.get(self.group_titles[index], ())
+        return members if len(members) > 1 else ()
+
+    @property
+    def unit(self) -> str:
+        return unit(self.summary.data.groups)
+
+    @cached_property
+    def leaders(self) -> Ints:
+        """One variable for each group, strongest first."""
+        return self.order[np.sort(firsts(self.groups[self.order]))]
+
     @property
     def factors(self) -> list[str]:
         return [n for n, kind in zip(self.variables, self.kinds, strict=True) if kind == "factor"]
@@ -90,12 +122,12 @@ class Result:
     @cached_property
     def order(self) -> Ints:
         """Strongest first: the selected, then by frequency, then by mean W."""
-        return np.lexsort((-self.mean_w, -self.frequency, ~self.selected))
+        return np.lexsort((self.groups, -self.mean_w, -self.frequency, ~self.selected))
 
     @cached_property
     def q_values(self) -> Floats:
         """The rule's, raised where they would not rise along `order`."""
-        own = select(self.w, self.summary.chosen(RuleOptions), self.copies).q_values
+        own = select(self.w, self.summary.chosen(RuleOptions), self.copies, self.groups).q_values
         return np.asarray(np.maximum.accumulate(own[self.order])[np.argsort(self.order)])
 
     @property

@@ -10,14 +10,16 @@ from typing import Any, Literal, TypeVar
 
 from seqko_cli import __version__
 from seqko_cli.data import DropCode
+from seqko_cli.data.groups import merged
 from seqko_cli.errors import InputError
 from seqko_cli.options import PAPER, FamilyName, PrepareOptions, RuleOptions
 from seqko_cli.results import names
 from seqko_cli.results.text_files import parsed
 from seqko_cli.selection import promises
 from seqko_cli.selection.promises import Promise
+from seqko_cli.selection.reasons import CloseSet
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LIBRARIES = ("glmstar", "numpy", "scipy", "polars", "pyarrow", "scikit-learn", "statsmodels")
 # How the reasons of release 0.1.0 begin. It stored no codes.
 _CODES_OF_OLD_REASONS = {
@@ -57,6 +59,7 @@ class RolesSummary:
     adjusted: tuple[str, ...] = ()
     treatment: str | None = None
     event: str | None = None
+    subject: str | None = None
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,8 @@ class DataSummary:
     stands_for: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     pooled: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     imputed: tuple[str, ...] = ()
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    has_repeats: bool = False
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -85,6 +90,7 @@ class Summary:
     data: DataSummary = field(default_factory=DataSummary)
     seconds: float | None = None
     pilot_count: int | None = None
+    close_sets: tuple[CloseSet, ...] = ()
     effect: Literal["prognostic", "predictive"] | None = None
     rule: str = "stable"
     promise: str = ""
@@ -111,9 +117,12 @@ class Summary:
         run = asdict(self.data) | {
             k: getattr(self, k) for k in ("seconds", "effect", "pilot_count")
         }
+        run["close_sets"] = [*map(asdict, self.close_sets)]
+        # A reader of format 1 would count a group's members, and a subject's rows, one by one.
+        needs_two = merged(self.data.groups) or self.data.roles.subject
         selection = ("rule", "promise", "proven", "posthoc_level", "remarks")
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": 2 if needs_two else 1,
             "version": __version__,
             "selected": selected,
             "variables": variables,
@@ -134,6 +143,8 @@ class Summary:
         applies = {
             promises.PREDICTIVE: self.effect == "predictive",
             promises.IMPUTED: self.data.imputed,
+            promises.REPEATED: self.data.has_repeats,
+            promises.GROUPED: merged(self.data.groups),
             promises.PILOTED: self.pilot_count is not None,
             promises.SCREENED: self.chosen(PrepareOptions).screen,
         }

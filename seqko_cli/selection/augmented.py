@@ -7,6 +7,8 @@ import numpy as np
 
 from seqko_cli.data import Draw, Floats, Ints
 from seqko_cli.data.design import standardised
+from seqko_cli.data.groups import firsts
+from seqko_cli.data.subjects import on_rows
 
 _SIMILAR = 0.2  # one minus the correlation with its knockoffs at which a variable's W shrinks
 # Most effects are nearly linear, so a square must be 2.5 times as clear to enter.
@@ -20,7 +22,8 @@ class Augmented:
 
     Coordinate descent favours the earlier of two similar columns, so variable j's original takes
     the random slot `slots[j, 0]`, and its copies the others. Its columns begin at `starts[j]`.
-    Each of the `curved` variables has two, the second being its square.
+    Each of the `curved` variables has two, the second being its square. `groups` (p,) rise, and
+    the members of one share their slots.
     """
 
     draw: Draw
@@ -28,23 +31,35 @@ class Augmented:
     slots: Ints
     starts: Ints
     curved: Ints
+    groups: Ints
 
     @classmethod
     def of(cls, draw: Draw, rng: np.random.Generator, *, with_squares: bool) -> "Augmented":
-        copies, count, rows = draw.knockoffs.shape
-        variables = draw.dataset.reordered(draw.order).variables
+        single = draw.by_subject()
+        (copies, _, rows), dataset = single.knockoffs.shape, single.dataset.reordered(draw.order)
+        variables, groups = dataset.variables, dataset.group_numbers
         is_curved = np.array([with_squares and not variable.is_factor for variable in variables])
         starts = np.append(0, np.cumsum(is_curved + [variable.width for variable in variables]))
-        slots = rng.permuted(np.tile(np.arange(copies + 1), (count, 1)), axis=1)
+        slots = rng.permuted(np.tile(np.arange(copies + 1), (groups[-1] + 1, 1)), axis=1)[groups]
         columns = np.empty((copies + 1, starts[-1], rows), np.float32)
         for j, variable in enumerate(variables):
-            values = np.vstack([variable.values, draw.knockoffs[:, draw.order[j]]])
+            values = np.vstack([variable.values, single.knockoffs[:, draw.order[j]]])
             if is_curved[j]:
-                encoded = _with_square(_matched(values, draw.dataset.screening_rows))
+                encoded = _with_square(_matched(values, dataset.screening_rows))
             else:
                 encoded = variable.encode(values)
             columns[slots[j], starts[j] : starts[j + 1]] = encoded
-        return cls(draw, standardised(columns), slots, starts, np.flatnonzero(is_curved))
+        columns = standardised(on_rows(columns, draw.dataset.subjects))
+        return cls(draw, columns, slots, starts, np.flatnonzero(is_curved), groups)
+
+    @cached_property
+    def leaders(self) -> Ints:
+        """Each group's first member."""
+        return firsts(self.groups)
+
+    @cached_property
+    def group_starts(self) -> Ints:
+        return np.append(self.starts[self.leaders], self.starts[-1])
 
     @cached_property
     def scales(self) -> Floats:
@@ -55,7 +70,7 @@ class Augmented:
 
     @cached_property
     def weights(self) -> Floats:
-        """(p,): 1, falling to 0 as a variable and its knockoffs become equal.
+        """(group,): 1, falling to 0 as variables and their knockoffs become equal.
 
         The lasso takes any one of near-equal columns, and so large a W of random sign would block
         the whole selection. The weight ignores which is the original, so the sign stays fair.
@@ -65,7 +80,8 @@ class Augmented:
         variances = np.vecdot(apart, apart).sum(axis=0) / ((slots - 1) * rows)
         per_variable = np.add.reduceat(variances, self.starts[:-1]) / np.diff(self.starts)
         per_variable[self.curved] = variances[self.starts[self.curved]]
-        return np.sqrt(np.minimum(per_variable / _SIMILAR, 1.0), dtype=np.float64)
+        per_group = np.bincount(self.groups, per_variable) / np.bincount(self.groups)
+        return np.sqrt(np.minimum(per_group / _SIMILAR, 1.0), dtype=np.float64)
 
     def slopes(self, beta: Floats) -> Floats:
         """Each original's slopes (3, p) as `Effect` has them, from coefficients (slot, column)."""
@@ -78,7 +94,8 @@ class Augmented:
             bend = beta[own[j], self.starts[j] + 1] / max(np.std(x * (x - skew)), 1e-6)
             ends = np.clip([-_QUARTILE, _QUARTILE], x.min(), x.max())
             slopes[1:, j] = slopes[0, j] + bend * (2 * ends - skew)
-        return slopes
+        # A group's verdict does not say which member acts, so none has a direction.
+        return np.asarray(slopes * (np.bincount(self.groups) == 1)[self.groups])
 
 
 def _matched(values: Floats, screening_rows: Ints | None) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 
 from seqko_cli.data import Dataset, Draw, Floats, Outcome
 from seqko_cli.data.draw import Stream, rng_for
+from seqko_cli.data.groups import unit
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.limits import MAX_COPIES
 from seqko_cli.options import KnockoffOptions, RuleName, RuleOptions
@@ -61,7 +62,7 @@ class KnockoffFilter:
         is_auto = self.options.copies == "auto" and rule_name(self.rule) is RuleName.STABLE
         if not (is_auto and outcome):
             return Choice(self.options.copy_count)
-        has_say = len(self.dataset.variables) >= _FEWEST_FOR_A_FLOOR
+        has_say = self.dataset.group_count >= _FEWEST_FOR_A_FLOOR
         count = self._pilot_count(outcome) if has_say else None
         wanted = copies_for(count or 0, self.rule.fdr)
         copies = min(wanted, self.most_copies)
@@ -78,13 +79,15 @@ class KnockoffFilter:
                 for k in np.flatnonzero(np.equal(copies, count)).tolist():
                     found = lasso_statistics(draw, outcomes[k], rng, self.options.statistic)
                     w[k].append(found.prognostic.w)
-        return [select(np.transpose(own), self.rule, k) for own, k in zip(w, copies, strict=True)]
+        groups, pairs = self.dataset.group_numbers, zip(w, copies, strict=True)
+        return [select(np.transpose(own), self.rule, k, groups) for own, k in pairs]
 
     def _reason(self, copies: int, count: int | None, *, is_capped: bool) -> str:
-        cause = f"There are only {len(self.dataset.variables)} candidates"
+        noun = unit(self.dataset.groups)
+        cause = f"The table has only {counted(self.dataset.group_count, noun)}"
         if count is not None:
             what = " of the rarer kind, prognostic or predictive," if self.dataset.treatment else ""
-            cause = f"In a pilot draw {counted(count, 'variable')}{what} seemed to matter"
+            cause = f"In a pilot draw {counted(count, noun)}{what} seemed to matter"
         return (
             f"{cause}, so every variable gets {knockoff_copies(copies)}"
             f"{', the most allowed for this table' if is_capped else ''}. "

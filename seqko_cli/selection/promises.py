@@ -29,6 +29,16 @@ IMPUTED = Caveat(
     "Missing values were imputed, and no proof covers that.",
     voids_proof=True,
 )
+REPEATED = Caveat(
+    "Rows seem to share subjects: without --subject the rate can be far higher.",
+    "Several rows seem to belong to one subject, and the analysis took them as independent. Far "
+    "more of the selections can then be false.",
+    voids_proof=True,
+)
+GROUPED = Caveat(
+    "The rate counts groups. To select one is to say that at least one member matters.",
+    "The rate counts groups of variables. It does not say which of a group's members matter.",
+)
 PILOTED = Caveat(
     "No proof covers a number of copies chosen from the data; --copies K fixes it beforehand.",
     "The number of knockoff copies was chosen from the data, and no proof covers that.",
@@ -55,12 +65,12 @@ def promise(
     """`rule` and `level` are those of the `Selection`."""
     own = _of_rule(rule, options, draws, level)
     caveats = [each for each in caveats if own.proven or each is not PILOTED]
+    is_void = any(each.voids_proof for each in caveats)
+    opening = own.statement.replace(_PROVEN, "as a target") if is_void else own.statement
     return replace(
         own,
-        statement=" ".join(
-            [own.statement, *(each.statement for each in caveats if each.statement)]
-        ),
-        proven=own.proven and not any(each.voids_proof for each in caveats),
+        statement=" ".join([opening, *(each.statement for each in caveats if each.statement)]),
+        proven=own.proven and not is_void,
         is_heuristic=not own.proven,
         caveats=tuple(caveats),
     )
@@ -89,7 +99,7 @@ def _fdr(statement: str, fdr: float, proven: bool = True) -> Promise:
     rate = f"{100 * fdr:g}%"
     meaning = (
         f"The false discovery rate was set to {rate}: over many studies like this one, on average "
-        f"at most {rate} of the selected variables should be false leads."
+        f"at most {rate} of the selections should be false leads."
     )
     return Promise(statement, meaning, f"target false discovery rate {rate}", proven)
 

@@ -1,7 +1,8 @@
 """Why a selection cannot be made, came out empty, or flickers from draw to draw."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,9 +15,30 @@ from seqko_cli.wording import counted, knockoff_copies, quoted, quoted_list
 
 _FLICKERING = 0.1  # share of draws that select nothing
 _STANDS_OUT = 0.75  # share of draws in which a variable outranks every knockoff
+_CLEAR = 0.001
 
 
-def obstacle(options: RuleOptions, copies: int, candidates: int) -> str | None:
+@dataclass(frozen=True)
+class CloseSet:
+    """Variables that nearly determine each other, and the p-value of their joint test."""
+
+    members: tuple[str, ...]
+    p_value: float
+
+
+def missed(sets: Sequence[CloseSet], selected: Collection[str]) -> list[str]:
+    return [
+        f"The outcome clearly depends on {quoted_list(each.members)} together (p "
+        f"{'< 1e-15' if each.p_value < 1e-15 else f'= {each.p_value:.1g}'}), but none of "
+        "them was selected. --groups auto tests them as a whole."
+        for each in sets
+        if each.p_value < _CLEAR / len(sets) and not set(each.members) & set(selected)
+    ]
+
+
+def obstacle(
+    options: RuleOptions, copies: int, candidates: int, unit: str = "variable"
+) -> str | None:
     """What rules out any selection, whatever the data say. So its advice costs no validity."""
     floor = fewest_selections(options.fdr, copies)
     if options.kfwer is not None and not kfwer_negatives(options.kfwer, options.level, copies):
@@ -29,20 +51,25 @@ def obstacle(options: RuleOptions, copies: int, candidates: int) -> str | None:
         needed = fewest_selections(options.fdr, 1)
         remedy = f"Pass --copies {needed}, or raise" if needed <= MAX_COPIES else "Raise"
         return (
-            f"Nothing can be selected: {_floor(options.fdr, copies)}, and there are only "
-            f"{candidates} candidates. {remedy} --fdr."
+            f"Nothing can be selected: {_floor(options.fdr, copies, unit)}, and the table has only "
+            f"{counted(candidates, 'candidate')}. {remedy} --fdr."
         )
     return None
 
 
 def remarks(
-    w: Floats, names: Sequence[str], selection: Selection, options: RuleOptions, copies: int
+    w: Floats,
+    names: Sequence[str],
+    selection: Selection,
+    options: RuleOptions,
+    copies: int,
+    unit: str = "variable",
 ) -> list[str]:
     """The reason for an empty or flickering selection from W (p, B).
 
     It offers no option to try: one that is chosen for its result voids the promise.
     """
-    if impossible := obstacle(options, copies, len(names)):
+    if impossible := obstacle(options, copies, len(names), unit):
         return [impossible]
     is_empty, rule = not selection.selected.any(), rule_name(options)
     leads = np.mean([before_negative(draw, 1) for draw in w.T], axis=0) >= _STANDS_OUT
@@ -52,8 +79,8 @@ def remarks(
     if rule is RuleName.STABLE and is_below_floor and (is_empty or blank >= _FLICKERING):
         start = f"{blank:.0%} of draws selected nothing. " if w.shape[1] > 1 else ""
         return [
-            f"{start}Only {counted(len(leaders), 'variable')} came before every knockoff "
-            f"({quoted_list(leaders)}), and {_floor(options.fdr, copies)}."
+            f"{start}Only {counted(len(leaders), unit)} came before every knockoff "
+            f"({quoted_list(leaders)}), and {_floor(options.fdr, copies, unit)}."
         ]
     if not is_empty:
         return []
@@ -65,14 +92,14 @@ def remarks(
         return ["The draws disagree: no set of variables is selected in most of them."]
     nearest = int(np.lexsort((-w.mean(axis=1), selection.q_values))[0])
     return [
-        "No variable adds enough to the others to stand out from its knockoffs. Any effects are "
+        f"No {unit} adds enough to the others to stand out from its knockoffs. Any effects are "
         f"weak for this many rows, or shared by correlated variables. {quoted(names[nearest])} "
         "comes nearest."
     ]
 
 
-def _floor(fdr: float, copies: int) -> str:
+def _floor(fdr: float, copies: int, unit: str) -> str:
     return (
         f"with {knockoff_copies(copies)} and a false discovery rate of {fdr:g} the filter selects "
-        f"at least {fewest_selections(fdr, copies)} variables or none"
+        f"at least {fewest_selections(fdr, copies)} {unit}s or none"
     )

@@ -8,7 +8,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from seqko_cli.data import Bools, Floats
+from seqko_cli.data import Bools, Floats, Ints
+from seqko_cli.data.groups import firsts
 from seqko_cli.errors import InputError
 from seqko_cli.options import RuleName, RuleOptions
 from seqko_cli.selection.evalues import (
@@ -42,9 +43,18 @@ class Selection:
     q_values: Floats
     level: float | None = None
 
+    def take(self, rows: Ints) -> "Selection":
+        parts = (self.selected[rows], self.indicators[rows], self.q_values[rows])
+        return Selection(self.rule, *parts, self.level)
 
-def select(w: Floats, options: RuleOptions, copies: int = 1) -> Selection:
-    return RULES[rule_name(options)](w, options, copies)
+
+def select(
+    w: Floats, options: RuleOptions, copies: int = 1, groups: Ints | None = None
+) -> Selection:
+    """The members of a group share their W, count once, and share the verdict."""
+    groups = np.arange(len(w)) if groups is None else groups
+    found = RULES[rule_name(options)](w[firsts(groups)], options, copies)
+    return found.take(groups)
 
 
 def rule_name(options: RuleOptions) -> str:

@@ -8,7 +8,7 @@ from seqko_cli.data import Dataset, DropCode, Dropped, Floats, Ints, Note, Varia
 from seqko_cli.data.draw import canonical_order
 from seqko_cli.families import response_of
 from seqko_cli.solver.fit import fit_at, largest_penalty
-from seqko_cli.solver.problem import ElasticNet, Problem
+from seqko_cli.solver.problem import ElasticNet, Problem, rarest_strata
 from seqko_cli.solver.rows import RowProblem
 
 _SCREENED_OUT = Dropped(DropCode.SCREENED_OUT, "screened out")
@@ -21,10 +21,9 @@ def screen(dataset: Dataset, keep: int, rng: np.random.Generator) -> Dataset:
     if keep >= len(dataset.variables):
         return dataset.noting(Note(f"--screen {keep} keeps every variable."))
     response = response_of(dataset.outcome)
-    shuffled = rng.permutation(len(dataset.rows))
-    rows = np.sort(shuffled[np.argsort(response.strata[shuffled], kind="stable")][::2])
+    rows = _half(response.strata, dataset.subjects, rng)
 
-    order = canonical_order(dataset.variables)
+    order = canonical_order(dataset)
     variables = [_on_rows(dataset.variables[index], rows) for index in order]
     fixed = design.unpenalised_columns(
         [_on_rows(variable, rows) for variable in dataset.fixed], len(rows)
@@ -48,6 +47,14 @@ def screen(dataset: Dataset, keep: int, rng: np.random.Generator) -> Dataset:
         },
         screening_rows=rows,
     )
+
+
+def _half(strata: Ints, subjects: Ints | None, rng: np.random.Generator) -> Ints:
+    """Every other row of each stratum, or the rows of every other subject."""
+    if subjects is not None:
+        return np.flatnonzero(np.isin(subjects, _half(rarest_strata(strata, subjects), None, rng)))
+    shuffled = rng.permutation(len(strata))
+    return np.sort(shuffled[np.argsort(strata[shuffled], kind="stable")][::2])
 
 
 def _ranking(problem: Problem, starts: Ints, keep: int) -> Ints:

@@ -5,8 +5,9 @@ from itertools import chain
 
 import numpy as np
 
-from seqko_cli.data import Draw, Floats, Outcome
+from seqko_cli.data import Draw, Floats, Ints, Outcome
 from seqko_cli.data.design import unpenalised_columns, with_interactions
+from seqko_cli.data.subjects import totals
 from seqko_cli.families import response_of
 from seqko_cli.options import StatisticName
 from seqko_cli.selection.augmented import Augmented
@@ -57,7 +58,7 @@ def lasso_statistics(
     """W_j = |β_j| − |β̃_j| of Section 2.1 of Kormaksson et al. (2021), in a cross-validated lasso.
 
     The additive statistic gives each continuous variable its square too, and puts the `evidence`
-    for a column in the place of its |β|.
+    for a column in the place of its |β|. The members of a group share one W.
     """
     lasso = Lasso.fit(draw, outcome, rng, statistic)
     effect = lasso.by_evidence if statistic is StatisticName.ADDITIVE else lasso.by_coefficients
@@ -69,8 +70,9 @@ def count_standing_out(
 ) -> int:
     """How many ||β| − |β̃|| exceed a standard error, for the kind of effect that has fewer."""
     lasso = Lasso.fit(draw, outcome, rng, statistic)
-    error = np.mean(np.linalg.norm(lasso.residuals, axis=1) / lasso.curvatures.sum(axis=1))
-    return min(int((np.abs(lasso.by_coefficients(kind).w) > error).sum()) for kind in lasso.kinds)
+    residuals = totals(lasso.residuals, draw.dataset.subjects)
+    error = np.mean(np.linalg.norm(residuals, axis=1) / lasso.curvatures.sum(axis=1))
+    return min(int((np.abs(lasso.differences(kind)) > error).sum()) for kind in lasso.kinds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,31 +97,40 @@ class Lasso:
         terms = with_interactions(augmented.columns, draw.dataset.treatment)
         scaled = chain.from_iterable(term * augmented.scales for term in terms)
         design, response = np.concatenate([fixed, *scaled], dtype=np.float32), response_of(outcome)
-        fit = cross_validate(lasso_problem(design, response, len(fixed), rng), rng).fit
+        subjects = draw.dataset.subjects
+        fit = cross_validate(lasso_problem(design, response, len(fixed), rng, subjects), rng).fit
         beta = fit.dense(len(design))[0, :, len(fixed) :]
         beta = beta.reshape(len(beta), len(terms), *augmented.columns.shape[:2])
-        return cls(augmented, terms, beta, *response.newton_terms(fit.predict(design)))
+        residuals, curvatures = response.newton_terms(fit.predict(design))
+        weights = 1.0 if subjects is None else _row_weights(residuals, subjects)
+        return cls(augmented, terms, beta, residuals * weights, curvatures * weights)
 
     @property
     def kinds(self) -> list[slice]:
         """The terms of the prognostic effect, and of the predictive one."""
         return [slice(1), slice(1, None)][: len(self.terms)]
 
-    def by_coefficients(self, kind: slice) -> Effect:
+    def differences(self, kind: slice) -> Floats:
+        """W (group,) from the coefficients. The lasso shares an effect out, so members add up."""
         beta, starts = self.beta[:, kind], self.augmented.starts
         norms = np.sqrt(np.add.reduceat(np.square(beta).sum(axis=(0, 1)), starts[:-1], axis=1))
-        return self._effect(kind, self.augmented.weights * self._contrast(norms), beta)
+        by_group = np.add.reduceat(norms, self.augmented.leaders, axis=1)
+        return self.augmented.weights * self._contrast(by_group)
+
+    def by_coefficients(self, kind: slice) -> Effect:
+        return self._effect(kind, self.differences(kind)[self.augmented.groups], self.beta[:, kind])
 
     def by_evidence(self, kind: slice) -> Effect:
         augmented, beta = self.augmented, self.beta[:, kind] * self.augmented.scales.T
         factors, means = evidence(
             augmented, self.terms[kind], beta, self.residuals, self.curvatures
         )
-        w = self._contrast(factors)
+        w = self._contrast(factors)[augmented.groups]
         return self._effect(kind, w, means * np.repeat(w > 0, np.diff(augmented.starts)))
 
     def _contrast(self, by_slot: Floats) -> Floats:
-        return contrast(np.take_along_axis(by_slot.T, self.augmented.slots, axis=1))
+        slots = self.augmented.slots[self.augmented.leaders]
+        return contrast(np.take_along_axis(by_slot.T, slots, axis=1))
 
     def _effect(self, kind: slice, w: Floats, beta: Floats) -> Effect:
         """In the file's order. With several classes or arms, no one slope tells the direction."""
@@ -128,6 +139,14 @@ class Lasso:
         sign = (arms.orientation if arms else 1) * (len(beta) == 1)
         slopes = sign * self.augmented.slopes(beta[0, 0])
         return Effect(*np.vstack([w, slopes])[:, np.argsort(draw.order)])
+
+
+def _row_weights(residuals: Floats, subjects: Ints) -> Floats:
+    """1/(1 + (m − 1)ρ) for a subject's m rows, whose residuals have the correlation ρ."""
+    sizes, squares = np.bincount(subjects), np.square(residuals).sum()
+    products = np.square(totals(residuals, subjects)).sum() - squares
+    rho = products / (sizes @ (sizes - 1)) / (squares / len(subjects) + 1e-20)
+    return np.asarray(1 / (1 + (sizes - 1) * np.clip(rho, 0, 1)))[subjects]
 
 
 def contrast(importances: Floats) -> Floats:

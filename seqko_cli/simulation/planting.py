@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from seqko_cli.data import Bools, Floats, Outcome, Variable
+from seqko_cli.data import Bools, Floats, Ints, Outcome, Variable
 from seqko_cli.families import Family
 
 
@@ -61,9 +61,14 @@ def _effect(variable: Variable, known: Bools, shape: Shape, rng: np.random.Gener
     return variable.observed[known] if shape is Shape.RAW else values
 
 
-def score(selected: Bools | None, truth: Bools) -> Floats:
-    """False discovery proportion, true positive proportion and size; NaN if there is no result."""
+def score(selected: Bools | None, truth: Bools, groups: Ints | None = None) -> Floats:
+    """False discovery proportion, true positive proportion and size; NaN if there is no result.
+
+    With `groups` it counts those, and one is true if any member is.
+    """
     if selected is None:
         return np.full(3, np.nan)
+    if groups is not None:
+        selected, truth = np.bincount(groups, selected) > 0, np.bincount(groups, truth) > 0
     size, found = selected.sum(), (selected & truth).sum()
     return np.array([(size - found) / max(size, 1), found / max(truth.sum(), 1), size])

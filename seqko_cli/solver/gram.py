@@ -69,11 +69,15 @@ class Covariances:
 
 @dataclass(frozen=True, eq=False)
 class GramProblem:
-    """The design's column `target` on all its others, on the rows of one set of covariances."""
+    """The design's column `target` on its others, on the rows of one set of covariances.
+
+    The `barred` columns from the target on, itself included, may not enter.
+    """
 
     covariances: Covariances
     target: int
     net: ElasticNet
+    barred: int = 1
     fold: int = 0
 
     @property
@@ -150,7 +154,7 @@ class GramProblem:
         gradients = (
             matrix[self.target] - coefs.astype(matrix.dtype) @ matrix[columns] + LEAST_GRADIENT
         )
-        gradients[:, self.target] = 0.0
+        gradients[:, self.target : self.target + self.barred] = 0.0
         return np.asarray(gradients, dtype=np.float64)
 
     def _with_intercepts(self, columns: Ints, coefs: Floats) -> Path:
@@ -159,13 +163,17 @@ class GramProblem:
 
 
 def lasso_problem(
-    design: Floats, response: Response, free: int = 0, rng: np.random.Generator | None = None
+    design: Floats,
+    response: Response,
+    free: int = 0,
+    rng: np.random.Generator | None = None,
+    subjects: Ints | None = None,
 ) -> Problem:
     """`response` on `design` (column, n), by the faster route. `rng` prepares cross-validation."""
     net = ElasticNet(free=free)
     size, rows = design.shape
-    if not response.is_least_squares or size > rows:
-        return RowProblem(design.astype(np.float32, copy=False), response, net)
+    if not response.is_least_squares or size > rows or subjects is not None:
+        return RowProblem(design.astype(np.float32, copy=False), response, net, subjects=subjects)
     covariances = Covariances(np.concatenate([design, response.y], dtype=np.float32), rng)
     covariances.extend(size + 1)
     return GramProblem(covariances, size, net)

@@ -124,17 +124,27 @@ class Problem(Protocol):
         """A fold's loss (λ,), summed over the rows that it holds out."""
 
 
-def assign_folds(strata: Ints, rng: np.random.Generator) -> Ints:
-    """Deal the rows to the folds at random, one stratum after another.
+def assign_folds(strata: Ints, rng: np.random.Generator, subjects: Ints | None = None) -> Ints:
+    """Deal the rows, or whole subjects, to the folds at random, one stratum after another.
 
     The only row of a stratum gets −1 and is never held out, so every training set has every class.
     """
+    if subjects is not None:
+        return assign_folds(rarest_strata(strata, subjects), rng)[subjects]
     shuffled = rng.permutation(len(strata))
     dealt = shuffled[np.argsort(strata[shuffled], kind="stable")]
     folds = np.empty(len(strata), np.intp)
     folds[dealt] = np.arange(len(strata)) % FOLDS
     folds[np.bincount(strata)[strata] == 1] = -1
     return folds
+
+
+def rarest_strata(strata: Ints, subjects: Ints) -> Ints:
+    """For each subject, the rarest stratum that any of its rows is in."""
+    rarity = np.argsort(np.argsort(-np.bincount(strata), kind="stable"))
+    rarest = np.zeros(subjects.max() + 1, np.intp)
+    np.maximum.at(rarest, subjects, rarity[strata])
+    return rarest
 
 
 def widened(working: Bools, kkt_ratio: Floats) -> Bools:

@@ -63,6 +63,7 @@ class Regression:
     net: ElasticNet
     excluded: slice = field(default_factory=lambda: slice(0))
     test: Ints | None = None
+    subjects: Ints | None = None  # each row's, where folds must keep them whole
 
     @cached_property
     def train(self) -> Ints:

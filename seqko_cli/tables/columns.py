@@ -13,7 +13,7 @@ from seqko_cli.tables.dates import are_dates, plain_date
 from seqko_cli.tables.levels import are_booleans, to_labels
 from seqko_cli.tables.missing import MARKERS, trimmed
 from seqko_cli.tables.numerals import COMMA, POINT, Numerals, spell
-from seqko_cli.tables.table import Column, Kind, Labels
+from seqko_cli.tables.table import Column, Kind, Labels, comparable
 from seqko_cli.wording import counted, flag_with, quoted, quoted_list
 
 _FEW_LEVELS = 12
@@ -42,6 +42,9 @@ class NumberColumn:
         names = [trimmed(label_of.get(number, "")) or spell(number) for number in numbers.tolist()]
         texts = texts.recoded([None if name in MARKERS else name for name in names])
         return to_labels(self.name, texts, [np.nan] * len(texts.distinct), keep_order=True)
+
+    def identifiers(self) -> Floats:
+        return _identifiers(self._spellings()[0])
 
     def _spellings(self) -> tuple[Texts, Floats]:
         """The cells as text, and the finite number that each distinct text stands for, or NaN."""
@@ -87,6 +90,9 @@ class TextColumn:
             values = self.numerals.values(self.mark).tolist()
         keep_order = self.kind is Kind.CATEGORY and not are_booleans(texts.distinct)
         return to_labels(self.name, texts, values, keep_order=keep_order)
+
+    def identifiers(self) -> Floats:
+        return _identifiers(self.cells) if self.kind is Kind.NUMBER else comparable(self)
 
     def _error(self, values: Floats) -> InputError:
         texts = Texts(self.numerals.texts, self.cells.codes)
@@ -226,3 +232,8 @@ def _value_label_notes(column: Column) -> list[Note]:
         f"{quoted_list(used)}. If such a code means 'missing', pass it to --na."
     )
     return [Note(text, is_warning=True)]
+
+
+def _identifiers(texts: Texts) -> Floats:
+    codes = texts.recoded([*map(trimmed, texts.distinct)]).codes
+    return np.where(codes < 0, np.nan, codes)

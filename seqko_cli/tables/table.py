@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Protocol
 
+import numpy as np
+
 from seqko_cli.data import Floats, Ints, Note
+from seqko_cli.errors import InputError
 
 
 class Kind(Enum):
@@ -40,6 +43,9 @@ class Column(Protocol):
     def labels(self) -> Labels:
         """The levels that occur, with spellings of one value merged. Works for every kind."""
 
+    def identifiers(self) -> Floats:
+        """A code for each value, NaN where missing. As typed, 1.1 and 1.10 are two."""
+
 
 @dataclass(frozen=True)
 class Table:
@@ -49,3 +55,14 @@ class Table:
     columns: Mapping[str, Column]
     skipped: Mapping[str, str]  # Name to reason, for what is in the file but is not data.
     notes: tuple[Note, ...]
+
+
+def comparable(column: Column) -> Floats:
+    """Numbers that are equal where the cells are, and NaN for a missing one. It never fails."""
+    if column.kind == Kind.NUMBER:
+        try:
+            return column.numbers()
+        except InputError:
+            pass  # A stray value is not a missing one, and the labels still count the blanks.
+    codes = column.labels().codes
+    return np.where(codes < 0, np.nan, codes)

@@ -1,5 +1,7 @@
 """One small `multi` job, for the tests that interrupt it, repeat it or move it to a cluster."""
 
+import json
+
 import numpy as np
 import polars as pl
 
@@ -28,6 +30,10 @@ def multi(table, out, *options, **settings):
     w = pl.read_parquet(out / "statistics.parquet").drop("variable").to_numpy()
     assert w.any(axis=0).all()
     return w
+
+
+def summary_of(folder):
+    return json.loads((folder / "summary.json").read_text())
 
 
 def saved(out):

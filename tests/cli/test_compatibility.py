@@ -10,7 +10,7 @@ import pytest
 
 from seqko_cli.__main__ import main
 from seqko_cli.options import PAPER
-from tests.cli.runs import multi, write_table
+from tests.cli.runs import multi, summary_of, write_table
 from tests.processes import ROOT
 
 FORMAT_1 = ROOT / "tests" / "results" / "format_1"
@@ -22,14 +22,10 @@ def table(tmp_path_factory):
     return write_table(tmp_path_factory.mktemp("data") / "t.csv")
 
 
-def summary_of(folder):
-    return json.loads((folder / "summary.json").read_text())
-
-
-def types_of(value):
-    return (
-        {key: types_of(each) for key, each in value.items()} if type(value) is dict else type(value)
-    )
+def types_of(value, path=()):
+    """Every key at any depth, with the type of its value."""
+    inner = value.items() if type(value) is dict else ()
+    return {(path, type(value))}.union(*(types_of(each, (*path, key)) for key, each in inner))
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -78,9 +74,7 @@ def test_the_old_command_writes_the_same_files_columns_and_types(old, tmp_path):
     for path in then.rglob("*.*"):
         twin = now / path.relative_to(then)
         if path.name == "summary.json":
-            before, after = (types_of(summary_of(each.parent)) for each in (path, twin))
-            assert before.pop("options").items() <= after.pop("options").items()
-            assert before.items() <= after.items()
+            assert types_of(summary_of(path.parent)) <= types_of(summary_of(twin.parent))
         elif path.stem != "refit":
             read = pl.read_csv if path.suffix == ".csv" else pl.read_parquet
             before, after = (list(read(each).schema.items()) for each in (path, twin))

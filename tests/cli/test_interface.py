@@ -7,9 +7,9 @@ from seqko_cli.cli.app import app
 
 EVERY = "--config --quiet -v --verbose"
 READ = "--separator --decimal --encoding --na --skip-rows --sheet"
-ROLES = "-y --outcome --event -f --factors -c --columns -x --exclude --adjust-for"
+ROLES = "-y --outcome --event -f --factors -c --columns -x --exclude --adjust-for --subject"
 MODEL = "--event-value --family"
-PREPARE = "--missing --max-missing --cluster --transform"
+PREPARE = "--missing --max-missing --cluster --transform --groups --keep"
 KNOCKOFFS = "--generator --copies --alpha --penalty --relax --s-method --seed"
 KNOCKOFFS += " --paper --no-relax --balance --no-balance"
 RULE = "-q --fdr --rule --pfer --kfwer --level --share"

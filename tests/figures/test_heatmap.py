@@ -39,7 +39,7 @@ def test_rows_go_by_frequency_and_draws_by_size():
 def test_top_says_what_it_leaves_out():
     grid = Grid.of(small_result(), top=1)
     assert grid.names == ("often",)
-    assert grid.omitted == "Not shown: 2 variables, selected in up to 50% of draws."
+    assert grid.footnotes == ("Not shown: 2 variables, selected in up to 50% of draws.",)
 
 
 def test_more_draws_than_columns_are_averaged_and_none_is_lost():

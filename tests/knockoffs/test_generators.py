@@ -48,7 +48,7 @@ def joint_covariance(dataset, options):
 def test_gaussian_knockoffs_have_the_joint_covariance(method, copies):
     options = replace(GAUSSIAN, copies=copies, s_method=method)
     sampler, found = joint_covariance(dataset_of(normal_rows(50_000)), options)
-    s = sampler.generator.s[np.argsort(sampler.order)]
+    s = np.diag(sampler.generator.scatter)[np.argsort(sampler.order)] ** 2
     blocks = np.ones((copies + 1, copies + 1))
     expected = np.kron(blocks, SIGMA - np.diag(s)) + np.kron(np.eye(copies + 1), np.diag(s))
     assert s.min() > 0.25
@@ -141,7 +141,7 @@ def test_a_wide_table_is_balanced_in_blocks_that_keep_neighbours_together(monkey
     first = rng.normal(size=(6, 3000))
     dataset = dataset_of([*first, *(first + rng.normal(size=first.shape) / 2)])
     whole = distances.balanced_distances(dataset, 2)
-    monkeypatch.setattr(distances, "_BLOCK", 4)
+    monkeypatch.setattr(distances, "BLOCK", 4)
     np.testing.assert_allclose(distances.balanced_distances(dataset, 2), whole, atol=0.005)
     assert whole.max() < 0.2
 

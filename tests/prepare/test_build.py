@@ -5,8 +5,8 @@ from numpy.testing import assert_array_equal
 
 from seqko_cli.errors import InputError
 from seqko_cli.options import FamilyName, Missing, ReadOptions, Transform
-from seqko_cli.prepare.redundancy import reduce_redundancy
 from seqko_cli.tables.read import read_table
+from tests.prepare.reduced import reduce_redundancy
 
 
 def test_format_units_and_labels_do_not_change_the_numbers(prepared, base, rng, tmp_path):

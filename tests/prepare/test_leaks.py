@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from seqko_cli.prepare.redundancy import reduce_redundancy
+from tests.prepare.reduced import reduce_redundancy
 
 LEAKS = {
     "monotone transform": lambda x: (x, np.exp(-3 * x)),

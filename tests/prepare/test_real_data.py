@@ -5,8 +5,8 @@ import pytest
 
 from seqko_cli.errors import InputError
 from seqko_cli.options import FamilyName, ReadOptions
-from seqko_cli.prepare.redundancy import reduce_redundancy
 from seqko_cli.tables.read import read_table
+from tests.prepare.reduced import reduce_redundancy
 
 ACTG_LATER = "pidnum,cd496,r,cd820,offtrt"
 RHC_UNUSED = "X,ptid,cat2,adld3p,urin1,sadmdte,dschdte,dthdte,lstctdte,death,t3d30"

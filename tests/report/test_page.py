@@ -24,7 +24,7 @@ def test_everything_in_the_folder_is_on_the_page_and_the_answer_leads(full_folde
         "of 30 candidate variables were selected as related to",
         "selected as changing the effect of",
         "failed their check",
-        "at most 10% of the selected variables",
+        "at most 10% of the selections",
         "not a proven guarantee",
         "also stands for",
         "optimistic",

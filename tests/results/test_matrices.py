@@ -7,7 +7,7 @@ from seqko_cli.results.matrices import read_indicators, read_statistics, statist
 
 def test_a_bare_parquet_file_keeps_its_copies(tmp_path):
     w = np.array([[1.5, -2], [0, 3]])
-    (tmp_path / "w").write_bytes(statistics_parquet(["b", "=a"], w, copies=3))
+    (tmp_path / "w").write_bytes(statistics_parquet(["b", "=a"], w, copies=3, groups={}))
     matrix = read_statistics(tmp_path / "w")
     assert (matrix.variables, matrix.copies) == (("b", "=a"), 3)
     np.testing.assert_array_equal(matrix.values, w)

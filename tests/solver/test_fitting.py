@@ -185,3 +185,11 @@ def test_the_design_is_left_as_it_was_and_excluded_columns_stay_out():
     fit = cross_validate(problem, np.random.default_rng(0)).fit
     assert fit.columns.min() == 2
     np.testing.assert_array_equal(problem.design, x)
+
+
+def test_folds_keep_subjects_whole_and_spread_a_rare_class():
+    subjects = np.repeat(np.arange(50), 4)
+    strata = (np.arange(200) % 40 == 3).astype(int)
+    folds = assign_folds(strata, np.random.default_rng(0), subjects)
+    assert (folds.reshape(50, 4) == folds[::4, None]).all()
+    assert sorted(folds[strata == 1]) == [0, 1, 2, 3, 4]

@@ -27,7 +27,7 @@ def generate(
             -B 5 -o knockoffs.parquet
 
     Files:
-        OUT  _row, _draw, _copy (with --copies above 1), then each candidate
+        OUT  _row, _draw, _copy (with --copies above 1), each candidate, _groups (with groups)
     """
     from seqko_cli.pipeline.draw import write_knockoffs
 

@@ -28,7 +28,7 @@ def show_comparison(variables: Sequence[str], comparison: Comparison, fdr: float
     console.note()
     console.table(
         ("variable", *_HEADINGS, "p-value"),
-        [*rows, ["(in all)", *totals, ""]],
+        [*rows, ["(variables)", *totals, ""]],
         f"Selected by at least one method, each aiming at a false discovery rate of {fdr:g}",
     )
     console.note()

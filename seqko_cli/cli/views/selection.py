@@ -12,7 +12,7 @@ from seqko_cli.figures.grid import Grid
 from seqko_cli.figures.style import label
 from seqko_cli.results.result import Result
 from seqko_cli.results.text_files import json_ready
-from seqko_cli.wording import q_text
+from seqko_cli.wording import counted, q_text
 
 _RUNNERS_UP = 4
 _MOST_ROWS = 40
@@ -38,14 +38,15 @@ def show_selection(results: Sequence[Result], as_json: bool, out: Path | None) -
 
 
 def _show_table(result: Result) -> None:
-    count = int(result.selected.sum())
-    leading = [j for j in result.order[: min(count + _RUNNERS_UP, _MOST_ROWS)] if result.w[j].any()]
+    ranked = result.leaders
+    count = int(result.selected[ranked].sum())
+    leading = [j for j in ranked[: min(count + _RUNNERS_UP, _MOST_ROWS)] if result.w[j].any()]
     effect = result.summary.effect
-    title = f"{count or 'None'} of {len(result.variables):,} variables selected"
+    title = f"{count or 'None'} of {counted(len(ranked), result.unit)} selected"
     console.note()
     console.note(f"{title} as {effect}" if effect else title, "bold")
     columns: dict[str, Callable[[int], str]] = {
-        "variable": lambda j: result.variables[j],
+        result.unit: lambda j: result.group_titles[j] if result.members(j) else result.variables[j],
         "selected": lambda j: "yes" if result.selected[j] else "no",
         "frequency": lambda j: f"{result.frequency[j]:.2f}",
         "q-value": lambda j: q_text(result.q_values[j]),
@@ -57,6 +58,9 @@ def _show_table(result: Result) -> None:
     if leading:
         console.table(list(columns), ([cell(j) for cell in columns.values()] for j in leading))
         console.note()
+    for j in filter(result.members, leading):
+        verdict = "at least one of these matters" if result.selected[j] else "not selected"
+        console.note(f"{result.group_titles[j]}, {verdict}: {', '.join(result.members(j))}")
     for line in (*result.summary.remarks, result.summary.promise):
         console.note(line)
 
@@ -95,13 +99,12 @@ def heatmap_rows(grid: Grid, width: int, shades: str = BLOCKS) -> list[str]:
 
 
 def heatmap_key(grid: Grid, shades: str = BLOCKS) -> list[str]:
-    lines = [
+    return [
         f"* {grid.selection}",
         f"Draws run across, largest selection first: {shades[-1]} selected, "
         f"{shades[1:-1]} in some, {shades[0]} not.",
-        grid.omitted,
+        *grid.footnotes,
     ]
-    return [line for line in lines if line]
 
 
 def _shortened(name: str, cells: int) -> str:

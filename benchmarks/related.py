@@ -1,0 +1,107 @@
+"""Simulations of related columns (--groups) and related rows (--subject), for validation.py."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from benchmarks.scorecard import real_covariates
+from seqko_cli.competitors.methods import Competitors
+from seqko_cli.data import Bools, Dataset, Floats, Outcome
+from seqko_cli.data.groups import firsts, members_of
+from seqko_cli.families import FAMILIES, Gaussian
+from seqko_cli.options import Design, KnockoffOptions, Roles, RuleOptions
+from seqko_cli.pipeline.groups import grouped
+from seqko_cli.prepare.clusters import keep_representatives
+from seqko_cli.prepare.variables import continuous, factor
+from seqko_cli.selection.filter import KnockoffFilter
+from seqko_cli.simulation.designs import as_dataset, draw_covariates
+from seqko_cli.simulation.planting import Shape, plant, score
+
+Q, AT_ONCE = 0.2, 10
+SUBJECTS = Design(rows=300, variables=30, binary=12, signals=6, amplitude=5)
+
+
+def families_of_columns(rng: np.random.Generator, rows: int = 500) -> Dataset:
+    """Six quantities measured thrice and graded, eleven other variables, and a sum of three."""
+    x = draw_covariates(Design(rows, 17, signals=0), rng).T * np.sqrt(rows)
+    variables = [continuous(f"x{j}", x[j]) for j in range(6, 13)]
+    variables += [factor(f"x{j}", (x[j] > 0).astype(int), "ab") for j in range(13, 17)]
+    variables.append(continuous("sum", x[6] + x[8] + x[10]))
+    for j in range(6):
+        *measures, graded = x[j] + 0.15 * rng.standard_normal((4, rows))
+        variables += [continuous(f"x{j}_{k}", values) for k, values in enumerate(measures)]
+        variables.append(factor(f"x{j}_grade", np.digitize(graded, [-0.43, 0.43]), "abc"))
+    return Dataset(tuple(variables), np.arange(1, rows + 1))
+
+
+_ACTG = Roles(factors=("arms,strat",), exclude=("pidnum,cd4[29]*,r,cd820,cens,days,offtrt",))
+WITH_FAMILIES: dict[str, Callable[[np.random.Generator], Dataset]] = {
+    "simulated": families_of_columns,
+    "nhefs.csv": lambda _: real_covariates("nhefs.csv"),
+    "hitters.csv": lambda _: real_covariates("hitters.csv", Roles(exclude=("Salary",))),
+    "ACTG175.txt": lambda _: real_covariates("ACTG175.txt", _ACTG),
+}
+
+
+def selections(dataset: Dataset, outcomes: list[Outcome], seed: int) -> Iterator[Bools]:
+    """The default's, from one draw for every few outcomes."""
+    knockoffs = KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(Q), seed)
+    rng = np.random.default_rng(seed)
+    for start in range(0, len(outcomes), AT_ONCE):
+        found = knockoffs.selections(outcomes[start : start + AT_ONCE], [start], rng)
+        yield from (each.selected for each in found)
+
+
+def group_scores(table: str, seed: int, count: int) -> Floats:
+    """FDP and TPP (outcome, method, 2) of groups, single variables, --cluster 0.95 and BH.
+
+    One member acts in each of up to three groups with several. All is counted in those groups, so a
+    method gets the credit for any member.
+    """
+    rng = np.random.default_rng(seed)
+    single = WITH_FAMILIES[table](rng)
+    together = grouped(single, "auto", ())
+    groups, outcomes, truths = together.group_numbers, [], []
+    several = [members for members in members_of(groups) if len(members) > 1]
+    for _ in range(count):
+        acting = [rng.choice(several[g]) for g in rng.permutation(len(several))[:3]]
+        causes = [single.variables[j] for j in acting]
+        outcomes.append(plant(causes, len(causes), 4.5, Shape.SCORES, Gaussian, rng)[0])
+        truths.append(np.isin(np.arange(len(groups)), acting))
+    found = [
+        [
+            np.isin(single.names, np.array(each.names)[own])
+            for own in selections(each, outcomes, seed)
+        ]
+        for each in (together, single, keep_representatives(single, 0.95))
+    ]
+    competitors = Competitors(single.variables, groups=groups)
+    found.append([competitors.run(y, Q, rng, ["bh"]).selected.get("bh") for y in outcomes])
+    scores = [[*map(partial(score, groups=groups), own, truths)] for own in found]
+    return np.swapaxes(scores, 0, 1)[..., :2]
+
+
+def subject_scores(design: Design, seed: int, count: int) -> Floats:
+    """FDP and TPP (outcome, method, 2) of --subject, one row each, BH on that, and no option.
+
+    A subject has 2 to 6 rows, and an effect of its own with a standard deviation of 1.
+    """
+    rng = np.random.default_rng(seed)
+    x = draw_covariates(design, rng)
+    single = as_dataset(x)
+    subjects = np.repeat(np.arange(design.rows), rng.integers(2, 7, design.rows))
+    repeated = single.take(subjects)
+    truths = [rng.permutation(design.variables) < design.signals for _ in range(count)]
+    predictors = (x @ (design.amplitude * truth) + rng.normal(size=len(x)) for truth in truths)
+    outcomes = [FAMILIES[design.family].simulate(each[subjects], rng) for each in predictors]
+    one_each = [outcome.take(firsts(subjects)) for outcome in outcomes]
+    competitors = Competitors(single.variables)
+    found = [
+        selections(replace(repeated, subjects=subjects), outcomes, seed),
+        selections(single, one_each, seed),
+        (competitors.run(y, Q, rng, ["bh"]).selected.get("bh") for y in one_each),
+        selections(repeated, outcomes, seed),
+    ]
+    return np.swapaxes([[*map(score, own, truths)] for own in found], 0, 1)[..., :2]
