@@ -59,7 +59,7 @@ class Draws:
 
     @property
     def source(self) -> Sampler | StoredKnockoffs:
-        """Tuning happens here: while the workers start, and not at all if no work remains."""
+        """Beyond the pilot, tuning happens here: while the workers start, and only if needed."""
         return self._stored or self._filter.sampler(self.choice.copies)
 
     def statistics(self, checkpoint: Checkpoint[Statistics] | None = None) -> list[Statistics]:

@@ -11,7 +11,7 @@ from seqko_cli.limits import MAX_LEVELS
 from seqko_cli.options import Transform
 from seqko_cli.prepare.roles import Assignment
 from seqko_cli.prepare.variables import RARE_BELOW, continuous, factor, level_counts
-from seqko_cli.tables.table import Column, Kind, Labels
+from seqko_cli.tables.table import Column, Kind, Labels, as_floats
 from seqko_cli.wording import counted, flag_with, tally
 
 FEW_VALUES = 10
@@ -84,11 +84,7 @@ def read_covariate(column: Column, roles: Assignment) -> Covariate | Dropped:
             f"factor '{column.name}' has {len(counts):,} levels; the limit is {MAX_LEVELS:,}.\n"
             f"Group its levels, or give it no role and pass {flag_with('--exclude', column.name)}."
         )
-    return Covariate(column, as_floats(levels), levels)
-
-
-def as_floats(levels: Labels) -> Floats:
-    return np.where(levels.codes < 0, np.nan, levels.codes)
+    return Covariate(column, as_floats(levels.codes), levels)
 
 
 def _are_identifiers(counts: Ints) -> bool:

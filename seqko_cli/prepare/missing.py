@@ -20,9 +20,7 @@ class Gaps:
     """Where each column is missing, by what can be done about it."""
 
     rows: int
-    required: Mapping[
-        str, Bools
-    ]  # Such as the outcome and the treatment: neither imputed nor left out.
+    required: Mapping[str, Bools]  # Such as the outcome: neither imputed nor left out.
     adjusted: Mapping[str, Bools]
     candidates: Mapping[str, Bools]
 

@@ -19,10 +19,10 @@ from seqko_cli.families import (
 )
 from seqko_cli.limits import FOLDS
 from seqko_cli.options import FamilyName, Roles
-from seqko_cli.prepare.covariates import FEW_VALUES, NOT_COVARIATES, as_floats
+from seqko_cli.prepare.covariates import FEW_VALUES, NOT_COVARIATES
 from seqko_cli.prepare.matching import find_label, fold, label_number
 from seqko_cli.prepare.roles import Assignment
-from seqko_cli.tables.table import Column, Kind, Labels, Table
+from seqko_cli.tables.table import Column, Kind, Labels, Table, as_floats
 from seqko_cli.wording import counted, listing, tally
 
 YES = re.compile(
@@ -99,7 +99,7 @@ def _classes(name: str, levels: Labels, family: type[Family], event_value: str |
     """A nominal outcome with only two classes is binomial."""
     if family.scale is Scale.NOMINAL:
         if len(levels.names) > 2:
-            return Outcome(name, family.name, as_floats(levels), labels=levels.names)
+            return Outcome(name, family.name, as_floats(levels.codes), labels=levels.names)
         family = Binomial
     values, labels = indicator(levels, event_codes(name, levels, event_value, timed=False))
     return Outcome(name, family.name, values, labels=labels)

@@ -93,9 +93,7 @@ def _part(result: Result, folder: Path) -> Part:
     listed = int(np.isin(ranked, result.order[:shown]).sum())
     rows = [
         {
-            "name": result.group_titles[index]
-            if result.members(index)
-            else result.variables[index],
+            "name": result.title(index),
             "members": result.members(index),
             "selected": result.selected[index],
             "frequency": result.frequency[index],

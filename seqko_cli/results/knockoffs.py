@@ -12,7 +12,6 @@ from typing import BinaryIO
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from pydantic import TypeAdapter
 
 from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Variable
 from seqko_cli.data.design import encoded, standardised
@@ -21,7 +20,7 @@ from seqko_cli.data.groups import Groups, firsts, merged
 from seqko_cli.errors import InputError
 from seqko_cli.options import Transform
 from seqko_cli.prepare.variables import continuous
-from seqko_cli.results.text_files import csv_bytes, csv_cell
+from seqko_cli.results.text_files import csv_bytes, csv_cell, groups_from_json
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import quoted_list
 
@@ -90,7 +89,7 @@ def stored_groups(file: Table) -> Groups:
         return {}
     try:
         (text,) = file.columns[GROUPS].labels().names
-        return TypeAdapter(dict[str, tuple[str, ...]]).validate_json(text)
+        return groups_from_json(text)
     except ValueError:
         raise _foreign(file, f"its column '{GROUPS}' does not hold one set of groups") from None
 

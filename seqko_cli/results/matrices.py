@@ -8,14 +8,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from seqko_cli.data import Bools, Floats
 from seqko_cli.data.groups import Groups
 from seqko_cli.errors import InputError
 from seqko_cli.results.files import reading
 from seqko_cli.results.names import INDICATORS
-from seqko_cli.results.text_files import csv_bytes, csv_cell, read_cells
+from seqko_cli.results.text_files import csv_bytes, csv_cell, groups_from_json, read_cells
 from seqko_cli.wording import restore
 
 SHAPE = "Expected a column 'variable' with the names, then a column per draw: draw_1, draw_2, ..."
@@ -95,7 +94,7 @@ def _read_parquet(path: Path) -> Matrix:
     try:
         frame = pl.read_parquet(content)
         metadata = pl.read_parquet_metadata(content)
-        groups = TypeAdapter(dict[str, tuple[str, ...]]).validate_json(metadata.get("groups", "{}"))
+        groups = groups_from_json(metadata.get("groups", "{}"))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError) as error:
         raise InputError(f"{path} is a damaged Parquet file.") from error
     if "variable" not in frame.columns:

@@ -93,6 +93,10 @@ class Result:
         members = self.summary.data.groups.get(self.group_titles[index], ())
         return members if len(members) > 1 else ()
 
+    def title(self, index: int) -> str:
+        """What a table with a row for each group calls this variable's."""
+        return self.group_titles[index] if self.members(index) else self.variables[index]
+
     @property
     def unit(self) -> str:
         return unit(self.summary.data.groups)

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
+from seqko_cli.data.groups import Groups
 from seqko_cli.errors import InputError
 from seqko_cli.results.files import reading
 from seqko_cli.wording import protect, restore
@@ -86,6 +87,11 @@ def read_json(path: Path) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise InputError(f"{path} does not hold a JSON object.")
     return content
+
+
+def groups_from_json(text: str) -> Groups:
+    """Anything else is a ValueError."""
+    return TypeAdapter(dict[str, tuple[str, ...]]).validate_json(text)
 
 
 def json_ready(value: Any) -> Any:

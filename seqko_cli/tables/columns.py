@@ -13,7 +13,7 @@ from seqko_cli.tables.dates import are_dates, plain_date
 from seqko_cli.tables.levels import are_booleans, to_labels
 from seqko_cli.tables.missing import MARKERS, trimmed
 from seqko_cli.tables.numerals import COMMA, POINT, Numerals, spell
-from seqko_cli.tables.table import Column, Kind, Labels, comparable
+from seqko_cli.tables.table import Column, Kind, Labels, as_floats, comparable
 from seqko_cli.wording import counted, flag_with, quoted, quoted_list
 
 _FEW_LEVELS = 12
@@ -235,5 +235,4 @@ def _value_label_notes(column: Column) -> list[Note]:
 
 
 def _identifiers(texts: Texts) -> Floats:
-    codes = texts.recoded([*map(trimmed, texts.distinct)]).codes
-    return np.where(codes < 0, np.nan, codes)
+    return as_floats(texts.recoded([*map(trimmed, texts.distinct)]).codes)

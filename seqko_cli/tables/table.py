@@ -64,5 +64,8 @@ def comparable(column: Column) -> Floats:
             return column.numbers()
         except InputError:
             pass  # A stray value is not a missing one, and the labels still count the blanks.
-    codes = column.labels().codes
+    return as_floats(column.labels().codes)
+
+
+def as_floats(codes: Ints) -> Floats:
     return np.where(codes < 0, np.nan, codes)

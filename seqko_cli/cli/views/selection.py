@@ -46,7 +46,7 @@ def _show_table(result: Result) -> None:
     console.note()
     console.note(f"{title} as {effect}" if effect else title, "bold")
     columns: dict[str, Callable[[int], str]] = {
-        result.unit: lambda j: result.group_titles[j] if result.members(j) else result.variables[j],
+        result.unit: result.title,
         "selected": lambda j: "yes" if result.selected[j] else "no",
         "frequency": lambda j: f"{result.frequency[j]:.2f}",
         "q-value": lambda j: q_text(result.q_values[j]),
