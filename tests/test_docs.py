@@ -67,3 +67,12 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
             ], link
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_tables_have_one_heading_and_even_rows(page):
+    text = page.read_text(encoding="utf-8").replace("\\|", "")
+    for table in re.findall(r"(?:^\|.*\n)+", text, flags=re.MULTILINE):
+        heading, rule, *rows = table.splitlines()
+        assert set(rule) <= set("|-: "), heading
+        assert {row.count("|") for row in rows} == {heading.count("|")}, heading
