@@ -10,9 +10,11 @@ import resource
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS")
+MOST_ROUNDS, ENOUGH_SECONDS = 7, 180
 
 
 class CommandError(Exception):
@@ -42,6 +44,17 @@ def measure(*command: object, timeout: float | None = None) -> Usage:
     if done.returncode:
         raise CommandError(done.stderr.strip() or f"exit status {done.returncode}")
     return Usage(**json.loads(done.stdout))
+
+
+def in_rounds(*timers: Callable[[], Usage]) -> list[Usage]:
+    """Each command's median run. They take turns, since a machine's speed drifts."""
+    rounds: list[list[Usage]] = []
+    deadline = time.monotonic() + ENOUGH_SECONDS
+    # An odd number of rounds has a median run.
+    while len(rounds) % 2 == 0 or (len(rounds) < MOST_ROUNDS and time.monotonic() < deadline):
+        rounds.append([timer() for timer in timers])
+    by_time = (sorted(runs, key=lambda usage: usage.cpu) for runs in zip(*rounds, strict=True))
+    return [runs[len(rounds) // 2] for runs in by_time]
 
 
 def _run(command: list[str], timeout: float | None) -> None:

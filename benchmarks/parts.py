@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import CommandError, Usage, measure
+from benchmarks.measure import CommandError, Usage, in_rounds, measure
 from benchmarks.programs import Bench
 from benchmarks.workloads import PAPER_ROWS, all_of_rhc, simulated, trial_times
 from seqko_cli.options import Design, FamilyName
@@ -54,17 +54,19 @@ def baseline(bench: Bench) -> Rows:
     yield ["workload", r_heading(bench), *ours, "times faster"]
     for name in bench.workloads:
         data, r = bench.workload(name), bench.baseline(name)
-        many, one = per_draw(bench, data, bench.draws), bench.seqko("filter", data)
+        many, one = in_rounds(
+            partial(per_draw, bench, data, bench.draws), partial(bench.seqko, "filter", data)
+        )
         cells = [seconds(many), ratio(r, many), memory(many), seconds(one), ratio(r, one)]
         yield [name, seconds(r), *cells]
 
 
 def release(bench: Bench) -> Rows:
-    """Whole commands against those of release 0.1.0, each with its own default."""
+    """Whole commands against those of release 0.1.0 at its default."""
     yield ["workload", "0.1.0", "now", "times faster", "memory"]
     for name in bench.workloads:
         timed = partial(bench.seqko, "multi", bench.workload(name), "-B", bench.draws)
-        then, now = timed(released=True), timed()
+        then, now = in_rounds(partial(timed, released=True), timed)
         yield [name, seconds(then), seconds(now), ratio(then, now), memory(now)]
 
 
@@ -80,10 +82,9 @@ def options(bench: Bench) -> Rows:
         "`--statistic forest`": (trial, "--copies", 2, "--statistic", "forest"),
         "`--paper`": (trial, "--paper"),
     }
-    usages = {name: timed(*case, "-B", bench.draws) for name, case in cases.items()}
-    usages["The default of 0.1.0"] = timed(trial, "-B", bench.draws, released=True)
-    for name, usage in usages.items():
-        yield [name, seconds(usage), ratio(usage, usages["None"])]
+    usages = in_rounds(*(partial(timed, *case, "-B", bench.draws) for case in cases.values()))
+    for name, usage in zip(cases, usages, strict=True):
+        yield [name, seconds(usage), ratio(usage, usages[0])]
 
 
 def gaussian(bench: Bench) -> Rows:
