@@ -1,10 +1,8 @@
 """One draw of knockoffs, and the random streams that make draw b depend on (seed, b) alone."""
 
 import hashlib
-from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
@@ -64,14 +62,6 @@ def _rank_digest(variable: Variable) -> bytes:
 
 def rng_for(seed: int, stream: Stream, *indices: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, *indices)))
-
-
-# Runs task(0) ... task(count - 1), perhaps in workers, and returns the results in order.
-MapTasks = Callable[[Callable[[int], Any], int], list[Any]]
-
-
-def in_turn(task: Callable[[int], Any], count: int) -> list[Any]:
-    return [task(index) for index in range(count)]
 
 
 def leader_of(index: int) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 
 from seqko_cli.data import Dataset, Floats, Variable
 from seqko_cli.data.design import column_starts, encoded
+from seqko_cli.data.runner import SILENT, Runner
 from seqko_cli.families import Gaussian, categorical
 from seqko_cli.knockoffs.sequential import residual_sd, sample_categorical, sample_continuous
 from seqko_cli.solver.fit import cross_validate
@@ -69,11 +70,11 @@ class Imputer:
     laws: dict[int, _Law]
 
     @classmethod
-    def fit(cls, dataset: Dataset, rng: np.random.Generator) -> "Imputer":
+    def fit(cls, dataset: Dataset, rng: np.random.Generator, runner: Runner = SILENT) -> "Imputer":
         laws = {}
         if gappy := [i for i, v in enumerate(dataset.covariates) if np.isnan(v.values).any()]:
             chain = _Chain(dataset.covariates, rng)
-            for index in gappy * _FITTING_ROUNDS:
+            for index in runner.in_order(gappy * _FITTING_ROUNDS, "Learning to impute"):
                 laws[index] = chain.learn(index, rng)
                 chain.redraw(index, laws[index], rng)
         return cls(dataset, laws)

@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from seqko_cli.data import Dataset, Draw, Floats, Ints, Variable
-from seqko_cli.data.draw import MapTasks, Stream, canonical_order, in_turn, leader_of, rng_for
+from seqko_cli.data.draw import Stream, canonical_order, leader_of, rng_for
+from seqko_cli.data.runner import SILENT, Runner
 from seqko_cli.data.subjects import by_row, by_subject, on_rows
 from seqko_cli.knockoffs.gaussian import GaussianGenerator
 from seqko_cli.knockoffs.imputation import Imputer
@@ -20,7 +21,7 @@ class Generator(Protocol):
         """Knockoffs (copy, p, n) of the data set that it was fitted on, perhaps imputed afresh."""
 
 
-Fitter = Callable[[Dataset, KnockoffOptions, np.random.Generator, MapTasks], Generator]
+Fitter = Callable[[Dataset, KnockoffOptions, np.random.Generator, Runner], Generator]
 GENERATORS: dict[GeneratorName, Fitter] = {
     GeneratorName.SEQUENTIAL: SequentialGenerator.fit,
     GeneratorName.GAUSSIAN: lambda data, options, rng, _: GaussianGenerator.fit(data, options, rng),
@@ -44,12 +45,12 @@ class Sampler:
 
     @classmethod
     def fit(
-        cls, dataset: Dataset, options: KnockoffOptions, seed: int, map_tasks: MapTasks = in_turn
+        cls, dataset: Dataset, options: KnockoffOptions, seed: int, runner: Runner = SILENT
     ) -> "Sampler":
         rng, order = rng_for(seed, Stream.TUNING), canonical_order(dataset)
-        imputer = Imputer.fit(by_subject(dataset).reordered(order), rng)
+        imputer = Imputer.fit(by_subject(dataset).reordered(order), rng, runner)
         complete = imputer.complete(rng)
-        generator = GENERATORS[options.generator](complete, options, rng, map_tasks)
+        generator = GENERATORS[options.generator](complete, options, rng, runner)
         return cls(dataset, seed, order, generator, imputer, complete)
 
     @property
@@ -57,11 +58,11 @@ class Sampler:
         own = self.generator
         return own if isinstance(own, SequentialGenerator) and own.options.reuses_fits else None
 
-    def with_options(self, options: KnockoffOptions) -> "Sampler":
+    def with_options(self, options: KnockoffOptions, runner: Runner = SILENT) -> "Sampler":
         """What `fit` would give for other copies, without tuning again where that is possible."""
         if generator := self._reusing:
             return replace(self, generator=generator.with_options(self.tuned_on, options))
-        return Sampler.fit(self.dataset, options, self.seed)
+        return Sampler.fit(self.dataset, options, self.seed, runner)
 
     def completed(self, rng: np.random.Generator) -> Dataset:
         """A row for each subject, with a fresh imputation if there are gaps."""

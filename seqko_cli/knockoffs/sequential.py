@@ -9,8 +9,9 @@ from typing import Self
 import numpy as np
 
 from seqko_cli.data import Dataset, Floats, Ints
-from seqko_cli.data.draw import MapTasks, Stream, in_turn, rng_for
+from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.data.groups import members_of
+from seqko_cli.data.runner import SILENT, Runner
 from seqko_cli.knockoffs.damping import damp_categorical, damp_continuous
 from seqko_cli.knockoffs.distances import balanced_distances
 from seqko_cli.knockoffs.levels import carried_over, level_at
@@ -38,6 +39,7 @@ def sequential_knockoffs(
     tuning: "SequentialGenerator",
     rng: np.random.Generator,
     earlier: Chain | None = None,
+    runner: Runner = SILENT,
 ) -> tuple[Floats, Chain]:
     """Algorithm 2 of Kormaksson et al. (2021): knockoffs (copy, p, n), and the fits behind them.
 
@@ -55,7 +57,7 @@ def sequential_knockoffs(
     groups = members_of(dataset.group_numbers)
     chain = earlier or Chain(rng.permutation(len(groups)))
     fits = chain.fits
-    for group in (groups[g].tolist() for g in chain.order):
+    for group in runner.in_order([groups[g].tolist() for g in chain.order], "Tuning"):
         for j in group:
             if not earlier:
                 regression = predictors.regression(j, ElasticNet(options.alpha))
@@ -157,15 +159,15 @@ class SequentialGenerator:
         dataset: Dataset,
         options: KnockoffOptions,
         rng: np.random.Generator,
-        map_tasks: MapTasks = in_turn,
+        runner: Runner = SILENT,
     ) -> Self:
         untuned, net = cls(options, _distances(dataset, options)), ElasticNet(options.alpha)
         if options.penalty is Penalty.PER_STEP:
             return untuned
         if options.penalty is Penalty.REUSED:
             tuner = _Tuner(dataset, net, int(rng.integers(2**63)))
-            return replace(untuned, shared=map_tasks(tuner, len(dataset.variables)))
-        fits = sequential_knockoffs(dataset, untuned, rng)[1].fits
+            return replace(untuned, shared=runner.map(tuner, len(dataset.variables)))
+        fits = sequential_knockoffs(dataset, untuned, rng, runner=runner)[1].fits
         # Knockoff columns differ from draw to draw, so a start uses the originals alone.
         originals, shared = Predictors(dataset, None), []
         for j, tuned in sorted(fits.items()):

@@ -12,8 +12,9 @@ from seqko_cli.data.subjects import by_subject
 from seqko_cli.diagnostics.calibration import Calibration, Plan, Replicate
 from seqko_cli.families import simulated_family
 from seqko_cli.options import Job
-from seqko_cli.pipeline.draw import filter_for, tuning_map
+from seqko_cli.pipeline.draw import filter_for
 from seqko_cli.pipeline.load import load
+from seqko_cli.pipeline.runners import tuning_runner
 from seqko_cli.results import names
 from seqko_cli.results.files import check_outputs, write_files
 from seqko_cli.results.text_files import csv_bytes, json_bytes
@@ -29,7 +30,7 @@ def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[flo
     analysis, out = job.analysis, job.out
     if out:
         check_outputs(out, names.CALIBRATION_FILES, [analysis.data])
-    loaded = load(analysis, read_outcome=False)
+    loaded = load(analysis, job.progress, read_outcome=False)
     dataset, generation = loaded.dataset, analysis.generation
     if dataset.subjects is not None:
         _log.info("Each subject gets one planted outcome, so further rows would add to the power.")
@@ -42,7 +43,7 @@ def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[flo
     most = min(copies_for(0, fdr), knockoffs.most_copies)
     memory = draw_memory(dataset, generation, max(most if k == "auto" else k for k in plan.copies))
     with closing(Team()) as team:
-        knockoffs.sampler(1, tuning_map(job, dataset, memory, team))
+        knockoffs.sampler(1, tuning_runner(job, dataset, memory, team))
         run = Run(job.draws, analysis.workers, memory, job.progress, "Repeats", team=team)
         if generation.reuses_fits:
             run = replace(run, block=leader_of)

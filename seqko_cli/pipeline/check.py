@@ -26,7 +26,9 @@ def check_knockoffs(job: Job) -> tuple[Check, dict[str, dict[str, Any]]]:
     if out:
         check_outputs(out, names.CHECK_FILES, [analysis.data, knockoffs])
     has_outcome = analysis.roles.outcome is not None
-    loaded = load(analysis, job.seed, knockoffs, read_outcome=has_outcome, verify=False)
+    loaded = load(
+        analysis, job.progress, job.seed, knockoffs, read_outcome=has_outcome, verify=False
+    )
     stored = loaded.stored
     # On the rows that screening recycles, a knockoff is its original by design.
     dataset = replace(loaded.dataset, screening_rows=None)

@@ -25,7 +25,7 @@ def compare_methods(job: Job) -> tuple[tuple[str, ...], Comparison]:
     analysis, seed, out = job.analysis, job.seed, job.out
     if out:
         check_outputs(out, names.COMPARISON_FILES, [analysis.data])
-    loaded = load(analysis, seed)
+    loaded = load(analysis, job.progress, seed)
     dataset = loaded.dataset
     with closing(Draws(job, dataset)) as draws:
         w = np.column_stack([draw.prognostic.w for draw in draws.statistics()])

@@ -9,11 +9,12 @@ from typing import BinaryIO, TypeVar
 import numpy as np
 
 from seqko_cli.data import Dataset, Draw
-from seqko_cli.data.draw import MapTasks, Stream, leader_of, rng_for
+from seqko_cli.data.draw import Stream, leader_of, rng_for
 from seqko_cli.data.groups import unit
 from seqko_cli.knockoffs.sampler import Sampler, draw_in_own_units
-from seqko_cli.options import Job, StatisticName, WorkerOptions
+from seqko_cli.options import Job, StatisticName
 from seqko_cli.pipeline.load import load
+from seqko_cli.pipeline.runners import tuning_runner
 from seqko_cli.results.files import check_output, replacing
 from seqko_cli.results.knockoffs import StoredKnockoffs, check_names, writer_for
 from seqko_cli.runs.capacity import affordable_copies, draw_memory
@@ -27,7 +28,6 @@ from seqko_cli.selection.statistic import Statistics, lasso_statistics
 T = TypeVar("T")
 Work = Callable[[Draw, np.random.Generator], T]
 
-_SLOW_TO_TUNE = 15_000_000  # rows × columns²
 _log = logging.getLogger(__name__)
 
 
@@ -35,19 +35,6 @@ def filter_for(job: Job, dataset: Dataset) -> KnockoffFilter:
     options = job.analysis.generation
     most = affordable_copies(dataset, options)
     return KnockoffFilter(dataset, options, job.analysis.rule, job.seed, most)
-
-
-def tuning_map(job: Job, dataset: Dataset, memory: int, team: Team | None = None) -> MapTasks:
-    """In the workers, unless they would start for a few seconds of tuning alone."""
-    size = len(dataset.rows) * sum(variable.width for variable in dataset.covariates) ** 2
-    is_worth_it = job.draws > 1 or size > _SLOW_TO_TUNE
-    workers = job.analysis.workers if is_worth_it else WorkerOptions(jobs=1)
-
-    def map_tasks(task: Callable[[int], T], count: int) -> list[T]:
-        own = team if is_worth_it else None
-        return Run(count, workers, memory, job.progress, "Tuning", team=own).results(lambda: task)
-
-    return map_tasks
 
 
 class Draws:
@@ -64,7 +51,7 @@ class Draws:
         options, self._team = job.analysis.generation, Team()
         self._memory = partial(draw_memory, dataset, options, held=held or job.draws)
         memory = self._memory(stored.copies if stored else options.copy_count)
-        self._tuning = tuning_map(job, dataset, memory, self._team)
+        self._tuning = tuning_runner(job, dataset, memory, self._team)
 
     def close(self) -> None:
         self._team.close()
@@ -129,7 +116,7 @@ def write_knockoffs(job: Job, stream: BinaryIO) -> None:
     write = writer_for(job.out)
     if job.out:
         check_output(job.out, [job.analysis.data])
-    dataset = load(job.analysis, read_outcome=False).dataset
+    dataset = load(job.analysis, job.progress, read_outcome=False).dataset
     check_names(dataset)
     with closing(Draws(job, dataset, held=1)) as source, ExitStack() as stack:
         draws = stack.enter_context(closing(source.stream(draw_in_own_units, Stream.OUTPUT)))

@@ -1,16 +1,27 @@
 """From DATA and its options to a prepared data set, saying what was decided on the way."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from seqko_cli.data import Dataset, Note
 from seqko_cli.data.draw import Stream, rng_for
+from seqko_cli.data.runner import Runner
 from seqko_cli.errors import InputError
-from seqko_cli.options import Analysis, Missing, PrepareOptions, ReadOptions, Roles, Transform
-from seqko_cli.pipeline.groups import close_notes, close_sets, grouped, with_groups
+from seqko_cli.options import (
+    Analysis,
+    Missing,
+    PrepareOptions,
+    Progress,
+    ReadOptions,
+    Roles,
+    Transform,
+)
+from seqko_cli.pipeline.close_sets import CloseSets
+from seqko_cli.pipeline.groups import grouped, with_groups
+from seqko_cli.pipeline.runners import ShownRunner
 from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.clusters import keep_representatives
 from seqko_cli.prepare.redundancy import redundancy_notes
@@ -32,7 +43,7 @@ class Loaded:
     analysis: Analysis
     table: Table
     dataset: Dataset
-    close_sets: Sequence[Sequence[str]]
+    close_sets: CloseSets
     stored: StoredKnockoffs | None
 
     def summary(self) -> DataSummary:
@@ -76,6 +87,7 @@ class Loaded:
 
 def load(
     analysis: Analysis,
+    progress: Progress,
     seed: int = 0,
     knockoffs: Path | None = None,
     *,
@@ -100,10 +112,12 @@ def load(
         dataset = screen(dataset, preparation.screen, rng_for(seed, Stream.SCREENING))
     if preparation.cluster is not None:
         dataset = keep_representatives(dataset, preparation.cluster)
-    dataset = _grouped(dataset, preparation.groups, table, file)
-    close = close_sets(dataset)
-    dataset = dataset.noting(*redundancy_notes(dataset, close), *close_notes(close))
     _describe(table, dataset)
+    runner = ShownRunner(progress)
+    dataset = _grouped(dataset, preparation.groups, table, file, runner)
+    close = CloseSets.of(dataset, runner)
+    dataset = dataset.noting(*redundancy_notes(dataset, close.sets), *close.notes())
+    _announce(dataset.notes)
     if has_normal_scores(dataset, preparation):
         _log.info(
             "Continuous variables enter by their ranks, as normal scores. --transform none uses "
@@ -145,13 +159,15 @@ def _without_new_flags(roles: Roles, data: Table, file: Table) -> Roles:
     return replace(roles, exclude=(*roles.exclude, *flags))
 
 
-def _grouped(dataset: Dataset, choice: str | None, table: Table, file: Table | None) -> Dataset:
+def _grouped(
+    dataset: Dataset, choice: str | None, table: Table, file: Table | None, runner: Runner
+) -> Dataset:
     """Group knockoffs are valid for their own groups alone, so their file decides those."""
     if not (file and (own := stored_groups(file))):
-        return dataset if choice is None else grouped(dataset, choice, table.columns)
+        return dataset if choice is None else grouped(dataset, choice, table.columns, runner)
     found = with_groups(dataset, own)
     if choice not in (None, "auto"):
-        asked = grouped(dataset, str(choice), table.columns)
+        asked = grouped(dataset, str(choice), table.columns, runner)
         if (asked.group_numbers != found.group_numbers).any():
             raise InputError(
                 f"{file.name} was made for other groups than --groups gives.\nLeave out --groups."
@@ -170,7 +186,6 @@ def _describe(table: Table, dataset: Dataset) -> None:
     if factors:
         width = 10**6 if _log.isEnabledFor(logging.DEBUG) else 400
         _log.info(f"Factors: {listing(factors, width=width)}.")
-    _announce(dataset.notes)
 
 
 def _announce(notes: Iterable[Note]) -> None:

@@ -12,7 +12,6 @@ from seqko_cli.data import Dataset
 from seqko_cli.errors import InputError
 from seqko_cli.options import Invocation, Job
 from seqko_cli.pipeline.draw import Draws
-from seqko_cli.pipeline.groups import tested_together
 from seqko_cli.pipeline.load import Loaded, load
 from seqko_cli.results import names
 from seqko_cli.results.folder import check_result_folder, exclusive, write_result
@@ -37,7 +36,7 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
     if job.out:
         check_result_folder(job.out, [job.analysis.data, job.knockoffs])
 
-    loaded = load(job.analysis, job.seed, job.knockoffs)
+    loaded = load(job.analysis, job.progress, job.seed, job.knockoffs)
     stored = loaded.stored
     job = _fitted_to(stored, job, invocation.given, is_multi) if stored else job
     dataset = replace(loaded.dataset, notes=())
@@ -99,7 +98,7 @@ def _summary(
         data=replace(data, notes=(*data.notes, choice.reason)) if choice.reason else data,
         seconds=round(seconds, 2),
         pilot_count=choice.pilot_count,
-        close_sets=tested_together(loaded.dataset, loaded.close_sets),
+        close_sets=loaded.close_sets.tested_together(),
     )
 
 

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from seqko_cli.data import Dataset, Draw, Floats, Outcome
-from seqko_cli.data.draw import MapTasks, Stream, in_turn, rng_for
+from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.data.groups import unit
+from seqko_cli.data.runner import SILENT, Runner
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.limits import MAX_COPIES
 from seqko_cli.options import KnockoffOptions, RuleName, RuleOptions
@@ -53,23 +54,23 @@ class KnockoffFilter:
     most_copies: int = MAX_COPIES
     _samplers: dict[int, Sampler] = field(default_factory=dict)
 
-    def sampler(self, copies: int, map_tasks: MapTasks = in_turn) -> Sampler:
+    def sampler(self, copies: int, runner: Runner = SILENT) -> Sampler:
         if copies not in self._samplers:
             options, tuned = replace(self.options, copies=copies), [*self._samplers.values()]
             self._samplers[copies] = (
-                tuned[0].with_options(options)
+                tuned[0].with_options(options, runner)
                 if tuned
-                else Sampler.fit(self.dataset, options, self.seed, map_tasks)
+                else Sampler.fit(self.dataset, options, self.seed, runner)
             )
         return self._samplers[copies]
 
-    def choose_copies(self, outcome: Outcome | None, map_tasks: MapTasks = in_turn) -> Choice:
+    def choose_copies(self, outcome: Outcome | None, runner: Runner = SILENT) -> Choice:
         is_auto = self.options.copies == "auto" and rule_name(self.rule) is RuleName.STABLE
         if not (is_auto and outcome):
             return Choice(self.options.copy_count)
         has_say = self.dataset.group_count >= _FEWEST_FOR_A_FLOOR
         if has_say:
-            self.sampler(1, map_tasks)
+            self.sampler(1, runner)
         count = self._pilot_count(outcome) if has_say else None
         wanted = copies_for(count or 0, self.rule.fdr)
         copies = min(wanted, self.most_copies)

@@ -1,6 +1,9 @@
 """Shared fits, tuning in workers and --draws auto change no number that they should not."""
 
+from itertools import groupby
+
 import numpy as np
+import polars as pl
 import pytest
 
 from seqko_cli.cli import console
@@ -68,3 +71,20 @@ def test_a_long_run_says_so_once_and_early(monkeypatch, capsys):
         for done in range(12):
             advance(done)
     assert capsys.readouterr().err.count("Try --draws auto.") == 1
+
+
+@pytest.mark.parametrize("options", [(), ("--paper",)], ids=["default", "paper"])
+def test_slow_preparations_show_their_progress(tmp_path, monkeypatch, capsys, options):
+    table = pl.read_csv(write_table(tmp_path / "t.csv"))
+    gappy = pl.when(pl.int_range(pl.len()) % 50 > 0).then(pl.col("x7"))
+    twin = pl.col("x0") + pl.col("x7").shuffle(seed=0) / 100
+    table.with_columns(x7=gappy, twin=twin).write_csv(tmp_path / "t.csv")
+    monkeypatch.setattr(console._LogLines, "__call__", lambda own, n: console.note(own._label))
+    multi(tmp_path / "t.csv", tmp_path / "out", "--missing", "impute", *options, draws=2)
+
+    first, *lines = capsys.readouterr().err.splitlines()
+    assert "200 rows used" in first
+    stages = ("Learning to impute", "Hard to select", "Tuning", "Draws")
+    shown = (stage for line in lines for stage in stages if stage in line)
+    assert [stage for stage, _ in groupby(shown)][:5] == [*stages[:2], stages[0], *stages[2:]]
+    assert lines.count("Learning to impute") == 6  # three rounds, for close sets and for draws

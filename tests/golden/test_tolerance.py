@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+from seqko_cli.cli.console import progress
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import Analysis, FamilyName, KnockoffOptions, Roles
 from seqko_cli.pipeline.load import load
@@ -25,7 +26,7 @@ OUTCOMES = {
 @pytest.mark.parametrize("family", OUTCOMES)
 def test_the_solver_moves_w_far_less_than_another_draw_does(sample_data, monkeypatch, family):
     roles = Roles(*OUTCOMES[family], family=family, exclude=("patient_id,post_*,acr*",))
-    dataset = load(Analysis(str(sample_data / "trial.csv"), roles)).dataset
+    dataset = load(Analysis(str(sample_data / "trial.csv"), roles), progress).dataset
     draws = list(map(Sampler.fit(dataset, KnockoffOptions(), 0).draw, range(20)))
 
     def statistics():

@@ -10,7 +10,8 @@ from seqko_cli.data.groups import merged
 from seqko_cli.knockoffs.levels import carried_over, chances, level_at
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import PAPER, KnockoffOptions, Penalty
-from seqko_cli.pipeline.groups import close_sets, grouped, with_groups
+from seqko_cli.pipeline.close_sets import CloseSets
+from seqko_cli.pipeline.groups import grouped, with_groups
 from seqko_cli.prepare.variables import continuous
 from tests.knockoffs.test_generators import GAUSSIAN, dataset_of, joint_covariance, normal_rows
 
@@ -82,7 +83,7 @@ def test_twins_are_found_among_more_variables_than_rows():
 
 def test_moderately_related_variables_stay_by_themselves():
     dataset = dataset_of(normal_rows(300))
-    assert automatic(normal_rows(300)) == close_sets(dataset) == []
+    assert automatic(normal_rows(300)) == CloseSets.of(dataset).sets == []
 
 
 def test_groups_of_one_change_no_knockoff():

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import polars as pl
 
+from seqko_cli.cli.console import progress
 from seqko_cli.options import Analysis, PrepareOptions
 from seqko_cli.pipeline.load import load
 from seqko_cli.results.folder import write_result
@@ -19,7 +20,7 @@ def write_csv(path, **columns):
 
 def store_run(folder, data, roles, selected, preparation=None, effect="prognostic"):
     analysis = Analysis(str(data), roles, preparation=preparation or PrepareOptions())
-    loaded = load(analysis)
+    loaded = load(analysis, progress)
     dataset, options = loaded.dataset, asdict(roles) | asdict(analysis.preparation)
     chosen = np.isin(dataset.names, selected)
     summary = Summary(command="seqko multi", options=options, data=loaded.summary(), effect=effect)
