@@ -1,6 +1,7 @@
 """Any supported file to a typed table."""
 
 import hashlib
+import logging
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -28,6 +29,9 @@ from seqko_cli.wording import quoted, quoted_list
 
 _MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
 _FORMAT_OPTIONS = ("separator", "encoding", "skip_rows", "header_rows", "sheet")
+_SLOW_BYTES = 20_000_000
+
+_log = logging.getLogger(__name__)
 
 
 def read_table(path: str, options: ReadOptions) -> Table:
@@ -35,6 +39,8 @@ def read_table(path: str, options: ReadOptions) -> Table:
     options = _checked(options)
     try:
         source = fetch(path)
+        if len(source.data) > _SLOW_BYTES:
+            _log.info(f"Reading {source.name}, {len(source.data) / 1e6:,.0f} MB.")
         with ThreadPoolExecutor(1) as pool:
             digest = pool.submit(hashlib.sha256, source.data)
             table = _interpret(source.name, _contents(unpack(source), options), options)

@@ -88,3 +88,12 @@ def test_slow_preparations_show_their_progress(tmp_path, monkeypatch, capsys, op
     shown = (stage for line in lines for stage in stages if stage in line)
     assert [stage for stage, _ in groupby(shown)][:5] == [*stages[:2], stages[0], *stages[2:]]
     assert lines.count("Learning to impute") == 6  # three rounds, for close sets and for draws
+
+
+def test_only_a_large_file_is_announced_before_it_is_read(tmp_path, monkeypatch, capsys):
+    table = write_table(tmp_path / "t.csv")
+    multi(table, tmp_path / "small", draws=1)
+    assert "Reading" not in capsys.readouterr().err
+    monkeypatch.setattr("seqko_cli.tables.read._SLOW_BYTES", table.stat().st_size - 1)
+    multi(table, tmp_path / "large", draws=1)
+    assert capsys.readouterr().err.startswith(f"Reading {table}, ")
