@@ -4,7 +4,8 @@
 
 It renews those parts of docs/scorecard.csv, draws docs/figures/scorecard.png, and prints the tables
 of docs/validation.md. With `show` it only draws and prints. --default-only keeps the rows of the
-other methods, and takes a third of the time.
+other methods, and takes a third of the time. It is for trials: a changed default can spend its
+random numbers otherwise, and so get other outcomes.
 """
 
 import os
