@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 _LOG_WIDTH = 80
 _SECONDS_BETWEEN_LOG_LINES = 10
-_LONG_SECONDS, _ENOUGH_TO_JUDGE = 120, 9
+_LONG_SECONDS = 120
+_STEPS_TO_JUDGE, _SECONDS_TO_JUDGE = 9, 10
 # Control characters, line separators, overrides of the writing direction, and undecodable bytes.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _NUMERIC = re.compile(r"[<>≤≥+−-]? ?[\d.,]+(e[+-]?\d+)? ?%?|")
@@ -189,9 +190,11 @@ class _Pace:
         count = f"{done:,} of {self._total:,}"
         if done in (done_before, self._total):
             return count
-        seconds = (time.monotonic() - began) / (done - done_before) * (self._total - done)
+        spent, steps = time.monotonic() - began, done - done_before
+        seconds = spent / steps * (self._total - done)
         # The first draws are the slowest, since each has fits of its own.
-        if self._advice and seconds > _LONG_SECONDS and done - done_before >= _ENOUGH_TO_JUDGE:
+        can_judge = steps >= _STEPS_TO_JUDGE and spent >= _SECONDS_TO_JUDGE
+        if self._advice and can_judge and seconds > _LONG_SECONDS:
             note(f"This will take up to {_duration(seconds)}. {self._advice}")
             self._advice = ""
         return f"{count}, about {_duration(seconds)} left"

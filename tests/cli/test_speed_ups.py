@@ -73,6 +73,17 @@ def test_a_long_run_says_so_once_and_early(monkeypatch, capsys):
     assert capsys.readouterr().err.count("Try --draws auto.") == 1
 
 
+def test_a_slow_start_does_not_make_a_short_run_a_long_one(monkeypatch, capsys):
+    done = 0
+    monkeypatch.setattr(console.time, "monotonic", lambda: 0.3 * min(done, 10) + 0.02 * done)
+    console.set_verbosity(quiet=False, verbose=False)
+    with console.progress("Draws", 1000, "Try --draws auto.") as advance:
+        for done in range(1001):
+            advance(done)
+    log = capsys.readouterr().err
+    assert "Draws: " in log and "Try --draws auto." not in log
+
+
 @pytest.mark.parametrize("options", [(), ("--paper",)], ids=["default", "paper"])
 def test_slow_preparations_show_their_progress(tmp_path, monkeypatch, capsys, options):
     table = pl.read_csv(write_table(tmp_path / "t.csv"))
