@@ -7,6 +7,8 @@ import sys
 if __name__ == "__main__" and not sys.flags.safe_path:
     del sys.path[0]
 
+import atexit
+import gc
 import io
 import signal
 import warnings
@@ -18,6 +20,8 @@ import typer
 from seqko_cli.cli import console
 from seqko_cli.errors import InputError, RunError
 from seqko_cli.system.children import ONE_THREAD
+
+atexit.register(gc.freeze)  # Python's last search for garbage would take a fifth of a second.
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

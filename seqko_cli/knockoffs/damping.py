@@ -29,6 +29,8 @@ def damp_categorical(
     fresh: Floats, own: Floats, eta: Floats, s: float, rng: np.random.Generator
 ) -> Floats:
     """In a share f of the rows the copies stay `fresh`, and in the rest they are `own`."""
+    if math.isinf(s):
+        return fresh
     law = chances(eta)
     overall = law.mean(axis=1)
     left = np.mean((law * (1 - law)).mean(axis=1) / (overall * (1 - overall) + 1e-12))

@@ -175,9 +175,10 @@ def square_root(products: Floats) -> Floats:
     Exactly dependent columns have one only after a nudge to the diagonal, the size of rounding.
     """
     jitter = _JITTER_IN_ROUNDINGS * np.finfo(products.dtype).eps * products.diagonal().max()
-    products = products.astype(np.float64)
+    products = products.astype(np.float64, order="C")
+    diagonal = products.ravel()[:: len(products) + 1]
     for _ in range(_MOST_JITTERS):
-        products.flat[:: len(products) + 1] += jitter
+        diagonal += jitter
         with suppress(np.linalg.LinAlgError):
             return np.asarray(np.linalg.cholesky(products))
         jitter = max(10 * jitter, 1e-12)

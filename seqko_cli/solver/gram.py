@@ -116,26 +116,24 @@ class GramProblem:
         """As `warm.warm_fit`, where the loss is its own quadratic."""
         coefs = (start or Path.zero(1)).dense(self.size)[0]
         working = np.arange(self.size) < self.net.free
+        products, rows = self._matrix[self.target], self.covariances.rows[self.fold]
+        null_variance = self.noise**2
         for attempt in range(_MOST_REFITS):
             active = np.flatnonzero(coefs[0])
-            gradients = self._gradients(active, coefs[:, active])
-            explained = coefs[:, active] @ (
-                self._matrix[self.target, active] + gradients[0, active]
-            )
-            noise = np.sqrt(
-                np.maximum(self.noise**2 - explained / self.covariances.rows[self.fold], 0)
-            )
+            nonzero = coefs.take(active, axis=1)
+            gradients = self._gradients(active, nonzero)
+            explained = nonzero @ (products + gradients[0])[active]
+            noise = np.sqrt(np.maximum(null_variance - explained / rows, 0))
             slack = float(self.net.allowed_violation(penalty, noise)[0])
             if attempt and self.net.kkt_violations(coefs, gradients, penalty).max() <= slack:
-                return self._with_intercepts(active, coefs[None, :, active])
+                return self._with_intercepts(active, nonzero[None])
             working[active] = True
             working = widened(working, np.abs(gradients[0]) / (self.net.alpha * penalty))
             columns = np.flatnonzero(working)
             quadratic = Quadratic(self._products(columns), self.net)
             tolerance = (slack / 8) ** 2 / 4**attempt
-            coefs[0, columns] += quadratic.descend(
-                coefs[0, columns], gradients[0, columns], penalty, tolerance
-            )
+            (own,), (gradient,) = coefs, gradients
+            own[columns] += quadratic.descend(own[columns], gradient[columns], penalty, tolerance)
         return None
 
     def folds(self, rng: np.random.Generator) -> list["GramProblem"]:

@@ -16,6 +16,7 @@ _SPARE_SHARE = 0.2
 _SPARE_COLUMNS = 5
 # Columns may enter this many at a time, or as many as are already in.
 _SMALLEST_BATCH = 120
+_TINY = np.finfo(float).tiny
 
 
 @dataclass(frozen=True)
@@ -155,4 +156,4 @@ def widened(working: Bools, kkt_ratio: Floats) -> Bools:
     entering = min(int(np.count_nonzero(kkt_ratio > 1)), max(_SMALLEST_BATCH, inside))
     batch = entering + int(_SPARE_SHARE * (inside + entering)) + _SPARE_COLUMNS
     cut = np.partition(kkt_ratio, -batch - 1)[-batch - 1] if batch < len(kkt_ratio) else 0.0
-    return np.asarray(working | (kkt_ratio >= max(cut, np.finfo(float).tiny)))
+    return np.asarray(working | (kkt_ratio >= max(cut, _TINY)))
