@@ -11,6 +11,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS")
@@ -55,6 +56,18 @@ def in_rounds(*timers: Callable[[], Usage]) -> list[Usage]:
         rounds.append([timer() for timer in timers])
     by_time = (sorted(runs, key=lambda usage: usage.cpu) for runs in zip(*rounds, strict=True))
     return [runs[len(rounds) // 2] for runs in by_time]
+
+
+def on_one_core(*timers: Callable[[], Usage]) -> list[Usage]:
+    """All at once, so that commands of about the same length meet the same drift."""
+
+    def pinned(timer: Callable[[], Usage]) -> Usage:
+        if sys.platform == "linux":  # It holds for this thread, and for what that starts.
+            os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+        return timer()
+
+    with ThreadPoolExecutor(len(timers)) as pool:
+        return list(pool.map(pinned, timers))
 
 
 def _run(command: list[str], timeout: float | None) -> None:

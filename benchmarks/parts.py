@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import CommandError, Usage, in_rounds, measure
+from benchmarks.measure import CommandError, Usage, in_rounds, measure, on_one_core
 from benchmarks.programs import Bench
 from benchmarks.workloads import PAPER_ROWS, all_of_rhc, simulated, trial_times
 from seqko_cli.options import Design, FamilyName
@@ -68,6 +68,15 @@ def release(bench: Bench) -> Rows:
         timed = partial(bench.seqko, "multi", bench.workload(name), "-B", bench.draws)
         then, now = in_rounds(partial(timed, released=True), timed)
         yield [name, seconds(then), seconds(now), ratio(then, now), memory(now)]
+
+
+def paper(bench: Bench) -> Rows:
+    """`--paper` against release 0.1.0, which makes the same fits. The two share one core."""
+    yield ["workload", "0.1.0", "`--paper`", "times faster"]
+    for name in bench.workloads:
+        timed = partial(bench.seqko, "multi", bench.workload(name), "-B", bench.draws)
+        then, now = on_one_core(partial(timed, released=True), partial(timed, "--paper"))
+        yield [name, seconds(then), seconds(now), f"{then.cpu / now.cpu:.2f}"]
 
 
 def options(bench: Bench) -> Rows:
@@ -203,6 +212,7 @@ PARTS = {
     for part in (
         baseline,
         release,
+        paper,
         options,
         gaussian,
         workers,
