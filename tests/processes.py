@@ -1,5 +1,6 @@
 """Start, watch and end the processes of a test."""
 
+import signal
 import subprocess
 import sys
 import time
@@ -25,6 +26,8 @@ def python(*arguments, **options):
     """A background process. It and its children end with the block."""
     settings = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "cwd": ROOT} | options
     command = [sys.executable, *map(str, arguments)]
+    # Tests started with a shell's `&` ignore Ctrl-C, and their children would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(command, encoding="utf-8", **settings) as process:
         try:
             yield process
