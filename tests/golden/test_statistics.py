@@ -8,6 +8,7 @@ A change that is meant to move a case renews it: `python -m tests.golden.test_st
 import json
 import sys
 import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from seqko_cli.__main__ import main
 from tests.processes import ROOT
 
 STORED = Path(__file__).with_name("statistics.json")
+TRIAL = ROOT / "sample_data" / "trial.csv"
 FACTORS = "region,sex,prior_anti_tnf,polyarthritis"
 MEASURES = "age,bmi,pain,patient_global,facit_fatigue,body_surface_area,crp,esr"
 MIXED = f"-c {FACTORS},{MEASURES}"
@@ -41,15 +43,58 @@ CASES = {name: f"{options} --paper" for name, options in PUBLISHED.items()} | {
     f"default {name}": PUBLISHED[name]
     for name in ("gaussian", "binomial", "multinomial", "poisson", "cox", "five arms", "imputation")
 }
+GROUPS = "--groups groups.csv"
+VISITS = f"visits.csv {CHANGE} --subject patient_id"
+# The third and fourth draws reuse the fits of the second, and the sixth those of the fifth.
+CASES |= {
+    "reused fits": f"{CHANGE} -B 6",
+    "reused fits, one copy": f"-y acr20 {MIXED} --copies 1 -B 6",
+    "groups": f"{CHANGE} {GROUPS} -B 4",
+    "groups, treatment": f"{CHANGE} {GROUPS} --treatment methotrexate --copies 2",
+    "groups, paper": f"{CHANGE} {GROUPS} --paper",
+    "groups, gaussian": f"-y post_das28_change -c {MEASURES} {GROUPS} --generator gaussian",
+    "groups, associated": f"{CHANGE} --groups 0.3",
+    "subjects": f"{VISITS} --adjust-for visit -B 4",
+    "subjects, paper": f"{VISITS} --paper",
+    "subjects, imputation, screening": f"{VISITS} --missing impute --screen 8",
+    "imputation, adjusted": f"{CHANGE} --missing impute --adjust-for smoking,ldl -B 4",
+    "forest": "pairs.csv -y y -x arm --statistic forest",
+    "forest, treatment": "pairs.csv -y y --treatment arm --statistic forest --copies 2",
+    "ordinal": f"-y smoking --family ordinal --levels smoking=never,former,current {MIXED}",
+    "negative binomial": f"-y tender_joints --family negbin --exposure height {MIXED}",
+    "strata": f"-y post_days --event post_flare --strata trial {MIXED}",
+    "default screening": f"{CHANGE} --screen 8",
+}
 # Of the case's largest |W|. Other BLAS kernels give 0.000004, another seed 0.07 or more.
 TOLERANCE = 0.002
 
 
-def found(case, out):
-    """For each effect, each variable's direction and its W in two draws."""
-    data = ROOT / "sample_data" / "trial.csv"
-    options = f"{CASES[case]} -B 2 -j 1 --quiet".split()
-    assert main(["multi", str(data), *options, "-o", str(out)]) == 0
+def write_inputs():
+    """The groups, one to three visits for each of 600 patients, and an outcome for the forest."""
+    Path("groups.csv").write_text(
+        "variable,group\npain,felt\npatient_global,felt\nfacit_fatigue,felt\n"
+        "crp,blood\nesr,blood\nregion,who\nsex,who\nbmi,who\n"
+    )
+    trial, rng = pl.read_csv(TRIAL), np.random.default_rng(0)
+    visits = trial[np.repeat(np.arange(600), rng.integers(1, 4, 600))]
+    visits.with_columns(
+        visit=pl.int_range(pl.len()).over("patient_id"),
+        post_das28_change=pl.col("post_das28_change") + rng.normal(0, 0.5, len(visits)),
+    ).write_csv("visits.csv")
+    # Exactly five pairs act. The two columns of a pair tie, so with any other number it would be
+    # rounding that decides on a grove's tenth column.
+    x, arm = rng.uniform(-1, 1, (12, 1500)).round(3), rng.integers(2, size=1500)
+    y = x[10] + 6 * arm * (x[:5] * x[5:10]).sum(axis=0) + rng.normal(size=1500)
+    pl.DataFrame({f"x{j}": x[j] for j in range(12)} | {"arm": arm, "y": y}).write_csv("pairs.csv")
+
+
+def found(case, scratch):
+    """For each effect, each variable's direction and its W in every draw: two, unless said."""
+    options, out = CASES[case].split(), scratch / "out"
+    data = [] if options[0].endswith(".csv") else [str(TRIAL)]
+    with chdir(scratch):
+        write_inputs()
+        assert main(["multi", *data, "-B", "2", *options, "-j", "1", "--quiet", "-o", "out"]) == 0
     effects = {}
     for effect, folder in ("prognostic", out), ("predictive", out / "predictive"):
         if folder.exists():
