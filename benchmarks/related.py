@@ -13,8 +13,8 @@ from seqko_cli.data.groups import firsts, members_of
 from seqko_cli.families import FAMILIES, Gaussian
 from seqko_cli.options import Design, KnockoffOptions, Roles, RuleOptions
 from seqko_cli.pipeline.groups import grouped
-from seqko_cli.prepare.clusters import keep_representatives
-from seqko_cli.prepare.variables import continuous, factor
+from seqko_cli.prepare.columns.variables import continuous, factor
+from seqko_cli.prepare.relations.clusters import keep_representatives
 from seqko_cli.selection.filter import KnockoffFilter
 from seqko_cli.simulation.designs import as_dataset, draw_covariates
 from seqko_cli.simulation.planting import Shape, plant, score

@@ -38,7 +38,7 @@ from seqko_cli.options import (
     RuleOptions,
 )
 from seqko_cli.prepare.build import prepare
-from seqko_cli.prepare.variables import continuous, factor
+from seqko_cli.prepare.columns.variables import continuous, factor
 from seqko_cli.selection.filter import KnockoffFilter
 from seqko_cli.selection.rules import select
 from seqko_cli.selection.screening import screen

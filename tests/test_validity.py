@@ -23,7 +23,7 @@ from seqko_cli.options import (
     RuleOptions,
     StatisticName,
 )
-from seqko_cli.prepare.variables import continuous, factor
+from seqko_cli.prepare.columns.variables import continuous, factor
 from seqko_cli.selection.filter import KnockoffFilter
 from seqko_cli.selection.screening import screen
 from seqko_cli.selection.statistic import lasso_statistics

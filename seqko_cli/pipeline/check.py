@@ -11,9 +11,9 @@ from seqko_cli.diagnostics.check import Check, matched_swap_test, swap_test
 from seqko_cli.options import Job
 from seqko_cli.pipeline.draw import Draws
 from seqko_cli.pipeline.load import Loaded, load
-from seqko_cli.prepare.missing import missing_shares
-from seqko_cli.prepare.remarks import may_be_codes
-from seqko_cli.prepare.variables import rare_levels
+from seqko_cli.prepare.columns.variables import rare_levels
+from seqko_cli.prepare.notes.remarks import may_be_codes
+from seqko_cli.prepare.rows.missing import missing_shares
 from seqko_cli.results import names
 from seqko_cli.results.files import check_outputs, write_files
 from seqko_cli.results.summary import DataSummary

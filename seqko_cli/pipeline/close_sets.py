@@ -12,7 +12,7 @@ from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.data.runner import SILENT, Runner
 from seqko_cli.knockoffs.grouping import TOO_LITTLE
 from seqko_cli.pipeline.groups import completed, inseparable
-from seqko_cli.prepare.association import too_wide
+from seqko_cli.prepare.relations.association import too_wide
 from seqko_cli.selection.reasons import CloseSet
 from seqko_cli.selection.screening import screen
 from seqko_cli.wording import listing, quoted_list

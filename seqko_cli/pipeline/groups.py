@@ -12,10 +12,10 @@ from seqko_cli.data.subjects import by_subject
 from seqko_cli.errors import InputError
 from seqko_cli.knockoffs.grouping import ENOUGH, merge_until
 from seqko_cli.knockoffs.imputation import Imputer
-from seqko_cli.prepare.association import by_name, require_comparable
-from seqko_cli.prepare.clusters import associated_above
-from seqko_cli.prepare.group_file import read_groups
-from seqko_cli.prepare.redundancy import Relation, near_duplicates
+from seqko_cli.prepare.choices.group_file import read_groups
+from seqko_cli.prepare.notes.redundancy import Relation, near_duplicates
+from seqko_cli.prepare.relations.association import by_name, require_comparable
+from seqko_cli.prepare.relations.clusters import associated_above
 from seqko_cli.wording import counted, listing, quoted_list
 
 

@@ -23,16 +23,16 @@ from seqko_cli.pipeline.close_sets import CloseSets
 from seqko_cli.pipeline.groups import grouped, with_groups
 from seqko_cli.pipeline.runners import ShownRunner
 from seqko_cli.prepare.build import prepare
-from seqko_cli.prepare.clusters import keep_representatives
-from seqko_cli.prepare.redundancy import redundancy_notes
-from seqko_cli.prepare.roles import assign_roles
+from seqko_cli.prepare.choices.roles import assign_roles
+from seqko_cli.prepare.notes.redundancy import redundancy_notes
+from seqko_cli.prepare.relations.clusters import keep_representatives
 from seqko_cli.results.knockoffs import StoredKnockoffs, stored_groups
 from seqko_cli.results.summary import DataSummary, InputSummary, OutcomeSummary, RolesSummary
 from seqko_cli.selection.screening import screen
-from seqko_cli.tables.missing import MARKERS
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.readings import Reading
 from seqko_cli.tables.table import Kind, Table
+from seqko_cli.tables.values.missing import MARKERS
 from seqko_cli.wording import counted, listing, quoted_list
 
 _log = logging.getLogger(__name__)

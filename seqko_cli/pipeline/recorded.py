@@ -6,7 +6,7 @@ from pathlib import Path
 from seqko_cli.data import Dataset, DropCode, Note
 from seqko_cli.errors import InputError
 from seqko_cli.options import FamilyName, ReadOptions, Roles
-from seqko_cli.prepare.events import names_the_survivors
+from seqko_cli.prepare.columns.events import names_the_survivors
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import InputSummary, OutcomeSummary
 from seqko_cli.tables.read import read_table

@@ -9,7 +9,7 @@ from seqko_cli.figures.style import file_format
 from seqko_cli.options import Missing, PrepareOptions, ReadOptions, RefitOptions, Roles
 from seqko_cli.pipeline.recorded import differences, find_table, recorded_roles, with_recorded_event
 from seqko_cli.prepare.build import prepare
-from seqko_cli.prepare.matching import assignments, match
+from seqko_cli.prepare.choices.matching import assignments, match
 from seqko_cli.refit.table import Refit, refit_files, rows_csv
 from seqko_cli.results import names
 from seqko_cli.results.files import check_output, check_outputs, write_file, write_files

@@ -11,20 +11,20 @@ from seqko_cli.data.subjects import varies
 from seqko_cli.errors import InputError
 from seqko_cli.families import family_of
 from seqko_cli.options import PrepareOptions, Roles
-from seqko_cli.prepare import remarks
-from seqko_cli.prepare.covariates import Covariate, read_covariate, treatment_variable
-from seqko_cli.prepare.describe import describe
-from seqko_cli.prepare.leaks import GAPS_LEAK, leak_notes, leaking_gaps
-from seqko_cli.prepare.levels import with_levels
-from seqko_cli.prepare.matching import finite_number
-from seqko_cli.prepare.missing import MIN_ROWS, Gaps, choose_rows
-from seqko_cli.prepare.outcome import parse_outcome, restrict
-from seqko_cli.prepare.repeats import advice_on_gaps, repeats_note
-from seqko_cli.prepare.roles import Assignment, assign_roles
-from seqko_cli.prepare.sentinels import sentinel_notes
-from seqko_cli.prepare.subjects import arranged, require_subjects, subject_numbers
-from seqko_cli.prepare.usable import require_usable
-from seqko_cli.prepare.variables import pooled_labels
+from seqko_cli.prepare.choices.levels import with_levels
+from seqko_cli.prepare.choices.matching import finite_number
+from seqko_cli.prepare.choices.roles import Assignment, assign_roles
+from seqko_cli.prepare.choices.usable import require_usable
+from seqko_cli.prepare.columns.covariates import Covariate, read_covariate, treatment_variable
+from seqko_cli.prepare.columns.outcome import parse_outcome, restrict
+from seqko_cli.prepare.columns.variables import pooled_labels
+from seqko_cli.prepare.notes import remarks
+from seqko_cli.prepare.notes.describe import describe
+from seqko_cli.prepare.notes.leaks import GAPS_LEAK, leak_notes, leaking_gaps
+from seqko_cli.prepare.notes.repeats import advice_on_gaps, repeats_note
+from seqko_cli.prepare.notes.sentinels import sentinel_notes
+from seqko_cli.prepare.rows.missing import MIN_ROWS, Gaps, choose_rows
+from seqko_cli.prepare.rows.subjects import arranged, require_subjects, subject_numbers
 from seqko_cli.tables.readings import reading_notes
 from seqko_cli.tables.table import Kind, Table, identifiers
 from seqko_cli.wording import listing, quoted_list

@@ -10,10 +10,10 @@ from seqko_cli.data import Bools, Dataset, Floats, Note, Outcome, Variable
 from seqko_cli.errors import InputError
 from seqko_cli.families import Scale, family_of
 from seqko_cli.options import RefitOptions
-from seqko_cli.prepare.covariates import FEW_VALUES
-from seqko_cli.prepare.matching import assignments, expand
-from seqko_cli.prepare.outcome import restrict
-from seqko_cli.prepare.variables import RARE_BELOW
+from seqko_cli.prepare.choices.matching import assignments, expand
+from seqko_cli.prepare.columns.covariates import FEW_VALUES
+from seqko_cli.prepare.columns.outcome import restrict
+from seqko_cli.prepare.columns.variables import RARE_BELOW
 from seqko_cli.refit.effects import Model
 from seqko_cli.refit.terms import (
     Term,

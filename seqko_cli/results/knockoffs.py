@@ -19,7 +19,7 @@ from seqko_cli.data.draw import canonical_order
 from seqko_cli.data.groups import Groups, firsts, merged
 from seqko_cli.errors import InputError
 from seqko_cli.options import Transform
-from seqko_cli.prepare.variables import continuous
+from seqko_cli.prepare.columns.variables import continuous
 from seqko_cli.results.text_files import csv_bytes, csv_cell, groups_from_json
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import quoted_list

@@ -13,18 +13,18 @@ from seqko_cli.errors import InputError
 from seqko_cli.limits import check_shape, out_of_memory
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn
-from seqko_cli.tables.columns import TextColumn
-from seqko_cli.tables.encoding import check_encoding
+from seqko_cli.tables.files.encoding import check_encoding
+from seqko_cli.tables.files.isolation import read_apart, read_here
+from seqko_cli.tables.files.source import Source, fetch, name_of, unpack
 from seqko_cli.tables.formats import Format, format_of
-from seqko_cli.tables.inference import as_flag, infer
-from seqko_cli.tables.isolation import read_apart, read_here
-from seqko_cli.tables.missing import blank_out, keep_markers
-from seqko_cli.tables.naming import name_columns
-from seqko_cli.tables.numerals import spell
+from seqko_cli.tables.layout.naming import name_columns
+from seqko_cli.tables.layout.summaries import summary_rows
 from seqko_cli.tables.readings import Reading, Readings
-from seqko_cli.tables.source import Source, fetch, name_of, unpack
-from seqko_cli.tables.summaries import summary_rows
 from seqko_cli.tables.table import Column, Table
+from seqko_cli.tables.values.columns import TextColumn
+from seqko_cli.tables.values.inference import as_flag, infer
+from seqko_cli.tables.values.missing import blank_out, keep_markers
+from seqko_cli.tables.values.numerals import spell
 from seqko_cli.wording import quoted, quoted_list
 
 _MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}

@@ -8,7 +8,7 @@ from seqko_cli.competitors.regressors import NotApplicable, Regressors
 from seqko_cli.data import Outcome
 from seqko_cli.families import FAMILIES
 from seqko_cli.options import FamilyName
-from seqko_cli.prepare.variables import factor
+from seqko_cli.prepare.columns.variables import factor
 
 ROWS = 240
 

@@ -13,7 +13,7 @@ from seqko_cli.knockoffs.damping import damp_categorical, damp_continuous
 from seqko_cli.knockoffs.distances import equicorrelated_s, mvr_s
 from seqko_cli.knockoffs.sampler import Sampler, in_own_units
 from seqko_cli.options import PAPER, GeneratorName, KnockoffOptions, Penalty, SMethod
-from seqko_cli.prepare.variables import continuous, factor
+from seqko_cli.prepare.columns.variables import continuous, factor
 
 SIGMA = toeplitz(0.6 ** np.arange(5))
 GAUSSIAN = KnockoffOptions(GeneratorName.GAUSSIAN)

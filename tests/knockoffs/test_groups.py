@@ -12,7 +12,7 @@ from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import PAPER, KnockoffOptions, Penalty
 from seqko_cli.pipeline.close_sets import CloseSets
 from seqko_cli.pipeline.groups import grouped, with_groups
-from seqko_cli.prepare.variables import continuous
+from seqko_cli.prepare.columns.variables import continuous
 from tests.knockoffs.test_generators import GAUSSIAN, dataset_of, joint_covariance, normal_rows
 
 

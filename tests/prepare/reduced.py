@@ -1,5 +1,5 @@
-from seqko_cli.prepare.clusters import keep_representatives
-from seqko_cli.prepare.redundancy import redundancy_notes
+from seqko_cli.prepare.notes.redundancy import redundancy_notes
+from seqko_cli.prepare.relations.clusters import keep_representatives
 
 
 def reduce_redundancy(dataset, cluster):

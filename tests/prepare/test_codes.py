@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from seqko_cli.errors import InputError
-from seqko_cli.prepare.sentinels import sentinel_notes
+from seqko_cli.prepare.notes.sentinels import sentinel_notes
 
 AGES, SCALE = [*range(30, 76)], [1, 2, 3, 4, 5] * 8
 

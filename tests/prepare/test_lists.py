@@ -1,7 +1,7 @@
 import pytest
 
 from seqko_cli.errors import InputError
-from seqko_cli.prepare.matching import expand, find_column
+from seqko_cli.prepare.choices.matching import expand, find_column
 
 NAMES = [
     "age",

@@ -7,7 +7,7 @@ from scipy import stats
 from seqko_cli.data import Dataset, Outcome
 from seqko_cli.errors import InputError
 from seqko_cli.options import FamilyName, RefitOptions
-from seqko_cli.prepare.variables import continuous, factor
+from seqko_cli.prepare.columns.variables import continuous, factor
 from seqko_cli.refit.analysis import refit_variables
 from seqko_cli.refit.table import Row
 

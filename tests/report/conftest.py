@@ -6,7 +6,7 @@ import pytest
 from seqko_cli.data import Dataset, Outcome
 from seqko_cli.figures.forest import forest_bytes
 from seqko_cli.options import FamilyName, RefitOptions
-from seqko_cli.prepare.variables import factor
+from seqko_cli.prepare.columns.variables import factor
 from seqko_cli.refit.analysis import refit_variables
 from seqko_cli.refit.table import refit_files
 from seqko_cli.results.files import write_files

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seqko_cli.options import Design, FamilyName, KnockoffOptions, RuleName, RuleOptions
-from seqko_cli.prepare.variables import factor
+from seqko_cli.prepare.columns.variables import factor
 from seqko_cli.selection import statistic
 from seqko_cli.selection.filter import Choice, KnockoffFilter, copies_for
 from seqko_cli.selection.threshold import fewest_selections

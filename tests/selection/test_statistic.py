@@ -9,7 +9,7 @@ from seqko_cli.data import Dataset, Draw, Outcome
 from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import FamilyName, KnockoffOptions, StatisticName
-from seqko_cli.prepare.variables import continuous, factor
+from seqko_cli.prepare.columns.variables import continuous, factor
 from seqko_cli.selection.augmented import Augmented
 from seqko_cli.selection.statistic import lasso_statistics
 

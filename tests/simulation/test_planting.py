@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from seqko_cli.families.gaussian import Gaussian
-from seqko_cli.prepare.variables import continuous, factor
+from seqko_cli.prepare.columns.variables import continuous, factor
 from seqko_cli.simulation.planting import Shape, plant
 
 ROWS = 400

@@ -12,7 +12,7 @@ import xlsxwriter
 
 from seqko_cli.errors import InputError
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables import isolation
+from seqko_cli.tables.files import isolation
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Kind
 

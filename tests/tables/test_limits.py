@@ -13,7 +13,7 @@ import xlsxwriter
 from seqko_cli import limits
 from seqko_cli.errors import InputError
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables import isolation
+from seqko_cli.tables.files import isolation
 from seqko_cli.tables.read import read_table
 
 

@@ -7,8 +7,8 @@ import pytest
 
 from seqko_cli.errors import InputError
 from seqko_cli.tables.readings import Reading
-from seqko_cli.tables.scales import scale_order
 from seqko_cli.tables.table import Kind
+from seqko_cli.tables.values.scales import scale_order
 
 pytestmark = pytest.mark.usefixtures("in_process")
 

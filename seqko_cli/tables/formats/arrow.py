@@ -13,7 +13,7 @@ from seqko_cli.data import Floats
 from seqko_cli.limits import check_shape, check_size
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, stored_text
-from seqko_cli.tables.source import Source
+from seqko_cli.tables.files.source import Source
 from seqko_cli.tables.table import Kind
 
 _BATCH_ROWS = 8192

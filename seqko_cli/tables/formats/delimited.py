@@ -16,12 +16,12 @@ from seqko_cli.errors import InputError
 from seqko_cli.limits import check_shape
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import Contents, RawColumn, Texts
-from seqko_cli.tables.dialect import SEPARATORS, Dialect, detect, lines_of, split_rows
-from seqko_cli.tables.encoding import to_utf8
+from seqko_cli.tables.files.encoding import to_utf8
+from seqko_cli.tables.files.source import Source
 from seqko_cli.tables.formats.regular import Body, Plan, count_bytes, plan, read_regular
-from seqko_cli.tables.header import layout_notes, usual_length
-from seqko_cli.tables.headings import Row, is_blank
-from seqko_cli.tables.source import Source
+from seqko_cli.tables.layout.dialect import SEPARATORS, Dialect, detect, lines_of, split_rows
+from seqko_cli.tables.layout.header import layout_notes, usual_length
+from seqko_cli.tables.layout.headings import Row, is_blank
 from seqko_cli.wording import counted, restore
 
 _OTHER_FORMATS = {

@@ -9,13 +9,13 @@ from seqko_cli.data import Note
 from seqko_cli.errors import InputError
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts
+from seqko_cli.tables.files.source import Source
 from seqko_cli.tables.formats.sheet import load_sheet
-from seqko_cli.tables.header import find_header, layout_notes
-from seqko_cli.tables.headings import is_blank, read_heading
-from seqko_cli.tables.missing import MARKERS
-from seqko_cli.tables.notations import holds_numbers
-from seqko_cli.tables.numerals import spell
-from seqko_cli.tables.source import Source
+from seqko_cli.tables.layout.header import find_header, layout_notes
+from seqko_cli.tables.layout.headings import is_blank, read_heading
+from seqko_cli.tables.values.missing import MARKERS
+from seqko_cli.tables.values.notations import holds_numbers
+from seqko_cli.tables.values.numerals import spell
 from seqko_cli.wording import quoted, quoted_list
 
 _SAMPLE_ROWS = 500

@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 
 from seqko_cli.tables.cells import Numbers, Texts
-from seqko_cli.tables.headings import Row
-from seqko_cli.tables.missing import MARKERS
-from seqko_cli.tables.numerals import COMMA, POINT, Numerals
+from seqko_cli.tables.layout.headings import Row
+from seqko_cli.tables.values.missing import MARKERS
+from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals
 
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _FAILURES = (pl.exceptions.PolarsError, pl.exceptions.PanicException)

@@ -11,7 +11,7 @@ import fastexcel
 from python_calamine import CalamineWorkbook
 
 from seqko_cli.limits import check_shape
-from seqko_cli.tables.source import Source
+from seqko_cli.tables.files.source import Source
 
 _ERRORS = {"NA": "#N/A", "Div0": "#DIV/0!", "Name": "#NAME?"}
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"

@@ -17,7 +17,7 @@ from seqko_cli.errors import InputError
 from seqko_cli.limits import check_shape
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, stored_text, widened
-from seqko_cli.tables.source import Source
+from seqko_cli.tables.files.source import Source
 from seqko_cli.tables.table import Kind
 
 Reader = Callable[..., tuple[Any, Any]]

@@ -1,0 +1,1 @@
+"""What the user typed, matched to the table's columns and labels."""

@@ -1,0 +1,116 @@
+"""Which value of a column means that the event happened."""
+
+import re
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from seqko_cli.data import Floats
+from seqko_cli.errors import InputError
+from seqko_cli.prepare.choices.matching import find_label, label_number, label_parts, split_list
+from seqko_cli.tables.table import Labels
+from seqko_cli.wording import fold, listing, tally
+
+YES = re.compile(
+    r"y(es)?|t(rue)?|event|dead|death|died|deceased|case|pos(itive)?|responder|present"
+    r"|checked|ticked|selected|affected|exposed|ja|oui|s[iíì]"
+)
+NO = re.compile(
+    r"no?|f(alse)?|none|censored|alive|living|control|neg(ative)?|absent|no[nt]?[ _-].+"
+    r"|un(checked|ticked|selected|affected|exposed)|nein|nee|non"
+)
+# "survived" beside "not survived" is the plain word, yet it is the absence of the event.
+NO_EVENT = re.compile(r"surviv|censor|alive|living|free", re.IGNORECASE)
+CENSORING_NAME = re.compile(r"cnsr|censor", re.IGNORECASE)
+# Not 'survival_status' or 'disease_free_survival', which name the endpoint.
+_SURVIVOR_NAME = re.compile(
+    r"alive|(^|(is|still)[\W_]?)living[\W_\d]*$|surviv(ed?|es|ors?|ing)(?![a-z])|ongoing"
+    r"|(?<=\w)[\W_]?free(?![\W_]?surv)",
+    re.IGNORECASE,
+)
+_EVENT_NAME = re.compile(r"dea(d|th)|died", re.IGNORECASE)
+_NEGATED_NAME = re.compile(r"(not?|non|without)[\W_]+(event|dea|died|relaps|recur|progress)", re.I)
+_DOUBTFUL_NAME = re.compile(r"cens|alive|^living|^surv(ival)?$", re.IGNORECASE)
+
+
+def names_the_survivors(name: str) -> bool:
+    is_survivor = _SURVIVOR_NAME.search(name) and not _EVENT_NAME.search(name)
+    return bool(is_survivor or _NEGATED_NAME.match(name))
+
+
+def is_doubtful(labels: Sequence[str], indicator_name: str | None) -> bool:
+    """Whether the event, `labels[1]`, was a guess. 1/2 and `cens` are in use both ways round."""
+    if _conventional_event(labels) is None or label_number(labels[1]) == 2:
+        return True
+    return bool(_DOUBTFUL_NAME.search(indicator_name or "")) and _say_only_yes_and_no(labels)
+
+
+def _say_only_yes_and_no(labels: Sequence[str]) -> bool:
+    """So that it is the column's name that says what happened."""
+    return not any(
+        re.search("dea|died|deceased|event|alive|living|censor", fold(x)) for x in labels
+    )
+
+
+def event_codes(
+    name: str,
+    levels: Labels,
+    value: str | None,
+    value_labels: Mapping[str, str] | None = None,
+    *,
+    timed: bool,
+) -> list[int]:
+    """The codes of the levels that are the event. `timed` is for the indicator of a Cox outcome."""
+    if value is not None:
+        find = partial(find_label, labels=levels.names, value_labels=value_labels)
+        parts = split_list(value, lambda part: find(part) is not None, value.count(","))
+        codes = [*map(find, parts)]
+        if None in codes:
+            raise _ask(f"--event-value '{value}' is not a value of '{name}'", levels)
+        return sorted({code for code in codes if code is not None})
+    if timed and CENSORING_NAME.search(name):
+        problem = f"'{name}' may mark censoring rather than the event (in CDISC, 0 is the event)"
+        raise _ask(problem, levels)
+    if timed and names_the_survivors(name) and _say_only_yes_and_no(levels.names):
+        raise _ask(f"'{name}' seems to mark those who did not have the event", levels)
+    if len(levels.names) > 2:
+        raise _ask(f"column '{name}' has more than two values", levels)
+    code = _conventional_event(levels.names)
+    if code is not None and not (timed and NO_EVENT.search(levels.names[code])):
+        return [code]
+    if timed:
+        raise _ask(f"it is not clear which value of '{name}' is the event", levels)
+    return [len(levels.names) - 1]
+
+
+def indicator(levels: Labels, codes: list[int]) -> tuple[Floats, tuple[str, str]]:
+    """1 for the event, 0 for the rest and NaN for missing, with the labels of 0 and of 1."""
+    values = np.where(levels.codes < 0, np.nan, np.isin(levels.codes, codes))
+    events = [label for code, label in enumerate(levels.names) if code in codes]
+    others = [label for code, label in enumerate(levels.names) if code not in codes]
+    return values, (listing(others, " or ", width=40) or "other", listing(events, " or ", width=40))
+
+
+def _conventional_event(labels: Sequence[str]) -> int | None:
+    labels = [(label_parts(label) or [label])[-1] for label in labels]
+    numbers = [label_number(label) for label in labels]
+    if set(numbers) in ({0, 1}, {1}):
+        return numbers.index(1)
+    if set(numbers) == {1, 2}:
+        return numbers.index(2)
+    says_yes = [bool(YES.fullmatch(fold(label))) for label in labels]
+    says_no = [bool(NO.fullmatch(fold(label))) for label in labels]
+    if sum(says_yes) == 1:
+        return says_yes.index(True)
+    if len(labels) == 2 and sum(says_no) == 1 and {"f", "m"} != set(map(fold, labels)):
+        return says_no.index(False)
+    return None
+
+
+def _ask(problem: str, levels: Labels) -> InputError:
+    counts = np.bincount(levels.codes[levels.codes >= 0], minlength=len(levels.names))
+    return InputError(
+        f"{problem}. It holds {tally(levels.names, counts)}.\n"
+        "Pass --event-value with the value that means the event."
+    )

@@ -1,0 +1,244 @@
+"""The outcome's family and values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from seqko_cli.data import Bools, Floats, Ints, Note, Outcome
+from seqko_cli.errors import InputError
+from seqko_cli.families import (
+    FAMILIES,
+    Binomial,
+    Cox,
+    Family,
+    Gaussian,
+    Multinomial,
+    Scale,
+    family_of,
+)
+from seqko_cli.limits import FOLDS
+from seqko_cli.options import Roles
+from seqko_cli.prepare.choices.roles import Assignment
+from seqko_cli.prepare.columns.covariates import NOT_COVARIATES
+from seqko_cli.prepare.columns.events import event_codes, indicator
+from seqko_cli.tables.table import Column, Kind, Labels, Table, as_floats
+from seqko_cli.wording import counted, flag_with, listing, tally
+
+
+def parse_outcome(
+    table: Table, assigned: Assignment, roles: Roles
+) -> tuple[Outcome | None, list[Note]]:
+    """The outcome on every row of the table, NaN where it is missing."""
+    if assigned.outcome is None:
+        if assigned.event is not None or roles.event_value is not None:
+            raise InputError("--event and --event-value need an outcome.\nPass --outcome COLUMN.")
+        return None, []
+    column = _usable(table.columns[assigned.outcome])
+    family = _family(column, assigned, roles)
+    _require_fitting_options(family, assigned)
+    if assigned.event is not None:
+        events = _levels(_usable(table.columns[assigned.event]), assigned)
+        codes = event_codes(
+            assigned.event,
+            events,
+            roles.event_value,
+            table.value_labels.get(assigned.event),
+            timed=True,
+        )
+        event, labels = indicator(events, codes)
+        times = _numbers(column, family)
+        _refuse_rows(column, times, times < 0, "a follow-up time cannot be negative", "")
+        strata = _strata(table, assigned.strata)
+        timed = Outcome(column.name, family.name, times, event, labels, strata)
+        return replace(timed, event_name=assigned.event), list(events.notes)
+    if family.scale.has_classes:
+        levels = _levels(column, assigned)
+        stored = table.value_labels.get(column.name)
+        return _classes(column.name, levels, family, roles.event_value, stored), list(levels.notes)
+    values = _numbers(column, family)
+    if family.scale is Scale.COUNT:
+        problem = f"a {family.model} outcome must be a count (0, 1, 2, ...)"
+        faults = (values < 0) | (values % 1 > 0)
+        _refuse_rows(column, values, faults, problem, ", or pass --family gaussian")
+    exposure = _exposure(table.columns[assigned.exposure]) if assigned.exposure else None
+    return Outcome(column.name, family.name, values, exposure=exposure), []
+
+
+def _require_fitting_options(family: type[Family], assigned: Assignment) -> None:
+    if assigned.strata and family.scale is not Scale.TIME_TO_EVENT:
+        flag = flag_with("--adjust-for", ",".join(assigned.strata))
+        raise InputError(f"--strata is for a time to an event.\nPass --event, or {flag} instead.")
+    if assigned.exposure and family.scale is not Scale.COUNT:
+        raise InputError(
+            f"--exposure is for counts, but the outcome is {family.name}.\n"
+            "Pass --family negbin, or --family poisson if they are not overdispersed."
+        )
+
+
+def _strata(table: Table, names: Sequence[str]) -> Ints | None:
+    """One for each combination of the columns' levels."""
+    codes = np.array([table.columns[name].labels().codes for name in names])
+    return np.unique(codes, axis=1, return_inverse=True)[1].ravel() if names else None
+
+
+def _exposure(column: Column) -> Floats:
+    values = _usable(column).numbers()
+    other = f", or leave such rows out with {flag_with('--na', f'{column.name}=0')}"
+    problem = "a time at risk must be above 0"
+    _refuse_rows(column, values, values <= 0, problem, "" if (values < 0).any() else other)
+    return values
+
+
+def _family(column: Column, assigned: Assignment, roles: Roles) -> type[Family]:
+    """--family, if the other options allow its scale. `auto` goes by them, then by the column."""
+    asked, is_factor = FAMILIES.get(roles.family), column.name in assigned.factors
+    implied: type[Family]
+    if assigned.event is not None:
+        implied, flag = Cox, "--event"
+    elif asked and asked.scale is Scale.TIME_TO_EVENT:
+        raise InputError(
+            f"--family {asked.name} needs to know who had the event.\nPass --event COLUMN."
+        )
+    elif roles.event_value is not None:
+        implied, flag = Binomial, "--event-value without --event"
+    elif asked:
+        implied, flag = asked, f"--family {asked.name}"
+    elif is_factor or column.kind != Kind.NUMBER:
+        return Multinomial
+    else:
+        return Binomial if len(_distinct(column.numbers())) == 2 else Gaussian
+    if asked and asked.scale is not implied.scale:
+        raise InputError(
+            f"{flag} makes the outcome {implied.name}, but --family is {asked.name}.\n"
+            "Take one of them out."
+        )
+    if is_factor and not implied.scale.has_classes:
+        raise InputError(
+            f"{flag} needs numbers, but the outcome '{column.name}' is in --factors.\n"
+            "Take it out of --factors."
+        )
+    return asked or implied
+
+
+def _classes(
+    name: str,
+    levels: Labels,
+    family: type[Family],
+    event_value: str | None = None,
+    value_labels: Mapping[str, str] | None = None,
+) -> Outcome:
+    """Only two classes are binomial."""
+    if family.scale is not Scale.BINARY:
+        if len(levels.names) > 2:
+            if family.scale is Scale.ORDINAL and not levels.is_ordered:
+                flag = flag_with("--levels", f"{name}={listing(levels.names, ',', 200)}")
+                raise InputError(
+                    f"the classes of '{name}' have no known order.\n"
+                    f"List them from lowest to highest, as in {flag}."
+                )
+            return Outcome(name, family.name, as_floats(levels.codes), labels=levels.names)
+        if family.scale is Scale.ORDINAL and levels.is_ordered:
+            event_value = levels.names[-1]
+        family = Binomial
+    values, labels = indicator(
+        levels, event_codes(name, levels, event_value, value_labels, timed=False)
+    )
+    return Outcome(name, family.name, values, labels=labels)
+
+
+def _usable(column: Column) -> Column:
+    if why := NOT_COVARIATES.get(column.kind):
+        raise InputError(
+            f"column '{column.name}' cannot be part of the outcome: {why.reason}.\n"
+            "Use numbers or labels, such as days of follow-up."
+        )
+    return column
+
+
+def _levels(column: Column, assigned: Assignment) -> Labels:
+    if column.kind == Kind.NUMBER and column.name not in assigned.factors:
+        column.numbers()  # Raises on a stray value, which must not become a class or a non-event.
+    levels = column.labels()
+    if not levels.names:
+        raise InputError(f"column '{column.name}' has no values.\nName another, or check --na.")
+    return levels
+
+
+def _numbers(column: Column, family: type[Family]) -> Floats:
+    try:
+        return column.numbers()
+    except InputError as error:
+        if column.kind == Kind.NUMBER:
+            raise
+        raise InputError(
+            f"a {family.name} outcome needs numbers, but '{column.name}' holds labels.\n"
+            "Name a numeric column, or leave out --family and --event."
+        ) from error
+
+
+def _refuse_rows(column: Column, values: Floats, faults: Bools, problem: str, other: str) -> None:
+    if faults.any():
+        row = int(faults.argmax())
+        raise InputError(
+            f"{problem}, but '{column.name}' is {values[row]:.10g} in row {row + 1}.\n"
+            f"Correct the value{other}."
+        )
+
+
+def _distinct(values: Floats) -> Floats:
+    return np.unique(values[~np.isnan(values)])
+
+
+def restrict(outcome: Outcome, rows: Ints) -> Outcome:
+    """The outcome on the rows used, if it varies enough there for every fold to see that."""
+    outcome, family = outcome.take(rows), family_of(outcome)
+    has_classes = family.scale.has_classes
+    distinct, codes, counts = np.unique(outcome.values, return_inverse=True, return_counts=True)
+    labels = [outcome.labels[int(v)] if has_classes else f"{v:g}" for v in distinct]
+    if len(distinct) == 1:
+        raise InputError(
+            f"outcome '{outcome.name}' has one value only, '{labels[0]}', in all "
+            f"{len(rows):,} rows used.\nName an outcome that varies."
+        )
+    if outcome.event is not None:
+        _check_events(outcome, outcome.event)
+    elif (counts.min() if _needs_every_class(family) else len(rows) - counts.max()) < FOLDS:
+        raise _too_rare(outcome, labels, counts)
+    if family.scale not in (Scale.NOMINAL, Scale.ORDINAL):
+        return outcome
+    if len(labels) == 2:
+        return _classes(outcome.name, Labels(codes, tuple(labels), is_ordered=True), family)
+    return replace(outcome, values=codes.astype(np.float64), labels=tuple(labels))
+
+
+def _needs_every_class(family: type[Family]) -> bool:
+    return family.scale in (Scale.BINARY, Scale.NOMINAL)
+
+
+def _check_events(outcome: Outcome, event: Floats) -> None:
+    if event.sum() < FOLDS:
+        raise InputError(
+            f"outcome '{outcome.name}' has {counted(int(event.sum()), 'event')} "
+            f"('{outcome.labels[1]}') in the {len(event):,} rows used, and {FOLDS}-fold "
+            f"cross-validation needs {FOLDS}.\nCheck --event and --event-value."
+        )
+
+
+def _too_rare(outcome: Outcome, labels: list[str], counts: Ints) -> InputError:
+    order = np.argsort(counts, kind="stable")
+    scale = family_of(outcome).scale
+    need = (
+        "in each class"
+        if _needs_every_class(family_of(outcome))
+        else "away from the commonest value"
+    )
+    remedy = (
+        "Merge the rare classes, or pass --event-value to set one class against the rest."
+        if scale is Scale.NOMINAL
+        else "Add rows, or name another outcome."
+    )
+    return InputError(
+        f"outcome '{outcome.name}' has {tally([labels[i] for i in order], counts[order])} in the "
+        f"rows used, and {FOLDS}-fold cross-validation needs {FOLDS} rows {need}.\n{remedy}"
+    )

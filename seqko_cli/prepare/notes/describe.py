@@ -1,0 +1,64 @@
+"""How the outcome was read, since a wrong guess would turn every direction round."""
+
+import numpy as np
+
+from seqko_cli.data import Floats, Note, Outcome
+from seqko_cli.families import Scale, family_of
+from seqko_cli.options import FamilyName, Roles
+from seqko_cli.prepare.choices.roles import Assignment
+from seqko_cli.prepare.columns.covariates import FEW_VALUES
+from seqko_cli.prepare.columns.events import is_doubtful
+from seqko_cli.prepare.columns.variables import z_scores
+from seqko_cli.tables.values.scales import scale_order
+from seqko_cli.wording import counted, quoted_list, tally
+
+
+def describe(outcome: Outcome, assigned: Assignment, roles: Roles) -> Note:
+    start, scale = f"Outcome '{outcome.name}' is {outcome.family}", family_of(outcome).scale
+    hint = _hint(outcome, scale) if roles.family is FamilyName.AUTO else ""
+    if scale in (Scale.NOMINAL, Scale.ORDINAL):
+        classes = tally(outcome.labels, np.bincount(outcome.values.astype(np.intp)))
+        order = ", lowest first," if scale is Scale.ORDINAL else ""
+        return Note(f"{start}, with classes{order} {classes}.{hint}")
+    if outcome.labels:
+        return _event_note(start, outcome, assigned, roles)
+    rate = f", as a rate per '{assigned.exposure}'" if assigned.exposure else ""
+    return Note(f"{start}{rate}.{hint}")
+
+
+def _event_note(start: str, outcome: Outcome, assigned: Assignment, roles: Roles) -> Note:
+    if outcome.strata is not None:
+        count = len(np.unique(outcome.strata))
+        start += f", in {counted(count, 'stratum', 'strata')} of {quoted_list(assigned.strata)}"
+    where = "" if outcome.event is None else f" in '{assigned.event}'"
+    text = (
+        f"{start}: the event is '{outcome.labels[1]}'{where} "
+        f"({outcome.events:,} of {len(outcome.values):,} rows)."
+    )
+    if roles.event_value is not None:
+        return Note(text)
+    return Note(f"{text} --event-value changes that.", is_doubtful(outcome.labels, assigned.event))
+
+
+def _hint(outcome: Outcome, scale: Scale) -> str:
+    """A family that may suit better than the one that `auto` takes."""
+    if scale is Scale.NOMINAL:
+        return " --family ordinal uses their order." if scale_order(outcome.labels) else ""
+    distinct = np.unique(outcome.values)
+    if scale is not Scale.CONTINUOUS or (distinct % 1).any():
+        return ""
+    if len(distinct) <= FEW_VALUES:
+        counts = "; for counts, --family negbin or --family poisson" if distinct[0] >= 0 else ""
+        return (
+            f" It has only {len(distinct)} whole values. For ordered classes, pass --family "
+            f"ordinal; for other classes, --family multinomial{counts}."
+        )
+    if _looks_like_counts(outcome.values):
+        return " It looks like a count. For rate ratios, pass --family negbin or --family poisson."
+    return ""
+
+
+def _looks_like_counts(values: Floats) -> bool:
+    """Whole numbers that start near zero and have their long tail on the right."""
+    skew = np.mean(z_scores(values) ** 3)
+    return bool(0 <= values.min() <= 2 and skew > 0.2)

@@ -1,0 +1,95 @@
+"""Notes on how the columns were treated, one for each kind of decision."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from seqko_cli.data import DropCode, Dropped, Note, Variable
+from seqko_cli.prepare.columns.covariates import FEW_VALUES, Covariate
+from seqko_cli.prepare.columns.variables import RARE_BELOW
+from seqko_cli.wording import by_reason, quoted, quoted_list
+
+IDENTIFIER_NAME = re.compile(
+    r"(?i:(^|[\W_])(p|pt|pat|subj|usubj|patient|subject|record|case|sample|row)?"
+    r"[\W_]?(id|idnum|seqn|mrn|index|key)($|[\W_\d])"
+    r"|^(patient|subject|record|case|sample|row|obs)[\W_]?(no|nr|num|number)?$)|[a-z]I[Dd]$"
+)
+MIN_IDENTIFIER_ROWS = 20
+MAX_SPELLING_NOTES = 3
+
+_FEW_GRADES = 4  # Values that are not whole may be codes too, as in 0, 0.5 and 1.
+
+
+def dropped_notes(dropped: Mapping[str, Dropped]) -> list[Note]:
+    return [
+        Note(f"Left out ({why.reason}): {quoted_list(names)}.", why.code is DropCode.LEAK)
+        for why, names in by_reason(dropped).items()
+    ]
+
+
+def pooled_notes(pooled: Mapping[str, tuple[str, ...]]) -> list[Note]:
+    text = f"Pooled the levels with under {RARE_BELOW} rows in {quoted_list(pooled)}."
+    return [Note(text)] if pooled else []
+
+
+def arm_notes(treatment: Variable | None) -> list[Note]:
+    if treatment is None:
+        return []
+    control = quoted(treatment.labels[0])
+    return [
+        Note(f"The control arm of {quoted(treatment.name)} is {control}. --levels changes that.")
+    ]
+
+
+def few_value_notes(variables: Iterable[Variable]) -> list[Note]:
+    names = [variable.name for variable in variables if may_be_codes(variable)]
+    text = (
+        f"Few values, taken as continuous: {quoted_list(names)}. "
+        "Name any that are categories in --factors."
+    )
+    return [Note(text)] if names else []
+
+
+def may_be_codes(variable: Variable) -> bool:
+    if (
+        variable.is_factor
+        or np.count_nonzero(np.unique(variable.observed[:30]) % 1 > 0) > _FEW_GRADES
+    ):
+        return False
+    distinct = np.unique(variable.observed[~np.isnan(variable.observed)])
+    most = _FEW_GRADES if (distinct % 1).any() else FEW_VALUES
+    return len(distinct) <= min(most, len(variable.observed) / 2)
+
+
+def identifier_notes(covariates: Sequence[Covariate]) -> list[Note]:
+    names = [covariate.name for covariate in covariates if _may_be_identifier(covariate)]
+    text = (
+        f"Probably an identifier, not a variable: {quoted_list(names)}. "
+        "Leave it out with --exclude."
+    )
+    return [Note(text, is_warning=True)] if names else []
+
+
+def _may_be_identifier(covariate: Covariate) -> bool:
+    """Distinct whole numbers that are named like one, follow the rows, or leave few gaps."""
+    if covariate.levels or (covariate.values[:20] % 1 > 0).any():
+        return False
+    values = covariate.values[~covariate.missing]
+    if (values % 1).any() or len(np.unique(values)) < len(values):
+        return False
+    if IDENTIFIER_NAME.search(covariate.name):
+        return True
+    is_serial = (np.diff(values) > 0).all() or np.ptp(values) < 1.2 * len(values)
+    return bool(is_serial) and len(values) >= MIN_IDENTIFIER_ROWS
+
+
+def spelling_notes(covariates: Iterable[Covariate]) -> list[Note]:
+    """Each column reports on its own labels, and a sloppy file has many such columns."""
+    noted = [covariate for covariate in covariates if covariate.notes]
+    noted.sort(key=lambda covariate: not any(note.is_warning for note in covariate.notes))
+    notes = [note for covariate in noted[:MAX_SPELLING_NOTES] for note in covariate.notes]
+    if rest := noted[MAX_SPELLING_NOTES:]:
+        text = f"Labels are also spelled in several ways in {quoted_list(c.name for c in rest)}."
+        notes.append(Note(text, any(note.is_warning for c in rest for note in c.notes)))
+    return notes

@@ -1,0 +1,93 @@
+"""Run a format's reader in a process of its own.
+
+On a damaged file the compiled readers can crash, loop, or allocate whatever a corrupt length
+says. No `except` catches that, but from outside it becomes an ordinary error.
+"""
+
+import contextlib
+import importlib
+import os
+import pickle
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor, wait
+
+from seqko_cli import limits
+from seqko_cli.errors import InputError
+from seqko_cli.limits import out_of_memory
+from seqko_cli.options import ReadOptions
+from seqko_cli.system.children import channel_to_parent, start_module
+from seqko_cli.system.machine import free_memory
+from seqko_cli.tables.cells import Contents
+from seqko_cli.tables.files.source import Source
+from seqko_cli.tables.formats import Format
+
+_POLL_SECONDS = 0.02
+# Processor time, so that a busy machine does not make a sound file look damaged.
+_BASE_SECONDS, _SECONDS_PER_BYTE = 20, 5e-6
+
+
+def read_here(format: Format, source: Source, options: ReadOptions) -> Contents:
+    module, function = format.reader.split(":")
+    reader = getattr(importlib.import_module(f"seqko_cli.tables.formats.{module}"), function)
+    contents: Contents = reader(source, options)
+    return contents
+
+
+def read_apart(format: Format, source: Source, options: ReadOptions) -> Contents:
+    most = min(limits.MAX_READER_BYTES, 0.8 * free_memory())
+    with start_module(__name__, stderr=subprocess.DEVNULL) as child, ThreadPoolExecutor(1) as pool:
+        try:
+            reply = pool.submit(child.communicate, pickle.dumps((format, source, options)))
+            while not wait([reply], _POLL_SECONDS).done:
+                _check_memory_and_time(child.pid, format, source, most)
+        finally:
+            child.kill()
+    if child.returncode:
+        raise _damage_error(format, source, "its reader crashed or ran out of memory")
+    result: Contents | Exception = pickle.loads(reply.result()[0])
+    if isinstance(result, Exception):
+        raise result
+    return result
+
+
+def _check_memory_and_time(pid: int, format: Format, source: Source, most: float) -> None:
+    import psutil
+
+    with contextlib.suppress(psutil.Error):
+        # On Windows the interpreter of a virtual environment is a child of its launcher.
+        launcher = psutil.Process(pid)
+        process = [launcher, *(launcher.children() if os.name == "nt" else [])][-1]
+        if process.memory_info().rss > most:
+            raise out_of_memory(source.name)
+        if process.cpu_times().user > _BASE_SECONDS + _SECONDS_PER_BYTE * len(source.data):
+            raise _damage_error(format, source, "its reader does not finish")
+
+
+def _damage_error(format: Format, source: Source, cause: str) -> InputError:
+    return InputError(
+        f"cannot read {source.name} as {format.name}: {cause}.\n"
+        "It may be damaged, cut short or protected by a password. Copy or export it again."
+    )
+
+
+def answer(format: Format, source: Source, options: ReadOptions) -> Contents | Exception:
+    """The contents, or the error to raise in the parent."""
+    try:
+        return read_here(format, source, options)
+    except (InputError, ImportError) as error:
+        return error
+    except MemoryError:
+        return out_of_memory(source.name)
+    except BaseException as error:  # A panic in Rust is not an Exception.
+        cause = str(error).strip().partition("\n")[0][:200].rstrip(".") or type(error).__name__
+        return _damage_error(format, source, "".join(filter(str.isprintable, cause)))
+
+
+def _serve() -> None:
+    with channel_to_parent() as channel:
+        pickle.dump(answer(*pickle.load(sys.stdin.buffer)), channel, pickle.HIGHEST_PROTOCOL)
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,79 @@
+"""Which of a file's columns are data, and under what name."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from seqko_cli.data import Note
+from seqko_cli.tables.cells import Numbers, RawColumn, Texts
+from seqko_cli.tables.faults import Fault
+from seqko_cli.tables.values.missing import trimmed
+from seqko_cli.wording import by_reason, counted, quoted, quoted_list
+
+ROW_NAMES = "row names"
+_PANDAS_INDEX = re.compile(r"Unnamed: 0(\.\d+)?|__index_level_\d+__")
+_LINE_BREAK = re.compile(r"[\r\n]+")
+
+
+@dataclass
+class Named:
+    columns: list[RawColumn] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+    faults: dict[str, Fault] = field(default_factory=dict)
+
+
+def name_columns(file: str, columns: Sequence[RawColumn]) -> Named:
+    named, positions, empty = Named(), dict[str, int](), 0
+    for position, column in enumerate(columns, start=1):
+        # A name is printed on one line, and spreadsheets let a header wrap.
+        name = _LINE_BREAK.sub(" ", trimmed(column.name))
+        if not name and _is_empty(column.cells):
+            empty += 1
+        elif _PANDAS_INDEX.fullmatch(name) or (not name and position == empty + 1):
+            named.skipped[name or f"column {position}"] = ROW_NAMES
+        elif not name:
+            named.skipped[f"column {position}"] = "no name in the header"
+        elif (first := positions.get(name)) is not None:
+            if _are_equal(columns[first - 1].cells, column.cells):
+                named.skipped[f"column {position}"] = f"a second copy of {quoted(name)}"
+            else:
+                named.faults.setdefault(name, _namesakes(file, name, first, position))
+        else:
+            positions[name] = position
+            named.columns.append(replace(column, name=name))
+    if empty:
+        named.notes.append(Note(f"Skipped {counted(empty, 'empty column')} without a name."))
+    named.notes += _skip_notes(file, named.skipped)
+    return named
+
+
+def _is_empty(cells: Texts | Numbers) -> bool:
+    if isinstance(cells, Numbers):
+        return bool(np.isnan(cells.values).all())
+    return not any(map(trimmed, cells.distinct))
+
+
+def _are_equal(a: Texts | Numbers, b: Texts | Numbers) -> bool:
+    if isinstance(a, Numbers) and isinstance(b, Numbers):
+        return np.array_equal(a.values, b.values, equal_nan=True)
+    if isinstance(a, Texts) and isinstance(b, Texts):
+        return a.distinct == b.distinct and np.array_equal(a.codes, b.codes)
+    return False
+
+
+def _namesakes(file: str, name: str, first: int, second: int) -> Fault:
+    return Fault(
+        name,
+        f"columns {first} and {second} of {file} are both named {quoted(name)}.",
+        "Rename one. If that row is not the header, add one, or point to it with --skip-rows.",
+    )
+
+
+def _skip_notes(file: str, skipped: dict[str, str]) -> list[Note]:
+    return [
+        Note(f"Left out {quoted_list(names)} of {file}: {reason}.", is_warning=reason != ROW_NAMES)
+        for reason, names in by_reason(skipped).items()
+    ]

@@ -1,0 +1,149 @@
+"""What each column holds: numbers or their spellings, and with which decimal mark."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from seqko_cli.data import Note
+from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts
+from seqko_cli.tables.table import Column, Kind
+from seqko_cli.tables.values.columns import NumberColumn, TextColumn
+from seqko_cli.tables.values.dates import are_dates
+from seqko_cli.tables.values.levels import are_booleans
+from seqko_cli.tables.values.missing import MARKERS, is_missing_number, trimmed
+from seqko_cli.tables.values.notations import holds_numbers, split_marks
+from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, spell
+from seqko_cli.wording import flag_with, quoted, quoted_list
+
+Typed = NumberColumn | TextColumn
+# What a flag holds where it is set, and the level that its blanks become.
+_FLAGS = {"y": "N", "yes": "No", "checked": "Unchecked"} | dict.fromkeys("x✓✔☑", "no")
+
+
+def infer(file: str, contents: Contents, decimal: str | None) -> tuple[list[Typed], list[Note]]:
+    columns = [_typed(file, raw) for raw in contents.columns]
+    marks = contents.marks.union(*(c.numerals.evidence() for c in _spelled_numbers(columns)))
+    columns = [
+        replace(column, mark=decimal or _mark(column.numerals, marks, contents.has_semicolons))
+        if isinstance(column, TextColumn)
+        else column
+        for column in columns
+    ]
+    notes = [] if decimal else _mark_notes(file, marks, _spelled_numbers(columns))
+    notes += _spelling_notes(_spelled_numbers(columns))
+    notes += [note for column in columns for note in _value_label_notes(column)]
+    return columns, notes
+
+
+def _typed(file: str, raw: RawColumn) -> Typed:
+    if isinstance(raw.cells, Numbers):
+        return NumberColumn(raw.name, file, raw.kind or _kind_of_numbers(raw.cells), raw.cells)
+    markers = {""} if raw.has_stored_levels else MARKERS - raw.real_markers
+    cells = raw.cells.recoded([None if trimmed(t) in markers else t for t in raw.cells.distinct])
+    numerals = Numerals([trimmed(text) for text in cells.distinct])
+    kind = raw.kind or (Kind.TEXT if raw.real_markers else _kind_of_texts(cells, numerals))
+    if kind is not Kind.NUMBER or numerals.is_numeral().all():
+        facts = (raw.has_stored_levels, "NA" in raw.cells.distinct)
+        return TextColumn(raw.name, file, kind, cells, numerals, None, {}, *facts)
+    cells = cells.recoded([None if is_missing_number(trimmed(t)) else t for t in cells.distinct])
+    bare, notations = split_marks([trimmed(text) for text in cells.distinct])
+    return TextColumn(raw.name, file, kind, cells, Numerals(bare), None, notations)
+
+
+def as_flag(raw: RawColumn, blanked: RawColumn) -> RawColumn | None:
+    """A column that only ever says yes, with its blanks as no. `blanked` is `raw` after --na."""
+    cells, before = blanked.cells, raw.cells
+    if isinstance(before, Numbers) or isinstance(cells, Numbers):
+        if not (isinstance(before, Numbers) and len(before.value_labels) == 1):
+            return None  # With a label for no, a gap is no 'no'.
+        assert isinstance(cells, Numbers)
+        ((code, label),) = before.value_labels.items()
+        codes = np.where(np.isnan(cells.values), -1, cells.values != code)
+        cells, is_blank = Texts([label, "other"], codes).without_unused(), np.isnan(before.values)
+    elif len(before.distinct) > len(MARKERS) or raw.real_markers:
+        return None
+    else:
+        is_blank = np.array([*(not trimmed(text) for text in before.distinct), True])[before.codes]
+    cells = cells.recoded([None if t in MARKERS else t for t in map(trimmed, cells.distinct)])
+    blanks = {_FLAGS.get(text.casefold()) for text in cells.distinct}
+    if len(blanks) != 1 or not (no := blanks.pop()) or not is_blank.any():
+        return None
+    codes = np.where(cells.codes >= 0, cells.codes + 1, np.where(is_blank, 0, -1))
+    return replace(raw, cells=Texts([no, *cells.distinct], codes), kind=Kind.CATEGORY)
+
+
+def _kind_of_numbers(cells: Numbers) -> Kind:
+    """Value labels make a factor, unless they only mark a few codes on a measurement."""
+    if not cells.value_labels:
+        return Kind.NUMBER
+    values = np.unique(cells.values[~np.isnan(cells.values)])
+    labelled = np.isin(values, list(cells.value_labels)).sum()
+    return Kind.CATEGORY if 2 * labelled >= len(values) else Kind.NUMBER
+
+
+def _kind_of_texts(cells: Texts, numerals: Numerals) -> Kind:
+    if not cells.distinct or holds_numbers(cells, numerals):
+        return Kind.NUMBER
+    if are_booleans(numerals.texts):
+        return Kind.CATEGORY
+    return Kind.DATE if are_dates(numerals.texts) else Kind.TEXT
+
+
+def _spelled_numbers(columns: Sequence[Column]) -> list[TextColumn]:
+    return [c for c in columns if isinstance(c, TextColumn) and c.kind is Kind.NUMBER]
+
+
+def _mark(numerals: Numerals, marks_in_file: frozenset[str], has_semicolons: bool) -> str | None:
+    """The column's own values decide first, then the rest of the file."""
+    if evidence := numerals.evidence():
+        return COMMA if evidence[COMMA] > evidence[POINT] else POINT
+    if len(marks_in_file) == 1:
+        return min(marks_in_file)
+    if numerals.ambiguous(COMMA):
+        return None
+    # Semicolons are the sign of a country where 1.234 is over a thousand.
+    in_doubt = has_semicolons and not marks_in_file and numerals.ambiguous(POINT)
+    return None if in_doubt else POINT
+
+
+def _mark_notes(file: str, marks: frozenset[str], columns: list[TextColumn]) -> list[Note]:
+    if marks == {COMMA}:
+        return [Note(f"Read {file} with decimal commas. If that is wrong, pass --decimal.")]
+    names = [column.name for column in columns if column.mark == COMMA]
+    if not names:
+        return []
+    text = (
+        f"Read {quoted_list(names)} with decimal commas, although {file} has decimal points too. "
+        "If that is wrong, pass --decimal, or --factors for lists such as '1,2'."
+    )
+    return [Note(text, is_warning=True)]
+
+
+def _spelling_notes(columns: list[TextColumn]) -> list[Note]:
+    notes = []
+    grouped = [(c, text) for c in columns if c.mark and (text := c.numerals.grouped(c.mark))]
+    if grouped:
+        names, example = quoted_list([column.name for column, _ in grouped]), quoted(grouped[0][1])
+        notes.append(Note(f"Read {names} with thousands separators, as in {example}."))
+    if percent := [column.name for column in columns if column.numerals.unit() == "%"]:
+        notes.append(
+            Note(f"Read the percentages in {quoted_list(percent)} as shares: 12% is 0.12.")
+        )
+    return notes
+
+
+def _value_label_notes(column: Column) -> list[Note]:
+    if not isinstance(column, NumberColumn) or column.kind is not Kind.NUMBER:
+        return []
+    labels = column.cells.value_labels
+    codes = [code for code in labels if code in column.cells.values]
+    used = [f"{spell(code)} = {labels[code]}" for code in codes]
+    if not used:
+        return []
+    flag = flag_with("--na", f"{column.name}={spell(max(codes, key=abs))}")
+    text = (
+        f"Read {quoted(column.name)} as numbers, since few of its values have labels: "
+        f"{quoted_list(used)}. If such a code means 'missing', pass it as in {flag}."
+    )
+    return [Note(text, is_warning=True)]

@@ -1,0 +1,77 @@
+"""Values that are no numbers, in a column of numbers: what each is likely to be."""
+
+import re
+
+import numpy as np
+
+from seqko_cli.data import Floats
+from seqko_cli.tables.cells import Texts
+from seqko_cli.tables.faults import Fault
+from seqko_cli.tables.values.dates import are_dates
+from seqko_cli.tables.values.notations import is_notation
+from seqko_cli.tables.values.numerals import is_numeral
+from seqko_cli.wording import counted, quoted, quoted_list
+
+_FEW_LEVELS, _MOST_MARKERS, _LONGEST_MARKER, _MOST_HEADINGS = 12, 12, 80, 3
+_NOT_DETECTED_OR_DONE = re.compile(r"n[./]?d\.?", re.IGNORECASE)
+_BEYOND_DETECTION = re.compile(
+    r"^[<>≤≥]|^(below|above|neg(ative|\.)?$|trace$)|detect|\b([lu]?lo[dq]|tntc)\b", re.IGNORECASE
+)
+_WITH_UNIT = re.compile(r"[+-]?[\d.,]+ ?[^\d.,+–-].*")
+_NOT_FINITE = re.compile(r"#.*|[+-]?[\d.]+e\+?\d{3,}", re.IGNORECASE)
+
+
+def first_stray(texts: Texts, values: Floats) -> tuple[int, str]:
+    index = int(np.append(np.isnan(values), False)[texts.codes].argmax())
+    return index + 1, texts.distinct[texts.codes[index]]
+
+
+def stray_fault(name: str, file: str, texts: Texts, values: Floats) -> Fault:
+    """`values` has the number that each distinct text stands for, and NaN for a stray."""
+    row, first = first_stray(texts, values)
+    counts, is_stray = texts.counts(), np.isnan(values)
+    found = np.flatnonzero(is_stray & (counts > 0)).tolist()
+    strays = [*dict.fromkeys([first, *(texts.distinct[index] for index in found)])]
+    problem = f"column {quoted(name)} is numeric except for {quoted(first)} in row {row} of {file}"
+    if strays[1:]:
+        problem += f", and {counted(len(strays) - 1, 'other value')}: {quoted_list(strays[1:])}"
+    cause = next(filter(None, (_cause(name, stray) for stray in strays)), "")
+    may_be_missing = not cause and len(strays) <= _MOST_MARKERS
+    if may_be_missing and any(map(_NOT_DETECTED_OR_DONE.fullmatch, strays)):
+        cause = "If ND means 'not detected', write it as <LOD. Only 'not done' is missing."
+    if max(map(len, strays)) > _LONGEST_MARKER:
+        may_be_missing = False
+    last = int(np.flatnonzero(np.append(is_stray, False)[texts.codes])[-1]) + 1
+    return Fault(
+        name,
+        f"{problem}.",
+        cause or ("" if may_be_missing else "Replace such text by a number, or by nothing."),
+        markers=tuple(strays) if may_be_missing else (),
+        header_rows=last if last <= _MOST_HEADINGS else None,
+        may_be_factor=int(np.count_nonzero(counts)) <= _FEW_LEVELS,
+    )
+
+
+def _cause(name: str, stray: str) -> str:
+    """For a value that says something, and so must not be taken for a missing one."""
+    if stray == name:
+        return "The header is repeated among the rows, as when files are joined: delete it there."
+    if _BEYOND_DETECTION.search(stray) and not is_notation(stray):
+        return f"{quoted(stray)} seems to lie beyond a limit: write it as <LOD or >ULOQ, or as <5."
+    if _NOT_FINITE.fullmatch(stray) or not re.search(r"\d", stray):
+        return ""
+    if is_numeral(stray):
+        return (
+            f"The decimal mark or the unit of {quoted(stray)} is not its column's: write them "
+            "alike, and check --decimal if you gave it."
+        )
+    if is_notation(stray):
+        return (
+            f"{quoted(stray)} could be a negative number or a limit, but its column has other "
+            "signs or units, so it may mean something else: write it as a plain number."
+        )
+    if are_dates([stray]):
+        return f"{quoted(stray)} is a date, perhaps made by a spreadsheet: restore the number."
+    if _WITH_UNIT.fullmatch(stray):
+        return f"{quoted(stray)} has a unit or a remark: leave only the number, in the usual unit."
+    return f"{quoted(stray)} is not one number: write a single plain one."
