@@ -4,7 +4,6 @@ import importlib
 import os
 import pickle
 import signal
-import sys
 import threading
 import warnings
 from collections.abc import Iterator
@@ -15,7 +14,6 @@ from typing import IO
 import cloudpickle
 
 from seqko_cli.runs.batch import Batch, run_batch, traced
-from seqko_cli.system.children import channel_to_parent
 
 
 def send(pipe: IO[bytes], message: bytes) -> None:
@@ -30,16 +28,17 @@ def messages(pipe: IO[bytes]) -> Iterator[bytes]:
             yield pickle.load(pipe)
 
 
-def _serve(modules: list[str]) -> None:
+def serve(from_parent: IO[bytes], to_parent: IO[bytes], *modules: str) -> None:
+    """`modules` are imported while the parent is still tuning."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     warnings.simplefilter("ignore")
     inbox: SimpleQueue[bytes] = SimpleQueue()
-    threading.Thread(target=_listen, args=(inbox,), daemon=True).start()
-    with suppress(OSError), channel_to_parent() as channel:
-        for name in modules:
-            importlib.import_module(name)
+    threading.Thread(target=_listen, args=(from_parent, inbox), daemon=True).start()
+    for name in modules:
+        importlib.import_module(name)
+    with suppress(OSError):
         for reply in _replies(inbox):
-            send(channel, cloudpickle.dumps(reply))
+            send(to_parent, cloudpickle.dumps(reply))
 
 
 def _replies(inbox: SimpleQueue[bytes]) -> Iterator[Batch | Exception]:
@@ -54,13 +53,8 @@ def _replies(inbox: SimpleQueue[bytes]) -> Iterator[Batch | Exception]:
         yield traced(error)
 
 
-def _listen(inbox: SimpleQueue[bytes]) -> None:
+def _listen(from_parent: IO[bytes], inbox: SimpleQueue[bytes]) -> None:
     """Ends the process when the parent goes, even by kill -9 and in the middle of a task."""
-    # Not sys.stdin, whose lock would be held as the interpreter exits.
-    for message in messages(os.fdopen(os.dup(0), "rb")):
+    for message in messages(from_parent):
         inbox.put(message)
     os._exit(0)
-
-
-if __name__ == "__main__":
-    _serve(sys.argv[1:])

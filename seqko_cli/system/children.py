@@ -3,10 +3,9 @@
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+
+from seqko_cli.system import child
 
 # One BLAS thread a process: threads change the order of sums, and with it the last digits.
 # The libraries read these as they load, so they are set before numpy is imported.
@@ -25,25 +24,17 @@ ONE_THREAD = dict.fromkeys(
 def start_module(
     module: str, *arguments: str, stderr: int | None = None
 ) -> subprocess.Popen[bytes]:
-    """With pipes for its input and output, and the same libraries as this process has."""
+    """Run the module's `serve` on two pipes, with the same libraries as this process has."""
     folders = [path for path in sys.path if not _is_current(path)]
     home = str(Path(__file__).parents[2])
     folders = [home, *folders] if _is_current(home) else folders  # Run from its own checkout.
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", module, *arguments],
+        [sys.executable, "-P", "-m", child.__name__, module, *arguments],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=stderr,
         env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(folders)},
     )
-
-
-@contextmanager
-def channel_to_parent() -> Iterator[BinaryIO]:
-    """The child's standard output, kept clear of what a library prints."""
-    with os.fdopen(os.dup(1), "wb") as channel:
-        os.dup2(2, 1)
-        yield channel
 
 
 def _is_current(folder: str | Path) -> bool:

@@ -9,14 +9,14 @@ import importlib
 import os
 import pickle
 import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor, wait
+from typing import IO
 
 from seqko_cli import limits
 from seqko_cli.errors import InputError
 from seqko_cli.limits import out_of_memory
 from seqko_cli.options import ReadOptions
-from seqko_cli.system.children import channel_to_parent, start_module
+from seqko_cli.system.children import start_module
 from seqko_cli.system.machine import free_memory
 from seqko_cli.tables.cells import Contents
 from seqko_cli.tables.files.source import Source
@@ -84,10 +84,5 @@ def answer(format: Format, source: Source, options: ReadOptions) -> Contents | E
         return _damage_error(format, source, "".join(filter(str.isprintable, cause)))
 
 
-def _serve() -> None:
-    with channel_to_parent() as channel:
-        pickle.dump(answer(*pickle.load(sys.stdin.buffer)), channel, pickle.HIGHEST_PROTOCOL)
-
-
-if __name__ == "__main__":
-    _serve()
+def serve(from_parent: IO[bytes], to_parent: IO[bytes]) -> None:
+    pickle.dump(answer(*pickle.load(from_parent)), to_parent, pickle.HIGHEST_PROTOCOL)
