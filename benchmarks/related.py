@@ -8,8 +8,7 @@ import numpy as np
 
 from benchmarks.scorecard import real_covariates
 from seqko_cli.competitors.methods import Competitors
-from seqko_cli.data import Bools, Dataset, Floats, Outcome
-from seqko_cli.data.groups import firsts, members_of
+from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition
 from seqko_cli.families import FAMILIES, Gaussian
 from seqko_cli.options import Design, KnockoffOptions, Roles, RuleOptions
 from seqko_cli.pipeline.groups import grouped
@@ -63,13 +62,13 @@ def group_scores(table: str, seed: int, count: int) -> Floats:
     rng = np.random.default_rng(seed)
     single = WITH_FAMILIES[table](rng)
     together = grouped(single, "auto", ())
-    groups, outcomes, truths = together.group_numbers, [], []
-    several = [members for members in members_of(groups) if len(members) > 1]
+    groups, outcomes, truths = together.groups, [], []
+    several = [members for members in groups.members if len(members) > 1]
     for _ in range(count):
         acting = [rng.choice(several[g]) for g in rng.permutation(len(several))[:3]]
         causes = [single.variables[j] for j in acting]
         outcomes.append(plant(causes, len(causes), 4.5, Shape.SCORES, Gaussian, rng)[0])
-        truths.append(np.isin(np.arange(len(groups)), acting))
+        truths.append(np.isin(np.arange(len(single.variables)), acting))
     found = [
         [
             np.isin(single.names, np.array(each.names)[own])
@@ -96,10 +95,10 @@ def subject_scores(design: Design, seed: int, count: int) -> Floats:
     truths = [rng.permutation(design.variables) < design.signals for _ in range(count)]
     predictors = (x @ (design.amplitude * truth) + rng.normal(size=len(x)) for truth in truths)
     outcomes = [FAMILIES[design.family].simulate(each[subjects], rng) for each in predictors]
-    one_each = [outcome.take(firsts(subjects)) for outcome in outcomes]
+    one_each = [outcome.take(Partition(subjects).firsts) for outcome in outcomes]
     competitors = Competitors(single.variables)
     found = [
-        selections(replace(repeated, subjects=subjects), outcomes, seed),
+        selections(replace(repeated, subject_numbers=subjects), outcomes, seed),
         selections(single, one_each, seed),
         (competitors.run(y, Q, rng, ["bh"]).selected.get("bh") for y in one_each),
         selections(repeated, outcomes, seed),

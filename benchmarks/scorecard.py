@@ -26,9 +26,9 @@ from benchmarks.scorecard_views import METHODS, print_tables, scorecard_figure
 from benchmarks.workloads import PAPER_ROWS
 from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Bools, Dataset, Floats, Outcome
+from seqko_cli.defaults import PAPER
 from seqko_cli.families import FAMILIES
 from seqko_cli.options import (
-    PAPER,
     Covariance,
     Design,
     FamilyName,

@@ -21,7 +21,7 @@ from benchmarks.run import print_table
 from benchmarks.scorecard import REAL, real_covariates
 from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Bools, Dataset, Draw, Floats, Outcome, Variable
-from seqko_cli.data.draw import Stream, rng_for
+from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.diagnostics.check import Check, matched_swap_test
 from seqko_cli.families import Gaussian
 from seqko_cli.options import (
@@ -43,10 +43,11 @@ from seqko_cli.selection.filter import KnockoffFilter
 from seqko_cli.selection.rules import select
 from seqko_cli.selection.screening import screen
 from seqko_cli.selection.settling import LOOKS, has_settled
-from seqko_cli.selection.statistic import Statistics, lasso_statistics
 from seqko_cli.selection.threshold import knockoff_plus
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
 from seqko_cli.simulation.planting import Shape, plant, score
+from seqko_cli.statistics import Statistics
+from seqko_cli.statistics.additive import additive_statistics
 from seqko_cli.tables.read import read_table
 
 Rows = Iterator[list[str]]
@@ -82,7 +83,7 @@ def statistics(
 ) -> tuple[list[Statistics], int]:
     """Those of the draws, and the copies that the pilot chose."""
     copies = knockoffs.choose_copies(outcome).copies
-    return [lasso_statistics(_draw(knockoffs, copies, b), outcome, rng) for b in draws], copies
+    return [additive_statistics(_draw(knockoffs, copies, b), outcome, rng) for b in draws], copies
 
 
 @lru_cache(80)
@@ -318,24 +319,21 @@ def settling() -> Rows:
 
 def _auto_runs(dataset: Dataset, seed: int) -> Floats:
     """(outcome, 2): by how many variables the selections differ, and the draws that auto takes."""
-    rng, knockoffs, groups = (
-        np.random.default_rng(seed),
-        default(dataset, seed),
-        dataset.group_numbers,
-    )
+    rng = np.random.default_rng(seed)
+    knockoffs = default(dataset, seed)
     outcomes = [
         plant(dataset.variables, signals, amplitude, Shape.SCORES, Gaussian, rng)[0]
         for signals, amplitude in [(1, 5), (3, 3.5), (3, 5), (6, 3), (9, 3.5)] * 2
     ]
     copies = [knockoffs.choose_copies(outcome).copies for outcome in outcomes]
-    w = np.empty((len(outcomes), len(groups), USUAL_DRAWS))
+    w = np.empty((len(outcomes), len(dataset.variables), USUAL_DRAWS))
     for b in range(USUAL_DRAWS):
         draws = {k: knockoffs.sampler(k).draw(b) for k in set(copies)}
         for own, outcome, k in zip(w, outcomes, copies, strict=True):
-            own[:, b] = lasso_statistics(draws[k], outcome, rng).prognostic.w
+            own[:, b] = additive_statistics(draws[k], outcome, rng).prognostic.w
     runs = []
     for own, k in zip(w, copies, strict=True):
-        looks = (b for b in LOOKS if has_settled(own[:, :b], knockoffs.rule, k, groups))
+        looks = (b for b in LOOKS if has_settled(own[:, :b], knockoffs.rule, k, dataset.groups))
         used = next(looks, USUAL_DRAWS)
         early, late = (select(each, knockoffs.rule, k).selected for each in (own[:, :used], own))
         runs.append([np.count_nonzero(early != late), used])

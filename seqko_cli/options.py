@@ -3,12 +3,12 @@
 `--help` loads this module, so it imports nothing heavy.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 Copies = int | Literal["auto"]
 USUAL_DRAWS = 1000
@@ -57,6 +57,8 @@ class SMethod(StrEnum):
 
 
 class StatisticName(StrEnum):
+    """Each is the name of a module in `statistics/`."""
+
     ADDITIVE = "additive"
     LASSO = "lasso"
     FOREST = "forest"
@@ -134,16 +136,6 @@ class KnockoffOptions:
         return 1 if self.copies == "auto" else self.copies
 
 
-# What --paper puts in place of the defaults.
-PAPER: dict[str, Any] = {
-    "copies": 1,
-    "penalty": Penalty.SHARED,
-    "relax": False,
-    "balance": False,
-    "statistic": StatisticName.LASSO,
-}
-
-
 @dataclass(frozen=True)
 class RuleOptions:
     fdr: float = 0.2
@@ -162,7 +154,7 @@ class WorkerOptions:
 
 @dataclass(frozen=True)
 class Analysis:
-    """DATA, and the options of the commands that read it."""
+    """DATA, and the options of the commands that read it. `defaults.analysis_of` makes one."""
 
     data: str
     roles: Roles = Roles()
@@ -194,13 +186,13 @@ class Job:
 class Invocation:
     """How a command was called. It gets this by declaring a parameter of this type.
 
-    `options` holds every option by field name, resolved and ready for JSON. `given` names those
-    that the user set, by flag or in --config. `line` repeats the run with no config file.
+    `line` repeats the run with no config file. `given` names the options that the user set, by flag
+    or in --config.
     """
 
-    options: Mapping[str, Any]
-    given: frozenset[str]
-    line: str
+    line: str = ""
+    given: frozenset[str] = frozenset()
+    prints_json: bool = False
 
 
 class Covariance(StrEnum):

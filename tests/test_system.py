@@ -16,7 +16,7 @@ from seqko_cli.__main__ import main
 from seqko_cli.results.files import write_files
 from seqko_cli.runs.checkpoint import software
 from seqko_cli.runs.local import LocalPool
-from seqko_cli.solver.gram import Covariances
+from seqko_cli.solver.covariances import Covariances
 from seqko_cli.system import machine
 from seqko_cli.system.children import start_module
 from seqko_cli.wording import shell_word

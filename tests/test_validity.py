@@ -10,26 +10,31 @@ import pytest
 from benchmarks import outcomes as planted
 from benchmarks.related import SUBJECTS, group_scores, subject_scores
 from benchmarks.scorecard import REAL, real_covariates
+from seqko_cli.cli.console import progress
 from seqko_cli.data import Outcome
-from seqko_cli.families import Binomial, Cox, Gaussian, Multinomial
+from seqko_cli.defaults import PAPER, analysis_of
+from seqko_cli.families import FAMILIES, Binomial, Cox, Gaussian, Multinomial
 from seqko_cli.options import (
-    PAPER,
     Covariance,
     Design,
     FamilyName,
     GeneratorName,
+    Invocation,
+    Job,
     KnockoffOptions,
     Penalty,
     RuleOptions,
     StatisticName,
 )
+from seqko_cli.pipeline.select import select_variables
 from seqko_cli.prepare.columns.variables import continuous, factor
 from seqko_cli.selection.filter import KnockoffFilter
 from seqko_cli.selection.screening import screen
-from seqko_cli.selection.statistic import lasso_statistics
 from seqko_cli.selection.threshold import knockoff_plus
-from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
+from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response, simulate_table
 from seqko_cli.simulation.planting import Shape, plant, score
+from seqko_cli.statistics.additive import additive_statistics
+from seqko_cli.statistics.forest import forest_statistics
 
 Q = 0.2
 # Fixed, so that a noisier method gets no more room. One FDP has a standard deviation of about 0.14,
@@ -39,6 +44,16 @@ MIXED = Design(rows=400, variables=30, binary=12, signals=8, amplitude=5)
 DEFAULT = KnockoffOptions()
 # Tuning is most of the time. Where each outcome needs its own table, a pilot would double it.
 ONE_COPY = KnockoffOptions(copies=1)
+# For each family, about the amplitude at which an effect is as clear as a Gaussian one of 5.
+AMPLITUDES = {
+    FamilyName.GAUSSIAN: 5,
+    FamilyName.BINOMIAL: 12,
+    FamilyName.MULTINOMIAL: 8,
+    FamilyName.ORDINAL: 10,
+    FamilyName.POISSON: 5,
+    FamilyName.NEGBIN: 7,
+    FamilyName.COX: 7,
+}
 
 
 def filter_of(dataset, seed, options=DEFAULT):
@@ -47,7 +62,7 @@ def filter_of(dataset, seed, options=DEFAULT):
 
 @cache
 def tuned(covariates, seed, options):
-    """Tests that differ only in their outcomes or copies share the samplers."""
+    """Tests that differ only in their outcomes share the samplers."""
     x = draw_covariates(covariates, np.random.default_rng(seed))
     return filter_of(as_dataset(x), seed, options)
 
@@ -66,11 +81,11 @@ def simulate(design, options=DEFAULT, tables=16, outcomes=5, draws=1):
         rng = np.random.default_rng(seed)
         x = draw_covariates(design, rng)
         cases = [draw_response(x, design, rng) for _ in range(outcomes)]
-        knockoffs = tuned(covariates, seed, replace(options, copies="auto"))
+        knockoffs = tuned(covariates, seed, options)
         # Every other table starts at a draw that reuses an earlier one's fits.
         indices = range(2 * (seed % 2), 2 * (seed % 2) + draws)
         indices = indices if options.reuses_fits else range(draws)
-        found.append(filtered(replace(knockoffs, options=options), cases, rng, indices))
+        found.append(filtered(knockoffs, cases, rng, indices))
     return np.array(found)
 
 
@@ -91,14 +106,27 @@ def test_mixed_designs(covariance):
     "family", [FamilyName.BINOMIAL, FamilyName.MULTINOMIAL, FamilyName.POISSON, FamilyName.COX]
 )
 def test_outcome_families(family, copies):
-    amplitude = {
-        FamilyName.BINOMIAL: 12,
-        FamilyName.MULTINOMIAL: 8,
-        FamilyName.POISSON: 5,
-        FamilyName.COX: 7,
-    }[family]
-    design = replace(MIXED, family=family, amplitude=amplitude)
+    design = replace(MIXED, family=family, amplitude=AMPLITUDES[family])
     assert_controlled(simulate(design, KnockoffOptions(copies=copies)), 0.75)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_job_of_multi_from_a_file_to_its_selection(family, tmp_path):
+    """With the pilot and the stable rule. Of the five draws, two reuse the fits of another."""
+    design = replace(MIXED, family=family, amplitude=AMPLITUDES[family])
+    path, found = tmp_path / "t.csv", []
+    event = "event" if family is FamilyName.COX else None
+    analysis = analysis_of(str(path), outcome="y", event=event, family=family, jobs=1)
+    for seed in range(80):
+        table, truth = simulate_table(design, np.random.default_rng(seed))
+        table.write_csv(path)
+        job = Job(analysis, draws=5, seed=seed, out=None, progress=progress)
+        (result,) = select_variables(job, Invocation(), is_multi=True)
+        found.append(score(result.selected, np.isin(result.variables, truth))[:2])
+    assert (result.summary.data.outcome.family, result.summary.rule) == (family, "stable")
+    print(f"{family}: FDR and power {np.mean(found, axis=0).round(3)}")
+    assert_controlled(found, 0.75)
 
 
 @pytest.mark.parametrize("signals", [1, 3])
@@ -220,7 +248,9 @@ def test_predictive_selection_counts_variables_without_any_effect():
             y = arm + (2 * arm - 1) * (x @ (5.0 * truth)) + rng.normal(size=design.rows)
             outcome = Outcome("y", FamilyName.GAUSSIAN, y)
             copies = knockoffs.choose_copies(outcome).copies
-            w = lasso_statistics(knockoffs.sampler(copies).draw(index), outcome, rng).predictive.w
+            w = additive_statistics(
+                knockoffs.sampler(copies).draw(index), outcome, rng
+            ).predictive.w
             found.append(score(knockoff_plus(w, Q, copies), truth)[:2])
     assert_controlled(found, 0.75)
 
@@ -285,5 +315,5 @@ def test_the_forest_finds_modifiers_that_act_in_pairs(family):
     x, arm = rng.normal(size=(800, 10)), rng.integers(2, size=800)
     outcome = family.simulate(1.5 * (2 * arm - 1) * x[:, 0] * x[:, 1], rng)
     knockoffs = filter_of(replace(as_dataset(x), treatment=factor("arm", arm, "ab")), 0)
-    found = lasso_statistics(knockoffs.sampler(1).draw(0), outcome, rng, StatisticName.FOREST)
+    found = forest_statistics(knockoffs.sampler(1).draw(0), outcome, rng)
     assert set(np.argsort(found.predictive.w)[-2:]) == {0, 1}

@@ -3,12 +3,12 @@
 import difflib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields
-from enum import Enum
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
 import typer
 
+from seqko_cli.defaults import implied_defaults
 from seqko_cli.errors import InputError
 from seqko_cli.options import Invocation, KnockoffOptions
 from seqko_cli.wording import shell_word
@@ -20,22 +20,27 @@ _MAX_BYTES = 16 * 2**20
 
 
 def invocation_of(context: typer.Context) -> Invocation:
-    recorded = {p.name: p for p in context.command.params if p.name}
-    options = {
-        name: _plain(context.params[name], recorded[name])
-        for name in recorded
-        if name in context.params and name not in _UNRECORDED
-    }
-    given = [name for name in options if source_of(context, name) != "DEFAULT"]
+    given = given_options(context)
+    values = context.params | implied_defaults(given) | given
     # The method is spelled out, so that the line survives a change of the defaults.
-    spelled = {*given, *(_METHOD if "generator" in options else ())}
-    if options.get("knockoffs") and "copies" not in given:
+    spelled = {*given, *(_METHOD if "generator" in values else ())}
+    if values.get("knockoffs") and "copies" not in given:
         spelled.remove("copies")
-    words = [
-        w for name in options if name in spelled for w in _words(recorded[name], options[name])
-    ]
-    line = " ".join(map(shell_word, [*context.command_path.split(), *words]))
-    return Invocation(options, frozenset(given), line)
+    words = context.command_path.split()
+    for parameter in context.command.params:
+        if parameter.name in spelled:
+            words += _words(parameter, values[parameter.name])
+    line = " ".join(map(shell_word, words))
+    return Invocation(line, frozenset(given), prints_json=values.get("json", False))
+
+
+def given_options(context: typer.Context) -> dict[str, Any]:
+    """Those that the user set, by flag or in the config file."""
+    return {
+        name: value
+        for name, value in context.params.items()
+        if name not in _UNRECORDED and source_of(context, name) != "DEFAULT"
+    }
 
 
 def source_of(context: typer.Context, name: str) -> str:
@@ -49,21 +54,13 @@ def flag_of(parameter: Any) -> str:
     return str(max(parameter.opts, key=len))
 
 
-def _plain(value: Any, parameter: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return [_plain(item, parameter) for item in value]
-    if value is None and parameter.multiple:
-        return []
-    if isinstance(value, Enum):
-        return value.value
-    return str(value) if isinstance(value, PurePath) else value
-
-
 def _words(parameter: Any, value: Any) -> Iterator[str]:
     if isinstance(value, bool):
         yield from [flag_of(parameter)] if value else parameter.secondary_opts[:1]
         return
-    for item in value if isinstance(value, list) else [value]:
+    if value is None and parameter.multiple:
+        return
+    for item in value if isinstance(value, list | tuple) else [value]:
         if parameter.param_type_name == "option":
             yield flag_of(parameter)
         yield str(item)

@@ -5,8 +5,9 @@ from typing import Any
 import typer
 
 from seqko_cli.cli import console
-from seqko_cli.cli.config import flag_of, source_of
-from seqko_cli.options import PAPER, GeneratorName
+from seqko_cli.cli.config import flag_of, given_options, source_of
+from seqko_cli.defaults import implied_defaults
+from seqko_cli.options import GeneratorName
 
 # A flag for one kind of error rate overrules what the config file says for the others.
 _OVERRULED = {
@@ -15,8 +16,8 @@ _OVERRULED = {
     "pfer": ("fdr", "rule", "kfwer", "level"),
     "kfwer": ("fdr", "rule", "pfer"),
 }
-_OWN_OPTIONS = {
-    GeneratorName.SEQUENTIAL: ("alpha", "penalty"),
+_GENERATOR_OPTIONS = {
+    GeneratorName.SEQUENTIAL: ("alpha", "penalty", "relax", "balance"),
     GeneratorName.GAUSSIAN: ("s_method",),
 }
 
@@ -24,7 +25,6 @@ _OWN_OPTIONS = {
 def settle_conflicts(context: typer.Context) -> None:
     parameters = {parameter.name: parameter for parameter in context.command.params}
     _yield_to_flags(context, parameters)
-    _follow_paper(context)
     _warn_of_idle_options(context, parameters)
 
 
@@ -41,20 +41,18 @@ def _yield_to_flags(context: typer.Context, parameters: dict[Any, Any]) -> None:
             context.set_parameter_source(name, type(source).DEFAULT)
 
 
-def _follow_paper(context: typer.Context) -> None:
-    """--paper replaces only defaults: a flag or the config file wins over it."""
-    for name in PAPER.keys() & context.params.keys() if context.params.get("paper") else ():
-        if source_of(context, name) == "DEFAULT":
-            context.params[name] = PAPER[name]
-
-
 def _warn_of_idle_options(context: typer.Context, parameters: dict[Any, Any]) -> None:
-    values = context.params
+    given = given_options(context)
     for rate in ("pfer", "kfwer"):
-        if values.get(rate) is not None and source_of(context, "fdr") != "DEFAULT":
-            console.warn(f"--fdr {values['fdr']:g} is ignored: --{rate} takes its place.")
-    for generator, names in _OWN_OPTIONS.items():
-        for name in names if values.get("generator", generator) != generator else ():
-            if values[name] not in (parameters[name].default, PAPER.get(name)):
-                flag = flag_of(parameters[name])
+        if rate in given and "fdr" in given:
+            console.warn(f"--fdr {given['fdr']:g} is ignored: --{rate} takes its place.")
+    # A recorded command spells out every default, which is no cause for a warning.
+    implied = implied_defaults(given)
+    for generator, names in _GENERATOR_OPTIONS.items():
+        if context.params.get("generator", generator) == generator:
+            continue
+        for name in (name for name in names if name in given):
+            parameter = parameters[name]
+            if given[name] != implied.get(name, parameter.default):
+                flag = parameter.secondary_opts[0] if given[name] is False else flag_of(parameter)
                 console.warn(f"{flag} is ignored: it belongs to --generator {generator}.")

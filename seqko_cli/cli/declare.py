@@ -2,7 +2,7 @@
 
     def generate(
         analysis: Annotated[Analysis, Without("screen")],  # a flag for each field, at any depth
-        invocation: Invocation,  # the resolved options, for the record
+        invocation: Invocation,  # the command line, for the record
         fdr: float = 0.2,  # a name in flags.FLAGS needs no annotation
         seed: Seed = 0,
     ) -> None:
@@ -22,11 +22,12 @@ import typer
 from typer.models import ParameterInfo
 
 from seqko_cli.cli import console
-from seqko_cli.cli.config import flag_of, invocation_of
+from seqko_cli.cli.config import flag_of, given_options, invocation_of
 from seqko_cli.cli.conflicts import settle_conflicts
 from seqko_cli.cli.flags import EVERY_COMMAND, FLAGS
+from seqko_cli.defaults import analysis_of
 from seqko_cli.errors import InputError
-from seqko_cli.options import Copies, Invocation
+from seqko_cli.options import Analysis, Copies, Invocation
 
 
 class Without:
@@ -50,9 +51,10 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         _refuse_non_finite(context)
         function(**{parameter.name: _argument(parameter, context) for parameter in declared})
 
+    options = [option for parameter in declared for option in _options(parameter)]
     flat = [
         Parameter("context", Parameter.KEYWORD_ONLY, annotation=typer.Context),
-        *(flag for parameter in declared for flag in _flags(parameter)),
+        *(_flag(option.name, option.annotation, option.default) for option in options),
         *(_flag(name, kind, default) for name, (kind, default) in EVERY_COMMAND.items()),
     ]
     run.__name__, run.__doc__ = function.__name__.rstrip("_"), function.__doc__
@@ -61,15 +63,20 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _flags(parameter: Parameter) -> Iterator[Parameter]:
+def _options(parameter: Parameter) -> Iterator[Parameter]:
+    """The parameter itself, or a group's fields at any depth."""
     if (fields := _fields(parameter)) is not None:
-        yield from (flag for field in fields for flag in _flags(field))
+        yield from (option for field in fields for option in _options(field))
     elif parameter.annotation is not Invocation:
-        yield _flag(parameter.name, parameter.annotation, parameter.default)
+        yield parameter
 
 
 def _argument(parameter: Parameter, context: typer.Context) -> Any:
     kind, _ = _split(parameter.annotation)
+    if kind is Analysis:  # Only what was given, since its defaults depend on that.
+        given = given_options(context)
+        options = [option for option in _options(parameter) if option.name in given]
+        return analysis_of(**{option.name: _argument(option, context) for option in options})
     if (fields := _fields(parameter)) is not None:
         return kind(**{field.name: _argument(field, context) for field in fields})
     if kind is Invocation:

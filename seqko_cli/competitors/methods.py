@@ -10,8 +10,7 @@ from seqko_cli.competitors.partial import PartialTests, benjamini_hochberg, benj
 from seqko_cli.competitors.permutation import PERMUTATIONS, permutation_lasso
 from seqko_cli.competitors.regressors import NotApplicable, Regressors
 from seqko_cli.competitors.selective import Walk, forward_stepwise, lasso, least_angle, select_along
-from seqko_cli.data import Bools, Dataset, Floats, Ints, Outcome, Variable
-from seqko_cli.data.groups import firsts
+from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition, Variable
 from seqko_cli.families import Scale, family_of
 
 METHODS = {
@@ -55,7 +54,7 @@ class Competitors:
         variables: Sequence[Variable],
         fixed: Sequence[Variable] = (),
         permutations: int = PERMUTATIONS,
-        groups: Ints | None = None,
+        groups: Partition | None = None,
     ) -> None:
         self._regressors = Regressors(variables, fixed)
         self._tests = PartialTests(self._regressors, groups)
@@ -68,7 +67,7 @@ class Competitors:
         rng: np.random.Generator,
         methods: Sequence[str] = tuple(METHODS),
     ) -> Comparison:
-        regressors, groups = self._regressors, self._tests.groups
+        regressors, groups = self._regressors, self._tests.groups.numbers
         p_values = cache(lambda: self._tests.p_values(outcome))
         procedures: dict[str, Callable[[], Bools]] = {
             "bh": lambda: benjamini_hochberg(p_values(), fdr)[groups],
@@ -106,9 +105,8 @@ class Competitors:
 
 def compare_on(dataset: Dataset, fdr: float, rng: np.random.Generator) -> Comparison:
     """On each subject's first row, but not those of a screening, which favour what it kept."""
-    rows = np.arange(len(dataset.rows)) if dataset.subjects is None else firsts(dataset.subjects)
     spent = () if dataset.screening_rows is None else dataset.screening_rows
-    fresh = dataset.take(np.setdiff1d(rows, spent))
+    fresh = dataset.take(np.setdiff1d(dataset.subjects.firsts, spent))
     assert fresh.outcome is not None
-    competitors = Competitors(fresh.variables, fresh.regressors, groups=fresh.group_numbers)
+    competitors = Competitors(fresh.variables, fresh.regressors, groups=fresh.groups)
     return competitors.run(fresh.outcome, fdr, rng)

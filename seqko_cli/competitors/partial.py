@@ -8,7 +8,7 @@ from scipy.special import chdtrc, fdtrc
 from scipy.stats import false_discovery_control
 
 from seqko_cli.competitors.regressors import DEPENDENT, NotApplicable, Regressors
-from seqko_cli.data import Bools, Floats, Ints, Outcome
+from seqko_cli.data import Bools, Floats, Outcome, Partition
 from seqko_cli.families import family_of, response_of
 from seqko_cli.solver.regression import Response
 
@@ -34,12 +34,12 @@ class PartialTests:
 
     A variable is tested on what it adds to the span of all the others, so a factor gets one joint
     test. One that adds nothing, being an exact function of others, gets the p-value NaN. With
-    `groups` (p,), it is they that are tested.
+    `groups`, it is they that are tested.
     """
 
-    def __init__(self, regressors: Regressors, groups: Ints | None = None) -> None:
+    def __init__(self, regressors: Regressors, groups: Partition | None = None) -> None:
         self._regressors = regressors
-        self.groups = np.arange(regressors.count) if groups is None else groups
+        self.groups = groups or Partition.singletons(regressors.count)
 
     def p_values(self, outcome: Outcome) -> Floats:
         """F tests (group,) for a Gaussian or ordinal outcome, and else likelihood ratio tests."""
@@ -70,7 +70,7 @@ class PartialTests:
     @cached_property
     def _spans(self) -> tuple[Floats, list[Floats]]:
         """An orthonormal basis (rank, n), and in its coordinates what each group alone adds."""
-        columns, owners = self._regressors.columns, self.groups[self._regressors.owners]
+        columns, owners = self._regressors.columns, self.groups.numbers[self._regressors.owners]
         sizes, axes = np.linalg.eigh(columns @ columns.T)
         kept = sizes > DEPENDENT
         inverse_root, dependencies = axes[:, kept] / np.sqrt(sizes[kept]), axes[:, ~kept]
@@ -88,7 +88,7 @@ class PartialTests:
         coordinates = basis @ self._regressors.adjust(y)
         explained = np.array([np.square(directions @ coordinates).sum() for directions in own])
         ratios = explained / freedom / self.residual_variance(y)
-        return np.asarray(fdtrc(freedom, self.residual_freedom, ratios))
+        return fdtrc(freedom, self.residual_freedom, ratios)
 
     def _ratio_tests(self, outcome: Outcome, freedom: Floats) -> Floats:
         """Unlike Wald tests, these survive a level whose rows all have one outcome."""
@@ -102,7 +102,7 @@ class PartialTests:
         barred = (np.pad(own, ((0, 0), (len(fixed), 0))) for own in self._spans[1])
         losses = np.array([_maximise_likelihood(response, basis, best, own)[0] for own in barred])
         ratios = 2 * np.maximum(losses - least, 0)
-        return np.asarray(chdtrc(freedom * max(1, classes - 1), ratios))
+        return chdtrc(freedom * max(1, classes - 1), ratios)
 
 
 def _maximise_likelihood(

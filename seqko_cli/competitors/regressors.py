@@ -54,4 +54,4 @@ def _unit_columns(variables: Sequence[Variable]) -> Floats:
     columns = encoded(variables)
     columns -= columns.mean(axis=1, keepdims=True)
     lengths = np.linalg.norm(columns, axis=1, keepdims=True)
-    return np.asarray(columns / np.where(lengths > DEPENDENT, lengths, np.inf))
+    return columns / np.where(lengths > DEPENDENT, lengths, np.inf)

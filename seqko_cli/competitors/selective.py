@@ -63,7 +63,7 @@ def forward_stop(p_values: Floats, fdr: float) -> int:
 
 def _penalties(p_values: Floats) -> Floats:
     with np.errstate(divide="ignore"):
-        return np.asarray(-np.log1p(-p_values))
+        return -np.log1p(-p_values)
 
 
 def selective_p_values(walk: Walk, regressors: Regressors, y: Floats, count: int) -> Floats:
@@ -99,7 +99,7 @@ def _contrast(regressors: Regressors, step: Step, correlations: Floats) -> tuple
 
 def truncated_tail(z: Floats, lower: Floats, upper: Floats) -> Floats:
     """P(Z ≥ z | lower ≤ Z ≤ upper) for a standard normal Z. A single point is no evidence."""
-    return np.asarray(np.clip(np.nan_to_num(truncnorm.sf(z, lower, upper), nan=1.0), 0, 1))
+    return np.clip(np.nan_to_num(truncnorm.sf(z, lower, upper), nan=1.0), 0, 1)
 
 
 def forward_stepwise(regressors: Regressors, correlations: Floats) -> Iterator[Step]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.data.dataset import Variable
+from seqko_cli.data.variable import Variable
 
 _CONSTANT = 1e-12  # a variance that is only rounding
 
@@ -24,24 +24,27 @@ def standardised(columns: Floats) -> Floats:
 
     Leading axes hold a column's copies, which share one scale so that none is favoured.
     """
-    size, rows = columns.shape[-2:]
+    count, rows = columns.shape[-2:]
     centred = columns - columns.sum(axis=-1, keepdims=True) / rows
-    variances = np.vecdot(centred, centred).reshape(-1, size).sum(axis=0) * (size / columns.size)
-    centred *= ((variances > _CONSTANT) / np.sqrt(variances + _CONSTANT**2))[:, None]
-    return np.asarray(centred)
+    sums_of_squares = np.vecdot(centred, centred).reshape(-1, count)  # (copy, column)
+    variances = sums_of_squares.sum(axis=0) * (1 / (len(sums_of_squares) * rows))
+    scales = (variances > _CONSTANT) / np.sqrt(variances + _CONSTANT**2)
+    centred *= scales[:, None]
+    return centred
 
 
-def unpenalised_columns(fixed: Sequence[Variable], rows: int) -> Floats:
-    """The fixed covariates, each factor without its first level, which the intercept covers."""
-    if not fixed:
+def unpenalised_columns(variables: Sequence[Variable], rows: int) -> Floats:
+    """Standardised, and each factor without its first level, which the intercept covers."""
+    if not variables:
         return np.empty((0, rows))
-    kept = [variable.encode(variable.values)[int(variable.levels > 2) :] for variable in fixed]
-    return standardised(np.concatenate(kept))
+    blocks = [variable.encode(variable.values) for variable in variables]
+    blocks = [block[1:] if len(block) > 1 else block for block in blocks]
+    return standardised(np.concatenate(blocks))
 
 
-def with_interactions(columns: Floats, treatment: Variable | None) -> list[Floats]:
-    """Standardised columns (..., column, n), then their products with each centred arm."""
+def interactions(columns: Floats, treatment: Variable | None) -> list[Floats]:
+    """The standardised products of columns (..., column, n) with each centred arm, if any."""
     if treatment is None:
-        return [columns]
+        return []
     arms = standardised(treatment.encode(treatment.values))
-    return [columns, *(standardised(columns * arm) for arm in arms)]
+    return [standardised(columns * arm) for arm in arms]

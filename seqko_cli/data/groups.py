@@ -1,35 +1,26 @@
-"""Variables that are tested together. A variable in no group is a group by itself."""
+"""Groups of variables by name, as users see them and files store them."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from seqko_cli.data.arrays import Ints
+from seqko_cli.data.partition import Partition
 
-Groups = Mapping[str, tuple[str, ...]]
-
-
-def group_numbers(names: Sequence[str], groups: Groups) -> Ints:
-    """Each variable's group (p,), numbered from 0 in order of appearance."""
-    leaders = {name: members[0] for members in groups.values() for name in members}
-    numbers: dict[str, int] = {}
-    return np.array([numbers.setdefault(leaders.get(n, n), len(numbers)) for n in names], np.intp)
+NamedGroups = Mapping[str, tuple[str, ...]]  # each group's members, by its title
 
 
-def firsts(numbers: Ints) -> Ints:
-    """Where each group, or each subject, first appears."""
-    return np.unique(numbers, return_index=True)[1]
+def partition_of(names: Sequence[str], groups: NamedGroups) -> Partition:
+    """The groups, numbered in order of appearance. A variable in no group is a group by itself."""
+    first_member = {name: members[0] for members in groups.values() for name in members}
+    keys = [first_member.get(name, name) for name in names]
+    number_of = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+    return Partition(np.array([number_of[key] for key in keys], np.intp))
 
 
-def members_of(numbers: Ints) -> list[Ints]:
-    return np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
+def with_several_members(groups: NamedGroups) -> dict[str, tuple[str, ...]]:
+    return {title: members for title, members in groups.items() if len(members) > 1}
 
 
-def merged(groups: Groups) -> dict[str, tuple[str, ...]]:
-    """Those with several members."""
-    return {name: members for name, members in groups.items() if len(members) > 1}
-
-
-def unit(groups: Groups) -> str:
+def unit(groups: Partition) -> str:
     """What is selected and counted."""
-    return "group" if merged(groups) else "variable"
+    return "variable" if groups.is_trivial else "group"

@@ -5,34 +5,46 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.data.dataset import Dataset, Variable
-from seqko_cli.data.groups import firsts
+from seqko_cli.data.arrays import Floats
+from seqko_cli.data.dataset import Dataset
+from seqko_cli.data.variable import Variable
+
+_CONSTANT = 1e-9  # a standard deviation that is only rounding
 
 
 def by_subject(dataset: Dataset) -> Dataset:
     """A row for each subject, with all that its knockoffs must be conditional on.
 
-    A fixed covariate that varies within subjects gives its means, and so does the number of rows.
+    That includes its number of rows, and the means of the fixed covariates that vary within it.
     """
-    if (subjects := dataset.subjects) is None:
+    subjects = dataset.subjects
+    if subjects.is_trivial:
         return dataset
-    single, spent = dataset.take(firsts(subjects)), dataset.screening_rows
-    varying = [variable for variable in dataset.fixed if varies(variable.values, subjects)]
-    names, arms = {variable.name for variable in varying}, single.treatment
+    first_rows = dataset.take(subjects.firsts)
+    varying = {each.name: each for each in dataset.fixed if subjects.varies(each.values)}
+
+    adjusted = [variable for variable in first_rows.adjusted if variable.name not in varying]
+    adjusted += _as_variables("rows a subject", subjects.sizes[None].astype(np.float64))
+    for name, variable in varying.items():
+        means = subjects.means(variable.encode(variable.values))
+        adjusted += _as_variables(f"{name} (mean)", means)
+
+    treatment = first_rows.treatment
+    if treatment and treatment.name in varying:
+        treatment = None
+    screening_rows = dataset.screening_rows
+    if screening_rows is not None:
+        screening_rows = np.unique(subjects.numbers[screening_rows])
     return replace(
-        single,
-        adjusted=(*(v for v in single.adjusted if v.name not in names), *_means(varying, subjects)),
-        treatment=None if arms and arms.name in names else arms,
-        screening_rows=None if spent is None else np.unique(subjects[spent]),
+        first_rows, adjusted=tuple(adjusted), treatment=treatment, screening_rows=screening_rows
     )
 
 
-def by_row(single: Dataset, dataset: Dataset) -> Dataset:
-    """`dataset` with the values of `single`, which is `by_subject(dataset)` after imputation."""
-    if dataset.subjects is None:
-        return single
-    filled = {variable.name: variable.take(dataset.subjects) for variable in single.covariates}
+def by_row(imputed: Dataset, dataset: Dataset) -> Dataset:
+    """`dataset` with the values of `imputed`, which is `by_subject(dataset)` without its gaps."""
+    if dataset.subjects.is_trivial:
+        return imputed
+    filled = {each.name: each.take(dataset.subjects.numbers) for each in imputed.covariates}
     return replace(
         dataset,
         variables=tuple(filled[name] for name in dataset.names),
@@ -40,27 +52,8 @@ def by_row(single: Dataset, dataset: Dataset) -> Dataset:
     )
 
 
-def on_rows(values: Floats, subjects: Ints | None) -> Floats:
-    """From (..., subject) to (..., n)."""
-    return values if subjects is None else values.take(subjects, axis=-1)
-
-
-def totals(values: Floats, subjects: Ints | None) -> Floats:
-    """From (k, n) to each subject's sum (k, subject)."""
-    return values if subjects is None else np.array([np.bincount(subjects, v) for v in values])
-
-
-def varies(values: Floats, subjects: Ints) -> bool:
-    """Whether any subject has two different values. Missing ones do not count."""
-    known = ~np.isnan(values)
-    latest = np.empty(subjects.max() + 1)
-    latest[subjects[known]] = values[known]
-    return bool((values[known] != latest[subjects[known]]).any())
-
-
-def _means(varying: list[Variable], subjects: Ints) -> Iterator[Variable]:
-    sizes = np.bincount(subjects)
-    columns = {f"{v.name} (mean)": totals(v.encode(v.values), subjects) / sizes for v in varying}
-    for name, block in {"rows a subject": sizes[None] * 1.0, **columns}.items():
-        for means in block[block.std(axis=1) > 1e-9]:
-            yield Variable(name, (means - means.mean()) / means.std(), means)
+def _as_variables(name: str, columns: Floats) -> Iterator[Variable]:
+    """A continuous variable for each of the columns (k, subject) that is not constant."""
+    for column in columns:
+        if column.std() > _CONSTANT:
+            yield Variable(name, (column - column.mean()) / column.std(), column)

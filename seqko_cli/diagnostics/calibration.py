@@ -10,14 +10,13 @@ from scipy.special import ndtri
 
 from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Floats, Note, Variable
-from seqko_cli.data.draw import Stream, rng_for
+from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.errors import InputError
 from seqko_cli.families import Family
-from seqko_cli.knockoffs.sampler import in_own_units
+from seqko_cli.knockoffs.units import in_own_units
 from seqko_cli.options import Copies
 from seqko_cli.selection.filter import KnockoffFilter
 from seqko_cli.selection.rules import select
-from seqko_cli.selection.statistic import lasso_statistics
 from seqko_cli.simulation.planting import Shape, plant, score
 
 _USUAL_COPIES: tuple[Copies, ...] = ("auto", 1, 2, 5)
@@ -90,19 +89,19 @@ class Replicate:
     @cached_property
     def _competitors(self) -> Competitors:
         dataset = self.knockoffs.sampler(1).completed(rng_for(self.knockoffs.seed, Stream.PLANTING))
-        return Competitors(dataset.variables, dataset.fixed, groups=dataset.group_numbers)
+        return Competitors(dataset.variables, dataset.fixed, groups=dataset.groups)
 
     def __call__(self, index: int) -> Floats:
         plan, rng = self.plan, rng_for(self.knockoffs.seed, Stream.PLANTING, index)
         causes, draw = self._causes(rng), cache(lambda k: self.knockoffs.sampler(k).draw(index))
-        rule, groups = self.knockoffs.rule, self.knockoffs.dataset.group_numbers
+        rule, groups = self.knockoffs.rule, self.knockoffs.dataset.groups
         scores = np.empty((len(plan.methods), len(plan.scenarios), 3))
         for column, (shape, signals, amplitude) in enumerate(plan.scenarios):
             outcome, truth = plant(causes, signals, amplitude, shape, plan.family, rng)
             auto = self.knockoffs.choose_copies(outcome).copies
             counts, selected = [auto if k == "auto" else k for k in plan.copies], {}
             for k in sorted(set(counts)):
-                found = lasso_statistics(draw(k), outcome, rng, self.knockoffs.options.statistic)
+                found = self.knockoffs.statistic.compute(draw(k), outcome, rng)
                 selected[k] = select(found.prognostic.w[:, None], rule, k, groups).selected
             bh = self._competitors.run(outcome, plan.fdr, rng, ["bh"]).selected.get("bh")
             picks = [*(selected[k] for k in counts), bh]
@@ -158,7 +157,7 @@ class Calibration:
     def power(self, *, u_shaped: bool = False) -> Floats:
         """Each method's mean for monotone effects, or else for U-shaped ones."""
         kept = [(shape is Shape.U_SHAPED) == u_shaped for shape in Shape]
-        return np.asarray(self._grid()[..., 1][:, :, kept].mean(axis=(0, 2, 3)))
+        return self._grid()[..., 1][:, :, kept].mean(axis=(0, 2, 3))
 
     def advice(self) -> list[Note]:
         """On the user's own setting. It names other copies only where that is not `auto`."""

@@ -16,7 +16,7 @@ from scipy.special import ndtr
 
 from seqko_cli.data import Bools, Draw, Floats, Ints, Variable
 from seqko_cli.limits import FOLDS
-from seqko_cli.selection.augmented import rank_matched
+from seqko_cli.statistics.ranks import rank_matched
 from seqko_cli.wording import flag_with, quoted_list
 
 LEVEL = 0.05
@@ -68,7 +68,7 @@ class Check:
     def is_flagged(self) -> Bools:
         return ((self.p_values <= LEVEL) & (self.accuracies >= NOTABLE_ACCURACY))[:-1]
 
-    @property
+    @cached_property
     def flagged(self) -> list[str]:
         return [self.names[j] for j in np.argsort(-self.accuracies[:-1]) if self.is_flagged[j]]
 
@@ -77,7 +77,7 @@ class Check:
         gross = [n for n in self.flagged if self.accuracies[self.names.index(n)] >= GROSS_ACCURACY]
         return gross or self.flagged
 
-    @property
+    @cached_property
     def too_close(self) -> list[str]:
         closest = np.argsort(-self.similarities)
         return [self.names[j] for j in closest if self.similarities[j] > TOO_CLOSE]
@@ -162,7 +162,7 @@ def matched_swap_test(draw: Draw, rng: np.random.Generator) -> SwapTest:
 def swap_test(draw: Draw, rng: np.random.Generator) -> SwapTest:
     """A group is swapped as a whole, and each subject counts once."""
     draw = draw.by_subject()
-    variables, numbers = draw.dataset.variables, draw.dataset.group_numbers
+    variables, numbers = draw.dataset.variables, draw.dataset.groups.numbers
     shuffled = rng.permutation(len(draw.dataset.rows))
     pairs = [
         _features(variable, np.array([variable.values, knockoff])[:, shuffled])

@@ -17,7 +17,7 @@ class Binomial(GeneralisedLinear):
 
     @property
     def strata(self) -> Ints:
-        return np.asarray(self.y[0], np.intp)
+        return self.y[0].astype(np.intp)
 
     def mean(self, eta: Floats) -> Floats:
         return 1 / (1 + bounded_exp(-eta))
@@ -26,7 +26,7 @@ class Binomial(GeneralisedLinear):
         return mean * (1 - mean)
 
     def loss(self, eta: Floats) -> Floats:
-        return np.asarray((np.log1p(bounded_exp(eta * (1 - 2 * self.y)))).sum(axis=(1, 2)))
+        return np.log1p(bounded_exp(eta * (1 - 2 * self.y))).sum(axis=(1, 2))
 
     def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
         return lognet_arguments(np.concatenate([self.y, 1 - self.y]), 1, modified_newton)

@@ -5,9 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from seqko_cli.data import Floats, Ints, Outcome
-from seqko_cli.data.groups import members_of
-from seqko_cli.data.subjects import totals
+from seqko_cli.data import Floats, Ints, Outcome, Partition
 from seqko_cli.families.family import Family, Scale, simulated_rate
 from seqko_cli.families.likelihood import Coefficients, maximum_likelihood
 from seqko_cli.options import FamilyName
@@ -31,7 +29,7 @@ class Cox(Family):
 
     @property
     def strata(self) -> Ints:
-        return np.asarray(self.y[1], np.intp)
+        return self.y[1].astype(np.intp)
 
     @cached_property
     def _deviance(self) -> Any:
@@ -41,7 +39,7 @@ class Cox(Family):
         return CoxDeviance(time, event, strata if strata.any() else None, tie_breaking="efron")
 
     def null_residuals(self) -> Floats:
-        return np.asarray(self.residuals(np.zeros((1, 1, self.y.shape[1])))[0])
+        return self.residuals(np.zeros((1, 1, self.y.shape[1])))[0]
 
     def residuals(self, eta: Floats) -> Floats:
         return np.array([self._deviance(row).gradient[None] / -2 for row in eta[:, 0]])
@@ -95,7 +93,7 @@ def _strata(outcome: Outcome) -> Ints:
 
 def _score_residuals(x: Floats, outcome: Outcome, beta: Floats) -> Floats:
     residuals = np.empty_like(x)
-    for rows in members_of(_strata(outcome)):
+    for rows in Partition(_strata(outcome)).members:
         residuals[rows] = _within_stratum(x[rows], outcome.take(rows), beta)
     return residuals
 
@@ -105,11 +103,11 @@ def _within_stratum(x: Floats, outcome: Outcome, beta: Floats) -> Floats:
     times, died = np.unique(outcome.values, return_inverse=True)[1], outcome.event == 1
     eta = x @ beta
     weighted = np.exp(eta - eta.max()) * np.vstack([np.ones(len(x)), x.T])
-    at_risk = totals(weighted, times)[:, ::-1].cumsum(axis=1)[:, ::-1]
+    at_risk = Partition(times).totals(weighted)[:, ::-1].cumsum(axis=1)[:, ::-1]
     ties = np.bincount(times, died)
     events = np.sort(times[died])
     gone = (np.arange(len(events)) - np.searchsorted(events, events)) / ties[events]
-    sums = at_risk[:, events] - gone * totals(weighted * died, times)[:, events]
+    sums = at_risk[:, events] - gone * Partition(times).totals(weighted * died)[:, events]
     means = sums / sums[0]
 
     def by_time(values: Floats) -> Floats:
@@ -118,4 +116,4 @@ def _within_stratum(x: Floats, outcome: Outcome, beta: Floats) -> Floats:
     hazards = by_time(means / sums[0]).cumsum(axis=1)[:, times]
     hazards -= died * by_time(gone * means / sums[0])[:, times]
     observed = died * (x.T - by_time(means[1:] / ties[events])[:, times])
-    return np.asarray(observed - weighted[0] * (x.T * hazards[0] - hazards[1:])).T
+    return (observed - weighted[0] * (x.T * hazards[0] - hazards[1:])).T

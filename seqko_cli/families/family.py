@@ -73,7 +73,7 @@ class GeneralisedLinear(Family):
         return self.y - self.mean(eta)
 
     def null_residuals(self) -> Floats:
-        return np.asarray(self.y - self.y.mean(axis=1, keepdims=True))
+        return self.y - self.y.mean(axis=1, keepdims=True)
 
     def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
         (mean,) = self.mean(eta)

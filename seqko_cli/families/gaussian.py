@@ -27,7 +27,7 @@ class Gaussian(GeneralisedLinear):
         return np.ones_like(self.y)
 
     def loss(self, eta: Floats) -> Floats:
-        return np.asarray(np.square(self.y - eta).sum(axis=(1, 2)) / 2)
+        return np.square(self.y - eta).sum(axis=(1, 2)) / 2
 
     def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
         y = self.y[0].copy()

@@ -5,8 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from seqko_cli.data import Floats, Ints
-from seqko_cli.data.subjects import totals
+from seqko_cli.data import Floats, Partition
 
 # A coefficient on its way to infinity stops with a standard error in the thousands.
 DIVERGED_ERROR = 100.0
@@ -38,9 +37,9 @@ class Coefficients:
     def without_intercept(self) -> Self:
         return self.only(slice(1, None))
 
-    def robust(self, subjects: Ints) -> Self:
+    def robust(self, subjects: Partition) -> Self:
         """With the sandwich covariance of Liang and Zeger (1986), and normal intervals."""
-        by_subject = totals(self.influence.reshape(len(subjects), -1).T, subjects)
+        by_subject = subjects.totals(self.influence.reshape(len(self.influence), -1).T)
         covariance = by_subject @ by_subject.T
         if self.residual_df is None:  # A diverged coefficient has no scores left, but no estimate.
             variances, axes = np.linalg.eigh(self.covariance.reshape(covariance.shape))

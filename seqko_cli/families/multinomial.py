@@ -26,11 +26,11 @@ class Multinomial(GeneralisedLinear):
 
     @property
     def strata(self) -> Ints:
-        return np.asarray(self.y.argmax(axis=0))
+        return self.y.argmax(axis=0)
 
     def mean(self, eta: Floats) -> Floats:
         odds = np.exp(eta - eta.max(axis=1, keepdims=True))
-        return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+        return odds / odds.sum(axis=1, keepdims=True)
 
     def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
         # The steps use single precision anyway, and there exp is three times as fast.
@@ -41,7 +41,7 @@ class Multinomial(GeneralisedLinear):
 
     def loss(self, eta: Floats) -> Floats:
         own_class = (self.mean(eta) * self.y).sum(axis=1)
-        return np.asarray(-np.log(np.maximum(own_class, 1e-300)).sum(axis=1))
+        return -np.log(np.maximum(own_class, 1e-300)).sum(axis=1)
 
     def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
         return lognet_arguments(self.y.copy(), len(self.y), modified_newton)
@@ -65,5 +65,5 @@ class Multinomial(GeneralisedLinear):
 def categorical(codes: Floats | Ints) -> Response:
     """Binomial for two classes and multinomial for more, among the codes that occur."""
     present = np.flatnonzero(np.bincount(codes.astype(np.intp)))
-    indicators = np.asarray(codes == present[:, None], dtype=np.float64)
+    indicators = (codes == present[:, None]).astype(np.float64)
     return Multinomial(indicators) if len(indicators) > 2 else Binomial(indicators[-1])

@@ -40,7 +40,7 @@ class NegativeBinomial(Poisson):
         from scipy.optimize import brentq
 
         def residuals(intercept: float) -> Floats:
-            return np.asarray(self.residuals(np.full((1, 1, 1), intercept))[0])
+            return self.residuals(np.full((1, 1, 1), intercept))[0]
 
         if not self.y[0].any():
             return np.zeros_like(self.y[:1])
@@ -48,7 +48,7 @@ class NegativeBinomial(Poisson):
 
     def residuals(self, eta: Floats) -> Floats:
         mean, (counts, _, theta) = self.mean(eta), self.y
-        return np.asarray((counts - mean) * theta / (theta + mean))
+        return (counts - mean) * theta / (theta + mean)
 
     def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
         (mean,), (counts, _, theta) = self.mean(eta), self.y
@@ -58,7 +58,7 @@ class NegativeBinomial(Poisson):
     def loss(self, eta: Floats) -> Floats:
         counts, _, theta = self.y
         terms = (counts + theta) * np.log(theta + self.mean(eta)) - counts * eta
-        return np.asarray(terms.sum(axis=(1, 2)))
+        return terms.sum(axis=(1, 2))
 
     def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
         counts, offset, theta = self.y

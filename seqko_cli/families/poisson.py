@@ -25,27 +25,27 @@ class Poisson(Family):
 
     @property
     def strata(self) -> Ints:
-        return np.asarray(self.y[0] > 0, np.intp)
+        return (self.y[0] > 0).astype(np.intp)
 
     def mean(self, eta: Floats) -> Floats:
         return bounded_exp(eta + self.y[1])
 
     def null_mean(self) -> Floats:
         exposures = np.exp(self.y[1:2])
-        return np.asarray(exposures * (self.y[0].sum() / exposures.sum()))
+        return exposures * (self.y[0].sum() / exposures.sum())
 
     def null_residuals(self) -> Floats:
-        return np.asarray(self.y[0] - self.null_mean())
+        return self.y[0] - self.null_mean()
 
     def residuals(self, eta: Floats) -> Floats:
-        return np.asarray(self.y[0] - self.mean(eta))
+        return self.y[0] - self.mean(eta)
 
     def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
         (mean,) = self.mean(eta)
         return self.y[0] - mean, mean
 
     def loss(self, eta: Floats) -> Floats:
-        return np.asarray((self.mean(eta) - self.y[0] * eta).sum(axis=(1, 2)))
+        return (self.mean(eta) - self.y[0] * eta).sum(axis=(1, 2))
 
     def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
         y, offset = self.y.copy()
@@ -71,4 +71,4 @@ def offsets(outcome: Outcome) -> Floats:
     """Centred, so that the unit of the exposure changes nothing."""
     if outcome.exposure is None:
         return np.zeros(len(outcome.values))
-    return np.asarray(np.log(outcome.exposure) - np.log(outcome.exposure).mean())
+    return np.log(outcome.exposure) - np.log(outcome.exposure).mean()

@@ -40,9 +40,9 @@ class Grid:
         # A bare file of indicators does not say what its error rate was.
         facts = (
             counted(result.draws, "knockoff draw"),
-            result.promise.target if result.summary.options else "",
+            result.promise.target if result.summary.run.recorded else "",
         )
-        chosen = result.selected[result.leaders]
+        chosen = result.selected[result.representatives]
         footnotes = (
             _GROUPS if any(map(result.members, shown)) else "",
             _omitted(result.frequency[rest], result.selected[rest]),
@@ -70,7 +70,7 @@ class Grid:
         count = min(columns, self.draws)
         edges = np.arange(count + 1) * self.draws // count
         sums = np.add.reduceat(self.indicators, edges[:-1], axis=1, dtype=np.float64)
-        return np.asarray(sums / np.diff(edges))
+        return sums / np.diff(edges)
 
 
 def _row_name(result: Result, row: int) -> str:

@@ -70,7 +70,7 @@ def _pixels(grid: Grid, columns: int) -> np.ndarray:
     colours = np.where(grid.selected[:, None], to_rgb(style.BLUE), to_rgb(OTHER_COLOUR))
     blank = np.array(to_rgb(style.PALE))
     mixed = blank + grid.shades(columns)[:, :, None] * (colours - blank)[:, None, :]
-    return np.asarray(np.rint(255 * mixed), dtype=np.uint8)
+    return np.rint(255 * mixed).astype(np.uint8)
 
 
 def _draw_cells(page: Page, layout: _Layout, left: float, pixels: np.ndarray, draws: int) -> None:

@@ -1,1 +1,1 @@
-"""Knockoff generators: fit once, then draw."""
+"""Knockoffs of the covariates. Start at `sequential.py`, which is the paper's Algorithm 2."""

@@ -1,113 +1,103 @@
 """The distances s: one minus the correlation that each variable is to have with its knockoffs."""
 
-from collections.abc import Sequence
+import math
 
 import numpy as np
 
-from seqko_cli.data import Dataset, Floats, Ints, Variable
-from seqko_cli.data.design import unpenalised_columns
-from seqko_cli.data.groups import members_of
+from seqko_cli.data import Dataset, Floats, Partition
+from seqko_cli.knockoffs.correlations import (
+    BLOCK,
+    absolute_correlations,
+    correlation,
+    linkage_order,
+    residuals_of,
+    whitened,
+)
 
-_ROWS_PER_VARIABLE_WITHOUT_SHRINKING = 5
+_REACH = 1.25  # times the MVR distance: later steps fall short of theirs, which leaves room
 _RIDGE = 0.01  # so that an exact dependence leaves its variables some distance
-BLOCK = 400  # columns at a time, since the cost is cubic
-
-
-def balanced_distances(dataset: Dataset, copies: int) -> Floats:
-    """MVR distances (p,) for mixed variables, as shares of their variance. No s makes a knockoff
-    invalid, so a wide table can be solved in blocks of related columns.
-
-    In a group, a member's distance is that of what the earlier members leave of it.
-    """
-    bases = [whitened(variable) for variable in dataset.variables]
-    groups = (np.concatenate([bases[j] for j in own]) for own in members_of(dataset.group_numbers))
-    residuals, scale = residuals_of(np.concatenate([*map(_innovations, groups)]), dataset.fixed)
-    s, blocks = np.empty(len(residuals)), -(-len(residuals) // BLOCK)
-    order = chained(nearness(residuals))[0] if blocks > 1 else np.arange(len(s))
-    for block in np.array_split(order, blocks):
-        s[block] = mvr_s(correlation(residuals[block], _RIDGE), copies)
-    by_variable = np.split(s * scale[:, 0] ** 2, np.cumsum([len(basis) for basis in bases[:-1]]))
-    return np.array([own.mean() for own in by_variable])
-
-
-def _innovations(columns: Floats) -> Floats:
-    """What the earlier columns leave of each."""
-    q, r = np.linalg.qr(columns.T)
-    return np.asarray(np.pad((q * np.diag(r)).T, ((0, len(columns) - len(r)), (0, 0))))
-
-
-def whitened(variable: Variable) -> Floats:
-    """Uncorrelated columns of variance 1 with the variable's span."""
-    columns = unpenalised_columns([variable], len(variable.values))
-    return np.asarray(np.linalg.qr(columns.T)[0].T * np.sqrt(columns.shape[1]))
-
-
-def nearness(columns: Floats) -> Floats:
-    """The absolute correlations of standardised columns."""
-    single = columns.astype(np.float32)
-    return np.asarray(np.abs(single @ single.T) / columns.shape[1])
-
-
-def chained(near: Floats) -> tuple[Ints, Floats]:
-    """An order in which the next is always the nearest to any earlier one, and how near it is."""
-    order, links, nearest = [0], [0.0], np.zeros(len(near))
-    while len(order) < len(near):
-        nearest = np.maximum(nearest, near[order[-1]])
-        nearest[order[-1]] = np.nan
-        order.append(int(np.nanargmax(nearest)))
-        links.append(nearest[order[-1]])
-    return np.array(order), np.array(links)
+_MOST_NEWTON_STEPS = 100
+_SETTLED = 1e-4  # a step's size, relative to s
 
 
 def equicorrelated_s(sigma: Floats, copies: int) -> Floats:
-    """min(1, λ_min (K + 1)/K) for every variable."""
-    return np.full(len(sigma), min(1.0, np.linalg.eigvalsh(sigma)[0] * (copies + 1) / copies))
+    """s = min(1, λ_min (K + 1)/K) for every variable, from the correlations Σ."""
+    smallest_eigenvalue = np.linalg.eigvalsh(sigma)[0]
+    return np.full(len(sigma), min(1.0, smallest_eigenvalue * (copies + 1) / copies))
 
 
 def mvr_s(sigma: Floats, copies: int) -> Floats:
-    """Minimise K tr(D⁻¹) + tr(((K + 1)Σ − K D)⁻¹) (Spector and Janson, 2022) by damped Newton."""
+    """Minimum variance-based reconstructability (Spector and Janson, 2022), for K copies.
 
-    def evaluate(s: Floats) -> tuple[float, Floats]:
-        slack = (copies + 1) * sigma - copies * np.diag(s)
-        try:
-            np.linalg.cholesky(slack)
-        except np.linalg.LinAlgError:
-            return np.inf, slack
-        inverse = np.linalg.inv(slack)
-        return copies * (1 / s).sum() + np.trace(inverse) if s.min() > 0 else np.inf, inverse
-
+    With D = diag(s) and A = ((K + 1)Σ − KD)⁻¹, it minimises K tr(D⁻¹) + tr(A), the trace of the
+    precision of a variable and all copies. Newton's steps are halved until that loss falls.
+    Divided by K, the gradient is diag(A²) − 1/s², and the Hessian is 2 (D⁻³ + K A∘A²).
+    """
     s = 1 / np.diag(np.linalg.inv(sigma))
-    while (state := evaluate(s))[0] == np.inf:
+    loss, a = _mvr_loss(s, sigma, copies)
+    while loss == np.inf:
         s = s / 2
-    for _ in range(100):
-        loss, inverse = state
-        square = inverse @ inverse
-        gradient = np.diag(square) - 1 / s**2
-        step = np.linalg.solve(2 * (np.diag(1 / s**3) + copies * inverse * square), gradient)
-        if np.abs(step / s).max() < 1e-4:
+        loss, a = _mvr_loss(s, sigma, copies)
+
+    for _ in range(_MOST_NEWTON_STEPS):
+        a_squared = a @ a
+        gradient = np.diag(a_squared) - 1 / s**2
+        hessian = 2 * (np.diag(1 / s**3) + copies * a * a_squared)
+        step = np.linalg.solve(hessian, gradient)
+        if np.abs(step / s).max() < _SETTLED:
             break
-        while (state := evaluate(s - step))[0] > loss:
+        previous_loss = loss
+        loss, a = _mvr_loss(s - step, sigma, copies)
+        while loss > previous_loss:
             step = step / 2
+            loss, a = _mvr_loss(s - step, sigma, copies)
         s = s - step
     return s
 
 
-def residuals_of(x: Floats, fixed: Sequence[Variable]) -> tuple[Floats, Floats]:
-    """What the fixed covariates leave of x, at variance 1, and its scale (p, 1)."""
-    residuals = x - x.mean(axis=1, keepdims=True)
-    if fixed:
-        z = unpenalised_columns(fixed, x.shape[1])
-        residuals -= np.linalg.lstsq(z.T, residuals.T, rcond=None)[0].T @ z
-    scale = np.maximum(residuals.std(axis=1, keepdims=True), 1e-9)
-    return residuals / scale, scale
+def _mvr_loss(s: Floats, sigma: Floats, copies: int) -> tuple[float, Floats]:
+    """The loss, and A. Where s gives no valid covariance the loss is infinite, and A is empty."""
+    matrix = (copies + 1) * sigma - copies * np.diag(s)
+    if s.min() <= 0 or not _is_positive_definite(matrix):
+        return np.inf, np.empty(0)
+    a = np.linalg.inv(matrix)
+    return copies * (1 / s).sum() + np.trace(a), a
 
 
-def correlation(residuals: Floats, ridge: float) -> Floats:
-    size, rows = residuals.shape
-    if rows < _ROWS_PER_VARIABLE_WITHOUT_SHRINKING * size:
-        from sklearn.covariance import ledoit_wolf
+def _is_positive_definite(matrix: Floats) -> bool:
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
-        sigma = ledoit_wolf(residuals.T, assume_centered=True)[0]
-    else:
-        sigma = residuals @ residuals.T / rows
-    return np.asarray((1 - ridge) * sigma + ridge * np.eye(size))
+
+def balanced_distances(dataset: Dataset, copies: int) -> Floats:
+    """d = 1.25 s (p,) for the balanced steps, with s the MVR distance as a share of the variance.
+
+    A factor's s is the mean over its whitened columns. In a group, a member's is that of what the
+    earlier members leave of it. No d makes a knockoff invalid, so a wide table can be solved in
+    blocks of related columns.
+    """
+    bases = [whitened(variable) for variable in dataset.variables]
+    by_group = [np.concatenate([bases[j] for j in members]) for members in dataset.groups.members]
+    columns = np.concatenate([_innovations(group) for group in by_group])
+    residuals, scale = residuals_of(columns, dataset.fixed)
+
+    blocks = math.ceil(len(residuals) / BLOCK)
+    order = np.arange(len(residuals))
+    if blocks > 1:
+        order, _ = linkage_order(absolute_correlations(residuals))
+    s = np.empty(len(residuals))
+    for block in np.array_split(order, blocks):
+        s[block] = mvr_s(correlation(residuals[block], _RIDGE), copies)
+
+    by_variable = Partition.consecutive([len(basis) for basis in bases])
+    return _REACH * by_variable.means(s * scale[:, 0] ** 2)
+
+
+def _innovations(columns: Floats) -> Floats:
+    """What the earlier columns leave of each, by Gram–Schmidt. Beyond n columns that is nothing."""
+    q, r = np.linalg.qr(columns.T)
+    left = (q * np.diag(r)).T
+    return np.pad(left, ((0, len(columns) - len(left)), (0, 0)))

@@ -5,86 +5,137 @@ group leave unexplained. The outcome has no part in this.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seqko_cli.data import Dataset, Floats, Ints
-from seqko_cli.data.groups import members_of
-from seqko_cli.knockoffs.distances import BLOCK, chained, nearness, residuals_of, whitened
+from seqko_cli.data import Dataset, Floats, Ints, Partition
+from seqko_cli.knockoffs.correlations import (
+    BLOCK,
+    absolute_correlations,
+    linkage_order,
+    residuals_of,
+    whitened,
+)
 
 # Shares of a variance left. Below the first a knockoff is useless. Up to the second a merger
 # must be worth it, or a variable that many others explain a little would gather them all.
-TOO_LITTLE, ENOUGH = 0.1, 0.25
+TOO_LITTLE = 0.1
+ENOUGH = 0.25
 _WORTHWHILE = 0.5  # a partner's squared correlation, or the gain as a share of what was left
 _RIDGE = 1e-6
 
 
 def merge_until(dataset: Dataset, least: float) -> list[Ints]:
-    """Merge a complete data set's groups until `least` of every variable's variance is left."""
-    groups, bases = members_of(dataset.group_numbers), [*map(whitened, dataset.variables)]
-    by_group = np.concatenate(groups)
-    columns = residuals_of(np.concatenate([bases[j] for j in by_group]), dataset.fixed)[0]
-    owners = np.repeat(by_group, [len(bases[j]) for j in by_group])
-    starts = np.searchsorted(dataset.group_numbers[owners], np.arange(len(groups)))
-    spans, rows = np.split(np.arange(len(columns)), starts[1:]), len(dataset.rows)
-    near = nearness(columns)
-    near = np.maximum.reduceat(np.maximum.reduceat(near, starts, axis=0), starts, axis=1)
-    found = []
-    for block in _blocks(*chained(near), np.array([*map(len, spans)]), min(BLOCK, rows // 2)):
-        inside = np.concatenate([spans[g] for g in block])
-        parts = members_of(np.repeat(np.arange(len(block)), [len(spans[g]) for g in block]))
-        parts = _merged(columns[inside], owners[inside], parts, least)
-        found += [np.unique(owners[inside][part]) for part in parts]
-    return found
+    """Merge a complete data set's groups until `least` of every variable's variance is left.
+
+    Returns each resulting group's variables.
+    """
+    order = np.concatenate(dataset.groups.members)
+    bases = [whitened(dataset.variables[j]) for j in order]
+    columns, _ = residuals_of(np.concatenate(bases), dataset.fixed)
+    variable_of = np.repeat(order, [len(basis) for basis in bases])  # for each column
+    by_group = Partition(dataset.groups.numbers[variable_of])
+
+    # Two groups are as near as their nearest two columns.
+    nearness = absolute_correlations(columns)
+    for axis in 0, 1:
+        nearness = np.maximum.reduceat(nearness, by_group.firsts, axis=axis)
+    most_columns = min(BLOCK, len(dataset.rows) // 2)
+
+    merged = []
+    for groups in _blocks(*linkage_order(nearness), by_group.sizes, most_columns):
+        inside = np.concatenate([by_group.members[g] for g in groups])
+        parts = Partition.consecutive(by_group.sizes[groups].tolist()).members
+        if len(parts) > 1:
+            parts = _Block(columns[inside], variable_of[inside]).merge(parts, least)
+        merged += [np.unique(variable_of[inside][part]) for part in parts]
+    return merged
 
 
-def _blocks(order: Ints, links: Floats, widths: Ints, most: int) -> Iterator[Ints]:
-    """Cut the chain at weak links, until there are rows enough to regress on a whole piece."""
-    if len(order) == 1 or widths[order].sum() <= most:
+def _blocks(order: Ints, links: Floats, widths: Ints, most_columns: int) -> Iterator[Ints]:
+    """Cut the order at weak links, until there are rows enough to regress on a whole piece."""
+    if len(order) == 1 or widths[order].sum() <= most_columns:
         yield order
         return
-    margin = max(len(order) // 4, 1)
+    margin = max(len(order) // 4, 1)  # The cut is in the middle half.
     cut = margin + int(links[margin : len(order) - margin + 1].argmin())
-    yield from _blocks(order[:cut], links[:cut], widths, most)
-    yield from _blocks(order[cut:], links[cut:], widths, most)
+    yield from _blocks(order[:cut], links[:cut], widths, most_columns)
+    yield from _blocks(order[cut:], links[cut:], widths, most_columns)
 
 
-def _merged(columns: Floats, owners: Ints, parts: list[Ints], least: float) -> list[Ints]:
-    """`parts` are the groups' columns. The one with the least left takes a partner, and so on."""
-    if len(parts) == 1:
-        return parts
-    size, rows = columns.shape
-    sigma = columns @ columns.T / rows
-    precision = np.linalg.inv(sigma + _RIDGE * np.eye(size))
+@dataclass(frozen=True, eq=False)
+class _Group:
+    """Its columns, those of the member with the least variance left, and that share."""
 
-    def weakest(part: Ints) -> tuple[float, Ints]:
-        """The least share left of any member, and that member's columns."""
-        left = np.diag(np.linalg.inv(precision[np.ix_(part, part)]))
-        members = np.unique(owners[part], return_inverse=True)[1]
-        shares = np.bincount(members, left) / np.bincount(members)
-        return shares.min() * rows / (rows - size + len(part)), part[members == shares.argmin()]
-
-    states = [weakest(part) for part in parts]
-    while len(parts) > 1:
-        worst = int(np.argmin([share for share, _ in states]))
-        if states[worst][0] >= least:
-            break
-        part, (share, member) = parts.pop(worst), states.pop(worst)
-        # Within a large family one more member frees little, and chance could pick a stranger.
-        related = [np.square(sigma[np.ix_(member, other)]).max() + 1 / rows for other in parts]
-        freed = _freed(precision, part, member, parts) / len(member)
-        partner = int(np.argmax(freed * related))
-        if share < TOO_LITTLE or max(related[partner], freed[partner] / share) >= _WORTHWHILE:
-            parts[partner] = np.union1d(part, parts[partner])
-            states[partner] = weakest(parts[partner])
-        else:
-            parts.append(part)
-            states.append((np.inf, member))
-    return parts
+    columns: Ints
+    weakest_member: Ints
+    share_left: float
 
 
-def _freed(precision: Floats, part: Ints, member: Ints, others: list[Ints]) -> Floats:
-    """How much more of the member's variance would be left, were each other group merged in."""
-    slopes = np.linalg.solve(precision[np.ix_(part, part)], precision[part])
-    outside, own = precision - precision[:, part] @ slopes, slopes[np.isin(part, member)].T
-    return np.array([np.vdot(own[o], np.linalg.solve(outside[o][:, o], own[o])) for o in others])
+class _Block:
+    """Columns that are few enough for each to be regressed on all the others."""
+
+    def __init__(self, columns: Floats, variable_of: Ints) -> None:
+        self._size, self._rows = columns.shape
+        self._variable_of = variable_of
+        self._sigma = columns @ columns.T / self._rows
+        self._precision = np.linalg.inv(self._sigma + _RIDGE * np.eye(self._size))
+
+    def merge(self, parts: list[Ints], least: float) -> list[Ints]:
+        """`parts` are the groups' columns. The one with the least left takes a partner, in turn."""
+        groups = [self._group(columns) for columns in parts]
+        while len(groups) > 1:
+            worst = int(np.argmin([group.share_left for group in groups]))
+            if groups[worst].share_left >= least:
+                break
+            group = groups.pop(worst)
+            partner = self._partner(group, groups)
+            if partner is None:
+                groups.append(replace(group, share_left=np.inf))  # It is not tried again.
+            else:
+                groups[partner] = self._group(np.union1d(group.columns, groups[partner].columns))
+        return [group.columns for group in groups]
+
+    def _group(self, columns: Ints) -> _Group:
+        """Given all other columns, these have the covariance (P_GG)⁻¹, where P = Σ⁻¹."""
+        left = np.diag(np.linalg.inv(self._precision[np.ix_(columns, columns)]))
+        by_member = Partition(np.unique(self._variable_of[columns], return_inverse=True)[1])
+        shares = by_member.means(left)
+        freedom = self._rows - (self._size - len(columns))
+        weakest_member = columns[by_member.numbers == shares.argmin()]
+        return _Group(columns, weakest_member, shares.min() * self._rows / freedom)
+
+    def _partner(self, group: _Group, others: list[_Group]) -> int | None:
+        """The one that frees most of the weakest member's variance, if that is worth a merger.
+
+        Within a large family one more member frees little, and chance could pick a stranger. So
+        what each frees is weighted by its largest squared correlation with that member.
+        """
+        related = [
+            np.square(self._sigma[np.ix_(group.weakest_member, other.columns)]).max()
+            + 1 / self._rows
+            for other in others
+        ]
+        freed = self._freed(group, others)
+        best = int(np.argmax(freed * related))
+        is_worthwhile = max(related[best], freed[best] / group.share_left) >= _WORTHWHILE
+        return best if group.share_left < TOO_LITTLE or is_worthwhile else None
+
+    def _freed(self, group: _Group, others: list[_Group]) -> Floats:
+        """How much more of the weakest member's variance would be left, were each other merged in.
+
+        If b are the member's slopes on the other group's columns O, and Q is the precision of all
+        columns outside its own group, then a regression without O leaves bᵀ (Q_OO)⁻¹ b more.
+        """
+        precision = self._precision
+        inside = group.columns
+        slopes = np.linalg.solve(precision[np.ix_(inside, inside)], precision[inside])
+        outside_precision = precision - precision[:, inside] @ slopes
+        member_slopes = slopes[np.isin(inside, group.weakest_member)].T
+        freed = []
+        for other in others:
+            b = member_slopes[other.columns]
+            q = outside_precision[np.ix_(other.columns, other.columns)]
+            freed.append(np.vdot(b, np.linalg.solve(q, b)))
+        return np.array(freed) / len(group.weakest_member)

@@ -1,4 +1,4 @@
-"""The columns that the sequential generator regresses on, and what its fits predict."""
+"""The columns that Algorithm 2 regresses on: all covariates, and the knockoffs made so far."""
 
 from functools import cached_property
 
@@ -6,94 +6,83 @@ import numpy as np
 
 from seqko_cli.data import Dataset, Floats
 from seqko_cli.data.design import column_starts, encoded, standardised
-from seqko_cli.data.draw import Stream, rng_for
+from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.families import categorical
-from seqko_cli.solver.fit import fit_at
-from seqko_cli.solver.gram import Covariances, GramProblem
+from seqko_cli.solver.covariances import Covariances
+from seqko_cli.solver.gram import GramProblem
 from seqko_cli.solver.problem import ElasticNet, Path, Problem
 from seqko_cli.solver.rows import RowProblem
-
-_RELAXED_PENALTY = 0.1  # in standard errors: just enough to keep separated classes finite
 
 
 class Predictors:
     """One buffer of standardised columns: the covariates first, then room for the knockoffs.
 
-    With `fold_rng`, regressions of continuous variables can be cross-validated.
+    With `fold_rng`, the covariances are kept for each fold too, ready for cross-validation.
     """
 
-    def __init__(self, dataset: Dataset, fold_rng: np.random.Generator | None) -> None:
-        self.variables, groups = dataset.variables, dataset.group_numbers
+    def __init__(self, dataset: Dataset, fold_rng: np.random.Generator | None = None) -> None:
+        self.variables = dataset.variables
+        self._groups = dataset.groups
         self._starts = column_starts(dataset.covariates)
-        self._group_ends = self._starts[np.searchsorted(groups, groups, side="right")]
-        columns = encoded(dataset.covariates)
-        if not (groups.any() or dataset.fixed):  # A lone group's first member needs a predictor.
-            columns = np.vstack([columns, rng_for(0, Stream.TUNING).normal(size=len(dataset.rows))])
-        capacity = len(columns) + self._starts[len(groups)]
-        self._buffer = np.empty((capacity, len(dataset.rows)), np.float32)
-        self.size = 0
         self._fold_rng = fold_rng
-        self.append(columns)
+
+        rows = len(dataset.rows)
+        columns = encoded(dataset.covariates)
+        if self._groups.count == 1 and not dataset.fixed:
+            # The first member of the only group has no predictor, and glmnet needs one.
+            noise = rng_for(0, Stream.TUNING).normal(size=rows)
+            columns = np.vstack([columns, noise])
+        knockoff_columns = self._starts[len(self.variables)]
+        self._buffer = np.empty((len(columns) + knockoff_columns, rows), np.float32)
+        self.size = 0
+        self._append(columns)
+
+    def add_knockoffs(self, j: int, knockoffs: Floats) -> None:
+        """Step 4 of Algorithm 2. Of several copies (copy, n), later steps see only the mean.
+
+        Standardised, the mean is the same as the sum.
+        """
+        self._append(self.variables[j].encode(knockoffs).sum(axis=0))
+
+    def regression(self, j: int, net: ElasticNet) -> Problem:
+        """Variable j on every other column so far, except those of its group's later members."""
+        variable = self.variables[j]
+        last_member = self._groups.members[self._groups.numbers[j]][-1]
+        excluded = slice(int(self._starts[j]), int(self._starts[last_member + 1]))
+        if variable.is_factor:
+            response = categorical(variable.values)
+            return RowProblem(self._buffer[: self.size], response, net, excluded)
+        self._covariances.extend(self.size)
+        return GramProblem(self._covariances, excluded.start, net, excluded.stop - excluded.start)
+
+    def original(self, j: int) -> Floats:
+        """X_j (n,) as its law describes it: level codes, or the standardised column."""
+        variable = self.variables[j]
+        return variable.values if variable.is_factor else self._buffer[self._starts[j]]
+
+    def linear_predictor(self, coefficients: Path) -> Floats:
+        """η (class, n). A continuous variable has one class."""
+        return coefficients.predict(self._buffer)[0]
+
+    def change_in_eta(self, j: int, coefficients: Path, stand_ins: Floats) -> Floats:
+        """(copy, class, n), if the k variables before j had the values `stand_ins` (copy, k, n)."""
+        first = j - stand_ins.shape[1]
+        changes = [self._change(member, stand_ins[:, member - first]) for member in range(first, j)]
+        slopes = coefficients.dense(self.size)[0, :, self._starts[first] : self._starts[j]]
+        return slopes @ np.hstack(changes)
+
+    def _change(self, j: int, stand_ins: Floats) -> Floats:
+        """What to add (copy, column, n) to variable j's columns to get those of its stand-ins."""
+        variable = self.variables[j]
+        if not variable.is_factor:
+            return stand_ins[:, None] - self.original(j)
+        indicators = variable.encode(variable.values)
+        return (variable.encode(stand_ins) - indicators) / indicators.std(axis=1, keepdims=True)
+
+    def _append(self, columns: Floats) -> None:
+        self._buffer[self.size : self.size + len(columns)] = standardised(columns)
+        self.size += len(columns)
 
     @cached_property
     def _covariances(self) -> Covariances:
         return Covariances(self._buffer, self._fold_rng)
-
-    def append(self, columns: Floats) -> None:
-        self._buffer[self.size : self.size + len(columns)] = standardised(columns)
-        self.size += len(columns)
-
-    def regression(self, index: int, net: ElasticNet) -> Problem:
-        """Variable `index` on every other column in the buffer, but its group's later members."""
-        variable = self.variables[index]
-        start, end = int(self._starts[index]), int(self._group_ends[index])
-        if variable.is_factor:
-            response = categorical(variable.values)
-            return RowProblem(self._buffer[: self.size], response, net, slice(start, end))
-        self._covariances.extend(self.size)
-        return GramProblem(self._covariances, start, net, end - start)
-
-    def column(self, index: int) -> Floats:
-        return np.asarray(self._buffer[self._starts[index]])
-
-    def linear_predictors(self, index: int, fit: Path, stand_ins: Floats) -> Floats:
-        """η (1, class, n) of variable `index`. Given `stand_ins` (copy, k, n) for the k variables
-        before it, there follows an η for each copy."""
-        etas: Floats = fit.predict(self._buffer)
-        if count := stand_ins.shape[1]:
-            earlier = range(index - count, index)
-            moves = np.hstack([self._move(j, stand_ins[:, k]) for k, j in enumerate(earlier)])
-            coefs = fit.dense(self.size)[0, :, self._starts[earlier[0]] : self._starts[index]]
-            etas = np.concatenate([etas, etas + coefs @ moves])
-        return etas
-
-    def _move(self, index: int, knockoffs: Floats) -> Floats:
-        """From the variable's standardised columns to those (copy, column, n) of its knockoffs."""
-        variable = self.variables[index]
-        if not variable.is_factor:
-            return np.asarray(knockoffs[:, None] - self.column(index))
-        own = variable.encode(variable.values)
-        return np.asarray((variable.encode(knockoffs) - own) / own.std(axis=1, keepdims=True))
-
-    def relaxed(self, index: int, etas: Floats, refits: dict[int, Path | None]) -> Floats:
-        """The variable refitted on its own η, all but unpenalised.
-
-        Shrinkage ties a knockoff less closely to the other variables than its original is tied.
-        With many weak relations that adds up, and nulls then beat their knockoffs too often.
-        A factor's refit is kept in `refits`, and taken from there if it is in.
-        """
-        variable, rows = self.variables[index], etas.shape[2]
-        means = etas[0].sum(axis=1, keepdims=True) / rows
-        xs = etas - means
-        spread = np.maximum(np.sqrt(np.vecdot(xs[0], xs[0]) / rows), 1e-6)[:, None]
-        xs /= spread
-        x = xs[0]
-        if not variable.is_factor:  # The same elastic net, which on one column has a closed form.
-            half = _RELAXED_PENALTY / np.sqrt(rows) / 2
-            return np.asarray(xs * (max(x[0] @ self.column(index) / rows - half, 0) / (1 + half)))
-        if index not in refits:
-            problem = RowProblem(x, categorical(variable.values), ElasticNet(alpha=0.5))
-            unchanged = Path(np.arange(len(x)), np.diag(spread[:, 0])[None], means.T)
-            refits[index] = fit_at(problem, _RELAXED_PENALTY * problem.noise, unchanged)
-        refit = refits[index]
-        return np.concatenate([refit.predict(each) for each in xs]) if refit else etas

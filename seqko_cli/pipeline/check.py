@@ -1,12 +1,12 @@
 """The job of `check`: a verdict on a few draws, and what is known of each column."""
 
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
-from seqko_cli.data.draw import Stream
-from seqko_cli.data.groups import merged
-from seqko_cli.data.subjects import by_subject
+from seqko_cli.data import Dataset, Variable
+from seqko_cli.data.streams import Stream
 from seqko_cli.diagnostics.check import Check, matched_swap_test, swap_test
 from seqko_cli.options import Job
 from seqko_cli.pipeline.draw import Draws
@@ -16,29 +16,34 @@ from seqko_cli.prepare.notes.remarks import may_be_codes
 from seqko_cli.prepare.rows.missing import missing_shares
 from seqko_cli.results import names
 from seqko_cli.results.files import check_outputs, write_files
-from seqko_cli.results.summary import DataSummary
 from seqko_cli.results.text_files import json_bytes
 from seqko_cli.wording import tally
 
 
 def check_knockoffs(job: Job) -> tuple[Check, dict[str, dict[str, Any]]]:
-    analysis, knockoffs, out = job.analysis, job.knockoffs, job.out
+    analysis = job.analysis
+    out = job.out
     if out:
-        check_outputs(out, names.CHECK_FILES, [analysis.data, knockoffs])
+        check_outputs(out, names.CHECK_FILES, [analysis.data, job.knockoffs])
     has_outcome = analysis.roles.outcome is not None
     loaded = load(
-        analysis, job.progress, job.seed, knockoffs, read_outcome=has_outcome, verify=False
+        analysis, job.progress, job.seed, job.knockoffs, read_outcome=has_outcome, verify=False
     )
     stored = loaded.stored
+    if stored:
+        job = replace(job, draws=min(job.draws, stored.draws))
     # On the rows that screening recycles, a knockoff is its original by design.
     dataset = replace(loaded.dataset, screening_rows=None)
-    job = replace(job, draws=min(job.draws, stored.draws)) if stored else job
     with closing(Draws(job, dataset, stored)) as draws:
-        tests = draws.map(swap_test if stored else matched_swap_test, Stream.CHECK)
-    check, data = Check.of(dataset.names, len(by_subject(dataset).rows), tests), loaded.summary()
-    few_valued = tuple(v.name for v in dataset.variables if may_be_codes(v) and not stored)
-    check = replace(check, few_valued=few_valued, is_strict=stored is not None)
-    columns = _columns(loaded, data, check)
+        tests = list(draws.results(swap_test if stored else matched_swap_test, Stream.CHECK))
+
+    check = Check.of(dataset.names, dataset.subjects.count, tests)
+    if stored:
+        check = replace(check, is_strict=True)
+    else:
+        few_valued = (variable.name for variable in dataset.variables if may_be_codes(variable))
+        check = replace(check, few_valued=tuple(few_valued))
+    columns = _columns(loaded, check)
     if out:
         from seqko_cli.figures.diagnostics import check_figure
 
@@ -57,40 +62,47 @@ def check_knockoffs(job: Job) -> tuple[Check, dict[str, dict[str, Any]]]:
     return check, columns
 
 
-def _columns(loaded: Loaded, data: DataSummary, check: Check) -> dict[str, dict[str, Any]]:
+def _columns(loaded: Loaded, check: Check) -> dict[str, dict[str, Any]]:
+    """For each column of the file: how it was read, its gaps, remarks, and any figures."""
     dataset = loaded.dataset
+    data = loaded.summary()
     columns: dict[str, dict[str, Any]] = {}
     for name, share in missing_shares(loaded.table).items():
         why = data.dropped.get(name, "excluded")
         columns[name] = {"read_as": "left out", "missing": share, "remarks": [why]}
+
     for variable in dataset.covariates:
-        rare = rare_levels(variable)
         columns[variable.name] |= {
             "read_as": f"factor ({variable.levels})" if variable.is_factor else variable.kind,
-            "remarks": [f"rare: {tally(rare, rare.values())}"] if rare else [],
+            "remarks": list(_remarks(variable, dataset, check)),
         }
-    for variable in dataset.fixed:
-        columns[variable.name]["remarks"].insert(
-            0, "always in the model" if variable.is_regressor else "strata"
-        )
-    outcome = data.outcome.name if data.outcome else None
-    roles = {"outcome": outcome, "event": data.roles.event, "subject": data.roles.subject}
-    roles["exposure"] = data.roles.exposure
+    roles = {
+        "outcome": data.outcome.name if data.outcome else None,
+        "event": data.roles.event,
+        "subject": data.roles.subject,
+        "exposure": data.roles.exposure,
+    }
     for role, column in roles.items():
         if column:
             columns[column] |= {"read_as": role, "remarks": []}
-    for title, members in merged(dataset.groups).items():
-        for name in members:
-            columns[name]["remarks"].insert(0, f"in {title}")
-    flags = {
-        "flagged" if check.passed else "FLAGGED": set(check.flagged),
-        "too close": set(check.too_close),
-    }
     for j, name in enumerate(check.names):
-        columns[name]["remarks"][:0] = [flag for flag, those in flags.items() if name in those]
         columns[name] |= {
             "similarity": check.similarities[j],
             "swap_accuracy": check.accuracies[j],
             "p_value": check.p_values[j],
         }
     return columns
+
+
+def _remarks(variable: Variable, dataset: Dataset, check: Check) -> Iterator[str]:
+    if variable.name in check.flagged:
+        yield "flagged" if check.passed else "FLAGGED"
+    if variable.name in check.too_close:
+        yield "too close"
+    for title, members in dataset.named_groups.items():
+        if len(members) > 1 and variable.name in members:
+            yield f"in {title}"
+    if variable in dataset.fixed:
+        yield "always in the model" if variable.is_regressor else "strata"
+    if rare := rare_levels(variable):
+        yield f"rare: {tally(rare, rare.values())}"

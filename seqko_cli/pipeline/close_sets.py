@@ -1,15 +1,14 @@
 """The sets of variables whose knockoffs can only be nearly their originals."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from seqko_cli.data import Dataset, Note
-from seqko_cli.data.draw import Stream, rng_for
+from seqko_cli.data import Dataset, Note, Partition
 from seqko_cli.data.runner import SILENT, Runner
+from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.knockoffs.grouping import TOO_LITTLE
 from seqko_cli.pipeline.groups import completed, inseparable
 from seqko_cli.prepare.relations.association import too_wide
@@ -32,7 +31,7 @@ class CloseSets:
         if too_wide(dataset.variables):
             return cls([], dataset)
         complete = completed(dataset, runner)
-        tested = {frozenset(members) for members in dataset.groups.values()}
+        tested = {frozenset(members) for members in dataset.named_groups.values()}
         sets = inseparable(dataset, complete, TOO_LITTLE)
         return cls([each for each in sets if frozenset(each) not in tested], complete)
 
@@ -46,20 +45,24 @@ class CloseSets:
 
     def tested_together(self) -> tuple[CloseSet, ...]:
         """Each set's joint p-value, given the other variables, or the leading ones among many."""
-        sets, data = self.sets, self.data
-        if not sets:
+        if not self.sets:
             return ()
         from seqko_cli.competitors.partial import PartialTests
         from seqko_cli.competitors.regressors import NotApplicable, Regressors
 
-        set_of = {name: number for number, members in enumerate(sets) for name in members}
+        data = self.data
+        assert data.outcome is not None
+        set_of = {name: number for number, members in enumerate(self.sets) for name in members}
         inside = [variable for variable in data.variables if variable.name in set_of]
         leading = screen(data, len(data.rows) // _ROWS_PER_COLUMN, rng_for(0, Stream.SCREENING))
-        given = [*(v for v in leading.variables if v.name not in set_of), *data.regressors]
-        numbers = np.array([set_of[variable.name] for variable in inside])
-        p_values = np.ones(len(sets))
-        with suppress(NotApplicable):
-            assert data.outcome is not None
-            tests = PartialTests(Regressors(inside, given), numbers)
+        outside = [variable for variable in leading.variables if variable.name not in set_of]
+        sets = Partition(np.array([set_of[variable.name] for variable in inside]))
+        try:
+            tests = PartialTests(Regressors(inside, [*outside, *data.regressors]), sets)
             p_values = np.nan_to_num(tests.p_values(data.outcome), nan=1.0)
-        return tuple(CloseSet(tuple(own), float(p)) for own, p in zip(sets, p_values, strict=True))
+        except NotApplicable:
+            p_values = np.ones(sets.count)
+        return tuple(
+            CloseSet(tuple(members), float(p_value))
+            for members, p_value in zip(self.sets, p_values, strict=True)
+        )

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from seqko_cli.competitors.methods import COMPARED, Comparison, compare_on
-from seqko_cli.data.groups import merged
 from seqko_cli.options import Job
 from seqko_cli.pipeline.draw import Draws
 from seqko_cli.pipeline.load import has_normal_scores, load
@@ -22,32 +21,37 @@ _log = logging.getLogger(__name__)
 
 def compare_methods(job: Job) -> tuple[tuple[str, ...], Comparison]:
     """The variables, and who selects them. The knockoff selection is that of `multi`."""
-    analysis, seed, out = job.analysis, job.seed, job.out
+    analysis = job.analysis
+    out = job.out
     if out:
         check_outputs(out, names.COMPARISON_FILES, [analysis.data])
-    loaded = load(analysis, job.progress, seed)
+    loaded = load(analysis, job.progress, job.seed)
     dataset = loaded.dataset
     with closing(Draws(job, dataset)) as draws:
         w = np.column_stack([draw.prognostic.w for draw in draws.statistics()])
-    knockoffs = select(w, analysis.rule, draws.choice.copies, dataset.group_numbers).selected
+    knockoffs = select(w, analysis.rule, draws.choice.copies, dataset.groups).selected
     if dataset.incomplete:
         _log.warning("The other methods take one imputation as observed, and so are optimistic.")
         dataset = draws.source.draw(0).dataset
-    if dataset.subjects is not None:
+    if not dataset.subjects.is_trivial:
         _log.warning("The other methods need independent rows, so they get each subject's first.")
-    if merged(dataset.groups):
+    if not dataset.groups.is_trivial:
         _log.info("The knockoffs, bh and by test the groups, and the others single variables.")
     if has_normal_scores(dataset, analysis.preparation):
         _log.info(
             "The other methods get the normal scores too, so the p-values differ from those of a "
             "regression on the raw values."
         )
-    others = compare_on(dataset, analysis.rule.fdr, np.random.default_rng(seed))
+    others = compare_on(dataset, analysis.rule.fdr, np.random.default_rng(job.seed))
     comparison = replace(others, selected={"knockoffs": knockoffs, **others.selected})
     if out:
         reasons = csv_bytes(("method", "reason"), comparison.not_applicable.items())
-        contents = (json_bytes(loaded.record()), reasons, comparison_csv(dataset.names, comparison))
-        write_files(out, dict(zip(names.COMPARISON_FILES, contents, strict=True)))
+        files = {
+            names.COMPARISON_DATA: json_bytes(loaded.record()),
+            names.NOT_APPLICABLE: reasons,
+            names.COMPARISON: comparison_csv(dataset.names, comparison),
+        }
+        write_files(out, files)
     return dataset.names, comparison
 
 

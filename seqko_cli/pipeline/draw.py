@@ -1,40 +1,40 @@
-"""Draws of knockoffs, set up to run, and the job that only writes them."""
+"""A job's draws of knockoffs, set up to run in workers."""
 
 import logging
 from collections.abc import Callable, Generator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import closing
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import BinaryIO, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from seqko_cli.data import Dataset, Draw
-from seqko_cli.data.draw import Stream, leader_of, rng_for
 from seqko_cli.data.groups import unit
-from seqko_cli.knockoffs.sampler import Sampler, draw_in_own_units
-from seqko_cli.options import Job, StatisticName
-from seqko_cli.pipeline.load import load
+from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.knockoffs.blocks import fitting_draw
+from seqko_cli.knockoffs.sampler import Sampler
+from seqko_cli.options import Job
 from seqko_cli.pipeline.runners import tuning_runner
-from seqko_cli.results.files import check_output, replacing
-from seqko_cli.results.knockoffs import StoredKnockoffs, check_names, writer_for
+from seqko_cli.results.knockoffs import StoredKnockoffs
 from seqko_cli.runs.capacity import affordable_copies, draw_memory
 from seqko_cli.runs.checkpoint import Checkpoint
-from seqko_cli.runs.tasks import Run, Team
+from seqko_cli.runs.tasks import Run, Team, alone
 from seqko_cli.selection.filter import Choice, KnockoffFilter
 from seqko_cli.selection.reasons import obstacle
 from seqko_cli.selection.settling import LOOKS, has_settled
-from seqko_cli.selection.statistic import Statistics, lasso_statistics
+from seqko_cli.statistics import Statistic, Statistics
 
 T = TypeVar("T")
-Work = Callable[[Draw, np.random.Generator], T]
+Work = Callable[[Draw, np.random.Generator], T]  # what is done with each draw
 
 _log = logging.getLogger(__name__)
 
 
 def filter_for(job: Job, dataset: Dataset) -> KnockoffFilter:
     options = job.analysis.generation
-    most = affordable_copies(dataset, options)
-    return KnockoffFilter(dataset, options, job.analysis.rule, job.seed, most)
+    most_copies = affordable_copies(dataset, options)
+    return KnockoffFilter(dataset, options, job.analysis.rule, job.seed, most_copies)
 
 
 class Draws:
@@ -47,11 +47,14 @@ class Draws:
         self, job: Job, dataset: Dataset, stored: StoredKnockoffs | None = None, held: int = 0
     ) -> None:
         """`held` is how many draws' results stay in memory, if not all."""
-        self._job, self._stored, self._filter = job, stored, filter_for(job, dataset)
-        options, self._team = job.analysis.generation, Team()
-        self._memory = partial(draw_memory, dataset, options, held=held or job.draws)
-        memory = self._memory(stored.copies if stored else options.copy_count)
-        self._tuning = tuning_runner(job, dataset, memory, self._team)
+        self._job = job
+        self._dataset = dataset
+        self._stored = stored
+        self._held = held or job.draws
+        self._filter = filter_for(job, dataset)
+        self._team = Team()
+        copies = stored.copies if stored else job.analysis.generation.copy_count
+        self._tuning = tuning_runner(job, dataset, self._memory(copies), self._team)
 
     def close(self) -> None:
         self._team.close()
@@ -60,7 +63,7 @@ class Draws:
     def choice(self) -> Choice:
         if self._stored:
             return Choice(self._stored.copies)
-        choice = self._filter.choose_copies(self._filter.dataset.outcome, self._tuning)
+        choice = self._filter.choose_copies(self._dataset.outcome, self._tuning)
         if choice.reason:
             _log.info(choice.reason)
         return choice
@@ -71,55 +74,62 @@ class Draws:
         return self._stored or self._filter.sampler(self.choice.copies, self._tuning)
 
     def statistics(self, checkpoint: Checkpoint[Statistics] | None = None) -> list[Statistics]:
-        dataset, analysis = self._filter.dataset, self._job.analysis
-        count, noun = dataset.group_count, unit(dataset.groups)
-        if reason := obstacle(analysis.rule, self.choice.copies, count, noun):
+        """W of every draw, or with --draws auto of as many as the selection needs to settle."""
+        groups = self._dataset.groups
+        rule = self._job.analysis.rule
+        if reason := obstacle(rule, self.choice.copies, groups.count, unit(groups)):
             _log.warning(reason)
-        work, found = partial(_statistics, analysis.generation.statistic), []
-        with closing(self.stream(work, Stream.STATISTIC, checkpoint)) as draws:
+        work = partial(_statistics, self._filter.statistic)
+        found = []
+        with closing(self.results(work, Stream.STATISTIC, checkpoint)) as draws:
             for statistics in draws:
                 found.append(statistics)
                 if self._job.stops_early and len(found) in LOOKS and self._has_settled(found):
                     break
         return found
 
-    def map(self, work: Work[T], stream: Stream) -> list[T]:
-        return list(self.stream(work, stream))
-
-    def stream(
+    def results(
         self, work: Work[T], stream: Stream, checkpoint: Checkpoint[T] | None = None
     ) -> Generator[T, None, None]:
-        job, memory = self._job, self._memory(self.choice.copies)
-        block = leader_of if job.analysis.generation.reuses_fits and not self._stored else int
+        """What `work` gives for each draw in turn, with random numbers from `stream`."""
+        job = self._job
         run = Run(
-            job.draws, job.analysis.workers, memory, job.progress, block=block, team=self._team
+            job.draws,
+            job.analysis.workers,
+            self._memory(self.choice.copies),
+            job.progress,
+            block=alone if self._stored else partial(fitting_draw, job.analysis.generation),
+            team=self._team,
         )
-        return run.stream(partial(self._task, work, stream), checkpoint)
+        return run.stream(lambda: _Task(self.source, work, job.seed, stream), checkpoint)
+
+    def _memory(self, copies: int) -> int:
+        return draw_memory(self._dataset, self._job.analysis.generation, copies, self._held)
 
     def _has_settled(self, draws: Sequence[Statistics]) -> bool:
-        settings = (self._job.analysis.rule, self.choice.copies, self._filter.dataset.group_numbers)
-        by_effect = zip(*(draw.effects for draw in draws), strict=True)
-        return all(has_settled(np.transpose([e.w for e in own]), *settings) for own in by_effect)
+        """With a treatment, both selections must have."""
+        for effects in zip(*(draw.effects for draw in draws), strict=True):
+            w = np.column_stack([effect.w for effect in effects])
+            if not has_settled(
+                w, self._job.analysis.rule, self.choice.copies, self._dataset.groups
+            ):
+                return False
+        return True
 
-    def _task(self, work: Work[T], stream: Stream) -> Callable[[int], T]:
-        source, seed = self.source, self._job.seed
-        return lambda index: work(source.draw(index), rng_for(seed, stream, index))
+
+@dataclass(frozen=True, eq=False)
+class _Task(Generic[T]):
+    """What a worker does for draw b. It depends on the seed and on b alone."""
+
+    source: Sampler | StoredKnockoffs
+    work: Work[T]
+    seed: int
+    stream: Stream
+
+    def __call__(self, index: int) -> T:
+        return self.work(self.source.draw(index), rng_for(self.seed, self.stream, index))
 
 
-def _statistics(statistic: StatisticName, draw: Draw, rng: np.random.Generator) -> Statistics:
+def _statistics(statistic: Statistic, draw: Draw, rng: np.random.Generator) -> Statistics:
     assert draw.dataset.outcome is not None
-    return lasso_statistics(draw, draw.dataset.outcome, rng, statistic)
-
-
-def write_knockoffs(job: Job, stream: BinaryIO) -> None:
-    """To `job.out`, or else to `stream`."""
-    write = writer_for(job.out)
-    if job.out:
-        check_output(job.out, [job.analysis.data])
-    dataset = load(job.analysis, job.progress, read_outcome=False).dataset
-    check_names(dataset)
-    with closing(Draws(job, dataset, held=1)) as source, ExitStack() as stack:
-        draws = stack.enter_context(closing(source.stream(draw_in_own_units, Stream.OUTPUT)))
-        if job.out:
-            stream = stack.enter_context(stack.enter_context(replacing(job.out)).open("wb"))
-        write(stream, dataset, draws)
+    return statistic.compute(draw, draw.dataset.outcome, rng)

@@ -5,9 +5,10 @@ from dataclasses import replace
 from itertools import count
 
 from seqko_cli.data import Dataset, Note
-from seqko_cli.data.draw import Stream, canonical_order, rng_for
-from seqko_cli.data.groups import Groups, merged
+from seqko_cli.data.draw import canonical_order
+from seqko_cli.data.groups import NamedGroups, with_several_members
 from seqko_cli.data.runner import SILENT, Runner
+from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.data.subjects import by_subject
 from seqko_cli.errors import InputError
 from seqko_cli.knockoffs.grouping import ENOUGH, merge_until
@@ -30,10 +31,11 @@ def grouped(
     if threshold:
         sets = associated_above(dataset, threshold)
     else:
-        complete = completed(replace(dataset, groups=_nested(dataset)), runner)
+        complete = completed(replace(dataset, named_groups=_nested(dataset)), runner)
         sets = inseparable(dataset, complete, ENOUGH)
     sets.sort(key=lambda members: min(map(dataset.names.index, members)))
-    titles = (title for number in count(1) if (title := f"group {number}") not in dataset.names)
+    numbered = (f"group {number}" for number in count(1))
+    titles = (title for title in numbered if title not in dataset.names)
     return with_groups(dataset, dict(zip(titles, sets, strict=False)))
 
 
@@ -42,12 +44,16 @@ def with_groups(dataset: Dataset, named: Mapping[str, Sequence[str]]) -> Dataset
     title_of = {member: title for title, members in named.items() for member in members}
     groups: dict[str, tuple[str, ...]] = {}
     for name in dataset.names:
-        title = title_of.get(name) or (f"{name} alone" if name in named else name)
+        alone = f"{name} alone" if name in named else name  # A group may have taken its name.
+        title = title_of.get(name, alone)
         groups[title] = (*groups.get(title, ()), name)
-    several = (f"{title} ({quoted_list(members, 70)})" for title, members in merged(groups).items())
+    several = (
+        f"{title} ({quoted_list(members, 70)})"
+        for title, members in with_several_members(groups).items()
+    )
     text = f"Testing {counted(len(groups), 'group')}. With several members: "
     note = Note(f"{text}{listing(several, '; ', 600) or 'none'}.")
-    return replace(dataset.noting(note), groups=groups)
+    return replace(dataset.noting(note), named_groups=groups)
 
 
 def _threshold(choice: str) -> float | None:
@@ -60,7 +66,7 @@ def _threshold(choice: str) -> float | None:
     return threshold
 
 
-def _nested(dataset: Dataset) -> Groups:
+def _nested(dataset: Dataset) -> NamedGroups:
     """A variable and its own categories, whose tie is exact but not linear."""
     from scipy.cluster.hierarchy import DisjointSet
 
@@ -73,14 +79,14 @@ def _nested(dataset: Dataset) -> Groups:
 
 def inseparable(dataset: Dataset, complete: Dataset, least: float) -> list[list[str]]:
     """The sets that leave `least` of every variance in `complete`, in the order of `dataset`."""
-    found = [
-        {complete.names[j] for j in each} for each in merge_until(complete, least) if len(each) > 1
-    ]
+    names = complete.names
+    found = [{names[j] for j in group} for group in merge_until(complete, least) if len(group) > 1]
     sets = [[name for name in dataset.names if name in members] for members in found]
     return sorted(sets, key=lambda members: dataset.names.index(members[0]))
 
 
 def completed(dataset: Dataset, runner: Runner) -> Dataset:
     """A row for each subject, imputed alike whatever the seed, in the canonical order."""
-    rng, single = rng_for(0, Stream.TUNING), by_subject(dataset).reordered(canonical_order(dataset))
-    return Imputer.fit(single, rng, runner).complete(rng)
+    rng = rng_for(0, Stream.TUNING)
+    ordered = by_subject(dataset).reordered(canonical_order(dataset))
+    return Imputer.fit(ordered, rng, runner).complete(rng)

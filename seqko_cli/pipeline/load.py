@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from seqko_cli.data import Dataset, Note
-from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.data.runner import Runner
+from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.errors import InputError
 from seqko_cli.options import (
     Analysis,
@@ -16,7 +16,6 @@ from seqko_cli.options import (
     PrepareOptions,
     Progress,
     ReadOptions,
-    Roles,
     Transform,
 )
 from seqko_cli.pipeline.close_sets import CloseSets
@@ -26,11 +25,11 @@ from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.choices.roles import assign_roles
 from seqko_cli.prepare.notes.redundancy import redundancy_notes
 from seqko_cli.prepare.relations.clusters import keep_representatives
+from seqko_cli.results import older
 from seqko_cli.results.knockoffs import StoredKnockoffs, stored_groups
 from seqko_cli.results.summary import DataSummary, InputSummary, OutcomeSummary, RolesSummary
 from seqko_cli.selection.screening import screen
 from seqko_cli.tables.read import read_table
-from seqko_cli.tables.readings import Reading
 from seqko_cli.tables.table import Kind, Table
 from seqko_cli.tables.values.missing import MARKERS
 from seqko_cli.wording import counted, listing, quoted_list
@@ -47,32 +46,39 @@ class Loaded:
     stored: StoredKnockoffs | None
 
     def summary(self) -> DataSummary:
-        path, table, dataset = self.analysis.data, self.table, self.dataset
-        absolute = None if path == "-" else str(Path(path).absolute())
-        assigned, outcome = assign_roles(table, self.analysis.roles), dataset.outcome
-        adjusted = tuple(variable.name for variable in dataset.adjusted if variable.is_regressor)
+        path = self.analysis.data
+        table = self.table
+        dataset = self.dataset
+        outcome = dataset.outcome
+        assigned = assign_roles(table, self.analysis.roles)
         used = {*assigned.in_use(with_outcome=True), *dataset.dropped}
         return DataSummary(
-            InputSummary(path, absolute, table.sha256, table.rows, len(dataset.rows)),
-            OutcomeSummary(outcome.name, outcome.family, outcome.labels, outcome.events)
+            input=InputSummary(
+                path=path,
+                absolute_path=None if path == "-" else str(Path(path).absolute()),
+                sha256=table.sha256,
+                rows_read=table.rows,
+                rows_used=len(dataset.rows),
+            ),
+            outcome=OutcomeSummary(outcome.name, outcome.family, outcome.labels, outcome.events)
             if outcome
             else None,
-            RolesSummary(
-                tuple(sorted(assigned.factors)),
-                adjusted,
-                assigned.treatment,
-                assigned.event,
-                assigned.subject,
-                assigned.strata,
-                assigned.exposure,
-                dataset.treatment.labels if dataset.treatment else (),
+            roles=RolesSummary(
+                factors=tuple(sorted(assigned.factors)),
+                adjusted=tuple(each.name for each in dataset.adjusted if each.is_regressor),
+                treatment=assigned.treatment,
+                event=assigned.event,
+                subject=assigned.subject,
+                strata=assigned.strata,
+                exposure=assigned.exposure,
+                arms=dataset.treatment.labels if dataset.treatment else (),
             ),
             dropped={name: why.reason for name, why in dataset.dropped.items()},
             dropped_codes={name: why.code for name, why in dataset.dropped.items()},
             stands_for=dataset.stands_for,
             pooled=dataset.pooled,
             imputed=dataset.incomplete,
-            groups=dataset.groups,
+            groups=dataset.named_groups,
             has_repeats=dataset.has_repeats,
             excluded=tuple(name for name in table.columns if name not in used),
             labels=table.variable_labels,
@@ -95,7 +101,8 @@ def load(
     verify: bool = True,
 ) -> Loaded:
     """Without `verify`, `knockoffs` need not have the data's own values: `check` judges any."""
-    roles, preparation = analysis.roles, analysis.preparation
+    roles = analysis.roles
+    preparation = analysis.preparation
     table = read_table(analysis.data, analysis.read)
     _announce(table.notes)
     if read_outcome and roles.outcome is None:
@@ -104,7 +111,10 @@ def load(
             f"Name it with --outcome. The columns are {listing(table.columns, width=400)}."
         )
     file = _knockoff_file(knockoffs, table, preparation) if knockoffs else None
-    roles = _without_new_flags(roles, table, file) if file else roles
+    if file and (flags := older.flags_without_knockoffs(roles, table, file)):
+        _log.warning(f"Left out {quoted_list(flags)}, for which {file.name} has no knockoffs.")
+        roles = replace(roles, exclude=(*roles.exclude, *flags))
+
     dataset = prepare(table, roles, preparation, read_outcome=read_outcome)
     if preparation.screen is not None:
         if dataset.outcome is None:
@@ -113,6 +123,7 @@ def load(
     if preparation.cluster is not None:
         dataset = keep_representatives(dataset, preparation.cluster)
     _describe(table, dataset)
+
     runner = ShownRunner(progress)
     dataset = _grouped(dataset, preparation.groups, table, file, runner)
     close = CloseSets.of(dataset, runner)
@@ -124,15 +135,16 @@ def load(
             "their values, as an ordinary regression does."
         )
     dataset = replace(dataset, notes=(*table.notes, *dataset.notes))
-    stored = (
-        StoredKnockoffs.of(file, table, dataset, preparation.transform, verify) if file else None
-    )
+
+    stored = None
+    if file:
+        stored = StoredKnockoffs.of(file, table, dataset, preparation.transform, verify)
     return Loaded(replace(analysis, roles=roles), table, dataset, close, stored)
 
 
 def has_normal_scores(dataset: Dataset, preparation: PrepareOptions) -> bool:
-    is_mixed = not all(variable.is_factor for variable in (*dataset.variables, *dataset.regressors))
-    return is_mixed and preparation.transform is Transform.NORMAL_SCORE
+    has_continuous = any(not each.is_factor for each in (*dataset.variables, *dataset.regressors))
+    return has_continuous and preparation.transform is Transform.NORMAL_SCORE
 
 
 def _knockoff_file(path: Path, data: Table, preparation: PrepareOptions) -> Table:
@@ -141,6 +153,7 @@ def _knockoff_file(path: Path, data: Table, preparation: PrepareOptions) -> Tabl
             "--knockoffs cannot go with --screen or --missing impute, which change the data "
             "that the knockoffs must imitate.\nLeave out --knockoffs."
         )
+    # A label such as NA, which is a level of the data, must be one of the knockoffs too.
     levels = (
         f"{name}={label}"
         for name, column in data.columns.items()
@@ -150,29 +163,21 @@ def _knockoff_file(path: Path, data: Table, preparation: PrepareOptions) -> Tabl
     return read_table(str(path), ReadOptions(decimal=".", not_na=tuple(levels)))
 
 
-def _without_new_flags(roles: Roles, data: Table, file: Table) -> Roles:
-    """Release 0.1.0 left flags out, so its knockoff files have none."""
-    candidates = assign_roles(data, roles).candidates
-    flags = [n for n in candidates if Reading.FLAG in data.readings[n] and n not in file.columns]
-    if flags:
-        _log.warning(f"Left out {quoted_list(flags)}, for which {file.name} has no knockoffs.")
-    return replace(roles, exclude=(*roles.exclude, *flags))
-
-
 def _grouped(
     dataset: Dataset, choice: str | None, table: Table, file: Table | None, runner: Runner
 ) -> Dataset:
     """Group knockoffs are valid for their own groups alone, so their file decides those."""
-    if not (file and (own := stored_groups(file))):
-        return dataset if choice is None else grouped(dataset, choice, table.columns, runner)
-    found = with_groups(dataset, own)
-    if choice not in (None, "auto"):
-        asked = grouped(dataset, str(choice), table.columns, runner)
-        if (asked.group_numbers != found.group_numbers).any():
-            raise InputError(
-                f"{file.name} was made for other groups than --groups gives.\nLeave out --groups."
-            )
-    return found
+    if file and (groups_of_file := stored_groups(file)):
+        as_stored = with_groups(dataset, groups_of_file)
+        if choice is not None and choice != "auto":
+            as_asked = grouped(dataset, choice, table.columns, runner)
+            if (as_asked.groups.numbers != as_stored.groups.numbers).any():
+                raise InputError(
+                    f"{file.name} was made for other groups than --groups gives.\n"
+                    "Leave out --groups."
+                )
+        return as_stored
+    return dataset if choice is None else grouped(dataset, choice, table.columns, runner)
 
 
 def _describe(table: Table, dataset: Dataset) -> None:
@@ -184,7 +189,7 @@ def _describe(table: Table, dataset: Dataset) -> None:
         f"{counted(len(factors), 'factor')}."
     )
     if factors:
-        width = 10**6 if _log.isEnabledFor(logging.DEBUG) else 400
+        width = 10**6 if _log.isEnabledFor(logging.DEBUG) else 400  # --verbose lists them all.
         _log.info(f"Factors: {listing(factors, width=width)}.")
 
 

@@ -1,12 +1,11 @@
 """A stored result's data, found again and read as the run read them."""
 
-from dataclasses import replace
 from pathlib import Path
 
-from seqko_cli.data import Dataset, DropCode, Note
+from seqko_cli.data import DropCode, Note
 from seqko_cli.errors import InputError
 from seqko_cli.options import FamilyName, ReadOptions, Roles
-from seqko_cli.prepare.columns.events import names_the_survivors
+from seqko_cli.results import older
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import InputSummary, OutcomeSummary
 from seqko_cli.tables.read import read_table
@@ -15,18 +14,6 @@ from seqko_cli.wording import quoted_list
 
 # Columns that could never be variables. Others were left out for what the run chose or found.
 _UNUSABLE = (DropCode.IDENTIFIER, DropCode.DATE, DropCode.UNSUPPORTED_TYPE)
-
-
-def with_recorded_event(dataset: Dataset, recorded: OutcomeSummary) -> Dataset:
-    """The run's event stays the event, whatever words this release has learnt since."""
-    outcome = dataset.outcome
-    if (
-        outcome
-        and outcome.family is FamilyName.BINOMIAL
-        and outcome.labels == recorded.labels[::-1]
-    ):
-        outcome = replace(outcome, values=1 - outcome.values, labels=recorded.labels)
-    return replace(dataset, outcome=outcome)
 
 
 def find_table(
@@ -73,15 +60,16 @@ def differences(table: Table, used: int, recorded: InputSummary) -> tuple[Note, 
 def _places(recorded: InputSummary, folder: Path) -> list[Path]:
     """Where the file was, then where it is if it travelled with the result."""
     given = Path(recorded.path)
-    around = (folder, *folder.absolute().parents[:2])
-    beside = (base / name for base in around for name in (given, given.name))
-    places = (Path(recorded.absolute_path or given), given, *beside)
+    places = [Path(recorded.absolute_path or given), given]
+    for base in folder, *folder.absolute().parents[:2]:
+        places += [base / given, base / given.name]
     return list(dict.fromkeys(path.absolute() for path in places))
 
 
 def recorded_roles(table: Table, result: Result, outcome: OutcomeSummary) -> Roles:
     """From the names that the run resolved, since @files and globs may mean others by now."""
-    roles, codes = result.summary.data.roles, result.summary.data.dropped_codes
+    summary = result.summary
+    roles = summary.data.roles
     subject = roles.subject if roles.subject in table.columns else None
     needed = [outcome.name, roles.event, roles.treatment, subject, *roles.adjusted]
     needed += [*roles.strata, roles.exposure]
@@ -90,22 +78,22 @@ def recorded_roles(table: Table, result: Result, outcome: OutcomeSummary) -> Rol
             f"{table.name} lacks {quoted_list(absent)}, which the run used.\n"
             "Give the run's data with --data FILE."
         )
-    dropped = [name for name, code in codes.items() if code not in _UNUSABLE]
+    dropped = [name for name, code in summary.data.dropped_codes.items() if code not in _UNUSABLE]
     covariates = {*result.variables, *dropped, *roles.adjusted} & set(table.columns)
-    typed = result.summary.chosen(Roles)
-    # The file may have further classes outside the rows used. Two that remain are binomial again.
-    had_classes = outcome.family is FamilyName.BINOMIAL and typed.event_value is None
-    event_value = typed.event_value
-    if event_value is None and roles.event and names_the_survivors(roles.event):
-        event_value = outcome.labels[1]  # Release 0.1.0 did not ask.
+    in_use = {*covariates, *needed}
+
+    family = outcome.family
+    if family is FamilyName.BINOMIAL and summary.run.roles.event_value is None:
+        # The file may have further classes outside the rows used. Two that remain are binomial.
+        family = FamilyName.MULTINOMIAL
     return Roles(
         outcome=outcome.name,
         event=roles.event,
-        event_value=event_value,
-        levels=typed.levels,
-        family=FamilyName.MULTINOMIAL if had_classes else outcome.family,
-        factors=tuple({*result.factors, *roles.factors} & {*covariates, *needed}),
-        exclude=tuple(set(table.columns) - covariates - set(needed)),
+        event_value=older.event_value(summary, outcome),
+        levels=summary.run.roles.levels,
+        family=family,
+        factors=tuple({*result.factors, *roles.factors} & in_use),
+        exclude=tuple(set(table.columns) - in_use),
         adjust_for=roles.adjusted,
         treatment=roles.treatment,
         subject=subject,

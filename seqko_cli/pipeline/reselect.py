@@ -30,7 +30,7 @@ def reselect(
     stored = _read_statistics(path, copies)
     earlier = stored[0].summary
     if "fdr" not in invocation.given:
-        rule = replace(rule, fdr=earlier.chosen(RuleOptions).fdr)
+        rule = replace(rule, fdr=earlier.run.rule.fdr)
     command = f"{earlier.command} && {invocation.line}" if earlier.command else invocation.line
     results = [
         replace(each, summary=replace(each.summary, command=command)).selected_by(rule)
@@ -44,7 +44,7 @@ def reselect(
 
 def read_selection(path: Path) -> Result:
     """A result folder's, or the stable selection from a bare file of indicators."""
-    if path.is_dir() or not path.exists():
+    if _is_folder(path):
         return read_result(path)
     variables, indicators = read_indicators(path)
     bare = Result.unselected(variables, indicators.astype(float), Summary())
@@ -52,18 +52,10 @@ def read_selection(path: Path) -> Result:
 
 
 def _read_statistics(path: Path, copies: Copies) -> list[Result]:
-    if path.is_dir() or not path.exists():
+    if _is_folder(path):
         results = [each for each in (read_result(path), read_predictive(path)) if each]
     else:
-        matrix = read_statistics(path)
-        options = {
-            "copies": matrix.copies or KnockoffOptions(copies=copies).copy_count,
-            "draws": matrix.values.shape[1],
-        }
-        known = matrix.circumstances or _circumstances_beside(path, matrix)
-        options = {**Summary.from_json(known).options, **options}
-        summary = Summary.from_json({**known, "options": options, "groups": matrix.groups})
-        results = [Result.unselected(matrix.variables, matrix.values, summary)]
+        results = [_read_bare(path, copies)]
     if copies not in ("auto", results[0].copies):
         raise InputError(
             f"--copies is {copies}, but {path} was made with {results[0].copies}.\n"
@@ -72,8 +64,22 @@ def _read_statistics(path: Path, copies: Copies) -> list[Result]:
     return results
 
 
+def _is_folder(path: Path) -> bool:
+    """A path that does not exist gets the advice for a folder."""
+    return path.is_dir() or not path.exists()
+
+
+def _read_bare(path: Path, copies: Copies) -> Result:
+    matrix = read_statistics(path)
+    circumstances = matrix.circumstances or _circumstances_beside(path, matrix)
+    summary = Summary.from_json({**circumstances, "groups": matrix.groups})
+    copies = matrix.copies or KnockoffOptions(copies=copies).copy_count
+    run = summary.run.with_size(copies, draws=matrix.values.shape[1])
+    return Result.unselected(matrix.variables, matrix.values, replace(summary, run=run))
+
+
 def _circumstances_beside(path: Path, matrix: Matrix) -> dict[str, Any]:
-    """A file of release 0.1.0 records none, but it may still lie in its result folder."""
+    """A file that records none may still lie in its result folder."""
     with suppress(InputError):
         result = read_result(path.parent)
         if result.variables == matrix.variables and np.array_equal(result.w, matrix.values):

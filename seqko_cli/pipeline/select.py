@@ -2,26 +2,26 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing, nullcontext
 from dataclasses import replace
-
-import numpy as np
 
 from seqko_cli.data import Dataset
 from seqko_cli.errors import InputError
 from seqko_cli.options import Invocation, Job
 from seqko_cli.pipeline.draw import Draws
+from seqko_cli.pipeline.effects import results_of
 from seqko_cli.pipeline.load import Loaded, load
 from seqko_cli.results import names
 from seqko_cli.results.folder import check_result_folder, exclusive, write_result
 from seqko_cli.results.knockoffs import StoredKnockoffs
+from seqko_cli.results.record import RunRecord
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import Summary
 from seqko_cli.runs.checkpoint import Checkpoint
 from seqko_cli.selection.filter import Choice
 from seqko_cli.selection.rules import rule_name
-from seqko_cli.selection.statistic import Effect, Statistics
+from seqko_cli.statistics import Statistics
 
 _log = logging.getLogger(__name__)
 
@@ -38,19 +38,23 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
 
     loaded = load(job.analysis, job.progress, job.seed, job.knockoffs)
     stored = loaded.stored
-    job = _fitted_to(stored, job, invocation.given, is_multi) if stored else job
-    dataset = replace(loaded.dataset, notes=())
+    if stored:
+        job = _fitted_to(stored, job, invocation.given, is_multi)
+    dataset = replace(loaded.dataset, notes=())  # A note's wording must not cost a checkpoint.
     draws = Draws(job, dataset, stored)
 
-    with closing(draws), exclusive(job.out) if job.out else nullcontext():
-        checkpoint = _checkpoint(job, dataset, draws.choice, stored) if is_multi else None
-        statistics = draws.statistics(checkpoint)
-        draws.close()
-        if len(statistics) < job.draws:
+    with exclusive(job.out) if job.out else nullcontext():
+        with closing(draws):
+            checkpoint = _checkpoint(job, dataset, draws.choice, stored) if is_multi else None
+            statistics = draws.statistics(checkpoint)
+        stopped_early = len(statistics) < job.draws
+        if stopped_early:
             _log.info(f"The selection had settled after {len(statistics):,} draws.")
-        job = replace(job, draws=len(statistics), stops_early=len(statistics) < job.draws)
+        job = replace(job, draws=len(statistics), stops_early=stopped_early)
+
         summary = _summary(job, invocation, loaded, draws.choice, time.monotonic() - started)
-        results = [r.selected_by(job.analysis.rule) for r in _results(dataset, statistics, summary)]
+        unselected = results_of(dataset, statistics, summary)
+        results = [result.selected_by(job.analysis.rule) for result in unselected]
         if job.out:
             write_result(job.out, *results, extra=_heatmaps(results) if is_multi else None)
     return results
@@ -58,18 +62,20 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
 
 def _fitted_to(stored: StoredKnockoffs, job: Job, given: frozenset[str], is_multi: bool) -> Job:
     """The file decides the number of copies and, unless --draws asks for fewer, of draws."""
-    generation = job.analysis.generation
-    draws = stored.draws if is_multi and "draws" not in given else job.draws
-    draws = min(draws, stored.draws) if job.stops_early else draws
+    draws = job.draws
+    if is_multi and "draws" not in given:
+        draws = stored.draws
+    elif job.stops_early:
+        draws = min(draws, stored.draws)
     if draws > stored.draws:
         raise InputError(
             f"--draws is {draws:,}, but {job.knockoffs} has {stored.draws:,}.\n"
             "Leave out --draws to use them all."
         )
-    if "copies" in given and generation.copies not in ("auto", stored.copies):
+    copies = job.analysis.generation.copies
+    if "copies" in given and copies not in ("auto", stored.copies):
         raise InputError(
-            f"--copies is {generation.copy_count}, but {job.knockoffs} has {stored.copies}.\n"
-            "Leave out --copies."
+            f"--copies is {copies}, but {job.knockoffs} has {stored.copies}.\nLeave out --copies."
         )
     return replace(job, draws=draws)
 
@@ -79,51 +85,31 @@ def _checkpoint(
 ) -> Checkpoint[Statistics] | None:
     if not job.out:
         return None
-    knockoffs = stored and (stored.distinct_values, stored.codes)
-    inputs = (dataset, replace(job.analysis.generation, copies=choice.copies), job.seed, knockoffs)
-    folder = job.out / names.SCRATCH
-    return Checkpoint(folder, inputs, pack=Statistics.to_array, unpack=Statistics.from_array)
+    options = replace(job.analysis.generation, copies=choice.copies)
+    knockoffs = (stored.distinct_values, stored.codes) if stored else None
+    return Checkpoint(
+        job.out / names.SCRATCH,
+        inputs=(dataset, options, job.seed, knockoffs),
+        pack=Statistics.to_array,
+        unpack=Statistics.from_array,
+    )
 
 
 def _summary(
     job: Job, invocation: Invocation, loaded: Loaded, choice: Choice, seconds: float
 ) -> Summary:
     data = loaded.summary()
+    if choice.reason:
+        data = replace(data, notes=(*data.notes, choice.reason))
     assert data.outcome is not None
-    resolved = {"draws": job.draws, "copies": choice.copies, "family": data.outcome.family}
-    resolved |= {"stopped_early": True} if job.stops_early else {}
+    run = RunRecord.of(job, invocation.prints_json).with_size(choice.copies, job.draws)
     return Summary(
         command=invocation.line,
-        options={**invocation.options, **resolved},
-        data=replace(data, notes=(*data.notes, choice.reason)) if choice.reason else data,
+        run=replace(run, roles=replace(run.roles, family=data.outcome.family)),
+        data=data,
         seconds=round(seconds, 2),
         pilot_count=choice.pilot_count,
         close_sets=loaded.close_sets.tested_together(),
-    )
-
-
-def _results(dataset: Dataset, draws: Sequence[Statistics], summary: Summary) -> Iterator[Result]:
-    if dataset.treatment:
-        summary = replace(summary, effect="prognostic")
-    yield _result(dataset, [draw.prognostic for draw in draws], summary)
-    if predictive := [draw.predictive for draw in draws if draw.predictive]:
-        yield _result(dataset, predictive, replace(summary, effect="predictive", close_sets=()))
-
-
-def _result(dataset: Dataset, draws: Sequence[Effect], summary: Summary) -> Result:
-    w = np.column_stack([draw.w for draw in draws])
-    slopes = [(draw.slopes, draw.low_slopes, draw.high_slopes) for draw in draws]
-    overall, low, high = np.sign(np.sum(slopes, axis=0))
-    # The curve of a variable that mostly loses to its knockoffs is noise.
-    shapes = np.where(np.median(w, axis=1) > 0, low * high, 0)
-    directions = tuple({1: "+", -1: "-", 0: ""}[sign] for sign in overall * (low * high >= 0))
-    signed = (v for v, sign in zip(dataset.variables, directions, strict=True) if sign)
-    return replace(
-        Result.unselected(dataset.names, w, summary),
-        kinds=tuple(variable.kind for variable in dataset.variables),
-        directions=directions,
-        direction_of={v.name: v.later_label for v in signed if v.later_label},
-        shapes=tuple({1: "monotone", -1: "non-monotone", 0: ""}[sign] for sign in shapes),
     )
 
 

@@ -30,7 +30,8 @@ def run_study(
     from seqko_cli.figures.study import study_figure
 
     check_outputs(out, names.STUDY_FILES)
-    batches, methods = batches_of(STUDIES[name], options), STUDIES[name].methods
+    batches = batches_of(STUDIES[name], options)
+    methods = STUDIES[name].methods
     if not options.paper:
         methods = (methods[0], "default", *methods[1:])
     experiment = Experiment(batches, methods, fdr, stable_draws(options), seed)
@@ -39,7 +40,8 @@ def run_study(
     with exclusive(out):
         checkpoint: Checkpoint[Floats] = Checkpoint(out / names.SCRATCH, experiment, "study")
         runs = runs_table(batches, methods, run.results(lambda: experiment, checkpoint))
-        means, parquet = summarise(runs, methods[0]), io.BytesIO()
+        means = summarise(runs, reference=methods[0])
+        parquet = io.BytesIO()
         runs.write_parquet(parquet)
         table = means.write_csv(float_precision=4).encode()
         contents = (parquet.getvalue(), study_figure(runs, fdr), table)

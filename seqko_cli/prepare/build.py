@@ -5,9 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data import Bools, Dataset, DropCode, Dropped, Ints, Note, Outcome, Variable
-from seqko_cli.data.groups import firsts
-from seqko_cli.data.subjects import varies
+from seqko_cli.data import (
+    Bools,
+    Dataset,
+    DropCode,
+    Dropped,
+    Ints,
+    Note,
+    Outcome,
+    Partition,
+    Variable,
+)
 from seqko_cli.errors import InputError
 from seqko_cli.families import family_of
 from seqko_cli.options import PrepareOptions, Roles
@@ -24,7 +32,7 @@ from seqko_cli.prepare.notes.leaks import GAPS_LEAK, leak_notes, leaking_gaps
 from seqko_cli.prepare.notes.repeats import advice_on_gaps, repeats_note
 from seqko_cli.prepare.notes.sentinels import sentinel_notes
 from seqko_cli.prepare.rows.missing import MIN_ROWS, Gaps, choose_rows
-from seqko_cli.prepare.rows.subjects import arranged, require_subjects, subject_numbers
+from seqko_cli.prepare.rows.subjects import arranged, require_subjects
 from seqko_cli.tables.readings import reading_notes
 from seqko_cli.tables.table import Kind, Table, identifiers
 from seqko_cli.wording import listing, quoted_list
@@ -168,19 +176,19 @@ class _Columns:
         if (name := self.assigned.subject) is None:
             return {}
         codes = identifiers(self.table.columns[name])
-        subjects, adjusted = subject_numbers(codes), self.among(self.assigned.adjusted)
-        varying = [each.name for each in adjusted if varies(each.values, subjects)]
+        subjects = Partition.of(codes)
+        adjusted = self.among(self.assigned.adjusted)
+        varying = [each.name for each in adjusted if subjects.varies(each.values)]
         return {name: np.isnan(codes), **self._missing(varying)}
 
-    def subjects(self, rows: Ints, for_knockoffs: bool) -> tuple[Ints | None, list[Note]]:
-        """Each row's, unless no two rows share one."""
+    def subjects(self, rows: Ints, for_knockoffs: bool) -> tuple[Partition, list[Note]]:
         if (name := self.assigned.subject) is None:
-            return None, []
-        subjects = subject_numbers(identifiers(self.table.columns[name])[rows])
-        if subjects.max() + 1 == len(rows):
-            return None, []
+            return Partition.singletons(len(rows)), []
+        subjects = Partition.of(identifiers(self.table.columns[name])[rows])
+        if subjects.is_trivial:
+            return subjects, []
         candidates = self.among(self.assigned.candidates if for_knockoffs else ())
-        varying = [each.name for each in candidates if varies(each.values[rows], subjects)]
+        varying = [each.name for each in candidates if subjects.varies(each.values[rows])]
         return subjects, [require_subjects(name, subjects, varying)]
 
     def _missing(self, names: Sequence[str | None]) -> dict[str, Bools]:
@@ -202,12 +210,14 @@ class _Columns:
             + "Check --columns, --exclude and --max-missing, or add columns to the file."
         )
 
-    def dataset(self, rows: Ints, subjects: Ints | None, options: PrepareOptions) -> Dataset:
+    def dataset(self, rows: Ints, subjects: Partition, options: PrepareOptions) -> Dataset:
         def variable(covariate: Covariate) -> Variable:
             """Scores and rare levels count each subject once."""
-            if subjects is None or varies(covariate.values[rows], subjects):
+            if subjects.is_trivial or subjects.varies(covariate.values[rows]):
                 return covariate.variable(rows, options.transform)
-            return covariate.variable(rows[firsts(subjects)], options.transform).take(subjects)
+            return covariate.variable(rows[subjects.firsts], options.transform).take(
+                subjects.numbers
+            )
 
         candidates, adjusted = (
             tuple(map(variable, self.among(names)))
@@ -228,7 +238,7 @@ class _Columns:
                 for v in (*candidates, *adjusted)
                 if v.is_regressor and (pool := pooled_labels(v))
             },
-            subjects=subjects,
+            subject_numbers=subjects.numbers,
         )
 
     def notes(self, dataset: Dataset) -> list[Note]:

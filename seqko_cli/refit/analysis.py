@@ -45,7 +45,7 @@ def refit_variables(
     else:
         model, redundant = _without_redundant(model)
         rows, fitted = main_effects(model)
-        notes += [*redundant, *group_notes(dataset.groups, model, fitted)]
+        notes += [*redundant, *group_notes(dataset.named_groups, model, fitted)]
         notes, fits = [*notes, *direction_notes(directions or {}, model, fitted)], [fitted]
     _require_an_estimate(rows)
     outcome, family = model.outcome, family_of(model.outcome)

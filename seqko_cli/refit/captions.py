@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from seqko_cli.data import Dataset
 from seqko_cli.families import Scale, family_of
 from seqko_cli.refit.effects import Model
@@ -36,8 +34,8 @@ class Captions:
         model = self.model
         shape = "a model for each variable" if self.is_predictive else "all variables in one model"
         parts = [f"{family_of(model.outcome).model} regression, {shape}", self._size]
-        if model.subjects is not None:
-            parts.append(f"intervals robust to {len(np.unique(model.subjects)):,} subjects")
+        if not model.subjects.is_trivial:
+            parts.append(f"intervals robust to {model.subjects.count:,} subjects")
         if model.adjusted:
             parts.append(f"adjusted for {listing((t.name for t in model.adjusted), width=40)}")
         if built_in := [v.name for v in self.dataset.adjusted if not v.is_regressor]:
@@ -54,7 +52,7 @@ class Captions:
         if self.is_predictive:
             what, where = "Treatment effects within subgroups", "a model for each variable"
         text = f"{what} were estimated by {name} regression ({where}; {self._size})"
-        if model.subjects is not None:
+        if not model.subjects.is_trivial:
             text += ", with standard errors robust to clustering by subject"
         if model.variables:
             text += "; they do not account for the selection"

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from seqko_cli.data import Bools, Dataset, Floats, Note, Outcome, Variable
+from seqko_cli.data import Bools, Dataset, Floats, Note, Outcome, Partition, Variable
 from seqko_cli.errors import InputError
 from seqko_cli.families import Scale, family_of
 from seqko_cli.options import RefitOptions
@@ -46,7 +46,7 @@ def build_model(
             terms[variable.name] for variable in dataset.adjusted if variable.is_regressor
         ),
         treatment=terms[dataset.treatment.name] if dataset.treatment else None,
-        subjects=None if dataset.subjects is None else dataset.subjects[rows],
+        subjects=Partition.of(dataset.subjects.numbers[rows]),
     )
     return model, [*notes, *styles.notes]
 

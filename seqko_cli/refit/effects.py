@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from seqko_cli.data import Bools, Floats, Ints, Outcome
+from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition
 from seqko_cli.families import Scale, family_of
 from seqko_cli.refit.models import Estimate, Fit, fit
 from seqko_cli.refit.table import PER_UNIT, Row
@@ -18,10 +18,10 @@ class Model:
     """Terms and outcome on the same rows. A multinomial outcome's class 0 is its reference."""
 
     outcome: Outcome
+    subjects: Partition
     variables: tuple[Term, ...]
     adjusted: tuple[Term, ...] = ()
     treatment: Term | None = None
-    subjects: Ints | None = None
 
     @property
     def terms(self) -> tuple[Term, ...]:

@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import linalg, stats
 
-from seqko_cli.data import Bools, Floats, Ints, Outcome
-from seqko_cli.data.subjects import totals
+from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition
 from seqko_cli.errors import InputError
 from seqko_cli.families import family_of
 from seqko_cli.families.likelihood import DIVERGED_ERROR, Coefficients
@@ -65,7 +64,7 @@ class Fit(Coefficients):
         return bool(np.all(np.abs(contrast @ self.dependencies) < 1e-6))
 
 
-def fit(design: Floats, outcome: Outcome, subjects: Ints | None = None) -> Fit:
+def fit(design: Floats, outcome: Outcome, subjects: Partition) -> Fit:
     """`design` (n, k) has no intercept, and may have dependent columns."""
     centred = centred_columns(design, outcome)
     kept = independent_columns(centred)
@@ -76,7 +75,7 @@ def fit(design: Floats, outcome: Outcome, subjects: Ints | None = None) -> Fit:
         )
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         reduced = family_of(outcome).refit(centred[:, kept], outcome)
-        reduced = reduced if subjects is None else reduced.robust(subjects)
+        reduced = reduced if subjects.is_trivial else reduced.robust(subjects)
     embed = np.eye(len(kept))[kept]
     dependencies = np.eye(len(kept))[:, ~kept]
     if not kept.all():
@@ -89,9 +88,9 @@ def fit(design: Floats, outcome: Outcome, subjects: Ints | None = None) -> Fit:
 def centred_columns(design: Floats, outcome: Outcome) -> Floats:
     """Within each stratum, since its own baseline hazard takes up what is constant there."""
     if outcome.strata is None:
-        return np.asarray(design - design.mean(axis=0))
-    strata = np.unique(outcome.strata, return_inverse=True)[1]
-    centred = design - (totals(design.T, strata) / np.bincount(strata)).T[strata]
+        return design - design.mean(axis=0)
+    strata = Partition.of(outcome.strata)
+    centred = design - strata.spread(strata.means(design.T)).T
     return np.where(np.abs(centred) < 1e-12, 0.0, centred)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from seqko_cli.data import Note
-from seqko_cli.data.groups import Groups
+from seqko_cli.data.groups import NamedGroups
 from seqko_cli.refit.effects import Model
 from seqko_cli.refit.models import DEPENDENCE, SEPARATION, Fit
 from seqko_cli.refit.table import Row, p_text
@@ -30,7 +30,7 @@ def problem_notes(rows: Sequence[Row]) -> Iterator[Note]:
             yield Note(text.format(listing(places)), is_warning=True)
 
 
-def group_notes(groups: Groups, model: Model, fitted: Fit) -> Iterator[Note]:
+def group_notes(groups: NamedGroups, model: Model, fitted: Fit) -> Iterator[Note]:
     for title, members in groups.items():
         if len(inside := [term.name for term in model.variables if term.name in members]) > 1:
             p = p_text(fitted.joint_p_value(model.columns_of(inside)))
@@ -73,15 +73,16 @@ def interval_warnings(model: Model, fits: Sequence[Fit]) -> Iterator[tuple[str, 
             f"intervals are too narrow by a factor of about {np.sqrt(dispersion):.1f}.",
             "Run the selection again with --family negbin, and refit that.",
         )
-    if (subjects := model.subjects) is None:
+    subjects = model.subjects
+    if subjects.is_trivial:
         return
-    if (count := len(np.unique(subjects))) < _FEW_SUBJECTS:
-        yield f"With only {count} subjects, robust intervals tend to be too narrow.", ""
+    if subjects.count < _FEW_SUBJECTS:
+        yield f"With only {subjects.count} subjects, robust intervals tend to be too narrow.", ""
     rare = [
         f"'{term.name}' ({level})"
         for term in model.terms
         for code, level in enumerate(term.levels)
-        if len(np.unique(subjects[term.values == code])) < _FEW_AT_A_LEVEL
+        if len(np.unique(subjects.numbers[term.values == code])) < _FEW_AT_A_LEVEL
     ]
     if rare:
         text = f"Under {_FEW_AT_A_LEVEL} subjects have {listing(rare)}."

@@ -38,8 +38,8 @@ class Term:
     def columns(self) -> Floats:
         """(n, k): an indicator for each compared level, or the standardised values."""
         if self.levels:
-            return np.asarray(self.values[:, None] == self.compared, dtype=np.float64)
-        return np.asarray((self.values[:, None] - self.values.mean()) / self.unit)
+            return (self.values[:, None] == self.compared).astype(np.float64)
+        return (self.values[:, None] - self.values.mean()) / self.unit
 
 
 def levelled(name: str, codes: Floats, labels: Sequence[str]) -> Term:

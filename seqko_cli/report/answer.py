@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 
 from seqko_cli.families import FAMILIES, Scale
-from seqko_cli.options import RuleOptions
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import DataSummary
 from seqko_cli.selection.promises import REPEATED
@@ -33,7 +32,7 @@ def outcome_details(data: DataSummary) -> str:
 
 
 def headline(result: Result) -> str:
-    chosen, data = result.selected[result.leaders], result.summary.data
+    chosen, data = result.selected[result.representatives], result.summary.data
     count, total = int(chosen.sum()), counted(len(chosen), f"candidate {result.unit}")
     amount = f"{count:,} of {total}" if count else f"None of {total}"
     start = f"{amount} {'were' if count > 1 else 'was'} selected as"
@@ -75,15 +74,15 @@ def without_options(text: str) -> str:
 
 def findings(result: Result) -> Iterator[str]:
     """What belongs with the headline."""
-    summary, count = result.summary, len(result.leaders)
-    if obstacle(summary.chosen(RuleOptions), result.copies, count):
+    summary, count = result.summary, result.groups.count
+    if obstacle(summary.run.rule, result.copies, count):
         yield "With the settings of this run nothing could be selected, whatever the data."
     elif not result.selected.any():
         yield "This does not show that none has an effect."
     elif not result.is_predictive:
         each = "Each" if len(result.selected_names) > 1 else "It"
         yield f"{each} appears to say something about the outcome that the other variables do not."
-    if any(result.directions[j] for j in result.leaders if result.selected[j]):
+    if any(result.directions[j] for j in result.representatives if result.selected[j]):
         yield direction_key(result)
     for missed in clearly_missed(summary.close_sets, result.selected_names):
         yield (

@@ -5,16 +5,13 @@ from collections.abc import Iterator, Sequence
 from seqko_cli.families import FAMILIES, Scale
 from seqko_cli.options import (
     GeneratorName,
-    KnockoffOptions,
     Penalty,
-    PrepareOptions,
-    RuleOptions,
-    StatisticName,
     Transform,
 )
 from seqko_cli.refit.table import Refit
 from seqko_cli.report.answer import outcome_details
 from seqko_cli.results.result import Result
+from seqko_cli.statistics import STATISTICS
 from seqko_cli.wording import counted, joined, knockoff_copies
 
 REFERENCES = {
@@ -32,10 +29,6 @@ REFERENCES = {
     "regression. ICML 2016, PMLR 48.",
     "Gimenez": "Gimenez JR, Zou J. Improving the stability of the knockoff procedure: multiple "
     "simultaneous knockoffs and entropy maximization. AISTATS 2019, PMLR 89.",
-    "Friedman": "Friedman J, Hastie T, Tibshirani R. Regularization paths for generalized linear "
-    "models via coordinate descent. Journal of Statistical Software 2010;33(1):1–22.",
-    "Geurts": "Geurts P, Ernst D, Wehenkel L. Extremely randomized trees. Machine Learning "
-    "2006;63(1):3–42.",
     "Ren": "Ren Z, Barber RF. Derandomised knockoffs: leveraging e-values for false discovery rate "
     "control. Journal of the Royal Statistical Society B 2024;86(1):122–154.",
     "Fischer": "Fischer L, Sechidis K. Choosing the nominal level post-hoc with knockoffs using "
@@ -50,11 +43,12 @@ class Methods:
 
     def __init__(self, result: Result, refits: Sequence[Refit]) -> None:
         self._result, self._summary, self._data = result, result.summary, result.summary.data
+        self._run = result.summary.run
         self.references: list[str] = []
         parts = (self._sample(), self._variables(), self._knockoffs(), self._statistic())
         sentences = [text for part in parts for text in part] if self._data.input else []
         sentences += [*self._rule(), *dict.fromkeys(refit.method for refit in refits)]
-        seed = self._summary.options.get("seed")
+        seed = self._run.drawing.seed
         sentences.append(
             f"The analysis used seqko {self._summary.version}"
             f"{'' if seed is None else f', with the random seed {seed}'}."
@@ -62,15 +56,18 @@ class Methods:
         self.text = " ".join(filter(None, sentences))
 
     def _cite(self, key: str) -> str:
-        if REFERENCES[key] not in self.references:
-            self.references.append(REFERENCES[key])
-        return f"[{self.references.index(REFERENCES[key]) + 1}]"
+        return self._number(REFERENCES[key])
+
+    def _number(self, reference: str) -> str:
+        if reference not in self.references:
+            self.references.append(reference)
+        return f"[{self.references.index(reference) + 1}]"
 
     def _names(self, names: Sequence[str]) -> str:
         return joined(map(self._data.shown, names))
 
     def _sample(self) -> Iterator[str]:
-        data, preparation = self._data, self._summary.chosen(PrepareOptions)
+        data, preparation = self._data, self._run.preparation
         assert data.input
         read, used = data.input.rows_read, data.input.rows_used
         yield f"The outcome was {outcome_details(data)}."
@@ -90,7 +87,7 @@ class Methods:
             yield "Knockoffs were drawn once for each subject, whose records were kept together."
 
     def _variables(self) -> Iterator[str]:
-        data, result, preparation = self._data, self._result, self._summary.chosen(PrepareOptions)
+        data, result, preparation = self._data, self._result, self._run.preparation
         codes = list(data.dropped_codes.values())
         if count := codes.count("missing"):
             share = f"{100 * (preparation.max_missing or 0):g}%"
@@ -115,14 +112,14 @@ class Methods:
             yield "Categories with fewer than five records were pooled."
         if result.unit == "group":
             yield (
-                f"Related variables were tested together, in {len(result.leaders):,} groups "
+                f"Related variables were tested together, in {result.groups.count:,} groups "
                 f"{self._cite('Dai')}, so the error rate counts groups."
             )
 
     def _knockoffs(self) -> Iterator[str]:
-        options, copies = self._summary.chosen(KnockoffOptions), self._result.copies
+        options, copies = self._run.generation, self._result.copies
         start = "Variables were selected by comparing each with synthetic negative controls"
-        if self._summary.options.get("knockoffs"):
+        if self._run.drawing.knockoffs:
             yield f"{start}, model-X knockoffs {self._cite('Candès')}, which were read from a file."
         elif options.generator is GeneratorName.GAUSSIAN:
             yield f"{start}, Gaussian model-X knockoffs {self._cite('Candès')}."
@@ -144,26 +141,16 @@ class Methods:
 
     def _statistic(self) -> Iterator[str]:
         assert self._data.outcome
-        family, roles = FAMILIES[self._data.outcome.family], self._data.roles
-        statistic = self._summary.chosen(KnockoffOptions).statistic
+        family = FAMILIES[self._data.outcome.family]
+        roles = self._data.roles
+        statistic = STATISTICS[self._run.generation.statistic]
         model = f"{family.model_in_text()} regression"
         if family.scale is Scale.ORDINAL:
             model = "linear regression of the classes' mid-ranks"
-        lasso = f"a lasso-penalised {model} {self._cite('Friedman')}"
-        if statistic is StatisticName.LASSO:
-            yield (
-                f"A variable's importance was the size of its coefficients in {lasso}, "
-                "tuned by cross-validation."
-            )
-        else:
-            has_squares = len(self._result.factors) < len(self._result.variables)
-            terms = " for its linear and quadratic terms" if has_squares else ""
-            yield f"A variable's importance was a Bayes factor{terms}, given the others in {lasso}."
-        if statistic is StatisticName.FOREST:
-            yield (
-                "To it was added the variable's out-of-bag gain in a forest of extremely "
-                f"randomised trees {self._cite('Geurts')}, fitted to the residuals."
-            )
+        has_continuous = len(self._result.factors) < len(self._result.variables)
+        terms = " for its linear and quadratic terms" if has_continuous else ""
+        citations = [self._number(source) for source in statistic.sources]
+        yield statistic.methods.format(*citations, model=model, terms=terms)
         if fixed := [*roles.adjusted, *([roles.treatment] if roles.treatment else [])]:
             yield f"The model was adjusted for {self._names(fixed)}."
         if roles.strata:
@@ -178,10 +165,10 @@ class Methods:
             )
 
     def _rule(self) -> Iterator[str]:
-        rule, draws = self._summary.chosen(RuleOptions), self._result.draws
+        rule, draws = self._run.rule, self._result.draws
         rate = f"a target false discovery rate of {100 * rule.fdr:g}%"
         many = counted(draws, "draw")
-        if self._summary.options.get("stopped_early"):
+        if self._run.drawing.stopped_early:
             many += ", stopping once the selection had settled"
         most = f", and variables selected in at least {100 * rule.share:g}% of {many} were kept"
         most = most if draws > 1 else ""

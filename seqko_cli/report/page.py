@@ -15,7 +15,7 @@ from seqko_cli.refit.table import Refit, p_text, read_refit
 from seqko_cli.report import answer
 from seqko_cli.report.methods import Methods
 from seqko_cli.report.origin import doubt_about
-from seqko_cli.results import names
+from seqko_cli.results import names, older
 from seqko_cli.results.folder import read_predictive
 from seqko_cli.results.result import Result
 from seqko_cli.results.text_files import parsed, read_json, read_records
@@ -66,12 +66,11 @@ def report_html(result: Result, folder: Path) -> bytes:
         parts=parts,
         summary=result.summary,
         data=result.summary.data,
-        # Release 0.1.0 recorded only what was typed.
-        excluded=result.summary.data.excluded or result.summary.options.get("exclude"),
+        excluded=older.excluded_columns(result.summary),
         file_name=PureWindowsPath(source.path).name
         if (source := result.summary.data.input)
         else "",
-        seed=result.summary.options.get("seed"),
+        seed=result.summary.run.drawing.seed,
         limits=dict.fromkeys(text for part in parts for text in answer.limits(part.result)),
         commands=_commands(parts),
         check=parsed(CheckFile, read_json(check), names.CHECK) if check.is_file() else None,
@@ -104,7 +103,7 @@ def _template() -> jinja2.Template:
 def _part(result: Result, folder: Path) -> Part:
     runners_up = min(int((result.frequency[~result.selected] > 0).sum()), RUNNERS_UP)
     shown = max(int(result.selected.sum()) + runners_up, FEWEST_ROWS)
-    stands_for, ranked = result.summary.data.stands_for, result.leaders
+    stands_for, ranked = result.summary.data.stands_for, result.representatives
     listed = int(np.isin(ranked, result.order[:shown]).sum())
     rows = [
         {

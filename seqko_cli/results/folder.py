@@ -20,6 +20,7 @@ from seqko_cli.results.matrices import (
     read_statistics,
     statistics_parquet,
 )
+from seqko_cli.results.older import upgraded
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import Summary, check_format
 from seqko_cli.results.text_files import csv_bytes, json_bytes, parsed, read_json, read_records
@@ -186,7 +187,7 @@ def _assemble(folder: Path, content: dict[str, Any]) -> Result:
         w=statistics.values,
         indicators=indicators,
         selected=np.array([name in selected for name in variables]),
-        summary=Summary.from_json(content),
+        summary=upgraded(Summary.from_json(content)),
         direction_of={n: row["direction_of"] for n, row in rows.items() if row.get("direction_of")},
     )
 

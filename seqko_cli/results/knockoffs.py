@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Variable
 from seqko_cli.data.design import encoded, standardised
 from seqko_cli.data.draw import canonical_order
-from seqko_cli.data.groups import Groups, firsts, merged
+from seqko_cli.data.groups import NamedGroups, with_several_members
 from seqko_cli.errors import InputError
 from seqko_cli.options import Transform
 from seqko_cli.prepare.columns.variables import continuous
@@ -76,14 +76,14 @@ def _frame(dataset: Dataset, number: int, draw: Floats, as_cells: bool = False) 
         variable.name: _column(variable, draw[:, j].ravel(), as_cells)
         for j, variable in enumerate(dataset.variables)
     }
-    if groups := merged(dataset.groups):
+    if groups := with_several_members(dataset.named_groups):
         text = json.dumps(groups)
         columns[GROUPS] = pl.Series([csv_cell(text) if as_cells else text])
         columns[GROUPS] = columns[GROUPS].extend_constant(None, copies * rows - 1)
     return pl.DataFrame({**keys, **columns})
 
 
-def stored_groups(file: Table) -> Groups:
+def stored_groups(file: Table) -> NamedGroups:
     """Those that the knockoffs were made for. The first line of each draw has them."""
     if GROUPS not in file.columns:
         return {}
@@ -131,10 +131,9 @@ class StoredKnockoffs:
             distinct_values.append(distinct)
             codes.append(chosen[lines].astype(np.min_scalar_type(len(distinct))))
         stored = cls(dataset, transform, canonical_order(dataset), distinct_values, codes)
-        if (subjects := dataset.subjects) is not None:
-            same = firsts(subjects)[subjects]
-            if any((each != each[..., same]).any() for each in codes):
-                raise _foreign(file, "it differs between a subject's rows, as without --subject")
+        subjects = dataset.subjects
+        if any((each != subjects.spread(subjects.first_values(each))).any() for each in codes):
+            raise _foreign(file, "it differs between a subject's rows, as without --subject")
         if verify:
             _check_alignment(file, stored.draw(0).by_subject())
         return stored
@@ -242,7 +241,7 @@ def _check_alignment(file: Table, draw: Draw) -> None:
     """A knockoff correlates with the other covariates as its original does, if it saw them."""
     variables, fixed = draw.dataset.variables[:_VARIABLES_COMPARED], draw.dataset.fixed
     copies = [replace(v, values=k) for v, k in zip(variables, draw.knockoffs[0], strict=False)]
-    groups = draw.dataset.group_numbers[:_VARIABLES_COMPARED]
+    groups = draw.dataset.groups.numbers[:_VARIABLES_COMPARED]
     if not _imitate(copies, variables, variables, groups[:, None] != groups):
         raise _foreign(file, "its rows do not match those of the data, which may have been sorted")
     if fixed and not _imitate(copies, variables, fixed, np.ones((len(copies), len(fixed)), bool)):

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from seqko_cli.data import Bools, Floats
-from seqko_cli.data.groups import Groups
+from seqko_cli.data.groups import NamedGroups
 from seqko_cli.errors import InputError
 from seqko_cli.results.files import reading
 from seqko_cli.results.names import INDICATORS
@@ -30,7 +30,7 @@ class Matrix:
     variables: tuple[str, ...]
     values: Floats
     copies: int | None = None
-    groups: Groups = field(default_factory=dict)
+    groups: NamedGroups = field(default_factory=dict)
     circumstances: Mapping[str, Any] | None = None
 
 

@@ -1,16 +1,16 @@
 """What one analysis found."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
 from typing import Any, Self
 
 import numpy as np
 
-from seqko_cli.data import Bools, Floats, Ints
-from seqko_cli.data.groups import firsts, group_numbers, unit
-from seqko_cli.options import KnockoffOptions, RuleOptions
+from seqko_cli.data import Bools, Floats, Ints, Partition
+from seqko_cli.data.groups import partition_of, unit
+from seqko_cli.options import RuleOptions
 from seqko_cli.results.summary import Summary
 from seqko_cli.selection.promises import Promise
 from seqko_cli.selection.reasons import missed, remarks
@@ -43,14 +43,15 @@ class Result:
 
     def selected_by(self, rule: RuleOptions) -> Self:
         """The same statistics, with the selection that `rule` makes and the promise that it has."""
-        selection, leaders = select(self.w, rule, self.copies, self.groups), firsts(self.groups)
-        titles = [self.group_titles[j] or self.variables[j] for j in leaders]
+        selection = select(self.w, rule, self.copies, self.groups)
+        firsts = self.groups.firsts
+        titles = [self.group_titles[j] or self.variables[j] for j in firsts]
         reasons = missed(self.summary.close_sets, [*compress(self.variables, selection.selected)])
-        by_group = (self.w[leaders], titles, selection.take(leaders))
-        reasons += remarks(*by_group, rule, self.copies, self.unit)
+        by_group = selection.take(firsts)
+        reasons += remarks(self.w[firsts], titles, by_group, rule, self.copies, self.unit)
         summary = replace(
             self.summary,
-            options={**self.summary.options, **asdict(rule)},
+            run=self.summary.run.with_rule(rule),
             rule=selection.rule,
             posthoc_level=selection.level,
             remarks=tuple(reasons),
@@ -76,12 +77,11 @@ class Result:
 
     @property
     def copies(self) -> int:
-        return self.summary.chosen(KnockoffOptions).copy_count
+        return self.summary.run.generation.copy_count
 
     @cached_property
-    def groups(self) -> Ints:
-        """Each variable's number (p,)."""
-        return group_numbers(self.variables, self.summary.data.groups)
+    def groups(self) -> Partition:
+        return partition_of(self.variables, self.summary.data.groups)
 
     @cached_property
     def group_titles(self) -> tuple[str, ...]:
@@ -101,12 +101,12 @@ class Result:
 
     @property
     def unit(self) -> str:
-        return unit(self.summary.data.groups)
+        return unit(self.groups)
 
     @cached_property
-    def leaders(self) -> Ints:
+    def representatives(self) -> Ints:
         """One variable for each group, strongest first."""
-        return self.order[np.sort(firsts(self.groups[self.order]))]
+        return self.order[Partition.of(self.groups.numbers[self.order]).firsts]
 
     @property
     def factors(self) -> list[str]:
@@ -118,23 +118,23 @@ class Result:
 
     @cached_property
     def frequency(self) -> Floats:
-        return np.asarray(self.indicators.mean(axis=1), dtype=np.float64)
+        return self.indicators.mean(axis=1)
 
     @cached_property
     def mean_w(self) -> Floats:
         # Contiguous rows, so that the rounding does not depend on how the matrix was put together.
-        return np.asarray(np.ascontiguousarray(self.w).mean(axis=1), dtype=np.float64)
+        return np.ascontiguousarray(self.w).mean(axis=1)
 
     @cached_property
     def order(self) -> Ints:
         """Strongest first: the selected, then by frequency, then by mean W."""
-        return np.lexsort((self.groups, -self.mean_w, -self.frequency, ~self.selected))
+        return np.lexsort((self.groups.numbers, -self.mean_w, -self.frequency, ~self.selected))
 
     @cached_property
     def q_values(self) -> Floats:
         """The rule's, raised where they would not rise along `order`."""
-        own = select(self.w, self.summary.chosen(RuleOptions), self.copies, self.groups).q_values
-        return np.asarray(np.maximum.accumulate(own[self.order])[np.argsort(self.order)])
+        own = select(self.w, self.summary.run.rule, self.copies, self.groups).q_values
+        return np.maximum.accumulate(own[self.order])[np.argsort(self.order)]
 
     @property
     def selected_names(self) -> list[str]:

@@ -1,19 +1,18 @@
 """summary.json: how a result came about, and the version of the folder's format."""
 
 import platform
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields
 from importlib import metadata
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 from seqko_cli import __version__
-from seqko_cli.data import DropCode
-from seqko_cli.data.groups import merged
+from seqko_cli.data.groups import with_several_members
 from seqko_cli.errors import InputError
-from seqko_cli.options import PAPER, FamilyName, PrepareOptions, RuleOptions
+from seqko_cli.options import FamilyName
 from seqko_cli.results import names
+from seqko_cli.results.record import RunRecord
 from seqko_cli.results.text_files import parsed
 from seqko_cli.selection import promises
 from seqko_cli.selection.promises import Promise
@@ -31,20 +30,6 @@ _LIBRARIES = (
     "scikit-learn",
     "statsmodels",
 )
-# How the reasons of release 0.1.0 begin. It stored no codes.
-_CODES_OF_OLD_REASONS = {
-    ("date or time",): DropCode.DATE,
-    ("neither numbers nor labels",): DropCode.UNSUPPORTED_TYPE,
-    ("identifier or free text",): DropCode.IDENTIFIER,
-    ("constant", "no values", "one value, or missing"): DropCode.CONSTANT,
-    ("a leak",): DropCode.LEAK,
-    ("missing share above",): DropCode.MISSING,
-    ("screened out",): DropCode.SCREENED_OUT,
-    ("represented by",): DropCode.CLUSTERED,
-    ("",): DropCode.NOT_DATA,
-}
-
-_Group = TypeVar("_Group")
 
 
 @dataclass(frozen=True)
@@ -107,11 +92,14 @@ class DataSummary:
 
 @dataclass(frozen=True)
 class Summary:
-    """The fields, and those of `data`, are the file's keys. `other_keys` are passed on unread."""
+    """The fields, and those of `data`, are the file's keys, with `run` as `options`.
+
+    `other_keys` are passed on unread.
+    """
 
     version: str = __version__
     command: str = ""
-    options: Mapping[str, Any] = field(default_factory=dict)
+    run: RunRecord = field(default_factory=RunRecord)
     data: DataSummary = field(default_factory=DataSummary)
     seconds: float | None = None
     pilot_count: int | None = None
@@ -128,19 +116,22 @@ class Summary:
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> "Summary":
+        """As it stands. `older.upgraded` brings that of an earlier release up to date."""
         data = parsed(DataSummary, content, names.SUMMARY)
-        if not data.dropped_codes:
-            codes = {name: _old_code(reason) for name, reason in data.dropped.items()}
-            data = replace(data, dropped_codes=codes)
-        known = {"format_version", "selected", "variables"}
+        options = content.get("options", {})
+        if not isinstance(options, Mapping):
+            raise InputError(f"'options' in {names.SUMMARY} is missing or of the wrong type.")
+        known = {"format_version", "selected", "variables", "options"}
         known |= {each.name for each in (*fields(cls), *fields(data))}
         others = {key: value for key, value in content.items() if key not in known}
-        summary = parsed(cls, {**content, "data": data, "other_keys": others}, names.SUMMARY)
-        is_old = "generator" in summary.options and "paper" not in summary.options
-        return _with_paper(summary) if is_old else summary
+        parts = {"data": data, "run": RunRecord.from_json(options), "other_keys": others}
+        return parsed(cls, {**content, **parts}, names.SUMMARY)
 
     def to_json(self, selected: Sequence[str], variables: Mapping[str, str]) -> dict[str, Any]:
-        run, blank = self._of_run(), Summary()._of_run()
+        of_run = self._of_run()
+        if not self.data.input:  # A bare file has only the keys that say something.
+            blank = Summary()._of_run()
+            of_run = {key: value for key, value in of_run.items() if value != blank[key]}
         selection = ("rule", "promise", "proven", "posthoc_level", "remarks")
         return {
             "format_version": 1 if self._fits_format_1() else 2,
@@ -148,8 +139,8 @@ class Summary:
             "selected": selected,
             "variables": variables,
             "command": self.command,
-            "options": self.options,
-            **(run if self.data.input else {k: v for k, v in run.items() if v != blank[k]}),
+            "options": self.run.to_json(),
+            **of_run,
             **({"is_unrecorded": True} if self.is_unrecorded else {}),
             **{key: getattr(self, key) for key in selection},
             # A selection from stored statistics keeps the versions that computed those.
@@ -162,7 +153,11 @@ class Summary:
         roles, outcome = self.data.roles, self.data.outcome
         is_new = outcome and outcome.family in (FamilyName.ORDINAL, FamilyName.NEGBIN)
         return not (
-            merged(self.data.groups) or roles.subject or roles.strata or roles.exposure or is_new
+            with_several_members(self.data.groups)
+            or roles.subject
+            or roles.strata
+            or roles.exposure
+            or is_new
         )
 
     def _of_run(self) -> dict[str, Any]:
@@ -171,29 +166,31 @@ class Summary:
 
     def circumstances(self) -> dict[str, Any]:
         """The keys that narrow the promise, which travel with the statistics themselves."""
-        data = {key: getattr(self.data, key) for key in ("imputed", "has_repeats")}
-        own = {key: getattr(self, key) for key in ("effect", "pilot_count", "is_unrecorded")}
-        options = {key: self.options.get(key) for key in ("screen", "stopped_early")}
-        return {**data, **own, "options": options}
-
-    def chosen(self, group: type[_Group]) -> _Group:
-        """One of the groups in `options.py`, as the run had it."""
-        return parsed(group, self.options, names.SUMMARY)
+        return {
+            "imputed": self.data.imputed,
+            "has_repeats": self.data.has_repeats,
+            "effect": self.effect,
+            "pilot_count": self.pilot_count,
+            "is_unrecorded": self.is_unrecorded,
+            "options": {
+                "screen": self.run.preparation.screen,
+                "stopped_early": self.run.drawing.stopped_early,
+            },
+        }
 
     def promised(self, draws: int) -> Promise:
         applies = {
             promises.PREDICTIVE: self.effect == "predictive",
             promises.IMPUTED: self.data.imputed,
             promises.REPEATED: self.data.has_repeats,
-            promises.GROUPED: merged(self.data.groups),
+            promises.GROUPED: with_several_members(self.data.groups),
             promises.PILOTED: self.pilot_count is not None,
-            promises.STOPPED: self.options.get("stopped_early"),
+            promises.STOPPED: self.run.drawing.stopped_early,
             promises.UNRECORDED: self.is_unrecorded,
-            promises.SCREENED: self.chosen(PrepareOptions).screen,
+            promises.SCREENED: self.run.preparation.screen,
         }
         caveats = [caveat for caveat in applies if applies[caveat]]
-        rule = self.chosen(RuleOptions)
-        return promises.promise(self.rule, rule, draws, self.posthoc_level, caveats)
+        return promises.promise(self.rule, self.run.rule, draws, self.posthoc_level, caveats)
 
 
 def _library_versions() -> dict[str, str]:
@@ -211,13 +208,3 @@ def check_format(summary: Mapping[str, Any], folder: Path) -> None:
             f"({summary.get('version')}). This one ({__version__}) reads up to version "
             f"{FORMAT_VERSION}.\nUpgrade seqko to open it."
         )
-
-
-def _old_code(reason: str) -> DropCode:
-    return next(code for starts, code in _CODES_OF_OLD_REASONS.items() if reason.startswith(starts))
-
-
-def _with_paper(summary: Summary) -> Summary:
-    """Release 0.1.0 recorded a command that relied on its defaults, which --paper now gives."""
-    command = re.sub(r"^\S+ (multi|filter)\b", r"\g<0> --paper", summary.command)
-    return replace(summary, command=command, options={**PAPER, **summary.options, "paper": True})

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from seqko_cli.data.groups import Groups
+from seqko_cli.data.groups import NamedGroups
 from seqko_cli.errors import InputError
 from seqko_cli.results.files import reading
 from seqko_cli.wording import counted, protect, restore
@@ -90,7 +90,7 @@ def read_json(path: Path) -> dict[str, Any]:
     return content
 
 
-def groups_from_json(text: str) -> Groups:
+def groups_from_json(text: str) -> NamedGroups:
     """Anything else is a ValueError."""
     return TypeAdapter(dict[str, tuple[str, ...]]).validate_json(text)
 

@@ -6,7 +6,8 @@ from functools import partial
 from seqko_cli.data import Dataset
 from seqko_cli.errors import InputError
 from seqko_cli.limits import FOLDS, MAX_ANALYSIS_BYTES, MAX_COPIES
-from seqko_cli.options import KnockoffOptions, StatisticName
+from seqko_cli.options import KnockoffOptions
+from seqko_cli.statistics import STATISTICS
 from seqko_cli.system.machine import free_memory, total_memory, usable_cores
 
 _INTERPRETER = 200 * 2**20
@@ -32,7 +33,7 @@ def affordable_copies(dataset: Dataset, options: KnockoffOptions) -> int:
 def _worker_bytes(dataset: Dataset, options: KnockoffOptions, copies: int) -> int:
     width = sum(variable.width for variable in dataset.covariates)
     continuous = sum(not variable.is_factor for variable in dataset.variables)
-    squares = continuous if options.statistic is not StatisticName.LASSO else 0
+    squares = continuous if STATISTICS[options.statistic].has_squares else 0
     terms = (copies + 1) * (1 + (dataset.treatment.width if dataset.treatment else 0))
     return _draw_bytes(len(dataset.rows), (width + squares) * terms, 2 * width if continuous else 0)
 

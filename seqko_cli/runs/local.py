@@ -24,7 +24,12 @@ from seqko_cli.system.children import start_module
 
 _ATTEMPTS = 3
 # What a task needs, and a worker can import while the main process is still tuning.
-_NUMERIC_CORE = ("seqko_cli.knockoffs", "seqko_cli.selection", "seqko_cli.solver")
+_NUMERIC_CORE = (
+    "seqko_cli.knockoffs",
+    "seqko_cli.statistics",
+    "seqko_cli.selection",
+    "seqko_cli.solver",
+)
 _log = logging.getLogger(__name__)
 
 _Replies = SimpleQueue[tuple["_Worker", bytes | None]]  # None says that the worker has died.

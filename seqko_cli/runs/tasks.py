@@ -25,6 +25,11 @@ _MAX_LEAD = 16
 _log = logging.getLogger(__name__)
 
 
+def alone(index: int) -> int:
+    """The `block` of a task that shares no work with another."""
+    return index
+
+
 class Team:
     """A pool that outlasts one run, so that tuning and the draws start their workers once."""
 
@@ -67,7 +72,7 @@ class Run:
     worker_bytes: int
     progress: Progress
     label: str = "Draws"
-    block: Callable[[int], int] = int
+    block: Callable[[int], int] = alone
     team: Team | None = None
 
     def results(
@@ -114,7 +119,7 @@ class Run:
 
 
 def _distribute(
-    pool: Pool, indices: Sequence[int], block: Callable[[int], int] = int
+    pool: Pool, indices: Sequence[int], block: Callable[[int], int] = alone
 ) -> Iterator[dict[int, Any]]:
     under_way: dict[int, int] = {}  # A batch's first index to its serial number, oldest first.
     position = serial = 0

@@ -1,1 +1,1 @@
-"""W from data and knockoffs; selections from W."""
+"""Selections from W, and what each rule promises."""

@@ -22,14 +22,15 @@ def posthoc_evalues(w: Floats, level: float, copies: int = 1) -> Floats:
 def e_bh(evalues: Floats, fdr: float) -> Bools:
     """The top k, for the largest k with e_(k) ≥ p/(fdr k) (Wang and Ramdas, 2022)."""
     ordered, evidence = _evidence(evalues)
-    return evalues >= float(ordered[evidence * fdr >= 1 - ROUNDING].min(initial=np.inf))
+    passing = ordered[evidence * fdr >= 1 - ROUNDING]
+    return evalues >= float(passing.min(initial=np.inf))
 
 
 def posthoc_selection(evalues: Floats, fdr: float) -> tuple[Bools, float | None]:
     """The e-BH selection, or else the one with the lowest level up to 1; and its p/(k e_(k))."""
     selected = e_bh(evalues, fdr)
     if not selected.any():
-        selected = e_bh(evalues, 1 / max(_evidence(evalues)[1].max(), 1.0))
+        selected = e_bh(evalues, e_bh_levels(evalues).min())
     if not selected.any():
         return selected, None
     return selected, float(len(evalues) / (selected.sum() * evalues[selected].min()))
@@ -38,13 +39,19 @@ def posthoc_selection(evalues: Floats, fdr: float) -> tuple[Bools, float | None]
 def e_bh_levels(evalues: Floats) -> Floats:
     """The least level, up to 1, at which e-BH selects each variable."""
     ordered, evidence = _evidence(evalues)
-    best = np.maximum.accumulate(evidence[::-1])[::-1]
-    return np.asarray(1 / np.maximum(best[np.searchsorted(-ordered, -evalues)], 1.0))
+    # The variable of rank r is in the top k for any k ≥ r.
+    best_from_rank = np.maximum.accumulate(evidence[::-1])[::-1]
+    ranks = np.searchsorted(-ordered, -evalues)
+    return 1 / np.maximum(best_from_rank[ranks], 1.0)
 
 
 def _evalues(w: Floats, threshold: float, copies: int) -> Floats:
-    """A null beats all K copies once for every K times that it does not, hence the factor K."""
-    return np.asarray(len(w) * copies * (w >= threshold) / (1 + np.count_nonzero(w <= -threshold)))
+    """e_j = pK·1{W_j ≥ T} / (1 + N(T)).
+
+    A null beats all K copies once for every K times that it does not, hence the factor K.
+    """
+    negatives = np.count_nonzero(w <= -threshold)
+    return len(w) * copies * (w >= threshold) / (1 + negatives)
 
 
 def _evidence(evalues: Floats) -> tuple[Floats, Floats]:

@@ -73,15 +73,16 @@ def promise(
     rule: str, options: RuleOptions, draws: int, level: float | None, caveats: Sequence[Caveat] = ()
 ) -> Promise:
     """`rule` and `level` are those of the `Selection`."""
-    own = _of_rule(rule, options, draws, level)
-    caveats = [each for each in caveats if own.proven or each not in (PILOTED, STOPPED)]
+    plain = _of_rule(rule, options, draws, level)
+    if not plain.proven:  # These two only say that a proof does not reach so far.
+        caveats = [each for each in caveats if each not in (PILOTED, STOPPED)]
     is_void = any(each.voids_proof for each in caveats)
-    opening = own.statement.replace(_PROVEN, "as a target") if is_void else own.statement
+    opening = plain.statement.replace(_PROVEN, "as a target") if is_void else plain.statement
     return replace(
-        own,
+        plain,
         statement=" ".join([opening, *(each.statement for each in caveats if each.statement)]),
-        proven=own.proven and not is_void,
-        is_heuristic=not own.proven,
+        proven=plain.proven and not is_void,
+        is_heuristic=not plain.proven,
         caveats=tuple(caveats),
     )
 

@@ -15,7 +15,7 @@ from seqko_cli.wording import counted, knockoff_copies, percent, quoted, quoted_
 
 _FLICKERING = 0.1  # share of draws that select nothing
 _STANDS_OUT = 0.75  # share of draws in which a variable outranks every knockoff
-_CLEAR = 0.001
+_CLEAR = 0.001  # a p-value, after Bonferroni's correction
 
 
 @dataclass(frozen=True)
@@ -32,12 +32,14 @@ def clearly_missed(sets: Sequence[CloseSet], selected: Collection[str]) -> list[
 
 
 def missed(sets: Sequence[CloseSet], selected: Collection[str]) -> list[str]:
-    return [
-        f"The outcome clearly depends on {quoted_list(each.members)} together (p "
-        f"{'< 1e-15' if each.p_value < 1e-15 else f'= {each.p_value:.1g}'}), but none of "
-        "them was selected. --groups auto tests them as a whole."
-        for each in clearly_missed(sets, selected)
-    ]
+    texts = []
+    for each in clearly_missed(sets, selected):
+        p_value = "< 1e-15" if each.p_value < 1e-15 else f"= {each.p_value:.1g}"
+        texts.append(
+            f"The outcome clearly depends on {quoted_list(each.members)} together (p {p_value}), "
+            "but none of them was selected. --groups auto tests them as a whole."
+        )
+    return texts
 
 
 def obstacle(
@@ -46,6 +48,7 @@ def obstacle(
     """What rules out any selection, whatever the data say. So its advice costs no validity."""
     floor = fewest_selections(options.fdr, copies)
     if options.kfwer is not None and not kfwer_negatives(options.kfwer, options.level, copies):
+        # Even before the first negative, k nulls come with a chance of (K + 1)^−k.
         least = math.ceil(-math.log(options.level, copies + 1) - ROUNDING)
         return (
             f"Nothing can be selected: at --level {options.level:g}, --kfwer must be at least "
@@ -75,24 +78,26 @@ def remarks(
     """
     if impossible := obstacle(options, copies, len(names), unit):
         return [impossible]
-    is_empty, rule = not selection.selected.any(), rule_name(options)
-    leads = np.mean([before_negative(draw, 1) for draw in w.T], axis=0) >= _STANDS_OUT
-    leaders = [names[j] for j in np.argsort(-w.mean(axis=1)) if leads[j]]
-    blank = float(np.mean(~selection.indicators.any(axis=0)))
-    is_below_floor = 0 < len(leaders) < fewest_selections(options.fdr, copies)
-    if rule is RuleName.STABLE and is_below_floor and (is_empty or blank >= _FLICKERING):
-        start = f"{percent(blank)} of draws selected nothing. " if w.shape[1] > 1 else ""
+    is_empty = not selection.selected.any()
+    rule = rule_name(options)
+    stands_out = np.mean([before_negative(draw, 1) for draw in w.T], axis=0) >= _STANDS_OUT
+    standing_out = [names[j] for j in np.argsort(-w.mean(axis=1)) if stands_out[j]]
+    share_empty = float(np.mean(~selection.indicators.any(axis=0)))
+    is_below_floor = 0 < len(standing_out) < fewest_selections(options.fdr, copies)
+    if rule is RuleName.STABLE and is_below_floor and (is_empty or share_empty >= _FLICKERING):
+        start = f"{percent(share_empty)} of draws selected nothing. " if w.shape[1] > 1 else ""
         return [
-            f"{start}Only {counted(len(leaders), unit)} came before every knockoff "
-            f"({quoted_list(leaders)}), and {_floor(options.fdr, copies, unit)}."
+            f"{start}Only {counted(len(standing_out), unit)} came before every knockoff "
+            f"({quoted_list(standing_out)}), and {_floor(options.fdr, copies, unit)}."
         ]
     if not is_empty:
         return []
     if not w.any():
         return ["No variable entered the lasso: none predicts the outcome measurably."]
-    if rule is RuleName.EVALUE and leaders:
-        return [f"E-values need many strong variables, and few stand out: {quoted_list(leaders)}."]
-    if blank < 0.5:
+    if rule is RuleName.EVALUE and standing_out:
+        few = quoted_list(standing_out)
+        return [f"E-values need many strong variables, and few stand out: {few}."]
+    if share_empty < 0.5:
         return ["The draws disagree: no set of variables is selected in most of them."]
     nearest = int(np.lexsort((-w.mean(axis=1), selection.q_values))[0])
     return [

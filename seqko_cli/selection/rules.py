@@ -2,14 +2,13 @@
 
 from bisect import bisect_right
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seqko_cli.data import Bools, Floats, Ints
-from seqko_cli.data.groups import firsts
+from seqko_cli.data import Bools, Floats, Ints, Partition
 from seqko_cli.errors import InputError
 from seqko_cli.options import RuleName, RuleOptions
 from seqko_cli.selection.evalues import (
@@ -44,23 +43,32 @@ class Selection:
     level: float | None = None
 
     def take(self, rows: Ints) -> "Selection":
-        parts = (self.selected[rows], self.indicators[rows], self.q_values[rows])
-        return Selection(self.rule, *parts, self.level)
+        return replace(
+            self,
+            selected=self.selected[rows],
+            indicators=self.indicators[rows],
+            q_values=self.q_values[rows],
+        )
 
 
 def select(
-    w: Floats, options: RuleOptions, copies: int = 1, groups: Ints | None = None
+    w: Floats, options: RuleOptions, copies: int = 1, groups: Partition | None = None
 ) -> Selection:
     """The members of a group share their W, count once, and share the verdict."""
-    groups = np.arange(len(w)) if groups is None else groups
-    found = RULES[rule_name(options)](w[firsts(groups)], options, copies)
-    return found.take(groups)
+    groups = groups or Partition.singletons(len(w))
+    rule = RULES[rule_name(options)]
+    return rule(w[groups.firsts], options, copies).take(groups.numbers)
 
 
 def rule_name(options: RuleOptions) -> str:
     """The one rule that the options ask for."""
-    flags = {} if options.rule is RuleName.STABLE else {str(options.rule): f"--rule {options.rule}"}
-    flags |= {name: f"--{name}" for name in ("pfer", "kfwer") if getattr(options, name) is not None}
+    flags: dict[str, str] = {}  # by the rule that each asks for
+    if options.rule is not RuleName.STABLE:
+        flags[str(options.rule)] = f"--rule {options.rule}"
+    if options.pfer is not None:
+        flags["pfer"] = "--pfer"
+    if options.kfwer is not None:
+        flags["kfwer"] = "--kfwer"
     if len(flags) > 1:
         raise InputError(f"{' and '.join(flags.values())} are different rules. Choose one.")
     if options.level != RuleOptions.level and "kfwer" not in flags:
@@ -73,8 +81,11 @@ def rule_name(options: RuleOptions) -> str:
 
 
 def kfwer_negatives(false_selections: int, level: float, copies: int = 1) -> int:
-    """The largest V at which k nulls come before the V-th negative with a chance of at most
-    `level`. Their number is negative binomial, since each is positive with chance 1/(K + 1)."""
+    """The largest v with P(NegBin(v, 1/(K + 1)) ≥ k) ≤ level, or 0 if there is none.
+
+    That is the law of the number of nulls before the v-th negative, since each null is positive
+    with a chance of 1/(K + 1). Its tail is the incomplete beta function I_{1/(K+1)}(k, v).
+    """
     from scipy.special import betainc
 
     def chance(negatives: int) -> float:
@@ -85,10 +96,13 @@ def kfwer_negatives(false_selections: int, level: float, copies: int = 1) -> int
 
 def _stable(w: Floats, options: RuleOptions, copies: int) -> Selection:
     indicators = _per_draw(w, lambda draw: knockoff_plus(draw, options.fdr, copies))
-    selected, draws = stable_selection(indicators), w.shape[1]
+    selected = stable_selection(indicators)
+    draws = w.shape[1]
+    middle = draws // 2
     # A frequent variable that the stable set leaves out gets the next level that adds a draw.
-    ranks = np.where(selected, draws // 2, np.clip(indicators.sum(axis=1), draws // 2, draws - 1))
-    q_values = _levels(w, copies)[np.arange(len(w)), ranks]
+    next_draw = np.clip(indicators.sum(axis=1), middle, draws - 1)
+    positions = np.where(selected, middle, next_draw)
+    q_values = _levels(w, copies)[np.arange(len(w)), positions]
     return Selection("stable" if draws > 1 else "knockoffs+", selected, indicators, q_values)
 
 
@@ -101,8 +115,9 @@ def _evalue(w: Floats, options: RuleOptions, copies: int) -> Selection:
 def _posthoc(w: Floats, options: RuleOptions, copies: int) -> Selection:
     per_draw = options.fdr if w.shape[1] == 1 else options.fdr / 2
     evalues = _per_draw(w, lambda draw: posthoc_evalues(draw, per_draw, copies))
-    selected, level = posthoc_selection(evalues.mean(axis=1), options.fdr)
-    return Selection("posthoc", selected, evalues > 0, e_bh_levels(evalues.mean(axis=1)), level)
+    mean = evalues.mean(axis=1)
+    selected, level = posthoc_selection(mean, options.fdr)
+    return Selection("posthoc", selected, evalues > 0, e_bh_levels(mean), level)
 
 
 def _pfer(w: Floats, options: RuleOptions, copies: int) -> Selection:
@@ -120,7 +135,8 @@ def _in_most_draws(rule: str, w: Floats, negatives: int, share: float, copies: i
     """What at least `share` of the draws have before their `negatives`-th negative."""
     indicators = _per_draw(w, lambda draw: before_negative(draw, negatives))
     selected = indicators.mean(axis=1) >= share * (1 - ROUNDING)
-    return Selection(rule, selected, indicators, _levels(w, copies)[:, w.shape[1] // 2])
+    middle = w.shape[1] // 2
+    return Selection(rule, selected, indicators, _levels(w, copies)[:, middle])
 
 
 def _levels(w: Floats, copies: int) -> Floats:

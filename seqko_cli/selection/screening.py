@@ -4,15 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data import Dataset, DropCode, Dropped, Floats, Ints, Note, Variable, design
+from seqko_cli.data import Dataset, DropCode, Dropped, Floats, Ints, Note, Partition, Variable
+from seqko_cli.data.design import encoded, interactions, standardised, unpenalised_columns
 from seqko_cli.data.draw import canonical_order
 from seqko_cli.families import response_of
 from seqko_cli.solver.fit import fit_at, largest_penalty
-from seqko_cli.solver.problem import ElasticNet, Problem, rarest_strata
+from seqko_cli.solver.folds import dealing_order, subject_strata
+from seqko_cli.solver.problem import ElasticNet, Problem
 from seqko_cli.solver.rows import RowProblem
 
 _SCREENED_OUT = Dropped(DropCode.SCREENED_OUT, "screened out")
-_PENALTY_RATIOS = np.geomspace(0.9, 0.02, 30)
+_PENALTY_RATIOS = np.geomspace(0.9, 0.02, 30)  # to the largest λ
 
 
 def screen(dataset: Dataset, keep: int, rng: np.random.Generator) -> Dataset:
@@ -24,53 +26,55 @@ def screen(dataset: Dataset, keep: int, rng: np.random.Generator) -> Dataset:
     rows = _half(response.strata, dataset.subjects, rng)
 
     order = canonical_order(dataset)
-    variables = [_on_rows(dataset.variables[index], rows) for index in order]
-    fixed = design.unpenalised_columns(
-        [_on_rows(variable, rows) for variable in dataset.regressors], len(rows)
-    )
-    arms = dataset.treatment and _on_rows(dataset.treatment, rows)
-    terms = design.with_interactions(design.standardised(design.encoded(variables)), arms)
-    columns = np.concatenate([fixed, *terms], dtype=np.float32)
-    problem = RowProblem(columns, response.take(rows), ElasticNet(free=len(fixed)))
-    kept = set(order[_ranking(problem, design.column_starts(variables), keep)[:keep]].tolist())
+    variables = [_on_rows(dataset.variables[j], rows) for j in order]
+    fixed = unpenalised_columns([_on_rows(each, rows) for each in dataset.regressors], len(rows))
+    treatment = _on_rows(dataset.treatment, rows) if dataset.treatment else None
+    main = standardised(encoded(variables))
+    design = np.concatenate([fixed, main, *interactions(main, treatment)], dtype=np.float32)
+    problem = RowProblem(design, response.take(rows), ElasticNet(free=len(fixed)))
+    by_variable = Partition.consecutive([variable.width for variable in variables])
+    kept = set(order[_ranking(problem, by_variable, keep)[:keep]].tolist())
 
     note = Note(
         f"A lasso on {len(rows):,} of the rows kept {keep:,} of {len(order):,} variables. "
         "The selection says what matters given these alone."
     )
+    dropped = {name: _SCREENED_OUT for j, name in enumerate(dataset.names) if j not in kept}
     return replace(
         dataset.noting(note),
-        variables=tuple(dataset.variables[index] for index in sorted(kept)),
-        dropped={
-            **dataset.dropped,
-            **{name: _SCREENED_OUT for j, name in enumerate(dataset.names) if j not in kept},
-        },
+        variables=tuple(dataset.variables[j] for j in sorted(kept)),
+        dropped={**dataset.dropped, **dropped},
         screening_rows=rows,
     )
 
 
-def _half(strata: Ints, subjects: Ints | None, rng: np.random.Generator) -> Ints:
-    """Every other row of each stratum, or the rows of every other subject."""
-    if subjects is not None:
-        return np.flatnonzero(np.isin(subjects, _half(rarest_strata(strata, subjects), None, rng)))
-    shuffled = rng.permutation(len(strata))
-    return np.sort(shuffled[np.argsort(strata[shuffled], kind="stable")][::2])
+def _half(strata: Ints, subjects: Partition, rng: np.random.Generator) -> Ints:
+    """The rows of every other subject in each stratum."""
+    is_chosen = np.zeros(subjects.count, bool)
+    is_chosen[dealing_order(subject_strata(strata, subjects), rng)[::2]] = True
+    return np.flatnonzero(subjects.spread(is_chosen))
 
 
-def _ranking(problem: Problem, starts: Ints, keep: int) -> Ints:
+def _ranking(problem: Problem, by_variable: Partition, keep: int) -> Ints:
     """By coefficient once `keep` variables are in the lasso; the rest by how near they are."""
 
-    def per_variable(values: Floats) -> Floats:
-        by_term = values[problem.net.free :].reshape(-1, starts[-1])
-        return np.asarray(np.maximum.reduceat(by_term.max(axis=0), starts[:-1]))
+    def largest(by_column: Floats) -> Floats:
+        """Over each variable's columns, in the main effects and in any interactions."""
+        by_term = by_column[problem.net.free :].reshape(-1, len(by_variable.numbers))
+        return np.maximum.reduceat(by_term.max(axis=0), by_variable.firsts)
 
-    fit, sizes = None, per_variable(np.zeros(problem.size))
+    fit = None
+    sizes: Floats = np.zeros(by_variable.count)
     for penalty in largest_penalty(problem) * _PENALTY_RATIOS:
-        if np.count_nonzero(sizes) >= keep or not (deeper := fit_at(problem, penalty, fit)):
+        if np.count_nonzero(sizes) >= keep:
+            break
+        deeper = fit_at(problem, penalty, fit)
+        if deeper is None:
             break
         fit = deeper
-        sizes = per_variable(np.abs(fit.dense(problem.size)[0]).max(axis=0))
-    return np.lexsort((-per_variable(problem.gradient(fit)[0]), -sizes))
+        sizes = largest(np.abs(fit.dense(problem.size)[0]).max(axis=0))
+    gradients = largest(problem.gradient(fit)[0])
+    return np.lexsort((-gradients, -sizes))
 
 
 def _on_rows(variable: Variable, rows: Ints) -> Variable:

@@ -25,7 +25,8 @@ class Counts:
         ordered = np.sort(w)
         thresholds = np.sort(np.abs(w[w != 0]))
         positives = len(w) - np.searchsorted(ordered, thresholds)
-        return cls(thresholds, positives, np.searchsorted(ordered, -thresholds, side="right"))
+        negatives = np.searchsorted(ordered, -thresholds, side="right")
+        return cls(thresholds, positives, negatives)
 
     def within(self, fdr: float, copies: int = 1) -> Bools:
         """Where the estimated false discovery proportion (1 + N)/(K max(1, P)) is at most fdr."""
@@ -53,8 +54,9 @@ def knockoff_q_values(w: Floats, copies: int = 1) -> Floats:
     """The least level, up to 1, at which knockoffs+ selects each variable."""
     counts = Counts.of(w)
     estimates = (1 + counts.negatives) / (copies * np.maximum(counts.positives, 1))
-    least = np.minimum.accumulate(np.append(1.0, estimates))
-    return np.asarray(least[np.searchsorted(counts.thresholds, w, side="right")])
+    # Any threshold up to W_j selects j. A W that is not positive reaches none, and gets the 1.
+    least_so_far = np.minimum.accumulate(np.append(1.0, estimates))
+    return least_so_far[np.searchsorted(counts.thresholds, w, side="right")]
 
 
 def before_negative(w: Floats, count: int) -> Bools:
@@ -64,7 +66,7 @@ def before_negative(w: Floats, count: int) -> Bools:
 
 
 def fewest_selections(fdr: float, copies: int) -> int:
-    """The floor: knockoffs+ selects at least this many variables, or none."""
+    """The floor: knockoffs+ selects at least 1/(K·fdr) variables, or none."""
     return math.ceil((1 - ROUNDING) / (fdr * copies))
 
 
@@ -74,16 +76,23 @@ def stable_selection(indicators: Bools) -> Bools:
     F(r) holds the variables selected more than r·B times, and S(r) is the most frequent selection
     among them. Of equally large S(r), that of the larger r is taken.
     """
+    draws = indicators.shape[1]
     counts = indicators.sum(axis=1)
-    best: Ints = np.zeros(0, np.intp)
-    for least in np.unique(counts[2 * counts > indicators.shape[1]])[::-1]:
-        frequent = np.flatnonzero(counts >= least)
-        best = max(best, frequent[_mode(indicators[frequent], counts[frequent])], key=len)
-    return np.isin(np.arange(len(counts)), best)
+    largest: Ints = np.zeros(0, np.intp)
+    # F(r) changes only where r·B passes a variable's count. Those are taken from the top down.
+    for least_count in np.unique(counts[counts > draws / 2])[::-1]:
+        frequent = np.flatnonzero(counts >= least_count)  # F(r)
+        mode = frequent[_mode(indicators[frequent], counts[frequent])]  # S(r)
+        if len(mode) > len(largest):
+            largest = mode
+    return np.isin(np.arange(len(counts)), largest)
 
 
 def _mode(indicators: Bools, counts: Ints) -> Ints:
-    """Ties go to the smaller set, then to the larger total frequency, then by column order."""
+    """The set that most draws select.
+
+    Ties go to the smaller set, then to the larger total frequency, then by column order.
+    """
     tally = Counter(draw.tobytes() for draw in indicators.T)
     most = max(tally.values())
     modes = [np.flatnonzero(np.frombuffer(key, bool)) for key in tally if tally[key] == most]

@@ -44,7 +44,7 @@ def _correlate(noise: Floats, design: Design) -> Floats:
     if design.covariance == Covariance.EQUICORRELATED:
         mean = noise.mean(axis=0)
         common = math.sqrt(1 + (variables - 1) * rho) * mean
-        return np.asarray(math.sqrt(1 - rho) * (noise - mean) + common)
+        return math.sqrt(1 - rho) * (noise - mean) + common
     if design.covariance == Covariance.AR1:
         for j in range(1, variables):
             noise[j] = rho * noise[j - 1] + math.sqrt(1 - rho**2) * noise[j]

@@ -9,18 +9,18 @@ import polars as pl
 
 from seqko_cli.competitors.methods import METHODS, Competitors
 from seqko_cli.data import Bools, Floats, Ints, Outcome
-from seqko_cli.data.draw import Stream, rng_for
+from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.defaults import PAPER
 from seqko_cli.knockoffs.sampler import Sampler
-from seqko_cli.options import PAPER, GeneratorName, KnockoffOptions, RuleOptions
+from seqko_cli.options import GeneratorName, KnockoffOptions, RuleOptions
 from seqko_cli.selection.filter import KnockoffFilter
 from seqko_cli.selection.rules import select
-from seqko_cli.selection.statistic import lasso_statistics
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
 from seqko_cli.simulation.planting import score
 from seqko_cli.simulation.studies import Batch
+from seqko_cli.statistics.lasso import lasso_statistics
 
 _PERMUTATIONS = 20
-_LASSO = PAPER["statistic"]
 POINT = ("covariance", "parameter", "value")
 _SCORES = ("fdp", "tpp", "selected")
 _MEANS = {
@@ -90,10 +90,7 @@ class Experiment:
         for name, sampler in samplers.items():
             draws = map(sampler.draw, indices)
             w = np.array(
-                [
-                    [lasso_statistics(draw, y, rng, _LASSO).prognostic.w for y in outcomes]
-                    for draw in draws
-                ]
+                [[lasso_statistics(draw, y, rng).prognostic.w for y in outcomes] for draw in draws]
             )
             for selected, own in zip(selections, w.transpose(1, 2, 0), strict=True):
                 selection = select(own, rule)

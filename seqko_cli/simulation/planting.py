@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from seqko_cli.data import Bools, Floats, Ints, Outcome, Variable
+from seqko_cli.data import Bools, Floats, Outcome, Partition, Variable
 from seqko_cli.families import Family
 
 
@@ -57,11 +57,11 @@ def _effect(variable: Variable, known: Bools, shape: Shape, rng: np.random.Gener
     if shape is Shape.STEP:
         middle = np.median(values)
         upper = values > middle if middle < values.max() else values == middle
-        return np.asarray(upper, dtype=np.float64)
+        return upper.astype(np.float64)
     return variable.observed[known] if shape is Shape.RAW else values
 
 
-def score(selected: Bools | None, truth: Bools, groups: Ints | None = None) -> Floats:
+def score(selected: Bools | None, truth: Bools, groups: Partition | None = None) -> Floats:
     """False discovery proportion, true positive proportion and size; NaN if there is no result.
 
     With `groups` it counts those, and one is true if any member is.
@@ -69,6 +69,6 @@ def score(selected: Bools | None, truth: Bools, groups: Ints | None = None) -> F
     if selected is None:
         return np.full(3, np.nan)
     if groups is not None:
-        selected, truth = np.bincount(groups, selected) > 0, np.bincount(groups, truth) > 0
+        selected, truth = groups.totals(1.0 * selected) > 0, groups.totals(1.0 * truth) > 0
     size, found = selected.sum(), (selected & truth).sum()
     return np.array([(size - found) / max(size, 1), found / max(truth.sum(), 1), size])

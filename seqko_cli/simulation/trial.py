@@ -175,7 +175,7 @@ def latent_score(
     """A standard normal score with the given correlations to the traits."""
     own = np.sqrt(1 - sum(loading**2 for loading in loadings.values()))
     shared = sum(loading * traits[trait] for trait, loading in loadings.items())
-    return np.asarray(shared + own * rng.standard_normal(PATIENTS))
+    return shared + own * rng.standard_normal(PATIENTS)
 
 
 def cut(score: Floats, shares: Mapping[str, float]) -> Ints:

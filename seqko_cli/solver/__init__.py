@@ -1,4 +1,4 @@
-"""The only place that calls glmnet: fit a path, cross-validate, detect failure."""
+"""The only place that calls glmnet: fit a path, choose λ, detect failure."""
 
 import numpy as np
 

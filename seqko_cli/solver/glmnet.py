@@ -42,6 +42,7 @@ _CONTROL: dict[str, Any] = {
 }
 
 
+# For the least-squares routine: no intercept, and its counters at zero.
 _POINT_CONTROL = {
     "m": 1,
     "intr": 0,
@@ -65,8 +66,7 @@ def _routine(name: str) -> Callable[..., dict[str, Any]]:
         raise RunError("glmnet's compiled routines were not found. Reinstall the package glmstar.")
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
-    routine: Callable[..., dict[str, Any]] = getattr(module, name)
-    return routine
+    return getattr(module, name)
 
 
 def run_glmnet(
@@ -81,7 +81,9 @@ def run_glmnet(
 ) -> Path:
     """Fit the design x (column, n), which is overwritten, within a budget of passes.
 
-    The path is shorter than `lambdas` where glmnet did not converge.
+    The path is shorter than `lambdas` where glmnet did not converge. The arguments' short names are
+    those of glmnet's Fortran: it writes the intercepts into `a0`, and the coefficients into `ca`,
+    in the order `ia` in which their columns entered.
     """
     size, rows = x.shape
     count = len(lambdas)
@@ -124,25 +126,31 @@ def run_glmnet(
     coefs = np.zeros((converged, classes, size))
     coefs[:, :, entered[:active] - 1] = packed[:converged, :, :active]
     path = Path(np.arange(size), coefs, intercepts[:converged])
-    return path if np.isfinite(coefs.sum() + path.intercepts.sum()) else path[:0]
+    is_finite = np.isfinite(coefs.sum() + path.intercepts.sum())
+    return path if is_finite else path[:0]
 
 
 def _converged(error: int, returned: int) -> int:
     """A positive `jerr` is fatal; the last four digits of a negative one count to the failed λ."""
     if error > 0:
         return 0
-    return min(returned, -error % 10_000 - 1) if error else returned
+    if error == 0:
+        return returned
+    first_failed = -error % 10_000
+    return min(returned, first_failed - 1)
 
 
 class Quadratic:
     """½ δᵀHδ − gᵀδ plus the penalty on β + δ, for one Hessian H."""
 
     def __init__(self, hessian: Floats, net: ElasticNet) -> None:
-        self._root, self._net = square_root(hessian), net
+        self._root = square_root(hessian)
+        self._net = net
 
     def descend(self, coefs: Floats, gradient: Floats, penalty: float, tolerance: float) -> Floats:
         """glmnet's δ from β = `coefs`. Whether it is good enough is for the caller to verify."""
-        size, moved = len(coefs), coefs.copy()
+        size = len(coefs)
+        moved = coefs.copy()
         _routine("elnet_point")(
             x=self._root.T,
             a=moved,
@@ -156,7 +164,7 @@ class Quadratic:
             nx=size,
             vp=_penalty_factors(size, self._net.free),
             cl=_limits(size),
-            v=_penalty_factors(size, 0),
+            v=_penalty_factors(size, 0),  # The weights, all 1.
             ju=np.ones(size, np.int32),
             iy=np.ones(size, np.int32),
             ia=np.zeros(size, np.int32),
@@ -176,21 +184,22 @@ def square_root(products: Floats) -> Floats:
     """
     jitter = _JITTER_IN_ROUNDINGS * np.finfo(products.dtype).eps * products.diagonal().max()
     products = products.astype(np.float64, order="C")
-    diagonal = products.ravel()[:: len(products) + 1]
+    diagonal = products.ravel()[:: len(products) + 1]  # a view
     for _ in range(_MOST_JITTERS):
         diagonal += jitter
         with suppress(np.linalg.LinAlgError):
-            return np.asarray(np.linalg.cholesky(products))
+            return np.linalg.cholesky(products)
         jitter = max(10 * jitter, 1e-12)
     raise RunError("a matrix of covariances could not be factorised.")
 
 
 @lru_cache(maxsize=512)
 def _penalty_factors(size: int, free: int) -> Floats:
-    return np.asarray(np.arange(size) >= free, dtype=np.float64)
+    return (np.arange(size) >= free).astype(np.float64)
 
 
 def _limits(size: int) -> Floats:
+    """The bounds (2, column) of the coefficients, in Fortran's order."""
     limits = np.empty((size, 2))
     limits[:] = -_UNBOUNDED, _UNBOUNDED
     return limits.T

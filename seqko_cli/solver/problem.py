@@ -7,7 +7,6 @@ from typing import Protocol
 import numpy as np
 
 from seqko_cli.data import Bools, Floats, Ints
-from seqko_cli.limits import FOLDS
 
 # Added to gradients, so that exactly zero means only "may not enter", even in a balanced design.
 LEAST_GRADIENT = 1e-30
@@ -38,23 +37,31 @@ class ElasticNet:
     def allowed_violation(self, penalty: float, noise: Floats) -> Floats:
         """By how much a fit may violate the KKT conditions, given its gradients' standard error.
 
-        It stays below what a step of the λ grid changes, and within reach of a perfect fit.
+        That is `slack` times the error, which is first held between 0.1 αλ and 0.8 αλ. So it stays
+        below what a step of the λ grid changes, and within reach of a perfect fit.
         """
         bound = self.alpha * penalty
-        return np.asarray(self.slack * np.minimum(np.maximum(noise, 0.1 * bound), 0.8 * bound))
+        return self.slack * np.minimum(np.maximum(noise, 0.1 * bound), 0.8 * bound)
 
     def kkt_violations(self, coefs: Floats, gradient: Floats, penalty: float) -> Floats:
-        """How far each coefficient (class, column) is from optimal, given the fit's gradient."""
+        """How far each coefficient (class, column) is from optimal, given the fit's gradient g.
+
+        At the optimum g = αλ sign(β) + (1 − α)λβ where β ≠ 0, |g| ≤ αλ where β = 0, and g = 0 for
+        an unpenalised column.
+        """
         bound = self.alpha * penalty
         subgradient = bound * np.sign(coefs) + (penalty - bound) * coefs
-        violations: Floats = np.abs(gradient - subgradient) - bound * (coefs == 0)
+        violations = np.abs(gradient - subgradient) - bound * (coefs == 0)
         violations[:, : self.free] = np.abs(gradient[:, : self.free])
         return violations
 
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """Converged fits: `coefs` (λ, class, column) on `columns`, `intercepts` (λ, class)."""
+    """Converged fits: `coefs` (λ, class, column) on `columns`, and `intercepts` (λ, class).
+
+    Most have one λ. One that has none, since nothing converged, is false in a test.
+    """
 
     columns: Ints
     coefs: Floats
@@ -96,6 +103,8 @@ class Path:
 
 
 class Problem(Protocol):
+    """One regression, which `RowProblem` fits on the rows and `GramProblem` from covariances."""
+
     @property
     def net(self) -> ElasticNet: ...
 
@@ -126,34 +135,16 @@ class Problem(Protocol):
         """A fold's loss (λ,), summed over the rows that it holds out."""
 
 
-def assign_folds(strata: Ints, rng: np.random.Generator, subjects: Ints | None = None) -> Ints:
-    """Deal the rows, or whole subjects, to the folds at random, one stratum after another.
-
-    The only row of a stratum gets −1 and is never held out, so every training set has every class.
-    """
-    if subjects is not None:
-        return assign_folds(rarest_strata(strata, subjects), rng)[subjects]
-    shuffled = rng.permutation(len(strata))
-    dealt = shuffled[np.argsort(strata[shuffled], kind="stable")]
-    folds = np.empty(len(strata), np.intp)
-    folds[dealt] = np.arange(len(strata)) % FOLDS
-    folds[np.bincount(strata)[strata] == 1] = -1
-    return folds
-
-
-def rarest_strata(strata: Ints, subjects: Ints) -> Ints:
-    """For each subject, the rarest stratum that any of its rows is in."""
-    rarity = np.argsort(np.argsort(-np.bincount(strata), kind="stable"))
-    rarest = np.zeros(subjects.max() + 1, np.intp)
-    np.maximum.at(rarest, subjects, rarity[strata])
-    return rarest
-
-
 def widened(working: Bools, kkt_ratio: Floats) -> Bools:
-    """The working set, and the columns with the largest |gradient| / αλ; at 0 one may not enter."""
+    """The working set with the columns that should enter next, and some runners-up.
+
+    `kkt_ratio` is |gradient| / αλ. Above 1 a column should enter, and at 0 it may not.
+    """
     kkt_ratio = np.where(working, 0.0, kkt_ratio)
     inside = int(np.count_nonzero(working))
     entering = min(int(np.count_nonzero(kkt_ratio > 1)), max(_SMALLEST_BATCH, inside))
     batch = entering + int(_SPARE_SHARE * (inside + entering)) + _SPARE_COLUMNS
-    cut = np.partition(kkt_ratio, -batch - 1)[-batch - 1] if batch < len(kkt_ratio) else 0.0
-    return np.asarray(working | (kkt_ratio >= max(cut, _TINY)))
+    least_ratio = _TINY
+    if batch < len(kkt_ratio):
+        least_ratio = max(np.partition(kkt_ratio, -batch - 1)[-batch - 1], _TINY)
+    return working | (kkt_ratio >= least_ratio)

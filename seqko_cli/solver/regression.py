@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from seqko_cli.data import Floats, Ints
+from seqko_cli.data import Floats, Ints, Partition
 from seqko_cli.solver.problem import LEAST_GRADIENT, ElasticNet
 
 
@@ -68,7 +68,11 @@ class Regression:
     net: ElasticNet
     excluded: slice = field(default_factory=lambda: slice(0))
     test: Ints | None = None
-    subjects: Ints | None = None  # each row's, where folds must keep them whole
+    repeated: Partition | None = None  # the subjects, where the rows may not be independent
+
+    @cached_property
+    def subjects(self) -> Partition:
+        return self.repeated or Partition.singletons(self.design.shape[1])
 
     @cached_property
     def train(self) -> Ints:
@@ -87,19 +91,18 @@ class Regression:
     def class_noise(self) -> Floats:
         """The standard deviation (class,) of an irrelevant column's gradient in the empty model."""
         residuals = self.null_residuals
-        return np.asarray(np.sqrt(np.einsum("ij,ij->i", residuals, residuals)) / residuals.shape[1])
+        sums_of_squares = np.einsum("ij,ij->i", residuals, residuals)
+        return np.sqrt(sums_of_squares) / residuals.shape[1]
 
     def training_rows(self, array: Floats) -> Floats:
         return array if self.test is None else array.take(self.train, axis=-1)
 
     def gradients(self, residuals: Floats) -> Floats:
-        """The log likelihood's gradients (fit, column) from training residuals (fit, rows)."""
+        """The mean log likelihood's gradients xᵀr/n (fit, column), from residuals (fit, rows)."""
         # Zeros for the held-out rows cost less than a copy of the design without them.
         padded = np.zeros((len(residuals), self.design.shape[1]), self.design.dtype)
         padded[:, slice(None) if self.test is None else self.train] = residuals
-        gradients: Floats = (
-            np.asarray(padded @ self.design.T, dtype=np.float64) / residuals.shape[1]
-        )
+        gradients = (padded @ self.design.T).astype(np.float64, copy=False) / residuals.shape[1]
         gradients += LEAST_GRADIENT
         gradients[:, self.excluded] = 0.0
         return gradients

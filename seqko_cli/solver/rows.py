@@ -11,38 +11,45 @@ import numpy as np
 
 from seqko_cli.data import Floats, Ints
 from seqko_cli.limits import FOLDS
+from seqko_cli.solver.folds import assign_folds
 from seqko_cli.solver.glmnet import run_glmnet
-from seqko_cli.solver.problem import ElasticNet, Path, assign_folds
+from seqko_cli.solver.problem import ElasticNet, Path
 from seqko_cli.solver.regression import Regression, Response
 from seqko_cli.solver.warm import warm_fit
 
-_LOG_STEP = 0.7
+_LONGEST_LOG_STEP = 0.7
+_SHORTEST_LOG_STEP = 0.02
 _LARGEST_MOVE = 8.0  # of any row's linear predictor, in one Newton step
 
 
 @dataclass(frozen=True)
 class Attempt:
+    """One way to walk down to the wanted λ. `pace` scales the steps in log λ."""
+
     pace: float
     passes_per_lambda: int
     modified_newton: bool = False
 
     def schedule(
-        self, largest: float, lambdas: Floats, alpha: float, curvature: float, reach: float
+        self, largest: float, lambdas: Floats, alpha: float, curvature: float, largest_x: float
     ) -> tuple[Floats, list[int]]:
         """λ values from `largest` down through `lambdas`, and the positions of `lambdas` in them.
 
         A log step s moves a coefficient by up to s·αλ/(curvature + (1 − α)λ), and a row's predictor
-        by `reach`, the largest |x|, times that. So rare classes and rare columns shorten the steps.
+        by the largest |x| times that. So rare classes and rare columns shorten the steps.
         """
-        current, walked, positions = largest, [], []
+        current = largest
+        walked: list[float] = []
+        positions = []
         for target in lambdas.tolist():
             while current > target:
                 stiffness = (curvature + (1 - alpha) * current) / (alpha * current)
-                step = self.pace * min(_LOG_STEP, max(_LARGEST_MOVE * stiffness / reach, 0.02))
+                safe_step = _LARGEST_MOVE * stiffness / largest_x
+                step = self.pace * min(_LONGEST_LOG_STEP, max(safe_step, _SHORTEST_LOG_STEP))
                 distance = math.log(current / target)
                 if distance <= step:
                     break
-                current *= math.exp(-distance / math.ceil(distance / step))
+                current *= math.exp(-distance / math.ceil(distance / step))  # in equal steps
                 walked.append(current)
             positions.append(len(walked))
             walked.append(target)
@@ -66,6 +73,8 @@ ATTEMPTS = (Attempt(1.0, 100), Attempt(0.25, 300), Attempt(0.06, 3000, modified_
 
 
 class RowProblem(Regression):
+    """See `Problem` for what the methods do."""
+
     @property
     def size(self) -> int:
         return len(self.design)
@@ -81,7 +90,7 @@ class RowProblem(Regression):
             residuals = self.training.residuals(self.training_rows(path.predict(self.design)))
         lambdas, classes, rows = residuals.shape
         gradients = self.gradients(residuals.reshape(-1, rows)).reshape(lambdas, classes, -1)
-        return np.asarray(np.abs(gradients).max(axis=1))
+        return np.abs(gradients).max(axis=1)
 
     def solve(self, columns: Ints, lambdas: Floats) -> Path:
         paths = []
@@ -95,7 +104,7 @@ class RowProblem(Regression):
         return warm_fit(self, penalty, start or Path.zero(len(self.null_residuals)))
 
     def folds(self, rng: np.random.Generator) -> list["RowProblem"]:
-        folds = assign_folds(self.response.strata, rng, self.subjects)
+        folds = assign_folds(self.response.strata, self.subjects, rng)
         return [replace(self, test=np.flatnonzero(folds == fold)) for fold in range(FOLDS)]
 
     def held_out_loss(self, path: Path) -> Floats:
@@ -106,11 +115,12 @@ class RowProblem(Regression):
     def _attempt(self, columns: Ints, lambdas: Floats, attempt: Attempt) -> Path:
         """Walk down to `lambdas` from this fit's own largest λ."""
         x = self.training_rows(self.design[columns]).astype(np.float64, copy=False)
-        alpha, rows = self.net.alpha, x.shape[1]
+        alpha = self.net.alpha
+        rows = x.shape[1]
         largest = np.abs(x @ self.null_residuals.T).max() / rows / alpha
-        curvature = self.class_noise.min() ** 2 * rows
-        reach = max(x.max(), -x.min(), 1.0)
-        walked, positions = attempt.schedule(largest, lambdas, alpha, curvature, reach)
+        curvature = self.class_noise.min() ** 2 * rows  # the variance of the rarest class
+        largest_x = max(x.max(), -x.min(), 1.0)
+        walked, positions = attempt.schedule(largest, lambdas, alpha, curvature, largest_x)
         path = attempt.fit(x, self.training, walked, self.net)
         reached = [position for position in positions if position < len(path)]
         return Path.of(columns, path.coefs[reached], path.intercepts[reached])

@@ -7,6 +7,7 @@ a fold starts from the fit to all rows, which has seen the rows that the fold ho
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,84 +20,112 @@ _MOST_CYCLES = 30
 _LARGEST_MOVE = 4.0  # of any row's linear predictor in one step; further, the step overshoots
 _LEAST_CURVATURE = 1e-6
 _SLOW = 0.8  # a cycle that leaves this share of the error gets a fresh Hessian
-_MANY_CLASSES, _LIGHT = 6, 0.2
+_MANY_CLASSES = 6
+_LIGHT = 0.2  # of the mean weight of a row
+
+
+def warm_fit(problem: Regression, penalty: float, start: Path) -> Path | None:
+    """The solution at one λ, or None if the steps do not settle.
+
+    A cycle checks the KKT conditions, and takes a Newton step for each class that is not yet well
+    within them. A class keeps its Hessian for as long as that serves.
+    """
+    net = problem.net
+    size = len(problem.design)
+    coefs = start.dense(size)[-1]  # (class, column)
+    intercepts = start.intercepts[-1].copy()
+    eta = problem.training_rows(start.predict(problem.design))
+    residuals, curvatures = problem.training.newton_terms(eta)
+    classes, rows = residuals.shape
+
+    models: dict[int, _QuadraticModel] = {}
+    previous_errors = np.full(classes, np.inf)
+    for cycle in range(_MOST_CYCLES):
+        noise = np.sqrt(np.vecdot(residuals, residuals)) / rows
+        allowed = net.allowed_violation(penalty, noise)
+        if classes > 1:  # Steps for one class at a time crawl once inside the sampling error.
+            allowed = np.maximum(allowed, net.slack * noise)
+        gradients = problem.gradients(residuals)
+        violations = net.kkt_violations(coefs, gradients, penalty)
+        intercept_violations = np.abs(residuals.sum(axis=1) / rows)
+        errors = np.maximum(violations.max(axis=1), intercept_violations)
+        if cycle > 0 and (errors <= allowed).all():
+            return Path.of(np.arange(size), coefs[None], intercepts[None])
+
+        for k in range(classes):
+            if cycle > 0 and not errors[k] > allowed[k] / 2:
+                continue
+            is_slow = errors[k] > _SLOW * previous_errors[k]
+            if k not in models or is_slow or models[k].misses(violations[k], allowed[k]):
+                inside = (coefs[k] != 0) | (np.arange(size) < net.free)
+                working = widened(inside, np.abs(gradients[k]) / (net.alpha * penalty))
+                models[k] = _QuadraticModel.at(problem, np.flatnonzero(working), curvatures[k])
+            columns = models[k].columns
+            step = models[k].step(coefs[k, columns], residuals[k], penalty, allowed[k])
+            coefs[k, columns] += step.coefs
+            intercepts[k] += step.intercept
+            eta[0, k] += step.eta
+            residuals, curvatures = problem.training.newton_terms(eta)
+        previous_errors = errors
+    return None
+
+
+class _Step(NamedTuple):
+    """What one Newton step adds to each."""
+
+    coefs: Floats
+    intercept: float
+    eta: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class _QuadraticModel:
-    """One class's loss near the current fit, as a quadratic in `columns` and the intercept."""
+    """One class's loss near the current fit, as a quadratic in the coefficients of `columns`.
+
+    With the row weights w = curvature/n, the intercept is eliminated by centring x at its weighted
+    `means`. The Hessian is then Σ w (x − mean)(x − mean)ᵀ.
+    """
 
     columns: Ints
     x: Floats
     means: Floats
-    weight: float
+    total_weight: float
     quadratic: Quadratic
 
     @classmethod
-    def at(cls, problem: Regression, columns: Ints, curvature: Floats) -> "_QuadraticModel":
+    def at(cls, problem: Regression, columns: Ints, curvatures: Floats) -> Self:
         x = problem.training_rows(problem.design.take(columns, axis=0))
-        weights = np.maximum(curvature, _LEAST_CURVATURE) / len(curvature)
-        weight = float(weights.sum())
+        weights = np.maximum(curvatures, _LEAST_CURVATURE) / len(curvatures)
+        total_weight = float(weights.sum())
         roots = np.sqrt(weights).astype(x.dtype)
-        is_many = len(problem.response.y) > _MANY_CLASSES
-        if is_many and (heavy := weights > _LIGHT * weights.mean()).mean() < 0.5:
+        has_many_classes = len(problem.response.y) > _MANY_CLASSES
+        if has_many_classes and (is_heavy := weights > _LIGHT * weights.mean()).mean() < 0.5:
             # Most rows are far from this class. Their little weight goes on the diagonal.
-            scaled, light = x.compress(heavy, axis=1) * roots[heavy], weights[~heavy].sum()
-            means = x @ weights.astype(x.dtype) / weight
-            scaled -= means[:, None] * roots[heavy]
-            hessian = scaled @ scaled.T + np.diag((1 + means * means) * np.float32(light))
-            return cls(columns, x, means, weight, Quadratic(hessian, problem.net))
-        scaled = x * roots
-        means = scaled @ roots / weight
-        hessian = scaled @ scaled.T - weight * means * means[:, None]
-        return cls(columns, x, means, weight, Quadratic(hessian, problem.net))
+            means = x @ weights.astype(x.dtype) / total_weight
+            scaled = x.compress(is_heavy, axis=1) * roots[is_heavy]
+            scaled -= means[:, None] * roots[is_heavy]
+            light_weight = np.float32(weights[~is_heavy].sum())
+            hessian = scaled @ scaled.T + np.diag((1 + means * means) * light_weight)
+        else:
+            scaled = x * roots
+            means = scaled @ roots / total_weight
+            hessian = scaled @ scaled.T - total_weight * means * means[:, None]
+        return cls(columns, x, means, total_weight, Quadratic(hessian, problem.net))
 
-    def step(
-        self, coefs: Floats, residuals: Floats, penalty: float, slack: float
-    ) -> tuple[Floats, float, Floats]:
-        """The changes to the coefficients, the intercept and the linear predictor."""
-        level = residuals.sum() / len(residuals)
-        gradient = self.x @ residuals.astype(self.x.dtype) / len(residuals) - level * self.means
-        change = self.quadratic.descend(coefs, gradient, penalty, (slack / 4) ** 2 / self.weight)
-        shift = level / self.weight - change @ self.means
+    def misses(self, violations: Floats, allowed: float) -> bool:
+        """Whether a column that it does not have breaks the KKT conditions."""
+        is_broken = violations > allowed
+        is_broken[self.columns] = False
+        return bool(is_broken.any())
+
+    def step(self, coefs: Floats, residuals: Floats, penalty: float, allowed: float) -> _Step:
+        """To the quadratic's minimum, or as far towards it as no row's η overshoots."""
+        rows = len(residuals)
+        mean_residual = residuals.sum() / rows
+        gradient = self.x @ residuals.astype(self.x.dtype) / rows - mean_residual * self.means
+        tolerance = (allowed / 4) ** 2 / self.total_weight
+        change = self.quadratic.descend(coefs, gradient, penalty, tolerance)
+        shift = mean_residual / self.total_weight - change @ self.means
         move = change.astype(self.x.dtype) @ self.x + shift
         share = _LARGEST_MOVE / max(np.abs(move).max(), _LARGEST_MOVE)
-        return share * change, share * shift, share * move
-
-
-def warm_fit(problem: Regression, penalty: float, start: Path) -> Path | None:
-    """The solution at one λ, or None if the steps do not settle."""
-    net, size = problem.net, len(problem.design)
-    coefs, intercepts = start.dense(size)[-1], start.intercepts[-1].copy()
-    eta = problem.training_rows(start.predict(problem.design))
-    residuals, curvature = problem.training.newton_terms(eta)
-    rows = eta.shape[2]
-    models: dict[int, _QuadraticModel] = {}
-    previous = np.full(len(coefs), np.inf)
-    for cycle in range(_MOST_CYCLES):
-        noise = np.sqrt(np.vecdot(residuals, residuals)) / rows
-        slack = net.allowed_violation(penalty, noise)
-        if len(coefs) > 1:  # Steps for one class at a time crawl once inside the sampling error.
-            slack = np.maximum(slack, net.slack * noise)
-        gradient = problem.gradients(residuals)
-        violations = net.kkt_violations(coefs, gradient, penalty)
-        errors = np.maximum(violations.max(axis=1), np.abs(residuals.sum(axis=1) / rows))
-        if cycle and (errors <= slack).all():
-            return Path.of(np.arange(size), coefs[None], intercepts[None])
-        for k in np.flatnonzero(errors > slack / 2).tolist() if cycle else range(len(coefs)):
-            if k in models:
-                violations[k, models[k].columns] = 0.0
-            if k not in models or violations[k].max() > slack[k] or errors[k] > _SLOW * previous[k]:
-                inside = (coefs[k] != 0) | (np.arange(size) < net.free)
-                likely = widened(inside, np.abs(gradient[k]) / (net.alpha * penalty))
-                models[k] = _QuadraticModel.at(problem, np.flatnonzero(likely), curvature[k])
-            model = models[k]
-            change, shift, move = model.step(
-                coefs[k, model.columns], residuals[k], penalty, slack[k]
-            )
-            coefs[k, model.columns] += change
-            intercepts[k] += shift
-            eta[0, k] += move
-            residuals, curvature = problem.training.newton_terms(eta)
-        previous = errors
-    return None
+        return _Step(share * change, share * shift, share * move)

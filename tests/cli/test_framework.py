@@ -15,17 +15,16 @@ from seqko_cli.cli import app
 from seqko_cli.cli.declare import Without, command
 from seqko_cli.cli.flags import Draws, Json, OptionalOut, Seed
 from seqko_cli.cli.help import Command
+from seqko_cli.defaults import PAPER
 from seqko_cli.errors import InputError, RunError
 from seqko_cli.options import (
-    PAPER,
+    Analysis,
     FamilyName,
     Invocation,
     KnockoffOptions,
-    PrepareOptions,
     ReadOptions,
     Roles,
     RuleOptions,
-    WorkerOptions,
 )
 
 
@@ -42,19 +41,13 @@ def probe(register, capsys, tmp_path):
 
     @register
     def probe(
-        data: str,
-        read: ReadOptions,
-        roles: Roles,
-        prepare: Annotated[PrepareOptions, Without("screen")],
-        knockoffs: KnockoffOptions,
-        rule: RuleOptions,
-        workers: WorkerOptions,
+        analysis: Annotated[Analysis, Without("screen")],
         invocation: Invocation,
         seed: Seed = 0,
         out: OptionalOut = None,
         as_json: Json = False,
     ):
-        received.update(locals())
+        received.update(locals(), **vars(analysis))
 
     @register
     def other(draws: Draws = 1):
@@ -72,8 +65,7 @@ def probe(register, capsys, tmp_path):
 
 def test_defaults_are_those_of_the_dataclasses(probe):
     got = probe("-")
-    groups = [got.read, got.roles, got.prepare, got.knockoffs, got.rule, got.workers]
-    assert groups == [type(group)() for group in groups]
+    assert got.analysis == Analysis("-")
     assert got.invocation.given == {"data"}
 
 
@@ -89,12 +81,12 @@ def test_an_omitted_field_has_no_flag(probe):
 
 def test_the_record_repeats_the_run_without_the_config(probe):
     config = 'factors = ["a b", "it\'s"]\njson = true\nfamily = "cox"'
-    first = probe("my t.csv", "-q", "0.2", "-o", "r", config=config).invocation
-    assert first.given == {"data", "fdr", "out", "factors", "as_json", "family"}
-    assert json.loads(json.dumps(first.options)) == first.options
-    assert (first.options["columns"], first.options["alpha"]) == ([], 0.5)
-    again = probe(*shlex.split(first.line)[2:]).invocation
-    assert (again.line, again.options) == (first.line, first.options)
+    first = probe("my t.csv", "-q", "0.2", "-o", "r", config=config)
+    assert first.invocation.given == {"data", "fdr", "out", "factors", "as_json", "family"}
+    assert first.roles.factors == ("a b", "it's")
+    again = probe(*shlex.split(first.invocation.line)[2:])
+    assert again.invocation.line == first.invocation.line
+    assert (again.analysis, again.out, again.as_json) == (first.analysis, first.out, True)
 
 
 def test_the_record_spells_out_the_method(probe):
@@ -106,10 +98,10 @@ def test_the_record_spells_out_the_method(probe):
 
 def test_paper_yields_to_a_flag_and_to_the_config(probe):
     published = KnockoffOptions(**PAPER, paper=True)
-    assert probe("t.csv", "--paper").knockoffs == published
-    assert probe("t.csv", config="paper = true").knockoffs == published
+    assert probe("t.csv", "--paper").generation == published
+    assert probe("t.csv", config="paper = true").generation == published
     got = probe("t.csv", "--paper", "--copies", "auto", config="relax = true")
-    assert got.knockoffs == replace(published, copies="auto", relax=True)
+    assert got.generation == replace(published, copies="auto", relax=True)
 
 
 @pytest.mark.parametrize(
@@ -160,7 +152,7 @@ def test_config_takes_either_spelling_and_lists_or_strings(probe):
 def test_flags_win_over_a_table_and_a_table_over_the_top_level(probe):
     config = 'seed=1\nfdr=0.3\ncopies=2\nfactors="a"\n[probe]\nseed=2\nfdr=0.4\n[other]\ndraws=3'
     got = probe("t.csv", "-q", "0.1", "-f", "b", config=config)
-    assert (got.rule.fdr, got.seed, got.knockoffs.copies, got.roles.factors) == (0.1, 2, 2, ("b",))
+    assert (got.rule.fdr, got.seed, got.generation.copies, got.roles.factors) == (0.1, 2, 2, ("b",))
 
 
 def test_a_flag_for_one_error_rate_overrules_another_in_the_config(probe):
@@ -240,10 +232,24 @@ def test_a_flag_overrules_all_that_belongs_to_another_rate(probe, flags, config,
     [
         ("--pfer 2 --fdr 0.05", "--fdr 0.05 is ignored"),
         ("--s-method equi", "--s-method is ignored"),
+        ("--generator gaussian --no-relax", "--no-relax is ignored"),
+        ("--generator gaussian --no-balance", "--no-balance is ignored"),
+        ("--generator gaussian --penalty shared", "--penalty is ignored"),
+        ("--generator gaussian --paper --relax", "--relax is ignored"),
     ],
 )
 def test_an_option_that_does_nothing_gets_a_warning(run, table, flags, warning):
-    assert warning in run("filter", table, "-y", "y", "--paper", *flags.split()).err
+    assert warning in run("filter", table, "-y", "y", "-c", "x*", *flags.split()).err
+
+
+@pytest.mark.parametrize("method", [(), ("--paper",)])
+def test_a_recorded_command_gets_no_warning_for_what_it_spells_out(run, table, method):
+    first = run(
+        "filter", table, "-y", "y", "-c", "x*", "--generator", "gaussian", *method, "--json"
+    )
+    command = shlex.split(json.loads(first.out)["command"])[1:]
+    assert ("--no-relax" in command) == bool(method)
+    assert "ignored" not in first.err + run(*command).err
 
 
 def test_a_warning_of_a_library_shows_only_with_verbose(run, table, monkeypatch):

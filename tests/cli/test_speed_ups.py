@@ -1,5 +1,6 @@
 """Shared fits, tuning in workers and --draws auto change no number that they should not."""
 
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -7,14 +8,17 @@ import polars as pl
 import pytest
 
 from seqko_cli.cli import console
-from seqko_cli.data.draw import leader_of
+from seqko_cli.data import Partition
+from seqko_cli.knockoffs.blocks import fitting_draw
 from seqko_cli.knockoffs.sampler import Sampler
-from seqko_cli.options import Design, KnockoffOptions, RuleOptions
+from seqko_cli.options import Design, KnockoffOptions, Penalty, RuleOptions
 from seqko_cli.runs.tasks import _distribute
 from seqko_cli.selection.settling import LOOKS, has_settled
 from seqko_cli.simulation.designs import as_dataset, draw_covariates
 from tests.cli.runs import multi, summary_of, write_table
 from tests.runs.toys import PaperPool
+
+block_of = partial(fitting_draw, KnockoffOptions())
 
 
 @pytest.fixture(scope="module")
@@ -27,22 +31,22 @@ def test_a_draw_is_the_same_whatever_was_drawn_before(dataset):
     draws = [in_order.draw(index).knockoffs for index in range(8)]
     for index in 7, 2, 3:
         np.testing.assert_array_equal(alone.draw(index).knockoffs, draws[index])
-    assert leader_of(6) == leader_of(7) and not np.array_equal(draws[6], draws[7])
+    assert block_of(6) == block_of(7) and not np.array_equal(draws[6], draws[7])
 
 
-def test_other_copies_need_no_second_tuning(dataset):
-    options = KnockoffOptions(copies=3)
-    derived = Sampler.fit(dataset, KnockoffOptions(), 0).with_options(options)
-    tuned = Sampler.fit(dataset, options, 0)
+@pytest.mark.parametrize("penalty", list(Penalty))
+def test_other_copies_are_those_of_a_sampler_tuned_for_them(dataset, penalty):
+    derived = Sampler.fit(dataset, KnockoffOptions(penalty=penalty), 0).with_copies(3)
+    tuned = Sampler.fit(dataset, KnockoffOptions(copies=3, penalty=penalty), 0)
     np.testing.assert_array_equal(derived.draw(2).knockoffs, tuned.draw(2).knockoffs)
 
 
 def test_batches_keep_the_draws_of_one_fit_together():
-    lots = [list(lot) for lot in _distribute(PaperPool(30), range(60), leader_of)]
+    lots = [list(lot) for lot in _distribute(PaperPool(30), range(60), block_of)]
     assert sorted((lot[0], len(lot)) for lot in lots) == [
         (0, 1), (1, 3), (4, 6), (10, 15), (25, 25), (50, 10)
     ]  # fmt: skip
-    assert all(leader_of(look) == look for look in LOOKS)
+    assert all(block_of(look) == look for look in LOOKS)
 
 
 def test_auto_stops_early_with_the_result_of_that_many_draws(tmp_path):
@@ -60,7 +64,7 @@ def test_variables_near_the_line_keep_the_draws_going(rule, borderline, is_settl
     rng = np.random.default_rng(0)
     tossed = rng.permuted(np.tile([3.0, 0.0], (borderline, 25)), axis=1)
     w = np.vstack([np.full((8, 50), 9.0), tossed, np.full((20, 50), -1.0)])
-    assert has_settled(w, rule, 1, np.arange(len(w))) == is_settled
+    assert has_settled(w, rule, 1, Partition.singletons(len(w))) == is_settled
 
 
 def test_a_long_run_says_so_once_and_early(monkeypatch, capsys):

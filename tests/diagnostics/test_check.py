@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from seqko_cli.data.draw import Stream, rng_for
+from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.diagnostics.check import Check, swap_test
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import Covariance, Design, KnockoffOptions

@@ -9,9 +9,9 @@ from seqko_cli.cli.console import progress
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import Analysis, FamilyName, KnockoffOptions, Roles
 from seqko_cli.pipeline.load import load
-from seqko_cli.selection import statistic
-from seqko_cli.selection.statistic import lasso_statistics
 from seqko_cli.solver.problem import ElasticNet
+from seqko_cli.statistics import outcome_model
+from seqko_cli.statistics.additive import additive_statistics
 
 OUTCOMES = {
     FamilyName.GAUSSIAN: ("post_das28_change", None),
@@ -31,11 +31,13 @@ def test_the_solver_moves_w_far_less_than_another_draw_does(sample_data, monkeyp
 
     def statistics():
         rngs = map(np.random.default_rng, range(20))
-        found = map(lasso_statistics, draws, [dataset.outcome] * 20, rngs)
+        found = map(additive_statistics, draws, [dataset.outcome] * 20, rngs)
         return np.array([each.prognostic.w for each in found])
 
     usual = statistics()
-    monkeypatch.setattr(statistic, "ElasticNet", partial(ElasticNet, slack=ElasticNet.slack / 100))
+    monkeypatch.setattr(
+        outcome_model, "ElasticNet", partial(ElasticNet, slack=ElasticNet.slack / 100)
+    )
     tight = statistics()
     ratio = np.sqrt(np.mean((usual - tight) ** 2) / tight.var(axis=0, ddof=1).mean())
     print(f"{family}: {ratio:.2f}")

@@ -6,10 +6,11 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from seqko_cli.data.groups import merged
-from seqko_cli.knockoffs.levels import carried_over, chances, level_at
+from seqko_cli.data.groups import with_several_members
+from seqko_cli.defaults import PAPER
+from seqko_cli.knockoffs.laws import Categorical
 from seqko_cli.knockoffs.sampler import Sampler
-from seqko_cli.options import PAPER, KnockoffOptions, Penalty
+from seqko_cli.options import KnockoffOptions, Penalty
 from seqko_cli.pipeline.close_sets import CloseSets
 from seqko_cli.pipeline.groups import grouped, with_groups
 from seqko_cli.prepare.columns.variables import continuous
@@ -17,7 +18,11 @@ from tests.knockoffs.test_generators import GAUSSIAN, dataset_of, joint_covarian
 
 
 def automatic(columns, **roles):
-    return [*merged(grouped(dataset_of(columns, **roles), "auto", ()).groups).values()]
+    return [
+        *with_several_members(
+            grouped(dataset_of(columns, **roles), "auto", ()).named_groups
+        ).values()
+    ]
 
 
 @pytest.mark.parametrize(
@@ -40,7 +45,7 @@ def test_whole_groups_are_exchangeable_and_far_from_their_knockoffs(options):
     dataset = dataset_of(columns)
     names = np.array(dataset.names)
     dataset = with_groups(dataset, {"a": names[[1, 5, 6]], "b": names[[3, 7]]})
-    owner = np.repeat(dataset.group_numbers, [variable.width for variable in dataset.variables])
+    owner = np.repeat(dataset.groups.numbers, [variable.width for variable in dataset.variables])
     size, apart = len(owner), owner[:, None] != owner
     blocks = joint_covariance(dataset, options)[1].reshape(options.copy_count + 1, size, -1, size)
     own = blocks[0, :, 0]
@@ -53,13 +58,16 @@ def test_whole_groups_are_exchangeable_and_far_from_their_knockoffs(options):
     assert blocks[0, 1, 1, 1] < 0.8
 
 
-def test_a_level_carried_over_has_the_other_law_and_stays_under_its_own():
+def test_a_coupled_level_has_the_other_law_and_stays_under_its_own():
     rng, rows = np.random.default_rng(0), 100_000
-    eta, other = (np.tile(each, (rows, 1)).T for each in ([0.0, 1, -1], [1.0, 0, 0.5]))
-    own = level_at(rng.random(rows), eta)
-    assert (carried_over(own, eta, eta, rng) == own).all()
-    shares = np.bincount(carried_over(own, eta, other, rng).astype(int)) / rows
-    np.testing.assert_allclose(shares, chances(other)[:, 0], atol=0.006)
+    law, other = (
+        Categorical(np.log(np.tile(chances, (rows, 1)).T))
+        for chances in ([0.2, 0.7, 0.1], [0.5, 0.2, 0.3])
+    )
+    (codes,) = law.sample(1, rng)
+    assert (law.coupled(codes, replace(law), rng) == codes).all()
+    shares = np.bincount(law.coupled(codes, other, rng).astype(int)) / rows
+    np.testing.assert_allclose(shares, [0.5, 0.2, 0.3], atol=0.006)
 
 
 def test_a_sum_is_caught_though_no_pair_is_close():

@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 
 from seqko_cli.options import Design, FamilyName, KnockoffOptions, RuleName, RuleOptions
 from seqko_cli.prepare.columns.variables import factor
-from seqko_cli.selection import statistic
-from seqko_cli.selection.filter import Choice, KnockoffFilter, copies_for
+from seqko_cli.selection.filter import Choice, KnockoffFilter
+from seqko_cli.selection.pilot import copies_for
 from seqko_cli.selection.threshold import fewest_selections
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
+from seqko_cli.statistics import lasso
 
 DESIGN = Design(rows=600, variables=40, binary=10, signals=20, amplitude=12)
 
@@ -65,9 +66,9 @@ def test_predictive_variables_are_few_where_prognostic_ones_are_many():
 
 
 def test_the_pilot_never_sees_a_sign(monkeypatch):
-    dataset, contrast = dataset_of(DESIGN), statistic.contrast
+    dataset, contrast = dataset_of(DESIGN), lasso.contrast
     before = choice(dataset)
-    monkeypatch.setattr(statistic, "contrast", lambda importances: -contrast(importances))
+    monkeypatch.setattr(lasso, "contrast", lambda *given: -contrast(*given))
     assert choice(dataset) == before
     assert before.pilot_count >= DESIGN.signals
 

@@ -15,8 +15,8 @@ from seqko_cli.selection.evalues import e_bh, early_stop_evalues
 from seqko_cli.selection.promises import promise
 from seqko_cli.selection.reasons import obstacle, remarks
 from seqko_cli.selection.rules import kfwer_negatives, select
-from seqko_cli.selection.statistic import contrast
 from seqko_cli.selection.threshold import fewest_selections, knockoff_plus, stable_selection
+from seqko_cli.statistics.contrast import contrast
 
 EVALUE, POSTHOC = RuleOptions(rule=RuleName.EVALUE), RuleOptions(rule=RuleName.POSTHOC)
 
@@ -68,8 +68,8 @@ def test_knockoffs_plus_equals_its_definition_also_with_ties(values, tenths, cop
 
 def test_contrast_of_several_copies():
     importances = np.array([[5, 1, 2, 4], [2, 5, 1, 0], [3, 3, 0, 0], [0, 0, 0, 0.0]])
-    assert contrast(importances).tolist() == [3, -4, 0, 0]
-    assert contrast(np.array([[3, 1], [1, 3.0]])).tolist() == [2, -2]
+    assert contrast(importances.T, np.zeros(4, int)).tolist() == [3, -4, 0, 0]
+    assert contrast(np.array([[3, 3], [1, 1.0]]), np.array([0, 1])).tolist() == [2, -2]
 
 
 @pytest.mark.parametrize(
@@ -167,7 +167,7 @@ def test_q_values_by_hand():
 )
 @settings(max_examples=300)
 def test_q_values_rise_down_the_table_and_agree_with_the_selection(w, fdr, copies, rule):
-    summary = Summary(options={"copies": copies})
+    summary = Summary.from_json({"options": {"copies": copies}})
     result = Result.unselected(tuple("abcdefghijkl"[: len(w)]), w, summary)
     result = result.selected_by(RuleOptions(fdr, rule))
     assert (np.diff(result.q_values[result.order]) >= 0).all()
@@ -200,7 +200,7 @@ def simulated(options, count, copies):
     for _ in range(3000):
         z = rng.normal(size=80) + 4.5 * (np.arange(80) < 25)
         knockoffs = rng.normal(size=(count, 80, copies))
-        w = [contrast(np.abs(np.column_stack([z, each]))) for each in knockoffs]
+        w = [contrast(np.abs(np.vstack([z, each.T])), np.zeros(80, int)) for each in knockoffs]
         selection = select(np.transpose(w), options, copies)
         found.append(
             (selection.selected[25:].sum(), selection.selected[:25].sum(), selection.level or 1)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from seqko_cli.data import Partition
 from seqko_cli.data.design import standardised
 from seqko_cli.errors import RunError
 from seqko_cli.families.binomial import Binomial
@@ -15,10 +16,13 @@ from seqko_cli.families.multinomial import categorical
 from seqko_cli.families.poisson import Poisson
 from seqko_cli.limits import FOLDS
 from seqko_cli.solver import rows, warm
-from seqko_cli.solver.fit import LOG_STEP, cross_validate, fit_at, fit_path, largest_penalty
-from seqko_cli.solver.gram import Covariances, GramProblem, lasso_problem
-from seqko_cli.solver.problem import ElasticNet, assign_folds
+from seqko_cli.solver.covariances import Covariances
+from seqko_cli.solver.fit import fit_at, fit_path, largest_penalty
+from seqko_cli.solver.folds import assign_folds
+from seqko_cli.solver.gram import GramProblem, for_cross_validation
+from seqko_cli.solver.problem import ElasticNet
 from seqko_cli.solver.rows import ATTEMPTS, Attempt, RowProblem
+from seqko_cli.solver.tuning import LOG_STEP, cross_validate
 
 FAMILIES = {
     "gaussian": lambda eta, rng: Gaussian(standardised(eta[None] + rng.normal(size=len(eta)))),
@@ -31,6 +35,12 @@ FAMILIES = {
         np.array([np.ceil(20 * rng.exponential(np.exp(-eta))), rng.random(len(eta)) < 0.7, 0 * eta])
     ),
 }
+
+
+def lasso_problem(x, response, rng, free=0):
+    return for_cross_validation(
+        RowProblem(x.astype(np.float32), response, ElasticNet(free=free)), rng
+    )
 
 
 def regression(family, size=150, count=400):
@@ -98,7 +108,7 @@ def test_cross_validation_stops_early_at_the_minimum_of_the_whole_curve(family, 
     curve = sum(fold.held_out_loss(fit_path(fold, grid)) for fold in folds)
     tried = set()
     monkeypatch.setattr(
-        "seqko_cli.solver.fit.fit_at", lambda *given: tried.add(given[1]) or fit_at(*given)
+        "seqko_cli.solver.tuning.fit_at", lambda *given: tried.add(given[1]) or fit_at(*given)
     )
     assert cross_validate(problem, np.random.default_rng(0)).penalty == pytest.approx(
         grid[curve.argmin()]
@@ -137,7 +147,7 @@ def test_a_fold_started_from_the_fit_to_all_rows_forgets_its_held_out_rows(famil
 
 def test_folds_spread_every_class_and_never_hold_out_a_lone_row():
     strata = np.repeat([0, 1, 2], [83, 10, 1])
-    folds = assign_folds(strata, np.random.default_rng(0))
+    folds = assign_folds(strata, Partition.singletons(94), np.random.default_rng(0))
     assert np.bincount(folds[strata == 1]).tolist() == [2] * FOLDS
     assert np.ptp(np.bincount(folds[strata == 0])) == 1
     assert folds[-1] == -1
@@ -190,6 +200,6 @@ def test_the_design_is_left_as_it_was_and_excluded_columns_stay_out():
 def test_folds_keep_subjects_whole_and_spread_a_rare_class():
     subjects = np.repeat(np.arange(50), 4)
     strata = (np.arange(200) % 40 == 3).astype(int)
-    folds = assign_folds(strata, np.random.default_rng(0), subjects)
+    folds = assign_folds(strata, Partition(subjects), np.random.default_rng(0))
     assert (folds.reshape(50, 4) == folds[::4, None]).all()
     assert sorted(folds[strata == 1]) == [0, 1, 2, 3, 4]

@@ -11,8 +11,9 @@ from seqko_cli.families.cox import Cox
 from seqko_cli.families.gaussian import Gaussian
 from seqko_cli.families.multinomial import categorical
 from seqko_cli.families.poisson import Poisson
+from seqko_cli.solver.covariances import Covariances
 from seqko_cli.solver.fit import fit_path
-from seqko_cli.solver.gram import Covariances, GramProblem
+from seqko_cli.solver.gram import GramProblem
 from seqko_cli.solver.problem import ElasticNet
 from seqko_cli.solver.rows import RowProblem
 

@@ -38,7 +38,7 @@ def show_selection(results: Sequence[Result], as_json: bool, out: Path | None) -
 
 
 def _show_table(result: Result) -> None:
-    ranked = result.leaders
+    ranked = result.representatives
     count = int(result.selected[ranked].sum())
     leading = [j for j in ranked[: min(count + _RUNNERS_UP, _MOST_ROWS)] if result.w[j].any()]
     effect = result.summary.effect

@@ -16,7 +16,7 @@ def continuous(
     name: str, numbers: Floats, transform: Transform = Transform.NORMAL_SCORE
 ) -> Variable:
     """`numbers` (n,) has NaN where a value is missing."""
-    observed = np.asarray(numbers, dtype=np.float64)
+    observed = numbers.astype(np.float64, copy=False)
     scale = normal_scores if transform == Transform.NORMAL_SCORE else z_scores
     return Variable(name, scale(observed), observed)
 
@@ -47,7 +47,7 @@ def z_scores(values: Floats) -> Floats:
         return values * 0.0
     unit = np.abs(present).max()  # Squares of very large or small values would leave the range.
     present = present / unit
-    return np.asarray((values / unit - present.mean()) / present.std())
+    return (values / unit - present.mean()) / present.std()
 
 
 def factor(name: str, codes: Ints, labels: Sequence[str]) -> Variable:

@@ -35,7 +35,7 @@ def redundancy_notes(dataset: Dataset, close_sets: Sequence[Sequence[str]] = ())
     """What one group holds hides nothing, and the `close_sets` have a warning of their own."""
     if problem := too_wide(dataset.covariates):
         return [Note(f"Near-duplicates were not looked for: {problem}.")]
-    group_of = dict(zip(dataset.names, dataset.group_numbers, strict=True))
+    group_of = dict(zip(dataset.names, dataset.groups.numbers, strict=True))
 
     def hides(names: Iterable[str]) -> bool:
         return len({group_of.get(name) for name in names}) > 1
@@ -56,7 +56,7 @@ def redundancy_notes(dataset: Dataset, close_sets: Sequence[Sequence[str]] = ())
     if texts:
         can_group = any({p.first, p.second} <= group_of.keys() for p in pairs)
         texts[-1] += " Such variables can hide each other: --exclude one of each set"
-        texts[-1] += ", or pass --groups auto." if can_group and not dataset.groups else "."
+        texts[-1] += ", or pass --groups auto." if can_group and not dataset.named_groups else "."
     return [Note(text, is_warning=True) for text in texts]
 
 

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import bdtrc
 
-from seqko_cli.data import Bools, Dataset, Floats, Ints, Note
+from seqko_cli.data import Bools, Dataset, Floats, Ints, Note, Partition
 from seqko_cli.options import Keep
 from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.notes.remarks import IDENTIFIER_NAME
@@ -21,7 +21,7 @@ from seqko_cli.prepare.notes.whole_rows import (
     whole_repeats,
 )
 from seqko_cli.prepare.rows.missing import MIN_ROWS
-from seqko_cli.prepare.rows.subjects import filling_rows, subject_numbers
+from seqko_cli.prepare.rows.subjects import filling_rows
 from seqko_cli.tables.table import Column, Kind, Table, comparable, identifiers
 from seqko_cli.wording import counted, flag_with, quoted, quoted_list
 
@@ -62,7 +62,7 @@ def advice_on_gaps(table: Table, roles: Assignment, keep: Keep | None) -> str:
     if keep:
         return f"\nThese are each subject's {keep} rows, as --keep asks."
     for name in () if roles.subject else filter(_PERSON.search, table.columns):
-        subjects = subject_numbers(identifiers(table.columns[name]))
+        subjects = Partition.of(identifiers(table.columns[name]))
         candidates = (comparable(table.columns[each]) for each in roles.candidates)
         if any(filling_rows(values, subjects) is not None for values in candidates):
             return f"\nOr {flag_with('--subject', name)} fills in each subject's later rows."

@@ -46,7 +46,7 @@ def associations(variables: Sequence[Variable]) -> Floats:
         shared = np.maximum(weights @ present.T, 0.5)
         squared /= shared * shared.T
     np.fill_diagonal(squared, 1)
-    return np.asarray(np.sqrt(np.minimum(squared, 1, out=squared), out=squared))
+    return np.sqrt(np.minimum(squared, 1, out=squared), out=squared)
 
 
 def _basis(variable: Variable) -> Floats:

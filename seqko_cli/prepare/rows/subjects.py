@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seqko_cli.data import Floats, Ints, Note
-from seqko_cli.data.groups import firsts
-from seqko_cli.data.subjects import varies
+from seqko_cli.data import Floats, Ints, Note, Partition
 from seqko_cli.errors import InputError
 from seqko_cli.options import Keep
 from seqko_cli.prepare.choices.roles import Assignment
@@ -57,16 +55,17 @@ def arranged(table: Table, roles: Assignment, keep: Keep | None) -> tuple[Table,
         if keep:
             raise InputError("--keep needs to know whose rows they are.\nPass --subject too.")
         return table, rows, []
-    subjects = subject_numbers(identifiers(table.columns[roles.subject]))
-    notes, sources = [], {}
+    subjects = Partition.of(identifiers(table.columns[roles.subject]))
+    notes = []
+    sources = {}
     for name in (*roles.candidates, *roles.fixed):
         if (source := filling_rows(comparable(table.columns[name]), subjects)) is not None:
             sources[name] = source
     if sources:
         notes.append(Note(f"Filled in from the subject's earlier rows: {quoted_list(sources)}."))
     if keep:
-        ends = firsts(subjects) if keep is Keep.FIRST else rows[::-1][firsts(subjects[::-1])]
-        rows = np.sort(ends)
+        end = 0 if keep is Keep.FIRST else -1
+        rows = np.sort([members[end] for members in subjects.members])
         notes.append(Note(f"Kept each subject's {keep} row: {len(rows):,} of {table.rows:,}."))
     columns = {
         name: _Rearranged(column, sources[name][rows] if name in sources else rows)
@@ -75,29 +74,24 @@ def arranged(table: Table, roles: Assignment, keep: Keep | None) -> tuple[Table,
     return replace(table, rows=len(rows), columns=columns), rows, notes
 
 
-def subject_numbers(keys: Floats) -> Ints:
-    """From 0, in order of appearance. A row without an identifier is a subject by itself."""
-    _, starts, codes = np.unique(keys, return_index=True, return_inverse=True, equal_nan=False)
-    return np.asarray(np.argsort(np.argsort(starts))[codes])
-
-
-def filling_rows(values: Floats, subjects: Ints) -> Ints | None:
+def filling_rows(values: Floats, subjects: Partition) -> Ints | None:
     """For each row, its subject's first with the value. None if that fills no gap, or values vary.
 
     Nothing is carried backwards, or a follow-up measurement would pass for a baseline one.
     """
-    rows, known = np.arange(len(values)), np.flatnonzero(~np.isnan(values))
-    if len(known) == len(rows) or varies(values, subjects):
+    rows = np.arange(len(values))
+    known = np.flatnonzero(~np.isnan(values))
+    if len(known) == len(rows) or subjects.varies(values):
         return None
-    earliest = np.full(subjects.max() + 1, len(rows))
-    np.minimum.at(earliest, subjects[known], known)
-    source = np.minimum(earliest[subjects], rows)
+    earliest = np.full(subjects.count, len(rows))
+    np.minimum.at(earliest, subjects.numbers[known], known)
+    source = np.minimum(subjects.spread(earliest), rows)
     return source if (~np.isnan(values[source])).sum() > len(known) else None
 
 
-def require_subjects(column: str, subjects: Ints, varying: Sequence[str]) -> Note:
+def require_subjects(column: str, subjects: Partition, varying: Sequence[str]) -> Note:
     """There must be enough of them, and no candidate may be `varying` within them."""
-    count = int(subjects.max()) + 1
+    count = subjects.count
     if count < MIN_ROWS:
         raise InputError(
             f"--subject: {quoted(column)} has only {counted(count, 'value')} in the rows used, and "
@@ -113,4 +107,4 @@ def require_subjects(column: str, subjects: Ints, varying: Sequence[str]) -> Not
             f"  {flag_with('--exclude', names)} leaves them out\n"
             "  --keep first, or --keep last, tests them on one row of each subject"
         )
-    return Note(f"The {len(subjects):,} rows used are of {count:,} subjects.")
+    return Note(f"The {len(subjects.numbers):,} rows used are of {count:,} subjects.")

@@ -6,12 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from seqko_cli.data import Dataset, Draw, Outcome
-from seqko_cli.data.draw import Stream, rng_for
+from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import FamilyName, KnockoffOptions, StatisticName
 from seqko_cli.prepare.columns.variables import continuous, factor
-from seqko_cli.selection.augmented import Augmented
-from seqko_cli.selection.statistic import lasso_statistics
+from seqko_cli.statistics import STATISTICS
+from seqko_cli.statistics.additive import additive_statistics
+from seqko_cli.statistics.augmented import Augmented
+from seqko_cli.statistics.lasso import lasso_statistics
 
 ROWS = 300
 CLEAR = 5  # as a log Bayes factor
@@ -32,7 +34,7 @@ def table(seed=0):
 
 def statistics(dataset):
     draw = Sampler.fit(dataset, KnockoffOptions(), 0).draw(0)
-    return lasso_statistics(draw, dataset.outcome, rng_for(0, Stream.STATISTIC, 0))
+    return additive_statistics(draw, dataset.outcome, rng_for(0, Stream.STATISTIC, 0))
 
 
 def first_draw(dataset):
@@ -53,7 +55,7 @@ def test_swapping_a_variable_with_its_knockoff_flips_only_its_w(j, seed, statist
     )
     swapped = Draw(replace(dataset, variables=tuple(variables)), knockoffs, draw.order)
     w, flipped = (
-        lasso_statistics(each, dataset.outcome, np.random.default_rng(0), statistic).prognostic.w
+        STATISTICS[statistic].compute(each, dataset.outcome, np.random.default_rng(0)).prognostic.w
         for each in (draw, swapped)
     )
     assert w[[0, 1, 4, 5]].min() > 0.1 * w.max()
@@ -68,7 +70,7 @@ def test_a_knockoff_nearly_equal_to_its_variable_gets_a_small_w_of_fair_sign():
         0, 1e-4, ROWS
     )
     rngs = map(np.random.default_rng, range(100))
-    found = (lasso_statistics(draw, dataset.outcome, rng, StatisticName.LASSO) for rng in rngs)
+    found = (lasso_statistics(draw, dataset.outcome, rng) for rng in rngs)
     w = np.array([each.prognostic.w[0] for each in found])
     assert 0 < np.abs(w).min() <= np.abs(w).max() < 0.001
     assert 35 <= (w > 0).sum() <= 65
@@ -126,7 +128,7 @@ def test_only_the_additive_statistic_sees_a_u():
         replace(dataset.outcome, values=y),
     )
     additive, linear = (
-        lasso_statistics(draw, outcome, np.random.default_rng(0), name).prognostic
+        STATISTICS[name].compute(draw, outcome, np.random.default_rng(0)).prognostic
         for name in (StatisticName.ADDITIVE, StatisticName.LASSO)
     )
     assert linear.w[2] < 0.15
@@ -140,7 +142,7 @@ def test_a_knockoff_has_the_ties_and_the_square_of_its_variable():
     dataset = Dataset((counts, *table().variables), np.arange(ROWS))
     draw = Sampler.fit(dataset, KnockoffOptions(copies=3), 0).draw(0)
     augmented = Augmented.of(draw, np.random.default_rng(0), with_squares=True)
-    start = augmented.starts[draw.order.tolist().index(0)]
+    start = augmented.layout.first_columns[draw.order.tolist().index(0)]
     columns = augmented.columns[:, start : start + 2]
     np.testing.assert_allclose(np.ptp(np.sort(columns), axis=0), 0, atol=1e-5)
     np.testing.assert_allclose(np.vecdot(columns[:, 0], columns[:, 1]) / ROWS, 0, atol=1e-5)

@@ -1,0 +1,89 @@
+"""Variables in groups, or rows in subjects."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from seqko_cli.data.arrays import Floats, Ints
+
+_Entry = TypeVar("_Entry", bound=np.generic)
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """Items in parts: item i is in the part `numbers[i]`, and the parts are numbered 0, 1, ...
+
+    Without groups or subjects every item is a part by itself. The methods then hand back the very
+    array that they were given, so a caller needs no branch for that case and loses no time.
+    """
+
+    numbers: Ints
+
+    @classmethod
+    def singletons(cls, items: int) -> Self:
+        return cls(np.arange(items))
+
+    @classmethod
+    def of(cls, keys: ArrayLike) -> Self:
+        """Equal keys make a part, numbered in order of appearance. A NaN is a part by itself."""
+        _, firsts, codes = np.unique(keys, return_index=True, return_inverse=True, equal_nan=False)
+        appearance = np.argsort(np.argsort(firsts))
+        return cls(appearance[codes])
+
+    @classmethod
+    def consecutive(cls, sizes: list[int]) -> Self:
+        """The first `sizes[0]` items are part 0, the next `sizes[1]` are part 1, and so on."""
+        return cls(np.repeat(np.arange(len(sizes)), sizes))
+
+    @cached_property
+    def is_trivial(self) -> bool:
+        return np.array_equal(self.numbers, np.arange(len(self.numbers)))
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.bincount(self.numbers)
+
+    @property
+    def count(self) -> int:
+        return len(self.sizes)
+
+    @cached_property
+    def firsts(self) -> Ints:
+        """Each part's first item."""
+        return self.numbers if self.is_trivial else np.unique(self.numbers, return_index=True)[1]
+
+    @cached_property
+    def members(self) -> list[Ints]:
+        """Each part's items."""
+        by_part = np.argsort(self.numbers, kind="stable")
+        return np.split(by_part, np.cumsum(self.sizes)[:-1])
+
+    def first_values(self, values: NDArray[_Entry]) -> NDArray[_Entry]:
+        """From (..., item) to (..., part): the value of each part's first item."""
+        return values if self.is_trivial else values[..., self.firsts]
+
+    def totals(self, values: Floats) -> Floats:
+        """From (..., item) to (..., part): the sum over each part's items."""
+        if self.is_trivial:
+            return values
+        sums = [np.bincount(self.numbers, row) for row in values.reshape(-1, len(self.numbers))]
+        return np.reshape(sums, (*values.shape[:-1], self.count))
+
+    def means(self, values: Floats) -> Floats:
+        """From (..., item) to (..., part): the mean over each part's items."""
+        return self.totals(values) / self.sizes
+
+    def spread(self, values: NDArray[_Entry]) -> NDArray[_Entry]:
+        """From (..., part) to (..., item): every item gets its part's value."""
+        return values if self.is_trivial else values.take(self.numbers, axis=-1)
+
+    def varies(self, values: Floats) -> bool:
+        """Whether any part has two different values (item,). Missing ones do not count."""
+        known = ~np.isnan(values)
+        parts = self.numbers[known]
+        one_value = np.empty(self.count)
+        one_value[parts] = values[known]
+        return bool((values[known] != one_value[parts]).any())

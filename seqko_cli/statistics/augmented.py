@@ -1,0 +1,87 @@
+"""[X, X̃] as columns, in which nothing tells an original from its knockoffs."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from seqko_cli.data import Draw, Floats, Ints, Variable
+from seqko_cli.data.design import standardised
+from seqko_cli.statistics.layout import Layout
+from seqko_cli.statistics.ranks import ascending_rows
+
+_FLAT = 1e-3  # the standard deviation of a square that says nothing, as with two values
+
+
+@dataclass(frozen=True, eq=False)
+class Augmented:
+    """Standardised `columns` (slot, column, n), with the variables in the draw's `order`.
+
+    A variable and its K copies fill K + 1 slots. Coordinate descent favours the earlier of two
+    similar columns, so they take them at random, a group as a whole. `original_slots` (group,)
+    says where each original is. An importance must be computed without it.
+    """
+
+    draw: Draw
+    layout: Layout
+    columns: Floats
+    original_slots: Ints
+
+    @classmethod
+    def of(cls, draw: Draw, rng: np.random.Generator, *, with_squares: bool) -> Self:
+        """`with_squares`, continuous knockoffs are matched by rank, and each gets a square."""
+        by_subject = draw.by_subject()
+        dataset = by_subject.dataset.reordered(draw.order)
+        layout = Layout.of(dataset.variables, dataset.groups, with_squares)
+        slot_count = 1 + len(draw.knockoffs)
+        # Row g has the slot of group g's original, and then those of its copies.
+        slots = rng.permuted(np.tile(np.arange(slot_count), (layout.groups.count, 1)), axis=1)
+
+        columns = np.empty((slot_count, layout.width, len(dataset.rows)), np.float32)
+        for j, variable in enumerate(dataset.variables):
+            knockoffs = by_subject.knockoffs[:, draw.order[j]]
+            its_slots = slots[layout.groups.numbers[j]]
+            if with_squares and not variable.is_factor:
+                lines = _matched_lines(variable, knockoffs, its_slots, dataset.screening_rows)
+                columns[:, layout.first_columns[j]] = lines
+                columns[:, layout.first_columns[j] + 1] = _squares(lines)
+            else:
+                values = np.vstack([variable.values, knockoffs], dtype=np.float32)
+                encoded = variable.encode(values).astype(np.float32, copy=False)
+                columns[its_slots, layout.columns_of_variable(j)] = standardised(encoded)
+
+        subjects = draw.dataset.subjects
+        if not subjects.is_trivial:  # Subjects with more rows weigh more, which moves the scale.
+            columns = standardised(subjects.spread(columns))
+        return cls(draw, layout, columns, original_slots=slots[:, 0])
+
+
+def _matched_lines(
+    variable: Variable, knockoffs: Floats, slots: Ints, screening_rows: Ints | None
+) -> Floats:
+    """(slot, n): the original's standardised values, in each slot in the order of its own ranks."""
+    orders = ascending_rows(variable.values, knockoffs, screening_rows)
+    rows = len(variable.values)
+    ascending = variable.values[orders[0]]
+    ascending = (ascending - ascending.sum() / rows).astype(np.float32)
+    ascending /= math.sqrt(ascending @ ascending / rows) or 1.0
+
+    lines = np.empty(orders.shape, np.float32)
+    for slot, order in zip(slots.tolist(), orders, strict=True):
+        lines[slot][order] = ascending
+    return lines
+
+
+def _squares(lines: Floats) -> Floats:
+    """(x² − γx − 1)/sd for each standardised line x (slot, n), where γ = mean(x³).
+
+    That is the part of x² that is uncorrelated with x. All slots hold the same values, so γ and
+    the standard deviation sd are those of any one.
+    """
+    x = lines[0]
+    skewness = float((x * x) @ x) / len(x)
+    squares = lines * (lines - skewness) - 1
+    sd = math.sqrt(squares[0] @ squares[0] / len(x))
+    is_flat = sd <= _FLAT or not x.any()
+    return squares * (0.0 if is_flat else 1 / sd)

@@ -1,0 +1,107 @@
+"""Each slot's Bayes factor for an effect, were it the one among a variable and its copies to act.
+
+The prior only orders the variables, so no value of it makes a knockoff's win less likely.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from seqko_cli.data import Floats, Ints
+from seqko_cli.statistics.augmented import Augmented
+from seqko_cli.statistics.outcome_model import EffectFit
+from seqko_cli.statistics.scores import Scores
+
+_CHANCE = 0.1  # π: that a line acts, or a factor, or all members of a group
+_CHANCE_OF_SQUARE = 0.02
+_EFFECT_SIZE = 3.5  # τ, in standard errors
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """`log_factors` (slot, group) are the importances L.
+
+    A variable has one or two components c: its line and its square, or all levels of a factor.
+    Each acts with its own chance π_c, and then has the likelihood ratio Λ_c. So
+
+        L_j = Σ_c log(1 − π_c + π_c Λ_c).
+
+    `coefficients` (slot, column) give the directions. They are the first equation's estimates,
+    each times the posterior chance that its component acts.
+    """
+
+    log_factors: Floats
+    coefficients: Floats
+
+    @classmethod
+    def of(cls, fit: EffectFit) -> Self:
+        layout = fit.augmented.layout
+        components = layout.by_component
+        scores = Scores.of(fit)
+
+        chi_squared = components.totals(np.square(scores.z).sum(axis=0))  # (slot, component)
+        log_ratios = _log_likelihood_ratio(chi_squared, freedom=components.sizes * len(scores.z))
+        chances = np.where(components.first_values(layout.is_square), _CHANCE_OF_SQUARE, _CHANCE)
+        by_component = _log_bayes_factor(log_ratios, chances)
+        by_variable = layout.components_by_variable.totals(by_component)
+
+        posterior_chances = np.exp(np.log(chances) + log_ratios - by_component)
+        return cls(
+            log_factors=_by_group(fit.augmented, by_variable, scores.z),
+            coefficients=components.spread(posterior_chances) * scores.estimates[0],
+        )
+
+
+def _log_likelihood_ratio(chi_squared: Floats, freedom: Ints) -> Floats:
+    """log Λ = ½ (χ² v/(1 + v) − d log(1 + v)), with v = τ²/d.
+
+    χ² is the sum of a component's d squared z. They are taken as independent: N(0, 1 + v) if it
+    acts, and N(0, 1) if it does not.
+    """
+    v = _EFFECT_SIZE**2 / freedom
+    return (chi_squared * v / (1 + v) - freedom * np.log1p(v)) / 2
+
+
+def _log_bayes_factor(log_ratio: Floats, chance: Floats | float) -> Floats:
+    """log(1 − π + πΛ)."""
+    return np.logaddexp(np.log1p(-chance), np.log(chance) + log_ratio)
+
+
+def _by_group(augmented: Augmented, by_variable: Floats, z: Floats) -> Floats:
+    """L_G = log(½ mean_j exp(L_j) + ½ (1 − π + π Λ_G)), and for a variable by itself its L_j.
+
+    Either one member acts or all do. The second finds what only their differences show.
+    """
+    layout = augmented.layout
+    groups = layout.groups
+    log_factors = groups.first_values(by_variable).copy()
+    for g in np.flatnonzero(groups.sizes > 1).tolist():
+        members = groups.members[g]
+        one_acts = np.logaddexp.reduce(by_variable[:, members], axis=1) - np.log(len(members))
+        columns = layout.columns_of_group(g)
+        log_ratios = _joint_log_likelihood_ratio(
+            z[:, :, columns], augmented.columns[:, columns], layout.scales[columns]
+        )
+        all_act = _log_bayes_factor(log_ratios, _CHANCE)
+        log_factors[:, g] = np.logaddexp(one_acts, all_act) - np.log(2)
+    return log_factors
+
+
+def _joint_log_likelihood_ratio(z: Floats, columns: Floats, scales: Floats) -> Floats:
+    """log Λ_G = ½ Σ (uᵀM⁻¹u − log det M) over the equations, with u = V^½ z and M = I + V^½ R V^½.
+
+    R holds the correlations of the group's columns in a slot. An equation's z is N(0, R + RVR) if
+    the group acts, and N(0, R) if it does not. V is diagonal: it shares τ² out equally among the
+    equations, and among the columns in proportion to their squared `scales`.
+    """
+    equations, slots, width = z.shape
+    sqrt_v = scales * _EFFECT_SIZE / np.sqrt(scales @ scales * equations)
+    log_ratios = np.empty(slots)
+    for slot, x in enumerate(columns):
+        r = x @ x.T / x.shape[1]
+        m = np.eye(width) + sqrt_v[:, None] * r * sqrt_v
+        u = (sqrt_v * z[:, slot]).T  # (column, equation)
+        log_det = np.linalg.slogdet(m).logabsdet
+        log_ratios[slot] = (np.sum(u * np.linalg.solve(m, u)) - equations * log_det) / 2
+    return log_ratios

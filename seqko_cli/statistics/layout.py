@@ -1,0 +1,86 @@
+"""What each column of a slot is: whose it is, and whether it is a square."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from seqko_cli.data import Bools, Floats, Ints, Partition, Variable
+
+# Most effects are nearly linear, so a square must be 2.5 times as clear to enter the lasso.
+_SQUARE_SCALE = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A variable's columns are neighbours, and so are those of a group.
+
+    A factor has its level indicators. A continuous variable has its line, and then its square if
+    it is one of the `curved`.
+    """
+
+    by_variable: Partition  # of the columns
+    groups: Partition  # of the variables
+    curved: Ints
+
+    @staticmethod
+    def of(variables: Sequence[Variable], groups: Partition, with_squares: bool) -> "Layout":
+        widths = tuple(variable.width for variable in variables)
+        is_curved = tuple(with_squares and not variable.is_factor for variable in variables)
+        return _layout(widths, is_curved, tuple(groups.numbers.tolist()))
+
+    @property
+    def width(self) -> int:
+        return len(self.by_variable.numbers)
+
+    @property
+    def first_columns(self) -> Ints:
+        """Each variable's. That of a continuous one is its line."""
+        return self.by_variable.firsts
+
+    @cached_property
+    def is_square(self) -> Bools:
+        is_square = np.zeros(self.width, bool)
+        is_square[self.first_columns[self.curved] + 1] = True
+        return is_square
+
+    @cached_property
+    def scales(self) -> Floats:
+        """What each column is multiplied by in the lasso. A smaller column is penalised more."""
+        return np.where(self.is_square, _SQUARE_SCALE, 1).astype(np.float32)
+
+    @cached_property
+    def by_group(self) -> Partition:
+        return Partition(self.by_variable.spread(self.groups.numbers))
+
+    @cached_property
+    def by_component(self) -> Partition:
+        """A component acts as a whole or not at all: a line, a square, or all of a factor."""
+        begins_one = self.is_square.copy()
+        begins_one[self.first_columns] = True
+        return Partition(np.cumsum(begins_one) - 1)
+
+    @cached_property
+    def components_by_variable(self) -> Partition:
+        return Partition(self.by_component.first_values(self.by_variable.numbers))
+
+    def columns_of_variable(self, j: int) -> slice:
+        return _span(self.by_variable, j)
+
+    def columns_of_group(self, g: int) -> slice:
+        return _span(self.by_group, g)
+
+
+@lru_cache(maxsize=4)
+def _layout(
+    widths: tuple[int, ...], is_curved: tuple[bool, ...], groups: tuple[int, ...]
+) -> Layout:
+    """Every draw of a run has the same, so its parts are worked out once."""
+    by_variable = Partition.consecutive(np.add(widths, is_curved).tolist())
+    return Layout(by_variable, Partition(np.array(groups)), np.flatnonzero(is_curved))
+
+
+def _span(columns: Partition, part: int) -> slice:
+    start = columns.firsts[part]
+    return slice(start, start + columns.sizes[part])

@@ -1,0 +1,110 @@
+"""The lasso of the outcome on the fixed covariates, on [X, X̃], and on that times each arm."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from seqko_cli.data import Floats, Outcome, Partition, Variable
+from seqko_cli.data.design import interactions, unpenalised_columns
+from seqko_cli.families import response_of
+from seqko_cli.solver.gram import for_cross_validation
+from seqko_cli.solver.problem import ElasticNet
+from seqko_cli.solver.rows import RowProblem
+from seqko_cli.solver.tuning import cross_validate, scaled_lasso
+from seqko_cli.statistics.augmented import Augmented
+
+GLMNET_SOURCE = (
+    "Friedman J, Hastie T, Tibshirani R. Regularization paths for generalized linear models via "
+    "coordinate descent. Journal of Statistical Software 2010;33(1):1–22."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """The columns (slot, column, n) of the main effects, or of the interactions with one arm.
+
+    Their `coefficients` (class, slot, column) are those of the columns times `Layout.scales`.
+    Only a multinomial outcome has several classes.
+    """
+
+    columns: Floats
+    coefficients: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class EffectFit:
+    """What the lasso says of one kind of effect.
+
+    The prognostic kind has one term, the main effects. The predictive kind has the `treatment`,
+    and a term for each of its columns.
+
+    `residuals` r and `curvatures` h (class, n) are the first derivative of the whole fit's log
+    likelihood in its linear predictor, and minus the second. For least squares r = y − ŷ and h = 1.
+    Both are multiplied by the rows' weights, which are 1 without subjects.
+    """
+
+    augmented: Augmented
+    terms: Sequence[Term]
+    treatment: Variable | None
+    residuals: Floats
+    curvatures: Floats
+
+
+def fit_lasso(
+    augmented: Augmented, outcome: Outcome, rng: np.random.Generator, *, cross_validated: bool
+) -> list[EffectFit]:
+    """One lasso, as its prognostic part and, with a treatment, its predictive part."""
+    dataset = augmented.draw.dataset
+    fixed = unpenalised_columns(dataset.regressors, len(dataset.rows))
+    blocks = [augmented.columns, *interactions(augmented.columns, dataset.treatment)]
+    design = _design(fixed, blocks, augmented.layout.scales)
+    response = response_of(outcome)
+    problem = RowProblem(design, response, ElasticNet(free=len(fixed)), repeated=dataset.subjects)
+    if cross_validated:
+        fit = cross_validate(for_cross_validation(problem, rng), rng).fit
+    else:
+        fit = scaled_lasso(problem, rng)
+
+    penalised = fit.dense(len(design))[0, :, len(fixed) :]  # (class, column of the design)
+    by_block = np.split(penalised, len(blocks), axis=1)
+    main, *with_arms = (
+        Term(columns, coefficients.reshape(-1, *columns.shape[:2]))
+        for columns, coefficients in zip(blocks, by_block, strict=True)
+    )
+    residuals, curvatures = response.newton_terms(fit.predict(design))
+    weights = _row_weights(residuals, dataset.subjects)
+    residuals = residuals * weights
+    curvatures = curvatures * weights
+
+    fits = [EffectFit(augmented, [main], None, residuals, curvatures)]
+    if dataset.treatment:
+        fits.append(EffectFit(augmented, with_arms, dataset.treatment, residuals, curvatures))
+    return fits
+
+
+def _design(fixed: Floats, blocks: list[Floats], scales: Floats) -> Floats:
+    """(column, n), written in place: on a long table a further copy costs as much as the lasso."""
+    slots, width, rows = blocks[0].shape
+    design = np.empty((len(fixed) + len(blocks) * slots * width, rows), np.float32)
+    design[: len(fixed)] = fixed
+    places = design[len(fixed) :].reshape(len(blocks), slots, width, rows)
+    for columns, place in zip(blocks, places, strict=True):
+        np.multiply(columns, scales[:, None], out=place)
+    return design
+
+
+def _row_weights(residuals: Floats, subjects: Partition) -> Floats | float:
+    """1/(1 + (m − 1)ρ) for each of a subject's m rows.
+
+    ρ is the correlation of residuals within a subject: their mean product over all pairs of its
+    rows, divided by their mean square, and held between 0 and 1.
+    """
+    if subjects.is_trivial:
+        return 1.0
+    sizes = subjects.sizes
+    squares = np.square(residuals).sum()
+    products = np.square(subjects.totals(residuals)).sum() - squares
+    pairs = sizes @ (sizes - 1)
+    rho = products / pairs / (squares / sizes.sum() + 1e-20)
+    return subjects.spread(1 / (1 + (sizes - 1) * np.clip(rho, 0, 1)))

@@ -1,0 +1,46 @@
+"""Matching by rank: a continuous knockoff takes the original's value of the same rank.
+
+Otherwise the ties and tails of the original would give its square away.
+"""
+
+import numpy as np
+
+from seqko_cli.data import Floats, Ints
+
+_SPARE_BITS = 29  # the last bits of a double that was a single, which are all zero
+_BEYOND_ANY_SCORE = 1e6
+
+
+def rank_matched(original: Floats, knockoffs: Floats) -> Floats:
+    """Each knockoff (copy, n) with the original's value of the same rank."""
+    orders = ascending_rows(original, knockoffs, screening_rows=None)
+    ranks = np.argsort(orders[1:], axis=1)
+    return original[orders[0]][ranks]
+
+
+def ascending_rows(original: Floats, knockoffs: Floats, screening_rows: Ints | None) -> Ints:
+    """(1 + copy, n): the rows from the least value to the greatest, the original's first.
+
+    In the screening rows every knockoff equals the original. They come last and in one order, so
+    that they stay equal.
+    """
+    values = np.vstack([original, knockoffs], dtype=np.float32)
+    if screening_rows is not None:
+        values[:, screening_rows] = _BEYOND_ANY_SCORE + np.arange(len(screening_rows))
+    return _argsort(values)
+
+
+def _argsort(values: Floats) -> Ints:
+    """As `np.argsort` on the last axis of single-precision values, but twice as fast.
+
+    Widened to a double, each value has room in its last bits for its position. So a plain sort
+    carries the positions along. Equal values come in the order of their positions, or in the
+    reverse order if they are negative.
+    """
+    # Zero is nudged, or with a position it would be a subnormal number, which is slow to compare.
+    keys = (values + np.float32(1e-30)).astype(np.float64)
+    bits = keys.view(np.int64)
+    bits |= np.arange(values.shape[-1])
+    keys.sort(axis=-1)
+    bits &= 2**_SPARE_BITS - 1
+    return bits

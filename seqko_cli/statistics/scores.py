@@ -1,0 +1,74 @@
+"""A score test for every column of every slot, given the other variables' part of the lasso."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from seqko_cli.data import Floats
+from seqko_cli.statistics.outcome_model import EffectFit
+
+_TINY = 1e-20  # so that a constant column has z = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """For a column x of a variable, with the lasso's residuals r and curvatures h:
+
+        U = Σ x (r + h η_j),   I = Σ h x²,   z = U / √(φ I),   φ = Σ r² / Σ h.
+
+    η_j is what all slots of that variable, or of its group, add to the lasso's linear predictor. So
+    r + h η_j are the residuals with them taken out of the fit, to first order. In φ the residuals
+    are first summed within each subject.
+
+    Each array is (equation, slot, column). There is one equation, except that there is one for each
+    class of a multinomial outcome, and for each arm in the interactions with over two arms.
+    """
+
+    score: Floats  # U
+    information: Floats  # I
+    z: Floats
+
+    @classmethod
+    def of(cls, fit: EffectFit) -> Self:
+        residuals = fit.residuals.astype(np.float32)
+        curvatures = fit.curvatures.astype(np.float32)
+        layout = fit.augmented.layout
+
+        by_term = [_sums(term.columns, residuals) for term in fit.terms]
+        is_in_lasso = np.any([term.coefficients.any(axis=(0, 1)) for term in fit.terms], axis=0)
+        for g in np.unique(layout.by_group.numbers[is_in_lasso]):  # Elsewhere η_j is 0.
+            columns = layout.columns_of_group(g)
+            taken_out = curvatures * _linear_predictor(fit, columns)
+            for term, score in zip(fit.terms, by_term, strict=True):
+                score[:, :, columns] += _sums(term.columns[:, columns], taken_out)
+        score = np.concatenate(by_term)
+
+        information = np.concatenate(
+            [_sums(np.square(term.columns), curvatures) for term in fit.terms]
+        )
+        by_subject = fit.augmented.draw.dataset.subjects.totals(fit.residuals)
+        dispersion = np.vecdot(by_subject, by_subject) / fit.curvatures.sum(axis=1)  # φ (class,)
+        dispersion = np.tile(dispersion, len(fit.terms))[:, None, None]
+        return cls(score, information, z=score / np.sqrt(dispersion * information + _TINY))
+
+    @property
+    def estimates(self) -> Floats:
+        """U/I: the coefficient that one Newton step would give each column by itself."""
+        return self.score / (self.information + _TINY)
+
+
+def _sums(columns: Floats, values: Floats) -> Floats:
+    """Σ x v over the rows (class, slot, column), for columns (slot, column, n) and v (class, n)."""
+    return (columns @ values.T).transpose(2, 0, 1).astype(np.float64)
+
+
+def _linear_predictor(fit: EffectFit, columns: slice) -> Floats:
+    """η_j (class, n): what these columns add to the lasso, over all slots and terms."""
+    scales = fit.augmented.layout.scales[columns]
+    eta = np.zeros(fit.residuals.shape, np.float32)
+    for term in fit.terms:
+        coefficients = (term.coefficients[:, :, columns] * scales).astype(np.float32)
+        x = term.columns[:, columns]
+        eta += coefficients.reshape(len(eta), -1) @ x.reshape(-1, x.shape[-1])
+    return eta

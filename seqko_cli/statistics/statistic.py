@@ -1,0 +1,61 @@
+"""What a knockoff statistic is, and what it gives for one draw."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from seqko_cli.data import Draw, Floats, Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """W (p,) in the file's order, and the original's slope overall, at low values and at high ones.
+
+    The members of a group share one W. A slope is 0 where no one number says which way the variable
+    acts. The last two are 0 unless a curve was fitted.
+    """
+
+    w: Floats
+    slopes: Floats
+    low_slopes: Floats
+    high_slopes: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """One draw's main effects and, with a treatment, the interactions with it."""
+
+    prognostic: Effect
+    predictive: Effect | None = None
+
+    @property
+    def effects(self) -> list[Effect]:
+        return [self.prognostic, self.predictive] if self.predictive else [self.prognostic]
+
+    def to_array(self) -> Floats:
+        """For a checkpoint."""
+        return np.array([[e.w, e.slopes, e.low_slopes, e.high_slopes] for e in self.effects])
+
+    @classmethod
+    def from_array(cls, array: Floats) -> Self:
+        return cls(*(Effect(*rows) for rows in array))
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """All that the rest of seqko knows of a statistic.
+
+    Swapping a variable with a knockoff must swap their importances and change no other. That holds
+    for any function of the slots of an `Augmented` that never asks which is the original's.
+
+    `methods` is its part of a manuscript's methods paragraph. In it {model} is the regression, as
+    in "logistic regression"; {terms} is " for its linear and quadratic terms" unless all variables
+    are factors; and {0}, {1}, ... cite the `sources`.
+    """
+
+    compute: Callable[[Draw, Outcome, np.random.Generator], Statistics]
+    has_squares: bool  # for the pilot's lasso, and the estimate of memory
+    methods: str
+    sources: tuple[str, ...]
