@@ -1,5 +1,6 @@
 """What a format's reader hands back: cells as stored, before any is interpreted."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,6 +10,7 @@ import numpy as np
 from seqko_cli.data import Floats, Ints, Note
 from seqko_cli.tables.table import Kind
 
+Row = Sequence[str]
 _MOST_TEXT_CODES = 20
 
 
@@ -90,6 +92,15 @@ class Contents:
     marks: frozenset[str] = frozenset()  # Decimal marks met in cells that are already numbers.
     has_semicolons: bool = False
     header_rows: int | None = None
+
+
+def is_blank(row: Row) -> bool:
+    return not any(map(str.strip, row))
+
+
+def usual_length(rows: Sequence[Row]) -> int:
+    lengths = Counter(len(row) for row in rows if not is_blank(row))
+    return max(lengths, key=lambda length: (lengths[length], length), default=0)
 
 
 def stored_text(name: str, texts: Texts) -> RawColumn:

@@ -15,13 +15,12 @@ from seqko_cli.data import Note
 from seqko_cli.errors import InputError
 from seqko_cli.limits import check_shape
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables.cells import Contents, RawColumn, Texts
+from seqko_cli.tables.cells import Contents, RawColumn, Row, Texts, is_blank, usual_length
 from seqko_cli.tables.files.encoding import to_utf8
 from seqko_cli.tables.files.source import Source
 from seqko_cli.tables.formats.regular import Body, Plan, count_bytes, plan, read_regular
 from seqko_cli.tables.layout.dialect import SEPARATORS, Dialect, detect, lines_of, split_rows
-from seqko_cli.tables.layout.header import layout_notes, usual_length
-from seqko_cli.tables.layout.headings import Row, is_blank
+from seqko_cli.tables.layout.header import layout_notes
 from seqko_cli.wording import counted, restore
 
 _OTHER_FORMATS = {
@@ -51,12 +50,11 @@ def read(source: Source, options: ReadOptions) -> Contents:
     if cells is None:
         raise InputError(f"cannot split {source.name} into fields.\nCheck its quotes.")
     columns = [_restored(RawColumn(*pair)) for pair in zip(names, cells, strict=True)]
-    if len(names) > len(dialect.heading.names):
+    if len(names) > len(dialect.header.names):
         _check_row_names(source.name, dialect, columns[0])
     notes += _separator_notes(source.name, dialect, options)
-    notes += layout_notes(source.name, dialect.above, dialect.heading.names, blank_rows)
-    notes += dialect.heading.notes
-    header_rows = 1 + dialect.heading.further_rows
+    notes += layout_notes(source.name, dialect.above, dialect.header, blank_rows)
+    header_rows = 1 + dialect.header.further_rows
     return Contents(columns, notes, frozenset(parsed.mark), dialect.separator == ";", header_rows)
 
 
@@ -79,7 +77,7 @@ def _with_line_feeds(data: bytes) -> bytes:
 
 def _names(dialect: Dialect) -> Row:
     """One for each field of a row. R's write.table gives the row names none in the header."""
-    header, sample = dialect.heading.names, dialect.sample
+    header, sample = dialect.header.names, dialect.sample
     length = usual_length(sample)
     if 0 < length < len(header) and is_blank(header[length:]):
         return header[:length]
@@ -97,7 +95,7 @@ def _check_row_names(name: str, dialect: Dialect, column: RawColumn) -> None:
     if distinct < len(column.cells):
         raise InputError(
             f"the header in line {dialect.body_line} of {name} has "
-            f"{counted(len(dialect.heading.names), 'name')}, but the rows have one field more.\n"
+            f"{counted(len(dialect.header.names), 'name')}, but the rows have one field more.\n"
             "Add the missing name, or pass --separator or --skip-rows."
         )
 

@@ -8,11 +8,10 @@ import numpy as np
 from seqko_cli.data import Note
 from seqko_cli.errors import InputError
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts
+from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, is_blank
 from seqko_cli.tables.files.source import Source
 from seqko_cli.tables.formats.sheet import load_sheet
-from seqko_cli.tables.layout.header import find_header, layout_notes
-from seqko_cli.tables.layout.headings import is_blank, read_heading
+from seqko_cli.tables.layout.header import find_header, layout_notes, read_header
 from seqko_cli.tables.values.missing import MARKERS
 from seqko_cli.tables.values.notations import holds_numbers
 from seqko_cli.tables.values.numerals import spell
@@ -38,21 +37,21 @@ def read(source: Source, options: ReadOptions) -> Contents:
     if options.skip_rows is None:
         start += find_header(rows[start : start + _SAMPLE_ROWS])
     above, below = rows[skipped:start], rows[start + 1 : start + _SAMPLE_ROWS]
-    heading = read_heading(source.name, above, rows[start], below, options)
-    last = start + heading.further_rows
+    header = read_header(source.name, above, rows[start], below, options)
+    last = start + header.further_rows
     grid.fill_across(last + 1)
     body, markers = [i for i in filled if i > last], frozenset({""}) if options.not_na else MARKERS
     columns = [
         _column(name, [rows[i][j] for i in body], [grid.numbers[i][j] for i in body], markers)
-        for j, name in enumerate(heading.names)
+        for j, name in enumerate(header.names)
     ]
     blank_rows = max(filled[-1] - last - len(body), 0)
-    notes = [*layout_notes(source.name, above, heading.names, blank_rows), *heading.notes]
+    notes = layout_notes(source.name, above, header, blank_rows)
     if options.sheet is None and len(workbook.sheet_names) > 1:
         others = quoted_list([name for name in workbook.sheet_names if name != sheet])
         text = f"Read sheet {quoted(sheet)} of {source.name}; --sheet chooses {others} instead."
         notes.insert(0, Note(text))
-    return Contents(columns, notes, header_rows=1 + heading.further_rows)
+    return Contents(columns, notes, header_rows=1 + header.further_rows)
 
 
 def _choose_sheet(file: str, workbook: fastexcel.ExcelReader, chosen: str | None) -> str:

@@ -10,8 +10,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from seqko_cli.tables.cells import Numbers, Texts
-from seqko_cli.tables.layout.headings import Row
+from seqko_cli.tables.cells import Numbers, Row, Texts
 from seqko_cli.tables.values.missing import MARKERS
 from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals
 

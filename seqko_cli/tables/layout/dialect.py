@@ -10,8 +10,8 @@ from itertools import islice, takewhile
 from seqko_cli.errors import InputError
 from seqko_cli.limits import check_shape
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables.layout.header import find_header, usual_length
-from seqko_cli.tables.layout.headings import Heading, Row, is_blank, read_heading
+from seqko_cli.tables.cells import Row, is_blank, usual_length
+from seqko_cli.tables.layout.header import Header, find_header, read_header
 from seqko_cli.wording import quoted
 
 # On a tie the earlier wins: a comma is the likeliest to be part of a value.
@@ -26,7 +26,7 @@ _SAMPLE_LINES, _FEWEST_LINES, _SAMPLE_CHARACTERS = 500, 12, 2**18
 class Dialect:
     separator: str
     above: list[Row]  # What was found above the header, leaving out the lines of --skip-rows.
-    heading: Heading
+    header: Header
     body_line: int  # How many lines precede the first row of data.
     sample: list[Row]  # The first rows of data.
 
@@ -61,11 +61,11 @@ def detect(name: str, data: bytes, options: ReadOptions) -> Dialect:
         start = find_header(rows)
     else:
         start = next((index for index, row in enumerate(rows) if not is_blank(row)), 0)
-    heading = read_heading(name, rows[:start], rows[start], rows[start + 1 :], options)
-    last = start + heading.further_rows
+    header = read_header(name, rows[:start], rows[start], rows[start + 1 :], options)
+    last = start + header.further_rows
     body_line = skipped + len(above) + ends[last]
     sample = [row for row in rows[last + 1 :] if not is_blank(row)]
-    return Dialect(separator, [*comments, *above, *rows[:start]], heading, body_line, sample)
+    return Dialect(separator, [*comments, *above, *rows[:start]], header, body_line, sample)
 
 
 def _long_preamble(data: bytes) -> list[Row]:
@@ -115,8 +115,8 @@ def _rows_explained(lines: list[str], separator: str) -> int:
     if not length:
         return 0
     start = find_header(rows)
-    header = _QUOTED.sub("", lines[ends[start] - 1]).strip()
-    if separator == " " and any(other in header for other in "\t;|,"):
+    header_line = _QUOTED.sub("", lines[ends[start] - 1]).strip()
+    if separator == " " and any(other in header_line for other in "\t;|,"):
         return 0
     fitting = sum(len(row) == length for row in rows[start + 1 :])
     return fitting + 1 if len(rows[start]) > 1 else 0
