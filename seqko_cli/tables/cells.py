@@ -4,8 +4,10 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from seqko_cli.data import Floats, Ints, Note
 from seqko_cli.tables.table import Kind
@@ -30,12 +32,18 @@ class Texts:
     def __len__(self) -> int:
         return len(self.codes)
 
-    def counts(self) -> Ints:
-        return self._counts
-
     @cached_property
-    def _counts(self) -> Ints:
+    def counts(self) -> Ints:
+        """How many rows hold each distinct text."""
         return np.bincount(self.codes + 1, minlength=len(self.distinct) + 1)[1:]
+
+    def text_at(self, row: int) -> str:
+        code = self.codes[row]
+        return self.distinct[code] if code >= 0 else ""
+
+    def by_row(self, by_text: ArrayLike, *, missing: float) -> NDArray[Any]:
+        """Each row's entry of `by_text`, which has one for each distinct text."""
+        return np.append(by_text, missing)[self.codes]  # Code -1 picks the last.
 
     def recoded(self, cells: Sequence[str | None]) -> "Texts":
         """Replace each distinct text by the matching one of `cells`."""
@@ -44,13 +52,13 @@ class Texts:
             return self
         if len(merged.distinct) == len(cells):
             return Texts(merged.distinct, self.codes)
-        return Texts(merged.distinct, np.append(merged.codes, -1)[self.codes])
+        return Texts(merged.distinct, self.by_row(merged.codes, missing=-1))
 
     def take(self, rows: Ints) -> "Texts":
         return Texts(self.distinct, self.codes[rows]).without_unused()
 
     def without_unused(self) -> "Texts":
-        counts = self.counts().tolist()
+        counts = self.counts.tolist()
         return self.recoded([t if n else None for t, n in zip(self.distinct, counts, strict=True)])
 
 

@@ -84,7 +84,9 @@ def _interpret(name: str, contents: Contents, options: ReadOptions) -> Table:
     if summaries:
         kept = np.delete(np.arange(rows), summaries)
         raws = [replace(raw, cells=raw.cells.take(kept)) for raw in raws]
-    decimal_marks = [column.mark if isinstance(column, TextColumn) else None for column in columns]
+    decimal_marks = [
+        column.decimal_mark if isinstance(column, TextColumn) else None for column in columns
+    ]
     contents, marker_notes = blank_out(
         name, replace(contents, columns=raws), options.na, decimal_marks
     )

@@ -162,7 +162,7 @@ def _has_full_rows(body: Body, texts: list[Texts], rows: int) -> bool:
 def _occurrences(texts: Texts, character: str) -> int:
     if character not in "".join(texts.distinct):
         return 0
-    return int(texts.counts() @ np.array([text.count(character) for text in texts.distinct]))
+    return int(texts.counts @ np.array([text.count(character) for text in texts.distinct]))
 
 
 def _has_empty_row(cells: list[Texts | Numbers]) -> bool:

@@ -8,220 +8,287 @@ import math
 import re
 from collections.abc import Sequence
 from decimal import Decimal
-from functools import cache
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from seqko_cli.data import Floats, Ints, Note
 from seqko_cli.errors import InputError
 from seqko_cli.tables.table import Kind
-from seqko_cli.tables.values.columns import NumberColumn, TextColumn
-from seqko_cli.tables.values.inference import Typed
+from seqko_cli.tables.values.columns import NumberColumn, TextColumn, TypedColumn
 from seqko_cli.tables.values.numerals import POINT, Numerals
 from seqko_cli.wording import counted, listing, quoted
 
-_CENTRAL = (
+_TOTAL_OR_MEAN = (
     r"(grand |sub-?)?totals?|sum|summe|gesamt|means?|average|avg|mittelwert|moyenne|合計|平均"
 )
-_OTHER = (
+# These may as well be data, so they count only where the arithmetic agrees.
+_OTHER_STATISTIC = (
     r"median|s\.?d\.?|s\.?e\.?m?|st(an)?d(ard)?\.? ?(dev|err)\w*|stdev|std|var(iance)?|min(imum)?"
     r"|max(imum)?|range|q[13]|iqr|count|n|overall|all|media|totaal|totale|somme|suma"
 )
-_LABEL = re.compile(rf"(.* )?({_CENTRAL}|{_OTHER})([ :(±].*)?", re.IGNORECASE)
-_PLAINLY_A_SUMMARY = re.compile(rf"({_CENTRAL})([ :(±].*)?|.* (total|mean|average)", re.IGNORECASE)
-_LONGEST_RUN, _MOST_COLUMNS, _MOST_LABELLED, _FEWEST_ROWS = 16, 60, 300, 2
+_REMARK = r"([ :(±].*)?"  # as in 'Mean (SD)'
+_LABEL = re.compile(rf"(.* )?({_TOTAL_OR_MEAN}|{_OTHER_STATISTIC}){_REMARK}", re.IGNORECASE)
+_CLEAR_LABEL = re.compile(rf"({_TOTAL_OR_MEAN}){_REMARK}|.* (total|mean|average)", re.IGNORECASE)
+_BARE_LABEL = re.compile(rf"({_TOTAL_OR_MEAN}):?", re.IGNORECASE)
 _NUMBERED = re.compile(r"\d(?![\d.]*\s?%)")  # as an identifier is, and '95% CI' is not
+
+_LONGEST_RUN = 16
+_MOST_COLUMNS = 60
+_MOST_SUBTOTALS = 300
+_FEWEST_ROWS = 2
 _QUICK_TO_SORT = 20_000
+
 # The greatest chances that a row of data fits as well.
-_LABELLED, _BESIDE_A_SUMMARY, _ALONE = 1e-2, 1e-3, 1e-6
+_CHANCE_WITH_LABEL = 1e-2
+_CHANCE_BESIDE_A_SUMMARY = 1e-3
+_CHANCE_ALONE = 1e-6
 
 
-def summary_rows(file: str, columns: Sequence[Typed], rows: int) -> tuple[list[int], list[Note]]:
-    arithmetic = _Arithmetic(columns)
-    with np.errstate(all="ignore"):
-        subtotals = arithmetic.subtotals(rows)
-        rest = np.delete(np.arange(rows), subtotals)
-        footer = arithmetic.run_at_end(rest, is_footer=True)
-        top = arithmetic.run_at_end(rest[::-1][len(footer) :], is_footer=False)
-        found = sorted([*subtotals, *footer, *top])
-    doubts = arithmetic.doubts(file, np.delete(np.arange(rows), found))
-    if not found:
-        return [], doubts
-    places = listing(f"{row + 1}{arithmetic.title(row)}" for row in found)
-    text = (
-        f"Left out {counted(len(found), 'row')} of {file} that "
-        f"{'summarise' if found[1:] else 'summarises'} the others, with totals, means or the like: "
-        f"{'rows' if found[1:] else 'row'} {places}."
-    )
-    return found, [Note(text, is_warning=True), *doubts]
+class _Word(NamedTuple):
+    text: str
+    occurrences: int  # in its column
 
 
-class _Arithmetic:
-    def __init__(self, columns: Sequence[Typed]) -> None:
-        spelled = [column for column in columns if isinstance(column, TextColumn)]
-        self._texts = spelled[:_MOST_COLUMNS]
-        self._numeric = [column for column in columns if column.kind is Kind.NUMBER][:_MOST_COLUMNS]
-        self._values = cache(lambda j: _lenient_numbers(self._numeric[j]))
+class _Cells:
+    """A table's words and numbers, by row."""
 
-    def title(self, row: int) -> str:
-        labels = (text for text, _ in self._words(row) if _LABEL.fullmatch(text))
-        return next((f" ({quoted(text, 30)})" for text in labels), "")
+    def __init__(self, columns: Sequence[TypedColumn]) -> None:
+        self.text_columns = [c for c in columns if isinstance(c, TextColumn)][:_MOST_COLUMNS]
+        self._numeric_columns = [c for c in columns if c.kind is Kind.NUMBER][:_MOST_COLUMNS]
 
-    def subtotals(self, rows: int) -> list[int]:
-        """Labelled rows that total the rows since the last such one."""
-        labelled = np.zeros(rows, bool)
-        for column in self._texts[:3]:
-            texts, counts = column.cells.distinct, column.cells.counts()
-            rare = np.flatnonzero(counts <= min(rows / 3, _MOST_LABELLED)).tolist()
-            if codes := [code for code in rare if _LABEL.fullmatch(texts[code].strip())]:
-                labelled |= np.isin(column.cells.codes, codes)
-        found, blocks, start, block = [], set(), 0, np.arange(0)
-        for row in np.flatnonzero(labelled)[:_MOST_LABELLED].tolist():
-            block, start = np.arange(start, row) if row > start else block, row + 1
-            if len(block) >= _FEWEST_ROWS and self._chance(row, block, True) < _LABELLED:
-                found.append(row)
-                blocks.add(block[0])
-        # A level called Total fits now and then by chance, and subtotals nearly always.
-        is_usual = len(found) > min(labelled.sum(), _MOST_LABELLED) / 3
-        return found if is_usual and len(blocks) > 1 else []
+    @cached_property
+    def values(self) -> list[Floats]:
+        """Of each numeric column, with NaN for whatever is no plain number."""
+        return [_plain_numbers(column) for column in self._numeric_columns]
 
-    def run_at_end(self, rows: Ints, is_footer: bool) -> list[int]:
-        """The longest run at the end of `rows` in which each summarises those before the run."""
-        longest = 0
-        while longest < min(_LONGEST_RUN, len(rows) - _FEWEST_ROWS):
-            if self._has_a_level(rows[-longest - 1]):
-                break
-            longest += 1
-        runs = ((rows[-size:].tolist(), rows[:-size]) for size in range(longest, 0, -1))
-        return next((run for run, body in runs if self._is_summary(run, body, is_footer)), [])
+    def numbers(self, row: int) -> dict[int, float]:
+        """The numbers that the row has, by their column's position in `values`."""
+        numbers = {}
+        for j, column in enumerate(self._numeric_columns):
+            number = float(self.values[j][row])
+            if math.isnan(number) and isinstance(column, TextColumn):
+                # Of '59.9 (8.7)' and '59.9 ± 8.7', the first number.
+                first = re.split(r" ?[(±\[]", column.cells.text_at(row))[0]
+                number = Numerals([first]).values(column.decimal_mark or POINT).item()
+            if not math.isnan(number):
+                numbers[j] = number
+        return numbers
 
-    def doubts(self, file: str, rows: Ints) -> list[Note]:
-        """Of rows that are called a total or a mean, and do not fit. At the end, they are refused.
-
-        As a factor's level with usual values, such a word is data.
-        """
-        for column in self._texts[:1]:
-            texts, counts = column.cells.distinct, column.cells.counts()
-            called = [
-                c for c, text in enumerate(texts) if _PLAINLY_A_SUMMARY.fullmatch(text.strip())
-            ]
-            suspects = rows[np.isin(column.cells.codes[rows], called)].tolist() if called else []
-            is_factor = column.kind is not Kind.NUMBER and 2 * len(counts) < len(rows)
-            if is_factor and suspects:
-                others = rows[~np.isin(rows, suspects)]
-                suspects = [row for row in suspects[-1:] if self._is_beyond(row, others)]
-            if not suspects:
-                break
-            row, label = suspects[0], texts[column.cells.codes[suspects[0]]].strip()
-            problem = (
-                f"row {row + 1} of {file} has {quoted(label)}, so it looks like a summary, though "
-                "its numbers do not fit the others."
-            )
-            advice = "Delete such rows, or if they are data, reword that cell."
-            if row == rows[-1] and re.fullmatch(rf"({_CENTRAL}):?", label, re.IGNORECASE):
-                raise InputError(f"{problem}\n{advice}")
-            return [Note(f"R{problem[1:]} It counts as data. {advice}", is_warning=True)]
-        return []
-
-    def _is_summary(self, run: list[int], body: Ints, is_footer: bool) -> bool:
-        """Under a row that is shown to be one, any with a label of its own belongs to it."""
-        is_shown = False
-        for position, row in enumerate(run):
-            is_labelled, words = bool(self.title(row)), [text for text, _ in self._words(row)]
-            # An identifier marks a subject, even one whose values were filled in with the means.
-            has_identifier = not is_labelled and any(_NUMBERED.search(w) for w in words)
-            if is_footer and is_shown and self._has_own_label(row) and not has_identifier:
+    def words(self, row: int) -> list[_Word]:
+        """The row's text that is no number."""
+        words = []
+        for column in self.text_columns:
+            code = column.cells.codes[row]
+            if code < 0:
                 continue
-            if np.isnan([self._cell(j, row) for j in range(len(self._numeric))]).all():
-                if position:  # A footnote.
-                    continue
-                return False
-            chance = self._chance(row, body, is_labelled)
-            if chance > (1 if is_labelled else _BESIDE_A_SUMMARY):
-                return False
-            if has_identifier and not self._is_beyond(row, body):
-                return False
-            if is_labelled:
-                is_shown = is_shown or chance < _LABELLED
-            else:
-                is_shown = is_shown or self._chance(row, body, False, moments_only=True) < _ALONE
-        return is_shown
+            text = column.cells.distinct[code].strip()
+            if column.kind is not Kind.NUMBER or not _NUMBERED.search(text):
+                words.append(_Word(text, int(column.cells.counts[code])))
+        return words
 
-    def _has_own_label(self, row: int) -> bool:
-        return any(count == 1 for _, count in self._words(row)[:1])
+    def label(self, row: int) -> str | None:
+        """The row's first word that names a statistic."""
+        return next((word.text for word in self.words(row) if _LABEL.fullmatch(word.text)), None)
 
-    def _words(self, row: int) -> list[tuple[str, int]]:
-        """The row's text that is no number, and how often each occurs in its column."""
-        found = []
-        for column in self._texts:
-            if (code := column.cells.codes[row]) >= 0:
-                text = column.cells.distinct[code].strip()
-                if column.kind is not Kind.NUMBER or not _NUMBERED.search(text):
-                    found.append((text, int(column.cells.counts()[code])))
-        return found
 
-    def _has_a_level(self, row: int) -> bool:
-        """As data do. A label that occurs just here outweighs that."""
-        words = self._words(row)
-        if any(count == 1 and _LABEL.fullmatch(text) for text, count in words):
+def summary_rows(
+    file: str, columns: Sequence[TypedColumn], rows: int
+) -> tuple[list[int], list[Note]]:
+    cells = _Cells(columns)
+    with np.errstate(all="ignore"):
+        subtotals = _subtotals(cells, rows)
+        rest = np.delete(np.arange(rows), subtotals)
+        footer = _run_at_end(cells, rest, is_footer=True)
+        upwards = rest[::-1][len(footer) :]
+        top = _run_at_end(cells, upwards, is_footer=False)
+    found = sorted([*subtotals, *footer, *top])
+    notes = [_left_out_note(file, cells, found)] if found else []
+    notes += _check_rows_kept(file, cells, np.delete(np.arange(rows), found))
+    return found, notes
+
+
+def _left_out_note(file: str, cells: _Cells, found: list[int]) -> Note:
+    places = []
+    for row in found:
+        label = cells.label(row)
+        places.append(f"{row + 1} ({quoted(label, 30)})" if label else f"{row + 1}")
+    verb, noun = ("summarises", "row") if len(found) == 1 else ("summarise", "rows")
+    text = (
+        f"Left out {counted(len(found), 'row')} of {file} that {verb} the others, "
+        f"with totals, means or the like: {noun} {listing(places)}."
+    )
+    return Note(text, is_warning=True)
+
+
+def _check_rows_kept(file: str, cells: _Cells, rows: Ints) -> list[Note]:
+    """Warn of a row that is called a total or a mean and does not fit. Refuse it at the end."""
+    if not cells.text_columns:
+        return []
+    column = cells.text_columns[0]
+    texts = column.cells
+    codes = [c for c, text in enumerate(texts.distinct) if _CLEAR_LABEL.fullmatch(text.strip())]
+    is_labelled = np.isin(texts.codes[rows], codes)
+    if not is_labelled.any():
+        return []
+    is_factor = column.kind is not Kind.NUMBER and 2 * len(texts.distinct) < len(rows)
+    row = int(rows[is_labelled][-1 if is_factor else 0])
+    if is_factor and not _is_as_large_as_a_total(cells, row, rows[~is_labelled]):
+        return []  # As a level with usual values, such a word is data.
+    label = texts.text_at(row).strip()
+    problem = (
+        f"{row + 1} of {file} has {quoted(label)}, so it looks like a summary, though its numbers "
+        "do not fit the others."
+    )
+    advice = "Delete such rows, or if they are data, reword that cell."
+    if row == rows[-1] and _BARE_LABEL.fullmatch(label):
+        raise InputError(f"row {problem}\n{advice}")
+    return [Note(f"Row {problem} It counts as data. {advice}", is_warning=True)]
+
+
+def _subtotals(cells: _Cells, rows: int) -> list[int]:
+    """Labelled rows that summarise the block of unlabelled rows above them."""
+    is_labelled = np.zeros(rows, bool)
+    for column in cells.text_columns[:3]:
+        texts = column.cells
+        rare = np.flatnonzero(texts.counts <= min(rows / 3, _MOST_SUBTOTALS)).tolist()
+        if codes := [code for code in rare if _LABEL.fullmatch(texts.distinct[code].strip())]:
+            is_labelled |= np.isin(texts.codes, codes)
+    labelled = np.flatnonzero(is_labelled)[:_MOST_SUBTOTALS].tolist()
+
+    found = []
+    summarised_blocks = set()
+    block = np.arange(0)
+    start = 0
+    for row in labelled:
+        if row > start:  # Else it shares the block of the row above, as 'SD' under 'Mean' does.
+            block = np.arange(start, row)
+        start = row + 1
+        if len(block) < _FEWEST_ROWS:
+            continue
+        if _labelled_chance(cells, row, block) < _CHANCE_WITH_LABEL:
+            found.append(row)
+            summarised_blocks.add(block[0])
+    # A level called Total fits now and then by chance, and subtotals nearly always.
+    return found if len(found) > len(labelled) / 3 and len(summarised_blocks) > 1 else []
+
+
+def _run_at_end(cells: _Cells, rows: Ints, *, is_footer: bool) -> list[int]:
+    """The longest run at the end of `rows` in which each summarises those before the run."""
+    limit = min(_LONGEST_RUN, len(rows) - _FEWEST_ROWS)
+    longest = 0
+    while longest < limit and not _has_a_level(cells, rows[-longest - 1]):
+        longest += 1
+    for size in range(longest, 0, -1):
+        run = rows[-size:].tolist()
+        if _are_summaries(cells, run, rows[:-size], is_footer=is_footer):
+            return run
+    return []
+
+
+def _has_a_level(cells: _Cells, row: int) -> bool:
+    """As data do. A label that occurs just here outweighs that."""
+    words = cells.words(row)
+    if any(word.occurrences == 1 and _LABEL.fullmatch(word.text) for word in words):
+        return False
+    return any(word.occurrences > _LONGEST_RUN for word in words)
+
+
+def _are_summaries(cells: _Cells, run: list[int], body: Ints, *, is_footer: bool) -> bool:
+    """Whether every row of `run` may summarise `body`, and one does so beyond chance."""
+    is_shown = False
+    for row in run:
+        words = cells.words(row)
+        is_labelled = cells.label(row) is not None
+        has_identifier = not is_labelled and any(_NUMBERED.search(word.text) for word in words)
+        has_title = bool(words) and words[0].occurrences == 1 and not has_identifier
+        if is_footer and is_shown and has_title:
+            continue  # A statistic that is not computed here, such as 'CV%'.
+        if not cells.numbers(row):
+            if row == run[0]:
+                return False
+            continue  # A footnote.
+        if is_labelled:
+            chance = _labelled_chance(cells, row, body)
+            if chance == math.inf:
+                return False
+            is_shown = is_shown or chance < _CHANCE_WITH_LABEL
+            continue
+        chance = _chance(cells, row, body, all_statistics=len(body) <= _QUICK_TO_SORT)
+        if chance > _CHANCE_BESIDE_A_SUMMARY:
             return False
-        return any(count > _LONGEST_RUN for _, count in words)
-
-    def _cell(self, j: int, row: int) -> float:
-        """Of '59.9 (8.7)' and '59.9 ± 8.7', the first number."""
-        column, value = self._numeric[j], float(self._values(j)[row])
-        if math.isnan(value) and isinstance(column, TextColumn) and column.cells.codes[row] >= 0:
-            first = re.split(r" ?[(±\[]", column.cells.distinct[column.cells.codes[row]])[0]
-            return float(Numerals([first]).values(column.mark or POINT)[0])
-        return value
-
-    def _is_beyond(self, row: int, body: Ints) -> bool:
-        """As totals are: at over twice the largest value, in most of its columns."""
-        columns = [v for v in map(self._values, range(len(self._numeric))) if not np.isnan(v[row])]
-        beyond = sum(v[row] > 2 * np.nanmax(v[body], initial=0) > 0 for v in columns)
-        return bool(2 * beyond > len(columns))
-
-    def _chance(self, row: int, body: Ints, is_labelled: bool, moments_only: bool = False) -> float:
-        """That a row of data would fit as well; infinite if this one does not fit."""
-        cells = {j: self._cell(j, row) for j in range(len(self._numeric))}
-        cells = {j: value for j, value in cells.items() if not math.isnan(value)}
-        spare, chances = len(cells) // 3 if is_labelled else 0, {}
-        has_ranks = not moments_only and (is_labelled or len(body) <= _QUICK_TO_SORT)
-        for j, value in cells.items():
-            if (chance := _fit(value, self._values(j)[body], has_ranks)) is not None:
-                chances[value] = chance  # One value in many columns is one coincidence.
-            elif (spare := spare - 1) < 0:
-                return math.inf
-        return math.prod(chances.values())
+        # An identifier marks a subject, even one whose values were filled in with the means.
+        if has_identifier and not _is_as_large_as_a_total(cells, row, body):
+            return False
+        is_shown = is_shown or _chance(cells, row, body, all_statistics=False) < _CHANCE_ALONE
+    return is_shown
 
 
-def _fit(value: float, others: Floats, has_ranks: bool) -> float | None:
-    """The share of the others that are as near to a statistic; None if `value` is near none."""
+def _is_as_large_as_a_total(cells: _Cells, row: int, body: Ints) -> bool:
+    """Over twice the largest value of `body`, in most of the columns that the row fills."""
+    columns = [values for values in cells.values if not np.isnan(values[row])]
+    larger = sum(values[row] > 2 * np.nanmax(values[body], initial=0) > 0 for values in columns)
+    return bool(2 * larger > len(columns))
+
+
+def _labelled_chance(cells: _Cells, row: int, body: Ints) -> float:
+    """With a label, a third of the row's numbers may fit no statistic."""
+    return _chance(cells, row, body, all_statistics=True, misfits=len(cells.numbers(row)) // 3)
+
+
+def _chance(
+    cells: _Cells, row: int, body: Ints, *, all_statistics: bool, misfits: int = 0
+) -> float:
+    """That a row of data would fit as well. Infinite if over `misfits` of its numbers do not fit.
+
+    It is the product of the chances of the row's numbers, as if the columns were independent.
+    """
+    chances = {}
+    for j, number in cells.numbers(row).items():
+        chance = _chance_of_number(number, cells.values[j][body], all_statistics)
+        if chance is not None:
+            chances[number] = chance  # One value in many columns is one coincidence.
+        elif misfits == 0:
+            return math.inf
+        else:
+            misfits -= 1
+    return math.prod(chances.values())
+
+
+def _chance_of_number(number: float, others: Floats, all_statistics: bool) -> float | None:
+    """The share of `others` that are as near to a statistic. None if `number` is near none."""
     others = others[np.isfinite(others)]
-    if len(others) < _FEWEST_ROWS or not math.isfinite(value):
+    n = len(others)
+    if n < _FEWEST_ROWS or not math.isfinite(number):
         return None
-    count, mean, spread = len(others), others.mean(), others.std(ddof=1)
-    statistics = [count * mean, mean, spread, spread * math.sqrt(1 - 1 / count), count]
-    if has_ranks:
-        ranks = np.quantile(others, [0, 0.25, 0.5, 0.75, 1])
-        statistics += [*ranks, ranks[4] - ranks[0], ranks[3] - ranks[1]]
-        statistics += [spread**2, spread / math.sqrt(count)]
-    last_digit = min(int(Decimal(repr(value)).normalize().as_tuple().exponent), 0)
-    tolerance = 0.501 * 10.0**last_digit + 1e-9 * abs(value)
-    if not any(abs(value - statistic) <= tolerance for statistic in statistics):
+    mean = others.mean()
+    sd = float(others.std(ddof=1))
+    statistics = [n, n * mean, mean, sd, sd * math.sqrt(1 - 1 / n)]
+    if all_statistics:
+        least, q1, median, q3, greatest = np.quantile(others, [0, 0.25, 0.5, 0.75, 1])
+        statistics += [least, q1, median, q3, greatest, greatest - least, q3 - q1]
+        statistics += [sd * sd, sd / math.sqrt(n)]
+    tolerance = _rounding_error(number)
+    if not any(abs(number - statistic) <= tolerance for statistic in statistics):
         return None
-    if not others.min() - tolerance <= value <= others.max() + tolerance:
-        return min(2 * tolerance / max(abs(value), float(spread), tolerance), 1) / (
-            count + 1
-        )  # as for an outlier
-    fitting = np.any([np.abs(others - statistic) <= tolerance for statistic in statistics], axis=0)
-    share = (fitting.sum() + 1) / (count + 1)
-    return float(share) if share < 0.2 else 1.0  # Common values go together, so they show nothing.
+    if not others.min() - tolerance <= number <= others.max() + tolerance:
+        # One row in n + 1 is the outlier, and it must also land on the statistic.
+        return min(2 * tolerance / max(abs(number), sd, tolerance), 1) / (n + 1)
+    fits = np.any([np.abs(others - statistic) <= tolerance for statistic in statistics], axis=0)
+    share = (np.count_nonzero(fits) + 1) / (n + 1)
+    return share if share < 0.2 else 1.0  # Common values go together, so they show nothing.
 
 
-def _lenient_numbers(column: Typed) -> Floats:
+def _rounding_error(number: float) -> float:
+    """A little over half a unit of the last decimal: 0.05 for 59.9, and 0.5 for 60."""
+    exponent = int(Decimal(repr(number)).normalize().as_tuple().exponent)
+    return 0.501 * 10.0 ** min(exponent, 0) + 1e-9 * abs(number)
+
+
+def _plain_numbers(column: TypedColumn) -> Floats:
     if isinstance(column, NumberColumn):
         return column.cells.values
-    values = column.numerals.values(column.mark or POINT)
+    values = column.numerals.values(column.decimal_mark or POINT)
     values[list(column.notations)] = np.nan  # A spreadsheet's formulas pass over text too.
-    return np.append(values, np.nan)[column.cells.codes]
+    return column.cells.by_row(values, missing=np.nan)

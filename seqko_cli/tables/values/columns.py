@@ -79,7 +79,7 @@ class TextColumn:
     kind: Kind
     cells: Texts  # As typed, but without missing markers.
     numerals: Numerals  # In a column of numbers, without their `notations`.
-    mark: str | None  # None where nothing settles what '1,234' means.
+    decimal_mark: str | None  # None where nothing settles what '1,234' means.
     notations: Mapping[int, Mark] = field(default_factory=dict)
     has_stored_levels: bool = False
     had_na: bool = False
@@ -87,20 +87,20 @@ class TextColumn:
     def numbers(self) -> Floats:
         if are_booleans(self.cells.distinct):
             values = np.array([text.lower() == "true" for text in self.numerals.texts], dtype=float)
-        elif self.mark is None:
+        elif self.decimal_mark is None:
             raise self._ambiguity_error()
         else:
             values = self._marked[0]
         if np.isnan(values).any():
             raise self._error(values)
-        return np.append(values, np.nan)[self.cells.codes]
+        return self.cells.by_row(values, missing=np.nan)
 
     def labels(self) -> Labels:
         texts, values = self.cells, [np.nan] * len(self.cells.distinct)
         if self.kind is Kind.DATE:
             texts = texts.recoded([plain_date(text) for text in self.numerals.texts])
-        elif self.mark and (self.kind is Kind.NUMBER or self.numerals.is_numeral().all()):
-            values = self.numerals.values(self.mark).tolist()
+        elif self.decimal_mark and (self.kind is Kind.NUMBER or self.numerals.is_numeral().all()):
+            values = self.numerals.values(self.decimal_mark).tolist()
             for index in self.notations:  # As a level, '<5' keeps its spelling.
                 values[index] = np.nan
         keep_order = self.kind is Kind.CATEGORY and not are_booleans(texts.distinct)
@@ -122,7 +122,7 @@ class TextColumn:
 
     @cached_property
     def _marked(self) -> tuple[Floats, Readings]:
-        bare = self.numerals.values(self.mark or POINT)
+        bare = self.numerals.values(self.decimal_mark or POINT)
         if not self.notations:
             return bare, {}
         return apply_marks([*map(trimmed, self.cells.distinct)], bare, self.notations)
@@ -147,6 +147,9 @@ class TextColumn:
         )
         advice = "Pass --decimal . for the first, or --decimal , for the second."
         return ColumnError(Fault(self.name, problem, advice))
+
+
+TypedColumn = NumberColumn | TextColumn
 
 
 def _trimmed(texts: Texts) -> Labels:

@@ -8,7 +8,7 @@ import numpy as np
 from seqko_cli.data import Note
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts
 from seqko_cli.tables.table import Column, Kind
-from seqko_cli.tables.values.columns import NumberColumn, TextColumn
+from seqko_cli.tables.values.columns import NumberColumn, TextColumn, TypedColumn
 from seqko_cli.tables.values.dates import are_dates
 from seqko_cli.tables.values.levels import are_booleans
 from seqko_cli.tables.values.missing import MARKERS, is_missing_number, trimmed
@@ -16,16 +16,19 @@ from seqko_cli.tables.values.notations import holds_numbers, split_marks
 from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, spell
 from seqko_cli.wording import flag_with, quoted, quoted_list
 
-Typed = NumberColumn | TextColumn
 # What a flag holds where it is set, and the level that its blanks become.
 _FLAGS = {"y": "N", "yes": "No", "checked": "Unchecked"} | dict.fromkeys("x✓✔☑", "no")
 
 
-def infer(file: str, contents: Contents, decimal: str | None) -> tuple[list[Typed], list[Note]]:
+def infer(
+    file: str, contents: Contents, decimal: str | None
+) -> tuple[list[TypedColumn], list[Note]]:
     columns = [_typed(file, raw) for raw in contents.columns]
     marks = contents.marks.union(*(c.numerals.evidence() for c in _spelled_numbers(columns)))
     columns = [
-        replace(column, mark=decimal or _mark(column.numerals, marks, contents.has_semicolons))
+        replace(
+            column, decimal_mark=decimal or _mark(column.numerals, marks, contents.has_semicolons)
+        )
         if isinstance(column, TextColumn)
         else column
         for column in columns
@@ -36,7 +39,7 @@ def infer(file: str, contents: Contents, decimal: str | None) -> tuple[list[Type
     return columns, notes
 
 
-def _typed(file: str, raw: RawColumn) -> Typed:
+def _typed(file: str, raw: RawColumn) -> TypedColumn:
     if isinstance(raw.cells, Numbers):
         return NumberColumn(raw.name, file, raw.kind or _kind_of_numbers(raw.cells), raw.cells)
     markers = {""} if raw.has_stored_levels else MARKERS - raw.real_markers
@@ -110,7 +113,7 @@ def _mark(numerals: Numerals, marks_in_file: frozenset[str], has_semicolons: boo
 def _mark_notes(file: str, marks: frozenset[str], columns: list[TextColumn]) -> list[Note]:
     if marks == {COMMA}:
         return [Note(f"Read {file} with decimal commas. If that is wrong, pass --decimal.")]
-    names = [column.name for column in columns if column.mark == COMMA]
+    names = [column.name for column in columns if column.decimal_mark == COMMA]
     if not names:
         return []
     text = (
@@ -122,7 +125,11 @@ def _mark_notes(file: str, marks: frozenset[str], columns: list[TextColumn]) -> 
 
 def _spelling_notes(columns: list[TextColumn]) -> list[Note]:
     notes = []
-    grouped = [(c, text) for c in columns if c.mark and (text := c.numerals.grouped(c.mark))]
+    grouped = [
+        (c, text)
+        for c in columns
+        if c.decimal_mark and (text := c.numerals.grouped(c.decimal_mark))
+    ]
     if grouped:
         names, example = quoted_list([column.name for column, _ in grouped]), quoted(grouped[0][1])
         notes.append(Note(f"Read {names} with thousands separators, as in {example}."))

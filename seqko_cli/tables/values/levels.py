@@ -31,7 +31,7 @@ def to_labels(name: str, texts: Texts, values: Sequence[float], *, keep_order: b
     """`values` has the number that each distinct text stands for, or NaN."""
     spellings: defaultdict[str, list[int]] = defaultdict(list)
     names = list(map(_tidy, texts.distinct, values))
-    counts = texts.counts().tolist()
+    counts = texts.counts.tolist()
     for index, tidy in enumerate(names):
         if counts[index]:
             spellings[_key(tidy)].append(index)

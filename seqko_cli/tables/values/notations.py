@@ -34,13 +34,13 @@ _ENOUGH_TO_JUDGE, _MOST_BANDS = 10, 30
 def holds_numbers(cells: Texts, numerals: Numerals | None = None) -> bool:
     """A few marked values alone, such as '<65', '15-' or '(2)', are categories."""
     numerals = numerals or Numerals(cells.distinct)
-    if numerals.are_most(cells.counts()):
+    if numerals.are_most(cells.counts):
         return True
     bare, marks = split_marks(numerals.texts)
     are_codes = all(map(str.isdecimal, bare)) and len(bare) <= _MOST_BANDS
     if not marks or len(bare) <= _ENOUGH_TO_JUDGE or are_codes:
         return False
-    return Numerals(bare).are_most(cells.counts())
+    return Numerals(bare).are_most(cells.counts)
 
 
 def is_notation(text: str) -> bool:

@@ -52,7 +52,7 @@ class Numerals:
         self.texts = texts
         shapes = Texts.of(_shapes(texts))
         self._shapes = [_classify(shape) for shape in shapes.distinct]
-        self._codes, self._counts = shapes.codes, shapes.counts().tolist()
+        self._codes, self._counts = shapes.codes, shapes.counts.tolist()
 
     def is_numeral(self) -> Bools:
         return self._spread([bool(shape.marks) for shape in self._shapes])

@@ -29,7 +29,7 @@ def first_stray(texts: Texts, values: Floats) -> tuple[int, str]:
 def stray_fault(name: str, file: str, texts: Texts, values: Floats) -> Fault:
     """`values` has the number that each distinct text stands for, and NaN for a stray."""
     row, first = first_stray(texts, values)
-    counts, is_stray = texts.counts(), np.isnan(values)
+    counts, is_stray = texts.counts, np.isnan(values)
     found = np.flatnonzero(is_stray & (counts > 0)).tolist()
     strays = [*dict.fromkeys([first, *(texts.distinct[index] for index in found)])]
     problem = f"column {quoted(name)} is numeric except for {quoted(first)} in row {row} of {file}"
