@@ -14,6 +14,7 @@ from seqko_cli.tables.table import Kind
 
 Row = Sequence[str]
 _MOST_TEXT_CODES = 20
+_INVISIBLE = "\u200b\ufeff"
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,11 @@ class Texts:
         code_of = {None: -1} | {text: code for code, text in enumerate(distinct)}
         return cls(distinct, np.fromiter(map(code_of.__getitem__, cells), np.intp, len(cells)))
 
+    @classmethod
+    def printed(cls, cells: Sequence[object]) -> "Texts":
+        """Of cells that are neither text nor numbers, such as dates."""
+        return cls.of([None if cell is None else str(cell) for cell in cells])
+
     def __len__(self) -> int:
         return len(self.codes)
 
@@ -42,15 +48,16 @@ class Texts:
         return self.distinct[code] if code >= 0 else ""
 
     def by_row(self, by_text: ArrayLike, *, missing: float) -> NDArray[Any]:
-        """Each row's entry of `by_text`, which has one for each distinct text."""
-        return np.append(by_text, missing)[self.codes]  # Code -1 picks the last.
+        """Spread an entry per distinct text over the rows. They take the type of `missing`."""
+        entries = np.append(np.array(by_text, dtype=type(missing)), missing)
+        return entries[self.codes]  # Code -1 picks the last.
 
     def recoded(self, cells: Sequence[str | None]) -> "Texts":
         """Replace each distinct text by the matching one of `cells`."""
         merged = Texts.of(cells)
-        if len(merged.distinct) == len(cells) and merged.distinct == self.distinct:
+        if merged.distinct == self.distinct:
             return self
-        if len(merged.distinct) == len(cells):
+        if len(merged.distinct) == len(cells):  # None merged or went, so the codes still hold.
             return Texts(merged.distinct, self.codes)
         return Texts(merged.distinct, self.by_row(merged.codes, missing=-1))
 
@@ -58,8 +65,8 @@ class Texts:
         return Texts(self.distinct, self.codes[rows]).without_unused()
 
     def without_unused(self) -> "Texts":
-        counts = self.counts.tolist()
-        return self.recoded([t if n else None for t, n in zip(self.distinct, counts, strict=True)])
+        pairs = zip(self.distinct, self.counts.tolist(), strict=True)
+        return self.recoded([text if count else None for text, count in pairs])
 
 
 @dataclass(frozen=True)
@@ -73,7 +80,9 @@ class Numbers:
 
     def take(self, rows: Ints) -> "Numbers":
         typed = self.as_typed
-        return Numbers(self.values[rows], self.value_labels, typed and (lambda: typed().take(rows)))
+        if typed is None:
+            return Numbers(self.values[rows], self.value_labels)
+        return Numbers(self.values[rows], self.value_labels, lambda: typed().take(rows))
 
 
 @dataclass(frozen=True)
@@ -87,19 +96,21 @@ class RawColumn:
 
     @property
     def has_stored_levels(self) -> bool:
-        has_labels = (
-            self.cells.value_labels if isinstance(self.cells, Numbers) else self.text_labels
-        )
-        return self.kind is Kind.CATEGORY or bool(has_labels)
+        labels = self.cells.value_labels if isinstance(self.cells, Numbers) else self.text_labels
+        return self.kind is Kind.CATEGORY or bool(labels)
 
 
 @dataclass(frozen=True)
 class Contents:
     columns: Sequence[RawColumn]
     notes: Sequence[Note] = ()
-    marks: frozenset[str] = frozenset()  # Decimal marks met in cells that are already numbers.
+    decimal_marks: frozenset[str] = frozenset()  # Those met in cells that are already numbers.
     has_semicolons: bool = False
     header_rows: int | None = None
+
+
+def trimmed(text: str) -> str:
+    return text.strip().strip(_INVISIBLE).strip()
 
 
 def is_blank(row: Row) -> bool:
@@ -116,8 +127,3 @@ def stored_text(name: str, texts: Texts) -> RawColumn:
     filled = [text.strip() for text in texts.distinct if text.strip()]
     are_codes = 0 < len(filled) <= _MOST_TEXT_CODES and all(map(str.isdecimal, filled))
     return RawColumn(name, texts, Kind.TEXT if are_codes else None)
-
-
-def widened(values: Floats) -> Floats:
-    """Single-precision numbers as the decimals they print as: 0.1, not 0.10000000149."""
-    return values.astype(np.float32).astype(str).astype(np.float64)

@@ -16,7 +16,7 @@ from seqko_cli.data import Note
 from seqko_cli.errors import InputError
 from seqko_cli.limits import check_shape
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, stored_text, widened
+from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, stored_text
 from seqko_cli.tables.files.source import Source
 from seqko_cli.tables.table import Kind
 
@@ -89,22 +89,20 @@ def _iconv_name(encoding: str) -> str:
     return _ICONV_NAMES.get(name, name)
 
 
-def _columns(name: str, load: Reader) -> list[RawColumn]:
+def _columns(file: str, load: Reader) -> list[RawColumn]:
     _, stated = load(metadataonly=True)
-    check_shape(name, stated.number_rows or 0, stated.number_columns)
+    check_shape(file, stated.number_rows or 0, stated.number_columns)
     try:
         data, metadata = load()
     except (OverflowError, ValueError):  # One impossible date must not cost the whole table.
         data, metadata = load(disable_datetime_conversion=True)
     if any(len(cells) < (stated.number_rows or 0) for cells in data.values()):
         raise ValueError("it has fewer rows than it states")
-    labels = metadata.column_names_to_labels
-    return [
-        replace(
-            _column(column, cells, metadata), label=" ".join((labels.get(column) or "").split())
-        )
-        for column, cells in data.items()
-    ]
+    columns = []
+    for name, cells in data.items():
+        label = metadata.column_names_to_labels.get(name) or ""
+        columns.append(replace(_column(name, cells, metadata), label=" ".join(label.split())))
+    return columns
 
 
 def _column(name: str, cells: list[Any], metadata: Any) -> RawColumn:
@@ -117,10 +115,11 @@ def _column(name: str, cells: list[Any], metadata: Any) -> RawColumn:
         labelled = texts.recoded([labels.get(t) or t for t in texts.distinct])
         return RawColumn(name, labelled, Kind.TEXT, text_labels=labels)
     if any(isinstance(cell, date | time) for cell in cells):
-        return RawColumn(name, Texts.of([None if c is None else str(c) for c in cells]), Kind.DATE)
+        return RawColumn(name, Texts.printed(cells), Kind.DATE)
     values = np.array(cells, dtype=np.float64)
+    if stored == "float":  # Single precision, taken as it prints: 0.1, not 0.10000000149.
+        values = values.astype(np.float32).astype(str).astype(np.float64)
     # Stata also labels its missing values .a to .z, by letter.
     codes = {float(code): label for code, label in labels.items() if not isinstance(code, str)}
     is_date = _DATE_FORMAT.match(metadata.original_variable_types.get(name) or "")
-    numbers = Numbers(widened(values) if stored == "float" else values, codes)
-    return RawColumn(name, numbers, Kind.DATE if is_date else None)
+    return RawColumn(name, Numbers(values, codes), Kind.DATE if is_date else None)

@@ -7,12 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from seqko_cli.data import Note
-from seqko_cli.tables.cells import Numbers, RawColumn, Texts
+from seqko_cli.tables.cells import Numbers, RawColumn, Texts, trimmed
 from seqko_cli.tables.faults import Fault
-from seqko_cli.tables.values.missing import trimmed
 from seqko_cli.wording import by_reason, counted, quoted, quoted_list
 
-ROW_NAMES = "row names"
+_ROW_NAMES = "row names"
 _PANDAS_INDEX = re.compile(r"Unnamed: 0(\.\d+)?|__index_level_\d+__")
 _LINE_BREAK = re.compile(r"[\r\n]+")
 
@@ -26,14 +25,17 @@ class Named:
 
 
 def name_columns(file: str, columns: Sequence[RawColumn]) -> Named:
-    named, positions, empty = Named(), dict[str, int](), 0
+    named = Named()
+    positions: dict[str, int] = {}
+    empty = 0
     for position, column in enumerate(columns, start=1):
         # A name is printed on one line, and spreadsheets let a header wrap.
         name = _LINE_BREAK.sub(" ", trimmed(column.name))
+        is_first = position == empty + 1
         if not name and _is_empty(column.cells):
             empty += 1
-        elif _PANDAS_INDEX.fullmatch(name) or (not name and position == empty + 1):
-            named.skipped[name or f"column {position}"] = ROW_NAMES
+        elif _PANDAS_INDEX.fullmatch(name) or (not name and is_first):
+            named.skipped[name or f"column {position}"] = _ROW_NAMES
         elif not name:
             named.skipped[f"column {position}"] = "no name in the header"
         elif (first := positions.get(name)) is not None:
@@ -74,6 +76,6 @@ def _namesakes(file: str, name: str, first: int, second: int) -> Fault:
 
 def _skip_notes(file: str, skipped: dict[str, str]) -> list[Note]:
     return [
-        Note(f"Left out {quoted_list(names)} of {file}: {reason}.", is_warning=reason != ROW_NAMES)
+        Note(f"Left out {quoted_list(names)} of {file}: {reason}.", is_warning=reason != _ROW_NAMES)
         for reason, names in by_reason(skipped).items()
     ]

@@ -8,14 +8,14 @@ import numpy as np
 
 from seqko_cli.data import Floats
 from seqko_cli.errors import InputError
-from seqko_cli.tables.cells import Numbers, Texts
+from seqko_cli.tables.cells import Numbers, Texts, trimmed
 from seqko_cli.tables.faults import ColumnError, Fault
 from seqko_cli.tables.readings import Reading, Readings
 from seqko_cli.tables.table import Kind, Labels
 from seqko_cli.tables.values.dates import plain_date
 from seqko_cli.tables.values.levels import are_booleans, to_labels
-from seqko_cli.tables.values.missing import MARKERS, trimmed
-from seqko_cli.tables.values.notations import Mark, apply_marks
+from seqko_cli.tables.values.missing import MARKERS
+from seqko_cli.tables.values.notations import Notation, apply_notations
 from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, spell
 from seqko_cli.tables.values.strays import first_stray, stray_fault
 from seqko_cli.wording import flag_with, quoted, quoted_list
@@ -49,12 +49,14 @@ class NumberColumn:
         return to_labels(self.name, texts, [np.nan] * len(texts.distinct), keep_order=True)
 
     def as_typed(self) -> Labels:
-        return _trimmed(self._spellings()[0])
+        texts, _ = self._spellings()
+        return _as_typed(texts)
 
     @property
     def readings(self) -> Readings:
-        is_factor = self.kind is Kind.CATEGORY and self.cells.value_labels
-        return _stored_markers(self.labels().names if is_factor else ())
+        if self.kind is Kind.CATEGORY and self.cells.value_labels:
+            return _stored_markers(self.labels().names)
+        return {}
 
     def _spellings(self) -> tuple[Texts, Floats]:
         """The cells as text, and the finite number that each distinct text stands for, or NaN."""
@@ -79,8 +81,8 @@ class TextColumn:
     kind: Kind
     cells: Texts  # As typed, but without missing markers.
     numerals: Numerals  # In a column of numbers, without their `notations`.
-    decimal_mark: str | None  # None where nothing settles what '1,234' means.
-    notations: Mapping[int, Mark] = field(default_factory=dict)
+    decimal_mark: str | None = None  # None where nothing settles what '1,234' means.
+    notations: Mapping[int, Notation] = field(default_factory=dict)
     has_stored_levels: bool = False
     had_na: bool = False
 
@@ -90,13 +92,14 @@ class TextColumn:
         elif self.decimal_mark is None:
             raise self._ambiguity_error()
         else:
-            values = self._marked[0]
+            values, _ = self._values_and_readings
         if np.isnan(values).any():
             raise self._error(values)
         return self.cells.by_row(values, missing=np.nan)
 
     def labels(self) -> Labels:
-        texts, values = self.cells, [np.nan] * len(self.cells.distinct)
+        texts = self.cells
+        values = [np.nan] * len(texts.distinct)
         if self.kind is Kind.DATE:
             texts = texts.recoded([plain_date(text) for text in self.numerals.texts])
         elif self.decimal_mark and (self.kind is Kind.NUMBER or self.numerals.is_numeral().all()):
@@ -107,7 +110,7 @@ class TextColumn:
         return to_labels(self.name, texts, values, keep_order=keep_order)
 
     def as_typed(self) -> Labels:
-        return _trimmed(self.cells)
+        return _as_typed(self.cells)
 
     @property
     def readings(self) -> Readings:
@@ -115,17 +118,18 @@ class TextColumn:
         if self.has_stored_levels:
             return _stored_markers(texts)
         if self.notations:
-            return self._marked[1]
+            _, readings = self._values_and_readings
+            return readings
         if self.had_na and self.kind is Kind.TEXT and _lacks_north_america(texts):
             return {Reading.REGION: quoted_list(texts, 30)}
         return {}
 
     @cached_property
-    def _marked(self) -> tuple[Floats, Readings]:
+    def _values_and_readings(self) -> tuple[Floats, Readings]:
         bare = self.numerals.values(self.decimal_mark or POINT)
         if not self.notations:
             return bare, {}
-        return apply_marks([*map(trimmed, self.cells.distinct)], bare, self.notations)
+        return apply_notations([*map(trimmed, self.cells.distinct)], bare, self.notations)
 
     def _error(self, values: Floats) -> InputError:
         texts = Texts([*map(trimmed, self.cells.distinct)], self.cells.codes)
@@ -140,10 +144,11 @@ class TextColumn:
     def _ambiguity_error(self) -> InputError:
         value = self.numerals.ambiguous(COMMA) or self.numerals.ambiguous(POINT) or ""
         row = np.argmax(self.cells.codes == self.numerals.texts.index(value)) + 1
-        point, comma = (spell(Numerals([value]).values(mark).item()) for mark in (POINT, COMMA))
+        with_point = spell(Numerals([value]).values(POINT).item())
+        with_comma = spell(Numerals([value]).values(COMMA).item())
         problem = (
             f"{quoted(value)} in column {quoted(self.name)}, row {row} of {self.file}, "
-            f"could be {point} or {comma}."
+            f"could be {with_point} or {with_comma}."
         )
         advice = "Pass --decimal . for the first, or --decimal , for the second."
         return ColumnError(Fault(self.name, problem, advice))
@@ -152,7 +157,7 @@ class TextColumn:
 TypedColumn = NumberColumn | TextColumn
 
 
-def _trimmed(texts: Texts) -> Labels:
+def _as_typed(texts: Texts) -> Labels:
     texts = texts.recoded([*map(trimmed, texts.distinct)]).without_unused()
     return Labels(texts.codes, tuple(texts.distinct))
 

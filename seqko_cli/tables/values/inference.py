@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from seqko_cli.data import Note
-from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts
-from seqko_cli.tables.table import Column, Kind
+from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, trimmed
+from seqko_cli.tables.table import Kind
 from seqko_cli.tables.values.columns import NumberColumn, TextColumn, TypedColumn
 from seqko_cli.tables.values.dates import are_dates
 from seqko_cli.tables.values.levels import are_booleans
-from seqko_cli.tables.values.missing import MARKERS, is_missing_number, trimmed
-from seqko_cli.tables.values.notations import holds_numbers, split_marks
+from seqko_cli.tables.values.missing import MARKERS, is_missing_number, without_markers
+from seqko_cli.tables.values.notations import holds_numbers, split_notations
 from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, spell
 from seqko_cli.wording import flag_with, quoted, quoted_list
 
@@ -24,17 +24,15 @@ def infer(
     file: str, contents: Contents, decimal: str | None
 ) -> tuple[list[TypedColumn], list[Note]]:
     columns = [_typed(file, raw) for raw in contents.columns]
-    marks = contents.marks.union(*(c.numerals.evidence() for c in _spelled_numbers(columns)))
-    columns = [
-        replace(
-            column, decimal_mark=decimal or _mark(column.numerals, marks, contents.has_semicolons)
-        )
-        if isinstance(column, TextColumn)
-        else column
-        for column in columns
-    ]
-    notes = [] if decimal else _mark_notes(file, marks, _spelled_numbers(columns))
-    notes += _spelling_notes(_spelled_numbers(columns))
+    evidence = [column.numerals.evidence() for column in _spelled_numbers(columns)]
+    marks = contents.decimal_marks.union(*evidence)
+    for j, column in enumerate(columns):
+        if isinstance(column, TextColumn):
+            mark = decimal or _decimal_mark(column.numerals, marks, contents.has_semicolons)
+            columns[j] = replace(column, decimal_mark=mark)
+    spelled = _spelled_numbers(columns)
+    notes = [] if decimal else _decimal_notes(file, marks, spelled)
+    notes += _spelling_notes(spelled)
     notes += [note for column in columns for note in _value_label_notes(column)]
     return columns, notes
 
@@ -47,32 +45,43 @@ def _typed(file: str, raw: RawColumn) -> TypedColumn:
     numerals = Numerals([trimmed(text) for text in cells.distinct])
     kind = raw.kind or (Kind.TEXT if raw.real_markers else _kind_of_texts(cells, numerals))
     if kind is not Kind.NUMBER or numerals.is_numeral().all():
-        facts = (raw.has_stored_levels, "NA" in raw.cells.distinct)
-        return TextColumn(raw.name, file, kind, cells, numerals, None, {}, *facts)
+        return TextColumn(
+            raw.name,
+            file,
+            kind,
+            cells,
+            numerals,
+            has_stored_levels=raw.has_stored_levels,
+            had_na="NA" in raw.cells.distinct,
+        )
     cells = cells.recoded([None if is_missing_number(trimmed(t)) else t for t in cells.distinct])
-    bare, notations = split_marks([trimmed(text) for text in cells.distinct])
-    return TextColumn(raw.name, file, kind, cells, Numerals(bare), None, notations)
+    bare, notations = split_notations([trimmed(text) for text in cells.distinct])
+    return TextColumn(raw.name, file, kind, cells, Numerals(bare), notations=notations)
 
 
 def as_flag(raw: RawColumn, blanked: RawColumn) -> RawColumn | None:
     """A column that only ever says yes, with its blanks as no. `blanked` is `raw` after --na."""
-    cells, before = blanked.cells, raw.cells
-    if isinstance(before, Numbers) or isinstance(cells, Numbers):
-        if not (isinstance(before, Numbers) and len(before.value_labels) == 1):
-            return None  # With a label for no, a gap is no 'no'.
+    cells = blanked.cells
+    if isinstance(raw.cells, Numbers):
         assert isinstance(cells, Numbers)
-        ((code, label),) = before.value_labels.items()
+        if len(cells.value_labels) != 1:
+            return None  # With a label for no, a gap is no 'no'.
+        [(code, label)] = cells.value_labels.items()
         codes = np.where(np.isnan(cells.values), -1, cells.values != code)
-        cells, is_blank = Texts([label, "other"], codes).without_unused(), np.isnan(before.values)
-    elif len(before.distinct) > len(MARKERS) or raw.real_markers:
-        return None
+        cells = Texts([label, "other"], codes).without_unused()
+        is_blank = np.isnan(raw.cells.values)
     else:
-        is_blank = np.array([*(not trimmed(text) for text in before.distinct), True])[before.codes]
-    cells = cells.recoded([None if t in MARKERS else t for t in map(trimmed, cells.distinct)])
-    blanks = {_FLAGS.get(text.casefold()) for text in cells.distinct}
-    if len(blanks) != 1 or not (no := blanks.pop()) or not is_blank.any():
+        assert isinstance(cells, Texts)
+        if len(raw.cells.distinct) > len(MARKERS) or raw.real_markers:
+            return None
+        blank_texts = [not trimmed(text) for text in raw.cells.distinct]
+        is_blank = raw.cells.by_row(blank_texts, missing=True)
+    cells = without_markers(cells)
+    opposites = {_FLAGS.get(text.casefold()) for text in cells.distinct}
+    no = opposites.pop() if len(opposites) == 1 else None
+    if no is None or not is_blank.any():
         return None
-    codes = np.where(cells.codes >= 0, cells.codes + 1, np.where(is_blank, 0, -1))
+    codes = np.select([cells.codes >= 0, is_blank], [cells.codes + 1, 0], default=-1)
     return replace(raw, cells=Texts([no, *cells.distinct], codes), kind=Kind.CATEGORY)
 
 
@@ -93,11 +102,13 @@ def _kind_of_texts(cells: Texts, numerals: Numerals) -> Kind:
     return Kind.DATE if are_dates(numerals.texts) else Kind.TEXT
 
 
-def _spelled_numbers(columns: Sequence[Column]) -> list[TextColumn]:
+def _spelled_numbers(columns: Sequence[TypedColumn]) -> list[TextColumn]:
     return [c for c in columns if isinstance(c, TextColumn) and c.kind is Kind.NUMBER]
 
 
-def _mark(numerals: Numerals, marks_in_file: frozenset[str], has_semicolons: bool) -> str | None:
+def _decimal_mark(
+    numerals: Numerals, marks_in_file: frozenset[str], has_semicolons: bool
+) -> str | None:
     """The column's own values decide first, then the rest of the file."""
     if evidence := numerals.evidence():
         return COMMA if evidence[COMMA] > evidence[POINT] else POINT
@@ -110,7 +121,7 @@ def _mark(numerals: Numerals, marks_in_file: frozenset[str], has_semicolons: boo
     return None if in_doubt else POINT
 
 
-def _mark_notes(file: str, marks: frozenset[str], columns: list[TextColumn]) -> list[Note]:
+def _decimal_notes(file: str, marks: frozenset[str], columns: list[TextColumn]) -> list[Note]:
     if marks == {COMMA}:
         return [Note(f"Read {file} with decimal commas. If that is wrong, pass --decimal.")]
     names = [column.name for column in columns if column.decimal_mark == COMMA]
@@ -125,14 +136,14 @@ def _mark_notes(file: str, marks: frozenset[str], columns: list[TextColumn]) -> 
 
 def _spelling_notes(columns: list[TextColumn]) -> list[Note]:
     notes = []
-    grouped = [
-        (c, text)
-        for c in columns
-        if c.decimal_mark and (text := c.numerals.grouped(c.decimal_mark))
-    ]
-    if grouped:
-        names, example = quoted_list([column.name for column, _ in grouped]), quoted(grouped[0][1])
-        notes.append(Note(f"Read {names} with thousands separators, as in {example}."))
+    examples = {}
+    for column in columns:
+        if column.decimal_mark and (text := column.numerals.grouped(column.decimal_mark)):
+            examples[column.name] = text
+    if examples:
+        names = quoted_list(examples)
+        first = quoted(next(iter(examples.values())))
+        notes.append(Note(f"Read {names} with thousands separators, as in {first}."))
     if percent := [column.name for column in columns if column.numerals.unit() == "%"]:
         notes.append(
             Note(f"Read the percentages in {quoted_list(percent)} as shares: 12% is 0.12.")
@@ -140,14 +151,14 @@ def _spelling_notes(columns: list[TextColumn]) -> list[Note]:
     return notes
 
 
-def _value_label_notes(column: Column) -> list[Note]:
+def _value_label_notes(column: TypedColumn) -> list[Note]:
     if not isinstance(column, NumberColumn) or column.kind is not Kind.NUMBER:
         return []
     labels = column.cells.value_labels
     codes = [code for code in labels if code in column.cells.values]
-    used = [f"{spell(code)} = {labels[code]}" for code in codes]
-    if not used:
+    if not codes:
         return []
+    used = [f"{spell(code)} = {labels[code]}" for code in codes]
     flag = flag_with("--na", f"{column.name}={spell(max(codes, key=abs))}")
     text = (
         f"Read {quoted(column.name)} as numbers, since few of its values have labels: "

@@ -6,8 +6,6 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-import numpy as np
-
 from seqko_cli.data import Note
 from seqko_cli.tables.cells import Texts
 from seqko_cli.tables.table import Labels
@@ -38,26 +36,26 @@ def to_labels(name: str, texts: Texts, values: Sequence[float], *, keep_order: b
     levels = {_commonest(group, names, counts): group for group in spellings.values()}
     numbers = {level: values[group[0]] for level, group in levels.items()}
     order, is_ordered = _ordered(numbers, keep_order)
-    code_of = [-1] * (len(names) + 1)
+    code_of = [-1] * len(names)
     for code, level in enumerate(order):
         for index in levels[level]:
             code_of[index] = code
-    notes = _merge_notes(name, texts, levels) + _padding_notes(name, levels, values)
-    return Labels(
-        np.array(code_of, dtype=np.intp).take(texts.codes), tuple(order), notes, is_ordered
-    )
+    notes = _merge_notes(name, texts, levels) + _padding_notes(name, numbers)
+    return Labels(texts.by_row(code_of, missing=-1), tuple(order), notes, is_ordered)
 
 
 def _ordered(numbers: dict[str, float], keep_order: bool) -> tuple[list[str], bool]:
     """The levels in order, and whether that means something. A stored alphabet does not."""
     stored = list(numbers)
     natural = sorted(stored, key=lambda level: _rank(level, numbers[level]))
+    default = stored if keep_order else natural
     if not any(map(math.isnan, numbers.values())):
-        return stored if keep_order else natural, True
+        return default, True
     if keep_order and stored not in (natural, sorted(stored)):
         return stored, True
-    scale = scale_order(natural) if len(stored) <= _LONGEST_SCALE else None
-    return scale or (stored if keep_order else natural), scale is not None
+    if len(stored) <= _LONGEST_SCALE and (scale := scale_order(natural)):
+        return scale, True
+    return default, False
 
 
 def _tidy(text: str, value: float) -> str:
@@ -105,16 +103,15 @@ def _merge_notes(name: str, texts: Texts, levels: dict[str, list[int]]) -> tuple
     return (Note(text),)
 
 
-def _padding_notes(
-    name: str, levels: dict[str, list[int]], values: Sequence[float]
-) -> tuple[Note, ...]:
+def _padding_notes(name: str, numbers: dict[str, float]) -> tuple[Note, ...]:
+    """Of two levels that are one number, such as '01' and '1'."""
     seen: dict[float, str] = {}
-    for level, group in levels.items():
-        value = values[group[0]]
-        if abs(value) < 2**53 and seen.setdefault(value, level) != level:
+    for level, value in numbers.items():
+        if value in seen and abs(value) < 2**53:
             pair = f"{quoted(seen[value])} and {quoted(level)}"
             text = (
                 f"In {quoted(name)}, {pair} are different levels. If they are one, edit the file."
             )
             return (Note(text, is_warning=True),)
+        seen[value] = level
     return ()

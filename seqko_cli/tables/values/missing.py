@@ -5,13 +5,14 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from typing import NamedTuple
 
 import numpy as np
 
 from seqko_cli.data import Note
-from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts
-from seqko_cli.tables.values.notations import Mark, holds_numbers, split_marks
-from seqko_cli.tables.values.numerals import COMMA, Numerals, is_numeral
+from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, trimmed
+from seqko_cli.tables.values.notations import Notation, holds_numbers, split_notations
+from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, is_numeral
 from seqko_cli.wording import fold, quoted
 
 MARKERS = frozenset(
@@ -20,11 +21,14 @@ MARKERS = frozenset(
 _IN_NUMBERS = {marker.casefold() for marker in MARKERS} | {"-nan", "+nan"}
 # '1,000' is not 1, and '1.000' need not be.
 _TRAILING_ZEROS = re.compile(r"(?!-?\d{1,3}[.,]\d{3}$)(-?\d+[.,]\d{0,20}?)0+")
-_INVISIBLE = "\u200b\ufeff"
 
 
-def trimmed(text: str) -> str:
-    return text.strip().strip(_INVISIBLE).strip()
+class _Target(NamedTuple):
+    """A value given to --na or --not-na, and the columns that it is meant for."""
+
+    marker: str
+    positions: Sequence[int]
+    prefix: str = ""  # 'COL=', as typed
 
 
 def is_missing_number(text: str) -> bool:
@@ -32,22 +36,32 @@ def is_missing_number(text: str) -> bool:
     return text.casefold() in _IN_NUMBERS
 
 
+def without_markers(cells: Texts) -> Texts:
+    """The cells trimmed, with no value where they spell a missing one."""
+    texts = map(trimmed, cells.distinct)
+    return cells.recoded([None if text in MARKERS else text for text in texts])
+
+
 def blank_out(
-    file: str, contents: Contents, markers: Iterable[str], decimal_marks: Sequence[str | None]
+    file: str, contents: Contents, items: Iterable[str], decimal_marks: Sequence[str | None]
 ) -> tuple[Contents, list[Note]]:
     """Apply --na. What the file holds as typed is one value, whatever commas or '=' it has."""
-    notes, columns = [], list(contents.columns)
-    waiting: list[tuple[str, Sequence[int], str]]
-    waiting = [(trimmed(marker), range(len(columns)), "") for marker in markers]
+    notes = []
+    columns = list(contents.columns)
+    waiting = [_Target(trimmed(item), range(len(columns))) for item in items]
     while waiting:
-        marker, scope, prefix = waiting.pop(0)
-        blanked = {j: _blanked(columns[j], marker, contents.marks, decimal_marks[j]) for j in scope}
-        if marker in MARKERS or any(blanked[j] is not columns[j] for j in scope):
-            columns = [blanked.get(j, column) for j, column in enumerate(columns)]
-        elif not prefix and (assigned := _assigned(marker, columns)):
-            waiting += assigned
+        marker, positions, prefix = waiting.pop(0)
+        is_found = marker in MARKERS
+        for j in positions:
+            if blanked := _blanked(columns[j], marker, contents.decimal_marks, decimal_marks[j]):
+                columns[j] = blanked
+                is_found = True
+        if is_found:
+            continue
+        if not prefix and (targets := _column_targets(marker, columns)):
+            waiting += targets
         elif COMMA in marker and not is_numeral(marker):
-            waiting += [(trimmed(part), scope, prefix) for part in marker.split(COMMA)]
+            waiting += [_Target(trimmed(part), positions, prefix) for part in marker.split(COMMA)]
         else:
             advice = " For several values, repeat --na." if COMMA in marker else ""
             if "=" in marker and not prefix:
@@ -61,82 +75,87 @@ def keep_markers(
     file: str, contents: Contents, items: Iterable[str]
 ) -> tuple[Contents, list[Note]]:
     """Apply --not-na. Without a column's name it passes over those that hold numbers."""
-    notes, columns = [], list(contents.columns)
+    notes = []
+    columns = list(contents.columns)
     for item in items:
-        everywhere = [j for j, column in enumerate(columns) if not _holds_numbers(column)]
-        found = False
-        for values, scope, _ in _assigned(item, columns) or [(item, everywhere, "")]:
-            markers = {trimmed(value) for value in values.split(COMMA)} & (MARKERS - {""})
-            for j in scope:
-                if isinstance(cells := columns[j].cells, Texts):
-                    real = markers.intersection(map(trimmed, cells.distinct))
-                    found = found or bool(real)
+        not_numeric = [j for j, column in enumerate(columns) if not _is_numeric(column)]
+        is_found = False
+        for target in _column_targets(item, columns) or [_Target(item, not_numeric)]:
+            markers = {trimmed(part) for part in target.marker.split(COMMA)} & (MARKERS - {""})
+            for j in target.positions:
+                cells = columns[j].cells
+                if isinstance(cells, Numbers):
+                    continue
+                if real := markers.intersection(map(trimmed, cells.distinct)):
                     columns[j] = replace(columns[j], real_markers=columns[j].real_markers | real)
-        if not found:
+                    is_found = True
+        if not is_found:
             text = f"--not-na {quoted(item)} matches no missing marker among the text of {file}."
             notes.append(Note(text, is_warning=True))
     return replace(contents, columns=columns), notes
 
 
-def _holds_numbers(column: RawColumn) -> bool:
+def _is_numeric(column: RawColumn) -> bool:
     if isinstance(column.cells, Numbers):
         return True
-    cells = column.cells.recoded(
-        [None if t in MARKERS else t for t in map(trimmed, column.cells.distinct)]
-    )
+    cells = without_markers(column.cells)
     return column.kind is None and (not cells.distinct or holds_numbers(cells))
 
 
-def _assigned(item: str, columns: Sequence[RawColumn]) -> list[tuple[str, Sequence[int], str]]:
-    """COL=VALUE as (value, positions, 'COL='). COL may be a glob, and commas may join pairs."""
-    for at in reversed([at for at, character in enumerate(item) if character == "="]):
-        name, value = item[:at], trimmed(item[at + 1 :])
-        if scope := _positions(name, columns):
-            own, *others = re.split(r",(?=[^,=]+=)", value, maxsplit=1)
-            rest = _assigned(others[0], columns) if others else []
-            return [(own if rest else value, scope, f"{name}="), *rest]
+def _column_targets(item: str, columns: Sequence[RawColumn]) -> list[_Target]:
+    """Of COL=VALUE. COL may be a glob or hold a '=' itself, and commas may join several pairs."""
+    equals_signs = [at for at, character in enumerate(item) if character == "="]
+    for at in reversed(equals_signs):
+        name = item[:at]
+        if positions := _positions(name, columns):
+            value = trimmed(item[at + 1 :])
+            first_value, *other_pairs = re.split(r",(?=[^,=]+=)", value, maxsplit=1)
+            others = _column_targets(other_pairs[0], columns) if other_pairs else []
+            return [_Target(first_value if others else value, positions, f"{name}="), *others]
     return []
 
 
 def _positions(name: str, columns: Sequence[RawColumn]) -> list[int]:
     names = [column.name for column in columns]
-    exact = [j for j, other in enumerate(names) if other == name]
+    if name in names:
+        return [names.index(name)]
     folded = [j for j, other in enumerate(names) if fold(other) == fold(name)]
-    return exact or folded or [j for j, n in enumerate(names) if fnmatchcase(fold(n), fold(name))]
+    return folded or [j for j, other in enumerate(names) if fnmatchcase(fold(other), fold(name))]
 
 
-def _blanked(column: RawColumn, marker: str, marks: frozenset[str], mark: str | None) -> RawColumn:
-    """The same object where nothing matches. Case and trailing zeros do not count."""
-    cells = column.cells
+def _blanked(
+    column: RawColumn, marker: str, marks_in_file: frozenset[str], decimal_mark: str | None
+) -> RawColumn | None:
+    """The column without `marker`, or None if it has none. Case and trailing zeros do not count."""
     if marker in MARKERS and not column.has_stored_levels:
-        return column
+        return None
+    cells = column.cells
+    key = _key(marker)
     if isinstance(cells, Texts):
-        keys = {_key(marker), _key(column.text_labels.get(marker, marker))}
-        equal = _equal_numbers(cells.distinct, marker, mark if column.kind is None else None)
+        keys = {key, _key(column.text_labels.get(marker, marker))}
+        equal = _equal_numbers(cells.distinct, marker, None if column.kind else decimal_mark)
         pairs = zip(cells.distinct, equal, strict=True)
         kept = [None if is_equal or _key(text) in keys else text for text, is_equal in pairs]
-        return replace(column, cells=cells.recoded(kept)) if None in kept else column
-    codes = [code for code, label in cells.value_labels.items() if _key(label) == _key(marker)]
+        return replace(column, cells=cells.recoded(kept)) if None in kept else None
+    codes = [code for code, label in cells.value_labels.items() if _key(label) == key]
     with contextlib.suppress(ValueError):
-        codes.append(float(_key(marker).replace(COMMA, ".") if COMMA in marks else _key(marker)))
+        codes.append(float(key.replace(COMMA, POINT) if COMMA in marks_in_file else key))
     matches = np.isin(cells.values, codes)
     if not matches.any():
-        return column
+        return None
     return replace(column, cells=replace(cells, values=np.where(matches, np.nan, cells.values)))
 
 
-def _equal_numbers(texts: Sequence[str], marker: str, mark: str | None) -> list[bool]:
+def _equal_numbers(texts: Sequence[str], marker: str, decimal_mark: str | None) -> list[bool]:
     """-99.9 is also '-99,9' and '(99.90)'. A code with leading zeros goes by its spelling."""
-    if mark is None or not re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", marker):
+    if decimal_mark is None or not re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", marker):
         return [False] * len(texts)
-    bare, marks = split_marks([*map(trimmed, texts)])
-    values = Numerals(bare).values(mark)
-    for index, notation in marks.items():
-        values[index] = -values[index] if notation is Mark.NEGATIVE else np.nan
-    return [
-        v == float(marker) and not re.match(r"0\d", t)
-        for v, t in zip(values.tolist(), bare, strict=True)
-    ]
+    bare, notations = split_notations([trimmed(text) for text in texts])
+    values = Numerals(bare).values(decimal_mark)
+    for index, notation in notations.items():
+        values[index] = -values[index] if notation is Notation.NEGATIVE else np.nan
+    pairs = zip(values.tolist(), bare, strict=True)
+    return [value == float(marker) and not re.match(r"0\d", text) for value, text in pairs]
 
 
 def _key(text: str) -> str:

@@ -19,7 +19,8 @@ _OTHER = {POINT: COMMA, COMMA: POINT}
 _UNITS = "%$€£¥"
 _LOOK_ALIKES = str.maketrans("−–‐‑\u00a0\u2009\u202f’０１２３４５６７８９．", "----   '0123456789.")
 _TO_SHAPE = _LOOK_ALIKES | dict.fromkeys(map(ord, "0123456789０１２３４５６７８９"), ord("9"))
-_TO_SHAPE[1] = ord("0")
+_KEPT_ZERO = "\1"  # Stands in for a zero that is not to become a 9.
+_TO_SHAPE[ord(_KEPT_ZERO)] = ord("0")
 _TO_PYTHON = {
     mark: _LOOK_ALIKES
     | dict.fromkeys(map(ord, f"{other} \u00a0\u2009\u202f'’{_UNITS}"))
@@ -52,15 +53,16 @@ class Numerals:
         self.texts = texts
         shapes = Texts.of(_shapes(texts))
         self._shapes = [_classify(shape) for shape in shapes.distinct]
-        self._codes, self._counts = shapes.codes, shapes.counts.tolist()
+        self._codes = shapes.codes
+        self._counts = shapes.counts.tolist()
 
     def is_numeral(self) -> Bools:
         return self._spread([bool(shape.marks) for shape in self._shapes])
 
-    def are_most(self, rows: Ints) -> bool:
-        """Whether numerals are over half of the rows or of the distinct values."""
+    def are_most(self, counts: Ints) -> bool:
+        """Whether numerals are over half of the distinct texts, or of the rows in `counts`."""
         numeral = self.is_numeral()
-        return bool(2 * numeral.sum() > len(numeral) or 2 * rows[numeral].sum() > rows.sum())
+        return bool(2 * numeral.sum() > len(numeral) or 2 * counts[numeral].sum() > counts.sum())
 
     def evidence(self) -> Counter[str]:
         """How many values make sense under only one decimal mark, by mark."""
@@ -120,11 +122,14 @@ def spell(value: float) -> str:
 def _shapes(texts: Sequence[str]) -> list[str]:
     if not texts:
         return []
-    joined = "\0".join(texts).replace("\1", "?")
+    # One long string translates far quicker than many short ones.
+    joined = "\0".join(texts).replace(_KEPT_ZERO, "?")
     if joined.count("\0") >= len(texts):
         return _shapes([text.replace("\0", "?") for text in texts])
     # A zero before a mark is kept, since '0,123' cannot be a hundred and twenty-three.
-    return joined.replace("0,", "\1,").replace("0.", "\1.").translate(_TO_SHAPE).split("\0")
+    for mark in (COMMA, POINT):
+        joined = joined.replace("0" + mark, _KEPT_ZERO + mark)
+    return joined.translate(_TO_SHAPE).split("\0")
 
 
 @lru_cache(maxsize=4096)

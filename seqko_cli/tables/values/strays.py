@@ -12,7 +12,10 @@ from seqko_cli.tables.values.notations import is_notation
 from seqko_cli.tables.values.numerals import is_numeral
 from seqko_cli.wording import counted, quoted, quoted_list
 
-_FEW_LEVELS, _MOST_MARKERS, _LONGEST_MARKER, _MOST_HEADINGS = 12, 12, 80, 3
+_FEW_LEVELS = 12
+_MOST_MARKERS = 12
+_LONGEST_MARKER = 80
+_MOST_LABEL_ROWS = 3
 _NOT_DETECTED_OR_DONE = re.compile(r"n[./]?d\.?", re.IGNORECASE)
 _BEYOND_DETECTION = re.compile(
     r"^[<>≤≥]|^(below|above|neg(ative|\.)?$|trace$)|detect|\b([lu]?lo[dq]|tntc)\b", re.IGNORECASE
@@ -22,15 +25,16 @@ _NOT_FINITE = re.compile(r"#.*|[+-]?[\d.]+e\+?\d{3,}", re.IGNORECASE)
 
 
 def first_stray(texts: Texts, values: Floats) -> tuple[int, str]:
-    index = int(np.append(np.isnan(values), False)[texts.codes].argmax())
+    """Its row, counted from 1, and its text."""
+    index = int(texts.by_row(np.isnan(values), missing=False).argmax())
     return index + 1, texts.distinct[texts.codes[index]]
 
 
 def stray_fault(name: str, file: str, texts: Texts, values: Floats) -> Fault:
     """`values` has the number that each distinct text stands for, and NaN for a stray."""
     row, first = first_stray(texts, values)
-    counts, is_stray = texts.counts, np.isnan(values)
-    found = np.flatnonzero(is_stray & (counts > 0)).tolist()
+    is_stray = np.isnan(values)
+    found = np.flatnonzero(is_stray & (texts.counts > 0)).tolist()
     strays = [*dict.fromkeys([first, *(texts.distinct[index] for index in found)])]
     problem = f"column {quoted(name)} is numeric except for {quoted(first)} in row {row} of {file}"
     if strays[1:]:
@@ -41,14 +45,14 @@ def stray_fault(name: str, file: str, texts: Texts, values: Floats) -> Fault:
         cause = "If ND means 'not detected', write it as <LOD. Only 'not done' is missing."
     if max(map(len, strays)) > _LONGEST_MARKER:
         may_be_missing = False
-    last = int(np.flatnonzero(np.append(is_stray, False)[texts.codes])[-1]) + 1
+    last_row = int(np.flatnonzero(texts.by_row(is_stray, missing=False))[-1]) + 1
     return Fault(
         name,
         f"{problem}.",
         cause or ("" if may_be_missing else "Replace such text by a number, or by nothing."),
         markers=tuple(strays) if may_be_missing else (),
-        header_rows=last if last <= _MOST_HEADINGS else None,
-        may_be_factor=int(np.count_nonzero(counts)) <= _FEW_LEVELS,
+        header_rows=last_row if last_row <= _MOST_LABEL_ROWS else None,
+        may_be_factor=int(np.count_nonzero(texts.counts)) <= _FEW_LEVELS,
     )
 
 
