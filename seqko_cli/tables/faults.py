@@ -38,13 +38,15 @@ def explain(faults: Sequence[Fault]) -> str:
 
 def _remedies(faults: Sequence[Fault]) -> list[str]:
     """Each mends all of the columns, or as many as options can."""
-    remedies, names = [], ",".join(fault.column for fault in faults)
+    remedies = []
+    names = ",".join(fault.column for fault in faults)
+    markers = list(dict.fromkeys(marker for fault in faults for marker in fault.markers))
     if len(faults) > 1 and all(fault.header_rows for fault in faults):
         rows = max(fault.header_rows or 0 for fault in faults)
         remedies.append(f"If the first rows hold labels or units, pass --header-rows {rows}.")
-        if len({marker for fault in faults for marker in fault.markers}) > 1:
+        if len(markers) > 1:
             return remedies  # Units differ, and markers of a missing value are alike.
-    if markers := dict.fromkeys(marker for fault in faults for marker in fault.markers):
+    if markers:
         flags = " ".join(flag_with("--na", marker) for marker in markers)
         what, them = ("value", "it") if len(markers) == 1 else ("values", "them")
         effect = f"treat {them} as missing"

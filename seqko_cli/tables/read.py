@@ -1,4 +1,4 @@
-"""Any supported file to a typed table."""
+"""The steps from a path to a table: fetch, unpack, parse, name, and interpret."""
 
 import hashlib
 import logging
@@ -27,7 +27,7 @@ from seqko_cli.tables.values.missing import blank_out, keep_markers
 from seqko_cli.tables.values.numerals import spell
 from seqko_cli.wording import quoted, quoted_list
 
-_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
+_DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
 _FORMAT_OPTIONS = ("separator", "encoding", "skip_rows", "header_rows", "sheet")
 _SLOW_BYTES = 20_000_000
 
@@ -56,14 +56,15 @@ def _checked(options: ReadOptions) -> ReadOptions:
         raise InputError(f"--skip-rows {options.skip_rows} is not a possible number of lines.")
     if options.decimal is None:
         return options
-    if options.decimal not in _MARKS:
+    if options.decimal not in _DECIMAL_MARKS:
         raise InputError(f"--decimal {quoted(options.decimal)} is neither '.' nor ','.")
-    return replace(options, decimal=_MARKS[options.decimal])
+    return replace(options, decimal=_DECIMAL_MARKS[options.decimal])
 
 
 def _contents(source: Source, options: ReadOptions) -> Contents:
     format = format_of(source.data)
-    contents = (read_apart if format.is_native else read_here)(format, source, options)
+    read = read_apart if format.is_native else read_here
+    contents = read(format, source, options)
     return replace(contents, notes=[*_idle_option_notes(format, options), *contents.notes])
 
 
@@ -75,25 +76,25 @@ def _interpret(name: str, contents: Contents, options: ReadOptions) -> Table:
     named = name_columns(name, contents.columns)
     if not named.columns:
         raise InputError(f"no column of {name} has a name.\nPoint to the header with --skip-rows.")
-    contents, kept_notes = keep_markers(
-        name, replace(contents, columns=named.columns), options.not_na
-    )
+    contents = replace(contents, columns=named.columns)
+    contents, kept_notes = keep_markers(name, contents, options.not_na)
+
+    # Summaries are sought before --na, since a spreadsheet's total counts a code such as 999.
     columns, type_notes = infer(name, contents, options.decimal)
     summaries, summary_notes = summary_rows(name, columns, rows)
-    raws = list(contents.columns)
     if summaries:
         kept = np.delete(np.arange(rows), summaries)
-        raws = [replace(raw, cells=raw.cells.take(kept)) for raw in raws]
-    decimal_marks = [
-        column.decimal_mark if isinstance(column, TextColumn) else None for column in columns
-    ]
-    contents, marker_notes = blank_out(
-        name, replace(contents, columns=raws), options.na, decimal_marks
-    )
-    flags = {flag.name: flag for flag in map(as_flag, raws, contents.columns) if flag}
+        shortened = [replace(raw, cells=raw.cells.take(kept)) for raw in contents.columns]
+        contents = replace(contents, columns=shortened)
+
+    before_na = contents.columns
+    decimal_marks = [c.decimal_mark if isinstance(c, TextColumn) else None for c in columns]
+    contents, marker_notes = blank_out(name, contents, options.na, decimal_marks)
+    flags = {flag.name: flag for flag in map(as_flag, before_na, contents.columns) if flag}
     contents = replace(contents, columns=[flags.get(raw.name, raw) for raw in contents.columns])
-    if summaries or flags or options.na:
+    if summaries or flags or options.na:  # The cells have changed.
         columns, type_notes = infer(name, contents, options.decimal)
+
     notes = [*contents.notes, *named.notes, *summary_notes, *kept_notes, *marker_notes, *type_notes]
     return Table(
         name,
@@ -104,7 +105,9 @@ def _interpret(name: str, contents: Contents, options: ReadOptions) -> Table:
         notes=tuple(notes),
         readings={c.name: _flag_reading(c) if c.name in flags else c.readings for c in columns},
         faults=named.faults,
-        variable_labels={raw.name: raw.label for raw in raws if raw.label not in ("", raw.name)},
+        variable_labels={
+            raw.name: raw.label for raw in named.columns if raw.label not in ("", raw.name)
+        },
         value_labels={raw.name: labels for raw in named.columns if (labels := _value_labels(raw))},
         header_rows=contents.header_rows,
     )

@@ -40,7 +40,11 @@ def reading_notes(columns: Mapping[str, Readings]) -> list[Note]:
     """One for each kind, however many columns have it."""
     notes = []
     for reading in Reading:
-        found = [f"{quoted(n)} ({own[reading]})" for n, own in columns.items() if reading in own]
+        found = [
+            f"{quoted(name)} ({examples[reading]})"
+            for name, examples in columns.items()
+            if reading in examples
+        ]
         if found:
             text = reading.value.text.format(listing(found, width=300))
             notes.append(Note(text, reading.value.is_warning))

@@ -83,4 +83,5 @@ def as_floats(codes: Ints) -> Floats:
 
 def identifiers(column: Column) -> Floats:
     """A code for each value, NaN where missing."""
-    return as_floats((column.as_typed() if column.kind is Kind.NUMBER else column.labels()).codes)
+    labels = column.as_typed() if column.kind is Kind.NUMBER else column.labels()
+    return as_floats(labels.codes)

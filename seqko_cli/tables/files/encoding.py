@@ -20,17 +20,18 @@ _SAMPLE = 2**16
 
 
 def to_utf8(source: Source, chosen: str | None) -> tuple[bytes, list[Note]]:
-    encoding = chosen or _evident_encoding(source.data)
+    if chosen:
+        return _encode(source.name, _decode(source, chosen)), []
+    encoding = _evident_encoding(source.data)
     if not encoding and source.data.isascii():
         return _checked(source.name, source.data), []
-    is_guess = not encoding and not _decodes(source.data, "utf-8")
-    encoding = _guess_code_page(source) if is_guess else encoding or "utf-8"
-    text = _decode(source, encoding).lstrip("\ufeff")
-    data = _checked(source.name, text.encode(errors="replace"))
-    if is_guess:
-        return data, [_guess_note(source.name, text, encoding)]
-    is_plain = chosen or encoding == "utf-8"
-    return data, [] if is_plain else [Note(f"Read {source.name} as {encoding.upper()} text.")]
+    if not encoding and not _decodes(source.data, "utf-8"):
+        encoding = _guess_code_page(source)
+        text = _decode(source, encoding)
+        return _encode(source.name, text), [_guess_note(source.name, text, encoding)]
+    encoding = encoding or "utf-8"
+    notes = [] if encoding == "utf-8" else [Note(f"Read {source.name} as {encoding.upper()} text.")]
+    return _encode(source.name, _decode(source, encoding)), notes
 
 
 def check_encoding(encoding: str) -> None:
@@ -49,7 +50,8 @@ def _evident_encoding(data: bytes) -> str | None:
             return encoding
     # Without a mark, UTF-16 shows by the zero byte beside every digit and separator.
     head = data[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
@@ -65,13 +67,17 @@ def _decodes(data: bytes, encoding: str) -> bool:
 
 def _decode(source: Source, encoding: str) -> str:
     try:
-        return source.data.decode(encoding)
+        return source.data.decode(encoding).lstrip("\ufeff")
     except UnicodeError as error:
         line = source.data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
             f"line {line} of {source.name} is not valid {encoding} text.\n"
             "Correct the line, or name the file's encoding with --encoding."
         ) from error
+
+
+def _encode(name: str, text: str) -> bytes:
+    return _checked(name, text.encode(errors="replace"))
 
 
 def _guess_code_page(source: Source) -> str:

@@ -24,23 +24,23 @@ from seqko_cli.tables.formats import Format
 
 _POLL_SECONDS = 0.02
 # Processor time, so that a busy machine does not make a sound file look damaged.
-_BASE_SECONDS, _SECONDS_PER_BYTE = 20, 5e-6
+_BASE_SECONDS = 20
+_SECONDS_PER_BYTE = 5e-6
 
 
 def read_here(format: Format, source: Source, options: ReadOptions) -> Contents:
     module, function = format.reader.split(":")
     reader = getattr(importlib.import_module(f"seqko_cli.tables.formats.{module}"), function)
-    contents: Contents = reader(source, options)
-    return contents
+    return reader(source, options)
 
 
 def read_apart(format: Format, source: Source, options: ReadOptions) -> Contents:
-    most = min(limits.MAX_READER_BYTES, 0.8 * free_memory())
+    most_bytes = min(limits.MAX_READER_BYTES, 0.8 * free_memory())
     with start_module(__name__, stderr=subprocess.DEVNULL) as child, ThreadPoolExecutor(1) as pool:
         try:
             reply = pool.submit(child.communicate, pickle.dumps((format, source, options)))
             while not wait([reply], _POLL_SECONDS).done:
-                _check_memory_and_time(child.pid, format, source, most)
+                _check_memory_and_time(child.pid, format, source, most_bytes)
         finally:
             child.kill()
     if child.returncode:
@@ -51,14 +51,15 @@ def read_apart(format: Format, source: Source, options: ReadOptions) -> Contents
     return result
 
 
-def _check_memory_and_time(pid: int, format: Format, source: Source, most: float) -> None:
+def _check_memory_and_time(pid: int, format: Format, source: Source, most_bytes: float) -> None:
     import psutil
 
     with contextlib.suppress(psutil.Error):
+        process = psutil.Process(pid)
         # On Windows the interpreter of a virtual environment is a child of its launcher.
-        launcher = psutil.Process(pid)
-        process = [launcher, *(launcher.children() if os.name == "nt" else [])][-1]
-        if process.memory_info().rss > most:
+        if os.name == "nt" and (children := process.children()):
+            process = children[-1]
+        if process.memory_info().rss > most_bytes:
             raise out_of_memory(source.name)
         if process.cpu_times().user > _BASE_SECONDS + _SECONDS_PER_BYTE * len(source.data):
             raise _damage_error(format, source, "its reader does not finish")
@@ -80,7 +81,8 @@ def answer(format: Format, source: Source, options: ReadOptions) -> Contents | E
     except MemoryError:
         return out_of_memory(source.name)
     except BaseException as error:  # A panic in Rust is not an Exception.
-        cause = str(error).strip().partition("\n")[0][:200].rstrip(".") or type(error).__name__
+        first_line = str(error).strip().partition("\n")[0]
+        cause = first_line[:200].rstrip(".") or type(error).__name__
         return _damage_error(format, source, "".join(filter(str.isprintable, cause)))
 
 

@@ -37,8 +37,8 @@ def fetch(path: str) -> Source:
         with Path(path).open("rb") as stream:
             size = Path(path).stat().st_size
             check_size(name, size)
-            is_whole = size and Path(path).is_file()
-            return Source(name, stream.read() if is_whole else _read_stream(name, stream))
+            is_size_known = size > 0 and Path(path).is_file()  # That of a pipe is not.
+            return Source(name, stream.read() if is_size_known else _read_stream(name, stream))
     except FileNotFoundError as error:
         raise InputError(f"{path} does not exist.\nCheck the path.") from error
     except OSError as error:
@@ -81,7 +81,9 @@ def _unpack_once(source: Source) -> bytes | None:
     if source.data.startswith(b"PK\x03\x04"):
         return _unzip(source)
     opener = _decompressor(source.data)
-    return opener and _inflate(source.name, lambda: opener(io.BytesIO(source.data)))
+    if opener is None:
+        return None
+    return _inflate(source.name, lambda: opener(io.BytesIO(source.data)))
 
 
 def _decompressor(data: bytes) -> Callable[[IO[bytes]], Any] | None:

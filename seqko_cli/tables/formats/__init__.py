@@ -1,4 +1,4 @@
-"""A module per file format, each with `read(source, options) -> Contents`."""
+"""The file formats, each with a reader that takes a source and options, and returns Contents."""
 
 import re
 from dataclasses import dataclass

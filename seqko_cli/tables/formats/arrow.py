@@ -59,10 +59,13 @@ def read_arrow(source: Source, options: ReadOptions) -> Contents:
 
 def _contents(name: str, schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> Contents:
     """Sizes are checked as the batches come, since a repeated value is stored only once."""
-    kept, rows, size = [], 0, 0
+    kept = []
+    rows = 0
+    size = 0
     for batch in batches:
         batch.validate(full=True)
-        rows, size = rows + batch.num_rows, size + _plain_size(batch)
+        rows += batch.num_rows
+        size += _plain_size(batch)
         check_shape(name, rows, batch.num_columns)
         check_size(name, size)
         kept.append(batch)
@@ -92,13 +95,14 @@ def _intervals(field: pa.Field, values: pa.ChunkedArray) -> RawColumn | None:
         return None
     details = json.loads((field.metadata or {}).get(b"ARROW:extension:metadata") or "{}")
     closed = getattr(stored, "closed", details.get("closed", "right"))
-    brackets = {"left": "[)", "both": "[]", "neither": "()"}.get(closed, "(]")
+    opening = "[" if closed in ("left", "both") else "("
+    closing = ")" if closed in ("left", "neither") else "]"
     chunks = (c.dictionary.take(c.indices) if c.type != stored else c for c in values.chunks)
     cells = (cell for chunk in chunks for cell in getattr(chunk, "storage", chunk).to_pylist())
-    pairs = [cell and (cell["left"], cell["right"]) for cell in cells]
+    pairs = [(cell["left"], cell["right"]) if cell else None for cell in cells]
     levels = sorted({pair for pair in pairs if pair and None not in pair})
-    code_of = {pair: code for code, pair in enumerate(levels)}
-    names = [f"{brackets[0]}{left}, {right}{brackets[1]}" for left, right in levels]
+    code_of: dict[object, int] = {pair: code for code, pair in enumerate(levels)}
+    names = [f"{opening}{left}, {right}{closing}" for left, right in levels]
     codes = np.array([code_of.get(pair, -1) for pair in pairs], np.intp)
     return RawColumn(field.name, Texts(names, codes), Kind.CATEGORY)
 
@@ -118,8 +122,7 @@ def _converted(name: str, values: pa.ChunkedArray) -> RawColumn:
     if pa.types.is_decimal(stored) or stored == pa.float32():
         values = values.cast(pa.string())  # By its digits, so that 0.1 is the double nearest 0.1.
     elif not (pa.types.is_integer(stored) or pa.types.is_floating(stored) or stored == pa.null()):
-        cells = [None if cell is None else str(cell) for cell in values.to_pylist()]
-        return RawColumn(name, Texts.of(cells), Kind.OTHER)
+        return RawColumn(name, Texts.printed(values.to_pylist()), Kind.OTHER)
     return RawColumn(name, Numbers(_floats(values)))
 
 
@@ -154,5 +157,5 @@ def _moments(values: pa.ChunkedArray) -> Texts:
     if pa.types.is_timestamp(values.type):
         values = values.cast(pa.timestamp(values.type.unit))  # Needs no time zone database.
     if pa.types.is_interval(values.type):
-        return Texts.of([cell and str(cell) for cell in values.to_pylist()])
+        return Texts.printed(values.to_pylist())
     return _texts(values)

@@ -18,7 +18,7 @@ from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import Contents, RawColumn, Row, Texts, is_blank, usual_length
 from seqko_cli.tables.files.encoding import to_utf8
 from seqko_cli.tables.files.source import Source
-from seqko_cli.tables.formats.regular import Body, Plan, count_bytes, plan, read_regular
+from seqko_cli.tables.formats.regular import Body, Plan, count_bytes, plan_for, read_regular
 from seqko_cli.tables.layout.dialect import SEPARATORS, Dialect, detect, lines_of, split_rows
 from seqko_cli.tables.layout.header import layout_notes
 from seqko_cli.wording import counted, restore
@@ -41,12 +41,13 @@ def read(source: Source, options: ReadOptions) -> Contents:
     names = _names(dialect)
     check_shape(source.name, count_bytes(data, "\n"), len(names))
     # polars would take the markers that --not-na keeps for missing.
-    parsed = Plan() if options.not_na else plan(dialect.sample, len(names), data, options.decimal)
-    body, blank_rows = Body(data, dialect.separator, dialect.body_line, len(names)), 0
-    cells = read_regular(body, parsed)
+    plan = Plan() if options.not_na else plan_for(dialect.sample, len(names), data, options.decimal)
+    body = Body(data, dialect.separator, dialect.body_line, len(names))
+    blank_rows = 0
+    cells = read_regular(body, plan)
     if cells is None:
         body, blank_rows = _mended(source.name, body)
-        cells = read_regular(body, parsed, is_mended=True)
+        cells = read_regular(body, plan, is_mended=True)
     if cells is None:
         raise InputError(f"cannot split {source.name} into fields.\nCheck its quotes.")
     columns = [_restored(RawColumn(*pair)) for pair in zip(names, cells, strict=True)]
@@ -54,8 +55,13 @@ def read(source: Source, options: ReadOptions) -> Contents:
         _check_row_names(source.name, dialect, columns[0])
     notes += _separator_notes(source.name, dialect, options)
     notes += layout_notes(source.name, dialect.above, dialect.header, blank_rows)
-    header_rows = 1 + dialect.header.further_rows
-    return Contents(columns, notes, frozenset(parsed.mark), dialect.separator == ";", header_rows)
+    return Contents(
+        columns,
+        notes,
+        decimal_marks=frozenset(plan.decimal_mark),
+        has_semicolons=dialect.separator == ";",
+        header_rows=1 + dialect.header.further_rows,
+    )
 
 
 def _refuse_other_formats(source: Source) -> None:
@@ -77,11 +83,11 @@ def _with_line_feeds(data: bytes) -> bytes:
 
 def _names(dialect: Dialect) -> Row:
     """One for each field of a row. R's write.table gives the row names none in the header."""
-    header, sample = dialect.header.names, dialect.sample
-    length = usual_length(sample)
+    header = dialect.header.names
+    length = usual_length(dialect.sample)
     if 0 < length < len(header) and is_blank(header[length:]):
         return header[:length]
-    if length == len(header) + 1 and not is_blank([row[-1] for row in sample]):
+    if length == len(header) + 1 and not is_blank([row[-1] for row in dialect.sample]):
         return ["", *header]
     return header
 
@@ -102,10 +108,12 @@ def _check_row_names(name: str, dialect: Dialect, column: RawColumn) -> None:
 
 def _mended(name: str, body: Body) -> tuple[Body, int]:
     """The rows as plain CSV, and the number of blank ones that were skipped."""
-    plain, blank_rows, line = io.StringIO(), 0, body.start
+    plain = io.StringIO()
     writer = csv.writer(plain, lineterminator="\n")
     writer.writerow(["header"])
     lines = islice(lines_of(body.data), body.start, None)
+    blank_rows = 0
+    line = body.start
     try:
         for end, row in split_rows(_unpadded(lines, body.separator), body.separator, strict=True):
             if is_blank(row):
@@ -146,7 +154,7 @@ def _ragged_error(name: str, line: int, length: int, body: Body) -> InputError:
 def _restored(column: RawColumn) -> RawColumn:
     """Take off the guard against formulas that seqko's own files have."""
     cells = column.cells
-    if isinstance(cells, Texts) and any(text[:1] == "'" for text in cells.distinct):
+    if isinstance(cells, Texts) and any(text.startswith("'") for text in cells.distinct):
         cells = cells.recoded([restore(text) for text in cells.distinct])
     return replace(column, name=restore(column.name), cells=cells)
 

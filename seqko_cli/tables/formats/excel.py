@@ -36,11 +36,13 @@ def read(source: Source, options: ReadOptions) -> Contents:
     start = filled[0]
     if options.skip_rows is None:
         start += find_header(rows[start : start + _SAMPLE_ROWS])
-    above, below = rows[skipped:start], rows[start + 1 : start + _SAMPLE_ROWS]
+    above = rows[skipped:start]
+    below = rows[start + 1 : start + _SAMPLE_ROWS]
     header = read_header(source.name, above, rows[start], below, options)
     last = start + header.further_rows
     grid.fill_across(last + 1)
-    body, markers = [i for i in filled if i > last], frozenset({""}) if options.not_na else MARKERS
+    body = [i for i in filled if i > last]
+    markers = frozenset({""}) if options.not_na else MARKERS
     columns = [
         _column(name, [rows[i][j] for i in body], [grid.numbers[i][j] for i in body], markers)
         for j, name in enumerate(header.names)
@@ -57,17 +59,25 @@ def read(source: Source, options: ReadOptions) -> Contents:
 def _choose_sheet(file: str, workbook: fastexcel.ExcelReader, chosen: str | None) -> str:
     names = workbook.sheet_names
     if chosen is None:
-        sheets = (workbook.load_sheet(name, header_row=None, dtypes="string") for name in names)
-        tables = (s.name for s in sheets if s.visible == "visible" and min(s.height, s.width) > 1)
-        return names[0] if len(names) == 1 else next(tables, names[0])
+        return _first_table(workbook)
     by_number = {str(number): name for number, name in enumerate(names, start=1)}
     aliases = by_number | {name.casefold(): name for name in names}
-    if chosen in names or chosen.casefold() in aliases:
+    if chosen.casefold() in aliases:
         return aliases[chosen.casefold()]
     raise InputError(
         f"{file} has no sheet {quoted(chosen)}.\n"
         f"Pass one of {quoted_list(names, width=400)} to --sheet."
     )
+
+
+def _first_table(workbook: fastexcel.ExcelReader) -> str:
+    names = workbook.sheet_names
+    if len(names) > 1:
+        for name in names:
+            sheet = workbook.load_sheet(name, header_row=None, dtypes="string")
+            if sheet.visible == "visible" and sheet.height > 1 and sheet.width > 1:
+                return name
+    return names[0]
 
 
 def _column(

@@ -33,26 +33,31 @@ class Plan:
     """The columns that polars may parse as numbers, and the decimal mark that the sample shows."""
 
     numeric: frozenset[int] = frozenset()
-    mark: str = ""
+    decimal_mark: str = ""
     markers: Mapping[str, str] = field(default_factory=dict)  # Each column's own, from the sample.
 
 
-def plan(sample: Sequence[Row], width: int, data: bytes, decimal: str | None) -> Plan:
+def plan_for(sample: Sequence[Row], width: int, data: bytes, decimal: str | None) -> Plan:
     """Numbers are left to polars only where no later value could change their meaning."""
-    columns = [*map(set, zip(*(row for row in sample if len(row) == width), strict=True))]
+    full_rows = [row for row in sample if len(row) == width]
+    columns = [set(column) for column in zip(*full_rows, strict=True)]
     filled = [column - MARKERS for column in columns]
-    plain = {i: cells for i, cells in enumerate(filled) if all(map(_PLAIN.fullmatch, cells))}
-    marks = "".join(Numerals(list(set().union(*plain.values()))).evidence())
+    numeric = [j for j, cells in enumerate(filled) if all(map(_PLAIN.fullmatch, cells))]
+    numerals = {cell for j in numeric for cell in filled[j]}
+    marks = "".join(Numerals(list(numerals)).evidence())
     if len(marks) > 1 or (decimal and marks not in ("", decimal)):
         return Plan()
     if marks != POINT and b"." in data:
         return Plan()
     if marks != COMMA:
-        plain = {i: cells for i, cells in plain.items() if COMMA not in "".join(cells)}
-    # Text keeps its markers: in a flag, NA is not a blank.
-    markers = {str(i): min(own) for i in plain if (own := columns[i] & (MARKERS - {""}))}
-    usual = min(markers.values(), default=None)
-    return Plan(frozenset(plain), marks, {str(i): usual for i in plain} | markers if usual else {})
+        numeric = [j for j in numeric if COMMA not in "".join(filled[j])]
+    # polars takes one marker a column. Text gets none: in a flag, NA is not a blank.
+    seen = {j: min(found) for j in numeric if (found := columns[j] & (MARKERS - {""}))}
+    markers = {}
+    if seen:
+        fallback = min(seen.values())
+        markers = {str(j): seen.get(j, fallback) for j in numeric}
+    return Plan(frozenset(numeric), marks, markers)
 
 
 def read_regular(
@@ -82,8 +87,10 @@ def _parse(body: Body, plan: Plan) -> list[pl.Series] | None:
         return _read_csv(body, plan).get_columns()
     if plan.numeric:
         with suppress(*_FAILURES):  # A surprise below the sample should cost only its column.
-            columns = enumerate(_typed_columns(body))
-            return [_cast(s, plan.mark) if i in plan.numeric else s for i, s in columns]
+            return [
+                _cast(texts, plan.decimal_mark) if j in plan.numeric else texts
+                for j, texts in enumerate(_text_columns(body))
+            ]
     return None
 
 
@@ -105,16 +112,16 @@ def _read_csv(body: Body, plan: Plan) -> pl.DataFrame:
         skip_lines=body.start + len(guard),
         schema={str(i): pl.Float64 if i in plan.numeric else pl.String for i in range(body.width)},
         null_values=dict(plan.markers) or None,
-        decimal_comma=plan.mark == COMMA,
+        decimal_comma=plan.decimal_mark == COMMA,
     )
 
 
-def _typed_columns(body: Body) -> list[pl.Series]:
+def _text_columns(body: Body) -> list[pl.Series]:
     return _read_csv(body, Plan()).get_columns()
 
 
 def _cells(body: Body, columns: list[pl.Series]) -> list[Texts | Numbers]:
-    typed = cache(lambda: _typed_columns(body))
+    as_text = cache(lambda: _text_columns(body))
     # As one block, the numbers convert over twice as fast as column by column.
     numeric = pl.DataFrame([series for series in columns if series.dtype != pl.String])
     numbers = dict(zip(numeric.columns, numeric.to_numpy(order="fortran").T, strict=True))
@@ -122,11 +129,12 @@ def _cells(body: Body, columns: list[pl.Series]) -> list[Texts | Numbers]:
     def convert(index: int, series: pl.Series) -> Texts | Numbers:
         if series.dtype == pl.String:
             return _texts(series)
-        return Numbers(numbers[series.name], as_typed=lambda: _texts(typed()[index]))
+        return Numbers(numbers[series.name], as_typed=lambda: _texts(as_text()[index]))
 
+    if len(columns[0]) <= _SHORT_COLUMN:
+        return list(map(convert, range(body.width), columns))
     with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
-        apply = map if len(columns[0]) <= _SHORT_COLUMN else pool.map
-        return list(apply(convert, range(body.width), columns))
+        return list(pool.map(convert, range(body.width), columns))
 
 
 def _texts(series: pl.Series) -> Texts:
@@ -171,7 +179,7 @@ def _has_empty_row(cells: list[Texts | Numbers]) -> bool:
         if isinstance(column, Numbers):
             empty &= np.isnan(column.values)
         else:
-            empty &= np.array([*(not t.strip() for t in column.distinct), True])[column.codes]
+            empty &= column.by_row([not text.strip() for text in column.distinct], missing=True)
         if not empty.any():
             return False
     return True

@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
@@ -61,21 +61,24 @@ def load_sheet(source: Source, workbook: fastexcel.ExcelReader, name: str) -> Sh
     top, left = typed.start or (0, 0)
     numbers: list[list[float | None]] = [[None] * printed.width for _ in range(top)]
     numbers += [[*map(_stored_number, row)] for row in typed.to_python()]
-    corners = typed.merged_cell_ranges
-    merges = [
-        (range(r0, min(r1 + 1, len(texts))), range(c0 - left, min(c1 + 1 - left, printed.width)))
-        for (r0, c0), (r1, c1) in (
-            _open_document_merges(source, name) if corners is None else corners
-        )
-        if c0 >= left
-    ]
-    return Sheet(texts, numbers, [merge for merge in merges if all(merge)])
+    corners: Iterable[_Corners] | None = typed.merged_cell_ranges
+    if corners is None:
+        corners = _open_document_merges(source, name)
+    merges = []
+    for (first_row, first_column), (last_row, last_column) in corners:
+        # The grid starts at the first row of the sheet, but at the first column that is in use.
+        rows = range(first_row, min(last_row + 1, len(texts)))
+        columns = range(first_column - left, min(last_column + 1 - left, printed.width))
+        if rows and columns and first_column >= left:
+            merges.append((rows, columns))
+    return Sheet(texts, numbers, merges)
 
 
 def _stored_number(cell: object) -> float | None:
     """A longer code than a float can hold stays text."""
-    is_number = isinstance(cell, int | float) and not isinstance(cell, bool) and abs(cell) < 2**53
-    return float(cell) if is_number else None  # type: ignore[arg-type]
+    if isinstance(cell, int | float) and not isinstance(cell, bool) and abs(cell) < 2**53:
+        return float(cell)
+    return None
 
 
 def _open_document_merges(source: Source, name: str) -> Iterator[_Corners]:
@@ -89,11 +92,13 @@ def _open_document_merges(source: Source, name: str) -> Iterator[_Corners]:
     if b"-spanned" not in content:
         return
     tables = ElementTree.fromstring(content).iter(f"{_TABLE}table")
+    sheet = next(table for table in tables if table.get(f"{_TABLE}name") == name)
     top = 0
-    for row in next(t for t in tables if t.get(f"{_TABLE}name") == name).iter(f"{_TABLE}table-row"):
+    for row in sheet.iter(f"{_TABLE}table-row"):
         left = 0
         for cell in row:
-            height, width = count(cell, "rows-spanned"), count(cell, "columns-spanned")
+            height = count(cell, "rows-spanned")
+            width = count(cell, "columns-spanned")
             if height * width > 1:
                 yield (top, left), (top + height - 1, left + width - 1)
             left += count(cell, "columns-repeated")

@@ -16,10 +16,14 @@ from seqko_cli.wording import quoted
 
 # On a tie the earlier wins: a comma is the likeliest to be part of a value.
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", " ": "space"}
+_ALL_BUT_SPACE = [separator for separator in SEPARATORS if separator != " "]
 _ALIASES = {name: character for character, name in SEPARATORS.items()} | {"\\t": "\t"}
 _DECLARATION = re.compile(r'"?sep=([^"\r\n])"?[,;\s]*', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
-_SAMPLE_LINES, _FEWEST_LINES, _SAMPLE_CHARACTERS = 500, 12, 2**18
+_SAMPLE_LINES = 500
+_SAMPLE_CHARACTERS = 2**18
+_FEWEST_LINES = 12
+_MOST_LINES = 50_000  # with blank ones and comments
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,9 @@ def detect(name: str, data: bytes, options: ReadOptions) -> Dialect:
     separator = _chosen_separator(options.separator) if options.separator else None
     _check_width(name, lines, separator)
     declared = _DECLARATION.fullmatch(lines[0])
-    above: list[Row] = [[lines.pop(0)]] if declared and len(lines) > 1 else []
+    declaration: list[Row] = []
+    if declared and len(lines) > 1:
+        declaration.append([lines.pop(0)])
     separator = separator or (declared[1] if declared else _likeliest_separator(lines))
     ends, rows = zip(*split_rows(lines, separator, strict=False), strict=True)
     if options.skip_rows is None:
@@ -63,23 +69,27 @@ def detect(name: str, data: bytes, options: ReadOptions) -> Dialect:
         start = next((index for index, row in enumerate(rows) if not is_blank(row)), 0)
     header = read_header(name, rows[:start], rows[start], rows[start + 1 :], options)
     last = start + header.further_rows
-    body_line = skipped + len(above) + ends[last]
+    body_line = skipped + len(declaration) + ends[last]
     sample = [row for row in rows[last + 1 :] if not is_blank(row)]
-    return Dialect(separator, [*comments, *above, *rows[:start]], header, body_line, sample)
+    return Dialect(separator, [*comments, *declaration, *rows[:start]], header, body_line, sample)
 
 
 def _long_preamble(data: bytes) -> list[Row]:
     """Comments that would outnumber the rows in a sample. The last may be the header, and stays."""
-    lines = islice(lines_of(data), 100 * _SAMPLE_LINES)
+    lines = islice(lines_of(data), _MOST_LINES)
     comments: list[Row] = [[line] for line in takewhile(lambda line: line[0] == "#", lines)]
-    return comments[:-1] if len(comments) > _FEWEST_LINES / 2 and next(lines, None) else []
+    has_rows = next(lines, None) is not None
+    return comments[:-1] if has_rows and len(comments) > _FEWEST_LINES / 2 else []
 
 
 def _first_lines(lines: Iterable[str]) -> list[str]:
-    kept, size, filled = [], 0, 0
-    for line in islice(lines, 100 * _SAMPLE_LINES):
+    kept = []
+    size = 0
+    filled = 0
+    for line in islice(lines, _MOST_LINES):
         kept.append(line)
-        size, filled = size + len(line), filled + bool(line.strip())
+        size += len(line)
+        filled += bool(line.strip())
         if filled >= _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and filled >= _FEWEST_LINES):
             break
     return kept
@@ -98,8 +108,9 @@ def _chosen_separator(text: str) -> str:
 def _check_width(name: str, lines: list[str], separator: str | None) -> None:
     """By counting, since splitting a line of a billion fields is what the limit is to prevent."""
     longest = _QUOTED.sub("", max(lines, key=len))
-    counts = [longest.count(candidate) for candidate in separator or "\t;|,"]
-    check_shape(name, 1, (max(counts) or len(longest.split(maxsplit=2**20)) - 1) + 1)
+    separators = max(longest.count(candidate) for candidate in separator or _ALL_BUT_SPACE)
+    fields = separators + 1 if separators else len(longest.split(maxsplit=2**20))
+    check_shape(name, 1, fields)
 
 
 def _likeliest_separator(lines: list[str]) -> str:
@@ -116,7 +127,7 @@ def _rows_explained(lines: list[str], separator: str) -> int:
         return 0
     start = find_header(rows)
     header_line = _QUOTED.sub("", lines[ends[start] - 1]).strip()
-    if separator == " " and any(other in header_line for other in "\t;|,"):
+    if separator == " " and any(other in header_line for other in _ALL_BUT_SPACE):
         return 0
     fitting = sum(len(row) == length for row in rows[start + 1 :])
     return fitting + 1 if len(rows[start]) > 1 else 0
