@@ -57,7 +57,7 @@ class Texts:
         merged = Texts.of(cells)
         if merged.distinct == self.distinct:
             return self
-        if len(merged.distinct) == len(cells):  # None merged or went, so the codes still hold.
+        if len(merged.distinct) == len(cells):  # Each text keeps its code.
             return Texts(merged.distinct, self.codes)
         return Texts(merged.distinct, self.by_row(merged.codes, missing=-1))
 
