@@ -13,7 +13,7 @@ from seqko_cli.cli.app import app
 from seqko_cli.cli.help import Page, page_of
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE_DATE = "2026-12-21"
+RELEASE_DATE = "2026-12-24"
 NOTICE = "Generated from the commands' help by 'python -m tools.manual'. Do not edit."
 CONFIG_FILE = (
     "The file given to --config is TOML with the long option names as keys. Options of other "
