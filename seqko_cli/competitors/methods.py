@@ -67,7 +67,8 @@ class Competitors:
         rng: np.random.Generator,
         methods: Sequence[str] = tuple(METHODS),
     ) -> Comparison:
-        regressors, groups = self._regressors, self._tests.groups.numbers
+        regressors = self._regressors
+        groups = self._tests.groups.numbers
         p_values = cache(lambda: self._tests.p_values(outcome))
         procedures: dict[str, Callable[[], Bools]] = {
             "bh": lambda: benjamini_hochberg(p_values(), fdr)[groups],
@@ -79,7 +80,8 @@ class Competitors:
             "lar": lambda: self._post_selection(least_angle, outcome, fdr),
             "lasso": lambda: self._post_selection(lasso, outcome, fdr),
         }
-        selected, not_applicable = {}, {}
+        selected = {}
+        not_applicable = {}
         for method in methods:
             try:
                 selected[method] = procedures[method]()

@@ -61,7 +61,8 @@ class PartialTests:
         return 0 if self._regressors.count >= free else free - len(self._spans[0])
 
     def residual_variance(self, y: Floats) -> float:
-        basis, adjusted = self._spans[0], self._regressors.adjust(y)
+        basis = self._spans[0]
+        adjusted = self._regressors.adjust(y)
         variance = np.square(adjusted - (basis @ adjusted) @ basis).sum() / self.residual_freedom
         if variance <= DEPENDENT**2 * y.var():
             raise NotApplicable("the outcome is an exact linear function of the variables")
@@ -70,10 +71,12 @@ class PartialTests:
     @cached_property
     def _spans(self) -> tuple[Floats, list[Floats]]:
         """An orthonormal basis (rank, n), and in its coordinates what each group alone adds."""
-        columns, owners = self._regressors.columns, self.groups.numbers[self._regressors.owners]
+        columns = self._regressors.columns
+        owners = self.groups.numbers[self._regressors.owners]
         sizes, axes = np.linalg.eigh(columns @ columns.T)
         kept = sizes > DEPENDENT
-        inverse_root, dependencies = axes[:, kept] / np.sqrt(sizes[kept]), axes[:, ~kept]
+        inverse_root = axes[:, kept] / np.sqrt(sizes[kept])
+        dependencies = axes[:, ~kept]
         own = []
         for group in np.unique(owners):
             block = owners == group
@@ -92,7 +95,8 @@ class PartialTests:
 
     def _ratio_tests(self, outcome: Outcome, freedom: Floats) -> Floats:
         """Unlike Wald tests, these survive a level whose rows all have one outcome."""
-        response, fixed = response_of(outcome), self._regressors.fixed
+        response = response_of(outcome)
+        fixed = self._regressors.fixed
         basis = np.concatenate([fixed, self._spans[0]])
         classes = len(response.null_residuals())
         start = np.zeros((classes, len(basis)))

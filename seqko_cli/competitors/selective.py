@@ -136,7 +136,8 @@ def least_angle(
     penalty = signs[column] * correlations[:, [column]]
     coefs = np.zeros_like(correlations)
     while penalty[0, 0] > _ROUNDING:
-        active, active_signs = list(signs), np.array(list(signs.values()))
+        active = list(signs)
+        active_signs = np.array(list(signs.values()))
         gaps = np.hstack([penalty - correlations, penalty + correlations])
         margins = coefs[:, active] * active_signs
         slack = np.hstack([gaps, margins]) if lasso else gaps
@@ -153,7 +154,8 @@ def least_angle(
             return
         first = int(closing[(slack[0, closing] / rates[closing]).argmin()])
         fall = slack[:, [first]] / rates[first]
-        penalty, correlations = penalty - fall, correlations - fall * decline
+        penalty = penalty - fall
+        correlations = correlations - fall * decline
         coefs[:, active] += fall * direction
         side, column = divmod(first, len(decline))
         if side < 2:

@@ -92,14 +92,18 @@ class Replicate:
         return Competitors(dataset.variables, dataset.fixed, groups=dataset.groups)
 
     def __call__(self, index: int) -> Floats:
-        plan, rng = self.plan, rng_for(self.knockoffs.seed, Stream.PLANTING, index)
-        causes, draw = self._causes(rng), cache(lambda k: self.knockoffs.sampler(k).draw(index))
-        rule, groups = self.knockoffs.rule, self.knockoffs.dataset.groups
+        plan = self.plan
+        rng = rng_for(self.knockoffs.seed, Stream.PLANTING, index)
+        causes = self._causes(rng)
+        draw = cache(lambda k: self.knockoffs.sampler(k).draw(index))
+        rule = self.knockoffs.rule
+        groups = self.knockoffs.dataset.groups
         scores = np.empty((len(plan.methods), len(plan.scenarios), 3))
         for column, (shape, signals, amplitude) in enumerate(plan.scenarios):
             outcome, truth = plant(causes, signals, amplitude, shape, plan.family, rng)
             auto = self.knockoffs.choose_copies(outcome).copies
-            counts, selected = [auto if k == "auto" else k for k in plan.copies], {}
+            counts = [auto if k == "auto" else k for k in plan.copies]
+            selected = {}
             for k in sorted(set(counts)):
                 found = self.knockoffs.statistic.compute(draw(k), outcome, rng)
                 selected[k] = select(found.prognostic.w[:, None], rule, k, groups).selected
@@ -161,7 +165,9 @@ class Calibration:
 
     def advice(self) -> list[Note]:
         """On the user's own setting. It names other copies only where that is not `auto`."""
-        plan, power, auto = self.plan, self.power(), self.plan.copies.index("auto")
+        plan = self.plan
+        power = self.power()
+        auto = self.plan.copies.index("auto")
         if shapes := self.excesses(0):
             text = (
                 f"The FDR is clearly above {plan.fdr:g} for these effects: {', '.join(shapes)}. "

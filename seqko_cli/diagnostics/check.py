@@ -24,7 +24,8 @@ LEVEL = 0.05
 NOTABLE_ACCURACY = 0.53
 NOTABLE_OVERALL = 0.55
 # Real tables on which the default holds its FDR stay below these: see docs/validation.md.
-GROSS_ACCURACY, GROSS_OVERALL = 0.64, 0.73
+GROSS_ACCURACY = 0.64
+GROSS_OVERALL = 0.73
 TOO_CLOSE = 0.9
 _FEATURES_AT_ONCE = 500
 
@@ -162,7 +163,8 @@ def matched_swap_test(draw: Draw, rng: np.random.Generator) -> SwapTest:
 def swap_test(draw: Draw, rng: np.random.Generator) -> SwapTest:
     """A group is swapped as a whole, and each subject counts once."""
     draw = draw.by_subject()
-    variables, numbers = draw.dataset.variables, draw.dataset.groups.numbers
+    variables = draw.dataset.variables
+    numbers = draw.dataset.groups.numbers
     shuffled = rng.permutation(len(draw.dataset.rows))
     pairs = [
         _features(variable, np.array([variable.values, knockoff])[:, shuffled])
@@ -170,12 +172,14 @@ def swap_test(draw: Draw, rng: np.random.Generator) -> SwapTest:
     ]
     owners = np.repeat(numbers, [pair.shape[1] for pair in pairs])
     originals, copies = np.concatenate(pairs, axis=1, dtype=np.float32)
-    differences, sums = originals - copies, originals + copies
+    differences = originals - copies
+    sums = originals + copies
     sums -= sums.mean(axis=1, keepdims=True)
     context = np.concatenate([differences, sums, np.ones_like(sums[:1])])
     halves = rng.permutation(numbers.max() + 1) % 2
 
-    single, halved = np.zeros((len(halves), len(shuffled))), np.zeros((2, len(shuffled)))
+    single = np.zeros((len(halves), len(shuffled)))
+    halved = np.zeros((2, len(shuffled)))
     for start in range(0, len(owners), _FEATURES_AT_ONCE):
         block = slice(start, start + _FEATURES_AT_ONCE)
         for scores, groups in (single, owners), (halved, halves[owners]):

@@ -11,9 +11,12 @@ from seqko_cli.options import FamilyName
 
 
 class Binomial(GeneralisedLinear):
-    name, scale = FamilyName.BINOMIAL, Scale.BINARY
-    model, measure = "Logistic", "odds ratio"
-    quantity, quantity_key = "odds", "The odds are those of {outcome} = {event}."
+    name = FamilyName.BINOMIAL
+    scale = Scale.BINARY
+    model = "Logistic"
+    measure = "odds ratio"
+    quantity = "odds"
+    quantity_key = "The odds are those of {outcome} = {event}."
 
     @property
     def strata(self) -> Ints:

@@ -17,9 +17,12 @@ _CENSORING_RATE = 0.4
 class Cox(Family):
     """`y` is (time, event, stratum), with positive times. Ties follow Efron's rule."""
 
-    name, scale = FamilyName.COX, Scale.TIME_TO_EVENT
-    model, measure = "Cox", "hazard ratio"
-    quantity, quantity_key = "risk", "A higher risk means an earlier event."
+    name = FamilyName.COX
+    scale = Scale.TIME_TO_EVENT
+    model = "Cox"
+    measure = "hazard ratio"
+    quantity = "risk"
+    quantity_key = "A higher risk means an earlier event."
 
     @classmethod
     def of(cls, outcome: Outcome) -> Response:
@@ -100,7 +103,8 @@ def _score_residuals(x: Floats, outcome: Outcome, beta: Floats) -> Floats:
 
 def _within_stratum(x: Floats, outcome: Outcome, beta: Floats) -> Floats:
     """Each row's share (n, k) of the score. The l-th of d tied events has l/d of them gone."""
-    times, died = np.unique(outcome.values, return_inverse=True)[1], outcome.event == 1
+    times = np.unique(outcome.values, return_inverse=True)[1]
+    died = outcome.event == 1
     eta = x @ beta
     weighted = np.exp(eta - eta.max()) * np.vstack([np.ones(len(x)), x.T])
     at_risk = Partition(times).totals(weighted)[:, ::-1].cumsum(axis=1)[:, ::-1]

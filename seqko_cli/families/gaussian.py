@@ -12,8 +12,10 @@ from seqko_cli.solver.regression import Response
 
 
 class Gaussian(GeneralisedLinear):
-    name, scale = FamilyName.GAUSSIAN, Scale.CONTINUOUS
-    model, measure = "Linear", "mean difference"
+    name = FamilyName.GAUSSIAN
+    scale = Scale.CONTINUOUS
+    model = "Linear"
+    measure = "mean difference"
     is_least_squares = True
 
     @classmethod

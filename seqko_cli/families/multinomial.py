@@ -15,8 +15,10 @@ from seqko_cli.solver.regression import Response
 class Multinomial(GeneralisedLinear):
     """`y` has an indicator row for each class."""
 
-    name, scale = FamilyName.MULTINOMIAL, Scale.NOMINAL
-    model, measure = "Multinomial logistic", "odds ratio"
+    name = FamilyName.MULTINOMIAL
+    scale = Scale.NOMINAL
+    model = "Multinomial logistic"
+    measure = "odds ratio"
 
     @classmethod
     def of(cls, outcome: Outcome) -> Response:

@@ -14,19 +14,22 @@ from seqko_cli.options import FamilyName
 from seqko_cli.solver.regression import Response
 
 _SIMULATED_THETA = 2.0
-_SELECTION_THETAS, _REFIT_THETAS = (0.05, 100.0), (1e-4, 1e6)
+_SELECTION_THETAS = (0.05, 100.0)
+_REFIT_THETAS = (1e-4, 1e6)
 
 
 class NegativeBinomial(Poisson):
     """`y` is (count, offset, θ). With θ fixed, this is logistic regression on `count` successes and
     θ failures, which is how glmnet gets it."""
 
-    name, model = FamilyName.NEGBIN, "Negative binomial"
+    name = FamilyName.NEGBIN
+    model = "Negative binomial"
 
     @classmethod
     def of(cls, outcome: Outcome) -> Response:
         """θ is the outcome's own, by moments, so it cannot favour an original over a knockoff."""
-        counts, offset = outcome.values, offsets(outcome)
+        counts = outcome.values
+        offset = offsets(outcome)
         mean = Poisson(np.array([counts, offset])).null_mean()
         excess = np.sum(np.square(counts - mean) - counts) / np.sum(np.square(mean))
         theta = np.clip(1 / max(excess, 1e-9), *_SELECTION_THETAS)
@@ -47,11 +50,13 @@ class NegativeBinomial(Poisson):
         return residuals(brentq(lambda intercept: residuals(intercept).sum(), -80, 80))
 
     def residuals(self, eta: Floats) -> Floats:
-        mean, (counts, _, theta) = self.mean(eta), self.y
+        mean = self.mean(eta)
+        (counts, _, theta) = self.y
         return (counts - mean) * theta / (theta + mean)
 
     def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
-        (mean,), (counts, _, theta) = self.mean(eta), self.y
+        (mean,) = self.mean(eta)
+        (counts, _, theta) = self.y
         shrinkage = theta / (theta + mean)
         return (counts - mean) * shrinkage, (counts + theta) * shrinkage * (1 - shrinkage)
 
@@ -78,7 +83,9 @@ class NegativeBinomial(Poisson):
         from statsmodels.genmod import families
         from statsmodels.genmod.generalized_linear_model import GLM
 
-        y, x, offset = outcome.values, with_intercept(x), offsets(outcome)
+        y = outcome.values
+        x = with_intercept(x)
+        offset = offsets(outcome)
         start = np.eye(1, x.shape[1]) * np.log(y.sum() / np.exp(offset).sum())
 
         def model(log_theta: float) -> Any:

@@ -21,9 +21,12 @@ class Ordinal(Gaussian):
     With no effects, those are exactly the score residuals of proportional odds.
     """
 
-    name, scale = FamilyName.ORDINAL, Scale.ORDINAL
-    model, measure = "Proportional-odds logistic", "odds ratio"
-    quantity, quantity_key = "class", "The highest class of {outcome} is {event}."
+    name = FamilyName.ORDINAL
+    scale = Scale.ORDINAL
+    model = "Proportional-odds logistic"
+    measure = "odds ratio"
+    quantity = "class"
+    quantity_key = "The highest class of {outcome} is {event}."
 
     @classmethod
     def of(cls, outcome: Outcome) -> Response:
@@ -55,7 +58,8 @@ def _scores(model: Any, classes: Ints, values: Floats) -> Floats:
     from scipy.special import expit
 
     slopes = model.exog.shape[1]
-    thresholds, eta = model.transform_threshold_params(values), model.exog @ values[:slopes]
+    thresholds = model.transform_threshold_params(values)
+    eta = model.exog @ values[:slopes]
     low, high = expit(thresholds[classes] - eta), expit(thresholds[classes + 1] - eta)
     by_low, by_high = (each * (1 - each) / (high - low + 1e-300) for each in (low, high))
     steps = np.arange(len(values) - slopes)

@@ -15,9 +15,12 @@ from seqko_cli.solver.regression import Response
 class Poisson(Family):
     """`y` is (count, offset)."""
 
-    name, scale = FamilyName.POISSON, Scale.COUNT
-    model, measure = "Poisson", "rate ratio"
-    quantity, quantity_key = "rate", "The rate is that of {outcome}."
+    name = FamilyName.POISSON
+    scale = Scale.COUNT
+    model = "Poisson"
+    measure = "rate ratio"
+    quantity = "rate"
+    quantity_key = "The rate is that of {outcome}."
 
     @classmethod
     def of(cls, outcome: Outcome) -> Response:
@@ -59,7 +62,9 @@ class Poisson(Family):
     def refit(cls, x: Floats, outcome: Outcome) -> Coefficients:
         from statsmodels.discrete import discrete_model
 
-        y, x, offset = outcome.values, with_intercept(x), offsets(outcome)
+        y = outcome.values
+        x = with_intercept(x)
+        offset = offsets(outcome)
         start = np.eye(1, x.shape[1]) * np.log(y.sum() / np.exp(offset).sum())
         fit = maximum_likelihood(discrete_model.Poisson(y, x, offset=offset), start)
         mean = np.maximum(np.exp(x @ fit.values[0] + offset), 1e-300)

@@ -90,7 +90,8 @@ def prepare(
 
 def _value_notes(table: Table, dataset: Dataset, assigned: Assignment) -> list[Note]:
     """On single values that were read in a special way, or should have been."""
-    outcome, covariates = dataset.outcome, dataset.covariates
+    outcome = dataset.outcome
+    covariates = dataset.covariates
     used = assigned.in_use(with_outcome=outcome is not None)
     readings = {
         name: table.readings.get(name, {})
@@ -126,7 +127,9 @@ class _Columns:
     """The covariates that are still in, and why each of the others went."""
 
     def __init__(self, table: Table, assigned: Assignment, fewest: int) -> None:
-        self.table, self.assigned, self.fewest = table, assigned, fewest
+        self.table = table
+        self.assigned = assigned
+        self.fewest = fewest
         self.kept: dict[str, Covariate] = {}
         self.dropped: dict[str, Dropped] = {}
         for name in (*assigned.candidates, *assigned.fixed):

@@ -46,10 +46,13 @@ def refit_variables(
         model, redundant = _without_redundant(model)
         rows, fitted = main_effects(model)
         notes += [*redundant, *group_notes(dataset.named_groups, model, fitted)]
-        notes, fits = [*notes, *direction_notes(directions or {}, model, fitted)], [fitted]
+        notes = [*notes, *direction_notes(directions or {}, model, fitted)]
+        fits = [fitted]
     _require_an_estimate(rows)
-    outcome, family = model.outcome, family_of(model.outcome)
-    captions, too_narrow = Captions(model, dataset, predictive), [*interval_warnings(model, fits)]
+    outcome = model.outcome
+    family = family_of(model.outcome)
+    captions = Captions(model, dataset, predictive)
+    too_narrow = [*interval_warnings(model, fits)]
     notes += [
         *problem_notes(rows),
         *(Note(f"{what} {cure}".strip(), True) for what, cure in too_narrow),

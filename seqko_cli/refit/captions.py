@@ -16,7 +16,8 @@ class Captions:
 
     @property
     def title(self) -> str:
-        outcome, family = self.model.outcome, family_of(self.model.outcome)
+        outcome = self.model.outcome
+        family = family_of(self.model.outcome)
         target = labelled(outcome.name, self.dataset.labels)
         if family.scale is Scale.BINARY:
             target += f" = {outcome.labels[1]}"
@@ -45,12 +46,14 @@ class Captions:
 
     @property
     def method(self) -> str:
-        model, family = self.model, family_of(self.model.outcome)
+        model = self.model
+        family = family_of(self.model.outcome)
         name = family.model_in_text()
         what = f"{family.measure.capitalize()}s with 95% confidence intervals"
         where = "one model of the variables shown"
         if self.is_predictive:
-            what, where = "Treatment effects within subgroups", "a model for each variable"
+            what = "Treatment effects within subgroups"
+            where = "a model for each variable"
         text = f"{what} were estimated by {name} regression ({where}; {self._size})"
         if not model.subjects.is_trivial:
             text += ", with standard errors robust to clustering by subject"

@@ -10,7 +10,7 @@ from seqko_cli.data import Bools, Dataset, Floats, Note, Outcome, Partition, Var
 from seqko_cli.errors import InputError
 from seqko_cli.families import Scale, family_of
 from seqko_cli.options import RefitOptions
-from seqko_cli.prepare.choices.matching import assignments, expand
+from seqko_cli.prepare.choices.matching import assignments, match
 from seqko_cli.prepare.columns.covariates import FEW_VALUES
 from seqko_cli.prepare.columns.outcome import restrict
 from seqko_cli.prepare.columns.variables import RARE_BELOW
@@ -79,7 +79,8 @@ class _Styles:
         )
 
     def term(self, variable: Variable, rows: Bools) -> Term:
-        name, values = variable.name, variable.observed[rows]
+        name = variable.name
+        values = variable.observed[rows]
         if values.min() == values.max():
             raise InputError(
                 f"'{name}' has one value in the rows that are complete for this model.\n"
@@ -138,7 +139,7 @@ def _complete_rows(variables: Sequence[Variable]) -> tuple[Bools, list[Note]]:
 
 def _in_model(items: Iterable[str], names: Sequence[str]) -> list[str]:
     try:
-        return expand(items, names, "--linear")
+        return list(match(items, names, "--linear"))
     except InputError as error:
         raise _not_in_model(error) from error
 

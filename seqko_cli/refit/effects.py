@@ -57,7 +57,8 @@ def treatment_effects(model: Model, treatment: Term) -> tuple[list[Row], list[Fi
     rows: list[Row] = []
     fits = []
     for term in model.variables:
-        arms, levels = treatment.columns(), term.columns()
+        arms = treatment.columns()
+        levels = term.columns()
         products = (arms[:, :, None] * levels[:, None, :]).reshape(len(arms), -1)
         design, slices = _stack([arms, products, levels, *(a.columns() for a in model.adjusted)])
         fits.append(fit(design, model.outcome, model.subjects))
@@ -83,8 +84,10 @@ class _Reporter:
         arm: str = "",
         p_interaction: float = np.nan,
     ) -> Row:
-        outcome, (group, reference) = self.model.outcome, groups
-        family, is_nominal = family_of(outcome), family_of(outcome).scale is Scale.NOMINAL
+        outcome = self.model.outcome
+        (group, reference) = groups
+        family = family_of(outcome)
+        is_nominal = family_of(outcome).scale is Scale.NOMINAL
         return Row(
             self.term.name,
             *names,
@@ -128,16 +131,21 @@ def _level_rows(reporter: _Reporter, fitted: Fit, contrasts: Floats) -> Iterator
 
 def _arm_rows(reporter: _Reporter, treatment: Term, fitted: Fit, products: slice) -> Iterator[Row]:
     """The design starts with the arms' columns; `products` has each arm's interactions in turn."""
-    term, identity = reporter.term, np.eye(fitted.values.shape[1])
+    term = reporter.term
+    identity = np.eye(fitted.values.shape[1])
     interactions = identity[products].reshape(len(treatment.compared), -1, len(identity))
     p_interaction = fitted.joint_p_value(products)
     is_control = treatment.values == treatment.reference
     for (at, arm), level in product(enumerate(treatment.compared), range(len(term.levels) or 1)):
         if term.levels:
-            name, within, unit = term.levels[level], term.values == level, 1.0
+            name = term.levels[level]
+            within = term.values == level
+            unit = 1.0
             contrast = identity[at] + np.equal(term.compared, level) @ interactions[at]
         else:
-            name, within, unit = f"change {PER_UNIT}", np.ones_like(is_control), term.unit
+            name = f"change {PER_UNIT}"
+            within = np.ones_like(is_control)
+            unit = term.unit
             contrast = interactions[at, 0]
         yield reporter.row(
             (name, treatment.levels[treatment.reference]),

@@ -12,7 +12,8 @@ from seqko_cli.families import family_of
 from seqko_cli.families.likelihood import DIVERGED_ERROR, Coefficients
 
 RANK_TOLERANCE = 1e-7
-DEPENDENCE, SEPARATION = "exact dependence", "separation"
+DEPENDENCE = "exact dependence"
+SEPARATION = "separation"
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ from seqko_cli.refit.terms import Term
 from seqko_cli.wording import listing, quoted_list
 
 OVERDISPERSED = 1.5
-_FEW_SUBJECTS, _FEW_AT_A_LEVEL = 50, 10
+_FEW_SUBJECTS = 50
+_FEW_AT_A_LEVEL = 10
 
 
 def problem_notes(rows: Sequence[Row]) -> Iterator[Note]:

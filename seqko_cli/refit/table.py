@@ -151,7 +151,8 @@ def rows_csv(rows: tuple[Row, ...]) -> bytes:
 def read_refit(folder: Path) -> Refit | None:
     if not ((folder / REFIT_TABLE).is_file() and (folder / REFIT_DETAILS).is_file()):
         return None
-    details, records = read_json(folder / REFIT_DETAILS), read_records(folder / REFIT_TABLE)
+    details = read_json(folder / REFIT_DETAILS)
+    records = read_records(folder / REFIT_TABLE)
     empty = {field.name: _EMPTY.get(field.type) for field in dataclasses.fields(Row)}
     rows = [{name: cell or empty.get(name) for name, cell in each.items()} for each in records]
     try:

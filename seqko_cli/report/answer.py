@@ -13,8 +13,11 @@ from seqko_cli.wording import counted, event_phrase, joined
 
 def outcome_details(data: DataSummary) -> str:
     assert data.outcome
-    outcome, scale = data.outcome, FAMILIES[data.outcome.family].scale
-    name, labels, exposure = data.shown(outcome.name), outcome.labels, data.roles.exposure
+    outcome = data.outcome
+    scale = FAMILIES[data.outcome.family].scale
+    name = data.shown(outcome.name)
+    labels = outcome.labels
+    exposure = data.roles.exposure
     events = "" if outcome.events is None else f", with {counted(outcome.events, 'event')}"
     match scale:
         case Scale.TIME_TO_EVENT:
@@ -32,8 +35,10 @@ def outcome_details(data: DataSummary) -> str:
 
 
 def headline(result: Result) -> str:
-    chosen, data = result.selected[result.representatives], result.summary.data
-    count, total = int(chosen.sum()), counted(len(chosen), f"candidate {result.unit}")
+    chosen = result.selected[result.representatives]
+    data = result.summary.data
+    count = int(chosen.sum())
+    total = counted(len(chosen), f"candidate {result.unit}")
     amount = f"{count:,} of {total}" if count else f"None of {total}"
     start = f"{amount} {'were' if count > 1 else 'was'} selected as"
     if result.is_predictive:
@@ -44,7 +49,8 @@ def headline(result: Result) -> str:
 
 def direction(result: Result, index: int) -> str:
     """Such as 'male, lower risk'."""
-    name, sign = result.variables[index], result.directions[index]
+    name = result.variables[index]
+    sign = result.directions[index]
     if not sign:
         return "not in one direction" if result.shapes[index] == "non-monotone" else ""
     is_factor = result.kinds[index] == "factor"
@@ -56,9 +62,11 @@ def direction(result: Result, index: int) -> str:
 
 def direction_key(result: Result) -> str:
     """What 'higher' and 'lower' refer to."""
-    data, key = result.summary.data, ""
+    data = result.summary.data
+    key = ""
     if outcome := data.outcome:
-        event, family = outcome.labels[-1] if outcome.labels else "", FAMILIES[outcome.family]
+        event = outcome.labels[-1] if outcome.labels else ""
+        family = FAMILIES[outcome.family]
         key = family.quantity_key.format(outcome=data.shown(outcome.name), event=event)
     if result.is_predictive:
         arms = data.roles.arms or ("the control, or first arm", "the other arm")
@@ -74,7 +82,8 @@ def without_options(text: str) -> str:
 
 def findings(result: Result) -> Iterator[str]:
     """What belongs with the headline."""
-    summary, count = result.summary, result.groups.count
+    summary = result.summary
+    count = result.groups.count
     if obstacle(summary.run.rule, result.copies, count):
         yield "With the settings of this run nothing could be selected, whatever the data."
     elif not result.selected.any():

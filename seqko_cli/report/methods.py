@@ -42,7 +42,9 @@ class Methods:
     """`text`, and the `references` in the order of their numbers."""
 
     def __init__(self, result: Result, refits: Sequence[Refit]) -> None:
-        self._result, self._summary, self._data = result, result.summary, result.summary.data
+        self._result = result
+        self._summary = result.summary
+        self._data = result.summary.data
         self._run = result.summary.run
         self.references: list[str] = []
         parts = (self._sample(), self._variables(), self._knockoffs(), self._statistic())
@@ -67,9 +69,11 @@ class Methods:
         return joined(map(self._data.shown, names))
 
     def _sample(self) -> Iterator[str]:
-        data, preparation = self._data, self._run.preparation
+        data = self._data
+        preparation = self._run.preparation
         assert data.input
-        read, used = data.input.rows_read, data.input.rows_used
+        read = data.input.rows_read
+        used = data.input.rows_used
         yield f"The outcome was {outcome_details(data)}."
         if preparation.keep:
             yield f"Only each subject's {preparation.keep} record was used."
@@ -87,7 +91,9 @@ class Methods:
             yield "Knockoffs were drawn once for each subject, whose records were kept together."
 
     def _variables(self) -> Iterator[str]:
-        data, result, preparation = self._data, self._result, self._run.preparation
+        data = self._data
+        result = self._result
+        preparation = self._run.preparation
         codes = list(data.dropped_codes.values())
         if count := codes.count("missing"):
             share = f"{100 * (preparation.max_missing or 0):g}%"
@@ -99,7 +105,8 @@ class Methods:
             )
         if "clustered" in codes:
             yield f"Of variables associated above {preparation.cluster}, one stood for its cluster."
-        factors, total = len(result.factors), len(result.variables)
+        factors = len(result.factors)
+        total = len(result.variables)
         yield (
             f"There were {total:,} candidate variables, {total - factors:,} continuous and "
             f"{factors:,} categorical."
@@ -117,7 +124,8 @@ class Methods:
             )
 
     def _knockoffs(self) -> Iterator[str]:
-        options, copies = self._run.generation, self._result.copies
+        options = self._run.generation
+        copies = self._result.copies
         start = "Variables were selected by comparing each with synthetic negative controls"
         if self._run.drawing.knockoffs:
             yield f"{start}, model-X knockoffs {self._cite('Candès')}, which were read from a file."
@@ -165,7 +173,8 @@ class Methods:
             )
 
     def _rule(self) -> Iterator[str]:
-        rule, draws = self._run.rule, self._result.draws
+        rule = self._run.rule
+        draws = self._result.draws
         rate = f"a target false discovery rate of {100 * rule.fdr:g}%"
         many = counted(draws, "draw")
         if self._run.drawing.stopped_early:

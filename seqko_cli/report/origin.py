@@ -15,12 +15,14 @@ class _Record(DataSummary):
 
 def doubt_about(record: Path, result: Result, command: str) -> str:
     """What to warn of, if anything. `record` is the side file that `command` wrote."""
-    own, again = result.summary.data, f"Run seqko {command} again, with the result's options."
+    own = result.summary.data
+    again = f"Run seqko {command} again, with the result's options."
     if not (own.input and record.is_file()):
         return f"Nothing records that this is of the same data as the result. {again}"
     other = parsed(_Record, read_json(record), record.name)
     # Without an outcome, as in a calibration, the rows and columns that it costs stay in.
-    saw_outcome, candidates = other.outcome is not None, set(other.candidates or result.variables)
+    saw_outcome = other.outcome is not None
+    candidates = set(other.candidates or result.variables)
     if not saw_outcome:
         candidates -= set(own.dropped)
     differences = {

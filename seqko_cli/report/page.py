@@ -22,7 +22,8 @@ from seqko_cli.results.text_files import parsed, read_json, read_records
 from seqko_cli.wording import percent, q_text
 
 RUNNERS_UP = 10
-FEWEST_ROWS, MOST_HEATMAP_ROWS = 10, 80
+FEWEST_ROWS = 10
+MOST_HEATMAP_ROWS = 80
 NOT_METHODS = ("variable", "p_value")
 _RECORDS = {
     "check": names.CHECK,
@@ -103,7 +104,8 @@ def _template() -> jinja2.Template:
 def _part(result: Result, folder: Path) -> Part:
     runners_up = min(int((result.frequency[~result.selected] > 0).sum()), RUNNERS_UP)
     shown = max(int(result.selected.sum()) + runners_up, FEWEST_ROWS)
-    stands_for, ranked = result.summary.data.stands_for, result.representatives
+    stands_for = result.summary.data.stands_for
+    ranked = result.representatives
     listed = int(np.isin(ranked, result.order[:shown]).sum())
     rows = [
         {

@@ -122,7 +122,8 @@ class StoredKnockoffs:
     ) -> "StoredKnockoffs":
         _check_columns(file, dataset)
         lines = _lines(file, data, dataset.rows)
-        distinct_values, codes = [], []
+        distinct_values = []
+        codes = []
         for variable in dataset.variables:
             if variable.is_factor:
                 distinct, chosen = _levels(file, data, variable)
@@ -147,7 +148,8 @@ class StoredKnockoffs:
         return int(self.codes[0].shape[1])
 
     def draw(self, index: int) -> Draw:
-        variables, knockoffs = [], []
+        variables = []
+        knockoffs = []
         for variable, distinct, codes in zip(
             self.dataset.variables, self.distinct_values, self.codes, strict=True
         ):
@@ -156,7 +158,8 @@ class StoredKnockoffs:
                 # One transform for the variable and its copies, or they could be told apart.
                 pooled = np.vstack([variable.observed, copies])
                 scores = continuous("", pooled.ravel(), self.transform).values.reshape(pooled.shape)
-                variable, copies = replace(variable, values=scores[0]), scores[1:]
+                variable = replace(variable, values=scores[0])
+                copies = scores[1:]
             variables.append(variable)
             knockoffs.append(copies)
         return Draw(
@@ -239,7 +242,8 @@ def _levels(file: Table, data: Table, variable: Variable) -> tuple[Floats, Ints]
 
 def _check_alignment(file: Table, draw: Draw) -> None:
     """A knockoff correlates with the other covariates as its original does, if it saw them."""
-    variables, fixed = draw.dataset.variables[:_VARIABLES_COMPARED], draw.dataset.fixed
+    variables = draw.dataset.variables[:_VARIABLES_COMPARED]
+    fixed = draw.dataset.fixed
     copies = [replace(v, values=k) for v, k in zip(variables, draw.knockoffs[0], strict=False)]
     groups = draw.dataset.groups.numbers[:_VARIABLES_COMPARED]
     if not _imitate(copies, variables, variables, groups[:, None] != groups):
@@ -256,8 +260,10 @@ def _imitate(
     apart: Bools,
 ) -> bool:
     """`apart` says for each variable which of the others are outside its group."""
-    x, z = standardised(encoded(variables)), standardised(encoded(others))
-    own, imitated = x @ z.T, standardised(encoded(copies)) @ z.T
+    x = standardised(encoded(variables))
+    z = standardised(encoded(others))
+    own = x @ z.T
+    imitated = standardised(encoded(copies)) @ z.T
     owners = (np.repeat(range(len(each)), [v.width for v in each]) for each in (variables, others))
     # The correlations of rare levels are too erratic to go by.
     x_common, z_common = (np.abs(each).max(axis=1) < np.sqrt(x.shape[1]) / 3 for each in (x, z))

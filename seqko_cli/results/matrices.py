@@ -47,7 +47,8 @@ def indicators_csv(variables: Sequence[str], indicators: Bools) -> bytes:
 def statistics_parquet(matrix: Matrix) -> bytes:
     import polars as pl
 
-    w, groups = matrix.values, matrix.groups
+    w = matrix.values
+    groups = matrix.groups
     frame = pl.DataFrame(w, schema=_draw_names(w.shape[1]), orient="row")
     frame.insert_column(0, pl.Series("variable", matrix.variables, dtype=pl.String))
     buffer = io.BytesIO()

@@ -1,8 +1,11 @@
 """The name of every file that seqko writes into a folder."""
 
-SUMMARY, SELECTION = "summary.json", "selection.csv"
-INDICATORS, STATISTICS = "indicators.csv", "statistics.parquet"
-REFIT_TABLE, REFIT_DETAILS = "refit.csv", "refit.json"
+SUMMARY = "summary.json"
+SELECTION = "selection.csv"
+INDICATORS = "indicators.csv"
+STATISTICS = "statistics.parquet"
+REFIT_TABLE = "refit.csv"
+REFIT_DETAILS = "refit.json"
 REPORT = "report.html"
 PREDICTIVE = "predictive"  # a folder with the same files
 SCRATCH = ".seqko"  # a folder for the lock and the checkpoints

@@ -38,7 +38,8 @@ class Result:
     @classmethod
     def unselected(cls, variables: tuple[str, ...], w: Floats, summary: Summary) -> Self:
         """Statistics alone, before any rule has been applied."""
-        unknown, nothing = ("",) * len(variables), np.zeros(w.shape, bool)
+        unknown = ("",) * len(variables)
+        nothing = np.zeros(w.shape, bool)
         return cls(variables, unknown, unknown, unknown, w, nothing, nothing[:, 0], summary)
 
     def selected_by(self, rule: RuleOptions) -> Self:

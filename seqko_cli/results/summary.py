@@ -150,7 +150,8 @@ class Summary:
 
     def _fits_format_1(self) -> bool:
         """Its readers would count members and rows one by one, or refit another model."""
-        roles, outcome = self.data.roles, self.data.outcome
+        roles = self.data.roles
+        outcome = self.data.outcome
         is_new = outcome and outcome.family in (FamilyName.ORDINAL, FamilyName.NEGBIN)
         return not (
             with_several_members(self.data.groups)

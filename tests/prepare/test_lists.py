@@ -1,7 +1,7 @@
 import pytest
 
 from seqko_cli.errors import InputError
-from seqko_cli.prepare.choices.matching import expand, find_column
+from seqko_cli.prepare.choices.matching import find_column, match
 
 NAMES = [
     "age",
@@ -32,7 +32,7 @@ NAMES = [
     ],
 )
 def test_lists(items, expected):
-    assert expand(items, NAMES, "--columns") == expected
+    assert list(match(items, NAMES, "--columns")) == expected
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -40,7 +40,7 @@ def test_a_file_of_names(tmp_path, encoding):
     path = tmp_path / "names.txt"
     path.write_bytes("größe\r\n\r\n# labs\r\nlab_*\r\ndose, mg\r\n".encode(encoding))
     expected = ["age", "größe", "lab_a", "lab_b", "dose, mg"]
-    assert expand([f"age,@{path}"], NAMES, "--columns") == expected
+    assert list(match([f"age,@{path}"], NAMES, "--columns")) == expected
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_a_file_of_names(tmp_path, encoding):
 )
 def test_errors_name_the_flag_and_the_way_out(item, message):
     with pytest.raises(InputError, match=f"(?s)^--columns.*{message}"):
-        expand([item], NAMES, "--columns")
+        match([item], NAMES, "--columns")
 
 
 def test_a_single_column_is_never_a_glob():

@@ -20,7 +20,8 @@ def read_groups(path: str, columns: Iterable[str]) -> dict[str, list[str]]:
     headed = {fold(name): each for name, each in read_table(path, ReadOptions()).columns.items()}
     if absent := [name for name in ("variable", "group") if name not in headed]:
         raise InputError(f"{path} has no column '{absent[0]}'.\n{_USAGE}")
-    available, group_of = set(columns), dict[str, str]()
+    available = set(columns)
+    group_of = dict[str, str]()
     for typed, group in zip(_cells(headed["variable"]), _cells(headed["group"]), strict=True):
         if not (typed and group):
             continue

@@ -22,13 +22,8 @@ def find_column(name: str, available: Iterable[str], flag: str) -> str:
     return _Finder(available, flag).one(name)
 
 
-def expand(items: Iterable[str], available: Iterable[str], flag: str) -> list[str]:
-    """The columns that a list means, each once, in the order given."""
-    return list(match(items, available, flag))
-
-
 def match(items: Iterable[str], available: Iterable[str], flag: str) -> dict[str, bool]:
-    """Like `expand`, with True for a column that was named and False if only a glob found it."""
+    """The columns that a list means, in its order: True if named, False if a glob found it."""
     finder = _Finder(available, flag)
     found: dict[str, bool] = {}
     for item in items:
@@ -165,7 +160,8 @@ def find_label(
 
 def split_list(text: str, is_label: Callable[[str], bool], most_commas: int) -> Iterator[str]:
     """Split at commas, except those inside a name or a label."""
-    pieces, start = text.split(","), 0
+    pieces = text.split(",")
+    start = 0
     while start < len(pieces):
         ends = range(min(len(pieces), start + most_commas + 1), start, -1)
         end = next((end for end in ends if is_label(",".join(pieces[start:end]))), start + 1)

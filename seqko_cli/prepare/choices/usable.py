@@ -19,7 +19,8 @@ def require_usable(table: Table, assigned: Assignment, read_outcome: bool) -> No
     levels = {fold(label) for column in factors for label in column.as_typed().names}
 
     def fitted(fault: Fault) -> Fault:
-        name, rows = fault.column, fault.header_rows
+        name = fault.column
+        rows = fault.header_rows
         return replace(
             fault,
             markers=tuple(f"{name}={m}" if fold(m) in levels else m for m in fault.markers),

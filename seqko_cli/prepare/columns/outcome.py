@@ -92,7 +92,8 @@ def _exposure(column: Column) -> Floats:
 
 def _family(column: Column, assigned: Assignment, roles: Roles) -> type[Family]:
     """--family, if the other options allow its scale. `auto` goes by them, then by the column."""
-    asked, is_factor = FAMILIES.get(roles.family), column.name in assigned.factors
+    asked = FAMILIES.get(roles.family)
+    is_factor = column.name in assigned.factors
     implied: type[Family]
     if assigned.event is not None:
         implied, flag = Cox, "--event"

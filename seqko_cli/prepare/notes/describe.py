@@ -14,7 +14,8 @@ from seqko_cli.wording import counted, quoted_list, tally
 
 
 def describe(outcome: Outcome, assigned: Assignment, roles: Roles) -> Note:
-    start, scale = f"Outcome '{outcome.name}' is {outcome.family}", family_of(outcome).scale
+    start = f"Outcome '{outcome.name}' is {outcome.family}"
+    scale = family_of(outcome).scale
     hint = _hint(outcome, scale) if roles.family is FamilyName.AUTO else ""
     if scale in (Scale.NOMINAL, Scale.ORDINAL):
         classes = tally(outcome.labels, np.bincount(outcome.values.astype(np.intp)))

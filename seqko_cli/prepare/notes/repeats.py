@@ -1,8 +1,10 @@
 """Rows that seem to share a subject, though nobody said so.
 
 Knockoffs differ between such rows where the originals do not, which makes them no fair decoys.
+Either a column tells the subjects apart, or whole rows repeat more often than chance explains.
 """
 
+import math
 import re
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,13 +15,8 @@ from scipy.special import bdtrc
 from seqko_cli.data import Bools, Dataset, Floats, Ints, Note, Partition
 from seqko_cli.options import Keep
 from seqko_cli.prepare.choices.roles import Assignment
+from seqko_cli.prepare.columns.covariates import FEW_VALUES
 from seqko_cli.prepare.notes.remarks import IDENTIFIER_NAME
-from seqko_cli.prepare.notes.whole_rows import (
-    NOTABLE_SHARE,
-    USUAL_MOST_ROWS,
-    chance_of_agreeing,
-    whole_repeats,
-)
 from seqko_cli.prepare.rows.missing import MIN_ROWS
 from seqko_cli.prepare.rows.subjects import filling_rows
 from seqko_cli.tables.table import Column, Kind, Table, comparable, identifiers
@@ -30,24 +27,29 @@ _PERSON = re.compile(
     r"|mouse|rat|record)[\W_]?(id|idnum|no|nr|num|number|code)?$|^p?id$"
 )
 _TRAIT = re.compile(r"(?i)(^|[\W_])(age|sex|gender|race|birth)")
+_NOTABLE_SHARE = 0.05  # of rows that repeat an earlier one; fewer hardly move the error rate
+_USUAL_MOST_ROWS = 12  # of a subject, on average
 _AGREEMENT = 0.95  # a baseline value may have been corrected at a later visit
 _MOST_COMPARED = 200  # candidates, and pairs of rows
+_FEWEST_MEASUREMENTS = 3
 _RISK = (
     "Rows of one subject are not independent, so far more selections than promised can be false."
 )
 
 
 def repeats_note(table: Table, dataset: Dataset, roles: Assignment) -> Note | None:
-    candidates, rows = _Candidates(dataset), dataset.rows - 1
+    candidates = _Candidates(dataset)
+    rows = dataset.rows - 1
     columns = [c for name, c in table.columns.items() if name not in (roles.outcome, roles.event)]
     people = [column for column in columns if _PERSON.search(column.name)]
-    suspects = [*filter(None, map(candidates.suspect, people))]
+    suspects = candidates.suspects(people)
     # Where every row has its own patient, what else repeats is a site, a doctor or a matched set.
     if not (suspects or any(_is_distinct(comparable(column)[rows]) for column in people)):
-        suspects = [*filter(None, map(candidates.suspect, columns))]
+        suspects = candidates.suspects(columns)
     if suspects:
-        return Note(max(suspects, key=lambda each: (each.is_named, each.count)).warning, True)
-    if repeats := whole_repeats(candidates.values):
+        likeliest = max(suspects, key=lambda each: (each.is_named, each.count))
+        return Note(likeliest.warning, is_warning=True)
+    if repeats := _whole_repeats(candidates.values):
         return Note(
             f"{repeats:,} of {len(rows):,} rows repeat an earlier one in all candidates, or all "
             f"but one. {_RISK} Remove the repeats, or add a column that says whose each row is and "
@@ -61,7 +63,9 @@ def advice_on_gaps(table: Table, roles: Assignment, keep: Keep | None) -> str:
     """A further line for the error on missing values, where subjects may be their cause."""
     if keep:
         return f"\nThese are each subject's {keep} rows, as --keep asks."
-    for name in () if roles.subject else filter(_PERSON.search, table.columns):
+    if roles.subject:
+        return ""
+    for name in filter(_PERSON.search, table.columns):
         subjects = Partition.of(identifiers(table.columns[name]))
         candidates = (comparable(table.columns[each]) for each in roles.candidates)
         if any(filling_rows(values, subjects) is not None for values in candidates):
@@ -70,7 +74,13 @@ def advice_on_gaps(table: Table, roles: Assignment, keep: Keep | None) -> str:
 
 
 def _is_distinct(values: Floats) -> bool:
-    return len(np.unique(values)) > (1 - NOTABLE_SHARE) * len(values)
+    return len(np.unique(values)) > (1 - _NOTABLE_SHARE) * len(values)
+
+
+def _chance_of_agreeing(values: Floats | Ints) -> float:
+    """That two rows picked at random have the same value."""
+    counts = np.unique(values, return_counts=True)[1]
+    return float(counts @ (counts - 1) / (len(values) * (len(values) - 1)))
 
 
 @dataclass(frozen=True)
@@ -101,14 +111,14 @@ class _Suspect:
 
 class _Candidates:
     def __init__(self, dataset: Dataset) -> None:
-        self._rows, self._names = dataset.rows - 1, np.array(dataset.names[:_MOST_COMPARED])
-        self.values = np.array([v.observed for v in dataset.variables[:_MOST_COMPARED]])
+        self._rows = dataset.rows - 1
+        self._names = np.array(dataset.names[:_MOST_COMPARED])
+        self.values = np.array([each.observed for each in dataset.variables[:_MOST_COMPARED]])
 
-    @cached_property
-    def _chances(self) -> Floats:
-        return np.array([*map(chance_of_agreeing, self.values)])
+    def suspects(self, columns: list[Column]) -> list[_Suspect]:
+        return [suspect for column in columns if (suspect := self._suspect(column))]
 
-    def suspect(self, column: Column) -> _Suspect | None:
+    def _suspect(self, column: Column) -> _Suspect | None:
         """A site too has constant candidates, such as its country. So the column must be named for
         a person, or else have an age, a sex or most candidates constant within it."""
         is_person = bool(_PERSON.search(column.name))
@@ -118,17 +128,19 @@ class _Candidates:
         values = comparable(column)[self._rows]
         if is_named and not _is_distinct(values):
             values = identifiers(column)[self._rows]
-        if (values[:20] % 1 > 0).any():
+        if (values[:20] % 1 > 0).any():  # An identifier has no decimals.
             return None
+
         order = np.argsort(values, kind="stable")
-        pairs = np.flatnonzero(np.diff(values[order]) == 0)
-        count = int((~np.isnan(values)).sum()) - len(pairs)
-        is_small = count + len(pairs) <= USUAL_MOST_ROWS * count
-        if count < MIN_ROWS or len(pairs) < NOTABLE_SHARE * len(values):
+        pairs = np.flatnonzero(np.diff(values[order]) == 0)  # neighbours in it with one value
+        known = int((~np.isnan(values)).sum())
+        count = known - len(pairs)
+        if count < MIN_ROWS or len(pairs) < _NOTABLE_SHARE * len(values):
             return None
-        if not (is_named or is_small):
+        if known > _USUAL_MOST_ROWS * count and not is_named:
             return None
-        sampled = pairs[:: -(-len(pairs) // _MOST_COMPARED)]
+
+        sampled = pairs[:: math.ceil(len(pairs) / _MOST_COMPARED)]
         differences = self.values[:, order[sampled]] - self.values[:, order[sampled + 1]]
         constant = self._constant(differences) & (self._names != column.name)
         if is_person:  # Its baseline values may be on one of its rows.
@@ -148,8 +160,46 @@ class _Candidates:
 
     def _constant(self, differences: Floats) -> Bools:
         """Which candidates agree in these pairs of rows (p, pair), far beyond chance."""
-        known, equal = (~np.isnan(differences)).sum(axis=1), (differences == 0).sum(axis=1)
-        constant: Bools = (equal >= _AGREEMENT * known) & (known > 0)
-        chance = bdtrc(equal[constant] - 1, known[constant], self._chances[constant])
-        constant[constant] = chance < 1e-3
-        return constant if np.prod(chance[chance < 1e-3]) < 1e-8 else np.zeros_like(constant)
+        known = (~np.isnan(differences)).sum(axis=1)
+        equal = (differences == 0).sum(axis=1)
+        constant = (equal >= _AGREEMENT * known) & (known > 0)
+        p_values = bdtrc(equal[constant] - 1, known[constant], self._chances[constant])
+        is_clear = p_values < 1e-3
+        constant[constant] = is_clear
+        return constant if np.prod(p_values[is_clear]) < 1e-8 else np.zeros_like(constant)
+
+    @cached_property
+    def _chances(self) -> Floats:
+        return np.array([_chance_of_agreeing(column) for column in self.values])
+
+
+def _whole_repeats(values: Floats) -> int:
+    """The rows of (p, n) that equal an earlier one, but perhaps for a column such as the visit."""
+    codes = np.array([np.unique(column, return_inverse=True)[1] for column in values])
+    # Each value gets a random key, so that a row's sum of keys stands for its whole pattern.
+    random_keys = np.random.default_rng(0).integers(2**63, size=codes.shape)
+    keys = np.take_along_axis(random_keys, codes, axis=1)
+    if repeats := _beyond_chance(keys):
+        return repeats
+    others = np.arange(len(keys)) != np.argmin(_patterns_without_each(keys))
+    measurements = np.count_nonzero(codes[others].max(axis=1) >= FEW_VALUES)
+    return _beyond_chance(keys[others]) if measurements >= _FEWEST_MEASUREMENTS else 0
+
+
+def _beyond_chance(keys: Ints) -> int:
+    """Where rows agree by chance, many more of them agree in all columns but one."""
+    rows = keys.shape[1]
+    counts = np.unique(keys.sum(axis=0), return_counts=True)[1]  # of each pattern
+    repeats = rows - len(counts)
+    if repeats < _NOTABLE_SHARE * rows or rows > _USUAL_MOST_ROWS * len(counts):
+        return 0
+    equal_pairs = counts @ (counts - 1)
+    by_chance = np.prod([_chance_of_agreeing(column) for column in keys]) * rows * (rows - 1)
+    near_repeats = sum(len(counts) - patterns for patterns in _patterns_without_each(keys))
+    return repeats if equal_pairs > 10 * by_chance and near_repeats < repeats / 4 else 0
+
+
+def _patterns_without_each(keys: Ints) -> list[int]:
+    """How many different rows there are without each one of the columns."""
+    whole = keys.sum(axis=0)
+    return [1 + int(np.count_nonzero(np.diff(np.sort(whole - column)))) for column in keys]

@@ -11,7 +11,8 @@ from seqko_cli.wording import counted, flag_with, listing, quoted
 
 _HIGH = re.compile(r"[789]|9+[6-9]|7{2,}|8{2,}|9+\.9+")
 _LOW = re.compile(r"-([1-9]|9+[6-9]|7{2,}|8{2,}|9+\.9+)")
-_FEWEST_VALUES, _HEAP = 10, 3
+_FEWEST_VALUES = 10
+_HEAP = 3
 
 
 def sentinel_notes(columns: Mapping[str, Floats]) -> list[Note]:
@@ -55,7 +56,8 @@ def _codes_at_end(distinct: Floats, counts: Ints, pattern: re.Pattern[str]) -> i
 
 def _is_apart(rest: Floats, code: float, counts: Ints, size: int) -> bool:
     """One row must lie far out. A heap need not, as 99 does not among ages up to 75."""
-    gap, rows = abs(code - rest[-1]), counts[-size:].sum()
+    gap = abs(code - rest[-1])
+    rows = counts[-size:].sum()
     ordinary = rest[[not _LOW.fullmatch(spell(value)) or value > -9 for value in rest.tolist()]]
     span = np.ptp(ordinary if len(ordinary) > 1 else rest)
     is_heap = rows >= _HEAP * max(np.median(counts[:-size][-5:]), 1)

@@ -22,7 +22,8 @@ def associated_above(dataset: Dataset, threshold: float) -> list[list[str]]:
 def keep_representatives(dataset: Dataset, threshold: float) -> Dataset:
     require_comparable(dataset.covariates, "--cluster")
     variables = by_name(dataset.variables)
-    matrix, stands_for = associations(variables), {}
+    matrix = associations(variables)
+    stands_for = {}
     for cluster in _clusters(matrix, threshold):
         centrality = matrix[np.ix_(cluster, cluster)].sum(axis=1).round(9)
         best = min(cluster[centrality == centrality.max()], key=lambda j: _tie_break(variables[j]))

@@ -64,7 +64,8 @@ def determines(source: Ranked, target: Ranked, comparisons: int) -> bool:
     y = target.values[source.order]
     both = ~np.isnan(y)
     x, y = source.values[source.order][both], y[both]
-    is_tie, steps = x[1:] == x[:-1], np.sign(np.diff(y))
+    is_tie = x[1:] == x[:-1]
+    steps = np.sign(np.diff(y))
     if steps[is_tie].any() or not steps.any():
         return False
     counts = np.unique(y, return_counts=True)[1]
@@ -85,7 +86,8 @@ def exact_sums(variables: Sequence[Variable]) -> list[tuple[str, ...]]:
     columns = _complete_block(sorted(numeric, key=lambda variable: variable.name))
     if len(columns) < 3:
         return []
-    names, block = list(columns), np.array(list(columns.values()))
+    names = list(columns)
+    block = np.array(list(columns.values()))
     correlation = block @ block.T / block.shape[1]
     groups = [{names[i] for i in group} for group in _dependent_groups(correlation, block.shape[1])]
     return [tuple(v.name for v in numeric if v.name in group) for group in groups]
@@ -112,7 +114,8 @@ def _varies_enough(values: Floats) -> bool:
 def _dependent_groups(correlation: Floats, rows: int) -> list[Ints]:
     """Pivoted Cholesky leaves over the columns that others explain. Keep the short relations."""
     upper, pivots, rank, _ = lapack.dpstrf(correlation, tol=SUM_RESIDUAL)
-    basis, rest = pivots[:rank] - 1, pivots[rank:] - 1
+    basis = pivots[:rank] - 1
+    rest = pivots[rank:] - 1
     if not len(rest):
         return []
     weights = solve_triangular(upper[:rank, :rank], upper[:rank, rank:])
