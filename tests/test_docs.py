@@ -54,6 +54,16 @@ def test_every_command_shown_is_accepted(tmp_path, monkeypatch):
         group.commands[name].make_context(name, arguments, group.make_context("seqko", [name]))
 
 
+def test_the_method_page_names_code_that_exists():
+    page = (ROOT / "docs/method.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\|.*\|(.*)\| `(\S+\.py)` \|$", page, flags=re.MULTILINE)
+    assert len(rows) > 30
+    for names, file in rows:
+        source = (ROOT / "seqko_cli" / file).read_text(encoding="utf-8")
+        for name in re.findall(r"`(\w+)`", names):
+            assert re.search(rf"^(def |class )?{name}\b", source, flags=re.MULTILINE), name
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     for link in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text(encoding="utf-8")):
