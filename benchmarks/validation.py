@@ -22,7 +22,8 @@ from benchmarks.scorecard import REAL, real_covariates
 from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Bools, Dataset, Draw, Floats, Outcome, Variable
 from seqko_cli.data.streams import Stream, rng_for
-from seqko_cli.diagnostics.check import Check, matched_swap_test
+from seqko_cli.diagnostics.check import Check
+from seqko_cli.diagnostics.swap_test import matched_swap_test
 from seqko_cli.families import Gaussian
 from seqko_cli.options import (
     USUAL_DRAWS,

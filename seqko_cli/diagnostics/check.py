@@ -1,22 +1,14 @@
-"""The swap test, and from a few draws of it to a verdict on the knockoffs.
-
-Can a classifier tell [X, X̃] from the same rows with variables swapped?
-Each variable has features φ: its value and its square, or its level indicators. Swapping variable
-j negates φ(X_j) − φ(X̃_j) and leaves the sums φ(X_k) + φ(X̃_k) and the other differences alone.
-So a product of the two kinds has mean zero if the knockoffs are valid. The classifier is a nearest
-shrunken centroid on all such products. A row and its twin get opposite scores, and share a fold.
-"""
+"""From a few draws of the swap test to a verdict on the knockoffs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
 
-from seqko_cli.data import Bools, Draw, Floats, Ints, Variable
-from seqko_cli.limits import FOLDS
-from seqko_cli.statistics.ranks import rank_matched
+from seqko_cli.data import Bools, Floats
+from seqko_cli.diagnostics.swap_test import SwapTest
 from seqko_cli.wording import flag_with, quoted_list
 
 LEVEL = 0.05
@@ -27,19 +19,6 @@ NOTABLE_OVERALL = 0.55
 GROSS_ACCURACY = 0.64
 GROSS_OVERALL = 0.73
 TOO_CLOSE = 0.9
-_FEATURES_AT_ONCE = 500
-
-
-@dataclass(frozen=True, eq=False)
-class SwapTest:
-    """Held-out shares (p + 1,) of one draw's rows classed rightly and wrongly, the rest undecided.
-
-    The first p are for one variable swapped, and the last for a random half of them.
-    """
-
-    right: Floats
-    wrong: Floats
-    similarities: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,79 +127,3 @@ class Check:
                 f"{quoted_list(self.too_close)}. To test them together, pass --groups auto."
             )
         return advice or ["Nothing needs changing. A pass is evidence, not proof."]
-
-
-def matched_swap_test(draw: Draw, rng: np.random.Generator) -> SwapTest:
-    """On the knockoffs as the default statistic and `generate` use them: with the data's values."""
-    draw = draw.by_subject()
-    knockoffs = draw.knockoffs[:1].copy()
-    for j, variable in enumerate(draw.dataset.variables):
-        if not variable.is_factor:
-            knockoffs[0, j] = rank_matched(variable.values, knockoffs[:, j])[0]
-    return swap_test(replace(draw, knockoffs=knockoffs), rng)
-
-
-def swap_test(draw: Draw, rng: np.random.Generator) -> SwapTest:
-    """A group is swapped as a whole, and each subject counts once."""
-    draw = draw.by_subject()
-    variables = draw.dataset.variables
-    numbers = draw.dataset.groups.numbers
-    shuffled = rng.permutation(len(draw.dataset.rows))
-    pairs = [
-        _features(variable, np.array([variable.values, knockoff])[:, shuffled])
-        for variable, knockoff in zip(variables, draw.knockoffs[0], strict=True)
-    ]
-    owners = np.repeat(numbers, [pair.shape[1] for pair in pairs])
-    originals, copies = np.concatenate(pairs, axis=1, dtype=np.float32)
-    differences = originals - copies
-    sums = originals + copies
-    sums -= sums.mean(axis=1, keepdims=True)
-    context = np.concatenate([differences, sums, np.ones_like(sums[:1])])
-    halves = rng.permutation(numbers.max() + 1) % 2
-
-    single = np.zeros((len(halves), len(shuffled)))
-    halved = np.zeros((2, len(shuffled)))
-    for start in range(0, len(owners), _FEATURES_AT_ONCE):
-        block = slice(start, start + _FEATURES_AT_ONCE)
-        for scores, groups in (single, owners), (halved, halves[owners]):
-            found = _held_out_scores(differences[block], context, groups[block], groups)
-            np.add.at(scores, groups[block], found)
-    shares = [np.array([(s > 0).mean(axis=1), (s < 0).mean(axis=1)]) for s in (single, halved)]
-    right, wrong = np.column_stack([shares[0][:, numbers], shares[1].mean(axis=1)])
-    return SwapTest(right, wrong, _similarities(draw))
-
-
-def _similarities(draw: Draw) -> Floats:
-    """Each variable's correlation (p,) with its knockoff, over a factor's levels together."""
-    values = []
-    for variable, knockoff in zip(draw.dataset.variables, draw.knockoffs[0], strict=True):
-        pair = variable.encode(np.array([variable.values, knockoff]))
-        x, copy = (pair - pair.mean(axis=2, keepdims=True)).reshape(2, -1)
-        values.append(x @ copy / max(np.sqrt((x @ x) * (copy @ copy)), 1e-12))
-    return np.array(values)
-
-
-def _features(variable: Variable, pair: Floats) -> Floats:
-    """(2, feature, n) for a variable and its knockoff."""
-    return variable.encode(pair) if variable.is_factor else np.stack([pair, pair**2], axis=1)
-
-
-def _held_out_scores(differences: Floats, context: Floats, swapped: Ints, groups: Ints) -> Floats:
-    """Each difference's share (feature, n) of the score, learnt without the row's own fold.
-
-    The context starts with all differences; those in the swapped group change too and are no use.
-    """
-    rows = context.shape[1]
-    folds = [slice(f * rows // FOLDS, (f + 1) * rows // FOLDS) for f in range(FOLDS)]
-    totals = np.array([differences[:, fold] @ context[:, fold].T for fold in folds])
-    squares = np.array([differences[:, fold] ** 2 @ (context[:, fold] ** 2).T for fold in folds])
-    totals[:, :, : len(groups)] *= swapped[:, None] != groups
-    noise_ceiling = np.sqrt(2 * np.log(len(context)))
-    scores = np.empty_like(differences)
-    for index, fold in enumerate(folds):
-        total = np.delete(totals, index, axis=0).sum(axis=0)
-        square = np.delete(squares, index, axis=0).sum(axis=0) + 1e-9
-        excess = np.maximum(np.abs(total) - noise_ceiling * np.sqrt(square), 0)
-        weights = (np.sign(total) * excess / square).astype(context.dtype)
-        scores[:, fold] = differences[:, fold] * (weights @ context[:, fold])
-    return scores

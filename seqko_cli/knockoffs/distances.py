@@ -73,11 +73,12 @@ def _is_positive_definite(matrix: Floats) -> bool:
 
 
 def balanced_distances(dataset: Dataset, copies: int) -> Floats:
-    """d = 1.25 s (p,) for the balanced steps, with s the MVR distance as a share of the variance.
+    """d = 1.25 s u (p,) for the balanced steps.
 
-    A factor's s is the mean over its whitened columns. In a group, a member's is that of what the
-    earlier members leave of it. No d makes a knockoff invalid, so a wide table can be solved in
-    blocks of related columns.
+    u is the share of a variable's variance that the fixed covariates, and the earlier members of
+    its group, leave. s is the MVR distance of those residuals. A factor has the mean of s u over
+    its whitened columns. No d makes a knockoff invalid, so a wide table can be solved in blocks of
+    related columns.
     """
     bases = [whitened(variable) for variable in dataset.variables]
     by_group = [np.concatenate([bases[j] for j in members]) for members in dataset.groups.members]
@@ -93,7 +94,8 @@ def balanced_distances(dataset: Dataset, copies: int) -> Floats:
         s[block] = mvr_s(correlation(residuals[block], _RIDGE), copies)
 
     by_variable = Partition.consecutive([len(basis) for basis in bases])
-    return _REACH * by_variable.means(s * scale[:, 0] ** 2)
+    u = scale[:, 0] ** 2
+    return _REACH * by_variable.means(s * u)
 
 
 def _innovations(columns: Floats) -> Floats:

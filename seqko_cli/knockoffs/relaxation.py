@@ -32,9 +32,9 @@ def unrelaxed(eta: Floats) -> Floats:
 
 
 def relax_continuous(eta: Floats, original: Floats) -> Relaxation:
-    """μ̂ = b z, where z is η standardised, and b = max(r − αλ, 0) / (1 + (1 − α)λ).
+    """μ̂ = b z, where z is η standardised, and b = max(cor(z, X_j) − αλ, 0) / (1 + (1 − α)λ).
 
-    That is the elastic net on one column, with r the correlation of z with X_j and λ = 0.1/√n.
+    That is the elastic net on one column, with λ = 0.1/√n.
     """
     rows = len(original)
     scaling = _Scaling.of(eta)

@@ -7,7 +7,8 @@ from typing import Any
 
 from seqko_cli.data import Dataset, Variable
 from seqko_cli.data.streams import Stream
-from seqko_cli.diagnostics.check import Check, matched_swap_test, swap_test
+from seqko_cli.diagnostics.check import Check
+from seqko_cli.diagnostics.swap_test import matched_swap_test, swap_test
 from seqko_cli.options import Job
 from seqko_cli.pipeline.draw import Draws
 from seqko_cli.pipeline.load import Loaded, load

@@ -46,7 +46,7 @@ def e_bh_levels(evalues: Floats) -> Floats:
 
 
 def _evalues(w: Floats, threshold: float, copies: int) -> Floats:
-    """e_j = pK·1{W_j ≥ T} / (1 + N(T)).
+    """e_j = pK·1{W_j ≥ τ} / (1 + N(τ)).
 
     A null beats all K copies once for every K times that it does not, hence the factor K.
     """

@@ -32,8 +32,8 @@ class Choice:
 class KnockoffFilter:
     """Choose the copies, draw knockoffs, compute W, and apply a rule.
 
-    It tunes when a sampler is first needed. `selections` is the whole method in a few lines, for
-    simulations. `multi` takes the same steps in workers: see `pipeline/draw.py`.
+    It tunes when a sampler is first needed. `selections` takes all steps in this process, for
+    simulations. The commands take them in workers: see `pipeline/draw.py`.
     """
 
     def __init__(

@@ -38,8 +38,8 @@ def pilot_count(
 def copies_for(count: int, fdr: float) -> int:
     """The least K for which the floor of 1/(K·fdr) selections is safely below the pilot's count.
 
-    Copies lower that floor, but bring knockoffs nearer to their variables. The floor may be 1, or
-    from a count of 7 on 2.5, and it doubles whenever the count does.
+    Copies lower that floor, but bring knockoffs nearer to their variables. For a count under 7 the
+    floor may be 1. For 7 to 13 it may be 2.5, and it doubles with each doubling of the count.
     """
     floor = 1.0
     if count >= FEWEST_FOR_A_FLOOR:

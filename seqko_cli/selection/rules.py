@@ -81,10 +81,10 @@ def rule_name(options: RuleOptions) -> str:
 
 
 def kfwer_negatives(false_selections: int, level: float, copies: int = 1) -> int:
-    """The largest v with P(NegBin(v, 1/(K + 1)) ≥ k) ≤ level, or 0 if there is none.
+    """The largest m for which k or more nulls come before the m-th negative with a chance ≤ level.
 
-    That is the law of the number of nulls before the v-th negative, since each null is positive
-    with a chance of 1/(K + 1). Its tail is the incomplete beta function I_{1/(K+1)}(k, v).
+    Each null is positive with a chance of 1/(K + 1), so that is a negative binomial tail: the
+    incomplete beta function I_{1/(K+1)}(k, m). If no m will do, this is 0.
     """
     from scipy.special import betainc
 
@@ -98,11 +98,12 @@ def _stable(w: Floats, options: RuleOptions, copies: int) -> Selection:
     indicators = _per_draw(w, lambda draw: knockoff_plus(draw, options.fdr, copies))
     selected = stable_selection(indicators)
     draws = w.shape[1]
-    middle = draws // 2
-    # A frequent variable that the stable set leaves out gets the next level that adds a draw.
-    next_draw = np.clip(indicators.sum(axis=1), middle, draws - 1)
-    positions = np.where(selected, middle, next_draw)
-    q_values = _levels(w, copies)[np.arange(len(w)), positions]
+    # A q-value is the least level at which a majority of the draws select the variable. If a
+    # majority does and the stable set leaves it out, it is the least at which one more draw would.
+    majority = draws // 2 + 1
+    one_more = np.minimum(indicators.sum(axis=1) + 1, draws)
+    needed = np.where(selected, majority, np.maximum(majority, one_more))
+    q_values = _levels(w, copies)[np.arange(len(w)), needed - 1]
     return Selection("stable" if draws > 1 else "knockoffs+", selected, indicators, q_values)
 
 
@@ -135,12 +136,12 @@ def _in_most_draws(rule: str, w: Floats, negatives: int, share: float, copies: i
     """What at least `share` of the draws have before their `negatives`-th negative."""
     indicators = _per_draw(w, lambda draw: before_negative(draw, negatives))
     selected = indicators.mean(axis=1) >= share * (1 - ROUNDING)
-    middle = w.shape[1] // 2
-    return Selection(rule, selected, indicators, _levels(w, copies)[:, middle])
+    majority = w.shape[1] // 2 + 1
+    return Selection(rule, selected, indicators, _levels(w, copies)[:, majority - 1])
 
 
 def _levels(w: Floats, copies: int) -> Floats:
-    """Each variable's q-values (p, B), rising. From the middle one on, most draws select it."""
+    """(p, B): column b − 1 has the least level at which b of the draws select each variable."""
     return np.sort(_per_draw(w, lambda draw: knockoff_q_values(draw, copies)), axis=1)
 
 

@@ -18,7 +18,7 @@ _PENALTY_RATIOS = np.geomspace(0.9, 0.02, 30)  # to the largest λ
 
 
 def screen(dataset: Dataset, keep: int, rng: np.random.Generator) -> Dataset:
-    """Keep the variables that a lasso on half of the rows takes first."""
+    """Keep the variables with the largest coefficients in a lasso on half of the rows."""
     assert dataset.outcome is not None
     if keep >= len(dataset.variables):
         return dataset.noting(Note(f"--screen {keep} keeps every variable."))

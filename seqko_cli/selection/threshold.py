@@ -40,7 +40,8 @@ class Counts:
 def knockoff_threshold(w: Floats, fdr: float, copies: int = 1) -> float:
     """τ₊, equation (2) of Kormaksson et al. (2021), after Barber and Candès (2015).
 
-    The smallest t whose estimated false discovery proportion is at most fdr, else inf.
+    The smallest t whose estimated false discovery proportion is at most fdr, else inf. The
+    numerator counts W ≤ −t and the denominator W ≥ t; the paper's source has W ≤ t in both.
     """
     counts = Counts.of(w)
     return counts.first(counts.within(fdr, copies))

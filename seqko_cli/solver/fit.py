@@ -37,7 +37,8 @@ def fit_at(problem: Problem, penalty: float, start: Path | None = None) -> Path 
     if start is not None and (warm := problem.refit(penalty, start)):
         return warm
     if cold := fit_path(problem, np.array([penalty]), start):
-        # glmnet's tolerance is relative to the empty model, so a close fit may need finishing.
+        # glmnet's tolerance is relative to the empty model, so a close fit may need finishing. If
+        # those steps do not settle, the fit stands as glmnet converged to it.
         return problem.refit(penalty, cold) or cold
     # Unpenalised columns that separate a class defeat glmnet's path, but not damped steps.
     return problem.refit(penalty, None)

@@ -69,7 +69,7 @@ def _matched_lines(
 
     lines = np.empty(orders.shape, np.float32)
     for slot, order in zip(slots.tolist(), orders, strict=True):
-        lines[slot][order] = ascending
+        lines[slot][order] = ascending  # Its least row gets the least value, and so on.
     return lines
 
 

@@ -13,9 +13,9 @@ from seqko_cli.statistics.augmented import Augmented
 from seqko_cli.statistics.outcome_model import EffectFit
 from seqko_cli.statistics.scores import Scores
 
-_CHANCE = 0.1  # π: that a line acts, or a factor, or all members of a group
+_CHANCE = 0.1  # ψ: that a line acts, or a factor, or all members of a group
 _CHANCE_OF_SQUARE = 0.02
-_EFFECT_SIZE = 3.5  # τ, in standard errors
+_EFFECT_SIZE = 3.5  # δ, in standard errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +23,9 @@ class Evidence:
     """`log_factors` (slot, group) are the importances L.
 
     A variable has one or two components c: its line and its square, or all levels of a factor.
-    Each acts with its own chance π_c, and then has the likelihood ratio Λ_c. So
+    Each acts with its own chance ψ_c, and then has the likelihood ratio Λ_c. So
 
-        L_j = Σ_c log(1 − π_c + π_c Λ_c).
+        L_j = Σ_c log(1 − ψ_c + ψ_c Λ_c).
 
     `coefficients` (slot, column) give the directions. They are the first equation's estimates,
     each times the posterior chance that its component acts.
@@ -41,10 +41,11 @@ class Evidence:
         scores = Scores.of(fit)
 
         chi_squared = components.totals(np.square(scores.z).sum(axis=0))  # (slot, component)
-        log_ratios = _log_likelihood_ratio(chi_squared, freedom=components.sizes * len(scores.z))
-        chances = np.where(components.first_values(layout.is_square), _CHANCE_OF_SQUARE, _CHANCE)
+        freedom = components.sizes * len(scores.z)  # its columns times the equations
+        log_ratios = _log_likelihood_ratio(chi_squared, freedom)
+        chances = np.where(layout.component_is_square, _CHANCE_OF_SQUARE, _CHANCE)
         by_component = _log_bayes_factor(log_ratios, chances)
-        by_variable = layout.components_by_variable.totals(by_component)
+        by_variable = layout.components_by_variable.totals(by_component)  # L_j (slot, variable)
 
         posterior_chances = np.exp(np.log(chances) + log_ratios - by_component)
         return cls(
@@ -54,22 +55,22 @@ class Evidence:
 
 
 def _log_likelihood_ratio(chi_squared: Floats, freedom: Ints) -> Floats:
-    """log Λ = ½ (χ² v/(1 + v) − d log(1 + v)), with v = τ²/d.
+    """log Λ = ½ (χ² g/(1 + g) − df log(1 + g)), with g = δ²/df.
 
-    χ² is the sum of a component's d squared z. They are taken as independent: N(0, 1 + v) if it
+    χ² is the sum of a component's df squared z. They are taken as independent: N(0, 1 + g) if it
     acts, and N(0, 1) if it does not.
     """
-    v = _EFFECT_SIZE**2 / freedom
-    return (chi_squared * v / (1 + v) - freedom * np.log1p(v)) / 2
+    g = _EFFECT_SIZE**2 / freedom
+    return (chi_squared * g / (1 + g) - freedom * np.log1p(g)) / 2
 
 
 def _log_bayes_factor(log_ratio: Floats, chance: Floats | float) -> Floats:
-    """log(1 − π + πΛ)."""
+    """log(1 − ψ + ψΛ)."""
     return np.logaddexp(np.log1p(-chance), np.log(chance) + log_ratio)
 
 
 def _by_group(augmented: Augmented, by_variable: Floats, z: Floats) -> Floats:
-    """L_G = log(½ mean_j exp(L_j) + ½ (1 − π + π Λ_G)), and for a variable by itself its L_j.
+    """L_G = log(½ mean_j exp(L_j) + ½ (1 − ψ + ψ Λ_G)), and for a variable by itself its L_j.
 
     Either one member acts or all do. The second finds what only their differences show.
     """
@@ -92,7 +93,7 @@ def _joint_log_likelihood_ratio(z: Floats, columns: Floats, scales: Floats) -> F
     """log Λ_G = ½ Σ (uᵀM⁻¹u − log det M) over the equations, with u = V^½ z and M = I + V^½ R V^½.
 
     R holds the correlations of the group's columns in a slot. An equation's z is N(0, R + RVR) if
-    the group acts, and N(0, R) if it does not. V is diagonal: it shares τ² out equally among the
+    the group acts, and N(0, R) if it does not. V is diagonal: it shares δ² out equally among the
     equations, and among the columns in proportion to their squared `scales`.
     """
     equations, slots, width = z.shape

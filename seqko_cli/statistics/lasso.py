@@ -24,11 +24,13 @@ def lasso_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> 
 def coefficient_difference(fit: EffectFit) -> Floats:
     """W (group,) from the importance ‖β_j‖, the norm over a variable's columns, classes and arms.
 
-    The lasso shares an effect out among a group's members, so their norms add up.
+    The lasso shares an effect out among a group's members, so their norms add up. Only the pilot's
+    lasso has squares. Their coefficients count as they are penalised: 2.5 times.
     """
     layout = fit.augmented.layout
-    squares = np.sum([np.square(term.coefficients).sum(axis=0) for term in fit.terms], axis=0)
-    norms = np.sqrt(layout.by_variable.totals(squares))  # (slot, variable)
+    beta = np.concatenate([term.coefficients for term in fit.terms]) / layout.scales
+    by_column = np.square(beta).sum(axis=0)  # over classes and arms
+    norms = np.sqrt(layout.by_variable.totals(by_column))  # (slot, variable)
     w = contrast(layout.groups.totals(norms), fit.augmented.original_slots)
     return w * _closeness_factor(fit.augmented)
 
@@ -44,8 +46,8 @@ def _closeness_factor(augmented: Augmented) -> Floats:
     # For standardised columns, the variance between the slots is 1 − ρ.
     deviations = augmented.columns - augmented.columns.mean(axis=0)
     by_column = np.vecdot(deviations, deviations).sum(axis=0) / ((slots - 1) * rows)
-    # A factor has the mean over its levels, and a curve the value of its line.
-    by_variable = layout.components_by_variable.first_values(layout.by_component.means(by_column))
+    by_variable = layout.by_variable.means(by_column)  # over a factor's levels
+    by_variable[layout.curved] = by_column[layout.first_columns[layout.curved]]  # the line alone
     return np.sqrt(np.minimum(layout.groups.means(by_variable) / _SIMILAR, 1.0))
 
 

@@ -17,7 +17,15 @@ class Layout:
     """A variable's columns are neighbours, and so are those of a group.
 
     A factor has its level indicators. A continuous variable has its line, and then its square if
-    it is one of the `curved`.
+    it is one of the `curved`. With age and bmi in one group, and a site of three levels:
+
+        column        age  age²  bmi  bmi²  site A  site B  site C
+        by_component   0    1     2    3      4       4       4
+        by_variable    0    0     1    1      2       2       2
+        by_group       0    0     0    0      1       1       1
+
+    Each is a `Partition` of the columns. So `by_variable.totals(x)` sums x over each variable's
+    columns, and `by_variable.spread(y)` repeats each variable's y for its columns.
     """
 
     by_variable: Partition  # of the columns
@@ -62,8 +70,13 @@ class Layout:
         return Partition(np.cumsum(begins_one) - 1)
 
     @cached_property
+    def component_is_square(self) -> Bools:
+        return self.is_square[self.by_component.firsts]
+
+    @cached_property
     def components_by_variable(self) -> Partition:
-        return Partition(self.by_component.first_values(self.by_variable.numbers))
+        """Of the components: in the example, 0 0 1 1 2."""
+        return Partition(self.by_variable.numbers[self.by_component.firsts])
 
     def columns_of_variable(self, j: int) -> slice:
         return _span(self.by_variable, j)

@@ -24,8 +24,8 @@ GLMNET_SOURCE = (
 class Term:
     """The columns (slot, column, n) of the main effects, or of the interactions with one arm.
 
-    Their `coefficients` (class, slot, column) are those of the columns times `Layout.scales`.
-    Only a multinomial outcome has several classes.
+    The term's part of the linear predictor is the sum of `coefficients` (class, slot, column) times
+    `columns`. Only a multinomial outcome has several classes.
     """
 
     columns: Floats
@@ -58,7 +58,8 @@ def fit_lasso(
     dataset = augmented.draw.dataset
     fixed = unpenalised_columns(dataset.regressors, len(dataset.rows))
     blocks = [augmented.columns, *interactions(augmented.columns, dataset.treatment)]
-    design = _design(fixed, blocks, augmented.layout.scales)
+    scales = augmented.layout.scales  # A square is shrunk to 0.4, and so penalised 2.5 times.
+    design = _design(fixed, blocks, scales)
     response = response_of(outcome)
     problem = RowProblem(design, response, ElasticNet(free=len(fixed)), repeated=dataset.subjects)
     if cross_validated:
@@ -69,7 +70,7 @@ def fit_lasso(
     penalised = fit.dense(len(design))[0, :, len(fixed) :]  # (class, column of the design)
     by_block = np.split(penalised, len(blocks), axis=1)
     main, *with_arms = (
-        Term(columns, coefficients.reshape(-1, *columns.shape[:2]))
+        Term(columns, coefficients.reshape(-1, *columns.shape[:2]) * scales)
         for columns, coefficients in zip(blocks, by_block, strict=True)
     )
     residuals, curvatures = response.newton_terms(fit.predict(design))

@@ -13,13 +13,15 @@ _BEYOND_ANY_SCORE = 1e6
 
 def rank_matched(original: Floats, knockoffs: Floats) -> Floats:
     """Each knockoff (copy, n) with the original's value of the same rank."""
-    orders = ascending_rows(original, knockoffs, screening_rows=None)
-    ranks = np.argsort(orders[1:], axis=1)
-    return original[orders[0]][ranks]
+    original_order, *orders = ascending_rows(original, knockoffs, screening_rows=None)
+    matched = np.empty(knockoffs.shape)
+    for copy, order in zip(matched, orders, strict=True):
+        copy[order] = original[original_order]
+    return matched
 
 
 def ascending_rows(original: Floats, knockoffs: Floats, screening_rows: Ints | None) -> Ints:
-    """(1 + copy, n): the rows from the least value to the greatest, the original's first.
+    """The argsort (1 + copy, n) of the original, and then of each copy.
 
     In the screening rows every knockoff equals the original. They come last and in one order, so
     that they stay equal.
@@ -35,12 +37,12 @@ def _argsort(values: Floats) -> Ints:
 
     Widened to a double, each value has room in its last bits for its position. So a plain sort
     carries the positions along. Equal values come in the order of their positions, or in the
-    reverse order if they are negative.
+    reverse order if they are negative. A test holds this against `np.argsort`.
     """
     # Zero is nudged, or with a position it would be a subnormal number, which is slow to compare.
     keys = (values + np.float32(1e-30)).astype(np.float64)
     bits = keys.view(np.int64)
-    bits |= np.arange(values.shape[-1])
+    bits |= np.arange(values.shape[-1])  # Write the positions in,
     keys.sort(axis=-1)
-    bits &= 2**_SPARE_BITS - 1
+    bits &= 2**_SPARE_BITS - 1  # and keep only them.
     return bits

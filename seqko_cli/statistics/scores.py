@@ -17,9 +17,9 @@ class Scores:
 
         U = Σ x (r + h η_j),   I = Σ h x²,   z = U / √(φ I),   φ = Σ r² / Σ h.
 
-    η_j is what all slots of that variable, or of its group, add to the lasso's linear predictor. So
-    r + h η_j are the residuals with them taken out of the fit, to first order. In φ the residuals
-    are first summed within each subject.
+    η_j is what all slots of that variable, or of its group, add to the lasso's linear predictor in
+    this kind of effect. So r + h η_j are the residuals with them taken out of the fit, to first
+    order. In φ the residuals are first summed within each subject.
 
     Each array is (equation, slot, column). There is one equation, except that there is one for each
     class of a multinomial outcome, and for each arm in the interactions with over two arms.
@@ -65,10 +65,9 @@ def _sums(columns: Floats, values: Floats) -> Floats:
 
 def _linear_predictor(fit: EffectFit, columns: slice) -> Floats:
     """η_j (class, n): what these columns add to the lasso, over all slots and terms."""
-    scales = fit.augmented.layout.scales[columns]
     eta = np.zeros(fit.residuals.shape, np.float32)
     for term in fit.terms:
-        coefficients = (term.coefficients[:, :, columns] * scales).astype(np.float32)
+        coefficients = term.coefficients[:, :, columns].astype(np.float32)
         x = term.columns[:, columns]
         eta += coefficients.reshape(len(eta), -1) @ x.reshape(-1, x.shape[-1])
     return eta

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from seqko_cli.data.streams import Stream, rng_for
-from seqko_cli.diagnostics.check import Check, swap_test
+from seqko_cli.diagnostics.check import Check
+from seqko_cli.diagnostics.swap_test import swap_test
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import Covariance, Design, KnockoffOptions
 from seqko_cli.simulation.designs import as_dataset, draw_covariates

@@ -15,7 +15,7 @@ from seqko_cli.prepare.columns.variables import continuous, factor
 from seqko_cli.statistics.augmented import Augmented
 from seqko_cli.statistics.bayes_factors import Evidence
 from seqko_cli.statistics.outcome_model import fit_lasso
-from seqko_cli.statistics.ranks import rank_matched
+from seqko_cli.statistics.ranks import ascending_rows, rank_matched
 
 SUBJECTS, COPIES = 150, 2
 
@@ -48,7 +48,7 @@ def z_scores(fit, group, slot):
     equations = []
     for k, (r, h) in enumerate(zip(fit.residuals, fit.curvatures, strict=True)):
         eta = sum(
-            term.coefficients[k, s, c] * (0.4 if layout.is_square[c] else 1) * term.columns[s, c]
+            term.coefficients[k, s, c] * term.columns[s, c]
             for term in fit.terms
             for s in range(COPIES + 1)
             for c in columns
@@ -96,6 +96,14 @@ def test_the_log_bayes_factors_are_those_of_the_formulas(family, arms, visits):
         expected = [[importance(fit, g, slot) for g in range(4)] for slot in range(COPIES + 1)]
         assert np.ptp(expected) > 0.5
         np.testing.assert_allclose(Evidence.of(fit).log_factors, expected, atol=1e-3)
+
+
+def test_the_quick_sort_by_rank_agrees_with_numpy_and_keeps_ties_together():
+    values = np.random.default_rng(0).normal(size=(3, 500)).astype(np.float32)
+    values[0] = values[0].round()
+    orders = ascending_rows(values[0], values[1:], None)
+    assert (np.sort(orders) == np.arange(500)).all()
+    assert (np.take_along_axis(values, orders, axis=1) == np.sort(values)).all()
 
 
 def test_a_matched_knockoff_has_the_originals_values_in_its_own_order():

@@ -1,0 +1,107 @@
+"""The swap test: can a classifier tell [X, X̃] from the same rows with variables swapped?
+
+Each variable has features: its value and its square, or its level indicators. For a feature F, let
+D = F(X) − F(X̃) and S = F(X) + F(X̃), centred. Swapping a variable negates its own D, and leaves
+every S and every other D alone. So if the knockoffs are valid, D·C has mean zero for each C in the
+context: the other D, all S, and a constant.
+
+The classifier is a nearest shrunken centroid on all those products. A row and its swapped twin get
+opposite scores, so the row is classed rightly if its own score is positive.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seqko_cli.data import Draw, Floats, Ints, Variable
+from seqko_cli.limits import FOLDS
+from seqko_cli.statistics.ranks import rank_matched
+
+_FEATURES_AT_ONCE = 500
+
+
+@dataclass(frozen=True, eq=False)
+class SwapTest:
+    """Held-out shares (p + 1,) of one draw's rows classed rightly and wrongly, the rest undecided.
+
+    The first p are for one variable swapped, and the last for a random half of them.
+    """
+
+    right: Floats
+    wrong: Floats
+    similarities: Floats
+
+
+def matched_swap_test(draw: Draw, rng: np.random.Generator) -> SwapTest:
+    """On the knockoffs as the default statistic and `generate` use them: with the data's values."""
+    draw = draw.by_subject()
+    knockoffs = draw.knockoffs[:1].copy()
+    for j, variable in enumerate(draw.dataset.variables):
+        if not variable.is_factor:
+            knockoffs[0, j] = rank_matched(variable.values, knockoffs[:, j])[0]
+    return swap_test(replace(draw, knockoffs=knockoffs), rng)
+
+
+def swap_test(draw: Draw, rng: np.random.Generator) -> SwapTest:
+    """On the first copy. A group is swapped as a whole, and each subject counts once."""
+    draw = draw.by_subject()
+    groups = draw.dataset.groups
+    shuffled = rng.permutation(len(draw.dataset.rows))
+    pairs = [
+        _features(variable, np.array([variable.values, knockoff])[:, shuffled])
+        for variable, knockoff in zip(draw.dataset.variables, draw.knockoffs[0], strict=True)
+    ]
+    group_of_feature = np.repeat(groups.numbers, [pair.shape[1] for pair in pairs])
+    originals, copies = np.concatenate(pairs, axis=1, dtype=np.float32)
+    differences = originals - copies
+    sums = originals + copies
+    sums -= sums.mean(axis=1, keepdims=True)
+    context = np.concatenate([differences, sums, np.ones_like(sums[:1])])
+
+    half_of_group = rng.permutation(groups.count) % 2
+    by_group = _row_scores(differences, context, group_of_feature, groups.count)
+    by_half = _row_scores(differences, context, half_of_group[group_of_feature], 2)
+    right = np.append(groups.spread((by_group > 0).mean(axis=1)), (by_half > 0).mean())
+    wrong = np.append(groups.spread((by_group < 0).mean(axis=1)), (by_half < 0).mean())
+    return SwapTest(right, wrong, _similarities(draw))
+
+
+def _row_scores(differences: Floats, context: Floats, swap_of_feature: Ints, swaps: int) -> Floats:
+    """(swap, n): each row's score Σ weight·D·C, over the features D that this swap negates.
+
+    With T = Σ D·C and Q = Σ (D·C)² over the rows of the other folds, and m contexts, the weight is
+    sign(T) max(|T| − √(2 Q log m), 0) / Q. So a product counts only as far as it exceeds noise.
+    """
+    rows = context.shape[1]
+    folds = [slice(f * rows // FOLDS, (f + 1) * rows // FOLDS) for f in range(FOLDS)]
+    noise_ceiling = np.sqrt(2 * np.log(len(context)))
+    scores = np.zeros((swaps, rows))
+    for start in range(0, len(differences), _FEATURES_AT_ONCE):
+        d = differences[start : start + _FEATURES_AT_ONCE]
+        swap_of_d = swap_of_feature[start : start + _FEATURES_AT_ONCE]
+        totals = np.array([d[:, fold] @ context[:, fold].T for fold in folds])
+        squares = np.array([d[:, fold] ** 2 @ (context[:, fold] ** 2).T for fold in folds])
+        # The context starts with all differences. Those that the same swap negates are no use.
+        totals[:, :, : len(differences)] *= swap_of_d[:, None] != swap_of_feature
+        for index, fold in enumerate(folds):
+            t = np.delete(totals, index, axis=0).sum(axis=0)
+            q = np.delete(squares, index, axis=0).sum(axis=0) + 1e-9
+            excess = np.maximum(np.abs(t) - noise_ceiling * np.sqrt(q), 0)
+            weights = (np.sign(t) * excess / q).astype(context.dtype)
+            np.add.at(scores[:, fold], swap_of_d, d[:, fold] * (weights @ context[:, fold]))
+    return scores
+
+
+def _similarities(draw: Draw) -> Floats:
+    """Each variable's correlation (p,) with its knockoff, over a factor's levels together."""
+    values = []
+    for variable, knockoff in zip(draw.dataset.variables, draw.knockoffs[0], strict=True):
+        pair = variable.encode(np.array([variable.values, knockoff]))
+        x, copy = (pair - pair.mean(axis=2, keepdims=True)).reshape(2, -1)
+        values.append(x @ copy / max(np.sqrt((x @ x) * (copy @ copy)), 1e-12))
+    return np.array(values)
+
+
+def _features(variable: Variable, pair: Floats) -> Floats:
+    """(2, feature, n) for a variable and its knockoff."""
+    return variable.encode(pair) if variable.is_factor else np.stack([pair, pair**2], axis=1)
