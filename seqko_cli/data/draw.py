@@ -31,8 +31,8 @@ class Draw:
 def canonical_order(dataset: Dataset) -> Ints:
     """An order that depends on the ranks of the values, not on names, units or the file's order.
 
-    Random numbers are spent in this order, so rearranging a file's columns changes no result.
-    The members of a group are neighbours in it.
+    Random numbers are spent in this order, so rearranging the candidates changes no W. Only two
+    with the very same ranks go by their names. The members of a group are neighbours in it.
     """
     keys = [(_rank_digest(variable), variable.name) for variable in dataset.variables]
     groups = [sorted(members, key=lambda j: keys[j]) for members in dataset.groups.members]

@@ -76,7 +76,7 @@ def _factor(
 
 def _variance_left(law: Categorical) -> float:
     """v: over the levels, the mean of mean(π̂(1 − π̂)) / (π̄(1 − π̄)), with π̄ the mean of π̂."""
-    probabilities = law.probabilities()
+    probabilities = law.probabilities
     overall = probabilities.mean(axis=1)
     left = (probabilities * (1 - probabilities)).mean(axis=1)
     return max(float(np.mean(left / (overall * (1 - overall) + 1e-12))), 1e-300)

@@ -75,10 +75,10 @@ def _is_positive_definite(matrix: Floats) -> bool:
 def balanced_distances(dataset: Dataset, copies: int) -> Floats:
     """d = 1.25 s u (p,) for the balanced steps.
 
-    u is the share of a variable's variance that the fixed covariates, and the earlier members of
-    its group, leave. s is the MVR distance of those residuals. A factor has the mean of s u over
-    its whitened columns. No d makes a knockoff invalid, so a wide table can be solved in blocks of
-    related columns.
+    A variable is regressed on the earlier members of its group, and what is left on the fixed
+    covariates. u is the share of its variance that then remains, and s the MVR distance of those
+    residuals. A factor has the mean of s u over its whitened columns. No d makes a knockoff
+    invalid, so a wide table can be solved in blocks of related columns.
     """
     bases = [whitened(variable) for variable in dataset.variables]
     by_group = [np.concatenate([bases[j] for j in members]) for members in dataset.groups.members]

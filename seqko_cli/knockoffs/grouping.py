@@ -22,7 +22,7 @@ from seqko_cli.knockoffs.correlations import (
 # must be worth it, or a variable that many others explain a little would gather them all.
 TOO_LITTLE = 0.1
 ENOUGH = 0.25
-_WORTHWHILE = 0.5  # a partner's squared correlation, or the gain as a share of what was left
+_WORTHWHILE = 0.5  # a partner's squared correlation, or what it frees as a share of `share_left`
 _RIDGE = 1e-6
 
 
@@ -66,7 +66,10 @@ def _blocks(order: Ints, links: Floats, widths: Ints, most_columns: int) -> Iter
 
 @dataclass(frozen=True, eq=False)
 class _Group:
-    """Its columns, those of the member with the least variance left, and that share."""
+    """Its columns, those of the member with the least variance left, and that share.
+
+    Only the share is corrected for the degrees of freedom, so few rows make a merger harder.
+    """
 
     columns: Ints
     weakest_member: Ints

@@ -4,6 +4,7 @@ A law is a value. Knockoffs and imputations are both samples from one.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -48,10 +49,11 @@ class Categorical:
 
     logits: Floats
 
+    @cached_property
     def probabilities(self) -> Floats:
         """π̂ (..., level, n)."""
         if self._is_binary:
-            first = self._chance_of_first()
+            first = self._chance_of_first
             return np.stack([first, 1 - first], axis=-2)
         odds = np.exp(self.logits - self.logits.max(axis=-2, keepdims=True))
         return odds / odds.sum(axis=-2, keepdims=True)
@@ -68,7 +70,7 @@ class Categorical:
         """
         if other is self:
             return codes
-        probabilities = self.probabilities()
+        probabilities = self.probabilities
         observed = (codes.astype(np.intp), np.arange(len(codes)))
         upper_ends = probabilities.cumsum(axis=0)[observed]
         quantiles = upper_ends - rng.random(len(codes)) * probabilities[observed]
@@ -78,6 +80,7 @@ class Categorical:
     def _is_binary(self) -> bool:
         return self.logits.shape[-2] == 1
 
+    @cached_property
     def _chance_of_first(self) -> Floats:
         log_odds_of_second = np.minimum(self.logits[..., 0, :], _LARGEST_LOGIT)
         return 1 / (1 + np.exp(log_odds_of_second))
@@ -85,8 +88,8 @@ class Categorical:
     def _level_at(self, quantiles: Floats) -> Floats:
         """The inverse of the distribution function: codes (..., n) from quantiles (..., n)."""
         if self._is_binary:
-            return (quantiles > self._chance_of_first()).astype(np.float64)
-        upper_ends = self.probabilities().cumsum(axis=-2)[..., :-1, :]
+            return (quantiles > self._chance_of_first).astype(np.float64)
+        upper_ends = self.probabilities.cumsum(axis=-2)[..., :-1, :]
         return (quantiles[..., None, :] > upper_ends).sum(axis=-2).astype(np.float64)
 
 

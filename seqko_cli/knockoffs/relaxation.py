@@ -38,7 +38,7 @@ def relax_continuous(eta: Floats, original: Floats) -> Relaxation:
     """
     rows = len(original)
     scaling = _Scaling.of(eta)
-    correlation = scaling.apply(eta)[0] @ original / rows
+    correlation = scaling.z[0] @ original / rows
     penalty = _PENALTY / np.sqrt(rows)
     slope = max(correlation - _ALPHA * penalty, 0) / (1 + (1 - _ALPHA) * penalty)
     return lambda eta: scaling.apply(eta) * slope
@@ -50,7 +50,7 @@ def refit_factor(codes: Floats, eta: Floats) -> Path | None:
     It has no closed form, so it is kept with the step's fit, for the draws that reuse that.
     """
     scaling = _Scaling.of(eta)
-    problem = RowProblem(scaling.apply(eta), categorical(codes), ElasticNet(_ALPHA))
+    problem = RowProblem(scaling.z, categorical(codes), ElasticNet(_ALPHA))
     # The start is the fit that gives η back.
     start = Path(np.arange(len(eta)), np.diag(scaling.spread[:, 0])[None], scaling.centre.T)
     return fit_at(problem, _PENALTY * problem.noise, start)
@@ -72,10 +72,12 @@ def relax_factor(eta: Floats, refit: Path | None) -> Relaxation:
 
 @dataclass(frozen=True, eq=False)
 class _Scaling:
-    """The mean and the standard deviation (class, 1) of the original's η."""
+    """The original's η, its mean and standard deviation (class, 1), and η standardised."""
 
+    eta: Floats
     centre: Floats
     spread: Floats
+    z: Floats
 
     @classmethod
     def of(cls, eta: Floats) -> Self:
@@ -83,7 +85,8 @@ class _Scaling:
         centre = eta.sum(axis=1, keepdims=True) / rows
         centred = eta - centre
         spread = np.sqrt(np.vecdot(centred, centred) / rows)
-        return cls(centre, np.maximum(spread, _LEAST_SPREAD)[:, None])
+        spread = np.maximum(spread, _LEAST_SPREAD)[:, None]
+        return cls(eta, centre, spread, z=centred / spread)
 
     def apply(self, eta: Floats) -> Floats:
-        return (eta - self.centre) / self.spread
+        return self.z if eta is self.eta else (eta - self.centre) / self.spread

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Variable
+from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Partition, Variable
 from seqko_cli.data.design import encoded, standardised
 from seqko_cli.data.draw import canonical_order
 from seqko_cli.data.groups import NamedGroups, with_several_members
@@ -26,6 +26,8 @@ from seqko_cli.wording import quoted_list
 
 ROW, DRAW, COPY, GROUPS = KEYS = ("_row", "_draw", "_copy", "_groups")
 _CLEAR_CORRELATION = 6  # standard errors
+_LEAST_IMITATION = 0.3
+_FEWEST_ROWS_OF_A_LEVEL = 9
 _VARIABLES_COMPARED = 300
 
 
@@ -257,16 +259,28 @@ def _imitate(
     copies: Sequence[Variable],
     variables: Sequence[Variable],
     others: Sequence[Variable],
-    apart: Bools,
+    is_compared: Bools,
 ) -> bool:
-    """`apart` says for each variable which of the others are outside its group."""
+    """Whether Σ c c̃ ≥ 0.3 Σ c², over the clear correlations c of the variables with the others.
+
+    c̃ is the same correlation with the copy in the variable's place. `is_compared` (variable, other)
+    says which pairs count. If no correlation is clear there is nothing to imitate, and it holds.
+    """
     x = standardised(encoded(variables))
     z = standardised(encoded(others))
-    own = x @ z.T
-    imitated = standardised(encoded(copies)) @ z.T
-    owners = (np.repeat(range(len(each)), [v.width for v in each]) for each in (variables, others))
-    # The correlations of rare levels are too erratic to go by.
-    x_common, z_common = (np.abs(each).max(axis=1) < np.sqrt(x.shape[1]) / 3 for each in (x, z))
-    is_clear = np.abs(own) > _CLEAR_CORRELATION * np.sqrt(x.shape[1])
-    pairs = is_clear & apart[np.ix_(*owners)] & x_common[:, None] & z_common
-    return bool(own[pairs] @ imitated[pairs] >= 0.3 * own[pairs] @ own[pairs])
+    rows = x.shape[1]
+    of_originals = x @ z.T / rows
+    of_copies = standardised(encoded(copies)) @ z.T / rows
+
+    variable_of_x = Partition.consecutive([variable.width for variable in variables]).numbers
+    variable_of_z = Partition.consecutive([variable.width for variable in others]).numbers
+    is_clear = np.abs(of_originals) > _CLEAR_CORRELATION / np.sqrt(rows)
+    pairs = is_clear & is_compared[np.ix_(variable_of_x, variable_of_z)]
+    pairs &= np.outer(_is_common(x), _is_common(z))
+    c = of_originals[pairs]
+    return bool(c @ of_copies[pairs] >= _LEAST_IMITATION * (c @ c))
+
+
+def _is_common(columns: Floats) -> Bools:
+    """The correlations of a rare level are too erratic. One in m rows stands at about √(n/m)."""
+    return np.abs(columns).max(axis=1) < np.sqrt(columns.shape[1] / _FEWEST_ROWS_OF_A_LEVEL)

@@ -105,7 +105,7 @@ def run_glmnet(
         ni=size,
         no=rows,
         x=x.T,
-        vp=_penalty_factors(size, net.free).copy(),
+        vp=_penalty_factors(size, net.free),
         cl=_limits(size),
         ne=size + 1,
         nx=size,
@@ -162,16 +162,13 @@ class Quadratic:
             no=size,
             ni=size,
             nx=size,
-            vp=_penalty_factors(size, self._net.free),
-            cl=_limits(size),
-            v=_penalty_factors(size, 0),  # The weights, all 1.
-            ju=np.ones(size, np.int32),
             iy=np.ones(size, np.int32),
             ia=np.zeros(size, np.int32),
             mm=np.zeros(size, np.int32),
             r=np.zeros(size),
             xv=np.zeros(size),
             g=np.zeros(size),
+            **_point_inputs(size, self._net.free),
             **_POINT_CONTROL,
         )
         return moved - coefs
@@ -194,6 +191,16 @@ def square_root(products: Floats) -> Floats:
 
 
 @lru_cache(maxsize=512)
+def _point_inputs(size: int, free: int) -> dict[str, Any]:
+    """What the least-squares routine only reads: penalties, bounds, weights and usable columns."""
+    return {
+        "vp": _penalty_factors(size, free),
+        "cl": _limits(size),
+        "v": np.ones(size),
+        "ju": np.ones(size, np.int32),
+    }
+
+
 def _penalty_factors(size: int, free: int) -> Floats:
     return (np.arange(size) >= free).astype(np.float64)
 

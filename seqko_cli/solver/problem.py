@@ -24,6 +24,7 @@ class ElasticNet:
 
     Columns are penalised as they are given, so the caller scales them. `slack` sets how far a fit
     may stay from the optimum, so that no time goes on digits that the sampling error drowns.
+    The default α is the lasso's. The generator passes --alpha, which is ½ unless it is given.
     """
 
     alpha: float = 1.0

@@ -47,7 +47,7 @@ class Augmented:
                 columns[:, layout.first_columns[j]] = lines
                 columns[:, layout.first_columns[j] + 1] = _squares(lines)
             else:
-                values = np.vstack([variable.values, knockoffs], dtype=np.float32)
+                values = np.concatenate([variable.values[None], knockoffs], dtype=np.float32)
                 encoded = variable.encode(values).astype(np.float32, copy=False)
                 columns[its_slots, layout.columns_of_variable(j)] = standardised(encoded)
 

@@ -27,8 +27,8 @@ class Evidence:
 
         L_j = Σ_c log(1 − ψ_c + ψ_c Λ_c).
 
-    `coefficients` (slot, column) give the directions. They are the first equation's estimates,
-    each times the posterior chance that its component acts.
+    `coefficients` (slot, column) give the directions: the first equation's U/I, times the posterior
+    chance ψΛ/(1 − ψ + ψΛ) that the column's component acts.
     """
 
     log_factors: Floats
@@ -95,6 +95,9 @@ def _joint_log_likelihood_ratio(z: Floats, columns: Floats, scales: Floats) -> F
     R holds the correlations of the group's columns in a slot. An equation's z is N(0, R + RVR) if
     the group acts, and N(0, R) if it does not. V is diagonal: it shares δ² out equally among the
     equations, and among the columns in proportion to their squared `scales`.
+
+    By Woodbury's identity R⁻¹ − (R + RVR)⁻¹ = V^½ M⁻¹ V^½, and det(R + RVR) = det R · det M. So R,
+    which is singular for a factor's levels, is never inverted.
     """
     equations, slots, width = z.shape
     sqrt_v = scales * _EFFECT_SIZE / np.sqrt(scales @ scales * equations)

@@ -28,7 +28,8 @@ def coefficient_difference(fit: EffectFit) -> Floats:
     lasso has squares. Their coefficients count as they are penalised: 2.5 times.
     """
     layout = fit.augmented.layout
-    beta = np.concatenate([term.coefficients for term in fit.terms]) / layout.scales
+    beta = np.concatenate([term.coefficients for term in fit.terms])
+    beta /= layout.scales  # 0.4 for a square, and else 1
     by_column = np.square(beta).sum(axis=0)  # over classes and arms
     norms = np.sqrt(layout.by_variable.totals(by_column))  # (slot, variable)
     w = contrast(layout.groups.totals(norms), fit.augmented.original_slots)

@@ -26,7 +26,7 @@ def ascending_rows(original: Floats, knockoffs: Floats, screening_rows: Ints | N
     In the screening rows every knockoff equals the original. They come last and in one order, so
     that they stay equal.
     """
-    values = np.vstack([original, knockoffs], dtype=np.float32)
+    values = np.concatenate([original[None], knockoffs], dtype=np.float32)
     if screening_rows is not None:
         values[:, screening_rows] = _BEYOND_ANY_SCORE + np.arange(len(screening_rows))
     return _argsort(values)
