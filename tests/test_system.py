@@ -42,6 +42,7 @@ print("noise from a library", flush=True)
 
 def serve(from_parent, to_parent, word):
     to_parent.write(f"{AT_IMPORT} {word} ".encode() + from_parent.read())
+    to_parent.close()
 """
 
 

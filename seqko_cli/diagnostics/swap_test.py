@@ -24,7 +24,7 @@ _FEATURES_AT_ONCE = 500
 class SwapTest:
     """Held-out shares (p + 1,) of one draw's rows classed rightly and wrongly, the rest undecided.
 
-    The first p are for one variable swapped, and the last for a random half of them.
+    The first p are for one variable swapped, and the last is the mean for two random halves.
     """
 
     right: Floats
@@ -69,7 +69,7 @@ def swap_test(draw: Draw, rng: np.random.Generator) -> SwapTest:
 def _row_scores(differences: Floats, context: Floats, swap_of_feature: Ints, swaps: int) -> Floats:
     """(swap, n): each row's score Σ weight·D·C, over the features D that this swap negates.
 
-    With T = Σ D·C and Q = Σ (D·C)² over the rows of the other folds, and m contexts, the weight is
+    With T = Σ D·C and Q = Σ (D·C)² over the rows of the other folds, and m of all C, the weight is
     sign(T) max(|T| − √(2 Q log m), 0) / Q. So a product counts only as far as it exceeds noise.
     """
     rows = context.shape[1]

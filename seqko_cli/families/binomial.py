@@ -19,7 +19,7 @@ class Binomial(GeneralisedLinear):
     quantity_key = "The odds are those of {outcome} = {event}."
 
     @property
-    def strata(self) -> Ints:
+    def fold_strata(self) -> Ints:
         return self.y[0].astype(np.intp)
 
     def mean(self, eta: Floats) -> Floats:

@@ -31,7 +31,7 @@ class Cox(Family):
         return cls(np.array([ranks, outcome.event, _strata(outcome)]))
 
     @property
-    def strata(self) -> Ints:
+    def fold_strata(self) -> Ints:
         return self.y[1].astype(np.intp)
 
     @cached_property

@@ -27,7 +27,7 @@ class Multinomial(GeneralisedLinear):
         return categorical(first_rows[codes] if len(first_rows) > 2 else codes)
 
     @property
-    def strata(self) -> Ints:
+    def fold_strata(self) -> Ints:
         return self.y.argmax(axis=0)
 
     def mean(self, eta: Floats) -> Floats:

@@ -27,7 +27,7 @@ class Poisson(Family):
         return cls(np.array([outcome.values, offsets(outcome)]))
 
     @property
-    def strata(self) -> Ints:
+    def fold_strata(self) -> Ints:
         return (self.y[0] > 0).astype(np.intp)
 
     def mean(self, eta: Floats) -> Floats:

@@ -113,7 +113,7 @@ class _Block:
         """The one that frees most of the weakest member's variance, if that is worth a merger.
 
         Within a large family one more member frees little, and chance could pick a stranger. So
-        what each frees is weighted by its largest squared correlation with that member.
+        what each frees is weighted by its largest squared correlation with that member, plus 1/n.
         """
         related = [
             np.square(self._sigma[np.ix_(group.weakest_member, other.columns)]).max()

@@ -264,7 +264,7 @@ def _imitate(
     """Whether Σ c c̃ ≥ 0.3 Σ c², over the clear correlations c of the variables with the others.
 
     c̃ is the same correlation with the copy in the variable's place. `is_compared` (variable, other)
-    says which pairs count. If no correlation is clear there is nothing to imitate, and it holds.
+    says which pairs count, of the columns that are common. If no correlation is left, it holds.
     """
     x = standardised(encoded(variables))
     z = standardised(encoded(others))

@@ -36,7 +36,7 @@ def serve(from_parent: IO[bytes], to_parent: IO[bytes], *modules: str) -> None:
     threading.Thread(target=_listen, args=(from_parent, inbox), daemon=True).start()
     for name in modules:
         importlib.import_module(name)
-    with suppress(OSError):
+    with suppress(OSError), to_parent:  # The parent may have gone.
         for reply in _replies(inbox):
             send(to_parent, cloudpickle.dumps(reply))
 

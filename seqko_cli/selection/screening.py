@@ -23,7 +23,7 @@ def screen(dataset: Dataset, keep: int, rng: np.random.Generator) -> Dataset:
     if keep >= len(dataset.variables):
         return dataset.noting(Note(f"--screen {keep} keeps every variable."))
     response = response_of(dataset.outcome)
-    rows = _half(response.strata, dataset.subjects, rng)
+    rows = _half(response.fold_strata, dataset.subjects, rng)
 
     order = canonical_order(dataset)
     variables = [_on_rows(dataset.variables[j], rows) for j in order]

@@ -26,7 +26,7 @@ class Response(ABC):
         return type(self)(self.y.take(rows, axis=1))
 
     @property
-    def strata(self) -> Ints:
+    def fold_strata(self) -> Ints:
         """Groups of rows that cross-validation spreads evenly over the folds."""
         return np.zeros(self.y.shape[1], np.intp)
 

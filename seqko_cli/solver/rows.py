@@ -104,7 +104,7 @@ class RowProblem(Regression):
         return warm_fit(self, penalty, start or Path.zero(len(self.null_residuals)))
 
     def folds(self, rng: np.random.Generator) -> list["RowProblem"]:
-        folds = assign_folds(self.response.strata, self.subjects, rng)
+        folds = assign_folds(self.response.fold_strata, self.subjects, rng)
         return [replace(self, test=np.flatnonzero(folds == fold)) for fold in range(FOLDS)]
 
     def held_out_loss(self, path: Path) -> Floats:

@@ -15,8 +15,8 @@ from seqko_cli.solver.rows import RowProblem
 LOG_STEP = 0.3
 _GRID_POINTS = 24  # down to a thousandth of the largest λ
 _NEARLY_UNPENALISED = 0.03  # of the largest λ; below it, separated classes may overflow
-_FIRST_GUESS = 0.26  # times log(columns) standard errors: about where the best λ tends to be
-_NOISE_MULTIPLE = 0.2  # the same, with the standard error that the residuals give
+_FIRST_GUESS = 0.26  # times log(columns + 1) standard errors: about where the best λ tends to be
+_NOISE_MULTIPLE = 0.2  # times log(columns) standard errors, as the residuals give them
 _MOST_RESCALINGS = 6
 _SETTLED = 0.85  # the next λ, as a share of the last
 

@@ -42,7 +42,7 @@ def effect_of(fit: EffectFit, w: Floats, coefficients: Floats) -> Effect:
 
 
 def _slopes_of_squares(x: Floats) -> Floats:
-    """(2, variable): the slope (2x − γ)/sd of each square, at the lower and the upper quartile."""
+    """(2, variable): each square's slope (2x − γ)/sd at x = ∓0.674, or where x ends before that."""
     skewness = np.mean(x * x * x, axis=1)
     sd = np.maximum(np.std(x * (x - skewness[:, None]), axis=1), 1e-6)
     quartiles = np.clip([[-_QUARTILE], [_QUARTILE]], x.min(axis=1), x.max(axis=1))

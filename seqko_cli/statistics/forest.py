@@ -73,7 +73,8 @@ def _forest_gains(fit: EffectFit, rng: np.random.Generator) -> Floats:
 def _interacting(x: Floats, y: Floats) -> Ints:
     """The columns a with the largest max_b (Σ x_a x_b y)², in their own order.
 
-    That order is random among the slots. With several rows of y, their squares add up.
+    That order is random among the slots. With several rows of y, their squares add up. The two
+    columns of a pair differ by rounding alone, which so decides on the last place.
     """
     best = np.empty(len(x))
     for start in range(0, len(x), _COLUMNS_AT_ONCE):

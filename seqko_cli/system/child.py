@@ -8,7 +8,6 @@ long as another thread is reading from that pipe (numpy issue 24290). Import no 
 import importlib
 import os
 import sys
-from contextlib import suppress
 
 _STDIN, _STDOUT, _STDERR = range(3)
 
@@ -19,9 +18,10 @@ def main(module: str, *arguments: str) -> None:
     os.dup2(null, _STDIN)
     os.close(null)
 
-    with suppress(BrokenPipeError), os.fdopen(os.dup(_STDOUT), "wb") as to_parent:
-        os.dup2(_STDERR, _STDOUT)  # What a library prints must not get into a message.
-        importlib.import_module(module).serve(from_parent, to_parent, *arguments)
+    to_parent = os.fdopen(os.dup(_STDOUT), "wb")  # for `serve` to close
+    os.dup2(_STDERR, _STDOUT)  # What a library prints must not get into a message.
+
+    importlib.import_module(module).serve(from_parent, to_parent, *arguments)
 
 
 if __name__ == "__main__":

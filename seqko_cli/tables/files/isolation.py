@@ -87,4 +87,5 @@ def answer(format: Format, source: Source, options: ReadOptions) -> Contents | E
 
 
 def serve(from_parent: IO[bytes], to_parent: IO[bytes]) -> None:
-    pickle.dump(answer(*pickle.load(from_parent)), to_parent, pickle.HIGHEST_PROTOCOL)
+    with to_parent:
+        pickle.dump(answer(*pickle.load(from_parent)), to_parent, pickle.HIGHEST_PROTOCOL)
