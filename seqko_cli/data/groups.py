@@ -13,8 +13,7 @@ def partition_of(names: Sequence[str], groups: NamedGroups) -> Partition:
     """The groups, numbered in order of appearance. A variable in no group is a group by itself."""
     first_member = {name: members[0] for members in groups.values() for name in members}
     keys = [first_member.get(name, name) for name in names]
-    number_of = {key: number for number, key in enumerate(dict.fromkeys(keys))}
-    return Partition(np.array([number_of[key] for key in keys], np.intp))
+    return Partition.of(np.array(keys, object))
 
 
 def with_several_members(groups: NamedGroups) -> dict[str, tuple[str, ...]]:

@@ -167,7 +167,7 @@ class Calibration:
         """On the user's own setting. It names other copies only where that is not `auto`."""
         plan = self.plan
         power = self.power()
-        auto = self.plan.copies.index("auto")
+        auto = plan.copies.index("auto")
         if shapes := self.excesses(0):
             text = (
                 f"The FDR is clearly above {plan.fdr:g} for these effects: {', '.join(shapes)}. "

@@ -51,12 +51,12 @@ class NegativeBinomial(Poisson):
 
     def residuals(self, eta: Floats) -> Floats:
         mean = self.mean(eta)
-        (counts, _, theta) = self.y
+        counts, _, theta = self.y
         return (counts - mean) * theta / (theta + mean)
 
     def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
         (mean,) = self.mean(eta)
-        (counts, _, theta) = self.y
+        counts, _, theta = self.y
         shrinkage = theta / (theta + mean)
         return (counts - mean) * shrinkage, (counts + theta) * shrinkage * (1 - shrinkage)
 

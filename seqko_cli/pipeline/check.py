@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from seqko_cli.data import Dataset, Variable
+from seqko_cli.data.groups import with_several_members
 from seqko_cli.data.streams import Stream
 from seqko_cli.diagnostics.check import Check
 from seqko_cli.diagnostics.swap_test import matched_swap_test, swap_test
@@ -100,8 +101,8 @@ def _remarks(variable: Variable, dataset: Dataset, check: Check) -> Iterator[str
         yield "flagged" if check.passed else "FLAGGED"
     if variable.name in check.too_close:
         yield "too close"
-    for title, members in dataset.named_groups.items():
-        if len(members) > 1 and variable.name in members:
+    for title, members in with_several_members(dataset.named_groups).items():
+        if variable.name in members:
             yield f"in {title}"
     if variable in dataset.fixed:
         yield "always in the model" if variable.is_regressor else "strata"

@@ -46,11 +46,11 @@ def refit_variables(
         model, redundant = _without_redundant(model)
         rows, fitted = main_effects(model)
         notes += [*redundant, *group_notes(dataset.named_groups, model, fitted)]
-        notes = [*notes, *direction_notes(directions or {}, model, fitted)]
+        notes += direction_notes(directions or {}, model, fitted)
         fits = [fitted]
     _require_an_estimate(rows)
     outcome = model.outcome
-    family = family_of(model.outcome)
+    family = family_of(outcome)
     captions = Captions(model, dataset, predictive)
     too_narrow = [*interval_warnings(model, fits)]
     notes += [

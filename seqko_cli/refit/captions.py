@@ -17,7 +17,7 @@ class Captions:
     @property
     def title(self) -> str:
         outcome = self.model.outcome
-        family = family_of(self.model.outcome)
+        family = family_of(outcome)
         target = labelled(outcome.name, self.dataset.labels)
         if family.scale is Scale.BINARY:
             target += f" = {outcome.labels[1]}"
@@ -47,7 +47,7 @@ class Captions:
     @property
     def method(self) -> str:
         model = self.model
-        family = family_of(self.model.outcome)
+        family = family_of(model.outcome)
         name = family.model_in_text()
         what = f"{family.measure.capitalize()}s with 95% confidence intervals"
         where = "one model of the variables shown"

@@ -85,9 +85,9 @@ class _Reporter:
         p_interaction: float = np.nan,
     ) -> Row:
         outcome = self.model.outcome
-        (group, reference) = groups
+        group, reference = groups
         family = family_of(outcome)
-        is_nominal = family_of(outcome).scale is Scale.NOMINAL
+        is_nominal = family.scale is Scale.NOMINAL
         return Row(
             self.term.name,
             *names,

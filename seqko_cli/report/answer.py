@@ -14,7 +14,7 @@ from seqko_cli.wording import counted, event_phrase, joined
 def outcome_details(data: DataSummary) -> str:
     assert data.outcome
     outcome = data.outcome
-    scale = FAMILIES[data.outcome.family].scale
+    scale = FAMILIES[outcome.family].scale
     name = data.shown(outcome.name)
     labels = outcome.labels
     exposure = data.roles.exposure

@@ -2,7 +2,7 @@
 
 It takes the two pipes to its parent off the standard streams, and only then imports MODULE and
 calls its `serve`. On Windows, loading numpy or scipy inspects standard input, and so waits for as
-long as another thread is reading from that pipe (numpy issue 24290). Import no library here.
+long as another thread is reading from that pipe. Import no library here.
 """
 
 import importlib

@@ -27,7 +27,7 @@ _NOT_FINITE = re.compile(r"#.*|[+-]?[\d.]+e\+?\d{3,}", re.IGNORECASE)
 def first_stray(texts: Texts, values: Floats) -> tuple[int, str]:
     """Its row, counted from 1, and its text."""
     index = int(texts.by_row(np.isnan(values), missing=False).argmax())
-    return index + 1, texts.distinct[texts.codes[index]]
+    return index + 1, texts.text_at(index)
 
 
 def stray_fault(name: str, file: str, texts: Texts, values: Floats) -> Fault:
