@@ -13,9 +13,10 @@ import numpy as np
 from benchmarks.scorecard import real_covariates
 from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Bools, Dataset, Floats, Outcome
+from seqko_cli.data.scores import z_scores
 from seqko_cli.families import Binomial, Cox, Family, Gaussian, NegativeBinomial, Ordinal
 from seqko_cli.options import KnockoffOptions, RuleOptions, StatisticName
-from seqko_cli.prepare.columns.variables import continuous, factor, z_scores
+from seqko_cli.prepare.columns.variables import continuous, factor
 from seqko_cli.selection.filter import KnockoffFilter
 from seqko_cli.simulation.planting import score
 

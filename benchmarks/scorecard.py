@@ -36,6 +36,7 @@ from seqko_cli.options import (
     PrepareOptions,
     ReadOptions,
     Roles,
+    RuleName,
     RuleOptions,
 )
 from seqko_cli.prepare.build import prepare
@@ -134,8 +135,10 @@ def batch_scores(name: str, table: str, batch: int, methods: Sequence[str]) -> F
     x = draw_covariates(DESIGNS[table], rng) if table in DESIGNS else None
     dataset = real_covariates(table) if x is None else as_dataset(x)
     filters = [
-        KnockoffFilter(dataset, options, RuleOptions(part.fdr), batch)
-        for options in (KnockoffOptions(), KnockoffOptions(**PAPER))
+        KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(part.fdr), batch),
+        KnockoffFilter(
+            dataset, KnockoffOptions(**PAPER), RuleOptions(part.fdr, RuleName.STABLE), batch
+        ),
     ]
     competitors, scores = Competitors(dataset.variables), []
     # Outcomes share draws, five of each cell or all, or drawing would be most of the work.

@@ -40,6 +40,12 @@ class Transform(StrEnum):
     NONE = "none"
 
 
+class OutcomeScale(StrEnum):
+    RANKS = "ranks"
+    LOG = "log"
+    RAW = "raw"
+
+
 class GeneratorName(StrEnum):
     SEQUENTIAL = "sequential"
     GAUSSIAN = "gaussian"
@@ -65,6 +71,7 @@ class StatisticName(StrEnum):
 
 
 class RuleName(StrEnum):
+    COMBINED = "combined"
     STABLE = "stable"
     EVALUE = "evalue"
     POSTHOC = "posthoc"
@@ -112,6 +119,7 @@ class PrepareOptions:
     cluster: float | None = None
     screen: int | None = None
     transform: Transform = Transform.NORMAL_SCORE
+    outcome_scale: OutcomeScale = OutcomeScale.RANKS
 
 
 @dataclass(frozen=True)
@@ -132,14 +140,14 @@ class KnockoffOptions:
 
     @property
     def copy_count(self) -> int:
-        """`auto` is one copy, until a pilot has put a number in its place."""
+        """`auto` is one copy, until the outcome has put a number in its place."""
         return 1 if self.copies == "auto" else self.copies
 
 
 @dataclass(frozen=True)
 class RuleOptions:
     fdr: float = 0.2
-    rule: RuleName = RuleName.STABLE
+    rule: RuleName = RuleName.COMBINED
     pfer: int | None = None
     kfwer: int | None = None
     level: float = 0.05
@@ -225,6 +233,7 @@ class RefitOptions:
     linear: tuple[str, ...] = ()
     levels: tuple[str, ...] = ()
     all_rows: bool = False
+    outcome_scale: OutcomeScale | None = None
 
 
 class Preset(StrEnum):

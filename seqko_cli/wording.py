@@ -33,7 +33,14 @@ def percent(share: float) -> str:
 
 def q_text(q_value: float) -> str:
     """Rounded up, so that a q-value above the level never looks equal to it."""
-    return f"{math.ceil(q_value * 1000 - 1e-9) / 1000:.3f}"
+    return "<0.001" if q_value < 0.001 else f"{math.ceil(q_value * 1000 - 1e-9) / 1000:.3f}"
+
+
+def p_digits(p_value: float) -> str:
+    """Two significant digits, for a terminal."""
+    if math.isnan(p_value):
+        return ""
+    return f"{p_value:.2g}" if p_value > 1e-300 else "<1e-300"
 
 
 def quoted(text: str, longest: int = 60) -> str:

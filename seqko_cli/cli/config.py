@@ -15,7 +15,7 @@ from seqko_cli.wording import shell_word
 
 # These change what is shown or where options come from, never a result.
 _UNRECORDED = ("config", "quiet", "verbose")
-_METHOD = ("transform", *(field.name for field in fields(KnockoffOptions)))
+_METHOD = ("transform", "outcome_scale", "rule", *(field.name for field in fields(KnockoffOptions)))
 _MAX_BYTES = 16 * 2**20
 
 

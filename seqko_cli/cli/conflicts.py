@@ -6,13 +6,14 @@ import typer
 
 from seqko_cli.cli import console
 from seqko_cli.cli.config import flag_of, given_options, source_of
+from seqko_cli.cli.flags import OTHER_RATES
 from seqko_cli.defaults import implied_defaults
 from seqko_cli.options import GeneratorName
 
 # A flag for one kind of error rate overrules what the config file says for the others.
 _OVERRULED = {
-    "fdr": ("pfer", "kfwer", "level", "share"),
-    "rule": ("pfer", "kfwer", "level", "share"),
+    "fdr": OTHER_RATES,
+    "rule": OTHER_RATES,
     "pfer": ("fdr", "rule", "kfwer", "level"),
     "kfwer": ("fdr", "rule", "pfer"),
 }

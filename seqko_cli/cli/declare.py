@@ -76,7 +76,8 @@ def _argument(parameter: Parameter, context: typer.Context) -> Any:
     if kind is Analysis:  # Only what was given, since its defaults depend on that.
         given = given_options(context)
         options = [option for option in _options(parameter) if option.name in given]
-        return analysis_of(**{option.name: _argument(option, context) for option in options})
+        values = {option.name: _argument(option, context) for option in options}
+        return analysis_of(**values, knockoffs=given.get("knockoffs"))
     if (fields := _fields(parameter)) is not None:
         return kind(**{field.name: _argument(field, context) for field in fields})
     if kind is Invocation:

@@ -15,6 +15,7 @@ from seqko_cli.options import Copies
 from seqko_cli.wording import flag_with
 
 MAX_DRAWS = 1_000_000
+OTHER_RATES = ("pfer", "kfwer", "level", "share")
 
 
 def fraction(*, zero: bool = False, one: bool = False) -> Callable[[float | None], float | None]:
@@ -127,14 +128,19 @@ _PREPARE = {
         "--screen N", "Screen down to N variables on a part of the rows.", PREPARING, min=2
     ),
     "transform": option("--transform NAME", "How continuous variables are scaled.", PREPARING),
+    "outcome_scale": option(
+        "--outcome-scale NAME",
+        "How a continuous outcome enters the selection. raw with --paper or --transform none.",
+        PREPARING,
+    ),
 }
 
 _KNOCKOFFS = {
     "generator": option("--generator NAME", "How knockoffs are drawn.", KNOCKOFFS),
     "copies": option(
         "--copies auto|K",
-        "Knockoff copies per variable: many suit few true variables. With auto a pilot draw "
-        "chooses, where there is an outcome and a false discovery rate; otherwise auto is 1.",
+        "Knockoff copies per variable: many suit few true variables. With auto the conditional "
+        "tests choose, where there is an outcome and a false discovery rate; otherwise auto is 1.",
         KNOCKOFFS,
         callback=number_or_auto(MAX_COPIES),
     ),
@@ -181,7 +187,12 @@ _KNOCKOFFS = {
 
 _RULE = {
     "fdr": option("-q --fdr Q", "The false discovery rate to aim for.", callback=fraction()),
-    "rule": option("--rule NAME", "How the draws are combined into one selection.", ERRORS),
+    "rule": option(
+        "--rule NAME",
+        "combined: the knockoffs' stable selection, and what the conditional tests make clear. The "
+        "others use the knockoffs alone. stable with --paper, --copies K or --knockoffs.",
+        ERRORS,
+    ),
     "pfer": option(
         "--pfer V", "In place of --fdr: the expected number of false selections.", ERRORS, min=1
     ),

@@ -94,7 +94,7 @@ class Competitors:
     def _post_selection(self, walk: Walk, outcome: Outcome, fdr: float) -> Bools:
         if family_of(outcome).scale is not Scale.CONTINUOUS:
             raise NotApplicable(f"the outcome is {outcome.family} and not gaussian")
-        y = self._regressors.adjust(outcome.values)
+        y = self._regressors.adjust(outcome.scaled_values)
         return select_along(walk, self._regressors, y / np.sqrt(self._noise_variance(y)), fdr)
 
     def _noise_variance(self, y: Floats) -> float:

@@ -1,17 +1,22 @@
 """The outcome, as numbers."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
+import numpy as np
+
 from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.options import FamilyName
+from seqko_cli.data.scores import normal_scores
+from seqko_cli.options import FamilyName, OutcomeScale
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """`values` by its family's scale: a measurement, a count, 1 for the event, a class or a time.
 
-    `labels` name the codes of the classes, or (censored, event) beside a time.
+    `labels` name the codes of the classes, or (censored, event) beside a time. A measurement keeps
+    its own units here, and models take it on its `scale`.
     """
 
     name: str
@@ -22,6 +27,22 @@ class Outcome:
     strata: Ints | None = None
     exposure: Floats | None = None
     event_name: str = "event"
+    scale: OutcomeScale = OutcomeScale.RAW
+
+    def on_scale(self, scale: OutcomeScale) -> Self:
+        """Only a measurement has a choice of scales."""
+        return replace(self, scale=scale) if self.family is FamilyName.GAUSSIAN else self
+
+    @cached_property
+    def as_reported(self) -> Self:
+        """On the scale on which an effect has a size, which that of the ranks is not."""
+        return self.on_scale(OutcomeScale.RAW) if self.scale is OutcomeScale.RANKS else self
+
+    @cached_property
+    def scaled_values(self) -> Floats:
+        if self.scale is OutcomeScale.RANKS:
+            return normal_scores(self.values)
+        return np.log(self.values) if self.scale is OutcomeScale.LOG else self.values
 
     @property
     def events(self) -> int | None:

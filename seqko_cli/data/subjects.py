@@ -44,6 +44,8 @@ def by_row(imputed: Dataset, dataset: Dataset) -> Dataset:
     """`dataset` with the values of `imputed`, which is `by_subject(dataset)` without its gaps."""
     if dataset.subjects.is_trivial:
         return imputed
+    if not dataset.incomplete:
+        return dataset
     filled = {each.name: each.take(dataset.subjects.numbers) for each in imputed.covariates}
     return replace(
         dataset,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from seqko_cli.data import Floats, Ints, Outcome
-from seqko_cli.families.family import GeneralisedLinear, Scale, bounded_exp
+from seqko_cli.families.family import LOGISTIC_SD, GeneralisedLinear, Scale, bounded_exp
 from seqko_cli.families.likelihood import Coefficients, maximum_likelihood, with_intercept
 from seqko_cli.options import FamilyName
 
@@ -17,6 +17,7 @@ class Binomial(GeneralisedLinear):
     measure = "odds ratio"
     quantity = "odds"
     quantity_key = "The odds are those of {outcome} = {event}."
+    latent_noise = LOGISTIC_SD
 
     @property
     def fold_strata(self) -> Ints:

@@ -23,6 +23,7 @@ class Cox(Family):
     measure = "hazard ratio"
     quantity = "risk"
     quantity_key = "A higher risk means an earlier event."
+    latent_noise = 1.28  # π/√6, that of the logarithm of an exponential time
 
     @classmethod
     def of(cls, outcome: Outcome) -> Response:

@@ -13,6 +13,7 @@ from seqko_cli.solver.regression import Response
 
 _LARGEST_EXPONENT = 250.0
 _LARGEST_LOG_RATE = 20.0
+LOGISTIC_SD = 1.81  # π/√3
 
 
 class Scale(Enum):
@@ -39,11 +40,17 @@ class Family(Response):
     measure: ClassVar[str]  # what a refit estimates
     quantity = "mean"  # what a positive coefficient raises
     quantity_key = "The mean is that of {outcome}."
+    latent_noise = 1.0  # the standard deviation of the noise, on the linear predictor's scale
+    has_own_variance = False  # The mean does not fix the variance, which must be estimated.
 
     @classmethod
     def model_in_text(cls) -> str:
         """A person's name keeps its capital."""
         return cls.model if cls.model.lower() == cls.name else cls.model.lower()
+
+    @classmethod
+    def measure_of(cls, outcome: Outcome) -> str:
+        return cls.measure
 
     @classmethod
     def of(cls, outcome: Outcome) -> Response:
@@ -53,6 +60,11 @@ class Family(Response):
     @abstractmethod
     def simulate(cls, predictor: Floats, rng: np.random.Generator) -> Outcome:
         """An outcome with this linear predictor (n,)."""
+
+    @classmethod
+    def with_signal(cls, signal: Floats, noise: Floats, rng: np.random.Generator) -> Outcome:
+        """An outcome that follows `signal` (n,) about as closely as signal + `noise` does."""
+        return cls.simulate(signal * cls.latent_noise / noise.std(), rng)
 
     @classmethod
     @abstractmethod

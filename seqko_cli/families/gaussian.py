@@ -7,7 +7,7 @@ import numpy as np
 from seqko_cli.data import Floats, Outcome
 from seqko_cli.families.family import GeneralisedLinear, Scale
 from seqko_cli.families.likelihood import Coefficients, with_intercept
-from seqko_cli.options import FamilyName
+from seqko_cli.options import FamilyName, OutcomeScale
 from seqko_cli.solver.regression import Response
 
 
@@ -17,10 +17,16 @@ class Gaussian(GeneralisedLinear):
     model = "Linear"
     measure = "mean difference"
     is_least_squares = True
+    has_own_variance = True
 
     @classmethod
     def of(cls, outcome: Outcome) -> Response:
-        return cls((outcome.values - outcome.values.mean()) / outcome.values.std())
+        y = outcome.scaled_values
+        return cls((y - y.mean()) / y.std())
+
+    @classmethod
+    def measure_of(cls, outcome: Outcome) -> str:
+        return "ratio of geometric means" if outcome.scale is OutcomeScale.LOG else cls.measure
 
     def mean(self, eta: Floats) -> Floats:
         return eta
@@ -40,10 +46,15 @@ class Gaussian(GeneralisedLinear):
         return Outcome("y", cls.name, predictor + rng.standard_normal(len(predictor)))
 
     @classmethod
+    def with_signal(cls, signal: Floats, noise: Floats, rng: np.random.Generator) -> Outcome:
+        """The noise itself, in random order, so that its skewness and its tails stay."""
+        return Outcome("y", cls.name, signal + rng.permutation(noise))
+
+    @classmethod
     def refit(cls, x: Floats, outcome: Outcome) -> Coefficients:
         from statsmodels.regression.linear_model import OLS
 
-        fit = OLS(outcome.values, with_intercept(x)).fit()
+        fit = OLS(outcome.as_reported.scaled_values, with_intercept(x)).fit()
         covariance = fit.cov_params()[None, :, None]
         influence = (fit.model.pinv_wexog * fit.resid).T[:, None]
         return Coefficients(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from seqko_cli.data import Floats, Ints, Outcome
-from seqko_cli.families.family import Scale
+from seqko_cli.families.family import LOGISTIC_SD, Scale
 from seqko_cli.families.gaussian import Gaussian
 from seqko_cli.families.likelihood import Coefficients, maximum_likelihood
 from seqko_cli.options import FamilyName
@@ -38,6 +38,10 @@ class Ordinal(Gaussian):
     def simulate(cls, predictor: Floats, rng: np.random.Generator) -> Outcome:
         classes = np.searchsorted(_SIMULATED_CUTS, predictor + rng.logistic(size=len(predictor)))
         return Outcome("y", cls.name, classes.astype(np.float64), labels=("0", "1", "2", "3"))
+
+    @classmethod
+    def with_signal(cls, signal: Floats, noise: Floats, rng: np.random.Generator) -> Outcome:
+        return cls.simulate(signal * LOGISTIC_SD / noise.std(), rng)
 
     @classmethod
     def refit(cls, x: Floats, outcome: Outcome) -> Coefficients:

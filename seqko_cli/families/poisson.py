@@ -21,6 +21,7 @@ class Poisson(Family):
     measure = "rate ratio"
     quantity = "rate"
     quantity_key = "The rate is that of {outcome}."
+    has_own_variance = True
 
     @classmethod
     def of(cls, outcome: Outcome) -> Response:

@@ -62,27 +62,33 @@ def calibration_figure(calibration: Calibration) -> bytes:
     plan = calibration.plan
     names = [*(f"Knockoffs, --copies {k}" for k in plan.copies), "Benjamini–Hochberg"]
     colours = [*style.PALETTE[: len(plan.copies)], style.GREY]
-    means, errors = (a.reshape(len(names), len(Shape), -1, 2) for a in calibration.by_scenario())
-    places = np.arange(len(plan.strengths))
+    means, errors = calibration.by_scenario()
+    ticks = [f"{count}\n{size:g}" for count, size in plan.strengths]
+    panels = {_SHAPES[shape]: ticks for shape in Shape}
+    if plan.real:
+        panels["Like the real outcome"] = list(plan.truths)
+    widths = [max(len(ticks), 3)] * len(Shape) + [4.5] * bool(plan.real)
     with style.styled():
-        figure = Figure(figsize=(max(8.5, 2.4 * len(places)), 5), layout="constrained")
-        grid = figure.subplots(2, len(Shape), sharex=True, sharey="row")
-        for (measure, column), axes in np.ndenumerate(grid):
-            for method, name in enumerate(names):
-                axes.errorbar(
-                    places + 0.6 * (method / (len(names) - 1) - 0.5),
-                    means[method, column, :, measure],
-                    errors[method, column, :, measure],
-                    fmt=_MARKERS[method],
-                    color=colours[method],
-                    markersize=3.5,
-                    linewidth=0.8,
-                    label=name,
-                )
-            axes.set_xticks(places, [f"{count}\n{size:g}" for count, size in plan.strengths])
-        for axes, shape in zip(grid[0], Shape, strict=True):
-            axes.set_title(_SHAPES[shape])
-            axes.axhline(plan.fdr, color=style.INK, linestyle="--", linewidth=0.8)
+        figure = Figure(figsize=(max(9.5, 0.46 * sum(widths)), 5), layout="constrained")
+        grid = figure.subplots(2, len(panels), sharex="col", sharey="row", width_ratios=widths)
+        for column, (title, labels) in enumerate(panels.items()):
+            places = np.arange(len(labels))
+            scenarios = column * len(ticks) + places
+            for measure, axes in enumerate(grid[:, column]):
+                for method, name in enumerate(names):
+                    axes.errorbar(
+                        places + 0.6 * (method / (len(names) - 1) - 0.5),
+                        means[method, scenarios, measure],
+                        errors[method, scenarios, measure],
+                        fmt=_MARKERS[method],
+                        color=colours[method],
+                        markersize=3.5,
+                        linewidth=0.8,
+                        label=name,
+                    )
+                axes.set_xticks(places, labels)
+            grid[0, column].set_title(title)
+            grid[0, column].axhline(plan.fdr, color=style.INK, linestyle="--", linewidth=0.8)
         grid[0, 0].set(ylabel=f"False discovery rate (target {plan.fdr:g})", ylim=(-0.01, None))
         grid[1, 0].set(ylabel="Power", ylim=(-0.03, 1.03))
         grid[1, 2].set_xlabel("Number of planted signals, and below it their amplitude")

@@ -15,6 +15,7 @@ RULES = {
     "posthoc": "post-hoc selection",
 }
 _GROUPS = "A [group] is tested as a whole. If it is selected, at least one of its members matters."
+_BY_TEST = "† Selected by its conditional test alone. The cells show the knockoffs' draws."
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,9 @@ class Grid:
 
     @classmethod
     def of(cls, result: Result, top: int | None = None) -> Self:
-        rows = result.order[np.argsort(-result.frequency[result.order], kind="stable")]
+        # What the tests select can have any frequency, and must not be cut off.
+        is_later = ~result.selected[result.order] & result.is_combined
+        rows = result.order[np.lexsort((-result.frequency[result.order], is_later))]
         shown, rest = rows[:top], rows[len(rows[:top]) :]
         indicators = result.indicators[shown]
         # Among draws of one size, those that agree on the leading variables stand together.
@@ -45,6 +48,7 @@ class Grid:
         chosen = result.selected[result.representatives]
         footnotes = (
             _GROUPS if any(map(result.members, shown)) else "",
+            _BY_TEST if any(result.selectors[row] == "test" for row in shown) else "",
             _omitted(result.frequency[rest], result.selected[rest]),
         )
         return cls(
@@ -75,7 +79,8 @@ class Grid:
 
 def _row_name(result: Result, row: int) -> str:
     name = result.variables[row]
-    return f"{name} [{result.group_titles[row]}]" if result.members(row) else name
+    name = f"{name} [{result.group_titles[row]}]" if result.members(row) else name
+    return f"† {name}" if result.selectors[row] == "test" else name
 
 
 def _omitted(frequency: Floats, selected: Bools) -> str:

@@ -8,7 +8,10 @@ import numpy as np
 
 from seqko_cli.data import Dataset, Floats, Variable
 from seqko_cli.data.design import column_starts, encoded
+from seqko_cli.data.draw import canonical_order
 from seqko_cli.data.runner import SILENT, Runner
+from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.data.subjects import by_subject
 from seqko_cli.families import Gaussian, categorical
 from seqko_cli.knockoffs.laws import Categorical, Law, Normal, residual_sd
 from seqko_cli.solver.problem import ElasticNet, Path
@@ -64,6 +67,13 @@ class Imputer:
             variables=tuple(chain.filled[:candidates]),
             adjusted=tuple(chain.filled[candidates : candidates + len(self.dataset.adjusted)]),
         )
+
+
+def completed(dataset: Dataset, runner: Runner = SILENT) -> Dataset:
+    """A row for each subject, imputed alike whatever the seed, in the canonical order."""
+    rng = rng_for(0, Stream.TUNING)
+    ordered = by_subject(dataset).reordered(canonical_order(dataset))
+    return Imputer.fit(ordered, rng, runner).complete(rng)
 
 
 class _GibbsChain:

@@ -4,12 +4,12 @@ import logging
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from seqko_cli.data.subjects import by_subject
-from seqko_cli.diagnostics.calibration import Calibration, Plan, Replicate
+from seqko_cli.diagnostics.calibration import Calibration
+from seqko_cli.diagnostics.planted import DRAWS, Plan, Replicate
 from seqko_cli.families import simulated_family
 from seqko_cli.knockoffs.blocks import fitting_draw
 from seqko_cli.options import Job
@@ -21,7 +21,7 @@ from seqko_cli.results.files import check_outputs, write_files
 from seqko_cli.results.text_files import csv_bytes, json_bytes
 from seqko_cli.runs.capacity import draw_memory
 from seqko_cli.runs.tasks import Run, Team
-from seqko_cli.selection.pilot import copies_for
+from seqko_cli.selection.copies import copies_for
 
 _log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[flo
     analysis = job.analysis
     if job.out:
         check_outputs(job.out, names.CALIBRATION_FILES, [analysis.data])
-    loaded = load(analysis, job.progress, read_outcome=False)
+    loaded = load(analysis, job.progress, read_outcome=None)
     if not loaded.dataset.subjects.is_trivial:
         _log.info("Each subject gets one planted outcome, so further rows would add to the power.")
     dataset = by_subject(loaded.dataset)
@@ -40,20 +40,26 @@ def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[flo
     plan = Plan.of(
         dataset.groups.count, analysis.generation.copies, signals, amplitudes, family, fdr
     )
+    plan = replace(plan, real=dataset.outcome)
 
-    # The plan has the user's own copies. The filter's pilot serves the plan's `auto`.
+    # The plan has the user's own copies. The filter's choice serves the plan's `auto`.
     options = replace(analysis.generation, copies="auto")
     knockoffs = filter_for(replace(job, analysis=replace(analysis, generation=options)), dataset)
-    most_by_pilot = min(copies_for(0, fdr), knockoffs.most_copies)
-    most_copies = max(most_by_pilot if copies == "auto" else copies for copies in plan.copies)
-    memory = draw_memory(dataset, options, most_copies)
+    most_chosen = min(copies_for(0, fdr), knockoffs.most_copies)
+    most_copies = max(most_chosen if copies == "auto" else copies for copies in plan.copies)
+    memory = DRAWS * draw_memory(dataset, options, most_copies)
     with closing(Team()) as team:
         knockoffs.sampler(1, tuning_runner(job, dataset, memory, team))
-        block = partial(fitting_draw, options)
-        run = Run(job.draws, analysis.workers, memory, job.progress, "Repeats", block, team)
-        scores = run.results(lambda: Replicate.fit(plan, knockoffs))
 
-    calibration = Calibration(plan, np.array(scores))
+        def block(repeat: int) -> int:
+            return fitting_draw(options, DRAWS * repeat)
+
+        run = Run(job.draws, analysis.workers, memory, job.progress, "Repeats", block, team)
+        scores = run.results(
+            lambda: Replicate.fit(plan, knockoffs, analysis.preparation.outcome_scale)
+        )
+
+    calibration = Calibration.of(plan, np.array(scores))
     if job.out:
         from seqko_cli.figures.diagnostics import calibration_figure
 
@@ -69,9 +75,15 @@ def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[flo
 def _calibration_csv(calibration: Calibration) -> bytes:
     means, errors = calibration.by_scenario()
     figures = np.stack([means, errors], axis=-1).round(4)  # FDR, its error, power, its error
+    scenarios = [
+        (shape, round(signals), round(amplitude, 4))
+        for shape, (signals, amplitude) in zip(
+            calibration.plan.shapes, calibration.strengths.tolist(), strict=True
+        )
+    ]
     rows = (
         (method, *scenario, *figures[row, column].ravel())
         for row, method in enumerate(calibration.plan.methods)
-        for column, scenario in enumerate(calibration.plan.scenarios)
+        for column, scenario in enumerate(scenarios)
     )
     return csv_bytes(names.CALIBRATION_COLUMNS, rows)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from seqko_cli.competitors.methods import COMPARED, Comparison, compare_on
-from seqko_cli.options import Job
+from seqko_cli.options import Job, OutcomeScale
 from seqko_cli.pipeline.draw import Draws
 from seqko_cli.pipeline.load import has_normal_scores, load
 from seqko_cli.results import names
@@ -29,7 +29,8 @@ def compare_methods(job: Job) -> tuple[tuple[str, ...], Comparison]:
     dataset = loaded.dataset
     with closing(Draws(job, dataset)) as draws:
         w = np.column_stack([draw.prognostic.w for draw in draws.statistics()])
-    knockoffs = select(w, analysis.rule, draws.choice.copies, dataset.groups).selected
+        p_values = draws.verdicts[0].p_values
+    knockoffs = select(w, analysis.rule, draws.choice.copies, dataset.groups, p_values).selected
     if dataset.incomplete:
         _log.warning("The other methods take one imputation as observed, and so are optimistic.")
         dataset = draws.source.draw(0).dataset
@@ -37,7 +38,8 @@ def compare_methods(job: Job) -> tuple[tuple[str, ...], Comparison]:
         _log.warning("The other methods need independent rows, so they get each subject's first.")
     if not dataset.groups.is_trivial:
         _log.info("The knockoffs, bh and by test the groups, and the others single variables.")
-    if has_normal_scores(dataset, analysis.preparation):
+    is_ranked = dataset.outcome and dataset.outcome.scale is OutcomeScale.RANKS
+    if is_ranked or has_normal_scores(dataset, analysis.preparation):
         _log.info(
             "The other methods get the normal scores too, so the p-values differ from those of a "
             "regression on the raw values."

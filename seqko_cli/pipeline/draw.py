@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from seqko_cli.conditional.verdicts import Verdicts
 from seqko_cli.data import Dataset, Draw
 from seqko_cli.data.groups import unit
 from seqko_cli.data.streams import Stream, rng_for
@@ -22,6 +23,7 @@ from seqko_cli.runs.checkpoint import Checkpoint
 from seqko_cli.runs.tasks import Run, Team, alone
 from seqko_cli.selection.filter import Choice, KnockoffFilter
 from seqko_cli.selection.reasons import obstacle
+from seqko_cli.selection.rules import select
 from seqko_cli.selection.settling import LOOKS, has_settled
 from seqko_cli.statistics import Statistic, Statistics
 
@@ -44,12 +46,18 @@ class Draws:
     """
 
     def __init__(
-        self, job: Job, dataset: Dataset, stored: StoredKnockoffs | None = None, held: int = 0
+        self,
+        job: Job,
+        dataset: Dataset,
+        stored: StoredKnockoffs | None = None,
+        held: int = 0,
+        close_sets: Sequence[Sequence[str]] = (),
     ) -> None:
         """`held` is how many draws' results stay in memory, if not all."""
         self._job = job
         self._dataset = dataset
         self._stored = stored
+        self._close_sets = close_sets
         self._held = held or job.draws
         self._filter = filter_for(job, dataset)
         self._team = Team()
@@ -60,17 +68,23 @@ class Draws:
         self._team.close()
 
     @cached_property
+    def verdicts(self) -> list[Verdicts]:
+        """Of the conditional tests: the prognostic ones, and any predictive ones."""
+        outcome = self._dataset.outcome
+        return self._filter.tests(outcome, self._close_sets, self._tuning) if outcome else []
+
+    @cached_property
     def choice(self) -> Choice:
         if self._stored:
             return Choice(self._stored.copies)
-        choice = self._filter.choose_copies(self._dataset.outcome, self._tuning)
+        choice = self._filter.choose_copies(self.verdicts if self._filter.chooses_copies else [])
         if choice.reason:
             _log.info(choice.reason)
         return choice
 
     @property
     def source(self) -> Sampler | StoredKnockoffs:
-        """Beyond the pilot, tuning happens here, and only if it is needed."""
+        """Tuning happens here, and only if it is needed."""
         return self._stored or self._filter.sampler(self.choice.copies, self._tuning)
 
     def statistics(self, checkpoint: Checkpoint[Statistics] | None = None) -> list[Statistics]:
@@ -108,11 +122,13 @@ class Draws:
 
     def _has_settled(self, draws: Sequence[Statistics]) -> bool:
         """With a treatment, both selections must have."""
-        for effects in zip(*(draw.effects for draw in draws), strict=True):
-            w = np.column_stack([effect.w for effect in effects])
-            if not has_settled(
-                w, self._job.analysis.rule, self.choice.copies, self._dataset.groups
-            ):
+        rule = self._job.analysis.rule
+        copies = self.choice.copies
+        firsts = self._dataset.groups.firsts
+        for kind, verdicts in enumerate(self.verdicts):
+            w = np.column_stack([draw.effects[kind].w[firsts] for draw in draws])
+            whole = select(w, rule, copies, p_values=verdicts.p_values[firsts])
+            if not has_settled(w, whole, rule, copies):
                 return False
         return True
 
@@ -132,4 +148,4 @@ class _Task(Generic[T]):
 
 def _statistics(statistic: Statistic, draw: Draw, rng: np.random.Generator) -> Statistics:
     assert draw.dataset.outcome is not None
-    return statistic.compute(draw, draw.dataset.outcome, rng)
+    return statistic.of(draw, draw.dataset.outcome, rng)

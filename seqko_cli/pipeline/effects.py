@@ -5,39 +5,52 @@ from dataclasses import replace
 
 import numpy as np
 
+from seqko_cli.conditional.verdicts import Verdicts
 from seqko_cli.data import Dataset
 from seqko_cli.results.result import Result
-from seqko_cli.results.summary import Summary
-from seqko_cli.statistics import Effect, Statistics
+from seqko_cli.results.summary import OutcomeSummary, Summary
+from seqko_cli.statistics import STATISTICS, Effect, Statistics
 
 _DIRECTIONS = {1: "+", -1: "-", 0: ""}
 _SHAPES = {1: "monotone", -1: "non-monotone", 0: ""}
 
 
-def results_of(dataset: Dataset, draws: Sequence[Statistics], summary: Summary) -> list[Result]:
+def results_of(
+    dataset: Dataset, draws: Sequence[Statistics], verdicts: Sequence[Verdicts], summary: Summary
+) -> list[Result]:
     """The prognostic result and any predictive one, before a rule has been applied."""
-    prognostic = [draw.prognostic for draw in draws]
-    predictive = [draw.predictive for draw in draws if draw.predictive]
-    if not predictive:
-        return [_result(dataset, prognostic, summary)]
-    return [
-        _result(dataset, prognostic, replace(summary, effect="prognostic")),
-        _result(dataset, predictive, replace(summary, effect="predictive", close_sets=())),
-    ]
+    summaries = [summary]
+    if dataset.treatment:
+        assert dataset.outcome
+        reported = replace(summary.data, outcome=OutcomeSummary.of(dataset.outcome.as_reported))
+        summaries = [
+            replace(summary, effect="prognostic"),
+            replace(summary, effect="predictive", data=reported, close_sets=()),
+        ]
+    effects = zip(*(draw.effects for draw in draws), strict=True)
+    return [_result(dataset, *each) for each in zip(effects, verdicts, summaries, strict=True)]
 
 
-def _result(dataset: Dataset, draws: Sequence[Effect], summary: Summary) -> Result:
-    """Slopes are summed over the draws. A curve that turns has no direction."""
+def _result(
+    dataset: Dataset, draws: Sequence[Effect], verdicts: Verdicts, summary: Summary
+) -> Result:
+    """Where the conditional tests see no clear shape, it is that of the draws' summed slopes."""
     w = np.column_stack([draw.w for draw in draws])
     overall = np.sign(np.sum([draw.slopes for draw in draws], axis=0))
     at_low = np.sign(np.sum([draw.low_slopes for draw in draws], axis=0))
     at_high = np.sign(np.sum([draw.high_slopes for draw in draws], axis=0))
-    agreement = at_low * at_high
-    directions = np.where(agreement < 0, 0, overall)
+    has_trend = verdicts.trends != 0
+    # Without clear evidence, a curve that seems to turn has no direction and no shape.
+    directions = np.where(has_trend, verdicts.trends, overall * (at_low * at_high >= 0))
     # The curve of a variable that mostly loses to its knockoffs is noise.
-    shapes = np.where(np.median(w, axis=1) > 0, agreement, 0)
+    is_monotone = has_trend | ((at_low * at_high > 0) & (np.median(w, axis=1) > 0))
+    shapes = np.zeros(len(w), int)
+    if STATISTICS[summary.run.generation.statistic].has_squares:
+        is_continuous = np.array([not variable.is_factor for variable in dataset.variables])
+        shapes = np.where(verdicts.turns, -1, is_monotone & is_continuous)
+        directions[verdicts.turns] = 0
     return replace(
-        Result.unselected(dataset.names, w, summary),
+        Result.unselected(dataset.names, w, summary, verdicts.p_values),
         kinds=tuple(variable.kind for variable in dataset.variables),
         directions=tuple(_DIRECTIONS[sign] for sign in directions),
         direction_of={

@@ -5,14 +5,12 @@ from dataclasses import replace
 from itertools import count
 
 from seqko_cli.data import Dataset, Note
-from seqko_cli.data.draw import canonical_order
 from seqko_cli.data.groups import NamedGroups, with_several_members
 from seqko_cli.data.runner import SILENT, Runner
-from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.data.subjects import by_subject
 from seqko_cli.errors import InputError
 from seqko_cli.knockoffs.grouping import ENOUGH, merge_until
-from seqko_cli.knockoffs.imputation import Imputer
+from seqko_cli.knockoffs.imputation import completed
 from seqko_cli.prepare.choices.group_file import read_groups
 from seqko_cli.prepare.notes.redundancy import Relation, near_duplicates
 from seqko_cli.prepare.relations.association import by_name, require_comparable
@@ -83,10 +81,3 @@ def inseparable(dataset: Dataset, complete: Dataset, least: float) -> list[list[
     found = [{names[j] for j in group} for group in merge_until(complete, least) if len(group) > 1]
     sets = [[name for name in dataset.names if name in members] for members in found]
     return sorted(sets, key=lambda members: dataset.names.index(members[0]))
-
-
-def completed(dataset: Dataset, runner: Runner) -> Dataset:
-    """A row for each subject, imputed alike whatever the seed, in the canonical order."""
-    rng = rng_for(0, Stream.TUNING)
-    ordered = by_subject(dataset).reordered(canonical_order(dataset))
-    return Imputer.fit(ordered, rng, runner).complete(rng)

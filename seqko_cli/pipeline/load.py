@@ -1,7 +1,7 @@
 """From DATA and its options to a prepared data set, saying what was decided on the way."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,10 @@ from seqko_cli.options import (
     PrepareOptions,
     Progress,
     ReadOptions,
+    Roles,
     Transform,
 )
-from seqko_cli.pipeline.close_sets import CloseSets
+from seqko_cli.pipeline.close_sets import close_set_notes, close_sets
 from seqko_cli.pipeline.groups import grouped, with_groups
 from seqko_cli.pipeline.runners import ShownRunner
 from seqko_cli.prepare.build import prepare
@@ -42,7 +43,7 @@ class Loaded:
     analysis: Analysis
     table: Table
     dataset: Dataset
-    close_sets: CloseSets
+    close_sets: Sequence[Sequence[str]]
     stored: StoredKnockoffs | None
 
     def summary(self) -> DataSummary:
@@ -60,9 +61,7 @@ class Loaded:
                 rows_read=table.rows,
                 rows_used=len(dataset.rows),
             ),
-            outcome=OutcomeSummary(outcome.name, outcome.family, outcome.labels, outcome.events)
-            if outcome
-            else None,
+            outcome=OutcomeSummary.of(outcome) if outcome else None,
             roles=RolesSummary(
                 factors=tuple(sorted(assigned.factors)),
                 adjusted=tuple(each.name for each in dataset.adjusted if each.is_regressor),
@@ -97,10 +96,13 @@ def load(
     seed: int = 0,
     knockoffs: Path | None = None,
     *,
-    read_outcome: bool = True,
+    read_outcome: bool | None = True,
     verify: bool = True,
 ) -> Loaded:
-    """Without `verify`, `knockoffs` need not have the data's own values: `check` judges any."""
+    """With None for `read_outcome`, it is read if there is one that can be used.
+
+    Without `verify`, `knockoffs` need not have the data's own values: `check` judges any.
+    """
     roles = analysis.roles
     preparation = analysis.preparation
     table = read_table(analysis.data, analysis.read)
@@ -115,7 +117,7 @@ def load(
         _log.warning(f"Left out {quoted_list(flags)}, for which {file.name} has no knockoffs.")
         roles = replace(roles, exclude=(*roles.exclude, *flags))
 
-    dataset = prepare(table, roles, preparation, read_outcome=read_outcome)
+    dataset = _prepared(table, roles, preparation, read_outcome)
     if preparation.screen is not None:
         if dataset.outcome is None:
             raise InputError("--screen needs the outcome.\nName it with --outcome.")
@@ -126,8 +128,8 @@ def load(
 
     runner = ShownRunner(progress)
     dataset = _grouped(dataset, preparation.groups, table, file, runner)
-    close = CloseSets.of(dataset, runner)
-    dataset = dataset.noting(*redundancy_notes(dataset, close.sets), *close.notes())
+    close = close_sets(dataset, runner)
+    dataset = dataset.noting(*redundancy_notes(dataset, close), *close_set_notes(close))
     _announce(dataset.notes)
     if has_normal_scores(dataset, preparation):
         _log.info(
@@ -140,6 +142,19 @@ def load(
     if file:
         stored = StoredKnockoffs.of(file, table, dataset, preparation.transform, verify)
     return Loaded(replace(analysis, roles=roles), table, dataset, close, stored)
+
+
+def _prepared(
+    table: Table, roles: Roles, preparation: PrepareOptions, read_outcome: bool | None
+) -> Dataset:
+    if read_outcome is not None or roles.outcome is None:
+        return prepare(table, roles, preparation, read_outcome=bool(read_outcome))
+    try:
+        return prepare(table, roles, preparation)
+    except InputError as error:
+        dataset = prepare(table, roles, preparation, read_outcome=False)
+        _log.warning(f"Went on without the outcome, since {str(error).splitlines()[0]}")
+        return dataset
 
 
 def has_normal_scores(dataset: Dataset, preparation: PrepareOptions) -> bool:

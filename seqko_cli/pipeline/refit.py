@@ -6,7 +6,7 @@ from pathlib import Path
 from seqko_cli.data import Dataset, Note
 from seqko_cli.errors import InputError
 from seqko_cli.figures.style import file_format
-from seqko_cli.options import Missing, PrepareOptions, RefitOptions, Roles
+from seqko_cli.options import Missing, OutcomeScale, PrepareOptions, RefitOptions, Roles
 from seqko_cli.pipeline.recorded import differences, find_table, recorded_roles
 from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.choices.matching import assignments, match
@@ -65,7 +65,8 @@ def _to_fit(result: Result, table: Table, options: RefitOptions) -> tuple[Datase
     assert recorded.input and recorded.outcome
     roles = recorded_roles(table, result, recorded.outcome)
     roles = replace(roles, levels=(*roles.levels, *options.levels))
-    preparation = result.summary.run.preparation
+    scale = options.outcome_scale or recorded.outcome.scale or OutcomeScale.RAW
+    preparation = replace(result.summary.run.preparation, outcome_scale=scale)
     if not roles.subject:
         preparation = replace(preparation, keep=None)
     dataset = prepare(table, roles, preparation, for_knockoffs=False)

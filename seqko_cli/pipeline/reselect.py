@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from seqko_cli.errors import InputError
-from seqko_cli.options import Copies, Invocation, KnockoffOptions, RuleOptions
+from seqko_cli.options import Copies, Invocation, KnockoffOptions, RuleName, RuleOptions
 from seqko_cli.results.folder import (
     check_result_folder,
     exclusive,
@@ -31,6 +31,9 @@ def reselect(
     earlier = stored[0].summary
     if "fdr" not in invocation.given:
         rule = replace(rule, fdr=earlier.run.rule.fdr)
+    if "rule" not in invocation.given:
+        is_combined = earlier.rule == RuleName.COMBINED and not (rule.pfer or rule.kfwer)
+        rule = replace(rule, rule=RuleName.COMBINED if is_combined else RuleName.STABLE)
     command = f"{earlier.command} && {invocation.line}" if earlier.command else invocation.line
     results = [
         replace(each, summary=replace(each.summary, command=command)).selected_by(rule)
@@ -75,7 +78,8 @@ def _read_bare(path: Path, copies: Copies) -> Result:
     summary = Summary.from_json({**circumstances, "groups": matrix.groups})
     copies = matrix.copies or KnockoffOptions(copies=copies).copy_count
     run = summary.run.with_size(copies, draws=matrix.values.shape[1])
-    return Result.unselected(matrix.variables, matrix.values, replace(summary, run=run))
+    summary = replace(summary, run=run)
+    return Result.unselected(matrix.variables, matrix.values, summary, matrix.p_values)
 
 
 def _circumstances_beside(path: Path, matrix: Matrix) -> dict[str, Any]:

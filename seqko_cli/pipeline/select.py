@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from seqko_cli.data import Dataset
 from seqko_cli.errors import InputError
-from seqko_cli.options import Invocation, Job
+from seqko_cli.options import Invocation, Job, RuleName
 from seqko_cli.pipeline.draw import Draws
 from seqko_cli.pipeline.effects import results_of
 from seqko_cli.pipeline.load import Loaded, load
@@ -19,7 +19,9 @@ from seqko_cli.results.record import RunRecord
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import Summary
 from seqko_cli.runs.checkpoint import Checkpoint
+from seqko_cli.selection.copies import FEWEST_FOR_A_FLOOR
 from seqko_cli.selection.filter import Choice
+from seqko_cli.selection.reasons import CloseSet
 from seqko_cli.selection.rules import rule_name
 from seqko_cli.statistics import Statistics
 
@@ -40,11 +42,14 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
     stored = loaded.stored
     if stored:
         job = _fitted_to(stored, job, invocation.given, is_multi)
+    if "rule" not in invocation.given and _could_be_proven(job, loaded.dataset):
+        job, invocation = _knockoffs_alone(job, invocation)
     dataset = replace(loaded.dataset, notes=())  # A note's wording must not cost a checkpoint.
-    draws = Draws(job, dataset, stored)
+    draws = Draws(job, dataset, stored, close_sets=loaded.close_sets)
 
     with exclusive(job.out) if job.out else nullcontext():
         with closing(draws):
+            verdicts = draws.verdicts
             checkpoint = _checkpoint(job, dataset, draws.choice, stored) if is_multi else None
             statistics = draws.statistics(checkpoint)
         stopped_early = len(statistics) < job.draws
@@ -52,12 +57,26 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
             _log.info(f"The selection had settled after {len(statistics):,} draws.")
         job = replace(job, draws=len(statistics), stops_early=stopped_early)
 
-        summary = _summary(job, invocation, loaded, draws.choice, time.monotonic() - started)
-        unselected = results_of(dataset, statistics, summary)
+        summary = _summary(job, invocation, loaded, draws, time.monotonic() - started)
+        unselected = results_of(dataset, statistics, verdicts, summary)
         results = [result.selected_by(job.analysis.rule) for result in unselected]
         if job.out:
             write_result(job.out, *results, extra=_heatmaps(results) if is_multi else None)
     return results
+
+
+def _could_be_proven(job: Job, dataset: Dataset) -> bool:
+    """One draw, on so few candidates that the outcome has no say in the copies."""
+    is_few = dataset.groups.count < FEWEST_FOR_A_FLOOR
+    is_plain = not (dataset.incomplete or dataset.has_repeats)
+    return job.draws == 1 and is_few and is_plain and job.analysis.rule.rule is RuleName.COMBINED
+
+
+def _knockoffs_alone(job: Job, invocation: Invocation) -> tuple[Job, Invocation]:
+    """The tests would void the proof."""
+    rule = replace(job.analysis.rule, rule=RuleName.STABLE)
+    line = invocation.line.replace(" --rule combined", " --rule stable")
+    return replace(job, analysis=replace(job.analysis, rule=rule)), replace(invocation, line=line)
 
 
 def _fitted_to(stored: StoredKnockoffs, job: Job, given: frozenset[str], is_multi: bool) -> Job:
@@ -96,8 +115,10 @@ def _checkpoint(
 
 
 def _summary(
-    job: Job, invocation: Invocation, loaded: Loaded, choice: Choice, seconds: float
+    job: Job, invocation: Invocation, loaded: Loaded, draws: Draws, seconds: float
 ) -> Summary:
+    choice = draws.choice
+    close_sets = zip(loaded.close_sets, draws.verdicts[0].of_sets, strict=True)
     data = loaded.summary()
     if choice.reason:
         data = replace(data, notes=(*data.notes, choice.reason))
@@ -109,7 +130,7 @@ def _summary(
         data=data,
         seconds=round(seconds, 2),
         pilot_count=choice.pilot_count,
-        close_sets=loaded.close_sets.tested_together(),
+        close_sets=tuple(CloseSet(tuple(members), p_value) for members, p_value in close_sets),
     )
 
 

@@ -25,6 +25,7 @@ from seqko_cli.prepare.choices.roles import Assignment, assign_roles
 from seqko_cli.prepare.choices.usable import require_usable
 from seqko_cli.prepare.columns.covariates import Covariate, read_covariate, treatment_variable
 from seqko_cli.prepare.columns.outcome import parse_outcome, restrict
+from seqko_cli.prepare.columns.outcome_scale import scaled
 from seqko_cli.prepare.columns.variables import pooled_labels
 from seqko_cli.prepare.notes import remarks
 from seqko_cli.prepare.notes.describe import describe
@@ -62,7 +63,9 @@ def prepare(
         rows, row_notes = choose_rows(gaps, options)
     except InputError as error:
         raise InputError(f"{error}{advice_on_gaps(table, assigned, options.keep)}") from error
-    outcome = restrict(outcome, rows) if outcome else None
+    scale_notes: list[Note] = []
+    if outcome:
+        outcome, scale_notes = scaled(restrict(outcome, rows), options.outcome_scale, places[rows])
     columns.drop_constant(rows, " in the rows used")
     columns.require_two_candidates()
 
@@ -76,7 +79,7 @@ def prepare(
     notes += [repeats] if repeats else []
     if outcome:
         leaks = leak_notes(dataset.covariates, outcome, assigned.event) if for_knockoffs else []
-        notes = [describe(outcome, assigned, roles), *notes, *leaks]
+        notes = [describe(outcome, assigned, roles), *scale_notes, *notes, *leaks]
     return replace(
         dataset,
         rows=places[rows] + 1,

@@ -59,7 +59,7 @@ def refit_variables(
     ]
     return Refit(
         rows=tuple(rows),
-        measure=family.measure,
+        measure=family.measure_of(outcome),
         title=captions.title,
         subtitle=captions.subtitle,
         caveat=CAVEAT if model.variables else "",

@@ -28,7 +28,7 @@ class Captions:
         if self.is_predictive and self.model.treatment:
             treatment = labelled(self.model.treatment.name, self.dataset.labels)
             return f"Effect of {treatment} on {target} within each subgroup"
-        return f"{family.measure.capitalize()}s for {target}"
+        return f"{self._measures} for {target}"
 
     @property
     def subtitle(self) -> str:
@@ -49,7 +49,7 @@ class Captions:
         model = self.model
         family = family_of(model.outcome)
         name = family.model_in_text()
-        what = f"{family.measure.capitalize()}s with 95% confidence intervals"
+        what = f"{self._measures} with 95% confidence intervals"
         where = "one model of the variables shown"
         if self.is_predictive:
             what = "Treatment effects within subgroups"
@@ -63,6 +63,12 @@ class Captions:
         if cut:
             text += f". For this, {joined(cut)} {'were' if cut[1:] else 'was'} cut into intervals"
         return f"{text}."
+
+    @property
+    def _measures(self) -> str:
+        outcome = self.model.outcome
+        noun, of, rest = family_of(outcome).measure_of(outcome).partition(" of ")
+        return f"{noun.capitalize()}s{of}{rest}"
 
     @property
     def _size(self) -> str:

@@ -96,7 +96,7 @@ class _Reporter:
             lower=estimate.lower,
             upper=estimate.upper,
             p_value=estimate.p_value,
-            measure=family.measure,
+            measure=family.measure_of(outcome),
             role=self.model.role(self.term),
             events=self._events(group),
             n_reference=None if reference is None else int(reference.sum()),

@@ -10,6 +10,7 @@ from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition
 from seqko_cli.errors import InputError
 from seqko_cli.families import family_of
 from seqko_cli.families.likelihood import DIVERGED_ERROR, Coefficients
+from seqko_cli.options import OutcomeScale
 
 RANK_TOLERANCE = 1e-7
 DEPENDENCE = "exact dependence"
@@ -32,9 +33,10 @@ class Fit(Coefficients):
     """The columns of `dependencies` (k, d) are the combinations of design columns that vanish."""
 
     dependencies: Floats = field(kw_only=True)
+    gives_ratios: bool = field(kw_only=True)
 
     def estimate(self, contrast: Floats, equation: int, unit: float = 1.0) -> Estimate:
-        """A difference for least squares and a ratio otherwise, divided or rooted by `unit`."""
+        """A difference or a ratio, divided or rooted by `unit`."""
         if not self._is_estimable(contrast):
             return Estimate(problem=DEPENDENCE)
         value = contrast @ self.values[equation]
@@ -45,7 +47,7 @@ class Fit(Coefficients):
         law = stats.norm if self.residual_df is None else stats.t(self.residual_df)
         points = (value + law.ppf(0.975) * error * np.array([0, -1, 1])) / unit
         with np.errstate(over="ignore"):
-            middle, lower, upper = np.exp(points) if self.residual_df is None else points
+            middle, lower, upper = np.exp(points) if self.gives_ratios else points
         return Estimate(middle, lower, upper, float(2 * law.sf(abs(value) / error)))
 
     def joint_p_value(self, columns: slice | Ints) -> float:
@@ -83,7 +85,13 @@ def fit(design: Floats, outcome: Outcome, subjects: Partition) -> Fit:
         dependencies[kept] = -linalg.lstsq(centred[:, kept], centred[:, ~kept])[0]
     covariance = np.einsum("ai,eafb,bj->eifj", embed, reduced.covariance, embed, optimize=True)
     estimates = (reduced.values @ embed, covariance, reduced.influence @ embed)
-    return Fit(*estimates, reduced.residual_df, reduced.dispersion, dependencies=dependencies)
+    return Fit(
+        *estimates,
+        reduced.residual_df,
+        reduced.dispersion,
+        dependencies=dependencies,
+        gives_ratios=reduced.residual_df is None or outcome.scale is OutcomeScale.LOG,
+    )
 
 
 def centred_columns(design: Floats, outcome: Outcome) -> Floats:

@@ -88,7 +88,7 @@ class Refit:
 
     @property
     def is_ratio(self) -> bool:
-        return self.measure.endswith("ratio")
+        return "ratio" in self.measure
 
     @property
     def is_predictive(self) -> bool:

@@ -43,7 +43,8 @@ def headline(result: Result) -> str:
     start = f"{amount} {'were' if count > 1 else 'was'} selected as"
     if result.is_predictive:
         treatment = data.shown(data.roles.treatment or "treatment")
-        return f"{start} changing the effect of {treatment} on {data.outcome_phrase}."
+        effect = f"the effect of {treatment} on {data.outcome_phrase}"
+        return f"{start} changing {', '.join(filter(None, [effect, data.scale_phrase]))}."
     return f"{start} related to {data.outcome_phrase}."
 
 
@@ -93,10 +94,12 @@ def findings(result: Result) -> Iterator[str]:
         yield f"{each} appears to say something about the outcome that the other variables do not."
     if any(result.directions[j] for j in result.representatives if result.selected[j]):
         yield direction_key(result)
-    for missed in clearly_missed(summary.close_sets, result.selected_names):
+    if missed := clearly_missed(summary.close_sets, result.selected_names):
+        sets = (f"on {joined(map(summary.data.shown, each.members))} together" for each in missed)
         yield (
-            f"The outcome clearly depends on {joined(map(summary.data.shown, missed.members))} "
-            "together, but they resemble each other too closely for one to be selected."
+            f"The outcome clearly depends {', and '.join(sets)}, but "
+            f"{'the members of each set' if missed[1:] else 'they'} resemble each other too "
+            "closely for one to be selected."
         )
     if summary.data.has_repeats and not result.is_predictive:
         yield REPEATED.meaning
@@ -112,6 +115,13 @@ def promise(result: Result) -> list[str]:
     elif not result.promise.is_heuristic:
         gaps = (caveat.meaning for caveat in result.promise.caveats if caveat.voids_proof)
         basis = " ".join(["This is a target, not a proven guarantee.", *gaps])
+    elif result.is_combined:
+        basis = (
+            "This is a target, not a proven guarantee. A variable was selected if it beat its "
+            "knockoffs, which are synthetic decoys, or if its conditional test, a p-value given "
+            "the other variables, was clear. The rate of the two together is known from "
+            "simulations only."
+        )
     else:
         basis = (
             "This is a target, not a proven guarantee. The analysis was repeated with new "

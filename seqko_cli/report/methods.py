@@ -5,12 +5,14 @@ from collections.abc import Iterator, Sequence
 from seqko_cli.families import FAMILIES, Scale
 from seqko_cli.options import (
     GeneratorName,
+    OutcomeScale,
     Penalty,
     Transform,
 )
 from seqko_cli.refit.table import Refit
 from seqko_cli.report.answer import outcome_details
 from seqko_cli.results.result import Result
+from seqko_cli.selection.step_up import SHARE, SHARE_BESIDE_ONE_DRAW
 from seqko_cli.statistics import STATISTICS
 from seqko_cli.wording import counted, joined, knockoff_copies
 
@@ -33,9 +35,14 @@ REFERENCES = {
     "control. Journal of the Royal Statistical Society B 2024;86(1):122–154.",
     "Fischer": "Fischer L, Sechidis K. Choosing the nominal level post-hoc with knockoffs using "
     "e-values. arXiv:2511.11166, 2025.",
+    "Shah": "Shah RD, Peters J. The hardness of conditional independence testing and the "
+    "generalised covariance measure. Annals of Statistics 2020;48(3):1514–1538.",
+    "Blanchard": "Blanchard G, Roquain É. Adaptive false discovery rate control under independence "
+    "and dependence. Journal of Machine Learning Research 2009;10:2837–2871.",
     "Janson": "Janson L, Su W. Familywise error rate control via knockoffs. Electronic Journal of "
     "Statistics 2016;10(1):960–975.",
 }
+_SCALES = {OutcomeScale.RANKS: "rank-based normal scores", OutcomeScale.LOG: "its logarithm"}
 
 
 class Methods:
@@ -75,6 +82,8 @@ class Methods:
         read = data.input.rows_read
         used = data.input.rows_used
         yield f"The outcome was {outcome_details(data)}."
+        if data.outcome and data.outcome.scale in _SCALES:
+            yield f"For the selection it was replaced by {_SCALES[data.outcome.scale]}."
         if preparation.keep:
             yield f"Only each subject's {preparation.keep} record was used."
         if used == read:
@@ -143,7 +152,7 @@ class Methods:
                 f"{start}, sequential knockoffs {self._cite('Kormaksson')} from elastic-net "
                 f"regressions (α = {options.alpha:g}){f', with {joined(used)}' if used else ''}."
             )
-        pilot = "" if self._summary.pilot_count is None else ", a number chosen by a pilot draw"
+        pilot = "" if self._summary.pilot_count is None else ", a number chosen from the data"
         source = f" {self._cite('Gimenez')}" if copies > 1 else ""
         yield f"Each variable had {knockoff_copies(copies)}{source}{pilot}."
 
@@ -159,6 +168,11 @@ class Methods:
         terms = " for its linear and quadratic terms" if has_continuous else ""
         citations = [self._number(source) for source in statistic.sources]
         yield statistic.methods.format(*citations, model=model, terms=terms)
+        if statistic.has_squares and self._result.p_values is not None:  # else an earlier release
+            yield (
+                "Where the strongest variables clearly had curved or joint effects, the model "
+                "also had a penalised smooth function of those."
+            )
         if fixed := [*roles.adjusted, *([roles.treatment] if roles.treatment else [])]:
             yield f"The model was adjusted for {self._names(fixed)}."
         if roles.strata:
@@ -167,9 +181,9 @@ class Methods:
             yield f"The logarithm of {self._data.shown(roles.exposure)} was the offset."
         if roles.treatment:
             yield (
-                "Modifiers of the treatment's effect were selected alike, from its interactions; "
-                "for them no error control is guaranteed, since a purely prognostic variable can "
-                "be selected too."
+                f"Modifiers of the treatment's effect, {self._data.scale_phrase}, were selected "
+                "alike, from its interactions; for them no error control is guaranteed, since a "
+                "purely prognostic variable can be selected too."
             )
 
     def _rule(self) -> Iterator[str]:
@@ -182,14 +196,16 @@ class Methods:
         most = f", and variables selected in at least {100 * rule.share:g}% of {many} were kept"
         most = most if draws > 1 else ""
         match self._summary.rule:
-            case "knockoffs+" | "stable":
+            case "knockoffs+" | "stable" | "combined":
                 yield f"The knockoff+ filter {self._cite('Barber')} was applied at {rate}."
                 if draws > 1:
                     yield (
-                        f"This was repeated with new knockoffs in {many}, and we report the stable "
+                        f"This was repeated with new knockoffs in {many}, and we took the stable "
                         f"selection {self._cite('Kormaksson')}: the commonest set among the "
                         "variables that most draws selected."
                     )
+                if self._result.is_combined:
+                    yield from self._tests()
             case "evalue":
                 yield f"We selected by the e-values of {many} {self._cite('Ren')}, at {rate}."
             case "posthoc":
@@ -213,3 +229,19 @@ class Methods:
             yield f"{whose} is proven for exact knockoffs; fitted ones approximate them."
         else:
             yield "This error rate is a target, and not formally guaranteed."
+
+    def _tests(self) -> Iterator[str]:
+        result = self._result
+        share = SHARE if result.draws > 1 else SHARE_BESIDE_ONE_DRAW
+        yield (
+            f"To that we added the {result.unit}s that a conditional test {self._cite('Shah')}, "
+            "given all the others, made clear by an adaptive step-up rule "
+            f"{self._cite('Blanchard')} at {share} of that rate."
+        )
+        selectors = [result.selectors[j] for j in result.representatives]
+        both, knockoffs, tests = map(selectors.count, ("both", "knockoffs", "test"))
+        if result.selected.any():
+            yield (
+                f"Both ways selected {counted(both, result.unit)}, the knockoffs alone "
+                f"{knockoffs:,} and the tests alone {tests:,}."
+            )

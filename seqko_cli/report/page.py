@@ -112,6 +112,8 @@ def _part(result: Result, folder: Path) -> Part:
             "name": result.summary.data.shown(result.title(index)),
             "members": [*map(result.summary.data.shown, result.members(index))],
             "selected": result.selected[index],
+            "selected_by": result.selectors[index] if result.is_combined else "",
+            "p_value": result.p_value(index),
             "frequency": result.frequency[index],
             "q_value": q_text(result.q_values[index]),
             "direction": answer.direction(result, index),

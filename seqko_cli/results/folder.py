@@ -122,14 +122,17 @@ def selection_csv(result: Result) -> bytes:
         "group": result.group_titles,
         "direction_of": [result.direction_of.get(name, "") for name in result.variables],
         "label": [result.summary.data.labels.get(name, "") for name in result.variables],
+        "p_value": [result.p_value(j) for j in range(len(result.variables))],
+        "selected_by": result.selectors,
     }
     return csv_bytes([*columns], ([each[j] for each in columns.values()] for j in result.order))
 
 
 def _render(result: Result) -> dict[str, bytes]:
     known = (result.copies, result.summary.data.groups, result.summary.circumstances())
+    matrix = Matrix(result.variables, result.w, *known, result.p_values)
     return {
-        names.STATISTICS: statistics_parquet(Matrix(result.variables, result.w, *known)),
+        names.STATISTICS: statistics_parquet(matrix),
         names.INDICATORS: indicators_csv(result.variables, result.indicators),
         names.SELECTION: selection_csv(result),
         names.SUMMARY: json_bytes(result.summary_json()),
@@ -171,6 +174,7 @@ def _assemble(folder: Path, content: dict[str, Any]) -> Result:
     agrees = {
         names.INDICATORS: indicator_names == variables
         and indicators.shape == statistics.values.shape,
+        names.STATISTICS: statistics.p_values is not None or content.get("rule") != "combined",
         names.SUMMARY: set(listed.variables) == set(variables),
         names.SELECTION: set(rows) == set(variables)
         and set(selected) == set(listed.selected)
@@ -189,6 +193,7 @@ def _assemble(folder: Path, content: dict[str, Any]) -> Result:
         selected=np.array([name in selected for name in variables]),
         summary=upgraded(Summary.from_json(content)),
         direction_of={n: row["direction_of"] for n, row in rows.items() if row.get("direction_of")},
+        p_values=statistics.p_values,
     )
 
 

@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import TypeAdapter
+from pydantic import Field, TypeAdapter
 
 from seqko_cli.data import Bools, Floats
 from seqko_cli.data.groups import NamedGroups
@@ -21,17 +21,19 @@ from seqko_cli.wording import restore
 
 SHAPE = "Expected a column 'variable' with the names, then a column per draw: draw_1, draw_2, ..."
 TRUTH = {"true": 1.0, "false": 0.0}
+_Chance = Annotated[float, Field(ge=0, le=1)]
 
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """`values` is (p, B). A Parquet file can record the `copies`, `groups` and `circumstances`."""
+    """`values` is (p, B). Only a Parquet file can record the fields after those."""
 
     variables: tuple[str, ...]
     values: Floats
     copies: int | None = None
     groups: NamedGroups = field(default_factory=dict)
     circumstances: Mapping[str, Any] | None = None
+    p_values: Floats | None = None  # of the conditional tests
 
 
 def indicators_csv(variables: Sequence[str], indicators: Bools) -> bytes:
@@ -54,6 +56,9 @@ def statistics_parquet(matrix: Matrix) -> bytes:
     buffer = io.BytesIO()
     metadata = {"copies": str(matrix.copies), "circumstances": json.dumps(matrix.circumstances)}
     metadata |= {"groups": json.dumps(groups)} if groups else {}
+    if matrix.p_values is not None:
+        by_name = dict(zip(matrix.variables, matrix.p_values.tolist(), strict=True))
+        metadata["p_values"] = json.dumps(by_name)
     frame.write_parquet(buffer, statistics=False, metadata=metadata)
     return buffer.getvalue()
 
@@ -104,6 +109,7 @@ def _read_parquet(path: Path) -> Matrix:
         circumstances = TypeAdapter(dict[str, Any] | None).validate_json(
             metadata.get("circumstances", "null")
         )
+        by_name = TypeAdapter(dict[str, _Chance]).validate_json(metadata.get("p_values", "{}"))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError) as error:
         raise InputError(f"{path} is a damaged Parquet file.") from error
     if "variable" not in frame.columns:
@@ -114,7 +120,10 @@ def _read_parquet(path: Path) -> Matrix:
             raise InputError(f"column '{name}' of {path} does not hold numbers.\n{SHAPE}")
     values = np.ascontiguousarray(frame.to_numpy(), dtype=np.float64)
     copies = metadata.get("copies", "")
-    return Matrix(names, values, int(copies) if copies.isdecimal() else None, groups, circumstances)
+    count = int(copies) if copies.isdecimal() else None
+    is_tested = by_name and by_name.keys() == set(names)
+    p_values = np.array([by_name[name] for name in names]) if is_tested else None
+    return Matrix(names, values, count, groups, circumstances, p_values)
 
 
 def _read_csv(path: Path) -> Matrix:

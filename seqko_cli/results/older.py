@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from seqko_cli.data import DropCode, Outcome
 from seqko_cli.defaults import PAPER
-from seqko_cli.options import FamilyName, Roles
+from seqko_cli.options import FamilyName, OutcomeScale, Roles
 from seqko_cli.prepare.choices.roles import assign_roles
 from seqko_cli.prepare.columns.events import names_the_survivors
 from seqko_cli.results.summary import OutcomeSummary, Summary
@@ -33,6 +33,8 @@ def upgraded(summary: Summary) -> Summary:
         summary = replace(summary, data=replace(summary.data, dropped_codes=codes))
     if "generator" in summary.run.recorded and "paper" not in summary.run.recorded:
         summary = _with_paper(summary)
+    if summary.data.outcome and "outcome_scale" not in summary.run.recorded:
+        summary = _on_the_raw_scale(summary, summary.data.outcome)
     return summary
 
 
@@ -58,6 +60,23 @@ def _with_paper(summary: Summary) -> Summary:
     )
     command = re.sub(r"^\S+ (multi|filter)\b", r"\g<0> --paper", summary.command)
     return replace(summary, command=command, run=run)
+
+
+def _on_the_raw_scale(summary: Summary, outcome: OutcomeSummary) -> Summary:
+    """Releases before 0.3.0 had no other scale and no tests, so their commands named neither."""
+    if outcome.family is FamilyName.GAUSSIAN:
+        outcome = replace(outcome, scale=OutcomeScale.RAW)
+    run = summary.run
+    run = replace(
+        run,
+        preparation=replace(run.preparation, outcome_scale=OutcomeScale.RAW),
+        recorded=run.recorded | {"outcome_scale"},
+    )
+    command = summary.command
+    if not run.generation.paper:  # A --rule later in the line wins.
+        former = r"\g<0> --rule stable --outcome-scale raw"
+        command = re.sub(r"^\S+ (multi|filter)\b", former, command)
+    return replace(summary, command=command, run=run, data=replace(summary.data, outcome=outcome))
 
 
 def excluded_columns(summary: Summary) -> tuple[str, ...]:

@@ -4,7 +4,15 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
-from seqko_cli.options import Job, KnockoffOptions, PrepareOptions, ReadOptions, Roles, RuleOptions
+from seqko_cli.options import (
+    Job,
+    KnockoffOptions,
+    PrepareOptions,
+    ReadOptions,
+    Roles,
+    RuleName,
+    RuleOptions,
+)
 from seqko_cli.results import names
 from seqko_cli.results.text_files import json_ready, parsed
 
@@ -38,7 +46,7 @@ class RunRecord:
     """
 
     roles: Roles = field(default_factory=Roles)
-    rule: RuleOptions = field(default_factory=RuleOptions)
+    rule: RuleOptions = field(default_factory=lambda: RuleOptions(rule=RuleName.STABLE))
     preparation: PrepareOptions = field(default_factory=PrepareOptions)
     generation: KnockoffOptions = field(default_factory=KnockoffOptions)
     read: ReadOptions = field(default_factory=ReadOptions)
@@ -70,7 +78,8 @@ class RunRecord:
 
     @classmethod
     def from_json(cls, options: Mapping[str, Any]) -> Self:
-        groups = {name: parsed(group, options, names.SUMMARY) for name, group in _GROUPS.items()}
+        values = {"rule": RuleName.STABLE, **options}  # as for a bare file, which has no tests
+        groups = {name: parsed(group, values, names.SUMMARY) for name, group in _GROUPS.items()}
         record = cls(**groups, recorded=frozenset(options))
         typed = record._values()
         return replace(record, others={key: options[key] for key in options if key not in typed})

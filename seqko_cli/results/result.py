@@ -10,11 +10,12 @@ import numpy as np
 
 from seqko_cli.data import Bools, Floats, Ints, Partition
 from seqko_cli.data.groups import partition_of, unit
-from seqko_cli.options import RuleOptions
+from seqko_cli.options import RuleName, RuleOptions
 from seqko_cli.results.summary import Summary
 from seqko_cli.selection.promises import Promise
-from seqko_cli.selection.reasons import missed, remarks
-from seqko_cli.selection.rules import select
+from seqko_cli.selection.reasons import missed, remarks, unsettled
+from seqko_cli.selection.rules import Selection, select
+from seqko_cli.selection.settling import has_settled
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,26 +35,35 @@ class Result:
     selected: Bools
     summary: Summary
     direction_of: Mapping[str, str] = field(default_factory=dict)  # a two-level factor's level
+    p_values: Floats | None = None  # Earlier releases and bare files have no conditional tests.
 
     @classmethod
-    def unselected(cls, variables: tuple[str, ...], w: Floats, summary: Summary) -> Self:
+    def unselected(
+        cls, variables: tuple[str, ...], w: Floats, summary: Summary, p_values: Floats | None = None
+    ) -> Self:
         """Statistics alone, before any rule has been applied."""
         unknown = ("",) * len(variables)
         nothing = np.zeros(w.shape, bool)
-        return cls(variables, unknown, unknown, unknown, w, nothing, nothing[:, 0], summary)
+        return cls(
+            variables, unknown, unknown, unknown, w, nothing, nothing[:, 0], summary, {}, p_values
+        )
 
     def selected_by(self, rule: RuleOptions) -> Self:
         """The same statistics, with the selection that `rule` makes and the promise that it has."""
-        selection = select(self.w, rule, self.copies, self.groups)
+        selection = select(self.w, rule, self.copies, self.groups, self.p_values)
         firsts = self.groups.firsts
         titles = [self.group_titles[j] or self.variables[j] for j in firsts]
         reasons = missed(self.summary.close_sets, [*compress(self.variables, selection.selected)])
         by_group = selection.take(firsts)
         reasons += remarks(self.w[firsts], titles, by_group, rule, self.copies, self.unit)
+        is_settled = has_settled(self.w[firsts], by_group, rule, self.copies)
+        if not is_settled and self.draws > 1:
+            reasons.append(unsettled(self.draws))
         summary = replace(
             self.summary,
             run=self.summary.run.with_rule(rule),
             rule=selection.rule,
+            is_settled=is_settled,
             posthoc_level=selection.level,
             remarks=tuple(reasons),
         )
@@ -126,16 +136,42 @@ class Result:
         # Contiguous rows, so that the rounding does not depend on how the matrix was put together.
         return np.ascontiguousarray(self.w).mean(axis=1)
 
+    @property
+    def is_combined(self) -> bool:
+        return self.summary.rule == RuleName.COMBINED
+
     @cached_property
     def order(self) -> Ints:
-        """Strongest first: the selected, then by frequency, then by mean W."""
-        return np.lexsort((self.groups.numbers, -self.mean_w, -self.frequency, ~self.selected))
+        """Strongest first: the selected, then by frequency, then by mean W.
+
+        A variable that the tests select can have any frequency, so there the q-value comes first.
+        """
+        keys = [self.groups.numbers, -self.mean_w, -self.frequency]
+        if self.is_combined:
+            keys.append(self._selection.q_values)
+        return np.lexsort((*keys, ~self.selected))
 
     @cached_property
     def q_values(self) -> Floats:
         """The rule's, raised where they would not rise along `order`."""
-        own = select(self.w, self.summary.run.rule, self.copies, self.groups).q_values
-        return np.maximum.accumulate(own[self.order])[np.argsort(self.order)]
+        return np.maximum.accumulate(self._selection.q_values[self.order])[np.argsort(self.order)]
+
+    @cached_property
+    def selectors(self) -> list[str]:
+        """What selected each variable: "knockoffs", "test", "both" or nothing."""
+        if not self.is_combined:
+            return ["knockoffs" if is_selected else "" for is_selected in self.selected]
+        selection = self._selection
+        assert selection.by_tests is not None
+        kinds = selection.by_knockoffs + 2 * selection.by_tests
+        return [("", "knockoffs", "test", "both")[kind] for kind in kinds]
+
+    def p_value(self, index: int) -> float:
+        return np.nan if self.p_values is None else float(self.p_values[index])
+
+    @cached_property
+    def _selection(self) -> Selection:
+        return select(self.w, self.summary.run.rule, self.copies, self.groups, self.p_values)
 
     @property
     def selected_names(self) -> list[str]:

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 from seqko_cli import __version__
+from seqko_cli.data import Outcome
 from seqko_cli.data.groups import with_several_members
 from seqko_cli.errors import InputError
-from seqko_cli.options import FamilyName
+from seqko_cli.families import FAMILIES
+from seqko_cli.options import FamilyName, OutcomeScale, RuleName
 from seqko_cli.results import names
 from seqko_cli.results.record import RunRecord
 from seqko_cli.results.text_files import parsed
@@ -19,7 +21,7 @@ from seqko_cli.selection.promises import Promise
 from seqko_cli.selection.reasons import CloseSet
 from seqko_cli.wording import event_phrase, labelled
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _LIBRARIES = (
     "glmstar",
     "coxdev",
@@ -47,6 +49,12 @@ class OutcomeSummary:
     family: FamilyName
     labels: tuple[str, ...] = ()
     events: int | None = None
+    scale: OutcomeScale | None = None  # of a continuous outcome
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "OutcomeSummary":
+        scale = outcome.scale if outcome.family is FamilyName.GAUSSIAN else None
+        return cls(outcome.name, outcome.family, outcome.labels, outcome.events, scale)
 
 
 @dataclass(frozen=True)
@@ -84,6 +92,15 @@ class DataSummary:
         return labelled(name, self.labels)
 
     @property
+    def scale_phrase(self) -> str:
+        """The scale on which a treatment's effect is taken to differ."""
+        if not self.outcome:
+            return ""
+        is_logged = self.outcome.scale is OutcomeScale.LOG
+        measure = "ratio of geometric means" if is_logged else FAMILIES[self.outcome.family].measure
+        return f"on the scale of the {measure}"
+
+    @property
     def outcome_phrase(self) -> str:
         if self.outcome and self.roles.event:
             return f"the risk of {event_phrase(self.roles.event, self.outcome.labels[1])}"
@@ -109,6 +126,7 @@ class Summary:
     rule: str = "stable"
     promise: str = ""
     proven: bool = False
+    is_settled: bool | None = None  # unknown for an earlier release
     posthoc_level: float | None = None
     remarks: tuple[str, ...] = ()
     libraries: Mapping[str, str] = field(default_factory=dict)
@@ -132,9 +150,9 @@ class Summary:
         if not self.data.input:  # A bare file has only the keys that say something.
             blank = Summary()._of_run()
             of_run = {key: value for key, value in of_run.items() if value != blank[key]}
-        selection = ("rule", "promise", "proven", "posthoc_level", "remarks")
+        selection = ("rule", "promise", "proven", "is_settled", "posthoc_level", "remarks")
         return {
-            "format_version": 1 if self._fits_format_1() else 2,
+            "format_version": self._format_version(),
             "version": __version__,
             "selected": selected,
             "variables": variables,
@@ -147,6 +165,16 @@ class Summary:
             "libraries": self.libraries or _library_versions(),
             **self.other_keys,
         }
+
+    def _format_version(self) -> int:
+        """The earliest whose readers would not misread the folder.
+
+        Those of format 2 know of no tests in the selection, and of no scale but the raw one.
+        """
+        scale = self.data.outcome and self.data.outcome.scale
+        if self.rule == RuleName.COMBINED or scale in (OutcomeScale.RANKS, OutcomeScale.LOG):
+            return 3
+        return 1 if self._fits_format_1() else 2
 
     def _fits_format_1(self) -> bool:
         """Its readers would count members and rows one by one, or refit another model."""
@@ -168,6 +196,7 @@ class Summary:
     def circumstances(self) -> dict[str, Any]:
         """The keys that narrow the promise, which travel with the statistics themselves."""
         return {
+            "rule": self.rule,
             "imputed": self.data.imputed,
             "has_repeats": self.data.has_repeats,
             "effect": self.effect,

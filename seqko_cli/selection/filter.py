@@ -2,19 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache
 
 import numpy as np
 
+from seqko_cli.conditional.verdicts import Verdicts, conditional_tests
 from seqko_cli.data import Dataset, Draw, Floats, Outcome
+from seqko_cli.data.draw import canonical_order
 from seqko_cli.data.groups import unit
 from seqko_cli.data.runner import SILENT, Runner
-from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.data.subjects import by_row
+from seqko_cli.knockoffs.imputation import completed
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.limits import MAX_COPIES
-from seqko_cli.options import KnockoffOptions, RuleName, RuleOptions
-from seqko_cli.selection.pilot import FEWEST_FOR_A_FLOOR, copies_for, pilot_count
-from seqko_cli.selection.rules import Selection, rule_name, select
+from seqko_cli.options import KnockoffOptions, RuleOptions
+from seqko_cli.selection.copies import FEWEST_FOR_A_FLOOR, copies_for
+from seqko_cli.selection.rules import STABLE_RULES, Selection, rule_name, select
+from seqko_cli.selection.screening import fresh_rows
+from seqko_cli.selection.step_up import step_up_levels
 from seqko_cli.selection.threshold import fewest_selections
 from seqko_cli.statistics import STATISTICS
 from seqko_cli.wording import counted, knockoff_copies
@@ -30,7 +35,7 @@ class Choice:
 
 
 class KnockoffFilter:
-    """Choose the copies, draw knockoffs, compute W, and apply a rule.
+    """Test, choose the copies, draw knockoffs, compute W, and apply a rule.
 
     It tunes when a sampler is first needed. `selections` takes all steps in this process, for
     simulations. The commands take them in workers: see `pipeline/draw.py`.
@@ -51,37 +56,64 @@ class KnockoffFilter:
         self.most_copies = most_copies
         self.statistic = STATISTICS[options.statistic]
         self._samplers: dict[int, Sampler] = {}
+        self._complete: Dataset | None = None
 
     def selections(
         self, outcomes: Sequence[Outcome], draws: Sequence[int], rng: np.random.Generator
     ) -> list[Selection]:
         """Each outcome's prognostic selection. Those with the same copies share these draws."""
-        chosen = [self.choose_copies(outcome).copies for outcome in outcomes]
-        w: list[list[Floats]] = [[] for _ in outcomes]  # for each outcome, W of each draw
-        for copies in sorted(set(chosen)):
-            for index in draws:
-                draw = self.sampler(copies).draw(index)
-                for k, outcome in enumerate(outcomes):
-                    if chosen[k] == copies:
-                        w[k].append(self.statistic.compute(draw, outcome, rng).prognostic.w)
-        return [
-            select(np.column_stack(by_draw), self.rule, copies, self.dataset.groups)
-            for by_draw, copies in zip(w, chosen, strict=True)
-        ]
+        drawn = cache(lambda copies: [self.sampler(copies).draw(index) for index in draws])
+        selections = []
+        for outcome in outcomes:
+            verdicts = self.tests(outcome)
+            copies = self.choose_copies(verdicts).copies
+            selections.append(self.selection(outcome, verdicts, drawn(copies), rng))
+        return selections
 
-    def choose_copies(self, outcome: Outcome | None, runner: Runner = SILENT) -> Choice:
-        """Only the stable rule gets a pilot, which would void the proofs of the others."""
-        is_auto = self.options.copies == "auto" and rule_name(self.rule) is RuleName.STABLE
-        if not is_auto or outcome is None:
+    def selection(
+        self,
+        outcome: Outcome,
+        verdicts: Sequence[Verdicts],
+        draws: Sequence[Draw],
+        rng: np.random.Generator,
+    ) -> Selection:
+        w = self.statistics(outcome, draws, rng)
+        copies = len(draws[0].knockoffs)
+        return select(w, self.rule, copies, self.dataset.groups, verdicts[0].p_values)
+
+    def statistics(
+        self, outcome: Outcome, draws: Sequence[Draw], rng: np.random.Generator
+    ) -> Floats:
+        """The prognostic W (p, B)."""
+        found = [self.statistic.compute(draw, outcome, rng) for draw in draws]
+        return np.column_stack([each.prognostic.w for each in found])
+
+    def tests(
+        self, outcome: Outcome, sets: Sequence[Sequence[str]] = (), runner: Runner = SILENT
+    ) -> list[Verdicts]:
+        """On one imputation of any gaps, and not on the rows that a screening has seen."""
+        order = canonical_order(self.dataset)
+        if self._complete is None:
+            imputed = completed(self.dataset, runner).reordered(np.argsort(order))
+            self._complete = by_row(imputed, self.dataset)
+        fresh = fresh_rows(replace(self._complete, outcome=outcome))
+        assert fresh.outcome
+        return conditional_tests(fresh, order, fresh.outcome, sets)
+
+    @property
+    def chooses_copies(self) -> bool:
+        """Only for the stable rules. A choice by the outcome would void the others' proofs."""
+        return self.options.copies == "auto" and rule_name(self.rule) in STABLE_RULES
+
+    def choose_copies(self, verdicts: Sequence[Verdicts]) -> Choice:
+        """With a treatment, for the rarer kind of effect. Without an outcome, there are none."""
+        if not (self.chooses_copies and verdicts):
             return Choice(self.options.copy_count)
+        groups = self.dataset.groups
         count = None
-        if self.dataset.groups.count >= FEWEST_FOR_A_FLOOR:  # Else any count gives the same.
-            self.sampler(1, runner)  # Tuned here, with the runner's workers and progress.
-            rng = rng_for(self.seed, Stream.PILOT, 1)
-            has_squares = self.statistic.has_squares
-            count = pilot_count(
-                self._pilot_draw, outcome, self.rule.fdr, rng, with_squares=has_squares
-            )
+        if groups.count >= FEWEST_FOR_A_FLOOR:  # Else any count gives the same.
+            levels = (step_up_levels(groups.first_values(each.p_values)) for each in verdicts)
+            count = min(int(np.sum(each <= self.rule.fdr)) for each in levels)
         wanted = copies_for(count or 0, self.rule.fdr)
         copies = min(wanted, self.most_copies)
         return Choice(copies, count, self._reason(copies, count, is_capped=copies < wanted))
@@ -95,19 +127,17 @@ class KnockoffFilter:
             self._samplers[copies] = tuned.with_copies(copies, runner)
         return self._samplers[copies]
 
-    @cached_property
-    def _pilot_draw(self) -> Draw:
-        return self.sampler(1).draw(0, Stream.PILOT)
-
     def _reason(self, copies: int, count: int | None, *, is_capped: bool) -> str:
         groups = self.dataset.groups
         if count is None:
             cause = f"The table has only {counted(groups.count, unit(groups))}"
         else:
             kind = " of the rarer kind, prognostic or predictive," if self.dataset.treatment else ""
-            cause = f"In a pilot draw {counted(count, unit(groups))}{kind} seemed to matter"
+            cause = (
+                f"By the conditional tests {counted(count, unit(groups))}{kind} seemed to matter"
+            )
         return (
             f"{cause}, so every variable gets {knockoff_copies(copies)}"
             f"{', the most allowed for this table' if is_capped else ''}. "
-            f"A selection can then be as small as {fewest_selections(self.rule.fdr, copies)}."
+            f"The knockoffs can then select as few as {fewest_selections(self.rule.fdr, copies)}."
         )

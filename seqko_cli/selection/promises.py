@@ -95,6 +95,11 @@ def _of_rule(rule: str, options: RuleOptions, draws: int, level: float | None) -
         case "stable":
             aim = f"Stable selection: aims at a false discovery rate of {fdr:g}"
             return _fdr(f"{aim}; a heuristic, not proven.", fdr, proven=False)
+        case "combined":
+            aim = (
+                f"Knockoffs and conditional tests together aim at a false discovery rate of {fdr:g}"
+            )
+            return _fdr(f"{aim}; measured, not proven.", fdr, proven=False)
         case "evalue":
             return _fdr(f"E-values: false discovery rate at most {fdr:g}, {_PROVEN}.", fdr)
         case "posthoc":

@@ -9,9 +9,9 @@ import numpy as np
 from seqko_cli.data import Floats
 from seqko_cli.limits import MAX_COPIES
 from seqko_cli.options import RuleName, RuleOptions
-from seqko_cli.selection.rules import Selection, kfwer_negatives, rule_name
+from seqko_cli.selection.rules import STABLE_RULES, Selection, kfwer_negatives, rule_name
 from seqko_cli.selection.threshold import ROUNDING, before_negative, fewest_selections
-from seqko_cli.wording import counted, knockoff_copies, percent, quoted, quoted_list
+from seqko_cli.wording import counted, knockoff_copies, listing, percent, quoted, quoted_list
 
 _FLICKERING = 0.1  # share of draws that select nothing
 _STANDS_OUT = 0.75  # share of draws in which a variable outranks every knockoff
@@ -32,14 +32,26 @@ def clearly_missed(sets: Sequence[CloseSet], selected: Collection[str]) -> list[
 
 
 def missed(sets: Sequence[CloseSet], selected: Collection[str]) -> list[str]:
+    """One sentence, however many sets there are."""
+    found = clearly_missed(sets, selected)
     texts = []
-    for each in clearly_missed(sets, selected):
+    for each in found:
         p_value = "< 1e-15" if each.p_value < 1e-15 else f"= {each.p_value:.1g}"
-        texts.append(
-            f"The outcome clearly depends on {quoted_list(each.members)} together (p {p_value}), "
-            "but none of them was selected. --groups auto tests them as a whole."
-        )
-    return texts
+        texts.append(f"on {quoted_list(each.members)} together (p {p_value})")
+    if not found:
+        return []
+    members, them = ("a set's members", "each set") if found[1:] else ("them", "them")
+    return [
+        f"The outcome clearly depends {listing(texts, ', and ', 600)}, but none of {members} can "
+        f"be singled out. --groups auto selects {them} as a whole."
+    ]
+
+
+def unsettled(draws: int) -> str:
+    return (
+        f"The selection has not settled after {counted(draws, 'draw')}: another seed may well "
+        "change it by more than one variable. More draws may settle it."
+    )
 
 
 def obstacle(
@@ -84,7 +96,8 @@ def remarks(
     standing_out = [names[j] for j in np.argsort(-w.mean(axis=1)) if stands_out[j]]
     share_empty = float(np.mean(~selection.indicators.any(axis=0)))
     is_below_floor = 0 < len(standing_out) < fewest_selections(options.fdr, copies)
-    if rule is RuleName.STABLE and is_below_floor and (is_empty or share_empty >= _FLICKERING):
+    flickers = share_empty >= _FLICKERING and rule is RuleName.STABLE
+    if rule in STABLE_RULES and is_below_floor and (is_empty or flickers):
         start = f"{percent(share_empty)} of draws selected nothing. " if w.shape[1] > 1 else ""
         return [
             f"{start}Only {counted(len(standing_out), unit)} came before every knockoff "
@@ -99,12 +112,16 @@ def remarks(
         return [f"E-values need many strong variables, and few stand out: {few}."]
     if share_empty < 0.5:
         return ["The draws disagree: no set of variables is selected in most of them."]
-    nearest = int(np.lexsort((-w.mean(axis=1), selection.q_values))[0])
-    return [
+    weak = (
         f"No {unit} adds enough to the others to stand out from its knockoffs. Any effects are "
-        f"weak for this many rows, or shared by correlated variables. {quoted(names[nearest])} "
-        "comes nearest."
-    ]
+        "weak for this many rows, or shared by correlated variables."
+    )
+    frequencies = selection.indicators.mean(axis=1)
+    nearest = int(np.lexsort((-w.mean(axis=1), selection.q_values, -frequencies))[0])
+    if frequencies[nearest] > 0:
+        share = percent(frequencies[nearest])
+        return [f"{weak} {quoted(names[nearest])} comes nearest, in {share} of draws."]
+    return [f"{weak} {quoted(names[nearest])} comes nearest."]
 
 
 def _floor(fdr: float, copies: int, unit: str) -> str:

@@ -18,6 +18,7 @@ from seqko_cli.selection.evalues import (
     posthoc_evalues,
     posthoc_selection,
 )
+from seqko_cli.selection.step_up import step_up_levels
 from seqko_cli.selection.threshold import (
     ROUNDING,
     before_negative,
@@ -27,44 +28,64 @@ from seqko_cli.selection.threshold import (
 )
 
 _Entry = TypeVar("_Entry", bound=np.generic)
+STABLE_RULES = (RuleName.COMBINED, RuleName.STABLE)  # in which the knockoffs' part is the same
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
     """`indicators` (p, B) is what each draw selects; `level` is where `posthoc` arrives.
 
-    `q_values` (p,) are the false discovery rates at which the variables come in.
+    `q_values` (p,) are the false discovery rates at which the variables come in. `by_knockoffs`
+    and `by_tests` (p,) say what selected them.
     """
 
     rule: str
-    selected: Bools
+    by_knockoffs: Bools
     indicators: Bools
     q_values: Floats
     level: float | None = None
+    by_tests: Bools | None = None
+
+    @property
+    def selected(self) -> Bools:
+        return self.by_knockoffs if self.by_tests is None else self.by_knockoffs | self.by_tests
 
     def take(self, rows: Ints) -> "Selection":
         return replace(
             self,
-            selected=self.selected[rows],
+            by_knockoffs=self.by_knockoffs[rows],
             indicators=self.indicators[rows],
             q_values=self.q_values[rows],
+            by_tests=None if self.by_tests is None else self.by_tests[rows],
         )
 
 
 def select(
-    w: Floats, options: RuleOptions, copies: int = 1, groups: Partition | None = None
+    w: Floats,
+    options: RuleOptions,
+    copies: int = 1,
+    groups: Partition | None = None,
+    p_values: Floats | None = None,
 ) -> Selection:
-    """The members of a group share their W, count once, and share the verdict."""
+    """The members of a group share their W and p-value, count once, and share the verdict."""
     groups = groups or Partition.singletons(len(w))
-    rule = RULES[rule_name(options)]
-    return rule(w[groups.firsts], options, copies).take(groups.numbers)
+    name = rule_name(options)
+    selection = RULES[name](w[groups.firsts], options, copies)
+    if name is RuleName.COMBINED:
+        if p_values is None:
+            raise InputError(
+                "--rule combined needs the conditional tests, and these statistics were stored "
+                "without them.\nPass --rule stable, or run `seqko multi` again."
+            )
+        selection = _with_tests(selection, p_values[groups.firsts], options.fdr)
+    return selection.take(groups.numbers)
 
 
 def rule_name(options: RuleOptions) -> str:
     """The one rule that the options ask for."""
     flags: dict[str, str] = {}  # by the rule that each asks for
-    if options.rule is not RuleName.STABLE:
-        flags[str(options.rule)] = f"--rule {options.rule}"
+    if options.rule is not RuleName.STABLE:  # That one goes with --pfer and --kfwer too.
+        flags[options.rule] = f"--rule {options.rule}"
     if options.pfer is not None:
         flags["pfer"] = "--pfer"
     if options.kfwer is not None:
@@ -98,13 +119,19 @@ def _stable(w: Floats, options: RuleOptions, copies: int) -> Selection:
     indicators = _per_draw(w, lambda draw: knockoff_plus(draw, options.fdr, copies))
     selected = stable_selection(indicators)
     draws = w.shape[1]
-    # A q-value is the least level at which a majority of the draws select the variable. If a
-    # majority does and the stable set leaves it out, it is the least at which one more draw would.
+    # If a majority of the draws select a variable and the stable set leaves it out, it needs one
+    # more draw.
     majority = draws // 2 + 1
     one_more = np.minimum(indicators.sum(axis=1) + 1, draws)
     needed = np.where(selected, majority, np.maximum(majority, one_more))
-    q_values = _levels(w, copies)[np.arange(len(w)), needed - 1]
+    q_values = _q_values(w, copies, needed, options.fdr)
     return Selection("stable" if draws > 1 else "knockoffs+", selected, indicators, q_values)
+
+
+def _with_tests(stable: Selection, p_values: Floats, fdr: float) -> Selection:
+    levels = step_up_levels(p_values, beside_one_draw=stable.indicators.shape[1] == 1)
+    q_values = np.minimum(stable.q_values, levels)
+    return replace(stable, rule=RuleName.COMBINED, q_values=q_values, by_tests=levels <= fdr)
 
 
 def _evalue(w: Floats, options: RuleOptions, copies: int) -> Selection:
@@ -136,13 +163,20 @@ def _in_most_draws(rule: str, w: Floats, negatives: int, share: float, copies: i
     """What at least `share` of the draws have before their `negatives`-th negative."""
     indicators = _per_draw(w, lambda draw: before_negative(draw, negatives))
     selected = indicators.mean(axis=1) >= share * (1 - ROUNDING)
-    majority = w.shape[1] // 2 + 1
-    return Selection(rule, selected, indicators, _levels(w, copies)[:, majority - 1])
+    majority = np.full(len(w), w.shape[1] // 2 + 1)
+    return Selection(rule, selected, indicators, _q_values(w, copies, majority, RuleOptions.fdr))
 
 
-def _levels(w: Floats, copies: int) -> Floats:
-    """(p, B): column b − 1 has the least level at which b of the draws select each variable."""
-    return np.sort(_per_draw(w, lambda draw: knockoff_q_values(draw, copies)), axis=1)
+def _q_values(w: Floats, copies: int, needed: Ints, fdr: float) -> Floats:
+    """The least level at which the `needed` (p,) draws select each variable.
+
+    No level wins a draw in which a knockoff came first. So fewer draws will do too, at a level that
+    is above `fdr` in proportion: with 45% of the draws in place of 50%, it is 0.22 in place of 0.2.
+    """
+    levels = np.sort(_per_draw(w, lambda draw: knockoff_q_values(draw, copies)), axis=1)
+    shortfalls = needed[:, None] / np.arange(1, w.shape[1] + 1)
+    with_fewer = np.where(shortfalls > 1, np.maximum(levels, fdr) * shortfalls, 1).min(axis=1)
+    return np.minimum(levels[np.arange(len(w)), needed - 1], with_fewer)
 
 
 def _per_draw(w: Floats, rule: Callable[[Floats], NDArray[_Entry]]) -> NDArray[_Entry]:
@@ -150,6 +184,7 @@ def _per_draw(w: Floats, rule: Callable[[Floats], NDArray[_Entry]]) -> NDArray[_
 
 
 RULES: dict[str, Callable[[Floats, RuleOptions, int], Selection]] = {
+    RuleName.COMBINED: _stable,  # to which `select` adds the tests
     RuleName.STABLE: _stable,
     RuleName.EVALUE: _evalue,
     RuleName.POSTHOC: _posthoc,

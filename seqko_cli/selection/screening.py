@@ -48,6 +48,17 @@ def screen(dataset: Dataset, keep: int, rng: np.random.Generator) -> Dataset:
     )
 
 
+def fresh_rows(dataset: Dataset) -> Dataset:
+    """Without the rows of a screening, which favour what it kept."""
+    if dataset.screening_rows is None:
+        return dataset
+    rows = np.setdiff1d(np.arange(len(dataset.rows)), dataset.screening_rows)
+    if dataset.subject_numbers is None:
+        return dataset.take(rows)
+    subjects = Partition.of(dataset.subject_numbers[rows])
+    return replace(dataset.take(rows), subject_numbers=subjects.numbers)
+
+
 def _half(strata: Ints, subjects: Partition, rng: np.random.Generator) -> Ints:
     """The rows of every other subject in each stratum."""
     is_chosen = np.zeros(subjects.count, bool)

@@ -12,7 +12,7 @@ from seqko_cli.data import Bools, Floats, Ints, Outcome
 from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.defaults import PAPER
 from seqko_cli.knockoffs.sampler import Sampler
-from seqko_cli.options import GeneratorName, KnockoffOptions, RuleOptions
+from seqko_cli.options import GeneratorName, KnockoffOptions, OutcomeScale, RuleName, RuleOptions
 from seqko_cli.selection.filter import KnockoffFilter
 from seqko_cli.selection.rules import select
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
@@ -65,7 +65,8 @@ class Experiment:
             outcomes, draws = [outcome for outcome, _ in responses], self._draws(turn)
             knockoffs = self._knockoffs(samplers, outcomes, draws, rng)
             if "default" in self.methods:
-                for point, found in enumerate(default.selections(outcomes, draws, own_rng)):
+                ranked = [outcome.on_scale(OutcomeScale.RANKS) for outcome in outcomes]
+                for point, found in enumerate(default.selections(ranked, draws, own_rng)):
                     knockoffs[point]["default"] = found.selected
             for point, (outcome, truth) in enumerate(responses):
                 others = competitors.run(outcome, self.fdr, rng, competing).selected
@@ -85,7 +86,7 @@ class Experiment:
         rng: np.random.Generator,
     ) -> list[dict[str, Bools]]:
         """Each outcome's selections by method. They share the draws, which are new in each turn."""
-        rule = RuleOptions(self.fdr)
+        rule = RuleOptions(self.fdr, RuleName.STABLE)
         selections: list[dict[str, Bools]] = [{} for _ in outcomes]
         for name, sampler in samplers.items():
             draws = map(sampler.draw, indices)

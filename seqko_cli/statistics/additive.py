@@ -8,20 +8,20 @@ towards the masked likelihood ratio of Spector and Fithian (2022).
 import numpy as np
 
 from seqko_cli.data import Draw, Outcome
+from seqko_cli.statistics.adjustment import AdjustedModel
 from seqko_cli.statistics.augmented import Augmented
-from seqko_cli.statistics.bayes_factors import Evidence
 from seqko_cli.statistics.contrast import contrast
 from seqko_cli.statistics.direction import effect_of
-from seqko_cli.statistics.outcome_model import GLMNET_SOURCE, fit_lasso
+from seqko_cli.statistics.outcome_model import GLMNET_SOURCE
 from seqko_cli.statistics.statistic import Statistic, Statistics
 
 
 def additive_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> Statistics:
     augmented = Augmented.of(draw, rng, with_squares=True)
+    model = AdjustedModel.fit(augmented, outcome, rng)
     effects = []
-    for fit in fit_lasso(augmented, outcome, rng, cross_validated=False):
-        evidence = Evidence.of(fit)
-        w = contrast(evidence.log_factors, augmented.original_slots)
+    for fit, evidence in zip(model.fits, model.evidence, strict=True):
+        w = contrast(model.floored(evidence.log_factors), augmented.original_slots)
         has_direction = augmented.layout.by_group.spread(w > 0)
         effects.append(effect_of(fit, w, evidence.coefficients * has_direction))
     return Statistics(*effects)

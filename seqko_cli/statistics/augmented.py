@@ -1,13 +1,14 @@
 """[X, X̃] as columns, in which nothing tells an original from its knockoffs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from seqko_cli.data import Draw, Floats, Ints, Variable
 from seqko_cli.data.design import standardised
+from seqko_cli.data.subjects import by_subject
 from seqko_cli.statistics.layout import Layout
 from seqko_cli.statistics.ranks import ascending_rows
 
@@ -19,28 +20,27 @@ class Augmented:
     """Standardised `columns` (slot, column, n), with the variables in the draw's `order`.
 
     A variable and its K copies fill K + 1 slots. Coordinate descent favours the earlier of two
-    similar columns, so they take them at random, a group as a whole. `original_slots` (group,)
-    says where each original is. An importance must be computed without it.
+    similar columns, so they take them at random, a group as a whole. Row g of `slots` has the slot
+    of group g's original, and then those of its copies. An importance must be computed without it.
     """
 
     draw: Draw
     layout: Layout
     columns: Floats
-    original_slots: Ints
+    slots: Ints
 
     @classmethod
     def of(cls, draw: Draw, rng: np.random.Generator, *, with_squares: bool) -> Self:
         """`with_squares`, continuous knockoffs are matched by rank, and each gets a square."""
-        by_subject = draw.by_subject()
-        dataset = by_subject.dataset.reordered(draw.order)
+        subjects_draw = draw.by_subject()
+        dataset = subjects_draw.dataset.reordered(draw.order)
         layout = Layout.of(dataset.variables, dataset.groups, with_squares)
         slot_count = 1 + len(draw.knockoffs)
-        # Row g has the slot of group g's original, and then those of its copies.
         slots = rng.permuted(np.tile(np.arange(slot_count), (layout.groups.count, 1)), axis=1)
 
         columns = np.empty((slot_count, layout.width, len(dataset.rows)), np.float32)
         for j, variable in enumerate(dataset.variables):
-            knockoffs = by_subject.knockoffs[:, draw.order[j]]
+            knockoffs = subjects_draw.knockoffs[:, draw.order[j]]
             its_slots = slots[layout.groups.numbers[j]]
             if with_squares and not variable.is_factor:
                 lines = _matched_lines(variable, knockoffs, its_slots, dataset.screening_rows)
@@ -54,7 +54,28 @@ class Augmented:
         subjects = draw.dataset.subjects
         if not subjects.is_trivial:  # Subjects with more rows weigh more, which moves the scale.
             columns = standardised(subjects.spread(columns))
-        return cls(draw, layout, columns, original_slots=slots[:, 0])
+        return cls(draw, layout, columns, slots)
+
+    @property
+    def original_slots(self) -> Ints:
+        return self.slots[:, 0]
+
+    def variable_in(self, slot: int, j: int) -> Variable:
+        """What the slot holds of variable j, be that the original or a copy."""
+        dataset = self.draw.dataset
+        variable = dataset.variables[self.draw.order[j]]
+        position = self.slots[self.layout.groups.numbers[j]].tolist().index(slot)
+        if position == 0:
+            return variable
+        knockoff = self.draw.knockoffs[position - 1, self.draw.order[j]]
+        if variable.is_factor:
+            return replace(variable, values=knockoff.astype(np.float64))
+        subjects = dataset.subjects
+        original = variable.take(subjects.firsts)
+        knockoff = subjects.first_values(knockoff)
+        screening_rows = by_subject(dataset).screening_rows
+        original_order, order = ascending_rows(original.values, knockoff[None], screening_rows)
+        return original.take(subjects.spread(original_order[np.argsort(order)]))
 
 
 def _matched_lines(

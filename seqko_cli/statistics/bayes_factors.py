@@ -32,6 +32,7 @@ class Evidence:
     """
 
     log_factors: Floats
+    by_variable: Floats  # L_j (slot, variable), which differ from those only within groups
     coefficients: Floats
 
     @classmethod
@@ -50,6 +51,7 @@ class Evidence:
         posterior_chances = np.exp(np.log(chances) + log_ratios - by_component)
         return cls(
             log_factors=_by_group(fit.augmented, by_variable, scores.z),
+            by_variable=by_variable,
             coefficients=components.spread(posterior_chances) * scores.estimates[0],
         )
 

@@ -31,7 +31,7 @@ def effect_of(fit: EffectFit, w: Floats, coefficients: Floats) -> Effect:
         high_slopes[bent] += at_high
 
     # A group's verdict does not say which member acts, so none has a direction.
-    sign = _orientation(fit) * layout.groups.spread(layout.groups.sizes == 1)
+    sign = orientation(fit) * layout.groups.spread(layout.groups.sizes == 1)
     file_order = np.argsort(draw.order)
     return Effect(
         w=layout.groups.spread(w)[file_order],
@@ -49,7 +49,7 @@ def _slopes_of_squares(x: Floats) -> Floats:
     return (2 * quartiles - skewness) / sd
 
 
-def _orientation(fit: EffectFit) -> int:
+def orientation(fit: EffectFit) -> int:
     """±1, or 0 with several classes or over two arms, where no one slope tells the direction."""
     classes = len(fit.residuals)
     if classes > 1:

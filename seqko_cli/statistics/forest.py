@@ -10,11 +10,11 @@ import numpy as np
 from seqko_cli.data import Draw, Floats, Ints, Outcome
 from seqko_cli.data.design import interactions, unpenalised_columns
 from seqko_cli.statistics import additive
+from seqko_cli.statistics.adjustment import AdjustedModel
 from seqko_cli.statistics.augmented import Augmented
-from seqko_cli.statistics.bayes_factors import Evidence
 from seqko_cli.statistics.contrast import contrast, of_originals
 from seqko_cli.statistics.direction import effect_of
-from seqko_cli.statistics.outcome_model import EffectFit, fit_lasso
+from seqko_cli.statistics.outcome_model import EffectFit
 from seqko_cli.statistics.statistic import Statistic, Statistics
 
 _GROVES = 12
@@ -29,11 +29,11 @@ _COLUMNS_AT_ONCE = 1000
 
 def forest_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> Statistics:
     augmented = Augmented.of(draw, rng, with_squares=True)
+    model = AdjustedModel.fit(augmented, outcome, rng)
     effects = []
-    for fit in fit_lasso(augmented, outcome, rng, cross_validated=False):
-        evidence = Evidence.of(fit)
+    for fit, evidence in zip(model.fits, model.evidence, strict=True):
         gains = _forest_gains(fit, rng)
-        w = contrast(evidence.log_factors + gains, augmented.original_slots)
+        w = contrast(model.floored(evidence.log_factors + gains), augmented.original_slots)
         # What acts only through others has no direction of its own.
         beyond_gains = evidence.log_factors - np.maximum(gains / 10, 1)
         is_additive = of_originals(beyond_gains, augmented.original_slots) > 0

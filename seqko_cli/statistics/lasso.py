@@ -24,12 +24,10 @@ def lasso_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> 
 def coefficient_difference(fit: EffectFit) -> Floats:
     """W (group,) from the importance ‖β_j‖, the norm over a variable's columns, classes and arms.
 
-    The lasso shares an effect out among a group's members, so their norms add up. Only the pilot's
-    lasso has squares. Their coefficients count as they are penalised: 2.5 times.
+    The lasso shares an effect out among a group's members, so their norms add up.
     """
     layout = fit.augmented.layout
     beta = np.concatenate([term.coefficients for term in fit.terms])
-    beta /= layout.scales  # 0.4 for a square, and else 1
     by_column = np.square(beta).sum(axis=0)  # over classes and arms
     norms = np.sqrt(layout.by_variable.totals(by_column))  # (slot, variable)
     w = contrast(layout.groups.totals(norms), fit.augmented.original_slots)
@@ -48,7 +46,6 @@ def _closeness_factor(augmented: Augmented) -> Floats:
     deviations = augmented.columns - augmented.columns.mean(axis=0)
     by_column = np.vecdot(deviations, deviations).sum(axis=0) / ((slots - 1) * rows)
     by_variable = layout.by_variable.means(by_column)  # over a factor's levels
-    by_variable[layout.curved] = by_column[layout.first_columns[layout.curved]]  # the line alone
     return np.sqrt(np.minimum(layout.groups.means(by_variable) / _SIMILAR, 1.0))
 
 

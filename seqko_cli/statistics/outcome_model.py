@@ -1,7 +1,8 @@
 """The lasso of the outcome on the fixed covariates, on [X, X̃], and on that times each arm."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from seqko_cli.solver.problem import ElasticNet
 from seqko_cli.solver.rows import RowProblem
 from seqko_cli.solver.tuning import cross_validate, scaled_lasso
 from seqko_cli.statistics.augmented import Augmented
+from seqko_cli.statistics.surface import Surface
 
 GLMNET_SOURCE = (
     "Friedman J, Hastie T, Tibshirani R. Regularization paths for generalized linear models via "
@@ -39,24 +41,56 @@ class EffectFit:
     The prognostic kind has one term, the main effects. The predictive kind has the `treatment`,
     and a term for each of its columns.
 
-    `residuals` r and `curvatures` h (class, n) are the first derivative of the whole fit's log
-    likelihood in its linear predictor, and minus the second. For least squares r = y − ŷ and h = 1.
-    Both are multiplied by the rows' weights, which are 1 without subjects.
+    `eta` (class, n) is the whole fit's linear predictor. `residuals` r and `curvatures` h are the
+    log likelihood's first derivative in it, and minus the second. For least squares r = y − ŷ and
+    h = 1. Both are multiplied by the rows' `weights`, which are 1 without subjects.
+
+    `surface_parts` has, for each group that is in a surface, what it adds to `eta` through that.
     """
 
     augmented: Augmented
     terms: Sequence[Term]
     treatment: Variable | None
+    eta: Floats
     residuals: Floats
     curvatures: Floats
+    weights: Floats | float
+    surface_parts: Mapping[int, Floats] = field(default_factory=dict)
+
+    @cached_property
+    def acting_groups(self) -> set[int]:
+        """Those whose η_j is not 0."""
+        is_in_lasso = np.any([term.coefficients.any(axis=(0, 1)) for term in self.terms], axis=0)
+        return {*self.augmented.layout.by_group.numbers[is_in_lasso].tolist(), *self.surface_parts}
+
+    def part_of(self, g: int) -> Floats:
+        """η_j (class, n): what group g adds to `eta`, over all slots and terms, and any surface."""
+        columns = self.augmented.layout.columns_of_group(g)
+        eta = np.zeros(self.eta.shape, np.float32)
+        for term in self.terms:
+            coefficients = term.coefficients[:, :, columns].astype(np.float32)
+            x = term.columns[:, columns]
+            eta += coefficients.reshape(len(eta), -1) @ x.reshape(-1, x.shape[-1])
+        eta += self.surface_parts.get(g, 0)
+        return eta
 
 
 def fit_lasso(
-    augmented: Augmented, outcome: Outcome, rng: np.random.Generator, *, cross_validated: bool
+    augmented: Augmented,
+    outcome: Outcome,
+    rng: np.random.Generator,
+    *,
+    cross_validated: bool,
+    surface: Surface | None = None,
 ) -> list[EffectFit]:
-    """One lasso, as its prognostic part and, with a treatment, its predictive part."""
+    """One lasso, as its prognostic part and, with a treatment, its predictive part.
+
+    A `surface` enters as one more fixed covariate for each class.
+    """
     dataset = augmented.draw.dataset
     fixed = unpenalised_columns(dataset.regressors, len(dataset.rows))
+    if surface:
+        fixed = np.concatenate([surface.values, fixed])
     blocks = [augmented.columns, *interactions(augmented.columns, dataset.treatment)]
     scales = augmented.layout.scales  # A square is shrunk to 0.4, and so penalised 2.5 times.
     design = _design(fixed, blocks, scales)
@@ -67,20 +101,25 @@ def fit_lasso(
     else:
         fit = scaled_lasso(problem, rng)
 
-    penalised = fit.dense(len(design))[0, :, len(fixed) :]  # (class, column of the design)
-    by_block = np.split(penalised, len(blocks), axis=1)
+    beta = fit.dense(len(design))[0]  # (class, column of the design)
+    by_block = np.split(beta[:, len(fixed) :], len(blocks), axis=1)
     main, *with_arms = (
         Term(columns, coefficients.reshape(-1, *columns.shape[:2]) * scales)
         for columns, coefficients in zip(blocks, by_block, strict=True)
     )
-    residuals, curvatures = response.newton_terms(fit.predict(design))
+    eta = fit.predict(design)
+    residuals, curvatures = response.newton_terms(eta)
     weights = _row_weights(residuals, dataset.subjects)
     residuals = residuals * weights
     curvatures = curvatures * weights
 
-    fits = [EffectFit(augmented, [main], None, residuals, curvatures)]
+    fits = [EffectFit(augmented, [main], None, eta[0], residuals, curvatures, weights)]
     if dataset.treatment:
-        fits.append(EffectFit(augmented, with_arms, dataset.treatment, residuals, curvatures))
+        fits.append(replace(fits[0], terms=with_arms, treatment=dataset.treatment))
+    if surface:
+        of_surface = beta[:, : len(surface.values)]
+        parts = {g: of_surface @ part for g, part in surface.parts.items()}
+        fits[0] = replace(fits[0], surface_parts=parts)
     return fits
 
 

@@ -18,8 +18,8 @@ class Scores:
         U = Σ x (r + h η_j),   I = Σ h x²,   z = U / √(φ I),   φ = Σ r² / Σ h.
 
     η_j is what all slots of that variable, or of its group, add to the lasso's linear predictor in
-    this kind of effect. So r + h η_j are the residuals with them taken out of the fit, to first
-    order. In φ the residuals are first summed within each subject.
+    this kind of effect, directly and through any surface. So r + h η_j are the residuals with them
+    taken out of the fit, to first order. In φ the residuals are first summed within each subject.
 
     Each array is (equation, slot, column). There is one equation, except that there is one for each
     class of a multinomial outcome, and for each arm in the interactions with over two arms.
@@ -36,10 +36,9 @@ class Scores:
         layout = fit.augmented.layout
 
         by_term = [_sums(term.columns, residuals) for term in fit.terms]
-        is_in_lasso = np.any([term.coefficients.any(axis=(0, 1)) for term in fit.terms], axis=0)
-        for g in np.unique(layout.by_group.numbers[is_in_lasso]):  # Elsewhere η_j is 0.
+        for g in fit.acting_groups:
             columns = layout.columns_of_group(g)
-            taken_out = curvatures * _linear_predictor(fit, columns)
+            taken_out = curvatures * fit.part_of(g)
             for term, score in zip(fit.terms, by_term, strict=True):
                 score[:, :, columns] += _sums(term.columns[:, columns], taken_out)
         score = np.concatenate(by_term)
@@ -61,13 +60,3 @@ class Scores:
 def _sums(columns: Floats, values: Floats) -> Floats:
     """Σ x v over the rows (class, slot, column), for columns (slot, column, n) and v (class, n)."""
     return (columns @ values.T).transpose(2, 0, 1).astype(np.float64)
-
-
-def _linear_predictor(fit: EffectFit, columns: slice) -> Floats:
-    """η_j (class, n): what these columns add to the lasso, over all slots and terms."""
-    eta = np.zeros(fit.residuals.shape, np.float32)
-    for term in fit.terms:
-        coefficients = term.coefficients[:, :, columns].astype(np.float32)
-        x = term.columns[:, columns]
-        eta += coefficients.reshape(len(eta), -1) @ x.reshape(-1, x.shape[-1])
-    return eta

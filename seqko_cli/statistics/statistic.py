@@ -56,6 +56,14 @@ class Statistic:
     """
 
     compute: Callable[[Draw, Outcome, np.random.Generator], Statistics]
-    has_squares: bool  # for the pilot's lasso, and the estimate of memory
+    has_squares: bool  # and the flexible adjustment with them
     methods: str
     sources: tuple[str, ...]
+
+    def of(self, draw: Draw, outcome: Outcome, rng: np.random.Generator) -> Statistics:
+        """What modifies a treatment's effect depends on the scale, so that is the reported one."""
+        statistics = self.compute(draw, outcome, rng)
+        if statistics.predictive and outcome.as_reported is not outcome:
+            predictive = self.compute(draw, outcome.as_reported, rng).predictive
+            return Statistics(statistics.prognostic, predictive)
+        return statistics

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from seqko_cli.selection.pilot import copies_for
 
 from seqko_cli.options import Design, FamilyName, KnockoffOptions, RuleName, RuleOptions
 from seqko_cli.prepare.columns.variables import factor
 from seqko_cli.selection.filter import Choice, KnockoffFilter
-from seqko_cli.selection.pilot import copies_for
 from seqko_cli.selection.threshold import fewest_selections
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
 from seqko_cli.statistics import lasso

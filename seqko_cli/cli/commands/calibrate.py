@@ -1,11 +1,10 @@
 """seqko calibrate"""
 
-from dataclasses import replace
 from typing import Annotated
 
 from seqko_cli.cli import console, flags
 from seqko_cli.cli.declare import Without
-from seqko_cli.options import Analysis, Job, RuleOptions
+from seqko_cli.options import Analysis, Job
 
 Signals = Annotated[
     tuple[int, ...],
@@ -28,8 +27,7 @@ Repeats = Annotated[
 
 
 def calibrate(
-    analysis: Annotated[Analysis, Without("rule", "screen")],
-    fdr: float = 0.2,
+    analysis: Annotated[Analysis, Without(*flags.OTHER_RATES, "screen")],
     signals: Signals = (),
     amplitude: Amplitudes = (3.5, 5.0),
     repeats: Repeats = 20,
@@ -38,10 +36,10 @@ def calibrate(
 ) -> None:
     """Measure FDR and power on your own covariates.
 
-    Plants outcomes with known truth, in five shapes, and filters each with one knockoff draw. Says
-    whether your options hold the FDR, and whether Benjamini–Hochberg would be the stronger choice.
-    The real outcome is never read, so following the advice costs no validity. The planted outcome
-    is continuous, or as --family or --event says.
+    Plants outcomes with known truth, and selects for each with three knockoff draws. Five shapes
+    have weak effects, and are continuous, or as --family or --event says. Three more are as strong
+    and curved as the real outcome. Says whether your options hold the FDR, and whether
+    Benjamini–Hochberg would be the stronger choice. It shows nothing of which variables matter.
 
     Examples:
         seqko calibrate sample_data/trial.csv -y acr20 -x 'patient_id,post_*' \\
@@ -55,5 +53,5 @@ def calibrate(
     from seqko_cli.cli.views.compare import show_calibration
     from seqko_cli.pipeline.calibrate import calibrate_methods
 
-    job = Job(replace(analysis, rule=RuleOptions(fdr)), repeats, seed, out, console.progress)
+    job = Job(analysis, repeats, seed, out, console.progress)
     show_calibration(calibrate_methods(job, signals, amplitude), out)

@@ -1,17 +1,15 @@
 """seqko compare"""
 
 import sys
-from dataclasses import replace
 from typing import Annotated
 
 from seqko_cli.cli import console, flags
 from seqko_cli.cli.declare import Without
-from seqko_cli.options import Analysis, Job, RuleOptions
+from seqko_cli.options import Analysis, Job
 
 
 def compare(
-    analysis: Annotated[Analysis, Without("rule")],
-    fdr: float = 0.2,
+    analysis: Annotated[Analysis, Without(*flags.OTHER_RATES)],
     draws: flags.Draws = 100,
     out: flags.OptionalOut = None,
     seed: flags.Seed = 0,
@@ -35,10 +33,10 @@ def compare(
     from seqko_cli.pipeline.compare import compare_methods, comparison_csv
     from seqko_cli.results.names import COMPARISON
 
-    job = Job(replace(analysis, rule=RuleOptions(fdr)), draws, seed, out, console.progress)
+    job = Job(analysis, draws, seed, out, console.progress)
     variables, comparison = compare_methods(job)
     if not (out or sys.stdout.isatty()):
         sys.stdout.write(comparison_csv(variables, comparison).decode())
-    show_comparison(variables, comparison, fdr)
+    show_comparison(variables, comparison, analysis.rule)
     if out:
         console.note(f"Wrote {out / COMPARISON}")

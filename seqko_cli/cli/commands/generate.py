@@ -10,7 +10,7 @@ from seqko_cli.options import Analysis, Job
 
 
 def generate(
-    analysis: Annotated[Analysis, Without("rule", "screen", "statistic")],
+    analysis: Annotated[Analysis, Without("rule", "screen", "statistic", "outcome_scale")],
     draws: flags.Draws = 1,
     out: Annotated[
         Path | None, flags.out("A .csv or .parquet file. Default: CSV on standard output.", "FILE")

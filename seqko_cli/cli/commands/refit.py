@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from seqko_cli.cli import flags
-from seqko_cli.options import Invocation, RefitOptions
+from seqko_cli.options import Invocation, OutcomeScale, RefitOptions
 
 
 def refit(
@@ -34,6 +34,14 @@ def refit(
         bool,
         flags.option("--all-rows", "Use every row that is complete for this model, not the run's."),
     ] = False,
+    outcome_scale: Annotated[
+        OutcomeScale | None,
+        flags.option(
+            "--outcome-scale NAME",
+            "log gives ratios of geometric means, and the others mean differences. Default: the "
+            "run's.",
+        ),
+    ] = None,
     data: Annotated[
         str | None, flags.option("--data FILE", "The data, if moved, piped in (-) or new.")
     ] = None,
@@ -62,5 +70,5 @@ def refit(
     from seqko_cli.cli.views.refit import show_refit
     from seqko_cli.pipeline.refit import refit_result
 
-    options = RefitOptions(variables, cuts, reference, linear, levels, all_rows)
+    options = RefitOptions(variables, cuts, reference, linear, levels, all_rows, outcome_scale)
     show_refit(refit_result(result, options, data, out, invocation.line), result, out)

@@ -8,20 +8,26 @@ import polars as pl
 
 from seqko_cli.cli import console
 from seqko_cli.competitors.methods import COMPARED, METHODS, Comparison
+from seqko_cli.data import Floats
 from seqko_cli.diagnostics.calibration import Calibration
+from seqko_cli.options import RuleOptions
 from seqko_cli.results import names
 from seqko_cli.simulation.planting import Shape
-from seqko_cli.wording import by_reason, counted, listing
+from seqko_cli.wording import by_reason, counted, listing, p_digits
 
 _HEADINGS = ("knockoffs", "BH", "BY", "perm.", "step.", "LAR", "lasso")
 _MOST_SHOWN = 40
 
 
-def show_comparison(variables: Sequence[str], comparison: Comparison, fdr: float) -> None:
+def show_comparison(variables: Sequence[str], comparison: Comparison, rule: RuleOptions) -> None:
     chosen = [j for j in comparison.order if any(comparison.marks(j))]
     selected, p_values = comparison.selected, comparison.p_values
     rows = [
-        [variables[j], *("yes" if mark else "" for mark in comparison.marks(j)), _p(p_values[j])]
+        [
+            variables[j],
+            *("yes" if mark else "" for mark in comparison.marks(j)),
+            p_digits(p_values[j]),
+        ]
         for j in chosen[:_MOST_SHOWN]
     ]
     totals = [str(selected[name].sum()) if name in selected else "n/a" for name in COMPARED]
@@ -29,9 +35,10 @@ def show_comparison(variables: Sequence[str], comparison: Comparison, fdr: float
     console.table(
         ("variable", *_HEADINGS, "p-value"),
         [*rows, ["(variables)", *totals, ""]],
-        f"Selected by at least one method, each aiming at a false discovery rate of {fdr:g}",
+        f"Selected by at least one method, each aiming at a false discovery rate of {rule.fdr:g}",
     )
     console.note()
+    console.note(f"knockoffs: what `seqko multi` selects, with --rule {rule.rule}.")
     console.note("perm.: the permutation lasso. step., LAR, lasso: post-selection inference.")
     if len(chosen) > _MOST_SHOWN:
         console.note(f"The CSV has {counted(len(chosen) - _MOST_SHOWN, 'more row')}.")
@@ -45,17 +52,16 @@ def show_comparison(variables: Sequence[str], comparison: Comparison, fdr: float
         )
 
 
-def _p(value: float) -> str:
-    return "" if np.isnan(value) else f"{value:.2g}" if value > 1e-300 else "<1e-300"
-
-
 def show_calibration(calibration: Calibration, out: Path | None) -> None:
     plan = calibration.plan
     strengths = [f"{signals}, amplitude {amplitude:g}" for signals, amplitude in plan.strengths]
-    for title, labels, (means, errors) in (
-        ("shape", list(Shape), calibration.by_shape()),
-        ("signals", strengths, calibration.by_strength()),
-    ):
+    tables: list[tuple[str, Sequence[str], tuple[Floats, Floats]]] = [
+        ("by shape", list(Shape), calibration.by_shape()),
+        ("by signals", strengths, calibration.by_strength()),
+    ]
+    if plan.real:
+        tables.append(("like yours", plan.truths, calibration.by_truth()))
+    for title, labels, (means, errors) in tables:
         for index, measure in enumerate(("FDR", "Power")):
             cells = [
                 [_cell(*pair) for pair in zip(*row, strict=True)]
@@ -63,7 +69,7 @@ def show_calibration(calibration: Calibration, out: Path | None) -> None:
             ]
             console.note()
             console.table(
-                [f"{measure} by {title}", *(f"K = {k}" for k in plan.copies), "BH"],
+                [f"{measure} {title}", *(f"K = {k}" for k in plan.copies), "BH"],
                 ([label, *row] for label, row in zip(labels, cells, strict=True)),
             )
     console.note()
@@ -71,6 +77,13 @@ def show_calibration(calibration: Calibration, out: Path | None) -> None:
         "K is --copies, with your setting first, and BH is Benjamini–Hochberg. ± one standard "
         f"error. Planted outcome: {plan.family.name}."
     )
+    if plan.real:
+        console.note(
+            f"Like yours: {plan.real.family}, and as strong and curved as a linear, a "
+            "smooth or a tree model of it on 3 to 8 random variables."
+        )
+    else:
+        console.note("Name the outcome with -y to plant effects as strong and curved as its own.")
     for note in calibration.advice():
         (console.warn if note.is_warning else console.note)(note.text)
     if out:

@@ -12,10 +12,11 @@ from seqko_cli.figures.grid import Grid
 from seqko_cli.figures.style import label
 from seqko_cli.results.result import Result
 from seqko_cli.results.text_files import json_ready
-from seqko_cli.wording import counted, percent, q_text
+from seqko_cli.wording import counted, p_digits, percent, q_text
 
 _RUNNERS_UP = 4
 _MOST_ROWS = 40
+_SELECTORS = {"knockoffs": "by knockoffs", "test": "by test", "both": "by both", "": "no"}
 BLOCKS = "·░▒▓█"
 ASCII = ".:+%#"
 MARK_WIDTH, FREQUENCY_WIDTH = 2, 6
@@ -40,22 +41,28 @@ def show_selection(results: Sequence[Result], as_json: bool, out: Path | None) -
 def _show_table(result: Result) -> None:
     ranked = result.representatives
     count = int(result.selected[ranked].sum())
-    leading = [j for j in ranked[: min(count + _RUNNERS_UP, _MOST_ROWS)] if result.w[j].any()]
+    leading = ranked[: min(count + _RUNNERS_UP, _MOST_ROWS)]
+    leading = leading[result.selected[leading] | result.w[leading].any(axis=1)]
     effect = result.summary.effect
     title = f"{count or 'None'} of {counted(len(ranked), result.unit)} selected"
     console.note()
-    console.note(f"{title} as {effect}" if effect else title, "bold")
+    scale = f", {result.summary.data.scale_phrase}" if result.is_predictive else ""
+    console.note(f"{title} as {effect}{scale}".rstrip(", ") if effect else title, "bold")
     columns: dict[str, Callable[[int], str]] = {
         result.unit: result.title,
         "selected": lambda j: "yes" if result.selected[j] else "no",
         "frequency": lambda j: percent(result.frequency[j]),
         "q-value": lambda j: q_text(result.q_values[j]),
-        "W": lambda j: f"{result.mean_w[j]:.3f}",
+        "p-value": lambda j: p_digits(result.p_value(j)),
         "direction": lambda j: _direction(result, j),
     }
+    if result.is_combined:
+        columns["selected"] = lambda j: _SELECTORS[result.selectors[j]]
+    if result.p_values is None:
+        del columns["p-value"]
     if stands_for := result.summary.data.stands_for:
         columns["stands for"] = lambda j: ", ".join(stands_for.get(result.variables[j], ()))
-    if leading:
+    if len(leading):
         console.table(list(columns), ([cell(j) for cell in columns.values()] for j in leading))
         console.note()
     for j in filter(result.members, leading):

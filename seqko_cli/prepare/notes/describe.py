@@ -3,14 +3,20 @@
 import numpy as np
 
 from seqko_cli.data import Floats, Note, Outcome
+from seqko_cli.data.scores import z_scores
 from seqko_cli.families import Scale, family_of
-from seqko_cli.options import FamilyName, Roles
+from seqko_cli.options import FamilyName, OutcomeScale, Roles
 from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.columns.covariates import FEW_VALUES
 from seqko_cli.prepare.columns.events import is_doubtful
-from seqko_cli.prepare.columns.variables import z_scores
 from seqko_cli.tables.values.scales import scale_order
 from seqko_cli.wording import counted, quoted_list, tally
+
+_SCALES = {
+    OutcomeScale.RANKS: ", and enters the selection by its ranks",
+    OutcomeScale.LOG: ", on the log scale",
+    OutcomeScale.RAW: "",
+}
 
 
 def describe(outcome: Outcome, assigned: Assignment, roles: Roles) -> Note:
@@ -24,7 +30,7 @@ def describe(outcome: Outcome, assigned: Assignment, roles: Roles) -> Note:
     if outcome.labels:
         return _event_note(start, outcome, assigned, roles)
     rate = f", as a rate per '{assigned.exposure}'" if assigned.exposure else ""
-    return Note(f"{start}{rate}.{hint}")
+    return Note(f"{start}{rate}{_SCALES[outcome.scale]}.{hint}")
 
 
 def _event_note(start: str, outcome: Outcome, assigned: Assignment, roles: Roles) -> Note:

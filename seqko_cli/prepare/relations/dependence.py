@@ -9,7 +9,8 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from seqko_cli.data import Floats, Ints, Variable
-from seqko_cli.prepare.columns.variables import RARE_BELOW, z_scores
+from seqko_cli.data.scores import z_scores
+from seqko_cli.prepare.columns.variables import RARE_BELOW
 
 FALSE_ALARM = 0.001
 SUM_RESIDUAL = 1e-4  # Share of the variance: a total is often stored rounded.

@@ -1,0 +1,142 @@
+"""p-values for "this variable adds nothing to the others", and the directions that are clear.
+
+Let e be what the other variables leave of it, and r what the outcome's model without it leaves of
+the outcome. Σ e r has a mean near 0 if either model is right and the other is not far off. That is
+the generalised covariance measure of Shah and Peters (2020), with a lasso that is fitted once.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from seqko_cli.conditional.others import Cleared, Others
+from seqko_cli.conditional.score_test import ScoreTest
+from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Outcome
+from seqko_cli.data.design import interactions
+from seqko_cli.families import response_of
+from seqko_cli.statistics.adjustment import AdjustedModel
+from seqko_cli.statistics.augmented import Augmented
+from seqko_cli.statistics.direction import orientation
+
+_SHARE_OF_SQUARES = 0.1
+_CLEAR_SLOPE = 0.05  # a p-value
+_BREAKS = (0.25, 0.5, 0.75)  # quantiles
+
+
+@dataclass(frozen=True, eq=False)
+class Verdicts:
+    """Of one kind of effect, each (p,) in the file's order. A group's members share a p-value.
+
+    `trends` are ±1 where a straight line clearly rises or falls, and else 0. A variable `turns` if
+    it clearly does both. `of_sets` are the p-values of further sets of variables.
+    """
+
+    p_values: Floats
+    trends: Ints
+    turns: Bools
+    of_sets: tuple[float, ...] = ()
+
+
+def conditional_tests(
+    dataset: Dataset, order: Ints, outcome: Outcome, sets: Sequence[Sequence[str]] = ()
+) -> list[Verdicts]:
+    """The prognostic verdicts and any predictive ones, on a data set with no gaps.
+
+    `order` is the canonical one. Modifiers are judged on the scale that the effect is reported on.
+    """
+    tester = _Tester(dataset, order, outcome)
+    verdicts = [tester.verdicts(0, sets)]
+    if dataset.treatment:
+        if outcome.as_reported is not outcome:
+            tester = _Tester(dataset, order, outcome.as_reported)
+        verdicts.append(tester.verdicts(1))
+    return verdicts
+
+
+class _Tester:
+    """The knockoffs' model of the outcome, with the originals alone. Effect 1 is the predictive."""
+
+    def __init__(self, dataset: Dataset, order: Ints, outcome: Outcome) -> None:
+        rng = np.random.default_rng(0)  # It has only the one slot to choose from.
+        no_knockoffs = np.empty((0, len(dataset.variables), len(dataset.rows)))
+        augmented = Augmented.of(Draw(dataset, no_knockoffs, order), rng, with_squares=True)
+        self._dataset = dataset
+        self._layout = augmented.layout
+        self._group_of = self._layout.groups.numbers[np.argsort(order)]  # by the file's order
+        self._model = AdjustedModel.fit(augmented, outcome, rng)
+        self._others = Others.of(self._model, response_of(outcome).null_residuals()[0])
+        self._test = ScoreTest.of(self._model, self._others, outcome)
+
+    def verdicts(self, effect: int, sets: Sequence[Sequence[str]] = ()) -> Verdicts:
+        fit = self._model.fits[effect]
+        count = len(self._group_of)
+        p_values, trends, turns = np.ones(count), np.zeros(count, int), np.zeros(count, bool)
+        for g in range(self._layout.groups.count):
+            members = np.flatnonzero(self._group_of == g)
+            own = fit.part_of(g)
+            lines, squares = self._components([g], effect)
+            of_lines, of_squares, p_values[members] = self._p_values(lines, squares, own)
+            variable = self._dataset.variables[members[0]]
+            if len(members) > 1 or not (sign := orientation(fit) * variable.orientation):
+                continue
+            if of_lines < _CLEAR_SLOPE:
+                trends[members] = sign * np.sign(self._test.scores(lines, own).item())
+            if of_squares < _CLEAR_SLOPE:
+                turns[members] = self._has_both_slopes(variable.values, g, effect)
+        return Verdicts(p_values, trends, turns, tuple(map(self._together, sets)))
+
+    def _together(self, names: Sequence[str]) -> float:
+        members = [self._dataset.names.index(name) for name in names]
+        groups = np.unique(self._group_of[members]).tolist()
+        own = np.sum([self._model.fits[0].part_of(g) for g in groups], axis=0)
+        return self._p_values(*self._components(groups, effect=0), own)[-1]
+
+    def _components(self, groups: Sequence[int], effect: int) -> tuple[Cleared, Cleared]:
+        """Their lines and levels, and their squares."""
+        cleared = self._others.cleared(groups, effect)
+        terms = len(self._model.fits[effect].terms)
+        by_group = (self._layout.is_square[self._layout.columns_of_group(g)] for g in groups)
+        is_square = np.concatenate([np.tile(each, terms) for each in by_group])
+        return cleared.take(~is_square), cleared.take(is_square)
+
+    def _p_values(
+        self, lines: Cleared, squares: Cleared, own: Floats
+    ) -> tuple[float, float, float]:
+        """p₁ of the lines, p₂ of the squares beyond those, and the p-value of both.
+
+        The two are independent. So T = min(p₁/(1 − a), p₂/a) is below t with a chance of
+        t − a(1 − a)t², where a = 0.1 is the share of the level that the squares get.
+        """
+        lines = lines.orthonormal()
+        squares = squares.beyond(lines).orthonormal()
+        of_lines = self._test.p_value(lines, own)
+        if not len(squares.e):
+            return of_lines, 1.0, of_lines
+        of_squares = self._test.p_value(squares, own)
+        a = _SHARE_OF_SQUARES
+        least = min(of_lines / (1 - a), of_squares / a)
+        return of_lines, of_squares, min(least - a * (1 - a) * least**2, 1.0)
+
+    def _has_both_slopes(self, values: Floats, g: int, effect: int) -> bool:
+        """Whether a line clearly rises on one side of a quartile, and another falls on the other.
+
+        A parabola would not do: it also turns to fit a curve that is flat and then rises. The two
+        lines need not meet, or a steep one would bend the other (Simonsohn, 2018).
+        """
+        fit = self._model.fits[effect]
+        own = fit.part_of(g)
+        for cut in np.unique(np.quantile(values, _BREAKS)):
+            centred = values - cut
+            columns = np.array([centred.clip(max=0), centred.clip(min=0), centred > 0])
+            if fit.treatment:
+                (columns,) = interactions(columns, fit.treatment)
+            cleared = self._others.cleared_in_place_of(g, effect, columns)
+            signs = []
+            for is_line in np.eye(3, dtype=bool)[:2]:
+                line = cleared.take(is_line).beyond(cleared.take(~is_line).orthonormal())
+                is_clear = self._test.p_value(line.orthonormal(), own) < _CLEAR_SLOPE
+                signs.append(is_clear * np.sign(self._test.scores(line, own).item()))
+            if signs[0] * signs[1] < 0:
+                return True
+        return False

@@ -1,0 +1,23 @@
+"""--copies auto: the number of copies K, from how many variables the conditional tests find."""
+
+import math
+
+import numpy as np
+
+from seqko_cli.selection.threshold import ROUNDING
+
+FEWEST_FOR_A_FLOOR = 7  # Below this count, even a single true variable must be able to come out.
+_FIRST_FLOOR = 2.5
+
+
+def copies_for(count: int, fdr: float) -> int:
+    """The least K for which the floor of 1/(K·fdr) selections is safely below that count.
+
+    Copies lower that floor, but bring knockoffs nearer to their variables. For a count under 7 the
+    floor may be 1. For 7 to 13 it may be 2.5, and it doubles with each doubling of the count.
+    """
+    floor = 1.0
+    if count >= FEWEST_FOR_A_FLOOR:
+        doublings = int(np.log2(count / FEWEST_FOR_A_FLOOR))
+        floor = _FIRST_FLOOR * 2**doublings
+    return math.ceil((1 - ROUNDING) / (fdr * floor))

@@ -1,0 +1,81 @@
+"""Plasmode outcomes: as strong and as curved as a table's real outcome, but with a known truth."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from itertools import compress
+
+import numpy as np
+
+from seqko_cli.data import Bools, Floats, Outcome, Variable
+from seqko_cli.data.design import standardised
+from seqko_cli.families import Family, response_of
+
+_FEWEST_SIGNALS = 3
+_MOST_SIGNALS = 8
+_LEAST_NOISE = 1e-3  # Some variables may determine the outcome.
+_KERNEL_ROWS = 3000  # Kernel ridge costs the cube of the rows that it is fitted on.
+
+
+class Truth(StrEnum):
+    """The model that is fitted to the real outcome, and then taken as true."""
+
+    LINEAR = "linear"
+    SMOOTH = "smooth"
+    TREES = "trees"
+
+
+@dataclass(frozen=True, eq=False)
+class Plasmode:
+    """`amplitude` is the root mean square of the true variables' effects, in standard errors."""
+
+    outcome: Outcome
+    is_true: Bools
+    amplitude: float
+
+
+def plasmode(
+    variables: Sequence[Variable],
+    real: Outcome,
+    truth: Truth,
+    family: type[Family],
+    rng: np.random.Generator,
+) -> Plasmode:
+    """An outcome of `family` that depends on 3 to 8 random variables.
+
+    The real outcome is fitted on those alone, in their own units. A continuous outcome is that fit
+    plus its residuals in random order. Any other has the fit as its linear predictor, scaled to the
+    same ratio of signal to noise. At least a third of the variables stay null.
+    """
+    most = min(_MOST_SIGNALS, max(len(variables) * 2 // 3, 1))
+    signals = rng.integers(min(_FEWEST_SIGNALS, most), most + 1)
+    is_true = rng.permutation(len(variables)) < signals
+    x = np.concatenate([_columns(variable) for variable in compress(variables, is_true)]).T
+    y = standardised(response_of(real).null_residuals())[0]
+    fitted = _fitted(x, y, truth, rng)
+    signal, noise = fitted - fitted.mean(), y - fitted + _LEAST_NOISE * rng.standard_normal(len(y))
+    amplitude = float(np.sqrt(len(y) / signals) * signal.std() / noise.std())
+    return Plasmode(family.with_signal(signal, noise, rng), is_true, amplitude)
+
+
+def _columns(variable: Variable) -> Floats:
+    if variable.is_factor:
+        return standardised(variable.encode(variable.values))
+    return standardised(variable.observed[None])
+
+
+def _fitted(x: Floats, y: Floats, truth: Truth, rng: np.random.Generator) -> Floats:
+    from sklearn.ensemble import GradientBoostingRegressor
+    from sklearn.kernel_ridge import KernelRidge
+    from sklearn.linear_model import LinearRegression
+
+    match truth:
+        case Truth.LINEAR:
+            return LinearRegression().fit(x, y).predict(x)
+        case Truth.SMOOTH:
+            rows = rng.permutation(len(y))[:_KERNEL_ROWS]
+            kernel = KernelRidge(alpha=1, kernel="rbf", gamma=0.5 / x.shape[1])
+            return kernel.fit(x[rows], y[rows]).predict(x)
+        case Truth.TREES:
+            trees = GradientBoostingRegressor(n_estimators=60, max_depth=3, random_state=0)
+            return trees.fit(x, y).predict(x)

@@ -1,0 +1,111 @@
+"""The flexible adjustment: the lasso again, given a surface in the variables that clearly act.
+
+A lasso leaves some of a strong variable's curve in the residuals. A null that is tied to that
+variable in a curved way picks it up, and its knockoffs, tied in a straight way, do not.
+
+The surface is fitted on each variable's best slot, whichever that is. So a swap changes nothing.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from seqko_cli.data import Floats, Outcome, Partition, Variable
+from seqko_cli.data.design import standardised
+from seqko_cli.families import response_of
+from seqko_cli.statistics.augmented import Augmented
+from seqko_cli.statistics.bayes_factors import Evidence
+from seqko_cli.statistics.outcome_model import EffectFit, fit_lasso
+from seqko_cli.statistics.surface import Surface
+from seqko_cli.statistics.surface_terms import plain_columns
+
+_STRONG = 4.0  # a log Bayes factor
+_MOST_STRONG = 8
+_STRONG_FIXED = 16.0  # χ² minus its degrees of freedom, which is about as clear
+_MOST_FIXED = 4
+_FLOOR_PER_FREEDOM = 1 / 15
+
+
+@dataclass(frozen=True, eq=False)
+class AdjustedModel:
+    """The prognostic fit and any predictive one, each with its evidence.
+
+    There is a `surface` if any variable is strong. The fits have it only if it is clearly curved.
+    """
+
+    fits: Sequence[EffectFit]
+    evidence: Sequence[Evidence]
+    surface: Surface | None
+
+    @classmethod
+    def fit(cls, augmented: Augmented, outcome: Outcome, rng: np.random.Generator) -> Self:
+        fits = fit_lasso(augmented, outcome, rng, cross_validated=False)
+        evidence = Evidence.of(fits[0])
+        surface = _surface_of(augmented, outcome, evidence)
+        if surface and surface.is_curved:
+            fits = fit_lasso(augmented, outcome, rng, cross_validated=False, surface=surface)
+            evidence = Evidence.of(fits[0])
+        return cls(fits, [evidence, *map(Evidence.of, fits[1:])], surface)
+
+    @property
+    def roughness(self) -> float:
+        """The degrees of freedom of the curves. The more were found, the more are still missing."""
+        return self.surface.freedom if self.surface and self.surface.is_curved else 0.0
+
+    def floored(self, importances: Floats) -> Floats:
+        """What the surface missed gives nulls a slight edge. Under the floor all slots tie."""
+        if not self.roughness:
+            return importances
+        return np.maximum(importances, _FLOOR_PER_FREEDOM * self.roughness)
+
+
+def _surface_of(augmented: Augmented, outcome: Outcome, evidence: Evidence) -> Surface | None:
+    dataset = augmented.draw.dataset
+    groups = augmented.layout.groups
+    best_slots = groups.spread(evidence.log_factors.argmax(axis=0))
+    log_factors = evidence.by_variable[best_slots, np.arange(len(best_slots))]
+    strong = _largest(log_factors, _STRONG, _MOST_STRONG)
+    return _remembered(
+        tuple(augmented.variable_in(best_slots[j], j) for j in strong),
+        tuple(groups.numbers[strong].tolist()),
+        dataset.adjusted,
+        dataset.regressors,
+        outcome,
+        dataset.subjects if dataset.subject_numbers is not None else None,
+    )
+
+
+@lru_cache(maxsize=16)
+def _remembered(
+    strong: tuple[Variable, ...],
+    groups: tuple[int, ...],
+    adjusted: tuple[Variable, ...],
+    regressors: tuple[Variable, ...],
+    outcome: Outcome,
+    subjects: Partition | None,
+) -> Surface | None:
+    """The best slots are nearly always the originals, so most draws ask for the same surface."""
+    acting = _strong_among([each for each in adjusted if each.is_regressor], outcome)
+    if not strong and not acting:
+        return None
+    subjects = subjects or Partition.singletons(len(outcome.values))
+    no_groups = [None] * len(acting)
+    return Surface.fit([*strong, *acting], [*groups, *no_groups], regressors, outcome, subjects)
+
+
+def _strong_among(adjusted: Sequence[Variable], outcome: Outcome) -> list[Variable]:
+    """They have no slots to score, so each goes by its own association with the outcome."""
+    residuals = standardised(response_of(outcome).null_residuals())
+    excesses = [
+        (np.square(plain_columns(each) @ residuals.T) / residuals.shape[1] - 1).sum()
+        for each in adjusted
+    ]
+    return [adjusted[j] for j in _largest(np.array(excesses), _STRONG_FIXED, _MOST_FIXED)]
+
+
+def _largest(values: Floats, above: float, most: int) -> list[int]:
+    """Their positions, in rising order."""
+    return sorted(j for j in np.argsort(-values)[:most].tolist() if values[j] > above)

@@ -1,0 +1,103 @@
+"""The columns of a surface: any smooth or stepped function of a few variables."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from seqko_cli.data import Bools, Floats, Variable
+from seqko_cli.data.design import standardised
+
+_MOST_WAVES = 250
+_HIGHEST_FREQUENCIES = (24, 6, 3)  # in a term of one variable, of two and of three
+_PARTNER = 0.5  # what each further variable of a term multiplies its size by
+_OWN_UNITS = 20.0  # A straight line in those is far likelier than any wave.
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceTerms:
+    """`columns` (term, n), and which of the variables each `involves` (term, variable).
+
+    First come the `plain` terms, which the lasso has too: lines, squares and levels.
+
+    The others are curves, scaled to the size that is expected of them. One is each continuous
+    variable in its own units. The rest are waves: products of cos(π k u) over up to three
+    variables, where u is the rank between 0 and 1. A wave is scaled by 1/k for each of them, which
+    is how the coefficients of a step fall off. So a ridge penalty expects what small trees fit.
+    """
+
+    columns: Floats
+    involves: Bools
+    plain: int
+
+    @classmethod
+    def of(cls, variables: Sequence[Variable], residuals: Floats) -> Self:
+        """A factor's levels are ranked by their mean of the outcome's null `residuals` (n,)."""
+        plain = [((k,), x) for k, each in enumerate(variables) for x in plain_columns(each)]
+        in_units = [
+            ((k,), _OWN_UNITS * _in_own_units(each))
+            for k, each in enumerate(variables)
+            if not each.is_factor
+        ]
+        terms = [*plain, *in_units, *_waves(variables, residuals)]
+        involves = np.zeros((len(terms), len(variables)), bool)
+        for row, (members, _) in zip(involves, terms, strict=True):
+            row[list(members)] = True
+        columns = np.array([column for _, column in terms], np.float32)
+        return cls(columns, involves, len(plain))
+
+    def of_group(self, g: int, groups: Sequence[int | None]) -> Bools:
+        """The terms that involve a member of g, where `groups` are the variables'."""
+        return np.array(self.involves[:, [each == g for each in groups]].any(axis=1))
+
+
+def plain_columns(variable: Variable) -> Floats:
+    if variable.is_factor:
+        return standardised(variable.encode(variable.values))
+    return standardised(np.array([variable.values, np.square(variable.values)]))
+
+
+def _in_own_units(variable: Variable) -> Floats:
+    """An imputed score takes the observed value of the same size."""
+    known = ~np.isnan(variable.observed)
+    observed = variable.observed[known] / np.abs(variable.observed[known]).max()
+    values = np.interp(variable.values, np.sort(variable.values[known]), np.sort(observed))
+    return standardised(((values - values.min()) / (np.ptp(values) or 1.0))[None])[0]
+
+
+def _waves(
+    variables: Sequence[Variable], residuals: Floats
+) -> list[tuple[tuple[int, ...], Floats]]:
+    """The largest waves, each with the variables that it involves."""
+    cosines = [_cosines(variable, residuals) for variable in variables]
+    candidates = []
+    for order, highest in enumerate(_HIGHEST_FREQUENCIES, start=1):
+        for members in itertools.combinations(range(len(variables)), order):
+            if order == 1 and variables[members[0]].is_factor:
+                continue  # Its levels are free already.
+            ranges = (range(1, min(highest, len(cosines[k])) + 1) for k in members)
+            for frequencies in itertools.product(*ranges):
+                size = _PARTNER ** (order - 1) / math.prod(frequencies)
+                candidates.append((size, members, frequencies))
+    candidates.sort(key=lambda candidate: -candidate[0])
+    waves = []
+    for size, members, frequencies in candidates[:_MOST_WAVES]:
+        factors = [cosines[k][f - 1] for k, f in zip(members, frequencies, strict=True)]
+        waves.append((members, size * np.prod(factors, axis=0)))
+    return waves
+
+
+def _cosines(variable: Variable, residuals: Floats) -> Floats:
+    """Standardised cos(π k u) (k, n), for as many k as the distinct values can tell apart."""
+    _, codes, counts = np.unique(variable.values, return_inverse=True, return_counts=True)
+    order = np.arange(len(counts))
+    if variable.is_factor:
+        order = np.argsort(np.bincount(codes, residuals) / counts, kind="stable")
+    ranks = np.empty(len(counts))
+    ranks[order] = (np.cumsum(counts[order]) - counts[order] / 2) / len(codes)
+    frequencies = np.arange(1, min(len(counts) - 1, _HIGHEST_FREQUENCIES[0]) + 1)
+    cosines = np.cos(np.pi * np.outer(frequencies, ranks).astype(np.float32))
+    return standardised(cosines[:, codes]) if len(cosines) else cosines[:, codes]
