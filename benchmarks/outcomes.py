@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.scorecard import real_covariates
+from benchmarks.real_tables import real_table
 from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Bools, Dataset, Floats, Outcome
 from seqko_cli.data.scores import z_scores
@@ -96,7 +96,7 @@ def main() -> None:
         return " | ".join(f"{fdr:.2f} / {power:.2f}" for fdr, power in found)
 
     for name in arguments.tables:
-        dataset = real_covariates(name)
+        dataset = real_table(name)
         for model in MODELS:
             found = scores(*modelled(dataset, model, count), StatisticName.ADDITIVE)
             print(f"| {name} | {model} | | {cells(found)} |", flush=True)

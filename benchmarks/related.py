@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.scorecard import real_covariates
+from benchmarks.real_tables import real_table
 from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition
 from seqko_cli.families import FAMILIES, Gaussian
@@ -38,9 +38,9 @@ def families_of_columns(rng: np.random.Generator, rows: int = 500) -> Dataset:
 _ACTG = Roles(factors=("arms,strat",), exclude=("pidnum,cd4[29]*,r,cd820,cens,days,offtrt",))
 WITH_FAMILIES: dict[str, Callable[[np.random.Generator], Dataset]] = {
     "simulated": families_of_columns,
-    "nhefs.csv": lambda _: real_covariates("nhefs.csv"),
-    "hitters.csv": lambda _: real_covariates("hitters.csv", Roles(exclude=("Salary",))),
-    "ACTG175.txt": lambda _: real_covariates("ACTG175.txt", _ACTG),
+    "nhefs.csv": lambda _: real_table("nhefs.csv"),
+    "hitters.csv": lambda _: real_table("hitters.csv"),
+    "ACTG175.txt": lambda _: real_table("ACTG175.txt", _ACTG),
 }
 
 

@@ -8,9 +8,7 @@ other methods, and takes a third of the time. It is for trials: a changed defaul
 random numbers otherwise, and so get other outcomes.
 """
 
-import os
 import sys
-import tempfile
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import asdict, dataclass, replace
@@ -22,8 +20,8 @@ from joblib import Parallel, delayed
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+from benchmarks.real_tables import CLINICAL, real_table
 from benchmarks.scorecard_views import METHODS, print_tables, scorecard_figure
-from benchmarks.workloads import PAPER_ROWS
 from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Bools, Dataset, Floats, Outcome
 from seqko_cli.defaults import PAPER
@@ -34,27 +32,15 @@ from seqko_cli.options import (
     FamilyName,
     KnockoffOptions,
     PrepareOptions,
-    ReadOptions,
-    Roles,
     RuleName,
     RuleOptions,
 )
-from seqko_cli.prepare.build import prepare
 from seqko_cli.selection.filter import KnockoffFilter
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
 from seqko_cli.simulation.planting import Shape, plant, score
-from seqko_cli.tables.read import read_table
 
 DOCS = Path(__file__).parents[1] / "docs"
 SCORES = DOCS / "scorecard.csv"
-REAL = {
-    "ACTG175.txt": Roles(
-        factors=("arms,strat",), exclude=("pidnum,cd4[29]*,r,cd820,cens,days,offtrt,treat,str2",)
-    ),
-    "rhc.csv": Roles(exclude=("X,ptid,cat2,adld3p,urin1,*dte,death,t3d30,dth30",)),
-    "nhefs.csv": Roles(exclude=("seqn,wt82,wt82_71",)),
-    "pbc.csv": Roles(exclude=("id,time,status",)),
-}
 DESIGNS = {
     **{str(each): Design(covariance=each) for each in Covariance},
     **{
@@ -96,27 +82,16 @@ BOTH = [*cells(COUNTS), *cells(COUNTS, one_sign=True)]
 SKEWED = [replace(cell, shape=Shape.RAW) for cell in (*BOTH, Cell(6, 25.0))]
 CURVED = [replace(cell, shape=Shape.U_SHAPED, amplitude=6.0) for cell in BOTH]
 PARTS = {
-    "linear": Part([*REAL], [*cells([0]), *BOTH]),
-    "skewed": Part([*REAL], SKEWED, 2, 30),
-    "u-shaped": Part([*REAL], CURVED, 2, 30),
+    "linear": Part([*CLINICAL], [*cells([0]), *BOTH]),
+    "skewed": Part([*CLINICAL], SKEWED, 2, 30),
+    "u-shaped": Part([*CLINICAL], CURVED, 2, 30),
     "designs": Part([*DESIGNS][:3], cells([2, 10, 50], one_sign=True), 10, 5),
     "common factor": Part([*DESIGNS][3:], cells([50], one_sign=True), 10, 5),
-    "binary": Part([*REAL], cells(FEWER_COUNTS, 2.2), 2, 25, FamilyName.BINOMIAL),
-    "cox": Part([*REAL], cells(FEWER_COUNTS, 1.3), 2, 25, FamilyName.COX),
-    "q = 0.05": Part([*REAL], cells(FEWER_COUNTS, 1.2), 2, 25, fdr=0.05),
-    "stable": Part([*REAL], cells(FEWER_COUNTS), 2, 25, draws=15),
+    "binary": Part([*CLINICAL], cells(FEWER_COUNTS, 2.2), 2, 25, FamilyName.BINOMIAL),
+    "cox": Part([*CLINICAL], cells(FEWER_COUNTS, 1.3), 2, 25, FamilyName.COX),
+    "q = 0.05": Part([*CLINICAL], cells(FEWER_COUNTS, 1.2), 2, 25, fdr=0.05),
+    "stable": Part([*CLINICAL], cells(FEWER_COUNTS), 2, 25, draws=15),
 }
-
-
-def real_covariates(name: str, roles: Roles | None = None) -> Dataset:
-    """Of rhc.csv, as many rows as the paper's trial has."""
-    lines = (Path(os.environ["SEQKO_REAL_DATA"]) / name).read_bytes().splitlines(keepends=True)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / name
-        path.write_bytes(b"".join(lines[: 1 + PAPER_ROWS if name == "rhc.csv" else None]))
-        table = read_table(str(path), ReadOptions())
-    options = PrepareOptions(max_missing=0.2 if name == "nhefs.csv" else None)
-    return prepare(table, roles or REAL[name], options, read_outcome=False)
 
 
 def planted(
@@ -133,7 +108,7 @@ def batch_scores(name: str, table: str, batch: int, methods: Sequence[str]) -> F
     part = PARTS[name]
     rng = np.random.default_rng([*f"{name} {table}".encode(), batch])
     x = draw_covariates(DESIGNS[table], rng) if table in DESIGNS else None
-    dataset = real_covariates(table) if x is None else as_dataset(x)
+    dataset = real_table(table) if x is None else as_dataset(x)
     filters = [
         KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(part.fdr), batch),
         KnockoffFilter(
@@ -146,7 +121,8 @@ def batch_scores(name: str, table: str, batch: int, methods: Sequence[str]) -> F
     for turn in range(part.repeats // at_once):
         cases = [planted(part, cell, dataset, x, rng) for cell in [*part.cells] * at_once]
         outcomes, draws = [y for y, _ in cases], range(turn * part.draws, (turn + 1) * part.draws)
-        found = [[s.selected for s in filters[0].selections(outcomes, draws, rng)]]
+        ranked = [y.on_scale(PrepareOptions.outcome_scale) for y in outcomes]
+        found = [[s.selected for s in filters[0].selections(ranked, draws, rng)]]
         if methods[1:]:  # On a copy, so that the default's scores are the same without them.
             found.append(
                 [s.selected for s in filters[1].selections(outcomes, draws, deepcopy(rng))]

@@ -4,9 +4,9 @@ Run it as `python benchmarks/validation.py [PART ...]`, in seqko's environment.
 """
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +16,9 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from joblib import Parallel, delayed
 
+from benchmarks.real_tables import CLINICAL, real_table
 from benchmarks.related import SUBJECTS, WITH_FAMILIES, group_scores, subject_scores
 from benchmarks.run import print_table
-from benchmarks.scorecard import REAL, real_covariates
 from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Bools, Dataset, Draw, Floats, Outcome, Variable
 from seqko_cli.data.streams import Stream, rng_for
@@ -41,13 +41,11 @@ from seqko_cli.options import (
 from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.columns.variables import continuous, factor
 from seqko_cli.selection.filter import KnockoffFilter
-from seqko_cli.selection.rules import select
+from seqko_cli.selection.rules import Selection, select
 from seqko_cli.selection.screening import screen
 from seqko_cli.selection.settling import LOOKS, has_settled
-from seqko_cli.selection.threshold import knockoff_plus
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
 from seqko_cli.simulation.planting import Shape, plant, score
-from seqko_cli.statistics import Statistics
 from seqko_cli.statistics.additive import additive_statistics
 from seqko_cli.tables.read import read_table
 
@@ -81,10 +79,21 @@ def default(dataset: Dataset, seed: int, penalty: Penalty = Penalty.REUSED) -> K
 
 def statistics(
     knockoffs: KnockoffFilter, outcome: Outcome, draws: Iterable[int], rng: np.random.Generator
-) -> tuple[list[Statistics], int]:
-    """Those of the draws, and the copies that the pilot chose."""
-    copies = knockoffs.choose_copies(outcome).copies
-    return [additive_statistics(_draw(knockoffs, copies, b), outcome, rng) for b in draws], copies
+) -> list[Callable[[RuleOptions], Selection]]:
+    """For each kind of effect, what a rule selects from the statistics of these draws."""
+    outcome = outcome.on_scale(PrepareOptions.outcome_scale)
+    verdicts = knockoffs.tests(outcome)
+    copies = knockoffs.choose_copies(verdicts).copies
+    found = [additive_statistics(_draw(knockoffs, copies, b), outcome, rng) for b in draws]
+    return [
+        partial(
+            select,
+            np.transpose([each.effects[effect].w for each in found]),
+            copies=copies,
+            p_values=own.p_values,
+        )
+        for effect, own in enumerate(verdicts)
+    ]
 
 
 @lru_cache(80)
@@ -95,8 +104,8 @@ def _draw(knockoffs: KnockoffFilter, copies: int, index: int) -> Draw:
 def filtered(
     knockoffs: KnockoffFilter, outcome: Outcome, truth: Bools, rng: np.random.Generator, b: int = 0
 ) -> Floats:
-    (found,), copies = statistics(knockoffs, outcome, [b], rng)
-    return score(knockoff_plus(found.prognostic.w, Q, copies), truth)[:2]
+    (selection_by,) = statistics(knockoffs, outcome, [b], rng)
+    return score(selection_by(knockoffs.rule).selected, truth)[:2]
 
 
 def by_bh(
@@ -138,20 +147,20 @@ def families() -> Rows:
 def rules() -> Rows:
     yield ["signals", "rule", "FDR", "power", "false selections"]
     compared = {
-        "stable": RuleOptions(),
+        "combined": RuleOptions(),
+        "`--rule stable`": RuleOptions(rule=RuleName.STABLE),
         "`--rule evalue`": RuleOptions(rule=RuleName.EVALUE),
         "`--rule posthoc`": RuleOptions(rule=RuleName.POSTHOC),
-        "`--pfer 1`": RuleOptions(pfer=1),
-        "`--kfwer 5`": RuleOptions(kfwer=5),
+        "`--pfer 1`": RuleOptions(rule=RuleName.STABLE, pfer=1),
+        "`--kfwer 5`": RuleOptions(rule=RuleName.STABLE, kfwer=5),
     }
     ours, variables, rng = default(trial(), 0), trial().variables, np.random.default_rng(0)
     for signals, amplitude in (3, 5), (9, 3.5), (20, 6):
         scores: dict[str, list[Floats]] = {name: [] for name in (*compared, "BH")}
         for _ in range(40):
             outcome, truth = plant(variables, signals, amplitude, Shape.SCORES, Gaussian, rng)
-            found, copies = statistics(ours, outcome, range(10), rng)
-            w = np.transpose([each.prognostic.w for each in found])
-            selected = {name: select(w, rule, copies).selected for name, rule in compared.items()}
+            (selection_by,) = statistics(ours, outcome, range(10), rng)
+            selected = {name: selection_by(rule).selected for name, rule in compared.items()}
             selected["BH"] = Competitors(variables).run(outcome, Q, rng, ["bh"]).selected["bh"]
             for name, own in selected.items():
                 scores[name].append(score(own, truth))
@@ -213,8 +222,8 @@ def predictive() -> Rows:
                 signal = rng.choice([-1, 1], 8) @ effects[prognostic]
                 signal += 5 * (treated - treated.mean()) / treated.std() * x[modifiers].sum(axis=0)
                 y = treated + signal / np.sqrt(len(signal)) + rng.standard_normal(len(signal))
-                (own,), copies = statistics(ours, Outcome("y", FamilyName.GAUSSIAN, y), [b], rng)
-                selected = knockoff_plus(own.effects[1].w, Q, copies)
+                _, selection_by = statistics(ours, Outcome("y", FamilyName.GAUSSIAN, y), [b], rng)
+                selected = selection_by(ours.rule).selected
                 inert = np.delete(selected, [*prognostic, *modifiers])
                 found.append(
                     [
@@ -260,8 +269,8 @@ def check() -> Rows:
     for covariance in Covariance:
         yield row(covariance, (_to_check(covariance, seed) for seed in range(10)))
     yield row("ar1, with a noisy square", (_to_check(Covariance.AR1, s, True) for s in range(10)))
-    for name in REAL:
-        yield row(name, [real_covariates(name)])
+    for name in CLINICAL:
+        yield row(name, [real_table(name)])
 
 
 def _to_check(covariance: Covariance, seed: int, has_square: bool = False) -> Dataset:
@@ -307,7 +316,7 @@ def settling() -> Rows:
     yield ["covariates", "runs", "differ by at most one", "equal", "mean draws"]
     small = as_dataset(draw_covariates(Design(200, 20, 6, signals=0), np.random.default_rng(0)))
     tables = (
-        ("pbc.csv", real_covariates("pbc.csv"), 5),
+        ("pbc.csv", real_table("pbc.csv"), 5),
         ("simulated", small, 5),
         ("trial", trial(), 2),
     )
@@ -326,17 +335,20 @@ def _auto_runs(dataset: Dataset, seed: int) -> Floats:
         plant(dataset.variables, signals, amplitude, Shape.SCORES, Gaussian, rng)[0]
         for signals, amplitude in [(1, 5), (3, 3.5), (3, 5), (6, 3), (9, 3.5)] * 2
     ]
-    copies = [knockoffs.choose_copies(outcome).copies for outcome in outcomes]
+    outcomes = [outcome.on_scale(PrepareOptions.outcome_scale) for outcome in outcomes]
+    verdicts = [knockoffs.tests(outcome) for outcome in outcomes]
+    copies = [knockoffs.choose_copies(each).copies for each in verdicts]
     w = np.empty((len(outcomes), len(dataset.variables), USUAL_DRAWS))
     for b in range(USUAL_DRAWS):
         draws = {k: knockoffs.sampler(k).draw(b) for k in set(copies)}
         for own, outcome, k in zip(w, outcomes, copies, strict=True):
             own[:, b] = additive_statistics(draws[k], outcome, rng).prognostic.w
     runs = []
-    for own, k in zip(w, copies, strict=True):
-        looks = (b for b in LOOKS if has_settled(own[:, :b], knockoffs.rule, k, dataset.groups))
-        used = next(looks, USUAL_DRAWS)
-        early, late = (select(each, knockoffs.rule, k).selected for each in (own[:, :used], own))
+    rule = knockoffs.rule
+    for own, k, (tested,) in zip(w, copies, verdicts, strict=True):
+        at = {b: select(own[:, :b], rule, k, None, tested.p_values) for b in (*LOOKS, USUAL_DRAWS)}
+        used = next((b for b in LOOKS if has_settled(own[:, :b], at[b], rule, k)), USUAL_DRAWS)
+        early, late = at[used].selected, at[USUAL_DRAWS].selected
         runs.append([np.count_nonzero(early != late), used])
     return np.array(runs)
 

@@ -12,7 +12,7 @@ from seqko_cli.selection.rules import RULES
 from tests.processes import ROOT
 
 PACKAGE = ROOT / "seqko_cli"
-NUMERIC = ("data", "solver", "families", "knockoffs", "statistics", "selection")
+NUMERIC = ("data", "solver", "families", "knockoffs", "statistics", "conditional", "selection")
 
 
 def mentioned(room):

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from benchmarks import outcomes as planted
+from benchmarks.real_tables import CLINICAL, real_table
 from benchmarks.related import SUBJECTS, group_scores, subject_scores
-from benchmarks.scorecard import REAL, real_covariates
 from seqko_cli.cli.console import progress
 from seqko_cli.data import Outcome
 from seqko_cli.defaults import PAPER, analysis_of
@@ -22,7 +22,9 @@ from seqko_cli.options import (
     Invocation,
     Job,
     KnockoffOptions,
+    OutcomeScale,
     Penalty,
+    RuleName,
     RuleOptions,
     StatisticName,
 )
@@ -42,7 +44,7 @@ Q = 0.2
 MARGIN, NULL_MARGIN = 0.03, 0.04
 MIXED = Design(rows=400, variables=30, binary=12, signals=8, amplitude=5)
 DEFAULT = KnockoffOptions()
-# Tuning is most of the time. Where each outcome needs its own table, a pilot would double it.
+# Tuning is most of the time. Where each outcome needs its own table, copies would add to it.
 ONE_COPY = KnockoffOptions(copies=1)
 # For each family, about the amplitude at which an effect is as clear as a Gaussian one of 5.
 AMPLITUDES = {
@@ -57,7 +59,8 @@ AMPLITUDES = {
 
 
 def filter_of(dataset, seed, options=DEFAULT):
-    return KnockoffFilter(dataset, options, RuleOptions(Q), seed)
+    rule = RuleName.COMBINED if options.copies == "auto" else RuleName.STABLE
+    return KnockoffFilter(dataset, options, RuleOptions(Q, rule), seed)
 
 
 @cache
@@ -70,7 +73,8 @@ def tuned(covariates, seed, options):
 def filtered(knockoffs, cases, rng, draws=(0,)):
     """Mean FDP and TPP of (outcome, truth) pairs. They share the knockoffs, so they count once."""
     outcomes, truths = zip(*cases, strict=True)
-    found = (each.selected for each in knockoffs.selections(outcomes, draws, rng))
+    ranked = [each.on_scale(OutcomeScale.RANKS) for each in outcomes]
+    found = (each.selected for each in knockoffs.selections(ranked, draws, rng))
     return np.mean(list(map(score, found, truths)), axis=0)[:2]
 
 
@@ -113,7 +117,7 @@ def test_outcome_families(family, copies):
 @pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_job_of_multi_from_a_file_to_its_selection(family, tmp_path):
-    """With the pilot and the stable rule. Of the five draws, two reuse the fits of another."""
+    """With the combined rule. Of the five draws, two reuse the fits of another."""
     design = replace(MIXED, family=family, amplitude=AMPLITUDES[family])
     path, found = tmp_path / "t.csv", []
     event = "event" if family is FamilyName.COX else None
@@ -124,7 +128,7 @@ def test_the_job_of_multi_from_a_file_to_its_selection(family, tmp_path):
         job = Job(analysis, draws=5, seed=seed, out=None, progress=progress)
         (result,) = select_variables(job, Invocation(), is_multi=True)
         found.append(score(result.selected, np.isin(result.variables, truth))[:2])
-    assert (result.summary.data.outcome.family, result.summary.rule) == (family, "stable")
+    assert (result.summary.data.outcome.family, result.summary.rule) == (family, "combined")
     print(f"{family}: FDR and power {np.mean(found, axis=0).round(3)}")
     assert_controlled(found, 0.75)
 
@@ -257,9 +261,9 @@ def test_predictive_selection_counts_variables_without_any_effect():
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("real_data")
-@pytest.mark.parametrize("name", REAL)
-def test_outcomes_planted_on_real_covariates(name):
-    dataset, rng, found = real_covariates(name), np.random.default_rng(0), []
+@pytest.mark.parametrize("name", CLINICAL)
+def test_outcomes_planted_on_real_table(name):
+    dataset, rng, found = real_table(name), np.random.default_rng(0), []
     knockoffs = filter_of(dataset, 0)
     for index in range(5):
         scenarios = [*product((2, 8), [6], Shape)] * 2

@@ -15,9 +15,8 @@ from seqko_cli.statistics.surface_terms import SurfaceTerms
 
 _FREE = 3.0  # a coefficient's standard deviation that is as good as no penalty
 _UNUSED_SQUARE = 0.3  # in standard errors
-_CURVE_MARGIN = 2.0  # times the surface's own standard deviation
+_CURVE_MARGIN = 1.5  # times the surface's own standard deviation
 _NEGLIGIBLE = 0.1  # in standard errors
-_SLIGHT_GAIN = 1.0
 _DETERMINED = 0.05  # ρ
 
 
@@ -64,6 +63,7 @@ class Others:
     ridge: Ridge
     roots: Floats  # √w
     sizes: Floats
+    is_square: Bools  # of the columns of each of the lasso's terms
     own_columns: Sequence[Sequence[Ints]]
     own_terms: dict[int, Ints]
 
@@ -98,21 +98,23 @@ class Others:
         all_sizes = np.concatenate([*sizes, np.full(len(fixed) + 1, 10 * _FREE)])
         design *= all_sizes[:, None]
         design *= np.sqrt(weights)
-        return cls(Ridge(design), np.sqrt(weights), all_sizes, own_columns, own_terms)
+        is_square = augmented.layout.is_square
+        return cls(Ridge(design), np.sqrt(weights), all_sizes, is_square, own_columns, own_terms)
 
-    def cleared(self, groups: Sequence[int], effect: int) -> Cleared:
-        """The groups' columns for one kind of effect: 0 is prognostic, and 1 predictive."""
-        wanted = np.concatenate([self.own_columns[effect][g] for g in groups])
+    def cleared_squares(self, groups: Sequence[int], effect: int) -> Cleared:
+        """The groups' squares for one kind of effect: 0 is prognostic, and 1 predictive."""
+        own = np.concatenate([self.own_columns[effect][g] for g in groups])
+        wanted = own[self.is_square[own % len(self.is_square)]]
         left_out = self._all_of(groups, effect)
         sizes = self.sizes[wanted, None]
         e = self.ridge.residuals_without(left_out, wanted)
         return Cleared(self.ridge.design[wanted] / sizes, e / sizes)
 
-    def cleared_in_place_of(self, g: int, effect: int, columns: Floats) -> Cleared:
-        """Other columns (k, n) that stand for group g's."""
+    def cleared_in_place_of(self, groups: Sequence[int], effect: int, columns: Floats) -> Cleared:
+        """Other columns (k, n) that stand for those groups'."""
         x = columns * self.roots
         e = self.ridge.residuals(x)
-        own = self._all_of([g], effect)
+        own = self._all_of(groups, effect)
         given_back = (e @ self.ridge.design[own].T) @ self.ridge.residuals_without(own, own)
         return Cleared(x, e + given_back)
 
@@ -144,5 +146,5 @@ def _lasso_sizes(model: AdjustedModel, error: float) -> list[Floats]:
 def _surface_sizes(surface: Surface, terms: SurfaceTerms) -> Floats:
     """With any sign of curves, the strong variables' squares are free too."""
     sizes = np.full(len(terms.columns), _CURVE_MARGIN * np.sqrt(surface.variance))
-    sizes[: terms.plain] = _FREE if surface.gain > _SLIGHT_GAIN else 0
+    sizes[: terms.plain] = _FREE if surface.is_curved else 0
     return sizes

@@ -14,7 +14,7 @@ from seqko_cli.statistics.adjustment import AdjustedModel
 from seqko_cli.statistics.outcome_model import EffectFit
 
 _PRIOR_ROWS = 20  # the weight of the pooled variance beside a column's own
-_ROUGH = 28.0  # degrees of freedom of a surface at which the variance is doubled
+_ROUGH = 25.0  # the roughness of a surface at which the variance is doubled
 _STEP = 2**0.5
 _MOST_STEPS = 24
 _LEAST_P_VALUE = 1e-300

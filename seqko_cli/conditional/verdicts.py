@@ -12,14 +12,16 @@ import numpy as np
 
 from seqko_cli.conditional.others import Cleared, Others
 from seqko_cli.conditional.score_test import ScoreTest
-from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Outcome
-from seqko_cli.data.design import interactions
+from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Outcome, Variable
+from seqko_cli.data.design import interactions, standardised
 from seqko_cli.families import response_of
 from seqko_cli.statistics.adjustment import AdjustedModel
 from seqko_cli.statistics.augmented import Augmented
 from seqko_cli.statistics.direction import orientation
+from seqko_cli.statistics.surface_terms import plain_columns, unranked
 
 _SHARE_OF_SQUARES = 0.1
+_TAIL = 0.005
 _CLEAR_SLOPE = 0.05  # a p-value
 _BREAKS = (0.25, 0.5, 0.75)  # quantiles
 
@@ -94,11 +96,15 @@ class _Tester:
 
     def _components(self, groups: Sequence[int], effect: int) -> tuple[Cleared, Cleared]:
         """Their lines and levels, and their squares."""
-        cleared = self._others.cleared(groups, effect)
-        terms = len(self._model.fits[effect].terms)
-        by_group = (self._layout.is_square[self._layout.columns_of_group(g)] for g in groups)
-        is_square = np.concatenate([np.tile(each, terms) for each in by_group])
-        return cleared.take(~is_square), cleared.take(is_square)
+        members = np.flatnonzero(np.isin(self._layout.groups.numbers, groups)).tolist()
+        variables = [self._model.fits[0].augmented.variable_in(0, j) for j in members]
+        lines = np.concatenate([_lines_of(variable) for variable in variables])
+        return self._cleared(groups, effect, lines), self._others.cleared_squares(groups, effect)
+
+    def _cleared(self, groups: Sequence[int], effect: int, columns: Floats) -> Cleared:
+        if treatment := self._model.fits[effect].treatment:
+            columns = np.concatenate(interactions(columns, treatment))
+        return self._others.cleared_in_place_of(groups, effect, columns)
 
     def _p_values(
         self, lines: Cleared, squares: Cleared, own: Floats
@@ -124,14 +130,11 @@ class _Tester:
         A parabola would not do: it also turns to fit a curve that is flat and then rises. The two
         lines need not meet, or a steep one would bend the other (Simonsohn, 2018).
         """
-        fit = self._model.fits[effect]
-        own = fit.part_of(g)
+        own = self._model.fits[effect].part_of(g)
         for cut in np.unique(np.quantile(values, _BREAKS)):
             centred = values - cut
             columns = np.array([centred.clip(max=0), centred.clip(min=0), centred > 0])
-            if fit.treatment:
-                (columns,) = interactions(columns, fit.treatment)
-            cleared = self._others.cleared_in_place_of(g, effect, columns)
+            cleared = self._cleared([g], effect, columns)
             signs = []
             for is_line in np.eye(3, dtype=bool)[:2]:
                 line = cleared.take(is_line).beyond(cleared.take(~is_line).orthonormal())
@@ -140,3 +143,17 @@ class _Tester:
             if signs[0] * signs[1] < 0:
                 return True
         return False
+
+
+def _lines_of(variable: Variable) -> Floats:
+    """A factor's levels, or else the line halfway between the scores and the variable's own units.
+
+    An effect may be straight in either. The farthest values are drawn in, or one would rule it.
+    """
+    if variable.is_factor:
+        return plain_columns(variable)
+    values = unranked(variable)
+    lowest = np.quantile(values, _TAIL, method="higher")
+    highest = np.quantile(values, 1 - _TAIL, method="lower")
+    both = standardised(np.array([variable.values, values.clip(lowest, highest)]))
+    return standardised(both.sum(axis=0, keepdims=True))

@@ -1,7 +1,6 @@
 """Numbers as standardised scores: of their ranks, or of their values."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from seqko_cli.data.arrays import Floats, Ints
 
@@ -10,6 +9,8 @@ ROUNDING_ERROR = 1e-12
 
 def normal_scores(values: Floats) -> Floats:
     """Standardised Φ⁻¹((rank − ½)/n) of values (n,). Ties share their mid-rank; NaN stays NaN."""
+    from scipy.special import ndtri  # Commands that only read a result start without it.
+
     present = np.flatnonzero(~np.isnan(values))
     order = present[np.argsort(values[present])]
     scores = np.full(len(values), np.nan)

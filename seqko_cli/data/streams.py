@@ -15,7 +15,7 @@ class Stream(IntEnum):
     OUTPUT = 105
     CHECK = 106
     PLANTING = 107
-    PILOT = 108
+    DEFAULT_IN_STUDY = 108
 
 
 def rng_for(seed: int, stream: Stream, *indices: int) -> np.random.Generator:

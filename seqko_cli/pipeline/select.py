@@ -129,7 +129,7 @@ def _summary(
         run=replace(run, roles=replace(run.roles, family=data.outcome.family)),
         data=data,
         seconds=round(seconds, 2),
-        pilot_count=choice.pilot_count,
+        pilot_count=choice.count,
         close_sets=tuple(CloseSet(tuple(members), p_value) for members, p_value in close_sets),
     )
 

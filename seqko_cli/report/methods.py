@@ -152,9 +152,9 @@ class Methods:
                 f"{start}, sequential knockoffs {self._cite('Kormaksson')} from elastic-net "
                 f"regressions (α = {options.alpha:g}){f', with {joined(used)}' if used else ''}."
             )
-        pilot = "" if self._summary.pilot_count is None else ", a number chosen from the data"
+        chosen = "" if self._summary.pilot_count is None else ", a number chosen from the data"
         source = f" {self._cite('Gimenez')}" if copies > 1 else ""
-        yield f"Each variable had {knockoff_copies(copies)}{source}{pilot}."
+        yield f"Each variable had {knockoff_copies(copies)}{source}{chosen}."
 
     def _statistic(self) -> Iterator[str]:
         assert self._data.outcome

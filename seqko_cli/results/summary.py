@@ -214,7 +214,7 @@ class Summary:
             promises.IMPUTED: self.data.imputed,
             promises.REPEATED: self.data.has_repeats,
             promises.GROUPED: with_several_members(self.data.groups),
-            promises.PILOTED: self.pilot_count is not None,
+            promises.COPIES_CHOSEN: self.pilot_count is not None,
             promises.STOPPED: self.run.drawing.stopped_early,
             promises.UNRECORDED: self.is_unrecorded,
             promises.SCREENED: self.run.preparation.screen,

@@ -27,10 +27,10 @@ from seqko_cli.wording import counted, knockoff_copies
 
 @dataclass(frozen=True)
 class Choice:
-    """The copies to use. `pilot_count` is None where the outcome had no part in choosing them."""
+    """The copies to use, and the tests' `count`, or None where the outcome had no part in it."""
 
     copies: int
-    pilot_count: int | None = None
+    count: int | None = None
     reason: str = ""
 
 

@@ -40,7 +40,7 @@ GROUPED = Caveat(
     "The rate counts groups. To select one is to say that at least one member matters.",
     "The rate counts groups of variables. It does not say which of a group's members matter.",
 )
-PILOTED = Caveat(
+COPIES_CHOSEN = Caveat(
     "No proof covers a number of copies chosen from the data; --copies K fixes it beforehand.",
     "The number of knockoff copies was chosen from the data, and no proof covers that.",
     voids_proof=True,
@@ -75,7 +75,7 @@ def promise(
     """`rule` and `level` are those of the `Selection`."""
     plain = _of_rule(rule, options, draws, level)
     if not plain.proven:  # These two only say that a proof does not reach so far.
-        caveats = [each for each in caveats if each not in (PILOTED, STOPPED)]
+        caveats = [each for each in caveats if each not in (COPIES_CHOSEN, STOPPED)]
     is_void = any(each.voids_proof for each in caveats)
     opening = plain.statement.replace(_PROVEN, "as a target") if is_void else plain.statement
     return replace(

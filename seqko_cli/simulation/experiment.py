@@ -54,7 +54,7 @@ class Experiment:
             if name in self.methods
         }
         # From a stream of its own, so that the other methods' numbers are the same without it.
-        own_rng = rng_for(self.seed, Stream.PILOT, batch.group, batch.table)
+        own_rng = rng_for(self.seed, Stream.DEFAULT_IN_STUDY, batch.group, batch.table)
         seed = int(own_rng.integers(2**63))
         default = KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(self.fdr), seed)
         competitors = Competitors(dataset.variables, permutations=_PERMUTATIONS)

@@ -26,14 +26,14 @@ _STRONG = 4.0  # a log Bayes factor
 _MOST_STRONG = 8
 _STRONG_FIXED = 16.0  # χ² minus its degrees of freedom, which is about as clear
 _MOST_FIXED = 4
-_FLOOR_PER_FREEDOM = 1 / 15
+_FLOOR_PER_FREEDOM = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
 class AdjustedModel:
     """The prognostic fit and any predictive one, each with its evidence.
 
-    There is a `surface` if any variable is strong. The fits have it only if it is clearly curved.
+    There is a `surface` if any variable is strong. The fits have it only if it is curved.
     """
 
     fits: Sequence[EffectFit]
@@ -52,8 +52,8 @@ class AdjustedModel:
 
     @property
     def roughness(self) -> float:
-        """The degrees of freedom of the curves. The more were found, the more are still missing."""
-        return self.surface.freedom if self.surface and self.surface.is_curved else 0.0
+        """The more curves were found, the more are still missing."""
+        return self.surface.roughness if self.surface else 0.0
 
     def floored(self, importances: Floats) -> Floats:
         """What the surface missed gives nulls a slight edge. Under the floor all slots tie."""

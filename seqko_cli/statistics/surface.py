@@ -17,7 +17,9 @@ from seqko_cli.solver.tuning import scaled_lasso
 from seqko_cli.statistics.surface_terms import SurfaceTerms
 
 _VARIANCES = np.geomspace(1e-7, 1, 50)
-_CLEAR_GAIN = 3.0
+_LEAST_GAIN = 0.7  # The data are twice as likely with curves as without.
+_SMOOTH_FREEDOM = 3.0  # about what a few straight lines in their own units take
+_UNDERSMOOTHING = 8.0
 _JITTER = 1e-3  # on the free columns, some of which repeat others
 
 
@@ -25,8 +27,9 @@ _JITTER = 1e-3  # on the free columns, some of which repeat others
 class Surface:
     """The curves' coefficients are taken as N(0, v φ), where φ is the noise's variance.
 
-    The `variance` v has the highest marginal likelihood. `gain` is the logarithm of that against
-    no curves, and `freedom` the curves' effective number of coefficients.
+    At the v with the highest marginal likelihood, `gain` is the logarithm of that against no
+    curves, and `roughness` the curves' effective number of coefficients beyond three. A rough
+    surface takes a `variance` of 8 v: a bias harms the nulls, and noise only costs some power.
 
     `values` (class, n) are what the curves add to the plain terms, and `parts` what each group adds
     to that: the surface minus the one that is fitted without the group. Both are in standard
@@ -37,13 +40,13 @@ class Surface:
     groups: Sequence[int | None]  # of the variables; None for a fixed covariate
     variance: float
     gain: float
-    freedom: float
+    roughness: float
     values: Floats
     parts: Mapping[int, Floats]
 
     @property
     def is_curved(self) -> bool:
-        return self.gain > _CLEAR_GAIN
+        return self.gain > _LEAST_GAIN
 
     @classmethod
     def fit(
@@ -58,14 +61,17 @@ class Surface:
         terms = SurfaceTerms.of(variables, response.null_residuals()[0])
         step = _NewtonStep.of(terms, fixed, response, subjects)
         variance, gain, freedom = step.likeliest_variance()
+        roughness = max(freedom - _SMOOTH_FREEDOM, 0.0) if gain > _LEAST_GAIN else 0.0
+        if roughness:
+            variance *= _UNDERSMOOTHING
 
         values = step.curves(np.ones(len(terms.columns), bool), variance)
         scale = values.std(axis=1, keepdims=True) + 1e-12
         parts = {}
-        if gain > _CLEAR_GAIN:
+        if gain > _LEAST_GAIN:
             for g in {g for g in groups if g is not None}:
                 parts[g] = (values - step.curves(~terms.of_group(g, groups), variance)) / scale
-        return cls(variables, groups, variance, gain, freedom, values / scale, parts)
+        return cls(variables, groups, variance, gain, roughness, values / scale, parts)
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,7 +38,7 @@ class SurfaceTerms:
         """A factor's levels are ranked by their mean of the outcome's null `residuals` (n,)."""
         plain = [((k,), x) for k, each in enumerate(variables) for x in plain_columns(each)]
         in_units = [
-            ((k,), _OWN_UNITS * _in_own_units(each))
+            ((k,), _OWN_UNITS * unranked(each))
             for k, each in enumerate(variables)
             if not each.is_factor
         ]
@@ -60,8 +60,8 @@ def plain_columns(variable: Variable) -> Floats:
     return standardised(np.array([variable.values, np.square(variable.values)]))
 
 
-def _in_own_units(variable: Variable) -> Floats:
-    """An imputed score takes the observed value of the same size."""
+def unranked(variable: Variable) -> Floats:
+    """Standardised in its own units. An imputed score takes the observed value of the same size."""
     known = ~np.isnan(variable.observed)
     observed = variable.observed[known] / np.abs(variable.observed[known]).max()
     values = np.interp(variable.values, np.sort(variable.values[known]), np.sort(observed))

@@ -21,7 +21,8 @@ def gappy(table, tmp_path):
     [
         (("--paper", "--missing", "impute"), ".", "imputed values"),
         (("--paper", "--treatment", "smoker"), "predictive", "purely prognostic"),
-        ((), ".", "chosen from the data"),
+        (("--rule", "stable"), ".", "chosen from the data"),
+        ((), ".", "conditional tests"),
     ],
 )
 def test_a_bare_file_keeps_its_caveats(run, gappy, tmp_path, options, inner, caveat):

@@ -80,7 +80,9 @@ def test_an_empty_result_gives_its_true_reason_in_both_places(analyse):
         assert "effects are weak" not in text
 
 
-@pytest.mark.parametrize(("options", "proven"), [((), False), (("--copies", "5"), True)])
+@pytest.mark.parametrize(
+    ("options", "proven"), [(("--rule", "stable"), False), (("--copies", "5"), True)]
+)
 def test_only_a_number_of_copies_fixed_beforehand_is_proven(analyse, options, proven):
     _, summary, terminal, page = analyse(lambda x: x[0], "-B", 1, *options)
     assert summary["proven"] == proven

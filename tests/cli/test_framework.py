@@ -157,7 +157,7 @@ def test_flags_win_over_a_table_and_a_table_over_the_top_level(probe):
 
 def test_a_flag_for_one_error_rate_overrules_another_in_the_config(probe):
     got = probe("t.csv", "--pfer", "2", config="fdr = 0.1")
-    assert got.rule == RuleOptions(pfer=2)
+    assert got.rule == RuleOptions(rule="stable", pfer=2)
     assert got.invocation.given == {"data", "pfer"}
 
 
@@ -218,8 +218,16 @@ def test_each_fate_has_its_status_and_a_plain_message(register, capsys, failure,
     ("flags", "config", "rule"),
     [
         (["--fdr", "0.1"], "kfwer = 3\nlevel = 0.2\nshare = 0.9", RuleOptions(fdr=0.1)),
-        (["--pfer", "2"], "kfwer = 3\nlevel = 0.2\nshare = 0.9", RuleOptions(pfer=2, share=0.9)),
-        (["--kfwer", "5"], 'rule = "evalue"\nlevel = 0.2', RuleOptions(kfwer=5, level=0.2)),
+        (
+            ["--pfer", "2"],
+            "kfwer = 3\nlevel = 0.2\nshare = 0.9",
+            RuleOptions(rule="stable", pfer=2, share=0.9),
+        ),
+        (
+            ["--kfwer", "5"],
+            'rule = "evalue"\nlevel = 0.2',
+            RuleOptions(rule="stable", kfwer=5, level=0.2),
+        ),
         (["--rule", "evalue"], "pfer = 2", RuleOptions(rule="evalue")),
     ],
 )

@@ -56,7 +56,11 @@ def test_help_loads_no_numeric_library():
 
 @pytest.mark.parametrize(
     ("typed", "completed"),
-    [("mu", "multi"), ("multi t.csv --outc", "--outcome"), ("multi --family po", "poisson")],
+    [
+        ("mu", "multi"),
+        ("multi t.csv --outcome-s", "--outcome-scale"),
+        ("multi --family po", "poisson"),
+    ],
 )
 def test_shell_completion(seqko, typed, completed):
     request = {

@@ -81,7 +81,7 @@ def test_more_draws_or_another_level_reuse_the_old_draws(table, out, capsys):
     assert_array_equal(more[:, :DRAWS], first)
 
 
-def test_a_longer_run_extends_one_whose_pilot_chose_the_copies(table, out, capsys):
+def test_a_longer_run_extends_one_whose_tests_chose_the_copies(table, out, capsys):
     first = multi(table, out, draws=3)
     assert_array_equal(multi(table, out, draws=5)[:, :3], first)
     assert "Reusing 3 of 5" in capsys.readouterr().err

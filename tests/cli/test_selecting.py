@@ -38,7 +38,7 @@ def test_multi_writes_the_result_folder_and_prints_the_names(result):
     assert (summary["input"]["rows_used"], summary["dropped"]) == (300, {"constant": "constant"})
     assert (summary["options"]["family"], summary["proven"]) == ("gaussian", False)
     assert (out / "heatmap.png").read_bytes().startswith(b"\x89PNG")
-    for phrase in "300 rows used", "Factors: site, smoker", "frequency", "heuristic":
+    for phrase in "300 rows used", "Factors: site, smoker", "frequency", "not proven":
         assert phrase in done.stderr
 
 
@@ -214,7 +214,8 @@ def test_select_repeats_the_run_and_takes_other_rules(run, result, tmp_path):
     out, done = result
     before = (out / "summary.json").read_bytes()
     assert run("select", out).out == run("select", out / "statistics.parquet").out == done.stdout
-    assert run("select", out, "-q", 0.01).out == ""
+    assert run("select", out, "-q", 0.01, "--rule", "stable").out == ""
+    assert set(run("select", out, "-q", 0.01).out.split()) == TRUTH
     assert set(run("select", out, "--pfer", 1, "-o", tmp_path).out.split()) >= TRUTH
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["rule"], summary["options"]["pfer"]) == ("pfer", 1)

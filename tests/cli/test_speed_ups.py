@@ -8,11 +8,11 @@ import polars as pl
 import pytest
 
 from seqko_cli.cli import console
-from seqko_cli.data import Partition
 from seqko_cli.knockoffs.blocks import fitting_draw
 from seqko_cli.knockoffs.sampler import Sampler
-from seqko_cli.options import Design, KnockoffOptions, Penalty, RuleOptions
+from seqko_cli.options import Design, KnockoffOptions, Penalty, RuleName, RuleOptions
 from seqko_cli.runs.tasks import _distribute
+from seqko_cli.selection.rules import select
 from seqko_cli.selection.settling import LOOKS, has_settled
 from seqko_cli.simulation.designs import as_dataset, draw_covariates
 from tests.cli.runs import multi, summary_of, write_table
@@ -58,13 +58,13 @@ def test_auto_stops_early_with_the_result_of_that_many_draws(tmp_path):
     np.testing.assert_array_equal(one, multi(table, tmp_path / "fixed", draws=count))
 
 
-@pytest.mark.parametrize("rule", [RuleOptions(), RuleOptions(pfer=1)])
+@pytest.mark.parametrize("rule", [RuleOptions(), RuleOptions(rule=RuleName.STABLE, pfer=1)])
 @pytest.mark.parametrize(("borderline", "is_settled"), [(1, True), (5, False)])
 def test_variables_near_the_line_keep_the_draws_going(rule, borderline, is_settled):
     rng = np.random.default_rng(0)
     tossed = rng.permuted(np.tile([3.0, 0.0], (borderline, 25)), axis=1)
     w = np.vstack([np.full((8, 50), 9.0), tossed, np.full((20, 50), -1.0)])
-    assert has_settled(w, rule, 1, Partition.singletons(len(w))) == is_settled
+    assert has_settled(w, select(w, rule, p_values=np.ones(len(w))), rule, 1) == is_settled
 
 
 def test_a_long_run_says_so_once_and_early(monkeypatch, capsys):

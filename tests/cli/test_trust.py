@@ -5,6 +5,9 @@ import json
 import polars as pl
 import pytest
 
+from seqko_cli.simulation.planting import Shape
+from seqko_cli.simulation.plasmode import Truth
+
 TRUTH = {"x0", "x1", "x2", "x3", "site", "smoker"}
 
 
@@ -115,27 +118,21 @@ def test_calibrate_plants_no_more_signals_than_there_are_candidates(run, table):
     assert "12 candidates" in run("calibrate", table, "-y", "y", "--signals", 13, status=2).err
 
 
-def test_calibrate_measures_the_default_and_never_reads_the_outcome(run, table, tmp_path):
+BRIEFLY = ("--signals", 2, "--amplitude", 6, "--repeats", 5, "-j", 1)
+
+
+def test_calibrate_goes_on_without_an_outcome_that_it_cannot_use(run, table, tmp_path):
     pl.read_csv(table).with_columns(y=None).write_csv(tmp_path / "t.csv")
-    for path, out in (table, "a"), (tmp_path / "t.csv", "b"):
-        done = run(
-            "calibrate",
-            path,
-            "-y",
-            "y",
-            "--signals",
-            2,
-            "--amplitude",
-            6,
-            "--repeats",
-            5,
-            "-j",
-            1,
-            "-o",
-            tmp_path / out,
-        )
+    done = run("calibrate", tmp_path / "t.csv", "-y", "y", *BRIEFLY, "-o", tmp_path)
+    assert "Went on without the outcome" in done.err
+    assert set(pl.read_csv(tmp_path / "calibration.csv")["shape"]) == set(Shape)
+
+
+def test_calibrate_measures_the_default_on_weak_and_strong_outcomes(run, table, tmp_path):
+    done = run("calibrate", table, "-y", "y", *BRIEFLY, "-o", tmp_path / "a")
     found = pl.read_csv(tmp_path / "a/calibration.csv")
-    assert found.equals(pl.read_csv(tmp_path / "b/calibration.csv"))
+    assert set(found["shape"]) == {*Shape, *Truth}
+    assert (found["signals"].dtype, found["amplitude"].null_count()) == (pl.Int64, 0)
     assert found.columns == [
         "method",
         "shape",
@@ -146,8 +143,7 @@ def test_calibrate_measures_the_default_and_never_reads_the_outcome(run, table, 
         "power",
         "power_se",
     ]
-    power = dict(found.group_by("method").agg(pl.mean("power")).rows())
+    power = dict(found.filter(signals=2).group_by("method").agg(pl.mean("power")).rows())
     assert power["knockoffs_1"] < 0.5 < 0.8 < min(power["knockoffs_auto"], power["knockoffs_5"])
-    assert {"one_sign", "u_shaped"} < set(found["shape"])
     assert "Your options hold the FDR" in done.err
     assert (tmp_path / "a/calibration.png").exists()

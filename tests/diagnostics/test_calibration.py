@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from seqko_cli.diagnostics.calibration import Calibration, Plan
+from seqko_cli.diagnostics.calibration import Calibration
+from seqko_cli.diagnostics.planted import Plan
 from seqko_cli.errors import InputError
 from seqko_cli.families.gaussian import Gaussian
 from seqko_cli.simulation.planting import Shape
+from seqko_cli.simulation.plasmode import Truth
 
 
 def plan(candidates=30, copies="auto", signals=()):
@@ -13,8 +17,8 @@ def plan(candidates=30, copies="auto", signals=()):
 
 def scores(chosen, **changed):
     """Every method has FDR 0.1 and power 0.8, but for those named."""
-    by_method = np.array([changed.get(method, (0.1, 0.8)) for method in chosen.methods])
-    return np.tile(by_method[:, None], (20, 1, len(chosen.scenarios), 1))
+    by_method = np.array([(*changed.get(method, (0.1, 0.8)), 3, 5) for method in chosen.methods])
+    return np.tile(by_method[:, None], (20, 1, len(chosen.shapes), 1))
 
 
 def test_the_plan_fits_the_table_and_begins_with_the_chosen_copies():
@@ -39,12 +43,14 @@ def test_the_plan_fits_the_table_and_begins_with_the_chosen_copies():
 )
 def test_the_advice(copies, changed, phrases):
     chosen = plan(copies=copies)
-    notes = Calibration(chosen, scores(chosen, **changed)).advice()
+    notes = Calibration.of(chosen, scores(chosen, **changed)).advice()
     assert len(notes) == len(phrases)
     assert all(phrase in note.text for phrase, note in zip(phrases, notes, strict=True))
 
 
-def test_an_excess_for_effects_of_one_sign_alone_is_named():
-    found = scores(plan())
-    found[:, 0, plan().scenarios.index((Shape.ONE_SIGN, 9, 5.0)), 0] = 0.3
-    assert Calibration(plan(), found).excesses(0) == [Shape.ONE_SIGN]
+@pytest.mark.parametrize("shape", [Shape.ONE_SIGN, Truth.TREES])
+def test_an_excess_for_one_shape_alone_is_named(shape):
+    chosen = replace(plan(), real=Gaussian.simulate(np.zeros(9), np.random.default_rng(0)))
+    found = scores(chosen)
+    found[:, 0, chosen.shapes.index(shape), 0] = 0.3
+    assert Calibration.of(chosen, found).excesses(0) == [shape]

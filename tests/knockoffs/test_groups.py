@@ -11,7 +11,7 @@ from seqko_cli.defaults import PAPER
 from seqko_cli.knockoffs.laws import Categorical
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import KnockoffOptions, Penalty
-from seqko_cli.pipeline.close_sets import CloseSets
+from seqko_cli.pipeline.close_sets import close_sets
 from seqko_cli.pipeline.groups import grouped, with_groups
 from seqko_cli.prepare.columns.variables import continuous
 from tests.knockoffs.test_generators import GAUSSIAN, dataset_of, joint_covariance, normal_rows
@@ -91,7 +91,7 @@ def test_twins_are_found_among_more_variables_than_rows():
 
 def test_moderately_related_variables_stay_by_themselves():
     dataset = dataset_of(normal_rows(300))
-    assert automatic(normal_rows(300)) == CloseSets.of(dataset).sets == []
+    assert automatic(normal_rows(300)) == close_sets(dataset) == []
 
 
 def test_groups_of_one_change_no_knockoff():

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from seqko_cli.cli.console import progress
-from seqko_cli.options import Analysis, Job, PrepareOptions
+from seqko_cli.options import Analysis, Job, PrepareOptions, RuleName, RuleOptions
 from seqko_cli.pipeline.load import load
 from seqko_cli.results.folder import write_result
 from seqko_cli.results.record import RunRecord
@@ -20,7 +20,8 @@ def write_csv(path, **columns):
 
 
 def store_run(folder, data, roles, selected, preparation=None, effect="prognostic"):
-    analysis = Analysis(str(data), roles, preparation=preparation or PrepareOptions())
+    rule = RuleOptions(rule=RuleName.STABLE)
+    analysis = Analysis(str(data), roles, preparation=preparation or PrepareOptions(), rule=rule)
     loaded = load(analysis, progress)
     dataset, run = loaded.dataset, RunRecord.of(Job(analysis, 1, 0, folder, progress))
     chosen = np.isin(dataset.names, selected)

@@ -57,11 +57,12 @@ def test_selection_lists_the_selected_first_then_by_frequency_then_by_w(tmp_path
     )
     write_result(tmp_path, result)
     assert (tmp_path / "selection.csv").read_text().splitlines() == [
-        "variable,type,selected,frequency,w,direction,stands_for,q_value,shape,group,direction_of,label",
-        f'chosen,factor,true,0.5,0.25,+,"\'@twin; other",{2 / 3},monotone,,,',
-        f"'=often,factor,false,1.0,1.0,,,{2 / 3},non-monotone,,,",
-        f"strong,continuous,false,0.0,0.5,+,,{2 / 3},,,,",
-        "weak,continuous,false,0.0,-0.25,-,,1.0,,,,",
+        "variable,type,selected,frequency,w,direction,stands_for,q_value,shape,group,direction_of,"
+        "label,p_value,selected_by",
+        f'chosen,factor,true,0.5,0.25,+,"\'@twin; other",{2 / 3},monotone,,,,,knockoffs',
+        f"'=often,factor,false,1.0,1.0,,,{2 / 3},non-monotone,,,,,",
+        f"strong,continuous,false,0.0,0.5,+,,{2 / 3},,,,,,",
+        "weak,continuous,false,0.0,-0.25,-,,1.0,,,,,,",
     ]
     assert (tmp_path / "indicators.csv").read_text().splitlines()[:3] == [
         "variable,draw_1,draw_2",
@@ -165,8 +166,8 @@ def test_an_input_under_one_of_our_names_is_refused(earlier):
 
 
 def test_a_newer_format_is_refused_before_anything_else_is_read(tmp_path):
-    (tmp_path / "summary.json").write_text('{"format_version": 3, "version": "9.0"}')
-    with pytest.raises(InputError, match=r"(?s)version 3.*Upgrade"):
+    (tmp_path / "summary.json").write_text('{"format_version": 4, "version": "9.0"}')
+    with pytest.raises(InputError, match=r"(?s)version 4.*Upgrade"):
         read_result(tmp_path)
 
 

@@ -1,4 +1,4 @@
-"""The pilot's choice of the number of copies."""
+"""The choice of the number of copies."""
 
 from dataclasses import replace
 
@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from seqko_cli.selection.pilot import copies_for
 
+from seqko_cli.defaults import analysis_of
 from seqko_cli.options import Design, FamilyName, KnockoffOptions, RuleName, RuleOptions
 from seqko_cli.prepare.columns.variables import factor
+from seqko_cli.selection.copies import copies_for
 from seqko_cli.selection.filter import Choice, KnockoffFilter
 from seqko_cli.selection.threshold import fewest_selections
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
-from seqko_cli.statistics import lasso
 
 DESIGN = Design(rows=600, variables=40, binary=10, signals=20, amplitude=12)
 
@@ -24,9 +24,9 @@ def dataset_of(design):
     return as_dataset(x, draw_response(x, design, rng)[0])
 
 
-def choice(dataset, copies="auto", rule=RuleOptions(), **limits):  # noqa: B008
-    chooser = KnockoffFilter(dataset, KnockoffOptions(copies=copies), rule, 0, **limits)
-    return chooser.choose_copies(dataset.outcome)
+def choice(dataset, copies="auto", rule=RuleOptions(), seed=0, **limits):  # noqa: B008
+    chooser = KnockoffFilter(dataset, KnockoffOptions(copies=copies), rule, seed, **limits)
+    return chooser.choose_copies(chooser.tests(dataset.outcome))
 
 
 @given(st.integers(0, 500), st.floats(0.01, 0.9))
@@ -53,9 +53,8 @@ def test_the_level_and_the_memory_set_the_most_copies():
 
 def test_weak_signals_do_not_raise_the_floor_at_a_strict_level():
     weak = dataset_of(replace(DESIGN, amplitude=2.5))
-    usual, strict = (choice(weak, rule=RuleOptions(fdr)).pilot_count for fdr in (0.2, 0.02))
+    usual, strict = (choice(weak, rule=RuleOptions(fdr)).count for fdr in (0.2, 0.02))
     assert strict < usual
-    assert choice(weak, rule=RuleOptions(0.4)).pilot_count == usual
 
 
 def test_predictive_variables_are_few_where_prognostic_ones_are_many():
@@ -65,18 +64,15 @@ def test_predictive_variables_are_few_where_prognostic_ones_are_many():
     assert choice(replace(dataset, treatment=arm)).copies > 1
 
 
-def test_the_pilot_never_sees_a_sign(monkeypatch):
-    dataset, contrast = dataset_of(DESIGN), lasso.contrast
-    before = choice(dataset)
-    monkeypatch.setattr(lasso, "contrast", lambda *given: -contrast(*given))
-    assert choice(dataset) == before
-    assert before.pilot_count >= DESIGN.signals
+def test_the_seed_has_no_part_in_the_choice():
+    dataset = dataset_of(replace(DESIGN, amplitude=2.5))
+    assert len({choice(dataset, seed=seed) for seed in range(3)}) == 1
 
 
-def test_there_is_no_pilot_where_it_has_no_say():
+def test_the_outcome_has_no_say_where_a_proof_forbids_it():
     dataset = dataset_of(DESIGN)
     assert choice(dataset, copies=3) == Choice(3)
-    for rule in RuleOptions(pfer=1), RuleOptions(kfwer=5), RuleOptions(rule=RuleName.EVALUE):
-        assert choice(dataset, rule=rule) == Choice(1)
+    for rule in {"pfer": 1}, {"kfwer": 5}, {"rule": RuleName.EVALUE}:
+        assert choice(dataset, rule=analysis_of("", **rule).rule) == Choice(1)
     narrow = choice(replace(dataset, variables=dataset.variables[:4]))
-    assert (narrow.copies, narrow.pilot_count) == (5, None)
+    assert (narrow.copies, narrow.count) == (5, None)

@@ -1,8 +1,11 @@
 """Hand-worked cases for each rule, and a simulation of the error rate that it promises."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.stats import nbinom
@@ -15,9 +18,11 @@ from seqko_cli.selection.evalues import e_bh, early_stop_evalues
 from seqko_cli.selection.promises import promise
 from seqko_cli.selection.reasons import obstacle, remarks
 from seqko_cli.selection.rules import kfwer_negatives, select
+from seqko_cli.selection.step_up import step_up_levels
 from seqko_cli.selection.threshold import fewest_selections, knockoff_plus, stable_selection
 from seqko_cli.statistics.contrast import contrast
 
+knockoffs_alone = partial(RuleOptions, rule=RuleName.STABLE)
 EVALUE, POSTHOC = RuleOptions(rule=RuleName.EVALUE), RuleOptions(rule=RuleName.POSTHOC)
 
 
@@ -122,12 +127,12 @@ def test_post_hoc_level(columns, selected, level):
 
 
 def test_pfer_stops_at_the_vth_negative():
-    assert chosen(select(draws("++-+-+"), RuleOptions(pfer=1)).selected) == [0, 1]
-    assert chosen(select(draws("++-+-+"), RuleOptions(pfer=2)).selected) == [0, 1, 3]
-    assert chosen(select(draws("++-+-+"), RuleOptions(pfer=3)).selected) == [0, 1, 3, 5]
-    many = select(draws("++-", "+-+", "+++", "+-+"), RuleOptions(pfer=1))
+    assert chosen(select(draws("++-+-+"), knockoffs_alone(pfer=1)).selected) == [0, 1]
+    assert chosen(select(draws("++-+-+"), knockoffs_alone(pfer=2)).selected) == [0, 1, 3]
+    assert chosen(select(draws("++-+-+"), knockoffs_alone(pfer=3)).selected) == [0, 1, 3, 5]
+    many = select(draws("++-", "+-+", "+++", "+-+"), knockoffs_alone(pfer=1))
     assert chosen(many.selected) == [0, 1]
-    assert "at most 2" in promise(many.rule, RuleOptions(pfer=1), 4, None).statement
+    assert "at most 2" in promise(many.rule, knockoffs_alone(pfer=1), 4, None).statement
 
 
 @given(st.integers(1, 40), st.sampled_from([0.01, 0.05, 0.21, 0.6]), st.integers(1, 8))
@@ -139,44 +144,80 @@ def test_kfwer_takes_the_most_negatives_that_the_level_allows(k, level, copies):
 
 def test_kfwer_by_hand():
     # P(NegBin(1) ≥ 3) = 1/8 and P(NegBin(2) ≥ 3) = 5/16.
-    assert chosen(select(draws("++-+-+"), RuleOptions(kfwer=3, level=0.125)).selected) == [0, 1]
-    assert chosen(select(draws("++-+-+"), RuleOptions(kfwer=3, level=0.32)).selected) == [0, 1, 3]
-    assert "at least 5" in obstacle(RuleOptions(kfwer=3), 1, 50)
-    assert [promise("kfwer", RuleOptions(kfwer=5), b, None).proven for b in (1, 2)] == [True, False]
+    assert chosen(select(draws("++-+-+"), knockoffs_alone(kfwer=3, level=0.125)).selected) == [0, 1]
+    assert chosen(select(draws("++-+-+"), knockoffs_alone(kfwer=3, level=0.32)).selected) == [
+        0,
+        1,
+        3,
+    ]
+    assert "at least 5" in obstacle(knockoffs_alone(kfwer=3), 1, 50)
+    assert [promise("kfwer", knockoffs_alone(kfwer=5), b, None).proven for b in (1, 2)] == [
+        True,
+        False,
+    ]
 
 
 def test_each_rule_gains_the_factor_of_the_copies():
-    assert chosen(select(draws("+-+-+-+"), RuleOptions(pfer=1), 3).selected) == [0, 2, 4]
+    assert chosen(select(draws("+-+-+-+"), knockoffs_alone(pfer=1), 3).selected) == [0, 2, 4]
     assert early_stop_evalues(walk("++--"), 0.1, 5).tolist() == [20, 20, 0, 0]
     assert select(draws("+++-+-"), POSTHOC, 2).level == pytest.approx(1 / 6)
     # With five copies, two nulls come before the first negative with chance 1/36.
-    assert "at least 2" in obstacle(RuleOptions(kfwer=1), 5, 50)
+    assert "at least 2" in obstacle(knockoffs_alone(kfwer=1), 5, 50)
 
 
 def test_q_values_by_hand():
     expected = [1 / 3, 1 / 3, 1 / 3, 1, 0.5, 1, 1]
-    assert select(draws("+++-+-0"), RuleOptions()).q_values.tolist() == pytest.approx(expected)
-    assert select(draws("+-"), RuleOptions(), 5).q_values.tolist() == pytest.approx([0.2, 1])
+    assert select(draws("+++-+-0"), knockoffs_alone()).q_values.tolist() == pytest.approx(expected)
+    assert select(draws("+-"), knockoffs_alone(), 5).q_values.tolist() == pytest.approx([0.2, 1])
 
 
 @given(
     arrays(float, st.tuples(st.integers(1, 12), st.integers(1, 7)), elements=st.integers(-3, 9)),
     st.sampled_from([0.05, 0.2, 0.5, 0.9]),
     st.integers(1, 5),
-    st.sampled_from([RuleName.STABLE, RuleName.EVALUE]),
+    st.sampled_from([RuleName.COMBINED, RuleName.STABLE, RuleName.EVALUE]),
+    st.lists(st.floats(0, 1), min_size=12, max_size=12),
 )
 @settings(max_examples=300)
-def test_q_values_rise_down_the_table_and_agree_with_the_selection(w, fdr, copies, rule):
+def test_q_values_rise_down_the_table_and_agree_with_the_selection(w, fdr, copies, rule, p):
     summary = Summary.from_json({"options": {"copies": copies}})
     result = Result.unselected(tuple("abcdefghijkl"[: len(w)]), w, summary)
-    result = result.selected_by(RuleOptions(fdr, rule))
+    result = replace(result, p_values=np.array(p[: len(w)])).selected_by(RuleOptions(fdr, rule))
     assert (np.diff(result.q_values[result.order]) >= 0).all()
     assert chosen(result.q_values <= fdr) == chosen(result.selected)
 
 
 def test_two_rules_at_once_are_refused():
     with pytest.raises(InputError, match="--pfer and --kfwer"):
-        select(draws("++"), RuleOptions(pfer=1, kfwer=5))
+        select(draws("++"), knockoffs_alone(pfer=1, kfwer=5))
+    with pytest.raises(InputError, match="--rule combined and --pfer"):
+        select(draws("++"), RuleOptions(rule=RuleName.COMBINED, pfer=1))
+
+
+def test_the_combined_rule_adds_what_the_tests_make_clear():
+    w, p_values = draws(*["+++++-0"] * 3), np.array([1e-9, 0.5, 0.5, 0.5, 0.5, 1e-6, 0.5])
+    found = select(w, RuleOptions(), p_values=p_values)
+    assert (chosen(found.by_knockoffs), chosen(found.by_tests)) == ([0, 1, 2, 3, 4], [0, 5])
+    assert chosen(found.selected) == [0, 1, 2, 3, 4, 5]
+    assert not found.indicators[5].any()
+    assert found.q_values[[0, 5]].max() < 1e-4
+    with pytest.raises(InputError, match="--rule stable"):
+        select(w, RuleOptions())
+
+
+@given(arrays(float, st.integers(1, 20), elements=st.floats(0, 1)), st.floats(0.01, 0.9))
+def test_the_tests_levels_give_the_step_up_rule(p_values, fdr):
+    m, ascending = len(p_values), np.sort(p_values)
+    lines = [min(fdr, 2 / 3 * fdr * (k - 0.5) / (m + 1 - k)) for k in range(1, m + 1)]
+    assume(not np.isclose(ascending, lines).any())
+    largest = max((p for p, line in zip(ascending, lines, strict=True) if p <= line), default=-1)
+    assert chosen(step_up_levels(p_values) <= fdr) == chosen(p_values <= largest)
+
+
+def test_a_variable_just_short_of_a_majority_has_a_q_value_just_above_the_level():
+    found = select(draws(*["++++++"] * 9, *["+++++-"] * 11), knockoffs_alone())
+    assert (found.indicators[5].mean(), found.selected[5]) == (0.45, False)
+    assert found.q_values[5] == pytest.approx(0.2 * 11 / 9)
 
 
 @pytest.mark.parametrize(
@@ -191,7 +232,10 @@ def test_two_rules_at_once_are_refused():
 )
 def test_the_likely_reason_is_given(columns, reason):
     w = draws(*columns)
-    assert reason in remarks(w, "abcdef"[: len(w)], select(w, RuleOptions()), RuleOptions(), 1)[0]
+    assert (
+        reason
+        in remarks(w, "abcdef"[: len(w)], select(w, knockoffs_alone()), knockoffs_alone(), 1)[0]
+    )
 
 
 def simulated(options, count, copies):
@@ -215,14 +259,14 @@ def fdp(false, true, level):
 @pytest.mark.parametrize(
     ("options", "count", "error", "bound"),
     [
-        (RuleOptions(), 1, fdp, 0.2),
-        (RuleOptions(), 8, fdp, 0.2),
+        (knockoffs_alone(), 1, fdp, 0.2),
+        (knockoffs_alone(), 8, fdp, 0.2),
         (EVALUE, 8, fdp, 0.2),
         (POSTHOC, 1, lambda false, true, level: fdp(false, true, level) / level, 1),
         (POSTHOC, 8, lambda false, true, level: fdp(false, true, level) / level, 1),
-        (RuleOptions(pfer=2), 1, lambda false, *_: false, 2),
-        (RuleOptions(pfer=2), 8, lambda false, *_: false, 4),
-        (RuleOptions(kfwer=5, level=0.2), 1, lambda false, *_: false >= 5, 0.2),
+        (knockoffs_alone(pfer=2), 1, lambda false, *_: false, 2),
+        (knockoffs_alone(pfer=2), 8, lambda false, *_: false, 4),
+        (knockoffs_alone(kfwer=5, level=0.2), 1, lambda false, *_: false >= 5, 0.2),
     ],
 )
 @pytest.mark.parametrize("copies", [1, pytest.param(4, marks=pytest.mark.slow)])

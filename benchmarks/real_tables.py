@@ -1,0 +1,41 @@
+"""The public tables on whose covariates the benchmarks plant outcomes."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from benchmarks.workloads import PAPER_ROWS
+from seqko_cli.data import Dataset
+from seqko_cli.options import PrepareOptions, ReadOptions, Roles
+from seqko_cli.prepare.build import prepare
+from seqko_cli.tables.read import read_table
+
+CLINICAL = {
+    "ACTG175.txt": Roles(
+        "cd420",
+        factors=("arms,strat",),
+        exclude=("pidnum,cd496,r,cd820,cens,days,offtrt,treat,str2",),
+    ),
+    "rhc.csv": Roles("dth30", exclude=("X,ptid,cat2,adld3p,urin1,*dte,death,t3d30",)),
+    "nhefs.csv": Roles("wt82_71", exclude=("seqn,wt82",)),
+    "pbc.csv": Roles("time", event="status", event_value="2", exclude=("id",)),
+}
+OTHERS = {
+    "concrete.csv": Roles("compressive_strength"),
+    "college.csv": Roles("Outstate"),
+    "hitters.csv": Roles("Salary"),
+    "ames.csv": Roles("Sale_Price"),
+}
+TABLES = CLINICAL | OTHERS
+
+
+def real_table(name: str, roles: Roles | None = None, *, read_outcome: bool = False) -> Dataset:
+    """Its complete rows. Of rhc.csv, as many rows as the paper's trial has."""
+    source = next(Path(os.environ["SEQKO_REAL_DATA"]).rglob(name))
+    lines = source.read_bytes().splitlines(keepends=True)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / name
+        path.write_bytes(b"".join(lines[: 1 + PAPER_ROWS if name == "rhc.csv" else None]))
+        table = read_table(str(path), ReadOptions())
+    options = PrepareOptions(max_missing=0.2 if name == "nhefs.csv" else None)
+    return prepare(table, roles or TABLES[name], options, read_outcome=read_outcome)

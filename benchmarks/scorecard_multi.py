@@ -1,0 +1,151 @@
+"""What `multi` selects with no options, beside Benjamini–Hochberg, on eight real tables.
+
+    SEQKO_REAL_DATA=folder python -m benchmarks.scorecard_multi [PART ...]
+
+It renews those parts of docs/scorecard_multi.csv, and prints the tables of docs/validation.md. With
+`show` it only prints.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from joblib import Parallel, delayed
+
+from benchmarks.real_tables import TABLES, real_table
+from benchmarks.run import print_table
+from seqko_cli.competitors.methods import Competitors
+from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
+from seqko_cli.data.scores import z_scores
+from seqko_cli.families import Binomial, Cox, Family, Gaussian
+from seqko_cli.options import KnockoffOptions, PrepareOptions, RuleOptions
+from seqko_cli.selection.filter import KnockoffFilter
+from seqko_cli.simulation.planting import Shape, plant, score
+from seqko_cli.simulation.plasmode import Truth, plasmode
+
+SCORES = Path(__file__).parents[1] / "docs" / "scorecard_multi.csv"
+BATCHES, OUTCOMES_A_BATCH, DRAWS = 4, 20, 7
+# With the amplitude at which weak effects are about equally clear.
+FAMILIES = {"continuous": (Gaussian, 5.0), "binary": (Binomial, 11.0), "time to event": (Cox, 6.5)}
+WEAK_SIGNALS = (1, 2, 4, 6)
+
+Planter = Callable[[Dataset, np.random.Generator], tuple[Outcome, Bools]]
+
+
+@dataclass(frozen=True)
+class Part:
+    """Benjamini–Hochberg gets the covariates on the scale on which a linear truth is linear."""
+
+    planter: Planter
+    in_own_units: bool = False
+    fdr: float = 0.2
+
+
+def strong(
+    truth: Truth, family: type[Family], dataset: Dataset, rng: np.random.Generator
+) -> tuple[Outcome, Bools]:
+    assert dataset.outcome
+    planted = plasmode(dataset.variables, dataset.outcome.as_reported, truth, family, rng)
+    return planted.outcome, planted.is_true
+
+
+def weak(
+    family: type[Family], amplitude: float, dataset: Dataset, rng: np.random.Generator
+) -> tuple[Outcome, Bools]:
+    signals = int(rng.choice(WEAK_SIGNALS))
+    return plant(dataset.variables, signals, amplitude, Shape.SCORES, family, rng)
+
+
+def distorted(
+    distort: Callable[[Floats], Floats], dataset: Dataset, rng: np.random.Generator
+) -> tuple[Outcome, Bools]:
+    outcome, truth = weak(*FAMILIES["continuous"], dataset, rng)
+    return replace(outcome, values=distort(outcome.values)), truth
+
+
+def mistyped(values: Floats) -> Floats:
+    """A measurement of about 10 ± 1, whose first value has lost its decimal point."""
+    return (values + 10) * np.append(100, np.ones(len(values) - 1))
+
+
+PARTS = {
+    **{
+        f"{truth}, {name}": Part(partial(strong, truth, family), in_own_units=True)
+        for truth in Truth
+        for name, (family, _) in FAMILIES.items()
+    },
+    **{f"weak, {name}": Part(partial(weak, *each)) for name, each in FAMILIES.items()},
+    "weak, log-normal": Part(partial(distorted, np.exp)),
+    "weak, mistyped": Part(partial(distorted, mistyped)),
+}
+PARTS |= {
+    f"{name}, q = 0.05": replace(PARTS[name], fdr=0.05)
+    for name in PARTS
+    if name.startswith(("linear", "weak")) and name.endswith(tuple(FAMILIES))
+}
+
+
+def in_own_units(variable: Variable) -> Variable:
+    return variable if variable.is_factor else replace(variable, values=z_scores(variable.observed))
+
+
+def batch_scores(name: str, table: str, batch: int) -> Floats:
+    """FDP and TPP (outcome, method, 2). Parts with one first word have the same true variables."""
+    part = PARTS[name]
+    dataset = real_table(table, read_outcome=True)
+    streams = np.random.default_rng([*f"{name.split(',')[0]} {table}".encode(), batch])
+    cases = [part.planter(dataset, rng) for rng in streams.spawn(OUTCOMES_A_BATCH)]
+    knockoffs = KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(part.fdr), batch)
+    ranked = [y.on_scale(PrepareOptions.outcome_scale) for y, _ in cases]
+    selections = knockoffs.selections(ranked, range(DRAWS), streams)
+    variables = dataset.variables
+    bh = Competitors([*map(in_own_units, variables)] if part.in_own_units else variables)
+    scores = []
+    for (y, truth), own in zip(cases, selections, strict=True):
+        other = bh.run(y, part.fdr, streams, ["bh"]).selected.get("bh")
+        scores.append([score(own.selected, truth)[:2], score(other, truth)[:2]])
+    return np.array(scores)
+
+
+def rows_of(name: str) -> Iterator[dict[str, object]]:
+    tasks = [(name, table, batch) for table in TABLES for batch in range(BATCHES)]
+    scores = np.array(Parallel(-1)(delayed(batch_scores)(*task) for task in tasks))
+    for table, own in zip(TABLES, scores.reshape(len(TABLES), -1, 2, 2), strict=True):
+        for method, values in zip(("default", "bh"), own.swapaxes(0, 1), strict=True):
+            known = values[~np.isnan(values[:, 0])]
+            figures = [*known.mean(axis=0), *known.std(axis=0, ddof=1) / len(known) ** 0.5]
+            yield {
+                **{"part": name, "table": table, "method": method, "outcomes": len(known)},
+                **dict(zip(("fdr", "power", "fdr_se", "power_se"), figures, strict=True)),
+            }
+
+
+def summary_rows(scores: pl.DataFrame) -> Iterator[list[str]]:
+    yield ["truth", "default", "BH", "default's highest FDR", "its power against BH's, at worst"]
+    for (name,), part in scores.group_by("part", maintain_order=True):
+        own, bh = (part.filter(method=method) for method in ("default", "bh"))
+        gaps = own["power"] - bh["power"]
+        highest, worst = own["fdr"].arg_max(), gaps.arg_min()
+        yield [
+            name,
+            *(f"{each['fdr'].mean():.2f} / {each['power'].mean():.2f}" for each in (own, bh)),
+            f"{own['fdr'][highest]:.2f}, `{own['table'][highest]}`",
+            f"{gaps[worst]:+.2f}, `{own['table'][worst]}`".replace("-", "−"),
+        ]
+
+
+if __name__ == "__main__":
+    names = [] if sys.argv[1:] == ["show"] else sys.argv[1:] or [*PARTS]
+    if not set(names) <= set(PARTS):
+        sys.exit(f"The parts are {', '.join(map(repr, PARTS))}.")
+    for name in names:
+        renewed = pl.DataFrame(rows_of(name))
+        others = [pl.read_csv(SCORES).filter(pl.col("part") != name)] if SCORES.exists() else []
+        in_order = pl.col("part").cast(pl.Enum([*PARTS]))
+        everything = pl.concat([*others, renewed]).sort(in_order, maintain_order=True)
+        everything.write_csv(SCORES, float_precision=3)
+    print_table(summary_rows(pl.read_csv(SCORES)))
