@@ -21,7 +21,7 @@ def additive_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) 
     model = AdjustedModel.fit(augmented, outcome, rng)
     effects = []
     for fit, evidence in zip(model.fits, model.evidence, strict=True):
-        w = contrast(model.floored(evidence.log_factors), augmented.original_slots)
+        w = model.beyond_doubt(contrast(evidence.log_factors, augmented.original_slots))
         has_direction = augmented.layout.by_group.spread(w > 0)
         effects.append(effect_of(fit, w, evidence.coefficients * has_direction))
     return Statistics(*effects)

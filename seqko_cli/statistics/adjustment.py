@@ -26,7 +26,7 @@ _STRONG = 4.0  # a log Bayes factor
 _MOST_STRONG = 8
 _STRONG_FIXED = 16.0  # χ² minus its degrees of freedom, which is about as clear
 _MOST_FIXED = 4
-_FLOOR_PER_FREEDOM = 1 / 3
+_LEAD_PER_ROUGHNESS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +55,9 @@ class AdjustedModel:
         """The more curves were found, the more are still missing."""
         return self.surface.roughness if self.surface else 0.0
 
-    def floored(self, importances: Floats) -> Floats:
-        """What the surface missed gives nulls a slight edge. Under the floor all slots tie."""
-        if not self.roughness:
-            return importances
-        return np.maximum(importances, _FLOOR_PER_FREEDOM * self.roughness)
+    def beyond_doubt(self, w: Floats) -> Floats:
+        """What the surface missed gives nulls a slight edge, so a narrow lead counts as a tie."""
+        return np.sign(w) * np.maximum(np.abs(w) - _LEAD_PER_ROUGHNESS * self.roughness, 0.0)
 
 
 def _surface_of(augmented: Augmented, outcome: Outcome, evidence: Evidence) -> Surface | None:
