@@ -14,10 +14,10 @@ def copies_for(count: int, fdr: float) -> int:
     """The least K for which the floor of 1/(K·fdr) selections is safely below that count.
 
     Copies lower that floor, but bring knockoffs nearer to their variables. For a count under 7 the
-    floor may be 1. For 7 to 13 it may be 2.5, and it doubles with each doubling of the count.
+    floor may be 1. Then it may be 2.5, from 10 on 5, from 20 on 10, and so on: at most half.
     """
     floor = 1.0
     if count >= FEWEST_FOR_A_FLOOR:
-        doublings = int(np.log2(count / FEWEST_FOR_A_FLOOR))
+        doublings = int(np.log2(count / (2 * _FIRST_FLOOR)))
         floor = _FIRST_FLOOR * 2**doublings
     return math.ceil((1 - ROUNDING) / (fdr * floor))
