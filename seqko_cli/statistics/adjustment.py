@@ -72,7 +72,7 @@ def _surface_of(augmented: Augmented, outcome: Outcome, evidence: Evidence) -> S
         dataset.adjusted,
         dataset.regressors,
         outcome,
-        dataset.subjects if dataset.subject_numbers is not None else None,
+        tuple(dataset.subjects.numbers.tolist()),
     )
 
 
@@ -83,13 +83,13 @@ def _remembered(
     adjusted: tuple[Variable, ...],
     regressors: tuple[Variable, ...],
     outcome: Outcome,
-    subjects: Partition | None,
+    subject_numbers: tuple[int, ...],
 ) -> Surface | None:
     """The best slots are nearly always the originals, so most draws ask for the same surface."""
     acting = _strong_among([each for each in adjusted if each.is_regressor], outcome)
     if not strong and not acting:
         return None
-    subjects = subjects or Partition.singletons(len(outcome.values))
+    subjects = Partition(np.array(subject_numbers))
     no_groups = [None] * len(acting)
     return Surface.fit([*strong, *acting], [*groups, *no_groups], regressors, outcome, subjects)
 
