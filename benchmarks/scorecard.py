@@ -4,13 +4,11 @@
 
 It renews those parts of docs/scorecard.csv, draws docs/figures/scorecard.png, and prints the tables
 of docs/validation.md. With `show` it only draws and prints. --default-only keeps the rows of the
-other methods, and takes a third of the time. It is for trials: a changed default can spend its
-random numbers otherwise, and so get other outcomes.
+other methods, whose outcomes stay the same, and takes half the time.
 """
 
 import sys
 from collections.abc import Iterator, Sequence
-from copy import deepcopy
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -116,18 +114,17 @@ def batch_scores(name: str, table: str, batch: int, methods: Sequence[str]) -> F
         ),
     ]
     competitors, scores = Competitors(dataset.variables), []
+    of_default, of_others = rng.spawn(2)
     # Outcomes share draws, five of each cell or all, or drawing would be most of the work.
     at_once = part.repeats if part.draws > 1 else 5
     for turn in range(part.repeats // at_once):
         cases = [planted(part, cell, dataset, x, rng) for cell in [*part.cells] * at_once]
         outcomes, draws = [y for y, _ in cases], range(turn * part.draws, (turn + 1) * part.draws)
         ranked = [y.on_scale(PrepareOptions.outcome_scale) for y in outcomes]
-        found = [[s.selected for s in filters[0].selections(ranked, draws, rng)]]
-        if methods[1:]:  # On a copy, so that the default's scores are the same without them.
-            found.append(
-                [s.selected for s in filters[1].selections(outcomes, draws, deepcopy(rng))]
-            )
-            bh = (competitors.run(y, part.fdr, rng, ["bh"]) for y in outcomes)
+        found = [[s.selected for s in filters[0].selections(ranked, draws, of_default)]]
+        if methods[1:]:
+            found.append([s.selected for s in filters[1].selections(outcomes, draws, of_others)])
+            bh = (competitors.run(y, part.fdr, of_others, ["bh"]) for y in outcomes)
             found.append([each.selected.get("bh") for each in bh])
         scores += [
             [score(own[k], truth)[:2] for own in found] for k, (_, truth) in enumerate(cases)

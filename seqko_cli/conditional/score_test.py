@@ -14,7 +14,7 @@ from seqko_cli.statistics.adjustment import AdjustedModel
 from seqko_cli.statistics.outcome_model import EffectFit
 
 _PRIOR_ROWS = 20  # the weight of the pooled variance beside a column's own
-_ROUGH = 25.0  # the roughness of a surface at which the variance is doubled
+_ROUGH = 25.0  # the roughness of a surface from which on the variance is doubled
 _STEP = 2**0.5
 _MOST_STEPS = 24
 _LEAST_P_VALUE = 1e-300
@@ -50,7 +50,7 @@ class ScoreTest:
             noise = others.ridge.residuals(fit.residuals / roots / np.sqrt(shares))
             noise *= np.sqrt(subjects.count / freedom)
         # What a surface misses is noise that rows with like covariates share.
-        inflation = 1 + (model.roughness / _ROUGH) ** 2
+        inflation = 1 + min(model.roughness / _ROUGH, 1) ** 2
         return cls(fit, response_of(outcome), subjects, roots, shares, noise, freedom, inflation)
 
     def scores(self, cleared: Cleared, own: Floats) -> Floats:

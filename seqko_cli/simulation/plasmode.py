@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from seqko_cli.families import Family, response_of
 _FEWEST_SIGNALS = 3
 _MOST_SIGNALS = 8
 _LEAST_NOISE = 1e-3  # Some variables may determine the outcome.
+_FOLDS = 3
 _KERNEL_ROWS = 3000  # Kernel ridge costs the cube of the rows that it is fitted on.
 
 
@@ -40,19 +42,24 @@ def plasmode(
     truth: Truth,
     family: type[Family],
     rng: np.random.Generator,
+    *,
+    in_sample: bool = False,
 ) -> Plasmode:
     """An outcome of `family` that depends on 3 to 8 random variables.
 
     The real outcome is fitted on those alone, in their own units. A continuous outcome is that fit
     plus its residuals in random order. Any other has the fit as its linear predictor, scaled to the
     same ratio of signal to noise. At least a third of the variables stay null.
+
+    A curve is fitted without the rows that it is applied to. `in_sample`, it learns some of their
+    real outcomes by heart, and so of the nulls that caused those. Even exact knockoffs then fail.
     """
     most = min(_MOST_SIGNALS, max(len(variables) * 2 // 3, 1))
     signals = rng.integers(min(_FEWEST_SIGNALS, most), most + 1)
     is_true = rng.permutation(len(variables)) < signals
     x = np.concatenate([_columns(variable) for variable in compress(variables, is_true)]).T
     y = standardised(response_of(real).null_residuals())[0]
-    fitted = _fitted(x, y, truth, rng)
+    fitted = _fitted(x, y, truth, rng, in_sample=in_sample or truth is Truth.LINEAR)
     signal, noise = fitted - fitted.mean(), y - fitted + _LEAST_NOISE * rng.standard_normal(len(y))
     amplitude = float(np.sqrt(len(y) / signals) * signal.std() / noise.std())
     return Plasmode(family.with_signal(signal, noise, rng), is_true, amplitude)
@@ -64,18 +71,27 @@ def _columns(variable: Variable) -> Floats:
     return standardised(variable.observed[None])
 
 
-def _fitted(x: Floats, y: Floats, truth: Truth, rng: np.random.Generator) -> Floats:
+def _fitted(
+    x: Floats, y: Floats, truth: Truth, rng: np.random.Generator, *, in_sample: bool
+) -> Floats:
+    rows = rng.permutation(len(y))
+    fitted = np.empty(len(y))
+    for fold in np.array_split(rows, 1 if in_sample else _FOLDS):
+        learnt = rows if in_sample else rows[~np.isin(rows, fold)]
+        learnt = learnt[: _KERNEL_ROWS if truth is Truth.SMOOTH else None]
+        fitted[fold] = _model(truth, x.shape[1]).fit(x[learnt], y[learnt]).predict(x[fold])
+    return fitted
+
+
+def _model(truth: Truth, columns: int) -> Any:
     from sklearn.ensemble import GradientBoostingRegressor
     from sklearn.kernel_ridge import KernelRidge
     from sklearn.linear_model import LinearRegression
 
     match truth:
         case Truth.LINEAR:
-            return LinearRegression().fit(x, y).predict(x)
+            return LinearRegression()
         case Truth.SMOOTH:
-            rows = rng.permutation(len(y))[:_KERNEL_ROWS]
-            kernel = KernelRidge(alpha=1, kernel="rbf", gamma=0.5 / x.shape[1])
-            return kernel.fit(x[rows], y[rows]).predict(x)
+            return KernelRidge(alpha=1, kernel="rbf", gamma=0.5 / columns)
         case Truth.TREES:
-            trees = GradientBoostingRegressor(n_estimators=60, max_depth=3, random_state=0)
-            return trees.fit(x, y).predict(x)
+            return GradientBoostingRegressor(n_estimators=60, max_depth=3, random_state=0)

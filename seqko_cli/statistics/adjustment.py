@@ -27,6 +27,7 @@ _MOST_STRONG = 8
 _STRONG_FIXED = 16.0  # χ² minus its degrees of freedom, which is about as clear
 _MOST_FIXED = 4
 _LEAD_PER_ROUGHNESS = 0.25
+_SURE_LEAD = 15.0  # however rough the surface
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,8 @@ class AdjustedModel:
 
     def beyond_doubt(self, w: Floats) -> Floats:
         """What the surface missed gives nulls a slight edge, so a narrow lead counts as a tie."""
-        return np.sign(w) * np.maximum(np.abs(w) - _LEAD_PER_ROUGHNESS * self.roughness, 0.0)
+        narrow = min(_LEAD_PER_ROUGHNESS * self.roughness, _SURE_LEAD)
+        return np.sign(w) * np.maximum(np.abs(w) - narrow, 0.0)
 
 
 def _surface_of(augmented: Augmented, outcome: Outcome, evidence: Evidence) -> Surface | None:
