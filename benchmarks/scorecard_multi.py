@@ -28,7 +28,7 @@ from seqko_cli.simulation.planting import Shape, plant, score
 from seqko_cli.simulation.plasmode import Truth, plasmode
 
 SCORES = Path(__file__).parents[1] / "docs" / "scorecard_multi.csv"
-BATCHES, OUTCOMES_A_BATCH, DRAWS = 4, 20, 7
+BATCHES, OUTCOMES_A_BATCH, DRAWS = 3, 20, 5
 # With the amplitude at which weak effects are about equally clear.
 FAMILIES = {"continuous": (Gaussian, 5.0), "binary": (Binomial, 11.0), "time to event": (Cox, 6.5)}
 WEAK_SIGNALS = (1, 2, 4, 6)
@@ -46,10 +46,11 @@ class Part:
 
 
 def strong(
-    truth: Truth, family: type[Family], dataset: Dataset, rng: np.random.Generator
+    truth: Truth, family: type[Family], in_sample: bool, dataset: Dataset, rng: np.random.Generator
 ) -> tuple[Outcome, Bools]:
     assert dataset.outcome
-    planted = plasmode(dataset.variables, dataset.outcome.as_reported, truth, family, rng)
+    real = dataset.outcome.as_reported
+    planted = plasmode(dataset.variables, real, truth, family, rng, in_sample=in_sample)
     return planted.outcome, planted.is_true
 
 
@@ -74,8 +75,12 @@ def mistyped(values: Floats) -> Floats:
 
 PARTS = {
     **{
-        f"{truth}, {name}": Part(partial(strong, truth, family), in_own_units=True)
+        f"{truth}, {name}": Part(partial(strong, truth, family, True), in_own_units=True)
         for truth in Truth
+        for name, (family, _) in FAMILIES.items()
+    },
+    **{
+        f"trees, {name}, out of fold": Part(partial(strong, Truth.TREES, family, False), True)
         for name, (family, _) in FAMILIES.items()
     },
     **{f"weak, {name}": Part(partial(weak, *each)) for name, each in FAMILIES.items()},
@@ -84,8 +89,7 @@ PARTS = {
 }
 PARTS |= {
     f"{name}, q = 0.05": replace(PARTS[name], fdr=0.05)
-    for name in PARTS
-    if name.startswith(("linear", "weak")) and name.endswith(tuple(FAMILIES))
+    for name in ("linear, continuous", "weak, continuous", "weak, binary", "weak, time to event")
 }
 
 
