@@ -7,7 +7,7 @@ from seqko_cli.families import FAMILIES, Scale
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import DataSummary
 from seqko_cli.selection.promises import REPEATED
-from seqko_cli.selection.reasons import clearly_missed, obstacle
+from seqko_cli.selection.reasons import obstacle
 from seqko_cli.wording import counted, event_phrase, joined
 
 
@@ -94,12 +94,15 @@ def findings(result: Result) -> Iterator[str]:
         yield f"{each} appears to say something about the outcome that the other variables do not."
     if any(result.directions[j] for j in result.representatives if result.selected[j]):
         yield direction_key(result)
-    if missed := clearly_missed(summary.close_sets, result.selected_names):
-        sets = (f"on {joined(map(summary.data.shown, each.members))} together" for each in missed)
+    if missed := result.missed_sets:
+        shown = summary.data.shown
+        sets = (f"on {joined(map(shown, each.members))} together" for each in missed)
+        chosen = [name for each in missed for name in each.members if name in result.selected_names]
         yield (
             f"The outcome clearly depends {', and '.join(sets)}, but "
             f"{'the members of each set' if missed[1:] else 'they'} resemble each other too "
-            "closely for one to be selected."
+            f"closely for {f'any but {joined(map(shown, chosen))}' if chosen else 'one'} to be "
+            "singled out."
         )
     if summary.data.has_repeats and not result.is_predictive:
         yield REPEATED.meaning

@@ -13,7 +13,7 @@ from seqko_cli.data.groups import partition_of, unit
 from seqko_cli.options import RuleName, RuleOptions
 from seqko_cli.results.summary import Summary
 from seqko_cli.selection.promises import Promise
-from seqko_cli.selection.reasons import missed, remarks, unsettled
+from seqko_cli.selection.reasons import CloseSet, clearly_missed, missed, remarks, unsettled
 from seqko_cli.selection.rules import Selection, select
 from seqko_cli.selection.settling import has_settled
 
@@ -53,7 +53,8 @@ class Result:
         selection = select(self.w, rule, self.copies, self.groups, self.p_values)
         firsts = self.groups.firsts
         titles = [self.group_titles[j] or self.variables[j] for j in firsts]
-        reasons = missed(self.summary.close_sets, [*compress(self.variables, selection.selected)])
+        sets = clearly_missed(self.summary.close_sets, self.variables, selection)
+        reasons = missed(sets, [*compress(self.variables, selection.selected)])
         by_group = selection.take(firsts)
         reasons += remarks(self.w[firsts], titles, by_group, rule, self.copies, self.unit)
         is_settled = has_settled(self.w[firsts], by_group, rule, self.copies)
@@ -165,6 +166,11 @@ class Result:
         assert selection.by_tests is not None
         kinds = selection.by_knockoffs + 2 * selection.by_tests
         return [("", "knockoffs", "test", "both")[kind] for kind in kinds]
+
+    @property
+    def missed_sets(self) -> list[CloseSet]:
+        selection = replace(self._selection, by_knockoffs=self.selected)
+        return clearly_missed(self.summary.close_sets, self.variables, selection)
 
     def p_value(self, index: int) -> float:
         return np.nan if self.p_values is None else float(self.p_values[index])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -26,24 +27,32 @@ class CloseSet:
     p_value: float
 
 
-def clearly_missed(sets: Sequence[CloseSet], selected: Collection[str]) -> list[CloseSet]:
-    clear = (each for each in sets if each.p_value < _CLEAR / len(sets))
-    return [each for each in clear if not set(each.members) & set(selected)]
+def clearly_missed(
+    sets: Sequence[CloseSet], names: Sequence[str], selection: Selection
+) -> list[CloseSet]:
+    """The sets that clearly matter, with no selected member to account for that.
+
+    One that the knockoffs alone select is too slight to do so.
+    """
+    is_clear = selection.selected if selection.by_tests is None else selection.by_tests
+    clear = set(compress(names, is_clear))
+    return [s for s in sets if s.p_value < _CLEAR / len(sets) and not clear & set(s.members)]
 
 
-def missed(sets: Sequence[CloseSet], selected: Collection[str]) -> list[str]:
+def missed(found: Sequence[CloseSet], selected: Collection[str]) -> list[str]:
     """One sentence, however many sets there are."""
-    found = clearly_missed(sets, selected)
+    if not found:
+        return []
     texts = []
     for each in found:
         p_value = "< 1e-15" if each.p_value < 1e-15 else f"= {each.p_value:.1g}"
         texts.append(f"on {quoted_list(each.members)} together (p {p_value})")
-    if not found:
-        return []
     members, them = ("a set's members", "each set") if found[1:] else ("them", "them")
+    exceptions = [name for each in found for name in each.members if name in selected]
+    apart = f"apart from {quoted_list(exceptions)} " if exceptions else ""
     return [
-        f"The outcome clearly depends {listing(texts, ', and ', 600)}, but none of {members} can "
-        f"be singled out. --groups auto selects {them} as a whole."
+        f"The outcome clearly depends {listing(texts, ', and ', 600)}, but {apart}none of "
+        f"{members} can be singled out. --groups auto selects {them} as a whole."
     ]
 
 
