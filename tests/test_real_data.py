@@ -3,6 +3,7 @@
 import json
 import re
 
+import polars as pl
 import pytest
 
 from seqko_cli.__main__ import main
@@ -13,7 +14,15 @@ SIMULATED = {f"X{j}" for j in range(1, 11)}
 @pytest.fixture
 def multi(real_data, tmp_path):
     def run(name, options, draws=8):
-        line = ["multi", str(real_data / name), *options.split(), "-B", str(draws), "-j", "1"]
+        line = [
+            "multi",
+            str(next(real_data.rglob(name))),
+            *options.split(),
+            "-B",
+            str(draws),
+            "-j",
+            "1",
+        ]
         assert main([*line, "-o", str(tmp_path)]) == 0
         return json.loads((tmp_path / "summary.json").read_text())
 
@@ -77,6 +86,35 @@ def test_the_default_finds_what_classic_studies_found(multi, name, options, expe
     selected = set(multi(name, options, draws=200)["selected"])
     assert selected >= set(expected.split())
     assert not selected & set(idle.split())
+
+
+def selection(folder):
+    rows = pl.read_csv(folder / "selection.csv").iter_rows(named=True)
+    return {row["variable"]: row for row in rows}
+
+
+def test_concrete_has_plain_effects_among_nearly_dependent_ingredients(multi, tmp_path):
+    selected = multi("concrete.csv", "-y compressive_strength")["selected"]
+    assert {"age", "cement", "blast_furnace_slag", "water"} <= set(selected)
+    assert selection(tmp_path)["water"]["q_value"] < 0.001
+
+
+@pytest.mark.slow
+def test_ames_keeps_tiny_p_values_under_a_rough_surface(multi, tmp_path):
+    multi("ames.csv", "-y Sale_Price", draws=2)
+    rows = selection(tmp_path)
+    assert max(rows[name]["p_value"] for name in ("Neighborhood", "Overall_Cond")) < 1e-6
+
+
+def test_a_hazard_that_only_rises_is_not_non_monotone(multi, tmp_path):
+    multi("flchain.csv", "-y futime --event death -x chapter", draws=2)
+    row = selection(tmp_path)["lambda"]
+    assert (row["direction"], row["shape"]) == ("+", "monotone")
+
+
+def test_hitters_names_the_career_totals_as_a_set(multi):
+    (remark,) = (text for text in multi("hitters.csv", "-y Salary")["remarks"] if "CHits" in text)
+    assert "clearly depends on 'Years', 'CAtBat'" in remark
 
 
 def test_adtte(multi):

@@ -10,6 +10,7 @@ import pytest
 from benchmarks import outcomes as planted
 from benchmarks.real_tables import CLINICAL, real_table
 from benchmarks.related import SUBJECTS, group_scores, subject_scores
+from benchmarks.scorecard_multi import batch_scores
 from seqko_cli.cli.console import progress
 from seqko_cli.data import Outcome
 from seqko_cli.defaults import PAPER, analysis_of
@@ -31,8 +32,8 @@ from seqko_cli.options import (
 from seqko_cli.pipeline.select import select_variables
 from seqko_cli.prepare.columns.variables import continuous, factor
 from seqko_cli.selection.filter import KnockoffFilter
+from seqko_cli.selection.rules import select
 from seqko_cli.selection.screening import screen
-from seqko_cli.selection.threshold import knockoff_plus
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response, simulate_table
 from seqko_cli.simulation.planting import Shape, plant, score
 from seqko_cli.statistics.additive import additive_statistics
@@ -251,11 +252,12 @@ def test_predictive_selection_counts_variables_without_any_effect():
             truth = rng.permutation(design.variables) < design.signals
             y = arm + (2 * arm - 1) * (x @ (5.0 * truth)) + rng.normal(size=design.rows)
             outcome = Outcome("y", FamilyName.GAUSSIAN, y)
-            copies = knockoffs.choose_copies(outcome).copies
-            w = additive_statistics(
-                knockoffs.sampler(copies).draw(index), outcome, rng
-            ).predictive.w
-            found.append(score(knockoff_plus(w, Q, copies), truth)[:2])
+            verdicts = knockoffs.tests(outcome)
+            copies = knockoffs.choose_copies(verdicts).copies
+            draw = knockoffs.sampler(copies).draw(index)
+            w = additive_statistics(draw, outcome, rng).predictive.w[:, None]
+            selection = select(w, knockoffs.rule, copies, p_values=verdicts[1].p_values)
+            found.append(score(selection.selected, truth)[:2])
     assert_controlled(found, 0.75)
 
 
@@ -270,6 +272,16 @@ def test_outcomes_planted_on_real_table(name):
         cases = [plant(dataset.variables, *each, Gaussian, rng) for each in scenarios]
         found.append(filtered(knockoffs, cases, rng, [index]))
     assert_controlled(found, 0.6)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("real_data")
+def test_outcomes_as_strong_and_curved_as_real_ones():
+    """Benjamini–Hochberg loses the FDR here, as the knockoffs do without the surface."""
+    tasks = product(("smooth, continuous", "trees, continuous"), ("concrete.csv", "college.csv"))
+    own, bh = np.vstack([batch_scores(*task, batch=0) for task in tasks]).swapaxes(0, 1)
+    assert bh[:, 0].mean() > 0.35
+    assert_controlled(own, 0.7 * bh[:, 1].mean())
 
 
 @pytest.mark.slow

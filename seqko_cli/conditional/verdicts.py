@@ -14,7 +14,7 @@ from seqko_cli.conditional.others import Cleared, Others
 from seqko_cli.conditional.score_test import ScoreTest
 from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Outcome, Variable
 from seqko_cli.data.design import interactions, standardised
-from seqko_cli.families import response_of
+from seqko_cli.families import family_of, response_of
 from seqko_cli.statistics.adjustment import AdjustedModel
 from seqko_cli.statistics.augmented import Augmented
 from seqko_cli.statistics.direction import orientation
@@ -67,6 +67,9 @@ class _Tester:
         self._layout = augmented.layout
         self._group_of = self._layout.groups.numbers[np.argsort(order)]  # by the file's order
         self._model = AdjustedModel.fit(augmented, outcome, rng)
+        fitted = family_of(outcome).given_fit(outcome, self._model.fits[0].eta)
+        if fitted is not outcome:
+            outcome, self._model = fitted, AdjustedModel.fit(augmented, fitted, rng)
         self._others = Others.of(self._model, response_of(outcome).null_residuals()[0])
         self._test = ScoreTest.of(self._model, self._others, outcome)
 

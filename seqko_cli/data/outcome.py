@@ -28,6 +28,7 @@ class Outcome:
     exposure: Floats | None = None
     event_name: str = "event"
     scale: OutcomeScale = OutcomeScale.RAW
+    theta: float | None = None  # of a negative binomial, once a fit has given it
 
     def on_scale(self, scale: OutcomeScale) -> Self:
         """Only a measurement has a choice of scales."""

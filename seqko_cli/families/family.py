@@ -57,6 +57,11 @@ class Family(Response):
         return cls(outcome.values)
 
     @classmethod
+    def given_fit(cls, outcome: Outcome, eta: Floats) -> Outcome:
+        """With any parameter of its variance learnt from the linear predictor (class, n)."""
+        return outcome
+
+    @classmethod
     @abstractmethod
     def simulate(cls, predictor: Floats, rng: np.random.Generator) -> Outcome:
         """An outcome with this linear predictor (n,)."""

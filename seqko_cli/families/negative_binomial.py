@@ -1,5 +1,6 @@
 """Counts that vary more than a Poisson model allows: their variance is μ + μ²/θ."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from seqko_cli.data import Floats, Outcome
 from seqko_cli.families.binomial import lognet_arguments
-from seqko_cli.families.family import simulated_rate
+from seqko_cli.families.family import bounded_exp, simulated_rate
 from seqko_cli.families.likelihood import Coefficients, maximum_likelihood, with_intercept
 from seqko_cli.families.poisson import Poisson, offsets
 from seqko_cli.options import FamilyName
@@ -27,13 +28,21 @@ class NegativeBinomial(Poisson):
 
     @classmethod
     def of(cls, outcome: Outcome) -> Response:
-        """θ is the outcome's own, by moments, so it cannot favour an original over a knockoff."""
+        """θ is by default the outcome's own, by moments. So no swap can change it."""
         counts = outcome.values
         offset = offsets(outcome)
         mean = Poisson(np.array([counts, offset])).null_mean()
         excess = np.sum(np.square(counts - mean) - counts) / np.sum(np.square(mean))
-        theta = np.clip(1 / max(excess, 1e-9), *_SELECTION_THETAS)
+        theta = outcome.theta or np.clip(1 / max(excess, 1e-9), *_SELECTION_THETAS)
         return cls(np.array([counts, offset, np.full(len(counts), theta)]))
+
+    @classmethod
+    def given_fit(cls, outcome: Outcome, eta: Floats) -> Outcome:
+        """The θ whose Pearson residuals have a mean square nearest to 1."""
+        (mean,) = bounded_exp(eta + offsets(outcome))
+        thetas = np.geomspace(*_SELECTION_THETAS, 80)
+        squares = [np.mean((outcome.values - mean) ** 2 / (mean + mean**2 / t)) for t in thetas]
+        return replace(outcome, theta=float(np.interp(1, squares, thetas)))
 
     @property
     def weight(self) -> float:
@@ -55,10 +64,11 @@ class NegativeBinomial(Poisson):
         return (counts - mean) * theta / (theta + mean)
 
     def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
+        """The curvature is its expectation: weights that follow the counts would bias a test."""
         (mean,) = self.mean(eta)
         counts, _, theta = self.y
         shrinkage = theta / (theta + mean)
-        return (counts - mean) * shrinkage, (counts + theta) * shrinkage * (1 - shrinkage)
+        return (counts - mean) * shrinkage, mean * shrinkage
 
     def loss(self, eta: Floats) -> Floats:
         counts, _, theta = self.y

@@ -67,6 +67,18 @@ def test_variables_near_the_line_keep_the_draws_going(rule, borderline, is_settl
     assert has_settled(w, select(w, rule, p_values=np.ones(len(w))), rule, 1) == is_settled
 
 
+def test_a_run_says_whether_it_has_settled(tmp_path, monkeypatch, capsys):
+    """Here --draws auto reaches its most, as if no look had found the selection settled."""
+    table = write_table(tmp_path / "t.csv")
+    multi(table, tmp_path / "settled")
+    assert summary_of(tmp_path / "settled")["is_settled"] is True
+    assert "not settled" not in capsys.readouterr().err
+    monkeypatch.setattr("seqko_cli.selection.settling._AGREEING", 2)
+    multi(table, tmp_path / "not", "-c", "x0,x1", draws="auto")
+    assert summary_of(tmp_path / "not")["is_settled"] is False
+    assert "has not settled after 1,000 draws" in capsys.readouterr().err
+
+
 def test_a_long_run_says_so_once_and_early(monkeypatch, capsys):
     seconds = iter(range(10**6))
     monkeypatch.setattr(console.time, "monotonic", lambda: next(seconds))

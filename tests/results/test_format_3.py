@@ -1,0 +1,37 @@
+"""Every later seqko must open the folder in format_3: the combined rule, on the log scale."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from seqko_cli.refit.table import read_refit
+from tests.results.test_format_1 import run
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(Path(__file__).with_name("format_3"), tmp_path / "copy") / "stored"
+
+
+def test_heatmap_says_what_the_tests_alone_selected(stored):
+    assert "conditional test" in run("heatmap", stored)
+
+
+def test_select_keeps_the_tests_unless_the_rule_has_none(stored):
+    assert run("select", stored).split() == ["x2", "x3", "x1", "x0", "x5"]
+    assert run("select", stored, "--fdr", 0.001).split() == ["x2", "x3", "x1", "x0"]
+    assert run("select", stored, "--rule", "stable").split() == ["x2", "x3", "x1"]
+
+
+def test_refit(stored):
+    before = [row.upper for row in read_refit(stored).rows]
+    run("refit", stored)
+    assert [row.upper for row in read_refit(stored).rows] == pytest.approx(before)
+
+
+def test_report(stored):
+    run("report", stored)
+    page = (stored / "report.html").read_text(encoding="utf-8")
+    assert "the knockoffs alone 0 and the tests alone 2" in page
+    assert "Shah RD" in page and "Ratios of geometric means" in page
