@@ -60,7 +60,7 @@ def check_figure(check: Check) -> bytes:
 
 def calibration_figure(calibration: Calibration) -> bytes:
     plan = calibration.plan
-    names = [*(f"Knockoffs, --copies {k}" for k in plan.copies), "Benjamini–Hochberg"]
+    names = [*(f"seqko with --copies {k}" for k in plan.copies), "Benjamini–Hochberg"]
     colours = [*style.PALETTE[: len(plan.copies)], style.GREY]
     means, errors = calibration.by_scenario()
     ticks = [f"{count}\n{size:g}" for count, size in plan.strengths]

@@ -54,13 +54,13 @@ def show_comparison(variables: Sequence[str], comparison: Comparison, rule: Rule
 
 def show_calibration(calibration: Calibration, out: Path | None) -> None:
     plan = calibration.plan
-    strengths = [f"{signals}, amplitude {amplitude:g}" for signals, amplitude in plan.strengths]
+    strengths = [f"{signals} of size {amplitude:g}" for signals, amplitude in plan.strengths]
     tables: list[tuple[str, Sequence[str], tuple[Floats, Floats]]] = [
         ("by shape", list(Shape), calibration.by_shape()),
-        ("by signals", strengths, calibration.by_strength()),
+        ("by number", strengths, calibration.by_strength()),
     ]
     if plan.real:
-        tables.append(("like yours", plan.truths, calibration.by_truth()))
+        tables.append(("as yours", plan.truths, calibration.by_truth()))
     for title, labels, (means, errors) in tables:
         for index, measure in enumerate(("FDR", "Power")):
             cells = [
@@ -75,11 +75,12 @@ def show_calibration(calibration: Calibration, out: Path | None) -> None:
     console.note()
     console.note(
         "K is --copies, with your setting first, and BH is Benjamini–Hochberg. ± one standard "
-        f"error. Planted outcome: {plan.family.name}."
+        "error. With a number for K, the default rule has no conditional tests. Planted outcome: "
+        f"{plan.family.name}."
     )
     if plan.real:
         console.note(
-            f"Like yours: {plan.real.family}, and as strong and curved as a linear, a "
+            f"As yours: {plan.real.family}, and as strong and curved as a linear, a "
             "smooth or a tree model of it on 3 to 8 random variables."
         )
     else:
