@@ -170,7 +170,7 @@ class Methods:
         yield statistic.methods.format(*citations, model=model, terms=terms)
         if statistic.has_squares and self._result.p_values is not None:  # else an earlier release
             yield (
-                "Where the strongest variables clearly had curved or joint effects, the model "
+                "Where the strongest variables seemed to have curved or joint effects, the model "
                 "also had a penalised smooth function of those."
             )
         if fixed := [*roles.adjusted, *([roles.treatment] if roles.treatment else [])]:
