@@ -79,17 +79,14 @@ PARTS = {
         for truth in Truth
         for name, (family, _) in FAMILIES.items()
     },
-    **{
-        f"trees, {name}, out of fold": Part(partial(strong, Truth.TREES, family, False), True)
-        for name, (family, _) in FAMILIES.items()
-    },
+    "trees, binary, out of fold": Part(partial(strong, Truth.TREES, Binomial, False), True),
     **{f"weak, {name}": Part(partial(weak, *each)) for name, each in FAMILIES.items()},
     "weak, log-normal": Part(partial(distorted, np.exp)),
     "weak, mistyped": Part(partial(distorted, mistyped)),
 }
 PARTS |= {
     f"{name}, q = 0.05": replace(PARTS[name], fdr=0.05)
-    for name in ("linear, continuous", "weak, continuous", "weak, binary", "weak, time to event")
+    for name in ("linear, continuous", "weak, continuous", "weak, binary")
 }
 
 

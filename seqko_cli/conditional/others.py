@@ -10,6 +10,7 @@ from seqko_cli.data import Bools, Floats, Ints
 from seqko_cli.data.design import unpenalised_columns
 from seqko_cli.solver.ridge import Ridge
 from seqko_cli.statistics.adjustment import AdjustedModel
+from seqko_cli.statistics.augmented import Augmented
 from seqko_cli.statistics.surface import Surface
 from seqko_cli.statistics.surface_terms import SurfaceTerms
 
@@ -17,6 +18,7 @@ _FREE = 3.0  # a coefficient's standard deviation that is as good as no penalty
 _UNUSED_SQUARE = 0.3  # in standard errors
 _CURVE_MARGIN = 1.5  # times the surface's own standard deviation
 _NEGLIGIBLE = 0.1  # in standard errors
+_TWIN = 0.9  # a correlation
 _DETERMINED = 0.05  # ρ
 
 
@@ -62,8 +64,6 @@ class Others:
 
     ridge: Ridge
     roots: Floats  # √w
-    sizes: Floats
-    is_square: Bools  # of the columns of each of the lasso's terms
     own_columns: Sequence[Sequence[Ints]]
     own_terms: dict[int, Ints]
 
@@ -98,25 +98,12 @@ class Others:
         all_sizes = np.concatenate([*sizes, np.full(len(fixed) + 1, 10 * _FREE)])
         design *= all_sizes[:, None]
         design *= np.sqrt(weights)
-        is_square = augmented.layout.is_square
-        return cls(Ridge(design), np.sqrt(weights), all_sizes, is_square, own_columns, own_terms)
-
-    def cleared_squares(self, groups: Sequence[int], effect: int) -> Cleared:
-        """The groups' squares for one kind of effect: 0 is prognostic, and 1 predictive."""
-        own = np.concatenate([self.own_columns[effect][g] for g in groups])
-        wanted = own[self.is_square[own % len(self.is_square)]]
-        left_out = self._all_of(groups, effect)
-        sizes = self.sizes[wanted, None]
-        e = self.ridge.residuals_without(left_out, wanted)
-        return Cleared(self.ridge.design[wanted] / sizes, e / sizes)
+        return cls(Ridge(design), np.sqrt(weights), own_columns, own_terms)
 
     def cleared_in_place_of(self, groups: Sequence[int], effect: int, columns: Floats) -> Cleared:
-        """Other columns (k, n) that stand for those groups'."""
+        """Columns (k, n) that stand for those groups' own. Effect 1 is the predictive."""
         x = columns * self.roots
-        e = self.ridge.residuals(x)
-        own = self._all_of(groups, effect)
-        given_back = (e @ self.ridge.design[own].T) @ self.ridge.residuals_without(own, own)
-        return Cleared(x, e + given_back)
+        return Cleared(x, self.ridge.residuals(x, without=self._all_of(groups, effect)))
 
     def _all_of(self, groups: Sequence[int], effect: int) -> Ints:
         columns = [self.own_columns[effect][g] for g in groups]
@@ -135,12 +122,21 @@ def _lasso_sizes(model: AdjustedModel, error: float) -> list[Floats]:
     usual = max(1 / np.sqrt(columns), 1 / (columns * error))
     sizes = []
     for fit, evidence in zip(model.fits, model.evidence, strict=True):
-        seems_to_act = layout.by_variable.spread(evidence.by_variable[0] > 0)
+        seems_to_act = _with_twins(evidence.by_variable[0] > 0, fit.augmented)
         size = np.where(seems_to_act, _FREE, min(usual, _FREE)) * layout.scales
         for term in fit.terms:
             is_unused = layout.is_square & ~term.coefficients.any(axis=(0, 1))
             sizes.append(np.where(is_unused, _UNUSED_SQUARE * error, size))
     return sizes
+
+
+def _with_twins(acts: Bools, augmented: Augmented) -> Bools:
+    """The columns of those variables, and of any that the lasso might have taken instead."""
+    by_variable = augmented.layout.by_variable
+    (columns,) = augmented.columns
+    correlations = columns[by_variable.spread(acts)] @ columns.T / columns.shape[1]
+    is_twin = (np.abs(correlations) > _TWIN).any(axis=0)
+    return by_variable.spread(acts | (by_variable.totals(1.0 * is_twin) > 0))
 
 
 def _surface_sizes(surface: Surface, terms: SurfaceTerms) -> Floats:

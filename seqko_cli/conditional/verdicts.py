@@ -10,18 +10,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seqko_cli.conditional.others import Cleared, Others
+from seqko_cli.conditional.columns import ClearedColumns
+from seqko_cli.conditional.others import Others
 from seqko_cli.conditional.score_test import ScoreTest
-from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Outcome, Variable
-from seqko_cli.data.design import interactions, standardised
+from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Outcome
 from seqko_cli.families import family_of, response_of
 from seqko_cli.statistics.adjustment import AdjustedModel
 from seqko_cli.statistics.augmented import Augmented
 from seqko_cli.statistics.direction import orientation
-from seqko_cli.statistics.surface_terms import plain_columns, unranked
 
 _SHARE_OF_SQUARES = 0.1
-_TAIL = 0.005
 _CLEAR_SLOPE = 0.05  # a p-value
 _BREAKS = (0.25, 0.5, 0.75)  # quantiles
 
@@ -80,45 +78,32 @@ class _Tester:
         for g in range(self._layout.groups.count):
             members = np.flatnonzero(self._group_of == g)
             own = fit.part_of(g)
-            lines, squares = self._components([g], effect)
-            of_lines, of_squares, p_values[members] = self._p_values(lines, squares, own)
+            columns = ClearedColumns(fit, self._others, [g], effect)
+            of_lines, of_squares, p_values[members] = self._p_values(columns, own)
             variable = self._dataset.variables[members[0]]
             if len(members) > 1 or not (sign := orientation(fit) * variable.orientation):
                 continue
             if of_lines < _CLEAR_SLOPE:
-                trends[members] = sign * np.sign(self._test.scores(lines, own).item())
+                trends[members] = sign * np.sign(self._test.scores(columns.lines, own).item())
             if of_squares < _CLEAR_SLOPE:
-                turns[members] = self._has_both_slopes(variable.values, g, effect)
+                turns[members] = self._has_both_slopes(variable.values, columns, own)
         return Verdicts(p_values, trends, turns, tuple(map(self._together, sets)))
 
     def _together(self, names: Sequence[str]) -> float:
         members = [self._dataset.names.index(name) for name in names]
         groups = np.unique(self._group_of[members]).tolist()
-        own = np.sum([self._model.fits[0].part_of(g) for g in groups], axis=0)
-        return self._p_values(*self._components(groups, effect=0), own)[-1]
+        fit = self._model.fits[0]
+        own = np.sum([fit.part_of(g) for g in groups], axis=0)
+        return self._p_values(ClearedColumns(fit, self._others, groups, effect=0), own)[-1]
 
-    def _components(self, groups: Sequence[int], effect: int) -> tuple[Cleared, Cleared]:
-        """Their lines and levels, and their squares."""
-        members = np.flatnonzero(np.isin(self._layout.groups.numbers, groups)).tolist()
-        variables = [self._model.fits[0].augmented.variable_in(0, j) for j in members]
-        lines = np.concatenate([_lines_of(variable) for variable in variables])
-        return self._cleared(groups, effect, lines), self._others.cleared_squares(groups, effect)
-
-    def _cleared(self, groups: Sequence[int], effect: int, columns: Floats) -> Cleared:
-        if treatment := self._model.fits[effect].treatment:
-            columns = np.concatenate(interactions(columns, treatment))
-        return self._others.cleared_in_place_of(groups, effect, columns)
-
-    def _p_values(
-        self, lines: Cleared, squares: Cleared, own: Floats
-    ) -> tuple[float, float, float]:
+    def _p_values(self, columns: ClearedColumns, own: Floats) -> tuple[float, float, float]:
         """p₁ of the lines, p₂ of the squares beyond those, and the p-value of both.
 
         The two are independent. So T = min(p₁/(1 − a), p₂/a) is below t with a chance of
         t − a(1 − a)t², where a = 0.1 is the share of the level that the squares get.
         """
-        lines = lines.orthonormal()
-        squares = squares.beyond(lines).orthonormal()
+        lines = columns.lines.orthonormal()
+        squares = columns.squares.beyond(lines).orthonormal()
         of_lines = self._test.p_value(lines, own)
         if not len(squares.e):
             return of_lines, 1.0, of_lines
@@ -127,17 +112,16 @@ class _Tester:
         least = min(of_lines / (1 - a), of_squares / a)
         return of_lines, of_squares, min(least - a * (1 - a) * least**2, 1.0)
 
-    def _has_both_slopes(self, values: Floats, g: int, effect: int) -> bool:
+    def _has_both_slopes(self, values: Floats, columns: ClearedColumns, own: Floats) -> bool:
         """Whether a line clearly rises on one side of a quartile, and another falls on the other.
 
         A parabola would not do: it also turns to fit a curve that is flat and then rises. The two
         lines need not meet, or a steep one would bend the other (Simonsohn, 2018).
         """
-        own = self._model.fits[effect].part_of(g)
         for cut in np.unique(np.quantile(values, _BREAKS)):
             centred = values - cut
-            columns = np.array([centred.clip(max=0), centred.clip(min=0), centred > 0])
-            cleared = self._cleared([g], effect, columns)
+            pieces = np.array([centred.clip(max=0), centred.clip(min=0), centred > 0])
+            cleared = columns.cleared(pieces)
             signs = []
             for is_line in np.eye(3, dtype=bool)[:2]:
                 line = cleared.take(is_line).beyond(cleared.take(~is_line).orthonormal())
@@ -146,17 +130,3 @@ class _Tester:
             if signs[0] * signs[1] < 0:
                 return True
         return False
-
-
-def _lines_of(variable: Variable) -> Floats:
-    """A factor's levels, or else the line halfway between the scores and the variable's own units.
-
-    An effect may be straight in either. The farthest values are drawn in, or one would rule it.
-    """
-    if variable.is_factor:
-        return plain_columns(variable)
-    values = unranked(variable)
-    lowest = np.quantile(values, _TAIL, method="higher")
-    highest = np.quantile(values, 1 - _TAIL, method="lower")
-    both = standardised(np.array([variable.values, values.clip(lowest, highest)]))
-    return standardised(both.sum(axis=0, keepdims=True))

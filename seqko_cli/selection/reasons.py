@@ -114,8 +114,6 @@ def remarks(
         ]
     if not is_empty:
         return []
-    if not w.any():
-        return ["No variable entered the lasso: none predicts the outcome measurably."]
     if rule is RuleName.EVALUE and standing_out:
         few = quoted_list(standing_out)
         return [f"E-values need many strong variables, and few stand out: {few}."]
@@ -130,7 +128,9 @@ def remarks(
     if frequencies[nearest] > 0:
         share = percent(frequencies[nearest])
         return [f"{weak} {quoted(names[nearest])} comes nearest, in {share} of draws."]
-    return [f"{weak} {quoted(names[nearest])} comes nearest."]
+    if selection.q_values[nearest] < 1 or w[nearest].mean() > 0:
+        return [f"{weak} {quoted(names[nearest])} comes nearest."]
+    return [weak]
 
 
 def _floor(fdr: float, copies: int, unit: str) -> str:

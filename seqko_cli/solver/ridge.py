@@ -32,26 +32,22 @@ class Ridge:
         if self._is_wide:
             self._own_residuals = design @ self._inverse
 
-    def residuals(self, values: Floats) -> Floats:
-        """P v for each v of `values` (k, n)."""
-        if self._is_wide:
-            return values @ self._inverse
-        sums = values.astype(np.float32) @ self.design.T
-        return values - (sums @ self._inverse).astype(np.float32) @ self.design
+    def residuals(self, values: Floats, without: Ints | None = None) -> Floats:
+        """P v for each v of `values` (k, n), as if the design lacked the columns `without`.
 
-    def residuals_without(self, left_out: Ints, wanted: Ints) -> Floats:
-        """The residuals (k, n) of the `wanted` columns on all but the `left_out`, which has them.
-
-        For those columns S they are M_SS⁻¹ (M B)_S, where M B = B P and M = I − B P Bᵀ.
+        For those columns S, the inverse of the rest is M − M_·S M_SS⁻¹ M_S·. In a wide table,
+        P v gains (B P)_Sᵀ M_SS⁻¹ B_S P v, where M = I − B P Bᵀ.
         """
-        places = np.searchsorted(left_out, wanted)
+        left_out = np.empty(0, np.intp) if without is None else without
         if self._is_wide:
-            residuals = self._own_residuals[left_out]
-            block = np.eye(len(left_out)) - residuals @ self.design[left_out].T
-            return np.linalg.solve(block, residuals)[places]
+            residuals = values @ self._inverse
+            own, of_own = self.design[left_out], self._own_residuals[left_out]
+            block = np.eye(len(own)) - of_own @ own.T
+            return residuals + np.linalg.solve(block, own @ residuals.T).T @ of_own
+        coefficients = (values.astype(np.float32) @ self.design.T) @ self._inverse
         rows = self._inverse[left_out]
-        coefficients = np.linalg.solve(rows[:, left_out], rows)[places]
-        return (coefficients.astype(np.float32) @ self.design).astype(np.float64)
+        coefficients -= np.linalg.solve(rows[:, left_out], coefficients[:, left_out].T).T @ rows
+        return values - coefficients.astype(np.float32) @ self.design
 
     @property
     def residual_freedom(self) -> float:

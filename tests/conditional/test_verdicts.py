@@ -63,6 +63,31 @@ def test_a_null_that_follows_a_curve_of_a_strong_variable_is_not_taken_for_it():
     assert np.mean(follower < 0.05) <= 0.15
 
 
+@pytest.mark.parametrize(("noise", "digits"), [(0, 12), (0.02, 12), (0, 0)])
+@pytest.mark.parametrize("curve", [lambda x: 3 * (x + np.sin(3 * x)), np.square, np.sign])
+def test_a_twin_of_a_variable_with_a_curved_effect_is_not_taken_for_it(curve, noise, digits):
+    rng, found = np.random.default_rng(0), []
+    for _ in range(20):
+        x = rng.normal(size=(4, 400))
+        outcome = Gaussian.simulate(curve(x[0]) + x[2], rng)
+        x[:2] = np.exp(x[0] / 2), np.round(30 * np.exp((x[0] + noise * x[1]) / 2), digits)
+        (each,) = verdicts(table(x), outcome, [("x0", "x1")])
+        found.append([*each.p_values[:3], *each.of_sets])
+    cause, twin, other, both = np.transpose(found)
+    assert twin.min() > 0.001 and max(other.max(), both.max()) < 1e-4
+    assert noise or not digits or cause.min() == twin.min() == 1
+
+
+def test_a_twin_is_not_taken_for_its_variable_in_a_wide_table():
+    rng, found = np.random.default_rng(0), []
+    for _ in range(10):
+        x = rng.normal(size=(100, 200))
+        x[1] = x[0] + x[1] / 50
+        found.append(verdicts(table(x), Gaussian.simulate(x[0] + x[2], rng))[0].p_values)
+    _, twin, other = np.transpose(found)[:3]
+    assert twin.min() > 0.001 and other.max() < 1e-4
+
+
 def test_noise_that_grows_with_a_null_is_no_effect_on_the_mean():
     rng, found = np.random.default_rng(0), []
     for _ in range(100):
@@ -120,8 +145,10 @@ def test_only_a_curve_with_both_slopes_turns():
 
 @pytest.mark.parametrize("shape", [(6, 40), (40, 6)])
 def test_the_ridge_leaves_out_columns_as_a_new_fit_would(shape):
-    design = np.random.default_rng(0).normal(size=shape).astype(np.float32)
-    others = np.delete(design, [1, 4], axis=0)
-    expected = np.linalg.solve(np.eye(shape[1]) + others.T @ others, design[4])
-    found = Ridge(design).residuals_without(np.array([1, 4]), np.array([4]))
-    np.testing.assert_allclose(found[0], expected, atol=1e-4)
+    rng = np.random.default_rng(0)
+    design, values = rng.normal(size=shape).astype(np.float32), rng.normal(size=(2, shape[1]))
+    for left_out in [], [1, 4]:
+        others = np.delete(design, left_out, axis=0)
+        expected = np.linalg.solve(np.eye(shape[1]) + others.T @ others, values.T).T
+        found = Ridge(design).residuals(values, without=np.array(left_out, int))
+        np.testing.assert_allclose(found, expected, atol=1e-4)

@@ -42,7 +42,8 @@ def _show_table(result: Result) -> None:
     ranked = result.representatives
     count = int(result.selected[ranked].sum())
     leading = ranked[: min(count + _RUNNERS_UP, _MOST_ROWS)]
-    leading = leading[result.selected[leading] | result.w[leading].any(axis=1)]
+    has_evidence = result.selected | result.w.any(axis=1) | (result.q_values < 1)
+    leading = leading[has_evidence[leading]]
     effect = result.summary.effect
     title = f"{count or 'None'} of {counted(len(ranked), result.unit)} selected"
     console.note()

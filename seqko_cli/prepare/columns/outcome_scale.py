@@ -46,7 +46,10 @@ def _typing_errors(outcome: Outcome, places: Ints) -> list[Note]:
     found = joined(f"{values[row]:.10g} in row {places[row] + 1}" for row in strays)
     harm = "It can outweigh all other rows."
     if outcome.scale is OutcomeScale.RANKS:
-        harm = "That hardly changes a selection by ranks, but it would distort a refit."
+        harm = (
+            "A selection by ranks is safe from that, but a refit is not, nor is the search for "
+            "modifiers of a treatment."
+        )
     text = (
         f"Is this a typing error? {quoted(outcome.name)} is {found}, and its other values run from "
         f"{others.min():.6g} to {others.max():.6g}. {harm}"
