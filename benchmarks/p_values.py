@@ -54,7 +54,8 @@ def null_p_values(
 ) -> tuple[Floats, Floats, Floats]:
     """Those of the table's own nulls and of added rare factors, and then those of the signals.
 
-    The linear predictor has a standard deviation of 1, which is a strong effect.
+    The linear predictor has a standard deviation of 1, which is a strong effect. It ends at ±5,
+    or a rare level would give counts in the millions.
     """
     own, rare, true = [], [], []
     candidates = len(dataset.variables)
@@ -63,7 +64,7 @@ def null_p_values(
         widened = replace(dataset, variables=(*dataset.variables, *added))
         signals = rng.choice(candidates, SIGNALS, replace=False)
         x = [z_scores(dataset.variables[j].values) for j in signals]
-        outcome = simulate(z_scores(rng.choice((-1, 1), SIGNALS) @ x), rng)
+        outcome = simulate(z_scores(rng.choice((-1, 1), SIGNALS) @ x).clip(-5, 5), rng)
         knockoffs = KnockoffFilter(widened, KnockoffOptions(), RuleOptions(), 0)
         (verdicts,) = knockoffs.tests(outcome.on_scale(PrepareOptions.outcome_scale))
         own.append(np.delete(verdicts.p_values[:candidates], signals))

@@ -64,11 +64,16 @@ class NegativeBinomial(Poisson):
         return (counts - mean) * theta / (theta + mean)
 
     def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
-        """The curvature is its expectation: weights that follow the counts would bias a test."""
         (mean,) = self.mean(eta)
         counts, _, theta = self.y
         shrinkage = theta / (theta + mean)
-        return (counts - mean) * shrinkage, mean * shrinkage
+        return (counts - mean) * shrinkage, (counts + theta) * shrinkage * (1 - shrinkage)
+
+    def score_terms(self, eta: Floats) -> tuple[Floats, Floats]:
+        """With the expected curvature: weights that follow the counts would bias a test."""
+        (mean,) = self.mean(eta)
+        theta = self.y[2]
+        return self.residuals(eta)[0], mean * theta / (theta + mean)
 
     def loss(self, eta: Floats) -> Floats:
         counts, _, theta = self.y

@@ -54,6 +54,10 @@ class Response(ABC):
     def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
         """Residuals and curvatures (class, n) at one λ."""
 
+    def score_terms(self, eta: Floats) -> tuple[Floats, Floats]:
+        """The same, for testing a column and not for fitting."""
+        return self.newton_terms(eta)
+
     @abstractmethod
     def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
         """The routine and its own arguments. They are fresh arrays, since it overwrites them."""

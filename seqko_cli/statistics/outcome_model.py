@@ -108,7 +108,7 @@ def fit_lasso(
         for columns, coefficients in zip(blocks, by_block, strict=True)
     )
     eta = fit.predict(design)
-    residuals, curvatures = response.newton_terms(eta)
+    residuals, curvatures = response.score_terms(eta)
     weights = _row_weights(residuals, dataset.subjects)
     residuals = residuals * weights
     curvatures = curvatures * weights

@@ -225,7 +225,7 @@ def test_a_variable_just_short_of_a_majority_has_a_q_value_just_above_the_level(
     [
         (["+++-+-"], "at least 5 variables or none"),
         (["+++++-", "+++-+-", "+++++-"], "33% of draws selected nothing"),
-        (["000000"], "No variable entered"),
+        (["000000"], "No variable adds enough"),
         (["-+-+-+"], "No variable adds enough"),
         (["+++"], "only 3 candidates"),
     ],
