@@ -28,6 +28,7 @@ _STRONG_FIXED = 16.0  # χ² minus its degrees of freedom, which is about as cle
 _MOST_FIXED = 4
 _LEAD_PER_ROUGHNESS = 0.25
 _SURE_LEAD = 15.0  # however rough the surface
+_CHANCE_GAIN = 1.5  # Noise alone often gives as much, and can look rough.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,8 @@ class AdjustedModel:
 
     def beyond_doubt(self, w: Floats) -> Floats:
         """What the surface missed gives nulls a slight edge, so a narrow lead counts as a tie."""
-        narrow = min(_LEAD_PER_ROUGHNESS * self.roughness, _SURE_LEAD)
+        beyond_chance = max(self.surface.gain - _CHANCE_GAIN, 0.0) if self.surface else 0.0
+        narrow = min(_LEAD_PER_ROUGHNESS * self.roughness, beyond_chance, _SURE_LEAD)
         return np.sign(w) * np.maximum(np.abs(w) - narrow, 0.0)
 
 
