@@ -23,6 +23,7 @@ class FamilyName(StrEnum):
     POISSON = "poisson"
     NEGBIN = "negbin"
     COX = "cox"
+    FINEGRAY = "finegray"
 
 
 class Missing(StrEnum):
@@ -79,7 +80,7 @@ class RuleName(StrEnum):
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Overrides for what is otherwise detected in a file."""
+    """Overrides for what is otherwise detected in a file, and which of its rows to read."""
 
     separator: str | None = None
     decimal: str | None = None
@@ -89,6 +90,7 @@ class ReadOptions:
     skip_rows: int | None = None
     header_rows: int | None = None
     sheet: str | None = None
+    where: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,8 @@ class Roles:
     subject: str | None = None
     strata: tuple[str, ...] = ()
     exposure: str | None = None
+    entry: str | None = None
+    competing: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,7 @@ def test_actg175_survival_with_exact_dependencies(multi):
 def test_rhc(multi):
     summary = multi("rhc.csv", "-y dth30 -x X,ptid,cat2,adld3p,urin1,*dte,death,t3d30")
     assert {"surv2md1", "dnr1", "cat1", "swang1"} <= set(summary["selected"])
-    assert len(summary["selected"]) <= 25
+    assert 12 <= len(summary["selected"]) <= 25
 
 
 @pytest.mark.slow
@@ -68,7 +68,7 @@ def test_hiv_protease(multi, real_data):
     known = set((real_data / "hiv_pi_known_positions.txt").read_text().split())
     selected = multi("hiv_pi.csv", "-y log_APV -x log_*", draws=12)["selected"]
     positions = {re.search(r"\d+", name)[0] for name in selected}
-    assert len(positions & known) >= 12
+    assert len(positions & known) >= 15
     assert len(positions - known) <= 5  # Benjamini–Hochberg has 13, in `compare`
 
 
@@ -142,3 +142,50 @@ def test_colon_by_subject(multi):
     summary = multi("colon.csv", "-y time --event status --subject id --adjust-for etype")
     assert {"nodes", "extent", "rx"} <= set(summary["selected"])
     assert not summary["warnings"]
+
+
+MGUS = "-y time --event status --event-value 1 --competing 2 -x id"
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "selected", "linear", "expected"),
+    [
+        (
+            "heart.csv",
+            "-y stop --entry start --event event --subject id --adjust-for transplant",
+            "",
+            "age --variables age,surgery",
+            {"transplant": (1.01623, 0.55425, 1.86327)},
+        ),
+        (
+            "cgd.csv",
+            "-y tstop --entry tstart --event status --subject id -x enum,random,center",
+            "treat",
+            "age --variables treat,age",
+            {"treat": (0.326253, 0.177722, 0.598919)},
+        ),
+        (
+            "mgus2.csv",
+            MGUS,
+            "mspike",
+            "age,mspike,hgb --variables age,mspike,hgb",
+            {"mspike": (2.51194, 1.81658, 3.47347), "hgb": (0.889908, 0.804188, 0.984766)},
+        ),
+        (
+            "mgus2.csv",
+            f"{MGUS} --family finegray",
+            "mspike age",
+            "age,mspike,hgb --variables age,mspike,hgb",
+            {"age": (0.981033, 0.969512, 0.992692), "mspike": (2.52834, 1.86414, 3.42918)},
+        ),
+    ],
+)
+def test_survival_designs_equal_r(multi, tmp_path, name, options, selected, linear, expected):
+    summary = multi(name, options)
+    assert set(selected.split()) <= set(summary["selected"])
+    assert not summary["warnings"]
+    assert main(["refit", str(tmp_path), "--linear", *linear.split()]) == 0
+    rows = pl.read_csv(tmp_path / "refit.csv")
+    for variable, figures in expected.items():
+        found = rows.filter(variable=variable).select("estimate", "lower", "upper").row(0)
+        assert found == pytest.approx(figures, rel=2e-5)

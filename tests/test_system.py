@@ -92,7 +92,7 @@ def test_memory_checks_obey_the_container(tmp_path, monkeypatch, capsys, name, m
 
 
 def test_the_checkpoint_depends_on_every_numeric_library():
-    assert set(software()) >= {"coxdev", "glmstar", "numpy", "scikit-learn", "scipy"}
+    assert set(software()) >= {"glmstar", "numpy", "scikit-learn", "scipy"}
 
 
 @pytest.mark.parametrize(

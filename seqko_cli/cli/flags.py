@@ -76,6 +76,18 @@ _ROLES = {
     "event_value": option(
         "--event-value V", "The value that means 'event', in --event or a binary outcome.", COLUMNS
     ),
+    "entry": option(
+        "--entry COL",
+        "With --event: the time at which a row comes under risk. With --subject, a subject may "
+        "have several intervals.",
+        COLUMNS,
+    ),
+    "competing": option(
+        "--competing LIST",
+        "The values of --event that are competing events. The hazards are then cause-specific, or "
+        "with --family finegray those of the cumulative incidence.",
+        COLUMNS,
+    ),
     "levels": option("--levels COL=A,B,C", "The order of a column's levels. Repeatable.", COLUMNS),
     "family": option("--family NAME", "The model of the outcome.", COLUMNS),
     "strata": option("--strata LIST", "With --event: a baseline hazard for each stratum.", COLUMNS),
@@ -213,6 +225,11 @@ _RULE = {
 }
 
 _READ = {
+    "where": option(
+        "--where COL=A,B",
+        "Use only the rows with these values, or with COL!=A,B all others. Repeatable.",
+        COLUMNS,
+    ),
     "separator": option("--separator CHAR", "The character between fields.", READING),
     "decimal": option("--decimal CHAR", "The decimal mark, a point or a comma.", READING),
     "encoding": option("--encoding NAME", "The text encoding, such as utf-8 or cp1252.", READING),

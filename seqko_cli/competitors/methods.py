@@ -11,6 +11,7 @@ from seqko_cli.competitors.permutation import PERMUTATIONS, permutation_lasso
 from seqko_cli.competitors.regressors import NotApplicable, Regressors
 from seqko_cli.competitors.selective import Walk, forward_stepwise, lasso, least_angle, select_along
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition, Variable
+from seqko_cli.data.subjects import until_first_event
 from seqko_cli.families import Scale, family_of
 
 METHODS = {
@@ -106,9 +107,9 @@ class Competitors:
 
 
 def compare_on(dataset: Dataset, fdr: float, rng: np.random.Generator) -> Comparison:
-    """On each subject's first row, but not those of a screening, which favour what it kept."""
+    """On independent rows, but not those of a screening, which favour what it kept."""
     spent = () if dataset.screening_rows is None else dataset.screening_rows
-    fresh = dataset.take(np.setdiff1d(dataset.subjects.firsts, spent))
+    fresh = dataset.take(np.setdiff1d(until_first_event(dataset), spent))
     assert fresh.outcome is not None
     competitors = Competitors(fresh.variables, fresh.regressors, groups=fresh.groups)
     return competitors.run(fresh.outcome, fdr, rng)

@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from seqko_cli.data import Bools, Floats, Ints
+from seqko_cli.data import Bools, Floats, Ints, Outcome
 from seqko_cli.data.design import unpenalised_columns
+from seqko_cli.families import response_of
 from seqko_cli.solver.ridge import Ridge
 from seqko_cli.statistics.adjustment import AdjustedModel
 from seqko_cli.statistics.augmented import Augmented
@@ -66,9 +67,10 @@ class Others:
     roots: Floats  # √w
     own_columns: Sequence[Sequence[Ints]]
     own_terms: dict[int, Ints]
+    outcome: Outcome
 
     @classmethod
-    def of(cls, model: AdjustedModel, null_residuals: Floats) -> Self:
+    def of(cls, model: AdjustedModel, outcome: Outcome) -> Self:
         augmented = model.fits[0].augmented
         by_group = augmented.layout.by_group
         weights = model.fits[0].curvatures.sum(axis=0).clip(min=1e-8)
@@ -84,25 +86,25 @@ class Others:
 
         own_terms = {}
         if surface := model.surface:
-            terms = SurfaceTerms.of(surface.variables, null_residuals)
+            terms = SurfaceTerms.of(surface.variables, response_of(outcome).null_residuals()[0])
             size = _surface_sizes(surface, terms)
             kept = size * terms.columns.std(axis=1) > _NEGLIGIBLE * error
             for g in {g for g in surface.groups if g is not None}:
                 is_its_own = terms.of_group(g, surface.groups)[kept]
                 own_terms[g] = sum(map(len, blocks)) + np.flatnonzero(is_its_own)
-            blocks.append(terms.columns[kept])
+            blocks.append(outcome.within_sets(terms.columns[kept]))
             sizes.append(size[kept])
 
-        fixed = unpenalised_columns(augmented.draw.dataset.fixed, len(weights))
+        fixed = outcome.within_sets(unpenalised_columns(augmented.draw.dataset.fixed, len(weights)))
         design = np.concatenate([*blocks, fixed, np.ones((1, len(weights)))], dtype=np.float32)
         all_sizes = np.concatenate([*sizes, np.full(len(fixed) + 1, 10 * _FREE)])
         design *= all_sizes[:, None]
         design *= np.sqrt(weights)
-        return cls(Ridge(design), np.sqrt(weights), own_columns, own_terms)
+        return cls(Ridge(design), np.sqrt(weights), own_columns, own_terms, outcome)
 
     def cleared_in_place_of(self, groups: Sequence[int], effect: int, columns: Floats) -> Cleared:
         """Columns (k, n) that stand for those groups' own. Effect 1 is the predictive."""
-        x = columns * self.roots
+        x = self.outcome.within_sets(columns) * self.roots
         return Cleared(x, self.ridge.residuals(x, without=self._all_of(groups, effect)))
 
     def _all_of(self, groups: Sequence[int], effect: int) -> Ints:

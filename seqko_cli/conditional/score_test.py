@@ -51,6 +51,9 @@ class ScoreTest:
             noise *= np.sqrt(subjects.count / freedom)
         # What a surface misses is noise that rows with like covariates share.
         inflation = 1 + min(model.roughness / _ROUGH, 1) ** 2
+        if noise is None and family_of(outcome).learns_its_scale:
+            # Like a variance that is divided by n, and not by its degrees of freedom.
+            inflation *= 2 - others.ridge.residual_freedom / len(roots)
         return cls(fit, response_of(outcome), subjects, roots, shares, noise, freedom, inflation)
 
     def scores(self, cleared: Cleared, own: Floats) -> Floats:

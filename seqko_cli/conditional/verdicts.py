@@ -14,7 +14,7 @@ from seqko_cli.conditional.columns import ClearedColumns
 from seqko_cli.conditional.others import Others
 from seqko_cli.conditional.score_test import ScoreTest
 from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Outcome
-from seqko_cli.families import family_of, response_of
+from seqko_cli.families import family_of
 from seqko_cli.statistics.adjustment import AdjustedModel
 from seqko_cli.statistics.augmented import Augmented
 from seqko_cli.statistics.direction import orientation
@@ -68,7 +68,7 @@ class _Tester:
         fitted = family_of(outcome).given_fit(outcome, self._model.fits[0].eta)
         if fitted is not outcome:
             outcome, self._model = fitted, AdjustedModel.fit(augmented, fitted, rng)
-        self._others = Others.of(self._model, response_of(outcome).null_residuals()[0])
+        self._others = Others.of(self._model, outcome)
         self._test = ScoreTest.of(self._model, self._others, outcome)
 
     def verdicts(self, effect: int, sets: Sequence[Sequence[str]] = ()) -> Verdicts:

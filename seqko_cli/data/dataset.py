@@ -27,12 +27,15 @@ class Dataset:
     named_groups: NamedGroups = field(default_factory=dict)  # Analyses go by `groups`.
     subject_numbers: Ints | None = None  # in order of appearance. Analyses go by `subjects`.
     screening_rows: Ints | None = None  # positions of the rows that chose the candidates
+    has_intervals: bool = False  # A subject's rows follow each other in time, the earliest first.
 
     # What the user is told, and no number depends on.
     dropped: Mapping[str, Dropped] = field(default_factory=dict)
     stands_for: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     pooled: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
+    strata_names: tuple[str, ...] = ()
+    entry_name: str | None = None
     has_repeats: bool = False  # Rows seem to share subjects, and none were named.
     labels: Mapping[str, str] = field(default_factory=dict)  # of the columns, in words
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by column, code

@@ -7,8 +7,18 @@ from typing import Self
 import numpy as np
 
 from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data.partition import Partition
 from seqko_cli.data.scores import normal_scores
+from seqko_cli.limits import MAX_LEVELS
 from seqko_cli.options import FamilyName, OutcomeScale
+
+_LARGEST_MATCHED_SET = 10  # rows, on average
+
+
+def are_matched_sets(strata: Ints | Floats) -> bool:
+    """Whether the strata are too many and too small for any model to learn their levels."""
+    count = len(np.unique(strata))
+    return count > MAX_LEVELS or count > max(len(strata) / _LARGEST_MATCHED_SET, 10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +27,8 @@ class Outcome:
 
     `labels` name the codes of the classes, or (censored, event) beside a time. A measurement keeps
     its own units here, and models take it on its `scale`.
+
+    A row is at risk after its `entry`. `event` and `competing` are 1 where it ends in such a way.
     """
 
     name: str
@@ -29,6 +41,9 @@ class Outcome:
     event_name: str = "event"
     scale: OutcomeScale = OutcomeScale.RAW
     theta: float | None = None  # of a negative binomial, once a fit has given it
+    entry: Floats | None = None
+    competing: Floats | None = None
+    competing_label: str = ""
 
     def on_scale(self, scale: OutcomeScale) -> Self:
         """Only a measurement has a choice of scales."""
@@ -53,6 +68,22 @@ class Outcome:
         indicators = self.values if self.event is None else self.event
         return int(indicators.sum())
 
+    @property
+    def competing_events(self) -> int | None:
+        return None if self.competing is None else int(self.competing.sum())
+
+    @cached_property
+    def matched_sets(self) -> Partition | None:
+        if self.strata is None or not are_matched_sets(self.strata):
+            return None
+        return Partition.of(self.strata)
+
+    def within_sets(self, columns: Floats) -> Floats:
+        """Columns (..., n) less their means in any matched sets, which the outcome cannot see."""
+        if (sets := self.matched_sets) is None:
+            return columns
+        return columns - sets.spread(sets.means(columns)).astype(columns.dtype)
+
     def take(self, rows: Ints) -> Self:
         return replace(
             self,
@@ -60,4 +91,6 @@ class Outcome:
             event=None if self.event is None else self.event[rows],
             strata=None if self.strata is None else self.strata[rows],
             exposure=None if self.exposure is None else self.exposure[rows],
+            entry=None if self.entry is None else self.entry[rows],
+            competing=None if self.competing is None else self.competing[rows],
         )

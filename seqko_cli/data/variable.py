@@ -23,7 +23,7 @@ class Variable:
     observed: Floats
     labels: tuple[str, ...] = ()
     levels: int = 0
-    is_regressor: bool = True  # Not strata and exposure, which the outcome's model has built in.
+    is_regressor: bool = True  # Not strata, exposure and entry: the outcome's model has those.
     is_listed: bool = False  # The user gave the labels' order, so the first is the reference.
 
     @property

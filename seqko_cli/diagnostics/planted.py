@@ -16,7 +16,7 @@ from seqko_cli.knockoffs.units import in_own_units
 from seqko_cli.options import Copies, OutcomeScale, RuleName, RuleOptions
 from seqko_cli.selection.filter import KnockoffFilter
 from seqko_cli.selection.rules import STABLE_RULES, select
-from seqko_cli.simulation.planting import Shape, plant, score
+from seqko_cli.simulation.planting import Shape, in_design_of, plant, score
 from seqko_cli.simulation.plasmode import Truth, plasmode
 
 DRAWS = 3  # of each repeat: the fewest that give a stable selection
@@ -107,7 +107,7 @@ class Replicate:
         groups = knockoffs.dataset.groups
         scores = []
         for planted, truth, amplitude in self._outcomes(rng):
-            outcome = planted.on_scale(self.scale)
+            outcome = in_design_of(self.plan.real, planted).on_scale(self.scale)
             verdicts = knockoffs.tests(outcome)
             auto = knockoffs.choose_copies(verdicts).copies
             counts = [auto if k == "auto" else k for k in self.plan.copies]

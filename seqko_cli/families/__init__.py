@@ -4,6 +4,7 @@ from seqko_cli.data import Outcome
 from seqko_cli.families.binomial import Binomial
 from seqko_cli.families.cox import Cox
 from seqko_cli.families.family import Family, Scale
+from seqko_cli.families.fine_gray import FineGray
 from seqko_cli.families.gaussian import Gaussian
 from seqko_cli.families.multinomial import Multinomial, categorical
 from seqko_cli.families.negative_binomial import NegativeBinomial
@@ -14,7 +15,16 @@ from seqko_cli.solver.regression import Response
 
 FAMILIES: dict[FamilyName, type[Family]] = {
     family.name: family
-    for family in (Gaussian, Binomial, Multinomial, Ordinal, Poisson, NegativeBinomial, Cox)
+    for family in (
+        Gaussian,
+        Binomial,
+        Multinomial,
+        Ordinal,
+        Poisson,
+        NegativeBinomial,
+        Cox,
+        FineGray,
+    )
 }
 
 

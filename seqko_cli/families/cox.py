@@ -1,21 +1,22 @@
-"""Time to an event, by proportional hazards."""
+"""Time to an event, by proportional hazards. A competing event ends a row as censoring does."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from seqko_cli.data import Floats, Ints, Outcome, Partition
+from seqko_cli.data import Floats, Ints, Outcome
 from seqko_cli.families.family import Family, Scale, simulated_rate
 from seqko_cli.families.likelihood import Coefficients, maximum_likelihood
+from seqko_cli.families.risk_sets import PartialLikelihood, RiskSets
 from seqko_cli.options import FamilyName
-from seqko_cli.solver.regression import Response
 
-_CENSORING_RATE = 0.4
+CENSORED, EVENT, COMPETING = range(3)
+CENSORING_RATE = 0.4
 
 
 class Cox(Family):
-    """`y` is (time, event, stratum), with positive times. Ties follow Efron's rule."""
+    """`y` is (exit, status, stratum, entry). Only the order of the times counts: they are ranks."""
 
     name = FamilyName.COX
     scale = Scale.TIME_TO_EVENT
@@ -24,101 +25,76 @@ class Cox(Family):
     quantity = "risk"
     quantity_key = "A higher risk means an earlier event."
     latent_noise = 1.28  # π/√6, that of the logarithm of an exponential time
+    learns_its_scale = True
 
     @classmethod
-    def of(cls, outcome: Outcome) -> Response:
-        # Only the order of the times counts, and glmnet refuses a time of zero.
-        ranks = np.unique(outcome.values, return_inverse=True)[1] + 1.0
-        return cls(np.array([ranks, outcome.event, _strata(outcome)]))
+    def of(cls, outcome: Outcome) -> Self:
+        assert outcome.event is not None
+        none = np.zeros(len(outcome.values))
+        entry = none - np.inf if outcome.entry is None else outcome.entry
+        ranks = np.unique([entry, outcome.values], return_inverse=True)[1].reshape(2, -1)
+        status = outcome.event + (0 if outcome.competing is None else COMPETING * outcome.competing)
+        strata = np.unique(none if outcome.strata is None else outcome.strata, return_inverse=True)
+        return cls(np.array([ranks[1], status, strata[1], ranks[0]], np.float64))
+
+    @cached_property
+    def risk_sets(self) -> RiskSets:
+        exit, status, strata, entry = self.y.astype(np.intp)
+        nobody = np.zeros(len(exit), bool)
+        return RiskSets.of(entry, exit, status == EVENT, strata, nobody, np.ones(len(exit)))
+
+    def likelihood(self, x: Floats) -> PartialLikelihood:
+        return PartialLikelihood(x, self.risk_sets)
 
     @property
     def fold_strata(self) -> Ints:
-        return self.y[1].astype(np.intp)
-
-    @cached_property
-    def _deviance(self) -> Any:
-        from coxdev import CoxDeviance
-
-        time, event, strata = self.y[0], *self.y[1:].astype(np.int32)
-        return CoxDeviance(time, event, strata if strata.any() else None, tie_breaking="efron")
+        return (self.y[1] == EVENT).astype(np.intp)
 
     def null_residuals(self) -> Floats:
         return self.residuals(np.zeros((1, 1, self.y.shape[1])))[0]
 
     def residuals(self, eta: Floats) -> Floats:
-        return np.array([self._deviance(row).gradient[None] / -2 for row in eta[:, 0]])
+        return np.array([self.newton_terms(each[None])[0] for each in eta])
 
     def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
-        deviance = self._deviance(eta[0, 0])
-        return deviance.gradient[None] / -2, deviance.diag_hessian[None] / 2
+        """The curvature is the expected count: exact for a column with mean 0 in every risk set."""
+        expected = self.risk_sets.expected(eta[0, 0])[None]
+        return (self.y[1] == EVENT) - expected, expected
 
     def loss(self, eta: Floats) -> Floats:
-        return np.array([self._deviance(row).deviance / 2 for row in eta[:, 0]])
+        return np.array([-self.risk_sets.log_likelihood(row) for row in eta[:, 0]])
 
     def held_out_loss(self, eta: Floats, training: Self, train: Ints, test: Ints) -> Floats:
         """What the test rows add to the partial likelihood (Verweij and van Houwelingen, 1993)."""
         return self.loss(eta) - training.loss(eta.take(train, axis=2))
 
     def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
-        time, event, strata = self.y
+        exit, status, strata, entry = self.y
         return {
             "name": "coxnet",
-            "start": np.zeros_like(time),
-            "stop": time.copy(),
-            "status": event.astype(np.int32),
+            "start": entry.copy(),
+            "stop": exit.copy(),
+            "status": (status == EVENT).astype(np.int32),
             "strata": strata.astype(np.int32) + 1 if strata.any() else np.zeros(0, np.int32),
             "efron": True,
-            "g": np.zeros_like(time),
-            "w": np.ones_like(time),
+            "g": np.zeros_like(exit),
+            "w": np.ones_like(exit),
         }
 
     @classmethod
     def simulate(cls, predictor: Floats, rng: np.random.Generator) -> Outcome:
         time = rng.exponential(1 / simulated_rate(predictor))
-        censoring = rng.exponential(1 / _CENSORING_RATE, len(predictor))
+        censoring = rng.exponential(1 / CENSORING_RATE, len(predictor))
         event = (time <= censoring).astype(np.float64)
         return Outcome("y", cls.name, np.minimum(time, censoring), event, ("0", "1"))
 
     @classmethod
     def refit(cls, x: Floats, outcome: Outcome) -> Coefficients:
-        from statsmodels.duration.hazard_regression import PHReg
-
-        model = PHReg(outcome.values, x, outcome.event, strata=outcome.strata, ties="efron")
-        # Its own score residuals follow Breslow's rule.
-        model.score_obs = partial(_score_residuals, x, outcome)
-        return maximum_likelihood(model, np.zeros((1, x.shape[1])))
+        return maximum_likelihood(cls.of(outcome).likelihood(x), np.zeros((1, x.shape[1])))
 
 
-def _strata(outcome: Outcome) -> Ints:
-    if outcome.strata is None:
-        return np.zeros(len(outcome.values), np.intp)
-    return np.unique(outcome.strata, return_inverse=True)[1]
-
-
-def _score_residuals(x: Floats, outcome: Outcome, beta: Floats) -> Floats:
-    residuals = np.empty_like(x)
-    for rows in Partition(_strata(outcome)).members:
-        residuals[rows] = _within_stratum(x[rows], outcome.take(rows), beta)
-    return residuals
-
-
-def _within_stratum(x: Floats, outcome: Outcome, beta: Floats) -> Floats:
-    """Each row's share (n, k) of the score. The l-th of d tied events has l/d of them gone."""
-    times = np.unique(outcome.values, return_inverse=True)[1]
-    died = outcome.event == 1
-    eta = x @ beta
-    weighted = np.exp(eta - eta.max()) * np.vstack([np.ones(len(x)), x.T])
-    at_risk = Partition(times).totals(weighted)[:, ::-1].cumsum(axis=1)[:, ::-1]
-    ties = np.bincount(times, died)
-    events = np.sort(times[died])
-    gone = (np.arange(len(events)) - np.searchsorted(events, events)) / ties[events]
-    sums = at_risk[:, events] - gone * Partition(times).totals(weighted * died)[:, events]
-    means = sums / sums[0]
-
-    def by_time(values: Floats) -> Floats:
-        return np.array([np.bincount(events, row, len(ties)) for row in values])
-
-    hazards = by_time(means / sums[0]).cumsum(axis=1)[:, times]
-    hazards -= died * by_time(gone * means / sums[0])[:, times]
-    observed = died * (x.T - by_time(means[1:] / ties[events])[:, times])
-    return (observed - weighted[0] * (x.T * hazards[0] - hazards[1:])).T
+def hazard_name(family: FamilyName, has_competing: bool) -> str:
+    """Which hazard a result is about, where there are two."""
+    if family is FamilyName.FINEGRAY:
+        return "subdistribution hazard"
+    return "cause-specific hazard" if has_competing else ""

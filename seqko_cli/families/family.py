@@ -42,6 +42,7 @@ class Family(Response):
     quantity_key = "The mean is that of {outcome}."
     latent_noise = 1.0  # the standard deviation of the noise, on the linear predictor's scale
     has_own_variance = False  # The mean does not fix the variance, which must be estimated.
+    learns_its_scale = False  # A baseline hazard takes on the spread that a fit leaves.
 
     @classmethod
     def model_in_text(cls) -> str:

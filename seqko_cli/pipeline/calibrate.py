@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data.subjects import by_subject
+from seqko_cli.data import Dataset, Outcome
+from seqko_cli.data.subjects import by_subject, until_first_event
 from seqko_cli.diagnostics.calibration import Calibration
 from seqko_cli.diagnostics.planted import DRAWS, Plan, Replicate
 from seqko_cli.families import simulated_family
@@ -40,7 +41,7 @@ def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[flo
     plan = Plan.of(
         dataset.groups.count, analysis.generation.copies, signals, amplitudes, family, fdr
     )
-    plan = replace(plan, real=dataset.outcome)
+    plan = replace(plan, real=_by_subject(loaded.dataset))
 
     # The plan has the user's own copies. The filter's choice serves the plan's `auto`.
     options = replace(analysis.generation, copies="auto")
@@ -70,6 +71,17 @@ def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[flo
         }
         write_files(job.out, files)
     return calibration
+
+
+def _by_subject(dataset: Dataset) -> Outcome | None:
+    """Each subject's first outcome. Its intervals are joined, up to its first event."""
+    if dataset.outcome is None:
+        return None
+    rows = until_first_event(dataset)
+    last = np.zeros(dataset.subjects.count, np.intp)
+    np.maximum.at(last, dataset.subjects.numbers[rows], rows)
+    first = dataset.outcome.take(dataset.subjects.firsts)
+    return replace(dataset.outcome.take(last), entry=first.entry, strata=first.strata)
 
 
 def _calibration_csv(calibration: Calibration) -> bytes:

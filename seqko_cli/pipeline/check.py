@@ -83,7 +83,10 @@ def _columns(loaded: Loaded, check: Check) -> dict[str, dict[str, Any]]:
         "event": data.roles.event,
         "subject": data.roles.subject,
         "exposure": data.roles.exposure,
+        "entry": data.roles.entry,
     }
+    for name in {*data.roles.strata} - {each.name for each in dataset.covariates}:
+        columns[name] |= {"read_as": "strata", "remarks": []}
     for role, column in roles.items():
         if column:
             columns[column] |= {"read_as": role, "remarks": []}

@@ -35,7 +35,8 @@ def compare_methods(job: Job) -> tuple[tuple[str, ...], Comparison]:
         _log.warning("The other methods take one imputation as observed, and so are optimistic.")
         dataset = draws.source.draw(0).dataset
     if not dataset.subjects.is_trivial:
-        _log.warning("The other methods need independent rows, so they get each subject's first.")
+        rows = "intervals up to its first event" if dataset.has_intervals else "first"
+        _log.warning(f"The other methods need independent rows, so they get each subject's {rows}.")
     if not dataset.groups.is_trivial:
         _log.info("The knockoffs, bh and by test the groups, and the others single variables.")
     is_ranked = dataset.outcome and dataset.outcome.scale is OutcomeScale.RANKS

@@ -7,6 +7,7 @@ import numpy as np
 
 from seqko_cli.conditional.verdicts import Verdicts
 from seqko_cli.data import Dataset
+from seqko_cli.results.life_table import life_tables
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import OutcomeSummary, Summary
 from seqko_cli.statistics import STATISTICS, Effect, Statistics
@@ -28,7 +29,10 @@ def results_of(
             replace(summary, effect="predictive", data=reported, close_sets=()),
         ]
     effects = zip(*(draw.effects for draw in draws), strict=True)
-    return [_result(dataset, *each) for each in zip(effects, verdicts, summaries, strict=True)]
+    main, *others = (
+        _result(dataset, *each) for each in zip(effects, verdicts, summaries, strict=True)
+    )
+    return [replace(main, life_tables=life_tables(dataset)), *others]
 
 
 def _result(

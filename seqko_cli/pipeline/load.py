@@ -9,6 +9,7 @@ from typing import Any
 from seqko_cli.data import Dataset, Note
 from seqko_cli.data.runner import Runner
 from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.data.subjects import is_partly_conditional, until_first_event
 from seqko_cli.errors import InputError
 from seqko_cli.options import (
     Analysis,
@@ -60,6 +61,7 @@ class Loaded:
                 sha256=table.sha256,
                 rows_read=table.rows,
                 rows_used=len(dataset.rows),
+                rows_chosen=None if table.chosen is None else len(table.chosen),
             ),
             outcome=OutcomeSummary.of(outcome) if outcome else None,
             roles=RolesSummary(
@@ -70,6 +72,7 @@ class Loaded:
                 subject=assigned.subject,
                 strata=assigned.strata,
                 exposure=assigned.exposure,
+                entry=assigned.entry,
                 arms=dataset.treatment.labels if dataset.treatment else (),
             ),
             dropped={name: why.reason for name, why in dataset.dropped.items()},
@@ -79,6 +82,10 @@ class Loaded:
             imputed=dataset.incomplete,
             groups=dataset.named_groups,
             has_repeats=dataset.has_repeats,
+            is_partly_conditional=is_partly_conditional(dataset),
+            has_competing_nulls=bool(outcome and outcome.competing_events),
+            has_repeated_events=dataset.has_intervals
+            and len(until_first_event(dataset)) < len(dataset.rows),
             excluded=tuple(name for name in table.columns if name not in used),
             labels=table.variable_labels,
             warnings=tuple(note.text for note in dataset.notes if note.is_warning),
@@ -197,9 +204,10 @@ def _grouped(
 
 def _describe(table: Table, dataset: Dataset) -> None:
     used = len(dataset.rows)
+    rows = table.rows if table.chosen is None else len(table.chosen)
     factors = [variable.name for variable in dataset.variables if variable.is_factor]
     _log.info(
-        f"{table.name}: {used:,} rows used, {table.rows - used:,} dropped; "
+        f"{table.name}: {used:,} rows used, {rows - used:,} dropped; "
         f"{counted(len(dataset.variables) - len(factors), 'continuous variable')} and "
         f"{counted(len(factors), 'factor')}."
     )

@@ -72,7 +72,7 @@ def recorded_roles(table: Table, result: Result, outcome: OutcomeSummary) -> Rol
     roles = summary.data.roles
     subject = roles.subject if roles.subject in table.columns else None
     needed = [outcome.name, roles.event, roles.treatment, subject, *roles.adjusted]
-    needed += [*roles.strata, roles.exposure]
+    needed += [*roles.strata, roles.exposure, roles.entry]
     if absent := [name for name in needed if name and name not in table.columns]:
         raise InputError(
             f"{table.name} lacks {quoted_list(absent)}, which the run used.\n"
@@ -99,4 +99,6 @@ def recorded_roles(table: Table, result: Result, outcome: OutcomeSummary) -> Rol
         subject=subject,
         strata=roles.strata,
         exposure=roles.exposure,
+        entry=roles.entry,
+        competing=summary.run.roles.competing,
     )

@@ -6,10 +6,10 @@ from pathlib import Path
 from seqko_cli.data import Dataset, Note
 from seqko_cli.errors import InputError
 from seqko_cli.figures.style import file_format
+from seqko_cli.matching import assignments, match
 from seqko_cli.options import Missing, OutcomeScale, PrepareOptions, RefitOptions, Roles
 from seqko_cli.pipeline.recorded import differences, find_table, recorded_roles
 from seqko_cli.prepare.build import prepare
-from seqko_cli.prepare.choices.matching import assignments, match
 from seqko_cli.refit.table import Refit, refit_files, rows_csv
 from seqko_cli.results import names, older
 from seqko_cli.results.files import check_output, check_outputs, write_file, write_files

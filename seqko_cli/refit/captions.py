@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from seqko_cli.data import Dataset
 from seqko_cli.families import Scale, family_of
+from seqko_cli.families.cox import hazard_name
+from seqko_cli.options import FamilyName
 from seqko_cli.refit.effects import Model
 from seqko_cli.wording import counted, event_phrase, joined, labelled, listing
 
@@ -25,6 +27,8 @@ class Captions:
             target = f"a higher class of {target} ({outcome.labels[0]} to {outcome.labels[-1]})"
         elif family.scale is Scale.TIME_TO_EVENT:
             target = event_phrase(outcome.event_name, outcome.labels[1])
+            if self.is_predictive and self._hazard:
+                target = f"the {self._hazard} of {target}"
         if self.is_predictive and self.model.treatment:
             treatment = labelled(self.model.treatment.name, self.dataset.labels)
             return f"Effect of {treatment} on {target} within each subgroup"
@@ -39,9 +43,12 @@ class Captions:
             parts.append(f"intervals robust to {model.subjects.count:,} subjects")
         if model.adjusted:
             parts.append(f"adjusted for {listing((t.name for t in model.adjusted), width=40)}")
-        if built_in := [v.name for v in self.dataset.adjusted if not v.is_regressor]:
-            role = "stratified by" if model.outcome.exposure is None else "exposure"
-            parts.append(f"{role} {listing(built_in, width=40)}")
+        if self.dataset.strata_names:
+            parts.append(f"stratified by {listing(self.dataset.strata_names, width=40)}")
+        if self.dataset.entry_name:
+            parts.append(f"at risk from {self.dataset.entry_name}")
+        if model.outcome.exposure is not None:
+            parts += [f"exposure {v.name}" for v in self.dataset.adjusted if not v.is_regressor]
         return "; ".join(parts)
 
     @property
@@ -57,6 +64,8 @@ class Captions:
         text = f"{what} were estimated by {name} regression ({where}; {self._size})"
         if not model.subjects.is_trivial:
             text += ", with standard errors robust to clustering by subject"
+        elif model.outcome.family is FamilyName.FINEGRAY:
+            text += ", with robust standard errors"
         if model.variables:
             text += "; they do not account for the selection"
         cut = [labelled(term.name, self.dataset.labels) for term in model.terms if term.cuts]
@@ -67,11 +76,21 @@ class Captions:
     @property
     def _measures(self) -> str:
         outcome = self.model.outcome
-        noun, of, rest = family_of(outcome).measure_of(outcome).partition(" of ")
+        measure = (
+            f"{self._hazard} ratio" if self._hazard else family_of(outcome).measure_of(outcome)
+        )
+        noun, of, rest = measure.partition(" of ")
         return f"{noun.capitalize()}s{of}{rest}"
+
+    @property
+    def _hazard(self) -> str:
+        outcome = self.model.outcome
+        return hazard_name(outcome.family, outcome.competing is not None)
 
     @property
     def _size(self) -> str:
         outcome = self.model.outcome
         events = "" if outcome.events is None else f", {counted(outcome.events, 'event')}"
+        if outcome.competing_events is not None:
+            events += f", {counted(outcome.competing_events, 'competing event')}"
         return f"{len(outcome.values):,} rows{events}"

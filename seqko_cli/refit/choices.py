@@ -9,8 +9,8 @@ import numpy as np
 from seqko_cli.data import Bools, Dataset, Floats, Note, Outcome, Partition, Variable
 from seqko_cli.errors import InputError
 from seqko_cli.families import Scale, family_of
+from seqko_cli.matching import assignments, match
 from seqko_cli.options import RefitOptions
-from seqko_cli.prepare.choices.matching import assignments, match
 from seqko_cli.prepare.columns.covariates import FEW_VALUES
 from seqko_cli.prepare.columns.outcome import restrict
 from seqko_cli.prepare.columns.variables import RARE_BELOW

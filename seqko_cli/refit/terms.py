@@ -9,7 +9,7 @@ import numpy as np
 
 from seqko_cli.data import Floats
 from seqko_cli.errors import InputError
-from seqko_cli.prepare.choices.matching import find_label, finite_number
+from seqko_cli.matching import find_label, finite_number
 from seqko_cli.prepare.columns.covariates import control_of
 from seqko_cli.prepare.columns.variables import RARE_BELOW
 from seqko_cli.tables.values.numerals import spell

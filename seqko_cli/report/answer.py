@@ -58,6 +58,8 @@ def direction(result: Result, index: int) -> str:
     level = result.direction_of.get(name) or ("second level" if is_factor else "higher values")
     outcome = result.summary.data.outcome
     quantity = FAMILIES[outcome.family].quantity if outcome else "outcome"
+    if outcome and outcome.competing_events is not None and quantity == "risk":
+        quantity = "hazard"
     return f"{level}, {'higher' if sign == '+' else 'lower'} {quantity}"
 
 
@@ -69,6 +71,8 @@ def direction_key(result: Result) -> str:
         event = outcome.labels[-1] if outcome.labels else ""
         family = FAMILIES[outcome.family]
         key = family.quantity_key.format(outcome=data.shown(outcome.name), event=event)
+        if outcome.competing_events is not None and family.quantity == "risk":
+            key = "A higher hazard means a higher rate of the event among those still at risk."
     if result.is_predictive:
         arms = data.roles.arms or ("the control, or first arm", "the other arm")
         key += f" Higher and lower refer to the effect of {arms[-1]}, compared with {arms[0]}."

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from seqko_cli.families import FAMILIES, Scale
 from seqko_cli.options import (
+    FamilyName,
     GeneratorName,
     OutcomeScale,
     Penalty,
@@ -39,6 +40,10 @@ REFERENCES = {
     "generalised covariance measure. Annals of Statistics 2020;48(3):1514–1538.",
     "Blanchard": "Blanchard G, Roquain É. Adaptive false discovery rate control under independence "
     "and dependence. Journal of Machine Learning Research 2009;10:2837–2871.",
+    "Fine": "Fine JP, Gray RJ. A proportional hazards model for the subdistribution of a competing "
+    "risk. Journal of the American Statistical Association 1999;94(446):496–509.",
+    "Andersen": "Andersen PK, Gill RD. Cox's regression model for counting processes: a large "
+    "sample study. Annals of Statistics 1982;10(4):1100–1120.",
     "Janson": "Janson L, Su W. Familywise error rate control via knockoffs. Electronic Journal of "
     "Statistics 2016;10(1):960–975.",
 }
@@ -82,8 +87,13 @@ class Methods:
         read = data.input.rows_read
         used = data.input.rows_used
         yield f"The outcome was {outcome_details(data)}."
+        yield from self._follow_up()
         if data.outcome and data.outcome.scale in _SCALES:
             yield f"For the selection it was replaced by {_SCALES[data.outcome.scale]}."
+        if data.input.rows_chosen is not None:
+            where = " and ".join(self._run.read.where).replace("!=", " ≠ ").replace("=", " = ")
+            yield f"Of {read:,} records in the file, {data.input.rows_chosen:,} had {where}."
+            read = data.input.rows_chosen
         if preparation.keep:
             yield f"Only each subject's {preparation.keep} record was used."
         if used == read:
@@ -98,6 +108,30 @@ class Methods:
             )
         if data.roles.subject and not preparation.keep:
             yield "Knockoffs were drawn once for each subject, whose records were kept together."
+
+    def _follow_up(self) -> Iterator[str]:
+        outcome, roles = self._data.outcome, self._data.roles
+        if not (outcome and roles.event):
+            return
+        if outcome.family is FamilyName.FINEGRAY:
+            yield (
+                f"We modelled its subdistribution hazard {self._cite('Fine')}, with "
+                f"{roles.event} = {outcome.competing_label} as the competing event."
+            )
+        elif outcome.hazard:
+            yield (
+                "We modelled its cause-specific hazard, so follow-up was censored at the competing "
+                f"event ({roles.event} = {outcome.competing_label})."
+            )
+        elif " or " in outcome.labels[0]:
+            yield f"Records with {roles.event} = {outcome.labels[0]} were censored."
+        if roles.entry:
+            yield (
+                f"Each record was at risk from {self._data.shown(roles.entry)}, and the knockoffs "
+                "were conditional on the time of first entry."
+            )
+        if self._data.has_repeated_events:
+            yield f"All of a subject's events were counted {self._cite('Andersen')}."
 
     def _variables(self) -> Iterator[str]:
         data = self._data

@@ -10,9 +10,10 @@ import jinja2
 import numpy as np
 
 from seqko_cli import __version__
+from seqko_cli.figures.event_curves import event_curves_bytes
 from seqko_cli.figures.heatmap import heatmap_bytes
 from seqko_cli.refit.table import Refit, p_text, read_refit
-from seqko_cli.report import answer
+from seqko_cli.report import answer, events
 from seqko_cli.report.methods import Methods
 from seqko_cli.report.origin import doubt_about
 from seqko_cli.results import names, older
@@ -71,6 +72,8 @@ def report_html(result: Result, folder: Path) -> bytes:
         file_name=PureWindowsPath(source.path).name
         if (source := result.summary.data.input)
         else "",
+        events=events.section(result),
+        events_picture=_data_url(event_curves_bytes(result)) if result.life_tables else None,
         seed=result.summary.run.drawing.seed,
         limits=dict.fromkeys(text for part in parts for text in answer.limits(part.result)),
         commands=_commands(parts),

@@ -13,6 +13,7 @@ import numpy as np
 from seqko_cli.errors import InputError
 from seqko_cli.results import names
 from seqko_cli.results.files import Inputs, check_outputs, write_files
+from seqko_cli.results.life_table import life_tables_csv, read_life_tables
 from seqko_cli.results.matrices import (
     Matrix,
     indicators_csv,
@@ -132,6 +133,7 @@ def _render(result: Result) -> dict[str, bytes]:
     known = (result.copies, result.summary.data.groups, result.summary.circumstances())
     matrix = Matrix(result.variables, result.w, *known, result.p_values)
     return {
+        **({names.LIFE_TABLE: life_tables_csv(result.life_tables)} if result.life_tables else {}),
         names.STATISTICS: statistics_parquet(matrix),
         names.INDICATORS: indicators_csv(result.variables, result.indicators),
         names.SELECTION: selection_csv(result),
@@ -194,6 +196,7 @@ def _assemble(folder: Path, content: dict[str, Any]) -> Result:
         summary=upgraded(Summary.from_json(content)),
         direction_of={n: row["direction_of"] for n, row in rows.items() if row.get("direction_of")},
         p_values=statistics.p_values,
+        life_tables=read_life_tables(folder / names.LIFE_TABLE),
     )
 
 

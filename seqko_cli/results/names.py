@@ -4,6 +4,7 @@ SUMMARY = "summary.json"
 SELECTION = "selection.csv"
 INDICATORS = "indicators.csv"
 STATISTICS = "statistics.parquet"
+LIFE_TABLE = "life_table.csv"
 REFIT_TABLE = "refit.csv"
 REFIT_DETAILS = "refit.json"
 REPORT = "report.html"
@@ -15,7 +16,8 @@ HEATMAP, *_ = HEATMAPS = tuple(f"heatmap.{extension}" for extension in PICTURE_F
 FOREST, *_ = FORESTS = tuple(f"forest.{extension}" for extension in PICTURE_FORMATS)
 
 CORE = (SUMMARY, SELECTION, INDICATORS, STATISTICS)
-DERIVED = (REPORT, REFIT_TABLE, REFIT_DETAILS, *HEATMAPS, *FORESTS)  # stale after a new result
+# Stale after a new result.
+DERIVED = (REPORT, LIFE_TABLE, REFIT_TABLE, REFIT_DETAILS, *HEATMAPS, *FORESTS)
 
 # In the order of writing: the last marks a finished write.
 CHECK_FIGURE, CHECK = CHECK_FILES = ("check.png", "check.json")

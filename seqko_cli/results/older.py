@@ -101,7 +101,7 @@ def with_recorded_event(outcome: Outcome, recorded: OutcomeSummary) -> Outcome:
 
 
 def flags_without_knockoffs(roles: Roles, data: Table, file: Table) -> list[str]:
-    """Release 0.1.0 left flags out, so its knockoff files have none."""
+    """Earlier releases left out flags, and values with units, so their knockoff files have none."""
     candidates = assign_roles(data, roles).candidates
-    flags = [name for name in candidates if Reading.FLAG in data.readings[name]]
+    flags = [name for name in candidates if {Reading.FLAG, Reading.UNIT} & {*data.readings[name]}]
     return [name for name in flags if name not in file.columns]

@@ -11,6 +11,7 @@ import numpy as np
 from seqko_cli.data import Bools, Floats, Ints, Partition
 from seqko_cli.data.groups import partition_of, unit
 from seqko_cli.options import RuleName, RuleOptions
+from seqko_cli.results.life_table import LifeTable
 from seqko_cli.results.summary import Summary
 from seqko_cli.selection.promises import Promise
 from seqko_cli.selection.reasons import CloseSet, clearly_missed, missed, remarks, unsettled
@@ -36,6 +37,7 @@ class Result:
     summary: Summary
     direction_of: Mapping[str, str] = field(default_factory=dict)  # a two-level factor's level
     p_values: Floats | None = None  # Earlier releases and bare files have no conditional tests.
+    life_tables: tuple[LifeTable, ...] = ()
 
     @classmethod
     def unselected(

@@ -12,6 +12,7 @@ from seqko_cli.data import Outcome
 from seqko_cli.data.groups import with_several_members
 from seqko_cli.errors import InputError
 from seqko_cli.families import FAMILIES
+from seqko_cli.families.cox import hazard_name
 from seqko_cli.options import FamilyName, OutcomeScale, RuleName
 from seqko_cli.results import names
 from seqko_cli.results.record import RunRecord
@@ -41,6 +42,7 @@ class InputSummary:
     sha256: str
     rows_read: int
     rows_used: int
+    rows_chosen: int | None = None  # by --where
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,18 @@ class OutcomeSummary:
     labels: tuple[str, ...] = ()
     events: int | None = None
     scale: OutcomeScale | None = None  # of a continuous outcome
+    competing_events: int | None = None
+    competing_label: str = ""
 
     @classmethod
     def of(cls, outcome: Outcome) -> "OutcomeSummary":
         scale = outcome.scale if outcome.family is FamilyName.GAUSSIAN else None
-        return cls(outcome.name, outcome.family, outcome.labels, outcome.events, scale)
+        competing = (outcome.competing_events, outcome.competing_label)
+        return cls(outcome.name, outcome.family, outcome.labels, outcome.events, scale, *competing)
+
+    @property
+    def hazard(self) -> str:
+        return hazard_name(self.family, self.competing_events is not None)
 
 
 @dataclass(frozen=True)
@@ -66,6 +75,7 @@ class RolesSummary:
     subject: str | None = None
     strata: tuple[str, ...] = ()
     exposure: str | None = None
+    entry: str | None = None
     arms: tuple[str, ...] = ()  # the treatment's, the control first
 
 
@@ -83,6 +93,9 @@ class DataSummary:
     imputed: tuple[str, ...] = ()
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     has_repeats: bool = False
+    has_repeated_events: bool = False
+    is_partly_conditional: bool = False
+    has_competing_nulls: bool = False  # which act on a competing event, and so are not quite null
     excluded: tuple[str, ...] = ()
     labels: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
@@ -103,7 +116,8 @@ class DataSummary:
     @property
     def outcome_phrase(self) -> str:
         if self.outcome and self.roles.event:
-            return f"the risk of {event_phrase(self.roles.event, self.outcome.labels[1])}"
+            event = event_phrase(self.roles.event, self.outcome.labels[1])
+            return f"the {self.outcome.hazard or 'risk'} of {event}"
         return self.shown(self.outcome.name) if self.outcome else "the outcome"
 
 
@@ -170,9 +184,12 @@ class Summary:
         """The earliest whose readers would not misread the folder.
 
         Those of format 2 know of no tests in the selection, and of no scale but the raw one.
+        They would also refit without --entry, --competing or --where.
         """
         scale = self.data.outcome and self.data.outcome.scale
         if self.rule == RuleName.COMBINED or scale in (OutcomeScale.RANKS, OutcomeScale.LOG):
+            return 3
+        if self.run.roles.entry or self.run.roles.competing or self.run.read.where:
             return 3
         return 1 if self._fits_format_1() else 2
 
@@ -199,6 +216,8 @@ class Summary:
             "rule": self.rule,
             "imputed": self.data.imputed,
             "has_repeats": self.data.has_repeats,
+            "is_partly_conditional": self.data.is_partly_conditional,
+            "has_competing_nulls": self.data.has_competing_nulls,
             "effect": self.effect,
             "pilot_count": self.pilot_count,
             "is_unrecorded": self.is_unrecorded,
@@ -213,6 +232,8 @@ class Summary:
             promises.PREDICTIVE: self.effect == "predictive",
             promises.IMPUTED: self.data.imputed,
             promises.REPEATED: self.data.has_repeats,
+            promises.COMPETING: self.data.has_competing_nulls,
+            promises.PARTLY_CONDITIONAL: self.data.is_partly_conditional,
             promises.GROUPED: with_several_members(self.data.groups),
             promises.COPIES_CHOSEN: self.pilot_count is not None,
             promises.STOPPED: self.run.drawing.stopped_early,

@@ -23,7 +23,7 @@ from seqko_cli.errors import RunError
 T = TypeVar("T")
 
 _SECONDS_BETWEEN_SYNCS = 5
-_NUMERIC_LIBRARIES = ("coxdev", "glmstar", "numpy", "scikit-learn", "scipy")
+_NUMERIC_LIBRARIES = ("glmstar", "numpy", "scikit-learn", "scipy")
 
 
 class Checkpoint(Generic[T]):

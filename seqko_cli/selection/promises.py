@@ -36,6 +36,17 @@ REPEATED = Caveat(
     "more of the selections can then be false.",
     voids_proof=True,
 )
+COMPETING = Caveat(
+    "No proof covers a variable that acts on the competing event alone.",
+    "For a variable that acts only on the competing event, the rate is known from simulations.",
+    voids_proof=True,
+)
+PARTLY_CONDITIONAL = Caveat(
+    "No proof covers knockoffs that see only a summary of matched sets or of changing columns.",
+    "The knockoffs could not allow fully for matched sets, or for adjusted columns that change "
+    "within a subject, and no proof covers that.",
+    voids_proof=True,
+)
 GROUPED = Caveat(
     "The rate counts groups. To select one is to say that at least one member matters.",
     "The rate counts groups of variables. It does not say which of a group's members matter.",
@@ -74,8 +85,12 @@ def promise(
 ) -> Promise:
     """`rule` and `level` are those of the `Selection`."""
     plain = _of_rule(rule, options, draws, level)
-    if not plain.proven:  # These two only say that a proof does not reach so far.
-        caveats = [each for each in caveats if each not in (COPIES_CHOSEN, STOPPED)]
+    if not plain.proven:  # These only say that a proof does not reach so far.
+        caveats = [
+            each
+            for each in caveats
+            if each not in (COPIES_CHOSEN, STOPPED, COMPETING, PARTLY_CONDITIONAL)
+        ]
     is_void = any(each.voids_proof for each in caveats)
     opening = plain.statement.replace(_PROVEN, "as a target") if is_void else plain.statement
     return replace(

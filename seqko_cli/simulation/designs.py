@@ -76,7 +76,7 @@ def _as_variable(name: str, column: Floats) -> Variable:
 def simulate_table(
     design: Design, rng: np.random.Generator
 ) -> tuple[pl.DataFrame, tuple[str, ...]]:
-    """Columns y, x1 ... xp (and event, after y, for Cox), and the names of the true variables."""
+    """Columns y, x1 ... xp (and event, after y, for a time), and the true variables' names."""
     x = draw_covariates(design, rng)
     outcome, truth = draw_response(x, design, rng)
     names = variable_names(design.variables)
@@ -87,7 +87,8 @@ def simulate_table(
 def _outcome_columns(outcome: Outcome) -> list[pl.Series]:
     y, scale = pl.Series("y", outcome.values), family_of(outcome).scale
     if outcome.event is not None:
-        return [y, pl.Series("event", outcome.event).cast(pl.Int64)]
+        status = outcome.event + (0 if outcome.competing is None else 2 * outcome.competing)
+        return [y, pl.Series("event", status).cast(pl.Int64)]
     if scale is Scale.NOMINAL:
         return [pl.Series("y", outcome.labels).gather(y.cast(pl.Int64))]
     return [y if scale is Scale.CONTINUOUS else y.cast(pl.Int64)]

@@ -1,6 +1,7 @@
 """Outcomes with known truth on covariates that are given, and a selection's score against it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import StrEnum
 from itertools import compress
 
@@ -72,3 +73,15 @@ def score(selected: Bools | None, truth: Bools, groups: Partition | None = None)
         selected, truth = groups.totals(1.0 * selected) > 0, groups.totals(1.0 * truth) > 0
     size, found = selected.sum(), (selected & truth).sum()
     return np.array([(size - found) / max(size, 1), found / max(truth.sum(), 1), size])
+
+
+def in_design_of(real: Outcome | None, planted: Outcome) -> Outcome:
+    """Planted times get the real strata, and run from the real entries for about as long."""
+    if real is None or real.event is None or planted.event is None:
+        return planted
+    planted = replace(planted, strata=real.strata)
+    if real.entry is None:
+        return planted
+    stretch = np.median(real.values - real.entry) / np.median(planted.values)
+    exit = np.maximum(real.entry + stretch * planted.values, np.nextafter(real.entry, np.inf))
+    return replace(planted, values=exit, entry=real.entry)

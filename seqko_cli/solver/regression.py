@@ -18,6 +18,7 @@ class Response(ABC):
     """The values to be explained, as an array (part, n). `families/` has the subclasses."""
 
     is_least_squares = False
+    has_glmnet_path = True  # Else its lasso has only the Newton steps of `warm.py`.
 
     def __init__(self, y: Floats) -> None:
         self.y = np.atleast_2d(y)

@@ -20,6 +20,7 @@ from seqko_cli.solver.warm import warm_fit
 _LONGEST_LOG_STEP = 0.7
 _SHORTEST_LOG_STEP = 0.02
 _LARGEST_MOVE = 8.0  # of any row's linear predictor, in one Newton step
+_MOST_NEWTON_CYCLES = 1000
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,8 @@ class RowProblem(Regression):
         return np.abs(gradients).max(axis=1)
 
     def solve(self, columns: Ints, lambdas: Floats) -> Path:
+        if not self.response.has_glmnet_path:
+            return self._by_newton_steps(columns, lambdas)
         paths = []
         for attempt in ATTEMPTS:
             paths.append(self._attempt(columns, lambdas, attempt))
@@ -111,6 +114,17 @@ class RowProblem(Regression):
         assert self.test is not None
         eta = path.predict(self.design)
         return self.response.held_out_loss(eta, self.training, self.train, self.test)
+
+    def _by_newton_steps(self, columns: Ints, lambdas: Floats) -> Path:
+        problem = replace(self, design=self.design[columns])
+        fit: Path | None = Path.zero(1)
+        coefs = []
+        for penalty in lambdas.tolist():
+            if not (fit := fit and warm_fit(problem, penalty, fit, _MOST_NEWTON_CYCLES)):
+                break
+            coefs.append(fit.dense(len(columns))[0])
+        solved = np.reshape(coefs, (len(coefs), 1, len(columns)))
+        return Path.of(columns, solved, np.zeros((len(coefs), 1)))
 
     def _attempt(self, columns: Ints, lambdas: Floats, attempt: Attempt) -> Path:
         """Walk down to `lambdas` from this fit's own largest λ."""

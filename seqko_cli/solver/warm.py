@@ -24,7 +24,9 @@ _MANY_CLASSES = 6
 _LIGHT = 0.2  # of the mean weight of a row
 
 
-def warm_fit(problem: Regression, penalty: float, start: Path) -> Path | None:
+def warm_fit(
+    problem: Regression, penalty: float, start: Path, most_cycles: int | None = None
+) -> Path | None:
     """The solution at one λ, or None if the steps do not settle.
 
     A cycle checks the KKT conditions, and takes a Newton step for each class that is not yet well
@@ -40,7 +42,7 @@ def warm_fit(problem: Regression, penalty: float, start: Path) -> Path | None:
 
     models: dict[int, _QuadraticModel] = {}
     previous_errors = np.full(classes, np.inf)
-    for cycle in range(_MOST_CYCLES):
+    for cycle in range(most_cycles or _MOST_CYCLES):
         noise = np.sqrt(np.vecdot(residuals, residuals)) / rows
         allowed = net.allowed_violation(penalty, noise)
         if classes > 1:  # Steps for one class at a time crawl once inside the sampling error.

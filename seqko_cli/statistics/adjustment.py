@@ -26,7 +26,7 @@ _STRONG = 4.0  # a log Bayes factor
 _MOST_STRONG = 8
 _STRONG_FIXED = 16.0  # χ² minus its degrees of freedom, which is about as clear
 _MOST_FIXED = 4
-_LEAD_PER_ROUGHNESS = 0.25
+_ROWS_A_CURVE = 60  # A surface with a coefficient for every 60 rows makes a lead of 1 a tie.
 _SURE_LEAD = 15.0  # however rough the surface
 _CHANCE_GAIN = 1.5  # Noise alone often gives as much, and can look rough.
 
@@ -58,9 +58,13 @@ class AdjustedModel:
         return self.surface.roughness if self.surface else 0.0
 
     def beyond_doubt(self, w: Floats) -> Floats:
-        """What the surface missed gives nulls a slight edge, so a narrow lead counts as a tie."""
+        """What the surface missed gives nulls a slight edge, so a narrow lead counts as a tie.
+
+        It misses more, the fewer rows it has for each coefficient. W is on the scale of z².
+        """
+        edge = _ROWS_A_CURVE * self.roughness / self.fits[0].eta.shape[1]
         beyond_chance = max(self.surface.gain - _CHANCE_GAIN, 0.0) if self.surface else 0.0
-        narrow = min(_LEAD_PER_ROUGHNESS * self.roughness, beyond_chance, _SURE_LEAD)
+        narrow = min(edge**2, beyond_chance, _SURE_LEAD)
         return np.sign(w) * np.maximum(np.abs(w) - narrow, 0.0)
 
 

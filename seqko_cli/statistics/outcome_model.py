@@ -92,6 +92,7 @@ def fit_lasso(
     if surface:
         fixed = np.concatenate([surface.values, fixed])
     blocks = [augmented.columns, *interactions(augmented.columns, dataset.treatment)]
+    fixed, *blocks = map(outcome.within_sets, [fixed, *blocks])
     scales = augmented.layout.scales  # A square is shrunk to 0.4, and so penalised 2.5 times.
     design = _design(fixed, blocks, scales)
     response = response_of(outcome)
@@ -109,7 +110,8 @@ def fit_lasso(
     )
     eta = fit.predict(design)
     residuals, curvatures = response.score_terms(eta)
-    weights = _row_weights(residuals, dataset.subjects)
+    # How many intervals a subject has depends on its outcome, so that must not weigh them.
+    weights = 1.0 if dataset.has_intervals else _row_weights(residuals, dataset.subjects)
     residuals = residuals * weights
     curvatures = curvatures * weights
 
@@ -118,7 +120,7 @@ def fit_lasso(
         fits.append(replace(fits[0], terms=with_arms, treatment=dataset.treatment))
     if surface:
         of_surface = beta[:, : len(surface.values)]
-        parts = {g: of_surface @ part for g, part in surface.parts.items()}
+        parts = {g: outcome.within_sets(of_surface @ part) for g, part in surface.parts.items()}
         fits[0] = replace(fits[0], surface_parts=parts)
     return fits
 

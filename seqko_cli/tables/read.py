@@ -25,6 +25,7 @@ from seqko_cli.tables.values.columns import TextColumn
 from seqko_cli.tables.values.inference import as_flag, infer
 from seqko_cli.tables.values.missing import blank_out, keep_markers
 from seqko_cli.tables.values.numerals import spell
+from seqko_cli.tables.where import chosen_rows, emptied
 from seqko_cli.wording import quoted, quoted_list
 
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
@@ -95,21 +96,31 @@ def _interpret(name: str, contents: Contents, options: ReadOptions) -> Table:
     if summaries or flags or options.na:  # The cells have changed.
         columns, type_notes = infer(name, contents, options.decimal)
 
-    notes = [*contents.notes, *named.notes, *summary_notes, *kept_notes, *marker_notes, *type_notes]
-    return Table(
+    table = Table(
         name,
         sha256="",
         rows=rows - len(summaries),
         columns={column.name: column for column in columns},
         skipped=named.skipped,
-        notes=tuple(notes),
-        readings={c.name: _flag_reading(c) if c.name in flags else c.readings for c in columns},
+        notes=(*contents.notes, *named.notes, *summary_notes, *kept_notes, *marker_notes),
         faults=named.faults,
         variable_labels={
             raw.name: raw.label for raw in named.columns if raw.label not in ("", raw.name)
         },
         value_labels={raw.name: labels for raw in named.columns if (labels := _value_labels(raw))},
         header_rows=contents.header_rows,
+    )
+    if options.where:
+        chosen = chosen_rows(table, options.where)
+        contents = replace(contents, columns=[emptied(raw, chosen) for raw in contents.columns])
+        columns, type_notes = infer(name, contents, options.decimal)
+        note = Note(f"--where keeps {chosen.sum():,} of {table.rows:,} rows.")
+        table = replace(table, chosen=np.flatnonzero(chosen), notes=(*table.notes, note))
+    return replace(
+        table,
+        columns={column.name: column for column in columns},
+        readings={c.name: _flag_reading(c) if c.name in flags else c.readings for c in columns},
+        notes=(*table.notes, *type_notes),
     )
 
 

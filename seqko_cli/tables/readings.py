@@ -19,6 +19,8 @@ class Reading(Enum):
         "beyond it: {}.",
         is_warning=True,
     )
+    TOP_CODE = Note("A top code ranks above every other value: {}.")
+    UNIT = Note("Read as numbers, without the unit that the cells carry: {}.")
     NEGATIVE = Note("Read brackets, or a minus sign at the end, as a negative number: {}.")
     FAR_NEGATIVE = Note(
         "Read as negative, though far from the other values: {}. If the mark means something "

@@ -17,7 +17,7 @@ class Kind(Enum):
     NUMBER = auto()
     CATEGORY = auto()  # A stored categorical, a boolean, or codes with value labels.
     TEXT = auto()
-    DATE = auto()  # Also times and durations, stored or spelled out.
+    DATE = auto()  # Also times of day, stored or spelled out.
     OTHER = auto()  # Lists, structures, binary data.
 
 
@@ -65,6 +65,7 @@ class Table:
     variable_labels: Mapping[str, str] = field(default_factory=dict)
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by code, as typed
     header_rows: int | None = None  # None in a format that has no header
+    chosen: Ints | None = None  # the rows of --where. All cells of the others are missing.
 
 
 def comparable(column: Column) -> Floats:

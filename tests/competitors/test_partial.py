@@ -28,7 +28,8 @@ def log_likelihood(outcome, x):
     return model[outcome.family](y, with_constant).fit(disp=0).llf
 
 
-@pytest.mark.parametrize("family", [family for family in FamilyName if family != FamilyName.AUTO])
+# statsmodels has no Fine–Gray model.
+@pytest.mark.parametrize("family", sorted({*FamilyName} - {FamilyName.AUTO, FamilyName.FINEGRAY}))
 def test_p_values_match_statsmodels_with_a_factor_and_a_fixed_covariate(family, variables_of):
     rng = np.random.default_rng(0)
     x = rng.standard_normal((ROWS, 3)) + rng.standard_normal((ROWS, 1))

@@ -1,7 +1,7 @@
 import pytest
 
 from seqko_cli.errors import InputError
-from seqko_cli.prepare.choices.matching import find_column, match
+from seqko_cli.matching import find_column, match
 
 NAMES = [
     "age",

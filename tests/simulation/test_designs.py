@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from seqko_cli.errors import InputError
+from seqko_cli.families import FineGray
 from seqko_cli.options import Covariance, Design, FamilyName
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
 
@@ -44,6 +47,7 @@ def test_the_family_model_recovers_the_amplitude(family):
         FamilyName.GAUSSIAN: lambda: sm.OLS(y, with_constant).fit(),
         FamilyName.BINOMIAL: lambda: sm.Logit(y, with_constant).fit(disp=0),
         FamilyName.MULTINOMIAL: lambda: sm.MNLogit(y, with_constant).fit(disp=0),
+        FamilyName.FINEGRAY: lambda: SimpleNamespace(params=FineGray.refit(x, outcome).values[0]),
         FamilyName.POISSON: lambda: sm.Poisson(y, with_constant).fit(disp=0),
         FamilyName.ORDINAL: lambda: OrderedModel(y, x, distr="logit").fit(method="newton", disp=0),
         FamilyName.NEGBIN: lambda: sm.NegativeBinomial(y, with_constant).fit(maxiter=200, disp=0),

@@ -32,7 +32,14 @@ FAMILIES = {
     ),
     "poisson": lambda eta, rng: Poisson(np.array([rng.poisson(np.exp(eta / 2)), 0 * eta])),
     "cox": lambda eta, rng: Cox(
-        np.array([np.ceil(20 * rng.exponential(np.exp(-eta))), rng.random(len(eta)) < 0.7, 0 * eta])
+        np.array(
+            [
+                np.ceil(20 * rng.exponential(np.exp(-eta))),
+                rng.random(len(eta)) < 0.7,
+                0 * eta,
+                0 * eta,
+            ]
+        )
     ),
 }
 

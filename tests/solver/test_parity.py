@@ -24,7 +24,7 @@ RESPONSES = {
     "binomial": Binomial,
     "multinomial": categorical,
     "poisson": lambda y: Poisson(np.vstack([y, np.zeros(X.shape[1])])),  # no offset
-    "cox": lambda y: Cox(np.vstack([y, np.zeros(X.shape[1])])),  # one stratum
+    "cox": lambda y: Cox(np.vstack([y, np.zeros((2, X.shape[1]))])),  # one stratum, no late entry
 }
 EXACT = 1e-5
 

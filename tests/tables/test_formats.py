@@ -55,7 +55,7 @@ def test_arrow_types(read, save, values, format):
     table = read(save(format, stored))
     assert [kind.name for kind in kinds(table).values()] == [
         *["CATEGORY", "NUMBER", "NUMBER", "NUMBER", "TEXT"],
-        *["NUMBER", "DATE", "DATE", "OTHER", "NUMBER"],
+        *["NUMBER", "DATE", "NUMBER", "OTHER", "NUMBER"],
     ]
     found = values(table)
     assert found["grade"] == ["grave", None, "mild"]

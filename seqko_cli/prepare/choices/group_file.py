@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from seqko_cli.errors import InputError
+from seqko_cli.matching import find_column
 from seqko_cli.options import ReadOptions
-from seqko_cli.prepare.choices.matching import find_column
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Column
 from seqko_cli.wording import fold, quoted

@@ -7,7 +7,7 @@ import numpy as np
 
 from seqko_cli.data import Floats
 from seqko_cli.errors import InputError
-from seqko_cli.prepare.choices.matching import assignments, find_label, split_list
+from seqko_cli.matching import assignments, find_label, split_list
 from seqko_cli.tables.table import Column, Kind, Labels, Table
 from seqko_cli.wording import flag_with, quoted, quoted_list
 

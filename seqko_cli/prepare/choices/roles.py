@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from seqko_cli.errors import InputError
+from seqko_cli.matching import find_column, match
 from seqko_cli.options import Roles
-from seqko_cli.prepare.choices.matching import find_column, match
 from seqko_cli.tables.table import Table
 
 
@@ -18,6 +18,7 @@ class Assignment:
     treatment: str | None
     subject: str | None
     exposure: str | None
+    entry: str | None
     strata: tuple[str, ...]
     adjusted: tuple[str, ...]
     candidates: tuple[str, ...]
@@ -28,7 +29,7 @@ class Assignment:
     @property
     def built_in(self) -> tuple[str, ...]:
         """What the outcome's model takes account of without a coefficient."""
-        return (*self.strata, *([self.exposure] if self.exposure else []))
+        return (*self.strata, *filter(None, [self.exposure, self.entry]))
 
     @property
     def fixed(self) -> tuple[str, ...]:
@@ -50,6 +51,7 @@ def assign_roles(table: Table, roles: Roles) -> Assignment:
             ("--treatment", roles.treatment),
             ("--subject", roles.subject),
             ("--exposure", roles.exposure),
+            ("--entry", roles.entry),
         ]
         if name is not None
     }
@@ -81,6 +83,7 @@ def assign_roles(table: Table, roles: Roles) -> Assignment:
         treatment=single.get("--treatment"),
         subject=single.get("--subject"),
         exposure=single.get("--exposure"),
+        entry=single.get("--entry"),
         strata=tuple(layers),
         adjusted=tuple(adjusted),
         candidates=tuple(n for n in free if n not in gone and (n in chosen or not roles.columns)),

@@ -26,7 +26,7 @@ def require_usable(table: Table, assigned: Assignment, read_outcome: bool) -> No
             markers=tuple(f"{name}={m}" if fold(m) in levels else m for m in fault.markers),
             header_rows=rows and table.header_rows and rows + table.header_rows,
             may_be_factor=fault.may_be_factor
-            and name not in (assigned.outcome, assigned.event, assigned.exposure),
+            and name not in (assigned.outcome, assigned.event, assigned.exposure, assigned.entry),
             may_go=name in assigned.candidates,
         )
 

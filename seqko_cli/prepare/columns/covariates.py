@@ -88,6 +88,8 @@ def read_covariate(column: Column, roles: Assignment) -> Covariate | Dropped:
         return Covariate(column, column.numbers())
     levels = column.labels()
     counts = np.bincount(levels.codes[levels.codes >= 0])
+    if column.name in roles.strata and 2 * np.sum(counts == 1) < counts.sum():
+        return Covariate(column, as_floats(levels.codes), levels)  # Matched sets may be many.
     if _are_identifiers(counts):
         if column.kind == Kind.NUMBER:
             raise _too_many_values(column.name, counts, roles)
@@ -122,7 +124,7 @@ def _too_many_values(name: str, counts: Ints, roles: Assignment) -> InputError:
         else "Take it out of --factors to keep it continuous."
     )
     if name in roles.strata:
-        remedy = "--strata takes a few large groups; use --adjust-for for a measurement."
+        remedy = "--strata takes groups of rows; use --adjust-for for a measurement."
     return InputError(
         f"column '{name}' has {len(counts):,} different values in "
         f"{counted(int(counts.sum()), 'row')}, too many for a factor.\n{remedy}"

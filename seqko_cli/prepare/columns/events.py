@@ -8,7 +8,7 @@ import numpy as np
 
 from seqko_cli.data import Floats
 from seqko_cli.errors import InputError
-from seqko_cli.prepare.choices.matching import find_label, label_number, label_parts, split_list
+from seqko_cli.matching import find_label, label_number, label_parts, split_list
 from seqko_cli.tables.table import Labels
 from seqko_cli.wording import fold, listing, tally
 
@@ -31,6 +31,7 @@ _SURVIVOR_NAME = re.compile(
 )
 _EVENT_NAME = re.compile(r"dea(d|th)|died", re.IGNORECASE)
 _NEGATED_NAME = re.compile(r"(not?|non|without)[\W_]+(event|dea|died|relaps|recur|progress)", re.I)
+_EVENT_VALUE = "Pass --event-value with the value that means the event"
 _DOUBTFUL_NAME = re.compile(r"cens|alive|^living|^surv(ival)?$", re.IGNORECASE)
 
 
@@ -60,36 +61,49 @@ def event_codes(
     value_labels: Mapping[str, str] | None = None,
     *,
     timed: bool,
+    competing: Sequence[int] = (),
 ) -> list[int]:
     """The codes of the levels that are the event. `timed` is for the indicator of a Cox outcome."""
     if value is not None:
-        find = partial(find_label, labels=levels.names, value_labels=value_labels)
-        parts = split_list(value, lambda part: find(part) is not None, value.count(","))
-        codes = [*map(find, parts)]
-        if None in codes:
-            raise _ask(f"--event-value '{value}' is not a value of '{name}'", levels)
-        return sorted({code for code in codes if code is not None})
+        return listed_codes(name, levels, value, value_labels, "--event-value")
+    codes = [code for code in range(len(levels.names)) if code not in competing]
+    labels = [levels.names[code] for code in codes]
     if timed and CENSORING_NAME.search(name):
         problem = f"'{name}' may mark censoring rather than the event (in CDISC, 0 is the event)"
         raise _ask(problem, levels)
-    if timed and names_the_survivors(name) and _say_only_yes_and_no(levels.names):
+    if timed and names_the_survivors(name) and _say_only_yes_and_no(labels):
         raise _ask(f"'{name}' seems to mark those who did not have the event", levels)
-    if len(levels.names) > 2:
-        raise _ask(f"column '{name}' has more than two values", levels)
-    code = _conventional_event(levels.names)
-    if code is not None and not (timed and NO_EVENT.search(levels.names[code])):
-        return [code]
+    if len(labels) > 2:
+        others = ", and --competing with any that rule it out" if timed and not competing else ""
+        raise _ask(f"column '{name}' has more than two values", levels, _EVENT_VALUE + others)
+    at = _conventional_event(labels)
+    if at is not None and not (timed and NO_EVENT.search(labels[at])):
+        return [codes[at]]
     if timed:
         raise _ask(f"it is not clear which value of '{name}' is the event", levels)
-    return [len(levels.names) - 1]
+    return codes[-1:]
+
+
+def listed_codes(
+    name: str, levels: Labels, values: str, value_labels: Mapping[str, str] | None, flag: str
+) -> list[int]:
+    find = partial(find_label, labels=levels.names, value_labels=value_labels)
+    codes = [*map(find, split_list(values, lambda part: find(part) is not None, values.count(",")))]
+    if None in codes:
+        advice = _EVENT_VALUE if flag == "--event-value" else f"Pass {flag} with some of those"
+        raise _ask(f"{flag} '{values}' is not a value of '{name}'", levels, advice)
+    return sorted({code for code in codes if code is not None})
 
 
 def indicator(levels: Labels, codes: list[int]) -> tuple[Floats, tuple[str, str]]:
     """1 for the event, 0 for the rest and NaN for missing, with the labels of 0 and of 1."""
     values = np.where(levels.codes < 0, np.nan, np.isin(levels.codes, codes))
-    events = [label for code, label in enumerate(levels.names) if code in codes]
-    others = [label for code, label in enumerate(levels.names) if code not in codes]
-    return values, (listing(others, " or ", width=40) or "other", listing(events, " or ", width=40))
+    others = [code for code in range(len(levels.names)) if code not in codes]
+    return values, (spelled(levels, others) or "other", spelled(levels, codes))
+
+
+def spelled(levels: Labels, codes: Sequence[int]) -> str:
+    return listing((levels.names[code] for code in codes), " or ", width=40)
 
 
 def _conventional_event(labels: Sequence[str]) -> int | None:
@@ -108,9 +122,6 @@ def _conventional_event(labels: Sequence[str]) -> int | None:
     return None
 
 
-def _ask(problem: str, levels: Labels) -> InputError:
+def _ask(problem: str, levels: Labels, advice: str = _EVENT_VALUE) -> InputError:
     counts = np.bincount(levels.codes[levels.codes >= 0], minlength=len(levels.names))
-    return InputError(
-        f"{problem}. It holds {tally(levels.names, counts)}.\n"
-        "Pass --event-value with the value that means the event."
-    )
+    return InputError(f"{problem}. It holds {tally(levels.names, counts)}.\n{advice}.")

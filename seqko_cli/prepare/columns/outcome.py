@@ -1,11 +1,11 @@
 """The outcome's family and values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data import Bools, Floats, Ints, Note, Outcome
+from seqko_cli.data import Floats, Ints, Note, Outcome
 from seqko_cli.errors import InputError
 from seqko_cli.families import (
     FAMILIES,
@@ -20,55 +20,51 @@ from seqko_cli.families import (
 from seqko_cli.limits import FOLDS
 from seqko_cli.options import Roles
 from seqko_cli.prepare.choices.roles import Assignment
-from seqko_cli.prepare.columns.covariates import NOT_COVARIATES
 from seqko_cli.prepare.columns.events import event_codes, indicator
+from seqko_cli.prepare.columns.outcome_values import levels_of, numbers_of, refuse_rows, usable
+from seqko_cli.prepare.columns.times import parse_times
 from seqko_cli.tables.table import Column, Kind, Labels, Table, as_floats
 from seqko_cli.wording import counted, flag_with, listing, tally
 
 
 def parse_outcome(
-    table: Table, assigned: Assignment, roles: Roles
+    table: Table, assigned: Assignment, roles: Roles, places: Ints
 ) -> tuple[Outcome | None, list[Note]]:
-    """The outcome on every row of the table, NaN where it is missing."""
+    """The outcome on every row of the table, NaN where it is missing. `places` are the rows'."""
     if assigned.outcome is None:
         if assigned.event is not None or roles.event_value is not None:
             raise InputError("--event and --event-value need an outcome.\nPass --outcome COLUMN.")
         return None, []
-    column = _usable(table.columns[assigned.outcome])
+    column = usable(table.columns[assigned.outcome])
     family = _family(column, assigned, roles)
-    _require_fitting_options(family, assigned)
+    _require_fitting_options(family, assigned, roles)
     if assigned.event is not None:
-        events = _levels(_usable(table.columns[assigned.event]), assigned)
-        codes = event_codes(
-            assigned.event,
-            events,
-            roles.event_value,
-            table.value_labels.get(assigned.event),
-            timed=True,
-        )
-        event, labels = indicator(events, codes)
-        times = _numbers(column, family)
-        _refuse_rows(column, times, times < 0, "a follow-up time cannot be negative", "")
-        strata = _strata(table, assigned.strata)
-        timed = Outcome(column.name, family.name, times, event, labels, strata)
-        return replace(timed, event_name=assigned.event), list(events.notes)
+        return parse_times(table, assigned, roles, family.name, places)
     if family.scale.has_classes:
-        levels = _levels(column, assigned)
+        levels = levels_of(column, assigned)
         stored = table.value_labels.get(column.name)
         return _classes(column.name, levels, family, roles.event_value, stored), list(levels.notes)
-    values = _numbers(column, family)
+    values = numbers_of(column, f"a {family.name} outcome", ", or leave out --family")
     if family.scale is Scale.COUNT:
         problem = f"a {family.model} outcome must be a count (0, 1, 2, ...)"
         faults = (values < 0) | (values % 1 > 0)
-        _refuse_rows(column, values, faults, problem, ", or pass --family gaussian")
-    exposure = _exposure(table.columns[assigned.exposure]) if assigned.exposure else None
+        refuse_rows(column, faults, places, problem, ", or pass --family gaussian")
+    exposure = _exposure(table.columns[assigned.exposure], places) if assigned.exposure else None
     return Outcome(column.name, family.name, values, exposure=exposure), []
 
 
-def _require_fitting_options(family: type[Family], assigned: Assignment) -> None:
-    if assigned.strata and family.scale is not Scale.TIME_TO_EVENT:
-        flag = flag_with("--adjust-for", ",".join(assigned.strata))
-        raise InputError(f"--strata is for a time to an event.\nPass --event, or {flag} instead.")
+def _require_fitting_options(family: type[Family], assigned: Assignment, roles: Roles) -> None:
+    if family.scale is not Scale.TIME_TO_EVENT:
+        if assigned.strata:
+            flag = flag_with("--adjust-for", ",".join(assigned.strata))
+            raise InputError(
+                f"--strata is for a time to an event.\nPass --event, or {flag} instead."
+            )
+        if assigned.entry or roles.competing:
+            raise InputError(
+                f"{'--entry' if assigned.entry else '--competing'} is for a time to an event.\n"
+                "Pass --event with the column that says how each follow-up ended."
+            )
     if assigned.exposure and family.scale is not Scale.COUNT:
         raise InputError(
             f"--exposure is for counts, but the outcome is {family.name}.\n"
@@ -76,17 +72,11 @@ def _require_fitting_options(family: type[Family], assigned: Assignment) -> None
         )
 
 
-def _strata(table: Table, names: Sequence[str]) -> Ints | None:
-    """One for each combination of the columns' levels."""
-    codes = np.array([table.columns[name].labels().codes for name in names])
-    return np.unique(codes, axis=1, return_inverse=True)[1].ravel() if names else None
-
-
-def _exposure(column: Column) -> Floats:
-    values = _usable(column).numbers()
+def _exposure(column: Column, places: Ints) -> Floats:
+    values = usable(column).numbers()
     other = f", or leave such rows out with {flag_with('--na', f'{column.name}=0')}"
     problem = "a time at risk must be above 0"
-    _refuse_rows(column, values, values <= 0, problem, "" if (values < 0).any() else other)
+    refuse_rows(column, values <= 0, places, problem, "" if (values < 0).any() else other)
     return values
 
 
@@ -146,45 +136,6 @@ def _classes(
         levels, event_codes(name, levels, event_value, value_labels, timed=False)
     )
     return Outcome(name, family.name, values, labels=labels)
-
-
-def _usable(column: Column) -> Column:
-    if why := NOT_COVARIATES.get(column.kind):
-        raise InputError(
-            f"column '{column.name}' cannot be part of the outcome: {why.reason}.\n"
-            "Use numbers or labels, such as days of follow-up."
-        )
-    return column
-
-
-def _levels(column: Column, assigned: Assignment) -> Labels:
-    if column.kind == Kind.NUMBER and column.name not in assigned.factors:
-        column.numbers()  # Raises on a stray value, which must not become a class or a non-event.
-    levels = column.labels()
-    if not levels.names:
-        raise InputError(f"column '{column.name}' has no values.\nName another, or check --na.")
-    return levels
-
-
-def _numbers(column: Column, family: type[Family]) -> Floats:
-    try:
-        return column.numbers()
-    except InputError as error:
-        if column.kind == Kind.NUMBER:
-            raise
-        raise InputError(
-            f"a {family.name} outcome needs numbers, but '{column.name}' holds labels.\n"
-            "Name a numeric column, or leave out --family and --event."
-        ) from error
-
-
-def _refuse_rows(column: Column, values: Floats, faults: Bools, problem: str, other: str) -> None:
-    if faults.any():
-        row = int(faults.argmax())
-        raise InputError(
-            f"{problem}, but '{column.name}' is {values[row]:.10g} in row {row + 1}.\n"
-            f"Correct the value{other}."
-        )
 
 
 def _distinct(values: Floats) -> Floats:

@@ -5,6 +5,7 @@ import numpy as np
 from seqko_cli.data import Floats, Note, Outcome
 from seqko_cli.data.scores import z_scores
 from seqko_cli.families import Scale, family_of
+from seqko_cli.families.cox import hazard_name
 from seqko_cli.options import FamilyName, OutcomeScale, Roles
 from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.columns.covariates import FEW_VALUES
@@ -34,6 +35,10 @@ def describe(outcome: Outcome, assigned: Assignment, roles: Roles) -> Note:
 
 
 def _event_note(start: str, outcome: Outcome, assigned: Assignment, roles: Roles) -> Note:
+    if hazard := hazard_name(outcome.family, outcome.competing is not None):
+        start += f", for the {hazard}"
+    if assigned.entry:
+        start += f", from the entry at '{assigned.entry}'"
     if outcome.strata is not None:
         count = len(np.unique(outcome.strata))
         start += f", in {counted(count, 'stratum', 'strata')} of {quoted_list(assigned.strata)}"
@@ -42,9 +47,21 @@ def _event_note(start: str, outcome: Outcome, assigned: Assignment, roles: Roles
         f"{start}: the event is '{outcome.labels[1]}'{where} "
         f"({outcome.events:,} of {len(outcome.values):,} rows)."
     )
-    if roles.event_value is not None:
-        return Note(text)
-    return Note(f"{text} --event-value changes that.", is_doubtful(outcome.labels, assigned.event))
+    is_guessed = roles.event_value is None
+    text += " --event-value changes that." if is_guessed else ""
+    text += "" if outcome.event is None else _other_endings(outcome)
+    return Note(text, is_guessed and is_doubtful(outcome.labels, assigned.event))
+
+
+def _other_endings(outcome: Outcome) -> str:
+    competing = outcome.competing_events
+    censored = len(outcome.values) - (outcome.events or 0) - (competing or 0)
+    text = f" Censored: '{outcome.labels[0]}' ({censored:,})." if censored else " None is censored."
+    if competing is not None:
+        return f" Competing: '{outcome.competing_label}' ({competing:,}).{text}"
+    if " or " in outcome.labels[0]:
+        text += " If one of those rules the event out, as a death does, name it in --competing."
+    return text
 
 
 def _hint(outcome: Outcome, scale: Scale) -> str:

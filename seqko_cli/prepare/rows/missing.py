@@ -114,5 +114,6 @@ def _imputation_notes(gaps: Gaps, rows: Ints) -> list[Note]:
 
 
 def missing_shares(table: Table) -> dict[str, float]:
-    """Each column's share of missing values, over all rows of the file."""
-    return {n: float(np.isnan(comparable(column)).mean()) for n, column in table.columns.items()}
+    """Each column's share of missing values, over the file's rows or those of --where."""
+    rows = slice(None) if table.chosen is None else table.chosen
+    return {n: float(np.isnan(comparable(c)[rows]).mean()) for n, c in table.columns.items()}

@@ -15,6 +15,7 @@ from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, stored_text
 from seqko_cli.tables.files.source import Source
 from seqko_cli.tables.table import Kind
+from seqko_cli.tables.values.units import days_text
 
 _BATCH_ROWS = 8192
 _EXACT_INTEGERS = 2**53
@@ -113,6 +114,8 @@ def _converted(name: str, values: pa.ChunkedArray) -> RawColumn:
         return RawColumn(name, _categories(values), Kind.CATEGORY)
     if pa.types.is_boolean(stored):
         return RawColumn(name, _texts(values), Kind.CATEGORY)
+    if pa.types.is_duration(stored):
+        return RawColumn(name, _days(values), Kind.NUMBER)
     if pa.types.is_temporal(stored):
         return RawColumn(name, _moments(values), Kind.DATE)
     if stored in (pa.string(), pa.large_string(), pa.string_view()):
@@ -151,6 +154,13 @@ def _categories(values: pa.ChunkedArray) -> Texts:
     codes = np.nan_to_num(_floats(pa.chunked_array([array.indices])), nan=-1).astype(np.intp)
     # A dictionary may hold levels that no row has; they would count as stray values.
     return Texts(array.dictionary.to_pylist(), codes).without_unused()
+
+
+def _days(durations: pa.ChunkedArray) -> Texts:
+    """Spelled with their unit, which the user is then told."""
+    per_day = np.timedelta64(1, "D") / np.timedelta64(1, durations.type.unit)
+    ticks = durations.cast(pa.int64()).to_pylist()
+    return Texts.of([None if each is None else days_text(each / per_day) for each in ticks])
 
 
 def _moments(values: pa.ChunkedArray) -> Texts:

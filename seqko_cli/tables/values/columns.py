@@ -85,6 +85,7 @@ class TextColumn:
     notations: Mapping[int, Notation] = field(default_factory=dict)
     has_stored_levels: bool = False
     had_na: bool = False
+    unit: str = ""  # which the `numerals` have lost
 
     def numbers(self) -> Floats:
         if are_booleans(self.cells.distinct):
@@ -102,6 +103,8 @@ class TextColumn:
         values = [np.nan] * len(texts.distinct)
         if self.kind is Kind.DATE:
             texts = texts.recoded([plain_date(text) for text in self.numerals.texts])
+        elif self.unit:
+            pass  # As a level, '10 mg' keeps its unit.
         elif self.decimal_mark and (self.kind is Kind.NUMBER or self.numerals.is_numeral().all()):
             values = self.numerals.values(self.decimal_mark).tolist()
             for index in self.notations:  # As a level, '<5' keeps its spelling.
@@ -117,9 +120,9 @@ class TextColumn:
         texts = self.cells.distinct
         if self.has_stored_levels:
             return _stored_markers(texts)
-        if self.notations:
+        if self.notations or self.unit:
             _, readings = self._values_and_readings
-            return readings
+            return {**readings, Reading.UNIT: quoted(self.unit)} if self.unit else readings
         if self.had_na and self.kind is Kind.TEXT and _lacks_north_america(texts):
             return {Reading.REGION: quoted_list(texts, 30)}
         return {}

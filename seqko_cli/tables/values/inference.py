@@ -14,6 +14,7 @@ from seqko_cli.tables.values.levels import are_booleans
 from seqko_cli.tables.values.missing import MARKERS, is_missing_number, without_markers
 from seqko_cli.tables.values.notations import holds_numbers, split_notations
 from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, spell
+from seqko_cli.tables.values.units import without_unit
 from seqko_cli.wording import flag_with, quoted, quoted_list
 
 # What a flag holds where it is set, and the level that its blanks become.
@@ -43,7 +44,12 @@ def _typed(file: str, raw: RawColumn) -> TypedColumn:
     markers = {""} if raw.has_stored_levels else MARKERS - raw.real_markers
     cells = raw.cells.recoded([None if trimmed(t) in markers else t for t in raw.cells.distinct])
     numerals = Numerals([trimmed(text) for text in cells.distinct])
-    kind = raw.kind or (Kind.TEXT if raw.real_markers else _kind_of_texts(cells, numerals))
+    unit = ""
+    if raw.kind in (None, Kind.NUMBER) and not raw.real_markers:
+        texts, unit = without_unit(numerals.texts, are_numbers=raw.kind is Kind.NUMBER)
+        numerals = Numerals(texts) if unit else numerals
+    kind = Kind.NUMBER if unit else raw.kind
+    kind = kind or (Kind.TEXT if raw.real_markers else _kind_of_texts(cells, numerals))
     if kind is not Kind.NUMBER or numerals.is_numeral().all():
         return TextColumn(
             raw.name,
@@ -53,10 +59,12 @@ def _typed(file: str, raw: RawColumn) -> TypedColumn:
             numerals,
             has_stored_levels=raw.has_stored_levels,
             had_na="NA" in raw.cells.distinct,
+            unit=unit,
         )
+    bare = [text for text in numerals.texts if not is_missing_number(text)]
     cells = cells.recoded([None if is_missing_number(trimmed(t)) else t for t in cells.distinct])
-    bare, notations = split_notations([trimmed(text) for text in cells.distinct])
-    return TextColumn(raw.name, file, kind, cells, Numerals(bare), notations=notations)
+    bare, notations = split_notations(bare)
+    return TextColumn(raw.name, file, kind, cells, Numerals(bare), notations=notations, unit=unit)
 
 
 def as_flag(raw: RawColumn, blanked: RawColumn) -> RawColumn | None:

@@ -1,4 +1,4 @@
-"""Numbers with a notation that changes them: detection limits, and accountants' negatives."""
+"""Numbers with a notation that changes them: limits, top codes and accountants' negatives."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -17,6 +17,7 @@ class Notation(Enum):
     BELOW = auto()
     ABOVE = auto()
     NEGATIVE = auto()
+    AT_LEAST = auto()
 
 
 _LIMIT = r"(?:[lu]?l?o[dq]|[lu]lq|[lm]?[dq]l|(?:the )?(?:detection|quantification)(?: limit)?)\*?"
@@ -26,10 +27,11 @@ _FORMS = [
     (Notation.ABOVE, rf"(?:>=?|≥|＞|above) ?(?:{_LIMIT}|(.+))|a(?:loq|lq|ql)"),
     (Notation.NEGATIVE, r"\( ?([^-+−]+?) ?\)"),
     (Notation.NEGATIVE, r"([^-+−]+?) ?[-−]"),
+    (Notation.AT_LEAST, r"([^-+−]+?)(?: y\w*)?(?: ?\+| (?:or|and|&) (?:older|over|above|more|up))"),
 ]
 _PATTERNS = [(notation, re.compile(form, re.IGNORECASE)) for notation, form in _FORMS]
 _FIRST_CHARACTERS = tuple("<>≤≥＜＞(bBaA")
-_LAST_CHARACTERS = ("-", "−")
+_ENDINGS = ("-", "−", "+", "older", "over", "above", "more", "up")
 _ENOUGH_TO_JUDGE = 10
 _MOST_BANDS = 30
 _MOST_GRADES = 20
@@ -56,7 +58,7 @@ def split_notations(texts: Sequence[str]) -> tuple[list[str], dict[int, Notation
     bare = list(texts)
     notations = {}
     for index, text in enumerate(texts):
-        if not (text.startswith(_FIRST_CHARACTERS) or text.endswith(_LAST_CHARACTERS)):
+        if not (text.startswith(_FIRST_CHARACTERS) or text.lower().endswith(_ENDINGS)):
             continue  # Quicker than the patterns.
         for notation, pattern in _PATTERNS:
             found = pattern.fullmatch(text)
@@ -74,6 +76,7 @@ def apply_notations(
     values[list(notations)] = np.nan
     measured = np.sort(values[~np.isnan(values)])
     allows_negatives = _allows_negatives(texts, measured)
+    at_least = {bare[index] for index in notations if notations[index] is Notation.AT_LEAST}
     examples: dict[Reading, list[str]] = {}
     for index, notation in notations.items():
         if notation is Notation.NEGATIVE:
@@ -81,6 +84,11 @@ def apply_notations(
                 continue
             values[index] = -bare[index]
             reading = Reading.NEGATIVE
+        elif notation is Notation.AT_LEAST:
+            # Among the other values, a plus marks a grade or a censored time.
+            if len(at_least) > 1 or not _is_top(bare[index], measured):
+                continue
+            values[index], reading = _beyond(notation, bare[index], measured)[0], Reading.TOP_CODE
         elif len(measured) and _is_usable(texts[index], bare[index]):
             values[index], reading = _beyond(notation, bare[index], measured)
         else:
@@ -101,6 +109,13 @@ def _allows_negatives(texts: Sequence[str], measured: Floats) -> bool:
         return False
     are_grades = len(texts) <= _MOST_GRADES and all(re.fullmatch(r"\d-?", text) for text in texts)
     return not are_grades
+
+
+def _is_top(limit: float, measured: Floats) -> bool:
+    """Beside a few values, 3+ may be a grade between 3 and 4."""
+    if len(measured) > _ENOUGH_TO_JUDGE:
+        return bool(limit >= measured[-1])
+    return bool(len(measured) and limit > measured[-1])
 
 
 def _beyond(notation: Notation, limit: float, measured: Floats) -> tuple[float, Reading]:

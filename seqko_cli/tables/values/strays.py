@@ -21,6 +21,11 @@ _BEYOND_DETECTION = re.compile(
     r"^[<>≤≥]|^(below|above|neg(ative|\.)?$|trace$)|detect|\b([lu]?lo[dq]|tntc)\b", re.IGNORECASE
 )
 _WITH_UNIT = re.compile(r"[+-]?[\d.,]+ ?[^\d.,+–-].*")
+_WITH_PLUS = re.compile(r"[\d.,]+ ?\+")
+CENSORING_MARK = (
+    "After a time, that marks censoring. Keep the number alone in the column, add a column that is "
+    "0 where the '+' was and 1 elsewhere, and name that in --event."
+)
 _NOT_FINITE = re.compile(r"#.*|[+-]?[\d.]+e\+?\d{3,}", re.IGNORECASE)
 
 
@@ -40,6 +45,9 @@ def stray_fault(name: str, file: str, texts: Texts, values: Floats) -> Fault:
     if strays[1:]:
         problem += f", and {counted(len(strays) - 1, 'other value')}: {quoted_list(strays[1:])}"
     cause = next(filter(None, (_cause(name, stray) for stray in strays)), "")
+    with_plus = [index for index in found if _WITH_PLUS.fullmatch(texts.distinct[index])]
+    if with_plus and np.count_nonzero(texts.counts) > _FEW_LEVELS:
+        cause = f"It has a '+' in {counted(texts.counts[with_plus].sum(), 'row')}. {CENSORING_MARK}"
     may_be_missing = not cause and len(strays) <= _MOST_MARKERS
     if may_be_missing and any(map(_NOT_DETECTED_OR_DONE.fullmatch, strays)):
         cause = "If ND means 'not detected', write it as <LOD. Only 'not done' is missing."
@@ -69,7 +77,7 @@ def _cause(name: str, stray: str) -> str:
             f"The decimal mark or the unit of {quoted(stray)} is not its column's: write them "
             "alike, and check --decimal if you gave it."
         )
-    if is_notation(stray):
+    if is_notation(stray) and not _WITH_PLUS.fullmatch(stray):
         return (
             f"{quoted(stray)} could be a negative number or a limit, but its column has other "
             "signs or units, so it may mean something else: write it as a plain number."

@@ -16,16 +16,14 @@ from seqko_cli.data import Bools, Dataset, Floats, Ints, Note, Partition
 from seqko_cli.options import Keep
 from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.columns.covariates import FEW_VALUES
+from seqko_cli.prepare.designs.names import PERSON
+from seqko_cli.prepare.designs.stacks import Layers, endpoints_advice, layers_of
 from seqko_cli.prepare.notes.remarks import IDENTIFIER_NAME
 from seqko_cli.prepare.rows.missing import MIN_ROWS
 from seqko_cli.prepare.rows.subjects import filling_rows
 from seqko_cli.tables.table import Column, Kind, Table, comparable, identifiers
 from seqko_cli.wording import counted, flag_with, quoted, quoted_list
 
-_PERSON = re.compile(
-    r"(?i)(^|[\W_])(u?subj(ect)?|pat(ient)?|pt|participant|person|respondent|individual|animal"
-    r"|mouse|rat|record)[\W_]?(id|idnum|no|nr|num|number|code)?$|^p?id$"
-)
 _TRAIT = re.compile(r"(?i)(^|[\W_])(age|sex|gender|race|birth)")
 _NOTABLE_SHARE = 0.05  # of rows that repeat an earlier one; fewer hardly move the error rate
 _USUAL_MOST_ROWS = 12  # of a subject, on average
@@ -40,15 +38,18 @@ _RISK = (
 def repeats_note(table: Table, dataset: Dataset, roles: Assignment) -> Note | None:
     candidates = _Candidates(dataset)
     rows = dataset.rows - 1
-    columns = [c for name, c in table.columns.items() if name not in (roles.outcome, roles.event)]
-    people = [column for column in columns if _PERSON.search(column.name)]
+    accounted = (roles.outcome, roles.event, roles.entry, *roles.strata)
+    columns = [column for name, column in table.columns.items() if name not in accounted]
+    people = [column for column in columns if PERSON.search(column.name)]
     suspects = candidates.suspects(people)
     # Where every row has its own patient, what else repeats is a site, a doctor or a matched set.
     if not (suspects or any(_is_distinct(comparable(column)[rows]) for column in people)):
         suspects = candidates.suspects(columns)
     if suspects:
         likeliest = max(suspects, key=lambda each: (each.is_named, each.count))
-        return Note(likeliest.warning, is_warning=True)
+        subjects = Partition.of(comparable(table.columns[likeliest.name])[rows])
+        layers = layers_of(table, rows, subjects, roles)
+        return Note(likeliest.warning(layers, is_timed=bool(roles.event)), is_warning=True)
     if repeats := _whole_repeats(candidates.values):
         return Note(
             f"{repeats:,} of {len(rows):,} rows repeat an earlier one in all candidates, or all "
@@ -65,7 +66,7 @@ def advice_on_gaps(table: Table, roles: Assignment, keep: Keep | None) -> str:
         return f"\nThese are each subject's {keep} rows, as --keep asks."
     if roles.subject:
         return ""
-    for name in filter(_PERSON.search, table.columns):
+    for name in filter(PERSON.search, table.columns):
         subjects = Partition.of(identifiers(table.columns[name]))
         candidates = (comparable(table.columns[each]) for each in roles.candidates)
         if any(filling_rows(values, subjects) is not None for values in candidates):
@@ -94,18 +95,24 @@ class _Suspect:
     constant: int
     varying: list[str]
 
-    @property
-    def warning(self) -> str:
+    def warning(self, layers: Layers | None, *, is_timed: bool) -> str:
         option = flag_with("--subject", self.name)
         if self.varying:
             option += (
                 f", and say what to do with {quoted_list(self.varying)}, which can vary within a "
                 "subject: --adjust-for, --exclude, or --keep first"
             )
+        advice = f"Pass {option}."
+        if layers and layers.are_endpoints:
+            advice = endpoints_advice(layers)
+        elif layers and is_timed:
+            advice = (
+                f"Each has {layers.phrase}. If those are different endpoints, analyse one at a "
+                f"time, as with {layers.option}. If they are one, as in two eyes, pass {option}."
+            )
         return (
             f"{quoted(self.name)} looks like {self.count:,} subjects in {self.rows:,} rows, with "
-            f"{counted(self.constant, 'candidate')} constant within each. {_RISK} "
-            f"Pass {option}."
+            f"{counted(self.constant, 'candidate')} constant within each. {_RISK} {advice}"
         )
 
 
@@ -121,7 +128,7 @@ class _Candidates:
     def _suspect(self, column: Column) -> _Suspect | None:
         """A site too has constant candidates, such as its country. So the column must be named for
         a person, or else have an age, a sex or most candidates constant within it."""
-        is_person = bool(_PERSON.search(column.name))
+        is_person = bool(PERSON.search(column.name))
         is_named = is_person or bool(IDENTIFIER_NAME.search(column.name))
         if column.kind is Kind.DATE or (_TRAIT.search(column.name) and not is_person):
             return None

@@ -1,0 +1,176 @@
+"""Late entry, competing events, repeated events and matched pairs: error rates, and speed.
+
+    SEQKO_REAL_DATA=folder python -m benchmarks.survival_designs [scores|speed]
+
+It prints the tables of docs/validation.md and docs/performance.md.
+"""
+
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+
+from benchmarks.real_tables import real_table
+from benchmarks.run import print_table
+from seqko_cli.competitors.methods import Competitors
+from seqko_cli.competitors.partial import benjamini_hochberg
+from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition
+from seqko_cli.data.design import standardised, unpenalised_columns
+from seqko_cli.families import Cox, FineGray
+from seqko_cli.options import KnockoffOptions, RuleOptions
+from seqko_cli.prepare.columns.variables import continuous
+from seqko_cli.refit.models import fit
+from seqko_cli.selection.filter import KnockoffFilter
+from seqko_cli.simulation.planting import score
+
+TABLES = ("pbc.csv", "ACTG175.txt")
+OUTCOMES, DRAWS, SIGNALS, FDR = 100, 5, 4, 0.2
+AMPLITUDE = 7.0
+ROWS = (10_000, 100_000)
+
+# From the covariates, the true linear predictor, and a strong function of three nulls.
+Design = Callable[[Dataset, Floats, Floats, np.random.Generator], Dataset]
+
+
+def plain(dataset: Dataset, eta: Floats, nulls: Floats, rng: np.random.Generator) -> Dataset:
+    return replace(dataset, outcome=Cox.simulate(eta, rng))
+
+
+def late_entry(dataset: Dataset, eta: Floats, nulls: Floats, rng: np.random.Generator) -> Dataset:
+    """Age is the time. The hazard rises with it as eᵗ, and the nulls decide the age at entry."""
+    entry = (nulls + rng.normal(size=len(eta))) / 2
+    death = np.log(np.exp(entry) + rng.exponential(np.exp(-eta)))
+    end = entry + rng.exponential(2, len(eta))
+    outcome = Outcome("y", Cox.name, np.minimum(death, end), 1.0 * (death < end), entry=entry)
+    fixed = replace(continuous("entry", entry), is_regressor=False)
+    return replace(dataset, outcome=outcome, adjusted=(fixed,))
+
+
+def competing(dataset: Dataset, eta: Floats, nulls: Floats, rng: np.random.Generator) -> Dataset:
+    """The nulls act on the competing event alone."""
+    times = rng.exponential(np.exp([0 * eta + 1.5, -eta, 0.7 - nulls]))
+    first = times.argmin(axis=0)
+    outcome = Outcome("y", Cox.name, times.min(axis=0), 1.0 * (first == 1))
+    return replace(dataset, outcome=replace(outcome, competing=1.0 * (first == 2)))
+
+
+def fine_gray(dataset: Dataset, eta: Floats, nulls: Floats, rng: np.random.Generator) -> Dataset:
+    return replace(dataset, outcome=FineGray.simulate(eta, rng))
+
+
+def repeated(dataset: Dataset, eta: Floats, nulls: Floats, rng: np.random.Generator) -> Dataset:
+    """A Poisson process for each subject, with a gamma frailty of variance 1."""
+    ends = rng.uniform(0.5, 1.5, len(eta))
+    counts = rng.poisson(rng.exponential(np.exp(eta)) * ends)
+    subjects = Partition.consecutive((counts + 1).tolist())
+    exit = np.concatenate(
+        [[*np.sort(rng.uniform(0, end, k)), end] for k, end in zip(counts, ends, strict=True)]
+    )
+    entry = np.roll(exit, 1)
+    entry[subjects.firsts] = 0
+    outcome = Outcome("y", Cox.name, exit, 1.0 * (exit < subjects.spread(ends)), entry=entry)
+    rows = dataset.take(subjects.numbers)
+    return replace(rows, outcome=outcome, subject_numbers=subjects.numbers, has_intervals=True)
+
+
+def pairs(dataset: Dataset, eta: Floats, nulls: Floats, rng: np.random.Generator) -> Dataset:
+    """Matched on the nulls, which set each pair's own baseline hazard."""
+    sets = Partition(np.argsort(np.argsort(nulls + rng.normal(size=len(eta)) / 4)) // 2)
+    outcome = Cox.simulate(1.5 * eta + sets.spread(sets.means(nulls)), rng)
+    return replace(dataset, outcome=replace(outcome, strata=sets.numbers))
+
+
+DESIGNS: dict[str, Design] = {
+    "Late entry, which depends on nulls": late_entry,
+    "Cause-specific; nulls act on the competing event": competing,
+    "Fine–Gray": fine_gray,
+    "Repeated events, with frailty": repeated,
+    "Pairs, matched on nulls": pairs,
+}
+
+
+def planted(covariates: Dataset, design: Design, seed: list[int]) -> tuple[Dataset, Bools]:
+    rng = np.random.default_rng(seed)
+    order = rng.permutation(len(covariates.variables))
+
+    def effect(j: int) -> Floats:
+        variable = covariates.variables[j]
+        columns = variable.encode(variable.values)
+        return standardised(rng.normal(size=(1, len(columns))) @ columns)[0]
+
+    eta = AMPLITUDE * sum(map(effect, order[:SIGNALS])) / np.sqrt(len(covariates.rows))
+    nulls = sum(map(effect, order[-3:])) / np.sqrt(3)
+    return design(covariates, eta, nulls, rng), np.isin(np.arange(len(order)), order[:SIGNALS])
+
+
+def default(dataset: Dataset, draws: int, seed: int) -> Bools:
+    knockoffs = KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(FDR), seed)
+    rng = np.random.default_rng(seed)
+    return knockoffs.selections([dataset.outcome], range(draws), rng)[0].selected
+
+
+def bh(dataset: Dataset) -> Bools:
+    """On the right model's likelihood ratios, or with subjects on its robust Wald tests."""
+    if dataset.subjects.is_trivial:
+        others = Competitors(dataset.variables)
+        return others.run(dataset.outcome, FDR, np.random.default_rng(0), ["bh"]).selected["bh"]
+    blocks = [unpenalised_columns([each], len(dataset.rows)) for each in dataset.variables]
+    fitted = fit(np.concatenate(blocks).T, dataset.outcome, dataset.subjects)
+    columns = Partition.consecutive([len(block) for block in blocks]).members
+    return benjamini_hochberg(np.array([fitted.joint_p_value(each) for each in columns]), FDR)
+
+
+def one_score(covariates: Dataset, name: str, number: int) -> list[tuple[float, ...]]:
+    dataset, truth = planted(covariates, DESIGNS[name], [number, *name.encode()])
+    return [score(each, truth)[:2] for each in (default(dataset, DRAWS, number), bh(dataset))]
+
+
+def score_rows() -> Iterator[list[str]]:
+    yield ["design", *(cell for table in TABLES for cell in (f"`{table}`: default", "BH"))]
+    tables = [real_table(table) for table in TABLES]
+    for name in DESIGNS:
+        cells = []
+        for table in tables:
+            scores = Parallel(-1)(delayed(one_score)(table, name, n) for n in range(OUTCOMES))
+            cells += [f"{fdr:.2f} / {power:.2f}" for fdr, power in np.mean(scores, axis=0)]
+        yield [name, *cells]
+
+
+def cost(design: Design, rows: int) -> tuple[float, int]:
+    """Seconds and peak bytes of the tests and 10 draws, on 20 variables."""
+    rng = np.random.default_rng(0)
+    subjects = rows // 2 if design is repeated else rows  # Each has about two intervals.
+    variables = tuple(continuous(f"x{j}", rng.normal(size=subjects)) for j in range(20))
+    dataset, _ = planted(Dataset(variables, np.arange(subjects) + 1), design, [0])
+    tracemalloc.start()
+    start = time.process_time()
+    default(dataset, 10, 0)
+    seconds, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak
+
+
+def speed_rows() -> Iterator[list[str]]:
+    yield [
+        "design",
+        *(f"time against Cox, {n:,} rows" for n in ROWS),
+        "growth of time",
+        "of memory",
+    ]
+    with threadpool_limits(1):
+        cost(plain, 1000)  # The imports are not part of it.
+        usual = [cost(plain, rows) for rows in ROWS]
+        for name, design in {"Plain Cox": plain, **DESIGNS}.items():
+            costs = usual if design is plain else [cost(design, rows) for rows in ROWS]
+            ratios = [own[0] / other[0] for own, other in zip(costs, usual, strict=True)]
+            yield [name, *(f"{each:.1f}" for each in (*ratios, *np.divide(*costs[::-1])))]
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("scores", "speed"):
+        print_table({"scores": score_rows, "speed": speed_rows}[part]())

@@ -1,0 +1,149 @@
+"""The partial likelihood, from sums over who is at risk at each event. Ties follow Efron's rule.
+
+With the events in order of stratum and time, a row is at risk for a run of them. So every sum is a
+cumulative one, and costs as much as one pass over the rows.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from seqko_cli.data import Bools, Floats, Ints
+
+_ROUNDING = 1e-14
+_TINY = 1e-300
+
+
+@dataclass(frozen=True, eq=False)
+class _Runs:
+    """Row i has the events from `starts[i]` up to, but not including, `ends[i]`."""
+
+    starts: Ints
+    ends: Ints
+    events: int
+
+    def by_event(self, by_row: Floats) -> Floats:
+        changes = np.bincount(self.ends, by_row, self.events + 1)
+        changes -= np.bincount(self.starts, by_row, self.events + 1)
+        return changes[:0:-1].cumsum()[::-1]
+
+    def by_row(self, by_event: Floats) -> Floats:
+        so_far = np.concatenate([[0.0], by_event.cumsum()])
+        return so_far[self.ends] - so_far[self.starts]
+
+
+@dataclass(frozen=True, eq=False)
+class RiskSets:
+    """Row i counts at event e with a weight w_ie, which is 1 if entry < t_e ≤ exit in its stratum.
+
+    Of d tied events, the l-th (from 0) has l/d of each of them gone. A row that `stays` counts
+    after its exit too, with the weight c(t_e)/c(exit), where c is the `chance` of being observed.
+    """
+
+    event_rows: Ints
+    observed: _Runs
+    ties: Ints  # a number for each event, the same for those at one time
+    gone: Floats
+    stays: Ints
+    afterwards: _Runs
+    chance: Floats
+
+    @classmethod
+    def of(
+        cls, entry: Ints, exit: Ints, is_event: Bools, strata: Ints, stays: Bools, chance: Floats
+    ) -> Self:
+        """The times are ranks, and `chance` (n,) is c at each row's exit."""
+        length = exit.max() + 1
+        origins = strata * length  # Each stratum gets its own stretch of one time axis.
+        event_rows = np.flatnonzero(is_event)
+        event_rows = event_rows[np.argsort((origins + exit)[event_rows], kind="stable")]
+        times = (origins + exit)[event_rows]
+        entered, left, ended = (
+            np.searchsorted(times, origins + time, side="right")
+            for time in (entry, exit, length - 1)
+        )
+        _, firsts, ties, sizes = np.unique(
+            times, return_index=True, return_inverse=True, return_counts=True
+        )
+        return cls(
+            event_rows,
+            observed=_Runs(entered, left, len(times)),
+            ties=ties,
+            gone=(np.arange(len(times)) - firsts[ties]) / sizes[ties],
+            stays=np.flatnonzero(stays),
+            afterwards=_Runs(left[stays], ended[stays], len(times)),
+            chance=chance,
+        )
+
+    def by_event(self, values: Floats) -> Floats:
+        """Σ_i w_ie v_i for each event."""
+        sums = self.observed.by_event(values) - self.gone * self.tied(values[self.event_rows])
+        if len(self.stays):
+            later = self.afterwards.by_event(values[self.stays] / self.chance[self.stays])
+            sums += self.chance[self.event_rows] * later
+        return sums
+
+    def by_row(self, values: Floats) -> Floats:
+        """Σ_e w_ie v_e for each row."""
+        sums = self.observed.by_row(values)
+        sums[self.event_rows] -= self.tied(self.gone * values)
+        if len(self.stays):
+            later = self.afterwards.by_row(self.chance[self.event_rows] * values)
+            sums[self.stays] += later / self.chance[self.stays]
+        return sums
+
+    def tied(self, by_event: Floats) -> Floats:
+        """For each event, the sum over all at its time."""
+        return np.bincount(self.ties, by_event).astype(np.float64, copy=False)[self.ties]
+
+    def risks(self, eta: Floats) -> tuple[Floats, Floats]:
+        """Each row's relative risk exp(η), and its sum S_e over each risk set."""
+        risks = np.exp(eta - eta.max(), dtype=np.float64)
+        # Rows that enter late are subtracted, so a far smaller sum than theirs is only rounding.
+        least = _ROUNDING * (risks @ (self.observed.starts > 0)) + _TINY
+        return risks, np.maximum(self.by_event(risks), least)
+
+    def log_likelihood(self, eta: Floats) -> float:
+        own = eta[self.event_rows] - eta.max()
+        return float(own.sum(dtype=np.float64) - np.log(self.risks(eta)[1]).sum())
+
+    def expected(self, eta: Floats) -> Floats:
+        """Each row's expected number of events, exp(η) Σ_e w_ie/S_e."""
+        risks, sums = self.risks(eta)
+        return risks * self.by_row(1 / sums)
+
+
+@dataclass(frozen=True, eq=False)
+class PartialLikelihood:
+    """Of the coefficients β of x (n, k), with the methods of a statsmodels likelihood."""
+
+    x: Floats
+    sets: RiskSets
+
+    def loglike(self, beta: Floats) -> float:
+        return self.sets.log_likelihood(self.x @ beta)
+
+    def score(self, beta: Floats) -> Floats:
+        expected = self.sets.expected(self.x @ beta)
+        return self.x[self.sets.event_rows].sum(axis=0) - expected @ self.x
+
+    def hessian(self, beta: Floats) -> Floats:
+        means = self._means(beta)
+        return means.T @ means - (self.x.T * self.sets.expected(self.x @ beta)) @ self.x
+
+    def score_obs(self, beta: Floats) -> Floats:
+        """Each row's share (n, k) of the score: ∫ (x − x̄) dM, with its martingale residual M."""
+        sets = self.sets
+        risks, sums = sets.risks(self.x @ beta)
+        residuals = -self.x * sets.expected(self.x @ beta)[:, None]
+        tied_events = sets.tied(np.ones(len(sums)))
+        for share, x, means in zip(residuals.T, self.x.T, self._means(beta).T, strict=True):
+            share += risks * sets.by_row(means / sums)
+            share[sets.event_rows] += x[sets.event_rows] - sets.tied(means) / tied_events
+        return residuals
+
+    def _means(self, beta: Floats) -> Floats:
+        """x̄ (event, k), weighted by the risks."""
+        risks, sums = self.sets.risks(self.x @ beta)
+        return np.array([self.sets.by_event(risks * x) / sums for x in self.x.T]).T

@@ -1,0 +1,81 @@
+"""The events over time: Kaplan–Meier curves, cumulative incidences or mean numbers of events."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from seqko_cli.data import Floats
+from seqko_cli.figures.style import GREY, PALETTE, label, render, styled
+from seqko_cli.results.life_table import LifeTable
+from seqko_cli.results.result import Result
+from seqko_cli.results.summary import DataSummary
+
+_WIDTH = 7.0  # inches, as are the next three
+_PLOT = 2.8
+_LINE = 0.2
+_MARGIN = 1.15
+
+
+def event_curves_bytes(result: Result) -> bytes:
+    data, tables = result.summary.data, result.life_tables
+    assert data.outcome
+    time = label(data.shown(data.outcome.name), 80)
+    arms = [label(table.arm, 22) for table in tables]
+    with styled([time, *arms, data.outcome.labels[1], data.outcome.competing_label]):
+        from matplotlib.figure import Figure
+        from matplotlib.ticker import PercentFormatter
+
+        heights = [_PLOT, _LINE * (len(tables) + 1)]
+        figure = Figure(figsize=(_WIDTH, sum(heights) + _MARGIN), layout="constrained")
+        plot, numbers = figure.subplots(2, sharex=True, height_ratios=heights)
+        lines, names = [], []
+        for at, (table, arm) in enumerate(zip(tables, arms, strict=True)):
+            colour = PALETTE[at % len(PALETTE)]
+            for name, values, style in _curves(table, data):
+                lines += plot.step(table.times, values, style, where="post", color=colour, lw=1.2)
+                names.append(", ".join(filter(None, [arm, name])))
+        if any(names):
+            plot.legend(lines, names)  # Given like this, a name may start with an underscore.
+        title, quantity = _titles(data)
+        plot.set(title=title, xlabel=time, ylabel=quantity, ylim=(0, None))
+        plot.tick_params(labelbottom=True)
+        if not data.has_repeated_events:
+            plot.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+
+        first, last = plot.get_xlim()
+        ticks = np.array([tick for tick in plot.get_xticks() if first <= tick <= last])
+        for row, table in enumerate(tables, start=1):
+            for tick, count in zip(ticks, table.at_risk(ticks), strict=True):
+                numbers.text(tick, row, f"{count:,.0f}", ha="center", va="center")
+        numbers.text(first, 0, "Number at risk", va="center", color=GREY)
+        numbers.set_yticks(range(1, len(tables) + 1), arms)
+        numbers.set_ylim(len(tables) + 0.5, -0.5)
+        numbers.tick_params(length=0, labelbottom=False, pad=8)
+        numbers.spines[:].set_visible(False)
+        return render(figure)
+
+
+def _curves(table: LifeTable, data: DataSummary) -> Iterator[tuple[str, Floats, str]]:
+    """Each with its name and its line's style."""
+    outcome = data.outcome
+    assert outcome
+    if data.has_repeated_events:
+        # Ghosh and Lin's estimate, which is Nelson and Aalen's where nothing competes.
+        alive = np.cumprod(1 - table.rates(table.competing))
+        yield "", np.cumsum(np.append(1, alive[:-1]) * table.rates(table.events)), "-"
+    elif outcome.competing_events is None:
+        yield "", table.event_free, "-"
+    else:
+        yield f"the event ({label(outcome.labels[1])})", table.incidence(table.events), "-"
+        name = f"competing ({label(outcome.competing_label)})"
+        yield name, table.incidence(table.competing), "--"
+
+
+def _titles(data: DataSummary) -> tuple[str, str]:
+    """Of the figure and of its axis."""
+    assert data.outcome
+    if data.has_repeated_events:
+        return "Mean cumulative number of events", "Events a subject"
+    if data.outcome.competing_events is None:
+        return "Kaplan–Meier estimate", "Free of the event"
+    return "Cumulative incidence (Aalen–Johansen)", "Have had it"

@@ -1,0 +1,1 @@
+"""Designs that the user has not named, recognised by their values first and their names second."""

@@ -1,0 +1,124 @@
+"""A column that says when each row came under risk, though --entry does not name it."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from seqko_cli.data import Floats, Note, Partition
+from seqko_cli.errors import InputError
+from seqko_cli.options import FamilyName, Keep, Roles
+from seqko_cli.prepare.choices.roles import Assignment
+from seqko_cli.prepare.columns.times import parse_times
+from seqko_cli.prepare.designs.names import PERSON, words
+from seqko_cli.prepare.rows.intervals import neighbours, overlaps
+from seqko_cli.prepare.rows.missing import MIN_ROWS
+from seqko_cli.tables.table import Kind, Table, comparable
+from seqko_cli.wording import flag_with, quoted
+
+_ENTRY_NAME = re.compile(
+    r"\b(t?entry|enter|t?start|begin|t ?0|time ?0|(left )?trunc\w*|enrol\w*)\b"
+)
+_MOST_FAULTY = 0.02  # of the rows, which may have a typing error or no time at risk
+_CLEAR = 15.0  # rows that chance would put above their time; none then has a chance of e⁻¹⁵
+_FEWEST_PAIRS = 5
+_MOST_STARTS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class _Start:
+    """A column that lies below the time in all but the `faulty` rows."""
+
+    name: str
+    values: Floats
+    faulty: int
+    faulty_by_chance: float
+
+    @property
+    def is_clear(self) -> bool:
+        if self.faulty_by_chance >= _CLEAR + 10 * self.faulty:
+            return True
+        return bool(_ENTRY_NAME.search(words(self.name))) and self.faulty_by_chance >= 1
+
+
+def entry_notes(table: Table, assigned: Assignment, roles: Roles, keep: Keep | None) -> list[Note]:
+    """A warning of delayed entry. Intervals stop the run: as they stand, no result is right.
+
+    The table has the rows of --where, and still those that --keep leaves out.
+    """
+    if not (assigned.outcome and assigned.event) or (assigned.entry and assigned.subject):
+        return []
+    times = comparable(table.columns[assigned.outcome])
+    starts = _starts(table, assigned, times)
+    for start in starts[:_MOST_STARTS]:
+        if subject := _subject_of_intervals(table, assigned, start.values, times):
+            if keep is Keep.FIRST or (keep and _is_whole_history(table, assigned, roles)):
+                return []
+            flags = f"{flag_with('--entry', start.name)} {flag_with('--subject', subject)}"
+            raise InputError(
+                f"the rows of {table.name} are intervals: those of one {quoted(subject)} follow "
+                f"each other, from {quoted(start.name)} to {quoted(assigned.outcome)}. Taken as "
+                f"separate follow-ups they give wrong answers.\n"
+                f"Pass {flags}{', and leave out --keep' if keep else ''}."
+            )
+    clear = next((start for start in starts if start.is_clear), None)
+    if assigned.entry or clear is None:
+        return []
+    rows = f"all but {clear.faulty:,} of the rows" if clear.faulty else "every row"
+    text = (
+        f"{quoted(clear.name)} lies below {quoted(assigned.outcome)} in {rows}, as a time of entry "
+        "does. Then nobody was at risk before it, and an analysis that ignores that is biased. If "
+        f"it is when each row came under observation, pass {flag_with('--entry', clear.name)}; if "
+        "it is the time of something that happened later, leave it out with --exclude."
+    )
+    return [Note(text, is_warning=True)]
+
+
+def _starts(table: Table, assigned: Assignment, times: Floats) -> list[_Start]:
+    """The least likely to be chance come first. An excluded column counts: its bias remains."""
+    names = [assigned.entry] if assigned.entry else table.columns
+    ascending = np.sort(times[~np.isnan(times)])
+    starts = []
+    for name in names:
+        if name in (assigned.outcome, assigned.event) or table.columns[name].kind != Kind.NUMBER:
+            continue
+        values = comparable(table.columns[name])
+        known = values[~np.isnan(values + times)]
+        faulty = int(np.sum(values >= times))
+        if len(known) < max(len(ascending) / 2, MIN_ROWS) or faulty > _MOST_FAULTY * len(known):
+            continue
+        by_chance = np.searchsorted(ascending, known, side="right").sum() / len(ascending)
+        if by_chance > 2 * faulty:
+            starts.append(_Start(name, values, faulty, by_chance))
+    return sorted(starts, key=lambda start: -start.faulty_by_chance)
+
+
+def _subject_of_intervals(
+    table: Table, assigned: Assignment, start: Floats, stop: Floats
+) -> str | None:
+    """The column within whose values the rows do not overlap, and mostly meet end to end."""
+    names = [assigned.subject] if assigned.subject else table.columns
+    for name in sorted(names, key=lambda name: not PERSON.search(name)):
+        keys = comparable(table.columns[name])
+        if (keys[:20] % 1 > 0).any():  # An identifier has no decimals.
+            continue
+        earlier, later = neighbours(keys, start)
+        if len(earlier) < _FEWEST_PAIRS:
+            continue
+        apart = overlaps(stop[earlier], start[later]) <= 0
+        meet = np.isclose(stop[earlier], start[later]) | (stop[earlier] + 1 == start[later])
+        is_person = name == assigned.subject or PERSON.search(name)
+        if apart.mean() >= 0.9 and (is_person or meet.mean() >= 0.5):
+            return name
+    return None
+
+
+def _is_whole_history(table: Table, assigned: Assignment, roles: Roles) -> bool:
+    """Whether a subject's last interval says all: nothing happened or changed before it."""
+    assert assigned.subject
+    subjects = Partition.of(comparable(table.columns[assigned.subject]))
+    outcome, _ = parse_times(table, assigned, roles, FamilyName.COX, np.arange(table.rows))
+    earlier = np.concatenate([rows[:-1] for rows in subjects.members])
+    covariates = (table.columns[name] for name in (*assigned.candidates, *assigned.fixed))
+    changes = any(subjects.varies(comparable(column)) for column in covariates)
+    return not (changes or outcome.take(earlier).events)

@@ -1,0 +1,111 @@
+"""Tables that are several in one: a row for each subject and endpoint, imputation or test."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from seqko_cli.data import Floats, Ints, Note, Partition
+from seqko_cli.prepare.choices.roles import Assignment
+from seqko_cli.prepare.designs.names import PERSON, words
+from seqko_cli.prepare.rows.missing import MIN_ROWS
+from seqko_cli.tables.table import Kind, Table, comparable
+from seqko_cli.wording import flag_with, quoted, quoted_list
+
+_ENDPOINT_NAME = re.compile(r"^(param(cd|n|eter)?|end ?point|outcome)( (code|name|type))?$")
+_IMPUTATION_NAME = re.compile(r"^(imp|imputation|impnum|mi ?m|mj)( (id|no|num|number))?$")
+_FULL = 0.7  # the share of subjects times layers that must have a row
+_MOST_ROWS_COMPARED = 5000
+
+
+@dataclass(frozen=True)
+class Layers:
+    """A column in which no subject has a value twice."""
+
+    name: str
+    labels: tuple[str, ...]
+
+    @property
+    def are_endpoints(self) -> bool:
+        return bool(_ENDPOINT_NAME.search(words(self.name)))
+
+    @property
+    def are_imputations(self) -> bool:
+        return bool(_IMPUTATION_NAME.search(words(self.name)))
+
+    @property
+    def option(self) -> str:
+        """In a stack of imputations, number 0 is the table with its gaps."""
+        label = self.labels[self.are_imputations and self.labels[0] == "0"]
+        return flag_with("--where", f"{self.name}={label}")
+
+    @property
+    def phrase(self) -> str:
+        return f"a row for each {quoted(self.name)} ({quoted_list(self.labels, 40)})"
+
+
+def layers_of(table: Table, rows: Ints, subjects: Partition, roles: Assignment) -> Layers | None:
+    """`subjects` are those of the `rows`. Of several such columns, one with a telling name wins."""
+    found = []
+    for name, column in table.columns.items():
+        if name in (roles.outcome, roles.event, roles.entry) or column.kind is Kind.DATE:
+            continue
+        values = comparable(column)[rows]
+        if (values[:20] % 1 > 0).any():
+            continue
+        distinct, codes = np.unique(values, return_inverse=True)
+        is_named = _ENDPOINT_NAME.search(words(name))
+        if not (is_named or len(rows) >= _FULL * subjects.count * len(distinct)):
+            continue
+        if len(np.unique(subjects.numbers * len(distinct) + codes)) == len(rows):
+            labels = column.labels()
+            used = np.unique(labels.codes[rows])
+            found.append(Layers(name, tuple(labels.names[code] for code in used[used >= 0])))
+    return min(
+        (each for each in found if len(each.labels) > 1),
+        key=lambda each: (not (each.are_endpoints or each.are_imputations), len(each.labels[0])),
+        default=None,
+    )
+
+
+def copies_note(table: Table, rows: Ints, roles: Assignment) -> Note | None:
+    """For subjects whose one outcome stands in several rows, even if their column is excluded."""
+    if roles.outcome is None:
+        return None
+    outcome = comparable(table.columns[roles.outcome])[rows]
+    for name in sorted(table.columns, key=lambda name: not PERSON.search(name)):
+        keys = comparable(table.columns[name])[rows]
+        if name in (roles.outcome, *roles.strata) or not _shares_the_outcome(keys, outcome):
+            continue
+        subjects = Partition.of(keys)
+        layers = layers_of(table, rows, subjects, roles)
+        if layers is None:
+            continue
+        cure = (
+            f"If these are imputations, analyse one, as with {layers.option}."
+            if layers.are_imputations
+            else f"Reshape the table to one row a subject, or use one, as with {layers.option}."
+        )
+        text = (
+            f"{subjects.count:,} subjects of {quoted(name)} fill {len(rows):,} rows: each has "
+            f"{layers.phrase}, with the same outcome in all. Repeated rows are no new evidence, "
+            f"so far more selections than promised can be false. {cure}"
+        )
+        return Note(text, is_warning=True)
+    return None
+
+
+def _shares_the_outcome(keys: Floats, outcome: Floats) -> bool:
+    if (keys[:20] % 1 > 0).any():  # An identifier has no decimals.
+        return False
+    if Partition.of(keys[:_MOST_ROWS_COMPARED]).varies(outcome[:_MOST_ROWS_COMPARED]):
+        return False
+    subjects = Partition.of(keys)
+    return MIN_ROWS <= subjects.count <= _FULL * len(keys) and not subjects.varies(outcome)
+
+
+def endpoints_advice(layers: Layers) -> str:
+    return (
+        f"Each subject has {layers.phrase}. Endpoints must not be pooled: analyse one at a time, "
+        f"as with {layers.option}."
+    )
