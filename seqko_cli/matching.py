@@ -6,15 +6,37 @@ import fnmatch
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from seqko_cli.errors import InputError
-from seqko_cli.wording import fold, quoted_list
+from seqko_cli.wording import fold, quoted_list, restore
 
 MAX_LIST_BYTES = 10_000_000
 _EXAMPLES = {"--cuts": "age=44,55", "--reference": "arm=Placebo", "--levels": "dose=low,mid,high"}
 _CODED = re.compile(r"(-?\d+) ?[:=] ?(.+)")  # as in '1:DECEASED'
+# Two opposites, each with its word first and then its other spellings.
+_OPPOSITES = (
+    ("yes y true t 1", "no n false f 0"),
+    ("true t 1", "false f 0"),
+    ("male m man", "female f woman"),
+    ("dead d died deceased", "alive a living"),
+    ("positive pos +", "negative neg -"),
+)
+
+
+def synonyms(levels: Collection[str]) -> dict[str, str]:
+    """What the short forms among a column's folded levels stand for, as 'y' does beside 'yes'.
+
+    Both opposites must occur, and one in full. Beside a 2, the codes 0 and 1 mean something else.
+    """
+    for first, second in ((each.split() for each in pair) for pair in _OPPOSITES):
+        has_both = all(any(word in levels for word in side) for side in (first, second))
+        if has_both and (first[0] in levels or second[0] in levels):
+            is_coded = any(level.isdecimal() and level not in ("0", "1") for level in levels)
+            meanings = {word: side[0] for side in (first, second) for word in side}
+            return {k: v for k, v in meanings.items() if not (is_coded and k.isdecimal())}
+    return {}
 
 
 def find_column(name: str, available: Iterable[str], flag: str) -> str:
@@ -155,6 +177,10 @@ def find_label(
     if value_labels and (at := _find_spelling(text, list(value_labels))) is not None:
         return _find_spelling(" ".join(list(value_labels.values())[at].split()), labels)
     fitting = [_find_spelling(text, label_parts(label)) is not None for label in labels]
+    if sum(fitting) == 1:
+        return fitting.index(True)
+    meanings = synonyms({*map(fold, labels)})
+    fitting = [meanings.get(fold(label), "") == meanings.get(fold(text)) for label in labels]
     return fitting.index(True) if sum(fitting) == 1 else None
 
 
@@ -174,6 +200,7 @@ def _find_spelling(text: str, labels: Sequence[str]) -> int | None:
     number = label_number(text)
     for fits in (
         [label == text for label in labels],
+        [label == restore(text) for label in labels],
         [fold(label) == fold(text) for label in labels],
         [number is not None and label_number(label) == number for label in labels],
     ):

@@ -9,7 +9,16 @@ from typing import Annotated, Any
 import typer
 
 from seqko_cli.cli.config import load_config
-from seqko_cli.cli.help import COLUMNS, ERRORS, KNOCKOFFS, PREPARING, READING, RUNNING
+from seqko_cli.cli.help import (
+    COLUMNS,
+    COMMON,
+    ERRORS,
+    GENERATOR,
+    KNOCKOFFS,
+    PREPARING,
+    READING,
+    RUNNING,
+)
 from seqko_cli.limits import MAX_COPIES
 from seqko_cli.options import Copies
 from seqko_cli.wording import flag_with
@@ -70,11 +79,13 @@ _ROLES = {
         "Columns that are factors, however they are stored. Text, boolean and two-valued columns "
         "are factors without it. A LIST takes commas, repeats, globs (lab_*) and @file.",
     ),
-    "columns": option("-c --columns LIST", "The candidates. Default: all with no other role."),
+    "columns": option(
+        "-c --columns LIST", "The candidates. Default: all with no other role.", COLUMNS
+    ),
     "exclude": option("-x --exclude LIST", "Columns that are not candidates."),
-    "event": option("--event COL", "The event indicator of a time-to-event outcome.", COLUMNS),
+    "event": option("--event COL", "The event indicator of a time-to-event outcome.", COMMON),
     "event_value": option(
-        "--event-value V", "The value that means 'event', in --event or a binary outcome.", COLUMNS
+        "--event-value V", "The value that means 'event', in --event or a binary outcome.", COMMON
     ),
     "entry": option(
         "--entry COL",
@@ -95,17 +106,17 @@ _ROLES = {
         "--exposure COL", "The time at risk of a count. Its logarithm is the offset.", COLUMNS
     ),
     "adjust_for": option(
-        "--adjust-for LIST", "Columns that are always in the model and never selected.", COLUMNS
+        "--adjust-for LIST", "Columns that are always in the model and never selected.", COMMON
     ),
     "treatment": option(
         "--treatment COL",
         "Adjust for this column, and also look for variables that modify its effect.",
-        COLUMNS,
+        COMMON,
     ),
     "subject": option(
         "--subject COL",
         "Rows with one value here belong to one subject. Candidates must not vary within it.",
-        COLUMNS,
+        COMMON,
     ),
 }
 
@@ -131,7 +142,8 @@ _PREPARE = {
     ),
     "cluster": option(
         "--cluster R",
-        "Keep one representative of each cluster of variables associated above R (0 to 1).",
+        "Of variables that correlate above R (0 to 1), keep one. It is not for clustered patients: "
+        "for those use --subject, or --adjust-for with a site.",
         PREPARING,
         parser=_association,
         callback=fraction(),
@@ -148,37 +160,38 @@ _PREPARE = {
 }
 
 _KNOCKOFFS = {
-    "generator": option("--generator NAME", "How knockoffs are drawn.", KNOCKOFFS),
+    "generator": option("--generator NAME", "How knockoffs are drawn.", GENERATOR),
     "copies": option(
         "--copies auto|K",
         "Knockoff copies per variable: many suit few true variables. With auto the conditional "
-        "tests choose, where there is an outcome and a false discovery rate; otherwise auto is 1.",
+        "tests choose, where there is an outcome and a false discovery rate; "
+        "otherwise auto is 1, unless the rule could then select nothing.",
         KNOCKOFFS,
         callback=number_or_auto(MAX_COPIES),
     ),
     "alpha": option(
         "--alpha A",
         "The sequential generator's elastic-net mix, from near 0 (ridge) to 1 (lasso).",
-        KNOCKOFFS,
+        GENERATOR,
         callback=fraction(one=True),
     ),
     "penalty": option(
         "--penalty HOW",
         "reused: tune the sequential generator once, and let up to 25 draws share their fits. "
         "shared: tune once, and fit in every draw. per-step: tune in every step, as in the paper.",
-        KNOCKOFFS,
+        GENERATOR,
     ),
     "relax": option(
         "--relax/--no-relax",
         "Undo the shrinkage of the sequential generator's fits, which can raise the false "
         "discovery rate. On by default.",
-        KNOCKOFFS,
+        GENERATOR,
     ),
     "balance": option(
         "--balance/--no-balance",
         "Damp the sequential generator's steps, so that the last knockoffs differ from their "
         "variables as much as the first. On by default.",
-        KNOCKOFFS,
+        GENERATOR,
     ),
     "statistic": option(
         "--statistic NAME",
@@ -193,7 +206,7 @@ _KNOCKOFFS = {
         KNOCKOFFS,
     ),
     "s_method": option(
-        "--s-method NAME", "How the Gaussian generator sets knockoffs apart.", KNOCKOFFS
+        "--s-method NAME", "How the Gaussian generator sets knockoffs apart.", GENERATOR
     ),
 }
 
@@ -228,7 +241,7 @@ _READ = {
     "where": option(
         "--where COL=A,B",
         "Use only the rows with these values, or with COL!=A,B all others. Repeatable.",
-        COLUMNS,
+        COMMON,
     ),
     "separator": option("--separator CHAR", "The character between fields.", READING),
     "decimal": option("--decimal CHAR", "The decimal mark, a point or a comma.", READING),
@@ -287,12 +300,14 @@ ResultArgument = Annotated[
     Path, typer.Argument(metavar="RESULT", help="A folder written by multi, filter or select.")
 ]
 Seed = Annotated[
-    int, option("--seed N", "The same seed gives the same numbers.", min=0, max=2**63 - 1)
+    int, option("--seed N", "The same seed gives the same numbers.", RUNNING, min=0, max=2**63 - 1)
 ]
 Draws = Annotated[int, option("-B --draws N", "How many knockoff draws.", min=1, max=MAX_DRAWS)]
 Out = Annotated[Path, out("The folder to write to.", "DIR")]
 OptionalOut = Annotated[Path | None, out("Also write the result to this folder.", "DIR")]
-Json = Annotated[bool, option("--json", "Print the summary as JSON in place of the names.")]
+Json = Annotated[
+    bool, option("--json", "Print the summary as JSON in place of the names.", RUNNING)
+]
 KnockoffsFile = Annotated[
     Path | None,
     option(

@@ -5,7 +5,7 @@ import os
 import re
 import textwrap
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any, get_args
 
@@ -17,10 +17,12 @@ COLUMNS = "Outcome and adjustment"
 PREPARING = "Preparing the data"
 ERRORS = "Error control"
 KNOCKOFFS = "Knockoffs"
+GENERATOR = "The generator's settings"
 READING = "Reading the file (detected unless given)"
 RUNNING = "Running"
 _FIRST = ("Arguments", COMMON)
-_LAST = (COLUMNS, PREPARING, ERRORS, KNOCKOFFS, READING, RUNNING)
+_LAST = (COLUMNS, PREPARING, ERRORS, KNOCKOFFS, GENERATOR, READING, RUNNING)
+_FULL_HELP = "--help-all"
 
 Panels = dict[str, list[tuple[str, str]]]
 
@@ -133,13 +135,29 @@ def _heading(text: str) -> str:
     return text if os.environ.get("NO_COLOR") else typer.style(text, fg="cyan", bold=True)
 
 
+def _shortened(page: Page, width: int) -> str:
+    """Without the generator's settings, and with only the names of the options of routine."""
+    panels = {k: v for k, v in page.panels.items() if k not in (GENERATOR, READING, RUNNING)}
+    parts = [_render(replace(page, panels=panels), width)]
+    for title in (READING, RUNNING):
+        names = " ".join(re.findall(r"--[\w-]+", " ".join(term for term, _ in page.panels[title])))
+        parts.append(f"{_heading(f'{title}:')}\n{textwrap.indent(_fill(names, width - 2), '  ')}")
+    parts.append(_fill(f"{_FULL_HELP} explains every option, and the generator's settings.", width))
+    return "\n\n".join(parts)
+
+
 class _Panelled:
     def format_help(self, ctx: Any, formatter: Any) -> None:
-        formatter.write(_render(page_of(self, ctx.command_path), formatter.width))
+        page = page_of(self, ctx.command_path)
+        is_short = GENERATOR in page.panels and _FULL_HELP not in ctx.meta
+        formatter.write((_shortened if is_short else _render)(page, formatter.width))
 
 
 class Command(_Panelled, TyperCommand):
-    pass
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        if _FULL_HELP in args:
+            ctx.meta[_FULL_HELP], args = True, ["--help"]
+        return super().parse_args(ctx, args)
 
 
 class Group(_Panelled, TyperGroup):

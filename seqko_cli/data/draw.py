@@ -16,16 +16,18 @@ class Draw:
     """`dataset` has no missing value; `knockoffs` (copy, p, n) are scores or level codes.
 
     Both have the variables in the file's order. `order` is their `canonical_order` before any
-    imputation.
+    imputation. Knockoffs from a file have ties, which go by `tie_order`, a random order of the
+    subjects. By the rows' own order they would follow the outcome of a sorted file.
     """
 
     dataset: Dataset
     knockoffs: Floats
     order: Ints
+    tie_order: Ints | None = None
 
     def by_subject(self) -> "Draw":
         knockoffs = self.dataset.subjects.first_values(self.knockoffs)
-        return Draw(by_subject(self.dataset), knockoffs, self.order)
+        return Draw(by_subject(self.dataset), knockoffs, self.order, self.tie_order)
 
 
 def canonical_order(dataset: Dataset) -> Ints:

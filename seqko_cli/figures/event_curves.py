@@ -21,7 +21,8 @@ def event_curves_bytes(result: Result) -> bytes:
     assert data.outcome
     time = label(data.shown(data.outcome.name), 80)
     arms = [label(table.arm, 22) for table in tables]
-    with styled([time, *arms, data.outcome.labels[1], data.outcome.competing_label]):
+    treatment = label(data.shown(data.roles.treatment or ""))
+    with styled([time, treatment, *arms, data.outcome.labels[1], data.outcome.competing_label]):
         from matplotlib.figure import Figure
         from matplotlib.ticker import PercentFormatter
 
@@ -35,7 +36,8 @@ def event_curves_bytes(result: Result) -> bytes:
                 lines += plot.step(table.times, values, style, where="post", color=colour, lw=1.2)
                 names.append(", ".join(filter(None, [arm, name])))
         if any(names):
-            plot.legend(lines, names)  # Given like this, a name may start with an underscore.
+            # Given like this, a name may start with an underscore.
+            plot.legend(lines, names, title=treatment)
         title, quantity = _titles(data)
         plot.set(title=title, xlabel=time, ylabel=quantity, ylim=(0, None))
         plot.tick_params(labelbottom=True)
@@ -77,5 +79,5 @@ def _titles(data: DataSummary) -> tuple[str, str]:
     if data.has_repeated_events:
         return "Mean cumulative number of events", "Events a subject"
     if data.outcome.competing_events is None:
-        return "Kaplan–Meier estimate", "Free of the event"
-    return "Cumulative incidence (Aalen–Johansen)", "Have had it"
+        return "Kaplan–Meier estimate", "Share free of the event"
+    return "Cumulative incidence (Aalen–Johansen)", "Share who have had it"

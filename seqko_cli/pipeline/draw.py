@@ -79,7 +79,7 @@ class Draws:
             return Choice(self._stored.copies)
         choice = self._filter.choose_copies(self.verdicts if self._filter.chooses_copies else [])
         if choice.reason:
-            _log.info(choice.reason)
+            _log.debug(choice.reason)
         return choice
 
     @property

@@ -139,7 +139,7 @@ def load(
     dataset = dataset.noting(*redundancy_notes(dataset, close), *close_set_notes(close))
     _announce(dataset.notes)
     if has_normal_scores(dataset, preparation):
-        _log.info(
+        _log.debug(
             "Continuous variables enter by their ranks, as normal scores. --transform none uses "
             "their values, as an ordinary regression does."
         )

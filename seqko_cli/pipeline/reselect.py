@@ -1,7 +1,7 @@
 """Selections from what was stored, in a result folder or a bare file, with no fitting."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,11 +29,7 @@ def reselect(
         check_result_folder(out, [path])
     stored = _read_statistics(path, copies)
     earlier = stored[0].summary
-    if "fdr" not in invocation.given:
-        rule = replace(rule, fdr=earlier.run.rule.fdr)
-    if "rule" not in invocation.given:
-        is_combined = earlier.rule == RuleName.COMBINED and not (rule.pfer or rule.kfwer)
-        rule = replace(rule, rule=RuleName.COMBINED if is_combined else RuleName.STABLE)
+    rule = _with_stored(rule, earlier, invocation.given)
     command = f"{earlier.command} && {invocation.line}" if earlier.command else invocation.line
     results = [
         replace(each, summary=replace(each.summary, command=command)).selected_by(rule)
@@ -43,6 +39,16 @@ def reselect(
         with exclusive(out):
             write_result(out, *results)
     return results
+
+
+def _with_stored(asked: RuleOptions, earlier: Summary, given: frozenset[str]) -> RuleOptions:
+    """What the options leave open stays as the run had it."""
+    stored = earlier.run.rule
+    if "rule" not in earlier.run.recorded and earlier.rule in {*RuleName}:  # a bare file
+        stored = replace(stored, rule=RuleName(earlier.rule))
+    if given & {"rule", "pfer", "kfwer"} or ("fdr" in given and (stored.pfer or stored.kfwer)):
+        stored = RuleOptions(stored.fdr, RuleName.STABLE)
+    return replace(stored, **{name: getattr(asked, name) for name in given & {*asdict(asked)}})
 
 
 def read_selection(path: Path) -> Result:

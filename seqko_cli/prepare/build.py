@@ -26,9 +26,9 @@ from seqko_cli.prepare.notes.describe import describe
 from seqko_cli.prepare.notes.leaks import leak_notes
 from seqko_cli.prepare.notes.sentinels import sentinel_notes
 from seqko_cli.prepare.rows.intervals import require_intervals
-from seqko_cli.prepare.rows.missing import choose_rows
+from seqko_cli.prepare.rows.missing import choose_rows, unasked_notes
 from seqko_cli.prepare.rows.subjects import arranged, chosen, require_subjects
-from seqko_cli.tables.readings import reading_notes
+from seqko_cli.tables.readings import Reading, reading_notes
 from seqko_cli.tables.table import Kind, Table
 
 
@@ -64,6 +64,7 @@ def prepare(
         rows, row_notes = choose_rows(gaps, options)
     except InputError as error:
         raise InputError(f"{error}{advice_on_gaps(table, assigned, options.keep)}") from error
+    row_notes += unasked_notes(gaps, rows, {n: each.values for n, each in columns.kept.items()})
     scale_notes: list[Note] = []
     if outcome:
         outcome, scale_notes = scaled(restrict(outcome, rows), options.outcome_scale, places[rows])
@@ -112,11 +113,21 @@ def _value_notes(table: Table, dataset: Dataset, assigned: Assignment) -> list[N
     outcome = dataset.outcome
     covariates = dataset.covariates
     used = assigned.in_use(with_outcome=outcome is not None)
+    as_labels = {*assigned.factors, *assigned.strata, assigned.subject, assigned.treatment}
+
+    def is_news(name: str, reading: Reading) -> bool:
+        if reading in (Reading.ERROR_VALUE, Reading.DATES_AMONG_BANDS):
+            return True  # These may be why the column was left out.
+        if name in as_labels and reading is Reading.PADDED:
+            return False
+        is_overruled = name in as_labels and table.columns[name].kind is Kind.NUMBER
+        return not (name in dataset.dropped or is_overruled)
+
     readings = {
-        name: table.readings.get(name, {})
+        name: {
+            key: text for key, text in table.readings.get(name, {}).items() if is_news(name, key)
+        }
         for name in used
-        if name not in dataset.dropped
-        and not (name in assigned.factors and table.columns[name].kind is Kind.NUMBER)
     }
     numbers = {v.name: v.observed for v in covariates if not v.is_factor}
     if outcome and not family_of(outcome).scale.has_classes:

@@ -8,11 +8,13 @@ from seqko_cli.options import (
     GeneratorName,
     OutcomeScale,
     Penalty,
+    SMethod,
     Transform,
 )
 from seqko_cli.refit.table import Refit
 from seqko_cli.report.answer import outcome_details
 from seqko_cli.results.result import Result
+from seqko_cli.selection.promises import RANK_MATCHED
 from seqko_cli.selection.step_up import SHARE, SHARE_BESIDE_ONE_DRAW
 from seqko_cli.statistics import STATISTICS
 from seqko_cli.wording import counted, joined, knockoff_copies
@@ -40,6 +42,15 @@ REFERENCES = {
     "generalised covariance measure. Annals of Statistics 2020;48(3):1514–1538.",
     "Blanchard": "Blanchard G, Roquain É. Adaptive false discovery rate control under independence "
     "and dependence. Journal of Machine Learning Research 2009;10:2837–2871.",
+    "He": "He Z, Liu L, Wang C, et al. Identification of putative causal loci in whole-genome "
+    "sequencing data via knockoff statistics. Nature Communications 2021;12:3152.",
+    "Wei": "Ren Z, Wei Y, Candès E. Derandomizing knockoffs. Journal of the American Statistical "
+    "Association 2023;118(542):948–958.",
+    "Simon": "Simon N, Friedman J, Hastie T, Tibshirani R. Regularization paths for Cox's "
+    "proportional hazards model via coordinate descent. Journal of Statistical Software "
+    "2011;39(5):1–13.",
+    "Spector": "Spector A, Janson L. Powerful knockoffs via minimizing reconstructability. Annals "
+    "of Statistics 2022;50(1):252–276.",
     "Fine": "Fine JP, Gray RJ. A proportional hazards model for the subdistribution of a competing "
     "risk. Journal of the American Statistical Association 1999;94(446):496–509.",
     "Andersen": "Andersen PK, Gill RD. Cox's regression model for counting processes: a large "
@@ -144,7 +155,7 @@ class Methods:
         if count := codes.count("screened_out"):
             yield (
                 f"A lasso on half of the records first screened out {counted(count, 'variable')} "
-                f"{self._cite('screening')}."
+                f"{self._cite('screening')}. In those records, each knockoff equalled its variable."
             )
         if "clustered" in codes:
             yield f"Of variables associated above {preparation.cluster}, one stood for its cluster."
@@ -173,7 +184,10 @@ class Methods:
         if self._run.drawing.knockoffs:
             yield f"{start}, model-X knockoffs {self._cite('Candès')}, which were read from a file."
         elif options.generator is GeneratorName.GAUSSIAN:
-            yield f"{start}, Gaussian model-X knockoffs {self._cite('Candès')}."
+            source = self._cite("Candès")
+            is_mvr = options.s_method is SMethod.MVR
+            kind = f"least reconstructable {self._cite('Spector')}" if is_mvr else "equicorrelated"
+            yield f"{start}, Gaussian model-X knockoffs {source}, chosen to be {kind}."
         else:
             changes = {
                 "penalties tuned once": options.penalty is not Penalty.PER_STEP,
@@ -201,12 +215,25 @@ class Methods:
         has_continuous = len(self._result.factors) < len(self._result.variables)
         terms = " for its linear and quadratic terms" if has_continuous else ""
         citations = [self._number(source) for source in statistic.sources]
+        if family.scale is Scale.TIME_TO_EVENT:
+            citations[0] = f"{citations[0][:-1]}, {self._cite('Simon')[1:]}"
+        if statistic.has_squares and has_continuous:
+            yield "Each continuous knockoff was given the original's values in its own rank order."
         yield statistic.methods.format(*citations, model=model, terms=terms)
         if statistic.has_squares and self._result.p_values is not None:  # else an earlier release
             yield (
                 "Where the strongest variables seemed to have curved or joint effects, the model "
-                "also had a penalised smooth function of those."
+                "also had a penalised smooth function of those; if that was rough, narrow leads "
+                "over a knockoff counted as ties."
             )
+        if self._result.copies > 1:
+            yield (
+                "The statistic was the largest importance among a variable and its copies, less "
+                f"the median of the others {self._cite('He')}. It was positive if the "
+                "variable itself had the largest."
+            )
+        else:
+            yield "The statistic was the difference between its importance and its knockoff's."
         if fixed := [*roles.adjusted, *([roles.treatment] if roles.treatment else [])]:
             yield f"The model was adjusted for {self._names(fixed)}."
         if roles.strata:
@@ -231,17 +258,22 @@ class Methods:
         most = most if draws > 1 else ""
         match self._summary.rule:
             case "knockoffs+" | "stable" | "combined":
-                yield f"The knockoff+ filter {self._cite('Barber')} was applied at {rate}."
+                source = self._cite("Barber")
+                if self._result.copies > 1:
+                    source += f", in its form for several copies {self._cite('Gimenez')},"
+                yield f"The knockoff+ filter {source} was applied at {rate}."
                 if draws > 1:
                     yield (
                         f"This was repeated with new knockoffs in {many}, and we took the stable "
-                        f"selection {self._cite('Kormaksson')}: the commonest set among the "
-                        "variables that most draws selected."
+                        f"selection {self._cite('Kormaksson')}: for each frequency from one half "
+                        "on, the commonest selection among the variables above it, and of those "
+                        "the largest."
                     )
                 if self._result.is_combined:
                     yield from self._tests()
             case "evalue":
                 yield f"We selected by the e-values of {many} {self._cite('Ren')}, at {rate}."
+                yield "Within a draw, the threshold was that for half of this rate."
             case "posthoc":
                 level = self._summary.posthoc_level
                 yield (
@@ -253,6 +285,11 @@ class Methods:
                     f"A draw's expected number of false selections was limited to {rule.pfer} "
                     f"{self._cite('Janson')}{most}."
                 )
+                if draws > 1:
+                    yield (
+                        f"So at most {(rule.pfer or 0) / rule.share:.3g} false selections are "
+                        f"expected among those {self._cite('Wei')}."
+                    )
             case "kfwer":
                 yield (
                     f"A draw's chance of {rule.kfwer} or more false selections was limited to "
@@ -260,7 +297,9 @@ class Methods:
                 )
         if self._summary.proven:
             whose = f"{'For main effects, this' if self._data.roles.treatment else 'This'} control"
-            yield f"{whose} is proven for exact knockoffs; fitted ones approximate them."
+            is_matched = RANK_MATCHED in self._result.promise.caveats
+            fitted = "fitted ones, and the matching by rank," if is_matched else "fitted ones"
+            yield f"{whose} is proven for exact knockoffs; {fitted} only approximate them."
         else:
             yield "This error rate is a target, and not formally guaranteed."
 

@@ -17,6 +17,7 @@ from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Partition, Variab
 from seqko_cli.data.design import encoded, standardised
 from seqko_cli.data.draw import canonical_order
 from seqko_cli.data.groups import NamedGroups, with_several_members
+from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.errors import InputError
 from seqko_cli.options import Transform
 from seqko_cli.prepare.columns.variables import continuous
@@ -168,6 +169,7 @@ class StoredKnockoffs:
             replace(self.dataset, variables=tuple(variables)),
             np.stack(knockoffs, axis=1),
             self.order,
+            rng_for(0, Stream.KNOCKOFFS, index).permutation(self.dataset.subjects.count),
         )
 
 

@@ -13,7 +13,7 @@ from seqko_cli.data.groups import with_several_members
 from seqko_cli.errors import InputError
 from seqko_cli.families import FAMILIES
 from seqko_cli.families.cox import hazard_name
-from seqko_cli.options import FamilyName, OutcomeScale, RuleName
+from seqko_cli.options import FamilyName, OutcomeScale, RuleName, StatisticName
 from seqko_cli.results import names
 from seqko_cli.results.record import RunRecord
 from seqko_cli.results.text_files import parsed
@@ -224,8 +224,14 @@ class Summary:
             "options": {
                 "screen": self.run.preparation.screen,
                 "stopped_early": self.run.drawing.stopped_early,
+                **({"statistic": self.run.generation.statistic} if self._matches_ranks else {}),
             },
         }
+
+    @property
+    def _matches_ranks(self) -> bool:
+        is_known = "statistic" in self.run.recorded
+        return is_known and self.run.generation.statistic is not StatisticName.LASSO
 
     def promised(self, draws: int) -> Promise:
         applies = {
@@ -234,6 +240,7 @@ class Summary:
             promises.REPEATED: self.data.has_repeats,
             promises.COMPETING: self.data.has_competing_nulls,
             promises.PARTLY_CONDITIONAL: self.data.is_partly_conditional,
+            promises.RANK_MATCHED: self._matches_ranks,
             promises.GROUPED: with_several_members(self.data.groups),
             promises.COPIES_CHOSEN: self.pilot_count is not None,
             promises.STOPPED: self.run.drawing.stopped_early,

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from seqko_cli.options import RuleName, RuleOptions
 from seqko_cli.selection.threshold import ROUNDING
 
 FEWEST_FOR_A_FLOOR = 7  # Below this count, even a single true variable must be able to come out.
@@ -21,3 +22,12 @@ def copies_for(count: int, fdr: float) -> int:
         doublings = int(np.log2(count / (2 * _FIRST_FLOOR)))
         floor = _FIRST_FLOOR * 2**doublings
     return math.ceil((1 - ROUNDING) / (fdr * floor))
+
+
+def copies_for_a_proof(rule: RuleOptions, candidates: int) -> int:
+    """One copy, unless the rule could then hardly select, whatever the outcome."""
+    if rule.kfwer is not None:
+        # Even before the first negative, k nulls come with a chance of (K + 1)^−k.
+        return max(math.ceil(rule.level ** (-1 / rule.kfwer) - 1 - ROUNDING), 1)
+    floor = math.ceil((2 - ROUNDING) / rule.fdr)  # of the e-values, with one copy
+    return floor if rule.rule is RuleName.EVALUE and candidates < floor else 1

@@ -16,7 +16,7 @@ from seqko_cli.knockoffs.imputation import completed
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.limits import MAX_COPIES
 from seqko_cli.options import KnockoffOptions, RuleOptions
-from seqko_cli.selection.copies import FEWEST_FOR_A_FLOOR, copies_for
+from seqko_cli.selection.copies import FEWEST_FOR_A_FLOOR, copies_for, copies_for_a_proof
 from seqko_cli.selection.rules import STABLE_RULES, Selection, rule_name, select
 from seqko_cli.selection.screening import fresh_rows
 from seqko_cli.selection.step_up import step_up_levels
@@ -107,6 +107,10 @@ class KnockoffFilter:
 
     def choose_copies(self, verdicts: Sequence[Verdicts]) -> Choice:
         """With a treatment, for the rarer kind of effect. Without an outcome, there are none."""
+        if self.options.copies == "auto" and not self.chooses_copies:
+            copies = min(copies_for_a_proof(self.rule, self.dataset.groups.count), self.most_copies)
+            reason = f"One copy is too few for this rule here, so every variable gets {copies}."
+            return Choice(copies, reason=reason if copies > 1 else "")
         if not (self.chooses_copies and verdicts):
             return Choice(self.options.copy_count)
         groups = self.dataset.groups

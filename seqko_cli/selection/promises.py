@@ -47,6 +47,12 @@ PARTLY_CONDITIONAL = Caveat(
     "within a subject, and no proof covers that.",
     voids_proof=True,
 )
+RANK_MATCHED = Caveat(
+    "Continuous knockoffs are matched to the data by rank, which the proof does not quite cover; "
+    "--statistic lasso leaves that out.",
+    "Continuous knockoffs were given the data's own values by rank, which makes the proof's "
+    "symmetry approximate.",
+)
 GROUPED = Caveat(
     "The rate counts groups. To select one is to say that at least one member matters.",
     "The rate counts groups of variables. It does not say which of a group's members matter.",
@@ -92,6 +98,8 @@ def promise(
             if each not in (COPIES_CHOSEN, STOPPED, COMPETING, PARTLY_CONDITIONAL)
         ]
     is_void = any(each.voids_proof for each in caveats)
+    if is_void or not plain.proven:  # It only qualifies the word.
+        caveats = [each for each in caveats if each is not RANK_MATCHED]
     opening = plain.statement.replace(_PROVEN, "as a target") if is_void else plain.statement
     return replace(
         plain,

@@ -43,7 +43,7 @@ class Augmented:
             knockoffs = subjects_draw.knockoffs[:, draw.order[j]]
             its_slots = slots[layout.groups.numbers[j]]
             if with_squares and not variable.is_factor:
-                lines = _matched_lines(variable, knockoffs, its_slots, dataset.screening_rows)
+                lines = _matched_lines(variable, knockoffs, its_slots, subjects_draw)
                 columns[:, layout.first_columns[j]] = lines
                 columns[:, layout.first_columns[j] + 1] = _squares(lines)
             else:
@@ -74,15 +74,15 @@ class Augmented:
         original = variable.take(subjects.firsts)
         knockoff = subjects.first_values(knockoff)
         screening_rows = by_subject(dataset).screening_rows
-        original_order, order = ascending_rows(original.values, knockoff[None], screening_rows)
+        original_order, order = ascending_rows(
+            original.values, knockoff[None], screening_rows, self.draw.tie_order
+        )
         return original.take(subjects.spread(original_order[np.argsort(order)]))
 
 
-def _matched_lines(
-    variable: Variable, knockoffs: Floats, slots: Ints, screening_rows: Ints | None
-) -> Floats:
+def _matched_lines(variable: Variable, knockoffs: Floats, slots: Ints, draw: Draw) -> Floats:
     """(slot, n): the original's standardised values, in each slot in the order of its own ranks."""
-    orders = ascending_rows(variable.values, knockoffs, screening_rows)
+    orders = ascending_rows(variable.values, knockoffs, draw.dataset.screening_rows, draw.tie_order)
     rows = len(variable.values)
     ascending = variable.values[orders[0]]
     ascending = (ascending - ascending.sum() / rows).astype(np.float32)

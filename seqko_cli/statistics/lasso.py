@@ -53,6 +53,7 @@ STATISTIC = Statistic(
     lasso_statistics,
     has_squares=False,
     methods="A variable's importance was the size of its coefficients in a lasso-penalised {model} "
-    "{0}, tuned by cross-validation.",
+    "{0}, tuned by cross-validation. Where a variable correlated above 0.8 with its knockoffs, its "
+    "statistic was shrunk.",
     sources=(GLMNET_SOURCE,),
 )

@@ -20,16 +20,18 @@ def rank_matched(original: Floats, knockoffs: Floats) -> Floats:
     return matched
 
 
-def ascending_rows(original: Floats, knockoffs: Floats, screening_rows: Ints | None) -> Ints:
+def ascending_rows(
+    original: Floats, knockoffs: Floats, screening_rows: Ints | None, tie_order: Ints | None = None
+) -> Ints:
     """The argsort (1 + copy, n) of the original, and then of each copy.
 
     In the screening rows every knockoff equals the original. They come last and in one order, so
-    that they stay equal.
+    that they stay equal. Ties go by the one `tie_order` in all slots.
     """
     values = np.concatenate([original[None], knockoffs], dtype=np.float32)
     if screening_rows is not None:
         values[:, screening_rows] = _BEYOND_ANY_SCORE + np.arange(len(screening_rows))
-    return _argsort(values)
+    return _argsort(values) if tie_order is None else tie_order[_argsort(values[:, tie_order])]
 
 
 def _argsort(values: Floats) -> Ints:

@@ -12,7 +12,7 @@ from seqko_cli.data import Note
 from seqko_cli.errors import InputError
 from seqko_cli.limits import check_shape, out_of_memory
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables.cells import Contents, Numbers, RawColumn
+from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts
 from seqko_cli.tables.files.encoding import check_encoding
 from seqko_cli.tables.files.isolation import read_apart, read_here
 from seqko_cli.tables.files.source import Source, fetch, name_of, unpack
@@ -74,6 +74,8 @@ def _interpret(name: str, contents: Contents, options: ReadOptions) -> Table:
     if not rows:
         raise InputError(f"{name} has no rows of data, at most a header.\nExport it again.")
     check_shape(name, rows, len(contents.columns))  # Some formats state no shape beforehand.
+    first = contents.columns[0].cells
+    row_names = first.distinct if isinstance(first, Texts) and len(first.distinct) == rows else ()
     named = name_columns(name, contents.columns)
     if not named.columns:
         raise InputError(f"no column of {name} has a name.\nPoint to the header with --skip-rows.")
@@ -109,6 +111,7 @@ def _interpret(name: str, contents: Contents, options: ReadOptions) -> Table:
         },
         value_labels={raw.name: labels for raw in named.columns if (labels := _value_labels(raw))},
         header_rows=contents.header_rows,
+        row_names=row_names,
     )
     if options.where:
         chosen = chosen_rows(table, options.where)

@@ -27,6 +27,20 @@ class Reading(Enum):
         "else, take it out of the file.",
         is_warning=True,
     )
+    ERROR_VALUE = Note("A spreadsheet's error values were read as missing: {}.", is_warning=True)
+    PADDED = Note(
+        "Read as a factor, since leading zeros mark codes: {}. For a measurement, remove the zeros."
+    )
+    PADDED_NUMBER = Note(
+        "Read as numbers, though leading zeros suggest codes: {}. If they are, name the column in "
+        "--factors or --exclude.",
+        is_warning=True,
+    )
+    DATES_AMONG_BANDS = Note(
+        "Dates stand among bands in {}. A spreadsheet turns a band such as 3-5 into a date. "
+        "Restore the bands in the file, as text such as '3 to 5'.",
+        is_warning=True,
+    )
     FLAG = Note("Read as a flag, in which a blank means no: {}.")
     STORED_MARKER = Note("A stored level is a value, even if it is spelled like a missing one: {}.")
     REGION = Note(

@@ -1,6 +1,6 @@
 """A table as the rest of the program sees it, whatever file it came from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Protocol
@@ -65,6 +65,7 @@ class Table:
     variable_labels: Mapping[str, str] = field(default_factory=dict)
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by code, as typed
     header_rows: int | None = None  # None in a format that has no header
+    row_names: Sequence[str] = ()  # the first column's texts, if all differ, even if it is skipped
     chosen: Ints | None = None  # the rows of --where. All cells of the others are missing.
 
 

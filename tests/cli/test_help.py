@@ -27,7 +27,7 @@ def test_no_command_is_wrong_usage_and_lists_the_commands(capsys):
 @pytest.mark.parametrize("name", ROOT.commands)
 def test_help_is_plain_complete_and_fits_80_columns(capsys, monkeypatch, name):
     monkeypatch.setenv("COLUMNS", "80")
-    assert main([name, "--help"]) == 0
+    assert main([name, "--help-all"]) == 0
     text = capsys.readouterr().out
     assert "\x1b" not in text
     # An example is never wrapped, so that it can be pasted.
@@ -44,6 +44,18 @@ def test_a_command_has_examples_that_it_accepts(name):
     assert own
     for arguments in own:
         ROOT.commands[name].make_context(name, arguments, parent=typer.Context(ROOT))
+
+
+def test_the_short_help_starts_with_a_dozen_options_and_has_no_generator_setting(capsys):
+    assert main(["multi", "--help"]) == 0
+    short = capsys.readouterr().out
+    assert len(page_of(ROOT.commands["multi"], "multi").panels["Options"]) == 12
+    assert main(["multi", "--help-all"]) == 0
+    full = capsys.readouterr().out
+    settings = {"--generator", "--alpha", "--penalty", "--relax", "--balance", "--s-method"}
+    flags = {flag for parameter in ROOT.commands["multi"].params for flag in parameter.opts}
+    assert {flag for flag in flags if flag not in short and len(flag) > 2} == settings
+    assert all(flag in full for flag in flags)
 
 
 def test_help_loads_no_numeric_library():

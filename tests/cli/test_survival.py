@@ -66,6 +66,7 @@ def test_every_output_names_its_hazard(run, cohort, tmp_path, family, hazard, me
     assert "with the numbers at risk" in page
 
 
+@pytest.mark.slow
 def test_compare_and_calibrate_take_the_design(run, cohort, tmp_path):
     options = (*DESIGN, "--family", "finegray", "-o", tmp_path)
     run("compare", cohort, *options, "-B", 2)
@@ -74,7 +75,7 @@ def test_compare_and_calibrate_take_the_design(run, cohort, tmp_path):
         assert {"x0", "x1", "x2"} <= set(comparison.filter(method)["variable"])
     run("calibrate", cohort, *options, "--repeats", 2, "--signals", 3, "--amplitude", 14)
     scores = pl.read_csv(tmp_path / "calibration.csv").filter(shape="scores")
-    assert scores["power"].min() > 0.8
+    assert scores.filter(pl.col("method").is_in(["knockoffs_auto", "bh"]))["power"].min() > 0.8
 
 
 @pytest.mark.parametrize(

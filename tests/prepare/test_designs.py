@@ -104,7 +104,7 @@ def test_intervals_that_cannot_be_analysed(prepared, intervals, change, message)
 def test_competing_events_are_counted_and_censoring_is_named(prepared, said, cohort):
     cohort["died"] = np.resize(["none", "relapse", "death", "transplant"], N)
     dataset = prepared(cohort, event="died", event_value="relapse")
-    assert "Censored: 'death or none or transplant' (90)" in said(dataset)
+    assert "censored: 'death' (30), 'none' (30), 'transplant' (30)" in said(dataset)
     assert "--competing" in said(dataset)
 
     dataset = prepared(cohort, event="died", competing=("death,transplant",))

@@ -36,6 +36,12 @@ def test_binary_columns_keep_the_variance_and_become_factors():
     assert [variable.is_factor for variable in as_dataset(x).variables] == is_binary
 
 
+def as_statsmodels(fitted):
+    return SimpleNamespace(
+        params=fitted.values[0], bse=fitted.covariance[0, :, 0].diagonal() ** 0.5
+    )
+
+
 @pytest.mark.parametrize("family", [family for family in FamilyName if family != FamilyName.AUTO])
 def test_the_family_model_recovers_the_amplitude(family):
     rng = np.random.default_rng(0)
@@ -47,7 +53,7 @@ def test_the_family_model_recovers_the_amplitude(family):
         FamilyName.GAUSSIAN: lambda: sm.OLS(y, with_constant).fit(),
         FamilyName.BINOMIAL: lambda: sm.Logit(y, with_constant).fit(disp=0),
         FamilyName.MULTINOMIAL: lambda: sm.MNLogit(y, with_constant).fit(disp=0),
-        FamilyName.FINEGRAY: lambda: SimpleNamespace(params=FineGray.refit(x, outcome).values[0]),
+        FamilyName.FINEGRAY: lambda: as_statsmodels(FineGray.refit(x, outcome)),
         FamilyName.POISSON: lambda: sm.Poisson(y, with_constant).fit(disp=0),
         FamilyName.ORDINAL: lambda: OrderedModel(y, x, distr="logit").fit(method="newton", disp=0),
         FamilyName.NEGBIN: lambda: sm.NegativeBinomial(y, with_constant).fit(maxiter=200, disp=0),

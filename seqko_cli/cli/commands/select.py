@@ -31,9 +31,9 @@ def select(
 ) -> None:
     """Select again from stored statistics, without fitting.
 
-    Without --fdr, the level of the stored run is kept. Without --rule, the rule is combined if the
-    run's was, and otherwise stable. A rule's promise holds for a rule and level chosen before
-    seeing the result; only --rule posthoc lets the data choose the level.
+    The stored run's rule and level are kept, unless an option changes them. A rule's promise holds
+    for a rule and level chosen before seeing the result; only --rule posthoc lets the data choose
+    the level.
 
     Examples:
         seqko select results --fdr 0.1

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from seqko_cli.errors import InputError
 from seqko_cli.matching import find_column, match
 from seqko_cli.options import Roles
-from seqko_cli.tables.table import Table
+from seqko_cli.tables.table import Kind, Table
+from seqko_cli.wording import fold, quoted
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class Assignment:
 def assign_roles(table: Table, roles: Roles) -> Assignment:
     """A name beats a glob, and two roles by name for one column are an error."""
     available = [*table.columns, *table.skipped]
+    if roles.outcome is not None and fold(roles.outcome) not in map(fold, available):
+        _refuse_a_value(table, roles.outcome)
     single = {
         flag: find_column(name, available, flag)
         for flag, name in [
@@ -91,6 +94,21 @@ def assign_roles(table: Table, roles: Roles) -> Assignment:
         named=frozenset([*(name for name, _ in claims), *_named(factors)]),
         skipped={name: why for name, why in table.skipped.items() if name not in exclude},
     )
+
+
+def _refuse_a_value(table: Table, name: str) -> None:
+    """The outcome is no column, but the table may have it in another shape."""
+    if fold(name) in map(fold, table.row_names):
+        raise InputError(
+            f"{quoted(name)} is a row of {table.name}, and no column, so the table looks "
+            "transposed.\nSave it with a row for each subject, and a column for each variable."
+        )
+    for column in table.columns.values():
+        if column.kind is not Kind.NUMBER and fold(name) in map(fold, column.as_typed().names):
+            raise InputError(
+                f"{quoted(name)} is a value of {quoted(column.name)}, and no column.\nIf the table "
+                "has a row for each measurement, reshape it to a row for each subject."
+            )
 
 
 def _named(found: Mapping[str, bool]) -> list[str]:

@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from seqko_cli.data import Floats
+from seqko_cli.data import Floats, Note
 from seqko_cli.errors import InputError
 from seqko_cli.matching import find_label, label_number, label_parts, split_list
 from seqko_cli.tables.table import Labels
-from seqko_cli.wording import fold, listing, tally
+from seqko_cli.wording import flag_with, fold, listing, quoted, quoted_list, tally
 
 YES = re.compile(
     r"y(es)?|t(rue)?|event|dead|death|died|deceased|case|pos(itive)?|responder|present"
@@ -31,6 +31,12 @@ _SURVIVOR_NAME = re.compile(
 )
 _EVENT_NAME = re.compile(r"dea(d|th)|died", re.IGNORECASE)
 _NEGATED_NAME = re.compile(r"(not?|non|without)[\W_]+(event|dea|died|relaps|recur|progress)", re.I)
+_UNKNOWN = re.compile(
+    r"(\d+ ?[:=] ?)?\W*(u|unk(nown)?|unsure|uncertain|unclear|undetermined|indeterminate|missing"
+    r"|pending|refused|n[./]?[aedk]\.?|dk|(do ?n.?t|do not) know|no (data|answer|information)"
+    r"|not[ _](known|done|available|applicable|evalua\w+|assess\w+|reported|recorded|stated|sure)"
+    r"|\?+|-+|-9+|9{1,3}|unbekannt|inconnu|desconocido)\W*"
+)
 _EVENT_VALUE = "Pass --event-value with the value that means the event"
 _DOUBTFUL_NAME = re.compile(r"cens|alive|^living|^surv(ival)?$", re.IGNORECASE)
 
@@ -100,6 +106,24 @@ def indicator(levels: Labels, codes: list[int]) -> tuple[Floats, tuple[str, str]
     values = np.where(levels.codes < 0, np.nan, np.isin(levels.codes, codes))
     others = [code for code in range(len(levels.names)) if code not in codes]
     return values, (spelled(levels, others) or "other", spelled(levels, codes))
+
+
+def other_value_notes(name: str, levels: Labels, codes: Sequence[int], role: str) -> list[Note]:
+    """Name all of several values that count alike, since one may not belong among them."""
+    if len(codes) < 2:
+        return []
+    labels = [levels.names[code] for code in codes]
+    counts = [int(np.sum(levels.codes == code)) for code in codes]
+    listed = (f"{quoted(label)} ({count:,})" for label, count in zip(labels, counts, strict=True))
+    notes = [Note(f"In {quoted(name)}, these count as {role}: {listing(listed, width=2000)}.")]
+    if unknown := [label for label in labels if _UNKNOWN.fullmatch(fold(label))]:
+        flags = " ".join(flag_with("--na", f"{name}={label}") for label in unknown)
+        text = (
+            f"{quoted_list(unknown)} in {quoted(name)} counts as {role}, but seems to say that the "
+            f"outcome is not known. To leave such rows out, pass {flags}."
+        )
+        notes.append(Note(text, is_warning=True))
+    return notes
 
 
 def spelled(levels: Labels, codes: Sequence[int]) -> str:

@@ -20,7 +20,7 @@ from seqko_cli.families import (
 from seqko_cli.limits import FOLDS
 from seqko_cli.options import Roles
 from seqko_cli.prepare.choices.roles import Assignment
-from seqko_cli.prepare.columns.events import event_codes, indicator
+from seqko_cli.prepare.columns.events import event_codes, indicator, other_value_notes
 from seqko_cli.prepare.columns.outcome_values import levels_of, numbers_of, refuse_rows, usable
 from seqko_cli.prepare.columns.times import parse_times
 from seqko_cli.tables.table import Column, Kind, Labels, Table, as_floats
@@ -43,7 +43,9 @@ def parse_outcome(
     if family.scale.has_classes:
         levels = levels_of(column, assigned)
         stored = table.value_labels.get(column.name)
-        return _classes(column.name, levels, family, roles.event_value, stored), list(levels.notes)
+        outcome = _classes(column.name, levels, family, roles.event_value, stored)
+        others = np.unique(levels.codes[outcome.values == 0]).tolist()
+        return outcome, [*levels.notes, *other_value_notes(column.name, levels, others, "no event")]
     values = numbers_of(column, f"a {family.name} outcome", ", or leave out --family")
     if family.scale is Scale.COUNT:
         problem = f"a {family.model} outcome must be a count (0, 1, 2, ...)"

@@ -8,7 +8,13 @@ from seqko_cli.data import Floats, Ints, Note, Outcome
 from seqko_cli.errors import InputError
 from seqko_cli.options import FamilyName, Roles
 from seqko_cli.prepare.choices.roles import Assignment
-from seqko_cli.prepare.columns.events import event_codes, indicator, listed_codes, spelled
+from seqko_cli.prepare.columns.events import (
+    event_codes,
+    indicator,
+    listed_codes,
+    other_value_notes,
+    spelled,
+)
 from seqko_cli.prepare.columns.outcome_values import levels_of, numbers_of, refuse_rows, usable
 from seqko_cli.tables.table import Labels, Table
 from seqko_cli.wording import counted, flag_with, quoted
@@ -47,7 +53,10 @@ def parse_times(
         competing=indicator(levels, competing)[0] if competing else None,
         competing_label=spelled(levels, competing),
     )
-    return outcome, list(levels.notes)
+    return outcome, [
+        *levels.notes,
+        *other_value_notes(assigned.event, levels, censored, "censored"),
+    ]
 
 
 def entry_times(table: Table, assigned: Assignment) -> Floats | None:

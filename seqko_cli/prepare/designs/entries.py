@@ -77,17 +77,17 @@ def entry_notes(table: Table, assigned: Assignment, roles: Roles, keep: Keep | N
 def _starts(table: Table, assigned: Assignment, times: Floats) -> list[_Start]:
     """The least likely to be chance come first. An excluded column counts: its bias remains."""
     names = [assigned.entry] if assigned.entry else table.columns
-    ascending = np.sort(times[~np.isnan(times)])
+    enough = max(np.sum(~np.isnan(times)) / 2, MIN_ROWS)
     starts = []
     for name in names:
         if name in (assigned.outcome, assigned.event) or table.columns[name].kind != Kind.NUMBER:
             continue
         values = comparable(table.columns[name])
-        known = values[~np.isnan(values + times)]
+        known = ~np.isnan(values + times)
         faulty = int(np.sum(values >= times))
-        if len(known) < max(len(ascending) / 2, MIN_ROWS) or faulty > _MOST_FAULTY * len(known):
+        if known.sum() < enough or faulty > _MOST_FAULTY * known.sum():
             continue
-        by_chance = np.searchsorted(ascending, known, side="right").sum() / len(ascending)
+        by_chance = np.searchsorted(np.sort(times[known]), values[known], side="right").mean()
         if by_chance > 2 * faulty:
             starts.append(_Start(name, values, faulty, by_chance))
     return sorted(starts, key=lambda start: -start.faulty_by_chance)

@@ -59,8 +59,8 @@ def _other_endings(outcome: Outcome) -> str:
     text = f" Censored: '{outcome.labels[0]}' ({censored:,})." if censored else " None is censored."
     if competing is not None:
         return f" Competing: '{outcome.competing_label}' ({competing:,}).{text}"
-    if " or " in outcome.labels[0]:
-        text += " If one of those rules the event out, as a death does, name it in --competing."
+    if " or " in outcome.labels[0]:  # The next note lists them.
+        return " Name any value that rules the event out, as a death does, in --competing."
     return text
 
 

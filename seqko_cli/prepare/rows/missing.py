@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seqko_cli.data import Bools, Ints, Note
+from seqko_cli.data import Bools, Floats, Ints, Note
 from seqko_cli.errors import InputError
 from seqko_cli.options import Missing, PrepareOptions
 from seqko_cli.tables.table import Table, comparable
-from seqko_cli.wording import counted, listing, percent
+from seqko_cli.wording import counted, listing, percent, quoted_list
 
 MIN_ROWS = 10
 ADVISED_SHARES = (0.9, 0.7, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1, 0.05, 0.03, 0.02, 0.01, 0.005, 0.0)
@@ -117,3 +117,23 @@ def missing_shares(table: Table) -> dict[str, float]:
     """Each column's share of missing values, over the file's rows or those of --where."""
     rows = slice(None) if table.chosen is None else table.chosen
     return {n: float(np.isnan(comparable(c)[rows]).mean()) for n, c in table.columns.items()}
+
+
+def unasked_notes(gaps: Gaps, rows: Ints, covariates: Mapping[str, Floats]) -> list[Note]:
+    """Where complete cases lose a whole level, as a question put only to smokers loses the rest."""
+    usable = gaps.present()
+    if usable.sum() == len(rows):
+        return []
+    for factor, values in covariates.items():
+        levels, counts = np.unique(values[usable & ~np.isnan(values)], return_counts=True)
+        for value in np.setdiff1d(levels[counts >= MIN_ROWS], values[rows]):
+            at_level = usable & (values == value)
+            columns = {**gaps.adjusted, **gaps.candidates}
+            if unasked := [name for name, missing in columns.items() if missing[at_level].all()]:
+                text = (
+                    f"All {at_level.sum():,} rows at one level of '{factor}' were left out, since "
+                    f"they lack {quoted_list(unasked)}, as if that was not asked of them. To keep "
+                    "them, fill in those gaps, or pass --missing impute."
+                )
+                return [Note(text, is_warning=True)]
+    return []

@@ -25,6 +25,7 @@ from seqko_cli.wording import counted, restore
 
 _OTHER_FORMATS = {
     rb"\s*(\[\s*)?\{\s*\"": "JSON",
+    rb"(?i)(\s*%[^\n]*\n)*\s*@relation\s": "ARFF",
     rb"(?i)\s*<(\?xml|!doctype|html|table)": "XML or HTML",
     rb"%PDF-": "PDF",
     rb"RD[XA][23]\n|[XA]\n\x00\x00\x00[\x02\x03]": "an R data file",

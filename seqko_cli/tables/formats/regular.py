@@ -12,7 +12,7 @@ import polars as pl
 
 from seqko_cli.tables.cells import Numbers, Row, Texts
 from seqko_cli.tables.values.missing import MARKERS
-from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals
+from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, is_padded
 
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _FAILURES = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
@@ -43,6 +43,7 @@ def plan_for(sample: Sequence[Row], width: int, data: bytes, decimal: str | None
     columns = [set(column) for column in zip(*full_rows, strict=True)]
     filled = [column - MARKERS for column in columns]
     numeric = [j for j, cells in enumerate(filled) if all(map(_PLAIN.fullmatch, cells))]
+    numeric = [j for j in numeric if not any(map(is_padded, filled[j]))]
     numerals = {cell for j in numeric for cell in filled[j]}
     marks = "".join(Numerals(list(numerals)).evidence())
     if len(marks) > 1 or (decimal and marks not in ("", decimal)):

@@ -12,13 +12,13 @@ from seqko_cli.tables.cells import Numbers, Texts, trimmed
 from seqko_cli.tables.faults import ColumnError, Fault
 from seqko_cli.tables.readings import Reading, Readings
 from seqko_cli.tables.table import Kind, Labels
-from seqko_cli.tables.values.dates import plain_date
+from seqko_cli.tables.values.dates import band_and_date, plain_date
 from seqko_cli.tables.values.levels import are_booleans, to_labels
 from seqko_cli.tables.values.missing import MARKERS
 from seqko_cli.tables.values.notations import Notation, apply_notations
-from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, spell
+from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, is_padded, spell
 from seqko_cli.tables.values.strays import first_stray, stray_fault
-from seqko_cli.wording import flag_with, quoted, quoted_list
+from seqko_cli.wording import counted, flag_with, quoted, quoted_list
 
 _REGIONS = {"EU", "EUR", "EUROPE", "EMEA", "ASIA", "APAC", "LATAM", "ROW"}
 _NORTH_AMERICA = {"NA", "NAM", "NORAM", "US", "USA", "NORTH AMERICA"}
@@ -86,6 +86,7 @@ class TextColumn:
     has_stored_levels: bool = False
     had_na: bool = False
     unit: str = ""  # which the `numerals` have lost
+    error_values: int = 0  # rows, now missing
 
     def numbers(self) -> Floats:
         if are_booleans(self.cells.distinct):
@@ -120,12 +121,19 @@ class TextColumn:
         texts = self.cells.distinct
         if self.has_stored_levels:
             return _stored_markers(texts)
-        if self.notations or self.unit:
-            _, readings = self._values_and_readings
-            return {**readings, Reading.UNIT: quoted(self.unit)} if self.unit else readings
+        readings = dict(self._values_and_readings[1]) if self.notations else {}
+        if self.unit:
+            readings[Reading.UNIT] = quoted(self.unit)
+        if self.error_values:
+            readings[Reading.ERROR_VALUE] = counted(self.error_values, "cell")
+        if are_padded_codes(self.numerals.texts):
+            reading = Reading.PADDED_NUMBER if self.kind is Kind.NUMBER else Reading.PADDED
+            readings[reading] = quoted(min(self.numerals.texts))
+        if self.kind is not Kind.NUMBER and (examples := band_and_date(self.numerals.texts)):
+            readings[Reading.DATES_AMONG_BANDS] = quoted_list(examples)
         if self.had_na and self.kind is Kind.TEXT and _lacks_north_america(texts):
-            return {Reading.REGION: quoted_list(texts, 30)}
-        return {}
+            readings[Reading.REGION] = quoted_list(texts, 30)
+        return readings
 
     @cached_property
     def _values_and_readings(self) -> tuple[Floats, Readings]:
@@ -158,6 +166,10 @@ class TextColumn:
 
 
 TypedColumn = NumberColumn | TextColumn
+
+
+def are_padded_codes(texts: Sequence[str]) -> bool:
+    return all(map(str.isdecimal, texts)) and any(map(is_padded, texts))
 
 
 def _as_typed(texts: Texts) -> Labels:

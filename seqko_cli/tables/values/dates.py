@@ -25,11 +25,22 @@ _MOMENT = re.compile(
     re.IGNORECASE,
 )
 _SAMPLE = 200
+_DAY_AND_MONTH = re.compile(rf"{_DAY}[-/. ]+{_MONTH}", re.IGNORECASE)
+_BAND = re.compile(r"\d+ ?[-–/] ?\d+|[<>≤≥]=? ?\d+|\d+\+")
 
 
 def are_dates(texts: Sequence[str]) -> bool:
     sample = texts[:: len(texts) // _SAMPLE + 1]
     return 2 * sum(bool(_MOMENT.fullmatch(text)) for text in sample) > len(sample)
+
+
+def band_and_date(texts: Sequence[str]) -> tuple[str, str] | None:
+    """An example of each, if a few distinct texts have both."""
+    if len(texts) > _SAMPLE:
+        return None
+    dates = [text for text in texts if _MOMENT.fullmatch(text) or _DAY_AND_MONTH.fullmatch(text)]
+    bands = [text for text in texts if _BAND.fullmatch(text) and text not in dates]
+    return (bands[0], plain_date(dates[0])) if bands and dates else None
 
 
 def plain_date(text: str) -> str:

@@ -8,10 +8,10 @@ import numpy as np
 from seqko_cli.data import Note
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, trimmed
 from seqko_cli.tables.table import Kind
-from seqko_cli.tables.values.columns import NumberColumn, TextColumn, TypedColumn
+from seqko_cli.tables.values.columns import NumberColumn, TextColumn, TypedColumn, are_padded_codes
 from seqko_cli.tables.values.dates import are_dates
 from seqko_cli.tables.values.levels import are_booleans
-from seqko_cli.tables.values.missing import MARKERS, is_missing_number, without_markers
+from seqko_cli.tables.values.missing import ERROR_VALUE, MARKERS, is_missing_number, without_markers
 from seqko_cli.tables.values.notations import holds_numbers, split_notations
 from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, spell
 from seqko_cli.tables.values.units import without_unit
@@ -19,6 +19,8 @@ from seqko_cli.wording import flag_with, quoted, quoted_list
 
 # What a flag holds where it is set, and the level that its blanks become.
 _FLAGS = {"y": "N", "yes": "No", "checked": "Unchecked"} | dict.fromkeys("x✓✔☑", "no")
+_MOST_CODES = 100
+_ROWS_A_CODE = 5
 
 
 def infer(
@@ -43,6 +45,7 @@ def _typed(file: str, raw: RawColumn) -> TypedColumn:
         return NumberColumn(raw.name, file, raw.kind or _kind_of_numbers(raw.cells), raw.cells)
     markers = {""} if raw.has_stored_levels else MARKERS - raw.real_markers
     cells = raw.cells.recoded([None if trimmed(t) in markers else t for t in raw.cells.distinct])
+    cells, errors = (cells, 0) if raw.has_stored_levels else _without_errors(cells)
     numerals = Numerals([trimmed(text) for text in cells.distinct])
     unit = ""
     if raw.kind in (None, Kind.NUMBER) and not raw.real_markers:
@@ -60,11 +63,30 @@ def _typed(file: str, raw: RawColumn) -> TypedColumn:
             has_stored_levels=raw.has_stored_levels,
             had_na="NA" in raw.cells.distinct,
             unit=unit,
+            error_values=errors,
         )
     bare = [text for text in numerals.texts if not is_missing_number(text)]
     cells = cells.recoded([None if is_missing_number(trimmed(t)) else t for t in cells.distinct])
     bare, notations = split_notations(bare)
-    return TextColumn(raw.name, file, kind, cells, Numerals(bare), notations=notations, unit=unit)
+    return TextColumn(
+        raw.name,
+        file,
+        kind,
+        cells,
+        Numerals(bare),
+        notations=notations,
+        unit=unit,
+        error_values=errors,
+    )
+
+
+def _without_errors(cells: Texts) -> tuple[Texts, int]:
+    """With the number of rows that had a spreadsheet's error value."""
+    is_error = [text[0] in "#E" and bool(ERROR_VALUE.fullmatch(text)) for text in cells.distinct]
+    if not any(is_error):
+        return cells, 0
+    kept = [None if error else text for text, error in zip(cells.distinct, is_error, strict=True)]
+    return cells.recoded(kept), int(cells.counts[is_error].sum())
 
 
 def as_flag(raw: RawColumn, blanked: RawColumn) -> RawColumn | None:
@@ -103,6 +125,10 @@ def _kind_of_numbers(cells: Numbers) -> Kind:
 
 
 def _kind_of_texts(cells: Texts, numerals: Numerals) -> Kind:
+    texts = numerals.texts
+    are_few = len(texts) <= min(_MOST_CODES, cells.counts.sum() / _ROWS_A_CODE)
+    if are_few and are_padded_codes(texts):
+        return Kind.TEXT
     if not cells.distinct or holds_numbers(cells, numerals):
         return Kind.NUMBER
     if are_booleans(numerals.texts):

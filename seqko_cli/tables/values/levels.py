@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from seqko_cli.data import Note
+from seqko_cli.matching import synonyms
 from seqko_cli.tables.cells import Texts
 from seqko_cli.tables.table import Labels
 from seqko_cli.tables.values.numerals import spell
@@ -30,9 +31,10 @@ def to_labels(name: str, texts: Texts, values: Sequence[float], *, keep_order: b
     spellings: defaultdict[str, list[int]] = defaultdict(list)
     names = list(map(_tidy, texts.distinct, values))
     counts = texts.counts.tolist()
-    for index, tidy in enumerate(names):
-        if counts[index]:
-            spellings[_key(tidy)].append(index)
+    keys = {index: _key(tidy) for index, tidy in enumerate(names) if counts[index]}
+    meanings = synonyms(set(keys.values()))
+    for index, key in keys.items():
+        spellings[meanings.get(key, key)].append(index)
     levels = {_commonest(group, names, counts): group for group in spellings.values()}
     numbers = {level: values[group[0]] for level, group in levels.items()}
     order, is_ordered = _ordered(numbers, keep_order)

@@ -13,11 +13,13 @@ from seqko_cli.data import Note
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, trimmed
 from seqko_cli.tables.values.notations import Notation, holds_numbers, split_notations
 from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, is_numeral
-from seqko_cli.wording import fold, quoted
+from seqko_cli.wording import fold, quoted, restore
 
 MARKERS = frozenset(
     {"", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null"}
 )
+# Such as #DIV/0!, in any language. '#####' only says that a column is too narrow.
+ERROR_VALUE = re.compile(r"#[¡¿]?[^\W\d_][\w/. ]*[!?]|#(NV|N/[BD]|GETTING_DATA)|Err:5\d\d")
 _IN_NUMBERS = {marker.casefold() for marker in MARKERS} | {"-nan", "+nan"}
 # '1,000' is not 1, and '1.000' need not be.
 _TRAILING_ZEROS = re.compile(r"(?!-?\d{1,3}[.,]\d{3}$)(-?\d+[.,]\d{0,20}?)0+")
@@ -132,7 +134,8 @@ def _blanked(
     cells = column.cells
     key = _key(marker)
     if isinstance(cells, Texts):
-        keys = {key, _key(column.text_labels.get(marker, marker))}
+        # The reader takes off an apostrophe that guards against formulas, as in '--.
+        keys = {key, _key(column.text_labels.get(marker, marker)), _key(restore(marker))}
         equal = _equal_numbers(cells.distinct, marker, None if column.kind else decimal_mark)
         pairs = zip(cells.distinct, equal, strict=True)
         kept = [None if is_equal or _key(text) in keys else text for text, is_equal in pairs]

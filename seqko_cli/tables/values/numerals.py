@@ -114,6 +114,11 @@ def is_numeral(text: str) -> bool:
     return bool(_classify(_shapes([text.strip()])[0]).marks)
 
 
+def is_padded(text: str) -> bool:
+    """As the code 007 is."""
+    return len(text) > 1 and text[0] == "0" and text.isdecimal()
+
+
 def spell(value: float) -> str:
     """The one spelling of a number in a label: '2', never '2.0'."""
     return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)

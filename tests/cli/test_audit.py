@@ -1,0 +1,108 @@
+"""What a run claims is what it did, and the order of a file's rows has no say in it."""
+
+import html
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from seqko_cli.__main__ import main
+from tests.cli.runs import summary_of
+
+
+@pytest.mark.parametrize(
+    "rule", ["--pfer 1 --share 0.75", "--kfwer 3 --level 0.1", "--rule evalue", "--rule posthoc"]
+)
+def test_select_keeps_the_stored_rule(run, table, tmp_path, rule):
+    first = run("multi", table, "-y", "y", "-B", 3, "-j", 1, *rule.split(), "-o", tmp_path / "a")
+    assert run("select", tmp_path / "a", "-o", tmp_path / "b").out == first.out != ""
+    assert summary_of(tmp_path / "b")["promise"] == summary_of(tmp_path / "a")["promise"]
+    run("select", tmp_path / "a", "--fdr", 0.3, "-o", tmp_path / "c")
+    expected = rule.split()[1] if "--rule" in rule else "stable"
+    assert summary_of(tmp_path / "c")["rule"] == expected
+
+
+@pytest.mark.parametrize(("rule", "copies"), [("--rule evalue", 10), ("--kfwer 2", 4)])
+def test_a_proven_rule_gets_enough_copies(run, table, tmp_path, rule, copies):
+    done = run("filter", table, "-y", "y", "-c", "x0,x1,x9", *rule.split(), "-o", tmp_path)
+    summary = summary_of(tmp_path)
+    assert (summary["options"]["copies"], summary["proven"]) == (copies, True)
+    assert {"x0", "x1"} <= set(done.out.split())
+
+
+@pytest.mark.parametrize(
+    ("options", "present", "absent"),
+    [
+        (
+            "--pfer 1",
+            ["at most 2 false selections", "Ren Z, Wei Y", "own rank order", "matching by rank"],
+            ["median"],
+        ),
+        ("--paper --rule evalue", ["above 0.8 with its knockoffs"], ["rank order", "by rank"]),
+        ("--copies 3 --event smoker -y time -x y", ["Simon N", "median of the others"], []),
+    ],
+)
+def test_the_methods_say_what_was_done(run, table, tmp_path, options, present, absent):
+    frame = pl.read_csv(table)
+    (frame.with_columns(time=pl.col("y").exp()) if "time" in options else frame).write_csv(
+        tmp_path / "t.csv"
+    )
+    run("multi", tmp_path / "t.csv", "-y", "y", *options.split(), "-B", 2, "-j", 1, "-o", tmp_path)
+    run("report", tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    methods = html.unescape(page.partition('id="methods"')[2])
+    assert [text for text in present if text not in methods] == []
+    assert [text for text in absent if text in methods] == []
+
+
+@pytest.mark.parametrize(("adjusted", "proven"), [("visit", True), ("dose", False)])
+def test_a_changing_column_is_proven_only_if_the_knockoffs_see_it_all(
+    run, table, tmp_path, adjusted, proven
+):
+    dose = np.random.default_rng(0).normal(size=900)
+    visits = pl.concat(
+        pl.read_csv(table, row_index_name="id").with_columns(visit=k) for k in range(3)
+    )
+    visits.with_columns(dose=dose).write_csv(tmp_path / "t.csv")
+    roles = ("-y", "y", "-c", "x*", "--subject", "id", "--adjust-for", adjusted)
+    run("filter", tmp_path / "t.csv", *roles, "--copies", 2, "-j", 1, "-o", tmp_path)
+    assert summary_of(tmp_path)["proven"] is proven
+
+
+PATHS = {
+    "drawn": "",
+    "from a file": "--knockoffs {knockoffs}",
+    "screened": "--screen 8",
+    "imputed": "--missing impute",
+    "lasso": "--paper --copies 2",
+}
+
+
+@pytest.mark.parametrize("path", PATHS)
+@settings(max_examples=2)
+@given(seed=st.integers(0, 2**32 - 1))
+def test_sorting_a_file_by_its_outcome_costs_neither_power_nor_validity(
+    tmp_path_factory, path, seed
+):
+    """Small counts, of which the first four act, and 30% of the outcomes missing."""
+    folder, rng = tmp_path_factory.mktemp("sorted"), np.random.default_rng(seed)
+    x = rng.poisson(0.7, (16, 600)).astype(float)
+    y = 0.6 * x[:4].sum(axis=0) + rng.normal(size=600)
+    x[-1, :60] = np.nan if path == "imputed" else x[-1, :60]
+    frame = pl.DataFrame({f"x{j}": each for j, each in enumerate(x)} | {"y": y}, nan_to_null=True)
+    has_outcome = pl.Series(rng.random(600) > 0.3)
+    frame.sort("y").with_columns(y=pl.when(has_outcome).then("y")).write_csv(folder / "t.csv")
+
+    common = [str(folder / "t.csv"), "-y", "y", "-B", "4", "-j", "1", "--quiet"]
+    if path == "from a file":
+        assert main(["generate", *common, "--copies", "2", "-o", str(folder / "k.csv")]) == 0
+    options = PATHS[path].format(knockoffs=folder / "k.csv").split()
+    assert main(["multi", *common, *options, "--rule", "stable", "-o", str(folder)]) == 0
+    w = pl.read_parquet(folder / "statistics.parquet")
+    is_true = w["variable"].is_in(["x0", "x1", "x2", "x3"]).to_numpy()
+    w = w.drop("variable").to_numpy()
+    # A null that followed the rows' order, in any slot, would rival the true variables.
+    assert w[is_true].mean(axis=1).min() > 2 * np.abs(w[~is_true]).mean(axis=1).max()
+    assert {"x0", "x1", "x2", "x3"} <= set(summary_of(folder)["selected"])
