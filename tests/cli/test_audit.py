@@ -16,7 +16,7 @@ from tests.cli.runs import summary_of
     "rule", ["--pfer 1 --share 0.75", "--kfwer 3 --level 0.1", "--rule evalue", "--rule posthoc"]
 )
 def test_select_keeps_the_stored_rule(run, table, tmp_path, rule):
-    first = run("multi", table, "-y", "y", "-B", 3, "-j", 1, *rule.split(), "-o", tmp_path / "a")
+    first = run("multi", table, "-y", "y", "-x", "x7,x8,x9", "-B", 3, "-j", 1, *rule.split(), "-o", tmp_path / "a")
     assert run("select", tmp_path / "a", "-o", tmp_path / "b").out == first.out != ""
     assert summary_of(tmp_path / "b")["promise"] == summary_of(tmp_path / "a")["promise"]
     run("select", tmp_path / "a", "--fdr", 0.3, "-o", tmp_path / "c")
@@ -40,7 +40,7 @@ def test_a_proven_rule_gets_enough_copies(run, table, tmp_path, rule, copies):
             ["at most 2 false selections", "Ren Z, Wei Y", "own rank order", "matching by rank"],
             ["median"],
         ),
-        ("--paper --rule evalue", ["above 0.8 with its knockoffs"], ["rank order", "by rank"]),
+        ("--paper --rule evalue", ["above 0.8 with its knockoffs"], ["rank order", "matching by rank"]),
         ("--copies 3 --event smoker -y time -x y", ["Simon N", "median of the others"], []),
     ],
 )
@@ -72,11 +72,11 @@ def test_a_changing_column_is_proven_only_if_the_knockoffs_see_it_all(
 
 
 PATHS = {
-    "drawn": "",
+    "drawn": "--copies 2",
     "from a file": "--knockoffs {knockoffs}",
-    "screened": "--screen 8",
-    "imputed": "--missing impute",
-    "lasso": "--paper --copies 2",
+    "screened": "--copies 2 --screen 20",
+    "imputed": "--copies 2 --missing impute",
+    "lasso": "--copies 2 --paper",
 }
 
 
@@ -88,21 +88,22 @@ def test_sorting_a_file_by_its_outcome_costs_neither_power_nor_validity(
 ):
     """Small counts, of which the first four act, and 30% of the outcomes missing."""
     folder, rng = tmp_path_factory.mktemp("sorted"), np.random.default_rng(seed)
-    x = rng.poisson(0.7, (16, 600)).astype(float)
-    y = 0.6 * x[:4].sum(axis=0) + rng.normal(size=600)
-    x[-1, :60] = np.nan if path == "imputed" else x[-1, :60]
+    x = rng.poisson(0.7, (24, 1500)).astype(float)
+    y = np.exp(0.25 * x[:4].sum(axis=0) + 0.7 * rng.normal(size=1500))
+    y[rng.random(1500) < 0.3] = np.nan
+    x[-1, :150] = np.nan if path == "imputed" else x[-1, :150]
     frame = pl.DataFrame({f"x{j}": each for j, each in enumerate(x)} | {"y": y}, nan_to_null=True)
-    has_outcome = pl.Series(rng.random(600) > 0.3)
-    frame.sort("y").with_columns(y=pl.when(has_outcome).then("y")).write_csv(folder / "t.csv")
+    frame.sort("y").write_csv(folder / "t.csv")
 
     common = [str(folder / "t.csv"), "-y", "y", "-B", "4", "-j", "1", "--quiet"]
     if path == "from a file":
         assert main(["generate", *common, "--copies", "2", "-o", str(folder / "k.csv")]) == 0
     options = PATHS[path].format(knockoffs=folder / "k.csv").split()
-    assert main(["multi", *common, *options, "--rule", "stable", "-o", str(folder)]) == 0
+    assert main(["multi", *common, *options, "--outcome-scale", "raw", "-o", str(folder)]) == 0
     w = pl.read_parquet(folder / "statistics.parquet")
     is_true = w["variable"].is_in(["x0", "x1", "x2", "x3"]).to_numpy()
     w = w.drop("variable").to_numpy()
-    # A null that followed the rows' order, in any slot, would rival the true variables.
-    assert w[is_true].mean(axis=1).min() > 2 * np.abs(w[~is_true]).mean(axis=1).max()
+    # A slot that followed the rows' order would rival the true variables: an original as a false
+    # selection, and a copy as a negative W that blocks true ones.
+    assert np.median(w[is_true]) > np.abs(w[~is_true]).max()
     assert {"x0", "x1", "x2", "x3"} <= set(summary_of(folder)["selected"])

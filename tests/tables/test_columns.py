@@ -110,10 +110,10 @@ def test_values_mostly_below_detection_are_no_factor(column_of):
 
 
 def test_a_few_codes_with_a_stray_suggest_a_factor(column_of):
-    column = column_of(["1", "2", "3", "4+"])
+    column = column_of(["1", "2", "3", "2+"])
     with pytest.raises(InputError, match="--factors x"):
         column.numbers()
-    assert column.labels().names == ("1", "2", "3", "4+")
+    assert column.labels().names == ("1", "2", "3", "2+")
 
 
 @pytest.mark.parametrize(

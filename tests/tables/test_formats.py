@@ -157,10 +157,10 @@ def test_a_worksheet_as_people_lay_it_out(read, workbook, values, said):
         assert note in said(table)
 
 
-def test_a_failed_formula_is_a_stray_value(read, workbook):
+def test_a_failed_formula_is_missing_and_counted(read, workbook, values):
     table = read(workbook(Data=[[], [None, "x", "y"], *([None, 1, y] for y in (1, "#DIV/0!", 2))]))
-    with pytest.raises(InputError, match="'#DIV/0!' in row 2"):
-        table.columns["y"].numbers()
+    assert values(table)["y"] == [1, None, 2]
+    assert list(table.readings["y"].values()) == ["1 cell"]
 
 
 def test_choosing_the_sheet_and_the_header(read, workbook, values):

@@ -35,7 +35,10 @@ def to_labels(name: str, texts: Texts, values: Sequence[float], *, keep_order: b
     meanings = synonyms(set(keys.values()))
     for index, key in keys.items():
         spellings[meanings.get(key, key)].append(index)
-    levels = {_commonest(group, names, counts): group for group in spellings.values()}
+    levels = {}
+    for key, group in spellings.items():
+        in_full = [index for index in group if keys[index] == key]
+        levels[_commonest(in_full or group, names, counts)] = group
     numbers = {level: values[group[0]] for level, group in levels.items()}
     order, is_ordered = _ordered(numbers, keep_order)
     code_of = [-1] * len(names)
