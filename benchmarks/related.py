@@ -104,3 +104,24 @@ def subject_scores(design: Design, seed: int, count: int) -> Floats:
         selections(repeated, outcomes, seed),
     ]
     return np.swapaxes([[*map(score, own, truths)] for own in found], 0, 1)[..., :2]
+
+
+def changing_scores(seed: int, count: int) -> Floats:
+    """FDP and TPP (outcome, 1, 2) beside an adjusted dose with a curved effect.
+
+    The dose varies over a subject's four rows, and ten nulls go with how much.
+    """
+    rng = np.random.default_rng(seed)
+    x = draw_covariates(replace(SUBJECTS, binary=0, rho=0), rng) * np.sqrt(SUBJECTS.rows)
+    unrest = rng.normal(size=len(x))
+    x[:, -10:] += unrest[:, None]
+    subjects = np.repeat(np.arange(len(x)), 4)
+    dose = continuous("dose", np.exp(unrest / 2)[subjects] * rng.normal(size=len(subjects)))
+    dataset = replace(as_dataset(x).take(subjects), adjusted=(dose,), subject_numbers=subjects)
+    truths = [np.append(rng.permutation(20) < SUBJECTS.signals, [False] * 10) for _ in range(count)]
+    outcomes = [
+        Gaussian.simulate((0.3 * x @ truth)[subjects] + np.square(dose.values), rng)
+        for truth in truths
+    ]
+    scores = [*map(score, selections(dataset, outcomes, seed), truths)]
+    return np.array(scores)[:, None, :2]

@@ -17,7 +17,13 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from joblib import Parallel, delayed
 
 from benchmarks.real_tables import CLINICAL, real_table
-from benchmarks.related import SUBJECTS, WITH_FAMILIES, group_scores, subject_scores
+from benchmarks.related import (
+    SUBJECTS,
+    WITH_FAMILIES,
+    changing_scores,
+    group_scores,
+    subject_scores,
+)
 from benchmarks.run import print_table
 from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Bools, Dataset, Draw, Floats, Outcome, Variable
@@ -311,6 +317,11 @@ def subjects() -> Rows:
         yield [family, *pairs(np.vstack([subject_scores(design, seed, 40) for seed in range(3)]))]
 
 
+def changing() -> Rows:
+    yield ["FDR and power"]
+    yield pairs(np.vstack(Parallel(-1)(delayed(changing_scores)(seed, 20) for seed in range(6))))
+
+
 def settling() -> Rows:
     """--draws auto against 1,000 draws. Ten outcomes share each set of draws."""
     yield ["covariates", "runs", "differ by at most one", "equal", "mean draws"]
@@ -360,6 +371,7 @@ PARTS = {
         rules,
         groups,
         subjects,
+        changing,
         imputation,
         predictive,
         screening,

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from benchmarks import outcomes as planted
+from benchmarks import survival_designs as survival
 from benchmarks.real_tables import CLINICAL, real_table
-from benchmarks.related import SUBJECTS, group_scores, subject_scores
+from benchmarks.related import SUBJECTS, changing_scores, group_scores, subject_scores
 from benchmarks.scorecard_multi import batch_scores
 from seqko_cli.cli.console import progress
 from seqko_cli.data import Outcome
@@ -56,6 +57,7 @@ AMPLITUDES = {
     FamilyName.POISSON: 5,
     FamilyName.NEGBIN: 7,
     FamilyName.COX: 7,
+    FamilyName.FINEGRAY: 8.5,
 }
 
 
@@ -121,8 +123,10 @@ def test_the_job_of_multi_from_a_file_to_its_selection(family, tmp_path):
     """With the combined rule. Of the five draws, two reuse the fits of another."""
     design = replace(MIXED, family=family, amplitude=AMPLITUDES[family])
     path, found = tmp_path / "t.csv", []
-    event = "event" if family is FamilyName.COX else None
-    analysis = analysis_of(str(path), outcome="y", event=event, family=family, jobs=1)
+    event = "event" if issubclass(FAMILIES[family], Cox) else None
+    competing = ("2",) if family is FamilyName.FINEGRAY else ()
+    roles = {"outcome": "y", "event": event, "competing": competing, "family": family}
+    analysis = analysis_of(str(path), **roles, jobs=1)
     for seed in range(80):
         table, truth = simulate_table(design, np.random.default_rng(seed))
         table.write_csv(path)
@@ -302,6 +306,26 @@ def test_several_rows_a_subject(family):
     by_subject, one_each, _, ignored = np.swapaxes(scores, 0, 1)
     assert_controlled(by_subject, one_each[:, 1].mean())
     assert ignored[:, 0].mean() > Q + MARGIN
+
+
+@pytest.mark.slow
+def test_an_adjusted_column_whose_spread_goes_with_nulls():
+    assert_controlled(np.vstack([changing_scores(seed, 20) for seed in range(6)])[:, 0], 0.9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "design", [survival.late_entry, survival.competing, survival.repeated, survival.pairs]
+)
+def test_survival_designs(design):
+    found = []
+    for seed in range(60):
+        x = draw_covariates(
+            replace(MIXED, rows=300, variables=12, binary=2), np.random.default_rng(seed)
+        )
+        dataset, truth = survival.planted(as_dataset(x), design, [seed, 1])
+        found.append(score(survival.default(dataset, 3, seed), truth)[:2])
+    assert_controlled(found, 0.7)
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """What a run claims is what it did, and the order of a file's rows has no say in it."""
 
 import html
+from contextlib import nullcontext
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from seqko_cli.__main__ import main
+from seqko_cli.data.design import standardised
+from seqko_cli.defaults import analysis_of
+from seqko_cli.pipeline.load import load
+from seqko_cli.statistics.augmented import Augmented
 from tests.cli.runs import summary_of
 
 
@@ -16,7 +21,21 @@ from tests.cli.runs import summary_of
     "rule", ["--pfer 1 --share 0.75", "--kfwer 3 --level 0.1", "--rule evalue", "--rule posthoc"]
 )
 def test_select_keeps_the_stored_rule(run, table, tmp_path, rule):
-    first = run("multi", table, "-y", "y", "-x", "x7,x8,x9", "-B", 3, "-j", 1, *rule.split(), "-o", tmp_path / "a")
+    first = run(
+        "multi",
+        table,
+        "-y",
+        "y",
+        "-x",
+        "x7,x8,x9",
+        "-B",
+        3,
+        "-j",
+        1,
+        *rule.split(),
+        "-o",
+        tmp_path / "a",
+    )
     assert run("select", tmp_path / "a", "-o", tmp_path / "b").out == first.out != ""
     assert summary_of(tmp_path / "b")["promise"] == summary_of(tmp_path / "a")["promise"]
     run("select", tmp_path / "a", "--fdr", 0.3, "-o", tmp_path / "c")
@@ -40,7 +59,11 @@ def test_a_proven_rule_gets_enough_copies(run, table, tmp_path, rule, copies):
             ["at most 2 false selections", "Ren Z, Wei Y", "own rank order", "matching by rank"],
             ["median"],
         ),
-        ("--paper --rule evalue", ["above 0.8 with its knockoffs"], ["rank order", "matching by rank"]),
+        (
+            "--paper --rule evalue",
+            ["above 0.8 with its knockoffs"],
+            ["rank order", "matching by rank"],
+        ),
         ("--copies 3 --event smoker -y time -x y", ["Simon N", "median of the others"], []),
     ],
 )
@@ -107,3 +130,24 @@ def test_sorting_a_file_by_its_outcome_costs_neither_power_nor_validity(
     # selection, and a copy as a negative W that blocks true ones.
     assert np.median(w[is_true]) > np.abs(w[~is_true]).max()
     assert {"x0", "x1", "x2", "x3"} <= set(summary_of(folder)["selected"])
+
+
+@settings(max_examples=3)
+@given(seed=st.integers(0, 2**32 - 1))
+def test_ties_in_a_knockoff_file_do_not_follow_a_sorted_outcome(tmp_path_factory, seed):
+    """Without the rows that lack an outcome, a copy has other counts than its original."""
+    folder, rng = tmp_path_factory.mktemp("ties"), np.random.default_rng(seed)
+    y = np.where(rng.random(400) < 0.3, np.nan, np.sort(rng.standard_t(3, 400)))
+    columns = {f"x{j}": rng.poisson(0.5, 400) for j in range(30)} | {"y": y}
+    pl.DataFrame(columns, nan_to_null=True).write_csv(data := str(folder / "t.csv"))
+    line = ["generate", data, "-y", "y", "-B", "10", "--copies", "2", "-j", "1", "--quiet"]
+    assert main([*line, "-o", str(folder / "k.csv")]) == 0
+
+    silent = lambda *_: nullcontext(lambda _: None)  # noqa: E731
+    loaded = load(analysis_of(data, outcome="y"), silent, knockoffs=folder / "k.csv")
+    outcome = standardised(loaded.dataset.outcome.values[None])[0]
+    z = []
+    for index in range(10):
+        augmented = Augmented.of(loaded.stored.draw(index), rng, with_squares=True)
+        z.append(augmented.columns @ outcome / np.sqrt(len(outcome)))
+    assert np.mean(np.square(z)) == pytest.approx(1, abs=0.3)

@@ -63,6 +63,8 @@ CASES |= {
     "ordinal": f"-y smoking --family ordinal --levels smoking=never,former,current {MIXED}",
     "negative binomial": f"-y tender_joints --family negbin --exposure height {MIXED}",
     "strata": f"-y post_days --event post_flare --strata trial {MIXED}",
+    "entry, finegray": f"times.csv -y exit --entry entry --event status --competing 2 {MIXED} "
+    "--family finegray",
     "default screening": f"{CHANGE} --screen 8",
 }
 # Of the case's largest |W|. Other BLAS kernels give 0.000004, another seed 0.07 or more.
@@ -70,7 +72,7 @@ TOLERANCE = 0.002
 
 
 def write_inputs():
-    """The groups, one to three visits for each of 600 patients, and an outcome for the forest."""
+    """The groups, one to three visits for each of 600 patients, and two further outcomes."""
     Path("groups.csv").write_text(
         "variable,group\npain,felt\npatient_global,felt\nfacit_fatigue,felt\n"
         "crp,blood\nesr,blood\nregion,who\nsex,who\nbmi,who\n"
@@ -81,6 +83,11 @@ def write_inputs():
         visit=pl.int_range(pl.len()).over("patient_id"),
         post_das28_change=pl.col("post_das28_change") + rng.normal(0, 0.5, len(visits)),
     ).write_csv("visits.csv")
+    trial.head(600).with_columns(
+        entry="age",
+        exit=pl.col("age") + pl.col("post_days") / 20 + 1,
+        status=pl.when(post_flare=1).then(1).when(pl.col("height") > 175).then(2).otherwise(0),
+    ).write_csv("times.csv")
     # Exactly five pairs act. The two columns of a pair tie, so with any other number it would be
     # rounding that decides on a grove's tenth column.
     x, arm = rng.uniform(-1, 1, (12, 1500)).round(3), rng.integers(2, size=1500)

@@ -35,3 +35,15 @@ def test_report(stored):
     page = (stored / "report.html").read_text(encoding="utf-8")
     assert "the knockoffs alone 0 and the tests alone 2" in page
     assert "Shah RD" in page and "Ratios of geometric means" in page
+
+
+def test_a_time_to_an_event_with_its_design(stored):
+    """Of chosen rows, with late entry and a competing event."""
+    folder = stored.with_name("competing")
+    before = [row.upper for row in read_refit(folder).rows]
+    assert run("select", folder).split()[:2] == ["x0", "x1"]
+    run("refit", folder)
+    assert [row.upper for row in read_refit(folder).rows] == pytest.approx(before)
+    run("report", folder)
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert "subdistribution hazard" in page and "with the numbers at risk" in page
