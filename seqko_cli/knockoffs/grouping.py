@@ -115,6 +115,8 @@ class _Block:
         Within a large family one more member frees little, and chance could pick a stranger. So
         what each frees is weighted by its largest squared correlation with that member, plus 1/n.
         """
+        if self._sigma.diagonal()[group.weakest_member].max() < TOO_LITTLE:
+            return None  # The fixed covariates determine it, so there is nothing to free.
         related = [
             np.square(self._sigma[np.ix_(group.weakest_member, other.columns)]).max()
             + 1 / self._rows

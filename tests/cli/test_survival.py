@@ -126,3 +126,10 @@ def test_an_error_names_the_row_of_the_file(run, cohort):
     rows = pl.read_csv(cohort, row_index_name="row", row_index_offset=1).filter(endpoint="A")
     first = rows.filter(pl.col("x0") >= pl.col("exit").cast(float))["row"][0]
     assert f"row {first} has 'x0'" in done.err
+
+
+def test_a_candidate_that_is_the_entry_time_spoils_no_other(run, cohort, tmp_path):
+    pl.read_csv(cohort).with_columns(age="entry").write_csv(tmp_path / "t.csv")
+    done = run("filter", tmp_path / "t.csv", *DESIGN, "--groups", "auto", "-o", tmp_path)
+    assert "'age' and 'entry'" in done.err and "Hard to select" not in done.err
+    assert max(map(len, summary_of(tmp_path)["groups"].values()), default=1) == 1
