@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from seqko_cli.data import Floats, Ints, Outcome
+from seqko_cli.data.outcome import are_matched_sets
 from seqko_cli.families.family import Family, Scale, simulated_rate
 from seqko_cli.families.likelihood import Coefficients, maximum_likelihood
 from seqko_cli.families.risk_sets import PartialLikelihood, RiskSets
@@ -45,6 +46,11 @@ class Cox(Family):
 
     def likelihood(self, x: Floats) -> PartialLikelihood:
         return PartialLikelihood(x, self.risk_sets)
+
+    @property
+    def has_glmnet_path(self) -> bool:
+        """In matched sets its steps overshoot, and it is a hundred times as slow."""
+        return not are_matched_sets(self.y[2])
 
     @property
     def fold_strata(self) -> Ints:

@@ -26,7 +26,10 @@ class FineGray(Cox):
     measure = "subdistribution hazard ratio"
     quantity = "incidence"
     quantity_key = "A higher incidence means a higher chance of having had the event by any time."
-    has_glmnet_path = False
+
+    @property
+    def has_glmnet_path(self) -> bool:
+        return False
 
     @cached_property
     def risk_sets(self) -> RiskSets:

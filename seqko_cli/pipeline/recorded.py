@@ -1,9 +1,11 @@
 """A stored result's data, found again and read as the run read them."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from seqko_cli.data import DropCode, Note
 from seqko_cli.errors import InputError
+from seqko_cli.matching import find_label, split_list
 from seqko_cli.options import FamilyName, ReadOptions, Roles
 from seqko_cli.results import older
 from seqko_cli.results.result import Result
@@ -21,7 +23,7 @@ def find_table(
 ) -> tuple[Table, str]:
     """The table and its path. Without `data`, only a file with the run's checksum will do."""
     if data is not None:
-        return read_table(data, options), data
+        return read_table(data, options, is_recorded=True), data
     if recorded.path == "-":
         raise InputError(
             "the run read its data from standard input, so there is no file to read again.\n"
@@ -54,7 +56,9 @@ def differences(table: Table, used: int, recorded: InputSummary) -> tuple[Note, 
         text = f"{table.name} now gives {used:,} rows, but the run used {recorded.rows_used:,}."
     else:
         return ()
-    return (Note(text, is_warning=True),)
+    return Note(text, is_warning=True), *(
+        n for n in table.notes if n.is_warning and "--where" in n.text
+    )
 
 
 def _places(recorded: InputSummary, folder: Path) -> list[Path]:
@@ -83,6 +87,9 @@ def recorded_roles(table: Table, result: Result, outcome: OutcomeSummary) -> Rol
     in_use = {*covariates, *needed}
 
     family = outcome.family
+    competing = _present(summary.run.roles.competing, table, roles.event)
+    if family is FamilyName.FINEGRAY and not competing:
+        family = FamilyName.COX  # With no competing event they are one model.
     if family is FamilyName.BINOMIAL and summary.run.roles.event_value is None:
         # The file may have further classes outside the rows used. Two that remain are binomial.
         family = FamilyName.MULTINOMIAL
@@ -100,5 +107,18 @@ def recorded_roles(table: Table, result: Result, outcome: OutcomeSummary) -> Rol
         strata=roles.strata,
         exposure=roles.exposure,
         entry=roles.entry,
-        competing=summary.run.roles.competing,
+        competing=competing,
     )
+
+
+def _present(lists: Sequence[str], table: Table, column: str | None) -> tuple[str, ...]:
+    """The listed values that the column has. Another cohort may lack some."""
+    if not (lists and column):
+        return ()
+    labels = table.columns[column].labels().names
+
+    def is_label(text: str) -> bool:
+        return find_label(text, labels, table.value_labels.get(column)) is not None
+
+    values = (value for each in lists for value in split_list(each, is_label, each.count(",")))
+    return tuple(filter(is_label, values))

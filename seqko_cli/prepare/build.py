@@ -21,7 +21,7 @@ from seqko_cli.prepare.columns.roster import Roster
 from seqko_cli.prepare.designs.censoring import lost_time_notes, status_notes
 from seqko_cli.prepare.designs.entries import entry_notes
 from seqko_cli.prepare.designs.repeats import advice_on_gaps, repeats_note
-from seqko_cli.prepare.designs.stacks import copies_note
+from seqko_cli.prepare.designs.stacks import copies_note, pooled_notes
 from seqko_cli.prepare.notes.describe import describe
 from seqko_cli.prepare.notes.leaks import leak_notes
 from seqko_cli.prepare.notes.sentinels import sentinel_notes
@@ -50,6 +50,7 @@ def prepare(
     require_usable(table, assigned, read_outcome)
     table, places = chosen(table)
     designs = entry_notes(table, assigned, roles, options.keep) if for_knockoffs else []
+    whole = table
     table, order, arrangement = arranged(table, assigned, options.keep)
     places = places[order]
     outcome, spellings = (
@@ -78,10 +79,11 @@ def prepare(
     if assigned.subject and not subjects.is_trivial:
         subject_notes.append(require_subjects(assigned.subject, subjects))
         if for_knockoffs:
-            subject_notes += columns.require_constant(rows, subjects, outcome)
+            columns.require_constant(rows, subjects, outcome)
         if outcome and assigned.entry:
             require_intervals(outcome, subjects, assigned.subject, places[rows])
     dataset = columns.dataset(rows, subjects, options)
+    designs += pooled_notes(whole, order[rows], assigned) if for_knockoffs else []
     copies = repeats = None
     if for_knockoffs and not assigned.subject:
         copies = copies_note(table, rows, assigned)
@@ -118,7 +120,9 @@ def _value_notes(table: Table, dataset: Dataset, assigned: Assignment) -> list[N
     def is_news(name: str, reading: Reading) -> bool:
         if reading in (Reading.ERROR_VALUE, Reading.DATES_AMONG_BANDS):
             return True  # These may be why the column was left out.
-        if name in as_labels and reading is Reading.PADDED:
+        if reading is Reading.PADDED:
+            return name in assigned.factors - assigned.named and name not in dataset.dropped
+        if reading is Reading.PADDED_NUMBER and name not in assigned.candidates:
             return False
         is_overruled = name in as_labels and table.columns[name].kind is Kind.NUMBER
         return not (name in dataset.dropped or is_overruled)

@@ -18,7 +18,6 @@ class Response(ABC):
     """The values to be explained, as an array (part, n). `families/` has the subclasses."""
 
     is_least_squares = False
-    has_glmnet_path = True  # Else its lasso has only the Newton steps of `warm.py`.
 
     def __init__(self, y: Floats) -> None:
         self.y = np.atleast_2d(y)
@@ -30,6 +29,11 @@ class Response(ABC):
     def fold_strata(self) -> Ints:
         """Groups of rows that cross-validation spreads evenly over the folds."""
         return np.zeros(self.y.shape[1], np.intp)
+
+    @property
+    def has_glmnet_path(self) -> bool:
+        """Else its lasso has only the Newton steps of `warm.py`."""
+        return True
 
     @property
     def weight(self) -> float:

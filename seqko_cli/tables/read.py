@@ -25,7 +25,7 @@ from seqko_cli.tables.values.columns import TextColumn
 from seqko_cli.tables.values.inference import as_flag, infer
 from seqko_cli.tables.values.missing import blank_out, keep_markers
 from seqko_cli.tables.values.numerals import spell
-from seqko_cli.tables.where import chosen_rows, emptied
+from seqko_cli.tables.where import applicable, chosen_rows, emptied
 from seqko_cli.wording import quoted, quoted_list
 
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
@@ -35,8 +35,8 @@ _SLOW_BYTES = 20_000_000
 _log = logging.getLogger(__name__)
 
 
-def read_table(path: str, options: ReadOptions) -> Table:
-    """Read a file, or standard input for '-'."""
+def read_table(path: str, options: ReadOptions, *, is_recorded: bool = False) -> Table:
+    """Read a file, or standard input for '-'. Options that are recorded may be of another file."""
     options = _checked(options)
     try:
         source = fetch(path)
@@ -44,7 +44,9 @@ def read_table(path: str, options: ReadOptions) -> Table:
             _log.info(f"Reading {source.name}, {len(source.data) / 1e6:,.0f} MB.")
         with ThreadPoolExecutor(1) as pool:
             digest = pool.submit(hashlib.sha256, source.data)
-            table = _interpret(source.name, _contents(unpack(source), options), options)
+            table = _interpret(
+                source.name, _contents(unpack(source), options), options, is_recorded
+            )
         return replace(table, sha256=digest.result().hexdigest())
     except MemoryError as error:
         raise out_of_memory(name_of(path)) from error
@@ -69,7 +71,7 @@ def _contents(source: Source, options: ReadOptions) -> Contents:
     return replace(contents, notes=[*_idle_option_notes(format, options), *contents.notes])
 
 
-def _interpret(name: str, contents: Contents, options: ReadOptions) -> Table:
+def _interpret(name: str, contents: Contents, options: ReadOptions, is_recorded: bool) -> Table:
     rows = len(contents.columns[0].cells) if contents.columns else 0
     if not rows:
         raise InputError(f"{name} has no rows of data, at most a header.\nExport it again.")
@@ -105,6 +107,7 @@ def _interpret(name: str, contents: Contents, options: ReadOptions) -> Table:
         columns={column.name: column for column in columns},
         skipped=named.skipped,
         notes=(*contents.notes, *named.notes, *summary_notes, *kept_notes, *marker_notes),
+        readings={c.name: _flag_reading(c) if c.name in flags else {} for c in columns},
         faults=named.faults,
         variable_labels={
             raw.name: raw.label for raw in named.columns if raw.label not in ("", raw.name)
@@ -113,8 +116,9 @@ def _interpret(name: str, contents: Contents, options: ReadOptions) -> Table:
         header_rows=contents.header_rows,
         row_names=row_names,
     )
-    if options.where:
-        chosen = chosen_rows(table, options.where)
+    where, skipped = applicable(table, options.where) if is_recorded else (options.where, [])
+    if where:
+        chosen = chosen_rows(table, where)
         contents = replace(contents, columns=[emptied(raw, chosen) for raw in contents.columns])
         columns, type_notes = infer(name, contents, options.decimal)
         note = Note(f"--where keeps {chosen.sum():,} of {table.rows:,} rows.")
@@ -123,7 +127,7 @@ def _interpret(name: str, contents: Contents, options: ReadOptions) -> Table:
         table,
         columns={column.name: column for column in columns},
         readings={c.name: _flag_reading(c) if c.name in flags else c.readings for c in columns},
-        notes=(*table.notes, *type_notes),
+        notes=(*table.notes, *skipped, *type_notes),
     )
 
 

@@ -7,13 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from seqko_cli.data import Bools, Ints
+from seqko_cli.data import Bools, Ints, Note
 from seqko_cli.errors import InputError
 from seqko_cli.matching import find_column, find_label, split_list
 from seqko_cli.tables.cells import Numbers, RawColumn, Texts
+from seqko_cli.tables.readings import Reading
 from seqko_cli.tables.table import Column, Table
 from seqko_cli.tables.values.missing import MARKERS
-from seqko_cli.wording import quoted, tally
+from seqko_cli.wording import fold, quoted, tally
 
 _MISSING = -1  # as a code of labels
 
@@ -32,6 +33,26 @@ def chosen_rows(table: Table, conditions: Sequence[str]) -> Bools:
                 "All conditions must hold. For either of two values, write COL=A,B."
             )
     return chosen
+
+
+def applicable(table: Table, conditions: Sequence[str]) -> tuple[list[str], list[Note]]:
+    """Of a stored run's conditions, those whose column another cohort has."""
+    names = {*map(fold, table.columns)}
+    kept, notes = [], []
+    for condition in conditions:
+        if any(fold(condition[: sign.start()]) in names for sign in re.finditer("!?=", condition)):
+            kept.append(condition)
+        else:
+            text = f"{table.name} lacks the column of the run's --where {quoted(condition)}."
+            notes.append(Note(f"{text} So that chooses no rows here.", is_warning=True))
+    try:
+        chosen_rows(table, kept)
+    except InputError as error:
+        raise InputError(
+            f"{error}\nThat condition is the stored run's. To use all rows of {table.name}, remove "
+            "the column from it."
+        ) from error
+    return kept, notes
 
 
 def emptied(raw: RawColumn, chosen: Bools) -> RawColumn:
@@ -66,6 +87,8 @@ def _codes(values: str, column: Column, table: Table) -> Ints:
     codes = []
     for value in split_list(values, lambda part: find(part) is not None, values.count(",")):
         code = find(value)
+        if code is None and not value.strip() and Reading.FLAG in table.readings[column.name]:
+            code = 0  # A flag's blanks are its first level.
         if code is None and value.strip() in MARKERS and _MISSING in labels.codes:
             code = _MISSING
         if code is None:

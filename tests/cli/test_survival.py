@@ -133,3 +133,21 @@ def test_a_candidate_that_is_the_entry_time_spoils_no_other(run, cohort, tmp_pat
     done = run("filter", tmp_path / "t.csv", *DESIGN, "--groups", "auto", "-o", tmp_path)
     assert "'age' and 'entry'" in done.err and "Hard to select" not in done.err
     assert max(map(len, summary_of(tmp_path)["groups"].values()), default=1) == 1
+
+
+def test_another_cohort_may_lack_the_run_s_condition_and_competing_event(run, cohort, tmp_path):
+    run("filter", cohort, *DESIGN, "--family", "finegray", "-o", tmp_path)
+    other = pl.read_csv(cohort).filter(pl.col("status") < 2, endpoint="A")
+    other.with_columns(endpoint=pl.lit("C")).write_csv(tmp_path / "t.csv")
+    assert "remove the column" in run("refit", tmp_path, "--data", tmp_path / "t.csv", status=2).err
+    other.drop("endpoint").write_csv(tmp_path / "t.csv")
+    done = run("refit", tmp_path, "--data", tmp_path / "t.csv")
+    assert f"{len(other)} rows" in done.err and "lacks the column" in done.err
+
+
+def test_where_takes_the_blanks_of_a_flag(run, table, tmp_path):
+    flagged = pl.when(pl.col("smoker") == "yes").then(pl.lit("Y"))
+    frame = pl.read_csv(table).with_columns(smoker=flagged)
+    frame.write_csv(tmp_path / "t.csv")
+    run("filter", tmp_path / "t.csv", "-y", "y", "--where", "smoker=", "-j", 1, "-o", tmp_path)
+    assert summary_of(tmp_path)["input"]["rows_used"] == frame["smoker"].null_count()

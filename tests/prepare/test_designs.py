@@ -161,6 +161,7 @@ def test_a_time_in_two_columns_stops_the_run(prepared, cohort, lost):
 
 def test_times_that_are_lost_by_the_event_get_a_warning(prepared, said, cohort):
     cohort["y"][np.flatnonzero(cohort["died"])[:25]] = np.nan
+    cohort["smoked_years"] = cohort.pop("c")
     assert "and for 25 of" in said(prepared(cohort, event="died"), warnings=True)
 
 
@@ -216,3 +217,46 @@ def test_a_long_table_of_tests_must_be_reshaped(prepared, said, cohort):
     warnings = said(prepared(columns), warnings=True)
     assert re.search("20 subjects of 'name' fill 120 rows.*Reshape", warnings)
     assert "leak" not in warnings
+
+
+def test_rows_with_no_time_at_risk_do_not_hide_the_design(prepared, said, cohort, intervals, rng):
+    cohort["x"] = rng.uniform(0, 900, N).round()
+    cohort["y"] = cohort["x"] + np.where(np.arange(N) < 10, 0, cohort["y"])
+    assert "--entry x;" in said(prepared(cohort, event="died"), warnings=True)
+    intervals["y"][:12] = intervals["left"][:12]
+    with pytest.raises(InputError, match="Pass --entry left --subject who"):
+        prepared(intervals, event="died")
+
+
+def test_a_first_interval_is_a_follow_up_only_in_a_file_in_order(prepared, intervals):
+    roles = {"event": "died", "subject": "who", "keep": Keep.FIRST}
+    with pytest.raises(InputError, match="and leave out --keep"):
+        prepared(intervals, **roles)
+    order = np.argsort(intervals["left"], kind="stable")
+    dataset = prepared({name: values[order] for name, values in intervals.items()}, **roles)
+    assert sorted(dataset.outcome.values) == sorted(intervals["y"][intervals["left"] == 0])
+
+
+def test_keeping_one_row_does_not_hide_pooled_endpoints(prepared, said, cohort):
+    cohort |= {"patient": np.arange(N) // 2, "PARAMCD": np.resize(["PFS", "OS", "OS", "PFS"], N)}
+    dataset = prepared(cohort, event="died", subject="patient", keep=Keep.FIRST)
+    assert "--where PARAMCD=OS" in said(dataset, warnings=True)
+
+
+def test_a_stack_needs_no_identifier(prepared, said, cohort):
+    cohort |= {"y": np.tile(cohort["y"][:30], 4), "round": np.repeat([1, 2, 3, 4], 30)}
+    assert "--where round=1." in said(prepared(cohort, exclude=("died",)), warnings=True)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "others"),
+    [
+        ("age_years", {"school_years": [1, 2, 3], "died": [0, 1]}),
+        ("sleep_time", {"status": ["single", "married"]}),
+        ("los_days", {"os_status": [0, 1], "os_months": range(50)}),
+    ],
+)
+def test_names_alone_raise_no_alarm(prepared, said, cohort, outcome, others):
+    columns = {name: np.resize(values, N) for name, values in others.items()}
+    columns |= {outcome: cohort["y"], "a": cohort["a"], "b": cohort["b"]}
+    assert "--event" not in said(prepared(columns, outcome=outcome), warnings=True)

@@ -64,14 +64,20 @@ def test_a_unit_in_every_cell_leaves_a_number(prepared, said, base, form):
     assert "without the unit" in said(dataset)
 
 
-def test_mixed_units_stop_the_run(prepared, base):
-    cells = [f"{50 + row} {'lb' if row % 3 == 0 else 'kg'}" for row in range(ROWS)]
-    with pytest.raises(InputError, match=r"(?s)'50 lb' in row 1.*in the usual unit"):
+@pytest.mark.parametrize(("rare", "usual"), [("lb", "kg"), ("MU", "mU")])
+def test_mixed_units_stop_the_run(prepared, base, rare, usual):
+    cells = [f"{50 + row} {rare if row % 3 == 0 else usual}" for row in range(ROWS)]
+    with pytest.raises(InputError, match=rf"(?s)'50 {rare}' in row 1.*in the usual unit"):
         prepared(base | {"c": cells})
 
 
 @pytest.mark.parametrize(
-    "values", [["10 mg", "20 mg", "40 mg"], [f"{n // 2}{'ab'[n % 2]}" for n in range(2, 14)]]
+    "values",
+    [
+        ["10 mg", "20 mg", "40 mg"],
+        [f"{n}A" for n in range(1, 13)],
+        [f"{n // 2}{'ab'[n % 2]}" for n in range(2, 14)],
+    ],
 )
 def test_doses_and_codes_stay_factors(prepared, base, values):
     assert column(prepared(base | {"c": np.resize(values, ROWS)}), "c").labels == tuple(values)
@@ -87,6 +93,7 @@ def test_a_stored_duration_is_in_days(tmp_path):
 def test_padded_codes_are_a_factor_unless_they_are_many(prepared, said, base):
     sites = [f"{row % 12 * 9:03}" for row in range(ROWS)]
     assert column(prepared(base | {"c": sites}), "c").levels == 12
+    assert prepared(base | {"y": sites}).outcome.values.tolist() == [*map(int, sites)]
     many = prepared(base | {"c": [f"{row % 50 * 7:03}" for row in range(ROWS)]})
     assert not column(many, "c").is_factor
     assert "leading zeros" in said(many, warnings=True)
@@ -106,6 +113,11 @@ def test_bands_that_became_dates_get_a_warning(prepared, said, base, values):
 def test_a_top_code_ranks_above_the_rest(prepared, base, top):
     ages = column(prepared(base | {"c": [top, top, *range(32, 90)]}), "c").observed
     assert len(ages) == ROWS and ages[0] == ages[1] > ages[2:].max()
+
+
+def test_a_top_code_may_have_the_unit_too(prepared, base):
+    ages = [f"{age} years" for age in ("90+", "90+", *range(32, 90))]
+    assert column(prepared(base | {"c": ages}), "c").observed.argmax() == 0
 
 
 def test_error_values_are_missing_and_counted(prepared, said, base):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from seqko_cli.errors import InputError
 from seqko_cli.matching import find_column, match
 from seqko_cli.options import Roles
+from seqko_cli.tables.readings import Reading
 from seqko_cli.tables.table import Kind, Table
 from seqko_cli.wording import fold, quoted
 
@@ -80,6 +81,8 @@ def assign_roles(table: Table, roles: Roles) -> Assignment:
     layers = [name for name in unclaimed if name in strata and not adjust.get(name)]
     adjusted = [name for name in unclaimed if name in adjust and name not in layers]
     gone = {*adjusted, *layers, *exclude}
+    codes = (n for n in free if n not in exclude and Reading.PADDED in table.readings.get(n, {}))
+    factors = dict.fromkeys(codes, False) | factors
     return Assignment(
         outcome=single.get("--outcome"),
         event=single.get("--event"),

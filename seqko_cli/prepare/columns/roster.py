@@ -23,7 +23,7 @@ from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.columns.covariates import Covariate, read_covariate, treatment_variable
 from seqko_cli.prepare.columns.times import entry_times, strata_of
 from seqko_cli.prepare.columns.variables import pooled_labels
-from seqko_cli.prepare.designs.stacks import endpoints_advice, layers_of
+from seqko_cli.prepare.designs.stacks import layers_of
 from seqko_cli.prepare.notes import remarks
 from seqko_cli.prepare.notes.leaks import GAPS_LEAK, leaking_gaps
 from seqko_cli.prepare.rows.intervals import changing_error
@@ -120,20 +120,16 @@ class Roster:
             return Partition.singletons(len(rows))
         return Partition.of(identifiers(self.table.columns[name])[rows])
 
-    def require_constant(
-        self, rows: Ints, subjects: Partition, outcome: Outcome | None
-    ) -> list[Note]:
-        """No candidate may vary within a subject, and its rows should be of one endpoint."""
+    def require_constant(self, rows: Ints, subjects: Partition, outcome: Outcome | None) -> None:
+        """No candidate may vary within a subject."""
         assert self.assigned.subject
-        layers = layers_of(self.table, rows, subjects, self.assigned)
-        pooled = endpoints_advice(layers) if layers and layers.are_endpoints else ""
         values = {each.name: each.values[rows] for each in self.among(self.assigned.candidates)}
-        varying = {name: each for name, each in values.items() if subjects.varies(each)}
-        if varying and self.assigned.entry and not pooled:
+        if not (varying := {name: each for name, each in values.items() if subjects.varies(each)}):
+            return
+        layers = layers_of(self.table, rows, subjects, self.assigned)
+        if self.assigned.entry and not (layers and layers.are_endpoints):
             raise changing_error(varying, subjects, outcome)
-        if varying:
-            raise varying_error(self.assigned.subject, list(varying), layers)
-        return [Note(pooled, is_warning=True)] if pooled else []
+        raise varying_error(self.assigned.subject, list(varying), layers)
 
     def _missing(self, names: Sequence[str | None]) -> dict[str, Bools]:
         return {covariate.name: covariate.missing for covariate in self.among(names)}

@@ -11,7 +11,7 @@ from seqko_cli.families import Scale, family_of
 from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.columns.events import CENSORING_NAME
 from seqko_cli.prepare.columns.variables import RARE_BELOW
-from seqko_cli.prepare.designs.names import names_a_time, words
+from seqko_cli.prepare.designs.names import endpoints_in, names_a_time, words
 from seqko_cli.tables.readings import Reading
 from seqko_cli.tables.table import Column, Kind, Labels, Table, comparable
 from seqko_cli.tables.values.strays import CENSORING_MARK
@@ -24,6 +24,7 @@ _STATUS_NAME = re.compile(
     rf"\b({_ENDINGS})\b|^((vital|surv\w*|os|pfs|dfs|rfs|efs|dss|fu) ?|f|fu)?stat(us)?$"
 )
 _STATUS_VALUE = re.compile(r"\b(alive|living|dead|deceased|died|censored)\b")
+_CODE = re.compile(r"\d|(y|yes|n|no|true|false|event|none)\b|relaps|recur|progress")
 _MOST_ENDINGS = 4
 _CLEAR = 1e-3  # a p-value
 
@@ -33,33 +34,42 @@ def status_notes(table: Table, outcome: Outcome, assigned: Assignment) -> list[N
     times = outcome.values
     if family_of(outcome).scale is not Scale.CONTINUOUS or np.nanmin(times, initial=0) < 0:
         return []
-    is_named = names_a_time(outcome.name) or names_a_time(
-        table.variable_labels.get(outcome.name, "")
-    )
+    is_named = any(map(names_a_time, (outcome.name, table.variable_labels.get(outcome.name, ""))))
     if is_named and Reading.TOP_CODE in table.readings.get(outcome.name, {}):
         return [Note(f"{quoted(outcome.name)} has a '+'. {CENSORING_MARK}", is_warning=True)]
-    stem = set(words(outcome.name).split())
+    own = endpoints_in(outcome.name)
     found = []
     for name, column in table.columns.items():
         if name in (outcome.name, assigned.treatment) or not (levels := _few_levels(column)):
             continue
-        is_related = bool(stem & set(words(name).split())) or outcome.name.startswith(name)
-        is_status = _STATUS_NAME.search(words(name)) or any(
-            _STATUS_VALUE.search(words(label)) for label in levels.names
-        )
-        is_endpoint = is_related and names_a_time(name)  # as OS is, beside OS.time
-        if _ends_follow_up(levels, times) or (is_named and (is_status or is_endpoint)):
-            found.append((not is_related, not is_status, name))
+        endpoints = endpoints_in(name)  # OS goes with OS.time, and not with los_days.
+        fits = bool(own & endpoints) or (not endpoints and _is_status(name, levels))
+        fits |= bool(endpoints) and _is_status(name, levels) and _is_only_time(outcome.name, table)
+        if _ends_follow_up(levels, times) or (is_named and fits):
+            found.append((not own & endpoints, name))
     if not found:
         return []
-    name = min(found, key=lambda each: each[:2])[2]
+    name = min(found, key=lambda each: each[0])[1]
     value = " and --event-value" if CENSORING_NAME.search(name) else ""
     text = (
-        f"{quoted(outcome.name)} looks like a follow-up time, and {quoted(name)} like how it "
-        "ended. Censored times were fitted as if they were complete. If it is a time to an event, "
-        f"pass {flag_with('--event', name)}{value}."
+        f"{quoted(outcome.name)} may be a follow-up time, with {quoted(name)} for how it ended. If "
+        "so, this analysis takes censored times for complete ones: pass "
+        f"{flag_with('--event', name)}{value}."
     )
     return [Note(text, is_warning=True)]
+
+
+def _is_status(name: str, levels: Labels) -> bool:
+    if any(_STATUS_VALUE.search(words(label)) for label in levels.names):
+        return True
+    are_codes = all(_CODE.match(words(label)) for label in levels.names)
+    return are_codes and bool(_STATUS_NAME.search(words(name)))
+
+
+def _is_only_time(outcome: str, table: Table) -> bool:
+    """Whether no other column is named for the time of an endpoint."""
+    others = (column for name, column in table.columns.items() if name != outcome)
+    return not any(endpoints_in(each.name) and not _few_levels(each) for each in others)
 
 
 def _few_levels(column: Column) -> Labels | None:
@@ -109,7 +119,7 @@ def lost_time_notes(table: Table, outcome: Outcome) -> list[Note]:
 
 
 def _other_time(table: Table, outcome: Outcome, lacks: Bools) -> str | None:
-    """A column of numbers that fills those gaps, and has its own elsewhere or a time's name."""
+    """A column of numbers that fills those gaps, and elsewhere has its own or follows the time."""
     found = []
     for name, column in table.columns.items():
         if column.kind is not Kind.NUMBER or name == outcome.event_name:
@@ -117,6 +127,6 @@ def _other_time(table: Table, outcome: Outcome, lacks: Bools) -> str | None:
         values = comparable(column)
         elsewhere = float(np.isnan(values[~np.isnan(outcome.values)]).mean())
         is_filled = np.mean(values[lacks] >= 0) >= 0.9 and len(np.unique(values[lacks])) > 2
-        if is_filled and (score := names_a_time(name) / 4 + elsewhere) >= 1 / 4:
-            found.append((score, name))
-    return max(found)[1] if found else None
+        if is_filled and (elsewhere >= 1 / 4 or np.mean(values == outcome.values) >= 1 / 10):
+            found.append((names_a_time(name), elsewhere, name))
+    return max(found)[2] if found else None

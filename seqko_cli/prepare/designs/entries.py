@@ -19,7 +19,8 @@ from seqko_cli.wording import flag_with, quoted
 _ENTRY_NAME = re.compile(
     r"\b(t?entry|enter|t?start|begin|t ?0|time ?0|(left )?trunc\w*|enrol\w*)\b"
 )
-_MOST_FAULTY = 0.02  # of the rows, which may have a typing error or no time at risk
+_MOST_FAULTY = 0.02  # of the rows, which may have a typing error
+_MOST_TIED = 0.15  # with no time at risk. The time of an earlier event is tied far more often.
 _CLEAR = 15.0  # rows that chance would put above their time; none then has a chance of e⁻¹⁵
 _FEWEST_PAIRS = 5
 _MOST_STARTS = 3
@@ -27,7 +28,7 @@ _MOST_STARTS = 3
 
 @dataclass(frozen=True, eq=False)
 class _Start:
-    """A column that lies below the time in all but the `faulty` rows."""
+    """A column that lies above the time only in the `faulty` rows."""
 
     name: str
     values: Floats
@@ -52,7 +53,9 @@ def entry_notes(table: Table, assigned: Assignment, roles: Roles, keep: Keep | N
     starts = _starts(table, assigned, times)
     for start in starts[:_MOST_STARTS]:
         if subject := _subject_of_intervals(table, assigned, start.values, times):
-            if keep is Keep.FIRST or (keep and _is_whole_history(table, assigned, roles)):
+            if keep is Keep.FIRST and _starts_at_the_origin(table, subject, start.values):
+                return []
+            if keep is Keep.LAST and _is_whole_history(table, assigned, roles, start.values):
                 return []
             flags = f"{flag_with('--entry', start.name)} {flag_with('--subject', subject)}"
             raise InputError(
@@ -66,8 +69,8 @@ def entry_notes(table: Table, assigned: Assignment, roles: Roles, keep: Keep | N
         return []
     rows = f"all but {clear.faulty:,} of the rows" if clear.faulty else "every row"
     text = (
-        f"{quoted(clear.name)} lies below {quoted(assigned.outcome)} in {rows}, as a time of entry "
-        "does. Then nobody was at risk before it, and an analysis that ignores that is biased. If "
+        f"{quoted(clear.name)} lies at or below {quoted(assigned.outcome)} in {rows}, as a time of "
+        "entry does. Then nobody was at risk before it, and ignoring that biases the result. If "
         f"it is when each row came under observation, pass {flag_with('--entry', clear.name)}; if "
         "it is the time of something that happened later, leave it out with --exclude."
     )
@@ -84,11 +87,11 @@ def _starts(table: Table, assigned: Assignment, times: Floats) -> list[_Start]:
             continue
         values = comparable(table.columns[name])
         known = ~np.isnan(values + times)
-        faulty = int(np.sum(values >= times))
+        faulty = int(np.sum(values > times))
         if known.sum() < enough or faulty > _MOST_FAULTY * known.sum():
             continue
-        by_chance = np.searchsorted(np.sort(times[known]), values[known], side="right").mean()
-        if by_chance > 2 * faulty:
+        by_chance = np.searchsorted(np.sort(times[known]), values[known]).mean()
+        if by_chance > 2 * faulty and np.mean((values == times)[known]) <= _MOST_TIED:
             starts.append(_Start(name, values, faulty, by_chance))
     return sorted(starts, key=lambda start: -start.faulty_by_chance)
 
@@ -102,7 +105,7 @@ def _subject_of_intervals(
         keys = comparable(table.columns[name])
         if (keys[:20] % 1 > 0).any():  # An identifier has no decimals.
             continue
-        earlier, later = neighbours(keys, start)
+        earlier, later = neighbours(keys, start + stop)
         if len(earlier) < _FEWEST_PAIRS:
             continue
         apart = overlaps(stop[earlier], start[later]) <= 0
@@ -113,7 +116,12 @@ def _subject_of_intervals(
     return None
 
 
-def _is_whole_history(table: Table, assigned: Assignment, roles: Roles) -> bool:
+def _starts_at_the_origin(table: Table, subject: str, start: Floats) -> bool:
+    """Whether each subject's first row is a follow-up of its own."""
+    return not Partition.of(comparable(table.columns[subject])).first_values(start).any()
+
+
+def _is_whole_history(table: Table, assigned: Assignment, roles: Roles, start: Floats) -> bool:
     """Whether a subject's last interval says all: nothing happened or changed before it."""
     assert assigned.subject
     subjects = Partition.of(comparable(table.columns[assigned.subject]))
@@ -121,4 +129,6 @@ def _is_whole_history(table: Table, assigned: Assignment, roles: Roles) -> bool:
     earlier = np.concatenate([rows[:-1] for rows in subjects.members])
     covariates = (table.columns[name] for name in (*assigned.candidates, *assigned.fixed))
     changes = any(subjects.varies(comparable(column)) for column in covariates)
-    return not (changes or outcome.take(earlier).events)
+    is_in_order = all(start[rows[-1]] == start[rows].max() for rows in subjects.members)
+    is_whole = is_in_order and _starts_at_the_origin(table, assigned.subject, start)
+    return is_whole and not (changes or outcome.take(earlier).events)

@@ -6,9 +6,10 @@ PERSON = re.compile(
     r"(?i)(^|[\W_])(u?subj(ect)?|pat(ient)?|pt|participant|person|respondent|individual|animal"
     r"|mouse|rat|record)[\W_]?(id|idnum|no|nr|num|number|code)?$|^\.?p?id$"
 )
+_ENDPOINTS = "os|pfs|dfs|rfs|efs|dss|dmfs|mfs|pfi|dfi|ttp"
 _TIME = re.compile(
-    r"\b(\w*time|days?|weeks?|months?|mos|years?|yrs|os|pfs|dfs|rfs|efs|dss|tte|ttp|aval|fu"
-    r"|surv\w*|follow ?up|duration)\b"
+    rf"\b(\w*time|days?|weeks?|months?|mos|years?|yrs|{_ENDPOINTS}|tte|aval|fu|surv\w*|follow ?up"
+    r"|duration)\b"
 )
 
 
@@ -19,4 +20,9 @@ def words(name: str) -> str:
 
 
 def names_a_time(name: str) -> bool:
-    return bool(_TIME.search(words(name)))
+    return bool(_TIME.search(words(name))) and "age" not in words(name).split()
+
+
+def endpoints_in(name: str) -> set[str]:
+    """Such as 'os' in OS_STATUS, and 'rfs' in rfstime."""
+    return set(re.findall(rf"\b({_ENDPOINTS})(?:time|stat\w*)?\b", words(name)))

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -9,13 +10,14 @@ from seqko_cli.data import Floats, Ints, Note, Partition
 from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.designs.names import PERSON, words
 from seqko_cli.prepare.rows.missing import MIN_ROWS
-from seqko_cli.tables.table import Kind, Table, comparable
+from seqko_cli.tables.table import Column, Kind, Table, comparable
 from seqko_cli.wording import flag_with, quoted, quoted_list
 
 _ENDPOINT_NAME = re.compile(r"^(param(cd|n|eter)?|end ?point|outcome)( (code|name|type))?$")
 _IMPUTATION_NAME = re.compile(r"^(imp|imputation|impnum|mi ?m|mj)( (id|no|num|number))?$")
 _FULL = 0.7  # the share of subjects times layers that must have a row
 _MOST_ROWS_COMPARED = 5000
+_RISK = "Repeated rows are no new evidence, so far more selections than promised can be false."
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,12 @@ class Layers:
 
     name: str
     labels: tuple[str, ...]
+
+    @classmethod
+    def of(cls, column: Column, rows: Ints) -> Self:
+        labels = column.labels()
+        used = np.unique(labels.codes[rows])
+        return cls(column.name, tuple(labels.names[code] for code in used[used >= 0]))
 
     @property
     def are_endpoints(self) -> bool:
@@ -58,9 +66,7 @@ def layers_of(table: Table, rows: Ints, subjects: Partition, roles: Assignment) 
         if not (is_named or len(rows) >= _FULL * subjects.count * len(distinct)):
             continue
         if len(np.unique(subjects.numbers * len(distinct) + codes)) == len(rows):
-            labels = column.labels()
-            used = np.unique(labels.codes[rows])
-            found.append(Layers(name, tuple(labels.names[code] for code in used[used >= 0])))
+            found.append(Layers.of(column, rows))
     return min(
         (each for each in found if len(each.labels) > 1),
         key=lambda each: (not (each.are_endpoints or each.are_imputations), len(each.labels[0])),
@@ -88,11 +94,46 @@ def copies_note(table: Table, rows: Ints, roles: Assignment) -> Note | None:
         )
         text = (
             f"{subjects.count:,} subjects of {quoted(name)} fill {len(rows):,} rows: each has "
-            f"{layers.phrase}, with the same outcome in all. Repeated rows are no new evidence, "
-            f"so far more selections than promised can be false. {cure}"
+            f"{layers.phrase}, with the same outcome in all. {_RISK} {cure}"
         )
         return Note(text, is_warning=True)
+    return _copies_without_subjects(table, rows, roles, outcome)
+
+
+def _copies_without_subjects(
+    table: Table, rows: Ints, roles: Assignment, outcome: Floats
+) -> Note | None:
+    """A column whose every level has the very same outcomes."""
+    _, counts = np.unique(outcome, return_counts=True)
+    if (copies := int(np.gcd.reduce(counts))) == 1 or len(rows) < 2 * MIN_ROWS:
+        return None
+    for name, column in table.columns.items():
+        levels = Partition.of(comparable(column)[rows])
+        if name == roles.outcome or levels.count == 1 or copies % levels.count:
+            continue
+        first, *others = (np.sort(outcome[own]) for own in levels.members)
+        layers = Layers.of(column, rows)
+        is_telling = layers.are_imputations or len(counts) >= 2 * MIN_ROWS
+        if is_telling and all(np.array_equal(first, each) for each in others):
+            text = (
+                f"Every {quoted(name)} has the same {len(first):,} outcomes, as in a stack of "
+                f"imputations. {_RISK} Analyse one, as with {layers.option}."
+            )
+            return Note(text, is_warning=True)
     return None
+
+
+def pooled_notes(table: Table, used: Ints, roles: Assignment) -> list[Note]:
+    """With --subject, for rows of several endpoints among those `used`, as --keep can leave."""
+    if roles.subject is None or not any(_ENDPOINT_NAME.search(words(n)) for n in table.columns):
+        return []
+    subjects = Partition.of(comparable(table.columns[roles.subject]))
+    layers = (
+        None if subjects.is_trivial else layers_of(table, np.arange(table.rows), subjects, roles)
+    )
+    if layers and layers.are_endpoints and Layers.of(table.columns[layers.name], used).labels[1:]:
+        return [Note(endpoints_advice(layers), is_warning=True)]
+    return []
 
 
 def _shares_the_outcome(keys: Floats, outcome: Floats) -> bool:

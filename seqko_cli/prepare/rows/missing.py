@@ -8,6 +8,7 @@ import numpy as np
 from seqko_cli.data import Bools, Floats, Ints, Note
 from seqko_cli.errors import InputError
 from seqko_cli.options import Missing, PrepareOptions
+from seqko_cli.prepare.columns.covariates import FEW_VALUES
 from seqko_cli.tables.table import Table, comparable
 from seqko_cli.wording import counted, listing, percent, quoted_list
 
@@ -126,6 +127,8 @@ def unasked_notes(gaps: Gaps, rows: Ints, covariates: Mapping[str, Floats]) -> l
         return []
     for factor, values in covariates.items():
         levels, counts = np.unique(values[usable & ~np.isnan(values)], return_counts=True)
+        if len(levels) > FEW_VALUES:
+            continue
         for value in np.setdiff1d(levels[counts >= MIN_ROWS], values[rows]):
             at_level = usable & (values == value)
             columns = {**gaps.adjusted, **gaps.candidates}

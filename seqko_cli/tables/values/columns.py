@@ -20,6 +20,8 @@ from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, is_padded, 
 from seqko_cli.tables.values.strays import first_stray, stray_fault
 from seqko_cli.wording import counted, flag_with, quoted, quoted_list
 
+_MOST_CODES = 100
+_ROWS_A_CODE = 5
 _REGIONS = {"EU", "EUR", "EUROPE", "EMEA", "ASIA", "APAC", "LATAM", "ROW"}
 _NORTH_AMERICA = {"NA", "NAM", "NORAM", "US", "USA", "NORTH AMERICA"}
 
@@ -126,9 +128,9 @@ class TextColumn:
             readings[Reading.UNIT] = quoted(self.unit)
         if self.error_values:
             readings[Reading.ERROR_VALUE] = counted(self.error_values, "cell")
-        if are_padded_codes(self.numerals.texts):
-            reading = Reading.PADDED_NUMBER if self.kind is Kind.NUMBER else Reading.PADDED
-            readings[reading] = quoted(min(self.numerals.texts))
+        if self.kind is Kind.NUMBER and _are_padded_codes(texts):
+            are_few = len(texts) <= min(_MOST_CODES, self.cells.counts.sum() / _ROWS_A_CODE)
+            readings[Reading.PADDED if are_few else Reading.PADDED_NUMBER] = quoted(min(texts))
         if self.kind is not Kind.NUMBER and (examples := band_and_date(self.numerals.texts)):
             readings[Reading.DATES_AMONG_BANDS] = quoted_list(examples)
         if self.had_na and self.kind is Kind.TEXT and _lacks_north_america(texts):
@@ -168,7 +170,7 @@ class TextColumn:
 TypedColumn = NumberColumn | TextColumn
 
 
-def are_padded_codes(texts: Sequence[str]) -> bool:
+def _are_padded_codes(texts: Sequence[str]) -> bool:
     return all(map(str.isdecimal, texts)) and any(map(is_padded, texts))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from seqko_cli.data import Note
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, trimmed
 from seqko_cli.tables.table import Kind
-from seqko_cli.tables.values.columns import NumberColumn, TextColumn, TypedColumn, are_padded_codes
+from seqko_cli.tables.values.columns import NumberColumn, TextColumn, TypedColumn
 from seqko_cli.tables.values.dates import are_dates
 from seqko_cli.tables.values.levels import are_booleans
 from seqko_cli.tables.values.missing import ERROR_VALUE, MARKERS, is_missing_number, without_markers
@@ -19,8 +19,6 @@ from seqko_cli.wording import flag_with, quoted, quoted_list
 
 # What a flag holds where it is set, and the level that its blanks become.
 _FLAGS = {"y": "N", "yes": "No", "checked": "Unchecked"} | dict.fromkeys("x✓✔☑", "no")
-_MOST_CODES = 100
-_ROWS_A_CODE = 5
 
 
 def infer(
@@ -125,10 +123,6 @@ def _kind_of_numbers(cells: Numbers) -> Kind:
 
 
 def _kind_of_texts(cells: Texts, numerals: Numerals) -> Kind:
-    texts = numerals.texts
-    are_few = len(texts) <= min(_MOST_CODES, cells.counts.sum() / _ROWS_A_CODE)
-    if are_few and are_padded_codes(texts):
-        return Kind.TEXT
     if not cells.distinct or holds_numbers(cells, numerals):
         return Kind.NUMBER
     if are_booleans(numerals.texts):

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 
 from seqko_cli.tables.values.numerals import spell
 
-_WITH_UNIT = re.compile(r"([<>≤≥]?=? ?[+−-]?(?!0\d)[\d.,]*\d)( ?)((?:[^\W\d_]|°)\S{0,11})")
+_WITH_UNIT = re.compile(r"([<>≤≥]?=? ?[+−-]?(?!0\d)[\d.,]*\d\+?)( ?)((?:[^\W\d_]|°)\S{0,11})")
 # As pandas and Python print a duration.
 _DAYS_AND_TIME = re.compile(r"(-?\d+) days?,? \+?(\d\d?):(\d\d):(\d\d(?:\.\d+)?)")
 _PARTS_OF_A_DAY = (1, 24, 24 * 60, 24 * 60 * 60)
 _MOST_LEVELS = 10  # So few values, such as doses, stay a factor.
 _MOST_UNITS = 3  # More are not units, but the letters of a code.
+_LETTERS = set("gmlLshdy")  # which are units even without a space
 _SAMPLE = 50
 
 
@@ -26,8 +27,8 @@ def without_unit(texts: Sequence[str], *, are_numbers: bool) -> tuple[list[str],
         return list(texts), ""
     parts = [_WITH_UNIT.fullmatch(_in_days(text)) for text in texts]
     counts = Counter(_singular(each[3]) for each in parts if each)
-    are_codes = any(not each[2] and len(each[3]) == 1 for each in parts if each)  # 12a, 12b
-    if len(counts) > _MOST_UNITS or (len(counts) > 1 and are_codes):
+    letters = {each[3] for each in parts if each and not each[2] and len(each[3]) == 1}
+    if len(counts) > _MOST_UNITS or len(letters) > 1 or not letters <= _LETTERS:  # 12A, 12b
         return list(texts), ""
     [(unit, _)] = counts.most_common(1)
     fitting = [each if each and _singular(each[3]) == unit else None for each in parts]
@@ -48,5 +49,6 @@ def days_text(days: float) -> str:
 
 
 def _singular(unit: str) -> str:
-    """'ms' is no plural."""
-    return re.sub(r"(?<=\w\w)s$", "", unit.casefold().removesuffix("."))
+    """'ms' is no plural, and MU is not mU."""
+    folded = unit[0] + unit[1:].casefold() if re.match(r"M\w\b", unit) else unit.casefold()
+    return re.sub(r"(?<=\w\w)s$", "", folded.removesuffix("."))
