@@ -41,6 +41,7 @@ class RiskSets:
     after its exit too, with the weight c(t_e)/c(exit), where c is the `chance` of being observed.
     """
 
+    strata: Ints
     event_rows: Ints
     observed: _Runs
     ties: Ints  # a number for each event, the same for those at one time
@@ -67,6 +68,7 @@ class RiskSets:
             times, return_index=True, return_inverse=True, return_counts=True
         )
         return cls(
+            strata,
             event_rows,
             observed=_Runs(entered, left, len(times)),
             ties=ties,
@@ -99,19 +101,27 @@ class RiskSets:
 
     def risks(self, eta: Floats) -> tuple[Floats, Floats]:
         """Each row's relative risk exp(η), and its sum S_e over each risk set."""
-        risks = np.exp(eta - eta.max(), dtype=np.float64)
+        risks = np.exp(self._below_largest(eta), dtype=np.float64)
         # Rows that enter late are subtracted, so a far smaller sum than theirs is only rounding.
         least = _ROUNDING * (risks @ (self.observed.starts > 0)) + _TINY
         return risks, np.maximum(self.by_event(risks), least)
 
     def log_likelihood(self, eta: Floats) -> float:
-        own = eta[self.event_rows] - eta.max()
+        own = self._below_largest(eta)[self.event_rows]
         return float(own.sum(dtype=np.float64) - np.log(self.risks(eta)[1]).sum())
 
     def expected(self, eta: Floats) -> Floats:
         """Each row's expected number of events, exp(η) Σ_e w_ie/S_e."""
         risks, sums = self.risks(eta)
         return risks * self.by_row(1 / sums)
+
+    def _below_largest(self, eta: Floats) -> Floats:
+        """Less each stratum's largest, which changes no ratio and keeps the sums precise."""
+        if not self.strata.any():
+            return eta - eta.max()
+        largest = np.full(self.strata.max() + 1, -np.inf, eta.dtype)
+        np.maximum.at(largest, self.strata, eta)
+        return eta - largest[self.strata]
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,9 +56,7 @@ def differences(table: Table, used: int, recorded: InputSummary) -> tuple[Note, 
         text = f"{table.name} now gives {used:,} rows, but the run used {recorded.rows_used:,}."
     else:
         return ()
-    return Note(text, is_warning=True), *(
-        n for n in table.notes if n.is_warning and "--where" in n.text
-    )
+    return Note(text, is_warning=True), *(note for note in table.notes if note.is_warning)
 
 
 def _places(recorded: InputSummary, folder: Path) -> list[Path]:

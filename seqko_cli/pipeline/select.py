@@ -7,6 +7,7 @@ from contextlib import closing, nullcontext
 from dataclasses import replace
 
 from seqko_cli.data import Dataset
+from seqko_cli.data.subjects import is_partly_conditional
 from seqko_cli.errors import InputError
 from seqko_cli.options import Invocation, Job, RuleName
 from seqko_cli.pipeline.draw import Draws
@@ -68,7 +69,9 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
 def _could_be_proven(job: Job, dataset: Dataset) -> bool:
     """One draw, on so few candidates that the outcome has no say in the copies."""
     is_few = dataset.groups.count < FEWEST_FOR_A_FLOOR
-    is_plain = not (dataset.incomplete or dataset.has_repeats)
+    has_competing = dataset.outcome and dataset.outcome.competing_events
+    is_plain = not (dataset.incomplete or dataset.has_repeats or has_competing)
+    is_plain = is_plain and not is_partly_conditional(dataset)
     return job.draws == 1 and is_few and is_plain and job.analysis.rule.rule is RuleName.COMBINED
 
 

@@ -45,7 +45,7 @@ def prepare(
 
     The notes are those of this step alone: the table keeps its own.
     """
-    assigned = assign_roles(table, roles)
+    assigned = assign_roles(table, roles, finds_codes=for_knockoffs)
     table = with_levels(table, roles.levels, assigned.outcome)
     require_usable(table, assigned, read_outcome)
     table, places = chosen(table)

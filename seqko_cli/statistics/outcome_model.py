@@ -120,7 +120,7 @@ def fit_lasso(
         fits.append(replace(fits[0], terms=with_arms, treatment=dataset.treatment))
     if surface:
         of_surface = beta[:, : len(surface.values)]
-        parts = {g: outcome.within_sets(of_surface @ part) for g, part in surface.parts.items()}
+        parts = {g: of_surface @ part for g, part in surface.parts.items()}
         fits[0] = replace(fits[0], surface_parts=parts)
     return fits
 

@@ -1,7 +1,7 @@
 """The outcome as a flexible function of a few strong variables, by ridge regression."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -59,7 +59,10 @@ class Surface:
     ) -> Self:
         response = response_of(outcome)
         terms = SurfaceTerms.of(variables, response.null_residuals()[0])
+        terms = replace(terms, columns=outcome.within_sets(terms.columns))
         step = _NewtonStep.of(terms, fixed, response, subjects)
+        if outcome.matched_sets:  # Their residuals add up to 0, and so understate the noise.
+            step = replace(step, dispersion=max(step.dispersion, 1.0))
         variance, gain, freedom = step.likeliest_variance()
         roughness = max(freedom - _SMOOTH_FREEDOM, 0.0) if gain > _LEAST_GAIN else 0.0
         if roughness:

@@ -42,8 +42,11 @@ class Assignment:
         return [name for name in (*outcomes, self.subject, *self.candidates, *self.fixed) if name]
 
 
-def assign_roles(table: Table, roles: Roles) -> Assignment:
-    """A name beats a glob, and two roles by name for one column are an error."""
+def assign_roles(table: Table, roles: Roles, *, finds_codes: bool = True) -> Assignment:
+    """A name beats a glob, and two roles by name for one column are an error.
+
+    A refit does not look for codes, since it takes the factors that its run had.
+    """
     available = [*table.columns, *table.skipped]
     if roles.outcome is not None and fold(roles.outcome) not in map(fold, available):
         _refuse_a_value(table, roles.outcome)
@@ -82,7 +85,7 @@ def assign_roles(table: Table, roles: Roles) -> Assignment:
     adjusted = [name for name in unclaimed if name in adjust and name not in layers]
     gone = {*adjusted, *layers, *exclude}
     codes = (n for n in free if n not in exclude and Reading.PADDED in table.readings.get(n, {}))
-    factors = dict.fromkeys(codes, False) | factors
+    factors = dict.fromkeys(codes if finds_codes else (), False) | factors
     return Assignment(
         outcome=single.get("--outcome"),
         event=single.get("--event"),
