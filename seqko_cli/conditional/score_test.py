@@ -52,8 +52,9 @@ class ScoreTest:
         # What a surface misses is noise that rows with like covariates share.
         inflation = 1 + min(model.roughness / _ROUGH, 1) ** 2
         if noise is None and family_of(outcome).learns_its_scale:
-            # Like a variance that is divided by n, and not by its degrees of freedom.
-            inflation *= 2 - others.ridge.residual_freedom / len(roots)
+            # Many coefficients make the noise look smaller. The size is from simulated nulls.
+            fitted_share = 1 - others.ridge.residual_freedom / len(roots)
+            inflation *= 1 + min(2 * fitted_share, 1) ** 2
         return cls(fit, response_of(outcome), subjects, roots, shares, noise, freedom, inflation)
 
     def scores(self, cleared: Cleared, own: Floats) -> Floats:

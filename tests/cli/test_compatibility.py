@@ -29,9 +29,12 @@ def types_of(value, path=()):
 
 
 @pytest.mark.parametrize("rule", RULES)
-def test_the_other_rules_need_no_copies_and_get_one(table, tmp_path, rule):
+def test_the_other_rules_need_no_copies_and_stay_proven(table, tmp_path, rule):
     multi(table, tmp_path, *rule.split(), draws=2)
-    assert summary_of(tmp_path)["options"]["copies"] == 1
+    summary = summary_of(tmp_path)
+    assert summary["pilot_count"] is None
+    # E-values on under ten candidates could hardly select with one.
+    assert summary["options"]["copies"] == (10 if "evalue" in rule else 1)
 
 
 @pytest.mark.parametrize("rule", RULES)

@@ -39,9 +39,9 @@ def test_one_true_variable_is_found_and_the_choice_explained(analyse):
     assert (summary["options"]["copies"], "--copies auto" in summary["command"]) == (5, True)
     assert selection["q_value"].is_sorted()
     assert (selection["q_value"] <= 0.2).equals(selection["selected"], check_names=False)
-    for text in terminal, page:
-        assert "seemed to matter, so every variable gets 5 knockoff copies" in text
-        assert "q-value" in text
+    assert "seemed to matter, so every variable gets 5 knockoff copies" in page
+    assert "seemed to matter" not in terminal
+    assert "q-value" in terminal and "q-value" in page
 
 
 def test_a_u_has_a_shape_and_no_sign(analyse):

@@ -106,7 +106,12 @@ def test_options_that_do_not_fit_are_refused(run, study, options, advice):
 def test_auto_chooses_as_ever_and_hints(run, study, outcome, family, hint):
     done = run("filter", study, *CANDIDATES, "-y", outcome, "--paper", "--json")
     assert json.loads(done.out)["outcome"]["family"] == family
-    assert f"--family {hint}" in done.err and done.err.count("normal scores") == 1
+    assert f"--family {hint}" in done.err and "normal scores" not in done.err
+
+
+def test_verbose_adds_the_sentences_on_scores_and_copies(run, study):
+    said = run("filter", study, *CANDIDATES, "-y", "count", "-j", 1, "--verbose").err
+    assert "normal scores" in said and "knockoff copies" in said
 
 
 def test_refit_of_a_score_on_all_rows(run, study, tmp_path):
