@@ -20,6 +20,8 @@ _VARIANCES = np.geomspace(1e-7, 1, 50)
 _LEAST_GAIN = 0.7  # The data are twice as likely with curves as without.
 _SMOOTH_FREEDOM = 3.0  # about what a few straight lines in their own units take
 _UNDERSMOOTHING = 8.0
+_ROWS_A_COEFFICIENT = 10
+_GAIN_A_COEFFICIENT = 0.25  # that a surface with fewer rows for each must show
 _JITTER = 1e-3  # on the free columns, some of which repeat others
 
 
@@ -131,9 +133,13 @@ class _NewtonStep:
         n = equations * self.spare_subjects
         fit = -n * np.log(np.maximum(1 - explained / n, 1e-3))
         gains = (fit - equations * np.log1p(v * d).sum(axis=1)) / 2
-        best = gains.argmax()
-        freedom = (v[best] * d / (1 + v[best] * d)).sum()
-        return float(_VARIANCES[best]), float(gains[best]), float(freedom)
+        freedoms = (v * d / (1 + v * d)).sum(axis=1)
+        # A few far residuals, as of early deaths, make a surface through every row look likely.
+        is_credible = (freedoms <= n / _ROWS_A_COEFFICIENT) | (
+            gains >= _GAIN_A_COEFFICIENT * freedoms
+        )
+        best = np.where(is_credible, gains, -np.inf).argmax()
+        return float(_VARIANCES[best]), float(gains[best]), float(freedoms[best])
 
     def curves(self, terms: Bools, variance: float) -> Floats:
         """What the curves among these terms add (class, n) to the free columns."""
