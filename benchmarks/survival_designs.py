@@ -142,14 +142,14 @@ def score_rows() -> Iterator[list[str]]:
 
 
 def cost(design: Design, rows: int) -> tuple[float, int]:
-    """Seconds and peak bytes of the tests and 10 draws, on 20 variables."""
+    """Seconds and peak bytes of the tests and 3 draws, on 20 variables."""
     rng = np.random.default_rng(0)
     subjects = rows // 2 if design is repeated else rows  # Each has about two intervals.
     variables = tuple(continuous(f"x{j}", rng.normal(size=subjects)) for j in range(20))
     dataset, _ = planted(Dataset(variables, np.arange(subjects) + 1), design, [0])
     tracemalloc.start()
     start = time.process_time()
-    default(dataset, 10, 0)
+    default(dataset, 3, 0)
     seconds, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return seconds, peak
