@@ -32,9 +32,11 @@ def clearly_missed(
 ) -> list[CloseSet]:
     """The sets that clearly matter, with no selected member to account for that.
 
-    One that the knockoffs alone select is too slight to do so.
+    One that the knockoffs alone select is too slight to do so, as is one whose test is less clear.
     """
-    is_clear = selection.selected if selection.by_tests is None else selection.by_tests
+    is_clear = selection.selected
+    if selection.by_tests is not None:
+        is_clear = selection.by_tests & (selection.q_values < _CLEAR)
     clear = set(compress(names, is_clear))
     return [s for s in sets if s.p_value < _CLEAR / len(sets) and not clear & set(s.members)]
 
