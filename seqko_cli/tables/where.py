@@ -44,7 +44,7 @@ def applicable(table: Table, conditions: Sequence[str]) -> tuple[list[str], list
             kept.append(condition)
         else:
             text = f"{table.name} lacks the column of the run's --where {quoted(condition)}."
-            notes.append(Note(f"{text} So that chooses no rows here.", is_warning=True))
+            notes.append(Note(f"{text} That condition is not applied.", is_warning=True))
     try:
         chosen_rows(table, kept)
     except InputError as error:

@@ -11,6 +11,7 @@ from seqko_cli.options import FamilyName, Keep, Roles
 from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.columns.times import parse_times
 from seqko_cli.prepare.designs.names import PERSON, words
+from seqko_cli.prepare.notes.remarks import starts_with_decimals
 from seqko_cli.prepare.rows.intervals import neighbours, overlaps
 from seqko_cli.prepare.rows.missing import MIN_ROWS
 from seqko_cli.tables.table import Kind, Table, comparable
@@ -103,7 +104,7 @@ def _subject_of_intervals(
     names = [assigned.subject] if assigned.subject else table.columns
     for name in sorted(names, key=lambda name: not PERSON.search(name)):
         keys = comparable(table.columns[name])
-        if (keys[:20] % 1 > 0).any():  # An identifier has no decimals.
+        if starts_with_decimals(keys):
             continue
         earlier, later = neighbours(keys, start + stop)
         if len(earlier) < _FEWEST_PAIRS:

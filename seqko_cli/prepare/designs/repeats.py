@@ -18,7 +18,7 @@ from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.columns.covariates import FEW_VALUES
 from seqko_cli.prepare.designs.names import PERSON
 from seqko_cli.prepare.designs.stacks import Layers, endpoints_advice, layers_of
-from seqko_cli.prepare.notes.remarks import IDENTIFIER_NAME
+from seqko_cli.prepare.notes.remarks import IDENTIFIER_NAME, starts_with_decimals
 from seqko_cli.prepare.rows.missing import MIN_ROWS
 from seqko_cli.prepare.rows.subjects import filling_rows
 from seqko_cli.tables.table import Column, Kind, Table, comparable, identifiers
@@ -135,7 +135,7 @@ class _Candidates:
         values = comparable(column)[self._rows]
         if is_named and not _is_distinct(values):
             values = identifiers(column)[self._rows]
-        if (values[:20] % 1 > 0).any():  # An identifier has no decimals.
+        if starts_with_decimals(values):
             return None
 
         order = np.argsort(values, kind="stable")

@@ -9,6 +9,7 @@ import numpy as np
 from seqko_cli.data import Floats, Ints, Note, Partition
 from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.designs.names import PERSON, words
+from seqko_cli.prepare.notes.remarks import starts_with_decimals
 from seqko_cli.prepare.rows.missing import MIN_ROWS
 from seqko_cli.tables.table import Column, Kind, Table, comparable
 from seqko_cli.wording import flag_with, quoted, quoted_list
@@ -59,7 +60,7 @@ def layers_of(table: Table, rows: Ints, subjects: Partition, roles: Assignment) 
         if name in (roles.outcome, roles.event, roles.entry) or column.kind is Kind.DATE:
             continue
         values = comparable(column)[rows]
-        if (values[:20] % 1 > 0).any():
+        if starts_with_decimals(values):
             continue
         distinct, codes = np.unique(values, return_inverse=True)
         is_named = _ENDPOINT_NAME.search(words(name))
@@ -137,7 +138,7 @@ def pooled_notes(table: Table, used: Ints, roles: Assignment) -> list[Note]:
 
 
 def _shares_the_outcome(keys: Floats, outcome: Floats) -> bool:
-    if (keys[:20] % 1 > 0).any():  # An identifier has no decimals.
+    if starts_with_decimals(keys):
         return False
     if Partition.of(keys[:_MOST_ROWS_COMPARED]).varies(outcome[:_MOST_ROWS_COMPARED]):
         return False

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from seqko_cli.data import DropCode, Dropped, Note, Variable
+from seqko_cli.data import DropCode, Dropped, Floats, Note, Variable
 from seqko_cli.prepare.columns.covariates import FEW_VALUES, Covariate
 from seqko_cli.prepare.columns.variables import RARE_BELOW
 from seqko_cli.wording import by_reason, quoted, quoted_list
@@ -71,9 +71,14 @@ def identifier_notes(covariates: Sequence[Covariate]) -> list[Note]:
     return [Note(text, is_warning=True)] if names else []
 
 
+def starts_with_decimals(values: Floats) -> bool:
+    """A quick sign that a column is no identifier and no code."""
+    return bool((values[:20] % 1 > 0).any())
+
+
 def _may_be_identifier(covariate: Covariate) -> bool:
     """Distinct whole numbers that are named like one, follow the rows, or leave few gaps."""
-    if covariate.levels or (covariate.values[:20] % 1 > 0).any():
+    if covariate.levels or starts_with_decimals(covariate.values):
         return False
     values = covariate.values[~covariate.missing]
     if (values % 1).any() or len(np.unique(values)) < len(values):
