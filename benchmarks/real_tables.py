@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.workloads import PAPER_ROWS
 from seqko_cli.data import Dataset
-from seqko_cli.options import PrepareOptions, ReadOptions, Roles
+from seqko_cli.options import Missing, PrepareOptions, ReadOptions, Roles
 from seqko_cli.prepare.build import prepare
 from seqko_cli.tables.read import read_table
 
@@ -37,5 +37,5 @@ def real_table(name: str, roles: Roles | None = None, *, read_outcome: bool = Fa
         path = Path(folder) / name
         path.write_bytes(b"".join(lines[: 1 + PAPER_ROWS if name == "rhc.csv" else None]))
         table = read_table(str(path), ReadOptions())
-    options = PrepareOptions(max_missing=0.2 if name == "nhefs.csv" else None)
+    options = PrepareOptions(Missing.DROP, max_missing=0.2 if name == "nhefs.csv" else None)
     return prepare(table, roles or TABLES[name], options, read_outcome=read_outcome)

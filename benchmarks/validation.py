@@ -45,7 +45,7 @@ from seqko_cli.options import (
     RuleOptions,
 )
 from seqko_cli.prepare.build import prepare
-from seqko_cli.prepare.columns.variables import continuous, factor
+from seqko_cli.prepare.columns.variables import factor
 from seqko_cli.selection.filter import KnockoffFilter
 from seqko_cli.selection.rules import Selection, select
 from seqko_cli.selection.screening import screen
@@ -173,31 +173,6 @@ def rules() -> Rows:
         for name, own in scores.items():
             figures = cells((fdp, tpp, fdp * size) for fdp, tpp, size in own)
             yield [f"{signals} of amplitude {amplitude}", name, *figures]
-
-
-def with_gaps(variable: Variable, gaps: Bools) -> Variable:
-    if variable.is_factor:
-        return factor(
-            variable.name, np.where(gaps, -1, variable.observed).astype(int), variable.labels
-        )
-    return continuous(variable.name, np.where(gaps, np.nan, variable.observed))
-
-
-def imputation() -> Rows:
-    yield ["missing", "amplitude", "FDR", "power", "BH's FDR", "BH's power"]
-    complete, rng = trial(), np.random.default_rng(0)
-    for share in 0, 0.1, 0.3:
-        patterns: dict[int, list[Floats]] = {5: [], 15: []}
-        for seed in range(3 if share else 1):
-            holed = (with_gaps(v, rng.random(len(v.values)) < share) for v in complete.variables)
-            ours = default(replace(complete, variables=tuple(holed)), seed)
-            imputed = ours.sampler(1).completed(rng).variables
-            for amplitude, own in patterns.items():
-                for b in [*range(5)] * (6 if share else 18):
-                    case = plant(complete.variables, 10, amplitude, Shape.SCORES, Gaussian, rng)
-                    own.append([*filtered(ours, *case, rng, b), *by_bh(imputed, *case, rng)])
-        for amplitude, own in patterns.items():
-            yield [f"{share:.0%}", str(amplitude), *cells(own)]
 
 
 def predictive() -> Rows:
@@ -372,7 +347,6 @@ PARTS = {
         groups,
         subjects,
         changing,
-        imputation,
         predictive,
         screening,
         check,

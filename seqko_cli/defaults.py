@@ -18,7 +18,7 @@ PAPER: dict[str, Any] = {
 
 def implied_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
     """The defaults that the `given` options change. An option that is given wins over them."""
-    implied = dict(PAPER) if given.get("paper") else {}
+    implied = PAPER | {"missing": None} if given.get("paper") else {}
     if given.get("paper") or given.get("transform") == Transform.NONE:
         implied["outcome_scale"] = OutcomeScale.RAW
     # These ask for a promise that is the knockoffs' own.

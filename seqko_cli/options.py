@@ -27,6 +27,7 @@ class FamilyName(StrEnum):
 
 
 class Missing(StrEnum):
+    AUTO = "auto"
     DROP = "drop"
     IMPUTE = "impute"
 
@@ -116,7 +117,7 @@ class Roles:
 
 @dataclass(frozen=True)
 class PrepareOptions:
-    missing: Missing | None = None
+    missing: Missing | None = Missing.AUTO  # None: complete rows, unless they are under half
     max_missing: float | None = None
     keep: Keep | None = None
     groups: str | None = None

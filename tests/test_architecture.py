@@ -12,7 +12,16 @@ from seqko_cli.selection.rules import RULES
 from tests.processes import ROOT
 
 PACKAGE = ROOT / "seqko_cli"
-NUMERIC = ("data", "solver", "families", "knockoffs", "statistics", "conditional", "selection")
+NUMERIC = (
+    "data",
+    "solver",
+    "families",
+    "imputation",
+    "knockoffs",
+    "statistics",
+    "conditional",
+    "selection",
+)
 
 
 def mentioned(room):

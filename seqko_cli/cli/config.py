@@ -15,7 +15,13 @@ from seqko_cli.wording import shell_word
 
 # These change what is shown or where options come from, never a result.
 _UNRECORDED = ("config", "quiet", "verbose")
-_METHOD = ("transform", "outcome_scale", "rule", *(field.name for field in fields(KnockoffOptions)))
+_METHOD = (
+    "missing",
+    "transform",
+    "outcome_scale",
+    "rule",
+    *(field.name for field in fields(KnockoffOptions)),
+)
 _MAX_BYTES = 16 * 2**20
 
 
@@ -58,7 +64,7 @@ def _words(parameter: Any, value: Any) -> Iterator[str]:
     if isinstance(value, bool):
         yield from [flag_of(parameter)] if value else parameter.secondary_opts[:1]
         return
-    if value is None and parameter.multiple:
+    if value is None:
         return
     for item in value if isinstance(value, list | tuple) else [value]:
         if parameter.param_type_name == "option":

@@ -123,8 +123,8 @@ _ROLES = {
 _PREPARE = {
     "missing": option(
         "--missing HOW",
-        "Keep complete rows, or impute afresh in each draw. Default: drop, unless that loses over "
-        "half the rows.",
+        "Impute the gaps, or drop the rows that have any. auto drops them if they are at most 5%, "
+        "or if the run then has a proof.",
         PREPARING,
     ),
     "max_missing": option(

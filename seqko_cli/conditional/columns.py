@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from seqko_cli.conditional.others import Cleared, Others
-from seqko_cli.data import Floats, Variable
+from seqko_cli.data import Bools, Floats, Variable
 from seqko_cli.data.design import interactions, standardised
 from seqko_cli.statistics.outcome_model import EffectFit
 from seqko_cli.statistics.surface_terms import SurfaceTerms, plain_columns, unranked
@@ -16,6 +16,8 @@ _TAIL = 0.005
 _CLOSE = 0.025
 _DETERMINED = 1e-4
 _ROWS_A_WAVE = 15
+
+Gapped = tuple[Floats, Bools]  # one variable's columns (k, n), and its gaps (n,)
 
 
 class ClearedColumns:
@@ -32,36 +34,41 @@ class ClearedColumns:
         self._effect = effect
         augmented = fit.augmented
         layout = augmented.layout
-        nothing: Floats = np.empty((0, len(others.roots)))
-        lines, squares, curves = [nothing], [nothing], [nothing]
+        lines: list[Gapped] = []
+        squares: list[Gapped] = []
+        curves: list[Gapped] = []
         for j in np.flatnonzero(np.isin(layout.groups.numbers, groups)).tolist():
             variable = augmented.variable_in(0, j)
             if variable.is_factor:
-                lines.append(plain_columns(variable))
+                lines.append((plain_columns(variable), variable.gaps))
                 continue
             scores, square = augmented.columns[0, layout.columns_of_variable(j)]
-            left = others.cleared_in_place_of(groups, 0, scores[None])
+            left = others.cleared_in_place_of(groups, 0, scores[None], variable.gaps[None])
             share = np.square(left.e).sum() / np.square(left.x).sum().clip(min=1e-12)
             if share < _DETERMINED or not len(left.orthonormal().e):
                 continue
-            lines.append(_line_of(variable))
-            squares.append(square[None])
+            lines.append((_line_of(variable), variable.gaps))
+            squares.append((square[None], variable.gaps))
             if share < _CLOSE:
-                curves.append(_curves_of(variable, guess=scores - left.e[0] / others.roots))
-        self._curves = self._of_the_others(np.concatenate(curves)).orthonormal()
-        self.lines = self.cleared(np.concatenate(lines))
-        self.squares = self.cleared(np.concatenate(squares))
+                guess = scores - left.e[0] / others.roots
+                curves.append((_curves_of(variable, guess), variable.gaps))
+        self._curves = self._of_the_others(curves).orthonormal()
+        self.lines = self.cleared(lines)
+        self.squares = self.cleared(squares)
 
-    def cleared(self, columns: Floats) -> Cleared:
-        """Any columns (k, n) that stand for these groups."""
+    def cleared(self, columns: Sequence[Gapped]) -> Cleared:
+        """Any columns that stand for these groups."""
         return self._of_the_others(columns).beyond(self._curves)
 
-    def _of_the_others(self, columns: Floats) -> Cleared:
-        if not len(columns):
-            return Cleared(columns, columns)
-        if self._fit.treatment:
-            columns = np.concatenate(interactions(columns, self._fit.treatment))
-        return self._others.cleared_in_place_of(self._groups, self._effect, columns)
+    def _of_the_others(self, blocks: Sequence[Gapped]) -> Cleared:
+        if not blocks:
+            return Cleared(*np.empty((2, 0, len(self._others.roots))))
+        columns = np.concatenate([x for x, _ in blocks])
+        gaps = np.concatenate([np.broadcast_to(own, x.shape) for x, own in blocks])
+        if treatment := self._fit.treatment:
+            columns = np.concatenate(interactions(columns, treatment))
+            gaps = np.tile(gaps, (treatment.width, 1))
+        return self._others.cleared_in_place_of(self._groups, self._effect, columns, gaps)
 
 
 def _line_of(variable: Variable) -> Floats:

@@ -21,6 +21,7 @@ _CURVE_MARGIN = 1.5  # times the surface's own standard deviation
 _NEGLIGIBLE = 0.1  # in standard errors
 _TWIN = 0.9  # a correlation
 _DETERMINED = 0.05  # ρ
+_REFILLS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,10 +103,21 @@ class Others:
         design *= np.sqrt(weights)
         return cls(Ridge(design), np.sqrt(weights), own_columns, own_terms, outcome)
 
-    def cleared_in_place_of(self, groups: Sequence[int], effect: int, columns: Floats) -> Cleared:
-        """Columns (k, n) that stand for those groups' own. Effect 1 is the predictive."""
+    def cleared_in_place_of(
+        self, groups: Sequence[int], effect: int, columns: Floats, gaps: Bools
+    ) -> Cleared:
+        """Columns (k, n) that stand for those groups' own. Effect 1 is the predictive.
+
+        Each is regressed on the rows outside its `gaps` (k, n), and its e is 0 in those. For that
+        the gaps take their fitted values in turn (Healy and Westmacott, 1956).
+        """
         x = self.outcome.within_sets(columns) * self.roots
-        return Cleared(x, self.ridge.residuals(x, without=self._all_of(groups, effect)))
+        without = self._all_of(groups, effect)
+        e = self.ridge.residuals(x, without)
+        for _ in range(_REFILLS if gaps.any() else 0):
+            x = x - e * gaps
+            e = self.ridge.residuals(x, without)
+        return Cleared(x - e * gaps, e * ~gaps)
 
     def _all_of(self, groups: Sequence[int], effect: int) -> Ints:
         columns = [self.own_columns[effect][g] for g in groups]

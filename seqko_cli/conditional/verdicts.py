@@ -13,7 +13,7 @@ import numpy as np
 from seqko_cli.conditional.columns import ClearedColumns
 from seqko_cli.conditional.others import Others
 from seqko_cli.conditional.score_test import ScoreTest
-from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Outcome
+from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Outcome, Variable
 from seqko_cli.families import family_of
 from seqko_cli.statistics.adjustment import AdjustedModel
 from seqko_cli.statistics.augmented import Augmented
@@ -41,7 +41,7 @@ class Verdicts:
 def conditional_tests(
     dataset: Dataset, order: Ints, outcome: Outcome, sets: Sequence[Sequence[str]] = ()
 ) -> list[Verdicts]:
-    """The prognostic verdicts and any predictive ones, on a data set with no gaps.
+    """The prognostic verdicts and any predictive ones, on a data set with its gaps filled.
 
     `order` is the canonical one. Modifiers are judged on the scale that the effect is reported on.
     """
@@ -59,8 +59,7 @@ class _Tester:
 
     def __init__(self, dataset: Dataset, order: Ints, outcome: Outcome) -> None:
         rng = np.random.default_rng(0)  # It has only the one slot to choose from.
-        no_knockoffs = np.empty((0, len(dataset.variables), len(dataset.rows)))
-        augmented = Augmented.of(Draw(dataset, no_knockoffs, order), rng, with_squares=True)
+        augmented = Augmented.of(Draw.without_knockoffs(dataset, order), rng, with_squares=True)
         self._dataset = dataset
         self._layout = augmented.layout
         self._group_of = self._layout.groups.numbers[np.argsort(order)]  # by the file's order
@@ -86,7 +85,7 @@ class _Tester:
             if of_lines < _CLEAR_SLOPE:
                 trends[members] = sign * np.sign(self._test.scores(columns.lines, own).item())
             if of_squares < _CLEAR_SLOPE:
-                turns[members] = self._has_both_slopes(variable.values, columns, own)
+                turns[members] = self._has_both_slopes(variable, columns, own)
         return Verdicts(p_values, trends, turns, tuple(map(self._together, sets)))
 
     def _together(self, names: Sequence[str]) -> float:
@@ -112,16 +111,16 @@ class _Tester:
         least = min(of_lines / (1 - a), of_squares / a)
         return of_lines, of_squares, min(least - a * (1 - a) * least**2, 1.0)
 
-    def _has_both_slopes(self, values: Floats, columns: ClearedColumns, own: Floats) -> bool:
+    def _has_both_slopes(self, variable: Variable, columns: ClearedColumns, own: Floats) -> bool:
         """Whether a line clearly rises on one side of a quartile, and another falls on the other.
 
         A parabola would not do: it also turns to fit a curve that is flat and then rises. The two
         lines need not meet, or a steep one would bend the other (Simonsohn, 2018).
         """
-        for cut in np.unique(np.quantile(values, _BREAKS)):
-            centred = values - cut
+        for cut in np.unique(np.quantile(variable.values[~variable.gaps], _BREAKS)):
+            centred = variable.values - cut
             pieces = np.array([centred.clip(max=0), centred.clip(min=0), centred > 0])
-            cleared = columns.cleared(pieces)
+            cleared = columns.cleared([(pieces, variable.gaps)])
             signs = []
             for is_line in np.eye(3, dtype=bool)[:2]:
                 line = cleared.take(is_line).beyond(cleared.take(~is_line).orthonormal())

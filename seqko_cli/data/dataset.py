@@ -5,8 +5,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
-import numpy as np
-
 from seqko_cli.data.arrays import Ints
 from seqko_cli.data.groups import NamedGroups, partition_of
 from seqko_cli.data.notes import Dropped, Note
@@ -36,6 +34,8 @@ class Dataset:
     notes: tuple[Note, ...] = ()
     strata_names: tuple[str, ...] = ()
     entry_name: str | None = None
+    missing: Mapping[str, float] = field(default_factory=dict)  # shares of the usable rows
+    asked_by: Mapping[str, str] = field(default_factory=dict)  # the column that decides who is
     has_repeats: bool = False  # Rows seem to share subjects, and none were named.
     labels: Mapping[str, str] = field(default_factory=dict)  # of the columns, in words
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by column, code
@@ -72,8 +72,8 @@ class Dataset:
 
     @property
     def incomplete(self) -> tuple[str, ...]:
-        """The covariates with gaps, which each draw imputes."""
-        return tuple(each.name for each in self.covariates if np.isnan(each.values).any())
+        """The covariates with gaps, be those filled or not."""
+        return tuple(each.name for each in self.covariates if each.gaps.any())
 
     def reordered(self, order: Ints) -> Self:
         return replace(self, variables=tuple(self.variables[j] for j in order.tolist()))

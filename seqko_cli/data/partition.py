@@ -80,6 +80,13 @@ class Partition:
         """From (..., part) to (..., item): every item gets its part's value."""
         return values if self.is_trivial else values.take(self.numbers, axis=-1)
 
+    def resampled(self, parts: Ints) -> tuple[Ints, "Partition"]:
+        """The items of those parts in turn, and their partition. A part may come several times."""
+        if self.is_trivial:
+            return parts, Partition.singletons(len(parts))
+        items = np.concatenate([self.members[part] for part in parts.tolist()])
+        return items, Partition.consecutive(self.sizes[parts].tolist())
+
     def varies(self, values: Floats) -> bool:
         """Whether any part has two different values (item,). Missing ones do not count."""
         known = ~np.isnan(values)

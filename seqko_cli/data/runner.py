@@ -9,7 +9,7 @@ T = TypeVar("T")
 class Runner:
     """This one does everything here, in silence. A command's has workers and shows progress."""
 
-    def map(self, task: Callable[[int], T], count: int) -> list[T]:
+    def map(self, task: Callable[[int], T], count: int, label: str = "Tuning") -> list[T]:
         """The results of task(0) ... task(count - 1), which can run anywhere."""
         return [task(index) for index in range(count)]
 

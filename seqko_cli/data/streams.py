@@ -16,6 +16,8 @@ class Stream(IntEnum):
     CHECK = 106
     PLANTING = 107
     DEFAULT_IN_STUDY = 108
+    IMPUTATION = 109
+    VALIDATION = 110
 
 
 def rng_for(seed: int, stream: Stream, *indices: int) -> np.random.Generator:

@@ -89,20 +89,6 @@ def until_first_event(dataset: Dataset) -> Ints:
     return np.flatnonzero(outcome.values <= subjects.spread(first_event))
 
 
-def by_row(imputed: Dataset, dataset: Dataset) -> Dataset:
-    """`dataset` with the values of `imputed`, which is `by_subject(dataset)` without its gaps."""
-    if dataset.subjects.is_trivial:
-        return imputed
-    if not dataset.incomplete:
-        return dataset
-    filled = {each.name: each.take(dataset.subjects.numbers) for each in imputed.covariates}
-    return replace(
-        dataset,
-        variables=tuple(filled[name] for name in dataset.names),
-        adjusted=tuple(filled.get(variable.name, variable) for variable in dataset.adjusted),
-    )
-
-
 def _as_variables(name: str, columns: Floats) -> Iterator[Variable]:
     """A continuous variable for each of the columns (k, subject) that is not constant."""
     for column in columns:

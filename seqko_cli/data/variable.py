@@ -1,17 +1,18 @@
 """One covariate, as numbers."""
 
+import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """One covariate on the rows used. NaN marks a value that each draw imputes.
+    """One covariate on the rows used. NaN marks a gap, and stays in `observed` once it is filled.
 
     Continuous: `values` are standardised scores and `observed` the values in the file's units.
     Factor: `values` are level codes 0, 1, ... after pooling, numbered by first appearance so that
@@ -25,6 +26,7 @@ class Variable:
     levels: int = 0
     is_regressor: bool = True  # Not strata, exposure and entry: the outcome's model has those.
     is_listed: bool = False  # The user gave the labels' order, so the first is the reference.
+    asked: Bools | None = None  # where a question was put only to some rows
 
     @property
     def is_factor(self) -> bool:
@@ -62,8 +64,32 @@ class Variable:
         pooled = np.unique(self.observed[self.values == later_code])
         return " or ".join(self.labels[int(label)] for label in pooled[~np.isnan(pooled)])
 
+    @cached_property
+    def gaps(self) -> Bools:
+        return np.isnan(self.observed)
+
+    @property
+    def is_asked(self) -> Bools:
+        return np.ones(len(self.values), bool) if self.asked is None else self.asked
+
+    @cached_property
+    def unknown_rows(self) -> Ints:
+        """The gaps that hide a value, and so are imputed."""
+        return np.flatnonzero(self.gaps & self.is_asked)
+
+    def in_units(self, scores: Floats) -> Floats:
+        """A continuous variable's value at any score, between the observed ones on either side."""
+        known = ~self.gaps
+        return np.interp(scores, np.sort(self.values[known]), np.sort(self.observed[known]))
+
+    def sort_key(self) -> tuple[bytes, str]:
+        """By the ranks of the observed values. Only two with the very same go by their names."""
+        ranks = np.unique(np.where(self.gaps, np.nan, self.values), return_inverse=True)[1]
+        return hashlib.sha256(ranks.astype("<i8").tobytes()).digest(), self.name
+
     def take(self, rows: Ints) -> Self:
-        return replace(self, values=self.values[rows], observed=self.observed[rows])
+        asked = None if self.asked is None else self.asked[rows]
+        return replace(self, values=self.values[rows], observed=self.observed[rows], asked=asked)
 
     def encode(self, values: Floats) -> Floats:
         """Values or codes (..., n) as design columns (..., width, n)."""

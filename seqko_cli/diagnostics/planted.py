@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -96,14 +96,14 @@ class Replicate:
 
     @cached_property
     def _competitors(self) -> Competitors:
-        dataset = self.knockoffs.sampler(1).completed(rng_for(self.knockoffs.seed, Stream.PLANTING))
+        dataset = self.knockoffs.imputer.fill(self.knockoffs.dataset)
         return Competitors(dataset.variables, dataset.fixed, groups=dataset.groups)
 
     def __call__(self, index: int) -> Floats:
         knockoffs = self.knockoffs
         rng = rng_for(knockoffs.seed, Stream.PLANTING, index)
         numbers = range(DRAWS * index, DRAWS * (index + 1))
-        drawn = cache(lambda k: [knockoffs.sampler(k).draw(number) for number in numbers])
+        drawn = knockoffs.drawer(numbers)
         groups = knockoffs.dataset.groups
         scores = []
         for planted, truth, amplitude in self._outcomes(rng):
@@ -111,7 +111,10 @@ class Replicate:
             verdicts = knockoffs.tests(outcome)
             auto = knockoffs.choose_copies(verdicts).copies
             counts = [auto if k == "auto" else k for k in self.plan.copies]
-            w = {k: knockoffs.statistics(outcome, drawn(k), rng) for k in sorted(set(counts))}
+            w = {
+                k: knockoffs.statistics(outcome, drawn(outcome, k), rng)
+                for k in sorted(set(counts))
+            }
             picks: list[Bools | None] = [
                 select(w[k], self._rule(copies), k, groups, verdicts[0].p_values).selected
                 for copies, k in zip(self.plan.copies, counts, strict=True)
@@ -140,7 +143,7 @@ class Replicate:
 
     def _causes(self, rng: np.random.Generator) -> Sequence[Variable]:
         """Missing values act too: an imputation that no draw sees stands for the true ones."""
-        variables = self.knockoffs.sampler(1).completed(rng).variables
+        variables = self.knockoffs.imputer.carried_on(rng).fill(self.knockoffs.dataset).variables
         return [
             replace(
                 v,

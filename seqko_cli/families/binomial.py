@@ -29,8 +29,8 @@ class Binomial(GeneralisedLinear):
     def variance(self, mean: Floats) -> Floats:
         return mean * (1 - mean)
 
-    def loss(self, eta: Floats) -> Floats:
-        return np.log1p(bounded_exp(eta * (1 - 2 * self.y))).sum(axis=(1, 2))
+    def row_losses(self, eta: Floats) -> Floats:
+        return np.log1p(bounded_exp(eta * (1 - 2 * self.y)))[:, 0]
 
     def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
         return lognet_arguments(np.concatenate([self.y, 1 - self.y]), 1, modified_newton)

@@ -1,5 +1,6 @@
 """Time to an event, by proportional hazards. A competing event ends a row as censoring does."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,11 +10,14 @@ from seqko_cli.data import Floats, Ints, Outcome
 from seqko_cli.data.outcome import are_matched_sets
 from seqko_cli.families.family import Family, Scale, simulated_rate
 from seqko_cli.families.likelihood import Coefficients, maximum_likelihood
+from seqko_cli.families.poisson import Poisson
 from seqko_cli.families.risk_sets import PartialLikelihood, RiskSets
 from seqko_cli.options import FamilyName
+from seqko_cli.solver.regression import Response
 
 CENSORED, EVENT, COMPETING = range(3)
 CENSORING_RATE = 0.4
+_FEWEST_EVENTS = 10  # for a model of their own
 
 
 class Cox(Family):
@@ -86,6 +90,24 @@ class Cox(Family):
             "g": np.zeros_like(exit),
             "w": np.ones_like(exit),
         }
+
+    @classmethod
+    def likelihood_parts(cls, outcome: Outcome) -> list[Outcome]:
+        """Each cause has its own hazard."""
+        if (
+            outcome.family is FamilyName.FINEGRAY
+            or (outcome.competing_events or 0) < _FEWEST_EVENTS
+        ):
+            return [outcome]
+        return [outcome, replace(outcome, event=outcome.competing, competing=outcome.event)]
+
+    @classmethod
+    def by_row(cls, response: Response, eta: Floats) -> Response:
+        """The events are then Poisson counts, with the cumulative baseline hazard as exposure."""
+        _, (expected,) = response.newton_terms(eta)
+        return Poisson(
+            np.array([response.y[1] == EVENT, np.log(expected.clip(min=1e-300)) - eta[0, 0]])
+        )
 
     @classmethod
     def simulate(cls, predictor: Floats, rng: np.random.Generator) -> Outcome:

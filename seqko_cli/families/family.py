@@ -63,6 +63,16 @@ class Family(Response):
         return outcome
 
     @classmethod
+    def likelihood_parts(cls, outcome: Outcome) -> list[Outcome]:
+        """Outcomes whose likelihoods multiply to that of all that was seen."""
+        return [outcome]
+
+    @classmethod
+    def by_row(cls, response: Response, eta: Floats) -> Response:
+        """With any baseline fixed at its estimate for η (1, class, n): it then has row losses."""
+        return response
+
+    @classmethod
     @abstractmethod
     def simulate(cls, predictor: Floats, rng: np.random.Generator) -> Outcome:
         """An outcome with this linear predictor (n,)."""

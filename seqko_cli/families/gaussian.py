@@ -34,8 +34,8 @@ class Gaussian(GeneralisedLinear):
     def variance(self, mean: Floats) -> Floats:
         return np.ones_like(self.y)
 
-    def loss(self, eta: Floats) -> Floats:
-        return np.square(self.y - eta).sum(axis=(1, 2)) / 2
+    def row_losses(self, eta: Floats) -> Floats:
+        return np.square(self.y - eta)[:, 0] / 2
 
     def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
         y = self.y[0].copy()

@@ -41,9 +41,9 @@ class Multinomial(GeneralisedLinear):
     def variance(self, mean: Floats) -> Floats:
         return mean * (1 - mean)
 
-    def loss(self, eta: Floats) -> Floats:
+    def row_losses(self, eta: Floats) -> Floats:
         own_class = (self.mean(eta) * self.y).sum(axis=1)
-        return -np.log(np.maximum(own_class, 1e-300)).sum(axis=1)
+        return -np.log(np.maximum(own_class, 1e-300))
 
     def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
         return lognet_arguments(self.y.copy(), len(self.y), modified_newton)

@@ -75,10 +75,10 @@ class NegativeBinomial(Poisson):
         theta = self.y[2]
         return self.residuals(eta)[0], mean * theta / (theta + mean)
 
-    def loss(self, eta: Floats) -> Floats:
+    def row_losses(self, eta: Floats) -> Floats:
         counts, _, theta = self.y
         terms = (counts + theta) * np.log(theta + self.mean(eta)) - counts * eta
-        return terms.sum(axis=(1, 2))
+        return terms[:, 0]
 
     def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
         counts, offset, theta = self.y

@@ -48,8 +48,8 @@ class Poisson(Family):
         (mean,) = self.mean(eta)
         return self.y[0] - mean, mean
 
-    def loss(self, eta: Floats) -> Floats:
-        return (self.mean(eta) - self.y[0] * eta).sum(axis=(1, 2))
+    def row_losses(self, eta: Floats) -> Floats:
+        return (self.mean(eta) - self.y[0] * eta)[:, 0]
 
     def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
         y, offset = self.y.copy()

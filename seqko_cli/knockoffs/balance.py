@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from seqko_cli.data import Floats
-from seqko_cli.knockoffs.laws import Categorical, Law, Normal
+from seqko_cli.families.laws import Categorical, Law, Normal
 
 
 def balanced_sample(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from seqko_cli.data import Floats
-from seqko_cli.knockoffs.laws import Categorical, Law, Normal, residual_sd
+from seqko_cli.families.laws import Categorical, Law, Normal, residual_sd
 from seqko_cli.knockoffs.predictors import Predictors
 from seqko_cli.knockoffs.regressions import StepFit
 from seqko_cli.knockoffs.relaxation import Relaxation, relax_continuous, relax_factor, unrelaxed

@@ -32,7 +32,7 @@ class Generator(Protocol[Fits]):
     def draw(
         self, dataset: Dataset, rng: np.random.Generator, fits: Fits | None
     ) -> tuple[Floats, Fits]:
-        """Knockoffs (copy, p, n) of the same data, perhaps imputed afresh, and the fits used.
+        """Knockoffs (copy, p, n) of the same data, or of another imputation, and the fits used.
 
         `fits` are those of the block's first draw, and None in that draw itself.
         """

@@ -45,7 +45,8 @@ def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[flo
 
     # The plan has the user's own copies. The filter's choice serves the plan's `auto`.
     options = replace(analysis.generation, copies="auto")
-    knockoffs = filter_for(replace(job, analysis=replace(analysis, generation=options)), dataset)
+    choosing = replace(job, analysis=replace(analysis, generation=options))
+    knockoffs = filter_for(choosing, dataset, loaded.imputer)
     most_chosen = min(copies_for(0, fdr), knockoffs.most_copies)
     most_copies = max(most_chosen if copies == "auto" else copies for copies in plan.copies)
     memory = DRAWS * draw_memory(dataset, options, most_copies)

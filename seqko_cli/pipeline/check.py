@@ -36,7 +36,7 @@ def check_knockoffs(job: Job) -> tuple[Check, dict[str, dict[str, Any]]]:
         job = replace(job, draws=min(job.draws, stored.draws))
     # On the rows that screening recycles, a knockoff is its original by design.
     dataset = replace(loaded.dataset, screening_rows=None)
-    with closing(Draws(job, dataset, stored)) as draws:
+    with closing(Draws(job, dataset, loaded.imputer, stored)) as draws:
         tests = list(draws.results(swap_test if stored else matched_swap_test, Stream.CHECK))
 
     check = Check.of(dataset.names, dataset.subjects.count, tests)

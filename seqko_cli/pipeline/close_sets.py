@@ -3,20 +3,19 @@
 from collections.abc import Sequence
 
 from seqko_cli.data import Dataset, Note
-from seqko_cli.data.runner import SILENT, Runner
+from seqko_cli.imputation.imputer import Imputer
 from seqko_cli.knockoffs.grouping import TOO_LITTLE
-from seqko_cli.knockoffs.imputation import completed
 from seqko_cli.pipeline.groups import inseparable
 from seqko_cli.prepare.relations.association import too_wide
 from seqko_cli.wording import listing, quoted_list
 
 
-def close_sets(dataset: Dataset, runner: Runner = SILENT) -> list[list[str]]:
+def close_sets(dataset: Dataset, imputer: Imputer) -> list[list[str]]:
     """Those that are no group already."""
     if too_wide(dataset.variables):
         return []
     tested = {frozenset(members) for members in dataset.named_groups.values()}
-    sets = inseparable(dataset, completed(dataset, runner), TOO_LITTLE)
+    sets = inseparable(imputer.fill(dataset), TOO_LITTLE)
     return [each for each in sets if frozenset(each) not in tested]
 
 

@@ -27,13 +27,13 @@ def compare_methods(job: Job) -> tuple[tuple[str, ...], Comparison]:
         check_outputs(out, names.COMPARISON_FILES, [analysis.data])
     loaded = load(analysis, job.progress, job.seed)
     dataset = loaded.dataset
-    with closing(Draws(job, dataset)) as draws:
+    with closing(Draws(job, dataset, loaded.imputer)) as draws:
         w = np.column_stack([draw.prognostic.w for draw in draws.statistics()])
         p_values = draws.verdicts[0].p_values
     knockoffs = select(w, analysis.rule, draws.choice.copies, dataset.groups, p_values).selected
     if dataset.incomplete:
         _log.warning("The other methods take one imputation as observed, and so are optimistic.")
-        dataset = draws.source.draw(0).dataset
+        dataset = loaded.imputer.fill(dataset)
     if not dataset.subjects.is_trivial:
         rows = "intervals up to its first event" if dataset.has_intervals else "first"
         _log.warning(f"The other methods need independent rows, so they get each subject's {rows}.")

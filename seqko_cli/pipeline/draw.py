@@ -13,6 +13,7 @@ from seqko_cli.conditional.verdicts import Verdicts
 from seqko_cli.data import Dataset, Draw
 from seqko_cli.data.groups import unit
 from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.imputation.imputer import Imputer
 from seqko_cli.knockoffs.blocks import fitting_draw
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import Job
@@ -33,10 +34,10 @@ Work = Callable[[Draw, np.random.Generator], T]  # what is done with each draw
 _log = logging.getLogger(__name__)
 
 
-def filter_for(job: Job, dataset: Dataset) -> KnockoffFilter:
+def filter_for(job: Job, dataset: Dataset, imputer: Imputer) -> KnockoffFilter:
     options = job.analysis.generation
     most_copies = affordable_copies(dataset, options)
-    return KnockoffFilter(dataset, options, job.analysis.rule, job.seed, most_copies)
+    return KnockoffFilter(dataset, options, job.analysis.rule, job.seed, most_copies, imputer)
 
 
 class Draws:
@@ -49,6 +50,7 @@ class Draws:
         self,
         job: Job,
         dataset: Dataset,
+        imputer: Imputer,
         stored: StoredKnockoffs | None = None,
         held: int = 0,
         close_sets: Sequence[Sequence[str]] = (),
@@ -59,7 +61,7 @@ class Draws:
         self._stored = stored
         self._close_sets = close_sets
         self._held = held or job.draws
-        self._filter = filter_for(job, dataset)
+        self._filter = filter_for(job, dataset, imputer)
         self._team = Team()
         copies = stored.copies if stored else job.analysis.generation.copy_count
         self._tuning = tuning_runner(job, dataset, self._memory(copies), self._team)
@@ -71,7 +73,7 @@ class Draws:
     def verdicts(self) -> list[Verdicts]:
         """Of the conditional tests: the prognostic ones, and any predictive ones."""
         outcome = self._dataset.outcome
-        return self._filter.tests(outcome, self._close_sets, self._tuning) if outcome else []
+        return self._filter.tests(outcome, self._close_sets) if outcome else []
 
     @cached_property
     def choice(self) -> Choice:
@@ -85,7 +87,9 @@ class Draws:
     @property
     def source(self) -> Sampler | StoredKnockoffs:
         """Tuning happens here, and only if it is needed."""
-        return self._stored or self._filter.sampler(self.choice.copies, self._tuning)
+        return self._stored or self._filter.sampler(
+            self.choice.copies, self._tuning, self._dataset.outcome
+        )
 
     def statistics(self, checkpoint: Checkpoint[Statistics] | None = None) -> list[Statistics]:
         """W of every draw, or with --draws auto of as many as the selection needs to settle."""

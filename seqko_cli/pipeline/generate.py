@@ -7,7 +7,7 @@ from seqko_cli.data.streams import Stream
 from seqko_cli.knockoffs.units import draw_in_own_units
 from seqko_cli.options import Job
 from seqko_cli.pipeline.draw import Draws
-from seqko_cli.pipeline.load import load
+from seqko_cli.pipeline.load import load, with_complete_rows
 from seqko_cli.results.files import check_output, replacing
 from seqko_cli.results.knockoffs import check_names, writer_for
 
@@ -17,10 +17,11 @@ def write_knockoffs(job: Job, standard_output: BinaryIO) -> None:
     write = writer_for(job.out)
     if job.out:
         check_output(job.out, [job.analysis.data])
-    dataset = load(job.analysis, job.progress, read_outcome=False).dataset
+    loaded = load(with_complete_rows(job.analysis), job.progress, read_outcome=False)
+    dataset = loaded.dataset
     check_names(dataset)
     with (
-        closing(Draws(job, dataset, held=1)) as draws,
+        closing(Draws(job, dataset, loaded.imputer, held=1)) as draws,
         closing(draws.results(draw_in_own_units, Stream.OUTPUT)) as knockoffs,
     ):
         if job.out:

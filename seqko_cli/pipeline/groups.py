@@ -5,12 +5,12 @@ from dataclasses import replace
 from itertools import count
 
 from seqko_cli.data import Dataset, Note
+from seqko_cli.data.draw import canonical_order
 from seqko_cli.data.groups import NamedGroups, with_several_members
-from seqko_cli.data.runner import SILENT, Runner
 from seqko_cli.data.subjects import by_subject
 from seqko_cli.errors import InputError
+from seqko_cli.imputation.imputer import Imputer
 from seqko_cli.knockoffs.grouping import ENOUGH, merge_until
-from seqko_cli.knockoffs.imputation import completed
 from seqko_cli.prepare.choices.group_file import read_groups
 from seqko_cli.prepare.notes.redundancy import Relation, near_duplicates
 from seqko_cli.prepare.relations.association import by_name, require_comparable
@@ -18,9 +18,7 @@ from seqko_cli.prepare.relations.clusters import associated_above
 from seqko_cli.wording import counted, listing, quoted_list
 
 
-def grouped(
-    dataset: Dataset, choice: str, columns: Iterable[str], runner: Runner = SILENT
-) -> Dataset:
+def grouped(dataset: Dataset, choice: str, columns: Iterable[str], imputer: Imputer) -> Dataset:
     """`choice` is as typed, and `columns` are all of the table's."""
     threshold = _threshold(choice)
     if choice != "auto" and threshold is None:
@@ -29,8 +27,7 @@ def grouped(
     if threshold:
         sets = associated_above(dataset, threshold)
     else:
-        complete = completed(replace(dataset, named_groups=_nested(dataset)), runner)
-        sets = inseparable(dataset, complete, ENOUGH)
+        sets = inseparable(imputer.fill(replace(dataset, named_groups=_nested(dataset))), ENOUGH)
     sets.sort(key=lambda members: min(map(dataset.names.index, members)))
     numbered = (f"group {number}" for number in count(1))
     titles = (title for title in numbered if title not in dataset.names)
@@ -75,8 +72,9 @@ def _nested(dataset: Dataset) -> NamedGroups:
     return {min(members): tuple(members) for members in linked.subsets()}
 
 
-def inseparable(dataset: Dataset, complete: Dataset, least: float) -> list[list[str]]:
-    """The sets that leave `least` of every variance in `complete`, in the order of `dataset`."""
+def inseparable(dataset: Dataset, least: float) -> list[list[str]]:
+    """The sets that leave `least` of every variance, in the order of `dataset`, which is filled."""
+    complete = by_subject(dataset).reordered(canonical_order(dataset))
     names = complete.names
     found = [{names[j] for j in group} for group in merge_until(complete, least) if len(group) > 1]
     sets = [[name for name in dataset.names if name in members] for members in found]

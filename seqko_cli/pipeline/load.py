@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from seqko_cli.data import Dataset, Note
-from seqko_cli.data.runner import Runner
 from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.data.subjects import is_partly_conditional, until_first_event
 from seqko_cli.errors import InputError
+from seqko_cli.imputation.imputer import Imputer
 from seqko_cli.options import (
     Analysis,
     Missing,
@@ -22,7 +22,7 @@ from seqko_cli.options import (
 )
 from seqko_cli.pipeline.close_sets import close_set_notes, close_sets
 from seqko_cli.pipeline.groups import grouped, with_groups
-from seqko_cli.pipeline.runners import ShownRunner
+from seqko_cli.pipeline.runners import learn_imputer
 from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.choices.roles import assign_roles
 from seqko_cli.prepare.notes.redundancy import redundancy_notes
@@ -44,6 +44,7 @@ class Loaded:
     analysis: Analysis
     table: Table
     dataset: Dataset
+    imputer: Imputer
     close_sets: Sequence[Sequence[str]]
     stored: StoredKnockoffs | None
 
@@ -80,6 +81,8 @@ class Loaded:
             stands_for=dataset.stands_for,
             pooled=dataset.pooled,
             imputed=dataset.incomplete,
+            missing=dataset.missing,
+            asked_by=dataset.asked_by,
             groups=dataset.named_groups,
             has_repeats=dataset.has_repeats,
             is_partly_conditional=is_partly_conditional(dataset),
@@ -105,11 +108,14 @@ def load(
     *,
     read_outcome: bool | None = True,
     verify: bool = True,
+    proven_below: float = 0,
 ) -> Loaded:
     """With None for `read_outcome`, it is read if there is one that can be used.
 
     Without `verify`, `knockoffs` need not have the data's own values: `check` judges any.
+    For `proven_below`, see `prepare`.
     """
+    analysis = with_complete_rows(analysis) if knockoffs else analysis
     roles = analysis.roles
     preparation = analysis.preparation
     table = read_table(analysis.data, analysis.read)
@@ -124,7 +130,7 @@ def load(
         _log.warning(f"Left out {quoted_list(flags)}, for which {file.name} has no knockoffs.")
         roles = replace(roles, exclude=(*roles.exclude, *flags))
 
-    dataset = _prepared(table, roles, preparation, read_outcome)
+    dataset = _prepared(table, roles, preparation, read_outcome, proven_below)
     if preparation.screen is not None:
         if dataset.outcome is None:
             raise InputError("--screen needs the outcome.\nName it with --outcome.")
@@ -133,9 +139,9 @@ def load(
         dataset = keep_representatives(dataset, preparation.cluster)
     _describe(table, dataset)
 
-    runner = ShownRunner(progress)
-    dataset = _grouped(dataset, preparation.groups, table, file, runner)
-    close = close_sets(dataset, runner)
+    imputer = learn_imputer(dataset, analysis, progress)
+    dataset = _grouped(dataset, preparation.groups, table, file, imputer)
+    close = close_sets(dataset, imputer)
     dataset = dataset.noting(*redundancy_notes(dataset, close), *close_set_notes(close))
     _announce(dataset.notes)
     if has_normal_scores(dataset, preparation):
@@ -148,14 +154,27 @@ def load(
     stored = None
     if file:
         stored = StoredKnockoffs.of(file, table, dataset, preparation.transform, verify)
-    return Loaded(replace(analysis, roles=roles), table, dataset, close, stored)
+    return Loaded(replace(analysis, roles=roles), table, dataset, imputer, close, stored)
+
+
+def with_complete_rows(analysis: Analysis) -> Analysis:
+    """In place of --missing auto, so that a file of knockoffs matches its data."""
+    if analysis.preparation.missing is not Missing.AUTO:
+        return analysis
+    return replace(analysis, preparation=replace(analysis.preparation, missing=None))
 
 
 def _prepared(
-    table: Table, roles: Roles, preparation: PrepareOptions, read_outcome: bool | None
+    table: Table,
+    roles: Roles,
+    preparation: PrepareOptions,
+    read_outcome: bool | None,
+    proven_below: float,
 ) -> Dataset:
     if read_outcome is not None or roles.outcome is None:
-        return prepare(table, roles, preparation, read_outcome=bool(read_outcome))
+        return prepare(
+            table, roles, preparation, read_outcome=bool(read_outcome), proven_below=proven_below
+        )
     try:
         return prepare(table, roles, preparation)
     except InputError as error:
@@ -186,20 +205,20 @@ def _knockoff_file(path: Path, data: Table, preparation: PrepareOptions) -> Tabl
 
 
 def _grouped(
-    dataset: Dataset, choice: str | None, table: Table, file: Table | None, runner: Runner
+    dataset: Dataset, choice: str | None, table: Table, file: Table | None, imputer: Imputer
 ) -> Dataset:
     """Group knockoffs are valid for their own groups alone, so their file decides those."""
     if file and (groups_of_file := stored_groups(file)):
         as_stored = with_groups(dataset, groups_of_file)
         if choice is not None and choice != "auto":
-            as_asked = grouped(dataset, choice, table.columns, runner)
+            as_asked = grouped(dataset, choice, table.columns, imputer)
             if (as_asked.groups.numbers != as_stored.groups.numbers).any():
                 raise InputError(
                     f"{file.name} was made for other groups than --groups gives.\n"
                     "Leave out --groups."
                 )
         return as_stored
-    return dataset if choice is None else grouped(dataset, choice, table.columns, runner)
+    return dataset if choice is None else grouped(dataset, choice, table.columns, imputer)
 
 
 def _describe(table: Table, dataset: Dataset) -> None:

@@ -1,6 +1,7 @@
 """The main job, that of `filter` and `multi`: from a table to selected variables."""
 
 import logging
+import math
 import time
 from collections.abc import Sequence
 from contextlib import closing, nullcontext
@@ -9,7 +10,7 @@ from dataclasses import replace
 from seqko_cli.data import Dataset
 from seqko_cli.data.subjects import is_partly_conditional
 from seqko_cli.errors import InputError
-from seqko_cli.options import Invocation, Job, RuleName
+from seqko_cli.options import Invocation, Job, Missing, RuleName
 from seqko_cli.pipeline.draw import Draws
 from seqko_cli.pipeline.effects import results_of
 from seqko_cli.pipeline.load import Loaded, load
@@ -22,8 +23,9 @@ from seqko_cli.results.summary import Summary
 from seqko_cli.runs.checkpoint import Checkpoint
 from seqko_cli.selection.copies import FEWEST_FOR_A_FLOOR
 from seqko_cli.selection.filter import Choice
+from seqko_cli.selection.promises import promise
 from seqko_cli.selection.reasons import CloseSet
-from seqko_cli.selection.rules import rule_name
+from seqko_cli.selection.rules import STABLE_RULES, rule_name
 from seqko_cli.statistics import Statistics
 
 _log = logging.getLogger(__name__)
@@ -39,14 +41,20 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
     if job.out:
         check_result_folder(job.out, [job.analysis.data, job.knockoffs])
 
-    loaded = load(job.analysis, job.progress, job.seed, job.knockoffs)
+    loaded = load(
+        job.analysis,
+        job.progress,
+        job.seed,
+        job.knockoffs,
+        proven_below=_proven_below(job, invocation),
+    )
     stored = loaded.stored
     if stored:
         job = _fitted_to(stored, job, invocation.given, is_multi)
     if "rule" not in invocation.given and _could_be_proven(job, loaded.dataset):
         job, invocation = _knockoffs_alone(job, invocation)
     dataset = replace(loaded.dataset, notes=())  # A note's wording must not cost a checkpoint.
-    draws = Draws(job, dataset, stored, close_sets=loaded.close_sets)
+    draws = Draws(job, dataset, loaded.imputer, stored, close_sets=loaded.close_sets)
 
     with exclusive(job.out) if job.out else nullcontext():
         with closing(draws):
@@ -64,6 +72,19 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
         if job.out:
             write_result(job.out, *results, extra=_heatmaps(results) if is_multi else None)
     return results
+
+
+def _proven_below(job: Job, invocation: Invocation) -> float:
+    """On complete rows, the run has a proof if it has fewer candidates than this."""
+    options = job.analysis.rule
+    rule = rule_name(options)
+    if job.stops_early:
+        return 0
+    if rule not in STABLE_RULES:
+        return math.inf if promise(rule, options, job.draws, level=None).proven else 0
+    if job.draws > 1 or (rule == RuleName.COMBINED and "rule" in invocation.given):
+        return 0
+    return FEWEST_FOR_A_FLOOR if job.analysis.generation.copies == "auto" else math.inf
 
 
 def _could_be_proven(job: Job, dataset: Dataset) -> bool:
@@ -127,9 +148,13 @@ def _summary(
         data = replace(data, notes=(*data.notes, choice.reason))
     assert data.outcome is not None
     run = RunRecord.of(job, invocation.prints_json).with_size(choice.copies, job.draws)
+    run = replace(run, roles=replace(run.roles, family=data.outcome.family))
+    if run.preparation.missing is Missing.AUTO:
+        missing = Missing.IMPUTE if data.imputed else None
+        run = replace(run, preparation=replace(run.preparation, missing=missing))
     return Summary(
         command=invocation.line,
-        run=replace(run, roles=replace(run.roles, family=data.outcome.family)),
+        run=run,
         data=data,
         seconds=round(seconds, 2),
         pilot_count=choice.count,

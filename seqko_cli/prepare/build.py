@@ -23,10 +23,11 @@ from seqko_cli.prepare.designs.entries import entry_notes
 from seqko_cli.prepare.designs.repeats import advice_on_gaps, repeats_note
 from seqko_cli.prepare.designs.stacks import copies_note, pooled_notes
 from seqko_cli.prepare.notes.describe import describe
+from seqko_cli.prepare.notes.gaps import gap_notes
 from seqko_cli.prepare.notes.leaks import leak_notes
 from seqko_cli.prepare.notes.sentinels import sentinel_notes
 from seqko_cli.prepare.rows.intervals import require_intervals
-from seqko_cli.prepare.rows.missing import choose_rows, unasked_notes
+from seqko_cli.prepare.rows.missing import choose_rows
 from seqko_cli.prepare.rows.subjects import arranged, chosen, require_subjects
 from seqko_cli.tables.readings import Reading, reading_notes
 from seqko_cli.tables.table import Kind, Table
@@ -39,9 +40,11 @@ def prepare(
     *,
     read_outcome: bool = True,
     for_knockoffs: bool = True,
+    proven_below: float = 0,
 ) -> Dataset:
     """With `read_outcome` off, the outcome's columns are only kept out of the candidates.
     Unless it is `for_knockoffs`, candidates may be few, or vary within a subject.
+    With fewer candidates than `proven_below`, the run has a proof that imputing would void.
 
     The notes are those of this step alone: the table keeps its own.
     """
@@ -60,15 +63,16 @@ def prepare(
         designs += lost_time_notes(table, outcome)
         designs += status_notes(table, outcome, assigned) if roles.family is FamilyName.AUTO else []
     columns = Roster(table, assigned, fewest=2 if for_knockoffs else 0)
-    gaps = columns.settle_gaps(outcome, options.max_missing)
+    gaps = columns.settle_gaps(outcome, options)
     try:
-        rows, row_notes = choose_rows(gaps, options)
+        rows, row_notes = choose_rows(gaps, options.missing, len(gaps.candidates) < proven_below)
     except InputError as error:
         raise InputError(f"{error}{advice_on_gaps(table, assigned, options.keep)}") from error
-    row_notes += unasked_notes(gaps, rows, {n: each.values for n, each in columns.kept.items()})
     scale_notes: list[Note] = []
-    if outcome:
+    if on_all_rows := outcome:
         outcome, scale_notes = scaled(restrict(outcome, rows), options.outcome_scale, places[rows])
+        usable = columns.subjects(np.flatnonzero(gaps.present()))
+        row_notes += gap_notes(gaps, rows, on_all_rows, usable) if for_knockoffs else []
     columns.drop_constant(rows, " in the rows used")
     if for_knockoffs:
         columns.drop_matched(rows)
@@ -104,6 +108,7 @@ def prepare(
         notes=tuple(notes),
         strata_names=assigned.strata,
         entry_name=assigned.entry,
+        missing=gaps.shares(),
         has_repeats=repeats is not None,
         labels=table.variable_labels,
         value_labels=table.value_labels,

@@ -125,6 +125,7 @@ def selection_csv(result: Result) -> bytes:
         "label": [result.summary.data.labels.get(name, "") for name in result.variables],
         "p_value": [result.p_value(j) for j in range(len(result.variables))],
         "selected_by": result.selectors,
+        "missing": [result.missing_share(j) for j in range(len(result.variables))],
     }
     return csv_bytes([*columns], ([each[j] for each in columns.values()] for j in result.order))
 

@@ -75,6 +75,8 @@ def _on_the_raw_scale(summary: Summary, outcome: OutcomeSummary) -> Summary:
     command = summary.command
     if not run.generation.paper:  # A --rule later in the line wins.
         former = r"\g<0> --rule stable --outcome-scale raw"
+        if run.preparation.missing is None and not run.drawing.knockoffs:
+            former += " --missing drop"
         command = re.sub(r"^\S+ (multi|filter)\b", former, command)
     return replace(summary, command=command, run=run, data=replace(summary.data, outcome=outcome))
 

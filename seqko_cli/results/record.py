@@ -78,7 +78,8 @@ class RunRecord:
 
     @classmethod
     def from_json(cls, options: Mapping[str, Any]) -> Self:
-        values = {"rule": RuleName.STABLE, **options}  # as for a bare file, which has no tests
+        # As for a bare file, which has no tests.
+        values = {"rule": RuleName.STABLE, "missing": None, **options}
         groups = {name: parsed(group, values, names.SUMMARY) for name, group in _GROUPS.items()}
         record = cls(**groups, recorded=frozenset(options))
         typed = record._values()

@@ -174,6 +174,10 @@ class Result:
         selection = replace(self._selection, by_knockoffs=self.selected)
         return clearly_missed(self.summary.close_sets, self.variables, selection)
 
+    def missing_share(self, index: int) -> float:
+        shares = self.summary.data.missing
+        return np.nan if shares is None else shares.get(self.variables[index], 0.0)
+
     def p_value(self, index: int) -> float:
         return np.nan if self.p_values is None else float(self.p_values[index])
 

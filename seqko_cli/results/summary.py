@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from seqko_cli import __version__
-from seqko_cli.data import Outcome
+from seqko_cli.data import DropCode, Outcome
 from seqko_cli.data.groups import with_several_members
 from seqko_cli.errors import InputError
 from seqko_cli.families import FAMILIES
@@ -91,6 +91,8 @@ class DataSummary:
     stands_for: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     pooled: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     imputed: tuple[str, ...] = ()
+    missing: Mapping[str, float] | None = None  # shares above 0. Earlier releases have none.
+    asked_by: Mapping[str, str] = field(default_factory=dict)
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     has_repeats: bool = False
     has_repeated_events: bool = False
@@ -184,12 +186,16 @@ class Summary:
         """The earliest whose readers would not misread the folder.
 
         Those of format 2 know of no tests in the selection, and of no scale but the raw one.
-        They would also refit without --entry, --competing or --where.
+        They would also refit without --entry, --competing or --where, and on other rows where the
+        run imputed or left out a mostly empty column.
         """
         scale = self.data.outcome and self.data.outcome.scale
         if self.rule == RuleName.COMBINED or scale in (OutcomeScale.RANKS, OutcomeScale.LOG):
             return 3
         if self.run.roles.entry or self.run.roles.competing or self.run.read.where:
+            return 3
+        is_emptied = DropCode.MISSING in self.data.dropped_codes.values()
+        if self.data.imputed or (is_emptied and self.run.preparation.max_missing is None):
             return 3
         return 1 if self._fits_format_1() else 2
 

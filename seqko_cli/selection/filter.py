@@ -1,18 +1,18 @@
 """The whole method on one table of covariates, for any number of outcomes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
+from seqko_cli.conditional.acting import given_outcome
 from seqko_cli.conditional.verdicts import Verdicts, conditional_tests
 from seqko_cli.data import Dataset, Draw, Floats, Outcome
 from seqko_cli.data.draw import canonical_order
 from seqko_cli.data.groups import unit
 from seqko_cli.data.runner import SILENT, Runner
-from seqko_cli.data.subjects import by_row
-from seqko_cli.knockoffs.imputation import completed
+from seqko_cli.imputation.imputer import Imputer
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.limits import MAX_COPIES
 from seqko_cli.options import KnockoffOptions, RuleOptions
@@ -48,6 +48,7 @@ class KnockoffFilter:
         rule: RuleOptions,
         seed: int,
         most_copies: int = MAX_COPIES,
+        imputer: Imputer | None = None,
     ) -> None:
         self.dataset = dataset
         self.options = options
@@ -55,20 +56,36 @@ class KnockoffFilter:
         self.seed = seed
         self.most_copies = most_copies
         self.statistic = STATISTICS[options.statistic]
+        self._order = canonical_order(dataset)
         self._samplers: dict[int, Sampler] = {}
-        self._complete: Dataset | None = None
+        self.imputer = imputer or Imputer.learn(dataset)
+        self._latest: tuple[Outcome, Imputer] | None = None
 
     def selections(
         self, outcomes: Sequence[Outcome], draws: Sequence[int], rng: np.random.Generator
     ) -> list[Selection]:
-        """Each outcome's prognostic selection. Those with the same copies share these draws."""
-        drawn = cache(lambda copies: [self.sampler(copies).draw(index) for index in draws])
+        """Each outcome's prognostic selection."""
+        drawn = self.drawer(draws)
         selections = []
         for outcome in outcomes:
             verdicts = self.tests(outcome)
             copies = self.choose_copies(verdicts).copies
-            selections.append(self.selection(outcome, verdicts, drawn(copies), rng))
+            selections.append(self.selection(outcome, verdicts, drawn(outcome, copies), rng))
         return selections
+
+    def drawer(self, numbers: Sequence[int]) -> Callable[[Outcome, int], list[Draw]]:
+        """Those draws, for an outcome and its copies. Outcomes that fill no gap share them."""
+
+        def draws_of(sampler: Sampler) -> list[Draw]:
+            return [sampler.draw(number) for number in numbers]
+
+        shared = cache(draws_of)
+
+        def drawn(outcome: Outcome, copies: int) -> list[Draw]:
+            sampler = self.sampler(copies, outcome=outcome)
+            return shared(sampler) if sampler.imputer is self.imputer else draws_of(sampler)
+
+        return drawn
 
     def selection(
         self,
@@ -88,17 +105,19 @@ class KnockoffFilter:
         found = [self.statistic.compute(draw, outcome, rng) for draw in draws]
         return np.column_stack([each.prognostic.w for each in found])
 
-    def tests(
-        self, outcome: Outcome, sets: Sequence[Sequence[str]] = (), runner: Runner = SILENT
-    ) -> list[Verdicts]:
+    def tests(self, outcome: Outcome, sets: Sequence[Sequence[str]] = ()) -> list[Verdicts]:
         """On one imputation of any gaps, and not on the rows that a screening has seen."""
-        order = canonical_order(self.dataset)
-        if self._complete is None:
-            imputed = completed(self.dataset, runner).reordered(np.argsort(order))
-            self._complete = by_row(imputed, self.dataset)
-        fresh = fresh_rows(replace(self._complete, outcome=outcome))
+        filled = self._imputer_given(outcome).fill(self.dataset)
+        fresh = fresh_rows(replace(filled, outcome=outcome))
         assert fresh.outcome
-        return conditional_tests(fresh, order, fresh.outcome, sets)
+        return conditional_tests(fresh, self._order, fresh.outcome, sets)
+
+    def _imputer_given(self, outcome: Outcome | None) -> Imputer:
+        if outcome is None:
+            return self.imputer
+        if not (self._latest and self._latest[0] is outcome):
+            self._latest = outcome, given_outcome(self.imputer, self.dataset, self._order, outcome)
+        return self._latest[1]
 
     @property
     def chooses_copies(self) -> bool:
@@ -122,14 +141,19 @@ class KnockoffFilter:
         copies = min(wanted, self.most_copies)
         return Choice(copies, count, self._reason(copies, count, is_capped=copies < wanted))
 
-    def sampler(self, copies: int, runner: Runner = SILENT) -> Sampler:
+    def sampler(
+        self, copies: int, runner: Runner = SILENT, outcome: Outcome | None = None
+    ) -> Sampler:
+        """With an `outcome`, the gaps of the variables that act on it are filled given it."""
         if not self._samplers:
             options = replace(self.options, copies=copies)
-            self._samplers[copies] = Sampler.fit(self.dataset, options, self.seed, runner)
+            self._samplers[copies] = Sampler.fit(
+                self.dataset, options, self.seed, runner, self.imputer
+            )
         elif copies not in self._samplers:
             tuned = next(iter(self._samplers.values()))
             self._samplers[copies] = tuned.with_copies(copies, runner)
-        return self._samplers[copies]
+        return self._samplers[copies].with_imputer(self._imputer_given(outcome))
 
     def _reason(self, copies: int, count: int | None, *, is_capped: bool) -> str:
         groups = self.dataset.groups

@@ -43,9 +43,13 @@ class Response(ABC):
     def held_out_loss(self, eta: Floats, training: Self, train: Ints, test: Ints) -> Floats:
         return self.take(test).loss(eta.take(test, axis=2))
 
-    @abstractmethod
     def loss(self, eta: Floats) -> Floats:
         """Minus the log likelihood (λ,), up to a constant."""
+        return self.row_losses(eta).sum(axis=1)
+
+    def row_losses(self, eta: Floats) -> Floats:
+        """Each row's part of it (λ, n), where the rows are independent."""
+        raise NotImplementedError
 
     @abstractmethod
     def residuals(self, eta: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -22,6 +23,9 @@ class Augmented:
     A variable and its K copies fill K + 1 slots. Coordinate descent favours the earlier of two
     similar columns, so they take them at random, a group as a whole. Row g of `slots` has the slot
     of group g's original, and then those of its copies. An importance must be computed without it.
+
+    In a variable's gaps all its slots hold the imputed value. That adjusts for the variable, and is
+    no evidence for it.
     """
 
     draw: Draw
@@ -48,6 +52,8 @@ class Augmented:
                 columns[:, layout.first_columns[j] + 1] = _squares(lines)
             else:
                 values = np.concatenate([variable.values[None], knockoffs], dtype=np.float32)
+                if variable.gaps.any():
+                    values[1:, variable.gaps] = values[0, variable.gaps]
                 encoded = variable.encode(values).astype(np.float32, copy=False)
                 columns[its_slots, layout.columns_of_variable(j)] = standardised(encoded)
 
@@ -60,6 +66,22 @@ class Augmented:
     def original_slots(self) -> Ints:
         return self.slots[:, 0]
 
+    @cached_property
+    def observed(self) -> Floats | None:
+        """(column, n): 1 where the column's variable was observed, and else 0. None if all were."""
+        variables = [self.draw.dataset.variables[j] for j in self.draw.order.tolist()]
+        gaps = np.array([variable.gaps for variable in variables])
+        return (~gaps[self.layout.by_variable.numbers]).astype(np.float32) if gaps.any() else None
+
+    def where_observed(self, columns: Floats) -> Floats:
+        """Columns (slot, column, n) centred over their observed rows, and 0 in the gaps."""
+        if (observed := self.observed) is None:
+            return columns
+        means = np.vecdot(columns, observed) / observed.sum(axis=1).clip(min=1)
+        centred = columns - means[..., None]
+        centred *= observed
+        return centred
+
     def variable_in(self, slot: int, j: int) -> Variable:
         """What the slot holds of variable j, be that the original or a copy."""
         dataset = self.draw.dataset
@@ -69,20 +91,27 @@ class Augmented:
             return variable
         knockoff = self.draw.knockoffs[position - 1, self.draw.order[j]]
         if variable.is_factor:
-            return replace(variable, values=knockoff.astype(np.float64))
+            return replace(variable, values=np.where(variable.gaps, variable.values, knockoff))
         subjects = dataset.subjects
         original = variable.take(subjects.firsts)
         knockoff = subjects.first_values(knockoff)
-        screening_rows = by_subject(dataset).screening_rows
+        kept_rows = _kept_rows(original, by_subject(dataset).screening_rows)
         original_order, order = ascending_rows(
-            original.values, knockoff[None], screening_rows, self.draw.tie_order
+            original.values, knockoff[None], kept_rows, self.draw.tie_order
         )
         return original.take(subjects.spread(original_order[np.argsort(order)]))
 
 
+def _kept_rows(variable: Variable, screening_rows: Ints | None) -> Ints:
+    """Where every knockoff equals the original."""
+    gaps = np.flatnonzero(variable.gaps)
+    return gaps if screening_rows is None else np.union1d(gaps, screening_rows)
+
+
 def _matched_lines(variable: Variable, knockoffs: Floats, slots: Ints, draw: Draw) -> Floats:
     """(slot, n): the original's standardised values, in each slot in the order of its own ranks."""
-    orders = ascending_rows(variable.values, knockoffs, draw.dataset.screening_rows, draw.tie_order)
+    kept_rows = _kept_rows(variable, draw.dataset.screening_rows)
+    orders = ascending_rows(variable.values, knockoffs, kept_rows, draw.tie_order)
     rows = len(variable.values)
     ascending = variable.values[orders[0]]
     ascending = (ascending - ascending.sum() / rows).astype(np.float32)

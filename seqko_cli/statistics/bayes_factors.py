@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from seqko_cli.data import Floats, Ints
+from seqko_cli.data.design import standardised
 from seqko_cli.statistics.augmented import Augmented
 from seqko_cli.statistics.outcome_model import EffectFit
 from seqko_cli.statistics.scores import Scores
@@ -79,12 +80,17 @@ def _by_group(augmented: Augmented, by_variable: Floats, z: Floats) -> Floats:
     layout = augmented.layout
     groups = layout.groups
     log_factors = groups.first_values(by_variable).copy()
+    if groups.is_trivial:
+        return log_factors
+    scored = augmented.columns
+    if augmented.observed is not None:
+        scored = standardised(augmented.where_observed(scored))
     for g in np.flatnonzero(groups.sizes > 1).tolist():
         members = groups.members[g]
         one_acts = np.logaddexp.reduce(by_variable[:, members], axis=1) - np.log(len(members))
         columns = layout.columns_of_group(g)
         log_ratios = _joint_log_likelihood_ratio(
-            z[:, :, columns], augmented.columns[:, columns], layout.scales[columns]
+            z[:, :, columns], scored[:, columns], layout.scales[columns]
         )
         all_act = _log_bayes_factor(log_ratios, _CHANCE)
         log_factors[:, g] = np.logaddexp(one_acts, all_act) - np.log(2)

@@ -13,7 +13,7 @@ _BEYOND_ANY_SCORE = 1e6
 
 def rank_matched(original: Floats, knockoffs: Floats) -> Floats:
     """Each knockoff (copy, n) with the original's value of the same rank."""
-    original_order, *orders = ascending_rows(original, knockoffs, screening_rows=None)
+    original_order, *orders = ascending_rows(original, knockoffs, kept_rows=None)
     matched = np.empty(knockoffs.shape)
     for copy, order in zip(matched, orders, strict=True):
         copy[order] = original[original_order]
@@ -21,16 +21,16 @@ def rank_matched(original: Floats, knockoffs: Floats) -> Floats:
 
 
 def ascending_rows(
-    original: Floats, knockoffs: Floats, screening_rows: Ints | None, tie_order: Ints | None = None
+    original: Floats, knockoffs: Floats, kept_rows: Ints | None, tie_order: Ints | None = None
 ) -> Ints:
     """The argsort (1 + copy, n) of the original, and then of each copy.
 
-    In the screening rows every knockoff equals the original. They come last and in one order, so
+    In the `kept_rows` every knockoff equals the original. They come last and in one order, so
     that they stay equal. Ties go by the one `tie_order` in all slots.
     """
     values = np.concatenate([original[None], knockoffs], dtype=np.float32)
-    if screening_rows is not None:
-        values[:, screening_rows] = _BEYOND_ANY_SCORE + np.arange(len(screening_rows))
+    if kept_rows is not None:
+        values[:, kept_rows] = _BEYOND_ANY_SCORE + np.arange(len(kept_rows))
     return _argsort(values) if tie_order is None else tie_order[_argsort(values[:, tie_order])]
 
 

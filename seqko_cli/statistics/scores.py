@@ -20,6 +20,7 @@ class Scores:
     η_j is what all slots of that variable, or of its group, add to the lasso's linear predictor in
     this kind of effect, directly and through any surface. So r + h η_j are the residuals with them
     taken out of the fit, to first order. In φ the residuals are first summed within each subject.
+    U and I are sums over the rows where the variable was observed.
 
     Each array is (equation, slot, column). There is one equation, except that there is one for each
     class of a multinomial outcome, and for each arm in the interactions with over two arms.
@@ -35,17 +36,16 @@ class Scores:
         curvatures = fit.curvatures.astype(np.float32)
         layout = fit.augmented.layout
 
-        by_term = [_sums(term.columns, residuals) for term in fit.terms]
+        terms = [fit.augmented.where_observed(term.columns) for term in fit.terms]
+        by_term = [_sums(x, residuals) for x in terms]
         for g in fit.acting_groups:
             columns = layout.columns_of_group(g)
             taken_out = curvatures * fit.part_of(g)
-            for term, score in zip(fit.terms, by_term, strict=True):
-                score[:, :, columns] += _sums(term.columns[:, columns], taken_out)
+            for x, score in zip(terms, by_term, strict=True):
+                score[:, :, columns] += _sums(x[:, columns], taken_out)
         score = np.concatenate(by_term)
 
-        information = np.concatenate(
-            [_sums(np.square(term.columns), curvatures) for term in fit.terms]
-        )
+        information = np.concatenate([_sums(np.square(x), curvatures) for x in terms])
         by_subject = fit.augmented.draw.dataset.subjects.totals(fit.residuals)
         dispersion = np.vecdot(by_subject, by_subject) / fit.curvatures.sum(axis=1)  # φ (class,)
         dispersion = np.tile(dispersion, len(fit.terms))[:, None, None]

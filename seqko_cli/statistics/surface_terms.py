@@ -62,9 +62,8 @@ def plain_columns(variable: Variable) -> Floats:
 
 def unranked(variable: Variable) -> Floats:
     """Standardised in its own units. An imputed score takes the observed value of the same size."""
-    known = ~np.isnan(variable.observed)
-    observed = variable.observed[known] / np.abs(variable.observed[known]).max()
-    values = np.interp(variable.values, np.sort(variable.values[known]), np.sort(observed))
+    values = variable.in_units(variable.values)
+    values /= np.abs(values).max() or 1.0
     return standardised(((values - values.min()) / (np.ptp(values) or 1.0))[None])[0]
 
 

@@ -9,10 +9,10 @@ from scipy.optimize import minimize
 from seqko_cli.data import Dataset
 from seqko_cli.defaults import PAPER
 from seqko_cli.errors import InputError
+from seqko_cli.families.laws import Categorical, Normal
 from seqko_cli.knockoffs import distances, regressions
 from seqko_cli.knockoffs.balance import balanced_sample
 from seqko_cli.knockoffs.distances import equicorrelated_s, mvr_s
-from seqko_cli.knockoffs.laws import Categorical, Normal
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.knockoffs.units import in_own_units
 from seqko_cli.options import GeneratorName, KnockoffOptions, Penalty, SMethod

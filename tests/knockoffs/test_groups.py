@@ -8,7 +8,7 @@ import pytest
 
 from seqko_cli.data.groups import with_several_members
 from seqko_cli.defaults import PAPER
-from seqko_cli.knockoffs.laws import Categorical
+from seqko_cli.families.laws import Categorical
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import KnockoffOptions, Penalty
 from seqko_cli.pipeline.close_sets import close_sets

@@ -18,7 +18,7 @@ from seqko_cli.data import (
 )
 from seqko_cli.data.outcome import are_matched_sets
 from seqko_cli.errors import InputError
-from seqko_cli.options import PrepareOptions
+from seqko_cli.options import Missing, PrepareOptions
 from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.columns.covariates import Covariate, read_covariate, treatment_variable
 from seqko_cli.prepare.columns.times import entry_times, strata_of
@@ -28,6 +28,7 @@ from seqko_cli.prepare.notes import remarks
 from seqko_cli.prepare.notes.leaks import GAPS_LEAK, leaking_gaps
 from seqko_cli.prepare.rows.intervals import changing_error
 from seqko_cli.prepare.rows.missing import MIN_ROWS, Gaps
+from seqko_cli.prepare.rows.questions import Question, find_questions
 from seqko_cli.prepare.rows.subjects import varying_error
 from seqko_cli.tables.table import Table, identifiers
 from seqko_cli.wording import listing, quoted_list
@@ -49,6 +50,7 @@ class Roster:
         self.fewest = fewest
         self.kept: dict[str, Covariate] = {}
         self.dropped: dict[str, Dropped] = {}
+        self._questions: dict[str, Question] = {}
         for name in (*assigned.candidates, *assigned.fixed):
             match read_covariate(table.columns[name], assigned):
                 case Dropped() as why:
@@ -68,7 +70,7 @@ class Roster:
             if fault := covariate.fault(rows):
                 self.drop(covariate.name, Dropped(DropCode.CONSTANT, fault + where))
 
-    def settle_gaps(self, outcome: Outcome | None, max_missing: float | None) -> Gaps:
+    def settle_gaps(self, outcome: Outcome | None, options: PrepareOptions) -> Gaps:
         """Drop the columns that must not cost a row, and return the gaps of the rest."""
         required = _outcome_gaps(outcome, self.assigned) | self._missing(
             [self.assigned.treatment, *self.assigned.built_in]
@@ -84,12 +86,24 @@ class Roster:
                 self.drop(name, GAPS_LEAK)
         adjusted = self._missing([n for n in self.assigned.adjusted if n not in required])
         gaps = Gaps(self.table.rows, required, adjusted, self._missing(self.assigned.candidates))
-        passing = gaps.within(max_missing)
-        for name in gaps.candidates:
-            if name not in passing:
-                self.drop(name, Dropped(DropCode.MISSING, f"missing share above {max_missing:g}"))
+        if (limit := options.max_missing) is not None:
+            passing = gaps.within(limit)
+            for name in (name for name in gaps.candidates if name not in passing):
+                self.drop(name, Dropped(DropCode.MISSING, f"missing share above {limit:g}"))
+        gaps = self._of_those_kept(gaps)
+        if options.missing is Missing.AUTO and limit is None:
+            empty = [name for name in gaps.candidates if gaps.is_mostly_empty(name)]
+            for name in empty if len(gaps.candidates) - len(empty) >= self.fewest else ():
+                self.drop(name, remarks.MOSTLY_EMPTY)
+            gaps = self._of_those_kept(gaps) if empty else gaps
         self.require_two_candidates()
-        return replace(gaps, candidates=passing)
+        return gaps
+
+    def _of_those_kept(self, gaps: Gaps) -> Gaps:
+        candidates = {name: each for name, each in gaps.candidates.items() if name in self.kept}
+        deciders = {name: each.values for name, each in self.kept.items()}
+        self._questions = find_questions({**gaps.adjusted, **candidates}, deciders, gaps.present())
+        return replace(gaps, candidates=candidates, questions=self._questions)
 
     def _subject_gaps(self) -> dict[str, Bools]:
         """Imputation is by subject, so it cannot fill a column that varies within subjects."""
@@ -153,11 +167,13 @@ class Roster:
     def dataset(self, rows: Ints, subjects: Partition, options: PrepareOptions) -> Dataset:
         def variable(covariate: Covariate) -> Variable:
             """Scores and rare levels count each subject once."""
-            if subjects.is_trivial or subjects.varies(covariate.values[rows]):
+            if not subjects.is_trivial and subjects.varies(covariate.values[rows]):
                 return covariate.variable(rows, options.transform)
-            return covariate.variable(rows[subjects.firsts], options.transform).take(
-                subjects.numbers
-            )
+            firsts = subjects.first_values(rows)
+            by_subject = covariate.variable(firsts, options.transform)
+            if question := self._questions.get(covariate.name):
+                by_subject = replace(by_subject, asked=question.is_asked[firsts])
+            return by_subject if subjects.is_trivial else by_subject.take(subjects.numbers)
 
         candidates, adjusted = (
             tuple(map(variable, self.among(names)))
@@ -177,6 +193,11 @@ class Roster:
                 v.name: pool
                 for v in (*candidates, *adjusted)
                 if v.is_regressor and (pool := pooled_labels(v))
+            },
+            asked_by={
+                v.name: self._questions[v.name].decider
+                for v in (*candidates, *adjusted)
+                if not v.is_asked.all()
             },
             subject_numbers=subjects.numbers,
             has_intervals=bool(self.assigned.entry) and not subjects.is_trivial,

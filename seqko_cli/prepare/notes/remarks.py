@@ -17,15 +17,20 @@ IDENTIFIER_NAME = re.compile(
 )
 MIN_IDENTIFIER_ROWS = 20
 MAX_SPELLING_NOTES = 3
+MOSTLY_EMPTY = Dropped(DropCode.MISSING, "missing in over half of the rows")
 
 _FEW_GRADES = 4  # Values that are not whole may be codes too, as in 0, 0.5 and 1.
 
 
 def dropped_notes(dropped: Mapping[str, Dropped]) -> list[Note]:
-    return [
-        Note(f"Left out ({why.reason}): {quoted_list(names)}.", why.code is DropCode.LEAK)
-        for why, names in by_reason(dropped).items()
-    ]
+    notes = []
+    for why, names in by_reason(dropped).items():
+        text = f"Left out ({why.reason}): {quoted_list(names)}."
+        if why == MOSTLY_EMPTY:
+            notes.append(Note(f"{text} --max-missing 1 keeps such columns.", is_warning=True))
+        else:
+            notes.append(Note(text, is_warning=why.code is DropCode.LEAK))
+    return notes
 
 
 def pooled_notes(pooled: Mapping[str, tuple[str, ...]]) -> list[Note]:

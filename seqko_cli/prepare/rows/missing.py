@@ -1,18 +1,19 @@
 """Which rows and columns survive their missing values."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from seqko_cli.data import Bools, Floats, Ints, Note
+from seqko_cli.data import Bools, Ints, Note
 from seqko_cli.errors import InputError
-from seqko_cli.options import Missing, PrepareOptions
-from seqko_cli.prepare.columns.covariates import FEW_VALUES
+from seqko_cli.options import Missing
+from seqko_cli.prepare.rows.questions import Question
 from seqko_cli.tables.table import Table, comparable
-from seqko_cli.wording import counted, listing, percent, quoted_list
+from seqko_cli.wording import by_reason, counted, listing, percent, quoted_list
 
 MIN_ROWS = 10
+_NEGLIGIBLE = 0.05  # a share of the rows
 ADVISED_SHARES = (0.9, 0.7, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1, 0.05, 0.03, 0.02, 0.01, 0.005, 0.0)
 
 
@@ -24,6 +25,26 @@ class Gaps:
     required: Mapping[str, Bools]  # Such as the outcome: neither imputed nor left out.
     adjusted: Mapping[str, Bools]
     candidates: Mapping[str, Bools]
+    questions: Mapping[str, Question] = field(default_factory=dict)
+
+    @property
+    def unknown(self) -> dict[str, Bools]:
+        """The covariates' gaps, but for those of rows that were not asked."""
+        columns = {**self.adjusted, **self.candidates}
+        return columns | {name: columns[name] & q.is_asked for name, q in self.questions.items()}
+
+    def is_mostly_empty(self, name: str) -> bool:
+        """Among the rows that have an outcome and were asked."""
+        rows = self.present()
+        if name in self.questions:
+            rows &= self.questions[name].is_asked
+        return bool({**self.adjusted, **self.candidates}[name][rows].sum() > rows.sum() / 2)
+
+    def shares(self) -> dict[str, float]:
+        """Of the rows that have an outcome, for each covariate with gaps."""
+        usable = self.present()
+        columns = {name: m[usable] for name, m in {**self.candidates, **self.adjusted}.items()}
+        return {name: float(missing.mean()) for name, missing in columns.items() if missing.any()}
 
     def present(self, *groups: Mapping[str, Bools]) -> Bools:
         """The rows that have every required column, and every column of `groups`."""
@@ -42,28 +63,42 @@ class Gaps:
         return {n: gaps for n, gaps in self.candidates.items() if gaps[usable].sum() <= allowed}
 
 
-def choose_rows(gaps: Gaps, options: PrepareOptions) -> tuple[Ints, list[Note]]:
-    """The 0-based rows to use. `gaps` holds only the columns that stay."""
-    imputing = options.missing == Missing.IMPUTE
-    groups = () if imputing else (gaps.adjusted, gaps.candidates)
-    rows = np.flatnonzero(gaps.present(*groups))
-    lost = gaps.rows - len(rows)
+def choose_rows(gaps: Gaps, missing: Missing | None, has_proof: bool) -> tuple[Ints, list[Note]]:
+    """The 0-based rows to use. `gaps` holds only the columns that stay.
+
+    A run that `has_proof` on complete rows keeps that under `auto`, while they are half or more.
+    """
+    usable = gaps.present()
+    complete = gaps.present(gaps.adjusted, gaps.candidates)
+    imputing = missing is Missing.IMPUTE
     notes = []
-    if lost:
+    if missing is Missing.AUTO:
+        is_much = usable.sum() - complete.sum() > _NEGLIGIBLE * usable.sum()
+        is_too_much = complete.sum() < max(gaps.rows / 2, MIN_ROWS)
+        imputing = bool(gaps.questions or is_too_much or (is_much and not has_proof))
+        if is_much and not imputing:
+            text = "The proof needs complete rows. --missing impute keeps all, with no proof."
+            notes.append(Note(text))
+
+    rows = np.flatnonzero(usable if imputing else complete)
+    if lost := gaps.rows - len(rows):
+        groups = () if imputing else (gaps.adjusted, gaps.candidates)
         costs = _costs({n: m for group in (gaps.required, *groups) for n, m in group.items()})
-        if len(rows) < MIN_ROWS or (lost > len(rows) and options.missing is None):
+        if len(rows) < MIN_ROWS or (lost > len(rows) and missing is None):
             raise InputError(
                 f"only {len(rows):,} of {counted(gaps.rows, 'row')} are complete. "
                 f"Most often missing: {costs}.\n{_remedies(gaps, len(rows))}"
             )
         text = f"Left out {counted(lost, 'row')} of {gaps.rows:,} for missing values in {costs}."
-        notes.append(Note(text, is_warning=lost > len(rows)))
+        notes.insert(0, Note(text, is_warning=lost > len(rows)))
     if len(rows) < MIN_ROWS:
         raise InputError(
             f"the table has only {counted(len(rows), 'row')}.\n"
             f"Cross-validation needs at least {MIN_ROWS}."
         )
-    return rows, [*notes, *(_imputation_notes(gaps, rows) if imputing else [])]
+    if imputing:
+        notes += _imputation_notes(gaps, rows, int(complete.sum()))
+    return rows, [*notes, *_question_notes(gaps, imputing)]
 
 
 def _costs(columns: Mapping[str, Bools]) -> str:
@@ -102,15 +137,36 @@ def _advise_max_missing(gaps: Gaps, complete: int) -> str | None:
     return f"{flags} leaves out {counted(left_out, 'column')} and keeps {rows:,} rows"
 
 
-def _imputation_notes(gaps: Gaps, rows: Ints) -> list[Note]:
-    columns = {name: m[rows] for name, m in {**gaps.adjusted, **gaps.candidates}.items()}
-    notes = []
-    if any(missing.any() for missing in columns.values()):
-        notes.append(Note(f"Each draw imputes the missing values of {_costs(columns)}."))
-    mostly = [f"'{name}' ({percent(m.mean())})" for name, m in columns.items() if m.mean() > 0.5]
-    if mostly:
-        text = f"Mostly imputed: {listing(mostly)}. --max-missing 0.5 leaves such candidates out."
+def _imputation_notes(gaps: Gaps, rows: Ints, complete: int) -> list[Note]:
+    columns = {name: missing[rows] for name, missing in gaps.unknown.items()}
+    if not any(missing.any() for missing in columns.values()):
+        return []
+    text = (
+        f"Imputed the gaps in {_costs(columns)}; --missing drop would lose "
+        f"{len(rows) - complete:,} of {counted(len(rows), 'row')}."
+    )
+    notes = [Note(text)]
+    if mostly := [name for name in columns if gaps.is_mostly_empty(name)]:
+        shares = listing(f"'{name}' ({percent(columns[name].mean())})" for name in mostly)
+        text = f"Mostly imputed: {shares}. --max-missing 0.5 leaves such candidates out."
         notes.append(Note(text, is_warning=True))
+    return notes
+
+
+def _question_notes(gaps: Gaps, imputing: bool) -> list[Note]:
+    deciders = {name: question.decider for name, question in gaps.questions.items()}
+    notes = []
+    for decider, names in by_reason(deciders).items():
+        unasked = gaps.present() & ~gaps.questions[names[0]].is_asked
+        start = (
+            f"By their level of '{decider}', {counted(int(unasked.sum()), 'row')} lack "
+            f"{quoted_list(names)}, as if that was not asked of them."
+        )
+        if imputing:
+            notes.append(Note(f"{start} They stay in, and only the others' answers count."))
+        else:
+            text = f"{start} They were all left out. To keep them, pass --missing impute."
+            notes.append(Note(text, is_warning=True))
     return notes
 
 
@@ -118,25 +174,3 @@ def missing_shares(table: Table) -> dict[str, float]:
     """Each column's share of missing values, over the file's rows or those of --where."""
     rows = slice(None) if table.chosen is None else table.chosen
     return {n: float(np.isnan(comparable(c)[rows]).mean()) for n, c in table.columns.items()}
-
-
-def unasked_notes(gaps: Gaps, rows: Ints, covariates: Mapping[str, Floats]) -> list[Note]:
-    """Where complete cases lose a whole level, as a question put only to smokers loses the rest."""
-    usable = gaps.present()
-    if usable.sum() == len(rows):
-        return []
-    for factor, values in covariates.items():
-        levels, counts = np.unique(values[usable & ~np.isnan(values)], return_counts=True)
-        if len(levels) > FEW_VALUES:
-            continue
-        for value in np.setdiff1d(levels[counts >= MIN_ROWS], values[rows]):
-            at_level = usable & (values == value)
-            columns = {**gaps.adjusted, **gaps.candidates}
-            if unasked := [name for name, missing in columns.items() if missing[at_level].all()]:
-                text = (
-                    f"All {at_level.sum():,} rows at one level of '{factor}' were left out, since "
-                    f"they lack {quoted_list(unasked)}, as if that was not asked of them. To keep "
-                    "them, fill in those gaps, or pass --missing impute."
-                )
-                return [Note(text, is_warning=True)]
-    return []

@@ -1,0 +1,86 @@
+"""Gaps that go with the outcome, and rows that were lost by it."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from seqko_cli.data import Bools, Floats, Ints, Note, Outcome, Partition
+from seqko_cli.families import Scale, family_of, response_of
+from seqko_cli.options import OutcomeScale
+from seqko_cli.prepare.rows.missing import Gaps
+from seqko_cli.wording import counted, percent, quoted, quoted_list
+
+_LEVEL = 0.01
+
+
+def gap_notes(gaps: Gaps, rows: Ints, outcome: Outcome, subjects: Partition) -> list[Note]:
+    """`outcome` is on all rows of the table, and `subjects` on the usable ones."""
+    usable = np.flatnonzero(gaps.present())
+    columns = {name: each[usable] for name, each in gaps.unknown.items() if each[usable].any()}
+    is_lost = ~np.isin(usable, rows)
+    if not (columns or is_lost.any()):
+        return []
+    comparison = _Comparison.of(outcome.take(usable), subjects)
+    if is_lost.any():
+        if comparison.z(is_lost) < comparison.critical(1):
+            return []
+        text = (
+            f"The rows left out differ in their outcome: {comparison.counts(is_lost)} that were "
+            "kept. So the result may not hold for all. --missing impute keeps them."
+        )
+        return [Note(text, is_warning=True)]
+    z = {name: comparison.z(missing) for name, missing in columns.items()}
+    telling = [name for name in z if z[name] > comparison.critical(len(z))]
+    if not telling:
+        return []
+    clearest = max(telling, key=lambda name: z[name])
+    text = (
+        f"The gaps in {quoted_list(telling)} predict the outcome. Without {quoted(clearest)}: "
+        f"{comparison.counts(columns[clearest])} that have it. That a value is missing never "
+        "counts as evidence here; to test it, add a column that marks the gaps."
+    )
+    return [Note(text)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Comparison:
+    """Of some rows' outcomes with the others', by a score test with a robust variance."""
+
+    outcome: Outcome
+    subjects: Partition
+    residuals: Floats
+
+    @classmethod
+    def of(cls, outcome: Outcome, subjects: Partition) -> "_Comparison":
+        ranked = outcome.on_scale(OutcomeScale.RANKS)
+        return cls(outcome, subjects, response_of(ranked).null_residuals())
+
+    def z(self, chosen: Bools) -> float:
+        """Of several classes, the largest."""
+        terms = self.subjects.totals(self.residuals * (chosen - chosen.mean()))
+        return float(np.max(np.abs(terms.sum(axis=1)) / np.sqrt(np.vecdot(terms, terms) + 1e-300)))
+
+    def critical(self, tests: int) -> float:
+        return -NormalDist().inv_cdf(_LEVEL / (2 * tests * len(self.residuals)))
+
+    def counts(self, chosen: Bools) -> str:
+        outcome = self.outcome
+        scale = family_of(outcome).scale
+        code = 1  # the event
+        if scale in (Scale.NOMINAL, Scale.ORDINAL):  # the class whose share differs most
+            in_class = outcome.values == np.arange(len(outcome.labels))[:, None]
+            code = int(np.abs(in_class @ (chosen - chosen.mean())).argmax())
+
+        def described(rows: Bools) -> str:
+            values, size = outcome.values[rows], counted(int(rows.sum()), "row")
+            if outcome.event is not None:
+                events = counted(int(outcome.event[rows].sum()), "event")
+                return f"{events} and a median time of {np.median(values):.4g} in {size}"
+            if scale.has_classes:
+                hits = values == code
+                label = quoted(outcome.labels[code])
+                return f"{label} in {hits.sum():,} of {size} ({percent(hits.mean())})"
+            return f"a mean of {values.mean():.4g} in {size}"
+
+        return f"{described(chosen)}, against {described(~chosen)}"
