@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 from joblib import Parallel, delayed
-from scipy.special import expit
+from scipy import special
 
 from benchmarks.real_tables import real_table
 from benchmarks.run import print_table
@@ -61,8 +61,8 @@ def holed(dataset: Dataset, driver: Driver, outcome: Outcome, rng: np.random.Gen
     for j in losing:
         z = driver(variables[j], variables[rng.choice(complete)], outcome)
         intercepts = np.linspace(-3, 0, 61)
-        intercept = np.interp(0.3, expit(intercepts[:, None] + z).mean(axis=1), intercepts)
-        gapped = with_gaps(variables[j], rng.random(len(z)) < expit(intercept + z))
+        intercept = np.interp(0.3, special.expit(intercepts[:, None] + z).mean(axis=1), intercepts)
+        gapped = with_gaps(variables[j], rng.random(len(z)) < special.expit(intercept + z))
         variables[j] = gapped if np.nanstd(gapped.values) else variables[j]
     return replace(dataset, variables=tuple(variables))
 

@@ -150,10 +150,10 @@ def _read_lines(path: str, flag: str) -> list[str]:
             f"{flag}: '{path}' is too large to be a list of names.\n"
             "After @, give a text file with one column name a line."
         )
-    return _decode(content).splitlines()
+    return decoded(content).splitlines()
 
 
-def _decode(content: bytes) -> str:
+def decoded(content: bytes) -> str:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16", errors="replace")
     try:

@@ -230,14 +230,17 @@ class Design:
 
 @dataclass(frozen=True)
 class RefitOptions:
-    """As typed: `cuts` and `reference` hold NAME=VALUE, and the others are lists."""
+    """As typed: `cuts`, `per` and `reference` hold NAME=VALUE, and the others are lists."""
 
     variables: tuple[str, ...] = ()
     cuts: tuple[str, ...] = ()
     reference: tuple[str, ...] = ()
     linear: tuple[str, ...] = ()
+    per: tuple[str, ...] = ()
+    terciles: bool = False
     levels: tuple[str, ...] = ()
     all_rows: bool = False
+    imputations: int | None = None
     outcome_scale: OutcomeScale | None = None
 
 

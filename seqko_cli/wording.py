@@ -120,7 +120,3 @@ def labelled(name: str, labels: Mapping[str, str]) -> str:
     """A variable as a reader knows it: 'Baseline BMI (BMIBL)'."""
     label = labels.get(name, name)
     return label if fold(label) == fold(name) else f"{label} ({name})"
-
-
-def event_phrase(column: str, value: str) -> str:
-    return f"the event ({column} = {value})"

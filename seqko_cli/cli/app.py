@@ -18,6 +18,7 @@ from seqko_cli.cli.commands.report import report
 from seqko_cli.cli.commands.select import select
 from seqko_cli.cli.commands.simulate import simulate
 from seqko_cli.cli.commands.study import study
+from seqko_cli.cli.commands.validate import validate
 from seqko_cli.cli.declare import command
 from seqko_cli.cli.help import Command, Group
 
@@ -25,7 +26,7 @@ from seqko_cli.cli.help import Command, Group
 COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Select": [generate, filter_, multi, select],
     "Show": [heatmap, refit, report],
-    "Trust": [check, calibrate, compare],
+    "Trust": [validate, check, calibrate, compare],
     "Simulate": [simulate, study],
 }
 

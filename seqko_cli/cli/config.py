@@ -89,6 +89,8 @@ def load_config(context: typer.Context, path: Path | None) -> Path | None:
 
     name = context.command.name or ""
     own = accepted[name]
+    if name == "validate":  # Its DATA is another cohort than the one that all commands share.
+        shared.pop("data", None)
     context.default_map = _defaults(shared, own, path) | _defaults(tables.get(name, {}), own, path)
     return path
 

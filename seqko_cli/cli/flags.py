@@ -299,6 +299,14 @@ def out(text: str, metavar: str = "PATH") -> Any:
 ResultArgument = Annotated[
     Path, typer.Argument(metavar="RESULT", help="A folder written by multi, filter or select.")
 ]
+Labels = Annotated[
+    Path | None,
+    option(
+        "--labels FILE",
+        "Words to show in place of the names: a CSV with the columns variable and label, and "
+        "optionally unit and value. A row with a value labels that level.",
+    ),
+]
 Seed = Annotated[
     int, option("--seed N", "The same seed gives the same numbers.", RUNNING, min=0, max=2**63 - 1)
 ]

@@ -21,6 +21,7 @@ from seqko_cli.statistics.direction import orientation
 
 _SHARE_OF_SQUARES = 0.1
 _CLEAR_SLOPE = 0.05  # a p-value
+_FEWEST_FOR_A_STEP = 5  # rows at a level
 _BREAKS = (0.25, 0.5, 0.75)  # quantiles
 
 
@@ -80,7 +81,11 @@ class _Tester:
             columns = ClearedColumns(fit, self._others, [g], effect)
             of_lines, of_squares, p_values[members] = self._p_values(columns, own)
             variable = self._dataset.variables[members[0]]
-            if len(members) > 1 or not (sign := orientation(fit) * variable.orientation):
+            if len(members) > 1 or not orientation(fit):
+                continue
+            if variable.is_scale and of_lines < _CLEAR_SLOPE:
+                trends[members] = orientation(fit) * self._trend(variable, columns, own)
+            if not (sign := orientation(fit) * variable.orientation):
                 continue
             if of_lines < _CLEAR_SLOPE:
                 trends[members] = sign * np.sign(self._test.scores(columns.lines, own).item())
@@ -111,6 +116,25 @@ class _Tester:
         least = min(of_lines / (1 - a), of_squares / a)
         return of_lines, of_squares, min(least - a * (1 - a) * least**2, 1.0)
 
+    def _trend(self, variable: Variable, columns: ClearedColumns, own: Floats) -> int:
+        """Of ordered levels: ±1 if a line over them is clear, and no step clearly opposes it."""
+        ranks = variable.filled
+        (sign,) = self._signs(ranks[None], variable.gaps, columns, own)
+        levels, counts = np.unique(ranks, return_counts=True)
+        steps = 1.0 * (ranks >= levels[counts >= _FEWEST_FOR_A_STEP][1:, None])
+        is_opposed = len(steps) > 1 and -sign in self._signs(steps, variable.gaps, columns, own)
+        return 0 if is_opposed else int(sign)
+
+    def _signs(self, pieces: Floats, gaps: Bools, columns: ClearedColumns, own: Floats) -> Ints:
+        """Of each piece (k, n) beside the others: ±1 where it is clear, and else 0."""
+        cleared = columns.cleared([(pieces, gaps)])
+        signs = []
+        for is_own in np.eye(len(pieces), dtype=bool):
+            piece = cleared.take(is_own).beyond(cleared.take(~is_own).orthonormal())
+            is_clear = self._test.p_value(piece.orthonormal(), own) < _CLEAR_SLOPE
+            signs.append(is_clear * np.sign(self._test.scores(piece, own).item()))
+        return np.array(signs)
+
     def _has_both_slopes(self, variable: Variable, columns: ClearedColumns, own: Floats) -> bool:
         """Whether a line clearly rises on one side of a quartile, and another falls on the other.
 
@@ -120,12 +144,7 @@ class _Tester:
         for cut in np.unique(np.quantile(variable.values[~variable.gaps], _BREAKS)):
             centred = variable.values - cut
             pieces = np.array([centred.clip(max=0), centred.clip(min=0), centred > 0])
-            cleared = columns.cleared([(pieces, variable.gaps)])
-            signs = []
-            for is_line in np.eye(3, dtype=bool)[:2]:
-                line = cleared.take(is_line).beyond(cleared.take(~is_line).orthonormal())
-                is_clear = self._test.p_value(line.orthonormal(), own) < _CLEAR_SLOPE
-                signs.append(is_clear * np.sign(self._test.scores(line, own).item()))
-            if signs[0] * signs[1] < 0:
+            below, above, _ = self._signs(pieces, variable.gaps, columns, own)
+            if below * above < 0:
                 return True
         return False

@@ -26,6 +26,7 @@ class Variable:
     levels: int = 0
     is_regressor: bool = True  # Not strata, exposure and entry: the outcome's model has those.
     is_listed: bool = False  # The user gave the labels' order, so the first is the reference.
+    is_ordered: bool = False  # The order of the labels means something.
     asked: Bools | None = None  # where a question was put only to some rows
 
     @property
@@ -56,8 +57,15 @@ class Variable:
         return 1 if label_of_1 > label_of_0 else -1
 
     @property
+    def is_scale(self) -> bool:
+        """Whether it is a factor of over two levels, which have an order."""
+        return self.is_ordered and self.levels > 2
+
+    @property
     def later_label(self) -> str:
-        """The level that a two-level factor's direction refers to, else nothing."""
+        """What a factor's direction refers to: the later of two levels, or the end of a scale."""
+        if self.is_scale:
+            return self.labels[-1]
         if self.levels != 2:
             return ""
         later_code = 1 if self.orientation > 0 else 0
@@ -81,6 +89,20 @@ class Variable:
         """A continuous variable's value at any score, between the observed ones on either side."""
         known = ~self.gaps
         return np.interp(scores, np.sort(self.values[known]), np.sort(self.observed[known]))
+
+    @cached_property
+    def filled(self) -> Floats:
+        """`observed`, with any imputed values. A pooled level takes its first label."""
+        imputed = self.gaps & ~np.isnan(self.values)
+        filled = self.observed.copy()
+        if self.is_factor:
+            first_labels = np.full(self.levels, np.inf)
+            codes = self.values[~self.gaps].astype(np.intp)
+            np.minimum.at(first_labels, codes, self.observed[~self.gaps])
+            filled[imputed] = first_labels[self.values[imputed].astype(np.intp)]
+        elif imputed.any():
+            filled[imputed] = self.in_units(self.values[imputed])
+        return filled
 
     def sort_key(self) -> tuple[bytes, str]:
         """By the ranks of the observed values. Only two with the very same go by their names."""

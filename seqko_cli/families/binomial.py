@@ -16,7 +16,7 @@ class Binomial(GeneralisedLinear):
     model = "Logistic"
     measure = "odds ratio"
     quantity = "odds"
-    quantity_key = "The odds are those of {outcome} = {event}."
+    quantity_key = "The odds are those of {state}."
     latent_noise = LOGISTIC_SD
 
     @property

@@ -9,7 +9,7 @@ from seqko_cli.data import Floats, Partition
 
 # A coefficient on its way to infinity stops with a standard error in the thousands.
 DIVERGED_ERROR = 100.0
-_MANY = 1e9  # degrees of freedom, at which t is z
+MANY = 1e9  # degrees of freedom, at which t is z
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Coefficients:
         return replace(
             self,
             covariance=covariance.reshape(self.covariance.shape),
-            residual_df=self.residual_df and _MANY,
+            residual_df=self.residual_df and MANY,
             dispersion=1.0,
         )
 

@@ -139,7 +139,7 @@ class PartialLikelihood:
         return self.x[self.sets.event_rows].sum(axis=0) - expected @ self.x
 
     def hessian(self, beta: Floats) -> Floats:
-        means = self._means(beta)
+        means = self.means(beta)
         return means.T @ means - (self.x.T * self.sets.expected(self.x @ beta)) @ self.x
 
     def score_obs(self, beta: Floats) -> Floats:
@@ -148,12 +148,12 @@ class PartialLikelihood:
         risks, sums = sets.risks(self.x @ beta)
         residuals = -self.x * sets.expected(self.x @ beta)[:, None]
         tied_events = sets.tied(np.ones(len(sums)))
-        for share, x, means in zip(residuals.T, self.x.T, self._means(beta).T, strict=True):
+        for share, x, means in zip(residuals.T, self.x.T, self.means(beta).T, strict=True):
             share += risks * sets.by_row(means / sums)
             share[sets.event_rows] += x[sets.event_rows] - sets.tied(means) / tied_events
         return residuals
 
-    def _means(self, beta: Floats) -> Floats:
+    def means(self, beta: Floats) -> Floats:
         """x̄ (event, k), weighted by the risks."""
         risks, sums = self.sets.risks(self.x @ beta)
         return np.array([self.sets.by_event(risks * x) / sums for x in self.x.T]).T

@@ -17,12 +17,14 @@ _MARGIN = 1.15
 
 
 def event_curves_bytes(result: Result) -> bytes:
-    data, tables = result.summary.data, result.life_tables
+    data, tables, words = result.summary.data, result.life_tables, result.words
     assert data.outcome
-    time = label(data.shown(data.outcome.name), 80)
-    arms = [label(table.arm, 22) for table in tables]
-    treatment = label(data.shown(data.roles.treatment or ""))
-    with styled([time, treatment, *arms, data.outcome.labels[1], data.outcome.competing_label]):
+    time = label(words.with_unit(data.outcome.name), 80)
+    arms = [label(words.value(data.roles.treatment or "", table.arm), 22) for table in tables]
+    treatment = label(words.name(data.roles.treatment or ""))
+    endings = (data.outcome.labels[1], data.outcome.competing_label)
+    event, competing = (label(words.value(data.roles.event or "", each)) for each in endings)
+    with styled([time, treatment, *arms, event, competing]):
         from matplotlib.figure import Figure
         from matplotlib.ticker import PercentFormatter
 
@@ -32,7 +34,7 @@ def event_curves_bytes(result: Result) -> bytes:
         lines, names = [], []
         for at, (table, arm) in enumerate(zip(tables, arms, strict=True)):
             colour = PALETTE[at % len(PALETTE)]
-            for name, values, style in _curves(table, data):
+            for name, values, style in _curves(table, data, event, competing):
                 lines += plot.step(table.times, values, style, where="post", color=colour, lw=1.2)
                 names.append(", ".join(filter(None, [arm, name])))
         if any(names):
@@ -57,7 +59,9 @@ def event_curves_bytes(result: Result) -> bytes:
         return render(figure)
 
 
-def _curves(table: LifeTable, data: DataSummary) -> Iterator[tuple[str, Floats, str]]:
+def _curves(
+    table: LifeTable, data: DataSummary, event: str, competing: str
+) -> Iterator[tuple[str, Floats, str]]:
     """Each with its name and its line's style."""
     outcome = data.outcome
     assert outcome
@@ -68,9 +72,8 @@ def _curves(table: LifeTable, data: DataSummary) -> Iterator[tuple[str, Floats, 
     elif outcome.competing_events is None:
         yield "", table.event_free, "-"
     else:
-        yield f"the event ({label(outcome.labels[1])})", table.incidence(table.events), "-"
-        name = f"competing ({label(outcome.competing_label)})"
-        yield name, table.incidence(table.competing), "--"
+        yield f"the event ({event})", table.incidence(table.events), "-"
+        yield f"competing ({competing})", table.incidence(table.competing), "--"
 
 
 def _titles(data: DataSummary) -> tuple[str, str]:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from seqko_cli.figures import style
 from seqko_cli.figures.page import MARGIN, Page, widest
-from seqko_cli.refit.table import Block, Refit, Row, p_text
+from seqko_cli.figures.ticks import effect_axis, tick_labels
+from seqko_cli.refit.table import Block, Refit, Row
 
 HEADER, ROW, PLOT_WIDTH, GAP, INDENT = 0.86, 0.17, 2.4, 0.16, 0.12
 CAPTION_SIZE, CAPTION_ROW = 7.0, 0.14
@@ -29,11 +29,11 @@ class _Line:
     is_section: bool = False
 
 
-def forest_bytes(refit: Refit, extension: str = "png") -> bytes:
+def forest_bytes(refit: Refit, extension: str = "png", *, has_caption: bool = True) -> bytes:
+    """It needs no caption on a page that says the same."""
     lines = list(_lines(refit))
-    with style.styled(
-        [refit.title, refit.subtitle, *refit.interval_warnings, *(x.name + x.text for x in lines)]
-    ):
+    texts = [refit.title, refit.subtitle, *refit.interval_warnings, *refit.sides]
+    with style.styled([*texts, *(line.name + line.text for line in lines)]):
         heading = _heading(refit)
         starts = [_text_start(line) for line in lines]
         names_end = max(
@@ -45,8 +45,9 @@ def forest_bytes(refit: Refit, extension: str = "png") -> bytes:
         plot_left = cell_ends[-1] + GAP
         figure_ends = _right_edges(plot_left + PLOT_WIDTH, [x.figures for x in (heading, *lines)])
         width, bottom = figure_ends[-1] + MARGIN + 0.05, HEADER + ROW * len(lines)
-        caption = [*_caption(refit, int((width - 2 * MARGIN) * 17.5))]
-        page = Page(width, bottom + 0.66 + CAPTION_ROW * len(caption))
+        caption = [*_caption(refit, int((width - 2 * MARGIN) * 17.5))] if has_caption else []
+        below = bottom + (0.8 if refit.sides else 0.62)
+        page = Page(width, below + 0.04 + CAPTION_ROW * len(caption))
         page.heading(refit.title, refit.subtitle)
         _write_cells(page, heading, HEADER - 0.7 * ROW, cell_ends + figure_ends, "bold")
         page.box(MARGIN, HEADER - 0.008, width - 2 * MARGIN, 0.008, style.INK)
@@ -54,8 +55,7 @@ def forest_bytes(refit: Refit, extension: str = "png") -> bytes:
             _write_line(page, line, HEADER + ROW * index, start, cell_ends + figure_ends)
         _plot(page.axes(plot_left, HEADER, PLOT_WIDTH, bottom - HEADER), refit, lines)
         for index, (text, colour) in enumerate(caption):
-            y = bottom + 0.62 + CAPTION_ROW * index
-            page.text(MARGIN, y, text, size=CAPTION_SIZE, color=colour)
+            page.text(MARGIN, below + CAPTION_ROW * index, text, size=CAPTION_SIZE, color=colour)
         # A very long plot gives up resolution before it exhausts the memory.
         return style.render(page.figure, extension, min(style.DPI, 20_000 / page.height))
 
@@ -65,7 +65,8 @@ def _caption(refit: Refit, characters: int) -> Iterator[tuple[str, str]]:
         yield from (
             (line, style.VERMILION) for line in textwrap.wrap(f"Warning: {text}", characters)
         )
-    yield from ((line, style.GREY) for line in textwrap.wrap(refit.caveat, characters))
+    for text in (refit.key, refit.caveat):
+        yield from ((line, style.GREY) for line in textwrap.wrap(text, characters))
 
 
 def _heading(refit: Refit) -> _Line:
@@ -87,12 +88,13 @@ def _lines(refit: Refit) -> Iterator[_Line]:
 def _block_lines(block: Block, is_shaded: bool) -> Iterator[_Line]:
     first, name = block.rows[0], style.label(block.variable, 56)
     if block.remark:
-        counts = () if first.arm else (first.reference_count_text,)
-        yield _Line(name, f"({style.label(block.remark, 44)})", counts, is_shaded=is_shaded)
-    for row in block.rows:
+        counts = ("", "") if first.arm else (first.reference_count_text,)
+        remark = f"({style.label(block.remark, 52)})"
+        yield _Line(name, remark, counts, ("", block.p_value), is_shaded=is_shaded)
+    for level, row in zip(block.levels, block.rows, strict=True):
         cells = (row.count_text, row.reference_count_text) if row.arm else (row.count_text,)
-        figures = (row.interval_text, p_text(row.p_value))
-        text = style.label(row.level)
+        figures = (row.interval_text, row.p_text)
+        text = style.label(level)
         yield _Line("" if block.remark else name, text, cells, figures, row, is_shaded)
 
 
@@ -137,7 +139,7 @@ def _plot(axes: Axes, refit: Refit, lines: list[_Line]) -> None:
     points = np.array([(row.estimate, row.lower, row.upper) for _, row in marks]).reshape(-1, 3)
     if refit.is_ratio:
         points = np.log(np.clip(points, 1e-30, 1e30))
-    low, high, ticks = _axis(*_limits(points), refit.is_ratio)
+    low, high, ticks = effect_axis(*_limits(points), refit.is_ratio)
     middle, lower, upper = np.clip(points, low, high).T
     crossed = np.flatnonzero([not line.is_section for line in lines])
     axes.vlines(0 * crossed, crossed - 0.5, crossed + 0.5, color=style.GREY, linewidth=0.6)
@@ -146,10 +148,14 @@ def _plot(axes: Axes, refit: Refit, lines: list[_Line]) -> None:
     axes.plot(middle, y, "s", **look)  # type: ignore[arg-type]
     axes.plot(lower[lower == low], y[lower == low], "<", **look)  # type: ignore[arg-type]
     axes.plot(upper[upper == high], y[upper == high], ">", **look)  # type: ignore[arg-type]
-    labels = [f"{tick:g}".replace("-", "−") for tick in ticks]
-    axes.set_xticks(np.log(ticks) if refit.is_ratio else ticks, labels)
+    axes.set_xticks(np.log(ticks) if refit.is_ratio else ticks, tick_labels(ticks))
     axes.set(xlim=(low, high), ylim=(len(lines) - 0.5, -0.5))
     axes.set_xlabel(refit.measure.capitalize() + (" (log scale)" if refit.is_ratio else ""))
+    for text, side in zip(refit.sides, ("right", "left"), strict=False):
+        line = f"← {style.label(text, 60)}" if side == "right" else f"{style.label(text, 60)} →"
+        offset = (-4 if side == "right" else 4, -39)
+        place = axes.get_xaxis_transform()
+        axes.annotate(line, (0, 0), offset, place, "offset points", ha=side, size=CAPTION_SIZE)
 
 
 def _limits(points: np.ndarray) -> tuple[float, float]:
@@ -160,36 +166,3 @@ def _limits(points: np.ndarray) -> tuple[float, float]:
     low, high = max(lower.min(), middle.min() - reach), min(upper.max(), middle.max() + reach)
     padding = 0.05 * (high - low) or 1.0
     return float(low - padding), float(high + padding)
-
-
-def _axis(low: float, high: float, is_ratio: bool) -> tuple[float, float, list[float]]:
-    """The limits, widened until there is a tick on each side of no effect, and the ticks."""
-    while True:
-        ticks = _ratio_ticks(low, high) if is_ratio else _even_ticks(low, high)
-        lacks_low, lacks_high = min(ticks) >= is_ratio, max(ticks) <= is_ratio
-        if not (lacks_low or lacks_high):
-            return low, high, ticks
-        low, high = low - 0.04 * (high - low) * lacks_low, high + 0.04 * (high - low) * lacks_high
-
-
-def _ratio_ticks(low: float, high: float) -> list[float]:
-    """The finest series of round ratios that does not crowd the axis."""
-    if high - low < np.log(3):
-        return _even_ticks(np.exp(low), np.exp(high))
-    for multiples in ((1, 1.5, 2, 3, 5), (1, 2, 5), (1, 3), (1,)):
-        ticks = _round_ratios(multiples, 1, low, high)
-        if len(ticks) <= 6:
-            return ticks
-    return _round_ratios((1,), int((high - low) / np.log(10) / 4) + 1, low, high)
-
-
-def _round_ratios(
-    multiples: tuple[float, ...], stride: int, low: float, high: float
-) -> list[float]:
-    ratios = (m * 10.0**power for power in range(-60, 61) if power % stride == 0 for m in multiples)
-    return [ratio for ratio in ratios if low <= np.log(ratio) <= high]
-
-
-def _even_ticks(low: float, high: float) -> list[float]:
-    ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
-    return [float(f"{tick:.12g}") + 0.0 for tick in ticks if low <= tick <= high]

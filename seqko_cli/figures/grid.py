@@ -78,7 +78,7 @@ class Grid:
 
 
 def _row_name(result: Result, row: int) -> str:
-    name = result.variables[row]
+    name = result.glossary.name(result.variables[row])
     name = f"{name} [{result.group_titles[row]}]" if result.members(row) else name
     return f"† {name}" if result.selectors[row] == "test" else name
 
@@ -94,8 +94,8 @@ def _omitted(frequency: Floats, selected: Bools) -> str:
 def subject(result: Result) -> str:
     """What the variables were tested for, as a title."""
     data = result.summary.data
-    outcome = data.outcome and data.outcome_phrase
+    outcome = data.outcome and result.outcome_phrase
     if result.is_predictive:
-        treatment = data.roles.treatment or "treatment"
+        treatment = result.words.name(data.roles.treatment or "treatment")
         return f"Variables that modify the effect of {treatment} on {outcome or 'the outcome'}"
     return f"Variables selected for {outcome}" if outcome else "Variables selected in each draw"

@@ -22,7 +22,10 @@ FREQUENCY_WIDTH, GAP = 0.48, 0.07
 OTHER_COLOUR = "#A4ACB5"
 
 
-def heatmap_bytes(result: Result, extension: str = "png", top: int | None = None) -> bytes:
+def heatmap_bytes(
+    result: Result, extension: str = "png", top: int | None = None, *, has_figures: bool = True
+) -> bytes:
+    """It needs no figures on a page that has a table of the frequencies."""
     grid = Grid.of(result, min(top or MAX_ROWS, MAX_ROWS))
     names = [style.label(name) for name in grid.names]
     with style.styled([*names, grid.title]):
@@ -35,7 +38,7 @@ def heatmap_bytes(result: Result, extension: str = "png", top: int | None = None
             rows = slice(panel * layout.rows, (panel + 1) * layout.rows)
             left = MARGIN + panel * (layout.panel_width + 2 * MARGIN) + layout.names_width
             _draw_cells(page, layout, left, pixels[rows], grid.draws)
-            _label_rows(page, layout, left, grid, rows)
+            _label_rows(page, layout, left, grid, rows, has_figures)
         _draw_key(page, grid, HEADER + layout.rows * layout.row_height + 0.6)
         return style.render(page.figure, extension)
 
@@ -92,15 +95,17 @@ def _draw_cells(page: Page, layout: _Layout, left: float, pixels: np.ndarray, dr
     page.text(left + layout.cells_width / 2, bottom + 0.33, caption, ha="center")
 
 
-def _label_rows(page: Page, layout: _Layout, left: float, grid: Grid, rows: slice) -> None:
+def _label_rows(
+    page: Page, layout: _Layout, left: float, grid: Grid, rows: slice, has_figures: bool
+) -> None:
     right = left + layout.cells_width + FREQUENCY_WIDTH
-    page.text(right, HEADER - 0.11, "Frequency", ha="right", color=style.GREY)
+    page.text(right, HEADER - 0.11, "Frequency" * has_figures, ha="right", color=style.GREY)
     labels = zip(grid.names[rows], grid.frequencies[rows], grid.selected[rows], strict=True)
     for row, (name, frequency, is_selected) in enumerate(labels):
         y = HEADER + (row + 0.5) * layout.row_height
         look = {"size": layout.font_size, "weight": "bold" if is_selected else "normal"}
         page.text(left - GAP, y, style.label(name), ha="right", **look)
-        page.text(right, y, frequency, ha="right", **look)
+        page.text(right, y, frequency * has_figures, ha="right", **look)
 
 
 def _draw_key(page: Page, grid: Grid, y: float) -> None:

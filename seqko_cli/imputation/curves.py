@@ -67,4 +67,6 @@ class Curves:
 def _grid(variable: Variable) -> Floats:
     if variable.is_factor:
         return np.arange(max(variable.levels, 2), dtype=np.float64)
-    return np.linspace(min(variable.values.min(), -_REACH), max(variable.values.max(), _REACH), _POINTS)
+    return np.linspace(
+        min(variable.values.min(), -_REACH), max(variable.values.max(), _REACH), _POINTS
+    )

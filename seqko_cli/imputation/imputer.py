@@ -63,7 +63,8 @@ class Imputer:
         def complete(variable: Variable) -> Variable:
             if not variable.gaps.any():
                 return variable
-            return replace(variable, values=dataset.subjects.spread(filled[variable.name].values))
+            imputed = dataset.subjects.spread(filled[variable.name].values)
+            return replace(variable, values=np.where(variable.gaps, imputed, variable.values))
 
         return replace(
             dataset,

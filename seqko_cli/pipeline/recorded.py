@@ -6,7 +6,7 @@ from pathlib import Path
 from seqko_cli.data import DropCode, Note
 from seqko_cli.errors import InputError
 from seqko_cli.matching import find_label, split_list
-from seqko_cli.options import FamilyName, ReadOptions, Roles
+from seqko_cli.options import FamilyName, Roles
 from seqko_cli.results import older
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import InputSummary, OutcomeSummary
@@ -14,14 +14,22 @@ from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import quoted_list
 
-# Columns that could never be variables. Others were left out for what the run chose or found.
-_UNUSABLE = (DropCode.IDENTIFIER, DropCode.DATE, DropCode.UNSUPPORTED_TYPE)
+# Columns that could never be variables, or must not cost a row. Others are left out again, or not.
+_UNUSABLE = (DropCode.IDENTIFIER, DropCode.DATE, DropCode.UNSUPPORTED_TYPE, DropCode.MISSING)
 
 
-def find_table(
-    recorded: InputSummary, options: ReadOptions, folder: Path, data: str | None
-) -> tuple[Table, str]:
+def recorded_input(result: Result, folder: Path) -> InputSummary:
+    if not (result.summary.data.input and result.summary.data.outcome):
+        raise InputError(
+            f"{folder} was selected from a bare file of statistics, so it records no data to fit.\n"
+            "Run `seqko select` on the result folder instead, and refit what that writes."
+        )
+    return result.summary.data.input
+
+
+def find_table(result: Result, folder: Path, data: str | None = None) -> tuple[Table, str]:
     """The table and its path. Without `data`, only a file with the run's checksum will do."""
+    recorded, options = recorded_input(result, folder), result.summary.run.read
     if data is not None:
         return read_table(data, options, is_recorded=True), data
     if recorded.path == "-":

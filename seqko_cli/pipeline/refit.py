@@ -1,94 +1,137 @@
-"""The job of `refit`: choose a stored result's variables and rows, and fit."""
+"""The job of `refit`: fit a stored result's variables, and write the tables and figures."""
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from seqko_cli.data import Dataset, Note
 from seqko_cli.errors import InputError
 from seqko_cli.figures.style import file_format
-from seqko_cli.matching import assignments, match
-from seqko_cli.options import Missing, OutcomeScale, PrepareOptions, RefitOptions, Roles
-from seqko_cli.pipeline.recorded import differences, find_table, recorded_roles
-from seqko_cli.prepare.build import prepare
-from seqko_cli.refit.table import Refit, refit_files, rows_csv
-from seqko_cli.results import names, older
+from seqko_cli.matching import assignments
+from seqko_cli.options import Progress, RefitOptions
+from seqko_cli.pipeline.cohort import cohort_of
+from seqko_cli.pipeline.other_cohort import require_alike
+from seqko_cli.pipeline.recorded import find_table, recorded_input
+from seqko_cli.pipeline.runners import local_runner
+from seqko_cli.refit.analysis import build_model, refit_of
+from seqko_cli.refit.baseline import Cell, baseline
+from seqko_cli.refit.choices import Choices
+from seqko_cli.refit.frozen import FrozenModel, read_model
+from seqko_cli.refit.model import Model
+from seqko_cli.refit.ranges import Range
+from seqko_cli.refit.table import Refit, Row, refit_files
+from seqko_cli.refit.terms import Term
+from seqko_cli.results import names
 from seqko_cli.results.files import check_output, check_outputs, write_file, write_files
 from seqko_cli.results.folder import read_result
 from seqko_cli.results.result import Result
-from seqko_cli.tables.readings import reading_notes
+from seqko_cli.results.text_files import rows_csv
 from seqko_cli.tables.table import Table
 
-_FILES = (names.REFIT_TABLE, names.REFIT_DETAILS, *names.FORESTS)
+
+@dataclass(frozen=True)
+class RefitJob:
+    folder: Path
+    options: RefitOptions
+    progress: Progress
+    data: str | None = None
+    labels: Path | None = None
+    out: Path | None = None
+    command: str = ""
 
 
-def refit_result(
-    folder: Path, options: RefitOptions, data: str | None, out: Path | None, command: str
-) -> Refit | None:
+def refit_result(job: RefitJob) -> Refit | None:
     """None if there is nothing to fit. That is a result too, so its table is written, empty."""
-    if out:
-        file_format(out)
-    result = read_result(folder)
-    summary = result.summary
-    recorded = summary.data.input
-    if not (options.variables or result.selected.any() or summary.data.roles.treatment):
-        check_outputs(folder, _FILES, [data, recorded.path if recorded else None])
-        stale = [names.REFIT_DETAILS, *names.FORESTS]
-        write_files(folder, {names.REFIT_TABLE: rows_csv(())}, remove=stale)
+    folder = job.folder
+    if job.out:
+        file_format(job.out)
+    result = read_result(folder).labelled(job.labels)
+    if not (job.options.variables or has_model(result)):
+        source = result.summary.data.input
+        check_outputs(folder, names.REFIT_FILES, [job.data, source.path if source else None])
+        write_files(folder, {names.REFIT_TABLE: rows_csv(Row, ())}, remove=names.REFIT_FILES)
         return None
-    if not (recorded and summary.data.outcome):
-        raise InputError(
-            f"{folder} was selected from a bare file of statistics, so it records no data to fit.\n"
-            "Run `seqko select` on the result folder instead, and refit what that writes."
-        )
-    table, source = find_table(recorded, summary.run.read, folder, data)
-    check_outputs(folder, _FILES, [source])
-    if out:
-        check_output(out, [source])
-    dataset, variables = _to_fit(result, table, options)
+    table, path = find_table(result, folder, job.data)
+    check_outputs(folder, names.REFIT_FILES, [path, job.labels])
+    if job.out:
+        check_output(job.out, [path])
 
-    from seqko_cli.refit.analysis import refit_variables
+    is_own = table.sha256 == recorded_input(result, folder).sha256
+    first_terms, ranges = ({}, {}) if is_own else _first_cohort(job, result)
+    notes = require_alike(table, first_terms.values(), ranges)
+    model, dataset, choices = fitted_model(job, result, table, first_terms)
+    directions = _directions(result, table, job.options) if is_own else {}
+    refit = refit_of(model, dataset, predictive=result.is_predictive, directions=directions)
+    refit = replace(refit, notes=(*dataset.notes, *notes, *refit.notes), command=job.command)
 
-    directions = _directions(result, table, options)
-    fitted = refit_variables(
-        dataset, variables, options, predictive=result.is_predictive, directions=directions
-    )
-    _write(replace(fitted, command=command), folder, out)
-    return fitted
+    files = {names.BASELINE: rows_csv(Cell, baseline(dataset, [t.name for t in model.terms]))}
+    if not is_own:
+        refit = _of_another_cohort(refit, table, has_first_terms=bool(first_terms))
+    elif not result.is_predictive:
+        frozen = FrozenModel.of(model, refit.rows)
+        frozen = replace(frozen, choices=choices, has_own_variables=bool(job.options.variables))
+        files[names.MODEL] = frozen.to_bytes()
+    refit = refit.in_words(result.glossary)
+    _write(refit, files, folder, job.out)
+    return refit
 
 
-def _to_fit(result: Result, table: Table, options: RefitOptions) -> tuple[Dataset, list[str]]:
-    """The data as the run had them, and the model's variables.
+def has_model(result: Result) -> bool:
+    return bool(result.selected.any() or result.summary.data.roles.treatment)
 
-    They are neither clustered nor screened, so that any candidate of the run can be fitted.
-    """
-    recorded = result.summary.data
-    assert recorded.input and recorded.outcome
-    roles = recorded_roles(table, result, recorded.outcome)
-    roles = replace(roles, levels=(*roles.levels, *options.levels))
-    scale = options.outcome_scale or recorded.outcome.scale or OutcomeScale.RAW
-    preparation = replace(result.summary.run.preparation, outcome_scale=scale)
-    if not roles.subject:
-        preparation = replace(preparation, keep=None)
-    dataset = prepare(table, roles, preparation, for_knockoffs=False)
 
-    notes = [*differences(table, len(dataset.rows), recorded.input)]
-    if recorded.roles.subject and not roles.subject:
-        text = f"It has no column '{recorded.roles.subject}', so each row counts as a subject."
-        notes.append(Note(text, is_warning=True))
-    variables = _variables(options, result, dataset, list(table.columns))
-    notes += reading_notes({name: table.readings[name] for name in variables})
-    if not variables:
-        notes.append(
-            Note("Nothing was selected, so the model has the treatment and any adjustments.")
-        )
-    dataset, row_notes = _on_rows(dataset, table, roles, preparation, variables, options.all_rows)
-    assert dataset.outcome
-    return replace(
+def fitted_model(
+    job: RefitJob, result: Result, table: Table, inherited: Mapping[str, Term] | None = None
+) -> tuple[Model, Dataset, Choices]:
+    """The data set has the notes of all three."""
+    dataset, variables = cohort_of(result, table, job.options)
+    choices = replace(_choices(job, result, dataset, variables), inherited=inherited or {})
+    model, notes = build_model(
         dataset,
-        outcome=older.with_recorded_event(dataset.outcome, recorded.outcome),
-        notes=(*notes, *row_notes),
-        named_groups=recorded.groups,
-    ), variables
+        variables,
+        choices,
+        predictive=result.is_predictive,
+        count=job.options.imputations,
+        runner=local_runner(job.progress),
+    )
+    return model, dataset.noting(*notes), choices
+
+
+def _choices(job: RefitJob, result: Result, dataset: Dataset, variables: Sequence[str]) -> Choices:
+    assert dataset.outcome
+    in_model = [*variables, *(each.name for each in dataset.regressors)]
+    options = replace(
+        job.options, terciles=job.options.terciles or result.summary.run.generation.paper
+    )
+    return Choices.of(options, in_model, dataset.outcome)
+
+
+def _first_cohort(job: RefitJob, result: Result) -> tuple[dict[str, Term], Mapping[str, Range]]:
+    """The terms that these options give there, or without its data those of its last refit."""
+    try:
+        table, _ = find_table(result, job.folder)
+        dataset, names = cohort_of(result, table, job.options)
+        variables = [*(v for v in dataset.variables if v.name in names), *dataset.regressors]
+        modifiers = names if result.is_predictive else []
+        terms = _choices(job, result, dataset, names).terms(dataset, variables, modifiers)
+    except InputError:
+        if (frozen := read_model(job.folder)) is None:
+            return {}, {}
+        return {term.name: term for term in frozen.terms}, frozen.ranges
+    return terms, {v.name: Range.of(v.observed) for v in variables if not v.is_factor}
+
+
+def _of_another_cohort(refit: Refit, table: Table, has_first_terms: bool) -> Refit:
+    assert refit.setting
+    text = "To test the first cohort's model on another, `seqko validate` is the better tool."
+    if has_first_terms:
+        text = f"The knots and cuts are the first cohort's, and the coefficients are new. {text}"
+    return replace(
+        refit,
+        setting=replace(refit.setting, cohort=table.file_name),
+        caveat=refit.caveat and f"If this file has the selection's patients: {refit.caveat}",
+        notes=(*refit.notes, Note(text)),
+    )
 
 
 def _directions(result: Result, table: Table, options: RefitOptions) -> dict[str, str]:
@@ -104,72 +147,17 @@ def _directions(result: Result, table: Table, options: RefitOptions) -> dict[str
     }
 
 
-def _on_rows(
-    dataset: Dataset,
-    table: Table,
-    roles: Roles,
-    preparation: PrepareOptions,
-    variables: list[str],
-    all_rows: bool,
-) -> tuple[Dataset, list[Note]]:
-    """On the run's rows, or with --all-rows on those that only other candidates cost it."""
-    used = len(dataset.rows)
-    if used == table.rows:
-        return dataset, []
-    others = {*dataset.names, *dataset.dropped} - {*variables, *roles.adjust_for}
-    roles = replace(roles, exclude=(*roles.exclude, *others))
-    preparation = replace(preparation, missing=Missing.DROP, max_missing=None)
-    try:
-        wider = prepare(table, roles, preparation, for_knockoffs=False)
-    except InputError:
-        if all_rows:
-            raise
-        return dataset, []
-    count = len(wider.rows)
-    if all_rows:
-        text = (
-            f"This uses the {count:,} rows that are complete for the model. The run had {used:,}."
-        )
-        return wider, [Note(text)] if count != used else []
-    text = (
-        f"This uses the run's {used:,} rows. --all-rows uses all {count:,} that are complete here."
-    )
-    return dataset, [Note(text)] if count > used else []
-
-
-def _variables(
-    options: RefitOptions, result: Result, dataset: Dataset, columns: list[str]
-) -> list[str]:
-    usable = {variable.name for variable in (*dataset.variables, *dataset.regressors)}
-    asked = match(options.variables, columns, "--variables")
-    wanted = asked if options.variables else dict.fromkeys(result.selected_names, True)
-    for name, is_named in wanted.items():
-        if name in usable or not is_named:  # A glob may match more than can be used.
-            continue
-        reason = "it was no candidate in the run" if name in columns else "the data lack it"
-        if name in dataset.dropped:
-            reason = dataset.dropped[name].reason
-        raise InputError(
-            f"'{name}' cannot be in the model: {reason}.\n"
-            "With --variables, name candidates of the run."
-        )
-    found = [name for name in wanted if name in usable]
-    has_candidate = any(name in dataset.names for name in found)
-    if wanted and (not found or (result.is_predictive and not has_candidate)):
-        raise InputError(
-            f"--variables names no candidate of the run.\n{names.SELECTION} lists them."
-        )
-    return found
-
-
-def _write(fitted: Refit, folder: Path, out: Path | None) -> None:
+def _write(refit: Refit, files: dict[str, bytes], folder: Path, out: Path | None) -> None:
+    from seqko_cli.figures.curves import curves_bytes
     from seqko_cli.figures.forest import forest_bytes
 
-    files = {names.FOREST: forest_bytes(fitted), **refit_files(fitted)}
-    picture = forest_bytes(fitted, file_format(out)) if out else b""
+    if refit.curves:
+        files[names.CURVES] = curves_bytes(refit)
+    files |= {names.FOREST: forest_bytes(refit), **refit_files(refit)}
+    picture = forest_bytes(refit, file_format(out)) if out else b""
     # Plots of the same numbers stay, so that one refit can be saved in several formats.
     table = folder / names.REFIT_TABLE
     is_same = table.is_file() and table.read_bytes() == files[names.REFIT_TABLE]
-    write_files(folder, files, remove=() if is_same else names.FORESTS)
+    write_files(folder, files, remove=() if is_same else (names.CURVES, *names.FORESTS))
     if out:
         write_file(out, picture)

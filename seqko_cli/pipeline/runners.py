@@ -43,7 +43,11 @@ def tuning_runner(job: Job, dataset: Dataset, memory: int, team: Team) -> Runner
     size = len(dataset.rows) * sum(variable.width for variable in dataset.covariates) ** 2
     if job.draws > 1 or size > _SLOW_TO_TUNE:
         return _TeamRunner(job.progress, job.analysis.workers, memory, team)
-    return _TeamRunner(job.progress, WorkerOptions(jobs=1), memory, team=None)
+    return local_runner(job.progress)
+
+
+def local_runner(progress: Progress) -> Runner:
+    return _TeamRunner(progress, WorkerOptions(jobs=1), 0, team=None)
 
 
 def learn_imputer(dataset: Dataset, analysis: Analysis, progress: Progress) -> Imputer:

@@ -1,27 +1,28 @@
 """A refit from start to end."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from seqko_cli.data import Dataset, Note
+from seqko_cli.data.runner import SILENT, Runner
 from seqko_cli.errors import InputError
 from seqko_cli.families import Scale, family_of
-from seqko_cli.options import RefitOptions
-from seqko_cli.refit.captions import Captions
-from seqko_cli.refit.choices import build_model
-from seqko_cli.refit.effects import Model, main_effects, treatment_effects
-from seqko_cli.refit.models import SEPARATION, independent_columns
-from seqko_cli.refit.remarks import (
-    direction_notes,
-    group_notes,
-    interval_warnings,
-    problem_notes,
-)
+from seqko_cli.glossary import Glossary
+from seqko_cli.refit import remarks
+from seqko_cli.refit.assumptions import p_proportional
+from seqko_cli.refit.captions import Setting
+from seqko_cli.refit.choices import Choices
+from seqko_cli.refit.effects import Effects, main_effects, overall_effects, treatment_effects
+from seqko_cli.refit.fits import SEPARATION
+from seqko_cli.refit.imputations import imputations
+from seqko_cli.refit.model import Model, Values
+from seqko_cli.refit.redundancy import without_redundant
 from seqko_cli.refit.table import Refit, Row
 from seqko_cli.refit.terms import Term
-from seqko_cli.wording import quoted_list
+from seqko_cli.wording import counted, quoted_list
 
 CAVEAT = (
     "Intervals and p-values are optimistic when the variables were selected on the same data: "
@@ -29,83 +30,141 @@ CAVEAT = (
 )
 
 
-def refit_variables(
+def build_model(
     dataset: Dataset,
     names: Sequence[str],
-    options: RefitOptions,
+    choices: Choices,
+    *,
+    predictive: bool = False,
+    count: int | None = None,
+    runner: Runner = SILENT,
+) -> tuple[Model, list[Note]]:
+    """`names` are the variables to report; the data set's fixed columns join them.
+
+    `count` is the number of imputations, if it is not to follow the gaps.
+    """
+    dataset, notes = _with_deciders(dataset, names)
+    candidates = dict(zip(dataset.names, dataset.variables, strict=True))
+    names = [name for name in names if name in candidates]
+    variables = [*(candidates[name] for name in names), *dataset.regressors]
+    modifiers = names if predictive else []
+    terms = choices.terms(dataset, variables, modifiers)
+    filled = imputations(dataset, names, count, modifiers, runner)
+    model = Model(
+        outcome=choices.outcome(dataset),
+        subjects=dataset.subjects,
+        observed=values_of(terms, dataset),
+        imputations=[values_of(terms, each) for each in filled],
+        variables=tuple(terms[name] for name in names),
+        adjusted=tuple(terms[each.name] for each in dataset.adjusted if each.is_regressor),
+        treatment=terms[dataset.treatment.name] if dataset.treatment else None,
+    )
+    notes += choices.notes(variables, terms)
+    if not modifiers:
+        model, redundant = without_redundant(model)
+        notes += redundant
+    return model, notes
+
+
+def values_of(terms: Mapping[str, Term], dataset: Dataset) -> Values:
+    return {v.name: terms[v.name].values_of(v) for v in dataset.covariates if v.name in terms}
+
+
+def refit_of(
+    model: Model,
+    dataset: Dataset,
     *,
     predictive: bool = False,
     directions: Mapping[str, str] | None = None,
 ) -> Refit:
     """`directions` are the selection's, which the estimates may contradict."""
-    model, notes = build_model(dataset, names, options)
-    predictive = predictive and bool(model.variables)
-    if predictive and model.treatment:
-        rows, fits = treatment_effects(model, model.treatment)
+    treatment = model.treatment if predictive and model.variables else None
+    notes: list[Note] = []
+    if treatment:
+        effects = treatment_effects(model, treatment)
     else:
-        model, redundant = _without_redundant(model)
-        rows, fitted = main_effects(model)
-        notes += [*redundant, *group_notes(dataset.named_groups, model, fitted)]
-        notes += direction_notes(directions or {}, model, fitted)
-        fits = [fitted]
+        p_values = p_proportional(model)
+        effects = main_effects(model, p_values)
+        notes += remarks.group_notes(dataset.named_groups, model)
+        notes += remarks.direction_notes(directions or {}, model)
+        notes += remarks.assumption_notes(model, p_values)
+    rows = effects.rows
     _require_an_estimate(rows)
-    outcome = model.outcome
-    family = family_of(outcome)
-    captions = Captions(model, dataset, predictive)
-    too_narrow = [*interval_warnings(model, fits)]
+    if len(model.imputations) > 1:
+        rows = _beside_complete_cases(rows, model, treatment)
+        notes.insert(0, _pooling_note(model))
+    too_narrow = [*remarks.interval_warnings(model, effects.fits)]
     notes += [
-        *problem_notes(rows),
+        *remarks.skewness_notes(model),
+        *remarks.unit_notes(model, rows),
+        *remarks.problem_notes(rows),
         *(Note(f"{what} {cure}".strip(), True) for what, cure in too_narrow),
     ]
-    return Refit(
+    outcome = model.outcome
+    family = family_of(outcome)
+    refit = Refit(
         rows=tuple(rows),
         measure=family.measure_of(outcome),
-        title=captions.title,
-        subtitle=captions.subtitle,
+        title="",
+        subtitle="",
         caveat=CAVEAT if model.variables else "",
         outcome_reference=outcome.labels[0] if family.scale is Scale.NOMINAL else "",
-        notes=(*dataset.notes, *notes),
+        notes=tuple(notes),
         interval_warnings=tuple(what for what, _ in too_narrow),
-        method=captions.method,
-        labels={t.name: dataset.labels[t.name] for t in model.terms if t.name in dataset.labels},
+        labels=dataset.labels,
+        setting=Setting.of(model, dataset, is_predictive=treatment is not None),
+        overall=tuple(overall_effects(model, treatment)) if treatment else (),
+        curves=tuple(effects.curves),
+    )
+    return refit.in_words(Glossary())
+
+
+def _with_deciders(dataset: Dataset, names: Sequence[str]) -> tuple[Dataset, list[Note]]:
+    """A question's answers can only be compared among those who were asked."""
+    in_model = [*names, *(each.name for each in dataset.regressors)]
+    notes = []
+    for name in (name for name in in_model if name in dataset.asked_by):
+        decider = dataset.asked_by[name]
+        added = [v for v in dataset.variables if v.name == decider and decider not in names]
+        others = tuple(each for each in dataset.variables if each not in added)
+        dataset = replace(dataset, variables=others, adjusted=(*dataset.adjusted, *added))
+        text = (
+            f"'{name}' was asked only at some levels of '{decider}', so the model has both. The "
+            f"estimates for '{decider}' hold at a typical value of '{name}'."
+        )
+        notes.append(Note(text))
+    return dataset, notes
+
+
+def _pooling_note(model: Model) -> Note:
+    incomplete = [term.name for term in model.terms if np.isnan(model.observed[term.name]).any()]
+    return Note(
+        f"The estimates are pooled over {len(model.imputations)} imputations of "
+        f"{quoted_list(incomplete)}. Of {counted(len(model.is_complete), 'row')}, "
+        f"{model.is_complete.sum():,} are complete for this model."
     )
 
 
-def _without_redundant(model: Model) -> tuple[Model, list[Note]]:
-    """Leave out each term that the others determine exactly, the weakest first."""
-    terms = list(model.terms)
-    rank = _rank(terms)
-    if rank == sum(term.columns().shape[1] for term in terms):
-        return model, []
-    notes = []
-    for term in (*reversed(model.variables), *reversed(model.adjusted), model.treatment):
-        others = [other for other in terms if other is not term]
-        if term and others and _rank(others) == rank:
-            terms = others
-            text = (
-                f"'{term.name}' is left out of the model: it follows exactly from "
-                f"{quoted_list(_determining(term, others))}, whose estimates include its effect."
+def _beside_complete_cases(rows: Sequence[Row], model: Model, treatment: Term | None) -> list[Row]:
+    """The complete rows may be too few, or lack a class, and then give no estimate."""
+    complete = model.complete_cases()
+    outcome = complete.outcome
+    has_all_classes = len(np.unique(outcome.values)) >= max(len(outcome.labels), 2)
+    effects = Effects()
+    if has_all_classes and (outcome.event is None or outcome.event.any()):
+        with suppress(InputError):
+            effects = (
+                treatment_effects(complete, treatment) if treatment else main_effects(complete)
             )
-            notes.append(Note(text, is_warning=True))
-    return dataclasses.replace(
-        model,
-        variables=tuple(term for term in model.variables if term in terms),
-        adjusted=tuple(term for term in model.adjusted if term in terms),
-        treatment=model.treatment if model.treatment in terms else None,
-    ), notes
-
-
-def _rank(terms: Sequence[Term]) -> int:
-    design = np.hstack([term.columns() for term in terms])
-    return int(independent_columns(design - design.mean(axis=0)).sum())
-
-
-def _determining(term: Term, others: Sequence[Term]) -> list[str]:
-    blocks = [other.columns() for other in others]
-    design = np.hstack(blocks)
-    weights = np.linalg.lstsq(design - design.mean(axis=0), term.columns(), rcond=1e-9)[0]
-    owners = np.repeat([other.name for other in others], [block.shape[1] for block in blocks])
-    return list(dict.fromkeys(owners[np.abs(weights).max(axis=1) > 1e-6].tolist()))
+    found = {row.key: row for row in effects.rows}
+    return [
+        replace(
+            row, complete_estimate=own.estimate, complete_lower=own.lower, complete_upper=own.upper
+        )
+        if (own := found.get(row.key))
+        else row
+        for row in rows
+    ]
 
 
 def _require_an_estimate(rows: Sequence[Row]) -> None:

@@ -1,140 +1,147 @@
-"""From the user's choices of variables, cuts and references to a model."""
+"""From the user's choices of lines, cuts and references to each variable's term."""
 
-import dataclasses
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
-from seqko_cli.data import Bools, Dataset, Floats, Note, Outcome, Partition, Variable
+from seqko_cli.data import Dataset, Note, Outcome, Variable
 from seqko_cli.errors import InputError
 from seqko_cli.families import Scale, family_of
-from seqko_cli.matching import assignments, match
+from seqko_cli.matching import assignments, finite_number, match
 from seqko_cli.options import RefitOptions
-from seqko_cli.prepare.columns.covariates import FEW_VALUES
-from seqko_cli.prepare.columns.outcome import restrict
-from seqko_cli.prepare.columns.variables import RARE_BELOW
-from seqko_cli.refit.effects import Model
-from seqko_cli.refit.terms import (
-    Term,
-    cut,
-    find_level,
-    levelled,
-    scored,
-    terciles,
-    with_exact_levels,
-    with_reference,
-)
-from seqko_cli.wording import counted, quoted_list
+from seqko_cli.refit import coding
+from seqko_cli.refit.terms import Cut, Line, Spline, Term
+from seqko_cli.wording import quoted_list
+
+_EVENTS_A_COEFFICIENT = 10
+_EVENTS_FOR_FIVE_KNOTS = 500
+_KNOTS_OF_A_MODIFIER = 3  # so that the test of interaction has two degrees of freedom
 
 
-def build_model(
-    dataset: Dataset, names: Sequence[str], options: RefitOptions
-) -> tuple[Model, list[Note]]:
-    """`names` are the variables to report; the data set's fixed columns join them."""
-    assert dataset.outcome is not None
-    candidates = dict(zip(dataset.names, dataset.variables, strict=True))
-    variables = [*(candidates[name] for name in names if name in candidates), *dataset.regressors]
-    rows, notes = _complete_rows(variables)
-    outcome = dataset.outcome if rows.all() else restrict(dataset.outcome, np.flatnonzero(rows))
-    styles = _Styles(variables, outcome, options, dataset)
-    terms = {variable.name: styles.term(variable, rows) for variable in variables}
-    model = Model(
-        outcome=_with_reference_class(outcome, styles),
-        variables=tuple(terms[name] for name in names if name in candidates),
-        adjusted=tuple(
-            terms[variable.name] for variable in dataset.adjusted if variable.is_regressor
-        ),
-        treatment=terms[dataset.treatment.name] if dataset.treatment else None,
-        subjects=Partition.of(dataset.subjects.numbers[rows]),
-    )
-    return model, [*notes, *styles.notes]
+@dataclass(frozen=True)
+class Choices:
+    """By variable. `lines` has the steps, and `inherited` another cohort's terms."""
 
+    lines: Mapping[str, float] = field(default_factory=dict)
+    cuts: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    references: Mapping[str, str] = field(default_factory=dict)
+    in_terciles: bool = False
+    inherited: Mapping[str, Term] = field(default_factory=dict)
 
-class _Styles:
-    """How each variable enters. Adjusted ones stay whole: cutting would leave confounding."""
-
-    def __init__(
-        self,
-        variables: Sequence[Variable],
-        outcome: Outcome,
-        options: RefitOptions,
-        dataset: Dataset,
-    ) -> None:
-        names = [variable.name for variable in variables]
+    @classmethod
+    def of(cls, options: RefitOptions, names: Sequence[str], outcome: Outcome) -> Self:
+        """`names` are the model's variables."""
         classes = [outcome.name] if family_of(outcome).scale is Scale.NOMINAL else []
-        self.references = _by_name(options.reference, names + classes, "--reference")
-        self.value_labels = dataset.value_labels
-        cuts = _by_name(options.cuts, names, "--cuts")
-        self.cuts = {name: _cut_points(name, text) for name, text in cuts.items()}
-        linear = _in_model(options.linear, names)
-        if both := [name for name in linear if name in self.cuts]:
-            raise InputError(
-                f"{quoted_list(both)} is given to both --cuts and --linear. Choose one."
-            )
-        self.linear = {*linear, *(v.name for v in dataset.adjusted)} - set(self.cuts)
-        factors = [v.name for v in variables if v.name in linear and len(v.labels) > 2]
-        self.notes = (
-            [Note(f"--linear passes over factors: {quoted_list(factors)}.")] if factors else []
-        )
+        references = _by_name(options.reference, [*names, *classes], "--reference")
+        typed_cuts = _by_name(options.cuts, names, "--cuts")
+        cuts = {name: _cut_points(name, text) for name, text in typed_cuts.items()}
+        lines = dict.fromkeys(_in_model(options.linear, names), 1.0)
+        lines |= {n: _step(n, text) for n, text in _by_name(options.per, names, "--per").items()}
+        if both := [name for name in lines if name in cuts]:
+            flag = "--per" if options.per and not options.linear else "--linear"
+            raise InputError(f"{quoted_list(both)} is given to both --cuts and {flag}. Choose one.")
+        return cls(lines, cuts, references, options.terciles)
 
-    def term(self, variable: Variable, rows: Bools) -> Term:
+    def terms(
+        self, dataset: Dataset, variables: Sequence[Variable], modifiers: Sequence[str] = ()
+    ) -> dict[str, Term]:
+        assert dataset.outcome
+        knots = _affordable_knots(variables, dataset.outcome, dataset.subjects.count)
+        adjusted = {each.name for each in dataset.adjusted}
+        terms = {}
+        for variable in variables:
+            name = variable.name
+            most = min(knots, _KNOTS_OF_A_MODIFIER) if name in modifiers else knots
+            term = self._term(variable, most, is_adjusted=name in adjusted)
+            if name in self.references:
+                if isinstance(term, Line):
+                    raise InputError(
+                        f"--reference: '{name}' is linear in this model, so it has no levels.\n"
+                        "Cut it with --cuts, or leave it out of --reference."
+                    )
+                value_labels = dataset.value_labels.get(name)
+                term = coding.with_reference(term, self.references[name], value_labels)
+            terms[name] = term
+        return terms
+
+    def notes(self, variables: Sequence[Variable], terms: Mapping[str, Term]) -> list[Note]:
+        factors = [v.name for v in variables if v.name in self.lines and len(v.labels) > 2]
+        notes = [Note(f"--linear passes over factors: {quoted_list(factors)}.")] if factors else []
+        for name, term in terms.items():
+            if term.kind == "cut" and name not in self.cuts and len(term.cuts) < 2:
+                text = (
+                    f"'{name}' has too many tied values for terciles, so it is cut in two at "
+                    f"{term.cuts[0]:g}. --cuts or --linear choose otherwise."
+                )
+                notes.append(Note(text))
+        return notes
+
+    def outcome(self, dataset: Dataset) -> Outcome:
+        """With a multinomial outcome's classes renumbered, so that the reference is 0."""
+        outcome = dataset.outcome
+        assert outcome
+        if (label := self.references.get(outcome.name)) is None:
+            return outcome
+        value_labels = dataset.value_labels.get(outcome.name)
+        first = coding.find_level(label, outcome.labels, outcome.name, value_labels)
+        order = sorted(range(len(outcome.labels)), key=lambda code: code != first)
+        values = np.argsort(order)[outcome.values.astype(np.intp)].astype(np.float64)
+        return replace(outcome, values=values, labels=tuple(outcome.labels[code] for code in order))
+
+    def _term(self, variable: Variable, most_knots: int, *, is_adjusted: bool) -> Term:
         name = variable.name
-        values = variable.observed[rows]
-        if values.min() == values.max():
-            raise InputError(
-                f"'{name}' has one value in the rows that are complete for this model.\n"
-                "Leave it, or the variables with gaps, out with --variables."
-            )
-        term = self._factor(variable, values) if variable.is_factor else self._number(name, values)
-        if name not in self.references:
-            return term
-        if not term.levels:
-            raise InputError(
-                f"--reference: '{name}' is linear in this model, so it has no levels.\n"
-                "Cut it with --cuts, or leave it out of --reference."
-            )
-        return with_reference(term, self.references[name], self.value_labels.get(name))
-
-    def _factor(self, variable: Variable, codes: Floats) -> Term:
-        if variable.name in self.cuts:
-            raise InputError(
-                f"--cuts: '{variable.name}' is a factor, with levels "
-                f"{quoted_list(variable.labels)}.\n"
-                "Only a continuous variable can be cut."
-            )
-        term = levelled(variable.name, codes, variable.labels)
-        return dataclasses.replace(term, reference=0) if variable.is_listed else term
-
-    def _number(self, name: str, values: Floats) -> Term:
-        if name in self.linear:
-            return Term(name, values)
+        if variable.is_factor:
+            if name in self.cuts:
+                raise InputError(
+                    f"--cuts: '{name}' is a factor, with levels {quoted_list(variable.labels)}.\n"
+                    "Only a continuous variable can be cut."
+                )
+            return coding.factor_of(variable)
+        values = variable.observed[~variable.gaps]
         if name in self.cuts:
-            return cut(name, values, self.cuts[name])
-        if len(np.unique(values)) <= min(FEW_VALUES, len(values) / RARE_BELOW):
-            return scored(name, values)
-        if len(points := terciles(values)) < 2:
-            text = (
-                f"'{name}' has too many tied values for terciles, so it is cut in two at "
-                f"{points[0]:g}. --cuts or --linear choose otherwise."
-            )
-            self.notes.append(Note(text))
-        return with_exact_levels(cut(name, values, points), values)
+            return coding.cut_of(name, values, self.cuts[name])
+        if name in self.lines:
+            return coding.line_of(name, values, self.lines[name])
+        inherited = self.inherited.get(name)
+        if isinstance(inherited, Cut if self.in_terciles else Spline):
+            return inherited
+        if not self.in_terciles:
+            return coding.spline_of(name, values, most_knots)
+        # Cutting an adjusted column would leave confounding.
+        return coding.line_of(name, values) if is_adjusted else coding.in_terciles(name, values)
 
 
-def _complete_rows(variables: Sequence[Variable]) -> tuple[Bools, list[Note]]:
-    gaps = {variable.name: np.isnan(variable.observed) for variable in variables}
-    rows = ~np.any(list(gaps.values()), axis=0)
-    if rows.all():
-        return rows, []
-    text = (
-        f"The run imputed missing values, but the refit does not: it leaves out "
-        f"{counted(int((~rows).sum()), 'row')} of {len(rows):,} with gaps in "
-        f"{quoted_list(name for name, missing in gaps.items() if missing.any())}."
-    )
-    if not rows.any():
-        raise InputError(f"no row is complete. {text}\nName fewer variables with --variables.")
-    return rows, [Note(text, is_warning=True)]
+def _affordable_knots(variables: Sequence[Variable], outcome: Outcome, subjects: int) -> int:
+    """As many for each spline as leave ten events for every coefficient, and two at the least.
+
+    In place of events, a measurement or a count has its subjects, and classes have all but the
+    largest, shared among their equations.
+    """
+    scale = family_of(outcome).scale
+    events: float = subjects
+    if outcome.event is not None:
+        events = outcome.event.sum()
+    elif scale is not Scale.CONTINUOUS:
+        counts = np.unique(outcome.values, return_counts=True)[1]
+        equations = len(counts) - 1 if scale is Scale.NOMINAL else 1
+        events = (counts.sum() - counts.max()) / equations
+    events = min(events, subjects)
+    continuous = sum(not each.is_factor for each in variables)
+    of_factors = sum(each.levels - 1 for each in variables if each.is_factor)
+    each_spline = (events / _EVENTS_A_COEFFICIENT - of_factors) // max(continuous, 1)
+    return int(np.clip(each_spline + 1, 2, 5 if events >= _EVENTS_FOR_FIVE_KNOTS else 4))
+
+
+def _step(name: str, text: str) -> float:
+    if (step := finite_number(text)) is None or step <= 0:
+        raise InputError(
+            f"--per for '{name}' must be a number above 0, not '{text}'.\n"
+            "Write it like --per age=10."
+        )
+    return step
 
 
 def _in_model(items: Iterable[str], names: Sequence[str]) -> list[str]:
@@ -172,14 +179,3 @@ def _cut_points(name: str, text: str) -> list[float]:
             "Write it like --cuts age=44,55."
         )
     return points
-
-
-def _with_reference_class(outcome: Outcome, styles: _Styles) -> Outcome:
-    """Renumber a multinomial outcome's classes so that the reference is 0."""
-    if (label := styles.references.get(outcome.name)) is None:
-        return outcome
-    first = find_level(label, outcome.labels, outcome.name, styles.value_labels.get(outcome.name))
-    order = sorted(range(len(outcome.labels)), key=lambda code: code != first)
-    values = np.argsort(order)[outcome.values.astype(np.intp)].astype(np.float64)
-    labels = tuple(outcome.labels[code] for code in order)
-    return dataclasses.replace(outcome, values=values, labels=labels)

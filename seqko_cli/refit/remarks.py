@@ -1,20 +1,28 @@
 """What a reader must know of a refit's estimates and intervals."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from seqko_cli.data import Note
 from seqko_cli.data.groups import NamedGroups
-from seqko_cli.refit.effects import Model
-from seqko_cli.refit.models import DEPENDENCE, SEPARATION, Fit
+from seqko_cli.data.scores import normal_scores, z_scores
+from seqko_cli.families import Scale, family_of
+from seqko_cli.families.likelihood import with_intercept
+from seqko_cli.options import FamilyName, OutcomeScale
+from seqko_cli.refit.fits import DEPENDENCE, SEPARATION, Fit
+from seqko_cli.refit.model import Model
 from seqko_cli.refit.table import Row, p_text
-from seqko_cli.refit.terms import Term
-from seqko_cli.wording import listing, quoted_list
+from seqko_cli.refit.terms import Factor, Line, Term
+from seqko_cli.wording import flag_with, listing, quoted_list
 
 OVERDISPERSED = 1.5
 _FEW_SUBJECTS = 50
 _FEW_AT_A_LEVEL = 10
+_LEVEL = 0.05  # for all tests of one assumption together
+_SKEWED = 1.0
+_UNREADABLE = 0.005  # a ratio's distance from 1
 
 
 def problem_notes(rows: Sequence[Row]) -> Iterator[Note]:
@@ -31,10 +39,10 @@ def problem_notes(rows: Sequence[Row]) -> Iterator[Note]:
             yield Note(text.format(listing(places)), is_warning=True)
 
 
-def group_notes(groups: NamedGroups, model: Model, fitted: Fit) -> Iterator[Note]:
+def group_notes(groups: NamedGroups, model: Model) -> Iterator[Note]:
     for title, members in groups.items():
         if len(inside := [term.name for term in model.variables if term.name in members]) > 1:
-            p = p_text(fitted.joint_p_value(model.columns_of(inside)))
+            p = p_text(model.fitted.joint_p_value(model.columns_of(inside)))
             yield Note(
                 f"Of {title}, {quoted_list(inside)} share their effect, so each one's estimate is "
                 f"vague{f'; their joint p-value is {p}' if p else ''}. For the effect of one, "
@@ -42,28 +50,84 @@ def group_notes(groups: NamedGroups, model: Model, fitted: Fit) -> Iterator[Note
             )
 
 
-def direction_notes(directions: Mapping[str, str], model: Model, fitted: Fit) -> list[Note]:
+def direction_notes(directions: Mapping[str, str], model: Model) -> list[Note]:
     opposed = [
         term.name
         for term in model.variables
-        if term.name in directions and _is_opposed(directions[term.name], term, model, fitted)
+        if term.name in directions and _is_opposed(directions[term.name], term, model)
     ]
     text = (
         f"For {quoted_list(opposed)} the estimate points the other way than the selection did. The "
         "selection allows for all other candidates and goes by ranks, while this model has only "
-        "the variables shown, as values or intervals. So the direction is uncertain."
+        "the variables shown, in their own units. So the direction is uncertain."
     )
     return [Note(text, is_warning=True)] if opposed else []
 
 
-def _is_opposed(sign: str, term: Term, model: Model, fitted: Fit) -> bool:
-    """By the trend of the fitted effects over the levels, with each row counting once."""
-    columns = model.columns_of([term.name])
-    contrasts = np.eye(fitted.values.shape[1])[columns]
-    if len(fitted.values) > 1 or any(fitted.estimate(row, 0).problem for row in contrasts):
+def _is_opposed(sign: str, term: Term, model: Model) -> bool:
+    """By the trend of the fitted effect over the ranks of the values."""
+    columns, fitted = model.columns_of([term.name]), model.fitted
+    if len(fitted.values) > 1 or not fitted.is_sound(columns):
         return False
-    trend = (term.columns() @ fitted.values[0, columns]) @ (term.values - term.values.mean())
+    values = model.imputations[0][term.name]
+    trend = (term.columns(values) @ fitted.values[0, columns]) @ normal_scores(values)
     return bool((trend > 0) != (sign == "+"))
+
+
+def assumption_notes(model: Model, p_values: Mapping[str, float]) -> Iterator[Note]:
+    tested = [name for name, p_value in p_values.items() if not np.isnan(p_value)]
+    failing = [name for name in tested if p_values[name] < _LEVEL / len(tested)]
+    if not failing:
+        return
+    if family_of(model.outcome).scale is Scale.ORDINAL:
+        text = (
+            f"The odds are not proportional for {quoted_list(failing)}: the odds ratio depends on "
+            "where the classes are split, so report it as an average over the splits. For a ratio "
+            "for each class, select again with --family multinomial."
+        )
+    else:
+        text = (
+            f"The hazards are not proportional for {quoted_list(failing)}: the effect changes with "
+            "time, so report its ratio as an average over this follow-up."
+        )
+        factors = [
+            t.name for t in model.terms if isinstance(t, Factor) and t is not model.treatment
+        ]
+        if strata := [name for name in failing if name in factors]:
+            flag = flag_with("--strata", ",".join(strata))
+            text += f" If a factor only needs adjusting for, select again with {flag}."
+    yield Note(text, is_warning=True)
+
+
+def skewness_notes(model: Model) -> Iterator[Note]:
+    """If the logarithm would at least halve it."""
+    outcome = model.outcome
+    is_raw = outcome.family is FamilyName.GAUSSIAN and outcome.scale is not OutcomeScale.LOG
+    if not (is_raw and outcome.values.min() > 0):
+        return
+    x = with_intercept(model.design(model.imputations[0]))
+    y = np.column_stack([outcome.values, np.log(outcome.values)])
+    raw, logged = (np.mean(z_scores(each) ** 3) for each in (y - x @ np.linalg.lstsq(x, y)[0]).T)
+    if raw > max(_SKEWED, 2 * abs(logged)):
+        yield Note(
+            f"The residuals are skewed (skewness {raw:.1f}), so a few large values weigh heavily. "
+            "--outcome-scale log suits them better, and gives ratios of geometric means.",
+            is_warning=True,
+        )
+
+
+def unit_notes(model: Model, rows: Sequence[Row]) -> Iterator[Note]:
+    """A ratio such as 1.0004 says little."""
+    near_one = {
+        r.variable for r in rows if "ratio" in r.measure and abs(r.estimate - 1) < _UNREADABLE
+    }
+    flags = [
+        flag_with("--per", f"{term.name}={10 ** round(math.log10(term.scale))}")
+        for term in model.terms
+        if isinstance(term, Line) and term.name in near_one and term.step == 1 and term.scale > 5
+    ]
+    if flags:
+        yield Note(f"For ratios that are easier to read, pass {' '.join(flags)}.")
 
 
 def interval_warnings(model: Model, fits: Sequence[Fit]) -> Iterator[tuple[str, str]]:
@@ -79,11 +143,14 @@ def interval_warnings(model: Model, fits: Sequence[Fit]) -> Iterator[tuple[str, 
         return
     if subjects.count < _FEW_SUBJECTS:
         yield f"With only {subjects.count} subjects, robust intervals tend to be too narrow.", ""
+    values = model.imputations[0]
     rare = [
         f"'{term.name}' ({level})"
         for term in model.terms
+        if term.kind in ("factor", "cut")
         for code, level in enumerate(term.levels)
-        if len(np.unique(subjects.numbers[term.values == code])) < _FEW_AT_A_LEVEL
+        if len(np.unique(subjects.numbers[term.level_of(values[term.name]) == code]))
+        < _FEW_AT_A_LEVEL
     ]
     if rare:
         text = f"Under {_FEW_AT_A_LEVEL} subjects have {listing(rare)}."

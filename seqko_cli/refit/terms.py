@@ -1,121 +1,133 @@
-"""A variable as it enters an ordinary regression: in levels against a reference, or linear."""
+"""How a variable enters a regression. A term holds no data, so it suits any cohort.
 
-import dataclasses
-from collections.abc import Mapping, Sequence
+Each has `levels` to report, a `reference` among them, and the `points` at which they are compared.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
-from seqko_cli.data import Floats
-from seqko_cli.errors import InputError
-from seqko_cli.matching import find_label, finite_number
-from seqko_cli.prepare.columns.covariates import control_of
-from seqko_cli.prepare.columns.variables import RARE_BELOW
+from seqko_cli.data import Floats, Variable
+from seqko_cli.data.splines import restricted_cubic
+from seqko_cli.matching import find_label, label_number
 from seqko_cli.tables.values.numerals import spell
-from seqko_cli.wording import quoted_list
 
 
-@dataclass(frozen=True, eq=False)
-class Term:
-    """`values` (n,) index `levels`, all of which occur. Without levels they are the file's own."""
-
+@dataclass(frozen=True, kw_only=True)
+class _Term(ABC):
     name: str
-    values: Floats
     levels: tuple[str, ...] = ()
     reference: int = 0
-    cuts: tuple[float, ...] = ()
+    points: tuple[float, ...] = ()
 
     @property
     def compared(self) -> list[int]:
         return [level for level in range(len(self.levels)) if level != self.reference]
 
-    @property
-    def unit(self) -> float:
-        """The original units in one unit of a linear term's design column."""
-        return float(self.values.std())
+    def values_of(self, variable: Variable) -> Floats:
+        """In the file's units, with any imputed ones."""
+        if not variable.is_factor:
+            return variable.filled
+        return _recoded(variable.filled, [label_number(label) for label in variable.labels])
 
-    def columns(self) -> Floats:
-        """(n, k): an indicator for each compared level, or the standardised values."""
-        if self.levels:
-            return (self.values[:, None] == self.compared).astype(np.float64)
-        return (self.values[:, None] - self.values.mean()) / self.unit
+    @abstractmethod
+    def columns(self, values: Floats) -> Floats:
+        """(n, k)."""
 
+    def level_of(self, values: Floats) -> Floats:
+        return np.zeros(len(values))
 
-def levelled(name: str, codes: Floats, labels: Sequence[str]) -> Term:
-    """The reference is a placebo or control, or else the first level that is not rare."""
-    used, dense, counts = np.unique(codes, return_inverse=True, return_counts=True)
-    levels = tuple(labels[int(code)] for code in used)
-    if (reference := control_of(levels)) is None:
-        reference = int(np.argmax(counts >= RARE_BELOW))
-    return Term(name, dense.astype(np.float64), levels, reference)
-
-
-def scored(name: str, values: Floats) -> Term:
-    """A score with few values: each is a level, in order."""
-    distinct, codes = np.unique(values, return_inverse=True)
-    return levelled(name, codes.astype(np.float64), [spell(value) for value in distinct.tolist()])
-
-
-def with_exact_levels(term: Term, values: Floats) -> Term:
-    """An interval that holds one value, as the zeros of a count do, is called by it."""
-    inside = (np.unique(values[term.values == code]) for code in range(len(term.levels)))
-    names = (
-        spell(own.item()) if len(own) == 1 else level
-        for own, level in zip(inside, term.levels, strict=True)
-    )
-    return dataclasses.replace(term, levels=tuple(names))
-
-
-def cut(name: str, values: Floats, cuts: Sequence[float]) -> Term:
-    """Intervals that include their upper end."""
-    ends = [spell(float(point)) for point in cuts]
-    middle = [f"over {low} to {high}" for low, high in pairwise(ends)]
-    levels = (f"up to {ends[0]}", *middle, f"over {ends[-1]}")
-    codes = np.searchsorted(cuts, values, side="left")
-    counts = np.bincount(codes, minlength=len(levels))
-    if not counts.all():
-        raise InputError(
-            f"--cuts: no row has '{name}' {levels[counts.argmin()]}. Its values run from "
-            f"{values.min():g} to {values.max():g}.\nChoose cuts that leave rows in every interval."
+    def contrasts(self, values: Sequence[float] | Floats) -> Floats:
+        """(value, k): the columns at each value, less those at the reference."""
+        return self.columns(np.array(values)) - self.columns(
+            np.array([self.points[self.reference]])
         )
-    return Term(name, codes.astype(np.float64), levels, cuts=tuple(cuts))
 
 
-def terciles(values: Floats) -> list[float]:
-    """Two cuts, or one where ties leave no three groups. The values must not be constant."""
-    ascending = np.sort(values)
-    distinct = np.unique(ascending)
-    # The groups are those of R's quantile(): it interpolates, but never past the next value.
-    points = ascending[[(len(values) - 1) // 3, 2 * (len(values) - 1) // 3]]
-    positions = np.unique(np.minimum(np.searchsorted(distinct, points), len(distinct) - 2))
-    return [_round_within(*distinct[at : at + 2]) for at in positions]
+@dataclass(frozen=True, kw_only=True)
+class Factor(_Term):
+    """Its values are the levels' numbers. A level has several `members` if they were pooled."""
+
+    kind: Literal["factor"] = "factor"
+    members: tuple[tuple[str, ...], ...]
+
+    def values_of(self, variable: Variable) -> Floats:
+        """NaN for a label that it does not know."""
+        codes, labels = variable.filled, variable.labels
+        if not variable.is_factor:
+            distinct, positions = np.unique(codes, return_inverse=True)
+            codes, labels = positions * 1.0, tuple(map(spell, distinct.tolist()))
+        return _recoded(codes, self.levels_of_labels(labels))
+
+    def levels_of_labels(self, labels: Sequence[str]) -> list[int | None]:
+        """Another cohort may spell them in another way."""
+        known = [label for members in self.members for label in members]
+        level_of = [level for level, members in enumerate(self.members) for _ in members]
+        found = (known.index(each) if each in known else find_label(each, known) for each in labels)
+        return [None if at is None else level_of[at] for at in found]
+
+    def columns(self, values: Floats) -> Floats:
+        return (values[:, None] == self.compared).astype(np.float64)
+
+    def level_of(self, values: Floats) -> Floats:
+        return values
 
 
-def with_reference(term: Term, level: str, value_labels: Mapping[str, str] | None = None) -> Term:
-    """Of a variable that was cut, a number names the interval that holds it."""
-    number = finite_number(level)
-    if term.cuts and number is not None:
-        return dataclasses.replace(term, reference=int(np.searchsorted(term.cuts, number)))
-    return dataclasses.replace(
-        term, reference=find_level(level, term.levels, term.name, value_labels)
-    )
+@dataclass(frozen=True, kw_only=True)
+class Cut(_Term):
+    """A step for each interval. Those include their upper end."""
+
+    kind: Literal["cut"] = "cut"
+    cuts: tuple[float, ...]
+
+    def columns(self, values: Floats) -> Floats:
+        return (self.level_of(values)[:, None] == self.compared).astype(np.float64)
+
+    def level_of(self, values: Floats) -> Floats:
+        return np.searchsorted(self.cuts, values, side="left").astype(np.float64)
 
 
-def find_level(
-    level: str, levels: Sequence[str], name: str, value_labels: Mapping[str, str] | None
-) -> int:
-    if (found := find_label(level, levels, value_labels)) is not None:
-        return found
-    raise InputError(
-        f"--reference: '{name}' has no level '{level}' in the rows used.\n"
-        f"Its levels are {quoted_list(levels)}."
-    )
+@dataclass(frozen=True, kw_only=True)
+class Line(_Term):
+    """Reported for each `step` of the file's units. Its column is (x − centre)/scale."""
+
+    kind: Literal["line"] = "line"
+    centre: float
+    scale: float
+    step: float = 1.0
+
+    def columns(self, values: Floats) -> Floats:
+        return (values[:, None] - self.centre) / self.scale
 
 
-def _round_within(low: float, high: float) -> float:
-    """A short number in [low, high), so that the label is true of every row."""
-    candidates = (
-        float(f"{value:.{digits}g}") for digits in range(4, 18) for value in (low, (low + high) / 2)
-    )
-    return next(value for value in candidates if low <= value < high)
+@dataclass(frozen=True, kw_only=True)
+class Spline(_Term):
+    """A restricted cubic spline, or with two knots a line. The `cuts` only say what is reported.
+
+    Coefficient k is the curve's height at knot k + 1, less that at the first knot.
+    """
+
+    kind: Literal["spline"] = "spline"
+    cuts: tuple[float, ...]
+    knots: tuple[float, ...]
+
+    def columns(self, values: Floats) -> Floats:
+        knots = np.array(self.knots)
+        at_knots = restricted_cubic(knots, knots)
+        first = at_knots[:, :1]
+        return np.linalg.solve(at_knots[:, 1:] - first, restricted_cubic(values, knots) - first).T
+
+    def level_of(self, values: Floats) -> Floats:
+        return np.searchsorted(self.cuts, values, side="left").astype(np.float64)
+
+
+Term = Annotated[Factor | Cut | Line | Spline, Field(discriminator="kind")]
+
+
+def _recoded(codes: Floats, new: Sequence[float | None]) -> Floats:
+    table = np.array([*new, None], np.float64)
+    return table[np.nan_to_num(codes, nan=-1).astype(np.intp)]

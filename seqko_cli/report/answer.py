@@ -5,23 +5,26 @@ from collections.abc import Iterator
 
 from seqko_cli.families import FAMILIES, Scale
 from seqko_cli.results.result import Result
-from seqko_cli.results.summary import DataSummary
 from seqko_cli.selection.promises import REPEATED
 from seqko_cli.selection.reasons import obstacle
-from seqko_cli.wording import counted, event_phrase, joined
+from seqko_cli.wording import counted, joined, percent
+
+_SENTENCES = re.compile(r"(?<=\.) (?=[A-Z-])")
+_OPTION = re.compile(r"(^| )--[a-z]")
 
 
-def outcome_details(data: DataSummary) -> str:
+def outcome_details(result: Result) -> str:
+    data, words = result.summary.data, result.words
     assert data.outcome
     outcome = data.outcome
     scale = FAMILIES[outcome.family].scale
-    name = data.shown(outcome.name)
-    labels = outcome.labels
+    name = words.with_unit(outcome.name)
+    labels = [words.value(outcome.name, label) for label in outcome.labels]
     exposure = data.roles.exposure
     events = "" if outcome.events is None else f", with {counted(outcome.events, 'event')}"
     match scale:
         case Scale.TIME_TO_EVENT:
-            event = event_phrase(data.roles.event or "event", labels[1])
+            event = words.event(data.roles.event or "event", outcome.labels[1])
             return f"the time to {event}, as recorded in '{name}'{events}"
         case Scale.BINARY:
             return f"{name}, {labels[1]} against {labels[0]}{events}"
@@ -30,7 +33,7 @@ def outcome_details(data: DataSummary) -> str:
         case Scale.NOMINAL:
             return f"{name}, in the classes {joined(labels)}"
         case Scale.COUNT:
-            return f"{name}, a count{f' per unit of {data.shown(exposure)}' if exposure else ''}"
+            return f"{name}, a count{f' per unit of {words.name(exposure)}' if exposure else ''}"
     return f"{name}, taken as continuous"
 
 
@@ -42,10 +45,10 @@ def headline(result: Result) -> str:
     amount = f"{count:,} of {total}" if count else f"None of {total}"
     start = f"{amount} {'were' if count > 1 else 'was'} selected as"
     if result.is_predictive:
-        treatment = data.shown(data.roles.treatment or "treatment")
-        effect = f"the effect of {treatment} on {data.outcome_phrase}"
+        treatment = result.words.name(data.roles.treatment or "treatment")
+        effect = f"the effect of {treatment} on {result.outcome_phrase}"
         return f"{start} changing {', '.join(filter(None, [effect, data.scale_phrase]))}."
-    return f"{start} related to {data.outcome_phrase}."
+    return f"{start} related to {result.outcome_phrase}."
 
 
 def direction(result: Result, index: int) -> str:
@@ -55,7 +58,9 @@ def direction(result: Result, index: int) -> str:
     if not sign:
         return "not in one direction" if result.shapes[index] == "non-monotone" else ""
     is_factor = result.kinds[index] == "factor"
-    level = result.direction_of.get(name) or ("second level" if is_factor else "higher values")
+    level = "second level" if is_factor else "higher values"
+    if named := result.direction_of.get(name):
+        level = result.words.value(name, named)
     outcome = result.summary.data.outcome
     quantity = FAMILIES[outcome.family].quantity if outcome else "outcome"
     if outcome and outcome.competing_events is not None and quantity == "risk":
@@ -65,24 +70,30 @@ def direction(result: Result, index: int) -> str:
 
 def direction_key(result: Result) -> str:
     """What 'higher' and 'lower' refer to."""
-    data = result.summary.data
+    data, words = result.summary.data, result.words
     key = ""
     if outcome := data.outcome:
-        event = outcome.labels[-1] if outcome.labels else ""
+        event = words.value(outcome.name, outcome.labels[-1]) if outcome.labels else ""
         family = FAMILIES[outcome.family]
-        key = family.quantity_key.format(outcome=data.shown(outcome.name), event=event)
+        state = words.state(outcome.name, outcome.labels[-1]) if outcome.labels else ""
+        key = family.quantity_key.format(outcome=words.name(outcome.name), event=event, state=state)
         if outcome.competing_events is not None and family.quantity == "risk":
             key = "A higher hazard means a higher rate of the event among those still at risk."
     if result.is_predictive:
-        arms = data.roles.arms or ("the control, or first arm", "the other arm")
+        arms = [words.value(data.roles.treatment or "", arm) for arm in data.roles.arms]
+        arms = arms or ["the control, or first arm", "the other arm"]
         key += f" Higher and lower refer to the effect of {arms[-1]}, compared with {arms[0]}."
     return key
 
 
 def without_options(text: str) -> str:
     """A message without its sentences on the command line, if any other is left."""
-    sentences = re.split(r"(?<=\.) (?=[A-Z-])", text)
-    return " ".join(s for s in sentences if not re.search(r"(^| )--[a-z]", s)) or text
+    return " ".join(s for s in _SENTENCES.split(text) if not _OPTION.search(s)) or text
+
+
+def options_of(text: str) -> str:
+    """What that leaves out."""
+    return " ".join(filter(_OPTION.search, _SENTENCES.split(text)))
 
 
 def findings(result: Result) -> Iterator[str]:
@@ -99,7 +110,7 @@ def findings(result: Result) -> Iterator[str]:
     if any(result.directions[j] for j in result.representatives if result.selected[j]):
         yield direction_key(result)
     if missed := result.missed_sets:
-        shown = summary.data.shown
+        shown = result.words.name
         sets = (f"on {joined(map(shown, each.members))} together" for each in missed)
         chosen = [name for each in missed for name in each.members if name in result.selected_names]
         yield (
@@ -120,8 +131,7 @@ def promise(result: Result) -> list[str]:
             "beat, imitate the data exactly. Here they are estimated, so it holds approximately."
         )
     elif not result.promise.is_heuristic:
-        gaps = (caveat.meaning for caveat in result.promise.caveats if caveat.voids_proof)
-        basis = " ".join(["This is a target, not a proven guarantee.", *gaps])
+        basis = "This is a target, not a proven guarantee: the proof does not cover this run."
     elif result.is_combined:
         basis = (
             "This is a target, not a proven guarantee. A variable was selected if it beat its "
@@ -146,4 +156,29 @@ def limits(result: Result) -> list[str]:
         "variables that closely resemble another.",
         "A selection is an association, not a cause.",
         *(caveat.meaning for caveat in result.promise.caveats),
+    ]
+
+
+def gaps(result: Result) -> list[str]:
+    """What was done about missing values, and on what assumption."""
+    data = result.summary.data
+    if not (data.missing and data.input):
+        return []
+    shares = sorted(data.missing.items(), key=lambda item: -item[1])
+    listed = ", ".join(f"{result.words.name(name)} {percent(share)}" for name, share in shares)
+    texts = [f"The share of missing values was: {listed}."]
+    if not data.imputed:
+        return [
+            *texts,
+            "Rows with gaps were left out. That can bias a result if they differ from the rest.",
+        ]
+    asked = (
+        f"{result.words.name(name)} was asked only at some levels of {result.words.name(decider)}."
+        for name, decider in data.asked_by.items()
+    )
+    return [
+        " ".join([*texts, *asked]),
+        "The gaps were imputed. That assumes that values are missing at random: whether one is "
+        "missing may depend on the other recorded values, but not on the value itself. The data "
+        "cannot show whether that is so.",
     ]

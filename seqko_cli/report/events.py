@@ -19,12 +19,14 @@ def section(result: Result) -> list[str]:
         return []
     events, competing = outcome.events or 0, outcome.competing_events
     censored = data.input.rows_used - events - (competing or 0)
-    counts = [f"{events:,} ended in the event ({column} = {outcome.labels[1]})"]
+    words = result.words
+    counts = [f"{events:,} ended in {words.event(column, outcome.labels[1])}"]
     if competing is not None:
-        counts.append(f"{competing:,} in a competing event ({outcome.competing_label})")
-    counts.append(
-        f"{censored:,} were censored ({outcome.labels[0]})" if censored else "none was censored"
-    )
+        counts.append(
+            f"{competing:,} in a competing event ({words.value(column, outcome.competing_label)})"
+        )
+    how = words.value(column, outcome.labels[0])
+    counts.append(f"{censored:,} were censored ({how})" if censored else "none was censored")
     texts = [f"Of {counted(data.input.rows_used, 'row')}, {joined(counts)}."]
     if data.roles.entry and data.roles.subject:
         texts[0] += " A row is an interval, so a subject may go on after a censored one."

@@ -13,66 +13,34 @@ from seqko_cli.options import (
 )
 from seqko_cli.refit.table import Refit
 from seqko_cli.report.answer import outcome_details
+from seqko_cli.report.references import REFERENCES
 from seqko_cli.results.result import Result
 from seqko_cli.selection.promises import RANK_MATCHED
 from seqko_cli.selection.step_up import SHARE, SHARE_BESIDE_ONE_DRAW
 from seqko_cli.statistics import STATISTICS
+from seqko_cli.validation.record import Validation
 from seqko_cli.wording import counted, joined, knockoff_copies
 
-REFERENCES = {
-    "Kormaksson": "Kormaksson M, Kelly LJ, Zhu X, Haemmerle S, Pricop L, Ohlssen D. Sequential "
-    "knockoffs for continuous and categorical predictors: with application to a large psoriatic "
-    "arthritis clinical trial pool. Statistics in Medicine 2021;40(14):3313–3328.",
-    "Candès": "Candès E, Fan Y, Janson L, Lv J. Panning for gold: 'model-X' knockoffs for high "
-    "dimensional controlled variable selection. Journal of the Royal Statistical Society B "
-    "2018;80(3):551–577.",
-    "Barber": "Barber RF, Candès EJ. Controlling the false discovery rate via knockoffs. Annals of "
-    "Statistics 2015;43(5):2055–2085.",
-    "screening": "Barber RF, Candès EJ. A knockoff filter for high-dimensional selective "
-    "inference. Annals of Statistics 2019;47(5):2504–2537.",
-    "Dai": "Dai R, Barber RF. The knockoff filter for FDR control in group-sparse and multitask "
-    "regression. ICML 2016, PMLR 48.",
-    "Gimenez": "Gimenez JR, Zou J. Improving the stability of the knockoff procedure: multiple "
-    "simultaneous knockoffs and entropy maximization. AISTATS 2019, PMLR 89.",
-    "Ren": "Ren Z, Barber RF. Derandomised knockoffs: leveraging e-values for false discovery rate "
-    "control. Journal of the Royal Statistical Society B 2024;86(1):122–154.",
-    "Fischer": "Fischer L, Sechidis K. Choosing the nominal level post-hoc with knockoffs using "
-    "e-values. arXiv:2511.11166, 2025.",
-    "Shah": "Shah RD, Peters J. The hardness of conditional independence testing and the "
-    "generalised covariance measure. Annals of Statistics 2020;48(3):1514–1538.",
-    "Blanchard": "Blanchard G, Roquain É. Adaptive false discovery rate control under independence "
-    "and dependence. Journal of Machine Learning Research 2009;10:2837–2871.",
-    "He": "He Z, Liu L, Wang C, et al. Identification of putative causal loci in whole-genome "
-    "sequencing data via knockoff statistics. Nature Communications 2021;12:3152.",
-    "Wei": "Ren Z, Wei Y, Candès E. Derandomizing knockoffs. Journal of the American Statistical "
-    "Association 2023;118(542):948–958.",
-    "Simon": "Simon N, Friedman J, Hastie T, Tibshirani R. Regularization paths for Cox's "
-    "proportional hazards model via coordinate descent. Journal of Statistical Software "
-    "2011;39(5):1–13.",
-    "Spector": "Spector A, Janson L. Powerful knockoffs via minimizing reconstructability. Annals "
-    "of Statistics 2022;50(1):252–276.",
-    "Fine": "Fine JP, Gray RJ. A proportional hazards model for the subdistribution of a competing "
-    "risk. Journal of the American Statistical Association 1999;94(446):496–509.",
-    "Andersen": "Andersen PK, Gill RD. Cox's regression model for counting processes: a large "
-    "sample study. Annals of Statistics 1982;10(4):1100–1120.",
-    "Janson": "Janson L, Su W. Familywise error rate control via knockoffs. Electronic Journal of "
-    "Statistics 2016;10(1):960–975.",
-}
+_CITED = {"Restricted cubic splines": "Harrell", "Rubin's rules": "Rubin"}
 _SCALES = {OutcomeScale.RANKS: "rank-based normal scores", OutcomeScale.LOG: "its logarithm"}
 
 
 class Methods:
     """`text`, and the `references` in the order of their numbers."""
 
-    def __init__(self, result: Result, refits: Sequence[Refit]) -> None:
+    def __init__(
+        self, result: Result, refits: Sequence[Refit], validation: Validation | None = None
+    ) -> None:
         self._result = result
         self._summary = result.summary
         self._data = result.summary.data
         self._run = result.summary.run
+        self._words = result.words
         self.references: list[str] = []
         parts = (self._sample(), self._variables(), self._knockoffs(), self._statistic())
         sentences = [text for part in parts for text in part] if self._data.input else []
-        sentences += [*self._rule(), *dict.fromkeys(refit.method for refit in refits)]
+        sentences += [*self._rule(), *dict.fromkeys(map(self._refit, refits))]
+        sentences += [validation.method] if validation else []
         seed = self._run.drawing.seed
         sentences.append(
             f"The analysis used seqko {self._summary.version}"
@@ -88,8 +56,16 @@ class Methods:
             self.references.append(reference)
         return f"[{self.references.index(reference) + 1}]"
 
+    def _refit(self, refit: Refit) -> str:
+        text = refit.method
+        for phrase, key in _CITED.items():
+            text = (
+                text.replace(phrase, f"{phrase} {self._cite(key)}", 1) if phrase in text else text
+            )
+        return text
+
     def _names(self, names: Sequence[str]) -> str:
-        return joined(map(self._data.shown, names))
+        return joined(map(self._words.name, names))
 
     def _sample(self) -> Iterator[str]:
         data = self._data
@@ -97,7 +73,7 @@ class Methods:
         assert data.input
         read = data.input.rows_read
         used = data.input.rows_used
-        yield f"The outcome was {outcome_details(data)}."
+        yield f"The outcome was {outcome_details(self._result)}."
         yield from self._follow_up()
         if data.outcome and data.outcome.scale in _SCALES:
             yield f"For the selection it was replaced by {_SCALES[data.outcome.scale]}."
@@ -112,13 +88,28 @@ class Methods:
         else:
             complete = "" if data.imputed or preparation.keep else " with complete data"
             yield f"Of {read:,} records, {used:,}{complete} were analysed."
-        if data.imputed:
-            yield (
-                f"Missing values of {counted(len(data.imputed), 'covariate')} were imputed afresh "
-                "in each draw, by chained regressions without the outcome."
-            )
+        yield from self._gaps()
         if data.roles.subject and not preparation.keep:
             yield "Knockoffs were drawn once for each subject, whose records were kept together."
+
+    def _gaps(self) -> Iterator[str]:
+        data = self._data
+        if data.asked_by:
+            questions = self._names([*data.asked_by])
+            yield f"Only some were asked for {questions}, and only their answers counted."
+        if not data.imputed:
+            return
+        start = f"Missing values of {counted(len(data.imputed), 'covariate')} were"
+        if data.missing is None:  # an earlier release
+            yield f"{start} imputed in each draw, by chained regressions without the outcome."
+            return
+        several = ", anew for each block of up to 25 draws" if self._result.draws > 1 else ""
+        yield (
+            f"{start} assumed to be missing at random, and imputed by chained regressions"
+            f"{several}. Variables with a clear effect were imputed given the outcome "
+            f"{self._cite('Bartlett')}. Each variable was scored and tested only on the records "
+            "where it was observed."
+        )
 
     def _follow_up(self) -> Iterator[str]:
         outcome, roles = self._data.outcome, self._data.roles
@@ -127,18 +118,18 @@ class Methods:
         if outcome.family is FamilyName.FINEGRAY:
             yield (
                 f"We modelled its subdistribution hazard {self._cite('Fine')}, with "
-                f"{roles.event} = {outcome.competing_label} as the competing event."
+                f"{self._words.state(roles.event, outcome.competing_label)} as the competing event."
             )
         elif outcome.hazard:
             yield (
                 "We modelled its cause-specific hazard, so follow-up was censored at the competing "
-                f"event ({roles.event} = {outcome.competing_label})."
+                f"event ({self._words.state(roles.event, outcome.competing_label)})."
             )
         elif " or " in outcome.labels[0]:
-            yield f"Records with {roles.event} = {outcome.labels[0]} were censored."
+            yield f"Records with {self._words.state(roles.event, outcome.labels[0])} were censored."
         if roles.entry:
             yield (
-                f"Each record was at risk from {self._data.shown(roles.entry)}, and the knockoffs "
+                f"Each record was at risk from {self._words.name(roles.entry)}, and the knockoffs "
                 "were conditional on the time of first entry."
             )
         if self._data.has_repeated_events:
@@ -150,7 +141,8 @@ class Methods:
         preparation = self._run.preparation
         codes = list(data.dropped_codes.values())
         if count := codes.count("missing"):
-            share = f"{100 * (preparation.max_missing or 0):g}%"
+            limit = preparation.max_missing
+            share = "half" if limit is None else f"{100 * limit:g}%"
             yield f"We left out {counted(count, 'variable')} missing in over {share} of records."
         if count := codes.count("screened_out"):
             yield (
@@ -239,7 +231,7 @@ class Methods:
         if roles.strata:
             yield f"The baseline hazard was stratified by {self._names(roles.strata)}."
         if roles.exposure:
-            yield f"The logarithm of {self._data.shown(roles.exposure)} was the offset."
+            yield f"The logarithm of {self._words.name(roles.exposure)} was the offset."
         if roles.treatment:
             yield (
                 f"Modifiers of the treatment's effect, {self._data.scale_phrase}, were selected "

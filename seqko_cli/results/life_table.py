@@ -49,12 +49,14 @@ def life_tables(dataset: Dataset) -> tuple[LifeTable, ...]:
     if outcome is None or outcome.event is None:
         return ()
     if arms is None:
-        return (_of("", outcome),)
+        return (life_table(outcome),)
     rows = (np.flatnonzero(arms.observed == code) for code in range(len(arms.labels)))
-    return tuple(_of(arm, outcome.take(own)) for arm, own in zip(arms.labels, rows, strict=True))
+    return tuple(
+        life_table(outcome.take(own), arm) for arm, own in zip(arms.labels, rows, strict=True)
+    )
 
 
-def _of(arm: str, outcome: Outcome) -> LifeTable:
+def life_table(outcome: Outcome, arm: str = "") -> LifeTable:
     assert outcome.event is not None
     none = np.zeros(len(outcome.values))
     entry = none if outcome.entry is None else outcome.entry

@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from seqko_cli.data import Bools, Floats, Ints, Partition
 from seqko_cli.data.groups import partition_of, unit
+from seqko_cli.glossary import Glossary, read_glossary
 from seqko_cli.options import RuleName, RuleOptions
 from seqko_cli.results.life_table import LifeTable
 from seqko_cli.results.summary import Summary
@@ -35,9 +37,10 @@ class Result:
     indicators: Bools
     selected: Bools
     summary: Summary
-    direction_of: Mapping[str, str] = field(default_factory=dict)  # a two-level factor's level
+    direction_of: Mapping[str, str] = field(default_factory=dict)  # the level that a factor's is of
     p_values: Floats | None = None  # Earlier releases and bare files have no conditional tests.
     life_tables: tuple[LifeTable, ...] = ()
+    glossary: Glossary = field(default_factory=Glossary)  # of --labels, and only for showing it
 
     @classmethod
     def unselected(
@@ -80,6 +83,25 @@ class Result:
         return self.summary.to_json(
             self.selected_names, dict(zip(self.variables, self.kinds, strict=True))
         )
+
+    def labelled(self, path: Path | None) -> Self:
+        return replace(self, glossary=read_glossary(path, self.columns))
+
+    @cached_property
+    def words(self) -> Glossary:
+        return self.summary.data.words | self.glossary
+
+    @property
+    def outcome_phrase(self) -> str:
+        return self.summary.data.outcome_phrase(self.words)
+
+    @property
+    def columns(self) -> set[str]:
+        """All that a label could be meant for."""
+        data, roles = self.summary.data, self.summary.data.roles
+        others = (roles.treatment, roles.event, roles.subject, roles.exposure, roles.entry)
+        single = filter(None, [data.outcome.name if data.outcome else None, *others])
+        return {*self.variables, *data.dropped, *roles.adjusted, *roles.strata, *single}
 
     @property
     def promise(self) -> Promise:

@@ -13,6 +13,7 @@ from seqko_cli.data.groups import with_several_members
 from seqko_cli.errors import InputError
 from seqko_cli.families import FAMILIES
 from seqko_cli.families.cox import hazard_name
+from seqko_cli.glossary import Glossary
 from seqko_cli.options import FamilyName, OutcomeScale, RuleName, StatisticName
 from seqko_cli.results import names
 from seqko_cli.results.record import RunRecord
@@ -20,7 +21,6 @@ from seqko_cli.results.text_files import parsed
 from seqko_cli.selection import promises
 from seqko_cli.selection.promises import Promise
 from seqko_cli.selection.reasons import CloseSet
-from seqko_cli.wording import event_phrase, labelled
 
 FORMAT_VERSION = 3
 _LIBRARIES = (
@@ -65,6 +65,11 @@ class OutcomeSummary:
     def hazard(self) -> str:
         return hazard_name(self.family, self.competing_events is not None)
 
+    @property
+    def measure(self) -> str:
+        is_logged = self.scale is OutcomeScale.LOG
+        return "ratio of geometric means" if is_logged else FAMILIES[self.family].measure
+
 
 @dataclass(frozen=True)
 class RolesSummary:
@@ -103,24 +108,20 @@ class DataSummary:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
-    def shown(self, name: str) -> str:
-        return labelled(name, self.labels)
+    @property
+    def words(self) -> Glossary:
+        return Glossary.stored_in_file(self.labels)
 
     @property
     def scale_phrase(self) -> str:
         """The scale on which a treatment's effect is taken to differ."""
-        if not self.outcome:
-            return ""
-        is_logged = self.outcome.scale is OutcomeScale.LOG
-        measure = "ratio of geometric means" if is_logged else FAMILIES[self.outcome.family].measure
-        return f"on the scale of the {measure}"
+        return f"on the scale of the {self.outcome.measure}" if self.outcome else ""
 
-    @property
-    def outcome_phrase(self) -> str:
+    def outcome_phrase(self, words: Glossary) -> str:
         if self.outcome and self.roles.event:
-            event = event_phrase(self.roles.event, self.outcome.labels[1])
+            event = words.event(self.roles.event, self.outcome.labels[1])
             return f"the {self.outcome.hazard or 'risk'} of {event}"
-        return self.shown(self.outcome.name) if self.outcome else "the outcome"
+        return words.name(self.outcome.name) if self.outcome else "the outcome"
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import io
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import astuple, fields
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,12 +18,29 @@ from seqko_cli.results.files import reading
 from seqko_cli.wording import counted, protect, restore
 
 _Record = TypeVar("_Record")
+_EMPTY: dict[object, object] = {str: "", float: math.nan}
 
 
 def csv_bytes(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
     """Text is guarded, truth is `true` or `false`, and None or NaN is an empty cell."""
     lines = (",".join(map(csv_cell, row)) + "\n" for row in (header, *rows))
     return "".join(lines).encode()
+
+
+def rows_csv(kind: type[Any], rows: Iterable[Any]) -> bytes:
+    """Dataclasses, whose fields are the columns."""
+    return csv_bytes([field.name for field in fields(kind)], map(astuple, rows))
+
+
+def read_rows(kind: type[Any], path: Path) -> list[dict[str, Any]]:
+    """What `rows_csv` wrote, ready to be `parsed`."""
+    return [with_empty_cells(kind, record) for record in read_records(path)]
+
+
+def with_empty_cells(kind: type[Any], record: Mapping[str, Any]) -> dict[str, Any]:
+    """An empty cell or a null is "", NaN or None, by the type of its field."""
+    empty = {field.name: _EMPTY.get(field.type) for field in fields(kind)}
+    return {name: empty.get(name) if cell in ("", None) else cell for name, cell in record.items()}
 
 
 def csv_cell(value: object) -> str:

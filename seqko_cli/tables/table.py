@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from pathlib import PureWindowsPath
 from typing import Protocol
 
 import numpy as np
@@ -67,6 +68,11 @@ class Table:
     header_rows: int | None = None  # None in a format that has no header
     row_names: Sequence[str] = ()  # the first column's texts, if all differ, even if it is skipped
     chosen: Ints | None = None  # the rows of --where. All cells of the others are missing.
+
+    @property
+    def file_name(self) -> str:
+        """Without its folders, for what may be published."""
+        return PureWindowsPath(self.name).name
 
 
 def comparable(column: Column) -> Floats:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from seqko_cli.refit.models import SEPARATION, fit
 
 from seqko_cli.__main__ import main
 from seqko_cli.data import Outcome, Partition
 from seqko_cli.options import FamilyName, Roles
-from seqko_cli.refit.models import SEPARATION, fit
 from seqko_cli.refit.table import read_refit
 from tests.refit.stored import store_run, write_csv
 

@@ -19,6 +19,7 @@ def heatmap(
     top: Annotated[
         int | None, flags.option("--top N", "Show only the N most frequent variables.", min=1)
     ] = None,
+    labels: flags.Labels = None,
 ) -> None:
     """Draw which variables each knockoff draw selected.
 
@@ -38,11 +39,11 @@ def heatmap(
     from seqko_cli.results.files import check_output, write_file
 
     if out is None:
-        show_heatmap(read_selection(result), top)
+        show_heatmap(read_selection(result).labelled(labels), top)
         return
     extension = file_format(out)
-    check_output(out, [result])
-    found = read_selection(result)
+    check_output(out, [result, labels])
+    found = read_selection(result).labelled(labels)
     from seqko_cli.figures.heatmap import heatmap_bytes
 
     write_file(out, heatmap_bytes(found, extension, top))

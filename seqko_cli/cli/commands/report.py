@@ -3,22 +3,32 @@
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 from seqko_cli.cli import console, flags
+from seqko_cli.errors import InputError
 
 
 def report(
-    result: flags.ResultArgument,
+    result: Annotated[
+        list[Path],
+        typer.Argument(metavar="RESULT...", help="Folders written by multi, filter or select."),
+    ],
     out: Annotated[
         Path | None, flags.out("Where to write. Default: RESULT/report.html.", "FILE")
     ] = None,
+    labels: flags.Labels = None,
+    title: Annotated[str | None, flags.option("--title TEXT", "The page's heading.")] = None,
 ) -> None:
     """Write one self-contained HTML page of everything in a result folder.
 
     The page works offline and prints well. It leads with the answer in plain words, and includes
-    what refit, check, calibrate and compare have written to the folder.
+    what refit, validate, check, calibrate and compare have written to the folder. For several
+    folders it opens with a table of variables by outcomes.
 
     Examples:
         seqko report results
+        seqko report results results/predictive --title 'ACR20 at week 16' -o study.html
 
     Files:
         RESULT/report.html  the page
@@ -27,11 +37,17 @@ def report(
     from seqko_cli.results.folder import read_result
     from seqko_cli.results.names import CORE, REPORT
 
-    found = read_result(result)
-    page, data = out or result / REPORT, found.summary.data.input
-    check_output(page, [data.absolute_path if data else None, *(result / name for name in CORE)])
+    found = {folder: read_result(folder) for folder in map(Path, result)}
+    if len(found) > 1 and out is None:
+        raise InputError(
+            "a page of several results belongs in none of their folders.\nName it with --out."
+        )
+    page = out or next(iter(found)) / REPORT
+    sources = (each.summary.data.input for each in found.values())
+    inputs = [labels, *(source.absolute_path for source in sources if source)]
+    check_output(page, [*inputs, *(folder / name for folder in found for name in CORE)])
 
     from seqko_cli.report.page import report_html
 
-    write_file(page, report_html(found, result))
+    write_file(page, report_html(found, labels, title))
     console.note(f"Wrote {page}")

@@ -4,7 +4,7 @@ from itertools import groupby
 from pathlib import Path
 
 from seqko_cli.cli import console
-from seqko_cli.refit.table import Refit, p_text
+from seqko_cli.refit.table import Refit
 from seqko_cli.results import names
 
 
@@ -20,21 +20,28 @@ def show_refit(fitted: Refit | None, folder: Path, out: Path | None) -> None:
     for section, blocks in groupby(fitted.blocks(), lambda block: block.section):
         rows = []
         for block in blocks:
-            remark = f" ({block.remark})" if block.remark else ""
-            rows.append([block.variable + remark, "", "", ""])
+            name = f"{block.variable} ({block.remark})" if block.remark else block.variable
+            if block.levels != ("",):
+                rows.append([name, "", "", block.p_value])
             rows += [
-                [f"  {row.level}", f"{row.n:,}", row.interval_text, p_text(row.p_value)]
-                for row in block.rows
+                [f"  {level}" if level else name, f"{row.size:,}", row.interval_text, row.p_text]
+                for level, row in zip(block.levels, block.rows, strict=True)
             ]
         console.note()
         header = ["variable", "n", f"{fitted.measure} (95% CI)", "p"]
         console.table(header, rows, console.harmless(section) or None)
     console.note()
+    if fitted.key:
+        console.note(fitted.key)
     for note in fitted.notes:
         (console.warn if note.is_warning else console.note)(note.text)
     if fitted.caveat:
         console.note(fitted.caveat)
-    written = [folder / names.REFIT_TABLE, folder / names.FOREST, *([out] if out else [])]
+    files = (names.REFIT_TABLE, names.BASELINE, names.FOREST, names.CURVES)
+    written = [
+        *(folder / name for name in files if (folder / name).is_file()),
+        *filter(None, [out]),
+    ]
     console.note(f"Wrote {', '.join(map(str, dict.fromkeys(written)))}")
     if (folder / names.PREDICTIVE / names.SUMMARY).is_file():
         console.note(f"For treatment effects by subgroup, refit {folder / names.PREDICTIVE}")

@@ -65,8 +65,9 @@ class Covariate:
         values = self.values[rows]
         if self.levels:
             codes = np.nan_to_num(values, nan=-1).astype(np.intp)
+            variable = factor(self.name, codes, self.levels.names)
             return replace(
-                factor(self.name, codes, self.levels.names), is_listed=self.levels.is_listed
+                variable, is_listed=self.levels.is_listed, is_ordered=self.levels.is_ordered
             )
         low, high = values == np.nanmin(values), values == np.nanmax(values)
         if not (low | high | np.isnan(values)).all():

@@ -1,0 +1,41 @@
+"""seqko validate"""
+
+from typing import Annotated
+
+import typer
+
+from seqko_cli.cli import console, flags
+from seqko_cli.options import Invocation, WorkerOptions
+
+
+def validate(
+    result: flags.ResultArgument,
+    invocation: Invocation,
+    workers: WorkerOptions,
+    data: Annotated[
+        str | None,
+        typer.Argument(metavar="[DATA]", help="Another cohort: a file, or - for standard input."),
+    ] = None,
+    labels: flags.Labels = None,
+    seed: flags.Seed = 0,
+) -> None:
+    """Measure how well the model predicts for other patients.
+
+    With DATA, the refitted model is frozen, with its knots, cuts, levels and coefficients, and
+    applied to that cohort. Without, the selection and the fit are repeated in ten folds of the
+    result's own data. Both give discrimination and the calibration slope, with 95% intervals.
+
+    Examples:
+        seqko validate results
+        seqko validate results sample_data/trial.parquet
+
+    Files:
+        RESULT/validation.json  the figures
+        RESULT/validation.csv   each effect in both cohorts, or how many folds select a variable
+        RESULT/validation.png   the calibration plot
+    """
+    from seqko_cli.cli.views.validation import show_validation
+    from seqko_cli.pipeline.validate import ValidateJob, validate_result
+
+    job = ValidateJob(result, data, labels, seed, workers, console.progress, invocation.line)
+    show_validation(*validate_result(job), result)

@@ -1,0 +1,174 @@
+"""The job of `validate`: on another cohort, or in folds of the result's own."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from seqko_cli.data import DropCode, Note
+from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.errors import InputError
+from seqko_cli.options import Progress, RefitOptions, WorkerOptions
+from seqko_cli.pipeline.cohort import cohort_of
+from seqko_cli.pipeline.external import external_model
+from seqko_cli.pipeline.recorded import find_table, recorded_input
+from seqko_cli.pipeline.refit import RefitJob, fitted_model, has_model
+from seqko_cli.pipeline.runners import local_runner
+from seqko_cli.refit.choices import Choices
+from seqko_cli.refit.frozen import FrozenModel, read_model
+from seqko_cli.results import names
+from seqko_cli.results.files import check_outputs, write_files
+from seqko_cli.results.folder import read_result
+from seqko_cli.results.result import Result
+from seqko_cli.runs.capacity import affordable_copies, draw_memory
+from seqko_cli.runs.tasks import Run
+from seqko_cli.validation import folds
+from seqko_cli.validation.analysis import on_another_cohort, validation_of
+from seqko_cli.validation.record import Stability, Validation, validation_files
+from seqko_cli.wording import counted
+
+_FEWEST_SUBJECTS = 5 * folds.FOLDS
+_SET_ASIDE = (DropCode.SCREENED_OUT, DropCode.CLUSTERED)
+
+
+@dataclass(frozen=True)
+class ValidateJob:
+    folder: Path
+    data: str | None
+    labels: Path | None
+    seed: int
+    workers: WorkerOptions
+    progress: Progress
+    command: str
+
+
+def validate_result(job: ValidateJob) -> tuple[Validation, Result]:
+    """With the result, which has the labels."""
+    result = read_result(job.folder).labelled(job.labels)
+    recorded_input(result, job.folder)
+    if result.is_predictive:
+        raise InputError(
+            f"{job.folder} holds modifiers of a treatment's effect, which predict no outcome.\n"
+            "Validate the folder above it. Its cross-validation says how stable these are too."
+        )
+    check_outputs(job.folder, names.VALIDATION_FILES, [job.data, job.labels])
+    validation = _in_folds(job, result) if job.data is None else _external(job, result)
+    validation = replace(validation, command=job.command)
+
+    from seqko_cli.figures.validation import validation_bytes
+
+    picture = {names.VALIDATION_FIGURE: validation_bytes(validation, result.words)}
+    write_files(job.folder, picture | validation_files(validation))
+    return validation, result
+
+
+def _external(job: ValidateJob, result: Result) -> Validation:
+    frozen, notes = _frozen(job, result)
+    table, _ = find_table(result, job.folder, job.data)
+    if table.sha256 == recorded_input(result, job.folder).sha256:
+        text = (
+            "This is the file that the model was fitted to, so the figures are too good. For "
+            "honest ones from these rows, leave out DATA."
+        )
+        notes.append(Note(text, is_warning=True))
+    model, unseen, remarks = external_model(result, frozen, table, local_runner(job.progress))
+    validation = on_another_cohort(frozen, model)
+    return replace(
+        validation,
+        cohort=table.file_name,
+        sha256=table.sha256,
+        rows_with_unseen_level=unseen,
+        notes=(*notes, *remarks, *validation.notes),
+    )
+
+
+def _frozen(job: ValidateJob, result: Result) -> tuple[FrozenModel, list[Note]]:
+    if frozen := read_model(job.folder):
+        return frozen, []
+    if not has_model(result):
+        raise InputError(
+            "the selection is empty, so there is no model to validate.\n"
+            "Fit one first, with `seqko refit --variables`."
+        )
+    table, _ = find_table(result, job.folder)
+    model, *_ = fitted_model(RefitJob(job.folder, RefitOptions(), job.progress), result, table)
+    return FrozenModel.of(model), [Note("The model is the one that `seqko refit` fits by default.")]
+
+
+def _in_folds(job: ValidateJob, result: Result) -> Validation:
+    procedure, notes = _procedure(job, result)
+    dataset = procedure.dataset
+    memory = draw_memory(dataset, procedure.generation, result.copies)
+    run = Run(folds.FOLDS, job.workers, memory, job.progress, "Folds")
+    done = run.results(lambda: procedure)
+
+    rng = rng_for(job.seed, Stream.VALIDATION, folds.FOLDS)
+    validation = validation_of(folds.held_out_predictions(dataset, procedure.folds, done, rng))
+    notes.append(
+        Note("The intervals ignore that the folds share rows, so they are a little narrow.")
+    )
+    if empty := sum(not fold.selected[0] for fold in done):
+        notes.append(Note(f"In {counted(empty, 'fold')} nothing was selected."))
+    if separated := sum(fold.has_separation for fold in done):
+        text = (
+            f"In {counted(separated, 'fold')} an effect had no finite estimate. That makes some "
+            "predictions extreme, and lowers the calibration slope."
+        )
+        notes.append(Note(text, is_warning=True))
+
+    rows = []
+    places = {name: j for j, name in enumerate(result.variables)}
+    for name in dataset.names:
+        share, *predictive = np.mean([[name in own for own in f.selected] for f in done], axis=0)
+        frequency = result.frequency[places[name]] if name in places else 0.0
+        rows.append(Stability(name, share, name in result.selected_names, frequency, *predictive))
+    rows.sort(key=lambda row: (not row.selected, -row.share, -row.frequency))
+    return replace(
+        validation,
+        folds=folds.FOLDS,
+        draws=procedure.draws,
+        notes=(*notes, *validation.notes),
+        stability=tuple(rows),
+    )
+
+
+def _procedure(job: ValidateJob, result: Result) -> tuple[folds.Procedure, list[Note]]:
+    """The run's options, and the scale, lines and cuts of its refit."""
+    data, run = result.summary.data, result.summary.run
+    frozen = read_model(job.folder)
+    table, _ = find_table(result, job.folder)
+    options = RefitOptions(outcome_scale=frozen.outcome.scale if frozen else None)
+    dataset, _ = cohort_of(result, table, options)
+    if dataset.subjects.count < _FEWEST_SUBJECTS:
+        raise InputError(
+            f"{counted(dataset.subjects.count, 'subject')} are too few for {folds.FOLDS} folds.\n"
+            "Validate on another cohort instead: name its file after the result."
+        )
+    candidates = set(result.variables)
+    if run.preparation.screen is not None:
+        candidates |= {name for name, code in data.dropped_codes.items() if code in _SET_ASIDE}
+    dataset = replace(
+        dataset, variables=tuple(v for v in dataset.variables if v.name in candidates)
+    )
+
+    choices = frozen.choices if frozen else Choices(in_terciles=run.generation.paper)
+    notes = []
+    if frozen and frozen.has_own_variables:
+        text = "Each fold fits what it selects, and not the --variables of the refit."
+        notes.append(Note(text, is_warning=True))
+
+    is_chosen = result.summary.pilot_count is not None
+    generation = replace(run.generation, copies="auto") if is_chosen else run.generation
+    procedure = folds.Procedure(
+        dataset,
+        folds.fold_numbers(dataset, rng_for(job.seed, Stream.VALIDATION)),
+        run.preparation,
+        generation,
+        run.rule,
+        data.groups,
+        replace(choices, references={}),
+        draws=min(result.draws, folds.MOST_DRAWS),
+        most_copies=affordable_copies(dataset, generation),
+        seed=job.seed,
+    )
+    return procedure, notes

@@ -1,0 +1,129 @@
+"""baseline.csv: the cohort as a manuscript's first table describes it, by arm or by outcome."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+from pathlib import Path
+
+import numpy as np
+
+from seqko_cli.data import Bools, Dataset, Floats, Outcome
+from seqko_cli.families import Scale, family_of
+from seqko_cli.results.life_table import life_table
+from seqko_cli.results.names import BASELINE
+from seqko_cli.results.text_files import parsed, read_rows
+
+SIZE, OUTCOME, FOLLOW_UP, IN_MODEL, OTHER = "size", "outcome", "follow-up", "model", "other"
+_QUARTILES = (0.5, 0.25, 0.75)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The fields are the file's columns. `group` is a level of `by`, or empty for all.
+
+    `n` counts those at the `level`, or else those who have a value. `percent` is of the latter.
+    """
+
+    role: str
+    variable: str
+    level: str
+    by: str
+    group: str
+    n: int
+    missing: int = 0
+    percent: float = np.nan
+    median: float = np.nan
+    lower_quartile: float = np.nan
+    upper_quartile: float = np.nan
+
+
+def read_baseline(folder: Path) -> list[Cell]:
+    path = folder / BASELINE
+    return [parsed(Cell, row, BASELINE) for row in read_rows(Cell, path)] if path.is_file() else []
+
+
+def baseline(dataset: Dataset, in_model: Sequence[str]) -> list[Cell]:
+    """Each subject counts once, with its first row, and no value is imputed.
+
+    A subject with intervals has had the event if any of them ends in one.
+    """
+    outcome = at_the_end = _by_subject(dataset)
+    if dataset.has_intervals and dataset.outcome and dataset.outcome.event is not None:
+        outcome = replace(outcome, event=1.0 * (dataset.subjects.totals(dataset.outcome.event) > 0))
+    firsts = dataset.take(dataset.subjects.firsts)
+    classes = _classes(outcome)
+    by, codes, labels = classes or ("", outcome.values, ())
+    if (arms := firsts.treatment) and not dataset.subjects.varies(dataset.fixed[-1].values):
+        by, codes, labels = arms.name, arms.observed, arms.labels
+    is_by_outcome = classes is not None and by == classes[0]
+
+    variables = [each for each in (*firsts.variables, *firsts.regressors) if each.name != by]
+    places = {name: place for place, name in enumerate(in_model)}
+    variables.sort(key=lambda each: places.get(each.name, len(places)))
+    groups = {"": np.ones(len(codes), bool)} | {label: codes == k for k, label in enumerate(labels)}
+    cells = []
+    for group, rows in groups.items():
+        start = Cell(SIZE, "", "", by, group, int(rows.sum()))
+        cells.append(start)
+        if not rows.any():
+            continue
+        if not is_by_outcome:
+            name, values, levels = classes or (outcome.name, outcome.values, ())
+            cells += _described(replace(start, role=OUTCOME, variable=name), values[rows], levels)
+        if outcome.event is not None and not (is_by_outcome and group):
+            cells.append(_follow_up(start, at_the_end, rows))
+        for each in variables:
+            own = replace(
+                start, role=IN_MODEL if each.name in places else OTHER, variable=each.name
+            )
+            cells += _described(own, each.observed[rows], each.labels)
+    return cells
+
+
+def _described(start: Cell, values: Floats, levels: Sequence[str]) -> Iterator[Cell]:
+    known = values[~np.isnan(values)]
+    start = replace(start, n=len(known), missing=len(values) - len(known))
+    if not levels:
+        median, lower, upper = np.quantile(known, _QUARTILES) if len(known) else [np.nan] * 3
+        yield replace(start, median=median, lower_quartile=lower, upper_quartile=upper)
+    for code, level in enumerate(levels):
+        count = int(np.sum(known == code))
+        percent = 100 * count / len(known) if len(known) else np.nan
+        yield replace(start, level=level, n=count, percent=percent)
+
+
+def _follow_up(start: Cell, outcome: Outcome, rows: Bools) -> Cell:
+    """By the reverse Kaplan–Meier method (Schemper and Smith, 1996): the time until censoring."""
+    assert outcome.event is not None
+    ended = outcome.event + (0 if outcome.competing is None else outcome.competing)
+    time = outcome.values - (0 if outcome.entry is None else outcome.entry)
+    reverse = Outcome(outcome.name, outcome.family, time[rows], event=1.0 * (ended[rows] == 0))
+    table = life_table(reverse)
+    median, lower, upper = (
+        next(compress(table.times, table.event_free <= 1 - share + 1e-12), np.nan)
+        for share in _QUARTILES
+    )
+    start = replace(start, role=FOLLOW_UP, variable=outcome.name)
+    return replace(start, median=median, lower_quartile=lower, upper_quartile=upper)
+
+
+def _classes(outcome: Outcome) -> tuple[str, Floats, tuple[str, ...]] | None:
+    """The column that has the outcome's classes, their codes and their labels."""
+    if family_of(outcome).scale is not Scale.TIME_TO_EVENT:
+        return (outcome.name, outcome.values, outcome.labels) if outcome.labels else None
+    assert outcome.event is not None
+    if outcome.competing is None:
+        return outcome.event_name, outcome.event, outcome.labels
+    codes = np.where(outcome.event == 1, 1.0, 2 * outcome.competing)
+    return outcome.event_name, codes, (*outcome.labels, outcome.competing_label)
+
+
+def _by_subject(dataset: Dataset) -> Outcome:
+    """Its first outcome. Intervals are joined, and end as the last one does."""
+    outcome, subjects = dataset.outcome, dataset.subjects
+    assert outcome
+    first = outcome.take(subjects.firsts)
+    if not dataset.has_intervals:
+        return first
+    last = np.array([members[-1] for members in subjects.members])
+    return replace(outcome.take(last), entry=first.entry)

@@ -1,0 +1,87 @@
+"""model.json: a fitted model that holds no patient's data, and can be applied to any cohort."""
+
+import dataclasses
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from seqko_cli.data import Floats
+from seqko_cli.errors import InputError
+from seqko_cli.refit.choices import Choices
+from seqko_cli.refit.effects import main_effects
+from seqko_cli.refit.intercepts import Intercepts
+from seqko_cli.refit.model import Model, Values
+from seqko_cli.refit.ranges import Range
+from seqko_cli.refit.table import Row
+from seqko_cli.refit.terms import Term
+from seqko_cli.results.names import MODEL
+from seqko_cli.results.summary import OutcomeSummary
+from seqko_cli.results.text_files import json_bytes, parsed, read_json, with_empty_cells
+
+
+@dataclass(frozen=True)
+class FrozenModel:
+    """The linear predictor is η = (x − `means`) β, with a β in `coefficients` for each equation.
+
+    x has the columns of the `terms` in turn. `effects` and `ranges` are those of its own cohort.
+    """
+
+    outcome: OutcomeSummary
+    rows: int
+    terms: tuple[Term, ...]
+    means: tuple[float, ...]
+    coefficients: tuple[tuple[float, ...], ...]
+    intercepts: Intercepts
+    ranges: Mapping[str, Range]
+    effects: tuple[Row, ...]
+    choices: Choices = dataclasses.field(default_factory=Choices)  # for a cross-validation
+    has_own_variables: bool = False  # in place of the selection
+
+    @classmethod
+    def of(cls, model: Model, effects: Sequence[Row] | None = None) -> Self:
+        """With several imputations, the coefficients are the pooled ones."""
+        designs = [model.design(values) for values in model.imputations]
+        means = np.mean([design.mean(axis=0) for design in designs], axis=0)
+        beta = model.fitted.values
+        predictors = [beta @ (design - means).T for design in designs]
+        return cls(
+            outcome=OutcomeSummary.of(model.outcome.as_reported),
+            rows=len(model.outcome.values),
+            terms=model.terms,
+            means=tuple(means.tolist()),
+            coefficients=tuple(map(tuple, beta.tolist())),
+            intercepts=Intercepts.fit(predictors, model.outcome),
+            ranges=model.ranges,
+            effects=tuple(main_effects(model).rows if effects is None else effects),
+        )
+
+    def predictor(self, values: Values, rows: int) -> Floats:
+        """η (equation, row)."""
+        design = np.hstack([np.empty((rows, 0)), *(t.columns(values[t.name]) for t in self.terms)])
+        return np.array(self.coefficients) @ (design - self.means).T
+
+    @property
+    def digest(self) -> str:
+        """By which a validation is known to be of this model."""
+        numbers = [f"{each:.3g}" for row in self.coefficients for each in row]
+        return hashlib.sha256(repr([[t.name for t in self.terms], numbers]).encode()).hexdigest()
+
+    def to_bytes(self) -> bytes:
+        return json_bytes(dataclasses.asdict(self))
+
+
+def read_model(folder: Path) -> FrozenModel | None:
+    if not (folder / MODEL).is_file():
+        return None
+    content = read_json(folder / MODEL)
+    try:
+        effects = [with_empty_cells(Row, row) for row in content["effects"]]
+        model = parsed(FrozenModel, content | {"effects": effects}, MODEL)
+        model.predictor({term.name: np.zeros(1) for term in model.terms}, 1)
+    except (InputError, KeyError, TypeError, AttributeError, ValueError) as error:
+        raise InputError(f"{MODEL} in {folder} is damaged.\nRun `seqko refit` again.") from error
+    return model

@@ -1,0 +1,53 @@
+"""Where a cohort's values lie, by which another's can be seen to be in other units."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from seqko_cli.data import Floats
+
+_MANY_TIMES = 5.0
+_ABOUT_TWICE = 1.8
+
+
+@dataclass(frozen=True)
+class Range:
+    """The 1st, 10th, 50th, 90th and 99th percentiles."""
+
+    lowest: float
+    low: float
+    median: float
+    high: float
+    highest: float
+
+    @classmethod
+    def of(cls, values: Floats) -> Self:
+        return cls(*np.nanquantile(values, (0.01, 0.1, 0.5, 0.9, 0.99)).tolist())
+
+    def __str__(self) -> str:
+        return f"{self.low:.4g} to {self.high:.4g}"
+
+    def is_on_another_scale(self, other: Self) -> bool:
+        """More than another population explains: it is many times as large, or lies apart."""
+        size, spread = _times(self._size, other._size), _times(self._spread, other._spread)
+        is_apart = self.high < other.low or other.high < self.low
+        is_doubled = _times(abs(self.median), abs(other.median)) > _ABOUT_TWICE
+        return min(size, spread) > _MANY_TIMES or (is_apart and is_doubled)
+
+    def share_outside(self, values: Floats) -> float:
+        known = values[~np.isnan(values)]
+        return float(np.mean((known < self.lowest) | (known > self.highest)))
+
+    @property
+    def _size(self) -> float:
+        return max(abs(self.lowest), abs(self.highest))
+
+    @property
+    def _spread(self) -> float:
+        return self.highest - self.lowest
+
+
+def _times(a: float, b: float) -> float:
+    """How many times the larger is as large, or 1 if either is 0."""
+    return max(a, b) / min(a, b) if min(a, b) > 0 else 1.0

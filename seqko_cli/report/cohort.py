@@ -1,0 +1,93 @@
+"""baseline.csv as the first table of a manuscript."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from seqko_cli.glossary import Glossary
+from seqko_cli.refit.baseline import FOLLOW_UP, OTHER, SIZE, Cell
+from seqko_cli.tables.values.numerals import spell
+
+_MOST_LEVELS = 12
+_MOST_GROUPS = 5
+
+
+@dataclass(frozen=True)
+class Line:
+    text: str
+    cells: tuple[str, ...] = ()
+    is_level: bool = False
+
+
+@dataclass(frozen=True)
+class CohortTable:
+    """`others` are the variables that are not in the model."""
+
+    by: str
+    headings: list[tuple[str, int]]
+    lines: list[Line]
+    others: list[Line]
+    has_follow_up: bool
+
+    @classmethod
+    def of(cls, cells: Sequence[Cell], words: Glossary) -> Self:
+        sizes = [cell for cell in cells if cell.role == SIZE]
+        sizes = sizes[:1] if len(sizes) > 1 + _MOST_GROUPS else sizes
+        by, groups = sizes[0].by, [cell.group for cell in sizes]
+        by_variable: dict[tuple[str, str], list[Cell]] = {}
+        for cell in (cell for cell in cells if cell.role != SIZE):
+            by_variable.setdefault((cell.role, cell.variable), []).append(cell)
+        lines: list[Line] = []
+        others: list[Line] = []
+        for (role, _), own in by_variable.items():
+            (others if role == OTHER else lines).extend(_lines(own, groups, words))
+        return cls(
+            by=words.name(by) if groups[1:] else "",
+            headings=[(words.state(by, c.group) if c.group else "All", c.n) for c in sizes],
+            lines=lines,
+            others=others,
+            has_follow_up=any(role == FOLLOW_UP for role, _ in by_variable),
+        )
+
+
+def _lines(cells: Sequence[Cell], groups: Sequence[str], words: Glossary) -> Iterator[Line]:
+    """Of one variable."""
+    name = cells[0].variable
+    found = {(cell.level, cell.group): cell for cell in cells}
+    levels = [*dict.fromkeys(cell.level for cell in cells)]
+
+    def row(level: str) -> tuple[str, ...]:
+        return tuple(_text(found.get((level, group))) for group in groups)
+
+    if cells[0].role == FOLLOW_UP:
+        yield Line(f"Follow-up ({words.units.get(name, words.name(name))})", row(""))
+    elif levels == [""]:
+        yield Line(words.with_unit(name), row(""))
+    else:
+        yield Line(words.name(name))
+        for level in levels[:_MOST_LEVELS]:
+            yield Line(words.value(name, level), row(level), is_level=True)
+        if rest := levels[_MOST_LEVELS:]:
+            yield Line(f"and {len(rest):,} more in baseline.csv", is_level=True)
+    if any(cell.missing for cell in cells):
+        missing = (found.get((levels[0], group)) for group in groups)
+        yield Line("missing", tuple(f"{c.missing:,}" if c else "" for c in missing), is_level=True)
+
+
+def _text(cell: Cell | None) -> str:
+    if cell is None or not (cell.n or cell.level):
+        return ""
+    if cell.level:
+        return f"{cell.n:,}" + ("" if math.isnan(cell.percent) else f" ({cell.percent:.1f}%)")
+    figures = (cell.median, cell.lower_quartile, cell.upper_quartile)
+    if math.isnan(cell.median):
+        return "not reached"
+    return "{} ({} to {})".format(*map(_number, figures))
+
+
+def _number(value: float) -> str:
+    if math.isnan(value):
+        return "not reached"
+    rounded = round(value) if abs(value) >= 100 else float(f"{value:.3g}")
+    return spell(float(rounded)).replace("-", "−")

@@ -1,0 +1,77 @@
+"""What `check`, `calibrate` and `compare` have left in a result folder."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from seqko_cli.report.origin import doubt_about
+from seqko_cli.results import names
+from seqko_cli.results.result import Result
+from seqko_cli.results.text_files import parsed, read_json, read_records
+
+NOT_METHODS = ("variable", "p_value")
+_RECORDS = {
+    "check": names.CHECK,
+    "calibrate": names.CALIBRATION_DATA,
+    "compare": names.COMPARISON_DATA,
+}
+
+
+@dataclass(frozen=True)
+class CheckFile:
+    """The keys of check.json that the page shows."""
+
+    passed: bool
+    verdict: str
+    advice: tuple[str, ...]
+    swap_accuracy: float
+    flagged: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """`doubts` says, by command, whether it ran on other data than the result."""
+
+    check: CheckFile | None
+    check_picture: bytes | None
+    calibration: list[dict[str, str]]
+    calibration_picture: bytes | None
+    comparison: dict[str, Any] | None
+    doubts: dict[str, str]
+
+    @classmethod
+    def of(cls, result: Result, folder: Path) -> Self:
+        check = folder / names.CHECK
+        return cls(
+            check=parsed(CheckFile, read_json(check), names.CHECK) if check.is_file() else None,
+            check_picture=_picture(folder / names.CHECK_FIGURE),
+            calibration=_records(folder / names.CALIBRATION, names.CALIBRATION_COLUMNS),
+            calibration_picture=_picture(folder / names.CALIBRATION_FIGURE),
+            comparison=_comparison(_records(folder / names.COMPARISON, NOT_METHODS)),
+            doubts={
+                name: doubt_about(folder / file, result, name) for name, file in _RECORDS.items()
+            },
+        )
+
+
+def _comparison(records: list[dict[str, str]]) -> dict[str, Any] | None:
+    """The variables that some method selects."""
+    if not records:
+        return None
+    methods = [name for name, cell in records[0].items() if cell.lower() in ("true", "false")]
+    methods = [name for name in methods if name not in NOT_METHODS]
+    marks = [[record[name].lower() == "true" for name in methods] for record in records]
+    rows = [(record, row) for record, row in zip(records, marks, strict=True) if any(row)]
+    return {
+        "methods": methods,
+        "rows": rows,
+        "totals": [sum(column) for column in zip(*marks, strict=True)],
+    }
+
+
+def _records(path: Path, required: tuple[str, ...]) -> list[dict[str, str]]:
+    return read_records(path, required) if path.is_file() else []
+
+
+def _picture(path: Path) -> bytes | None:
+    return path.read_bytes() if path.is_file() else None

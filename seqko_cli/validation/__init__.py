@@ -1,0 +1,1 @@
+"""How well a model predicts for patients that it has not seen."""

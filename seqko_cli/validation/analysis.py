@@ -1,0 +1,115 @@
+"""From predictions to a validation, and a frozen model's predictions in another cohort."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import fields, replace
+
+import numpy as np
+
+from seqko_cli.data import Note
+from seqko_cli.errors import InputError
+from seqko_cli.refit.effects import main_effects
+from seqko_cli.refit.fits import SEPARATION
+from seqko_cli.refit.frozen import FrozenModel
+from seqko_cli.refit.model import Model
+from seqko_cli.refit.ranges import Range
+from seqko_cli.refit.table import Row
+from seqko_cli.results.summary import OutcomeSummary
+from seqko_cli.validation import performance
+from seqko_cli.validation.calibration import calibration_points, horizon
+from seqko_cli.validation.performance import Predictions
+from seqko_cli.validation.record import Effect, Validation
+from seqko_cli.wording import quoted, quoted_list
+
+_OF_FIRST_COHORT = {each.name for each in fields(Effect)} & {each.name for each in fields(Row)}
+_FEW_EVENTS = 100  # Collins, Ogundimu and Altman (2016)
+
+
+def validation_of(predictions: Predictions) -> Validation:
+    outcome = predictions.outcome
+    validation = Validation(
+        outcome=OutcomeSummary.of(outcome),
+        event=outcome.event_name,
+        measure=performance.measure(outcome),
+        discrimination=performance.discrimination(predictions),
+        calibration_slope=performance.calibration_slope(predictions),
+        rows=len(outcome.values),
+        calibration=tuple(calibration_points(predictions)),
+        overall=tuple(calibration_points(predictions, in_groups=False)),
+        time=None if np.isnan(predictions.time) else predictions.time,
+        imputations=len(predictions.predictors),
+    )
+    return replace(validation, notes=tuple(_notes(validation, predictions)))
+
+
+def on_another_cohort(frozen: FrozenModel, model: Model) -> Validation:
+    """`model` has the frozen terms, and the other cohort's values."""
+    outcome, intercepts = model.outcome, frozen.intercepts
+    rows = len(outcome.values)
+    notes = []
+    time, has_means = np.nan, bool(intercepts.values)
+    if intercepts.times:
+        first, own = frozen.ranges[outcome.name], Range.of(outcome.values)
+        if has_means := not first.is_on_another_scale(own):
+            time = horizon(outcome, intercepts.times[-1])
+        else:
+            text = (
+                f"Most values of {quoted(outcome.name)} are from {own} here, and from {first} in "
+                "the first cohort. The units may differ, so only relative hazards are compared."
+            )
+            notes.append(Note(text, is_warning=True))
+    if separated := dict.fromkeys(r.variable for r in frozen.effects if r.problem == SEPARATION):
+        text = (
+            f"The model has no finite estimate for {quoted_list(separated)}. That makes some "
+            "predictions extreme, and lowers the calibration slope."
+        )
+        notes.append(Note(text, is_warning=True))
+
+    predictors = [frozen.predictor(values, rows) for values in model.imputations]
+    means = [intercepts.predictions(eta, outcome, time) for eta in predictors if has_means]
+    validation = validation_of(
+        Predictions(outcome, model.subjects, predictors, means, np.zeros(rows, np.intp), time)
+    )
+    notes += validation.notes
+    effects = tuple(_side_by_side(frozen, model))
+    return replace(validation, model=frozen.digest, notes=tuple(notes), effects=effects)
+
+
+def _side_by_side(frozen: FrozenModel, model: Model) -> Iterator[Effect]:
+    rows: list[Row] = []
+    with suppress(InputError):
+        rows = main_effects(model).rows
+    found = {row.key: row for row in rows}
+    for row in frozen.effects:
+        unknown = replace(
+            row, n=0, estimate=np.nan, lower=np.nan, upper=np.nan, problem="too few rows"
+        )
+        own = found.get(row.key, unknown)
+        shared = {name: getattr(row, name) for name in _OF_FIRST_COHORT}
+        yield Effect(
+            **shared,
+            validation_n=own.n,
+            validation_estimate=own.estimate,
+            validation_lower=own.lower,
+            validation_upper=own.upper,
+            validation_problem=own.problem,
+        )
+
+
+def _notes(validation: Validation, predictions: Predictions) -> Iterator[Note]:
+    outcome = predictions.outcome
+    if validation.discrimination.estimate is None:
+        yield Note(f"The {validation.measure} does not apply: no two rows can be compared.")
+    if validation.calibration_slope.estimate is None:
+        yield Note(
+            "The calibration slope does not apply: the predictions do not vary enough, or they "
+            "separate the outcomes."
+        )
+    if outcome.strata is not None:
+        yield Note("Only rows of one stratum are compared.")
+    if outcome.strata is not None or outcome.entry is not None:
+        yield Note("With strata or delayed entry the plot has relative hazards, in place of risks.")
+    if (events := outcome.events) is not None:
+        fewer = events if outcome.event is not None else min(events, validation.rows - events)
+        if fewer < _FEW_EVENTS:
+            yield Note(f"With under {_FEW_EVENTS} events, a validation is imprecise.")
