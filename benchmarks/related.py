@@ -10,6 +10,7 @@ from benchmarks.real_tables import real_table
 from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition
 from seqko_cli.families import FAMILIES, Gaussian
+from seqko_cli.imputation.imputer import Imputer
 from seqko_cli.options import Design, KnockoffOptions, Roles, RuleOptions
 from seqko_cli.pipeline.groups import grouped
 from seqko_cli.prepare.columns.variables import continuous, factor
@@ -61,7 +62,7 @@ def group_scores(table: str, seed: int, count: int) -> Floats:
     """
     rng = np.random.default_rng(seed)
     single = WITH_FAMILIES[table](rng)
-    together = grouped(single, "auto", ())
+    together = grouped(single, "auto", (), Imputer())
     groups, outcomes, truths = together.groups, [], []
     several = [members for members in groups.members if len(members) > 1]
     for _ in range(count):

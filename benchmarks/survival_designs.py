@@ -13,7 +13,6 @@ from dataclasses import replace
 
 import numpy as np
 from joblib import Parallel, delayed
-from seqko_cli.refit.models import fit
 from threadpoolctl import threadpool_limits
 
 from benchmarks.real_tables import real_table
@@ -25,6 +24,7 @@ from seqko_cli.data.design import standardised, unpenalised_columns
 from seqko_cli.families import Cox, FineGray
 from seqko_cli.options import KnockoffOptions, RuleOptions
 from seqko_cli.prepare.columns.variables import continuous
+from seqko_cli.refit.fits import fit
 from seqko_cli.selection.filter import KnockoffFilter
 from seqko_cli.simulation.planting import score
 

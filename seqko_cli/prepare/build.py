@@ -25,6 +25,7 @@ from seqko_cli.prepare.designs.stacks import copies_note, pooled_notes
 from seqko_cli.prepare.notes.describe import describe
 from seqko_cli.prepare.notes.gaps import gap_notes
 from seqko_cli.prepare.notes.leaks import leak_notes
+from seqko_cli.prepare.notes.remarks import MOSTLY_EMPTY
 from seqko_cli.prepare.notes.sentinels import sentinel_notes
 from seqko_cli.prepare.rows.intervals import require_intervals
 from seqko_cli.prepare.rows.missing import choose_rows
@@ -68,6 +69,10 @@ def prepare(
         rows, row_notes = choose_rows(gaps, options.missing, len(gaps.candidates) < proven_below)
     except InputError as error:
         raise InputError(f"{error}{advice_on_gaps(table, assigned, options.keep)}") from error
+    if MOSTLY_EMPTY in columns.dropped.values() and (
+        advice := advice_on_gaps(table, assigned, None)
+    ):
+        row_notes.append(Note(f"This run does without the mostly empty columns.{advice}", True))
     scale_notes: list[Note] = []
     if on_all_rows := outcome:
         outcome, scale_notes = scaled(restrict(outcome, rows), options.outcome_scale, places[rows])

@@ -95,6 +95,7 @@ def refit_of(
         notes.insert(0, _pooling_note(model))
     too_narrow = [*remarks.interval_warnings(model, effects.fits)]
     notes += [
+        *remarks.extrapolation_notes(model),
         *remarks.skewness_notes(model),
         *remarks.unit_notes(model, rows),
         *remarks.problem_notes(rows),

@@ -14,13 +14,15 @@ from seqko_cli.options import FamilyName, OutcomeScale
 from seqko_cli.refit.fits import DEPENDENCE, SEPARATION, Fit
 from seqko_cli.refit.model import Model
 from seqko_cli.refit.table import Row, p_text
-from seqko_cli.refit.terms import Factor, Line, Term
+from seqko_cli.refit.terms import Factor, Line, Spline, Term
+from seqko_cli.tables.values.numerals import spell
 from seqko_cli.wording import flag_with, listing, quoted_list
 
 OVERDISPERSED = 1.5
 _FEW_SUBJECTS = 50
 _FEW_AT_A_LEVEL = 10
 _LEVEL = 0.05  # for all tests of one assumption together
+_ROUNDING = 0.001  # of a variable's range
 _SKEWED = 1.0
 _UNREADABLE = 0.005  # a ratio's distance from 1
 
@@ -74,6 +76,19 @@ def _is_opposed(sign: str, term: Term, model: Model) -> bool:
     return bool((trend > 0) != (sign == "+"))
 
 
+def extrapolation_notes(model: Model) -> Iterator[Note]:
+    """Another cohort, or a --reference, may lack a value at which a curve is read."""
+    places = []
+    for term in (term for term in model.terms if isinstance(term, Spline)):
+        low, high = np.nanquantile(model.observed[term.name], [0, 1])
+        slack = _ROUNDING * (high - low)
+        outside = (point for point in term.points if not low - slack <= point <= high + slack)
+        places += [f"'{term.name}' = {spell(point)}" for point in outside]
+    if places:
+        text = f"This cohort does not reach {listing(places)}, so estimates there are extrapolated."
+        yield Note(text, is_warning=True)
+
+
 def assumption_notes(model: Model, p_values: Mapping[str, float]) -> Iterator[Note]:
     tested = [name for name, p_value in p_values.items() if not np.isnan(p_value)]
     failing = [name for name in tested if p_values[name] < _LEVEL / len(tested)]
@@ -88,7 +103,7 @@ def assumption_notes(model: Model, p_values: Mapping[str, float]) -> Iterator[No
     else:
         text = (
             f"The hazards are not proportional for {quoted_list(failing)}: the effect changes with "
-            "time, so report its ratio as an average over this follow-up."
+            "time, so report the ratio as an average over this follow-up."
         )
         factors = [
             t.name for t in model.terms if isinstance(t, Factor) and t is not model.treatment

@@ -118,7 +118,7 @@ def _interpret(name: str, contents: Contents, options: ReadOptions, is_recorded:
     )
     where, skipped = applicable(table, options.where) if is_recorded else (options.where, [])
     if where:
-        chosen = chosen_rows(table, where)
+        chosen = chosen_rows(table, where, is_recorded=is_recorded)
         contents = replace(contents, columns=[emptied(raw, chosen) for raw in contents.columns])
         columns, type_notes = infer(name, contents, options.decimal)
         note = Note(f"--where keeps {chosen.sum():,} of {table.rows:,} rows.")

@@ -19,12 +19,13 @@ from seqko_cli.wording import fold, quoted, tally
 _MISSING = -1  # as a code of labels
 
 
-def chosen_rows(table: Table, conditions: Sequence[str]) -> Bools:
+def chosen_rows(table: Table, conditions: Sequence[str], *, is_recorded: bool = False) -> Bools:
+    """A recorded condition may list a value that another cohort lacks."""
     chosen = np.ones(table.rows, bool)
     for condition in conditions:
         name, is_negated, values = _parts(condition, table.columns)
         column = table.columns[name]
-        is_listed = np.isin(column.labels().codes, _codes(values, column, table))
+        is_listed = np.isin(column.labels().codes, _codes(values, column, table, is_recorded))
         chosen &= is_listed != is_negated
         if not chosen.any():
             others = ", with the conditions before it," if condition != conditions[0] else ""
@@ -46,7 +47,7 @@ def applicable(table: Table, conditions: Sequence[str]) -> tuple[list[str], list
             text = f"{table.name} lacks the column of the run's --where {quoted(condition)}."
             notes.append(Note(f"{text} That condition is not applied.", is_warning=True))
     try:
-        chosen_rows(table, kept)
+        chosen_rows(table, kept, is_recorded=True)
     except InputError as error:
         raise InputError(
             f"{error}\nThat condition is the stored run's. To use all rows of {table.name}, remove "
@@ -78,7 +79,7 @@ def _parts(condition: str, names: Iterable[str]) -> tuple[str, bool, str]:
     return find_column(name, names, "--where"), sign[0] == "!=", condition[sign.end() :]
 
 
-def _codes(values: str, column: Column, table: Table) -> Ints:
+def _codes(values: str, column: Column, table: Table, may_lack: bool) -> Ints:
     """An empty value, or NA, stands for the missing ones."""
     labels = column.labels()
     find = partial(
@@ -91,6 +92,8 @@ def _codes(values: str, column: Column, table: Table) -> Ints:
             code = 0  # A flag's blanks are its first level.
         if code is None and value.strip() in MARKERS and _MISSING in labels.codes:
             code = _MISSING
+        if code is None and may_lack:
+            continue
         if code is None:
             counts = np.bincount(labels.codes[labels.codes >= 0], minlength=len(labels.names))
             raise InputError(

@@ -13,6 +13,7 @@ from seqko_cli.refit.fits import SEPARATION
 from seqko_cli.refit.frozen import FrozenModel
 from seqko_cli.refit.model import Model
 from seqko_cli.refit.ranges import Range
+from seqko_cli.refit.remarks import extrapolation_notes
 from seqko_cli.refit.table import Row
 from seqko_cli.results.summary import OutcomeSummary
 from seqko_cli.validation import performance
@@ -70,7 +71,7 @@ def on_another_cohort(frozen: FrozenModel, model: Model) -> Validation:
     validation = validation_of(
         Predictions(outcome, model.subjects, predictors, means, np.zeros(rows, np.intp), time)
     )
-    notes += validation.notes
+    notes += [*extrapolation_notes(model), *validation.notes]
     effects = tuple(_side_by_side(frozen, model))
     return replace(validation, model=frozen.digest, notes=tuple(notes), effects=effects)
 

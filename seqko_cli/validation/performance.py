@@ -8,6 +8,7 @@ import numpy as np
 from seqko_cli.data import Floats, Ints, Outcome, Partition
 from seqko_cli.errors import InputError
 from seqko_cli.families import Scale, family_of
+from seqko_cli.options import FamilyName
 from seqko_cli.refit.fits import Fit, fit
 from seqko_cli.refit.intercepts import targets
 from seqko_cli.refit.pooling import pooled
@@ -55,18 +56,31 @@ def discrimination(predictions: Predictions) -> Figure:
 
 
 def calibration_slope(predictions: Predictions) -> Figure:
-    """The coefficient of η in a model of nothing else. With several equations, their mean."""
+    """The coefficient of η in a model of nothing else."""
     fits = []
     for eta in predictions.predictors:
+        problem = (eta.T, predictions.outcome, predictions.subjects)
         try:
-            fitted = fit(eta.T, predictions.outcome, predictions.subjects)
+            fitted = fit(*(problem if len(eta) == 1 else _as_binary(*problem)))
         except InputError:  # The predictions do not vary.
             return Figure()
-        if not fitted.is_sound(np.arange(len(eta))):
+        if not fitted.is_sound(np.arange(1)):
             return Figure()
-        variance = np.einsum("eeff", fitted.covariance) / len(eta) ** 2
-        fits.append(Fit.of_number(fitted.values.diagonal().mean(), variance))
+        fits.append(Fit.of_number(fitted.values[0, 0], fitted.covariance[0, 0, 0, 0]))
     return _pooled(fits)
+
+
+def _as_binary(
+    eta: Floats, outcome: Outcome, subjects: Partition
+) -> tuple[Floats, Outcome, Partition]:
+    """Each class against the first (Begg and Gray, 1984), stacked so that they share one slope."""
+    later = np.arange(1, eta.shape[1] + 1)
+    rows, equations = np.nonzero(
+        (outcome.values[:, None] == later) | (outcome.values[:, None] == 0)
+    )
+    design = np.column_stack([eta[rows, equations], equations[:, None] == later[:-1]])
+    binary = Outcome(outcome.name, FamilyName.BINOMIAL, 1.0 * (outcome.values[rows] > 0))
+    return design, binary, Partition.of(subjects.numbers[rows])
 
 
 def _discrimination(predictions: Predictions, at: int) -> tuple[float, Floats]:

@@ -23,9 +23,11 @@ COMMANDS = {
     "filter": f"{ANALYSIS} {WORKERS}",
     "multi": f"{ANALYSIS} {WORKERS} -B --draws",
     "select": f"{RULE} -o --out --json --copies",
-    "heatmap": "-o --out --top",
-    "refit": "--variables --cuts --reference --linear --levels --all-rows --data -o --out",
-    "report": "",
+    "heatmap": "-o --out --top --labels",
+    "refit": "--variables --cuts --reference --linear --levels --all-rows --data -o --out "
+    "--outcome-scale --per --terciles --imputations --labels",
+    "validate": f"{WORKERS} --labels --seed",
+    "report": "-o --out --labels --title",
     "check": f"{DATA} {MODEL} {WORKERS} --treatment --screen -B --draws --knockoffs --strict",
     "calibrate": f"{DATA} {MODEL} {WORKERS} --treatment -q --fdr --signals --amplitude --repeats "
     "--statistic",

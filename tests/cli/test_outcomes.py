@@ -7,7 +7,8 @@ import polars as pl
 import pyreadstat
 import pytest
 
-from seqko_cli.figures.forest import _axis, forest_bytes
+from seqko_cli.figures.forest import forest_bytes
+from seqko_cli.figures.ticks import effect_axis
 from seqko_cli.refit.table import read_refit
 from tests.report.reading import words
 
@@ -66,7 +67,7 @@ def test_from_the_selection_to_the_report(run, study, tmp_path, options):
     assert rising.lower > 1 > falling.upper
     run("report", tmp_path)
     text = words((tmp_path / "report.html").read_bytes())
-    top, methods = text.partition("What the error rate")[0], text.rpartition("Methods")[2]
+    top, methods = text.partition("What the error rate")[0], text.rpartition("Methods The")[2]
     assert f"sex: male, lower {quantity}" in top
     assert "--" not in top + methods and "related to time" not in text and "timed by" not in text
     assert method in methods and "normal scores" in methods and "Kormaksson" in methods
@@ -80,9 +81,9 @@ def test_the_other_commands_take_them(run, study, command, options):
         done = run(*command.split(), study, *CANDIDATES, *options.split()[:6])
         assert "x0,true,true,true" in done.out and "raw values" in done.err
     else:
-        assert (
-            "300 rows used" in run(*command.split(), study, *CANDIDATES, *options.split()[:6]).err
-        )
+        rows = 300 if command == "generate" else 400
+        said = run(*command.split(), study, *CANDIDATES, *options.split()[:6]).err
+        assert f"{rows} rows used" in said
 
 
 @pytest.mark.parametrize(
@@ -119,7 +120,7 @@ def test_refit_of_a_score_on_all_rows(run, study, tmp_path):
     assert "--all-rows uses all 400" in run("refit", tmp_path, "--variables", "score").err
     run("refit", tmp_path, "--variables", "score", "--all-rows")
     rows = read_refit(tmp_path).rows
-    assert [(row.reference, row.level) for row in rows] == [("0", "1"), ("0", "2"), ("0", "3")]
+    assert [(row.reference, row.level) for row in rows] == [("up to 1", "2"), ("up to 1", "3")]
     assert rows[0].n_reference + sum(row.n for row in rows) == 400
 
 
@@ -140,7 +141,7 @@ def test_a_warning_on_intervals_is_on_the_figure(run, study, tmp_path):
 @pytest.mark.parametrize("is_ratio", [True, False])
 @pytest.mark.parametrize("limits", [(-0.01, 3), (-4, 0.1), (-1e-4, 2e-3), (-0.5, 60)])
 def test_an_axis_has_ticks_on_both_sides_of_no_effect(limits, is_ratio):
-    ticks = _axis(*limits, is_ratio)[2]
+    ticks = effect_axis(*limits, is_ratio)[2]
     assert min(ticks) < is_ratio < max(ticks)
 
 
@@ -182,7 +183,7 @@ def test_the_remedies_of_check_work(run, tmp_path):
 
 def test_what_acts_only_through_an_interaction_has_no_direction(run, study, tmp_path):
     turned = pl.col("x0") * pl.col("sex").replace_strict({"male": 2, "female": -2})
-    table = pl.read_csv(study).with_columns(y=turned + pl.col("x2") + pl.col("noise"))
+    table = pl.read_csv(study).drop_nulls().with_columns(y=turned + pl.col("x2") + pl.col("noise"))
     table.write_csv(tmp_path / "t.csv")
     run(
         "filter",

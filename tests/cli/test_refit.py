@@ -77,7 +77,7 @@ def test_the_fit_is_on_the_rows_of_the_run_with_its_adjustment(results, tmp_path
     said = refit(results, "--reference", "$x$=<b>", "--out", tmp_path / "forest.svg")
     rows = {row.variable: row for row in read_refit(results).rows}
     assert list(rows) == ["age", "$x$", "weight"]
-    assert (rows["weight"].n, rows["weight"].role) == (180, "adjusted")
+    assert (rows["$x$"].n + rows["$x$"].n_reference, rows["weight"].role) == (180, "adjusted")
     assert rows["$x$"].level == "=A1"
     assert "$x$,'=A1,<b>," in (results / "refit.csv").read_text()
     assert "optimistic" in said
@@ -102,9 +102,10 @@ def test_a_list_file_may_be_gone(tmp_path, data):
     assert "180 rows" in refit(tmp_path / "r")
 
 
-def test_imputed_values_are_not_fitted(tmp_path, data):
+def test_only_a_run_that_imputed_is_pooled(tmp_path, data, results):
     store_run(tmp_path / "r", data, ROLES, ["lab"], PrepareOptions(missing=Missing.IMPUTE))
-    assert "leaves out 20 rows of 200 with gaps in 'lab'" in refit(tmp_path / "r")
+    assert "200 rows; 10 imputations" in refit(tmp_path / "r")
+    assert "does not apply" in refit(results, "--imputations", 5)
 
 
 def test_a_predictive_result_gives_treatment_effects(tmp_path, data):

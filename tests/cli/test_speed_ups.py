@@ -113,8 +113,8 @@ def test_slow_preparations_show_their_progress(tmp_path, monkeypatch, capsys, op
     assert "200 rows used" in first
     stages = ("Learning to impute", "Hard to select", "Tuning", "Draws")
     shown = (stage for line in lines for stage in stages if stage in line)
-    assert [stage for stage, _ in groupby(shown)][:5] == [*stages[:2], stages[0], *stages[2:]]
-    assert lines.count("Learning to impute") == 9  # three rounds: close sets, tests and draws
+    assert [stage for stage, _ in groupby(shown)][:4] == [*stages]
+    assert lines.count("Learning to impute") == 6  # once: the start and end of three rounds
 
 
 def test_only_a_large_file_is_announced_before_it_is_read(tmp_path, monkeypatch, capsys):

@@ -114,7 +114,11 @@ def test_a_refit_takes_other_cohorts_and_doubts_a_rare_level(run, frame, tmp_pat
         return " ".join(note.text for note in read_refit(tmp_path / "r").notes)
 
     assert "each row counts as a subject" in notes(frame.drop("patient"))
-    moved = pl.when(patient="P3").then(pl.lit("east")).otherwise("site")
+    moved = (
+        pl.when(pl.col("patient").is_in([f"P{k}" for k in range(3, 9)]))
+        .then(pl.lit("east"))
+        .otherwise("site")
+    )
     assert "10 subjects have 'site' (east)" in notes(frame.with_columns(site=moved, x5="y"))
 
 

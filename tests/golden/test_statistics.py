@@ -1,6 +1,6 @@
 """W and the directions of whole commands, against stored ones.
 
-Those for --paper are release 0.1.0's, but for `relax`, whose refits now start elsewhere.
+Those for --paper are release 0.1.0's, but for `relax` and `imputation`, whose methods have changed.
 
 A change that is meant to move a case renews it: `python -m tests.golden.test_statistics CASE`.
 """
@@ -98,6 +98,7 @@ def write_inputs():
 def found(case, scratch):
     """For each effect, each variable's direction and its W in every draw: two, unless said."""
     options, out = CASES[case].split(), scratch / "out"
+    options += [] if "--missing" in options else ["--missing", "drop"]
     data = [] if options[0].endswith(".csv") else [str(TRIAL)]
     with chdir(scratch):
         write_inputs()

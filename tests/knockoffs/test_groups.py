@@ -9,6 +9,7 @@ import pytest
 from seqko_cli.data.groups import with_several_members
 from seqko_cli.defaults import PAPER
 from seqko_cli.families.laws import Categorical
+from seqko_cli.imputation.imputer import Imputer
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.options import KnockoffOptions, Penalty
 from seqko_cli.pipeline.close_sets import close_sets
@@ -20,7 +21,9 @@ from tests.knockoffs.test_generators import GAUSSIAN, dataset_of, joint_covarian
 def automatic(columns, **roles):
     return [
         *with_several_members(
-            grouped(dataset_of(columns, **roles), "auto", ()).named_groups
+            grouped(
+                dataset := dataset_of(columns, **roles), "auto", (), Imputer.learn(dataset)
+            ).named_groups
         ).values()
     ]
 
@@ -91,12 +94,15 @@ def test_twins_are_found_among_more_variables_than_rows():
 
 def test_moderately_related_variables_stay_by_themselves():
     dataset = dataset_of(normal_rows(300))
-    assert automatic(normal_rows(300)) == close_sets(dataset) == []
+    assert automatic(normal_rows(300)) == close_sets(dataset, Imputer()) == []
 
 
 def test_groups_of_one_change_no_knockoff():
     single = dataset_of(normal_rows(300))
-    a, b = (Sampler.fit(d, KnockoffOptions(), 0) for d in (single, grouped(single, "auto", ())))
+    a, b = (
+        Sampler.fit(d, KnockoffOptions(), 0)
+        for d in (single, grouped(single, "auto", (), Imputer()))
+    )
     assert (a.draw(0).knockoffs == b.draw(0).knockoffs).all()
 
 

@@ -54,6 +54,6 @@ def test_a_column_recorded_only_for_events_costs_no_rows(reasons, prepared, base
     base["a"][:6] = np.nan
     columns = {**base, "y": rng.integers(1, 900, 60), "died": died}
     dataset = prepared({**columns, "day": np.where(died, base["y"], np.nan)}, event="died")
-    assert (dataset.names, len(dataset.rows)) == (("a", "b"), 54)
+    assert (dataset.names, len(dataset.rows)) == (("a", "b"), 60)
     assert "leak" in reasons(dataset)["day"]
     assert "'day'" in said(dataset, warnings=True)

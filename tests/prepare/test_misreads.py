@@ -122,14 +122,14 @@ def test_a_top_code_may_have_the_unit_too(prepared, base):
 
 def test_error_values_are_missing_and_counted(prepared, said, base):
     dataset = prepared(base | {"a": ["#DIV/0!", "#NAME?", "#WERT!", "#REF!", *base["a"][4:]]})
-    assert dataset.rows.tolist() == list(range(5, ROWS + 1))
+    assert np.flatnonzero(dataset.variables[0].gaps).tolist() == [0, 1, 2, 3]
     assert "'a' (4 cells)" in said(dataset, warnings=True)
 
 
 @pytest.mark.parametrize("marker", ["'--", "--"])
 def test_a_guarded_marker_matches_as_it_stands(prepared, table, base, tmp_path, marker):
     table(base | {"a": ["'--"] * 5 + [*base["a"][5:]]})
-    assert len(prepared(again(tmp_path, marker)).rows) == ROWS - 5
+    assert prepared(again(tmp_path, marker)).variables[0].gaps.sum() == 5
 
 
 @pytest.mark.parametrize("first", ["gene", ""])
@@ -155,6 +155,7 @@ def test_a_question_for_smokers_only_is_named_as_the_cause(prepared, said, base)
     smokes = np.arange(ROWS) % 3 > 0
     columns = base | {"smokes": 1 * smokes, "packs": np.where(smokes, base["a"][::-1], np.nan)}
     warning = said(prepared(columns, missing=Missing.DROP), warnings=True)
-    assert "20 rows at one level of 'smokes'" in warning and "'packs'" in warning
-    dataset = prepared(columns, missing=Missing.IMPUTE)
-    assert len(dataset.rows) == ROWS and "smokes" in dataset.names
+    assert "By their level of 'smokes', 20 rows lack 'packs'" in warning
+    for missing in (Missing.IMPUTE, Missing.AUTO):
+        dataset = prepared(columns, missing=missing)
+        assert len(dataset.rows) == ROWS and dataset.asked_by == {"packs": "smokes"}

@@ -17,7 +17,7 @@ def gappy(base, rng):
 
 
 def test_complete_cases_name_the_columns_that_cost_rows(prepared, gappy, said):
-    dataset = prepared(gappy, exclude=("scan",))
+    dataset = prepared(gappy, exclude=("scan",), missing=Missing.DROP)
     assert_array_equal(dataset.rows, np.arange(21, 61))
     assert_array_equal(dataset.variables[1].observed, gappy["b"][20:])
     assert_array_equal(dataset.outcome.values, gappy["y"][20:])
@@ -26,10 +26,10 @@ def test_complete_cases_name_the_columns_that_cost_rows(prepared, gappy, said):
 
 def test_losing_over_half_is_refused_and_each_remedy_does_what_it_says(prepared, gappy, said):
     with pytest.raises(InputError, match=r"only 18 of 60 rows.*'scan' \(22\), 'lab'") as error:
-        prepared(gappy)
+        prepared(gappy, missing=None)  # as with --paper
     advice = str(error.value)
     share = re.search(r"--max-missing (\S+) leaves out 2 columns and keeps 57 rows", advice)[1]
-    limited = prepared(gappy, max_missing=float(share))
+    limited = prepared(gappy, max_missing=float(share), missing=None)
     assert (len(limited.rows), list(limited.dropped)) == (57, ["lab", "scan"])
     assert "--missing impute fills the gaps and keeps 60 rows" in advice
     assert len(prepared(gappy, missing=Missing.IMPUTE).rows) == 60
@@ -39,13 +39,21 @@ def test_losing_over_half_is_refused_and_each_remedy_does_what_it_says(prepared,
 
 def test_losing_exactly_half_is_only_reported(prepared, base):
     base["a"][:30] = np.nan
-    assert len(prepared(base).rows) == 30
+    assert len(prepared(base, missing=None).rows) == 30
+
+
+def test_a_mostly_empty_column_is_left_out_and_costs_no_row(prepared, gappy, said):
+    gappy["scan"][:9] = np.nan
+    dataset = prepared(gappy)
+    assert (len(dataset.rows), dataset.names) == (60, ("a", "b", "lab"))
+    assert "'scan'" in said(dataset, warnings=True)
+    assert "scan" in prepared(gappy, missing=Missing.IMPUTE).names
 
 
 def test_only_remedies_that_can_work_are_offered(prepared, base):
     base["y"][:40] = np.nan
     with pytest.raises(InputError, match=r"Choose one:\n  --missing drop goes on with 20 rows$"):
-        prepared(base)
+        prepared(base, missing=None)
 
 
 def test_max_missing_keeps_a_column_at_the_limit_and_every_adjusted_one(reasons, prepared, gappy):

@@ -1,5 +1,3 @@
-import re
-
 import numpy as np
 import pytest
 
@@ -70,12 +68,9 @@ def test_hiv(real, said):
     assert not said(dataset, warnings=True)
 
 
-def test_nhefs_by_following_the_message(real, said):
-    with pytest.raises(InputError, match="rows are complete") as error:
-        real("nhefs.csv", outcome="wt82_71")
-    share, rows = re.search(r"--max-missing (\S+) .* keeps (\S+) rows", str(error.value)).groups()
-    dataset = real("nhefs.csv", outcome="wt82_71", max_missing=float(share))
-    assert len(dataset.rows) == int(rows.replace(",", "")) > 1200
+def test_nhefs_on_every_row_with_an_outcome(real, said):
+    dataset = real("nhefs.csv", outcome="wt82_71")
+    assert len(dataset.rows) == 1566
     warnings = said(dataset, warnings=True)
     assert "'wt82_71' is tied to 'wt71', 'wt82'" in warnings
     assert "'price71', 'price82', 'price71_82'" in warnings
@@ -87,7 +82,7 @@ def test_pbc(real):
     with pytest.raises(InputError, match="--event-value"):
         real("pbc.csv", **roles)
     dataset = real("pbc.csv", event_value="2", **roles)
-    assert (len(dataset.rows), len(dataset.names), dataset.outcome.event.sum()) == (276, 17, 111)
+    assert (len(dataset.rows), len(dataset.names), dataset.outcome.event.sum()) == (418, 17, 161)
 
 
 def test_cdisc_time_to_event(real):

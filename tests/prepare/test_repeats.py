@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from seqko_cli.errors import InputError
-from seqko_cli.options import Missing, ReadOptions
+from seqko_cli.options import Keep, Missing, ReadOptions
 from seqko_cli.tables.read import read_table
 
 COUNT = 80
@@ -52,13 +52,15 @@ def test_a_constant_sex_gives_a_subject_away(prepared, visits):
     assert not prepared({**columns, "Nummer": owners, "urban": owners % 2}).has_repeats
 
 
-def test_baseline_values_on_one_row_lead_to_the_option(prepared, visits):
+def test_baseline_values_on_one_row_lead_to_the_option(prepared, visits, said):
     owners, columns = visits(2, 1)
     columns |= {"record_id": owners, "b0": np.where(np.arange(240) % 3, np.nan, columns["b0"])}
     columns["b1"] = columns["b0"] ** 2
     with pytest.raises(InputError, match="Or --subject record_id fills"):
-        prepared(columns)
+        prepared(columns, missing=None)
     assert prepared(columns, missing=Missing.IMPUTE).has_repeats
+    assert "Or --subject record_id fills" in said(prepared(columns), warnings=True)
+    assert {"b0", "b1"} <= set(prepared(columns, subject="record_id", keep=Keep.FIRST).names)
 
 
 def test_matched_pairs_of_distinct_patients_are_no_subjects(prepared, visits):

@@ -21,7 +21,9 @@ def write_csv(path, **columns):
 
 def store_run(folder, data, roles, selected, preparation=None, effect="prognostic"):
     rule = RuleOptions(rule=RuleName.STABLE)
-    analysis = Analysis(str(data), roles, preparation=preparation or PrepareOptions(), rule=rule)
+    analysis = Analysis(
+        str(data), roles, preparation=preparation or PrepareOptions(missing=None), rule=rule
+    )
     loaded = load(analysis, progress)
     dataset, run = loaded.dataset, RunRecord.of(Job(analysis, 1, 0, folder, progress))
     chosen = np.isin(dataset.names, selected)

@@ -8,8 +8,8 @@ from seqko_cli.data import Dataset, Outcome
 from seqko_cli.errors import InputError
 from seqko_cli.options import FamilyName, RefitOptions
 from seqko_cli.prepare.columns.variables import continuous, factor
-from seqko_cli.refit.analysis import refit_variables
 from seqko_cli.refit.table import Row
+from tests.refit.fitting import refit_variables
 
 N = 600
 Z = stats.norm.ppf(0.975)

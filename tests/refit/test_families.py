@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from seqko_cli.refit.models import DEPENDENCE, fit
 
 from seqko_cli.__main__ import main
 from seqko_cli.data import Outcome, Partition
 from seqko_cli.families import response_of
 from seqko_cli.options import FamilyName, Roles
+from seqko_cli.refit.fits import DEPENDENCE, fit
 from seqko_cli.refit.table import read_refit
 from seqko_cli.solver.problem import ElasticNet
 from seqko_cli.solver.rows import RowProblem

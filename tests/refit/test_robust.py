@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from seqko_cli.refit.models import SEPARATION, fit
 
 from seqko_cli.__main__ import main
 from seqko_cli.data import Outcome, Partition
 from seqko_cli.options import FamilyName, Roles
+from seqko_cli.refit.fits import SEPARATION, fit
 from seqko_cli.refit.table import read_refit
 from tests.refit.stored import store_run, write_csv
 
@@ -23,7 +23,7 @@ def test_robust_intervals_match_r(tmp_path, family):
     columns = {"columns": ("x,sex",), "adjust_for": ("dose",), "subject": "id"}
     roles = Roles(family, event, family=FamilyName(family), **columns)
     folder = store_run(tmp_path / "r", data, roles, ["x", "sex"])
-    assert main(["refit", str(folder), "--linear", "x", "--variables", "x,sex"]) == 0
+    assert main(["refit", str(folder), "--linear", "x,dose", "--variables", "x,sex"]) == 0
     refit = read_refit(folder)
     found = [[row.estimate, row.lower, row.upper] for row in refit.rows]
     np.testing.assert_allclose(found, REFERENCE["fits"][family], rtol=1e-5)

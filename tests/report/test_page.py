@@ -11,7 +11,7 @@ from tests.results.examples import example_result
 
 
 def test_everything_in_the_folder_is_on_the_page_and_the_answer_leads(full_folder):
-    page = report_html(read_result(full_folder), full_folder)
+    page = report_html({full_folder: read_result(full_folder)})
     assert b"<script" not in page and b'<img src="missing' not in page
     expected = [
         "1,100 of 1,200 rows used",
@@ -44,7 +44,7 @@ def test_everything_in_the_folder_is_on_the_page_and_the_answer_leads(full_folde
 def test_an_empty_selection_from_bare_statistics(tmp_path):
     result = dataclasses.replace(example_result(draws=1), selected=np.zeros(4, bool))
     write_result(tmp_path, result)
-    text = words(report_html(read_result(tmp_path), tmp_path))
+    text = words(report_html({tmp_path: read_result(tmp_path)}))
     assert "None of 4 candidate variables was selected" in text
     assert "single draw" in text
     assert "None" not in text.replace("None of", "")

@@ -25,7 +25,7 @@ def test_select_counts_the_group_once(stored):
 
 def test_refit(stored):
     before = [row.upper for row in read_refit(stored).rows]
-    run("refit", stored)
+    run("refit", stored, "--terciles")
     assert [row.upper for row in read_refit(stored).rows] == pytest.approx(before)
 
 

@@ -26,7 +26,7 @@ def test_select_keeps_the_tests_unless_the_rule_has_none(stored):
 
 def test_refit(stored):
     before = [row.upper for row in read_refit(stored).rows]
-    run("refit", stored)
+    run("refit", stored, "--terciles")
     assert [row.upper for row in read_refit(stored).rows] == pytest.approx(before)
 
 
@@ -42,7 +42,7 @@ def test_a_time_to_an_event_with_its_design(stored):
     folder = stored.with_name("competing")
     before = [row.upper for row in read_refit(folder).rows]
     assert run("select", folder).split()[:2] == ["x0", "x1"]
-    run("refit", folder)
+    run("refit", folder, "--terciles")
     assert [row.upper for row in read_refit(folder).rows] == pytest.approx(before)
     run("report", folder)
     page = (folder / "report.html").read_text(encoding="utf-8")

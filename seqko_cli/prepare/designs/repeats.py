@@ -61,7 +61,7 @@ def repeats_note(table: Table, dataset: Dataset, roles: Assignment) -> Note | No
 
 
 def advice_on_gaps(table: Table, roles: Assignment, keep: Keep | None) -> str:
-    """A further line for the error on missing values, where subjects may be their cause."""
+    """A further line for a message on missing values, where subjects may be their cause."""
     if keep:
         return f"\nThese are each subject's {keep} rows, as --keep asks."
     if roles.subject:

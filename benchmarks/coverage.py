@@ -1,0 +1,118 @@
+"""How often the intervals of `refit` hold the truth, and what `validate` makes of noise.
+
+    python -m benchmarks.coverage [gaps|confounder|noise] ...
+
+It prints the tables of docs/validation.md.
+"""
+
+import json
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from joblib import Parallel, delayed
+from scipy.special import expit
+
+from benchmarks.run import print_table
+from seqko_cli.__main__ import main
+from seqko_cli.data import Dataset, Outcome, Variable
+from seqko_cli.data.scores import normal_scores
+from seqko_cli.families import FAMILIES, response_of
+from seqko_cli.options import FamilyName
+from seqko_cli.prepare.columns.variables import continuous, factor
+from seqko_cli.refit.analysis import build_model
+from seqko_cli.refit.choices import Choices
+from seqko_cli.refit.effects import main_effects
+from seqko_cli.refit.model import Model
+
+NAMES = (FamilyName.GAUSSIAN, FamilyName.BINOMIAL, FamilyName.COX)
+ROWS, IMPUTATIONS = 500, 10
+SLOPES = {"x": 0.7, "flag": 0.7, "z": 0.5}
+
+
+def _model(variables: list[Variable], outcome: Outcome, choices: Choices) -> Model:
+    dataset = Dataset(tuple(variables), np.arange(ROWS) + 1, outcome)
+    return build_model(dataset, dataset.names, choices, count=IMPUTATIONS)[0]
+
+
+def _covered(model: Model, slopes: dict[str, float]) -> list[float]:
+    """For each of those variables, the share of its intervals that hold the truth."""
+    found: dict[str, list[bool]] = {name: [] for name in slopes}
+    for row in (row for row in main_effects(model).rows if row.variable in slopes):
+        truth = slopes[row.variable] * np.nan_to_num(row.at - row.at_reference, nan=1)
+        truth = np.exp(truth) if "ratio" in row.measure else truth
+        found[row.variable].append(row.lower <= truth <= row.upper)
+    return [float(np.mean(each)) for each in found.values()]
+
+
+def with_gaps(family: FamilyName, repeat: int) -> list[float]:
+    """x and a flag each lack about 30%, by the outcome and by z. Pooled, then complete cases."""
+    rng = np.random.default_rng([1, repeat])
+    z, noise = rng.normal(size=(2, ROWS))
+    x = 0.5 * z + np.sqrt(0.75) * noise
+    flag = 1 * (rng.random(ROWS) < expit(z))
+    outcome = FAMILIES[family].simulate(np.dot([*SLOPES.values()], [x, flag - 0.5, z]), rng)
+    y = normal_scores(response_of(outcome).null_residuals()[0])
+    gaps = rng.random((2, ROWS)) < expit(-1.3 + y + y * z)
+    variables = [
+        continuous("x", np.where(gaps[0], np.nan, x)),
+        factor("flag", np.where(gaps[1], -1, flag), "01"),
+        continuous("z", z),
+    ]
+    model = _model(variables, outcome, Choices())
+    return [*_covered(model, SLOPES), *_covered(model.complete_cases(), SLOPES)]
+
+
+def with_confounder(family: FamilyName, repeat: int) -> list[float]:
+    """A null flag goes with age, whose effect is curved. With splines, terciles and a line."""
+    rng = np.random.default_rng([2, repeat])
+    age = rng.normal(size=ROWS)
+    effect = np.exp(0.7 * age)
+    flag = 1 * (rng.random(ROWS) < expit(1.5 * (effect - 1.5)))
+    outcome = FAMILIES[family].simulate(effect - 1.3, rng)
+    variables = [factor("flag", flag, "01"), continuous("age", age)]
+    ways = (Choices(), Choices(in_terciles=True), Choices(lines={"age": 1}))
+    return [_covered(_model(variables, outcome, each), {"flag": 0})[0] for each in ways]
+
+
+def on_noise(family: FamilyName, repeat: int) -> list[float]:
+    """The commands themselves, on 20 variables of which none matters."""
+    rng = np.random.default_rng([3, repeat])
+    outcome = FAMILIES[family].simulate(np.zeros(300), rng)
+    table = pl.DataFrame(rng.normal(size=(20, 300)), orient="col").with_columns(y=outcome.values)
+    event = ["--event", "event"] if outcome.event is not None else []
+    table = table.with_columns(event=outcome.event) if event else table
+    with tempfile.TemporaryDirectory() as folder:
+        table.write_parquet(data := Path(folder, "noise.parquet"))
+        quietly = ["-j", "1", "--quiet"]
+        select = ["multi", str(data), "-y", "y", *event, "-B", "10", "-o", folder]
+        assert main([*select, *quietly]) == main(["validate", folder, *quietly]) == 0
+        found = json.loads(Path(folder, "validation.json").read_text())["discrimination"]
+    return [found["estimate"], found["lower"] > (0 if family is FamilyName.GAUSSIAN else 0.5)]
+
+
+PARTS = {
+    "gaps": (
+        with_gaps,
+        500,
+        [f"{how}: {name}" for how in ("pooled", "complete") for name in SLOPES],
+    ),
+    "confounder": (with_confounder, 2000, ["default", "--terciles", "--linear"]),
+    "noise": (on_noise, 20, ["discrimination", "intervals above chance"]),
+}
+
+
+def rows_of(part: str) -> Iterator[list[str]]:
+    simulate, repeats, headings = PARTS[part]
+    yield [f"{repeats:,} tables", *headings]
+    for family in NAMES:
+        found = Parallel(-1)(delayed(simulate)(family, repeat) for repeat in range(repeats))
+        yield [family, *(f"{mean:.3f}" for mean in np.mean(found, axis=0))]
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or PARTS:
+        print_table(rows_of(name))

@@ -1,0 +1,160 @@
+import json
+
+import polars as pl
+import pytest
+from scipy import stats
+
+from tests.cli.studies import CANDIDATES, cohort, saved, with_gaps
+
+TIMED = ("-y", "time", "--event", "status", "--event-value", 1)
+DESIGNS = {
+    "gaussian": (("-y", "y", "--treatment", "arm"), "R2"),
+    "log": (("-y", "cost", "--outcome-scale", "log", "--groups", 0.9), "R2"),
+    "binomial": (("-y", "dead", "--screen", 5), "AUC"),
+    "multinomial": (("-y", "grade", "--family", "multinomial"), "AUC"),
+    "ordinal": (("-y", "grade", "--family", "ordinal"), "C-index"),
+    "negbin": (("-y", "visits", "--family", "negbin", "--exposure", "noise0"), "C-index"),
+    "cox": ((*TIMED, "--strata", "site", "--entry", "start"), "C-index"),
+    "finegray": ((*TIMED, "--competing", 2, "--family", "finegray"), "C-index"),
+}
+
+
+def figures(folder):
+    return json.loads((folder / "validation.json").read_text())
+
+
+@pytest.fixture
+def fitted(run, tmp_path):
+    first = saved(cohort(0), tmp_path / "first.csv")
+    run("filter", first, "-y", "dead", *CANDIDATES, "--where", "site!=2", "-o", tmp_path / "r")
+    run("refit", tmp_path / "r", "--variables", "age,lab,stage")
+    return tmp_path / "r"
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_every_family_with_gaps_in_another_cohort_and_in_folds(run, tmp_path, design):
+    options, measure = DESIGNS[design]
+    tables = (
+        with_gaps(cohort(seed), "lab").with_columns(noise0=1 + pl.col("start")) for seed in (0, 1)
+    )
+    first, second = map(saved, tables, (tmp_path / "first.csv", tmp_path / "second.csv"))
+    candidates = ("-c", "age,lab,stage,sex,noise1,noise2")
+    folder = tmp_path / "r"
+    run("multi", first, *options, *candidates, "-B", 2, "-j", 1, "-o", folder)
+    run("refit", folder, "--imputations", 3)
+    for data in ([second], []):
+        run("validate", folder, *data, "-j", 1)
+        found = figures(folder)
+        assert (found["measure"], found["rows"]) == (measure, 400)
+        assert found["discrimination"]["lower"] > (0.2 if measure == "R2" else 0.58)
+        assert 0.6 < found["calibration_slope"]["estimate"] < 1.3
+    shares = dict(pl.read_csv(folder / "validation.csv").select("variable", "share").rows())
+    assert shares["age"] == 1 and min(shares["noise1"], shares["noise2"]) < 0.5
+
+
+def test_nothing_of_the_first_cohort_changes_and_its_data_are_not_needed(run, fitted, tmp_path):
+    before = {path: path.read_bytes() for path in fitted.glob("[a-z]*")}
+    (tmp_path / "first.csv").unlink()
+    run("validate", fitted, saved(second := cohort(1), tmp_path / "second.csv"))
+    assert before == {path: path.read_bytes() for path in before}
+    assert figures(fitted)["rows"] == (second["site"] != 2).sum()
+    both, refit = (pl.read_csv(fitted / name) for name in ("validation.csv", "refit.csv"))
+    assert both.select("variable", "level", "estimate").equals(
+        refit.select("variable", "level", "estimate")
+    )
+
+    # A refit there has the same knots, so it gives the second column.
+    said = run(
+        "refit", fitted, "--variables", "age,lab,stage", "--data", tmp_path / "second.csv"
+    ).err
+    assert "`seqko validate` is the better tool" in said
+    again = pl.read_csv(fitted / "refit.csv")
+    assert again["estimate"].to_list() == pytest.approx(both["validation_estimate"].to_list())
+    assert before[fitted / "model.json"] == (fitted / "model.json").read_bytes()
+    run("report", fitted)
+    assert "These estimates are from second.csv" in (fitted / "report.html").read_text("utf-8")
+
+
+def test_on_its_own_rows_the_slope_is_one_and_that_is_called_too_good(run, fitted, tmp_path):
+    assert "too good" in run("validate", fitted, tmp_path / "first.csv").err
+    assert figures(fitted)["calibration_slope"]["estimate"] == pytest.approx(1, abs=1e-5)
+    (overall,) = figures(fitted)["overall"]
+    assert overall["predicted"] == pytest.approx(overall["observed"])
+
+
+@pytest.mark.parametrize(
+    "command", [["validate"], ["refit", "--variables", "age,lab,stage", "--data"]]
+)
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"age": pl.col("age") * 12}, "'age' is on another scale"),
+        ({"age": pl.col("age") * 2.2}, "'age' is on another scale"),
+        ({"lab": pl.col("lab") / 18}, "'lab' is on another scale"),
+        ({"stage": pl.col("lab")}, "'stage' is a factor in the first cohort"),
+        ({"age": pl.col("stage")}, "'age' is a number in the first cohort"),
+    ],
+)
+def test_a_column_of_another_kind_is_refused(run, fitted, tmp_path, command, change, message):
+    second = saved(cohort(1).with_columns(**change), tmp_path / "second.csv")
+    assert message in run(command[0], fitted, *command[1:], second, status=2).err
+
+
+def test_an_older_population_is_no_other_scale(run, fitted, tmp_path):
+    second = saved(cohort(1, 2000).filter(pl.col("age") > 74), tmp_path / "second.csv")
+    assert "extrapolated" in run("validate", fitted, second).err
+
+
+def test_unseen_levels_are_counted_and_a_constant_column_is_used(run, fitted, tmp_path):
+    second = cohort(1).filter(pl.col("site") != 2)
+    known = second.filter(stage="severe")
+    unseen = second.head(30).with_columns(stage=pl.lit("terminal"))
+    said = run("validate", fitted, saved(pl.concat([unseen, known]), tmp_path / "second.csv")).err
+    assert "'terminal' of 'stage' (30)" in said
+    found = figures(fitted)
+    assert (found["rows"], found["rows_with_unseen_level"]) == (len(known), 30)
+    (overall,) = found["overall"]
+    assert overall["lower"] < overall["predicted"] < overall["upper"]
+
+
+def test_a_validation_of_an_earlier_refit_is_marked(run, fitted, tmp_path):
+    run("validate", fitted, saved(cohort(1), tmp_path / "second.csv"))
+    for variables, is_stale in (("age,lab,stage", False), ("age", True)):
+        run("refit", fitted, "--variables", variables)
+        run("report", fitted)
+        assert ("of an earlier refit" in (fitted / "report.html").read_text("utf-8")) == is_stale
+
+
+def test_folds_see_no_signal_in_noise_and_do_not_depend_on_the_workers(run, tmp_path):
+    """Each subject has one outcome twice, which folds that split subjects would learn."""
+    noise = cohort(0, 100).with_columns(y=cohort(1, 100)["y"], id=pl.int_range(100))
+    data = saved(pl.concat([noise] * 3), tmp_path / "noise.csv")
+    run("filter", data, "-y", "y", *CANDIDATES, "--subject", "id", "-q", 0.9, "-o", tmp_path / "r")
+    found = []
+    for jobs in (1, 2):
+        run("validate", tmp_path / "r", "-j", jobs)
+        found.append(figures(tmp_path / "r")["discrimination"])
+    assert found[0] == pytest.approx(found[1]) and found[0]["estimate"] < 0
+    assert pl.read_csv(tmp_path / "r" / "validation.csv")["share"].max() > 0
+
+
+def test_a_shared_config_names_no_other_cohort(run, fitted, tmp_path):
+    (tmp_path / "c.toml").write_text(f"data = {json.dumps(str(tmp_path / 'first.csv'))}\njobs = 1")
+    assert "not the --variables" in run("validate", fitted, "--config", tmp_path / "c.toml").err
+    assert figures(fitted)["folds"] == 10
+
+
+def test_the_model_of_rotterdam_in_gbsg_as_in_r(run, real_data, tmp_path):
+    studies = real_data / "studies"
+    run("filter", studies / "rotterdam.csv", "-y", "rfstime", "--event", "rfs", "-o", tmp_path)
+    said = run(
+        "refit", tmp_path, "--variables", "age,size,nodes,pgr", "--linear", "age,nodes,pgr"
+    ).err
+    assert "not proportional" in said
+    p_values = pl.read_csv(tmp_path / "refit.csv").unique("variable", maintain_order=True)
+    found = dict(p_values.select("variable", "p_proportional").rows())
+    chi_squared = stats.chi2.isf([found[n] for n in ("age", "size", "nodes", "pgr")], [1, 2, 1, 1])
+    assert chi_squared == pytest.approx([17.10, 20.52, 9.08, 28.15], abs=0.006)
+    run("validate", tmp_path, studies / "gbsg.csv")
+    assert figures(tmp_path)["discrimination"]["estimate"] == pytest.approx(0.6476, abs=5e-5)
+    assert figures(tmp_path)["calibration_slope"]["estimate"] == pytest.approx(0.7197, abs=5e-5)

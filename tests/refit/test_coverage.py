@@ -1,0 +1,20 @@
+"""Smaller runs of benchmarks/coverage.py. The margins are three standard errors of 95%."""
+
+import numpy as np
+import pytest
+
+from benchmarks.coverage import NAMES, with_confounder, with_gaps
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize("family", NAMES)
+def test_pooled_intervals_cover_where_complete_cases_do_not(family):
+    pooled, complete = np.mean([with_gaps(family, k) for k in range(80)], axis=0).reshape(2, -1)
+    assert pooled.min() >= 0.877 and complete.min() < 0.8
+
+
+@pytest.mark.parametrize("family", NAMES)
+def test_splines_remove_the_confounding_that_terciles_leave(family):
+    splines, terciles, _ = np.mean([with_confounder(family, k) for k in range(300)], axis=0)
+    assert splines >= 0.912 and terciles < 0.9
