@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from seqko_cli.errors import InputError
-from seqko_cli.matching import MAX_LIST_BYTES, decoded, find_label
+from seqko_cli.matching import MAX_LIST_BYTES, decoded, find_label, finite_number
 from seqko_cli.wording import fold, labelled, quoted, quoted_list, restore
 
 _USAGE = "--labels takes a CSV with the columns variable and label, and optionally unit and value."
@@ -49,6 +49,11 @@ class Glossary:
         if (label := self._label_of(column, level)) is not None:
             return label
         return " or ".join(self._label_of(column, part) or part for part in level.split(" or "))
+
+    def spoken(self, column: str, level: str) -> str:
+        """A word stands by itself, and a code with its column's name."""
+        label = self.value(column, level)
+        return label if finite_number(label) is None else f"{self.name(column)} = {label}"
 
     def state(self, column: str, level: str) -> str:
         """'death' if the value has a label, and else 'status = 1'."""

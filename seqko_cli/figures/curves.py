@@ -59,7 +59,7 @@ def _draw(axes: Axes, curve: Curve, is_ratio: bool) -> None:
     floor = low - _BARS * (high - low)
 
     axes.axhline(0, color=style.GREY, linewidth=0.6)
-    axes.fill_between(curve.at, lower.clip(low), upper, color=style.SKY, alpha=0.35, linewidth=0)
+    axes.fill_between(curve.at, lower, upper, color=style.SKY, alpha=0.35, linewidth=0)
     axes.plot(curve.at, middle, color=style.BLUE, linewidth=1.3)
     axes.plot(curve.marks, np.interp(curve.marks, curve.at, middle), "o", color=style.BLUE, ms=3)
     heights = 0.9 * (low - floor) * np.array(curve.counts) / max(*curve.counts, 1)

@@ -7,13 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from seqko_cli.data import Bools, Dataset, Floats, Outcome
+from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
 from seqko_cli.families import Scale, family_of
 from seqko_cli.results.life_table import life_table
 from seqko_cli.results.names import BASELINE
 from seqko_cli.results.text_files import parsed, read_rows
+from seqko_cli.tables.values.numerals import spell
 
 SIZE, OUTCOME, FOLLOW_UP, IN_MODEL, OTHER = "size", "outcome", "follow-up", "model", "other"
+_FEW_VALUES = 5
 _QUARTILES = (0.5, 0.25, 0.75)
 
 
@@ -76,8 +78,18 @@ def baseline(dataset: Dataset, in_model: Sequence[str]) -> list[Cell]:
             own = replace(
                 start, role=IN_MODEL if each.name in places else OTHER, variable=each.name
             )
-            cells += _described(own, each.observed[rows], each.labels)
+            values, levels = _as_shown(each)
+            cells += _described(own, values[rows], levels)
     return cells
+
+
+def _as_shown(variable: Variable) -> tuple[Floats, Sequence[str]]:
+    """Quartiles say little of a few values, so those are counted as levels are."""
+    distinct = np.unique(variable.observed[~variable.gaps])
+    if variable.is_factor or len(distinct) > _FEW_VALUES:
+        return variable.observed, variable.labels
+    codes = np.where(variable.gaps, np.nan, np.searchsorted(distinct, variable.observed))
+    return codes, [*map(spell, distinct.tolist())]
 
 
 def _described(start: Cell, values: Floats, levels: Sequence[str]) -> Iterator[Cell]:

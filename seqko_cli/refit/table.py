@@ -182,7 +182,7 @@ class Refit:
         if any(not math.isnan(row.at) for row in self.rows):
             parts.append(
                 "A continuous variable is read on its fitted curve, at a typical value of each "
-                "tercile. The tercile stands in brackets, and the counts are its."
+                "tercile. Brackets give the tercile, whose rows are counted."
             )
         if self.is_predictive:
             parts.append("p tests whether the treatment's effect differs with the variable.")
@@ -203,7 +203,7 @@ class Refit:
         return tuple(f"{quantity} with {arm}" for arm in (self.arm(self.rows[0].reference), active))
 
     def arm(self, level: str) -> str:
-        return self.words.value(self.setting.treatment if self.setting else "", level)
+        return self.words.spoken(self.setting.treatment, level) if self.setting else level
 
     def section(self, outcome_level: str, arm: str) -> str:
         parts = []

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from seqko_cli.families import FAMILIES, Scale
+from seqko_cli.matching import finite_number
 from seqko_cli.results.result import Result
 from seqko_cli.selection.promises import REPEATED
 from seqko_cli.selection.reasons import obstacle
@@ -61,6 +62,7 @@ def direction(result: Result, index: int) -> str:
     level = "second level" if is_factor else "higher values"
     if named := result.direction_of.get(name):
         level = result.words.value(name, named)
+        level = level if finite_number(level) is None else f"value {level}"
     outcome = result.summary.data.outcome
     quantity = FAMILIES[outcome.family].quantity if outcome else "outcome"
     if outcome and outcome.competing_events is not None and quantity == "risk":
@@ -80,7 +82,7 @@ def direction_key(result: Result) -> str:
         if outcome.competing_events is not None and family.quantity == "risk":
             key = "A higher hazard means a higher rate of the event among those still at risk."
     if result.is_predictive:
-        arms = [words.value(data.roles.treatment or "", arm) for arm in data.roles.arms]
+        arms = [words.spoken(data.roles.treatment or "", arm) for arm in data.roles.arms]
         arms = arms or ["the control, or first arm", "the other arm"]
         key += f" Higher and lower refer to the effect of {arms[-1]}, compared with {arms[0]}."
     return key

@@ -1,6 +1,7 @@
 """A methods paragraph that is true to the run's options, with its references."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
 from seqko_cli.families import FAMILIES, Scale
 from seqko_cli.options import (
@@ -26,7 +27,7 @@ _SCALES = {OutcomeScale.RANKS: "rank-based normal scores", OutcomeScale.LOG: "it
 
 
 class Methods:
-    """`text`, and the `references` in the order of their numbers."""
+    """`paragraphs`, and the `references` in the order of their numbers."""
 
     def __init__(
         self, result: Result, refits: Sequence[Refit], validation: Validation | None = None
@@ -37,16 +38,18 @@ class Methods:
         self._run = result.summary.run
         self._words = result.words
         self.references: list[str] = []
-        parts = (self._sample(), self._variables(), self._knockoffs(), self._statistic())
-        sentences = [text for part in parts for text in part] if self._data.input else []
-        sentences += [*self._rule(), *dict.fromkeys(map(self._refit, refits))]
-        sentences += [validation.method] if validation else []
+        parts: list[Iterable[str]] = [self._rule()]
+        if self._data.input:
+            selection = chain(self._knockoffs(), self._statistic(), self._rule())
+            parts = [chain(self._sample(), self._variables()), selection]
+        self.paragraphs = [" ".join(part) for part in parts]
+        last = [*dict.fromkeys(map(self._refit, refits)), validation.method if validation else ""]
         seed = self._run.drawing.seed
-        sentences.append(
+        last.append(
             f"The analysis used seqko {self._summary.version}"
             f"{'' if seed is None else f', with the random seed {seed}'}."
         )
-        self.text = " ".join(filter(None, sentences))
+        self.paragraphs.append(" ".join(filter(None, last)))
 
     def _cite(self, key: str) -> str:
         return self._number(REFERENCES[key])
@@ -126,7 +129,8 @@ class Methods:
                 f"event ({self._words.state(roles.event, outcome.competing_label)})."
             )
         elif " or " in outcome.labels[0]:
-            yield f"Records with {self._words.state(roles.event, outcome.labels[0])} were censored."
+            values = self._words.value(roles.event, outcome.labels[0])
+            yield f"Records with {self._words.name(roles.event)} = {values} were censored."
         if roles.entry:
             yield (
                 f"Each record was at risk from {self._words.name(roles.entry)}, and the knockoffs "
