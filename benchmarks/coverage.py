@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 from joblib import Parallel, delayed
-from scipy.special import expit
+from scipy import special
 
 from benchmarks.run import print_table
 from seqko_cli.__main__ import main
@@ -53,10 +53,10 @@ def with_gaps(family: FamilyName, repeat: int) -> list[float]:
     rng = np.random.default_rng([1, repeat])
     z, noise = rng.normal(size=(2, ROWS))
     x = 0.5 * z + np.sqrt(0.75) * noise
-    flag = 1 * (rng.random(ROWS) < expit(z))
+    flag = 1 * (rng.random(ROWS) < special.expit(z))
     outcome = FAMILIES[family].simulate(np.dot([*SLOPES.values()], [x, flag - 0.5, z]), rng)
     y = normal_scores(response_of(outcome).null_residuals()[0])
-    gaps = rng.random((2, ROWS)) < expit(-1.3 + y + y * z)
+    gaps = rng.random((2, ROWS)) < special.expit(-1.3 + y + y * z)
     variables = [
         continuous("x", np.where(gaps[0], np.nan, x)),
         factor("flag", np.where(gaps[1], -1, flag), "01"),
@@ -71,7 +71,7 @@ def with_confounder(family: FamilyName, repeat: int) -> list[float]:
     rng = np.random.default_rng([2, repeat])
     age = rng.normal(size=ROWS)
     effect = np.exp(0.7 * age)
-    flag = 1 * (rng.random(ROWS) < expit(1.5 * (effect - 1.5)))
+    flag = 1 * (rng.random(ROWS) < special.expit(1.5 * (effect - 1.5)))
     outcome = FAMILIES[family].simulate(effect - 1.3, rng)
     variables = [factor("flag", flag, "01"), continuous("age", age)]
     ways = (Choices(), Choices(in_terciles=True), Choices(lines={"age": 1}))

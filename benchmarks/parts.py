@@ -136,6 +136,38 @@ def scaling(bench: Bench) -> Rows:
             yield [name, f"{table.height:,}", f"{count:,}", *cells]
 
 
+def gaps(bench: Bench) -> Rows:
+    """`multi` with a tenth of the covariates' cells missing, against the complete table. Both have
+    two copies, and 1,000 draws."""
+    yield ["table", "complete", "with gaps", "times as long", "times the memory"]
+    for rows, variables in (1000, 20), (10_000, 20), (1000, 200):
+        table = simulated(Design(rows, variables, binary=variables // 4, signals=6, amplitude=6))
+        is_gap = np.random.default_rng(0).random((variables, rows)) < 0.1
+        columns = zip(table.drop("y"), is_gap, strict=True)
+        holed = table.with_columns(each.scatter(np.flatnonzero(own), None) for each, own in columns)
+        files = bench.file("complete", table), bench.file("holed", holed)
+        timed = (partial(bench.seqko, "multi", file, "--copies", 2) for file in files)
+        whole, gappy = on_one_core(*timed)
+        shares = (gappy.cpu / whole.cpu, gappy.megabytes / whole.megabytes)
+        yield [
+            f"{rows:,} × {variables}",
+            seconds(whole),
+            seconds(gappy),
+            *(f"{x:.2f}" for x in shares),
+        ]
+
+
+def folds(bench: Bench) -> Rows:
+    """`validate` without DATA, against the default `multi` whose result it is given."""
+    yield ["workload", "`multi`", "`validate`", "times as long"]
+    seqko, folder = (sys.executable, "-m", "seqko_cli"), bench.folder / "folds"
+    for name in bench.workloads:
+        quietly = ("--jobs", 1, "--quiet")
+        multi = measure(*seqko, "multi", bench.workload(name), "-y", "y", "--out", folder, *quietly)
+        validate = measure(*seqko, "validate", folder, *quietly)
+        yield [name, seconds(multi), seconds(validate), ratio(validate, multi)]
+
+
 def wide(bench: Bench) -> Rows:
     """One `filter` at n = 2,000 and p = 2,500, against one R draw at p = 200."""
     yield [r_heading(bench), "`filter`", "times faster", "memory"]
@@ -217,6 +249,8 @@ PARTS = {
         gaussian,
         workers,
         scaling,
+        gaps,
+        folds,
         wide,
         commands,
         peers,

@@ -78,8 +78,8 @@ def baseline(dataset: Dataset, in_model: Sequence[str]) -> list[Cell]:
             own = replace(
                 start, role=IN_MODEL if each.name in places else OTHER, variable=each.name
             )
-            values, levels = _as_shown(each)
-            cells += _described(own, values[rows], levels)
+            values, shown = _as_shown(each)
+            cells += _described(own, values[rows], shown)
     return cells
 
 
