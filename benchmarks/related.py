@@ -84,7 +84,7 @@ def group_scores(table: str, seed: int, count: int) -> Floats:
 
 
 def subject_scores(design: Design, seed: int, count: int) -> Floats:
-    """FDP and TPP (outcome, method, 2) of --subject, one row each, BH on that, and no option.
+    """FDP and TPP (outcome, method, 2) of --subject, one row each, BH on that, and on all rows.
 
     A subject has 2 to 6 rows, and an effect of its own with a standard deviation of 1.
     """
@@ -97,12 +97,12 @@ def subject_scores(design: Design, seed: int, count: int) -> Floats:
     predictors = (x @ (design.amplitude * truth) + rng.normal(size=len(x)) for truth in truths)
     outcomes = [FAMILIES[design.family].simulate(each[subjects], rng) for each in predictors]
     one_each = [outcome.take(Partition(subjects).firsts) for outcome in outcomes]
-    competitors = Competitors(single.variables)
+    competitors, on_all_rows = Competitors(single.variables), Competitors(repeated.variables)
     found = [
         selections(replace(repeated, subject_numbers=subjects), outcomes, seed),
         selections(single, one_each, seed),
         (competitors.run(y, Q, rng, ["bh"]).selected.get("bh") for y in one_each),
-        selections(repeated, outcomes, seed),
+        (on_all_rows.run(y, Q, rng, ["bh"]).selected.get("bh") for y in outcomes),
     ]
     return np.swapaxes([[*map(score, own, truths)] for own in found], 0, 1)[..., :2]
 

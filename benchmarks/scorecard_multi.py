@@ -7,9 +7,10 @@ It renews those parts of docs/scorecard_multi.csv, and prints the tables of docs
 """
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -68,6 +69,19 @@ def distorted(
     return replace(outcome, values=distort(outcome.values)), truth
 
 
+def with_skewed_noise(dataset: Dataset, rng: np.random.Generator) -> tuple[Outcome, Bools]:
+    """The same effects, with log-normal noise of the same variance."""
+    noise = np.exp(rng.spawn(1)[0].normal(size=len(dataset.rows)))
+    outcome, truth = weak(Noiseless, FAMILIES["continuous"][1], dataset, rng)
+    return replace(outcome, values=outcome.values + z_scores(noise)), truth
+
+
+class Noiseless(Gaussian):
+    @classmethod
+    def simulate(cls, predictor: Floats, rng: np.random.Generator) -> Outcome:
+        return Outcome("y", cls.name, predictor)
+
+
 def mistyped(values: Floats) -> Floats:
     """A measurement of about 10 ± 1, whose first value has lost its decimal point."""
     return (values + 10) * np.append(100, np.ones(len(values) - 1))
@@ -82,6 +96,7 @@ PARTS = {
     "trees, binary, out of fold": Part(partial(strong, Truth.TREES, Binomial, False), True),
     **{f"weak, {name}": Part(partial(weak, *each)) for name, each in FAMILIES.items()},
     "weak, log-normal": Part(partial(distorted, np.exp)),
+    "weak, log-normal noise": Part(with_skewed_noise),
     "weak, mistyped": Part(partial(distorted, mistyped)),
 }
 PARTS |= {
@@ -94,29 +109,37 @@ def in_own_units(variable: Variable) -> Variable:
     return variable if variable.is_factor else replace(variable, values=z_scores(variable.observed))
 
 
-def batch_scores(name: str, table: str, batch: int) -> Floats:
-    """FDP and TPP (outcome, method, 2). Parts with one first word have the same true variables."""
-    part = PARTS[name]
+def batch_scores(names: Sequence[str], table: str, batch: int) -> Floats:
+    """FDP and TPP (part, outcome, method, 2). The parts share their knockoffs.
+
+    Those with one first word also have the same true variables.
+    """
     dataset = real_table(table, read_outcome=True)
-    streams = np.random.default_rng([*f"{name.split(',')[0]} {table}".encode(), batch])
-    cases = [part.planter(dataset, rng) for rng in streams.spawn(OUTCOMES_A_BATCH)]
-    knockoffs = KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(part.fdr), batch)
-    ranked = [y.on_scale(PrepareOptions.outcome_scale) for y, _ in cases]
-    selections = knockoffs.selections(ranked, range(DRAWS), streams)
-    variables = dataset.variables
-    bh = Competitors([*map(in_own_units, variables)] if part.in_own_units else variables)
+    knockoffs = KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(), batch)
+    drawn = knockoffs.drawer(range(DRAWS))
     scores = []
-    for (y, truth), own in zip(cases, selections, strict=True):
-        other = bh.run(y, part.fdr, streams, ["bh"]).selected.get("bh")
-        scores.append([score(own.selected, truth)[:2], score(other, truth)[:2]])
-    return np.array(scores)
+    for name in names:
+        part = PARTS[name]
+        knockoffs.rule = RuleOptions(part.fdr)
+        variables = dataset.variables
+        bh = Competitors([*map(in_own_units, variables)] if part.in_own_units else variables)
+        streams = np.random.default_rng([*f"{name.split(',')[0]} {table}".encode(), batch])
+        for y, truth in [part.planter(dataset, rng) for rng in streams.spawn(OUTCOMES_A_BATCH)]:
+            ranked = y.on_scale(PrepareOptions.outcome_scale)
+            verdicts = knockoffs.tests(ranked)
+            draws = drawn(ranked, knockoffs.choose_copies(verdicts).copies)
+            own = knockoffs.selection(ranked, verdicts, draws, streams).selected
+            other = bh.run(y, part.fdr, streams, ["bh"]).selected.get("bh")
+            scores.append([score(own, truth)[:2], score(other, truth)[:2]])
+    return np.reshape(scores, (len(names), -1, 2, 2))
 
 
-def rows_of(name: str) -> Iterator[dict[str, object]]:
-    tasks = [(name, table, batch) for table in TABLES for batch in range(BATCHES)]
-    scores = np.array(Parallel(-1)(delayed(batch_scores)(*task) for task in tasks))
-    for table, own in zip(TABLES, scores.reshape(len(TABLES), -1, 2, 2), strict=True):
-        for method, values in zip(("default", "bh"), own.swapaxes(0, 1), strict=True):
+def rows_of(names: Sequence[str]) -> Iterator[dict[str, object]]:
+    tasks = [(names, table, batch) for table in TABLES for batch in range(BATCHES)]
+    batches = Parallel(-1)(delayed(batch_scores)(*task) for task in tasks)
+    scores = np.concatenate(batches, axis=1).reshape(len(names), len(TABLES), -1, 2, 2)
+    for (p, name), (t, table) in product(enumerate(names), enumerate(TABLES)):
+        for method, values in zip(("default", "bh"), scores[p, t].swapaxes(0, 1), strict=True):
             known = values[~np.isnan(values[:, 0])]
             figures = [*known.mean(axis=0), *known.std(axis=0, ddof=1) / len(known) ** 0.5]
             yield {
@@ -143,9 +166,11 @@ if __name__ == "__main__":
     names = [] if sys.argv[1:] == ["show"] else sys.argv[1:] or [*PARTS]
     if not set(names) <= set(PARTS):
         sys.exit(f"The parts are {', '.join(map(repr, PARTS))}.")
-    for name in names:
-        renewed = pl.DataFrame(rows_of(name))
-        others = [pl.read_csv(SCORES).filter(pl.col("part") != name)] if SCORES.exists() else []
+    if names:
+        renewed = pl.DataFrame(rows_of(names))
+        others = (
+            [pl.read_csv(SCORES).filter(~pl.col("part").is_in(names))] if SCORES.exists() else []
+        )
         in_order = pl.col("part").cast(pl.Enum([*PARTS]))
         everything = pl.concat([*others, renewed]).sort(in_order, maintain_order=True)
         everything.write_csv(SCORES, float_precision=3)

@@ -282,7 +282,7 @@ def groups() -> Rows:
 
 
 def subjects() -> Rows:
-    yield ["outcome", "`--subject`", "one row each", "BH on one row each", "no option"]
+    yield ["outcome", "`--subject`", "one row each", "BH on one row each", "BH on all rows"]
     for family, amplitude in (
         (FamilyName.GAUSSIAN, 5),
         (FamilyName.BINOMIAL, 7),

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -39,6 +40,10 @@ class Glossary:
 
     def names(self, columns: Iterable[str]) -> str:
         return ", ".join(map(self.name, columns))
+
+    def in_text(self, message: str) -> str:
+        """A message has the columns' names in quotes."""
+        return re.sub(r"'([^']+)'", lambda found: f"'{self.name(found[1])}'", message)
 
     def with_unit(self, column: str) -> str:
         unit = self.units.get(column)

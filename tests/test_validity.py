@@ -282,8 +282,9 @@ def test_outcomes_planted_on_real_table(name):
 @pytest.mark.usefixtures("real_data")
 def test_outcomes_as_strong_and_curved_as_real_ones():
     """Benjamini–Hochberg loses the FDR here, as the knockoffs do without the surface."""
-    tasks = product(("smooth, continuous", "trees, continuous"), ("concrete.csv", "college.csv"))
-    own, bh = np.vstack([batch_scores(*task, batch=0) for task in tasks]).swapaxes(0, 1)
+    parts = ("smooth, continuous", "trees, continuous")
+    scores = [batch_scores(parts, table, batch=0) for table in ("concrete.csv", "college.csv")]
+    own, bh = np.reshape(scores, (-1, 2, 2)).swapaxes(0, 1)
     assert bh[:, 0].mean() > 0.35
     assert_controlled(own, 0.7 * bh[:, 1].mean())
 

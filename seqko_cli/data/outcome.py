@@ -69,6 +69,14 @@ class Outcome:
         return int(indicators.sum())
 
     @property
+    def event_rate(self) -> float | None:
+        """Events for each unit of time at risk."""
+        if self.event is None:
+            return None
+        time = np.sum(self.values - (0 if self.entry is None else self.entry))
+        return float(self.event.sum() / time) if time > 0 else None
+
+    @property
     def competing_events(self) -> int | None:
         return None if self.competing is None else int(self.competing.sum())
 

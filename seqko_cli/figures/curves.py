@@ -1,6 +1,7 @@
 """Each continuous variable's fitted curve, with its band and the data's spread."""
 
 import math
+import textwrap
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,7 +21,7 @@ _BARS = 0.16  # of a panel's height
 def curves_bytes(refit: Refit) -> bytes:
     curves = refit.curves[:_MOST_PANELS]
     names = [style.label(refit.words.with_unit(curve.variable), 38) for curve in curves]
-    titles = [style.label(_title(curve, refit), 40) for curve in curves]
+    titles = [textwrap.fill(style.label(_title(curve, refit), 80), 42) for curve in curves]
     columns = min(len(curves), _COLUMNS) if len(curves) != 4 else 2
     rows = math.ceil(len(curves) / columns)
     with style.styled([refit.title, *names, *titles]):

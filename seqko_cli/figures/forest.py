@@ -71,7 +71,7 @@ def _caption(refit: Refit, characters: int) -> Iterator[tuple[str, str]]:
 
 def _heading(refit: Refit) -> _Line:
     counts = refit.count_heading
-    cells = (f"{counts}, arm", f"{counts}, ref.") if refit.is_predictive else (counts,)
+    cells = (f"{counts}, treated", f"{counts}, reference") if refit.is_predictive else (counts,)
     return _Line(cells=cells, figures=(f"{refit.measure.capitalize()} (95% CI)", "p"))
 
 

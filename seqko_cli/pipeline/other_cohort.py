@@ -10,7 +10,8 @@ from seqko_cli.matching import label_number
 from seqko_cli.refit.ranges import Range
 from seqko_cli.refit.terms import Factor, Term
 from seqko_cli.tables.table import Column, Kind, Table
-from seqko_cli.wording import percent, quoted, quoted_list
+from seqko_cli.tables.values.numerals import spell
+from seqko_cli.wording import counted, percent, quoted, quoted_list
 
 _MUCH_OUTSIDE = 0.2  # a share of the rows
 
@@ -27,7 +28,16 @@ def require_alike(table: Table, terms: Iterable[Term], ranges: Mapping[str, Rang
         if np.isnan(numbers).all():
             continue
         require_scale(term.name, numbers, ranges[term.name], table.name)
-        if (share := ranges[term.name].share_outside(numbers)) > _MUCH_OUTSIDE:
+        if len(far := ranges[term.name].far_outside(numbers)):
+            distinct, counts = np.unique(far, return_counts=True)
+            code = spell(float(distinct[counts.argmax()]))
+            text = (
+                f"{quoted(term.name)} is far beyond the first cohort's values in "
+                f"{counted(len(far), 'row')}, as with {code}. A few such rows can rule the result. "
+                "If that is a code for a missing value, make those cells empty."
+            )
+            notes.append(Note(text, is_warning=True))
+        elif (share := ranges[term.name].share_outside(numbers)) > _MUCH_OUTSIDE:
             text = (
                 f"In {percent(share)} of the rows, {quoted(term.name)} lies beyond nearly all of "
                 "the first cohort's values. Check that the units are the same."
@@ -52,9 +62,13 @@ def has_unseen_level(column: Column, term: Factor) -> Bools:
 
 def _require_levels(column: Column, term: Factor, file: str) -> None:
     labels = column.labels()
-    if 2 * has_unseen_level(column, term).sum() <= np.sum(labels.codes >= 0):
+    unseen = has_unseen_level(column, term).sum()
+    # Codes such as 1 and 2 in place of 0 and 1 would be read as each other.
+    are_codes = all(label_number(label) is not None for label in (*labels.names, *term.levels))
+    is_shifted = unseen and are_codes and len(labels.names) == len(term.levels)
+    if not is_shifted and 2 * unseen <= np.sum(labels.codes >= 0):
         return
-    found = "numbers" if column.kind is Kind.NUMBER else "other values"
+    found = "other values" if is_shifted or column.kind is not Kind.NUMBER else "numbers"
     raise InputError(
         f"{quoted(term.name)} is a factor in the first cohort, with the levels "
         f"{quoted_list(term.levels)}. In {file} it has {found}, such as "

@@ -8,7 +8,7 @@ from seqko_cli.data import Dataset, Note
 from seqko_cli.errors import InputError
 from seqko_cli.figures.style import file_format
 from seqko_cli.matching import assignments
-from seqko_cli.options import Progress, RefitOptions
+from seqko_cli.options import FamilyName, Progress, RefitOptions
 from seqko_cli.pipeline.cohort import cohort_of
 from seqko_cli.pipeline.other_cohort import require_alike
 from seqko_cli.pipeline.recorded import find_table, recorded_input
@@ -27,6 +27,7 @@ from seqko_cli.results.folder import read_result
 from seqko_cli.results.result import Result
 from seqko_cli.results.text_files import rows_csv
 from seqko_cli.tables.table import Table
+from seqko_cli.wording import quoted_list
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ def refit_result(job: RefitJob) -> Refit | None:
     if not (job.options.variables or has_model(result)):
         source = result.summary.data.input
         check_outputs(folder, names.REFIT_FILES, [job.data, source.path if source else None])
-        write_files(folder, {names.REFIT_TABLE: rows_csv(Row, ())}, remove=names.REFIT_FILES)
+        stale = [name for name in names.REFIT_FILES if name != names.MODEL]
+        write_files(folder, {names.REFIT_TABLE: rows_csv(Row, ())}, remove=stale)
         return None
     table, path = find_table(result, folder, job.data)
     check_outputs(folder, names.REFIT_FILES, [path, job.labels])
@@ -64,12 +66,16 @@ def refit_result(job: RefitJob) -> Refit | None:
     refit = refit_of(model, dataset, predictive=result.is_predictive, directions=directions)
     refit = replace(refit, notes=(*dataset.notes, *notes, *refit.notes), command=job.command)
 
+    refit = replace(refit, notes=(*refit.notes, *_order_notes(result, model)))
     files = {names.BASELINE: rows_csv(Cell, baseline(dataset, [t.name for t in model.terms]))}
     if not is_own:
         refit = _of_another_cohort(refit, table, has_first_terms=bool(first_terms))
     elif not result.is_predictive:
+        has_own = bool(job.options.variables) and {t.name for t in model.variables} != {
+            *result.selected_names
+        }
         frozen = FrozenModel.of(model, refit.rows)
-        frozen = replace(frozen, choices=choices, has_own_variables=bool(job.options.variables))
+        frozen = replace(frozen, choices=choices, has_own_variables=has_own)
         files[names.MODEL] = frozen.to_bytes()
     refit = refit.in_words(result.glossary)
     _write(refit, files, folder, job.out)
@@ -119,6 +125,21 @@ def _first_cohort(job: RefitJob, result: Result) -> tuple[dict[str, Term], Mappi
             return {}, {}
         return {term.name: term for term in frozen.terms}, frozen.ranges
     return terms, {v.name: Range.of(v.observed) for v in variables if not v.is_factor}
+
+
+def _order_notes(result: Result, model: Model) -> list[Note]:
+    recorded, outcome = result.summary.data.outcome, model.outcome
+    if (
+        outcome.family is not FamilyName.ORDINAL
+        or not recorded
+        or recorded.labels == outcome.labels
+    ):
+        return []
+    text = (
+        f"Here the classes rise in the order {quoted_list(outcome.labels)}. The selection's "
+        "directions are for another order."
+    )
+    return [Note(text, is_warning=True)]
 
 
 def _of_another_cohort(refit: Refit, table: Table, has_first_terms: bool) -> Refit:

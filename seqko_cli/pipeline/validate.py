@@ -1,7 +1,11 @@
 """The job of `validate`: on another cohort, or in folds of the result's own."""
 
+import logging
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,26 +19,31 @@ from seqko_cli.pipeline.recorded import find_table, recorded_input
 from seqko_cli.pipeline.refit import RefitJob, fitted_model, has_model
 from seqko_cli.pipeline.runners import local_runner
 from seqko_cli.refit.choices import Choices
-from seqko_cli.refit.frozen import FrozenModel, read_model
+from seqko_cli.refit.frozen import FrozenModel, read_model, recipe_of
+from seqko_cli.refit.table import read_refit
 from seqko_cli.results import names
 from seqko_cli.results.files import check_outputs, write_files
 from seqko_cli.results.folder import read_result
 from seqko_cli.results.result import Result
 from seqko_cli.runs.capacity import affordable_copies, draw_memory
 from seqko_cli.runs.tasks import Run
+from seqko_cli.tables.read import read_table
+from seqko_cli.tables.table import Table
 from seqko_cli.validation import folds
 from seqko_cli.validation.analysis import on_another_cohort, validation_of
-from seqko_cli.validation.record import Stability, Validation, validation_files
+from seqko_cli.validation.record import Stability, Validation, read_validation, validation_files
 from seqko_cli.wording import counted
 
 _FEWEST_SUBJECTS = 5 * folds.FOLDS
 _SET_ASIDE = (DropCode.SCREENED_OUT, DropCode.CLUSTERED)
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class ValidateJob:
     folder: Path
     data: str | None
+    read: Mapping[str, Any]  # the options for reading it that were given
     labels: Path | None
     seed: int
     workers: WorkerOptions
@@ -45,6 +54,8 @@ class ValidateJob:
 def validate_result(job: ValidateJob) -> tuple[Validation, Result]:
     """With the result, which has the labels."""
     result = read_result(job.folder).labelled(job.labels)
+    if refit := read_refit(job.folder):
+        result = replace(result, glossary=refit.glossary | result.glossary)
     recorded_input(result, job.folder)
     if result.is_predictive:
         raise InputError(
@@ -52,8 +63,11 @@ def validate_result(job: ValidateJob) -> tuple[Validation, Result]:
             "Validate the folder above it. Its cross-validation says how stable these are too."
         )
     check_outputs(job.folder, names.VALIDATION_FILES, [job.data, job.labels])
-    validation = _in_folds(job, result) if job.data is None else _external(job, result)
+    validation = _in_folds(job, result) if job.data is None else _external(job, job.data, result)
     validation = replace(validation, command=job.command)
+    with suppress(InputError):
+        if (earlier := read_validation(job.folder)) and earlier.cohort != validation.cohort:
+            _log.info(f"This replaces the folder's earlier one: {earlier.title}.")
 
     from seqko_cli.figures.validation import validation_bytes
 
@@ -62,10 +76,12 @@ def validate_result(job: ValidateJob) -> tuple[Validation, Result]:
     return validation, result
 
 
-def _external(job: ValidateJob, result: Result) -> Validation:
+def _external(job: ValidateJob, data: str, result: Result) -> Validation:
     frozen, notes = _frozen(job, result)
-    table, _ = find_table(result, job.folder, job.data)
-    if table.sha256 == recorded_input(result, job.folder).sha256:
+    recorded = result.summary.run.read
+    read = replace(recorded, **job.read)
+    table = read_table(data, read, is_recorded=read.where == recorded.where)
+    if table.sha256 == recorded_input(result, job.folder).sha256 and read.where == recorded.where:
         text = (
             "This is the file that the model was fitted to, so the figures are too good. For "
             "honest ones from these rows, leave out DATA."
@@ -75,7 +91,7 @@ def _external(job: ValidateJob, result: Result) -> Validation:
     validation = on_another_cohort(frozen, model)
     return replace(
         validation,
-        cohort=table.file_name,
+        cohort=", ".join([table.file_name, *read.where]),
         sha256=table.sha256,
         rows_with_unseen_level=unseen,
         notes=(*notes, *remarks, *validation.notes),
@@ -90,9 +106,18 @@ def _frozen(job: ValidateJob, result: Result) -> tuple[FrozenModel, list[Note]]:
             "the selection is empty, so there is no model to validate.\n"
             "Fit one first, with `seqko refit --variables`."
         )
-    table, _ = find_table(result, job.folder)
+    table = _own_table(job, result)
     model, *_ = fitted_model(RefitJob(job.folder, RefitOptions(), job.progress), result, table)
     return FrozenModel.of(model), [Note("The model is the one that `seqko refit` fits by default.")]
+
+
+def _own_table(job: ValidateJob, result: Result) -> Table:
+    try:
+        return find_table(result, job.folder)[0]
+    except InputError as error:  # Its advice is the --data of `refit`.
+        cause = str(error).partition("\n")[0]
+        advice = f"Put the run's own file into {job.folder}, or run the selection again on a file."
+        raise InputError(f"{cause}\n{advice}") from error
 
 
 def _in_folds(job: ValidateJob, result: Result) -> Validation:
@@ -127,6 +152,7 @@ def _in_folds(job: ValidateJob, result: Result) -> Validation:
         validation,
         folds=folds.FOLDS,
         draws=procedure.draws,
+        model=recipe_of(procedure.choices, validation.outcome),
         notes=(*notes, *validation.notes),
         stability=tuple(rows),
     )
@@ -136,7 +162,11 @@ def _procedure(job: ValidateJob, result: Result) -> tuple[folds.Procedure, list[
     """The run's options, and the scale, lines and cuts of its refit."""
     data, run = result.summary.data, result.summary.run
     frozen = read_model(job.folder)
-    table, _ = find_table(result, job.folder)
+    if replace(run.read, **job.read) != run.read:
+        raise InputError(
+            "--where and the options for reading are for another cohort.\nName its file."
+        )
+    table = _own_table(job, result)
     options = RefitOptions(outcome_scale=frozen.outcome.scale if frozen else None)
     dataset, _ = cohort_of(result, table, options)
     if dataset.subjects.count < _FEWEST_SUBJECTS:

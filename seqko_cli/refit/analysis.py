@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data import Dataset, Note
+from seqko_cli.data import Bools, Dataset, Note
 from seqko_cli.data.runner import SILENT, Runner
 from seqko_cli.errors import InputError
 from seqko_cli.families import Scale, family_of
@@ -58,12 +58,17 @@ def build_model(
         variables=tuple(terms[name] for name in names),
         adjusted=tuple(terms[each.name] for each in dataset.adjusted if each.is_regressor),
         treatment=terms[dataset.treatment.name] if dataset.treatment else None,
+        asked=asked_in(dataset),
     )
     notes += choices.notes(variables, terms)
     if not modifiers:
         model, redundant = without_redundant(model)
         notes += redundant
     return model, notes
+
+
+def asked_in(dataset: Dataset) -> dict[str, Bools]:
+    return {each.name: each.asked for each in dataset.covariates if each.asked is not None}
 
 
 def values_of(terms: Mapping[str, Term], dataset: Dataset) -> Values:
@@ -130,7 +135,7 @@ def _with_deciders(dataset: Dataset, names: Sequence[str]) -> tuple[Dataset, lis
         others = tuple(each for each in dataset.variables if each not in added)
         dataset = replace(dataset, variables=others, adjusted=(*dataset.adjusted, *added))
         text = (
-            f"'{name}' was asked only at some levels of '{decider}', so the model has both. The "
+            f"'{name}' is blank at whole levels of '{decider}', so the model has both. The "
             f"estimates for '{decider}' hold at a typical value of '{name}'."
         )
         notes.append(Note(text))
@@ -138,7 +143,7 @@ def _with_deciders(dataset: Dataset, names: Sequence[str]) -> tuple[Dataset, lis
 
 
 def _pooling_note(model: Model) -> Note:
-    incomplete = [term.name for term in model.terms if np.isnan(model.observed[term.name]).any()]
+    incomplete = [term.name for term in model.terms if model.unknown(term.name).any()]
     return Note(
         f"The estimates are pooled over {len(model.imputations)} imputations of "
         f"{quoted_list(incomplete)}. Of {counted(len(model.is_complete), 'row')}, "

@@ -72,14 +72,14 @@ def baseline(dataset: Dataset, in_model: Sequence[str]) -> list[Cell]:
         if not is_by_outcome:
             name, values, levels = classes or (outcome.name, outcome.values, ())
             cells += _described(replace(start, role=OUTCOME, variable=name), values[rows], levels)
-        if outcome.event is not None and not (is_by_outcome and group):
+        if outcome.event is not None and not (outcome.matched_sets or (is_by_outcome and group)):
             cells.append(_follow_up(start, at_the_end, rows))
         for each in variables:
             own = replace(
                 start, role=IN_MODEL if each.name in places else OTHER, variable=each.name
             )
             values, shown = _as_shown(each)
-            cells += _described(own, values[rows], shown)
+            cells += _described(own, values[rows & each.is_asked], shown)
     return cells
 
 

@@ -118,7 +118,7 @@ class Setting:
         """Such as 'Higher risk': what an estimate above no effect says of an arm."""
         family = FAMILIES[self.outcome.family]
         if family.scale is Scale.BINARY:
-            return f"More {words.state(self.outcome.name, self.outcome.labels[1])}"
+            return f"{words.state(self.outcome.name, self.outcome.labels[1])} more often"
         if family.scale is Scale.NOMINAL:
             return "More of the class"
         return f"Higher {'hazard' if family.quantity == 'risk' else family.quantity}"

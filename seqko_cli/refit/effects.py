@@ -72,9 +72,10 @@ class _Reporter:
     fitted: Fit
 
     def membership(self, term: Term, level: int) -> Floats:
-        """Each row's share of the imputations in which it is at that level."""
+        """Each row's share of the imputations in which it is at that level, if it was asked."""
         levels = (term.level_of(values[term.name]) for values in self.model.imputations)
-        return np.mean([each == level for each in levels], axis=0)
+        shares = np.mean([each == level for each in levels], axis=0)
+        return shares * self.model.asked.get(term.name, 1)
 
     def row(
         self, names: tuple[str, str], group: Floats, reference: Floats | None, contrast: Floats

@@ -5,7 +5,8 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import linalg
+from scipy.special import chdtrc, fdtrc, stdtr, stdtrit
 
 from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition
 from seqko_cli.errors import InputError
@@ -57,14 +58,14 @@ class Fit:
             return Estimate(problem=problem)
         value = contrast @ self.values[equation]
         error = self._error(contrast, equation)
-        law = stats.t(self.freedom(contrast, equation))
-        points = value + law.ppf(0.975) * error * np.array([0, -1, 1])
+        freedom = self.freedom(contrast, equation)
+        points = value + stdtrit(freedom, 0.975) * error * np.array([0, -1, 1])
         with np.errstate(over="ignore"):
             middle, lower, upper = np.exp(points) if self.gives_ratios else points
-        return Estimate(middle, lower, upper, float(2 * law.sf(abs(value) / error)))
+        return Estimate(middle, lower, upper, float(2 * stdtr(freedom, -abs(value) / error)))
 
     def freedom(self, contrast: Floats, equation: int) -> float:
-        return self.complete_freedom if self.is_least_squares else np.inf
+        return self.complete_freedom if self.is_least_squares else MANY
 
     def problem(self, contrast: Floats, equation: int) -> str:
         """Judged at a size of 1, whatever the step that is reported."""
@@ -85,10 +86,10 @@ class Fit:
     def wald(self, columns: Ints) -> float:
         values = self.values[:, columns].ravel()
         covariance = self.covariance[:, columns][..., columns].reshape(len(values), -1)
-        statistic = values @ np.linalg.pinv(covariance, hermitian=True) @ values
+        statistic = abs(values @ np.linalg.pinv(covariance, hermitian=True) @ values)
         if self.is_least_squares:
-            return float(stats.f.sf(statistic / len(values), len(values), self.complete_freedom))
-        return float(stats.chi2.sf(statistic, len(values)))
+            return float(fdtrc(len(values), self.complete_freedom, statistic / len(values)))
+        return float(chdtrc(len(values), statistic))
 
     def _error(self, contrast: Floats, equation: int) -> float:
         variance = contrast @ self.covariance[equation, :, equation] @ contrast

@@ -38,6 +38,7 @@ class FrozenModel:
     intercepts: Intercepts
     ranges: Mapping[str, Range]
     effects: tuple[Row, ...]
+    event_rate: float | None = None  # by which another unit of time shows
     choices: Choices = dataclasses.field(default_factory=Choices)  # for a cross-validation
     has_own_variables: bool = False  # in place of the selection
 
@@ -56,6 +57,7 @@ class FrozenModel:
             coefficients=tuple(map(tuple, beta.tolist())),
             intercepts=Intercepts.fit(predictors, model.outcome),
             ranges=model.ranges,
+            event_rate=model.outcome.event_rate,
             effects=tuple(main_effects(model).rows if effects is None else effects),
         )
 
@@ -70,8 +72,18 @@ class FrozenModel:
         numbers = [f"{each:.3g}" for row in self.coefficients for each in row]
         return hashlib.sha256(repr([[t.name for t in self.terms], numbers]).encode()).hexdigest()
 
+    @property
+    def recipe(self) -> str:
+        """The same for a cross-validation, which fits its own coefficients."""
+        return recipe_of(self.choices, self.outcome)
+
     def to_bytes(self) -> bytes:
         return json_bytes(dataclasses.asdict(self))
+
+
+def recipe_of(choices: Choices, outcome: OutcomeSummary) -> str:
+    cuts = {name: [*points] for name, points in sorted(choices.cuts.items())}
+    return repr([sorted(choices.lines), cuts, choices.in_terciles, outcome.measure])
 
 
 def read_model(folder: Path) -> FrozenModel | None:

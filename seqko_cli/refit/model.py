@@ -1,9 +1,9 @@
 """A model's terms with a cohort's values for them, once for each imputation of any gaps."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Model:
     variables: tuple[Term, ...]
     adjusted: tuple[Term, ...] = ()
     treatment: Term | None = None
+    asked: Mapping[str, Bools] = field(default_factory=dict)  # of questions put to only some
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -63,21 +64,30 @@ class Model:
 
     @cached_property
     def is_complete(self) -> Bools:
-        return ~np.any([np.isnan(self.observed[term.name]) for term in self.terms], axis=0)
+        return ~np.any([self.unknown(term.name) for term in self.terms], axis=0)
+
+    def unknown(self, name: str) -> Bools:
+        return np.isnan(self.observed[name]) & self.asked.get(name, True)
 
     @property
     def ranges(self) -> dict[str, Range]:
-        """Of the continuous variables, and of a measurement or a time."""
+        """Of the continuous variables, and of a measurement."""
         numbers = {t.name: self.observed[t.name] for t in self.terms if t.kind != "factor"}
-        if family_of(self.outcome).scale in (Scale.CONTINUOUS, Scale.TIME_TO_EVENT):
+        if family_of(self.outcome).scale is Scale.CONTINUOUS:
             numbers[self.outcome.name] = self.outcome.values
         return {name: Range.of(values) for name, values in numbers.items()}
 
     def complete_cases(self) -> Self:
         rows = np.flatnonzero(self.is_complete)
-        values = {name: each[rows] for name, each in self.observed.items()}
-        subjects = Partition.of(self.subjects.numbers[rows])
-        outcome = self.outcome.take(rows)
+
+        def taken(columns: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: each[rows] for name, each in columns.items()}
+
         return replace(
-            self, outcome=outcome, subjects=subjects, observed=values, imputations=[values]
+            self,
+            outcome=self.outcome.take(rows),
+            subjects=Partition.of(self.subjects.numbers[rows]),
+            observed=taken(self.observed),
+            imputations=[taken(self.imputations[0])],
+            asked=taken(self.asked),
         )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import stats
+from scipy.special import chdtrc, fdtrc
 
 from seqko_cli.data import Floats, Ints
 from seqko_cli.refit.fits import Estimate, Fit
@@ -51,7 +51,7 @@ class Pooled(Fit):
         if t > 4 and k > 1:
             large = 4 + (t - 4) * (1 + (1 - 2 / t) / r) ** 2
         freedom = 1 / (1 / large + 1 / _observed_freedom(r / (1 + r), self.complete_freedom))
-        return float(stats.f.sf(values @ precision @ values / (k * (1 + r)), k, freedom))
+        return float(fdtrc(k, freedom, abs(values @ precision @ values) / (k * (1 + r))))
 
     def _share_between(self, contrast: Floats, equation: int) -> float:
         """λ."""
@@ -83,11 +83,11 @@ def pooled_chi_squared(statistics: Floats, freedom: int) -> float:
     """The p-value of a χ² from each imputation, by D₂ of Li, Meng, Raghunathan and Rubin (1991)."""
     m = len(statistics)
     if m == 1:
-        return float(stats.chi2.sf(statistics[0], freedom))
+        return float(chdtrc(freedom, statistics[0]))
     r = max((1 + 1 / m) * np.sqrt(statistics).var(ddof=1), 1e-12)
     ratio = (statistics.mean() / freedom - r * (m + 1) / (m - 1)) / (1 + r)
     denominator = min(freedom ** (-3 / m) * (m - 1) * (1 + 1 / r) ** 2, 1e9)
-    return float(stats.f.sf(ratio, freedom, denominator))
+    return float(fdtrc(freedom, denominator, max(ratio, 0.0)))
 
 
 def _barnard_rubin(share: float, between_freedom: float, complete: float) -> float:

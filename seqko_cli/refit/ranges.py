@@ -7,7 +7,7 @@ import numpy as np
 
 from seqko_cli.data import Floats
 
-_MANY_TIMES = 5.0
+MANY_TIMES = 5.0
 _ABOUT_TWICE = 1.8
 
 
@@ -30,10 +30,20 @@ class Range:
 
     def is_on_another_scale(self, other: Self) -> bool:
         """More than another population explains: it is many times as large, or lies apart."""
-        size, spread = _times(self._size, other._size), _times(self._spread, other._spread)
+        sizes = (self._size, other._size), (self._spread, other._spread)
+        middles = [(self.high - self.low, other.high - other.low)] * (
+            self.low < self.high and other.low < other.high
+        )
         is_apart = self.high < other.low or other.high < self.low
-        is_doubled = _times(abs(self.median), abs(other.median)) > _ABOUT_TWICE
-        return min(size, spread) > _MANY_TIMES or (is_apart and is_doubled)
+        is_doubled = times(abs(self.median), abs(other.median)) > _ABOUT_TWICE
+        return all(times(*each) > MANY_TIMES for each in (*sizes, *middles)) or (
+            is_apart and is_doubled
+        )
+
+    def far_outside(self, values: Floats) -> Floats:
+        """By twice the range, or below 0 where hardly any value was."""
+        is_low = (values < self.lowest - 2 * self._spread) | ((values < 0) & (self.lowest >= 0))
+        return values[is_low | (values > self.highest + 2 * self._spread)]
 
     def share_outside(self, values: Floats) -> float:
         known = values[~np.isnan(values)]
@@ -48,6 +58,6 @@ class Range:
         return self.highest - self.lowest
 
 
-def _times(a: float, b: float) -> float:
+def times(a: float, b: float) -> float:
     """How many times the larger is as large, or 1 if either is 0."""
     return max(a, b) / min(a, b) if min(a, b) > 0 else 1.0

@@ -13,7 +13,7 @@ from seqko_cli.families.likelihood import with_intercept
 from seqko_cli.options import FamilyName, OutcomeScale
 from seqko_cli.refit.fits import DEPENDENCE, SEPARATION, Fit
 from seqko_cli.refit.model import Model
-from seqko_cli.refit.table import Row, p_text
+from seqko_cli.refit.table import LEVEL_OF_CHECKS, Row, p_text
 from seqko_cli.refit.terms import Factor, Line, Spline, Term
 from seqko_cli.tables.values.numerals import spell
 from seqko_cli.wording import flag_with, listing, quoted_list
@@ -21,7 +21,6 @@ from seqko_cli.wording import flag_with, listing, quoted_list
 OVERDISPERSED = 1.5
 _FEW_SUBJECTS = 50
 _FEW_AT_A_LEVEL = 10
-_LEVEL = 0.05  # for all tests of one assumption together
 _ROUNDING = 0.001  # of a variable's range
 _SKEWED = 1.0
 _UNREADABLE = 0.005  # a ratio's distance from 1
@@ -45,9 +44,10 @@ def group_notes(groups: NamedGroups, model: Model) -> Iterator[Note]:
     for title, members in groups.items():
         if len(inside := [term.name for term in model.variables if term.name in members]) > 1:
             p = p_text(model.fitted.joint_p_value(model.columns_of(inside)))
+            joint = f"; their joint p-value is {p}" if p else ""
             yield Note(
-                f"Of {title}, {quoted_list(inside)} share their effect, so each one's estimate is "
-                f"vague{f'; their joint p-value is {p}' if p else ''}. For the effect of one, "
+                f"Of {title}, {quoted_list(inside)} are all in the model. The more closely they "
+                f"are related, the vaguer each one's estimate{joint}. For the effect of one, "
                 "leave the others out with --variables."
             )
 
@@ -76,22 +76,25 @@ def _is_opposed(sign: str, term: Term, model: Model) -> bool:
     return bool((trend > 0) != (sign == "+"))
 
 
-def extrapolation_notes(model: Model) -> Iterator[Note]:
+def extrapolated(model: Model) -> list[tuple[str, float]]:
     """Another cohort, or a --reference, may lack a value at which a curve is read."""
     places = []
     for term in (term for term in model.terms if isinstance(term, Spline)):
         low, high = np.nanquantile(model.observed[term.name], [0, 1])
         slack = _ROUNDING * (high - low)
-        outside = (point for point in term.points if not low - slack <= point <= high + slack)
-        places += [f"'{term.name}' = {spell(point)}" for point in outside]
-    if places:
+        places += [(term.name, at) for at in term.points if not low - slack <= at <= high + slack]
+    return places
+
+
+def extrapolation_notes(model: Model) -> Iterator[Note]:
+    if places := [f"'{name}' = {spell(at)}" for name, at in extrapolated(model)]:
         text = f"This cohort does not reach {listing(places)}, so estimates there are extrapolated."
         yield Note(text, is_warning=True)
 
 
 def assumption_notes(model: Model, p_values: Mapping[str, float]) -> Iterator[Note]:
     tested = [name for name, p_value in p_values.items() if not np.isnan(p_value)]
-    failing = [name for name in tested if p_values[name] < _LEVEL / len(tested)]
+    failing = [name for name in tested if p_values[name] < LEVEL_OF_CHECKS / len(tested)]
     if not failing:
         return
     if family_of(model.outcome).scale is Scale.ORDINAL:

@@ -23,6 +23,7 @@ from seqko_cli.results.text_files import (
 from seqko_cli.tables.values.numerals import spell
 
 MAX_ADJUSTED_ROWS = 10
+LEVEL_OF_CHECKS = 0.05  # for all tests of one assumption together
 
 
 @dataclass(frozen=True)
@@ -158,6 +159,10 @@ class Refit:
         return {r.variable: r.p_proportional for r in self.rows if not math.isnan(r.p_proportional)}
 
     @property
+    def level_of_checks(self) -> float:
+        return LEVEL_OF_CHECKS / len(self.proportionality)
+
+    @property
     def count_heading(self) -> str:
         return "Events/n" if any(row.events is not None for row in self.rows) else "n"
 
@@ -181,13 +186,21 @@ class Refit:
         parts = []
         if any(not math.isnan(row.at) for row in self.rows):
             parts.append(
-                "A continuous variable is read on its fitted curve, at a typical value of each "
-                "tercile. Brackets give the tercile, whose rows are counted."
+                "A continuous variable is read on its fitted curve, at the value shown. That is "
+                "the median of the range in brackets: a tercile, as far as ties allow. The counts "
+                "are of that range."
             )
         if self.is_predictive:
-            parts.append("p tests whether the treatment's effect differs with the variable.")
+            parts.append(
+                "The p beside a name tests whether the treatment's effect differs with it."
+            )
         elif any(block.p_value for block in self.blocks()):
-            parts.append("The p beside a name tests all of that variable's terms together.")
+            classes = ", in all classes" if self.outcome_reference else ""
+            parts.append(f"The p beside a name tests all of its terms together{classes}.")
+        if not self.is_predictive and any(row.reference for row in self.rows):
+            parts.append("A count beside a name is that of its reference.")
+        if self.setting and self.setting.subjects:
+            parts.append("Counts are of rows, and not of subjects.")
         if self.is_pooled:
             parts.append("The counts include imputed values.")
         return " ".join(parts)
@@ -250,7 +263,8 @@ def level_text(words: Glossary, name: str, level: str, at: float, *, in_full: bo
     """A curve is read `at` one value, which stands for the tercile `level`."""
     if math.isnan(at):
         return words.value(name, level)
-    return f"{spell(at)} [{level}]" if in_full and level != spell(at) else spell(at)
+    value = words.value(name, spell(at))
+    return f"{value} [{level}]" if in_full and level != spell(at) else value
 
 
 def interval_text(estimate: float, lower: float, upper: float) -> str:

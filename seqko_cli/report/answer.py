@@ -26,7 +26,9 @@ def outcome_details(result: Result) -> str:
     match scale:
         case Scale.TIME_TO_EVENT:
             event = words.event(data.roles.event or "event", outcome.labels[1])
-            return f"the time to {event}, as recorded in '{name}'{events}"
+            unit = f" in {words.units[outcome.name]}" if outcome.name in words.units else ""
+            column = data.words.name(outcome.name)
+            return f"the time to {event}, as recorded in '{column}'{unit}{events}"
         case Scale.BINARY:
             return f"{name}, {labels[1]} against {labels[0]}{events}"
         case Scale.ORDINAL:
@@ -67,7 +69,10 @@ def direction(result: Result, index: int) -> str:
     quantity = FAMILIES[outcome.family].quantity if outcome else "outcome"
     if outcome and outcome.competing_events is not None and quantity == "risk":
         quantity = "hazard"
-    return f"{level}, {'higher' if sign == '+' else 'lower'} {quantity}"
+    way = f"{'higher' if sign == '+' else 'lower'} {quantity}"
+    return (
+        f"{level}, shifts the effect towards {way}" if result.is_predictive else f"{level}, {way}"
+    )
 
 
 def direction_key(result: Result) -> str:
@@ -138,8 +143,8 @@ def promise(result: Result) -> list[str]:
         basis = (
             "This is a target, not a proven guarantee. A variable was selected if it beat its "
             "knockoffs, which are synthetic decoys, or if its conditional test, a p-value given "
-            "the other variables, was clear. The rate of the two together is known from "
-            "simulations only."
+            "the other variables, passed a rule for many tests. The rate of the two together "
+            "is known from simulations only."
         )
     else:
         basis = (
@@ -175,7 +180,8 @@ def gaps(result: Result) -> list[str]:
             "Rows with gaps were left out. That can bias a result if they differ from the rest.",
         ]
     asked = (
-        f"{result.words.name(name)} was asked only at some levels of {result.words.name(decider)}."
+        f"Most of that for {result.words.name(name)} is whole levels of "
+        f"{result.words.name(decider)}, which we took as not asked."
         for name, decider in data.asked_by.items()
     )
     return [

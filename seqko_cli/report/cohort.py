@@ -7,10 +7,12 @@ from typing import Self
 
 from seqko_cli.glossary import Glossary
 from seqko_cli.refit.baseline import FOLLOW_UP, OTHER, SIZE, Cell
+from seqko_cli.results.result import Result
 from seqko_cli.tables.values.numerals import spell
 
 _MOST_LEVELS = 12
 _MOST_GROUPS = 5
+_FEW_LINES = 40
 
 
 @dataclass(frozen=True)
@@ -22,19 +24,19 @@ class Line:
 
 @dataclass(frozen=True)
 class CohortTable:
-    """`others` are the variables that are not in the model."""
+    """`others` are the variables that are not in the model, if they are many."""
 
-    by: str
     headings: list[tuple[str, int]]
     lines: list[Line]
     others: list[Line]
     has_follow_up: bool
 
     @classmethod
-    def of(cls, cells: Sequence[Cell], words: Glossary) -> Self:
+    def of(cls, cells: Sequence[Cell], result: Result) -> Self:
+        words = result.words
         sizes = [cell for cell in cells if cell.role == SIZE]
         sizes = sizes[:1] if len(sizes) > 1 + _MOST_GROUPS else sizes
-        by, groups = sizes[0].by, [cell.group for cell in sizes]
+        groups = [cell.group for cell in sizes]
         by_variable: dict[tuple[str, str], list[Cell]] = {}
         for cell in (cell for cell in cells if cell.role != SIZE):
             by_variable.setdefault((cell.role, cell.variable), []).append(cell)
@@ -42,13 +44,27 @@ class CohortTable:
         others: list[Line] = []
         for (role, _), own in by_variable.items():
             (others if role == OTHER else lines).extend(_lines(own, groups, words))
+        if len(others) <= _FEW_LINES:
+            lines, others = [*lines, *others], []
         return cls(
-            by=words.name(by) if groups[1:] else "",
-            headings=[(words.state(by, c.group) if c.group else "All", c.n) for c in sizes],
+            headings=[(_heading(cell, result), cell.n) for cell in sizes],
             lines=lines,
             others=others,
             has_follow_up=any(role == FOLLOW_UP for role, _ in by_variable),
         )
+
+
+def _heading(size: Cell, result: Result) -> str:
+    data, words = result.summary.data, result.words
+    if not size.group:
+        return "All"
+    state = words.state(size.by, size.group)
+    if not (data.outcome and size.by == data.roles.event) or state == words.value(
+        size.by, size.group
+    ):
+        return state
+    endings = {data.outcome.labels[1]: "Event", data.outcome.competing_label: "Competing event"}
+    return f"{endings.get(size.group, 'Censored')} ({state})"
 
 
 def _lines(cells: Sequence[Cell], groups: Sequence[str], words: Glossary) -> Iterator[Line]:

@@ -13,7 +13,7 @@ from seqko_cli.figures.heatmap import heatmap_bytes
 from seqko_cli.figures.validation import validation_bytes
 from seqko_cli.glossary import Glossary
 from seqko_cli.refit.baseline import read_baseline
-from seqko_cli.refit.frozen import read_model
+from seqko_cli.refit.frozen import FrozenModel, read_model
 from seqko_cli.refit.table import Refit, read_refit
 from seqko_cli.report import answer, events
 from seqko_cli.report.cohort import CohortTable
@@ -66,7 +66,7 @@ class Endpoint:
     parts: list[Part]
     cohort: CohortTable | None
     validation: Validation | None
-    is_validation_stale: bool
+    validation_doubt: str
     diagnostics: Diagnostics
 
     @classmethod
@@ -83,14 +83,12 @@ class Endpoint:
                 subgroups = None
             parts.append(Part.of(replace(predictive, glossary=glossary), subgroups))
         cells = read_baseline(folder) if refit else []
-        validation, frozen = read_validation(folder), read_model(folder)
+        validation = read_validation(folder)
         return cls(
             parts,
-            cohort=CohortTable.of(cells, result.words) if cells else None,
+            cohort=CohortTable.of(cells, result) if cells else None,
             validation=validation,
-            is_validation_stale=bool(
-                validation and frozen and validation.model not in ("", frozen.digest)
-            ),
+            validation_doubt=_doubt(validation, read_model(folder), refit) if validation else "",
             diagnostics=Diagnostics.of(result, folder),
         )
 
@@ -104,6 +102,12 @@ class Endpoint:
         if source is None:
             return ""
         return "Standard input" if source.path == "-" else PureWindowsPath(source.path).name
+
+    @property
+    def other_cohort(self) -> str:
+        """The file of the refit, if it is not that of the selection."""
+        refit = self.parts[0].refit
+        return refit.setting.cohort if refit and refit.setting else ""
 
     @property
     def excluded(self) -> tuple[str, ...]:
@@ -134,7 +138,22 @@ class Endpoint:
     @property
     def methods(self) -> Methods:
         refits = [part.refit for part in self.parts if part.refit]
-        return Methods(self.result, refits, None if self.is_validation_stale else self.validation)
+        return Methods(self.result, refits, None if self.validation_doubt else self.validation)
+
+
+def _doubt(validation: Validation, frozen: FrozenModel | None, refit: Refit | None) -> str:
+    """Why it may not be of the model that the page shows."""
+    if refit and refit.setting and refit.setting.cohort:
+        return "This validation is of the first cohort's model, and not of the estimates above."
+    if frozen and not refit:
+        return "This validation is of an earlier refit, which the page no longer shows."
+    if frozen and validation.folds and frozen.has_own_variables:
+        return "This is of the selected variables. The model above has variables chosen by hand."
+    if frozen and validation.model != (frozen.recipe if validation.folds else frozen.digest):
+        return (
+            "This validation is of an earlier refit than the one above. Run seqko validate again."
+        )
+    return ""
 
 
 def _row(result: Result, index: int) -> dict[str, Any]:

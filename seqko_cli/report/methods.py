@@ -99,7 +99,7 @@ class Methods:
         data = self._data
         if data.asked_by:
             questions = self._names([*data.asked_by])
-            yield f"Only some were asked for {questions}, and only their answers counted."
+            yield f"We took {questions} as asked of only some, and counted only their answers."
         if not data.imputed:
             return
         start = f"Missing values of {counted(len(data.imputed), 'covariate')} were"

@@ -7,6 +7,7 @@ The surface is fitted on each variable's best slot, whichever that is. So a swap
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Self
@@ -15,6 +16,7 @@ import numpy as np
 
 from seqko_cli.data import Floats, Outcome, Partition, Variable
 from seqko_cli.data.design import standardised
+from seqko_cli.errors import RunError
 from seqko_cli.families import response_of
 from seqko_cli.statistics.augmented import Augmented
 from seqko_cli.statistics.bayes_factors import Evidence
@@ -48,8 +50,10 @@ class AdjustedModel:
         evidence = Evidence.of(fits[0])
         surface = _surface_of(augmented, outcome, evidence)
         if surface and surface.is_curved:
-            fits = fit_lasso(augmented, outcome, rng, cross_validated=False, surface=surface)
-            evidence = Evidence.of(fits[0])
+            # It is free of any penalty, so if it separates the outcomes there is no such fit.
+            with suppress(RunError):
+                fits = fit_lasso(augmented, outcome, rng, cross_validated=False, surface=surface)
+                evidence = Evidence.of(fits[0])
         return cls(fits, [evidence, *map(Evidence.of, fits[1:])], surface)
 
     @property

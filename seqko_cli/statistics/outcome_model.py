@@ -11,6 +11,7 @@ from seqko_cli.data.design import interactions, unpenalised_columns
 from seqko_cli.families import response_of
 from seqko_cli.solver.gram import for_cross_validation
 from seqko_cli.solver.problem import ElasticNet
+from seqko_cli.solver.regression import Response
 from seqko_cli.solver.rows import RowProblem
 from seqko_cli.solver.tuning import cross_validate, scaled_lasso
 from seqko_cli.statistics.augmented import Augmented
@@ -55,6 +56,7 @@ class EffectFit:
     residuals: Floats
     curvatures: Floats
     weights: Floats | float
+    response: Response
     surface_parts: Mapping[int, Floats] = field(default_factory=dict)
 
     @cached_property
@@ -73,6 +75,17 @@ class EffectFit:
             eta += coefficients.reshape(len(eta), -1) @ x.reshape(-1, x.shape[-1])
         eta += self.surface_parts.get(g, 0)
         return eta
+
+    def without(self, g: int) -> tuple[Floats, Floats]:
+        """r and h with η_j taken out of the fit. To first order they are r + h η_j and h.
+
+        A surface's part is taken out exactly. It can fit single rows, and h would then weigh only
+        those that it raised.
+        """
+        if (of_surface := self.surface_parts.get(g)) is None:
+            return self.residuals + self.curvatures * self.part_of(g), self.curvatures
+        r, h = self.response.score_terms((self.eta - of_surface)[None])
+        return self.weights * (r + h * (self.part_of(g) - of_surface)), self.weights * h
 
 
 def fit_lasso(
@@ -115,7 +128,7 @@ def fit_lasso(
     residuals = residuals * weights
     curvatures = curvatures * weights
 
-    fits = [EffectFit(augmented, [main], None, eta[0], residuals, curvatures, weights)]
+    fits = [EffectFit(augmented, [main], None, eta[0], residuals, curvatures, weights, response)]
     if dataset.treatment:
         fits.append(replace(fits[0], terms=with_arms, treatment=dataset.treatment))
     if surface:

@@ -19,8 +19,8 @@ class Scores:
 
     η_j is what all slots of that variable, or of its group, add to the lasso's linear predictor in
     this kind of effect, directly and through any surface. So r + h η_j are the residuals with them
-    taken out of the fit, to first order. In φ the residuals are first summed within each subject.
-    U and I are sums over the rows where the variable was observed.
+    taken out of the fit: see `EffectFit.without`. In φ the residuals are first summed within each
+    subject. U and I are sums over the rows where the variable was observed.
 
     Each array is (equation, slot, column). There is one equation, except that there is one for each
     class of a multinomial outcome, and for each arm in the interactions with over two arms.
@@ -37,15 +37,15 @@ class Scores:
         layout = fit.augmented.layout
 
         terms = [fit.augmented.where_observed(term.columns) for term in fit.terms]
-        by_term = [_sums(x, residuals) for x in terms]
+        score = np.concatenate([_sums(x, residuals) for x in terms])
+        information = np.concatenate([_sums(np.square(x), curvatures) for x in terms])
         for g in fit.acting_groups:
             columns = layout.columns_of_group(g)
-            taken_out = curvatures * fit.part_of(g)
-            for x, score in zip(terms, by_term, strict=True):
-                score[:, :, columns] += _sums(x[:, columns], taken_out)
-        score = np.concatenate(by_term)
+            r, h = (each.astype(np.float32) for each in fit.without(g))
+            score[:, :, columns] = np.concatenate([_sums(x[:, columns], r) for x in terms])
+            if g in fit.surface_parts:
+                information[:, :, columns] = _sums(np.square(terms[0][:, columns]), h)
 
-        information = np.concatenate([_sums(np.square(x), curvatures) for x in terms])
         by_subject = fit.augmented.draw.dataset.subjects.totals(fit.residuals)
         dispersion = np.vecdot(by_subject, by_subject) / fit.curvatures.sum(axis=1)  # φ (class,)
         dispersion = np.tile(dispersion, len(fit.terms))[:, None, None]

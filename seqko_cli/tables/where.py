@@ -51,7 +51,7 @@ def applicable(table: Table, conditions: Sequence[str]) -> tuple[list[str], list
     except InputError as error:
         raise InputError(
             f"{error}\nThat condition is the stored run's. To use all rows of {table.name}, remove "
-            "the column from it."
+            "the column from it. `validate` also takes a --where of its own."
         ) from error
     return kept, notes
 

@@ -12,8 +12,8 @@ from seqko_cli.refit.effects import main_effects
 from seqko_cli.refit.fits import SEPARATION
 from seqko_cli.refit.frozen import FrozenModel
 from seqko_cli.refit.model import Model
-from seqko_cli.refit.ranges import Range
-from seqko_cli.refit.remarks import extrapolation_notes
+from seqko_cli.refit.ranges import MANY_TIMES, times
+from seqko_cli.refit.remarks import extrapolated, extrapolation_notes
 from seqko_cli.refit.table import Row
 from seqko_cli.results.summary import OutcomeSummary
 from seqko_cli.validation import performance
@@ -50,13 +50,13 @@ def on_another_cohort(frozen: FrozenModel, model: Model) -> Validation:
     notes = []
     time, has_means = np.nan, bool(intercepts.values)
     if intercepts.times:
-        first, own = frozen.ranges[outcome.name], Range.of(outcome.values)
-        if has_means := not first.is_on_another_scale(own):
+        ratio = times(frozen.event_rate or 0, outcome.event_rate or 0)
+        if has_means := ratio <= MANY_TIMES:
             time = horizon(outcome, intercepts.times[-1])
         else:
             text = (
-                f"Most values of {quoted(outcome.name)} are from {own} here, and from {first} in "
-                "the first cohort. The units may differ, so only relative hazards are compared."
+                f"The rates of events in the two cohorts differ {ratio:.0f}-fold, so "
+                f"{quoted(outcome.name)} may be in other units. Only relative hazards are compared."
             )
             notes.append(Note(text, is_warning=True))
     if separated := dict.fromkeys(r.variable for r in frozen.effects if r.problem == SEPARATION):
@@ -81,11 +81,13 @@ def _side_by_side(frozen: FrozenModel, model: Model) -> Iterator[Effect]:
     with suppress(InputError):
         rows = main_effects(model).rows
     found = {row.key: row for row in rows}
+    outside = extrapolated(model)
     for row in frozen.effects:
         unknown = replace(
             row, n=0, estimate=np.nan, lower=np.nan, upper=np.nan, problem="too few rows"
         )
         own = found.get(row.key, unknown)
+        is_outside = any((row.variable, at) in outside for at in (row.at, row.at_reference))
         shared = {name: getattr(row, name) for name in _OF_FIRST_COHORT}
         yield Effect(
             **shared,
@@ -93,7 +95,7 @@ def _side_by_side(frozen: FrozenModel, model: Model) -> Iterator[Effect]:
             validation_estimate=own.estimate,
             validation_lower=own.lower,
             validation_upper=own.upper,
-            validation_problem=own.problem,
+            validation_problem=own.problem or "extrapolated" * is_outside,
         )
 
 

@@ -11,6 +11,7 @@ from seqko_cli.errors import InputError
 from seqko_cli.families import FAMILIES, Scale
 from seqko_cli.glossary import Glossary
 from seqko_cli.options import FamilyName, OutcomeScale
+from seqko_cli.refit.fits import DEPENDENCE
 from seqko_cli.refit.table import interval_text
 from seqko_cli.results import names
 from seqko_cli.results.summary import OutcomeSummary
@@ -69,7 +70,9 @@ class Effect:
     @property
     def texts(self) -> tuple[str, str]:
         own = interval_text(self.validation_estimate, self.validation_lower, self.validation_upper)
-        return interval_text(self.estimate, self.lower, self.upper) or "none", own or "none"
+        if problem := self.validation_problem:
+            own = f"{own or 'none'}: {problem.replace(DEPENDENCE, 'no rows to compare')}"
+        return interval_text(self.estimate, self.lower, self.upper) or "none", own
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,7 @@ class Stability:
 
 @dataclass(frozen=True)
 class Validation:
-    """On the `cohort` of that name, or else in `folds`. `model` is the frozen model's digest.
+    """On the `cohort` of that name, or else in `folds`. `model` is the model's digest or recipe.
 
     `calibration` has groups of rows, and `overall` all together. `time` is that of the risks.
     """
@@ -188,10 +191,15 @@ class Validation:
                 f"selection, with {draws}, and the fit were repeated in each fold."
             )
         pooled = f", pooled over {self.imputations} imputations" if self.imputations > 1 else ""
-        return (
+        text = (
             f"The model was frozen and applied to another cohort ({self.size}), where we estimated "
             f"{figures}{pooled}."
         )
+        if unseen := self.rows_with_unseen_level:
+            text += (
+                f" We left out {counted(unseen, 'row')} there with a level that the model lacks."
+            )
+        return text
 
 
 def _text(figure: Figure) -> str:

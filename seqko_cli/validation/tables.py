@@ -17,7 +17,7 @@ def table_of(validation: Validation, words: Glossary) -> Iterator[list[str]]:
 
 
 def _effects(validation: Validation, words: Glossary) -> Iterator[list[str]]:
-    measure = validation.outcome.measure
+    measure = next((row.measure for row in validation.effects), "")
     yield ["variable", "comparison", f"{measure}, first cohort", validation.cohort]
     for row in validation.effects:
         sides = ((row.level, row.at), (row.reference, row.at_reference))

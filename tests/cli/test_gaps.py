@@ -97,6 +97,8 @@ def test_a_question_put_to_some_loses_neither_rows_nor_its_decider(run, tmp_path
     assert summary(tmp_path)["input"]["rows_used"] == 400
     assert {"sex", "start"} <= set(done.out.split()) and "births" not in done.out
     assert "so the model has both" in run("refit", tmp_path, "--variables", "births").err
+    rows = pl.read_csv(tmp_path / "refit.csv").filter(variable="births")
+    assert rows["n"].sum() + rows["n_reference"][0] == (table["sex"] == "F").sum()
 
 
 def test_gaps_that_go_with_the_outcome_are_named(run, tmp_path):

@@ -100,6 +100,74 @@ def test_a_column_of_another_kind_is_refused(run, fitted, tmp_path, command, cha
     assert message in run(command[0], fitted, *command[1:], second, status=2).err
 
 
+def test_shifted_codes_are_not_read_as_each_other(run, tmp_path):
+    run(
+        "filter",
+        saved(cohort(0), tmp_path / "a.csv"),
+        "-y",
+        "y",
+        "-c",
+        "age,dead",
+        "-o",
+        tmp_path / "r",
+    )
+    run("refit", tmp_path / "r", "--variables", "dead")
+    second = cohort(1).with_columns(dead=1 + (pl.col("age") > 70))
+    assert (
+        "Recode" in run("validate", tmp_path / "r", saved(second, tmp_path / "b.csv"), status=2).err
+    )
+
+
+@pytest.mark.parametrize("code", [999, -9])
+def test_a_code_for_a_missing_value_is_named(run, fitted, tmp_path, code):
+    table = cohort(1)
+    for cell, is_named in (code, True), (None, False):
+        second = saved(
+            table.with_columns(table["age"].clone().scatter(range(6), cell)), tmp_path / "b.csv"
+        )
+        assert (f"as with {code}" in run("validate", fitted, second).err) == is_named
+    assert figures(fitted)["calibration_slope"]["lower"] > 0.6
+
+
+def test_the_endings_and_the_unit_of_time_must_be_the_first_cohorts(run, tmp_path):
+    first = saved(cohort(0), tmp_path / "a.csv")
+    run("filter", first, *TIMED, "--competing", 2, *CANDIDATES, "-o", folder := tmp_path / "r")
+
+    def validated(exit=0, **change):
+        second = saved(cohort(1).with_columns(**change), tmp_path / "b.csv")
+        return run("validate", folder, second, status=exit).err
+
+    assert "'3'" in validated(2, status=pl.col("status").replace(2, 3))
+    assert "other units" in validated(time=pl.col("time") / 30)
+    is_early = pl.col("time") < 20
+    assert "Warning" not in validated(
+        time=pl.col("time").clip(0, 20), status=is_early * pl.col("status")
+    )
+
+
+def test_one_site_validates_the_others_model(run, fitted, tmp_path):
+    said = run("validate", fitted, tmp_path / "first.csv", "--where", "site=2").err
+    assert figures(fitted)["rows"] == 133 and "too good" not in said
+    assert "another cohort" in run("validate", fitted, "--where", "site=2", status=2).err
+
+
+def test_moved_data_are_found_where_the_error_says(run, fitted, tmp_path):
+    (moved := tmp_path / "elsewhere").mkdir()
+    (tmp_path / "first.csv").rename(moved / "first.csv")
+    assert f"into {fitted}" in run("validate", fitted, status=2).err
+    (moved / "first.csv").rename(fitted / "first.csv")
+    run("validate", fitted, "-j", 1)
+    for options, doubt in (
+        ((), None),
+        (("--terciles",), "earlier refit"),
+        (("--variables", "sex"), "by hand"),
+    ):
+        run("refit", fitted, *options)
+        run("report", fitted)
+        page = (fitted / "report.html").read_text("utf-8")
+        assert doubt in page if doubt else "10-fold cross-validation" in page
+
+
 def test_an_older_population_is_no_other_scale(run, fitted, tmp_path):
     second = saved(cohort(1, 2000).filter(pl.col("age") > 74), tmp_path / "second.csv")
     assert "extrapolated" in run("validate", fitted, second).err
@@ -140,6 +208,7 @@ def test_folds_see_no_signal_in_noise_and_do_not_depend_on_the_workers(run, tmp_
 
 def test_a_shared_config_names_no_other_cohort(run, fitted, tmp_path):
     (tmp_path / "c.toml").write_text(f"data = {json.dumps(str(tmp_path / 'first.csv'))}\njobs = 1")
+    run("refit", fitted, "--variables", "age")
     assert "not the --variables" in run("validate", fitted, "--config", tmp_path / "c.toml").err
     assert figures(fitted)["folds"] == 10
 

@@ -28,7 +28,7 @@ def report(
 
     Examples:
         seqko report results
-        seqko report results results/predictive --title 'ACR20 at week 16' -o study.html
+        seqko report response flares --title 'Two endpoints' -o study.html
 
     Files:
         RESULT/report.html  the page

@@ -5,13 +5,14 @@ from typing import Annotated
 import typer
 
 from seqko_cli.cli import console, flags
-from seqko_cli.options import Invocation, WorkerOptions
+from seqko_cli.options import Invocation, ReadOptions, WorkerOptions
 
 
 def validate(
     result: flags.ResultArgument,
     invocation: Invocation,
     workers: WorkerOptions,
+    read: ReadOptions,
     data: Annotated[
         str | None,
         typer.Argument(metavar="[DATA]", help="Another cohort: a file, or - for standard input."),
@@ -25,6 +26,8 @@ def validate(
     applied to that cohort. Without, the selection and the fit are repeated in ten folds of the
     result's own data. Both give discrimination and the calibration slope, with 95% intervals.
 
+    DATA is read as the run's file was. --where and the options for reading replace the run's.
+
     Examples:
         seqko validate results
         seqko validate results sample_data/trial.parquet
@@ -37,5 +40,6 @@ def validate(
     from seqko_cli.cli.views.validation import show_validation
     from seqko_cli.pipeline.validate import ValidateJob, validate_result
 
-    job = ValidateJob(result, data, labels, seed, workers, console.progress, invocation.line)
+    given = {name: value for name, value in vars(read).items() if name in invocation.given}
+    job = ValidateJob(result, data, given, labels, seed, workers, console.progress, invocation.line)
     show_validation(*validate_result(job), result)

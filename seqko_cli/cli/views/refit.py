@@ -22,7 +22,8 @@ def show_refit(fitted: Refit | None, folder: Path, out: Path | None) -> None:
         for block in blocks:
             name = f"{block.variable} ({block.remark})" if block.remark else block.variable
             if block.levels != ("",):
-                rows.append([name, "", "", block.p_value])
+                count = None if block.rows[0].arm else block.rows[0].n_reference
+                rows.append([name, "" if count is None else f"{count:,}", "", block.p_value])
             rows += [
                 [f"  {level}" if level else name, f"{row.size:,}", row.interval_text, row.p_text]
                 for level, row in zip(block.levels, block.rows, strict=True)
