@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+from benchmarks import gaps
 from benchmarks import outcomes as planted
 from benchmarks import survival_designs as survival
 from benchmarks.real_tables import CLINICAL, real_table
@@ -233,16 +234,24 @@ def test_imputation_of_a_tenth_missing_at_random():
         x = draw_covariates(MIXED, rng)
         dataset = as_dataset(x)
         holed = [
-            factor(v.name, np.where(gaps, -1, v.observed).astype(int), v.labels)
+            factor(v.name, np.where(lost, -1, v.observed).astype(int), v.labels)
             if v.is_factor
-            else continuous(v.name, np.where(gaps, np.nan, v.observed))
-            for v, gaps in zip(dataset.variables, rng.random(x.T.shape) < 0.1, strict=True)
+            else continuous(v.name, np.where(lost, np.nan, v.observed))
+            for v, lost in zip(dataset.variables, rng.random(x.T.shape) < 0.1, strict=True)
         ]
         cases = [draw_response(x, MIXED, rng) for _ in range(5)]
         found.append(
             filtered(filter_of(replace(dataset, variables=tuple(holed)), seed), cases, rng)
         )
     assert_controlled(found, 0.65)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("real_data")
+def test_half_of_a_real_tables_variables_with_many_gaps():
+    batches = (gaps.batch_scores("by another variable", "college.csv", batch) for batch in range(4))
+    rows = [[row[key] for key in ("fdr", "power", "bh_power")] for each in batches for row in each]
+    assert_controlled(np.array(rows)[:, :2], least_power=np.mean(rows, axis=0)[2] + 0.3)
 
 
 @pytest.mark.slow

@@ -86,7 +86,7 @@ def external_model(
         shares = {name: model.unknown(name).mean() for name in dataset.incomplete}
         gaps = listing(f"{quoted(name)} ({percent(share)})" for name, share in shares.items())
         text = f"The gaps in {gaps} were imputed {len(filled)} times, given the outcome."
-        is_much = max(shares.values()) > _MANY_GAPS
+        is_much = any(share > _MANY_GAPS for share in shares.values())
         text += " With so many, the figures rest on the imputation's model." * is_much
         notes.append(Note(text, is_warning=is_much))
     return model, unseen, notes

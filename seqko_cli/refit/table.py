@@ -187,7 +187,7 @@ class Refit:
         if any(not math.isnan(row.at) for row in self.rows):
             parts.append(
                 "A continuous variable is read on its fitted curve, at the value shown. That is "
-                "the median of the range in brackets: a tercile, as far as ties allow. The counts "
+                "typical of the range in brackets: a tercile, as far as ties allow. The counts "
                 "are of that range."
             )
         if self.is_predictive:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from seqko_cli.refit.table import read_refit
+from seqko_cli.validation.record import read_validation
 from tests.results.test_format_1 import run
 
 
@@ -47,3 +48,15 @@ def test_a_time_to_an_event_with_its_design(stored):
     run("report", folder)
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert "subdistribution hazard" in page and "with the numbers at risk" in page
+
+
+def test_a_pooled_model_with_its_validation(stored):
+    folder = stored.with_name("pooled")
+    run("report", folder)
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    for phrase in ("Beside the complete cases", "The curves", "Age (years)", "10-fold cross-val"):
+        assert phrase in page
+
+    # On the rows that it was fitted to, a model that is read rightly has a slope of about 1.
+    run("validate", folder, stored.with_name("gaps.parquet"))
+    assert read_validation(folder).calibration_slope.estimate == pytest.approx(1, abs=0.05)

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
 from seqko_cli.data import Dataset, Draw
-from seqko_cli.families import FAMILIES, Gaussian, Poisson
+from seqko_cli.errors import RunError
+from seqko_cli.families import FAMILIES, Binomial, Gaussian, Poisson
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.knockoffs.units import in_own_units
 from seqko_cli.options import KnockoffOptions
@@ -14,6 +16,7 @@ from seqko_cli.prepare.columns.variables import continuous, factor
 from seqko_cli.statistics.additive import additive_statistics
 from seqko_cli.statistics.adjustment import AdjustedModel
 from seqko_cli.statistics.augmented import Augmented
+from seqko_cli.statistics.outcome_model import fit_lasso
 
 ROWS = 500
 DESIGNS = ("groups", "subjects", "treatment", "adjusted")
@@ -101,3 +104,32 @@ def test_a_null_that_follows_a_strong_curve_gains_nothing_from_it():
     cause, follower = np.transpose(found)[:2]
     assert cause.min() > 20
     assert np.mean(follower > 0) < 0.5
+
+
+def adjusted_model(family):
+    rng = np.random.default_rng(0)
+    dataset, outcome = curved_study(family, "plain", rng)
+    draw = Draw.without_knockoffs(dataset, np.arange(len(dataset.variables)))
+    return AdjustedModel.fit(Augmented.of(draw, rng, with_squares=True), outcome, rng), outcome
+
+
+def test_a_surfaces_part_is_taken_out_of_a_logistic_fit_exactly():
+    model, outcome = adjusted_model(Binomial)
+    (fit,) = model.fits
+    chance = expit(fit.eta - fit.surface_parts[2])
+    curvatures = chance * (1 - chance)
+    residuals = outcome.values - chance + curvatures * (fit.part_of(2) - fit.surface_parts[2])
+    assert np.abs(curvatures - fit.curvatures).max() > 0.05
+    np.testing.assert_allclose(fit.without(2), (residuals, curvatures), atol=1e-4)
+
+
+def test_the_first_lasso_stands_if_none_converges_beside_the_surface(monkeypatch):
+    def failing(*arguments, surface=None, **options):
+        if surface:
+            raise RunError("glmnet did not converge")
+        return fit_lasso(*arguments, **options)
+
+    monkeypatch.setattr("seqko_cli.statistics.adjustment.fit_lasso", failing)
+    model, _ = adjusted_model(Binomial)
+    assert model.surface.is_curved and not model.fits[0].surface_parts
+    assert (model.evidence[0].log_factors[0, :3] > 4).all()
