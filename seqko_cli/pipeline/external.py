@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data import Ints, Note, Outcome
+from seqko_cli.data import Ints, Note
 from seqko_cli.data.runner import Runner
 from seqko_cli.errors import InputError
-from seqko_cli.families import FAMILIES, Scale, family_of
-from seqko_cli.matching import find_label, label_number
+from seqko_cli.matching import label_number
 from seqko_cli.options import Missing, OutcomeScale, PrepareOptions, Roles
-from seqko_cli.pipeline.other_cohort import has_unseen_level, require_alike, require_scale
+from seqko_cli.pipeline.other_cohort import has_unseen_level, require_alike
+from seqko_cli.pipeline.other_outcome import as_in_first_cohort
 from seqko_cli.pipeline.recorded import recorded_roles
 from seqko_cli.prepare.build import prepare
 from seqko_cli.refit.analysis import asked_in, values_of
@@ -19,9 +19,7 @@ from seqko_cli.refit.frozen import FrozenModel
 from seqko_cli.refit.imputations import imputations
 from seqko_cli.refit.model import Model
 from seqko_cli.refit.terms import Factor, Term
-from seqko_cli.results import older
 from seqko_cli.results.result import Result
-from seqko_cli.results.summary import OutcomeSummary
 from seqko_cli.tables.readings import reading_notes
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import counted, listing, percent, quoted, quoted_list
@@ -56,12 +54,15 @@ def external_model(
         dataset = prepare(table, roles, preparation, for_knockoffs=False)
     except InputError as error:  # Its advice is for a selection, which has other options.
         cause = str(error).partition("\n")[0]
-        raise InputError(f"in {table.name}, {cause}\n{_as_first(frozen.outcome)}") from error
+        labels = frozen.outcome.labels
+        values = f", whose outcome has {quoted_list(labels)}" if labels else ""
+        advice = f"Code the file as the first cohort's{values}."
+        raise InputError(f"in {table.name}, {cause}\n{advice}") from error
     if (subject := result.summary.data.roles.subject) and not roles.subject:
         text = f"{table.name} has no column {quoted(subject)}, so each row counts as a subject."
         notes.append(Note(text, is_warning=True))
     assert dataset.outcome
-    outcome, of_outcome = _as_in_first_cohort(dataset.outcome, frozen, table.name)
+    outcome, of_outcome = as_in_first_cohort(dataset.outcome, frozen, table.name)
     dataset = replace(dataset, outcome=outcome)
 
     constants = {
@@ -83,18 +84,17 @@ def external_model(
     if (lost := offered - len(dataset.rows)) and not preparation.keep:
         notes.append(Note(f"Left out {counted(lost, 'row')} for missing values."))
     if len(filled) > 1:
-        shares = {name: model.unknown(name).mean() for name in dataset.incomplete}
-        gaps = listing(f"{quoted(name)} ({percent(share)})" for name, share in shares.items())
-        text = f"The gaps in {gaps} were imputed {len(filled)} times, given the outcome."
-        is_much = any(share > _MANY_GAPS for share in shares.values())
-        text += " With so many, the figures rest on the imputation's model." * is_much
-        notes.append(Note(text, is_warning=is_much))
+        notes.append(_imputation_note(model, dataset.incomplete))
     return model, unseen, notes
 
 
-def _as_first(outcome: OutcomeSummary) -> str:
-    values = f", whose outcome has {quoted_list(outcome.labels)}" if outcome.labels else ""
-    return f"Code the file as the first cohort's{values}."
+def _imputation_note(model: Model, names: Sequence[str]) -> Note:
+    shares = {name: model.unknown(name).mean() for name in names}
+    gaps = listing(f"{quoted(name)} ({percent(share)})" for name, share in shares.items())
+    text = f"The gaps in {gaps} were imputed {len(model.imputations)} times, given the outcome."
+    if max(shares.values()) <= _MANY_GAPS:
+        return Note(text)
+    return Note(f"{text} With so many, the figures rest on the imputation.", is_warning=True)
 
 
 def _roles(result: Result, frozen: FrozenModel, table: Table) -> Roles:
@@ -147,59 +147,4 @@ def _only_value(table: Table, term: Term, rows: Ints) -> float:
         )
     label = labels.names[code]
     value = term.levels_of_labels([label])[0] if isinstance(term, Factor) else label_number(label)
-    return float(table.columns[term.name].numbers()[rows].max() if value is None else value)
-
-
-def _as_in_first_cohort(
-    outcome: Outcome, frozen: FrozenModel, file: str
-) -> tuple[Outcome, list[Note]]:
-    """With its classes in the same order."""
-    first = frozen.outcome
-    scale = FAMILIES[first.family].scale
-    if scale is Scale.CONTINUOUS:
-        require_scale(outcome.name, outcome.values, frozen.ranges[outcome.name], file)
-    if scale is Scale.BINARY and family_of(outcome).scale is Scale.BINARY:
-        outcome = older.with_recorded_event(outcome, first)
-    codes = [find_label(label, first.labels) for label in outcome.labels]
-    if scale in (Scale.BINARY, Scale.TIME_TO_EVENT) and len(codes) == 2:
-        if codes[1] == 1:
-            return outcome, _ending_notes(outcome, first, file)
-        column = outcome.name if outcome.event is None else outcome.event_name
-        text = (
-            f"The event is {column} = {outcome.labels[1]} here, and {column} = {first.labels[1]} "
-            "in the first cohort. If those differ in meaning, recode the column."
-        )
-        return outcome, [Note(text, is_warning=True), *_ending_notes(outcome, first, file)]
-    if not scale.has_classes:
-        return outcome, []
-    if None in codes or (scale is not Scale.ORDINAL and len(codes) < len(first.labels)):
-        raise InputError(
-            f"{quoted(outcome.name)} has the classes {quoted_list(outcome.labels)} in {file}, and "
-            f"{quoted_list(first.labels)} in the first cohort.\nRecode it to the same classes."
-        )
-    values = np.array(codes, np.float64)[outcome.values.astype(np.intp)]
-    absent = [label for code, label in enumerate(first.labels) if code not in codes]
-    notes = [Note(f"No row here has the class {quoted_list(absent)}.", True)] if absent else []
-    return replace(outcome, family=first.family, values=values, labels=first.labels), notes
-
-
-def _ending_notes(outcome: Outcome, first: OutcomeSummary, file: str) -> list[Note]:
-    """A competing event under another code would pass for censoring."""
-    if outcome.event is None:
-        return []
-    known, own = (each.labels[0].split(" or ") for each in (first, outcome))
-    new = [label for label in own if label and find_label(label, known) is None]
-    if new and first.competing_events is not None:
-        raise InputError(
-            f"{quoted(outcome.event_name)} has {quoted_list(new)} in {file}, which the first "
-            f"cohort lacks.\nRecode it: there {first.labels[0]} is censored, and "
-            f"{first.competing_label} competes."
-        )
-    if first.competing_events and not outcome.competing_events:
-        text = f"No row here has the first cohort's competing event ({first.competing_label})."
-        return [Note(text, is_warning=True)]
-    return (
-        [Note(f"{quoted_list(new)} in {quoted(outcome.event_name)} counts as censored.", True)]
-        if new
-        else []
-    )
+    return float(np.nanmax(table.columns[term.name].numbers()[rows]) if value is None else value)

@@ -30,15 +30,13 @@ class Range:
 
     def is_on_another_scale(self, other: Self) -> bool:
         """More than another population explains: it is many times as large, or lies apart."""
-        sizes = (self._size, other._size), (self._spread, other._spread)
-        middles = [(self.high - self.low, other.high - other.low)] * (
-            self.low < self.high and other.low < other.high
-        )
+        sizes = [(self._size, other._size), (self._spread, other._spread)]
+        if self.low < self.high and other.low < other.high:  # A few far values leave these alone.
+            sizes.append((self.high - self.low, other.high - other.low))
+        if all(times(*each) > MANY_TIMES for each in sizes):
+            return True
         is_apart = self.high < other.low or other.high < self.low
-        is_doubled = times(abs(self.median), abs(other.median)) > _ABOUT_TWICE
-        return all(times(*each) > MANY_TIMES for each in (*sizes, *middles)) or (
-            is_apart and is_doubled
-        )
+        return is_apart and times(abs(self.median), abs(other.median)) > _ABOUT_TWICE
 
     def far_outside(self, values: Floats) -> Floats:
         """By twice the range, or below 0 where hardly any value was."""
