@@ -5,10 +5,12 @@
 It prints the tables of docs/validation.md.
 """
 
+import io
 import json
 import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -85,7 +87,7 @@ def on_noise(family: FamilyName, repeat: int) -> list[float]:
     table = pl.DataFrame(rng.normal(size=(20, 300)), orient="col").with_columns(y=outcome.values)
     event = ["--event", "event"] if outcome.event is not None else []
     table = table.with_columns(event=outcome.event) if event else table
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
         table.write_parquet(data := Path(folder, "noise.parquet"))
         quietly = ["-j", "1", "--quiet"]
         select = ["multi", str(data), "-y", "y", *event, "-B", "10", "-o", folder]

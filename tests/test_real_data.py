@@ -123,11 +123,9 @@ def test_adtte(multi):
 
 
 @pytest.mark.slow
-def test_nhefs_by_following_the_message(multi, real_data, capsys, tmp_path):
-    assert main(["multi", str(real_data / "nhefs.csv"), "-y", "wt82_71", "-o", str(tmp_path)]) == 2
-    advice = re.search(r"--max-missing [\d.]*\d", capsys.readouterr().err)[0]
-    summary = multi("nhefs.csv", f"-y wt82_71 {advice}", draws=3)
-    assert summary["input"]["rows_used"] > 1300
+def test_nhefs_on_every_row_with_an_outcome(multi):
+    summary = multi("nhefs.csv", "-y wt82_71", draws=3)
+    assert summary["input"]["rows_used"] == 1566
     assert any("Exact sums" in warning for warning in summary["warnings"])
 
 
