@@ -139,7 +139,7 @@ def test_the_job_of_multi_from_a_file_to_its_selection(family, tmp_path):
     assert_controlled(found, 0.75)
 
 
-@pytest.mark.parametrize("signals", [1, 3])
+@pytest.mark.parametrize("signals", [1, pytest.param(3, marks=pytest.mark.slow)])
 def test_the_default_finds_few_signals_where_the_paper_cannot(signals):
     design = replace(MIXED, signals=signals)
     assert_controlled(simulate(design, outcomes=20), 0.8)
@@ -174,7 +174,7 @@ def test_more_variables_than_rows():
     assert_controlled(simulate(design, tables=5, outcomes=16), 0.7)
 
 
-@pytest.mark.parametrize("copies", [1, "auto"])
+@pytest.mark.parametrize("copies", [pytest.param(1, marks=pytest.mark.slow), "auto"])
 def test_global_null(copies):
     options = KnockoffOptions(copies=copies)
     null = simulate(replace(MIXED, signals=0), options, tables=20, outcomes=20)[:, 0]

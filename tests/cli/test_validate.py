@@ -17,6 +17,7 @@ DESIGNS = {
     "cox": ((*TIMED, "--strata", "site", "--entry", "start"), "C-index"),
     "finegray": ((*TIMED, "--competing", 2, "--family", "finegray"), "C-index"),
 }
+QUICK = ("gaussian", "binomial", "cox")
 
 
 def figures(folder):
@@ -31,7 +32,10 @@ def fitted(run, tmp_path):
     return tmp_path / "r"
 
 
-@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize(
+    "design",
+    [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in DESIGNS],
+)
 def test_every_family_with_gaps_in_another_cohort_and_in_folds(run, tmp_path, design):
     options, measure = DESIGNS[design]
     tables = (
