@@ -7,3 +7,8 @@ class InputError(Exception):
 
 class RunError(Exception):
     """Sound input, but the work could not be finished (exit 1)."""
+
+
+def cause_of(error: Exception) -> str:
+    """Its message without the advice, which follows the first line."""
+    return str(error).partition("\n")[0]

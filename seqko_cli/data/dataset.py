@@ -91,5 +91,12 @@ class Dataset:
             screening_rows=None,
         )
 
+    def subset(self, rows: Ints) -> Self:
+        """As `take`, but the rows of a subject still belong together."""
+        if self.subject_numbers is None:
+            return self.take(rows)
+        subjects = Partition.of(self.subject_numbers[rows])
+        return replace(self.take(rows), subject_numbers=subjects.numbers)
+
     def noting(self, *notes: Note) -> Self:
         return replace(self, notes=(*self.notes, *notes))

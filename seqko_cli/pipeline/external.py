@@ -7,7 +7,7 @@ import numpy as np
 
 from seqko_cli.data import Ints, Note
 from seqko_cli.data.runner import Runner
-from seqko_cli.errors import InputError
+from seqko_cli.errors import InputError, cause_of
 from seqko_cli.matching import label_number
 from seqko_cli.options import Missing, OutcomeScale, PrepareOptions, Roles
 from seqko_cli.pipeline.other_cohort import has_unseen_level, require_alike
@@ -53,11 +53,10 @@ def external_model(
     try:
         dataset = prepare(table, roles, preparation, for_knockoffs=False)
     except InputError as error:  # Its advice is for a selection, which has other options.
-        cause = str(error).partition("\n")[0]
         labels = frozen.outcome.labels
         values = f", whose outcome has {quoted_list(labels)}" if labels else ""
         advice = f"Code the file as the first cohort's{values}."
-        raise InputError(f"in {table.name}, {cause}\n{advice}") from error
+        raise InputError(f"in {table.name}, {cause_of(error)}\n{advice}") from error
     if (subject := result.summary.data.roles.subject) and not roles.subject:
         text = f"{table.name} has no column {quoted(subject)}, so each row counts as a subject."
         notes.append(Note(text, is_warning=True))

@@ -9,7 +9,7 @@ from typing import Any
 from seqko_cli.data import Dataset, Note
 from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.data.subjects import is_partly_conditional, until_first_event
-from seqko_cli.errors import InputError
+from seqko_cli.errors import InputError, cause_of
 from seqko_cli.imputation.imputer import Imputer
 from seqko_cli.options import (
     Analysis,
@@ -179,7 +179,7 @@ def _prepared(
         return prepare(table, roles, preparation)
     except InputError as error:
         dataset = prepare(table, roles, preparation, read_outcome=False)
-        _log.warning(f"Went on without the outcome, since {str(error).splitlines()[0]}")
+        _log.warning(f"Went on without the outcome, since {cause_of(error)}")
         return dataset
 
 

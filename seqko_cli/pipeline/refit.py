@@ -64,9 +64,9 @@ def refit_result(job: RefitJob) -> Refit | None:
     model, dataset, choices = fitted_model(job, result, table, first_terms)
     directions = _directions(result, table, job.options) if is_own else {}
     refit = refit_of(model, dataset, predictive=result.is_predictive, directions=directions)
-    refit = replace(refit, notes=(*dataset.notes, *notes, *refit.notes), command=job.command)
+    notes = [*dataset.notes, *notes, *refit.notes, *_order_notes(result, model)]
+    refit = replace(refit, notes=tuple(notes), command=job.command)
 
-    refit = replace(refit, notes=(*refit.notes, *_order_notes(result, model)))
     files = {names.BASELINE: rows_csv(Cell, baseline(dataset, [t.name for t in model.terms]))}
     if not is_own:
         refit = _of_another_cohort(refit, table, has_first_terms=bool(first_terms))

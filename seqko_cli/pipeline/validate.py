@@ -11,7 +11,7 @@ import numpy as np
 
 from seqko_cli.data import DropCode, Note
 from seqko_cli.data.streams import Stream, rng_for
-from seqko_cli.errors import InputError
+from seqko_cli.errors import InputError, cause_of
 from seqko_cli.options import Progress, RefitOptions, WorkerOptions
 from seqko_cli.pipeline.cohort import cohort_of
 from seqko_cli.pipeline.external import external_model
@@ -115,9 +115,8 @@ def _own_table(job: ValidateJob, result: Result) -> Table:
     try:
         return find_table(result, job.folder)[0]
     except InputError as error:  # Its advice is the --data of `refit`.
-        cause = str(error).partition("\n")[0]
         advice = f"Put the run's own file into {job.folder}, or run the selection again on a file."
-        raise InputError(f"{cause}\n{advice}") from error
+        raise InputError(f"{cause_of(error)}\n{advice}") from error
 
 
 def _in_folds(job: ValidateJob, result: Result) -> Validation:
@@ -143,10 +142,11 @@ def _in_folds(job: ValidateJob, result: Result) -> Validation:
 
     rows = []
     places = {name: j for j, name in enumerate(result.variables)}
+    selected = set(result.selected_names)
     for name in dataset.names:
         share, *predictive = np.mean([[name in own for own in f.selected] for f in done], axis=0)
         frequency = result.frequency[places[name]] if name in places else 0.0
-        rows.append(Stability(name, share, name in result.selected_names, frequency, *predictive))
+        rows.append(Stability(name, share, name in selected, frequency, *predictive))
     rows.sort(key=lambda row: (not row.selected, -row.share, -row.frequency))
     return replace(
         validation,

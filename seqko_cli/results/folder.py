@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from seqko_cli.errors import InputError
+from seqko_cli.errors import InputError, cause_of
 from seqko_cli.results import names
 from seqko_cli.results.files import Inputs, check_outputs, write_files
 from seqko_cli.results.life_table import life_tables_csv, read_life_tables
@@ -202,8 +202,7 @@ def _assemble(folder: Path, content: dict[str, Any]) -> Result:
 
 
 def _damaged(folder: Path, error: InputError) -> InputError:
-    cause = str(error).partition("\n")[0]
     return InputError(
-        f"the result in {folder} is damaged: {cause}\n"
+        f"the result in {folder} is damaged: {cause_of(error)}\n"
         "Restore the folder from a copy, or run the analysis again."
     )

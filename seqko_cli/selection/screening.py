@@ -52,11 +52,7 @@ def fresh_rows(dataset: Dataset) -> Dataset:
     """Without the rows of a screening, which favour what it kept."""
     if dataset.screening_rows is None:
         return dataset
-    rows = np.setdiff1d(np.arange(len(dataset.rows)), dataset.screening_rows)
-    if dataset.subject_numbers is None:
-        return dataset.take(rows)
-    subjects = Partition.of(dataset.subject_numbers[rows])
-    return replace(dataset.take(rows), subject_numbers=subjects.numbers)
+    return dataset.subset(np.setdiff1d(np.arange(len(dataset.rows)), dataset.screening_rows))
 
 
 def _half(strata: Ints, subjects: Partition, rng: np.random.Generator) -> Ints:

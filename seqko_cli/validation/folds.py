@@ -6,10 +6,10 @@ from itertools import compress
 
 import numpy as np
 
-from seqko_cli.data import Dataset, Floats, Ints, Outcome, Partition, Variable
+from seqko_cli.data import Dataset, Floats, Ints, Outcome, Variable
 from seqko_cli.data.groups import NamedGroups
 from seqko_cli.data.streams import Stream, rng_for
-from seqko_cli.errors import InputError
+from seqko_cli.errors import InputError, cause_of
 from seqko_cli.families import Scale, family_of, response_of
 from seqko_cli.imputation.imputer import Imputer
 from seqko_cli.options import KnockoffOptions, PrepareOptions, RuleOptions
@@ -76,9 +76,8 @@ class Procedure:
             model, _ = build_model(training, selected[0], self.choices, count=_IMPUTATIONS)
             frozen = FrozenModel.of(model, effects=())
         except InputError as error:
-            cause = str(error).partition("\n")[0]
             raise InputError(
-                f"in fold {fold + 1} of the cross-validation, {cause}\n"
+                f"in fold {fold + 1} of the cross-validation, {cause_of(error)}\n"
                 "The table is too small for it. Validate on another cohort instead."
             ) from error
         return Fold(selected, frozen, not model.fitted.is_sound(np.arange(len(frozen.means))))
@@ -151,13 +150,8 @@ def _on_rows(dataset: Dataset, rows: Ints) -> Dataset:
         varying = [v for v in variables if len(np.unique(v.observed[~v.gaps])) > 1]
         return tuple(_pooled_anew(v) if v.is_factor else v for v in varying)
 
-    taken = dataset.take(rows)
-    return replace(
-        taken,
-        variables=anew(taken.variables),
-        adjusted=anew(taken.adjusted),
-        subject_numbers=Partition.of(dataset.subjects.numbers[rows]).numbers,
-    )
+    taken = dataset.subset(rows)
+    return replace(taken, variables=anew(taken.variables), adjusted=anew(taken.adjusted))
 
 
 def _pooled_anew(variable: Variable) -> Variable:

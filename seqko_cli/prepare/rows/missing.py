@@ -38,7 +38,8 @@ class Gaps:
         rows = self.present()
         if name in self.questions:
             rows &= self.questions[name].is_asked
-        return bool({**self.adjusted, **self.candidates}[name][rows].sum() > rows.sum() / 2)
+        missing = self.candidates[name] if name in self.candidates else self.adjusted[name]
+        return bool(missing[rows].sum() > rows.sum() / 2)
 
     def shares(self) -> dict[str, float]:
         """Of the rows that have an outcome, for each covariate with gaps."""
