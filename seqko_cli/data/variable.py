@@ -117,5 +117,5 @@ class Variable:
         """Values or codes (..., n) as design columns (..., width, n)."""
         if self.levels > 2:
             indicators = values[..., None, :] == np.arange(self.levels)[:, None]
-            return indicators.astype(np.float64)
+            return indicators.astype(np.result_type(values, np.float32))
         return values[..., None, :]

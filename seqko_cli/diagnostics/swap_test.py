@@ -35,7 +35,7 @@ class SwapTest:
 def matched_swap_test(draw: Draw, rng: np.random.Generator) -> SwapTest:
     """On the knockoffs as the default statistic and `generate` use them: with the data's values."""
     draw = draw.by_subject()
-    knockoffs = draw.knockoffs[:1].copy()
+    knockoffs = draw.knockoffs[:1].astype(np.float64)
     for j, variable in enumerate(draw.dataset.variables):
         if not variable.is_factor:
             knockoffs[0, j] = rank_matched(variable.values, knockoffs[:, j])[0]

@@ -1,6 +1,7 @@
 """The fitted law of one variable in every row: the two cases of the paper's Algorithm 2.
 
-A law is a value. Knockoffs and imputations are both samples from one.
+A law is a value. Knockoffs and imputations are both samples from one. Its arrays may have leading
+axes, (draw, copy) for knockoffs. An axis of length 1 means that the copies share the law.
 """
 
 from dataclasses import dataclass
@@ -15,34 +16,37 @@ _LARGEST_LOGIT = 80  # Its exponential is finite, even in single precision.
 
 @dataclass(frozen=True, eq=False)
 class Normal:
-    """N(μ̂, σ̂²) of a continuous variable. `mean` is (n,), or (copy, n) if each copy has its own."""
+    """N(μ̂, σ̂²) of a continuous variable. `mean` is (..., n), and `sd` a number or (..., 1)."""
 
     mean: Floats
-    sd: float
+    sd: Floats | float
 
     def sample(self, copies: int, rng: np.random.Generator) -> Floats:
-        """Independent values (copy, n), in the precision of the mean."""
-        noise = rng.standard_normal((copies, self.mean.shape[-1]), self.mean.dtype)
-        return self.mean + self.sd * noise
+        """Independent values (..., copy, n)."""
+        return self.mean + self.sd * self.noise(copies, rng)
+
+    def noise(self, copies: int, rng: np.random.Generator) -> Floats:
+        """Standard normal values (..., copy, n), in the precision of the mean."""
+        return rng.standard_normal(_with_copies(self.mean.shape, copies), self.mean.dtype)
 
     def coupled(self, values: Floats, other: "Normal") -> Floats:
         """Quantile coupling: the values with the same quantiles under a law with another mean."""
         return values if other is self else values + (other.mean - self.mean)
 
 
-def residual_sd(values: Floats, mean: Floats, coefficients: int) -> float:
+def residual_sd(values: Floats, mean: Floats, coefficients: int) -> Floats:
     """σ̂ = √(RSS / (n − ŝ)) of the paper's Appendix A.1, for a fit with ŝ non-zero `coefficients`.
 
-    It is capped at the variable's own standard deviation, which is 1.
+    It is (..., 1), and capped at the variable's own standard deviation, which is 1.
     """
     residuals = values - mean
     freedom = max(len(values) - coefficients, 1)
-    return min(float(np.sqrt(residuals @ residuals / freedom)), 1.0)
+    return np.minimum(np.sqrt(np.vecdot(residuals, residuals) / freedom), 1)[..., None]
 
 
 @dataclass(frozen=True, eq=False)
 class Categorical:
-    """Multinom(π̂) of a factor. `logits` are (class, n), or (copy, class, n) if each has its own.
+    """Multinom(π̂) of a factor. `logits` are (..., class, n).
 
     There is a class for each level, except that two levels have only the log odds of the second.
     """
@@ -50,17 +54,18 @@ class Categorical:
     logits: Floats
 
     @cached_property
-    def probabilities(self) -> Floats:
-        """π̂ (..., level, n)."""
-        if self._is_binary:
-            first = self._chance_of_first
-            return np.stack([first, 1 - first], axis=-2)
+    def chances(self) -> Floats:
+        """π̂ (..., level, n). Of two levels it has only the first."""
+        if self.logits.shape[-2] == 1:
+            return 1 / (1 + np.exp(np.minimum(self.logits, _LARGEST_LOGIT)))
         odds = np.exp(self.logits - self.logits.max(axis=-2, keepdims=True))
-        return odds / odds.sum(axis=-2, keepdims=True)
+        odds /= odds.sum(axis=-2, keepdims=True)
+        return odds
 
     def sample(self, copies: int, rng: np.random.Generator) -> Floats:
-        """Independent level codes (copy, n)."""
-        return self._level_at(rng.random((copies, self.logits.shape[-1])))
+        """Independent level codes (..., copy, n)."""
+        shape = _with_copies(self.logits[..., 0, :].shape, copies)
+        return self._level_at(rng.random(shape))
 
     def coupled(self, codes: Floats, other: "Categorical", rng: np.random.Generator) -> Floats:
         """Quantile coupling: the levels with the same quantiles under another law.
@@ -70,27 +75,32 @@ class Categorical:
         """
         if other is self:
             return codes
-        probabilities = self.probabilities
-        observed = (codes.astype(np.intp), np.arange(len(codes)))
-        upper_ends = probabilities.cumsum(axis=0)[observed]
-        quantiles = upper_ends - rng.random(len(codes)) * probabilities[observed]
-        return other._level_at(quantiles)
-
-    @property
-    def _is_binary(self) -> bool:
-        return self.logits.shape[-2] == 1
+        zeros = np.zeros_like(self._cuts[0])
+        ends = np.stack([zeros, *self._cuts, zeros + 1], axis=-2)
+        levels, rows = codes.astype(np.intp), np.arange(len(codes))
+        lower, upper = ends[..., levels, rows], ends[..., levels + 1, rows]
+        return other._level_at(upper - rng.random(upper.shape) * (upper - lower))
 
     @cached_property
-    def _chance_of_first(self) -> Floats:
-        log_odds_of_second = np.minimum(self.logits[..., 0, :], _LARGEST_LOGIT)
-        return 1 / (1 + np.exp(log_odds_of_second))
+    def _cuts(self) -> list[Floats]:
+        """The distribution function (..., n) at each level but the last."""
+        cuts = [self.chances[..., 0, :]]
+        for level in range(1, self.chances.shape[-2] - 1):
+            cuts.append(cuts[-1] + self.chances[..., level, :])
+        return cuts
 
     def _level_at(self, quantiles: Floats) -> Floats:
         """The inverse of the distribution function: codes (..., n) from quantiles (..., n)."""
-        if self._is_binary:
-            return (quantiles > self._chance_of_first).astype(np.float64)
-        upper_ends = self.probabilities.cumsum(axis=-2)[..., :-1, :]
-        return (quantiles[..., None, :] > upper_ends).sum(axis=-2).astype(np.float64)
+        quantiles = quantiles.astype(self.logits.dtype, copy=False)
+        first, *others = self._cuts
+        codes = (quantiles > first).astype(quantiles.dtype)
+        for cut in others:
+            codes += quantiles > cut
+        return codes
+
+
+def _with_copies(shape: tuple[int, ...], copies: int) -> tuple[int, ...]:
+    return (*shape[:-2], copies, shape[-1])
 
 
 Law = Normal | Categorical

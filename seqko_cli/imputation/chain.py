@@ -63,9 +63,8 @@ class Chain:
         coefficients = replace(fit, coefs=fit.coefs * by_column[fit.columns])
         if variable.is_factor:
             return Equation(coefficients, codes=codes)
-        return Equation(
-            coefficients, residual_sd(values, fit.predict(design)[0, 0], fit.coefs.size)
-        )
+        sd = residual_sd(values, fit.predict(design)[0, 0], fit.coefs.size)
+        return Equation(coefficients, sd.item())
 
     def put(self, j: int, values: Floats) -> None:
         """New values for covariate j's unknown rows."""

@@ -15,6 +15,8 @@ import numpy as np
 from seqko_cli.data import Floats
 from seqko_cli.families.laws import Categorical, Law, Normal
 
+_TINY = 1e-12
+
 
 def balanced_sample(
     law: Law,
@@ -24,7 +26,7 @@ def balanced_sample(
     copies: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """Knockoffs (copy, n) of `original` (n,). The laws differ only for a group's later members."""
+    """Knockoffs (..., copy, n) of `original` (n,). The laws differ for a group's later members."""
     if isinstance(law, Normal):
         assert isinstance(law_of_copies, Normal)
         return _continuous(law, law_of_copies, original, distance, copies, rng)
@@ -40,18 +42,19 @@ def _continuous(
     copies: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """X̃_k = μ̂ + (1 − f)(X − μ̂) + σ̂ √(f(1 − f)) ε₀ + σ̂ √f ε_k, with ε₀ shared by the copies.
+    """X̃_k = μ̂ + (1 − f)(X − μ̂) + σ̂ √f (ε_k + c ε̄), with c = √(1 + K(1 − f)) − 1.
 
-    X has variance 1, so v = σ̂². A group's later member is then moved to its copy's own mean.
+    Through their mean ε̄ the K copies' noises share a variance of σ̂² f(1 − f), which makes two
+    copies as alike as a copy and X. X has variance 1, so v = σ̂². A group's later member is then
+    moved to its copy's own mean.
     """
-    knockoffs = law.sample(copies, rng)  # μ̂ + σ̂ ε_k
-    if distance < law.sd**2:
-        f = float(distance / law.sd**2)
-        shared_noise = rng.standard_normal(len(original), knockoffs.dtype)
-        shared = (1 - f) * (original - law.mean) + law.sd * math.sqrt(f * (1 - f)) * shared_noise
-        # √f (μ̂ + σ̂ ε_k) + (1 − √f) μ̂ is μ̂ + σ̂ √f ε_k.
-        knockoffs = math.sqrt(f) * knockoffs + ((1 - math.sqrt(f)) * law.mean + shared)
-    return law.coupled(knockoffs, law_of_copies)
+    f = np.minimum(distance / (np.square(law.sd) + _TINY), 1)
+    c = np.sqrt(1 + copies * (1 - f)) - 1
+    scale = law.sd * np.sqrt(f)
+    noise = law.noise(copies, rng)
+    shared = law.mean + (1 - f) * (original - law.mean)
+    shared += scale * c / copies * noise.sum(axis=-2, keepdims=True)
+    return law.coupled(shared + scale * noise, law_of_copies)
 
 
 def _factor(
@@ -67,16 +70,18 @@ def _factor(
     There a group's later member keeps X's quantile, under its copy's own law.
     """
     drawn = law_of_copies.sample(copies, rng)
-    kept = law.coupled(original, law_of_copies, rng)
-    f = 1.0 if math.isinf(distance) else distance / _variance_left(law)
-    if f >= 1:
+    kept = law.coupled(original.astype(drawn.dtype), law_of_copies, rng)
+    if math.isinf(distance):
         return drawn
-    return np.where(rng.random(len(original)) < f, drawn, kept)
+    f = distance / _variance_left(law)
+    is_drawn = rng.random((*f.shape[:-1], len(original)), np.float32) < f
+    return kept + is_drawn * (drawn - kept)  # as np.where, and several times as fast
 
 
-def _variance_left(law: Categorical) -> float:
-    """v: over the levels, the mean of mean(π̂(1 − π̂)) / (π̄(1 − π̄)), with π̄ the mean of π̂."""
-    probabilities = law.probabilities
-    overall = probabilities.mean(axis=1)
-    left = (probabilities * (1 - probabilities)).mean(axis=1)
-    return max(float(np.mean(left / (overall * (1 - overall) + 1e-12))), 1e-300)
+def _variance_left(law: Categorical) -> Floats:
+    """v (..., 1): over the levels, the mean of mean(π̂(1 − π̂)) / (π̄(1 − π̄)), with π̄ = mean(π̂)."""
+    chances = law.chances
+    rows = chances.shape[-1]
+    overall = chances.sum(axis=-1) / rows
+    left = np.vecdot(chances, 1 - chances) / rows
+    return (left / (overall * (1 - overall) + _TINY)).mean(axis=-1, keepdims=True) + _TINY

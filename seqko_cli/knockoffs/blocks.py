@@ -1,15 +1,32 @@
-"""Which draws share their fits. Draws count from 0 here, and from 1 for users."""
+"""Which draws share their fits, and which are made together. They count from 0, but for users."""
+
+from itertools import pairwise
 
 from seqko_cli.options import KnockoffOptions
 
 _BLOCK = 25
-_EARLY_STARTS = (0, 1, 4, 10)  # The first blocks are short, for runs of few draws.
+_EARLY_ENDS = (0, 1, 4, 10, _BLOCK)  # The first blocks are short, for runs of few draws.
+_VALUES_AT_ONCE = 2**22
+
+
+def block_of(options: KnockoffOptions, index: int) -> range:
+    """The draws that share this one's fits. The first of them makes those."""
+    if not options.reuses_fits:
+        return range(index, index + 1)
+    start = index - index % _BLOCK
+    early = (range(*ends) for ends in pairwise(_EARLY_ENDS))
+    return next((block for block in early if index in block), range(start, start + _BLOCK))
 
 
 def fitting_draw(options: KnockoffOptions, index: int) -> int:
-    """The draw that makes the fits which this one uses: the first of its block."""
-    if not options.reuses_fits:
-        return index
-    if index >= _BLOCK:
-        return index - index % _BLOCK
-    return max(start for start in _EARLY_STARTS if start <= index)
+    return block_of(options, index).start
+
+
+def lot_of(block: range, index: int, values_a_draw: int) -> range:
+    """The draws that are made together with this one: its block, or as much of it as is small.
+
+    A lot depends on the table alone, and is always made whole. So it is the same in every run.
+    """
+    size = max(_VALUES_AT_ONCE // values_a_draw, 1)
+    start = index - (index - block.start) % size
+    return range(start, min(start + size, block.stop))

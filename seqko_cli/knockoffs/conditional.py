@@ -1,7 +1,5 @@
 """Step 2 of Algorithm 2: from a variable's regression to its law in every row."""
 
-import numpy as np
-
 from seqko_cli.data import Floats
 from seqko_cli.families.laws import Categorical, Law, Normal, residual_sd
 from seqko_cli.knockoffs.predictors import Predictors
@@ -11,7 +9,7 @@ from seqko_cli.options import KnockoffOptions
 
 
 class Conditional:
-    """`law` is that of X_j given the predictors, by its fitted regression.
+    """`law` is that of X_j given the predictors, by its fitted regression, in each draw.
 
     The fit's linear predictor η, relaxed unless --no-relax, is the mean μ̂ of a continuous variable
     or the logits of a factor.
@@ -23,22 +21,20 @@ class Conditional:
         self._j = j
         self._fit = fit
         self._predictors = predictors
-        self._eta = predictors.linear_predictor(fit.coefficients)
+        self._eta = predictors.linear_predictor(fit.coefficients)[:, None]  # for all copies
         self._relax = self._relaxation() if options.relax else unrelaxed
-        # Where fits are reused the noise is most of the work, and single precision halves that.
-        self._precision = np.float32 if options.reuses_fits else np.float64
 
         eta = self._relax(self._eta)
         self.law: Law
         if predictors.variables[j].is_factor:
             self.law = Categorical(eta)
         else:
-            mean = eta[0]
+            mean = eta[:, :, 0]
             sd = residual_sd(predictors.original(j), mean, len(fit.coefficients.columns))
-            self.law = Normal(mean.astype(self._precision, copy=False), sd)
+            self.law = Normal(mean, sd)
 
     def law_of_copies(self, earlier_members: Floats) -> Law:
-        """Each copy's law, if the earlier members of j's group had that copy's values (copy, k, n).
+        """Each copy's law, if the earlier members of j's group had its values (draw, copy, k, n).
 
         For a variable by itself, or a group's first member, this is `law`.
         """
@@ -48,7 +44,7 @@ class Conditional:
         eta = self._relax(self._eta + change)
         if isinstance(self.law, Categorical):
             return Categorical(eta)
-        return Normal(eta[:, 0].astype(self._precision, copy=False), self.law.sd)
+        return Normal(eta[:, :, 0], self.law.sd)
 
     def _relaxation(self) -> Relaxation:
         if not len(self._fit.coefficients.columns):

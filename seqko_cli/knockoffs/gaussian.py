@@ -60,14 +60,17 @@ class GaussianGenerator(Generator[None]):
             sqrt_d=colouring * np.sqrt(s),
         )
 
-    def draw(self, dataset: Dataset, rng: np.random.Generator, fits: None) -> tuple[Floats, None]:
+    def draw(
+        self, dataset: Dataset, draws: int, rng: np.random.Generator, fits: None
+    ) -> tuple[Floats, None]:
         x = encoded(dataset.variables)
         residuals, scale = residuals_of(x, dataset.fixed)
-        noise = self.sqrt_v @ rng.standard_normal(x.shape)
-        differences = (noise - self.d_sigma_inverse @ residuals)[None]  # X̃ − X
+        noise = self.sqrt_v @ rng.standard_normal((draws, 1, *x.shape))
+        differences = noise - self.d_sigma_inverse @ residuals  # X̃ − X
         if self.copies > 1:
-            epsilon = rng.standard_normal((self.copies, *x.shape))
-            differences = differences + self.sqrt_d @ (epsilon - epsilon.mean(axis=0))
+            epsilon = rng.standard_normal((draws, self.copies, *x.shape))
+            epsilon -= epsilon.mean(axis=1, keepdims=True)
+            differences = differences + self.sqrt_d @ epsilon
         return x + scale * differences, None
 
 

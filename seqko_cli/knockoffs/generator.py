@@ -30,9 +30,9 @@ class Generator(Protocol[Fits]):
         return self.fit(dataset, options, rng, runner)
 
     def draw(
-        self, dataset: Dataset, rng: np.random.Generator, fits: Fits | None
+        self, dataset: Dataset, draws: int, rng: np.random.Generator, fits: Fits | None
     ) -> tuple[Floats, Fits]:
-        """Knockoffs (copy, p, n) of the same data, or of another imputation, and the fits used.
+        """Knockoffs (draw, copy, p, n) of the same data or another imputation, and the fits used.
 
-        `fits` are those of the block's first draw, and None in that draw itself.
+        `fits` are those of the block's earlier draws, and None at its start.
         """

@@ -39,7 +39,7 @@ def tune_in_a_draw(
 ) -> list[TunedPenalty]:
     """`shared`: one run of Algorithm 2 with every step cross-validated, of which the λ are kept."""
     regressions = Regressions(dataset.groups, (), options, rng)
-    sequential_knockoffs(dataset, regressions, distances, options.copy_count, rng, runner)
+    sequential_knockoffs(dataset, regressions, distances, 1, rng, runner)
 
     # Knockoff columns differ from draw to draw, so a start uses the originals alone.
     originals = Predictors(dataset)

@@ -34,8 +34,8 @@ class StepFit:
 class Regressions:
     """A random order of the groups, and each variable's fit in that order.
 
-    A variable is fitted when it is first asked for. So a later draw that is given the same
-    `Regressions` keeps the order and the coefficients, and only its noise is new.
+    A variable is fitted when it is first asked for, on the knockoffs of the first draw. All other
+    draws with the same `Regressions` keep the order and the coefficients. Only their noise is new.
     """
 
     def __init__(
@@ -63,7 +63,7 @@ class Regressions:
             variable = predictors.variables[j]
             refit = None
             if self.options.relax and variable.is_factor and len(coefficients.columns):
-                refit = refit_factor(variable.values, predictors.linear_predictor(coefficients))
+                refit = refit_factor(variable.values, coefficients.predict(predictors.design)[0])
             self.fits[j] = StepFit(penalty, coefficients, refit)
         return self.fits[j]
 

@@ -7,6 +7,7 @@ The refit is an elastic net with α = ½ on the standardised η, at a λ of 0.1 
 gradient. That is just enough to keep separated classes finite.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
@@ -23,7 +24,7 @@ _ALPHA = 0.5
 _PENALTY = 0.1  # in standard errors
 _LEAST_SPREAD = 1e-6
 
-# From η (class, n), or from each copy's (copy, class, n), to the refit's linear predictor.
+# From η (..., class, n) to the refit's linear predictor.
 Relaxation = Callable[[Floats], Floats]
 
 
@@ -38,9 +39,9 @@ def relax_continuous(eta: Floats, original: Floats) -> Relaxation:
     """
     rows = len(original)
     scaling = _Scaling.of(eta)
-    correlation = scaling.z[0] @ original / rows
-    penalty = _PENALTY / np.sqrt(rows)
-    slope = max(correlation - _ALPHA * penalty, 0) / (1 + (1 - _ALPHA) * penalty)
+    correlation = np.vecdot(scaling.z, original)[..., None] / rows
+    penalty = _PENALTY / math.sqrt(rows)
+    slope = np.maximum(correlation - _ALPHA * penalty, 0) / (1 + (1 - _ALPHA) * penalty)
     return lambda eta: scaling.apply(eta) * slope
 
 
@@ -61,18 +62,16 @@ def relax_factor(eta: Floats, refit: Path | None) -> Relaxation:
     if refit is None:
         return unrelaxed
     scaling = _Scaling.of(eta)
-
-    def relaxed(eta: Floats) -> Floats:
-        if eta.ndim == 3:
-            return np.array([relaxed(of_one_copy) for of_one_copy in eta])
-        return refit.predict(scaling.apply(eta))[0]
-
-    return relaxed
+    slopes = refit.dense(eta.shape[-2])[0].astype(eta.dtype)
+    intercepts = refit.intercepts.T.astype(eta.dtype)
+    # A product of one-by-one matrices is slow.
+    times = np.multiply if len(slopes) == 1 else np.matmul
+    return lambda eta: times(slopes, scaling.apply(eta)) + intercepts
 
 
 @dataclass(frozen=True, eq=False)
 class _Scaling:
-    """The original's η, its mean and standard deviation (class, 1), and η standardised."""
+    """The original's η, its mean and standard deviation (..., class, 1), and η standardised."""
 
     eta: Floats
     centre: Floats
@@ -81,12 +80,12 @@ class _Scaling:
 
     @classmethod
     def of(cls, eta: Floats) -> Self:
-        rows = eta.shape[1]
-        centre = eta.sum(axis=1, keepdims=True) / rows
+        rows = eta.shape[-1]
+        centre = eta.sum(axis=-1, keepdims=True) / rows
         centred = eta - centre
         spread = np.sqrt(np.vecdot(centred, centred) / rows)
-        spread = np.maximum(spread, _LEAST_SPREAD)[:, None]
-        return cls(eta, centre, spread, z=centred / spread)
+        spread = np.maximum(spread, _LEAST_SPREAD)[..., None]
+        return cls(eta, centre, spread, z=centred * (1 / spread))
 
     def apply(self, eta: Floats) -> Floats:
         return self.z if eta is self.eta else (eta - self.centre) / self.spread

@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from seqko_cli.data import Dataset, Draw, Ints
+from seqko_cli.data import Dataset, Draw, Floats, Ints
 from seqko_cli.data.draw import canonical_order
 from seqko_cli.data.runner import SILENT, Runner
 from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.data.subjects import by_subject
 from seqko_cli.imputation.imputer import Imputer
-from seqko_cli.knockoffs.blocks import fitting_draw
+from seqko_cli.knockoffs.blocks import block_of, fitting_draw, lot_of
 from seqko_cli.knockoffs.gaussian import GaussianGenerator
 from seqko_cli.knockoffs.generator import Generator
 from seqko_cli.knockoffs.sequential_generator import SequentialGenerator
@@ -24,13 +24,18 @@ GENERATORS: dict[GeneratorName, type[Generator[Any]]] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Block:
-    """What its draws share: one imputation, by row and as the generator sees it, and the fits."""
+    """What its draws share: one imputation, by row and as the generator sees it, and the fits.
+
+    `knockoffs` (draw, copy, p, n) are those of its latest `lot` of draws.
+    """
 
     filled: Dataset
     by_subject: Dataset
     fits: Any = None
+    lot: range = range(0)
+    knockoffs: Floats = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(eq=False)
@@ -80,20 +85,32 @@ class Sampler:
 
     def draw(self, index: int, stream: Stream = Stream.KNOCKOFFS) -> Draw:
         first = fitting_draw(self.options, index)
-        if index != first and (stream, first) not in self._latest:
-            self.draw(first, stream)
-        rng = rng_for(self.seed, stream, index)
-        block = self._new_block(rng) if index == first else self._latest[stream, first]
+        block = self._latest.pop((stream, first), None)
+        self._latest.clear()
+        if block is None or index < block.lot.start:
+            rng = rng_for(self.seed, stream, first)
+            block = self._new_block(rng)
+            self._make(block, self._lot_of(first), rng)
+        if index not in block.lot:
+            lot = self._lot_of(index)
+            self._make(block, lot, rng_for(self.seed, stream, lot.start))
+        self._latest[stream, first] = block
 
+        in_file_order = block.knockoffs[index - block.lot.start][:, np.argsort(self.order)]
+        return Draw(block.filled, self.dataset.subjects.spread(in_file_order), self.order)
+
+    def _lot_of(self, index: int) -> range:
+        width = sum(variable.width for variable in self.dataset.variables)
+        values = self.options.copy_count * width * len(self.tuned_on.rows)
+        return lot_of(block_of(self.options, index), index, values)
+
+    def _make(self, block: _Block, lot: range, rng: np.random.Generator) -> None:
         complete = block.by_subject
-        knockoffs, fits = self.generator.draw(complete, rng, block.fits)
-        self._latest = {(stream, first): replace(block, fits=fits)}
-
+        knockoffs, block.fits = self.generator.draw(complete, len(lot), rng, block.fits)
         if (screened := complete.screening_rows) is not None:
             # These rows chose the candidates, so there a knockoff must equal its original.
-            knockoffs[:, :, screened] = [each.values[screened] for each in complete.variables]
-        in_file_order = knockoffs[:, np.argsort(self.order)]
-        return Draw(block.filled, self.dataset.subjects.spread(in_file_order), self.order)
+            knockoffs[..., screened] = [each.values[screened] for each in complete.variables]
+        block.lot, block.knockoffs = lot, knockoffs
 
     def _new_block(self, rng: np.random.Generator) -> _Block:
         if not self.dataset.incomplete:

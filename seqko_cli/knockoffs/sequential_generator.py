@@ -46,12 +46,11 @@ class SequentialGenerator(Generator[Regressions]):
         return self.fit(dataset, options, rng, runner)
 
     def draw(
-        self, dataset: Dataset, rng: np.random.Generator, fits: Regressions | None
+        self, dataset: Dataset, draws: int, rng: np.random.Generator, fits: Regressions | None
     ) -> tuple[Floats, Regressions]:
         if fits is None:
             fits = Regressions(dataset.groups, self.penalties, self.options, rng)
-        copies = self.options.copy_count
-        return sequential_knockoffs(dataset, fits, self.distances, copies, rng), fits
+        return sequential_knockoffs(dataset, fits, self.distances, draws, rng), fits
 
 
 def _distances(dataset: Dataset, options: KnockoffOptions) -> Floats:

@@ -8,7 +8,7 @@ from seqko_cli.data import Draw, Floats, Variable
 def draw_in_own_units(draw: Draw, rng: np.random.Generator) -> Floats:
     """The draw's knockoffs (copy, p, n) as observed values."""
     by_subject = draw.by_subject()
-    knockoffs = np.empty_like(by_subject.knockoffs)
+    knockoffs = np.empty(by_subject.knockoffs.shape)
     for j in draw.order:
         variable = by_subject.dataset.variables[j]
         knockoffs[:, j] = [in_own_units(variable, copy, rng) for copy in by_subject.knockoffs[:, j]]

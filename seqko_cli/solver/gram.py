@@ -85,7 +85,7 @@ class GramProblem:
         return [replace(self, covariances=covariances, fold=1 + fold) for fold in range(FOLDS)]
 
     def held_out_loss(self, path: Path) -> Floats:
-        test = self.covariances.columns[:, self.covariances.held_out[self.fold]]
+        test = self.covariances.columns[: self.size, self.covariances.held_out[self.fold]]
         residuals = test[self.target] - path.predict(test)[:, 0]
         return np.square(residuals).sum(axis=1) / 2
 

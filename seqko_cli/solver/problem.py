@@ -15,6 +15,7 @@ _SPARE_SHARE = 0.2
 _SPARE_COLUMNS = 5
 # Columns may enter this many at a time, or as many as are already in.
 _SMALLEST_BATCH = 120
+_SPARSE = 0.3  # With a larger share of the columns, picking them out costs more than it saves.
 _TINY = np.finfo(float).tiny
 
 
@@ -92,8 +93,8 @@ class Path:
     def predict(self, design: Floats) -> Floats:
         """Linear predictors (λ, class, n) for a design (column, n)."""
         lambdas, classes = self.intercepts.shape
-        coefs = self.coefs.reshape(lambdas * classes, len(self.columns)).astype(design.dtype)
-        linear = (coefs @ design[self.columns]).reshape(lambdas, classes, design.shape[1])
+        coefs = self.dense(len(design)).reshape(lambdas * classes, len(design))
+        linear = weighted_sums(coefs, design).reshape(lambdas, classes, design.shape[1])
         return linear + self.intercepts[:, :, None]
 
     def dense(self, size: int) -> Floats:
@@ -101,6 +102,15 @@ class Path:
         coefs = np.zeros((*self.intercepts.shape, size))
         coefs[:, :, self.columns] = self.coefs
         return coefs
+
+
+def weighted_sums(coefs: Floats, design: Floats) -> Floats:
+    """`coefs` (k, column) times `design` (column, n), in the precision of the design."""
+    coefs = coefs.astype(design.dtype)
+    used = np.flatnonzero(coefs.any(axis=0))
+    if len(used) > _SPARSE * len(design):
+        return coefs @ design
+    return coefs.take(used, axis=1) @ design.take(used, axis=0)
 
 
 class Problem(Protocol):
