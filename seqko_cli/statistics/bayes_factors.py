@@ -83,7 +83,7 @@ def _by_group(augmented: Augmented, by_variable: Floats, z: Floats) -> Floats:
     if groups.is_trivial:
         return log_factors
     scored = augmented.columns
-    if augmented.observed is not None:
+    if augmented.originals.observed is not None:
         scored = standardised(augmented.where_observed(scored))
     for g in np.flatnonzero(groups.sizes > 1).tolist():
         members = groups.members[g]

@@ -7,8 +7,6 @@ from seqko_cli.statistics.contrast import of_originals
 from seqko_cli.statistics.outcome_model import EffectFit
 from seqko_cli.statistics.statistic import Effect
 
-_QUARTILE = 0.674  # of a standard normal score: where the low and the high slope are taken
-
 
 def effect_of(fit: EffectFit, w: Floats, coefficients: Floats) -> Effect:
     """W (group,) with the slopes that `coefficients` (slot, column) give, in the file's order."""
@@ -22,13 +20,11 @@ def effect_of(fit: EffectFit, w: Floats, coefficients: Floats) -> Effect:
     low_slopes = np.zeros(len(variables))
     low_slopes[layout.curved] = slopes[layout.curved]
     high_slopes = low_slopes.copy()
-    has_bend = beta[layout.is_square] != 0
-    if has_bend.any():
-        bent = layout.curved[has_bend]
-        scores = np.array([variables[j].values for j in bent])
-        at_low, at_high = _slopes_of_squares(scores) * beta[layout.is_square][has_bend]
-        low_slopes[bent] += at_low
-        high_slopes[bent] += at_high
+    if lines := augmented.originals.lines:
+        of_squares = np.transpose([line.slopes_of_square for line in lines])
+        at_low, at_high = of_squares * beta[layout.is_square]
+        low_slopes[layout.curved] += at_low
+        high_slopes[layout.curved] += at_high
 
     # A group's verdict does not say which member acts, so none has a direction.
     sign = orientation(fit) * layout.groups.spread(layout.groups.sizes == 1)
@@ -39,14 +35,6 @@ def effect_of(fit: EffectFit, w: Floats, coefficients: Floats) -> Effect:
         low_slopes=(sign * low_slopes)[file_order],
         high_slopes=(sign * high_slopes)[file_order],
     )
-
-
-def _slopes_of_squares(x: Floats) -> Floats:
-    """(2, variable): each square's slope (2x − γ)/sd at x = ∓0.674, or where x ends before that."""
-    skewness = np.mean(x * x * x, axis=1)
-    sd = np.maximum(np.std(x * (x - skewness[:, None]), axis=1), 1e-6)
-    quartiles = np.clip([[-_QUARTILE], [_QUARTILE]], x.min(axis=1), x.max(axis=1))
-    return (2 * quartiles - skewness) / sd
 
 
 def orientation(fit: EffectFit) -> int:

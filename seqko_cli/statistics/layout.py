@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -32,11 +33,11 @@ class Layout:
     groups: Partition  # of the variables
     curved: Ints
 
-    @staticmethod
-    def of(variables: Sequence[Variable], groups: Partition, with_squares: bool) -> "Layout":
-        widths = tuple(variable.width for variable in variables)
-        is_curved = tuple(with_squares and not variable.is_factor for variable in variables)
-        return _layout(widths, is_curved, tuple(groups.numbers.tolist()))
+    @classmethod
+    def of(cls, variables: Sequence[Variable], groups: Partition, with_squares: bool) -> Self:
+        is_curved = [with_squares and not variable.is_factor for variable in variables]
+        widths = np.add([variable.width for variable in variables], is_curved)
+        return cls(Partition.consecutive(widths.tolist()), groups, np.flatnonzero(is_curved))
 
     @property
     def width(self) -> int:
@@ -46,6 +47,15 @@ class Layout:
     def first_columns(self) -> Ints:
         """Each variable's. That of a continuous one is its line."""
         return self.by_variable.firsts
+
+    @cached_property
+    def plain(self) -> Ints:
+        """The variables that are not `curved`."""
+        return np.delete(np.arange(self.by_variable.count), self.curved)
+
+    @cached_property
+    def plain_columns(self) -> Ints:
+        return np.flatnonzero(np.isin(self.by_variable.numbers, self.plain))
 
     @cached_property
     def is_square(self) -> Bools:
@@ -83,15 +93,6 @@ class Layout:
 
     def columns_of_group(self, g: int) -> slice:
         return _span(self.by_group, g)
-
-
-@lru_cache(maxsize=4)
-def _layout(
-    widths: tuple[int, ...], is_curved: tuple[bool, ...], groups: tuple[int, ...]
-) -> Layout:
-    """Every draw of a run has the same, so its parts are worked out once."""
-    by_variable = Partition.consecutive(np.add(widths, is_curved).tolist())
-    return Layout(by_variable, Partition(np.array(groups)), np.flatnonzero(is_curved))
 
 
 def _span(columns: Partition, part: int) -> slice:

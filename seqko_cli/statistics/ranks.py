@@ -13,7 +13,7 @@ _BEYOND_ANY_SCORE = 1e6
 
 def rank_matched(original: Floats, knockoffs: Floats) -> Floats:
     """Each knockoff (copy, n) with the original's value of the same rank."""
-    original_order, *orders = ascending_rows(original, knockoffs, kept_rows=None)
+    original_order, *orders = ascending_rows(np.vstack([original, knockoffs]))
     matched = np.empty(knockoffs.shape)
     for copy, order in zip(matched, orders, strict=True):
         copy[order] = original[original_order]
@@ -21,15 +21,15 @@ def rank_matched(original: Floats, knockoffs: Floats) -> Floats:
 
 
 def ascending_rows(
-    original: Floats, knockoffs: Floats, kept_rows: Ints | None, tie_order: Ints | None = None
+    values: Floats, kept_rows: Ints | None = None, tie_order: Ints | None = None
 ) -> Ints:
-    """The argsort (1 + copy, n) of the original, and then of each copy.
+    """The argsort (slot, n) of a variable or its copies. Ties go by the one `tie_order` in all.
 
     In the `kept_rows` every knockoff equals the original. They come last and in one order, so
-    that they stay equal. Ties go by the one `tie_order` in all slots.
+    that they stay equal.
     """
-    values = np.concatenate([original[None], knockoffs], dtype=np.float32)
-    if kept_rows is not None:
+    values = values.astype(np.float32)
+    if kept_rows is not None and len(kept_rows):
         values[:, kept_rows] = _BEYOND_ANY_SCORE + np.arange(len(kept_rows))
     return _argsort(values) if tie_order is None else tie_order[_argsort(values[:, tie_order])]
 

@@ -101,7 +101,7 @@ def test_the_log_bayes_factors_are_those_of_the_formulas(family, arms, visits):
 def test_the_quick_sort_by_rank_agrees_with_numpy_and_keeps_ties_together():
     values = np.random.default_rng(0).normal(size=(3, 500)).astype(np.float32)
     values[0] = values[0].round()
-    orders = ascending_rows(values[0], values[1:], None)
+    orders = ascending_rows(values)
     assert (np.sort(orders) == np.arange(500)).all()
     assert (np.take_along_axis(values, orders, axis=1) == np.sort(values)).all()
 
