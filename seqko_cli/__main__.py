@@ -21,7 +21,9 @@ from seqko_cli.cli import console
 from seqko_cli.errors import InputError, RunError
 from seqko_cli.system.children import ONE_THREAD
 
-atexit.register(gc.freeze)  # Python's last search for garbage would take a fifth of a second.
+# Python's searches for garbage would take a fifth of the imports' time, and as long at the exit.
+gc.set_threshold(100_000)
+atexit.register(gc.freeze)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

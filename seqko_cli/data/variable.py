@@ -94,13 +94,15 @@ class Variable:
     def filled(self) -> Floats:
         """`observed`, with any imputed values. A pooled level takes its first label."""
         imputed = self.gaps & ~np.isnan(self.values)
+        if not imputed.any():
+            return self.observed
         filled = self.observed.copy()
         if self.is_factor:
             first_labels = np.full(self.levels, np.inf)
             codes = self.values[~self.gaps].astype(np.intp)
             np.minimum.at(first_labels, codes, self.observed[~self.gaps])
             filled[imputed] = first_labels[self.values[imputed].astype(np.intp)]
-        elif imputed.any():
+        else:
             filled[imputed] = self.in_units(self.values[imputed])
         return filled
 

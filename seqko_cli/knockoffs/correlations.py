@@ -15,7 +15,10 @@ _LEAST_SCALE = 1e-9
 def whitened(variable: Variable) -> Floats:
     """Uncorrelated columns (k, n) of variance 1 with the variable's span."""
     rows = len(variable.values)
-    orthonormal, _ = np.linalg.qr(unpenalised_columns([variable], rows).T)
+    columns = unpenalised_columns([variable], rows)
+    if len(columns) == 1 and columns.any():
+        return columns
+    orthonormal, _ = np.linalg.qr(columns.T)
     return orthonormal.T * np.sqrt(rows)
 
 
@@ -26,20 +29,33 @@ def residuals_of(columns: Floats, fixed: Sequence[Variable]) -> tuple[Floats, Fl
         regressors = unpenalised_columns(fixed, columns.shape[1])
         slopes = np.linalg.lstsq(regressors.T, residuals.T, rcond=None)[0]
         residuals -= slopes.T @ regressors
-    scale = np.maximum(residuals.std(axis=1, keepdims=True), _LEAST_SCALE)
-    return residuals / scale, scale
+    variances = np.vecdot(residuals, residuals)[:, None] / columns.shape[1]
+    scale = np.maximum(np.sqrt(variances), _LEAST_SCALE)
+    residuals /= scale
+    return residuals, scale
 
 
 def correlation(columns: Floats, ridge: float) -> Floats:
     """(1 − ridge) Σ + ridge I for standardised columns. Σ gets Ledoit–Wolf shrinkage if n < 5p."""
     count, rows = columns.shape
+    sigma = columns @ columns.T / rows
     if rows < _ROWS_PER_COLUMN_WITHOUT_SHRINKING * count:
-        from sklearn.covariance import ledoit_wolf
-
-        sigma = ledoit_wolf(columns.T, assume_centered=True)[0]
-    else:
-        sigma = columns @ columns.T / rows
+        sigma = _ledoit_wolf(sigma, columns)
     return (1 - ridge) * sigma + ridge * np.eye(count)
+
+
+def _ledoit_wolf(sigma: Floats, columns: Floats) -> Floats:
+    """Σ moved towards μI, by the share of its distance that is noise (Ledoit and Wolf, 2004).
+
+    A test holds this against scikit-learn's, whose import would take longer than most runs.
+    """
+    count, rows = columns.shape
+    target = np.trace(sigma) / count * np.eye(count)
+    distance = np.square(sigma - target).sum()
+    squared_lengths = np.square(columns).sum(axis=0)  # of the rows
+    noise = (np.square(squared_lengths).mean() - np.square(sigma).sum()) / rows
+    share = min(noise / distance, 1.0) if distance > 0 else 0.0
+    return (1 - share) * sigma + share * target
 
 
 def absolute_correlations(columns: Floats) -> Floats:

@@ -100,6 +100,8 @@ def balanced_distances(dataset: Dataset, copies: int) -> Floats:
 
 def _innovations(columns: Floats) -> Floats:
     """What the earlier columns leave of each, by Gram–Schmidt. Beyond n columns that is nothing."""
+    if len(columns) == 1:
+        return columns
     q, r = np.linalg.qr(columns.T)
     left = (q * np.diag(r)).T
     return np.pad(left, ((0, len(columns) - len(left)), (0, 0)))

@@ -33,8 +33,10 @@ def merge_until(dataset: Dataset, least: float) -> list[Ints]:
     """
     order = np.concatenate(dataset.groups.members)
     bases = [whitened(dataset.variables[j]) for j in order]
-    columns, _ = residuals_of(np.concatenate(bases), dataset.fixed)
     variable_of = np.repeat(order, [len(basis) for basis in bases])  # for each column
+    columns = np.concatenate(bases)
+    del bases  # Each copy of a long table counts.
+    columns, _ = residuals_of(columns, dataset.fixed)
     by_group = Partition(dataset.groups.numbers[variable_of])
 
     # Two groups are as near as their nearest two columns.

@@ -16,7 +16,7 @@ from seqko_cli.limits import FOLDS
 from seqko_cli.options import KnockoffOptions
 from seqko_cli.solver.fit import fit_at
 from seqko_cli.solver.problem import ElasticNet
-from seqko_cli.solver.tuning import cross_validate
+from seqko_cli.solver.tuning import choose_penalty
 
 _ENOUGH_HELD_OUT = 600  # rows, so that a long table needs only some of its folds
 _FEWEST_FOLDS = 2
@@ -68,5 +68,5 @@ class _TuneVariable:
         needed = math.ceil(FOLDS * _ENOUGH_HELD_OUT / len(self.dataset.rows))
         problem = self._originals.regression(j, self.net)
         rng = rng_for(self.seed, Stream.TUNING, j)
-        best = cross_validate(problem, rng, folds_used=max(needed, _FEWEST_FOLDS))
+        best = choose_penalty(problem, rng, folds_used=max(needed, _FEWEST_FOLDS))
         return TunedPenalty(best.penalty, best.fit)

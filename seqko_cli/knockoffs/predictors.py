@@ -11,7 +11,8 @@ from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.families import categorical
 from seqko_cli.solver.covariances import Covariances
 from seqko_cli.solver.gram import GramProblem
-from seqko_cli.solver.problem import ElasticNet, Path, Problem, weighted_sums
+from seqko_cli.solver.problem import ElasticNet, Path, Problem
+from seqko_cli.solver.products import weighted_sums
 from seqko_cli.solver.rows import RowProblem
 
 

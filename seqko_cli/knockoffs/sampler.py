@@ -28,7 +28,7 @@ GENERATORS: dict[GeneratorName, type[Generator[Any]]] = {
 class _Block:
     """What its draws share: one imputation, by row and as the generator sees it, and the fits.
 
-    `knockoffs` (draw, copy, p, n) are those of its latest `lot` of draws.
+    `knockoffs` (draw, copy, p, n) are those of its latest `lot` of draws, in the file's order.
     """
 
     filled: Dataset
@@ -96,8 +96,8 @@ class Sampler:
             self._make(block, lot, rng_for(self.seed, stream, lot.start))
         self._latest[stream, first] = block
 
-        in_file_order = block.knockoffs[index - block.lot.start][:, np.argsort(self.order)]
-        return Draw(block.filled, self.dataset.subjects.spread(in_file_order), self.order)
+        knockoffs = block.knockoffs[index - block.lot.start]
+        return Draw(block.filled, self.dataset.subjects.spread(knockoffs), self.order)
 
     def _lot_of(self, index: int) -> range:
         width = sum(variable.width for variable in self.dataset.variables)
@@ -110,7 +110,8 @@ class Sampler:
         if (screened := complete.screening_rows) is not None:
             # These rows chose the candidates, so there a knockoff must equal its original.
             knockoffs[..., screened] = [each.values[screened] for each in complete.variables]
-        block.lot, block.knockoffs = lot, knockoffs
+        block.lot = lot
+        block.knockoffs = knockoffs.take(np.argsort(self.order), axis=2)
 
     def _new_block(self, rng: np.random.Generator) -> _Block:
         if not self.dataset.incomplete:

@@ -13,13 +13,13 @@ from seqko_cli.errors import InputError
 from seqko_cli.options import Invocation, Job, Missing, RuleName
 from seqko_cli.pipeline.draw import Draws
 from seqko_cli.pipeline.effects import results_of
-from seqko_cli.pipeline.load import Loaded, load
+from seqko_cli.pipeline.load import load
 from seqko_cli.results import names
 from seqko_cli.results.folder import check_result_folder, exclusive, write_result
 from seqko_cli.results.knockoffs import StoredKnockoffs
 from seqko_cli.results.record import RunRecord
 from seqko_cli.results.result import Result
-from seqko_cli.results.summary import Summary
+from seqko_cli.results.summary import DataSummary, Summary
 from seqko_cli.runs.checkpoint import Checkpoint
 from seqko_cli.selection.copies import FEWEST_FOR_A_FLOOR
 from seqko_cli.selection.filter import Choice
@@ -54,7 +54,10 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
     if "rule" not in invocation.given and _could_be_proven(job, loaded.dataset):
         job, invocation = _knockoffs_alone(job, invocation)
     dataset = replace(loaded.dataset, notes=())  # A note's wording must not cost a checkpoint.
-    draws = Draws(job, dataset, loaded.imputer, stored, close_sets=loaded.close_sets)
+    data = loaded.summary()
+    close_sets = loaded.close_sets
+    draws = Draws(job, dataset, loaded.imputer, stored, close_sets=close_sets)
+    del loaded  # It holds the whole file.
 
     with exclusive(job.out) if job.out else nullcontext():
         with closing(draws):
@@ -66,7 +69,9 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
             _log.info(f"The selection had settled after {len(statistics):,} draws.")
         job = replace(job, draws=len(statistics), stops_early=stopped_early)
 
-        summary = _summary(job, invocation, loaded, draws, time.monotonic() - started)
+        summary = _summary(job, invocation, data, draws.choice, time.monotonic() - started)
+        tested_sets = map(CloseSet, map(tuple, close_sets), verdicts[0].of_sets)
+        summary = replace(summary, close_sets=tuple(tested_sets))
         unselected = results_of(dataset, statistics, verdicts, summary)
         results = [result.selected_by(job.analysis.rule) for result in unselected]
         if job.out:
@@ -139,11 +144,8 @@ def _checkpoint(
 
 
 def _summary(
-    job: Job, invocation: Invocation, loaded: Loaded, draws: Draws, seconds: float
+    job: Job, invocation: Invocation, data: DataSummary, choice: Choice, seconds: float
 ) -> Summary:
-    choice = draws.choice
-    close_sets = zip(loaded.close_sets, draws.verdicts[0].of_sets, strict=True)
-    data = loaded.summary()
     if choice.reason:
         data = replace(data, notes=(*data.notes, choice.reason))
     assert data.outcome is not None
@@ -158,7 +160,6 @@ def _summary(
         data=data,
         seconds=round(seconds, 2),
         pilot_count=choice.count,
-        close_sets=tuple(CloseSet(tuple(members), p_value) for members, p_value in close_sets),
     )
 
 

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from seqko_cli.data import Bools, Floats, Ints
+from seqko_cli.solver.products import weighted_sums
 
 # Added to gradients, so that exactly zero means only "may not enter", even in a balanced design.
 LEAST_GRADIENT = 1e-30
@@ -15,7 +16,6 @@ _SPARE_SHARE = 0.2
 _SPARE_COLUMNS = 5
 # Columns may enter this many at a time, or as many as are already in.
 _SMALLEST_BATCH = 120
-_SPARSE = 0.3  # With a larger share of the columns, picking them out costs more than it saves.
 _TINY = np.finfo(float).tiny
 
 
@@ -102,15 +102,6 @@ class Path:
         coefs = np.zeros((*self.intercepts.shape, size))
         coefs[:, :, self.columns] = self.coefs
         return coefs
-
-
-def weighted_sums(coefs: Floats, design: Floats) -> Floats:
-    """`coefs` (k, column) times `design` (column, n), in the precision of the design."""
-    coefs = coefs.astype(design.dtype)
-    used = np.flatnonzero(coefs.any(axis=0))
-    if len(used) > _SPARSE * len(design):
-        return coefs @ design
-    return coefs.take(used, axis=1) @ design.take(used, axis=0)
 
 
 class Problem(Protocol):

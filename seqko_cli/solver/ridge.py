@@ -3,18 +3,9 @@
 import numpy as np
 
 from seqko_cli.data import Floats, Ints
+from seqko_cli.solver.products import gram_matrix
 
-_AT_ONCE = 2**22  # numbers that are widened to double precision
-
-
-def gram_matrix(x: Floats) -> Floats:
-    """x xᵀ in double precision, with no copy of all of x."""
-    blocks = np.array_split(x, 1 + x.size // _AT_ONCE, axis=1)
-    gram = np.zeros((len(x), len(x)))
-    for block in blocks:
-        block = block.astype(np.float64)
-        gram += block @ block.T
-    return gram
+_ROUNDING = 1e-13  # of a sum of squares, since the design is in single precision
 
 
 class Ridge:
@@ -27,7 +18,7 @@ class Ridge:
         self.design = design
         columns, rows = design.shape
         self._is_wide = columns > rows
-        gram = gram_matrix(design.T if self._is_wide else design)
+        gram = gram_matrix([design.T if self._is_wide else design])
         self._inverse = np.linalg.inv(gram + np.eye(len(gram)))
         if self._is_wide:
             self._own_residuals = design @ self._inverse
@@ -40,8 +31,10 @@ class Ridge:
         """
         left_out = np.empty(0, np.intp) if without is None else without
         if self._is_wide:
-            residuals = values @ self._inverse
             own, of_own = self.design[left_out], self._own_residuals[left_out]
+            # P of those columns is known, and a product with all of P is slow.
+            weights = _combination(values, own)
+            residuals = values @ self._inverse if weights is None else weights @ of_own
             block = np.eye(len(own)) - of_own @ own.T
             return residuals + np.linalg.solve(block, own @ residuals.T).T @ of_own
         coefficients = (values.astype(np.float32) @ self.design.T) @ self._inverse
@@ -53,3 +46,12 @@ class Ridge:
     def residual_freedom(self) -> float:
         """tr P², the expected sum of squares of the residuals of noise with variance 1."""
         return float(np.square(self._inverse).sum()) + self.design.shape[1] - len(self._inverse)
+
+
+def _combination(values: Floats, columns: Floats) -> Floats | None:
+    """The weights (k, column) by which the columns make up the values, if they do so exactly."""
+    weights = np.linalg.lstsq(columns.T.astype(np.float64), values.T, rcond=None)[0].T
+    rest = values - weights @ columns
+    return (
+        weights if (np.vecdot(rest, rest) <= _ROUNDING * np.vecdot(values, values)).all() else None
+    )

@@ -1,13 +1,12 @@
 """Choose λ: by cross-validation, or from the size of the residuals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from seqko_cli.data import Floats
 from seqko_cli.errors import RunError
-from seqko_cli.limits import FOLDS
 from seqko_cli.solver.fit import fit_at, largest_penalty
 from seqko_cli.solver.problem import Path, Problem
 from seqko_cli.solver.rows import RowProblem
@@ -23,30 +22,57 @@ _SETTLED = 0.85  # the next λ, as a share of the last
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One λ: the fit to all rows, and each fold's fit and held-out loss."""
+    """One λ: each problem's fit, and each fold's held-out loss."""
 
     penalty: float
-    fit: Path
-    fold_fits: Sequence[Path]
+    fits: Sequence[Path]
     losses: Floats
 
+    @property
+    def fit(self) -> Path:
+        return self.fits[0]
 
-def cross_validate(problem: Problem, rng: np.random.Generator, folds_used: int = FOLDS) -> Trial:
-    """The λ with the least held-out loss.
 
-    From a first guess it walks down a grid until that loss has turned, and then up in the same
-    way. Only a λ at which all rows and each fold gave a converged fit can be chosen.
+def cross_validate(problem: Problem, rng: np.random.Generator) -> Trial:
+    """The λ with the least held-out loss. Its `fit` is to all rows."""
+    return _best_trial(problem, [problem], problem.folds(rng))
+
+
+def choose_penalty(problem: Problem, rng: np.random.Generator, folds_used: int) -> Trial:
+    """The same with less work: on the first folds only, and with just one fit to all rows."""
+    best = _best_trial(problem, [], problem.folds(rng)[:folds_used])
+    return replace(best, fits=[fit_at(problem, best.penalty, best.fit) or best.fit])
+
+
+def _best_trial(problem: Problem, whole: Sequence[Problem], folds: Sequence[Problem]) -> Trial:
+    """From a first guess, walk down a grid until the loss has turned, and then up in the same way.
+
+    Only a λ at which every fit converged can be chosen. `whole` has the problem itself, if it is to
+    be fitted at every λ too. A fit starts from its own at the neighbouring λ, or from the first.
     """
+
+    def tried(penalty: float, neighbour: Trial | None) -> Trial | None:
+        fits: list[Path] = []
+        for index, each in enumerate([*whole, *folds]):
+            nearest = neighbour.fits[index] if neighbour else next(iter(fits), None)
+            # Newton's steps from zero are quicker than a path, but `whole` is also for --paper.
+            quick = None if whole or nearest else each.refit(penalty, None)
+            if (fit := quick or fit_at(each, penalty, nearest)) is None:
+                return None
+            fits.append(fit)
+        of_folds = zip(folds, fits[len(whole) :], strict=True)
+        losses = np.array([fold.held_out_loss(fit)[0] for fold, fit in of_folds], np.float64)
+        return Trial(float(penalty), fits, losses)
+
     # Just above the largest, so that rounding lets no column into the first fit.
     grid = 1.001 * largest_penalty(problem) * np.exp(-LOG_STEP * np.arange(_GRID_POINTS))
     guess = _FIRST_GUESS * np.log(problem.size + 1) * problem.noise / problem.net.alpha
-    start = int(np.abs(np.log(grid / max(guess, grid[-1]))).argmin())
-    folds = problem.folds(rng)[:folds_used]
+    place = int(np.abs(np.log(grid / max(guess, grid[-1]))).argmin())
 
-    first = _try(problem, folds, grid[start], None)
+    first = tried(grid[place], None)
     if first is None:
-        start = 0
-        first = _try(problem, folds, grid[start], None)
+        place = 0
+        first = tried(grid[place], None)
     if first is None:
         raise _not_converged()
 
@@ -54,7 +80,7 @@ def cross_validate(problem: Problem, rng: np.random.Generator, folds_used: int =
         for penalty in penalties:
             if _has_turned(trials):
                 break
-            if trial := _try(problem, folds, penalty, trials[-1]):
+            if trial := tried(penalty, trials[-1]):
                 trials.append(trial)
             elif penalty / grid[0] > _NEARLY_UNPENALISED:
                 raise _not_converged()
@@ -62,8 +88,8 @@ def cross_validate(problem: Problem, rng: np.random.Generator, folds_used: int =
                 break
         return trials
 
-    downwards = walk([first], grid[start + 1 :])
-    upwards = walk(downwards[::-1], grid[:start][::-1])
+    downwards = walk([first], grid[place + 1 :])
+    upwards = walk(downwards[::-1], grid[:place][::-1])
     # Of equal losses, that of the largest λ comes first.
     return min(reversed(upwards), key=lambda trial: trial.losses.sum())
 
@@ -100,24 +126,6 @@ def scaled_lasso(problem: RowProblem, rng: np.random.Generator) -> Path:
             break
         penalty = max(next_penalty, least_penalty)
     return fit or cross_validate(problem, rng).fit
-
-
-def _try(
-    problem: Problem, folds: Sequence[Problem], penalty: float, neighbour: Trial | None
-) -> Trial | None:
-    """Each fit starts from its own at the `neighbour`. None if any does not converge."""
-    fit = fit_at(problem, penalty, neighbour.fit if neighbour else None)
-    if fit is None:
-        return None
-    fold_fits = []
-    losses = np.empty(len(folds))
-    for index, fold in enumerate(folds):
-        fold_fit = fit_at(fold, penalty, neighbour.fold_fits[index] if neighbour else fit)
-        if fold_fit is None:
-            return None
-        fold_fits.append(fold_fit)
-        losses[index] = fold.held_out_loss(fold_fit)[0]
-    return Trial(float(penalty), fit, fold_fits, losses)
 
 
 def _has_turned(trials: Sequence[Trial]) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 from seqko_cli.data import Floats, Ints
 from seqko_cli.solver.glmnet import Quadratic
 from seqko_cli.solver.problem import Path, widened
+from seqko_cli.solver.products import weighted_products
 from seqko_cli.solver.regression import Regression
 
 _MOST_CYCLES = 30
@@ -40,6 +41,7 @@ def warm_fit(
     residuals, curvatures = problem.training.newton_terms(eta)
     classes, rows = residuals.shape
 
+    is_cheap = size == 1  # A Hessian then costs no more than a step.
     models: dict[int, _QuadraticModel] = {}
     previous_errors = np.full(classes, np.inf)
     for cycle in range(most_cycles or _MOST_CYCLES):
@@ -58,9 +60,15 @@ def warm_fit(
             if cycle > 0 and not errors[k] > allowed[k] / 2:
                 continue
             is_slow = errors[k] > _SLOW * previous_errors[k]
-            if k not in models or is_slow or models[k].misses(violations[k], allowed[k]):
+            if (
+                k not in models
+                or is_cheap
+                or is_slow
+                or models[k].misses(violations[k], allowed[k])
+            ):
                 inside = (coefs[k] != 0) | (np.arange(size) < net.free)
                 working = widened(inside, np.abs(gradients[k]) / (net.alpha * penalty))
+                models.pop(k, None)  # On a long table its columns are worth freeing first.
                 models[k] = _QuadraticModel.at(problem, np.flatnonzero(working), curvatures[k])
             columns = models[k].columns
             step = models[k].step(coefs[k, columns], residuals[k], penalty, allowed[k])
@@ -109,9 +117,8 @@ class _QuadraticModel:
             light_weight = np.float32(weights[~is_heavy].sum())
             hessian = scaled @ scaled.T + np.diag((1 + means * means) * light_weight)
         else:
-            scaled = x * roots
-            means = scaled @ roots / total_weight
-            hessian = scaled @ scaled.T - total_weight * means * means[:, None]
+            means = x @ weights.astype(x.dtype) / total_weight
+            hessian = weighted_products(x, roots) - total_weight * means * means[:, None]
         return cls(columns, x, means, total_weight, Quadratic(hessian, problem.net))
 
     def misses(self, violations: Floats, allowed: float) -> bool:

@@ -84,7 +84,7 @@ def _surface_of(augmented: Augmented, outcome: Outcome, evidence: Evidence) -> S
         dataset.adjusted,
         dataset.regressors,
         outcome,
-        tuple(dataset.subjects.numbers.tolist()),
+        dataset.subjects.numbers.astype(np.intp).tobytes(),
     )
 
 
@@ -95,13 +95,13 @@ def _remembered(
     adjusted: tuple[Variable, ...],
     regressors: tuple[Variable, ...],
     outcome: Outcome,
-    subject_numbers: tuple[int, ...],
+    subject_numbers: bytes,
 ) -> Surface | None:
     """The best slots are nearly always the originals, so most draws ask for the same surface."""
     acting = _strong_among([each for each in adjusted if each.is_regressor], outcome)
     if not strong and not acting:
         return None
-    subjects = Partition(np.array(subject_numbers))
+    subjects = Partition(np.frombuffer(subject_numbers, np.intp))
     no_groups = [None] * len(acting)
     return Surface.fit([*strong, *acting], [*groups, *no_groups], regressors, outcome, subjects)
 

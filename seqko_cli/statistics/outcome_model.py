@@ -34,6 +34,11 @@ class Term:
     columns: Floats
     coefficients: Floats
 
+    def part_of(self, columns: slice) -> Floats:
+        """What these columns add (class, n), over all slots."""
+        coefficients = self.coefficients[:, :, columns].astype(np.float32)
+        return np.einsum("ksc,scn->kn", coefficients, self.columns[:, columns])
+
 
 @dataclass(frozen=True, eq=False)
 class EffectFit:
@@ -68,22 +73,17 @@ class EffectFit:
     def part_of(self, g: int) -> Floats:
         """η_j (class, n): what group g adds to `eta`, over all slots and terms, and any surface."""
         columns = self.augmented.layout.columns_of_group(g)
-        eta = np.zeros(self.eta.shape, np.float32)
-        for term in self.terms:
-            coefficients = term.coefficients[:, :, columns].astype(np.float32)
-            x = term.columns[:, columns]
-            eta += coefficients.reshape(len(eta), -1) @ x.reshape(-1, x.shape[-1])
-        eta += self.surface_parts.get(g, 0)
-        return eta
+        first, *others = (term.part_of(columns) for term in self.terms)
+        if g in self.surface_parts:
+            others.append(self.surface_parts[g])
+        return sum(others, start=first)
 
-    def without(self, g: int) -> tuple[Floats, Floats]:
-        """r and h with η_j taken out of the fit. To first order they are r + h η_j and h.
+    def without_surface_part(self, g: int) -> tuple[Floats, Floats]:
+        """r and h with η_j taken out: the lasso's part to first order, and the surface's exactly.
 
-        A surface's part is taken out exactly. It can fit single rows, and h would then weigh only
-        those that it raised.
+        A surface can fit single rows, and h would then weigh only those that it raised.
         """
-        if (of_surface := self.surface_parts.get(g)) is None:
-            return self.residuals + self.curvatures * self.part_of(g), self.curvatures
+        of_surface = self.surface_parts[g]
         r, h = self.response.score_terms((self.eta - of_surface)[None])
         return self.weights * (r + h * (self.part_of(g) - of_surface)), self.weights * h
 

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from seqko_cli.data import Floats
+from seqko_cli.solver.products import row_pieces
 from seqko_cli.statistics.outcome_model import EffectFit
 
 _TINY = 1e-20  # so that a constant column has z = 0
@@ -19,7 +20,7 @@ class Scores:
 
     η_j is what all slots of that variable, or of its group, add to the lasso's linear predictor in
     this kind of effect, directly and through any surface. So r + h η_j are the residuals with them
-    taken out of the fit: see `EffectFit.without`. In φ the residuals are first summed within each
+    taken out of the fit, to first order. In φ the residuals are first summed within each
     subject. U and I are sums over the rows where the variable was observed.
 
     Each array is (equation, slot, column). There is one equation, except that there is one for each
@@ -38,13 +39,15 @@ class Scores:
 
         terms = [fit.augmented.where_observed(term.columns) for term in fit.terms]
         score = np.concatenate([_sums(x, residuals) for x in terms])
-        information = np.concatenate([_sums(np.square(x), curvatures) for x in terms])
+        information = np.concatenate([_sums_of_squares(x, curvatures) for x in terms])
         for g in fit.acting_groups:
             columns = layout.columns_of_group(g)
-            r, h = (each.astype(np.float32) for each in fit.without(g))
-            score[:, :, columns] = np.concatenate([_sums(x[:, columns], r) for x in terms])
             if g in fit.surface_parts:
-                information[:, :, columns] = _sums(np.square(terms[0][:, columns]), h)
+                r, h = fit.without_surface_part(g)
+                information[:, :, columns] = _sums_of_squares(terms[0][:, columns], h)
+            else:
+                r = residuals + curvatures * fit.part_of(g)
+            score[:, :, columns] = np.concatenate([_sums(x[:, columns], r) for x in terms])
 
         by_subject = fit.augmented.draw.dataset.subjects.totals(fit.residuals)
         dispersion = np.vecdot(by_subject, by_subject) / fit.curvatures.sum(axis=1)  # φ (class,)
@@ -59,4 +62,14 @@ class Scores:
 
 def _sums(columns: Floats, values: Floats) -> Floats:
     """Σ x v over the rows (class, slot, column), for columns (slot, column, n) and v (class, n)."""
-    return (columns @ values.T).transpose(2, 0, 1).astype(np.float64)
+    return (
+        (columns @ values.astype(columns.dtype, copy=False).T).transpose(2, 0, 1).astype(np.float64)
+    )
+
+
+def _sums_of_squares(columns: Floats, values: Floats) -> Floats:
+    """Σ x² v, with no copy of all columns."""
+    pieces = row_pieces(columns.shape[-1])
+    return np.sum(
+        [_sums(np.square(columns[..., rows]), values[:, rows]) for rows in pieces], axis=0
+    )

@@ -10,8 +10,8 @@ from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition, Variable
 from seqko_cli.data.design import unpenalised_columns
 from seqko_cli.families import response_of
 from seqko_cli.solver.problem import ElasticNet
+from seqko_cli.solver.products import gram_matrix
 from seqko_cli.solver.regression import Response
-from seqko_cli.solver.ridge import gram_matrix
 from seqko_cli.solver.rows import RowProblem
 from seqko_cli.solver.tuning import scaled_lasso
 from seqko_cli.statistics.surface_terms import SurfaceTerms
@@ -83,12 +83,12 @@ class Surface:
 class _NewtonStep:
     """From the fit of the plain terms, as a regression of z = η + r/h with the weights h.
 
-    `x` has the intercept and the fixed covariates, and then the terms. All before the curves are
-    `free` of any penalty. Several classes share the weights w = Σ h, each by its `shares`.
+    Its columns x are the intercept and the covariates in `fixed`, and then the `terms`. All before
+    the curves are `free` of any penalty. Several classes share the weights w = Σ h, by `shares`.
     """
 
-    x: Floats
-    fixed: int
+    fixed: Floats
+    terms: Floats
     free: int
     gram: Floats  # x W xᵀ
     sums: Floats  # x W z (column, class)
@@ -102,27 +102,27 @@ class _NewtonStep:
     ) -> Self:
         rows = terms.columns.shape[1]
         others = unpenalised_columns(fixed, rows)
-        x = np.concatenate([np.ones((1, rows)), others, terms.columns], dtype=np.float32)
-        free = 1 + len(others) + terms.plain
-        plain = RowProblem(x[1:free], response, ElasticNet(free=len(others)), repeated=subjects)
+        design = np.concatenate([others, terms.columns[: terms.plain]], dtype=np.float32)
+        free = 1 + len(design)
+        plain = RowProblem(design, response, ElasticNet(free=len(others)), repeated=subjects)
         eta = scaled_lasso(plain, np.random.default_rng(0)).predict(plain.design)
         residuals, curvatures = response.newton_terms(eta)
 
         weights = curvatures.sum(axis=0)
         shares = curvatures.sum(axis=1) / weights.sum()
         z = eta[0] + residuals / (shares[:, None] * weights.clip(min=1e-8))
-        weighted = np.concatenate([x, z], dtype=np.float32)
-        weighted *= np.sqrt(weights)
-        gram, sums = np.hsplit(gram_matrix(weighted)[: len(x)], [len(x)])
+        leading = np.concatenate([np.ones((1, rows)), others], dtype=np.float32)
+        products = gram_matrix([leading, terms.columns, z], np.sqrt(weights))
+        gram, sums = np.hsplit(products[: -len(z)], [-len(z)])
 
         spare = max(subjects.count - free, 1)
         squares = np.square(subjects.totals(residuals)).sum()
         dispersion = squares / weights.sum() * subjects.count / spare + 1e-12
-        return cls(x, 1 + len(others), free, gram, sums, shares, dispersion, spare)
+        return cls(leading, terms.columns, free, gram, sums, shares, dispersion, spare)
 
     def likeliest_variance(self) -> tuple[float, float, float]:
         """With its gain and its degrees of freedom, from the eigenvalues d of the curves."""
-        _, gram, sums = self._beyond_free(np.arange(len(self.x)))
+        _, gram, sums = self._beyond_free(np.arange(len(self.gram)))
         d, axes = np.linalg.eigh(gram)
         d = d.clip(min=0)
         classes = len(self.shares)
@@ -143,12 +143,13 @@ class _NewtonStep:
 
     def curves(self, terms: Bools, variance: float) -> Floats:
         """What the curves among these terms add (class, n) to the free columns."""
-        kept = np.flatnonzero(np.append(np.ones(self.fixed, bool), terms))
+        kept = np.flatnonzero(np.append(np.ones(len(self.fixed), bool), terms))
         on_free, gram, sums = self._beyond_free(kept)
         of_curves = np.linalg.solve(gram + np.eye(len(gram)) / variance, sums)
         coefficients = np.zeros(self.sums.shape, np.float32)
         coefficients[kept] = np.concatenate([-on_free @ of_curves, of_curves])
-        return coefficients.T @ self.x
+        of_fixed, of_terms = np.split(coefficients, [len(self.fixed)])
+        return of_fixed.T @ self.fixed + of_terms.T @ self.terms
 
     def _beyond_free(self, kept: Ints) -> tuple[Floats, Floats, Floats]:
         """The curves' regression on the free columns, and `gram` and `sums` of what that leaves."""

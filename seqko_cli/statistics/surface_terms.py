@@ -4,7 +4,8 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from functools import lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -36,17 +37,27 @@ class SurfaceTerms:
     @classmethod
     def of(cls, variables: Sequence[Variable], residuals: Floats) -> Self:
         """A factor's levels are ranked by their mean of the outcome's null `residuals` (n,)."""
-        plain = [((k,), x) for k, each in enumerate(variables) for x in plain_columns(each)]
+        plain = [(k, x) for k, each in enumerate(variables) for x in plain_columns(each)]
         in_units = [
-            ((k,), _OWN_UNITS * unranked(each))
+            (k, _OWN_UNITS * unranked(each))
             for k, each in enumerate(variables)
             if not each.is_factor
         ]
-        terms = [*plain, *in_units, *_waves(variables, residuals)]
-        involves = np.zeros((len(terms), len(variables)), bool)
-        for row, (members, _) in zip(involves, terms, strict=True):
-            row[list(members)] = True
-        columns = np.array([column for _, column in terms], np.float32)
+        cosines = [_cosines(variable, residuals) for variable in variables]
+        waves = _largest_waves(tuple(map(len, cosines)), tuple(v.is_factor for v in variables))
+
+        simple = [*plain, *in_units]
+        columns = np.empty((len(simple) + len(waves), len(residuals)), np.float32)
+        involves = np.zeros((len(columns), len(variables)), bool)
+        for term, (k, column) in enumerate(simple):
+            columns[term] = column
+            involves[term, k] = True
+        for term, wave in enumerate(waves, start=len(simple)):
+            first, *others = (cosines[k][f - 1] for k, f in wave.frequencies)
+            np.multiply(first, wave.size, out=columns[term])
+            for other in others:
+                columns[term] *= other
+            involves[term, [k for k, _ in wave.frequencies]] = True
         return cls(columns, involves, len(plain))
 
     def of_group(self, g: int, groups: Sequence[int | None]) -> Bools:
@@ -62,31 +73,28 @@ def plain_columns(variable: Variable) -> Floats:
 
 def unranked(variable: Variable) -> Floats:
     """Standardised in its own units. An imputed score takes the observed value of the same size."""
-    values = variable.in_units(variable.values)
-    values /= np.abs(values).max() or 1.0
+    values = variable.filled / (np.abs(variable.filled).max() or 1.0)
     return standardised(((values - values.min()) / (np.ptp(values) or 1.0))[None])[0]
 
 
-def _waves(
-    variables: Sequence[Variable], residuals: Floats
-) -> list[tuple[tuple[int, ...], Floats]]:
-    """The largest waves, each with the variables that it involves."""
-    cosines = [_cosines(variable, residuals) for variable in variables]
-    candidates = []
+class _Wave(NamedTuple):
+    size: float
+    frequencies: list[tuple[int, int]]  # each variable that it involves, with its k
+
+
+@lru_cache(maxsize=64)
+def _largest_waves(available: tuple[int, ...], is_factor: tuple[bool, ...]) -> list[_Wave]:
+    """For variables with so many cosines `available`."""
+    waves = []
     for order, highest in enumerate(_HIGHEST_FREQUENCIES, start=1):
-        for members in itertools.combinations(range(len(variables)), order):
-            if order == 1 and variables[members[0]].is_factor:
+        for members in itertools.combinations(range(len(available)), order):
+            if order == 1 and is_factor[members[0]]:
                 continue  # Its levels are free already.
-            ranges = (range(1, min(highest, len(cosines[k])) + 1) for k in members)
+            ranges = (range(1, min(highest, available[k]) + 1) for k in members)
             for frequencies in itertools.product(*ranges):
                 size = _PARTNER ** (order - 1) / math.prod(frequencies)
-                candidates.append((size, members, frequencies))
-    candidates.sort(key=lambda candidate: -candidate[0])
-    waves = []
-    for size, members, frequencies in candidates[:_MOST_WAVES]:
-        factors = [cosines[k][f - 1] for k, f in zip(members, frequencies, strict=True)]
-        waves.append((members, size * np.prod(factors, axis=0)))
-    return waves
+                waves.append(_Wave(size, list(zip(members, frequencies, strict=True))))
+    return sorted(waves, key=lambda wave: -wave.size)[:_MOST_WAVES]
 
 
 def _cosines(variable: Variable, residuals: Floats) -> Floats:
@@ -99,4 +107,5 @@ def _cosines(variable: Variable, residuals: Floats) -> Floats:
     ranks[order] = (np.cumsum(counts[order]) - counts[order] / 2) / len(codes)
     frequencies = np.arange(1, min(len(counts) - 1, _HIGHEST_FREQUENCIES[0]) + 1)
     cosines = np.cos(np.pi * np.outer(frequencies, ranks).astype(np.float32))
-    return standardised(cosines[:, codes]) if len(cosines) else cosines[:, codes]
+    by_row = cosines.take(codes, axis=1)
+    return standardised(by_row) if len(by_row) else by_row

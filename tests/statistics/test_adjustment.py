@@ -120,7 +120,7 @@ def test_a_surfaces_part_is_taken_out_of_a_logistic_fit_exactly():
     curvatures = chance * (1 - chance)
     residuals = outcome.values - chance + curvatures * (fit.part_of(2) - fit.surface_parts[2])
     assert np.abs(curvatures - fit.curvatures).max() > 0.05
-    np.testing.assert_allclose(fit.without(2), (residuals, curvatures), atol=1e-4)
+    np.testing.assert_allclose(fit.without_surface_part(2), (residuals, curvatures), atol=1e-4)
 
 
 def test_the_first_lasso_stands_if_none_converges_beside_the_surface(monkeypatch):

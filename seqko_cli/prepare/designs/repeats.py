@@ -182,14 +182,17 @@ class _Candidates:
 
 def _whole_repeats(values: Floats) -> int:
     """The rows of (p, n) that equal an earlier one, but perhaps for a column such as the visit."""
-    codes = np.array([np.unique(column, return_inverse=True)[1] for column in values])
     # Each value gets a random key, so that a row's sum of keys stands for its whole pattern.
-    random_keys = np.random.default_rng(0).integers(2**63, size=codes.shape)
-    keys = np.take_along_axis(random_keys, codes, axis=1)
+    keys = np.random.default_rng(0).integers(2**63, size=values.shape)
+    distinct = np.empty(len(values), np.intp)
+    for j, column in enumerate(values):
+        levels, codes = np.unique(column, return_inverse=True)
+        keys[j] = keys[j][codes]
+        distinct[j] = len(levels)
     if repeats := _beyond_chance(keys):
         return repeats
     others = np.arange(len(keys)) != np.argmin(_patterns_without_each(keys))
-    measurements = np.count_nonzero(codes[others].max(axis=1) >= FEW_VALUES)
+    measurements = np.count_nonzero(distinct[others] > FEW_VALUES)
     return _beyond_chance(keys[others]) if measurements >= _FEWEST_MEASUREMENTS else 0
 
 

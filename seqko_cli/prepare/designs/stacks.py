@@ -109,7 +109,10 @@ def _copies_without_subjects(
     if (copies := int(np.gcd.reduce(counts))) == 1 or len(rows) < 2 * MIN_ROWS:
         return None
     for name, column in table.columns.items():
-        levels = Partition.of(comparable(column)[rows])
+        values = comparable(column)[rows]
+        if len(np.unique(values)) > copies:  # which is quicker to see than the levels
+            continue
+        levels = Partition.of(values)
         if name == roles.outcome or levels.count == 1 or copies % levels.count:
             continue
         first, *others = (np.sort(outcome[own]) for own in levels.members)

@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 
+from seqko_cli.data import Floats
 from seqko_cli.tables.cells import Numbers, Row, Texts
 from seqko_cli.tables.values.missing import MARKERS
 from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, is_padded
@@ -17,6 +18,7 @@ from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, is_padded
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _FAILURES = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
 _BLOCK = 2**18
+_FEW_VALUES = 100
 _SHORT_COLUMN = 2000  # Up to here a dict is quicker than two calls to polars.
 
 
@@ -103,12 +105,13 @@ def _cast(texts: pl.Series, mark: str) -> pl.Series:
     return numbers if MARKERS.issuperset(failed) else texts
 
 
-def _read_csv(body: Body, plan: Plan) -> pl.DataFrame:
+def _read_csv(body: Body, plan: Plan, columns: list[int] | None = None) -> pl.DataFrame:
     # polars takes a file that starts with 'x^', as in a column 'x^2', for a zlib stream.
     guard = b"\n" if body.data.startswith((b"x^", b"x\x01", b"x\xda")) else b""
     return pl.read_csv(
         guard + body.data,
         has_header=False,
+        columns=columns,
         separator=body.separator,
         skip_lines=body.start + len(guard),
         schema={str(i): pl.Float64 if i in plan.numeric else pl.String for i in range(body.width)},
@@ -122,20 +125,35 @@ def _text_columns(body: Body) -> list[pl.Series]:
 
 
 def _cells(body: Body, columns: list[pl.Series]) -> list[Texts | Numbers]:
-    as_text = cache(lambda: _text_columns(body))
     # As one block, the numbers convert over twice as fast as column by column.
     numeric = pl.DataFrame([series for series in columns if series.dtype != pl.String])
     numbers = dict(zip(numeric.columns, numeric.to_numpy(order="fortran").T, strict=True))
+    # The spellings of likely factors are read together. Those of all columns can take gigabytes.
+    few_valued = {
+        index
+        for index, series in enumerate(columns)
+        if series.name in numbers and _has_few_values(numbers[series.name])
+    }
+
+    @cache
+    def spellings(are_few: bool) -> dict[int, pl.Series]:
+        chosen = sorted(few_valued if are_few else range(body.width))
+        return dict(zip(chosen, _read_csv(body, Plan(), chosen).get_columns(), strict=True))
 
     def convert(index: int, series: pl.Series) -> Texts | Numbers:
         if series.dtype == pl.String:
             return _texts(series)
-        return Numbers(numbers[series.name], as_typed=lambda: _texts(as_text()[index]))
+        is_few = index in few_valued
+        return Numbers(numbers[series.name], as_typed=lambda: _texts(spellings(is_few)[index]))
 
     if len(columns[0]) <= _SHORT_COLUMN:
         return list(map(convert, range(body.width), columns))
     with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
         return list(pool.map(convert, range(body.width), columns))
+
+
+def _has_few_values(numbers: Floats) -> bool:
+    return len(np.unique(numbers[:_SHORT_COLUMN])) <= _FEW_VALUES
 
 
 def _texts(series: pl.Series) -> Texts:
