@@ -48,7 +48,7 @@ def rhc() -> pl.DataFrame:
 
 
 def ames() -> pl.DataFrame:
-    return outcome_first(real_data("ames.csv"), "Sale_Price")
+    return outcome_first(real_data("ames.csv"), "Sale_Price", "")
 
 
 def hiv() -> pl.DataFrame:

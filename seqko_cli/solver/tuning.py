@@ -94,13 +94,13 @@ def _best_trial(problem: Problem, whole: Sequence[Problem], folds: Sequence[Prob
     return min(reversed(upwards), key=lambda trial: trial.losses.sum())
 
 
-def scaled_lasso(problem: RowProblem, rng: np.random.Generator) -> Path:
+def scaled_lasso(problem: RowProblem, rng: np.random.Generator, start: Path | None = None) -> Path:
     """The fit at λ = max(1, 0.2 log(columns)) × SE, with SE a gradient's standard error.
 
     SE = √(Σ r² / (n (n − ŝ))) comes from the fit's own residuals r, summed within each subject, and
     its ŝ non-zero coefficients; of several classes the largest counts. From the empty model on, fit
     and SE are renewed in turn until λ would fall by under 15%. That takes two or three fits, where
-    cross-validation takes dozens.
+    cross-validation takes dozens. The first begins at `start`, if there is one.
     """
     rows = problem.design.shape[1]
     multiple = max(_NOISE_MULTIPLE * np.log(problem.size), 1.0)
@@ -115,7 +115,7 @@ def scaled_lasso(problem: RowProblem, rng: np.random.Generator) -> Path:
     penalty = multiple * null_error
     fit = None
     for _ in range(_MOST_RESCALINGS):
-        closer = problem.refit(penalty, fit) or fit_at(problem, penalty, fit)
+        closer = problem.refit(penalty, fit or start) or fit_at(problem, penalty, fit)
         if closer is None:
             break
         fit = closer

@@ -52,7 +52,14 @@ class AdjustedModel:
         if surface and surface.is_curved:
             # It is free of any penalty, so if it separates the outcomes there is no such fit.
             with suppress(RunError):
-                fits = fit_lasso(augmented, outcome, rng, cross_validated=False, surface=surface)
+                fits = fit_lasso(
+                    augmented,
+                    outcome,
+                    rng,
+                    cross_validated=False,
+                    surface=surface,
+                    start=fits[0].path,
+                )
                 evidence = Evidence.of(fits[0])
         return cls(fits, [evidence, *map(Evidence.of, fits[1:])], surface)
 

@@ -10,7 +10,7 @@ from seqko_cli.data import Floats, Outcome, Partition, Variable
 from seqko_cli.data.design import interactions, unpenalised_columns
 from seqko_cli.families import response_of
 from seqko_cli.solver.gram import for_cross_validation
-from seqko_cli.solver.problem import ElasticNet
+from seqko_cli.solver.problem import ElasticNet, Path
 from seqko_cli.solver.regression import Response
 from seqko_cli.solver.rows import RowProblem
 from seqko_cli.solver.tuning import cross_validate, scaled_lasso
@@ -62,6 +62,7 @@ class EffectFit:
     curvatures: Floats
     weights: Floats | float
     response: Response
+    path: Path  # the whole fit, on the lasso's design
     surface_parts: Mapping[int, Floats] = field(default_factory=dict)
 
     @cached_property
@@ -95,15 +96,18 @@ def fit_lasso(
     *,
     cross_validated: bool,
     surface: Surface | None = None,
+    start: Path | None = None,
 ) -> list[EffectFit]:
     """One lasso, as its prognostic part and, with a treatment, its predictive part.
 
-    A `surface` enters as one more fixed covariate for each class.
+    A `surface` enters as one more fixed covariate for each class. The fit then begins at `start`,
+    the `path` of the lasso without it.
     """
     dataset = augmented.draw.dataset
     fixed = unpenalised_columns(dataset.regressors, len(dataset.rows))
     if surface:
         fixed = np.concatenate([surface.values, fixed])
+        start = start and replace(start, columns=start.columns + len(surface.values))
     blocks = [augmented.columns, *interactions(augmented.columns, dataset.treatment)]
     fixed, *blocks = map(outcome.within_sets, [fixed, *blocks])
     scales = augmented.layout.scales  # A square is shrunk to 0.4, and so penalised 2.5 times.
@@ -113,7 +117,7 @@ def fit_lasso(
     if cross_validated:
         fit = cross_validate(for_cross_validation(problem, rng), rng).fit
     else:
-        fit = scaled_lasso(problem, rng)
+        fit = scaled_lasso(problem, rng, start)
 
     beta = fit.dense(len(design))[0]  # (class, column of the design)
     by_block = np.split(beta[:, len(fixed) :], len(blocks), axis=1)
@@ -128,7 +132,9 @@ def fit_lasso(
     residuals = residuals * weights
     curvatures = curvatures * weights
 
-    fits = [EffectFit(augmented, [main], None, eta[0], residuals, curvatures, weights, response)]
+    fits = [
+        EffectFit(augmented, [main], None, eta[0], residuals, curvatures, weights, response, fit)
+    ]
     if dataset.treatment:
         fits.append(replace(fits[0], terms=with_arms, treatment=dataset.treatment))
     if surface:
