@@ -4,6 +4,7 @@ Each file has complete rows, the outcome `y` first, and nothing but candidates a
 """
 
 import os
+import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -11,8 +12,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from seqko_cli.options import Design
+from seqko_cli.families import Gaussian
+from seqko_cli.options import Design, PrepareOptions, ReadOptions, Roles
+from seqko_cli.prepare.build import prepare
 from seqko_cli.simulation.designs import simulate_table
+from seqko_cli.simulation.plasmode import Truth, plasmode
+from seqko_cli.tables.read import read_table
 
 SAMPLE = Path(__file__).parents[1] / "sample_data" / "trial.csv"
 PAPER_ROWS = 1679
@@ -55,6 +60,18 @@ def hiv() -> pl.DataFrame:
     return outcome_first(real_data("hiv_pi.csv"), "log_APV", "^log_.*$")
 
 
+def on_plasmode() -> pl.DataFrame:
+    """The covariates of `rhc`, with a continuous outcome from boosted trees."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "rhc.csv"
+        rhc().write_csv(path)
+        dataset = prepare(read_table(str(path), ReadOptions()), Roles("y"), PrepareOptions())
+    assert dataset.outcome
+    rng = np.random.default_rng(0)
+    planted = plasmode(dataset.variables, dataset.outcome, Truth.TREES, Gaussian, rng)
+    return rhc().with_columns(y=planted.outcome.values)
+
+
 def simulated(design: Design) -> pl.DataFrame:
     return simulate_table(design, np.random.default_rng(0))[0]
 
@@ -63,6 +80,7 @@ WORKLOADS: dict[str, Callable[[], pl.DataFrame]] = {
     "trial": trial,
     "rhc": rhc,
     "rhc-all": all_of_rhc,
+    "plasmode": on_plasmode,
     "hiv": hiv,
     "ames": ames,
     "three-signals": partial(simulated, Design(1000, 50, binary=15, signals=3, amplitude=6)),

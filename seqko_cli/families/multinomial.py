@@ -1,5 +1,6 @@
 """Three or more unordered classes, by multinomial logistic regression."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,11 +33,17 @@ class Multinomial(GeneralisedLinear):
 
     def mean(self, eta: Floats) -> Floats:
         odds = np.exp(eta - eta.max(axis=1, keepdims=True))
-        return odds / odds.sum(axis=1, keepdims=True)
+        odds *= 1 / odds.sum(axis=1, keepdims=True)
+        return odds
 
     def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
-        # The steps use single precision anyway, and there exp is three times as fast.
-        return super().newton_terms(eta.astype(np.float32))
+        (mean,) = self.mean(eta.astype(np.float32))
+        return self._single_y - mean, self.variance(mean)
+
+    @cached_property
+    def _single_y(self) -> Floats:
+        """The steps use single precision anyway, and there exp is three times as fast."""
+        return self.y.astype(np.float32)
 
     def variance(self, mean: Floats) -> Floats:
         return mean * (1 - mean)

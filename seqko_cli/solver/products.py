@@ -7,6 +7,7 @@ import numpy as np
 from seqko_cli.data import Floats
 
 _ROWS_AT_ONCE = 4096  # so that a piece of the design stays in the processor's cache
+_FEW = 7  # Up to here, one pass over the design for each is quicker than one matrix product.
 _SPARSE = 0.3  # With a larger share of the columns, picking them out costs more than it saves.
 
 
@@ -17,6 +18,12 @@ def weighted_sums(coefs: Floats, design: Floats) -> Floats:
     if len(used) > _SPARSE * len(design):
         return coefs @ design
     return coefs[:, used] @ design[used]
+
+
+def row_sums(values: Floats, design: Floats) -> Floats:
+    """Σ v x over the rows (k, column) for `values` (k, n), in the design's precision."""
+    values = values.astype(design.dtype, copy=False)
+    return np.matvec(design, values) if len(values) <= _FEW else values @ design.T
 
 
 def weighted_products(design: Floats, roots: Floats) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 
 from seqko_cli.data import Floats, Ints, Partition
 from seqko_cli.solver.problem import LEAST_GRADIENT, ElasticNet
+from seqko_cli.solver.products import row_sums
 
 
 class Response(ABC):
@@ -97,6 +98,10 @@ class Regression:
         return self.response if self.test is None else self.response.take(self.train)
 
     @cached_property
+    def training_design(self) -> Floats:
+        return self.design if self.test is None else self.design.take(self.train, axis=1)
+
+    @cached_property
     def null_residuals(self) -> Floats:
         return self.training.null_residuals()
 
@@ -107,15 +112,10 @@ class Regression:
         sums_of_squares = np.einsum("ij,ij->i", residuals, residuals)
         return np.sqrt(sums_of_squares) / residuals.shape[1]
 
-    def training_rows(self, array: Floats) -> Floats:
-        return array if self.test is None else array.take(self.train, axis=-1)
-
     def gradients(self, residuals: Floats) -> Floats:
         """The mean log likelihood's gradients xᵀr/n (fit, column), from residuals (fit, rows)."""
-        # Zeros for the held-out rows cost less than a copy of the design without them.
-        padded = np.zeros((len(residuals), self.design.shape[1]), self.design.dtype)
-        padded[:, slice(None) if self.test is None else self.train] = residuals
-        gradients = (padded @ self.design.T).astype(np.float64, copy=False) / residuals.shape[1]
+        sums = row_sums(residuals, self.training_design)
+        gradients = sums.astype(np.float64, copy=False) / residuals.shape[1]
         gradients += LEAST_GRADIENT
         gradients[:, self.excluded] = 0.0
         return gradients

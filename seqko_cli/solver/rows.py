@@ -88,7 +88,7 @@ class RowProblem(Regression):
         if path is None:
             residuals = self.null_residuals[None]
         else:
-            residuals = self.training.residuals(self.training_rows(path.predict(self.design)))
+            residuals = self.training.residuals(path.predict(self.training_design))
         lambdas, classes, rows = residuals.shape
         gradients = self.gradients(residuals.reshape(-1, rows)).reshape(lambdas, classes, -1)
         return np.abs(gradients).max(axis=1)
@@ -128,7 +128,7 @@ class RowProblem(Regression):
 
     def _attempt(self, columns: Ints, lambdas: Floats, attempt: Attempt) -> Path:
         """Walk down to `lambdas` from this fit's own largest λ."""
-        x = self.training_rows(self.design[columns]).astype(np.float64, copy=False)
+        x = self.training_design[columns].astype(np.float64, copy=False)
         alpha = self.net.alpha
         rows = x.shape[1]
         largest = np.abs(x @ self.null_residuals.T).max() / rows / alpha

@@ -37,7 +37,7 @@ def warm_fit(
     size = len(problem.design)
     coefs = start.dense(size)[-1]  # (class, column)
     intercepts = start.intercepts[-1].copy()
-    eta = problem.training_rows(start.predict(problem.design))
+    eta = start.predict(problem.training_design)
     residuals, curvatures = problem.training.newton_terms(eta)
     classes, rows = residuals.shape
 
@@ -104,7 +104,7 @@ class _QuadraticModel:
 
     @classmethod
     def at(cls, problem: Regression, columns: Ints, curvatures: Floats) -> Self:
-        x = problem.training_rows(problem.design.take(columns, axis=0))
+        x = problem.training_design.take(columns, axis=0)
         weights = np.maximum(curvatures, _LEAST_CURVATURE) / len(curvatures)
         total_weight = float(weights.sum())
         roots = np.sqrt(weights).astype(x.dtype)

@@ -95,7 +95,7 @@ def _surface_of(augmented: Augmented, outcome: Outcome, evidence: Evidence) -> S
     )
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=32)
 def _remembered(
     strong: tuple[Variable, ...],
     groups: tuple[int, ...],
