@@ -16,7 +16,14 @@ from seqko_cli.options import RuleName, RuleOptions
 from seqko_cli.results.life_table import LifeTable
 from seqko_cli.results.summary import Summary
 from seqko_cli.selection.promises import Promise
-from seqko_cli.selection.reasons import CloseSet, clearly_missed, missed, remarks, unsettled
+from seqko_cli.selection.reasons import (
+    CloseSet,
+    advice_on_width,
+    clearly_missed,
+    missed,
+    remarks,
+    unsettled,
+)
 from seqko_cli.selection.rules import Selection, select
 from seqko_cli.selection.settling import has_settled
 
@@ -62,6 +69,8 @@ class Result:
         reasons = missed(sets, [*compress(self.variables, selection.selected)])
         by_group = selection.take(firsts)
         reasons += remarks(self.w[firsts], titles, by_group, rule, self.copies, self.unit)
+        if (read := self.summary.data.input) and not selection.selected.any():
+            reasons += advice_on_width(read.rows_used, len(firsts), len(self.variables))
         is_settled = has_settled(self.w[firsts], by_group, rule, self.copies)
         if not is_settled and self.draws > 1:
             reasons.append(unsettled(self.draws))

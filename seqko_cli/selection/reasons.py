@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 
 from seqko_cli.data import Floats
-from seqko_cli.limits import MAX_COPIES
+from seqko_cli.limits import MAX_COMPARED_COLUMNS, MAX_COPIES
 from seqko_cli.options import RuleName, RuleOptions
 from seqko_cli.selection.rules import STABLE_RULES, Selection, kfwer_negatives, rule_name
 from seqko_cli.selection.threshold import ROUNDING, before_negative, fewest_selections
@@ -55,6 +55,25 @@ def missed(found: Sequence[CloseSet], selected: Collection[str]) -> list[str]:
     return [
         f"The outcome clearly depends {listing(texts, ', and ', 600)}, but {apart}none of "
         f"{members} can be singled out. --groups auto selects {them} as a whole."
+    ]
+
+
+def advice_on_width(rows: int, candidates: int, columns: int) -> list[str]:
+    """For an empty selection. It is what found the most in `benchmarks/scorecard_wide.py`."""
+    if candidates <= rows:
+        return []
+    remedy = (
+        "If they come in correlated blocks, as genes do, --groups 0.3 tests each block as a whole, "
+        "and finds far more."
+    )
+    if columns > MAX_COMPARED_COLUMNS:
+        remedy = (
+            f"Keep up to {MAX_COMPARED_COLUMNS:,} columns with --columns, chosen without the "
+            f"outcome, such as those that vary most. {remedy}"
+        )
+    return [
+        f"With {candidates:,} candidates in {rows:,} rows, only a strong effect of a single one "
+        f"can be found. {remedy} That is another question, so report both runs."
     ]
 
 

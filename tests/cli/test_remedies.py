@@ -9,6 +9,8 @@ import pandas as pd
 import pyreadstat
 import pytest
 
+from seqko_cli.__main__ import main
+
 FAST = ("-y", "y", "--paper", "--json")
 
 
@@ -100,3 +102,23 @@ def test_a_knockoff_file_made_without_the_flags_still_serves(run, frame, tmp_pat
     run("generate", tmp_path / "t.csv", "-y", "y", "-x", "flag", "-o", tmp_path / "k.csv")
     done = run("filter", tmp_path / "t.csv", *FAST, "--knockoffs", tmp_path / "k.csv")
     assert "Left out 'flag'" in done.err
+
+
+def test_an_empty_result_on_a_wide_table_advises_what_then_finds_the_blocks(tmp_path, capsys):
+    """Two of six blocks act through their means, to which no single column adds much."""
+    rng = np.random.default_rng(0)
+    factors = rng.normal(size=(100, 6))
+    x = np.repeat(factors, 20, axis=1) + 0.6 * rng.normal(size=(100, 120))
+    y = 0.6 * (x[:, :20].mean(axis=1) - x[:, 20:40].mean(axis=1)) + rng.normal(size=100)
+    pd.DataFrame(x).add_prefix("g").assign(y=y).to_csv(tmp_path / "t.csv", index=False)
+    command = ["multi", str(tmp_path / "t.csv"), "-y", "y", "-B", "10", "-j", "1", "--json"]
+
+    assert main([*command, "-o", str(tmp_path / "single")]) == 0
+    single = json.loads(capsys.readouterr().out)
+    assert single["selected"] == []
+    (advice,) = re.findall(r"120 candidates in 100 rows.*(--groups [\d.]+)", str(single["remarks"]))
+
+    assert main([*command, "-o", str(tmp_path / "grouped"), *advice.split()]) == 0
+    grouped = json.loads(capsys.readouterr().out)
+    assert {f"g{j}" for j in range(40)} <= set(grouped["selected"])
+    assert len(grouped["selected"]) <= 60 and "candidates in" not in str(grouped["remarks"])
