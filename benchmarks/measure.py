@@ -15,7 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS")
-MOST_ROUNDS, ENOUGH_SECONDS = 7, 180
+MOST_ROUNDS, ENOUGH_SECONDS = 7, 60
 
 
 class CommandError(Exception):

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.measure import CommandError, Usage, in_rounds, measure, on_one_core
 from benchmarks.programs import Bench
-from benchmarks.workloads import PAPER_ROWS, all_of_rhc, simulated, trial_times
+from benchmarks.workloads import PAPER_ROWS, simulated, trial_times
 from seqko_cli.options import Design, FamilyName
 from seqko_cli.simulation.designs import simulate_table
 
@@ -20,6 +20,7 @@ Rows = Iterator[list[str]]
 TRIAL_SIZED = Design(
     PAPER_ROWS, 58, binary=18, signals=12, amplitude=10, family=FamilyName.BINOMIAL
 )
+AGAINST_RELEASE = ("0.2.0", "now", "times faster", "memory of 0.2.0", "memory now")
 QUALITY = Design(rows=600, variables=40, signals=12, amplitude=3.5)
 
 
@@ -62,21 +63,26 @@ def baseline(bench: Bench) -> Rows:
 
 
 def release(bench: Bench) -> Rows:
-    """Whole commands against those of release 0.1.0 at its default."""
-    yield ["workload", "0.1.0", "now", "times faster", "memory"]
+    """`multi` against release 0.2.0, each with its own default. The two share one core."""
+    yield ["workload", *AGAINST_RELEASE]
     for name in bench.workloads:
-        timed = partial(bench.seqko, "multi", bench.workload(name), "-B", bench.draws)
-        then, now = in_rounds(partial(timed, released=True), timed)
-        yield [name, seconds(then), seconds(now), ratio(then, now), memory(now)]
+        yield [name, *_against_release(bench, "multi", bench.workload(name), "-B", bench.draws)]
 
 
-def paper(bench: Bench) -> Rows:
-    """`--paper` against release 0.1.0, which makes the same fits. The two share one core."""
-    yield ["workload", "0.1.0", "`--paper`", "times faster"]
-    for name in bench.workloads:
-        timed = partial(bench.seqko, "multi", bench.workload(name), "-B", bench.draws)
-        then, now = on_one_core(partial(timed, released=True), partial(timed, "--paper"))
-        yield [name, seconds(then), seconds(now), f"{then.cpu / now.cpu:.2f}"]
+def large(bench: Bench) -> Rows:
+    """The same on a wide table, and on a long one with 58 variables and a binary outcome."""
+    yield ["workload", *AGAINST_RELEASE]
+    wide = bench.file("wide", simulated(Design(variables=2500, signals=250)))
+    yield ["`filter`, 2,000 × 2,500", *_against_release(bench, "filter", wide)]
+    long = bench.file("long", simulated(replace(TRIAL_SIZED, rows=170_000)))
+    options = ("-B", bench.draws, "--copies", 2)
+    yield ["`multi --copies 2`, 170,000 × 58", *_against_release(bench, "multi", long, *options)]
+
+
+def _against_release(bench: Bench, command: str, data: Path, *options: object) -> list[str]:
+    timed = partial(bench.seqko, command, data, *options)
+    then, now = on_one_core(partial(timed, released=True), timed)
+    return [seconds(then), seconds(now), f"{then.cpu / now.cpu:.2f}", memory(then), memory(now)]
 
 
 def options(bench: Bench) -> Rows:
@@ -118,24 +124,6 @@ def workers(bench: Bench) -> Rows:
     yield [str(2 * draws), figure(apart), figure(together), f"{apart / together:.2f}"]
 
 
-def scaling(bench: Bench) -> Rows:
-    """`multi` with two copies on ten times the rows, and with ten times the draws. The simulated
-    table has 58 variables, 18 of them binary, and a binary outcome."""
-    yield ["table", "rows", "draws", "seconds", "times the first", "memory"]
-    whole, sized = all_of_rhc(), partial(replace, TRIAL_SIZED)
-    small, draws = whole.head(whole.height // 10), bench.draws
-    for name, cases in {
-        "rhc": [(small, draws), (whole, draws), (small, 10 * draws)],
-        "simulated": [(simulated(sized(rows=rows)), draws) for rows in (17_000, 170_000)],
-    }.items():
-        usages = []
-        for table, count in cases:
-            data = bench.file("scaling", table)
-            usages.append(usage := bench.seqko("multi", data, "-B", count, "--copies", 2))
-            cells = [seconds(usage), ratio(usage, usages[0]), memory(usage)]
-            yield [name, f"{table.height:,}", f"{count:,}", *cells]
-
-
 def gaps(bench: Bench) -> Rows:
     """`multi` with a tenth of the covariates' cells missing, against the complete table. Both have
     two copies, and 1,000 draws."""
@@ -166,31 +154,6 @@ def folds(bench: Bench) -> Rows:
         multi = measure(*seqko, "multi", bench.workload(name), "-y", "y", "--out", folder, *quietly)
         validate = measure(*seqko, "validate", folder, *quietly)
         yield [name, seconds(multi), seconds(validate), ratio(validate, multi)]
-
-
-def wide(bench: Bench) -> Rows:
-    """One `filter` at n = 2,000 and p = 2,500, against one R draw at p = 200."""
-    yield [r_heading(bench), "`filter`", "times faster", "memory"]
-    data = bench.file("wide", simulated(Design(variables=2500, signals=250)))
-    r, ours = bench.baseline("gaussian"), bench.seqko("filter", data)
-    yield [seconds(r), seconds(ours), ratio(r, ours), memory(ours)]
-
-
-def commands(bench: Bench) -> Rows:
-    """Other commands at their defaults on the sample trial, each beside its yardstick."""
-    yield ["command", "seconds", "yardstick", "seconds", "share of it"]
-    data, seqko = bench.workload("trial"), (sys.executable, "-m", "seqko_cli")
-    folder = bench.folder / "defaults"
-    multi = measure(*seqko, "multi", data, "-y", "y", "--jobs", 1, "--quiet", "--out", folder)
-    calibrate = measure(*seqko, "calibrate", data, "-y", "y", "--jobs", 1, "--quiet")
-    select = measure(*seqko, "select", folder, "--fdr", 0.1, "--quiet")
-    glmnet = measure(sys.executable, "-c", "import glmnet")
-    for name, ours, yardstick, theirs in (
-        ("calibrate", calibrate, "multi", multi),
-        ("select", select, "multi", multi),
-        ("multi --help", measure(*seqko, "multi", "--help"), "import glmnet", glmnet),
-    ):
-        yield [f"`{name}`", seconds(ours), f"`{yardstick}`", seconds(theirs), ratio(ours, theirs)]
 
 
 def peers(bench: Bench) -> Rows:
@@ -244,15 +207,12 @@ PARTS = {
     for part in (
         baseline,
         release,
-        paper,
+        large,
         options,
         gaussian,
         workers,
-        scaling,
         gaps,
         folds,
-        wide,
-        commands,
         peers,
         quality,
     )

@@ -16,7 +16,7 @@ from benchmarks.measure import Usage, measure
 from benchmarks.workloads import WORKLOADS
 
 HERE = Path(__file__).parent
-RELEASE = "ca2d521"
+RELEASE = "76ddf54"
 # knockpy's logistic lasso fails with 1.10, and heteroknockoffpy needs at least 1.8.
 _SKLEARN = "scikit-learn==1.8.*"
 # heteroknockoffpy asks for PyTorch with CUDA, several GB that its tree-based generator never loads.
@@ -55,14 +55,13 @@ class Bench:
         """A whole command. Its folder is new, so that no saved draw is reused."""
         common = ["-y", "y", "--quiet", "--out", tempfile.mkdtemp(dir=self.folder)]
         common += ["--paper"] * (self.paper and not released)
-        workers = ["--jobs", jobs] if command == "multi" else []
         source = f"PYTHONPATH={self._release if released else HERE.parent}"
         program = ("env", source, sys.executable, "-P", "-m", "seqko_cli")
-        return measure(*program, command, data, *common, *workers, *options)
+        return measure(*program, command, data, *common, "--jobs", jobs, *options)
 
     @cached_property
     def _release(self) -> Path:
-        """The source of 0.1.0, from this repository's history, compiled as an installed one is."""
+        """The source of 0.2.0, from this repository's history, compiled as an installed one is."""
         archive = self.folder / "release.zip"
         subprocess.run(
             ["git", "archive", "-o", archive, RELEASE, "seqko_cli"], cwd=HERE.parent, check=True

@@ -27,7 +27,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--workloads", nargs="+", choices=WORKLOADS, default=list(WORKLOADS))
     add("--draws", type=int, default=200, help="B of `multi`")
     add("--every", type=int, default=1, metavar="K", help="time every K-th step of an R draw")
-    add("--paper", action="store_true", help="time seqko with --paper, but in 'commands'")
+    add("--paper", action="store_true", help="time seqko with --paper")
     add("--datasets", type=int, default=10, help="data sets for each design in 'quality'")
     add(
         "--peers",

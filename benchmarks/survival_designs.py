@@ -1,19 +1,15 @@
-"""Late entry, competing events, repeated events and matched pairs: error rates, and speed.
+"""Late entry, competing events, repeated events and matched pairs: FDR and power.
 
-    SEQKO_REAL_DATA=folder python -m benchmarks.survival_designs [scores|speed]
+    SEQKO_REAL_DATA=folder python -m benchmarks.survival_designs
 
-It prints the tables of docs/validation.md and docs/performance.md.
+It prints the table of docs/validation.md.
 """
 
-import sys
-import time
-import tracemalloc
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 from joblib import Parallel, delayed
-from threadpoolctl import threadpool_limits
 
 from benchmarks.real_tables import real_table
 from benchmarks.run import print_table
@@ -31,14 +27,9 @@ from seqko_cli.simulation.planting import score
 TABLES = ("pbc.csv", "ACTG175.txt")
 OUTCOMES, DRAWS, SIGNALS, FDR = 100, 5, 4, 0.2
 AMPLITUDE = 7.0
-ROWS = (10_000, 100_000)
 
 # From the covariates, the true linear predictor, and a strong function of three nulls.
 Design = Callable[[Dataset, Floats, Floats, np.random.Generator], Dataset]
-
-
-def plain(dataset: Dataset, eta: Floats, nulls: Floats, rng: np.random.Generator) -> Dataset:
-    return replace(dataset, outcome=Cox.simulate(eta, rng))
 
 
 def late_entry(dataset: Dataset, eta: Floats, nulls: Floats, rng: np.random.Generator) -> Dataset:
@@ -141,36 +132,5 @@ def score_rows() -> Iterator[list[str]]:
         yield [name, *cells]
 
 
-def cost(design: Design, rows: int) -> tuple[float, int]:
-    """Seconds and peak bytes of the tests and 3 draws, on 20 variables."""
-    rng = np.random.default_rng(0)
-    subjects = rows // 2 if design is repeated else rows  # Each has about two intervals.
-    variables = tuple(continuous(f"x{j}", rng.normal(size=subjects)) for j in range(20))
-    dataset, _ = planted(Dataset(variables, np.arange(subjects) + 1), design, [0])
-    tracemalloc.start()
-    start = time.process_time()
-    default(dataset, 3, 0)
-    seconds, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return seconds, peak
-
-
-def speed_rows() -> Iterator[list[str]]:
-    yield [
-        "design",
-        *(f"time against Cox, {n:,} rows" for n in ROWS),
-        "growth of time",
-        "of memory",
-    ]
-    with threadpool_limits(1):
-        cost(plain, 1000)  # The imports are not part of it.
-        usual = [cost(plain, rows) for rows in ROWS]
-        for name, design in {"Plain Cox": plain, **DESIGNS}.items():
-            costs = usual if design is plain else [cost(design, rows) for rows in ROWS]
-            ratios = [own[0] / other[0] for own, other in zip(costs, usual, strict=True)]
-            yield [name, *(f"{each:.1f}" for each in (*ratios, *np.divide(*costs[::-1])))]
-
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("scores", "speed"):
-        print_table({"scores": score_rows, "speed": speed_rows}[part]())
+    print_table(score_rows())

@@ -6,6 +6,7 @@ from seqko_cli.data import Floats, Ints
 from seqko_cli.solver.products import gram_matrix
 
 _ROUNDING = 1e-13  # of a sum of squares, since the design is in single precision
+_TINY = 1e-100
 
 
 class Ridge:
@@ -50,8 +51,10 @@ class Ridge:
 
 def _combination(values: Floats, columns: Floats) -> Floats | None:
     """The weights (k, column) by which the columns make up the values, if they do so exactly."""
-    weights = np.linalg.lstsq(columns.T.astype(np.float64), values.T, rcond=None)[0].T
+    columns = columns.astype(np.float64)
+    products = columns @ columns.T
+    products += (_ROUNDING * np.trace(products) + _TINY) * np.eye(len(columns))
+    weights = np.linalg.solve(products, columns @ values.T).T
     rest = values - weights @ columns
-    return (
-        weights if (np.vecdot(rest, rest) <= _ROUNDING * np.vecdot(values, values)).all() else None
-    )
+    is_exact = np.vecdot(rest, rest) <= _ROUNDING * np.vecdot(values, values)
+    return weights if is_exact.all() else None

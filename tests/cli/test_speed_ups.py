@@ -26,12 +26,14 @@ def dataset():
     return as_dataset(draw_covariates(Design(200, 8, 3, signals=0), np.random.default_rng(0)))
 
 
-def test_a_draw_is_the_same_whatever_was_drawn_before(dataset):
+@pytest.mark.parametrize("values_at_once", [2**22, 4000], ids=["whole blocks", "lots of two"])
+def test_a_draw_is_the_same_whatever_was_drawn_before(dataset, monkeypatch, values_at_once):
+    monkeypatch.setattr("seqko_cli.knockoffs.blocks._VALUES_AT_ONCE", values_at_once)
     in_order, alone = (Sampler.fit(dataset, KnockoffOptions(), 0) for _ in range(2))
     draws = [in_order.draw(index).knockoffs for index in range(8)]
-    for index in 7, 2, 3:
+    for index in 7, 4, 6, 2, 3, 1:
         np.testing.assert_array_equal(alone.draw(index).knockoffs, draws[index])
-    assert block_of(6) == block_of(7) and not np.array_equal(draws[6], draws[7])
+    assert block_of(6) == block_of(7) and len({draw.tobytes() for draw in draws}) == 8
 
 
 @pytest.mark.parametrize("penalty", list(Penalty))

@@ -152,3 +152,9 @@ def test_the_ridge_leaves_out_columns_as_a_new_fit_would(shape):
         expected = np.linalg.solve(np.eye(shape[1]) + others.T @ others, values.T).T
         found = Ridge(design).residuals(values, without=np.array(left_out, int))
         np.testing.assert_allclose(found, expected, atol=1e-4)
+    # A wide table has a shorter way for the very columns that are left out.
+    own = np.array([[2.0, -1.0]]) @ design[left_out]
+    expected = np.linalg.solve(np.eye(shape[1]) + others.T @ others, own.T).T
+    np.testing.assert_allclose(
+        Ridge(design).residuals(own, np.array(left_out)), expected, atol=1e-4
+    )

@@ -5,13 +5,16 @@ import numpy as np
 import pytest
 from scipy.linalg import toeplitz
 from scipy.optimize import minimize
+from sklearn.covariance import ledoit_wolf
 
 from seqko_cli.data import Dataset
+from seqko_cli.data.design import standardised
 from seqko_cli.defaults import PAPER
 from seqko_cli.errors import InputError
 from seqko_cli.families.laws import Categorical, Normal
 from seqko_cli.knockoffs import distances, regressions
 from seqko_cli.knockoffs.balance import balanced_sample
+from seqko_cli.knockoffs.correlations import correlation
 from seqko_cli.knockoffs.distances import equicorrelated_s, mvr_s
 from seqko_cli.knockoffs.sampler import Sampler
 from seqko_cli.knockoffs.units import in_own_units
@@ -239,3 +242,39 @@ def test_imputation_is_fresh_in_each_draw_keeps_what_was_seen_and_uses_the_other
     assert (first[:4] != second[:4])[gaps[:4]].all()
     assert set(first[4]) == {0, 1, 2}
     np.testing.assert_allclose(np.cov(first[:4]), SIGMA[:4, :4], atol=0.08)
+
+
+@pytest.mark.parametrize("groups", [{}, {"g": ("x0", "f1", "f3"), "x2": ("x2",), "x4": ("x4",)}])
+def test_the_draws_of_a_lot_are_those_that_their_noise_gives_one_by_one(groups):
+    """The first of them makes the fits. Here each has a stream of its own, to be replayed."""
+
+    class SideBySide:
+        def __init__(self, seeds):
+            self.streams = [np.random.default_rng(seed) for seed in seeds]
+
+        def random(self, shape, dtype=float):
+            return np.array([each.random(shape[1:], dtype) for each in self.streams])
+
+        def standard_normal(self, shape, dtype):
+            return np.array([each.standard_normal(shape[1:], dtype) for each in self.streams])
+
+    x = normal_rows(500)
+    columns = [x[0], (x[1] > 0.5).astype(int), x[2], np.digitize(x[3], [-0.5, 0.5]), x[4]]
+    sampler = Sampler.fit(dataset_of(columns, named_groups=groups), KnockoffOptions(copies=2), 0)
+    generator, dataset = sampler.generator, sampler.tuned_on
+    fits = regressions.Regressions(
+        dataset.groups, generator.penalties, sampler.options, np.random.default_rng(0)
+    )
+    together, _ = generator.draw(dataset, 3, SideBySide([1, 2, 3]), fits)
+    for seed, expected in zip([1, 2, 3], together, strict=True):
+        (alone,), _ = generator.draw(dataset, 1, SideBySide([seed]), fits)
+        np.testing.assert_allclose(alone, expected, atol=1e-4)
+    assert np.abs(together[0] - together[1]).mean() > 0.1
+
+
+@pytest.mark.parametrize("shape", [(30, 40), (60, 20), (2, 8)])
+def test_the_shrinkage_is_that_of_scikit_learn(shape):
+    rng = np.random.default_rng(0)
+    columns = standardised(rng.normal(size=shape) + rng.normal(size=shape[1]))
+    expected = ledoit_wolf(columns.T, assume_centered=True)[0]
+    np.testing.assert_allclose(correlation(columns, ridge=0), expected, atol=1e-12)
