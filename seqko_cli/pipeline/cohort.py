@@ -95,11 +95,12 @@ def _variables(
     for name, is_named in wanted.items():
         if name in usable or not is_named:  # A glob may match more than can be used.
             continue
-        reason = "it was no candidate in the run" if name in columns else "the data lack it"
         if name in dataset.dropped:
             reason = dataset.dropped[name].reason
         elif name in columns:
-            reason = result.summary.data.dropped.get(name, reason)
+            reason = result.summary.data.dropped.get(name, "it was no candidate in the run")
+        else:
+            reason = "the data lack it"
         raise InputError(
             f"'{name}' cannot be in the model: {reason}.\n"
             "With --variables, name candidates of the run."

@@ -27,8 +27,9 @@ def require_alike(table: Table, terms: Iterable[Term], ranges: Mapping[str, Rang
         numbers = _numbers(column, table.name)
         if np.isnan(numbers).all():
             continue
-        require_scale(term.name, numbers, ranges[term.name], table.name)
-        if len(far := ranges[term.name].far_outside(numbers)):
+        first = ranges[term.name]
+        require_scale(term.name, numbers, first, table.name)
+        if len(far := first.far_outside(numbers)):
             distinct, counts = np.unique(far, return_counts=True)
             code = spell(float(distinct[counts.argmax()]))
             text = (
@@ -37,7 +38,7 @@ def require_alike(table: Table, terms: Iterable[Term], ranges: Mapping[str, Rang
                 "If that is a code for a missing value, make those cells empty."
             )
             notes.append(Note(text, is_warning=True))
-        elif (share := ranges[term.name].share_outside(numbers)) > _MUCH_OUTSIDE:
+        elif (share := first.share_outside(numbers)) > _MUCH_OUTSIDE:
             text = (
                 f"In {percent(share)} of the rows, {quoted(term.name)} lies beyond nearly all of "
                 "the first cohort's values. Check that the units are the same."

@@ -71,9 +71,8 @@ def refit_result(job: RefitJob) -> Refit | None:
     if not is_own:
         refit = _of_another_cohort(refit, table, has_first_terms=bool(first_terms))
     elif not result.is_predictive:
-        has_own = bool(job.options.variables) and {t.name for t in model.variables} != {
-            *result.selected_names
-        }
+        in_model = {term.name for term in model.variables}
+        has_own = bool(job.options.variables) and in_model != set(result.selected_names)
         frozen = FrozenModel.of(model, refit.rows)
         frozen = replace(frozen, choices=choices, has_own_variables=has_own)
         files[names.MODEL] = frozen.to_bytes()
@@ -116,10 +115,10 @@ def _first_cohort(job: RefitJob, result: Result) -> tuple[dict[str, Term], Mappi
     """The terms that these options give there, or without its data those of its last refit."""
     try:
         table, _ = find_table(result, job.folder)
-        dataset, names = cohort_of(result, table, job.options)
-        variables = [*(v for v in dataset.variables if v.name in names), *dataset.regressors]
-        modifiers = names if result.is_predictive else []
-        terms = _choices(job, result, dataset, names).terms(dataset, variables, modifiers)
+        dataset, wanted = cohort_of(result, table, job.options)
+        variables = [*(v for v in dataset.variables if v.name in wanted), *dataset.regressors]
+        modifiers = wanted if result.is_predictive else []
+        terms = _choices(job, result, dataset, wanted).terms(dataset, variables, modifiers)
     except InputError:
         if (frozen := read_model(job.folder)) is None:
             return {}, {}

@@ -80,8 +80,9 @@ def _external(job: ValidateJob, data: str, result: Result) -> Validation:
     frozen, notes = _frozen(job, result)
     recorded = result.summary.run.read
     read = replace(recorded, **job.read)
-    table = read_table(data, read, is_recorded=read.where == recorded.where)
-    if table.sha256 == recorded_input(result, job.folder).sha256 and read.where == recorded.where:
+    has_same_rows = read.where == recorded.where
+    table = read_table(data, read, is_recorded=has_same_rows)
+    if table.sha256 == recorded_input(result, job.folder).sha256 and has_same_rows:
         text = (
             "This is the file that the model was fitted to, so the figures are too good. For "
             "honest ones from these rows, leave out DATA."

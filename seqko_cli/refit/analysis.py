@@ -15,7 +15,7 @@ from seqko_cli.refit import remarks
 from seqko_cli.refit.assumptions import p_proportional
 from seqko_cli.refit.captions import Setting
 from seqko_cli.refit.choices import Choices
-from seqko_cli.refit.effects import Effects, main_effects, overall_effects, treatment_effects
+from seqko_cli.refit.effects import main_effects, overall_effects, treatment_effects
 from seqko_cli.refit.fits import SEPARATION
 from seqko_cli.refit.imputations import imputations
 from seqko_cli.refit.model import Model, Values
@@ -156,13 +156,13 @@ def _beside_complete_cases(rows: Sequence[Row], model: Model, treatment: Term | 
     complete = model.complete_cases()
     outcome = complete.outcome
     has_all_classes = len(np.unique(outcome.values)) >= max(len(outcome.labels), 2)
-    effects = Effects()
+    found: dict[tuple[str, ...], Row] = {}
     if has_all_classes and (outcome.event is None or outcome.event.any()):
         with suppress(InputError):
             effects = (
                 treatment_effects(complete, treatment) if treatment else main_effects(complete)
             )
-    found = {row.key: row for row in effects.rows}
+            found = {row.key: row for row in effects.rows}
     return [
         replace(
             row, complete_estimate=own.estimate, complete_lower=own.lower, complete_upper=own.upper

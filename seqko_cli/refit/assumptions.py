@@ -32,11 +32,11 @@ def p_proportional(model: Model) -> dict[str, float]:
             tests.append(brant_test(x, model.outcome, model.subjects))
         else:
             tests.append(schoenfeld_test(x, fitted.values[0], model.outcome))
-    return {
-        term.name: _pooled(tests, columns) if model.fitted.is_sound(columns) else np.nan
-        for term in model.terms
-        for columns in [model.columns_of([term.name])]
-    }
+    p_values = {}
+    for term in model.terms:
+        columns = model.columns_of([term.name])
+        p_values[term.name] = _pooled(tests, columns) if model.fitted.is_sound(columns) else np.nan
+    return p_values
 
 
 def _pooled(tests: Sequence[Test], columns: Ints) -> float:

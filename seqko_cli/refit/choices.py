@@ -46,7 +46,7 @@ class Choices:
         return cls(lines, cuts, references, options.terciles)
 
     def terms(
-        self, dataset: Dataset, variables: Sequence[Variable], modifiers: Sequence[str] = ()
+        self, dataset: Dataset, variables: Sequence[Variable], modifiers: Sequence[str]
     ) -> dict[str, Term]:
         assert dataset.outcome
         knots = _affordable_knots(variables, dataset.outcome, dataset.subjects.count)
@@ -117,8 +117,8 @@ class Choices:
 def _affordable_knots(variables: Sequence[Variable], outcome: Outcome, subjects: int) -> int:
     """As many for each spline as leave ten events for every coefficient, and two at the least.
 
-    In place of events, a measurement or a count has its subjects, and classes have all but the
-    largest, shared among their equations.
+    In place of events, a measurement has its subjects. A count or classes have the rows outside
+    the commonest value, which a multinomial outcome shares among its equations.
     """
     scale = family_of(outcome).scale
     events: float = subjects

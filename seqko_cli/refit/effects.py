@@ -1,6 +1,6 @@
 """The comparisons that a refit reports: of levels with a reference, or of arms within levels."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
@@ -9,7 +9,7 @@ import numpy as np
 
 from seqko_cli.data import Floats
 from seqko_cli.families import Scale, family_of
-from seqko_cli.refit.fits import Estimate, Fit
+from seqko_cli.refit.fits import Fit
 from seqko_cli.refit.model import Model, Values
 from seqko_cli.refit.pooling import pooled
 from seqko_cli.refit.table import Curve, Row
@@ -36,9 +36,10 @@ def main_effects(model: Model, p_proportional: Mapping[str, float] | None = None
     for equation, term in product(range(len(fitted.values)), model.terms):
         columns = model.columns_of([term.name])
         reporter = _Reporter(model, term, equation, fitted)
-        tests = (fitted.joint_p_value(columns), (p_proportional or {}).get(term.name, np.nan))
+        p_variable = fitted.joint_p_value(columns)
+        p_check = (p_proportional or {}).get(term.name, np.nan)
         for row in _level_rows(reporter, identity[columns]):
-            effects.rows.append(replace(row, p_variable=tests[0], p_proportional=tests[1]))
+            effects.rows.append(replace(row, p_variable=p_variable, p_proportional=p_check))
         effects.curves += reporter.curves(partial(_against_reference, term, identity[columns]))
     return effects
 
@@ -116,9 +117,7 @@ class _Reporter:
         if low == high:
             low, high = values.min(), values.max()
         at = np.union1d(np.linspace(low, high, _CURVE_POINTS), term.points)
-        estimates: Sequence[Estimate] = [
-            self.fitted.estimate(contrast, self.equation) for contrast in contrasts_at(at)
-        ]
+        estimates = [self.fitted.estimate(contrast, self.equation) for contrast in contrasts_at(at)]
         band = [(each.value, each.lower, each.upper) for each in estimates]
         if not np.isfinite(band).all() or low == high:
             return []

@@ -39,7 +39,7 @@ class Intercepts:
         hazards = np.mean([_baseline_hazard(eta[0], outcome, times) for eta in predictors], axis=0)
         return cls(tuple(hazards.tolist()), tuple(times.tolist()))
 
-    def predictions(self, eta: Floats, outcome: Outcome, time: float = np.nan) -> Floats:
+    def predictions(self, eta: Floats, outcome: Outcome, time: float) -> Floats:
         """(curve, n), of the means of `targets`, or of the risk of the event by that time."""
         if self.times:
             return -np.expm1(-np.interp(time, self.times, self.values) * bounded_exp(eta))
@@ -70,11 +70,12 @@ def _means(eta: Floats, outcome: Outcome) -> Floats:
 
 def _intercepts(eta: Floats, outcome: Outcome) -> Floats:
     """By iterative scaling."""
+    scale = family_of(outcome).scale
     observed = targets(outcome).mean(axis=1)
-    if family_of(outcome).scale is Scale.CONTINUOUS:
+    if scale is Scale.CONTINUOUS:
         return observed - eta.mean()
     values = np.zeros(len(observed))
-    is_odds = family_of(outcome).scale in (Scale.BINARY, Scale.ORDINAL)
+    is_odds = scale in (Scale.BINARY, Scale.ORDINAL)
     for _ in range(_MOST_STEPS):
         predicted = _means(values[:, None] + eta, outcome).mean(axis=1)
         both = np.clip([observed, predicted], 1e-12, 1 - 1e-12 if is_odds else None)

@@ -26,11 +26,12 @@ def without_redundant(model: Model) -> tuple[Model, list[Note]]:
     if rank == sum(block.shape[1] for block in blocks.values()):
         return model, []
     notes = []
-    for term in (*reversed(model.variables), *reversed(model.adjusted), model.treatment):
-        others = {name: block for name, block in blocks.items() if not term or name != term.name}
-        if term and others and _rank(others) == rank:
-            if not (causes := _determining(blocks[term.name], others)):
-                continue
+    treatment = [model.treatment] if model.treatment else []
+    for term in (*reversed(model.variables), *reversed(model.adjusted), *treatment):
+        others = {name: block for name, block in blocks.items() if name != term.name}
+        if not others or _rank(others) != rank:
+            continue
+        if causes := _determining(blocks[term.name], others):
             blocks = others
             text = (
                 f"'{term.name}' is left out of the model: it follows exactly from "

@@ -154,6 +154,11 @@ class Refit:
         return bool(self.setting and self.setting.imputations > 1)
 
     @property
+    def other_cohort(self) -> str:
+        """The file that was fitted, if it is not that of the selection."""
+        return self.setting.cohort if self.setting else ""
+
+    @property
     def proportionality(self) -> dict[str, float]:
         """The p-values that there are, by variable."""
         return {r.variable: r.p_proportional for r in self.rows if not math.isnan(r.p_proportional)}
@@ -296,7 +301,7 @@ def _count(rows: int | None, events: int | None) -> str:
 
 
 def refit_files(refit: Refit) -> dict[str, bytes]:
-    details = dataclasses.asdict(dataclasses.replace(refit, rows=()))
+    details = dataclasses.asdict(refit)
     del details["rows"]
     return {REFIT_DETAILS: json_bytes(details), REFIT_TABLE: rows_csv(Row, refit.rows)}
 

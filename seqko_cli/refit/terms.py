@@ -43,9 +43,8 @@ class _Term(ABC):
 
     def contrasts(self, values: Sequence[float] | Floats) -> Floats:
         """(value, k): the columns at each value, less those at the reference."""
-        return self.columns(np.array(values)) - self.columns(
-            np.array([self.points[self.reference]])
-        )
+        at_reference = self.columns(np.array([self.points[self.reference]]))
+        return self.columns(np.array(values)) - at_reference
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -77,10 +77,9 @@ def on_another_cohort(frozen: FrozenModel, model: Model) -> Validation:
 
 
 def _side_by_side(frozen: FrozenModel, model: Model) -> Iterator[Effect]:
-    rows: list[Row] = []
+    found: dict[tuple[str, ...], Row] = {}
     with suppress(InputError):
-        rows = main_effects(model).rows
-    found = {row.key: row for row in rows}
+        found = {row.key: row for row in main_effects(model).rows}
     outside = extrapolated(model)
     for row in frozen.effects:
         unknown = replace(

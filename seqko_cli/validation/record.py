@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,13 +14,7 @@ from seqko_cli.refit.fits import DEPENDENCE
 from seqko_cli.refit.table import interval_text
 from seqko_cli.results import names
 from seqko_cli.results.summary import OutcomeSummary
-from seqko_cli.results.text_files import (
-    json_bytes,
-    parsed,
-    read_json,
-    read_rows,
-    rows_csv,
-)
+from seqko_cli.results.text_files import json_bytes, parsed, read_json, read_rows, rows_csv
 from seqko_cli.tables.values.numerals import spell
 from seqko_cli.validation.calibration import Point
 from seqko_cli.validation.performance import Figure
@@ -155,10 +148,9 @@ class Validation:
                 return f"share in each class of {name}"
             case Scale.ORDINAL:
                 return f"share in each class of {name}, or higher"
-            case Scale.TIME_TO_EVENT if self.time is None:
-                return "hazard, relative to the average"
             case Scale.TIME_TO_EVENT:
-                assert self.time is not None
+                if self.time is None:
+                    return "hazard, relative to the average"
                 event = words.event(self.event, outcome.labels[1])
                 is_net = outcome.hazard and outcome.family is not FamilyName.FINEGRAY
                 unit = words.units.get(outcome.name)
@@ -210,10 +202,12 @@ def _text(figure: Figure) -> str:
 
 
 def validation_files(validation: Validation) -> dict[str, bytes]:
-    details = dataclasses.asdict(dataclasses.replace(validation, effects=(), stability=()))
+    details = dataclasses.asdict(validation)
     del details["effects"], details["stability"]
-    rows: Sequence[object] = validation.stability if validation.folds else validation.effects
-    table = rows_csv(Stability if validation.folds else Effect, rows)
+    if validation.folds:
+        table = rows_csv(Stability, validation.stability)
+    else:
+        table = rows_csv(Effect, validation.effects)
     return {names.VALIDATION_TABLE: table, names.VALIDATION: json_bytes(details)}
 
 
