@@ -16,7 +16,6 @@ _SHAPES = {
     Shape.U_SHAPED: "U-shaped",
     Shape.ONE_SIGN: "Linear, of one sign",
 }
-_MARKERS = "osD^vP"
 
 
 def check_figure(check: Check) -> bytes:
@@ -80,7 +79,7 @@ def calibration_figure(calibration: Calibration) -> bytes:
                         places + 0.6 * (method / (len(names) - 1) - 0.5),
                         means[method, scenarios, measure],
                         errors[method, scenarios, measure],
-                        fmt=_MARKERS[method],
+                        fmt=style.MARKERS[method],
                         color=colours[method],
                         markersize=3.5,
                         linewidth=0.8,

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from seqko_cli.data import Floats
 from seqko_cli.figures.style import GREY, PALETTE, label, render, styled
@@ -25,9 +27,6 @@ def event_curves_bytes(result: Result) -> bytes:
     endings = (data.outcome.labels[1], data.outcome.competing_label)
     event, competing = (label(words.value(data.roles.event or "", each)) for each in endings)
     with styled([time, treatment, *arms, event, competing]):
-        from matplotlib.figure import Figure
-        from matplotlib.ticker import PercentFormatter
-
         heights = [_PLOT, _LINE * (len(tables) + 1)]
         figure = Figure(figsize=(_WIDTH, sum(heights) + _MARGIN), layout="constrained")
         plot, numbers = figure.subplots(2, sharex=True, height_ratios=heights)

@@ -35,7 +35,8 @@ class Grid:
         # What the tests select can have any frequency, and must not be cut off.
         is_later = ~result.selected[result.order] & result.is_combined
         rows = result.order[np.lexsort((-result.frequency[result.order], is_later))]
-        shown, rest = rows[:top], rows[len(rows[:top]) :]
+        shown = rows[:top]
+        rest = rows[len(shown) :]
         indicators = result.indicators[shown]
         # Among draws of one size, those that agree on the leading variables stand together.
         draws = np.lexsort((*~indicators[::-1], -result.indicators.sum(axis=0)))
@@ -55,7 +56,7 @@ class Grid:
             names=tuple(_row_name(result, row) for row in shown),
             indicators=indicators[:, draws],
             selected=result.selected[shown],
-            title=subject(result),
+            title=_title(result),
             subtitle=", ".join(filter(None, facts)),
             selection=f"{name} ({chosen.sum():,} of {counted(len(chosen), result.unit)})",
             footnotes=tuple(filter(None, footnotes)),
@@ -91,8 +92,8 @@ def _omitted(frequency: Floats, selected: Bools) -> str:
     return f"Not shown: {counted(len(frequency), 'variable')}, selected {often}{among}."
 
 
-def subject(result: Result) -> str:
-    """What the variables were tested for, as a title."""
+def _title(result: Result) -> str:
+    """What the variables were tested for."""
     data = result.summary.data
     outcome = data.outcome and result.outcome_phrase
     if result.is_predictive:

@@ -30,7 +30,8 @@ def heatmap_bytes(
     names = [style.label(name) for name in grid.names]
     with style.styled([*names, grid.title]):
         layout = _Layout.of(names)
-        height = HEADER + layout.rows * layout.row_height + FOOTER + 0.18 * len(grid.footnotes)
+        bottom = HEADER + layout.rows * layout.row_height
+        height = bottom + FOOTER + 0.18 * len(grid.footnotes)
         page = Page(layout.panels * (layout.panel_width + 2 * MARGIN), height)
         page.heading(grid.title, grid.subtitle)
         pixels = _pixels(grid, int(layout.cells_width * style.DPI))
@@ -39,7 +40,7 @@ def heatmap_bytes(
             left = MARGIN + panel * (layout.panel_width + 2 * MARGIN) + layout.names_width
             _draw_cells(page, layout, left, pixels[rows], grid.draws)
             _label_rows(page, layout, left, grid, rows, has_figures)
-        _draw_key(page, grid, HEADER + layout.rows * layout.row_height + 0.6)
+        _draw_key(page, grid, bottom + 0.6)
         return style.render(page.figure, extension)
 
 

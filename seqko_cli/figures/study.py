@@ -1,15 +1,11 @@
 """A study's figure: the distributions of FDP and TPP over a grid, with each method's mean."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import polars as pl
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from seqko_cli.figures import style
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # A method's name, colour and marker. The markers keep methods apart in black and white.
 _METHODS = {
@@ -68,7 +64,7 @@ def study_figure(runs: pl.DataFrame, fdr: float) -> bytes:
         return style.render(figure)
 
 
-def _draw_scores(axes: "Axes", panel: pl.DataFrame, score: str) -> None:
+def _draw_scores(axes: Axes, panel: pl.DataFrame, score: str) -> None:
     values = panel["value"].unique().sort()
     by_method = panel.sort("value", maintain_order=True).partition_by("method", maintain_order=True)
     width = min(_GROUP_WIDTH / len(by_method), 0.15)

@@ -35,6 +35,7 @@ INK = "#1F2328"
 GREY = "#6E7781"
 PALE = "#F0F2F4"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK, GREY)
+MARKERS = "osD^vP*X"  # one for each of those colours
 
 FONT = "DejaVu Sans"
 FONT_SIZE = 8.0

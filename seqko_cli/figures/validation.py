@@ -11,8 +11,6 @@ from seqko_cli.figures import style
 from seqko_cli.glossary import Glossary
 from seqko_cli.validation.record import Validation
 
-_MARKERS = "osD^vP*X"
-
 
 def validation_bytes(validation: Validation, words: Glossary) -> bytes:
     points = validation.calibration
@@ -28,7 +26,8 @@ def validation_bytes(validation: Validation, words: Glossary) -> bytes:
             x, y, lower, upper = np.array(
                 [(p.predicted, p.observed, p.lower, p.upper) for p in own]
             ).T
-            colour, marker = style.PALETTE[at % len(style.PALETTE)], _MARKERS[at % len(_MARKERS)]
+            look = at % len(style.PALETTE)
+            colour, marker = style.PALETTE[look], style.MARKERS[look]
             axes.vlines(x, lower, upper, color=colour, linewidth=0.9)
             marks += axes.plot(x, y, marker, color=colour, markersize=4)
         ends = (*axes.get_xlim(), *axes.get_ylim())

@@ -59,9 +59,8 @@ def _heading(size: Cell, result: Result) -> str:
     if not size.group:
         return "All"
     state = words.state(size.by, size.group)
-    if not (data.outcome and size.by == data.roles.event) or state == words.value(
-        size.by, size.group
-    ):
+    value = words.value(size.by, size.group)
+    if not (data.outcome and size.by == data.roles.event) or state == value:
         return state
     endings = {data.outcome.labels[1]: "Event", data.outcome.competing_label: "Competing event"}
     return f"{endings.get(size.group, 'Censored')} ({state})"

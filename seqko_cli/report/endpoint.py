@@ -104,12 +104,6 @@ class Endpoint:
         return "Standard input" if source.path == "-" else PureWindowsPath(source.path).name
 
     @property
-    def other_cohort(self) -> str:
-        """The file of the refit, if it is not that of the selection."""
-        refit = self.parts[0].refit
-        return refit.setting.cohort if refit and refit.setting else ""
-
-    @property
     def excluded(self) -> tuple[str, ...]:
         return older.excluded_columns(self.result.summary)
 
@@ -143,13 +137,15 @@ class Endpoint:
 
 def _doubt(validation: Validation, frozen: FrozenModel | None, refit: Refit | None) -> str:
     """Why it may not be of the model that the page shows."""
-    if refit and refit.setting and refit.setting.cohort:
+    if refit and refit.other_cohort:
         return "This validation is of the first cohort's model, and not of the estimates above."
-    if frozen and not refit:
+    if not frozen:
+        return ""
+    if not refit:
         return "This validation is of an earlier refit, which the page no longer shows."
-    if frozen and validation.folds and frozen.has_own_variables:
+    if validation.folds and frozen.has_own_variables:
         return "This is of the selected variables. The model above has variables chosen by hand."
-    if frozen and validation.model != (frozen.recipe if validation.folds else frozen.digest):
+    if validation.model != (frozen.recipe if validation.folds else frozen.digest):
         return (
             "This validation is of an earlier refit than the one above. Run seqko validate again."
         )

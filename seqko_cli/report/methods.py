@@ -1,7 +1,6 @@
 """A methods paragraph that is true to the run's options, with its references."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterator, Sequence
 
 from seqko_cli.families import FAMILIES, Scale
 from seqko_cli.options import (
@@ -30,7 +29,7 @@ class Methods:
     """`paragraphs`, and the `references` in the order of their numbers."""
 
     def __init__(
-        self, result: Result, refits: Sequence[Refit], validation: Validation | None = None
+        self, result: Result, refits: Sequence[Refit], validation: Validation | None
     ) -> None:
         self._result = result
         self._summary = result.summary
@@ -38,11 +37,13 @@ class Methods:
         self._run = result.summary.run
         self._words = result.words
         self.references: list[str] = []
-        parts: list[Iterable[str]] = [self._rule()]
         if self._data.input:
-            selection = chain(self._knockoffs(), self._statistic(), self._rule())
-            parts = [chain(self._sample(), self._variables()), selection]
-        self.paragraphs = [" ".join(part) for part in parts]
+            self.paragraphs = [
+                " ".join([*self._sample(), *self._variables()]),
+                " ".join([*self._knockoffs(), *self._statistic(), *self._rule()]),
+            ]
+        else:
+            self.paragraphs = [" ".join(self._rule())]
         last = [*dict.fromkeys(map(self._refit, refits)), validation.method if validation else ""]
         seed = self._run.drawing.seed
         last.append(
@@ -62,9 +63,8 @@ class Methods:
     def _refit(self, refit: Refit) -> str:
         text = refit.method
         for phrase, key in _CITED.items():
-            text = (
-                text.replace(phrase, f"{phrase} {self._cite(key)}", 1) if phrase in text else text
-            )
+            if phrase in text:
+                text = text.replace(phrase, f"{phrase} {self._cite(key)}", 1)
         return text
 
     def _names(self, names: Sequence[str]) -> str:
