@@ -63,7 +63,14 @@ def test_an_entry_at_its_exit_names_the_row(prepared, cohort):
 
 
 @pytest.mark.parametrize(
-    "given", [{}, {"subject": "who"}, {"entry": "left"}, {"subject": "who", "keep": Keep.LAST}]
+    "given",
+    [
+        {},
+        {"subject": "who"},
+        {"entry": "left"},
+        {"subject": "who", "keep": Keep.LAST},
+        {"keep": Keep.LAST},
+    ],
 )
 def test_rows_of_intervals_stop_the_run(prepared, intervals, given):
     with pytest.raises(InputError, match="Pass --entry left --subject who"):

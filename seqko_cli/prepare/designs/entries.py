@@ -56,7 +56,9 @@ def entry_notes(table: Table, assigned: Assignment, roles: Roles, keep: Keep | N
         if subject := _subject_of_intervals(table, assigned, start.values, times):
             if keep is Keep.FIRST and _starts_at_the_origin(table, subject, start.values):
                 return []
-            if keep is Keep.LAST and _is_whole_history(table, assigned, roles, start.values):
+            if keep is Keep.LAST and _is_whole_history(
+                table, assigned, roles, subject, start.values
+            ):
                 return []
             flags = f"{flag_with('--entry', start.name)} {flag_with('--subject', subject)}"
             raise InputError(
@@ -122,14 +124,15 @@ def _starts_at_the_origin(table: Table, subject: str, start: Floats) -> bool:
     return not Partition.of(comparable(table.columns[subject])).first_values(start).any()
 
 
-def _is_whole_history(table: Table, assigned: Assignment, roles: Roles, start: Floats) -> bool:
+def _is_whole_history(
+    table: Table, assigned: Assignment, roles: Roles, subject: str, start: Floats
+) -> bool:
     """Whether a subject's last interval says all: nothing happened or changed before it."""
-    assert assigned.subject
-    subjects = Partition.of(comparable(table.columns[assigned.subject]))
+    subjects = Partition.of(comparable(table.columns[subject]))
     outcome, _ = parse_times(table, assigned, roles, FamilyName.COX, np.arange(table.rows))
     earlier = np.concatenate([rows[:-1] for rows in subjects.members])
     covariates = (table.columns[name] for name in (*assigned.candidates, *assigned.fixed))
     changes = any(subjects.varies(comparable(column)) for column in covariates)
     is_in_order = all(start[rows[-1]] == start[rows].max() for rows in subjects.members)
-    is_whole = is_in_order and _starts_at_the_origin(table, assigned.subject, start)
+    is_whole = is_in_order and _starts_at_the_origin(table, subject, start)
     return is_whole and not (changes or outcome.take(earlier).events)
