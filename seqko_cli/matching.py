@@ -136,20 +136,15 @@ def _is_remark(line: str) -> bool:
 
 
 def _read_lines(path: str, flag: str) -> list[str]:
+    advice = "After @, give a text file with one column name a line."
     try:
         with Path(path).expanduser().open("rb") as file:
             content = file.read(MAX_LIST_BYTES + 1)
     except (OSError, RuntimeError) as error:
         reason = getattr(error, "strerror", error)
-        raise InputError(
-            f"{flag}: cannot read the list '{path}': {reason}.\n"
-            "After @, give a text file with one column name a line."
-        ) from error
+        raise InputError(f"{flag}: cannot read the list '{path}': {reason}.\n{advice}") from error
     if len(content) > MAX_LIST_BYTES:
-        raise InputError(
-            f"{flag}: '{path}' is too large to be a list of names.\n"
-            "After @, give a text file with one column name a line."
-        )
+        raise InputError(f"{flag}: '{path}' is too large to be a list of names.\n{advice}")
     return decoded(content).splitlines()
 
 

@@ -1,7 +1,7 @@
 """A table as the rest of the program sees it, whatever file it came from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import PureWindowsPath
 from typing import Protocol
@@ -32,6 +32,11 @@ class Labels:
     is_ordered: bool = False  # by more than the alphabet
     is_listed: bool = False  # by the user, in --levels
 
+    @property
+    def counts(self) -> Ints:
+        """How many rows have each level."""
+        return np.bincount(self.codes[self.codes >= 0], minlength=len(self.names))
+
 
 class Column(Protocol):
     """Faults in the values are raised on use, so that an unused column never stops a run."""
@@ -61,12 +66,12 @@ class Table:
     skipped: Mapping[str, str]  # Name to reason, for what is in the file but is not data.
     notes: tuple[Note, ...]
     # By column. They are said, or raised, only if it is used.
-    readings: Mapping[str, Readings] = field(default_factory=dict)
-    faults: Mapping[str, Fault] = field(default_factory=dict)
-    variable_labels: Mapping[str, str] = field(default_factory=dict)
-    value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by code, as typed
-    header_rows: int | None = None  # None in a format that has no header
-    row_names: Sequence[str] = ()  # the first column's texts, if all differ, even if it is skipped
+    readings: Mapping[str, Readings]
+    faults: Mapping[str, Fault]
+    variable_labels: Mapping[str, str]
+    value_labels: Mapping[str, Mapping[str, str]]  # by code, as typed
+    header_rows: int | None  # None in a format that has no header
+    row_names: Sequence[str]  # the first column's texts, if all differ, even if it is skipped
     chosen: Ints | None = None  # the rows of --where. All cells of the others are missing.
 
     @property

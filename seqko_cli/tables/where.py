@@ -19,7 +19,7 @@ from seqko_cli.wording import fold, quoted, tally
 _MISSING = -1  # as a code of labels
 
 
-def chosen_rows(table: Table, conditions: Sequence[str], *, is_recorded: bool = False) -> Bools:
+def chosen_rows(table: Table, conditions: Sequence[str], *, is_recorded: bool) -> Bools:
     """A recorded condition may list a value that another cohort lacks."""
     chosen = np.ones(table.rows, bool)
     for condition in conditions:
@@ -95,10 +95,9 @@ def _codes(values: str, column: Column, table: Table, may_lack: bool) -> Ints:
         if code is None and may_lack:
             continue
         if code is None:
-            counts = np.bincount(labels.codes[labels.codes >= 0], minlength=len(labels.names))
             raise InputError(
                 f"--where: no row has {quoted(value)} in {quoted(column.name)}.\n"
-                f"It holds {tally(labels.names, counts) or 'no values'}."
+                f"It holds {tally(labels.names, labels.counts) or 'no values'}."
             )
         codes.append(code)
     return np.array(codes)

@@ -14,7 +14,6 @@ from typing import IO
 
 from seqko_cli import limits
 from seqko_cli.errors import InputError
-from seqko_cli.limits import out_of_memory
 from seqko_cli.options import ReadOptions
 from seqko_cli.system.children import start_module
 from seqko_cli.system.machine import free_memory
@@ -60,7 +59,7 @@ def _check_memory_and_time(pid: int, format: Format, source: Source, most_bytes:
         if os.name == "nt" and (children := process.children()):
             process = children[-1]
         if process.memory_info().rss > most_bytes:
-            raise out_of_memory(source.name)
+            raise limits.out_of_memory(source.name)
         if process.cpu_times().user > _BASE_SECONDS + _SECONDS_PER_BYTE * len(source.data):
             raise _damage_error(format, source, "its reader does not finish")
 
@@ -79,7 +78,7 @@ def answer(format: Format, source: Source, options: ReadOptions) -> Contents | E
     except (InputError, ImportError) as error:
         return error
     except MemoryError:
-        return out_of_memory(source.name)
+        return limits.out_of_memory(source.name)
     except BaseException as error:  # A panic in Rust is not an Exception.
         first_line = str(error).strip().partition("\n")[0]
         cause = first_line[:200].rstrip(".") or type(error).__name__

@@ -92,7 +92,7 @@ def _parse(body: Body, plan: Plan) -> list[pl.Series] | None:
         with suppress(*_FAILURES):  # A surprise below the sample should cost only its column.
             return [
                 _cast(texts, plan.decimal_mark) if j in plan.numeric else texts
-                for j, texts in enumerate(_text_columns(body))
+                for j, texts in enumerate(_read_csv(body, Plan()).get_columns())
             ]
     return None
 
@@ -118,10 +118,6 @@ def _read_csv(body: Body, plan: Plan, columns: list[int] | None = None) -> pl.Da
         null_values=dict(plan.markers) or None,
         decimal_comma=plan.decimal_mark == COMMA,
     )
-
-
-def _text_columns(body: Body) -> list[pl.Series]:
-    return _read_csv(body, Plan()).get_columns()
 
 
 def _cells(body: Body, columns: list[pl.Series]) -> list[Texts | Numbers]:

@@ -1,7 +1,7 @@
 """The two kinds of column: of stored numbers, and of text that may spell some."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -83,12 +83,12 @@ class TextColumn:
     kind: Kind
     cells: Texts  # As typed, but without missing markers.
     numerals: Numerals  # In a column of numbers, without their `notations`.
+    notations: Mapping[int, Notation]
+    has_stored_levels: bool
+    had_na: bool
+    unit: str  # which the `numerals` have lost
+    error_values: int  # rows, now missing
     decimal_mark: str | None = None  # None where nothing settles what '1,234' means.
-    notations: Mapping[int, Notation] = field(default_factory=dict)
-    has_stored_levels: bool = False
-    had_na: bool = False
-    unit: str = ""  # which the `numerals` have lost
-    error_values: int = 0  # rows, now missing
 
     def numbers(self) -> Floats:
         if are_booleans(self.cells.distinct):

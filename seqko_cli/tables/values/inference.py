@@ -12,7 +12,7 @@ from seqko_cli.tables.values.columns import NumberColumn, TextColumn, TypedColum
 from seqko_cli.tables.values.dates import are_dates
 from seqko_cli.tables.values.levels import are_booleans
 from seqko_cli.tables.values.missing import ERROR_VALUE, MARKERS, is_missing_number, without_markers
-from seqko_cli.tables.values.notations import holds_numbers, split_notations
+from seqko_cli.tables.values.notations import Notation, holds_numbers, split_notations
 from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, spell
 from seqko_cli.tables.values.units import without_unit
 from seqko_cli.wording import flag_with, quoted, quoted_list
@@ -51,28 +51,21 @@ def _typed(file: str, raw: RawColumn) -> TypedColumn:
         numerals = Numerals(texts) if unit else numerals
     kind = Kind.NUMBER if unit else raw.kind
     kind = kind or (Kind.TEXT if raw.real_markers else _kind_of_texts(cells, numerals))
-    if kind is not Kind.NUMBER or numerals.is_numeral().all():
-        return TextColumn(
-            raw.name,
-            file,
-            kind,
-            cells,
-            numerals,
-            has_stored_levels=raw.has_stored_levels,
-            had_na="NA" in raw.cells.distinct,
-            unit=unit,
-            error_values=errors,
-        )
-    bare = [text for text in numerals.texts if not is_missing_number(text)]
-    cells = cells.recoded([None if is_missing_number(trimmed(t)) else t for t in cells.distinct])
-    bare, notations = split_notations(bare)
+    notations: dict[int, Notation] = {}
+    if kind is Kind.NUMBER and not numerals.is_numeral().all():
+        kept = [None if is_missing_number(trimmed(text)) else text for text in cells.distinct]
+        cells = cells.recoded(kept)
+        bare, notations = split_notations([t for t in numerals.texts if not is_missing_number(t)])
+        numerals = Numerals(bare)
     return TextColumn(
         raw.name,
         file,
         kind,
         cells,
-        Numerals(bare),
+        numerals,
         notations=notations,
+        has_stored_levels=raw.has_stored_levels,
+        had_na="NA" in raw.cells.distinct,
         unit=unit,
         error_values=errors,
     )
