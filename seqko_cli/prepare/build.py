@@ -4,10 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data import (
-    Dataset,
-    Note,
-)
+from seqko_cli.data import Dataset, Note
 from seqko_cli.errors import InputError
 from seqko_cli.families import family_of
 from seqko_cli.matching import finite_number
@@ -62,7 +59,8 @@ def prepare(
     )
     if outcome and for_knockoffs:
         designs += lost_time_notes(table, outcome)
-        designs += status_notes(table, outcome, assigned) if roles.family is FamilyName.AUTO else []
+        if roles.family is FamilyName.AUTO:
+            designs += status_notes(table, outcome, assigned)
     columns = Roster(table, assigned, fewest=2 if for_knockoffs else 0)
     gaps = columns.settle_gaps(outcome, options)
     try:
@@ -76,8 +74,9 @@ def prepare(
     scale_notes: list[Note] = []
     if on_all_rows := outcome:
         outcome, scale_notes = scaled(restrict(outcome, rows), options.outcome_scale, places[rows])
-        usable = columns.subjects(np.flatnonzero(gaps.present()))
-        row_notes += gap_notes(gaps, rows, on_all_rows, usable) if for_knockoffs else []
+        if for_knockoffs:
+            usable = columns.subjects(np.flatnonzero(gaps.present()))
+            row_notes += gap_notes(gaps, rows, on_all_rows, usable)
     columns.drop_constant(rows, " in the rows used")
     if for_knockoffs:
         columns.drop_matched(rows)
@@ -92,20 +91,21 @@ def prepare(
         if outcome and assigned.entry:
             require_intervals(outcome, subjects, assigned.subject, places[rows])
     dataset = columns.dataset(rows, subjects, options)
-    designs += pooled_notes(whole, order[rows], assigned) if for_knockoffs else []
     copies = repeats = None
-    if for_knockoffs and not assigned.subject:
-        copies = copies_note(table, rows, assigned)
-        repeats = copies or repeats_note(table, dataset, assigned)
+    if for_knockoffs:
+        designs += pooled_notes(whole, order[rows], assigned)
+        if not assigned.subject:
+            copies = copies_note(table, rows, assigned)
+            repeats = copies or repeats_note(table, dataset, assigned)
     notes = [*spellings, *arrangement, *row_notes, *subject_notes, *columns.notes(dataset)]
     notes += _value_notes(table, replace(dataset, outcome=outcome), assigned)
     notes += [*designs, *([repeats] if repeats else [])]
     if outcome:
-        covariates = [each for each in dataset.covariates if each.name != assigned.entry]
-        leaks = leak_notes(covariates, outcome, assigned.event) if for_knockoffs else []
+        notes = [describe(outcome, assigned, roles), *scale_notes, *notes]
         # With one outcome a subject, its column gives that away. The repeats are the cause.
-        leaks = [] if copies else leaks
-        notes = [describe(outcome, assigned, roles), *scale_notes, *notes, *leaks]
+        if for_knockoffs and not copies:
+            covariates = [each for each in dataset.covariates if each.name != assigned.entry]
+            notes += leak_notes(covariates, outcome, assigned.event)
     return replace(
         dataset,
         rows=places[rows] + 1,
@@ -123,9 +123,7 @@ def prepare(
 def _value_notes(table: Table, dataset: Dataset, assigned: Assignment) -> list[Note]:
     """On single values that were read in a special way, or should have been."""
     outcome = dataset.outcome
-    covariates = dataset.covariates
     used = assigned.in_use(with_outcome=outcome is not None)
-    as_labels = {*assigned.factors, *assigned.strata, assigned.subject, assigned.treatment}
 
     def is_news(name: str, reading: Reading) -> bool:
         if reading in (Reading.ERROR_VALUE, Reading.DATES_AMONG_BANDS):
@@ -134,7 +132,7 @@ def _value_notes(table: Table, dataset: Dataset, assigned: Assignment) -> list[N
             return name in assigned.factors - assigned.named and name not in dataset.dropped
         if reading is Reading.PADDED_NUMBER and name not in assigned.candidates:
             return False
-        is_overruled = name in as_labels and table.columns[name].kind is Kind.NUMBER
+        is_overruled = name in assigned.as_labels and table.columns[name].kind is Kind.NUMBER
         return not (name in dataset.dropped or is_overruled)
 
     readings = {
@@ -143,7 +141,7 @@ def _value_notes(table: Table, dataset: Dataset, assigned: Assignment) -> list[N
         }
         for name in used
     }
-    numbers = {v.name: v.observed for v in covariates if not v.is_factor}
+    numbers = {v.name: v.observed for v in dataset.covariates if not v.is_factor}
     if outcome and not family_of(outcome).scale.has_classes:
         numbers = {outcome.name: outcome.values} | numbers
     # A code with a value label has had its warning.

@@ -8,7 +8,7 @@ from seqko_cli.matching import find_column
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Column
-from seqko_cli.wording import fold, quoted
+from seqko_cli.wording import by_reason, fold, quoted
 
 _USAGE = "--groups takes auto, a number such as 0.8, or a CSV with the columns variable and group."
 
@@ -31,10 +31,7 @@ def read_groups(path: str, columns: Iterable[str]) -> dict[str, list[str]]:
                 f"{path} has {quoted(name)} in both {quoted(group_of[name])} and {quoted(group)}.\n"
                 "Keep one of those rows."
             )
-    groups: dict[str, list[str]] = {}
-    for name, group in group_of.items():
-        groups.setdefault(group, []).append(name)
-    return groups
+    return by_reason(group_of)
 
 
 def _cells(column: Column) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from seqko_cli.errors import InputError
 from seqko_cli.matching import find_column, match
@@ -36,6 +37,11 @@ class Assignment:
     @property
     def fixed(self) -> tuple[str, ...]:
         return (*self.adjusted, *self.built_in, *([self.treatment] if self.treatment else []))
+
+    @cached_property
+    def as_labels(self) -> frozenset[str]:
+        """The columns whose role makes their values labels, even if they are numbers."""
+        return self.factors.union(self.strata, filter(None, [self.treatment, self.subject]))
 
     def in_use(self, *, with_outcome: bool) -> list[str]:
         outcomes = (self.outcome, self.event) if with_outcome else ()
@@ -73,9 +79,8 @@ def assign_roles(table: Table, roles: Roles, *, finds_codes: bool = True) -> Ass
     claims += [(name, "--strata") for name in _named(strata)]
     claims += [(n, "--columns") for n in _named(chosen) if n not in exclude]
     # An identifier is no candidate either way, so excluding it too is no conflict.
-    excluded = [name for name in _named(exclude) if name != single.get("--subject")]
-    _refuse_conflicts([*claims, *((name, "--exclude") for name in excluded)])
     exclude.pop(single.get("--subject", ""), None)
+    _refuse_conflicts([*claims, *((name, "--exclude") for name in _named(exclude))])
     _refuse_skipped(table, [*claims, *((n, "--factors") for n in _named(factors))], exclude)
 
     taken = set(single.values())

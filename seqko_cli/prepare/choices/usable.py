@@ -34,12 +34,11 @@ def require_usable(table: Table, assigned: Assignment, read_outcome: bool) -> No
 
 
 def _faults(table: Table, assigned: Assignment, read_outcome: bool) -> Iterator[Fault]:
-    as_labels = {*assigned.factors, *assigned.strata, assigned.treatment, assigned.subject}
     for name in assigned.in_use(with_outcome=read_outcome):
         column = table.columns[name]
         if name in table.faults:
             yield table.faults[name]
-        elif column.kind is Kind.NUMBER and name not in as_labels:
+        elif column.kind is Kind.NUMBER and name not in assigned.as_labels:
             try:
                 column.numbers()
             except ColumnError as error:

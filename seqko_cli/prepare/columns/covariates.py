@@ -84,11 +84,10 @@ def read_covariate(column: Column, roles: Assignment) -> Covariate | Dropped:
     )
     if column.kind in NOT_COVARIATES and not is_overruled:
         return _leave_out(column.name, NOT_COVARIATES[column.kind], roles)
-    is_declared = column.name in roles.factors or column.name in (roles.treatment, *roles.strata)
-    if column.kind == Kind.NUMBER and not is_declared:
+    if column.kind == Kind.NUMBER and column.name not in roles.as_labels:
         return Covariate(column, column.numbers())
     levels = column.labels()
-    counts = np.bincount(levels.codes[levels.codes >= 0])
+    counts = levels.counts
     if column.name in roles.strata and 2 * np.sum(counts == 1) < counts.sum():
         return Covariate(column, as_floats(levels.codes), levels)  # Matched sets may be many.
     if _are_identifiers(counts):

@@ -113,7 +113,7 @@ def other_value_notes(name: str, levels: Labels, codes: Sequence[int], role: str
     if len(codes) < 2:
         return []
     labels = [levels.names[code] for code in codes]
-    counts = [int(np.sum(levels.codes == code)) for code in codes]
+    counts = levels.counts[list(codes)]
     listed = (f"{quoted(label)} ({count:,})" for label, count in zip(labels, counts, strict=True))
     notes = [Note(f"In {quoted(name)}, these count as {role}: {listing(listed, width=2000)}.")]
     if unknown := [label for label in labels if _UNKNOWN.fullmatch(fold(label))]:
@@ -147,5 +147,4 @@ def _conventional_event(labels: Sequence[str]) -> int | None:
 
 
 def _ask(problem: str, levels: Labels, advice: str = _EVENT_VALUE) -> InputError:
-    counts = np.bincount(levels.codes[levels.codes >= 0], minlength=len(levels.names))
-    return InputError(f"{problem}. It holds {tally(levels.names, counts)}.\n{advice}.")
+    return InputError(f"{problem}. It holds {tally(levels.names, levels.counts)}.\n{advice}.")

@@ -100,7 +100,8 @@ def _family(column: Column, assigned: Assignment, roles: Roles) -> type[Family]:
     elif is_factor or column.kind != Kind.NUMBER:
         return Multinomial
     else:
-        return Binomial if len(_distinct(column.numbers())) == 2 else Gaussian
+        values = column.numbers()
+        return Binomial if len(np.unique(values[~np.isnan(values)])) == 2 else Gaussian
     if asked and asked.scale is not implied.scale:
         raise InputError(
             f"{flag} makes the outcome {implied.name}, but --family is {asked.name}.\n"
@@ -140,13 +141,10 @@ def _classes(
     return Outcome(name, family.name, values, labels=labels)
 
 
-def _distinct(values: Floats) -> Floats:
-    return np.unique(values[~np.isnan(values)])
-
-
 def restrict(outcome: Outcome, rows: Ints) -> Outcome:
     """The outcome on the rows used, if it varies enough there for every fold to see that."""
-    outcome, family = outcome.take(rows), family_of(outcome)
+    family = family_of(outcome)
+    outcome = outcome.take(rows)
     has_classes = family.scale.has_classes
     distinct, codes, counts = np.unique(outcome.values, return_inverse=True, return_counts=True)
     labels = [outcome.labels[int(v)] if has_classes else f"{v:g}" for v in distinct]
@@ -181,15 +179,11 @@ def _check_events(outcome: Outcome, event: Floats) -> None:
 
 def _too_rare(outcome: Outcome, labels: list[str], counts: Ints) -> InputError:
     order = np.argsort(counts, kind="stable")
-    scale = family_of(outcome).scale
-    need = (
-        "in each class"
-        if _needs_every_class(family_of(outcome))
-        else "away from the commonest value"
-    )
+    family = family_of(outcome)
+    need = "in each class" if _needs_every_class(family) else "away from the commonest value"
     remedy = (
         "Merge the rare classes, or pass --event-value to set one class against the rest."
-        if scale is Scale.NOMINAL
+        if family.scale is Scale.NOMINAL
         else "Add rows, or name another outcome."
     )
     return InputError(

@@ -88,14 +88,16 @@ class Roster:
         gaps = Gaps(self.table.rows, required, adjusted, self._missing(self.assigned.candidates))
         if (limit := options.max_missing) is not None:
             passing = gaps.within(limit)
-            for name in (name for name in gaps.candidates if name not in passing):
-                self.drop(name, Dropped(DropCode.MISSING, f"missing share above {limit:g}"))
+            for name in gaps.candidates:
+                if name not in passing:
+                    self.drop(name, Dropped(DropCode.MISSING, f"missing share above {limit:g}"))
         gaps = self._of_those_kept(gaps)
         if options.missing is Missing.AUTO and limit is None:
             empty = [name for name in gaps.candidates if gaps.is_mostly_empty(name)]
-            for name in empty if len(gaps.candidates) - len(empty) >= self.fewest else ():
-                self.drop(name, remarks.MOSTLY_EMPTY)
-            gaps = self._of_those_kept(gaps) if empty else gaps
+            if empty and len(gaps.candidates) - len(empty) >= self.fewest:
+                for name in empty:
+                    self.drop(name, remarks.MOSTLY_EMPTY)
+                gaps = self._of_those_kept(gaps)
         self.require_two_candidates()
         return gaps
 

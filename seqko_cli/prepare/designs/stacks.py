@@ -45,7 +45,7 @@ class Layers:
     @property
     def option(self) -> str:
         """In a stack of imputations, number 0 is the table with its gaps."""
-        label = self.labels[self.are_imputations and self.labels[0] == "0"]
+        label = self.labels[1 if self.are_imputations and self.labels[0] == "0" else 0]
         return flag_with("--where", f"{self.name}={label}")
 
     @property
@@ -132,9 +132,9 @@ def pooled_notes(table: Table, used: Ints, roles: Assignment) -> list[Note]:
     if roles.subject is None or not any(_ENDPOINT_NAME.search(words(n)) for n in table.columns):
         return []
     subjects = Partition.of(comparable(table.columns[roles.subject]))
-    layers = (
-        None if subjects.is_trivial else layers_of(table, np.arange(table.rows), subjects, roles)
-    )
+    if subjects.is_trivial:
+        return []
+    layers = layers_of(table, np.arange(table.rows), subjects, roles)
     if layers and layers.are_endpoints and Layers.of(table.columns[layers.name], used).labels[1:]:
         return [Note(endpoints_advice(layers), is_warning=True)]
     return []

@@ -55,10 +55,8 @@ class Gaps:
                 keep &= ~missing
         return keep
 
-    def within(self, max_missing: float | None) -> dict[str, Bools]:
+    def within(self, max_missing: float) -> dict[str, Bools]:
         """The candidates that pass --max-missing, among the rows that have an outcome."""
-        if max_missing is None:
-            return dict(self.candidates)
         usable = self.present()
         allowed = max_missing * usable.sum() + 1e-9
         return {n: gaps for n, gaps in self.candidates.items() if gaps[usable].sum() <= allowed}
