@@ -1,11 +1,15 @@
 import dataclasses
+import re
+import shutil
 
 import numpy as np
 import pytest
 
+from seqko_cli.refit.baseline import SIZE, Cell
 from seqko_cli.report import answer
 from seqko_cli.report.page import report_html
 from seqko_cli.results.folder import read_result, write_result
+from seqko_cli.results.text_files import rows_csv
 from tests.report.reading import words
 from tests.results.examples import example_result
 
@@ -57,3 +61,13 @@ def test_other_rules_do_not_promise_a_false_discovery_rate(rule):
     result = example_result(summary={"rule": rule, "options": options, "proven": True})
     assert "20%" not in " ".join(answer.promise(result))
     assert "20%" in " ".join(answer.promise(example_result(summary={"options": options})))
+
+
+def test_no_id_repeats_on_a_page_of_several_outcomes(full_folder, tmp_path):
+    folders = [shutil.copytree(full_folder, tmp_path / name) for name in "ab"]
+    for folder in folders:
+        (folder / "baseline.csv").write_bytes(rows_csv(Cell, [Cell(SIZE, "", "", "", "", 100)]))
+    page = report_html({folder: read_result(folder) for folder in folders})
+    ids = re.findall(rb' id="([^"]*)"', page)
+    assert page.count(b">The cohort<") == 2
+    assert len(ids) == len(set(ids))
