@@ -15,6 +15,8 @@ from typing import IO, TYPE_CHECKING
 if TYPE_CHECKING:
     from rich.console import Console
 
+    from seqko_cli.data import Note
+
 _LOG_WIDTH = 80
 _SECONDS_BETWEEN_LOG_LINES = 10
 _LONG_SECONDS = 120
@@ -90,6 +92,11 @@ def warn(text: str) -> None:
     _say(text, label="Warning: ", colour="yellow")
 
 
+def notes(found: Iterable["Note"]) -> None:
+    for each in found:
+        (warn if each.is_warning else note)(each.text)
+
+
 def error(text: str) -> None:
     _say(text, label="Error: ", colour="bold red")
 
@@ -98,7 +105,7 @@ def traceback(failure: BaseException) -> None:
     detail("".join(format_exception(failure)).rstrip())
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None) -> None:
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str = "") -> None:
     """A compact table on standard error. Numbers stand to the right, and long text folds."""
     if _state.quiet:
         return

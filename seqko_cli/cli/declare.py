@@ -82,7 +82,8 @@ def _argument(parameter: Parameter, context: typer.Context) -> Any:
         return kind(**{field.name: _argument(field, context) for field in fields})
     if kind is Invocation:
         return invocation_of(context)
-    return _value(context.params[parameter.name], kind)
+    parsed = context.params[parameter.name]
+    return tuple(parsed or ()) if get_origin(kind) is tuple else parsed
 
 
 def _fields(parameter: Parameter) -> list[Parameter] | None:
@@ -103,7 +104,7 @@ def _flag(name: str, annotation: Any, default: Any) -> Parameter:
     info = next((mark for mark in marks if isinstance(mark, ParameterInfo)), None) or FLAGS[name]
     if kind == Copies:  # Typer has no unions, so the flag's callback reads the text.
         kind = str
-    elif _is_repeatable(kind):
+    elif get_origin(kind) is tuple:  # A repeatable one is a list to Typer.
         kind = list[get_args(kind)[0]]  # type: ignore[misc]
         default = list(default) if isinstance(default, tuple) else default
     return Parameter(
@@ -111,20 +112,10 @@ def _flag(name: str, annotation: Any, default: Any) -> Parameter:
     )
 
 
-def _value(parsed: Any, kind: Any) -> Any:
-    if _is_repeatable(kind):
-        return tuple(parsed or ())
-    return list(parsed) if isinstance(parsed, tuple) and get_origin(kind) is not tuple else parsed
-
-
 def _split(annotation: Any) -> tuple[Any, tuple[Any, ...]]:
     if get_origin(annotation) is Annotated:
         return annotation.__origin__, annotation.__metadata__
     return annotation, ()
-
-
-def _is_repeatable(kind: Any) -> bool:
-    return get_origin(kind) is tuple and get_args(kind)[-1] is ...
 
 
 def _refuse_non_finite(context: typer.Context) -> None:

@@ -291,7 +291,7 @@ EVERY_COMMAND: dict[str, tuple[Any, Any]] = {
 }
 
 
-def out(text: str, metavar: str = "PATH") -> Any:
+def out(text: str, metavar: str) -> Any:
     """--out in a command's own words: `out: Annotated[Path | None, flags.out("...", "FILE")]`."""
     return option(f"-o --out {metavar}", text)
 

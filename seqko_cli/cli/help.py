@@ -68,37 +68,31 @@ def _command_panels(group: Any) -> Panels:
 def _option_panels(parameters: Iterable[Any]) -> Panels:
     panels: Panels = {}
     for parameter in parameters:
-        if not parameter.hidden:
-            is_option = parameter.param_type_name == "option"
-            title = (parameter.rich_help_panel or COMMON) if is_option else "Arguments"
-            panels.setdefault(title, []).append((_term(parameter), _explanation(parameter)))
+        is_option = parameter.param_type_name == "option"
+        title = (parameter.rich_help_panel or COMMON) if is_option else "Arguments"
+        panels.setdefault(title, []).append((_term(parameter), _explanation(parameter)))
     own = [title for title in panels if title not in _FIRST + _LAST]
     return {title: panels[title] for title in (*_FIRST, *own, *_LAST) if title in panels}
 
 
 def _term(parameter: Any) -> str:
     if parameter.param_type_name == "argument":
-        name = parameter.metavar or parameter.name.upper()
-        return str(name) if parameter.required else f"[{name}]"
+        return parameter.metavar if parameter.required else f"[{parameter.metavar}]"
     spellings = ", ".join([*sorted(parameter.opts, key=len), *parameter.secondary_opts])
-    return spellings if parameter.is_flag else f"{spellings} {parameter.metavar or 'VALUE'}"
+    return spellings if parameter.is_flag else f"{spellings} {parameter.metavar}"
 
 
 def _explanation(parameter: Any) -> str:
-    sentences = [parameter.help or ""]
+    sentences = [parameter.help]
     if choices := _choices(parameter.type_descriptor.annotation):
         sentences.append(f"One of: {', '.join(choices)}.")
     if parameter.required and parameter.param_type_name == "option":
         sentences.append("Required.")
     default = parameter.default
-    if (
-        parameter.show_default
-        and default not in (None, "", [], ())
-        and not isinstance(default, bool)
-    ):
+    if default not in (None, "", [], ()) and not isinstance(default, bool):
         values = default if isinstance(default, list | tuple) else [default]
         sentences.append(f"Default: {', '.join(map(str, values))}.")
-    return " ".join(sentences).strip()
+    return " ".join(sentences)
 
 
 def _choices(kind: Any) -> list[str]:

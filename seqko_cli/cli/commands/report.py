@@ -11,7 +11,7 @@ from seqko_cli.errors import InputError
 
 def report(
     result: Annotated[
-        list[Path],
+        tuple[Path, ...],
         typer.Argument(metavar="RESULT...", help="Folders written by multi, filter or select."),
     ],
     out: Annotated[
@@ -37,7 +37,7 @@ def report(
     from seqko_cli.results.folder import read_result
     from seqko_cli.results.names import CORE, REPORT
 
-    found = {folder: read_result(folder) for folder in map(Path, result)}
+    found = {folder: read_result(folder) for folder in result}
     if len(found) > 1 and out is None:
         raise InputError(
             "a page of several results belongs in none of their folders.\nName it with --out."

@@ -7,7 +7,7 @@ import typer
 
 from seqko_cli.cli import console, flags
 from seqko_cli.errors import InputError
-from seqko_cli.options import StudyName, StudyOptions, WorkerOptions
+from seqko_cli.options import RuleOptions, StudyName, StudyOptions, WorkerOptions
 
 Name = Annotated[StudyName, typer.Argument(metavar="NAME", help="The experiment.")]
 Full = Annotated[
@@ -64,7 +64,7 @@ def study(
     rows: Rows = StudyOptions.rows,
     variables: Variables = StudyOptions.variables,
     paper: Annotated[bool, flags.option("--paper", "Leave out seqko's default method.")] = False,
-    fdr: float = 0.2,
+    fdr: float = RuleOptions.fdr,
     seed: flags.Seed = 0,
 ) -> None:
     """Run one of the paper's experiments.

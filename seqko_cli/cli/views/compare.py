@@ -85,8 +85,7 @@ def show_calibration(calibration: Calibration, out: Path | None) -> None:
         )
     else:
         console.note("Name the outcome with -y to plant effects as strong and curved as its own.")
-    for note in calibration.advice():
-        (console.warn if note.is_warning else console.note)(note.text)
+    console.notes(calibration.advice())
     if out:
         console.note(f"Wrote {', '.join(names.CALIBRATION_FILES)} to {out}.")
 

@@ -30,12 +30,11 @@ def show_refit(fitted: Refit | None, folder: Path, out: Path | None) -> None:
             ]
         console.note()
         header = ["variable", "n", f"{fitted.measure} (95% CI)", "p"]
-        console.table(header, rows, console.harmless(section) or None)
+        console.table(header, rows, console.harmless(section))
     console.note()
     if fitted.key:
         console.note(fitted.key)
-    for note in fitted.notes:
-        (console.warn if note.is_warning else console.note)(note.text)
+    console.notes(fitted.notes)
     if fitted.caveat:
         console.note(fitted.caveat)
     files = (names.REFIT_TABLE, names.BASELINE, names.FOREST, names.CURVES)

@@ -85,7 +85,7 @@ def show_heatmap(result: Result, top: int | None) -> None:
     colours = ("blue" if is_selected else "" for is_selected in grid.selected)
     lines = [(grid.title, "bold"), (grid.subtitle, ""), ("", "")]
     lines += zip(heatmap_rows(grid, screen.width, shades), colours, strict=True)
-    lines += ((line, "") for line in ("", *heatmap_key(grid, shades)))
+    lines += ((line, "") for line in ("", *_heatmap_key(grid, shades)))
     for line, style in lines:
         screen.print(console.harmless(line), style=style)
 
@@ -108,7 +108,7 @@ def heatmap_rows(grid: Grid, width: int, shades: str = BLOCKS) -> list[str]:
     ]
 
 
-def heatmap_key(grid: Grid, shades: str = BLOCKS) -> list[str]:
+def _heatmap_key(grid: Grid, shades: str) -> list[str]:
     return [
         f"* {grid.selection}",
         f"Draws run across, largest selection first: {shades[-1]} selected, "

@@ -21,6 +21,5 @@ def show_validation(validation: Validation, result: Result, folder: Path) -> Non
     console.note(validation.key)
     if overall := validation.in_the_large(result.words):
         console.note(console.harmless(overall))
-    for note in validation.notes:
-        (console.warn if note.is_warning else console.note)(note.text)
+    console.notes(validation.notes)
     console.note(f"Wrote {', '.join(str(folder / name) for name in names.VALIDATION_FILES[::-1])}")
