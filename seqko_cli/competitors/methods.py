@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from seqko_cli.competitors.partial import PartialTests, benjamini_hochberg, benjamini_yekutieli
-from seqko_cli.competitors.permutation import PERMUTATIONS, permutation_lasso
+from seqko_cli.competitors.permutation import permutation_lasso
 from seqko_cli.competitors.regressors import NotApplicable, Regressors
 from seqko_cli.competitors.selective import Walk, forward_stepwise, lasso, least_angle, select_along
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition, Variable
@@ -23,6 +23,7 @@ METHODS = {
     "lasso": "post-selection lasso",
 }
 COMPARED = ("knockoffs", *METHODS)
+_PERMUTATIONS = 100
 _ENOUGH_FREEDOM = 50
 
 
@@ -54,7 +55,7 @@ class Competitors:
         self,
         variables: Sequence[Variable],
         fixed: Sequence[Variable] = (),
-        permutations: int = PERMUTATIONS,
+        permutations: int = _PERMUTATIONS,
         groups: Partition | None = None,
     ) -> None:
         self._regressors = Regressors(variables, fixed)

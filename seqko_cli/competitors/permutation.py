@@ -12,7 +12,6 @@ from seqko_cli.solver.fit import fit_path, largest_penalty
 from seqko_cli.solver.problem import ElasticNet, Path
 from seqko_cli.solver.rows import RowProblem
 
-PERMUTATIONS = 100
 # Penalties relative to the first, in blocks that are fitted one at a time.
 _GRID = np.exp(-0.03 * np.arange(225)).reshape(-1, 15)
 # The search ends once this many false selections put the estimate this far above the level.
@@ -25,7 +24,7 @@ def permutation_lasso(
     outcome: Outcome,
     fdr: float,
     rng: np.random.Generator,
-    permutations: int = PERMUTATIONS,
+    permutations: int,
 ) -> Bools:
     """The lasso's variables (p,) at the smallest λ with mean_b |S_b(λ)| / |S(λ)| ≤ fdr."""
     lassos = _Lassos(regressors, outcome, rng, permutations)

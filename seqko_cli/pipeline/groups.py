@@ -26,9 +26,9 @@ def grouped(dataset: Dataset, choice: str, columns: Iterable[str], imputer: Impu
     require_comparable(dataset.variables, "--groups")
     if threshold:
         sets = associated_above(dataset, threshold)
+        sets.sort(key=lambda members: min(map(dataset.names.index, members)))
     else:
         sets = inseparable(imputer.fill(replace(dataset, named_groups=_nested(dataset))), ENOUGH)
-    sets.sort(key=lambda members: min(map(dataset.names.index, members)))
     numbered = (f"group {number}" for number in count(1))
     titles = (title for title in numbered if title not in dataset.names)
     return with_groups(dataset, dict(zip(titles, sets, strict=False)))

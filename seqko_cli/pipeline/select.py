@@ -41,17 +41,12 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
     if job.out:
         check_result_folder(job.out, [job.analysis.data, job.knockoffs])
 
-    loaded = load(
-        job.analysis,
-        job.progress,
-        job.seed,
-        job.knockoffs,
-        proven_below=_proven_below(job, invocation),
-    )
+    proven_below = _proven_below(job, invocation)
+    loaded = load(job.analysis, job.progress, job.seed, job.knockoffs, proven_below=proven_below)
     stored = loaded.stored
     if stored:
         job = _fitted_to(stored, job, invocation.given, is_multi)
-    if "rule" not in invocation.given and _could_be_proven(job, loaded.dataset):
+    if job.analysis.rule.rule is RuleName.COMBINED and _has_proof(loaded.dataset, proven_below):
         job, invocation = _knockoffs_alone(job, invocation)
     dataset = replace(loaded.dataset, notes=())  # A note's wording must not cost a checkpoint.
     data = loaded.summary()
@@ -70,8 +65,8 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
         job = replace(job, draws=len(statistics), stops_early=stopped_early)
 
         summary = _summary(job, invocation, data, draws.choice, time.monotonic() - started)
-        tested_sets = map(CloseSet, map(tuple, close_sets), verdicts[0].of_sets)
-        summary = replace(summary, close_sets=tuple(tested_sets))
+        tested = zip(close_sets, verdicts[0].of_sets, strict=True)
+        summary = replace(summary, close_sets=tuple(CloseSet(tuple(s), p) for s, p in tested))
         unselected = results_of(dataset, statistics, verdicts, summary)
         results = [result.selected_by(job.analysis.rule) for result in unselected]
         if job.out:
@@ -89,16 +84,18 @@ def _proven_below(job: Job, invocation: Invocation) -> float:
         return math.inf if promise(rule, options, job.draws, level=None).proven else 0
     if job.draws > 1 or (rule == RuleName.COMBINED and "rule" in invocation.given):
         return 0
+    # With so few candidates, the outcome has no say in the copies.
     return FEWEST_FOR_A_FLOOR if job.analysis.generation.copies == "auto" else math.inf
 
 
-def _could_be_proven(job: Job, dataset: Dataset) -> bool:
-    """One draw, on so few candidates that the outcome has no say in the copies."""
-    is_few = dataset.groups.count < FEWEST_FOR_A_FLOOR
+def _has_proof(dataset: Dataset, proven_below: float) -> bool:
+    """Whether the candidates are that few, and nothing in the data voids the proof."""
+    if dataset.groups.count >= proven_below:
+        return False
     has_competing = dataset.outcome and dataset.outcome.competing_events
-    is_plain = not (dataset.incomplete or dataset.has_repeats or has_competing)
-    is_plain = is_plain and not is_partly_conditional(dataset)
-    return job.draws == 1 and is_few and is_plain and job.analysis.rule.rule is RuleName.COMBINED
+    return not (
+        dataset.incomplete or dataset.has_repeats or has_competing or is_partly_conditional(dataset)
+    )
 
 
 def _knockoffs_alone(job: Job, invocation: Invocation) -> tuple[Job, Invocation]:

@@ -31,7 +31,7 @@ _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.
 _log = logging.getLogger(__name__)
 
 
-def check_result_folder(folder: Path, inputs: Inputs = ()) -> None:
+def check_result_folder(folder: Path, inputs: Inputs) -> None:
     """Before the work: can a result be written here, and without harm to the inputs?"""
     files = [*names.CORE, *names.DERIVED]
     if (folder / names.PREDICTIVE).is_dir():

@@ -10,7 +10,7 @@ from seqko_cli.options import KnockoffOptions
 from seqko_cli.statistics import STATISTICS
 from seqko_cli.system.machine import free_memory, total_memory, usable_cores
 
-_INTERPRETER = 200 * 2**20
+_INTERPRETER = 200 * 2**20  # with room for the draws that are made together
 _WORKING_COPIES = 4
 _AUTOMATIC_BYTES = 3 * 2**30
 

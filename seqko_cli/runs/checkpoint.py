@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from importlib import metadata
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -133,6 +133,4 @@ def _plain(value: object) -> object:
         return dict(value)
     if isinstance(value, np.generic):
         return value.item()
-    if isinstance(value, PurePath):
-        return str(value)
     raise TypeError(f"a {type(value).__name__} cannot be part of a fingerprint")
