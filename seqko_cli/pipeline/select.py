@@ -78,7 +78,7 @@ def _proven_below(job: Job, invocation: Invocation) -> float:
     """On complete rows, the run has a proof if it has fewer candidates than this."""
     options = job.analysis.rule
     rule = rule_name(options)
-    if job.stops_early:
+    if job.stops_early or job.analysis.roles.competing:  # Either voids any proof.
         return 0
     if rule not in STABLE_RULES:
         return math.inf if promise(rule, options, job.draws, level=None).proven else 0
@@ -90,12 +90,8 @@ def _proven_below(job: Job, invocation: Invocation) -> float:
 
 def _has_proof(dataset: Dataset, proven_below: float) -> bool:
     """Whether the candidates are that few, and nothing in the data voids the proof."""
-    if dataset.groups.count >= proven_below:
-        return False
-    has_competing = dataset.outcome and dataset.outcome.competing_events
-    return not (
-        dataset.incomplete or dataset.has_repeats or has_competing or is_partly_conditional(dataset)
-    )
+    is_void = dataset.incomplete or dataset.has_repeats
+    return dataset.groups.count < proven_below and not (is_void or is_partly_conditional(dataset))
 
 
 def _knockoffs_alone(job: Job, invocation: Invocation) -> tuple[Job, Invocation]:

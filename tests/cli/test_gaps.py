@@ -27,6 +27,17 @@ def test_over_five_percent_are_imputed(run, tmp_path, gaps, used):
     assert (shares["lab"], shares["age"]) == (gaps / 400, 0)
 
 
+@pytest.mark.parametrize(
+    ("outcome", "used", "proven"),
+    [("dead", 300, True), ("time --event status --event-value 1 --competing 2", 400, False)],
+)
+def test_rows_are_given_up_only_for_a_proof(run, tmp_path, outcome, used, proven):
+    data = saved(with_gaps(cohort(0), "lab"), tmp_path / "t.csv")
+    run("filter", data, "-y", *outcome.split(), "-c", "age,lab,stage,sex", "-o", tmp_path / "r")
+    found = summary(tmp_path / "r")
+    assert (found["input"]["rows_used"], found["proven"]) == (used, proven)
+
+
 def test_the_refit_pools_all_rows_and_the_report_says_on_what_assumption(run, tmp_path):
     table = with_gaps(cohort(0), "lab", "stage", "site").with_columns(
         empty=pl.when(pl.col("age") > 75).then("lab")
