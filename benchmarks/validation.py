@@ -48,7 +48,6 @@ from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.columns.variables import factor
 from seqko_cli.selection.filter import KnockoffFilter
 from seqko_cli.selection.rules import Selection, select
-from seqko_cli.selection.screening import screen
 from seqko_cli.selection.settling import LOOKS, has_settled
 from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
 from seqko_cli.simulation.planting import Shape, plant, score
@@ -217,22 +216,6 @@ def predictive() -> Rows:
             yield [name, str(count), *false, true if count else ""]
 
 
-def screening() -> Rows:
-    yield ["signals kept by the screen", "FDR", "power"]
-    design, found = Design(rows=800, variables=20_000, signals=15, amplitude=8), []
-    for seed in range(15):
-        rng = np.random.default_rng(seed)
-        x = draw_covariates(design, rng)
-        outcome, truth = draw_response(x, design, rng)
-        everything = as_dataset(x, outcome)
-        kept = screen(everything, 100, rng)
-        is_kept = np.isin(everything.names, kept.names)
-        selected = np.zeros_like(truth)
-        selected[is_kept] = default(kept, seed).selections([outcome], [0], rng)[0].selected
-        found.append([is_kept[truth].mean(), *score(selected, truth)[:2]])
-    yield cells(found)
-
-
 def check() -> Rows:
     """The accuracies are the highest among a row's tables."""
     yield ["covariates", "passed", "accuracy for one variable", "for half of them"]
@@ -348,7 +331,6 @@ PARTS = {
         subjects,
         changing,
         predictive,
-        screening,
         check,
         settling,
     )

@@ -54,8 +54,8 @@ def test_every_command_shown_is_accepted(tmp_path, monkeypatch):
         group.commands[name].make_context(name, arguments, group.make_context("seqko", [name]))
 
 
-def test_the_method_page_names_code_that_exists():
-    page = (ROOT / "docs/method.md").read_text(encoding="utf-8")
+def test_the_page_of_formulas_names_code_that_exists():
+    page = (ROOT / "docs/formulas.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\|.*\|(.*)\| `(\S+\.py)` \|$", page, flags=re.MULTILINE)
     assert len(rows) > 30
     for names, file in rows:

@@ -20,7 +20,9 @@ def run(shell, tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")
-@pytest.mark.parametrize("jobs", [pytest.param("-j1", marks=pytest.mark.slow), "-j2"])
+@pytest.mark.parametrize(
+    "jobs", [pytest.param("-j1", marks=pytest.mark.slow), pytest.param("-j2", marks=pytest.mark.ci)]
+)
 def test_make_reaches_the_report_and_then_has_nothing_to_do(run, tmp_path, jobs):
     run(f"make {jobs}")
     assert "prior_anti_tnf" in (tmp_path / "results/report.html").read_text(encoding="utf-8")

@@ -40,6 +40,7 @@ from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_respo
 from seqko_cli.simulation.planting import Shape, plant, score
 from seqko_cli.statistics.additive import additive_statistics
 from seqko_cli.statistics.forest import forest_statistics
+from tests.marks import quick_first
 
 Q = 0.2
 # Fixed, so that a noisier method gets no more room. One FDP has a standard deviation of about 0.14,
@@ -103,7 +104,7 @@ def assert_controlled(scores, least_power):
     assert power >= least_power
 
 
-@pytest.mark.parametrize("covariance", list(Covariance))
+@pytest.mark.parametrize("covariance", quick_first(sorted(Covariance)))
 def test_mixed_designs(covariance):
     assert_controlled(simulate(replace(MIXED, covariance=covariance)), 0.75)
 
@@ -139,7 +140,9 @@ def test_the_job_of_multi_from_a_file_to_its_selection(family, tmp_path):
     assert_controlled(found, 0.75)
 
 
-@pytest.mark.parametrize("signals", [1, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "signals", [pytest.param(1, marks=pytest.mark.ci), pytest.param(3, marks=pytest.mark.slow)]
+)
 def test_the_default_finds_few_signals_where_the_paper_cannot(signals):
     design = replace(MIXED, signals=signals)
     assert_controlled(simulate(design, outcomes=20), 0.8)
@@ -153,7 +156,7 @@ def test_a_weak_common_factor_and_effects_of_one_sign(rho, least_power):
     assert_controlled(simulate(design, tables=2, outcomes=15), least_power)
 
 
-@pytest.mark.parametrize("copies", [1, 5])
+@pytest.mark.parametrize("copies", quick_first([1, 5]))
 def test_gaussian_generator(copies):
     assert_controlled(
         simulate(replace(MIXED, binary=0), KnockoffOptions(GeneratorName.GAUSSIAN, copies)), 0.75
@@ -174,7 +177,9 @@ def test_more_variables_than_rows():
     assert_controlled(simulate(design, tables=5, outcomes=16), 0.7)
 
 
-@pytest.mark.parametrize("copies", [pytest.param(1, marks=pytest.mark.slow), "auto"])
+@pytest.mark.parametrize(
+    "copies", [pytest.param(1, marks=pytest.mark.slow), pytest.param("auto", marks=pytest.mark.ci)]
+)
 def test_global_null(copies):
     options = KnockoffOptions(copies=copies)
     null = simulate(replace(MIXED, signals=0), options, tables=20, outcomes=20)[:, 0]
@@ -192,7 +197,9 @@ def test_reused_and_per_step_penalties_agree():
     assert reused.mean(axis=0) == pytest.approx(per_step.mean(axis=0), abs=MARGIN)
 
 
-@pytest.mark.parametrize("signals", [8, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "signals", [pytest.param(8, marks=pytest.mark.ci), pytest.param(3, marks=pytest.mark.slow)]
+)
 def test_the_stable_rule_on_real_draws(signals):
     assert_controlled(simulate(replace(MIXED, signals=signals), draws=10), 0.75)
 

@@ -11,7 +11,7 @@ import pytest
 from seqko_cli import __version__
 from tools.install import ROOT, create_environment
 
-pytestmark = [pytest.mark.slow, pytest.mark.wheel]
+pytestmark = pytest.mark.ci
 
 
 def run(*command, cwd):

@@ -53,7 +53,7 @@ def _continuous(
     scale = law.sd * np.sqrt(f)
     noise = law.noise(copies, rng)
     shared = law.mean + (1 - f) * (original - law.mean)
-    shared += scale * c / copies * noise.sum(axis=-2, keepdims=True)
+    shared = shared + scale * c / copies * noise.sum(axis=-2, keepdims=True)
     return law.coupled(shared + scale * noise, law_of_copies)
 
 

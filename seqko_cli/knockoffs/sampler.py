@@ -55,7 +55,7 @@ class Sampler:
     generator: Generator[Any]
     tuned_on: Dataset
     tuning_rng: np.random.Generator  # as it was before the generator was tuned
-    _latest: dict[tuple[Stream, int], _Block] = field(default_factory=dict, init=False)
+    _latest: _Block | None = field(default=None, init=False)
 
     @classmethod
     def fit(
@@ -83,18 +83,18 @@ class Sampler:
     def with_imputer(self, imputer: Imputer) -> Self:
         return self if imputer is self.imputer else replace(self, imputer=imputer)
 
-    def draw(self, index: int, stream: Stream = Stream.KNOCKOFFS) -> Draw:
+    def draw(self, index: int) -> Draw:
         first = fitting_draw(self.options, index)
-        block = self._latest.pop((stream, first), None)
-        self._latest.clear()
-        if block is None or index < block.lot.start:
-            rng = rng_for(self.seed, stream, first)
+        if not (self._latest and first <= self._latest.lot.start <= index):
+            self._latest = None  # A long table has no room for two.
+            rng = rng_for(self.seed, Stream.KNOCKOFFS, first)
             block = self._new_block(rng)
             self._make(block, self._lot_of(first), rng)
+            self._latest = block
+        block = self._latest
         if index not in block.lot:
             lot = self._lot_of(index)
-            self._make(block, lot, rng_for(self.seed, stream, lot.start))
-        self._latest[stream, first] = block
+            self._make(block, lot, rng_for(self.seed, Stream.KNOCKOFFS, lot.start))
 
         knockoffs = block.knockoffs[index - block.lot.start]
         return Draw(block.filled, self.dataset.subjects.spread(knockoffs), self.order)
@@ -112,6 +112,7 @@ class Sampler:
             knockoffs[..., screened] = [each.values[screened] for each in complete.variables]
         block.lot = lot
         block.knockoffs = knockoffs.take(np.argsort(self.order), axis=2)
+        block.knockoffs.flags.writeable = False  # Each `Draw` has a view of them.
 
     def _new_block(self, rng: np.random.Generator) -> _Block:
         if not self.dataset.incomplete:

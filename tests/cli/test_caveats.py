@@ -50,6 +50,7 @@ def test_the_report_of_one_imputed_draw_speaks_of_no_repeats(run, gappy, tmp_pat
     assert "imputed" in text and "was repeated" not in text
 
 
+@pytest.mark.ci
 @pytest.mark.parametrize(
     "command",
     [("compare", "-B", 1), ("calibrate", "--repeats", 2, "--signals", 2, "--amplitude", 4)],

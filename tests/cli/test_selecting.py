@@ -204,6 +204,7 @@ def test_mistakes_are_exit_2_with_advice(run, table, options, message):
     assert message in run("filter", table, *options, status=2).err
 
 
+@pytest.mark.ci
 def test_an_analysis_past_the_memory_limit_is_refused(run, tmp_path):
     x = np.random.default_rng(0).normal(size=(20, 15_000)).round(2)
     pl.DataFrame(x).write_csv(tmp_path / "wide.csv")

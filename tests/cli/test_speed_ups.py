@@ -69,6 +69,7 @@ def test_variables_near_the_line_keep_the_draws_going(rule, borderline, is_settl
     assert has_settled(w, select(w, rule, p_values=np.ones(len(w))), rule, 1) == is_settled
 
 
+@pytest.mark.ci
 def test_a_run_says_whether_it_has_settled(tmp_path, monkeypatch, capsys):
     """Here --draws auto reaches its most, as if no look had found the selection settled."""
     table = write_table(tmp_path / "t.csv")

@@ -19,6 +19,7 @@ def test_each_study_scores_all_of_its_methods(seqko, tmp_path, name):
     assert ("n/a" in done.stderr) == (name == StudyName.DIMENSION)
 
 
+@pytest.mark.ci
 def test_the_files_agree_with_each_other(seqko, tmp_path):
     seqko(*MULTI, "--tables", 1, "--jobs", 1, "--out", tmp_path)
     runs, summary = pl.read_parquet(tmp_path / "runs.parquet"), pl.read_csv(tmp_path / "study.csv")

@@ -32,6 +32,7 @@ def fitted(run, tmp_path):
     return tmp_path / "r"
 
 
+@pytest.mark.ci
 @pytest.mark.parametrize(
     "design",
     [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in DESIGNS],
@@ -155,6 +156,7 @@ def test_one_site_validates_the_others_model(run, fitted, tmp_path):
     assert "another cohort" in run("validate", fitted, "--where", "site=2", status=2).err
 
 
+@pytest.mark.ci
 def test_moved_data_are_found_where_the_error_says(run, fitted, tmp_path):
     (moved := tmp_path / "elsewhere").mkdir()
     (tmp_path / "first.csv").rename(moved / "first.csv")
@@ -197,6 +199,7 @@ def test_a_validation_of_an_earlier_refit_is_marked(run, fitted, tmp_path):
         assert ("of an earlier refit" in (fitted / "report.html").read_text("utf-8")) == is_stale
 
 
+@pytest.mark.ci
 def test_folds_see_no_signal_in_noise_and_do_not_depend_on_the_workers(run, tmp_path):
     """Each subject has one outcome twice, which folds that split subjects would learn."""
     noise = cohort(0, 100).with_columns(y=cohort(1, 100)["y"], id=pl.int_range(100))

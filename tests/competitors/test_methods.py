@@ -15,6 +15,7 @@ from seqko_cli.simulation.planting import score
 POST_SELECTION = {"forward_stepwise", "lar", "lasso"}
 
 
+@pytest.mark.ci
 @pytest.mark.parametrize("signals", [0, 8])
 def test_every_method_holds_the_fdr_on_independent_covariates(signals):
     rng = np.random.default_rng(0)

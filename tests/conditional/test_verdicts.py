@@ -15,6 +15,7 @@ from seqko_cli.options import Design, OutcomeScale
 from seqko_cli.prepare.columns.variables import continuous, factor
 from seqko_cli.simulation.designs import as_dataset, draw_covariates
 from seqko_cli.solver.ridge import Ridge
+from tests.marks import quick_first
 
 
 def table(x, **roles):
@@ -27,7 +28,7 @@ def verdicts(dataset, outcome, sets=()):
     return conditional_tests(dataset, canonical_order(dataset), ranked, sets)
 
 
-@pytest.mark.parametrize("name", SIMULATORS)
+@pytest.mark.parametrize("name", quick_first(SIMULATORS))
 def test_the_nulls_p_values_are_uniform(name):
     """Of 3,200 nulls, 3.5 and 6.5% are four standard errors from 5%."""
     rng = np.random.default_rng(0)

@@ -171,6 +171,7 @@ def test_q_values_by_hand():
     assert select(draws("+-"), knockoffs_alone(), 5).q_values.tolist() == pytest.approx([0.2, 1])
 
 
+@pytest.mark.ci
 @given(
     arrays(float, st.tuples(st.integers(1, 12), st.integers(1, 7)), elements=st.integers(-3, 9)),
     st.sampled_from([0.05, 0.2, 0.5, 0.9]),
@@ -256,6 +257,7 @@ def fdp(false, true, level):
     return false / np.maximum(false + true, 1)
 
 
+@pytest.mark.ci
 @pytest.mark.parametrize(
     ("options", "count", "error", "bound"),
     [

@@ -45,6 +45,7 @@ def curved_study(family, design, rng):
 
 def with_the_same_values(draw):
     """The statistic gives knockoffs the originals' values, and a swap must find them so."""
+    draw = replace(draw, knockoffs=draw.knockoffs.astype(float))
     for copy in draw.knockoffs:
         for knockoff, variable in zip(copy, draw.dataset.variables, strict=True):
             if not variable.is_factor:

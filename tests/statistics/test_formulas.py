@@ -1,4 +1,4 @@
-"""The default statistic against docs/method.md, worked out one column at a time from densities."""
+"""The default statistic against docs/formulas.md, worked out column by column from densities."""
 
 from dataclasses import replace
 

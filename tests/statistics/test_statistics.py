@@ -46,6 +46,7 @@ def first_draw(dataset):
 def test_swapping_a_variable_with_its_knockoff_flips_only_its_w(j, seed, statistic):
     dataset = table()
     draw = Sampler.fit(dataset, KnockoffOptions(), seed).draw(0)
+    draw = replace(draw, knockoffs=draw.knockoffs.astype(float))
     for knockoff, variable in zip(draw.knockoffs[0, :4], dataset.variables, strict=False):
         knockoff[np.argsort(knockoff)] = np.sort(variable.values)
     variables, knockoffs = list(dataset.variables), draw.knockoffs.copy()
@@ -66,6 +67,7 @@ def test_swapping_a_variable_with_its_knockoff_flips_only_its_w(j, seed, statist
 def test_a_knockoff_nearly_equal_to_its_variable_gets_a_small_w_of_fair_sign():
     dataset = table()
     draw = Sampler.fit(dataset, KnockoffOptions(), 0).draw(0)
+    draw = replace(draw, knockoffs=draw.knockoffs.copy())
     draw.knockoffs[0, 0] = dataset.variables[0].values + np.random.default_rng(0).normal(
         0, 1e-4, ROWS
     )

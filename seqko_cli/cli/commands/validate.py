@@ -15,7 +15,7 @@ def validate(
     read: ReadOptions,
     data: Annotated[
         str | None,
-        typer.Argument(metavar="[DATA]", help="Another cohort: a file, or - for standard input."),
+        typer.Argument(metavar="DATA", help="Another cohort: a file, or - for standard input."),
     ] = None,
     labels: flags.Labels = None,
     seed: flags.Seed = 0,
