@@ -1,4 +1,4 @@
-"""Which draws share their fits, and which are made together. They count from 0, but for users."""
+"""Which draws share their fits, and which are made together. Draws count from 0 here."""
 
 from itertools import pairwise
 

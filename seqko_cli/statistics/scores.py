@@ -62,14 +62,12 @@ class Scores:
 
 def _sums(columns: Floats, values: Floats) -> Floats:
     """Σ x v over the rows (class, slot, column), for columns (slot, column, n) and v (class, n)."""
-    return (
-        (columns @ values.astype(columns.dtype, copy=False).T).transpose(2, 0, 1).astype(np.float64)
-    )
+    sums = columns @ values.astype(columns.dtype, copy=False).T
+    return sums.transpose(2, 0, 1).astype(np.float64)
 
 
 def _sums_of_squares(columns: Floats, values: Floats) -> Floats:
     """Σ x² v, with no copy of all columns."""
     pieces = row_pieces(columns.shape[-1])
-    return np.sum(
-        [_sums(np.square(columns[..., rows]), values[:, rows]) for rows in pieces], axis=0
-    )
+    sums = [_sums(np.square(columns[..., rows]), values[:, rows]) for rows in pieces]
+    return np.sum(sums, axis=0)
