@@ -13,9 +13,11 @@ def block_of(options: KnockoffOptions, index: int) -> range:
     """The draws that share this one's fits. The first of them makes those."""
     if not options.reuses_fits:
         return range(index, index + 1)
+    for start, stop in pairwise(_EARLY_ENDS):
+        if index < stop:
+            return range(start, stop)
     start = index - index % _BLOCK
-    early = (range(*ends) for ends in pairwise(_EARLY_ENDS))
-    return next((block for block in early if index in block), range(start, start + _BLOCK))
+    return range(start, start + _BLOCK)
 
 
 def fitting_draw(options: KnockoffOptions, index: int) -> int:

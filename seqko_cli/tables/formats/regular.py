@@ -124,28 +124,26 @@ def _cells(body: Body, columns: list[pl.Series]) -> list[Texts | Numbers]:
     # As one block, the numbers convert over twice as fast as column by column.
     numeric = pl.DataFrame([series for series in columns if series.dtype != pl.String])
     numbers = dict(zip(numeric.columns, numeric.to_numpy(order="fortran").T, strict=True))
-    # The spellings of likely factors are read together. Those of all columns can take gigabytes.
-    few_valued = {
-        index
-        for index, series in enumerate(columns)
-        if series.name in numbers and _has_few_values(numbers[series.name])
-    }
 
     @cache
-    def spellings(are_few: bool) -> dict[int, pl.Series]:
-        chosen = sorted(few_valued if are_few else range(body.width))
-        return dict(zip(chosen, _read_csv(body, Plan(), chosen).get_columns(), strict=True))
+    def spellings(are_few: bool) -> pl.DataFrame:
+        """Those of likely factors are read together. Those of all columns can take gigabytes."""
+        if not are_few:
+            return _read_csv(body, Plan())
+        few_valued = [int(name) for name, values in numbers.items() if _has_few_values(values)]
+        return _read_csv(body, Plan(), few_valued)
 
-    def convert(index: int, series: pl.Series) -> Texts | Numbers:
+    def convert(series: pl.Series) -> Texts | Numbers:
         if series.dtype == pl.String:
             return _texts(series)
-        is_few = index in few_valued
-        return Numbers(numbers[series.name], as_typed=lambda: _texts(spellings(is_few)[index]))
+        name = series.name
+        values = numbers[name]
+        return Numbers(values, as_typed=lambda: _texts(spellings(_has_few_values(values))[name]))
 
     if len(columns[0]) <= _SHORT_COLUMN:
-        return list(map(convert, range(body.width), columns))
+        return list(map(convert, columns))
     with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
-        return list(pool.map(convert, range(body.width), columns))
+        return list(pool.map(convert, columns))
 
 
 def _has_few_values(numbers: Floats) -> bool:
