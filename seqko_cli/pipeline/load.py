@@ -131,6 +131,9 @@ def load(
         roles = replace(roles, exclude=(*roles.exclude, *flags))
 
     dataset = _prepared(table, roles, preparation, read_outcome, proven_below)
+    may_have_cost_rows = proven_below and not dataset.incomplete and len(dataset.rows) < table.rows
+    if may_have_cost_rows and voids_any_proof(dataset):  # Then no rows are given up for one.
+        dataset = _prepared(table, roles, preparation, read_outcome, proven_below=0)
     if preparation.screen is not None:
         if dataset.outcome is None:
             raise InputError("--screen needs the outcome.\nName it with --outcome.")
@@ -162,6 +165,13 @@ def with_complete_rows(analysis: Analysis) -> Analysis:
     if analysis.preparation.missing is not Missing.AUTO:
         return analysis
     return replace(analysis, preparation=replace(analysis.preparation, missing=None))
+
+
+def voids_any_proof(dataset: Dataset) -> bool:
+    competing = dataset.outcome and dataset.outcome.competing_events
+    return bool(
+        dataset.incomplete or dataset.has_repeats or competing or is_partly_conditional(dataset)
+    )
 
 
 def _prepared(

@@ -8,12 +8,11 @@ from contextlib import closing, nullcontext
 from dataclasses import replace
 
 from seqko_cli.data import Dataset
-from seqko_cli.data.subjects import is_partly_conditional
 from seqko_cli.errors import InputError
 from seqko_cli.options import Invocation, Job, Missing, RuleName
 from seqko_cli.pipeline.draw import Draws
 from seqko_cli.pipeline.effects import results_of
-from seqko_cli.pipeline.load import load
+from seqko_cli.pipeline.load import load, voids_any_proof
 from seqko_cli.results import names
 from seqko_cli.results.folder import check_result_folder, exclusive, write_result
 from seqko_cli.results.knockoffs import StoredKnockoffs
@@ -46,7 +45,8 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
     stored = loaded.stored
     if stored:
         job = _fitted_to(stored, job, invocation.given, is_multi)
-    if job.analysis.rule.rule is RuleName.COMBINED and _has_proof(loaded.dataset, proven_below):
+    has_proof = loaded.dataset.groups.count < proven_below and not voids_any_proof(loaded.dataset)
+    if job.analysis.rule.rule is RuleName.COMBINED and has_proof:
         job, invocation = _knockoffs_alone(job, invocation)
     dataset = replace(loaded.dataset, notes=())  # A note's wording must not cost a checkpoint.
     data = loaded.summary()
@@ -78,7 +78,7 @@ def _proven_below(job: Job, invocation: Invocation) -> float:
     """On complete rows, the run has a proof if it has fewer candidates than this."""
     options = job.analysis.rule
     rule = rule_name(options)
-    if job.stops_early or job.analysis.roles.competing:  # Either voids any proof.
+    if job.stops_early:
         return 0
     if rule not in STABLE_RULES:
         return math.inf if promise(rule, options, job.draws, level=None).proven else 0
@@ -86,12 +86,6 @@ def _proven_below(job: Job, invocation: Invocation) -> float:
         return 0
     # With so few candidates, the outcome has no say in the copies.
     return FEWEST_FOR_A_FLOOR if job.analysis.generation.copies == "auto" else math.inf
-
-
-def _has_proof(dataset: Dataset, proven_below: float) -> bool:
-    """Whether the candidates are that few, and nothing in the data voids the proof."""
-    is_void = dataset.incomplete or dataset.has_repeats
-    return dataset.groups.count < proven_below and not (is_void or is_partly_conditional(dataset))
 
 
 def _knockoffs_alone(job: Job, invocation: Invocation) -> tuple[Job, Invocation]:

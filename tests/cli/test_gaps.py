@@ -29,13 +29,26 @@ def test_over_five_percent_are_imputed(run, tmp_path, gaps, used):
 
 @pytest.mark.parametrize(
     ("outcome", "used", "proven"),
-    [("dead", 300, True), ("time --event status --event-value 1 --competing 2", 400, False)],
+    [
+        ("dead", 300, True),
+        ("time --event status --event-value 1 --competing 2", 400, False),
+        ("time --event status --event-value 1 --strata id", 400, False),  # matched pairs
+    ],
 )
 def test_rows_are_given_up_only_for_a_proof(run, tmp_path, outcome, used, proven):
     data = saved(with_gaps(cohort(0), "lab"), tmp_path / "t.csv")
     run("filter", data, "-y", *outcome.split(), "-c", "age,lab,stage,sex", "-o", tmp_path / "r")
     found = summary(tmp_path / "r")
     assert (found["input"]["rows_used"], found["proven"]) == (used, proven)
+
+
+def test_rows_that_repeat_a_subject_leave_no_proof_to_give_up_rows_for(run, tmp_path):
+    twice = pl.concat([cohort(0, rows=200).with_columns(id=pl.int_range(200))] * 2)
+    data = saved(with_gaps(twice, "lab"), tmp_path / "t.csv")
+    said = run("filter", data, "-y", "dead", "-c", "age,lab,stage,sex", "-o", tmp_path / "r").err
+    found = summary(tmp_path / "r")
+    assert (found["input"]["rows_used"], found["has_repeats"]) == (400, True)
+    assert "The proof needs complete rows" not in said
 
 
 def test_the_refit_pools_all_rows_and_the_report_says_on_what_assumption(run, tmp_path):
