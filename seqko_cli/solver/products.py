@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from seqko_cli.data import Floats
+from seqko_cli.data import Floats, Ints
 
 _ROWS_AT_ONCE = 4096  # so that a piece of the design stays in the processor's cache
 _FEW = 7  # Up to here, one pass over the design for each is quicker than one matrix product.
@@ -26,9 +26,9 @@ def row_sums(values: Floats, design: Floats) -> Floats:
     return np.matvec(design, values) if len(values) <= _FEW else values @ design.T
 
 
-def weighted_products(design: Floats, roots: Floats) -> Floats:
-    """x W xᵀ in the design's precision, where the rows' weights W are the squares of `roots`."""
-    pieces = (design[:, rows] * roots[rows] for rows in row_pieces(len(roots)))
+def weighted_products(design: Floats, columns: Ints | slice, roots: Floats) -> Floats:
+    """x W xᵀ of those columns in the design's precision, with the rows' weights W = `roots`²."""
+    pieces = (design[columns, rows] * roots[rows] for rows in row_pieces(len(roots)))
     first = next(pieces)
     return sum((piece @ piece.T for piece in pieces), start=first @ first.T)
 

@@ -23,6 +23,7 @@ _LEAST_CURVATURE = 1e-6
 _SLOW = 0.8  # a cycle that leaves this share of the error gets a fresh Hessian
 _MANY_CLASSES = 6
 _LIGHT = 0.2  # of the mean weight of a row
+_LARGEST_COPY = 2**23  # values
 
 
 def warm_fit(
@@ -68,7 +69,6 @@ def warm_fit(
             ):
                 inside = (coefs[k] != 0) | (np.arange(size) < net.free)
                 working = widened(inside, np.abs(gradients[k]) / (net.alpha * penalty))
-                models.pop(k, None)  # On a long table its columns are worth freeing first.
                 models[k] = _QuadraticModel.at(problem, np.flatnonzero(working), curvatures[k])
             columns = models[k].columns
             step = models[k].step(coefs[k, columns], residuals[k], penalty, allowed[k])
@@ -94,32 +94,38 @@ class _QuadraticModel:
 
     With the row weights w = curvature/n, the intercept is eliminated by centring x at its weighted
     `means`. The Hessian is then Σ w (x − mean)(x − mean)ᵀ.
+
+    Its columns are `x[own]`. A copy of them makes the steps quicker, but a long table has no room
+    for one. There `x` is the whole design.
     """
 
     columns: Ints
     x: Floats
+    own: Ints | slice
     means: Floats
     total_weight: float
     quadratic: Quadratic
 
     @classmethod
     def at(cls, problem: Regression, columns: Ints, curvatures: Floats) -> Self:
-        x = problem.training_design.take(columns, axis=0)
+        x = problem.training_design
+        own: Ints | slice = columns
+        if len(columns) * len(curvatures) <= _LARGEST_COPY:
+            x, own = x.take(columns, axis=0), slice(None)
         weights = np.maximum(curvatures, _LEAST_CURVATURE) / len(curvatures)
         total_weight = float(weights.sum())
         roots = np.sqrt(weights).astype(x.dtype)
+        means = (x @ weights.astype(x.dtype))[own] / total_weight
         has_many_classes = len(problem.response.y) > _MANY_CLASSES
         if has_many_classes and (is_heavy := weights > _LIGHT * weights.mean()).mean() < 0.5:
             # Most rows are far from this class. Their little weight goes on the diagonal.
-            means = x @ weights.astype(x.dtype) / total_weight
-            scaled = x.compress(is_heavy, axis=1) * roots[is_heavy]
+            scaled = x.compress(is_heavy, axis=1)[own] * roots[is_heavy]
             scaled -= means[:, None] * roots[is_heavy]
             light_weight = np.float32(weights[~is_heavy].sum())
             hessian = scaled @ scaled.T + np.diag((1 + means * means) * light_weight)
         else:
-            means = x @ weights.astype(x.dtype) / total_weight
-            hessian = weighted_products(x, roots) - total_weight * means * means[:, None]
-        return cls(columns, x, means, total_weight, Quadratic(hessian, problem.net))
+            hessian = weighted_products(x, own, roots) - total_weight * means * means[:, None]
+        return cls(columns, x, own, means, total_weight, Quadratic(hessian, problem.net))
 
     def misses(self, violations: Floats, allowed: float) -> bool:
         """Whether a column that it does not have breaks the KKT conditions."""
@@ -131,10 +137,13 @@ class _QuadraticModel:
         """To the quadratic's minimum, or as far towards it as no row's η overshoots."""
         rows = len(residuals)
         mean_residual = residuals.sum() / rows
-        gradient = self.x @ residuals.astype(self.x.dtype) / rows - mean_residual * self.means
+        sums = (self.x @ residuals.astype(self.x.dtype))[self.own]
+        gradient = sums / rows - mean_residual * self.means
         tolerance = (allowed / 4) ** 2 / self.total_weight
         change = self.quadratic.descend(coefs, gradient, penalty, tolerance)
         shift = mean_residual / self.total_weight - change @ self.means
-        move = change.astype(self.x.dtype) @ self.x + shift
+        by_column = np.zeros(len(self.x), self.x.dtype)
+        by_column[self.own] = change
+        move = by_column @ self.x + shift
         share = _LARGEST_MOVE / max(np.abs(move).max(), _LARGEST_MOVE)
         return _Step(share * change, share * shift, share * move)

@@ -91,7 +91,7 @@ def _surface_of(augmented: Augmented, outcome: Outcome, evidence: Evidence) -> S
         dataset.adjusted,
         dataset.regressors,
         outcome,
-        dataset.subjects.numbers.astype(np.intp).tobytes(),
+        None if dataset.subjects.is_trivial else dataset.subjects.numbers.astype(np.intp).tobytes(),
     )
 
 
@@ -102,13 +102,15 @@ def _remembered(
     adjusted: tuple[Variable, ...],
     regressors: tuple[Variable, ...],
     outcome: Outcome,
-    subject_numbers: bytes,
+    subject_numbers: bytes | None,
 ) -> Surface | None:
     """The best slots are nearly always the originals, so most draws ask for the same surface."""
     acting = _strong_among([each for each in adjusted if each.is_regressor], outcome)
     if not strong and not acting:
         return None
-    subjects = Partition(np.frombuffer(subject_numbers, np.intp))
+    subjects = Partition.singletons(len(outcome.values))
+    if subject_numbers:
+        subjects = Partition(np.frombuffer(subject_numbers, np.intp))
     no_groups = [None] * len(acting)
     return Surface.fit([*strong, *acting], [*groups, *no_groups], regressors, outcome, subjects)
 

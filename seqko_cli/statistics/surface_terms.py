@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from seqko_cli.data import Bools, Floats, Variable
+from seqko_cli.data import Bools, Floats, Ints, Variable
 from seqko_cli.data.design import standardised
 
 _MOST_WAVES = 250
@@ -43,8 +43,9 @@ class SurfaceTerms:
             for k, each in enumerate(variables)
             if not each.is_factor
         ]
-        cosines = [_cosines(variable, residuals) for variable in variables]
-        waves = _largest_waves(tuple(map(len, cosines)), tuple(v.is_factor for v in variables))
+        ranked = [_Ranks.of(variable, residuals) for variable in variables]
+        available = tuple(each.frequencies for each in ranked)
+        waves = _largest_waves(available, tuple(each.is_factor for each in variables))
 
         simple = [*plain, *in_units]
         columns = np.empty((len(simple) + len(waves), len(residuals)), np.float32)
@@ -52,12 +53,13 @@ class SurfaceTerms:
         for term, (k, column) in enumerate(simple):
             columns[term] = column
             involves[term, k] = True
-        for term, wave in enumerate(waves, start=len(simple)):
-            first, *others = (cosines[k][f - 1] for k, f in wave.frequencies)
-            np.multiply(first, wave.size, out=columns[term])
-            for other in others:
-                columns[term] *= other
-            involves[term, [k for k, _ in wave.frequencies]] = True
+        columns[len(simple) :] = np.reshape([wave.size for wave in waves], (-1, 1))
+        for k, ranks in enumerate(ranked):  # A long table has no room for all their cosines.
+            cosines = ranks.cosines()
+            for term, wave in enumerate(waves, start=len(simple)):
+                if frequency := wave.frequencies.get(k):
+                    columns[term] *= cosines[frequency - 1]
+                    involves[term, k] = True
         return cls(columns, involves, len(plain))
 
     def of_group(self, g: int, groups: Sequence[int | None]) -> Bools:
@@ -79,7 +81,7 @@ def unranked(variable: Variable) -> Floats:
 
 class _Wave(NamedTuple):
     size: float
-    frequencies: list[tuple[int, int]]  # each variable that it involves, with its k
+    frequencies: dict[int, int]  # the k of each variable that it involves
 
 
 @lru_cache(maxsize=64)
@@ -93,19 +95,33 @@ def _largest_waves(available: tuple[int, ...], is_factor: tuple[bool, ...]) -> l
             ranges = (range(1, min(highest, available[k]) + 1) for k in members)
             for frequencies in itertools.product(*ranges):
                 size = _PARTNER ** (order - 1) / math.prod(frequencies)
-                waves.append(_Wave(size, list(zip(members, frequencies, strict=True))))
+                waves.append(_Wave(size, dict(zip(members, frequencies, strict=True))))
     return sorted(waves, key=lambda wave: -wave.size)[:_MOST_WAVES]
 
 
-def _cosines(variable: Variable, residuals: Floats) -> Floats:
-    """Standardised cos(π k u) (k, n), for as many k as the distinct values can tell apart."""
-    _, codes, counts = np.unique(variable.values, return_inverse=True, return_counts=True)
-    order = np.arange(len(counts))
-    if variable.is_factor:
-        order = np.argsort(np.bincount(codes, residuals) / counts, kind="stable")
-    ranks = np.empty(len(counts))
-    ranks[order] = (np.cumsum(counts[order]) - counts[order] / 2) / len(codes)
-    frequencies = np.arange(1, min(len(counts) - 1, _HIGHEST_FREQUENCIES[0]) + 1)
-    cosines = np.cos(np.pi * np.outer(frequencies, ranks).astype(np.float32))
-    by_row = cosines.take(codes, axis=1)
-    return standardised(by_row) if len(by_row) else by_row
+class _Ranks(NamedTuple):
+    """The rank `u` of each of a variable's distinct values, and the `codes` (n,) of the rows."""
+
+    u: Floats
+    codes: Ints
+
+    @classmethod
+    def of(cls, variable: Variable, residuals: Floats) -> Self:
+        _, codes, counts = np.unique(variable.values, return_inverse=True, return_counts=True)
+        order = np.arange(len(counts))
+        if variable.is_factor:
+            order = np.argsort(np.bincount(codes, residuals) / counts, kind="stable")
+        u = np.empty(len(counts))
+        u[order] = (np.cumsum(counts[order]) - counts[order] / 2) / len(codes)
+        return cls(u, codes)
+
+    @property
+    def frequencies(self) -> int:
+        """As many k as the distinct values can tell apart."""
+        return min(len(self.u) - 1, _HIGHEST_FREQUENCIES[0])
+
+    def cosines(self) -> Floats:
+        """Standardised cos(π k u) (k, n)."""
+        k = np.arange(1, self.frequencies + 1)
+        by_row = np.cos(np.pi * np.outer(k, self.u).astype(np.float32)).take(self.codes, axis=1)
+        return standardised(by_row) if len(by_row) else by_row

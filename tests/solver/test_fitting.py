@@ -70,6 +70,19 @@ def test_working_sets_and_warm_starts_give_the_fit_on_all_columns(family, monkey
     np.testing.assert_allclose(refitted.dense(len(x)), plain[-1:], atol=1e-3)
 
 
+@pytest.mark.parametrize("family", [*FAMILIES, "many classes"])
+def test_a_table_too_long_for_a_copy_of_its_columns_takes_the_same_steps(family, monkeypatch):
+    x, response = regression("gaussian" if family == "many classes" else family)
+    if family == "many classes":
+        response = categorical(1.0 * (np.argsort(np.argsort(x[0] + response.y[0])) // 50))
+    problem = RowProblem(x, response, ElasticNet(0.5))
+    penalty = largest_penalty(problem) / 4
+    with_a_copy = problem.refit(penalty, None).dense(len(x))
+    assert np.count_nonzero(with_a_copy) > 5
+    monkeypatch.setattr(warm, "_LARGEST_COPY", 0)
+    np.testing.assert_allclose(problem.refit(penalty, None).dense(len(x)), with_a_copy, atol=1e-8)
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_tuned_fit_meets_the_kkt_conditions_in_single_precision(family):
     x, response = regression(family)
