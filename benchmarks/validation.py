@@ -37,6 +37,7 @@ from seqko_cli.options import (
     Design,
     FamilyName,
     KnockoffOptions,
+    Missing,
     Penalty,
     PrepareOptions,
     ReadOptions,
@@ -62,11 +63,11 @@ MIXED = Design(rows=800, variables=40, binary=15, signals=10, amplitude=4)
 
 @cache
 def trial(treatment: str | None = None) -> Dataset:
+    """The sample trial's complete rows."""
     path = Path(__file__).parents[1] / "sample_data" / "trial.csv"
     roles = Roles(exclude=("patient_id,acr20,post_*",), treatment=treatment)
-    return prepare(
-        read_table(str(path), ReadOptions()), roles, PrepareOptions(), read_outcome=False
-    )
+    table = read_table(str(path), ReadOptions())
+    return prepare(table, roles, PrepareOptions(Missing.DROP), read_outcome=False)
 
 
 def cells(replicates: Iterable[Floats]) -> list[str]:
