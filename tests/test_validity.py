@@ -336,7 +336,7 @@ def test_an_adjusted_column_whose_spread_goes_with_nulls():
 )
 def test_survival_designs(design):
     found = []
-    for seed in range(60):
+    for seed in range(150):  # With four signals, one FDP has a standard deviation of 0.18.
         x = draw_covariates(
             replace(MIXED, rows=300, variables=12, binary=2), np.random.default_rng(seed)
         )
