@@ -123,8 +123,7 @@ _ROLES = {
 _PREPARE = {
     "missing": option(
         "--missing HOW",
-        "Impute the gaps, or drop the rows that have any. auto drops them if they are at most 5%, "
-        "or if the run then has a proof.",
+        "Impute the gaps, or drop the rows that have any. auto drops them if they are at most 5%.",
         PREPARING,
     ),
     "max_missing": option(

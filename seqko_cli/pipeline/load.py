@@ -108,12 +108,10 @@ def load(
     *,
     read_outcome: bool | None = True,
     verify: bool = True,
-    proven_below: float = 0,
 ) -> Loaded:
     """With None for `read_outcome`, it is read if there is one that can be used.
 
     Without `verify`, `knockoffs` need not have the data's own values: `check` judges any.
-    For `proven_below`, see `prepare`.
     """
     analysis = with_complete_rows(analysis) if knockoffs else analysis
     roles = analysis.roles
@@ -130,10 +128,7 @@ def load(
         _log.warning(f"Left out {quoted_list(flags)}, for which {file.name} has no knockoffs.")
         roles = replace(roles, exclude=(*roles.exclude, *flags))
 
-    dataset = _prepared(table, roles, preparation, read_outcome, proven_below)
-    may_have_cost_rows = proven_below and not dataset.incomplete and len(dataset.rows) < table.rows
-    if may_have_cost_rows and voids_any_proof(dataset):  # Then no rows are given up for one.
-        dataset = _prepared(table, roles, preparation, read_outcome, proven_below=0)
+    dataset = _prepared(table, roles, preparation, read_outcome)
     if preparation.screen is not None:
         if dataset.outcome is None:
             raise InputError("--screen needs the outcome.\nName it with --outcome.")
@@ -167,24 +162,11 @@ def with_complete_rows(analysis: Analysis) -> Analysis:
     return replace(analysis, preparation=replace(analysis.preparation, missing=None))
 
 
-def voids_any_proof(dataset: Dataset) -> bool:
-    competing = dataset.outcome and dataset.outcome.competing_events
-    return bool(
-        dataset.incomplete or dataset.has_repeats or competing or is_partly_conditional(dataset)
-    )
-
-
 def _prepared(
-    table: Table,
-    roles: Roles,
-    preparation: PrepareOptions,
-    read_outcome: bool | None,
-    proven_below: float,
+    table: Table, roles: Roles, preparation: PrepareOptions, read_outcome: bool | None
 ) -> Dataset:
     if read_outcome is not None or roles.outcome is None:
-        return prepare(
-            table, roles, preparation, read_outcome=bool(read_outcome), proven_below=proven_below
-        )
+        return prepare(table, roles, preparation, read_outcome=bool(read_outcome))
     try:
         return prepare(table, roles, preparation)
     except InputError as error:

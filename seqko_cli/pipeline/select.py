@@ -1,18 +1,18 @@
 """The main job, that of `filter` and `multi`: from a table to selected variables."""
 
 import logging
-import math
 import time
 from collections.abc import Sequence
 from contextlib import closing, nullcontext
 from dataclasses import replace
 
 from seqko_cli.data import Dataset
+from seqko_cli.data.subjects import is_partly_conditional
 from seqko_cli.errors import InputError
 from seqko_cli.options import Invocation, Job, Missing, RuleName
 from seqko_cli.pipeline.draw import Draws
 from seqko_cli.pipeline.effects import results_of
-from seqko_cli.pipeline.load import load, voids_any_proof
+from seqko_cli.pipeline.load import load
 from seqko_cli.results import names
 from seqko_cli.results.folder import check_result_folder, exclusive, write_result
 from seqko_cli.results.knockoffs import StoredKnockoffs
@@ -22,9 +22,8 @@ from seqko_cli.results.summary import DataSummary, Summary
 from seqko_cli.runs.checkpoint import Checkpoint
 from seqko_cli.selection.copies import FEWEST_FOR_A_FLOOR
 from seqko_cli.selection.filter import Choice
-from seqko_cli.selection.promises import promise
 from seqko_cli.selection.reasons import CloseSet
-from seqko_cli.selection.rules import STABLE_RULES, rule_name
+from seqko_cli.selection.rules import rule_name
 from seqko_cli.statistics import Statistics
 
 _log = logging.getLogger(__name__)
@@ -40,13 +39,11 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
     if job.out:
         check_result_folder(job.out, [job.analysis.data, job.knockoffs])
 
-    proven_below = _proven_below(job, invocation)
-    loaded = load(job.analysis, job.progress, job.seed, job.knockoffs, proven_below=proven_below)
+    loaded = load(job.analysis, job.progress, job.seed, job.knockoffs)
     stored = loaded.stored
     if stored:
         job = _fitted_to(stored, job, invocation.given, is_multi)
-    has_proof = loaded.dataset.groups.count < proven_below and not voids_any_proof(loaded.dataset)
-    if job.analysis.rule.rule is RuleName.COMBINED and has_proof:
+    if "rule" not in invocation.given and _tests_would_void_a_proof(job, loaded.dataset):
         job, invocation = _knockoffs_alone(job, invocation)
     dataset = replace(loaded.dataset, notes=())  # A note's wording must not cost a checkpoint.
     data = loaded.summary()
@@ -74,22 +71,20 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
     return results
 
 
-def _proven_below(job: Job, invocation: Invocation) -> float:
-    """On complete rows, the run has a proof if it has fewer candidates than this."""
-    options = job.analysis.rule
-    rule = rule_name(options)
-    if job.stops_early:
-        return 0
-    if rule not in STABLE_RULES:
-        return math.inf if promise(rule, options, job.draws, level=None).proven else 0
-    if job.draws > 1 or (rule == RuleName.COMBINED and "rule" in invocation.given):
-        return 0
-    # With so few candidates, the outcome has no say in the copies.
-    return FEWEST_FOR_A_FLOOR if job.analysis.generation.copies == "auto" else math.inf
+def _tests_would_void_a_proof(job: Job, dataset: Dataset) -> bool:
+    """One draw has one, on so few candidates that the outcome has no say in the copies."""
+    is_one_draw = job.draws == 1 and not job.stops_early
+    competing = dataset.outcome and dataset.outcome.competing_events
+    return (
+        job.analysis.rule.rule is RuleName.COMBINED
+        and is_one_draw
+        and dataset.groups.count < FEWEST_FOR_A_FLOOR
+        and not (dataset.incomplete or dataset.has_repeats or competing)
+        and not is_partly_conditional(dataset)
+    )
 
 
 def _knockoffs_alone(job: Job, invocation: Invocation) -> tuple[Job, Invocation]:
-    """The tests would void the proof."""
     rule = replace(job.analysis.rule, rule=RuleName.STABLE)
     line = invocation.line.replace(" --rule combined", " --rule stable")
     return replace(job, analysis=replace(job.analysis, rule=rule)), replace(invocation, line=line)

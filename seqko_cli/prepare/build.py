@@ -38,11 +38,9 @@ def prepare(
     *,
     read_outcome: bool = True,
     for_knockoffs: bool = True,
-    proven_below: float = 0,
 ) -> Dataset:
     """With `read_outcome` off, the outcome's columns are only kept out of the candidates.
     Unless it is `for_knockoffs`, candidates may be few, or vary within a subject.
-    With fewer candidates than `proven_below`, the run has a proof that imputing would void.
 
     The notes are those of this step alone: the table keeps its own.
     """
@@ -64,7 +62,7 @@ def prepare(
     columns = Roster(table, assigned, fewest=2 if for_knockoffs else 0)
     gaps = columns.settle_gaps(outcome, options)
     try:
-        rows, row_notes = choose_rows(gaps, options.missing, len(gaps.candidates) < proven_below)
+        rows, row_notes = choose_rows(gaps, options.missing)
     except InputError as error:
         raise InputError(f"{error}{advice_on_gaps(table, assigned, options.keep)}") from error
     if MOSTLY_EMPTY in columns.dropped.values() and (

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import polars as pl
 import pytest
+from scipy.special import expit
 
 from tests.cli.studies import CANDIDATES, cohort, saved, with_gaps
 from tests.report.reading import words
@@ -28,27 +29,30 @@ def test_over_five_percent_are_imputed(run, tmp_path, gaps, used):
 
 
 @pytest.mark.parametrize(
-    ("outcome", "used", "proven"),
-    [
-        ("dead", 300, True),
-        ("time --event status --event-value 1 --competing 2", 400, False),
-        ("time --event status --event-value 1 --strata id", 400, False),  # matched pairs
-    ],
+    "command",
+    ["filter", "filter --copies 2", "multi -B 2 --rule evalue", "multi -B 2 --pfer 1"],
 )
-def test_rows_are_given_up_only_for_a_proof(run, tmp_path, outcome, used, proven):
-    data = saved(with_gaps(cohort(0), "lab"), tmp_path / "t.csv")
-    run("filter", data, "-y", *outcome.split(), "-c", "age,lab,stage,sex", "-o", tmp_path / "r")
-    found = summary(tmp_path / "r")
-    assert (found["input"]["rows_used"], found["proven"]) == (used, proven)
+def test_the_rule_has_no_say_in_the_rows(run, tmp_path, command):
+    """The gaps depend on the outcome, so the complete rows give a slope that is far too flat."""
+    rng = np.random.default_rng(0)
+    crp, other, noise = rng.normal(size=(3, 1500))
+    score = crp + other + noise
+    is_gap = rng.random(1500) < expit(3 * score - 1)
+    table = pl.DataFrame({"crp": np.where(is_gap, np.nan, crp), "other": other, "score": score})
+    data = saved(table.fill_nan(None), tmp_path / "t.csv")
 
+    def analysed(*options):
+        run(
+            *command.split(), data, "-y", "score", *options, "-j", 1, "-o", folder := tmp_path / "r"
+        )
+        fewer = () if options else ("--imputations", 5)
+        run("refit", folder, "--variables", "crp,other", "--linear", "crp,other", *fewer)
+        found, slope = summary(folder), pl.read_csv(folder / "refit.csv")["estimate"][0]
+        return found["input"]["rows_used"], found["proven"], slope
 
-def test_rows_that_repeat_a_subject_leave_no_proof_to_give_up_rows_for(run, tmp_path):
-    twice = pl.concat([cohort(0, rows=200).with_columns(id=pl.int_range(200))] * 2)
-    data = saved(with_gaps(twice, "lab"), tmp_path / "t.csv")
-    said = run("filter", data, "-y", "dead", "-c", "age,lab,stage,sex", "-o", tmp_path / "r").err
-    found = summary(tmp_path / "r")
-    assert (found["input"]["rows_used"], found["has_repeats"]) == (400, True)
-    assert "The proof needs complete rows" not in said
+    assert analysed() == (1500, False, pytest.approx(1, abs=0.1))
+    rows, is_proven, slope = analysed("--missing", "drop")
+    assert (rows, is_proven) == ((~is_gap).sum(), True) and slope < 0.85
 
 
 def test_the_refit_pools_all_rows_and_the_report_says_on_what_assumption(run, tmp_path):

@@ -62,11 +62,8 @@ class Gaps:
         return {n: gaps for n, gaps in self.candidates.items() if gaps[usable].sum() <= allowed}
 
 
-def choose_rows(gaps: Gaps, missing: Missing | None, has_proof: bool) -> tuple[Ints, list[Note]]:
-    """The 0-based rows to use. `gaps` holds only the columns that stay.
-
-    A run that `has_proof` on complete rows keeps that under `auto`, while they are half or more.
-    """
+def choose_rows(gaps: Gaps, missing: Missing | None) -> tuple[Ints, list[Note]]:
+    """The 0-based rows to use. `gaps` holds only the columns that stay."""
     usable = gaps.present()
     complete = gaps.present(gaps.adjusted, gaps.candidates)
     imputing = missing is Missing.IMPUTE
@@ -74,10 +71,7 @@ def choose_rows(gaps: Gaps, missing: Missing | None, has_proof: bool) -> tuple[I
     if missing is Missing.AUTO:
         is_much = usable.sum() - complete.sum() > _NEGLIGIBLE * usable.sum()
         is_too_much = complete.sum() < max(gaps.rows / 2, MIN_ROWS)
-        imputing = bool(gaps.questions or is_too_much or (is_much and not has_proof))
-        if is_much and not imputing:
-            text = "The proof needs complete rows. --missing impute keeps all, with no proof."
-            notes.append(Note(text))
+        imputing = bool(gaps.questions or is_too_much or is_much)
 
     rows = np.flatnonzero(usable if imputing else complete)
     if lost := gaps.rows - len(rows):
@@ -89,7 +83,7 @@ def choose_rows(gaps: Gaps, missing: Missing | None, has_proof: bool) -> tuple[I
                 f"Most often missing: {costs}.\n{_remedies(gaps, len(rows))}"
             )
         text = f"Left out {counted(lost, 'row')} of {gaps.rows:,} for missing values in {costs}."
-        notes.insert(0, Note(text, is_warning=lost > len(rows)))
+        notes.append(Note(text, is_warning=lost > len(rows)))
     if len(rows) < MIN_ROWS:
         raise InputError(
             f"the table has only {counted(len(rows), 'row')}.\n"
