@@ -97,6 +97,12 @@ def _failure_message(error: BaseException) -> str:
 
 def _prepare_streams() -> None:
     """Pipes and files get UTF-8 in any locale; a terminal gets escapes for what it cannot show."""
+    for number, name in enumerate(("stdin", "stdout", "stderr")):
+        if getattr(sys, name) is None:
+            # It was closed, as by >&-. Left so, its number would go to the next file that opens.
+            os.dup2(os.open(os.devnull, os.O_RDWR), number)
+            os.set_inheritable(number, True)
+            setattr(sys, name, os.fdopen(number, "w" if number else "r", closefd=False))
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             encoding = stream.encoding if stream.isatty() else "utf-8"

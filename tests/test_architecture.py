@@ -22,18 +22,20 @@ NUMERIC = (
     "conditional",
     "selection",
 )
+SHARED = ("options", "errors", "limits", "wording")
 
 
 def mentioned(room):
-    """The modules that a folder's source imports, and the functions that it calls by name."""
+    """The modules that a folder or a module imports, and the functions that it calls by name."""
+    place = PACKAGE / room
     nodes = [
         node
-        for path in (PACKAGE / room).rglob("*.py")
+        for path in ([place] if place.is_file() else place.rglob("*.py"))
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
     ]
     return (
         {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-        | {node.names[0].name for node in nodes if isinstance(node, ast.Import)}
+        | {each.name for node in nodes if isinstance(node, ast.Import) for each in node.names}
         | {node.id for node in nodes if isinstance(node, ast.Name)}
     )
 
@@ -45,14 +47,20 @@ def test_only_the_command_line_prints():
             for name in mentioned(room)
         )
 
-    assert [path.name for path in PACKAGE.iterdir() if prints(path.name)] == ["cli"]
+    assert {path.name for path in PACKAGE.iterdir() if prints(path.name)} == {"cli", "__main__.py"}
+
+
+@pytest.mark.parametrize("module", SHARED)
+def test_what_the_numeric_core_shares_with_all_needs_no_room(module):
+    rooms = {n.split(".")[1] for n in mentioned(f"{module}.py") if n.startswith("seqko_cli.")}
+    assert mentioned(f"{module}.py") and rooms <= {*SHARED}
 
 
 @pytest.mark.parametrize("room", NUMERIC)
 def test_the_numeric_core_needs_no_other_room_and_no_file(room):
     names = mentioned(room)
     rooms = {name.split(".")[1] for name in names if name.startswith("seqko_cli.")}
-    assert rooms <= {*NUMERIC, "options", "errors", "limits", "wording"}
+    assert rooms <= {*NUMERIC, *SHARED}
     assert not names & {"open", "pathlib", "sys"}
 
 

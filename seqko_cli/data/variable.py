@@ -46,15 +46,17 @@ class Variable:
     def orientation(self) -> int:
         """1 if its one column rises with its value or its later label, and −1 if it falls.
 
-        With several columns no one slope tells a direction, and this is 0.
+        With several columns no one slope tells a direction, and this is 0. So it is in a part of
+        the rows where a level was never observed.
         """
         if not self.is_factor:
             return 1
         if self.levels != 2:
             return 0
-        label_of_0 = np.nanmin(self.observed[self.values == 0])
-        label_of_1 = np.nanmin(self.observed[self.values == 1])
-        return 1 if label_of_1 > label_of_0 else -1
+        of_0, of_1 = (self.observed[(self.values == code) & ~self.gaps] for code in (0, 1))
+        if not (len(of_0) and len(of_1)):
+            return 0
+        return 1 if of_1.min() > of_0.min() else -1
 
     @property
     def is_scale(self) -> bool:

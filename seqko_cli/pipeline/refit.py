@@ -22,8 +22,9 @@ from seqko_cli.refit.ranges import Range
 from seqko_cli.refit.table import Refit, Row, refit_files
 from seqko_cli.refit.terms import Term
 from seqko_cli.results import names
-from seqko_cli.results.files import check_output, check_outputs, write_file, write_files
+from seqko_cli.results.files import check_additions, check_output, write_file, write_files
 from seqko_cli.results.folder import read_result
+from seqko_cli.results.lock import unchanging
 from seqko_cli.results.result import Result
 from seqko_cli.results.text_files import rows_csv
 from seqko_cli.tables.table import Table
@@ -43,18 +44,23 @@ class RefitJob:
 
 def refit_result(job: RefitJob) -> Refit | None:
     """None if there is nothing to fit. That is a result too, so its table is written, empty."""
-    folder = job.folder
     if job.out:
         file_format(job.out)
+    with unchanging(job.folder):
+        return _refit(job)
+
+
+def _refit(job: RefitJob) -> Refit | None:
+    folder = job.folder
     result = read_result(folder).labelled(job.labels)
     if not (job.options.variables or has_model(result)):
         source = result.summary.data.input
-        check_outputs(folder, names.REFIT_FILES, [job.data, source.path if source else None])
+        check_additions(folder, names.REFIT_FILES, [job.data, source.path if source else None])
         stale = [name for name in names.REFIT_FILES if name != names.MODEL]
         write_files(folder, {names.REFIT_TABLE: rows_csv(Row, ())}, remove=stale)
         return None
     table, path = find_table(result, folder, job.data)
-    check_outputs(folder, names.REFIT_FILES, [path, job.labels])
+    check_additions(folder, names.REFIT_FILES, [path, job.labels])
     if job.out:
         check_output(job.out, [path])
 

@@ -11,11 +11,11 @@ from seqko_cli.errors import InputError
 from seqko_cli.options import Copies, Invocation, KnockoffOptions, RuleName, RuleOptions
 from seqko_cli.results.folder import (
     check_result_folder,
-    exclusive,
     read_predictive,
     read_result,
     write_result,
 )
+from seqko_cli.results.lock import exclusive
 from seqko_cli.results.matrices import Matrix, read_indicators, read_statistics
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import Summary

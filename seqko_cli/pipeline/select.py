@@ -14,8 +14,9 @@ from seqko_cli.pipeline.draw import Draws
 from seqko_cli.pipeline.effects import results_of
 from seqko_cli.pipeline.load import load
 from seqko_cli.results import names
-from seqko_cli.results.folder import check_result_folder, exclusive, write_result
+from seqko_cli.results.folder import check_result_folder, write_result
 from seqko_cli.results.knockoffs import StoredKnockoffs
+from seqko_cli.results.lock import exclusive
 from seqko_cli.results.record import RunRecord
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import DataSummary, Summary

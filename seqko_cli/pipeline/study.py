@@ -9,7 +9,7 @@ from seqko_cli.data import Floats
 from seqko_cli.options import Progress, StudyName, StudyOptions, WorkerOptions
 from seqko_cli.results import names
 from seqko_cli.results.files import check_outputs, write_files
-from seqko_cli.results.folder import exclusive
+from seqko_cli.results.lock import exclusive
 from seqko_cli.runs.capacity import study_memory
 from seqko_cli.runs.checkpoint import Checkpoint
 from seqko_cli.runs.tasks import Run

@@ -22,8 +22,9 @@ from seqko_cli.refit.choices import Choices
 from seqko_cli.refit.frozen import FrozenModel, read_model, recipe_of
 from seqko_cli.refit.table import read_refit
 from seqko_cli.results import names
-from seqko_cli.results.files import check_outputs, write_files
+from seqko_cli.results.files import check_additions, write_files
 from seqko_cli.results.folder import read_result
+from seqko_cli.results.lock import unchanging
 from seqko_cli.results.result import Result
 from seqko_cli.runs.capacity import affordable_copies, draw_memory
 from seqko_cli.runs.tasks import Run
@@ -53,6 +54,11 @@ class ValidateJob:
 
 def validate_result(job: ValidateJob) -> tuple[Validation, Result]:
     """With the result, which has the labels."""
+    with unchanging(job.folder):
+        return _validated(job)
+
+
+def _validated(job: ValidateJob) -> tuple[Validation, Result]:
     result = read_result(job.folder).labelled(job.labels)
     if refit := read_refit(job.folder):
         result = replace(result, glossary=refit.glossary | result.glossary)
@@ -62,7 +68,7 @@ def validate_result(job: ValidateJob) -> tuple[Validation, Result]:
             f"{job.folder} holds modifiers of a treatment's effect, which predict no outcome.\n"
             "Validate the folder above it. Its cross-validation says how stable these are too."
         )
-    check_outputs(job.folder, names.VALIDATION_FILES, [job.data, job.labels])
+    check_additions(job.folder, names.VALIDATION_FILES, [job.data, job.labels])
     validation = _in_folds(job, result) if job.data is None else _external(job, job.data, result)
     validation = replace(validation, command=job.command)
     with suppress(InputError):

@@ -11,6 +11,7 @@ from pathlib import Path
 from seqko_cli.errors import InputError, RunError
 
 Inputs = Iterable[str | Path | None]
+_OTHER_OUT = "Choose another place with --out"
 
 
 def check_output(path: Path, inputs: Inputs = ()) -> None:
@@ -18,19 +19,24 @@ def check_output(path: Path, inputs: Inputs = ()) -> None:
     check_outputs(path.parent, [path.name], inputs)
 
 
-def check_outputs(folder: Path, names: Iterable[str], inputs: Inputs = ()) -> None:
+def check_outputs(
+    folder: Path, names: Iterable[str], inputs: Inputs = (), advice: str = _OTHER_OUT
+) -> None:
     """As `check_output`, for several files of one folder. Leaves nothing behind."""
     paths = [folder / name for name in names]
     sources = [Path(source) for source in inputs if source and source != "-"]
     try:
         for path in paths:
-            _check_not_taken(path, sources)
+            _check_not_taken(path, sources, advice)
         for parent in {path.parent for path in paths if not _is_stream(path)}:
-            _probe(parent)
+            _probe(parent, advice)
     except OSError as error:
-        raise InputError(
-            f"cannot write in {folder}: {_reason(error)}.\nChoose another place with --out."
-        ) from error
+        raise InputError(f"cannot write in {folder}: {_reason(error)}.\n{advice}.") from error
+
+
+def check_additions(folder: Path, names: Iterable[str], inputs: Inputs = ()) -> None:
+    """As `check_outputs`, for files that can only go into their result's own folder."""
+    check_outputs(folder, names, inputs, "Copy the result's files to a new folder")
 
 
 @contextmanager
@@ -134,20 +140,19 @@ def _settle(staged: Path, target: Path) -> None:
         shutil.copymode(target, staged)
 
 
-def _check_not_taken(path: Path, sources: list[Path]) -> None:
+def _check_not_taken(path: Path, sources: list[Path], advice: str) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder, so a file cannot be written under that name.")
     if path.is_file() and any(source.exists() and path.samefile(source) for source in sources):
         raise InputError(
-            f"{path} is the input, and the output would replace it.\n"
-            "Choose another place with --out, or rename the input."
+            f"{path} is the input, and the output would replace it.\n{advice}, or rename the input."
         )
 
 
-def _probe(folder: Path) -> None:
+def _probe(folder: Path, advice: str) -> None:
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir():
-        raise InputError(f"{existing} is a file, not a folder.\nChoose another place with --out.")
+        raise InputError(f"{existing} is a file, not a folder.\n{advice}.")
     with tempfile.TemporaryFile(dir=existing, buffering=0) as probe:
         probe.write(b"\0")
 

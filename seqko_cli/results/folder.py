@@ -1,9 +1,8 @@
-"""The result folder: its lock, and how a result is written to it and read from it."""
+"""The result folder: how a result is written to it and read from it."""
 
-import errno
 import logging
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -26,8 +25,7 @@ from seqko_cli.results.result import Result
 from seqko_cli.results.summary import Summary, check_format
 from seqko_cli.results.text_files import csv_bytes, json_bytes, parsed, read_json, read_records
 
-# How network and virtual file systems say so. The last is Linux's own ENOTSUPP.
-_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL, 524)
+_LATER_WORK = (names.REFIT_TABLE, names.MODEL, names.VALIDATION, names.REPORT)
 _log = logging.getLogger(__name__)
 
 
@@ -37,31 +35,6 @@ def check_result_folder(folder: Path, inputs: Inputs) -> None:
     if (folder / names.PREDICTIVE).is_dir():
         files += [f"{names.PREDICTIVE}/{name}" for name in files]
     check_outputs(folder, files, inputs)
-
-
-@contextmanager
-def exclusive(folder: Path) -> Iterator[None]:
-    """Refuse other runs on `folder`. The system frees the lock if the process is killed."""
-    from filelock import FileLock, Timeout
-
-    lock = FileLock(folder / names.SCRATCH / "lock")
-    try:
-        (folder / names.SCRATCH).mkdir(parents=True, exist_ok=True)
-        lock.acquire(blocking=False)
-    except Timeout as error:
-        raise InputError(
-            f"another run of seqko is using {folder}.\nWait for it to end, or choose another --out."
-        ) from error
-    except (OSError, NotImplementedError) as error:
-        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
-            raise InputError(
-                f"cannot write in {folder}: {error.strerror}.\nChoose another place with --out."
-            ) from error
-        _log.info(f"The file system of {folder} has no locks, so start no second run there.")
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def write_result(
@@ -84,7 +57,13 @@ def write_result(
     # The summary leaves before any part of a result does, and what was derived before the summary.
     stale.append(names.SUMMARY)
     stale.sort(key=lambda name: (Path(name).name in names.CORE, name != names.SUMMARY))
+    lost = [name for name in stale if Path(name).name in _LATER_WORK and (folder / name).is_file()]
     write_files(folder, files, remove=stale)
+    if lost:
+        _log.warning(
+            f"Removed what was made from the earlier result in {folder}: {', '.join(lost)}, with "
+            "their figures. To keep two analyses, give each its own --out."
+        )
     if had_predictive and predictive is None:
         with suppress(OSError):
             (folder / names.PREDICTIVE).rmdir()

@@ -3,7 +3,7 @@ import pytest
 
 from seqko_cli.errors import InputError, RunError
 from seqko_cli.options import KnockoffOptions, WorkerOptions
-from seqko_cli.results.folder import exclusive
+from seqko_cli.results.lock import exclusive
 from seqko_cli.runs.checkpoint import Checkpoint, fingerprint, software
 from tests.runs import toys
 from tests.runs.toys import run_tasks

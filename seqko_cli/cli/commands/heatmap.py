@@ -37,14 +37,16 @@ def heatmap(
     from seqko_cli.figures.style import file_format
     from seqko_cli.pipeline.reselect import read_selection
     from seqko_cli.results.files import check_output, write_file
+    from seqko_cli.results.lock import unchanging
 
     if out is None:
         show_heatmap(read_selection(result).labelled(labels), top)
         return
     extension = file_format(out)
     check_output(out, [result, labels])
-    found = read_selection(result).labelled(labels)
-    from seqko_cli.figures.heatmap import heatmap_bytes
+    with unchanging(result):
+        found = read_selection(result).labelled(labels)
+        from seqko_cli.figures.heatmap import heatmap_bytes
 
-    write_file(out, heatmap_bytes(found, extension, top))
+        write_file(out, heatmap_bytes(found, extension, top))
     console.note(f"Wrote {out}")

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from seqko_cli.cli import console, flags
-from seqko_cli.errors import InputError
 
 
 def report(
@@ -33,21 +32,6 @@ def report(
     Files:
         RESULT/report.html  the page
     """
-    from seqko_cli.results.files import check_output, write_file
-    from seqko_cli.results.folder import read_result
-    from seqko_cli.results.names import CORE, REPORT
+    from seqko_cli.pipeline.report import write_report
 
-    found = {folder: read_result(folder) for folder in result}
-    if len(found) > 1 and out is None:
-        raise InputError(
-            "a page of several results belongs in none of their folders.\nName it with --out."
-        )
-    page = out or next(iter(found)) / REPORT
-    sources = (each.summary.data.input for each in found.values())
-    inputs = [labels, *(source.absolute_path for source in sources if source)]
-    check_output(page, [*inputs, *(folder / name for folder in found for name in CORE)])
-
-    from seqko_cli.report.page import report_html
-
-    write_file(page, report_html(found, labels, title))
-    console.note(f"Wrote {page}")
+    console.note(f"Wrote {write_report(result, out, labels, title)}")
