@@ -93,11 +93,19 @@ class RawColumn:
     label: str = ""
     text_labels: Mapping[str, str] = field(default_factory=dict)  # The cells hold the labels.
     real_markers: frozenset[str] = frozenset()  # Those of --not-na.
+    # The texts that only show a number which the file stores, with it. They are never parsed.
+    stored: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def has_stored_levels(self) -> bool:
         labels = self.cells.value_labels if isinstance(self.cells, Numbers) else self.text_labels
         return self.kind is Kind.CATEGORY or bool(labels)
+
+    def stored_numbers(self, texts: Sequence[str]) -> Floats:
+        """NaN for a text that the file stores as text."""
+        if not self.stored:
+            return np.full(len(texts), np.nan)
+        return np.array([self.stored.get(text, np.nan) for text in texts], dtype=np.float64)
 
 
 @dataclass(frozen=True)

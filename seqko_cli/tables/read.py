@@ -22,9 +22,9 @@ from seqko_cli.tables.layout.summaries import summary_rows
 from seqko_cli.tables.readings import Reading, Readings
 from seqko_cli.tables.table import Column, Table
 from seqko_cli.tables.values.columns import TextColumn
-from seqko_cli.tables.values.inference import as_flag, infer
-from seqko_cli.tables.values.missing import blank_out, keep_markers
-from seqko_cli.tables.values.numerals import spell
+from seqko_cli.tables.values.inference import as_flag, infer, spelled_numbers
+from seqko_cli.tables.values.missing import Spelling, blank_out, keep_markers
+from seqko_cli.tables.values.numerals import COMMA, spell
 from seqko_cli.tables.where import applicable, chosen_rows, emptied
 from seqko_cli.wording import quoted, quoted_list
 
@@ -93,8 +93,13 @@ def _interpret(name: str, contents: Contents, options: ReadOptions, is_recorded:
         contents = replace(contents, columns=shortened)
 
     before_na = contents.columns
-    decimal_marks = [c.decimal_mark if isinstance(c, TextColumn) else None for c in columns]
-    contents, marker_notes = blank_out(name, contents, options.na, decimal_marks)
+    spellings = [
+        Spelling(c.decimal_mark, c.unit) if isinstance(c, TextColumn) else Spelling()
+        for c in columns
+    ]
+    marks = {options.decimal, *contents.decimal_marks}
+    marks |= {column.decimal_mark for column in spelled_numbers(columns)}
+    contents, marker_notes = blank_out(name, contents, options.na, spellings, COMMA in marks)
     flags = {flag.name: flag for flag in map(as_flag, before_na, contents.columns) if flag}
     contents = replace(contents, columns=[flags.get(raw.name, raw) for raw in contents.columns])
     if summaries or flags or options.na:  # The cells have changed.

@@ -9,6 +9,10 @@ import pyarrow.parquet
 import pyreadstat
 import pytest
 import xlsxwriter
+import xlwt
+from odf.opendocument import OpenDocumentSpreadsheet
+from odf.table import Table, TableCell, TableRow
+from odf.text import P
 
 from seqko_cli.errors import InputError
 from seqko_cli.options import ReadOptions
@@ -81,14 +85,42 @@ def workbook():
     return write
 
 
+def old_workbook(rows):
+    book, stream = xlwt.Workbook(), io.BytesIO()
+    sheet = book.add_sheet("data")
+    for i, row in enumerate(rows):
+        for j, cell in enumerate(row):
+            sheet.write(i, j, cell)
+    book.save(stream)
+    return stream.getvalue()
+
+
+def open_document(rows):
+    book, stream = OpenDocumentSpreadsheet(), io.BytesIO()
+    sheet = Table(name="data", parent=book.spreadsheet)
+    for row in rows:
+        line = TableRow(parent=sheet)
+        for cell in row:
+            if cell is None:
+                TableCell(parent=line)
+            elif isinstance(cell, str):
+                P(text=cell, parent=TableCell(valuetype="string", parent=line))
+            else:
+                TableCell(valuetype="float", value=cell, parent=line)
+    book.write(stream)
+    return stream.getvalue()
+
+
 @pytest.fixture(scope="session")
 def save(tmp_path_factory, workbook):
     """The bytes of a table, given as lists by name, in a format."""
     path = tmp_path_factory.mktemp("saved") / "table"
 
     def write(format, columns, **settings):
-        if format == "xlsx":
-            return workbook(data=[list(columns), *zip(*columns.values(), strict=True)])
+        if format in ("xlsx", "xls", "ods"):
+            rows = [list(columns), *zip(*columns.values(), strict=True)]
+            writers = {"xls": old_workbook, "ods": open_document}
+            return writers[format](rows) if format in writers else workbook(data=rows)
         if format == "csv":
             return pd.DataFrame(columns).to_csv(index=False).encode()
         if format == "parquet":

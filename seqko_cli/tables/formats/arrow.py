@@ -111,11 +111,15 @@ def _intervals(field: pa.Field, values: pa.ChunkedArray) -> RawColumn | None:
 def _converted(name: str, values: pa.ChunkedArray) -> RawColumn:
     stored = values.type
     if pa.types.is_dictionary(stored):
-        return RawColumn(name, _categories(values), Kind.CATEGORY)
+        levels = _categories(values)
+        of_levels = stored.value_type
+        are_numbers = pa.types.is_floating(of_levels) or pa.types.is_decimal(of_levels)
+        numbers = {level: float(level) for level in levels.distinct} if are_numbers else {}
+        return RawColumn(name, levels, Kind.CATEGORY, stored=numbers)
     if pa.types.is_boolean(stored):
         return RawColumn(name, _texts(values), Kind.CATEGORY)
     if pa.types.is_duration(stored):
-        return RawColumn(name, _days(values), Kind.NUMBER)
+        return _days(name, values)
     if pa.types.is_temporal(stored):
         return RawColumn(name, _moments(values), Kind.DATE)
     if stored in (pa.string(), pa.large_string(), pa.string_view()):
@@ -156,11 +160,14 @@ def _categories(values: pa.ChunkedArray) -> Texts:
     return Texts(array.dictionary.to_pylist(), codes).without_unused()
 
 
-def _days(durations: pa.ChunkedArray) -> Texts:
+def _days(name: str, durations: pa.ChunkedArray) -> RawColumn:
     """Spelled with their unit, which the user is then told."""
     per_day = np.timedelta64(1, "D") / np.timedelta64(1, durations.type.unit)
     ticks = durations.cast(pa.int64()).to_pylist()
-    return Texts.of([None if each is None else days_text(each / per_day) for each in ticks])
+    days = [None if each is None else float(each / per_day) for each in ticks]
+    texts = Texts.of([None if each is None else days_text(each) for each in days])
+    stored = {days_text(each): each for each in set(days) if each is not None}
+    return RawColumn(name, texts, Kind.NUMBER, stored=stored)
 
 
 def _moments(values: pa.ChunkedArray) -> Texts:

@@ -1,7 +1,5 @@
 """Excel and OpenDocument workbooks."""
 
-from decimal import Decimal
-
 import fastexcel
 import numpy as np
 
@@ -13,8 +11,7 @@ from seqko_cli.tables.files.source import Source
 from seqko_cli.tables.formats.sheet import load_sheet
 from seqko_cli.tables.layout.header import find_header, layout_notes, read_header
 from seqko_cli.tables.values.missing import MARKERS
-from seqko_cli.tables.values.notations import holds_numbers
-from seqko_cli.tables.values.numerals import spell
+from seqko_cli.tables.values.numerals import POINT, Numerals, spell
 from seqko_cli.wording import quoted, quoted_list
 
 _SAMPLE_ROWS = 500
@@ -86,15 +83,11 @@ def _column(
     pairs = list(zip(texts, numbers, strict=True))
     if all(text in markers for text, number in pairs if number is None):
         return RawColumn(name, Numbers(np.array(numbers, dtype=np.float64)))
-    cells = Texts.of([None if text in MARKERS else text.strip() for text in texts])
-    spelling = _markless if holds_numbers(cells) else spell
-    return RawColumn(name, Texts.of([text if n is None else spelling(n) for text, n in pairs]))
+    stored = {spell(number): number for number in numbers if number is not None}
+    cells = [_kept_apart(text, stored) if n is None else spell(n) for text, n in pairs]
+    return RawColumn(name, Texts.of(cells), stored=stored)
 
 
-def _markless(number: float) -> str:
-    """1.234 as '1234e-3', which means the same whatever decimal mark the text cells use."""
-    if number.is_integer():
-        return spell(number)
-    exact = Decimal(repr(number))
-    exponent = int(exact.as_tuple().exponent)
-    return f"{exact.scaleb(-exponent):f}e{exponent}"
+def _kept_apart(text: str, stored: dict[str, float]) -> str:
+    """The text '1.234' may be over a thousand, so a space tells it from a stored 1.234."""
+    return f"{text} " if text in stored and Numerals([text]).ambiguous(POINT) else text

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from seqko_cli.data import Floats
+from seqko_cli.data import Bools, Floats
 from seqko_cli.errors import InputError
 from seqko_cli.tables.cells import Numbers, Texts, trimmed
 from seqko_cli.tables.faults import ColumnError, Fault
@@ -18,6 +18,7 @@ from seqko_cli.tables.values.missing import MARKERS
 from seqko_cli.tables.values.notations import Notation, apply_notations
 from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, is_padded, spell
 from seqko_cli.tables.values.strays import first_stray, stray_fault
+from seqko_cli.tables.values.units import on_another_scale
 from seqko_cli.wording import counted, flag_with, quoted, quoted_list
 
 _MOST_CODES = 100
@@ -106,10 +107,10 @@ class TextColumn:
         values = [np.nan] * len(texts.distinct)
         if self.kind is Kind.DATE:
             texts = texts.recoded([plain_date(text) for text in self.numerals.texts])
-        elif self.unit:
+        elif self.unit and not self._lacks_unit.any():
             pass  # As a level, '10 mg' keeps its unit.
         elif self.decimal_mark and (self.kind is Kind.NUMBER or self.numerals.is_numeral().all()):
-            values = self.numerals.values(self.decimal_mark).tolist()
+            values = self._bare_values().tolist()
             for index in self.notations:  # As a level, '<5' keeps its spelling.
                 values[index] = np.nan
         keep_order = self.kind is Kind.CATEGORY and not are_booleans(texts.distinct)
@@ -126,6 +127,9 @@ class TextColumn:
         readings = dict(self._values_and_readings[1]) if self.notations else {}
         if self.unit:
             readings[Reading.UNIT] = quoted(self.unit)
+            if self._lacks_unit.any():
+                rows = self.cells.counts[self._lacks_unit].sum()
+                readings[Reading.UNIT_ASSUMED] = f"{counted(rows, 'cell')}, in {quoted(self.unit)}"
         if self.error_values:
             readings[Reading.ERROR_VALUE] = counted(self.error_values, "cell")
         if self.kind is Kind.NUMBER and _are_padded_codes(texts):
@@ -138,8 +142,21 @@ class TextColumn:
         return readings
 
     @cached_property
+    def _lacks_unit(self) -> Bools:
+        return Numerals([*map(trimmed, self.cells.distinct)]).is_numeral()
+
+    def _bare_values(self) -> Floats:
+        """Without their notations. NaN for a stray."""
+        values = self.numerals.values(self.decimal_mark or POINT)
+        if self.unit:
+            measured = values.copy()
+            measured[list(self.notations)] = np.nan
+            values[on_another_scale(measured, ~self._lacks_unit, self.cells.counts)] = np.nan
+        return values
+
+    @cached_property
     def _values_and_readings(self) -> tuple[Floats, Readings]:
-        bare = self.numerals.values(self.decimal_mark or POINT)
+        bare = self._bare_values()
         if not self.notations:
             return bare, {}
         return apply_notations([*map(trimmed, self.cells.distinct)], bare, self.notations)

@@ -14,7 +14,7 @@ from seqko_cli.tables.values.levels import are_booleans
 from seqko_cli.tables.values.missing import ERROR_VALUE, MARKERS, is_missing_number, without_markers
 from seqko_cli.tables.values.notations import Notation, holds_numbers, split_notations
 from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, spell
-from seqko_cli.tables.values.units import without_unit
+from seqko_cli.tables.values.units import find_unit, without_unit
 from seqko_cli.wording import flag_with, quoted, quoted_list
 
 # What a flag holds where it is set, and the level that its blanks become.
@@ -25,13 +25,15 @@ def infer(
     file: str, contents: Contents, decimal: str | None
 ) -> tuple[list[TypedColumn], list[Note]]:
     columns = [_typed(file, raw) for raw in contents.columns]
-    evidence = [column.numerals.evidence() for column in _spelled_numbers(columns)]
+    evidence = [column.numerals.evidence() for column in spelled_numbers(columns)]
     marks = contents.decimal_marks.union(*evidence)
     for j, column in enumerate(columns):
         if isinstance(column, TextColumn):
-            mark = decimal or _decimal_mark(column.numerals, marks, contents.has_semicolons)
-            columns[j] = replace(column, decimal_mark=mark)
-    spelled = _spelled_numbers(columns)
+            mark = _decimal_mark(column.numerals, marks, contents.has_semicolons)
+            if mark and column.numerals.is_belied(mark):
+                mark = None
+            columns[j] = replace(column, decimal_mark=decimal or mark)
+    spelled = spelled_numbers(columns)
     notes = [] if decimal else _decimal_notes(file, marks, spelled)
     notes += _spelling_notes(spelled)
     notes += [note for column in columns for note in _value_label_notes(column)]
@@ -44,19 +46,18 @@ def _typed(file: str, raw: RawColumn) -> TypedColumn:
     markers = {""} if raw.has_stored_levels else MARKERS - raw.real_markers
     cells = raw.cells.recoded([None if trimmed(t) in markers else t for t in raw.cells.distinct])
     cells, errors = (cells, 0) if raw.has_stored_levels else _without_errors(cells)
-    numerals = Numerals([trimmed(text) for text in cells.distinct])
+    numerals = Numerals([*map(trimmed, cells.distinct)], raw.stored_numbers(cells.distinct))
+    kind = raw.kind or (Kind.TEXT if raw.real_markers else _kind_of_texts(cells, numerals))
     unit = ""
-    if raw.kind in (None, Kind.NUMBER) and not raw.real_markers:
-        texts, unit = without_unit(numerals.texts, are_numbers=raw.kind is Kind.NUMBER)
-        numerals = Numerals(texts) if unit else numerals
-    kind = Kind.NUMBER if unit else raw.kind
-    kind = kind or (Kind.TEXT if raw.real_markers else _kind_of_texts(cells, numerals))
+    if raw.kind in (None, Kind.NUMBER) and kind is not Kind.DATE and not raw.real_markers:
+        unit = find_unit(numerals, cells.counts, are_durations=raw.kind is Kind.NUMBER)
+    kind = Kind.NUMBER if unit else kind
     notations: dict[int, Notation] = {}
-    if kind is Kind.NUMBER and not numerals.is_numeral().all():
+    if kind is Kind.NUMBER and (unit or not numerals.is_numeral().all()):
         kept = [None if is_missing_number(trimmed(text)) else text for text in cells.distinct]
         cells = cells.recoded(kept)
-        bare, notations = split_notations([t for t in numerals.texts if not is_missing_number(t)])
-        numerals = Numerals(bare)
+        bare, notations = split_notations(without_unit([*map(trimmed, cells.distinct)], unit))
+        numerals = Numerals(bare, raw.stored_numbers(cells.distinct))
     return TextColumn(
         raw.name,
         file,
@@ -123,7 +124,7 @@ def _kind_of_texts(cells: Texts, numerals: Numerals) -> Kind:
     return Kind.DATE if are_dates(numerals.texts) else Kind.TEXT
 
 
-def _spelled_numbers(columns: Sequence[TypedColumn]) -> list[TextColumn]:
+def spelled_numbers(columns: Sequence[TypedColumn]) -> list[TextColumn]:
     return [c for c in columns if isinstance(c, TextColumn) and c.kind is Kind.NUMBER]
 
 

@@ -1,6 +1,7 @@
 """The spellings of a missing value."""
 
 import contextlib
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -9,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seqko_cli.data import Note
+from seqko_cli.data import Floats, Note
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, trimmed
 from seqko_cli.tables.values.notations import Notation, holds_numbers, split_notations
 from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, is_numeral
+from seqko_cli.tables.values.units import without_unit
 from seqko_cli.wording import fold, quoted, restore
 
 MARKERS = frozenset(
@@ -21,6 +23,7 @@ MARKERS = frozenset(
 # Such as #DIV/0!, in any language. '#####' only says that a column is too narrow.
 ERROR_VALUE = re.compile(r"#[¡¿]?[^\W\d_][\w/. ]*[!?]|#(NV|N/[BD]|GETTING_DATA)|Err:5\d\d")
 _IN_NUMBERS = {marker.casefold() for marker in MARKERS} | {"-nan", "+nan"}
+_LEADING_ZERO = re.compile(r"0\d")
 # '1,000' is not 1, and '1.000' need not be.
 _TRAILING_ZEROS = re.compile(r"(?!-?\d{1,3}[.,]\d{3}$)(-?\d+[.,]\d{0,20}?)0+")
 
@@ -31,6 +34,13 @@ class _Target(NamedTuple):
     marker: str
     positions: Sequence[int]
     prefix: str = ""  # 'COL=', as typed
+
+
+class Spelling(NamedTuple):
+    """How a column writes its numbers, as far as is known."""
+
+    decimal_mark: str | None = None
+    unit: str = ""
 
 
 def is_missing_number(text: str) -> bool:
@@ -45,7 +55,11 @@ def without_markers(cells: Texts) -> Texts:
 
 
 def blank_out(
-    file: str, contents: Contents, items: Iterable[str], decimal_marks: Sequence[str | None]
+    file: str,
+    contents: Contents,
+    items: Iterable[str],
+    spellings: Sequence[Spelling],
+    has_commas: bool,
 ) -> tuple[Contents, list[Note]]:
     """Apply --na. What the file holds as typed is one value, whatever commas or '=' it has."""
     notes = []
@@ -54,8 +68,9 @@ def blank_out(
     while waiting:
         marker, positions, prefix = waiting.pop(0)
         is_found = marker in MARKERS
+        number = _number_of(marker, has_commas)
         for j in positions:
-            if blanked := _blanked(columns[j], marker, contents.decimal_marks, decimal_marks[j]):
+            if blanked := _blanked(columns[j], marker, number, spellings[j]):
                 columns[j] = blanked
                 is_found = True
         if is_found:
@@ -125,9 +140,15 @@ def _positions(name: str, columns: Sequence[RawColumn]) -> list[int]:
     return folded or [j for j, other in enumerate(names) if fnmatchcase(fold(other), fold(name))]
 
 
-def _blanked(
-    column: RawColumn, marker: str, marks_in_file: frozenset[str], decimal_mark: str | None
-) -> RawColumn | None:
+def _number_of(marker: str, has_commas: bool) -> float:
+    """NaN if it is none. Only a file with decimal commas makes -99,9 one."""
+    key = _key(marker)
+    with contextlib.suppress(ValueError):
+        return float(key.replace(COMMA, POINT) if has_commas else key)
+    return math.nan
+
+
+def _blanked(column: RawColumn, marker: str, number: float, spelling: Spelling) -> RawColumn | None:
     """The column without `marker`, or None if it has none. Case and trailing zeros do not count."""
     if marker in MARKERS and not column.has_stored_levels:
         return None
@@ -136,29 +157,34 @@ def _blanked(
     if isinstance(cells, Texts):
         # The reader takes off an apostrophe that guards against formulas, as in '--.
         keys = {key, _key(column.text_labels.get(marker, marker)), _key(restore(marker))}
-        equal = _equal_numbers(cells.distinct, marker, None if column.kind else decimal_mark)
-        pairs = zip(cells.distinct, equal, strict=True)
-        kept = [None if is_equal or _key(text) in keys else text for text, is_equal in pairs]
-        return replace(column, cells=cells.recoded(kept)) if None in kept else None
+        matches = np.array([_key(text) in keys for text in cells.distinct], dtype=bool)
+        if is_numeral(marker) and not _LEADING_ZERO.match(marker):
+            # -99.9 is also '-99,9', '(99.90)' and '-99.9 kg'.
+            values = _numbers(column, cells.distinct, spelling)
+            matches |= np.isin(values, [number, *values[matches]])
+        kept = [
+            None if found else text for text, found in zip(cells.distinct, matches, strict=True)
+        ]
+        return replace(column, cells=cells.recoded(kept)) if matches.any() else None
     codes = [code for code, label in cells.value_labels.items() if _key(label) == key]
-    with contextlib.suppress(ValueError):
-        codes.append(float(key.replace(COMMA, POINT) if COMMA in marks_in_file else key))
-    matches = np.isin(cells.values, codes)
+    matches = np.isin(cells.values, [*codes, number])
     if not matches.any():
         return None
     return replace(column, cells=replace(cells, values=np.where(matches, np.nan, cells.values)))
 
 
-def _equal_numbers(texts: Sequence[str], marker: str, decimal_mark: str | None) -> list[bool]:
-    """-99.9 is also '-99,9' and '(99.90)'. A code with leading zeros goes by its spelling."""
-    if decimal_mark is None or not re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", marker):
-        return [False] * len(texts)
-    bare, notations = split_notations([trimmed(text) for text in texts])
-    values = Numerals(bare).values(decimal_mark)
+def _numbers(column: RawColumn, texts: Sequence[str], spelling: Spelling) -> Floats:
+    """NaN for what goes by its spelling: a limit, a stored text, or a code with leading zeros."""
+    stored = column.stored_numbers(texts)
+    if column.kind or spelling.decimal_mark is None:
+        return stored
+    texts = [trimmed(text) for text in texts]
+    bare, notations = split_notations(without_unit(texts, spelling.unit))
+    values = Numerals(bare, stored).values(spelling.decimal_mark)
     for index, notation in notations.items():
         values[index] = -values[index] if notation is Notation.NEGATIVE else np.nan
-    pairs = zip(values.tolist(), bare, strict=True)
-    return [value == float(marker) and not re.match(r"0\d", text) for value, text in pairs]
+    is_code = [not spelling.unit and bool(_LEADING_ZERO.match(text)) for text in bare]
+    return np.where(is_code, np.nan, values)
 
 
 def _key(text: str) -> str:

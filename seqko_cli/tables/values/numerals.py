@@ -33,7 +33,8 @@ def _pattern(mark: str) -> re.Pattern[str]:
     whole = rf"(\d+|[1-9]\d{{0,2}}([{_OTHER[mark]} ']\d{{3}})+)"
     number = rf"({whole}([{mark}]\d*)?|[{mark}]\d+)"
     unit = f"[{_UNITS}]"
-    forms = rf"[+-]?{number}([eE][+-]?\d+| ?{unit})?|([+-]?{unit} ?|{unit} ?[+-]){number}"
+    scientific = rf"[+-]?(\d+([{mark}]\d*)?|[{mark}]\d+)[eE][+-]?\d+"  # never with thousands
+    forms = rf"[+-]?{number}( ?{unit})?|([+-]?{unit} ?|{unit} ?[+-]){number}|{scientific}"
     return re.compile(forms, re.ASCII)
 
 
@@ -47,11 +48,20 @@ class _Shape(NamedTuple):
 
 
 class Numerals:
-    """The reading of a column's distinct texts as numbers."""
+    """The reading of a column's distinct texts as numbers.
 
-    def __init__(self, texts: Sequence[str]) -> None:
+    `stored` has the number where the file stores one, and NaN elsewhere. Such a text is not parsed,
+    and says nothing of the decimal mark.
+    """
+
+    def __init__(self, texts: Sequence[str], stored: Floats | None = None) -> None:
         self.texts = texts
-        shapes = Texts.of(_shapes(texts))
+        self._stored = np.full(len(texts), np.nan) if stored is None else stored
+        self._is_stored = ~np.isnan(self._stored)
+        by_text = _shapes(texts)
+        for index in np.flatnonzero(self._is_stored):
+            by_text[index] = "9"
+        shapes = Texts.of(by_text)
         self._shapes = [_classify(shape) for shape in shapes.distinct]
         self._codes = shapes.codes
         self._counts = shapes.counts.tolist()
@@ -88,13 +98,24 @@ class Numerals:
         """NaN for a text that is no number, or not in the column's unit: 12% beside 12."""
         unit = self.unit()
         fits = self._spread([mark in s.marks and s.unit == unit for s in self._shapes])
-        texts = [text for text, fit in zip(self.texts, fits.tolist(), strict=True) if fit]
-        values = np.full(len(fits), np.nan)
-        if texts:
+        values = np.where(fits, self._stored, np.nan)
+        fits &= ~self._is_stored
+        if texts := [text for text, fit in zip(self.texts, fits.tolist(), strict=True) if fit]:
             plain = "\0".join(texts).translate(_TO_PYTHON[mark]).split("\0")
             exponent = "e-2" if unit == "%" else ""
             values[fits] = [float(text + exponent) for text in plain]
         return np.where(np.isfinite(values), values, np.nan)
+
+    def is_belied(self, mark: str) -> bool:
+        """Whether a text such as '1.234' is nearer to the stored numbers under the other mark."""
+        sizes = np.abs(self._stored[self._is_stored & (self._stored != 0)])
+        if not len(sizes):
+            return False
+        readings = np.abs([self.values(mark), self.values(_OTHER[mark])])
+        readings = readings[:, (readings > 0).all(axis=0)]
+        # By what factor each lies outside their range.
+        chosen, other = np.maximum(sizes.min() / readings, readings / sizes.max()).clip(min=1)
+        return bool((chosen > other).any())
 
     def _spread(self, by_shape: list[bool]) -> Bools:
         return np.array(by_shape, dtype=bool)[self._codes]

@@ -72,6 +72,11 @@ def _cause(name: str, stray: str) -> str:
         return f"{quoted(stray)} seems to lie beyond a limit: write it as <LOD or >ULOQ, or as <5."
     if _NOT_FINITE.fullmatch(stray) or not re.search(r"\d", stray):
         return ""
+    if stray.endswith("%"):
+        return (
+            f"{quoted(stray)} is not written as its column is: give all values one unit and one "
+            "decimal mark. Where a workbook shows 12%, the number is 0.12."
+        )
     if is_numeral(stray):
         return (
             f"The decimal mark or the unit of {quoted(stray)} is not its column's: write them "
