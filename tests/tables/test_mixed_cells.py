@@ -112,6 +112,14 @@ def test_a_mark_that_the_stored_numbers_belie_is_asked_for(
     assert read(content, decimal=decimal).columns["x"].numbers().tolist() == [*cells[:2], number]
 
 
+@pytest.mark.parametrize("format", ["csv", "xlsx", "parquet"])
+def test_a_file_with_both_marks_settles_nothing(read, save, format):
+    content = save(format, {"x": ["1.865", "987"], "a": ["2,5", "3,5"], "b": ["2.5", "3.5"]})
+    with pytest.raises(InputError, match=r"could be 1\.865 or 1865"):
+        read(content).columns["x"].numbers()
+    assert read(content, decimal=",").columns["x"].numbers().tolist() == [1865, 987]
+
+
 def test_a_percent_sign_beside_stored_numbers_stops(column):
     with pytest.raises(InputError, match=r"(?s)'<1%' in row 4.*0\.12"):
         column("xlsx", [0.12, 0.3, 0.45, "<1%"])

@@ -138,8 +138,8 @@ def _decimal_mark(
         return min(marks_in_file)
     if numerals.ambiguous(COMMA):
         return None
-    # Semicolons are the sign of a country where 1.234 is over a thousand.
-    in_doubt = has_semicolons and not marks_in_file and numerals.ambiguous(POINT)
+    # Semicolons and decimal commas are signs of a country where 1.234 is over a thousand.
+    in_doubt = (has_semicolons or COMMA in marks_in_file) and numerals.ambiguous(POINT)
     return None if in_doubt else POINT
 
 
