@@ -118,7 +118,8 @@ class _Tester:
 
     def _trend(self, variable: Variable, columns: ClearedColumns, own: Floats) -> int:
         """Of ordered levels: ±1 if a line over them is clear, and no step clearly opposes it."""
-        ranks = variable.filled
+        # The rows that a screening leaves may have a level only as an imputed one, with no rank.
+        ranks = np.nan_to_num(variable.filled, posinf=0.0)
         (sign,) = self._signs(ranks[None], variable.gaps, columns, own)
         levels, counts = np.unique(ranks, return_counts=True)
         steps = 1.0 * (ranks >= levels[counts >= _FEWEST_FOR_A_STEP][1:, None])

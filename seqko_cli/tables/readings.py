@@ -21,11 +21,6 @@ class Reading(Enum):
     )
     TOP_CODE = Note("A top code ranks above every other value: {}.")
     UNIT = Note("Read as numbers, without the unit that the cells carry: {}.")
-    UNIT_ASSUMED = Note(
-        "Numbers without a unit were taken to be in that of the other cells: {}. If they are not, "
-        "convert the values to one unit in the file.",
-        is_warning=True,
-    )
     NEGATIVE = Note("Read brackets, or a minus sign at the end, as a negative number: {}.")
     FAR_NEGATIVE = Note(
         "Read as negative, though far from the other values: {}. If the mark means something "

@@ -46,6 +46,8 @@ def mixed_columns(draw):
     low, high = min(numbers), max(numbers)
     # With the extremes in both forms, the cells with the unit never lie apart from the others.
     rows += [(end, cell) for end in (low, high) for cell in (end, spelled(end, forms[0], unit))]
+    if unit:  # It must be on most cells.
+        rows += [(n, spelled(n, forms[0], unit)) for n in [*numbers, *[low] * 6]]
     others = [(low / 2, f"<{spelled(low, forms[0])}"), (low / 2, "BLQ"), (None, "NA"), (None, None)]
     others += [(None, "not done"), (None, -99.9), (None, spelled(-99.9, ".2f"))]
     rows += draw(st.lists(st.sampled_from(others), max_size=4))
@@ -71,7 +73,7 @@ def test_any_mix_of_numbers_and_text_reads_as_the_truth(column, format, drawn):
 @pytest.mark.parametrize("format", WORKBOOKS)
 @pytest.mark.parametrize(
     ("text", "number"),
-    [("<50", 25), ("BLQ", 30.25), ("71.5", 71.5), ("71,5", 71.5), ("71.5kg", 71.5), ("na", None)],
+    [("<50", 25), ("BLQ", 30.25), ("71.5", 71.5), ("71,5", 71.5), ("na", None)],
 )
 def test_one_text_cell_leaves_the_stored_numbers_alone(column, format, text, number):
     assert column(format, [*WEIGHTS, text]) == [*WEIGHTS, number]
@@ -127,12 +129,17 @@ def test_a_percent_sign_beside_stored_numbers_stops(column):
 
 @pytest.mark.parametrize(
     ("cells", "marker"),
-    [([-99.9, "-99,9"], "-99,9"), ([9999, "9,999"], "9,999"), ([999, "999 kg"], "999")],
+    [([-99.9, "-99,9"], "-99,9"), ([9999, "9,999"], "9,999")],
 )
 def test_a_marker_matches_as_a_number_and_as_text(column, cells, marker):
     decimal = "." if marker == "9,999" else None
     found = column("xlsx", [*WEIGHTS, *cells], na=(marker,), decimal=decimal)
     assert found == [*WEIGHTS, None, None]
+
+
+def test_a_marker_matches_with_the_unit_of_its_column(column):
+    cells = [f"{kg} kg" for kg in range(60, 75)]
+    assert column("xlsx", [*cells, 999, "999 kg"], na=("999",)) == [*range(60, 75), None, None]
 
 
 def test_a_marker_with_a_decimal_comma_matches_a_column_without_text(column):

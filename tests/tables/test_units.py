@@ -20,12 +20,18 @@ def table_of(read, save):
 
 @pytest.mark.parametrize("unit", ["Y", " Y", "y", "\u00a0years", "kg", "mg/dl", " mmol/L"])
 @pytest.mark.parametrize("numbers", [AGES, WHOLE])
-@pytest.mark.parametrize("cells_with_it", [1, 6, 11, 99])
-def test_a_unit_on_all_cells_or_on_some(table_of, values, unit, numbers, cells_with_it):
+@pytest.mark.parametrize("cells_with_it", [7, 11, 99])
+def test_a_unit_on_all_cells_or_on_most(table_of, values, unit, numbers, cells_with_it):
     table = table_of([f"{n}{unit * (row < cells_with_it)}" for row, n in enumerate(numbers)])
     assert values(table)["x"] == numbers
     assert Reading.UNIT in table.readings["x"]
-    assert (Reading.UNIT_ASSUMED in table.readings["x"]) == (cells_with_it < len(numbers))
+
+
+@pytest.mark.parametrize("cells_with_it", [1, 4, 6])
+def test_a_unit_on_fewer_cells_stops(table_of, cells_with_it):
+    table = table_of([f"{n}{'Y' * (row < cells_with_it)}" for row, n in enumerate(AGES)])
+    with pytest.raises(InputError, match=r"numeric except for '64\.2Y' in row 1"):
+        table.columns["x"].numbers()
 
 
 @pytest.mark.parametrize(
@@ -35,7 +41,7 @@ def test_a_unit_on_all_cells_or_on_some(table_of, values, unit, numbers, cells_w
         ([f"{n:03}Y" for n in WHOLE], WHOLE),
         ([f"{n}{['Y', ' yrs', ' years'][n % 3]}" for n in WHOLE], WHOLE),
         (["0", *(f"{n} mg" for n in WHOLE)], [0, *WHOLE]),
-        (["<40 mg/l", *WHOLE], [20, *WHOLE]),
+        (["<40 mg/l", *(f"{n} mg/l" for n in WHOLE)], [20, *WHOLE]),
     ],
 )
 def test_other_spellings(table_of, values, cells, numbers):
@@ -92,4 +98,4 @@ def test_the_month_of_a_date_is_no_unit(table_of):
 
 
 def test_where_finds_a_value_with_the_unit_and_without(table_of):
-    assert table_of(["64 kg", *WHOLE], where=("x=64",)).chosen.tolist() == [0, 1]
+    assert table_of([64, *(f"{n} kg" for n in WHOLE)], where=("x=64",)).chosen.tolist() == [0, 1]

@@ -127,9 +127,6 @@ class TextColumn:
         readings = dict(self._values_and_readings[1]) if self.notations else {}
         if self.unit:
             readings[Reading.UNIT] = quoted(self.unit)
-            if self._lacks_unit.any():
-                rows = self.cells.counts[self._lacks_unit].sum()
-                readings[Reading.UNIT_ASSUMED] = f"{counted(rows, 'cell')}, in {quoted(self.unit)}"
         if self.error_values:
             readings[Reading.ERROR_VALUE] = counted(self.error_values, "cell")
         if self.kind is Kind.NUMBER and _are_padded_codes(texts):

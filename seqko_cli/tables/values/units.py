@@ -18,7 +18,7 @@ _WITH_UNIT = re.compile(
 # As pandas and Python print a duration.
 _DAYS_AND_TIME = re.compile(r"(-?\d+) days?,? \+?(\d\d?):(\d\d):(\d\d(?:\.\d+)?)")
 _PARTS_OF_A_DAY = (1, 24, 24 * 60, 24 * 60 * 60)
-# What bare numbers are commonly in. Among them, '6 months' or '150 lb' marks an exception.
+# Units that are plainly no letters of a code.
 _USUAL = re.compile(r"y|[km]?g|[cm]m|ml|mmhg|bpm|°c|[kmµμunp]?(g|l|mol|eq|i?u)/\S+", re.IGNORECASE)
 _LETTERS = set("gmlLshdwyDWMY")  # which are units even without a space
 _MOST_LEVELS = 10  # So few values, such as doses, stay a factor.
@@ -39,8 +39,9 @@ def find_unit(numerals: Numerals, counts: Ints, *, are_durations: bool) -> str:
     units = Counter(_singular(parts["unit"]) for parts in cells.values())
     [(unit, spelled)] = units.most_common(1)
     is_usual = bool(_USUAL.fullmatch(unit))
-    is_on_most = counts[list(cells)].sum() > counts[is_bare].sum()
-    if not (is_usual or (is_on_most and len(units) <= _MOST_UNITS)):
+    is_on_most = counts[list(cells)].sum() >= counts[is_bare].sum()
+    # Among mostly bare numbers a unit marks an exception, as 2Y does among months.
+    if not is_on_most or (len(units) > _MOST_UNITS and not is_usual):
         return ""
     is_clear = is_usual and 2 * spelled > len(cells)  # Then an odd letter is only a stray.
     if not is_clear and _are_codes([*cells.values()], beside_bare=bool(is_bare.any())):
