@@ -1,16 +1,16 @@
-"""How often the intervals of `refit` hold the truth, and what `validate` makes of noise.
+"""How often the intervals of `refit` and `validate` hold the truth, and what folds make of noise.
 
-    python -m benchmarks.coverage [gaps|confounder|noise] ...
+    python -m benchmarks.coverage [gaps|confounder|noise|weak|strong] ...
 
 It prints the tables of docs/validation.md.
 """
 
 import io
-import json
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +20,7 @@ from scipy import special
 
 from benchmarks.run import print_table
 from seqko_cli.__main__ import main
-from seqko_cli.data import Dataset, Outcome, Variable
+from seqko_cli.data import Dataset, Floats, Outcome, Partition, Variable
 from seqko_cli.data.scores import normal_scores
 from seqko_cli.families import FAMILIES, response_of
 from seqko_cli.options import FamilyName
@@ -28,10 +28,13 @@ from seqko_cli.prepare.columns.variables import continuous, factor
 from seqko_cli.refit.analysis import build_model
 from seqko_cli.refit.choices import Choices
 from seqko_cli.refit.effects import main_effects
+from seqko_cli.refit.frozen import FrozenModel, read_model
 from seqko_cli.refit.model import Model
+from seqko_cli.validation.performance import Predictions, calibration_slope, discrimination
+from seqko_cli.validation.record import Validation, read_validation
 
 NAMES = (FamilyName.GAUSSIAN, FamilyName.BINOMIAL, FamilyName.COX)
-ROWS, IMPUTATIONS = 500, 10
+ROWS, IMPUTATIONS, NEW_ROWS = 500, 10, 20_000
 SLOPES = {"x": 0.7, "flag": 0.7, "z": 0.5}
 
 
@@ -80,22 +83,61 @@ def with_confounder(family: FamilyName, repeat: int) -> list[float]:
     return [_covered(_model(variables, outcome, each), {"flag": 0})[0] for each in ways]
 
 
-def on_noise(family: FamilyName, repeat: int) -> list[float]:
-    """The commands themselves, on 20 variables of which none matters."""
-    rng = np.random.default_rng([3, repeat])
-    outcome = FAMILIES[family].simulate(np.zeros(300), rng)
-    table = pl.DataFrame(rng.normal(size=(20, 300)), orient="col").with_columns(y=outcome.values)
+def _in_folds(x: Floats, outcome: Outcome) -> tuple[Validation, FrozenModel | None]:
+    """By the commands themselves, with the model that `refit` fits to all rows."""
+    table = pl.DataFrame(x, [f"x{j}" for j in range(len(x))], orient="col")
+    table = table.with_columns(y=outcome.values)
     event = ["--event", "event"] if outcome.event is not None else []
     table = table.with_columns(event=outcome.event) if event else table
     with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
-        table.write_parquet(data := Path(folder, "noise.parquet"))
-        quietly = ["-j", "1", "--quiet"]
-        select = ["multi", str(data), "-y", "y", *event, "-B", "10", "-o", folder]
-        assert main([*select, *quietly]) == main(["validate", folder, *quietly]) == 0
-        found = json.loads(Path(folder, "validation.json").read_text())["discrimination"]
-    return [found["estimate"], found["lower"] > (0 if family is FamilyName.GAUSSIAN else 0.5)]
+        table.write_parquet(data := Path(folder, "table.parquet"))
+        select = ["multi", str(data), "-y", "y", *event, "-B", "10", "-j", "1", "-o", folder]
+        for command in select, ["refit", folder], ["validate", folder, "-j", "1"]:
+            with redirect_stderr(io.StringIO()) as said:
+                assert main(command) == 0, said.getvalue()
+        return read_validation(Path(folder)), read_model(Path(folder))
 
 
+def on_noise(family: FamilyName, repeat: int) -> list[float]:
+    """20 variables, of which none matters."""
+    rng = np.random.default_rng([3, repeat])
+    outcome = FAMILIES[family].simulate(np.zeros(300), rng)
+    found = _in_folds(rng.normal(size=(20, 300)), outcome)[0].discrimination
+    return [found.estimate, found.lower > (0 if family is FamilyName.GAUSSIAN else 0.5)]
+
+
+def with_signals(rows: int, strength: float, family: FamilyName, repeat: int) -> list[float]:
+    """3 of 15 variables matter. The truth is the figure of the refit's model in 20,000 new rows.
+
+    For each figure: whether its interval holds the truth, and its width.
+    """
+    rng = np.random.default_rng([4, rows, repeat])
+    slope = strength * FAMILIES[family].latent_noise
+    x, new = (rng.normal(size=(15, count)) for count in (rows, NEW_ROWS))
+    outcome, later = (FAMILIES[family].simulate(slope * v[:3].sum(axis=0), rng) for v in (x, new))
+    validation, frozen = _in_folds(x, outcome)
+    if frozen is None:  # Nothing was selected, so there is no model to be right about.
+        return [np.nan] * 4
+    eta = frozen.predictor({f"x{j}": values for j, values in enumerate(new)}, NEW_ROWS)
+    means = [frozen.intercepts.predictions(eta, later, 0)]
+    truth = Predictions(
+        later, Partition.singletons(NEW_ROWS), [eta], means, np.zeros(NEW_ROWS, int)
+    )
+    found = []
+    for figure, true in (
+        (validation.discrimination, discrimination(truth)),
+        (validation.calibration_slope, calibration_slope(truth)),
+    ):
+        has_none = figure.estimate is None
+        found += (
+            [np.nan] * 2
+            if has_none
+            else [figure.lower <= true.estimate <= figure.upper, figure.upper - figure.lower]
+        )
+    return found
+
+
+FIGURES = [f"{name}: {what}" for name in ("discrimination", "slope") for what in ("held", "width")]
 PARTS = {
     "gaps": (
         with_gaps,
@@ -104,6 +146,8 @@ PARTS = {
     ),
     "confounder": (with_confounder, 2000, ["default", "--terciles", "--linear"]),
     "noise": (on_noise, 20, ["discrimination", "intervals above chance"]),
+    "weak": (partial(with_signals, 200, 0.25), 150, FIGURES),
+    "strong": (partial(with_signals, 500, 0.5), 60, FIGURES),
 }
 
 
@@ -112,7 +156,7 @@ def rows_of(part: str) -> Iterator[list[str]]:
     yield [f"{repeats:,} tables", *headings]
     for family in NAMES:
         found = Parallel(-1)(delayed(simulate)(family, repeat) for repeat in range(repeats))
-        yield [family, *(f"{mean:.3f}" for mean in np.mean(found, axis=0))]
+        yield [family, *(f"{mean:.3f}" for mean in np.nanmean(found, axis=0))]
 
 
 if __name__ == "__main__":

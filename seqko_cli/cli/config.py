@@ -116,7 +116,9 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _parameters(command: Any) -> dict[str, Any]:
-    return {_key(flag_of(p)): p for p in command.params if p.name != "config"}
+    """By key. The `data` of `validate` is its argument, and not its --data."""
+    ordered = sorted(command.params, key=lambda p: p.param_type_name == "argument")
+    return {_key(flag_of(p)): p for p in ordered if p.name != "config"}
 
 
 def _key(spelling: str) -> str:

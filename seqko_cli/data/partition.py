@@ -7,7 +7,7 @@ from typing import Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data.arrays import Bools, Floats, Ints
 
 _Entry = TypeVar("_Entry", bound=np.generic)
 
@@ -86,6 +86,10 @@ class Partition:
             return parts, Partition.singletons(len(parts))
         items = np.concatenate([self.members[part] for part in parts.tolist()])
         return items, Partition.consecutive(self.sizes[parts].tolist())
+
+    def count_among(self, items: Ints | Bools) -> int:
+        """How many parts those items are in."""
+        return len(np.unique(self.numbers[items]))
 
     def varies(self, values: Floats) -> bool:
         """Whether any part has two different values (item,). Missing ones do not count."""

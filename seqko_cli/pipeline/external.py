@@ -14,6 +14,7 @@ from seqko_cli.pipeline.other_cohort import has_unseen_level, require_alike
 from seqko_cli.pipeline.other_outcome import as_in_first_cohort
 from seqko_cli.pipeline.recorded import recorded_roles
 from seqko_cli.prepare.build import prepare
+from seqko_cli.prepare.rows.missing import MIN_ROWS
 from seqko_cli.refit.analysis import asked_in, values_of
 from seqko_cli.refit.frozen import FrozenModel
 from seqko_cli.refit.imputations import imputations
@@ -24,7 +25,20 @@ from seqko_cli.tables.readings import reading_notes
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import counted, listing, percent, quoted, quoted_list
 
+_IMPUTATIONS = 10
 _MANY_GAPS = 0.3  # a share of the rows
+
+
+def require_columns(result: Result, frozen: FrozenModel, table: Table) -> None:
+    roles = result.summary.data.roles
+    needed = [*frozen.columns(roles.event), *roles.strata, roles.exposure, roles.entry]
+    if absent := [name for name in needed if name and name not in table.columns]:
+        are_terms = {term.name for term in frozen.terms}.issuperset(absent)
+        other = ", or fit a model without them: `seqko refit --variables`" if are_terms else ""
+        raise InputError(
+            f"{table.name} lacks {quoted_list(absent)}, which the model needs.\n"
+            f"Rename its columns{other}."
+        )
 
 
 def external_model(
@@ -32,15 +46,17 @@ def external_model(
 ) -> tuple[Model, int, list[Note]]:
     """With the number of rows that were left out for a level which the model does not know."""
     terms = {term.name: term for term in frozen.terms}
-    if absent := [name for name in terms if name not in table.columns]:
-        raise InputError(
-            f"{table.name} lacks {quoted_list(absent)}, which the model needs.\n"
-            "Rename its columns, or fit a model without them: `seqko refit --variables`."
-        )
     notes = [note for note in table.notes if note.is_warning]
     notes += require_alike(table, frozen.terms, frozen.ranges)
     notes += reading_notes({name: table.readings[name] for name in terms})
     table, unseen, of_levels = _with_known_levels(table, frozen.terms)
+
+    offered = table.rows if table.chosen is None else len(table.chosen)
+    if offered < MIN_ROWS:
+        raise InputError(
+            f"{table.name} gives only {counted(offered, 'row')}.\n"
+            f"A validation needs at least {MIN_ROWS}."
+        )
 
     run = result.summary.run.preparation
     roles = _roles(result, frozen, table)
@@ -62,14 +78,13 @@ def external_model(
         notes.append(Note(text, is_warning=True))
     assert dataset.outcome
     outcome, of_outcome = as_in_first_cohort(dataset.outcome, frozen, table.name)
-    dataset = replace(dataset, outcome=outcome)
 
     constants = {
         name: np.full(len(dataset.rows), _only_value(table, term, dataset.rows - 1))
         for name, term in terms.items()
         if name in dataset.dropped
     }
-    filled = imputations(dataset, [*terms], runner=runner)
+    filled = imputations(dataset, [*terms], _IMPUTATIONS, runner=runner)
     model = Model(
         outcome=outcome,
         subjects=dataset.subjects,
@@ -79,7 +94,6 @@ def external_model(
         asked=asked_in(dataset),
     )
     notes += [*of_levels, *of_outcome]
-    offered = table.rows if table.chosen is None else len(table.chosen)
     if (lost := offered - len(dataset.rows)) and not preparation.keep:
         notes.append(Note(f"Left out {counted(lost, 'row')} for missing values."))
     if len(filled) > 1:

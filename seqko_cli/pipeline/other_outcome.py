@@ -37,14 +37,14 @@ def as_in_first_cohort(
         return outcome, [Note(text, is_warning=True), *_ending_notes(outcome, first, file)]
     if not scale.has_classes:
         return outcome, []
-    if None in codes or (scale is not Scale.ORDINAL and len(codes) < len(first.labels)):
+    if None in codes:
         raise InputError(
             f"{quoted(outcome.name)} has the classes {quoted_list(outcome.labels)} in {file}, and "
             f"{quoted_list(first.labels)} in the first cohort.\nRecode it to the same classes."
         )
     values = np.array(codes, np.float64)[outcome.values.astype(np.intp)]
     absent = [label for code, label in enumerate(first.labels) if code not in codes]
-    notes = [Note(f"No row here has the class {quoted_list(absent)}.", True)] if absent else []
+    notes = [Note(f"No row here has the class {quoted_list(absent)}.")] if absent else []
     return replace(outcome, family=first.family, values=values, labels=first.labels), notes
 
 

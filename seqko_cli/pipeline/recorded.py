@@ -45,8 +45,7 @@ def find_table(result: Result, folder: Path, data: str | None = None) -> tuple[T
     if found:
         raise InputError(
             f"{found[0]} has changed since the run: its checksum differs.\n"
-            "Run the selection again, or give the original with --data FILE. To fit the old "
-            "selection to the changed file, name that with --data."
+            "Run the selection again, or give the original with --data FILE."
         )
     raise InputError(
         f"the run's data file {recorded.path} was not found; it may have been moved.\n"

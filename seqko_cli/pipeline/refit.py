@@ -79,7 +79,9 @@ def _refit(job: RefitJob) -> Refit | None:
     elif not result.is_predictive:
         in_model = {term.name for term in model.variables}
         has_own = bool(job.options.variables) and in_model != set(result.selected_names)
-        frozen = FrozenModel.of(model, refit.rows)
+        frozen = FrozenModel.of(model, refit.rows).with_sketch(
+            table, result.summary.data.roles.event
+        )
         frozen = replace(frozen, choices=choices, has_own_variables=has_own)
         files[names.MODEL] = frozen.to_bytes()
     refit = refit.in_words(result.glossary)

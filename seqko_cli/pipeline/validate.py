@@ -2,19 +2,21 @@
 
 import logging
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from seqko_cli import __version__
 from seqko_cli.data import DropCode, Note
 from seqko_cli.data.streams import Stream, rng_for
-from seqko_cli.errors import InputError, cause_of
+from seqko_cli.errors import InputError
 from seqko_cli.options import Progress, RefitOptions, WorkerOptions
 from seqko_cli.pipeline.cohort import cohort_of
-from seqko_cli.pipeline.external import external_model
+from seqko_cli.pipeline.external import external_model, require_columns
+from seqko_cli.pipeline.overlap import require_other_people
 from seqko_cli.pipeline.recorded import find_table, recorded_input
 from seqko_cli.pipeline.refit import RefitJob, fitted_model, has_model
 from seqko_cli.pipeline.runners import local_runner
@@ -43,7 +45,8 @@ _log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class ValidateJob:
     folder: Path
-    data: str | None
+    data: str | None  # another cohort
+    own_data: str | None  # the run's, if they have moved
     read: Mapping[str, Any]  # the options for reading it that were given
     labels: Path | None
     seed: int
@@ -68,9 +71,9 @@ def _validated(job: ValidateJob) -> tuple[Validation, Result]:
             f"{job.folder} holds modifiers of a treatment's effect, which predict no outcome.\n"
             "Validate the folder above it. Its cross-validation says how stable these are too."
         )
-    check_additions(job.folder, names.VALIDATION_FILES, [job.data, job.labels])
+    check_additions(job.folder, names.VALIDATION_FILES, [job.data, job.own_data, job.labels])
     validation = _in_folds(job, result) if job.data is None else _external(job, job.data, result)
-    validation = replace(validation, command=job.command)
+    validation = replace(validation, command=job.command, version=__version__)
     with suppress(InputError):
         if (earlier := read_validation(job.folder)) and earlier.cohort != validation.cohort:
             _log.info(f"This replaces the folder's earlier one: {earlier.title}.")
@@ -83,17 +86,24 @@ def _validated(job: ValidateJob) -> tuple[Validation, Result]:
 
 
 def _external(job: ValidateJob, data: str, result: Result) -> Validation:
-    frozen, notes = _frozen(job, result)
+    frozen = read_model(job.folder)
+    own = None
+    # A stored model does without its data, unless the user says where they are.
+    with suppress(InputError) if frozen and job.own_data is None else nullcontext():
+        own = _own_table(job, result)
+    notes = []
+    if frozen is None:
+        assert own
+        frozen = _default_model(job, result, own)
+        notes.append(Note("The model is the one that `seqko refit` fits by default."))
+
     recorded = result.summary.run.read
     read = replace(recorded, **job.read)
-    has_same_rows = read.where == recorded.where
-    table = read_table(data, read, is_recorded=has_same_rows)
-    if table.sha256 == recorded_input(result, job.folder).sha256 and has_same_rows:
-        text = (
-            "This is the file that the model was fitted to, so the figures are too good. For "
-            "honest ones from these rows, leave out DATA."
-        )
-        notes.append(Note(text, is_warning=True))
+    table = read_table(data, read, is_recorded=read.where == recorded.where, names=result.columns)
+    require_columns(result, frozen, table)
+    if own is None and table.sha256 == recorded_input(result, job.folder).sha256:
+        own = table if read == recorded else _own_table(replace(job, own_data=data), result)
+    notes += require_other_people(table, read, own, result, frozen)
     model, unseen, remarks = external_model(result, frozen, table, local_runner(job.progress))
     validation = on_another_cohort(frozen, model)
     return replace(
@@ -105,25 +115,24 @@ def _external(job: ValidateJob, data: str, result: Result) -> Validation:
     )
 
 
-def _frozen(job: ValidateJob, result: Result) -> tuple[FrozenModel, list[Note]]:
-    if frozen := read_model(job.folder):
-        return frozen, []
+def _default_model(job: ValidateJob, result: Result, table: Table) -> FrozenModel:
     if not has_model(result):
         raise InputError(
             "the selection is empty, so there is no model to validate.\n"
             "Fit one first, with `seqko refit --variables`."
         )
-    table = _own_table(job, result)
     model, *_ = fitted_model(RefitJob(job.folder, RefitOptions(), job.progress), result, table)
-    return FrozenModel.of(model), [Note("The model is the one that `seqko refit` fits by default.")]
+    return FrozenModel.of(model)
 
 
 def _own_table(job: ValidateJob, result: Result) -> Table:
-    try:
-        return find_table(result, job.folder)[0]
-    except InputError as error:  # Its advice is the --data of `refit`.
-        advice = f"Put the run's own file into {job.folder}, or run the selection again on a file."
-        raise InputError(f"{cause_of(error)}\n{advice}") from error
+    table, _ = find_table(result, job.folder, job.own_data)
+    if table.sha256 != recorded_input(result, job.folder).sha256:
+        raise InputError(
+            f"--data: {table.name} is not the file that the run read: its checksum differs.\n"
+            "Give the run's own file. For another cohort, name it after the result, without --data."
+        )
+    return table
 
 
 def _in_folds(job: ValidateJob, result: Result) -> Validation:
@@ -135,9 +144,6 @@ def _in_folds(job: ValidateJob, result: Result) -> Validation:
 
     rng = rng_for(job.seed, Stream.VALIDATION, folds.FOLDS)
     validation = validation_of(folds.held_out_predictions(dataset, procedure.folds, done, rng))
-    notes.append(
-        Note("The intervals ignore that the folds share rows, so they are a little narrow.")
-    )
     if empty := sum(not fold.selected[0] for fold in done):
         notes.append(Note(f"In {counted(empty, 'fold')} nothing was selected."))
     if separated := sum(fold.has_separation for fold in done):

@@ -71,7 +71,8 @@ def prepare(
         row_notes.append(Note(f"This run does without the mostly empty columns.{advice}", True))
     scale_notes: list[Note] = []
     if on_all_rows := outcome:
-        outcome, scale_notes = scaled(restrict(outcome, rows), options.outcome_scale, places[rows])
+        outcome = restrict(outcome, rows, has_folds=for_knockoffs)
+        outcome, scale_notes = scaled(outcome, options.outcome_scale, places[rows])
         if for_knockoffs:
             usable = columns.subjects(np.flatnonzero(gaps.present()))
             row_notes += gap_notes(gaps, rows, on_all_rows, usable)

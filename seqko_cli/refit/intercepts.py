@@ -11,7 +11,6 @@ from seqko_cli.data import Floats, Outcome
 from seqko_cli.families import Cox, Scale, family_of, response_of
 from seqko_cli.families.family import bounded_exp
 
-_TIMES = 100
 _MOST_STEPS = 200
 
 
@@ -19,12 +18,14 @@ _MOST_STEPS = 200
 class Intercepts:
     """One for a measurement or a count, and one for each class after the first.
 
-    For a time to an event they are the cumulative baseline hazard at the `times`. There are none
+    For a time to an event they are the cumulative baseline hazard at the `times`. If it
+    `has_every_step` it stays level between those, and else it is unknown there. There are none
     with strata or delayed entry, where a row has no one risk from the start.
     """
 
     values: tuple[float, ...] = ()
     times: tuple[float, ...] = ()
+    has_every_step: bool = False
 
     @classmethod
     def fit(cls, predictors: Sequence[Floats], outcome: Outcome) -> Self:
@@ -35,14 +36,21 @@ class Intercepts:
             return cls(tuple(values.tolist()))
         if outcome.strata is not None or outcome.entry is not None:
             return cls()
-        times = np.linspace(0, outcome.values.max(), _TIMES + 1)
+        times = np.union1d(outcome.values[outcome.event == 1], [0, outcome.values.max()])
         hazards = np.mean([_baseline_hazard(eta[0], outcome, times) for eta in predictors], axis=0)
-        return cls(tuple(hazards.tolist()), tuple(times.tolist()))
+        return cls(tuple(hazards.tolist()), tuple(times.tolist()), has_every_step=True)
+
+    def known_time(self, time: float) -> float:
+        """The nearest time after the start at which the hazard is known."""
+        if self.has_every_step:
+            return min(time, self.times[-1])
+        return min(self.times[1:], key=lambda each: abs(each - time))
 
     def predictions(self, eta: Floats, outcome: Outcome, time: float) -> Floats:
         """(curve, n), of the means of `targets`, or of the risk of the event by that time."""
         if self.times:
-            return -np.expm1(-np.interp(time, self.times, self.values) * bounded_exp(eta))
+            hazard = self.values[np.searchsorted(self.times, time, side="right") - 1]
+            return -np.expm1(-hazard * bounded_exp(eta))
         return _means(np.array(self.values)[:, None] + eta, outcome)
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ from seqko_cli.tables.files.encoding import check_encoding
 from seqko_cli.tables.files.isolation import read_apart, read_here
 from seqko_cli.tables.files.source import Source, fetch, name_of, unpack
 from seqko_cli.tables.formats import Format, format_of
-from seqko_cli.tables.layout.naming import name_columns
+from seqko_cli.tables.layout.naming import name_columns, respelled
 from seqko_cli.tables.layout.summaries import summary_rows
 from seqko_cli.tables.readings import Reading, Readings
 from seqko_cli.tables.table import Column, Table
@@ -35,8 +35,13 @@ _SLOW_BYTES = 20_000_000
 _log = logging.getLogger(__name__)
 
 
-def read_table(path: str, options: ReadOptions, *, is_recorded: bool = False) -> Table:
-    """Read a file, or standard input for '-'. Options that are recorded may be of another file."""
+def read_table(
+    path: str, options: ReadOptions, *, is_recorded: bool = False, names: Collection[str] = ()
+) -> Table:
+    """Read a file, or standard input for '-'. Options that are recorded may be of another file.
+
+    A column that has one of the `names` in another case gets that spelling.
+    """
     options = _checked(options)
     try:
         source = fetch(path)
@@ -44,9 +49,8 @@ def read_table(path: str, options: ReadOptions, *, is_recorded: bool = False) ->
             _log.info(f"Reading {source.name}, {len(source.data) / 1e6:,.0f} MB.")
         with ThreadPoolExecutor(1) as pool:
             digest = pool.submit(hashlib.sha256, source.data)
-            table = _interpret(
-                source.name, _contents(unpack(source), options), options, is_recorded
-            )
+            contents = respelled(_contents(unpack(source), options), names)
+            table = _interpret(source.name, contents, options, is_recorded)
         return replace(table, sha256=digest.result().hexdigest())
     except MemoryError as error:
         raise out_of_memory(name_of(path)) from error

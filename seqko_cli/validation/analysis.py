@@ -8,6 +8,7 @@ import numpy as np
 
 from seqko_cli.data import Note
 from seqko_cli.errors import InputError
+from seqko_cli.families import Scale, family_of
 from seqko_cli.refit.effects import main_effects
 from seqko_cli.refit.fits import SEPARATION
 from seqko_cli.refit.frozen import FrozenModel
@@ -52,7 +53,7 @@ def on_another_cohort(frozen: FrozenModel, model: Model) -> Validation:
     if intercepts.times:
         ratio = times(frozen.event_rate or 0, outcome.event_rate or 0)
         if has_means := ratio <= MANY_TIMES:
-            time = horizon(outcome, intercepts.times[-1])
+            time = intercepts.known_time(horizon(outcome))
         else:
             text = (
                 f"The rates of events in the two cohorts differ {ratio:.0f}-fold, so "
@@ -71,15 +72,31 @@ def on_another_cohort(frozen: FrozenModel, model: Model) -> Validation:
     validation = validation_of(
         Predictions(outcome, model.subjects, predictors, means, np.zeros(rows, np.intp), time)
     )
-    notes += [*extrapolation_notes(model), *validation.notes]
+    notes += [*_held_notes(frozen, model), *extrapolation_notes(model), *validation.notes]
     effects = tuple(_side_by_side(frozen, model))
     return replace(validation, model=frozen.digest, notes=tuple(notes), effects=effects)
 
 
+def _held_notes(frozen: FrozenModel, model: Model) -> Iterator[Note]:
+    beyond = [
+        name
+        for name, (low, high) in frozen.limits.items()
+        if ((model.observed[name] < low) | (model.observed[name] > high)).any()
+    ]
+    if beyond:
+        yield Note(
+            f"Some values of {quoted_list(beyond)} lie well beyond the first cohort's. The "
+            "model's curve is held level there."
+        )
+
+
 def _side_by_side(frozen: FrozenModel, model: Model) -> Iterator[Effect]:
     found: dict[tuple[str, ...], Row] = {}
+    outcome = model.outcome
+    is_nominal = family_of(outcome).scale is Scale.NOMINAL
     with suppress(InputError):
-        found = {row.key: row for row in main_effects(model).rows}
+        if not is_nominal or len(np.unique(outcome.values)) == len(outcome.labels):
+            found = {row.key: row for row in main_effects(model).rows}
     outside = extrapolated(model)
     for row in frozen.effects:
         unknown = replace(
@@ -112,6 +129,9 @@ def _notes(validation: Validation, predictions: Predictions) -> Iterator[Note]:
     if outcome.strata is not None or outcome.entry is not None:
         yield Note("With strata or delayed entry the plot has relative hazards, in place of risks.")
     if (events := outcome.events) is not None:
-        fewer = events if outcome.event is not None else min(events, validation.rows - events)
-        if fewer < _FEW_EVENTS:
+        if events < _FEW_EVENTS:
             yield Note(f"With under {_FEW_EVENTS} events, a validation is imprecise.")
+        elif outcome.event is None and validation.rows - events < _FEW_EVENTS:
+            yield Note(
+                f"With under {_FEW_EVENTS} rows without the event, a validation is imprecise."
+            )

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, Context, Decimal
 
 import numpy as np
 
-from seqko_cli.data import Floats, Ints, Outcome
+from seqko_cli.data import Floats, Ints, Outcome, Partition
+from seqko_cli.data.disclosure import is_few
 from seqko_cli.families import Cox, family_of, response_of
 from seqko_cli.options import FamilyName
 from seqko_cli.refit.intercepts import targets
@@ -29,11 +31,14 @@ class Point:
     upper: float
 
 
-def horizon(outcome: Outcome, longest: float) -> float:
-    """A round time by which about half of the rows have ended, within a model's `longest`."""
-    time = min(float(np.median(outcome.values)), longest)
-    step = 10.0 ** np.floor(np.log10(time) - 1) if time > 0 else 1.0
-    return float(f"{time // step * step:.2g}")
+def horizon(outcome: Outcome) -> float:
+    """A round time by which half of the rows have ended.
+
+    It is rounded up, since with whole years or fixed visits most events may be at the median.
+    """
+    median = Decimal(str(np.quantile(outcome.values, 0.5, method="lower")))
+    rounded = float(Context(prec=2, rounding=ROUND_CEILING).plus(median))
+    return min(rounded, float(outcome.values.max()))
 
 
 def calibration_points(predictions: Predictions, *, in_groups: bool = True) -> list[Point]:
@@ -46,7 +51,9 @@ def calibration_points(predictions: Predictions, *, in_groups: bool = True) -> l
     points = []
     for curve, (predicted, y) in enumerate(zip(means, targets(outcome), strict=True)):
         level = outcome.labels[curve + 1] if len(means) > 1 else ""
-        groups = _groups(predicted, _events(outcome, y)) if in_groups else [np.arange(len(y))]
+        groups = [np.arange(len(y))]
+        if in_groups:
+            groups = _groups(predicted, _events(outcome, y), predictions.subjects)
         for rows in groups:
             if has_time:
                 mean, variance = _risk(outcome.take(rows), predictions.time)
@@ -69,12 +76,18 @@ def _events(outcome: Outcome, y: Floats) -> float:
     return min(y.sum(), len(y) - y.sum()) if family_of(outcome).scale.has_classes else len(y)
 
 
-def _groups(predicted: Floats, events: float) -> list[Ints]:
-    """Of equal size, except that equal predictions stay together."""
+def _groups(predicted: Floats, events: float, subjects: Partition) -> list[Ints]:
+    """Of equal size, except that equal predictions stay together and none is of a few people."""
     count = int(np.clip(events // _EVENTS_A_GROUP, *_GROUPS))
     cuts = np.quantile(predicted, np.arange(1, count) / count, method="lower")
     numbers = np.searchsorted(cuts, predicted)
-    return [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
+    groups: list[Ints] = []
+    for number in np.unique(numbers):
+        rows = np.flatnonzero(numbers == number)
+        if groups and any(is_few(subjects.count_among(each)) for each in (groups[-1], rows)):
+            rows = np.append(groups.pop(), rows)
+        groups.append(rows)
+    return groups
 
 
 def _risk(outcome: Outcome, time: float) -> tuple[float, float]:
@@ -113,7 +126,7 @@ def _relative_hazards(predictions: Predictions) -> Iterator[Point]:
     assert isinstance(response, Cox) and outcome.event is not None
     eta = np.mean(predictions.predictors, axis=0)[0]
     predicted, if_equal = (response.risk_sets.expected(each) for each in (eta, 0 * eta))
-    for rows in _groups(eta, outcome.event.sum()):
+    for rows in _groups(eta, outcome.event.sum(), predictions.subjects):
         if (expected := if_equal[rows].sum()) > 0:
             events = outcome.event[rows].sum()
             # The square root of a Poisson count has a standard deviation near 1/2.

@@ -116,11 +116,9 @@ def held_out_predictions(
     count = _IMPUTATIONS if dataset.incomplete else 1
     filled = [imputer.carried_on(rng).fill(dataset) for _ in range(count)]
     intercepts = [fold.model.intercepts for fold in folds]
-    time = (
-        horizon(outcome, min(each.times[-1] for each in intercepts))
-        if intercepts[0].times
-        else np.nan
-    )
+    time = np.nan
+    if intercepts[0].times:
+        time = min(each.known_time(horizon(outcome)) for each in intercepts)
 
     predictors: list[Floats] = []
     for fold in folds:
@@ -133,7 +131,23 @@ def held_out_predictions(
     means = []
     if intercepts[0].values:
         means = [np.choose(numbers, [each.predictions(eta, outcome, time) for each in intercepts])]
-    return Predictions(outcome, dataset.subjects, [eta], means, numbers, time)
+    return Predictions(
+        outcome, dataset.subjects, [eta], means, numbers, time, _inflation(predictors)
+    )
+
+
+def _inflation(predictors: Sequence[Floats]) -> float:
+    """1 + 2s, where s is the share of η's variance that comes from the rows that were fitted.
+
+    Each row is predicted in one fold and fitted in all others, so the folds' errors go together,
+    and the more so the less stable the model is. The jackknife over the folds' models gives s. The
+    2 is measured: see `benchmarks/coverage.py`.
+    """
+    eta = np.array(predictors)  # (fold, equation, row)
+    eta -= eta.mean(axis=2, keepdims=True)
+    if not (spread := np.square(eta).mean()):
+        return 1.0
+    return float(1 + 2 * (len(eta) - 1) * eta.var(axis=0).mean() / spread)
 
 
 def _without_terms(outcome: Outcome) -> FrozenModel:

@@ -22,7 +22,8 @@ class Predictions:
     """`predictors` has η (equation, n) for each imputation, and `means` what that predicts.
 
     For a time to an event that is the risk by `time`, if the model has a baseline hazard. Rows of
-    one of the `folds` have their predictions from one model.
+    one of the `folds` have their predictions from one model. The variances of the figures are
+    those of a fixed model, times the `inflation`.
     """
 
     outcome: Outcome
@@ -31,6 +32,7 @@ class Predictions:
     means: Sequence[Floats]
     folds: Ints
     time: float = np.nan
+    inflation: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -51,13 +53,16 @@ def discrimination(predictions: Predictions) -> Figure:
     fits = []
     for at in range(len(predictions.predictors)):
         value, influence = _discrimination(predictions, at)
-        fits.append(Fit.of_number(value, np.square(predictions.subjects.totals(influence)).sum()))
+        variance = np.square(predictions.subjects.totals(influence)).sum()
+        fits.append(Fit.of_number(value, variance * predictions.inflation))
     return _pooled(fits, -np.inf if measure(predictions.outcome) == "R2" else 0, 1)
 
 
 def calibration_slope(predictions: Predictions) -> Figure:
     """The coefficient of η in a model of nothing else."""
     fits = []
+    if len(predictions.predictors[0]) > 1 and not (predictions.outcome.values == 0).any():
+        return Figure()  # No row has the class that the others are compared with.
     for eta in predictions.predictors:
         problem = (eta.T, predictions.outcome, predictions.subjects)
         try:
@@ -66,7 +71,8 @@ def calibration_slope(predictions: Predictions) -> Figure:
             return Figure()
         if not fitted.is_sound(np.arange(1)):
             return Figure()
-        fits.append(Fit.of_number(fitted.values[0, 0], fitted.covariance[0, 0, 0, 0]))
+        variance = fitted.covariance[0, 0, 0, 0]
+        fits.append(Fit.of_number(fitted.values[0, 0], variance * predictions.inflation))
     return _pooled(fits)
 
 
@@ -74,11 +80,9 @@ def _as_binary(
     eta: Floats, outcome: Outcome, subjects: Partition
 ) -> tuple[Floats, Outcome, Partition]:
     """Each class against the first (Begg and Gray, 1984), stacked so that they share one slope."""
-    later = np.arange(1, eta.shape[1] + 1)
-    rows, equations = np.nonzero(
-        (outcome.values[:, None] == later) | (outcome.values[:, None] == 0)
-    )
-    design = np.column_stack([eta[rows, equations], equations[:, None] == later[:-1]])
+    later = np.unique(outcome.values[outcome.values > 0]).astype(np.intp)
+    rows, places = np.nonzero((outcome.values[:, None] == later) | (outcome.values[:, None] == 0))
+    design = np.column_stack([eta[rows, later[places] - 1], later[places, None] == later[1:]])
     binary = Outcome(outcome.name, FamilyName.BINOMIAL, 1.0 * (outcome.values[rows] > 0))
     return design, binary, Partition.of(subjects.numbers[rows])
 
@@ -98,6 +102,7 @@ def _discrimination(predictions: Predictions, at: int) -> tuple[float, Floats]:
             by_class = [
                 Pairs.of_values(1.0 * (outcome.values == code), folds).concordance(chance)
                 for code, chance in enumerate(chances)
+                if code in outcome.values
             ]
             values, influences = zip(*by_class, strict=True)
             return float(np.mean(values)), np.mean(influences, axis=0)

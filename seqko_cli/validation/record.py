@@ -103,6 +103,7 @@ class Validation:
     folds: int | None = None
     draws: int | None = None
     command: str = ""
+    version: str = ""  # of seqko, from 0.4.0 on
     notes: tuple[Note, ...] = ()
     effects: tuple[Effect, ...] = ()
     stability: tuple[Stability, ...] = ()
@@ -181,12 +182,16 @@ class Validation:
             return (
                 f"We estimated {figures} by {self.folds}-fold cross-validation, in which the "
                 f"selection, with {draws}, and the fit were repeated in each fold."
-            )
-        pooled = f", pooled over {self.imputations} imputations" if self.imputations > 1 else ""
+            ) + " The intervals allow for how much the folds' models differ." * bool(self.version)
         text = (
             f"The model was frozen and applied to another cohort ({self.size}), where we estimated "
-            f"{figures}{pooled}."
+            f"{figures}."
         )
+        if self.imputations > 1:
+            text += (
+                " Missing values there were imputed given the outcome, and the figures were pooled "
+                f"over {self.imputations} imputations."
+            )
         if unseen := self.rows_with_unseen_level:
             text += (
                 f" We left out {counted(unseen, 'row')} there with a level that the model lacks."

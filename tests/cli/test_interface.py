@@ -26,7 +26,7 @@ COMMANDS = {
     "heatmap": "-o --out --top --labels",
     "refit": "--variables --cuts --reference --linear --levels --all-rows --data -o --out "
     "--outcome-scale --per --terciles --imputations --labels",
-    "validate": f"{WORKERS} {READ} --where --labels --seed",
+    "validate": f"{WORKERS} {READ} --where --labels --seed --data",
     "report": "-o --out --labels --title",
     "check": f"{DATA} {MODEL} {WORKERS} --treatment --screen -B --draws --knockoffs --strict",
     "calibrate": f"{DATA} {MODEL} {WORKERS} --treatment -q --fdr --signals --amplitude --repeats "

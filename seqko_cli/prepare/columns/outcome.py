@@ -141,8 +141,8 @@ def _classes(
     return Outcome(name, family.name, values, labels=labels)
 
 
-def restrict(outcome: Outcome, rows: Ints) -> Outcome:
-    """The outcome on the rows used, if it varies enough there for every fold to see that."""
+def restrict(outcome: Outcome, rows: Ints, *, has_folds: bool) -> Outcome:
+    """The outcome on the rows used, if it varies there, and enough for any folds to see that."""
     family = family_of(outcome)
     outcome = outcome.take(rows)
     has_classes = family.scale.has_classes
@@ -153,9 +153,10 @@ def restrict(outcome: Outcome, rows: Ints) -> Outcome:
             f"outcome '{outcome.name}' has one value only, '{labels[0]}', in all "
             f"{len(rows):,} rows used.\nName an outcome that varies."
         )
+    fewest = counts.min() if _needs_every_class(family) else len(rows) - counts.max()
     if outcome.event is not None:
-        _check_events(outcome, outcome.event)
-    elif (counts.min() if _needs_every_class(family) else len(rows) - counts.max()) < FOLDS:
+        _check_events(outcome, outcome.event, has_folds)
+    elif has_folds and fewest < FOLDS:
         raise _too_rare(outcome, labels, counts)
     if family.scale not in (Scale.NOMINAL, Scale.ORDINAL):
         return outcome
@@ -168,12 +169,13 @@ def _needs_every_class(family: type[Family]) -> bool:
     return family.scale in (Scale.BINARY, Scale.NOMINAL)
 
 
-def _check_events(outcome: Outcome, event: Floats) -> None:
-    if event.sum() < FOLDS:
+def _check_events(outcome: Outcome, event: Floats, has_folds: bool) -> None:
+    if event.sum() < (FOLDS if has_folds else 1):
+        need = f", and {FOLDS}-fold cross-validation needs {FOLDS}" if has_folds else ""
         raise InputError(
             f"outcome '{outcome.name}' has {counted(int(event.sum()), 'event')} "
-            f"('{outcome.labels[1]}') in the {len(event):,} rows used, and {FOLDS}-fold "
-            f"cross-validation needs {FOLDS}.\nCheck --event and --event-value."
+            f"('{outcome.labels[1]}') in the {len(event):,} rows used{need}.\n"
+            "Check --event and --event-value."
         )
 
 

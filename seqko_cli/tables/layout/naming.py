@@ -1,15 +1,16 @@
 """Which of a file's columns are data, and under what name."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from seqko_cli.data import Note
-from seqko_cli.tables.cells import Numbers, RawColumn, Texts, trimmed
+from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, trimmed
 from seqko_cli.tables.faults import Fault
-from seqko_cli.wording import by_reason, counted, quoted, quoted_list
+from seqko_cli.wording import by_reason, counted, fold, quoted, quoted_list
 
 _ROW_NAMES = "row names"
 _PANDAS_INDEX = re.compile(r"Unnamed: 0(\.\d+)?|__index_level_\d+__")
@@ -50,6 +51,15 @@ def name_columns(file: str, columns: Sequence[RawColumn]) -> Named:
         named.notes.append(Note(f"Skipped {counted(empty, 'empty column')} without a name."))
     named.notes += _skip_notes(file, named.skipped)
     return named
+
+
+def respelled(contents: Contents, names: Collection[str]) -> Contents:
+    """Only where one column and one name differ in nothing but case."""
+    wanted = Counter(map(fold, names))
+    present = Counter(fold(column.name) for column in contents.columns)
+    spellings = {fold(n): n for n in names if wanted[fold(n)] == present[fold(n)] == 1}
+    columns = [replace(c, name=spellings.get(fold(c.name), c.name)) for c in contents.columns]
+    return replace(contents, columns=columns)
 
 
 def _is_empty(cells: Texts | Numbers) -> bool:

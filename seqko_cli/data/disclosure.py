@@ -1,0 +1,27 @@
+"""Small groups. Results are made to be sent, so none describes a group of under five people."""
+
+import numpy as np
+
+from seqko_cli.data.arrays import Bools, Ints
+
+FEWEST_PEOPLE = 5
+
+
+def is_few(count: float) -> bool:
+    return 0 < count < FEWEST_PEOPLE
+
+
+def rows_to_hide(counts: Ints) -> Bools:
+    """Of a table (row, column) whose margins are known.
+
+    They are the rows with a small count, and then the smallest others, until what subtraction gives
+    in each column is no small count either.
+    """
+    small = np.vectorize(is_few, otypes=[bool])
+    hidden = small(counts).any(axis=1)
+    while (exposed := small(counts[hidden].sum(axis=0))).any():
+        helps = np.flatnonzero(~hidden & counts[:, exposed].any(axis=1))
+        if not len(helps):
+            break
+        hidden[helps[counts[helps].sum(axis=1).argmin()]] = True
+    return hidden
