@@ -5,10 +5,16 @@ import numpy as np
 from seqko_cli.data.arrays import Bools, Ints
 
 FEWEST_PEOPLE = 5
+FEW = f"under {FEWEST_PEOPLE} people"
 
 
 def is_few(count: float) -> bool:
     return 0 < count < FEWEST_PEOPLE
+
+
+def count_text(count: int) -> str:
+    """A count as a page may show it."""
+    return f"under {FEWEST_PEOPLE}" if is_few(count) else f"{count:,}"
 
 
 def rows_to_hide(counts: Ints) -> Bools:
@@ -18,10 +24,8 @@ def rows_to_hide(counts: Ints) -> Bools:
     in each column is no small count either.
     """
     small = np.vectorize(is_few, otypes=[bool])
-    hidden = small(counts).any(axis=1)
-    while (exposed := small(counts[hidden].sum(axis=0))).any():
+    hidden = small(counts).any(axis=1) | small(counts.sum(axis=0)).any()
+    while not hidden.all() and (exposed := small(counts[hidden].sum(axis=0))).any():
         helps = np.flatnonzero(~hidden & counts[:, exposed].any(axis=1))
-        if not len(helps):
-            break
         hidden[helps[counts[helps].sum(axis=1).argmin()]] = True
     return hidden

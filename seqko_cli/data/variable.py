@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from seqko_cli.data.arrays import Bools, Floats, Ints
+from seqko_cli.data.disclosure import FEWEST_PEOPLE
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,14 +66,23 @@ class Variable:
 
     @property
     def later_label(self) -> str:
-        """What a factor's direction refers to: the later of two levels, or the end of a scale."""
+        """What a factor's direction refers to: the later of two levels, or the end of a scale.
+
+        That is no level of a few people. Of two levels, one such leaves no label.
+        """
         if self.is_scale:
-            return self.labels[-1]
-        if self.levels != 2:
+            common = [
+                label for k, label in enumerate(self.labels) if self._is_common(self.observed == k)
+            ]
+            return common[-1] if common[1:] else ""
+        if self.levels != 2 or not all(self._is_common(self.values == k) for k in (0, 1)):
             return ""
         later_code = 1 if self.orientation > 0 else 0
         pooled = np.unique(self.observed[self.values == later_code])
         return " or ".join(self.labels[int(label)] for label in pooled[~np.isnan(pooled)])
+
+    def _is_common(self, rows: Bools) -> bool:
+        return bool(np.sum(rows & ~self.gaps) >= FEWEST_PEOPLE)
 
     @cached_property
     def gaps(self) -> Bools:

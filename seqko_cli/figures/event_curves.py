@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from seqko_cli.data import Floats
+from seqko_cli.data.disclosure import FEWEST_PEOPLE, count_text, is_few
 from seqko_cli.figures.style import GREY, PALETTE, label, render, styled
-from seqko_cli.results.life_table import LifeTable
+from seqko_cli.results.life_table import LifeTable, together
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import DataSummary
 
@@ -18,12 +19,17 @@ _LINE = 0.2
 _MARGIN = 1.15
 
 
-def event_curves_bytes(result: Result) -> bytes:
+def event_curves_bytes(result: Result) -> bytes | None:
+    """The steps of a curve of a few people are those people's times, so none such is drawn."""
     data, tables, words = result.summary.data, result.life_tables, result.words
-    assert data.outcome
+    if not (tables and data.outcome):
+        return None
+    if any(is_few(table.entered.sum()) or is_few(table.events.sum()) for table in tables):
+        tables = (together(tables),)
+    shows_competing = not any(is_few(table.competing.sum()) for table in tables)
     time = label(words.with_unit(data.outcome.name), 80)
     arms = [label(words.value(data.roles.treatment or "", table.arm), 22) for table in tables]
-    treatment = label(words.name(data.roles.treatment or ""))
+    treatment = label(words.name(data.roles.treatment or "")) if tables[1:] else ""
     endings = (data.outcome.labels[1], data.outcome.competing_label)
     event, competing = (label(words.value(data.roles.event or "", each)) for each in endings)
     with styled([time, treatment, *arms, event, competing]):
@@ -33,8 +39,10 @@ def event_curves_bytes(result: Result) -> bytes:
         lines, names = [], []
         for at, (table, arm) in enumerate(zip(tables, arms, strict=True)):
             colour = PALETTE[at % len(PALETTE)]
-            for name, values, style in _curves(table, data, event, competing):
-                lines += plot.step(table.times, values, style, where="post", color=colour, lw=1.2)
+            end = np.flatnonzero(table.at_risk(table.times) >= FEWEST_PEOPLE).max(initial=0) + 1
+            for name, values, style in _curves(table, data, event, competing * shows_competing):
+                steps = (table.times[:end], values[:end], style)
+                lines += plot.step(*steps, where="post", color=colour, lw=1.2)
                 names.append(", ".join(filter(None, [arm, name])))
         if any(names):
             # Given like this, a name may start with an underscore.
@@ -49,7 +57,7 @@ def event_curves_bytes(result: Result) -> bytes:
         ticks = np.array([tick for tick in plot.get_xticks() if first <= tick <= last])
         for row, table in enumerate(tables, start=1):
             for tick, count in zip(ticks, table.at_risk(ticks), strict=True):
-                numbers.text(tick, row, f"{count:,.0f}", ha="center", va="center")
+                numbers.text(tick, row, count_text(int(count)), ha="center", va="center")
         numbers.text(first, 0, "Number at risk", va="center", color=GREY)
         numbers.set_yticks(range(1, len(tables) + 1), arms)
         numbers.set_ylim(len(tables) + 0.5, -0.5)
@@ -72,7 +80,8 @@ def _curves(
         yield "", table.event_free, "-"
     else:
         yield f"the event ({event})", table.incidence(table.events), "-"
-        yield f"competing ({competing})", table.incidence(table.competing), "--"
+        if competing:
+            yield f"competing ({competing})", table.incidence(table.competing), "--"
 
 
 def _titles(data: DataSummary) -> tuple[str, str]:

@@ -54,6 +54,12 @@ class Imputer:
             imputer = imputer.carried_on(rng)
         return imputer
 
+    @property
+    def given_the_outcome(self) -> set[str]:
+        """The covariates whose gaps are drawn so."""
+        acting = self.outcome_models[0].effects if self.outcome_models else {}
+        return {self.covariates[j].name for j in self.equations} & {*acting}
+
     def fill(self, dataset: Dataset) -> Dataset:
         """With the chain's values in its gaps. They stay gaps in each variable's `observed`."""
         if not self.covariates:

@@ -75,6 +75,11 @@ class Draws:
         outcome = self._dataset.outcome
         return self._filter.tests(outcome, self._close_sets) if outcome else []
 
+    @property
+    def imputed_given_outcome(self) -> tuple[str, ...]:
+        names = self._filter.imputer_given(self._dataset.outcome).given_the_outcome
+        return tuple(name for name in self._dataset.incomplete if name in names)
+
     @cached_property
     def choice(self) -> Choice:
         if self._stored:

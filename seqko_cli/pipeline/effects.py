@@ -53,14 +53,19 @@ def _result(
         is_continuous = np.array([not variable.is_factor for variable in dataset.variables])
         shapes = np.where(verdicts.turns, -1, is_monotone & is_continuous)
         directions[verdicts.turns] = 0
+    # Each subject counts once, so that a level of a few people names no direction.
+    levels = [each.take(dataset.subjects.firsts).later_label for each in dataset.variables]
+    directions[
+        [v.is_factor and not level for v, level in zip(dataset.variables, levels, strict=True)]
+    ] = 0
     return replace(
         Result.unselected(dataset.names, w, summary, verdicts.p_values),
         kinds=tuple(variable.kind for variable in dataset.variables),
         directions=tuple(_DIRECTIONS[sign] for sign in directions),
         direction_of={
-            variable.name: variable.later_label
-            for variable, sign in zip(dataset.variables, directions, strict=True)
-            if sign and variable.later_label
+            name: level
+            for name, level, sign in zip(dataset.names, levels, directions, strict=True)
+            if sign and level
         },
         shapes=tuple(_SHAPES[sign] for sign in shapes),
     )

@@ -16,6 +16,7 @@ from seqko_cli.pipeline.runners import local_runner
 from seqko_cli.refit.analysis import build_model, refit_of
 from seqko_cli.refit.baseline import Cell, baseline
 from seqko_cli.refit.choices import Choices
+from seqko_cli.refit.directions import Direction
 from seqko_cli.refit.frozen import FrozenModel, read_model
 from seqko_cli.refit.model import Model
 from seqko_cli.refit.ranges import Range
@@ -162,16 +163,17 @@ def _of_another_cohort(refit: Refit, table: Table, has_first_terms: bool) -> Ref
     )
 
 
-def _directions(result: Result, table: Table, options: RefitOptions) -> dict[str, str]:
+def _directions(result: Result, table: Table, options: RefitOptions) -> dict[str, Direction]:
     """The selection's, for the refit to be held against. New --levels can turn one round."""
     reordered = dict(assignments(options.levels, list(table.columns), "--levels"))
     outcome = result.summary.data.outcome
     if outcome and outcome.name in reordered:
         return {}
+    arms = result.summary.data.roles.arms
     return {
-        name: sign
+        name: Direction(sign, result.direction_of.get(name, ""), arms[-1] if arms else "")
         for name, sign in zip(result.variables, result.directions, strict=True)
-        if sign and name in result.selected_names and name not in reordered
+        if sign and name not in reordered
     }
 
 

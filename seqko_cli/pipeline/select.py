@@ -62,6 +62,7 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
             _log.info(f"The selection had settled after {len(statistics):,} draws.")
         job = replace(job, draws=len(statistics), stops_early=stopped_early)
 
+        data = replace(data, imputed_given_outcome=draws.imputed_given_outcome)
         summary = _summary(job, invocation, data, draws.choice, time.monotonic() - started)
         tested = zip(close_sets, verdicts[0].of_sets, strict=True)
         summary = replace(summary, close_sets=tuple(CloseSet(tuple(s), p) for s, p in tested))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from types import MappingProxyType
 
 import numpy as np
 
@@ -15,8 +16,9 @@ from seqko_cli.refit import remarks
 from seqko_cli.refit.assumptions import p_proportional
 from seqko_cli.refit.captions import Setting
 from seqko_cli.refit.choices import Choices
+from seqko_cli.refit.directions import Direction, is_opposed
 from seqko_cli.refit.effects import main_effects, overall_effects, treatment_effects
-from seqko_cli.refit.fits import SEPARATION
+from seqko_cli.refit.fits import DEPENDENCE, SEPARATION
 from seqko_cli.refit.imputations import imputations
 from seqko_cli.refit.model import Model, Values
 from seqko_cli.refit.redundancy import without_redundant
@@ -80,7 +82,7 @@ def refit_of(
     dataset: Dataset,
     *,
     predictive: bool = False,
-    directions: Mapping[str, str] | None = None,
+    directions: Mapping[str, Direction] = MappingProxyType({}),
 ) -> Refit:
     """`directions` are the selection's, which the estimates may contradict."""
     treatment = model.treatment if predictive and model.variables else None
@@ -91,9 +93,10 @@ def refit_of(
         p_values = p_proportional(model)
         effects = main_effects(model, p_values)
         notes += remarks.group_notes(dataset.named_groups, model)
-        notes += remarks.direction_notes(directions or {}, model)
         notes += remarks.assumption_notes(model, p_values)
     rows = effects.rows
+    opposed = [t.name for t in model.variables if is_opposed(t, rows, directions.get(t.name))]
+    notes += remarks.direction_notes(opposed)
     _require_an_estimate(rows)
     if len(model.imputations) > 1:
         rows = _beside_complete_cases(rows, model, treatment)
@@ -121,6 +124,7 @@ def refit_of(
         setting=Setting.of(model, dataset, is_predictive=treatment is not None),
         overall=tuple(overall_effects(model, treatment)) if treatment else (),
         curves=tuple(effects.curves),
+        opposed=tuple(opposed),
     )
     return refit.in_words(Glossary())
 
@@ -174,7 +178,7 @@ def _beside_complete_cases(rows: Sequence[Row], model: Model, treatment: Term | 
 
 
 def _require_an_estimate(rows: Sequence[Row]) -> None:
-    if all(row.problem for row in rows):
+    if all(row.problem in (SEPARATION, DEPENDENCE) for row in rows):
         names = quoted_list(dict.fromkeys(row.variable for row in rows))
         if any(row.problem == SEPARATION for row in rows):
             cause = f"the outcome is predicted perfectly by {names} (separation)"

@@ -51,7 +51,7 @@ def schoenfeld_test(x: Floats, beta: Floats, outcome: Outcome) -> Test:
 
     g is one minus the Kaplan–Meier estimate just before t, less its mean over the events. With x̄
     and V the mean and covariance of x in an event's risk set, the score is U = Σ g (x − x̄). Its
-    variance is Σ g²V − (Σ gV)(Σ V)⁻¹(Σ gV).
+    variance is Σ g²V − (Σ gV)(Σ V)⁻¹(Σ gV). Under Fine–Gray, R has another g and so other values.
     """
     response = response_of(outcome)
     assert isinstance(response, Cox)

@@ -1,6 +1,6 @@
 """baseline.csv: the cohort as a manuscript's first table describes it, by arm or by outcome."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
+from seqko_cli.data.disclosure import is_few, rows_to_hide
 from seqko_cli.families import Scale, family_of
+from seqko_cli.refit.coding import factor_of
 from seqko_cli.results.life_table import life_table
 from seqko_cli.results.names import BASELINE
 from seqko_cli.results.text_files import parsed, read_rows
@@ -24,6 +26,7 @@ class Cell:
     """The fields are the file's columns. `group` is a level of `by`, or empty for all.
 
     `n` counts those at the `level`, or else those who have a value. `percent` is of the latter.
+    It is None, and there are no figures, where they are withheld.
     """
 
     role: str
@@ -31,7 +34,7 @@ class Cell:
     level: str
     by: str
     group: str
-    n: int
+    n: int | None
     missing: int = 0
     percent: float = np.nan
     median: float = np.nan
@@ -40,8 +43,10 @@ class Cell:
 
 
 def read_baseline(folder: Path) -> list[Cell]:
+    """An earlier release withheld nothing."""
     path = folder / BASELINE
-    return [parsed(Cell, row, BASELINE) for row in read_rows(Cell, path)] if path.is_file() else []
+    rows = read_rows(Cell, path) if path.is_file() else []
+    return _without_small_groups([parsed(Cell, row, BASELINE) for row in rows])
 
 
 def baseline(dataset: Dataset, in_model: Sequence[str]) -> list[Cell]:
@@ -56,13 +61,16 @@ def baseline(dataset: Dataset, in_model: Sequence[str]) -> list[Cell]:
     classes = _classes(outcome)
     by, codes, labels = classes or ("", outcome.values, ())
     if (arms := firsts.treatment) and not dataset.subjects.varies(dataset.fixed[-1].values):
-        by, codes, labels = arms.name, arms.observed, arms.labels
+        by, (codes, labels) = arms.name, _joined(arms.observed, arms.labels)
     is_by_outcome = classes is not None and by == classes[0]
 
     variables = [each for each in (*firsts.variables, *firsts.regressors) if each.name != by]
     places = {name: place for place, name in enumerate(in_model)}
     variables.sort(key=lambda each: places.get(each.name, len(places)))
-    groups = {"": np.ones(len(codes), bool)} | {label: codes == k for k, label in enumerate(labels)}
+    groups = {"": np.ones(len(codes), bool)}
+    if len(labels) > 1:
+        groups |= {label: codes == k for k, label in enumerate(labels)}
+    shown = {each.name: _as_shown(each, groups.values()) for each in variables}
     cells = []
     for group, rows in groups.items():
         start = Cell(SIZE, "", "", by, group, int(rows.sum()))
@@ -78,16 +86,62 @@ def baseline(dataset: Dataset, in_model: Sequence[str]) -> list[Cell]:
             own = replace(
                 start, role=IN_MODEL if each.name in places else OTHER, variable=each.name
             )
-            values, shown = _as_shown(each)
-            cells += _described(own, values[rows & each.is_asked], shown)
-    return cells
+            values, named = shown[each.name]
+            cells += _described(own, values[rows & each.is_asked], named)
+    return _without_small_groups(cells)
 
 
-def _as_shown(variable: Variable) -> tuple[Floats, Sequence[str]]:
-    """Quartiles say little of a few values, so those are counted as levels are."""
+def _without_small_groups(cells: Sequence[Cell]) -> list[Cell]:
+    """No figure is of under five people, and none of the others gives one by subtraction."""
+    if any(cell.role == SIZE and is_few(cell.n or 0) for cell in cells):
+        cells = [cell for cell in cells if not cell.group]
+    by_variable: dict[tuple[str, str], list[Cell]] = {}
+    for cell in cells:
+        by_variable.setdefault((cell.role, cell.variable), []).append(cell)
+    withheld = set()
+    for (role, name), own in by_variable.items():
+        if role == SIZE or any(cell.n is None for cell in own):
+            continue
+        counts = {(cell.level, cell.group): cell.n for cell in own}
+        levels, groups = ([*dict.fromkeys(keys)] for keys in zip(*counts, strict=True))
+        table = np.array([[counts.get((level, group), 0) for group in groups] for level in levels])
+        in_all = rows_to_hide(table[:, :1])
+        for group in groups:
+            hidden = in_all | rows_to_hide(table) if group else in_all
+            withheld |= {(role, name, level, group) for level in compress(levels, hidden)}
+    return [
+        Cell(c.role, c.variable, c.level, c.by, c.group, None, c.missing)
+        if (c.role, c.variable, c.level, c.group) in withheld
+        else c
+        for c in cells
+    ]
+
+
+def _joined(
+    codes: Floats, labels: Sequence[str], spared: int | None = None
+) -> tuple[Floats, tuple[str, ...]]:
+    """A group of a few people joins its nearest neighbour, which is not the `spared` one."""
+    parts = [[code] for code in range(len(labels)) if (codes == code).any()]
+    while len(parts) > 1 and (few := [p for p in parts if is_few(np.isin(codes, p).sum())]):
+        parts.remove(few[0])
+        nearest = min(parts, key=lambda part: (part == [spared], abs(part[0] - few[0][0])))
+        nearest[:] = sorted([*nearest, *few[0]])
+    numbers = np.select([np.isin(codes, part) for part in parts], [*range(len(parts))], np.nan)
+    return numbers, tuple(" or ".join(labels[code] for code in part) for part in parts)
+
+
+def _as_shown(variable: Variable, groups: Iterable[Bools]) -> tuple[Floats, Sequence[str]]:
+    """A factor has the levels of the model, whose counts would else give a rare one's away.
+
+    Quartiles say little of a few values, so those are counted as levels are, if none is rare.
+    """
+    if variable.is_factor:
+        term = factor_of(variable)
+        return np.where(variable.gaps, np.nan, term.values_of(variable)), term.levels
     distinct = np.unique(variable.observed[~variable.gaps])
-    if variable.is_factor or len(distinct) > _FEW_VALUES:
-        return variable.observed, variable.labels
+    counts = (np.sum(variable.observed[rows] == value) for rows in groups for value in distinct)
+    if len(distinct) > _FEW_VALUES or any(map(is_few, counts)):
+        return variable.observed, ()
     codes = np.where(variable.gaps, np.nan, np.searchsorted(distinct, variable.observed))
     return codes, [*map(spell, distinct.tolist())]
 
@@ -122,12 +176,14 @@ def _follow_up(start: Cell, outcome: Outcome, rows: Bools) -> Cell:
 def _classes(outcome: Outcome) -> tuple[str, Floats, tuple[str, ...]] | None:
     """The column that has the outcome's classes, their codes and their labels."""
     if family_of(outcome).scale is not Scale.TIME_TO_EVENT:
-        return (outcome.name, outcome.values, outcome.labels) if outcome.labels else None
+        return (outcome.name, *_joined(outcome.values, outcome.labels)) if outcome.labels else None
     assert outcome.event is not None
     if outcome.competing is None:
-        return outcome.event_name, outcome.event, outcome.labels
+        return outcome.event_name, *_joined(outcome.event, outcome.labels)
     codes = np.where(outcome.event == 1, 1.0, 2 * outcome.competing)
-    return outcome.event_name, codes, (*outcome.labels, outcome.competing_label)
+    # The model's table counts the events, so they must not be what a few others hide among.
+    labels = (*outcome.labels, outcome.competing_label)
+    return outcome.event_name, *_joined(codes, labels, spared=1)
 
 
 def _by_subject(dataset: Dataset) -> Outcome:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from seqko_cli.data import Dataset
+from seqko_cli.data.disclosure import count_text
 from seqko_cli.families import FAMILIES, Scale
 from seqko_cli.glossary import Glossary
 from seqko_cli.options import FamilyName, OutcomeScale
@@ -164,5 +165,5 @@ class Setting:
         outcome = self.outcome
         events = "" if outcome.events is None else f", {counted(outcome.events, 'event')}"
         if outcome.competing_events is not None:
-            events += f", {counted(outcome.competing_events, 'competing event')}"
+            events += f", {count_text(outcome.competing_events)} competing events"
         return f"{self.rows:,} rows{events}"

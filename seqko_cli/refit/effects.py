@@ -8,12 +8,14 @@ from itertools import product
 import numpy as np
 
 from seqko_cli.data import Floats
+from seqko_cli.data.disclosure import FEW, is_few
 from seqko_cli.families import Scale, family_of
 from seqko_cli.refit.fits import Fit
 from seqko_cli.refit.model import Model, Values
 from seqko_cli.refit.pooling import pooled
 from seqko_cli.refit.table import Curve, Row
 from seqko_cli.refit.terms import Line, Spline, Term
+from seqko_cli.refit.withholding import uncounted, withheld, without_small_counts
 from seqko_cli.tables.values.numerals import spell
 
 _CURVE_POINTS = 50
@@ -39,9 +41,10 @@ def main_effects(model: Model, p_proportional: Mapping[str, float] | None = None
         p_variable = fitted.joint_p_value(columns)
         p_check = (p_proportional or {}).get(term.name, np.nan)
         for row in _level_rows(reporter, identity[columns]):
-            effects.rows.append(replace(row, p_variable=p_variable, p_proportional=p_check))
+            p_all = np.nan if row.problem == FEW else p_variable
+            effects.rows.append(replace(row, p_variable=p_all, p_proportional=p_check))
         effects.curves += reporter.curves(partial(_against_reference, term, identity[columns]))
-    return effects
+    return replace(effects, rows=without_small_counts(effects.rows))
 
 
 def treatment_effects(model: Model, treatment: Term) -> Effects:
@@ -54,7 +57,7 @@ def treatment_effects(model: Model, treatment: Term) -> Effects:
             _add_arm_effects(effects, _Reporter(model, term, equation, fitted), treatment)
     sections = list(dict.fromkeys((row.outcome_level, row.arm) for row in effects.rows))
     effects.rows.sort(key=lambda row: sections.index((row.outcome_level, row.arm)))
-    return effects
+    return replace(effects, rows=without_small_counts(effects.rows))
 
 
 def overall_effects(model: Model, treatment: Term) -> list[Row]:
@@ -83,7 +86,7 @@ class _Reporter:
     ) -> Row:
         outcome = self.model.outcome
         estimate = self.fitted.estimate(contrast, self.equation)
-        return Row(
+        row = Row(
             self.term.name,
             *names,
             n=round(group.sum()),
@@ -100,6 +103,11 @@ class _Reporter:
             problem=estimate.problem,
             missing_information=estimate.missing_information,
         )
+        sides = (side > 0.5 for side in (group, reference) if side is not None)
+        if not any(is_few(self.model.subjects.count_among(side)) for side in sides):
+            return row
+        # A curve is fitted to all, so it says no more of a few people than of the others.
+        return uncounted(row) if isinstance(self.term, Spline) else withheld(row)
 
     def point(self, level: int) -> float:
         """Only a curve is read at one."""

@@ -19,6 +19,7 @@ from seqko_cli.refit.ranges import Range
 from seqko_cli.refit.sketch import Sketch
 from seqko_cli.refit.table import Row
 from seqko_cli.refit.terms import Spline, Term
+from seqko_cli.refit.withholding import as_stored
 from seqko_cli.results.names import MODEL
 from seqko_cli.results.summary import OutcomeSummary
 from seqko_cli.results.text_files import json_bytes, parsed, read_json, with_empty_cells
@@ -121,4 +122,4 @@ def read_model(folder: Path) -> FrozenModel | None:
         model.predictor({term.name: np.zeros(1) for term in model.terms}, 1)
     except (InputError, KeyError, TypeError, AttributeError, ValueError) as error:
         raise InputError(f"{MODEL} in {folder} is damaged.\nRun `seqko refit` again.") from error
-    return model
+    return dataclasses.replace(model, effects=as_stored(model.effects))

@@ -6,15 +6,16 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from seqko_cli.data import Note
+from seqko_cli.data.disclosure import FEW
 from seqko_cli.data.groups import NamedGroups
-from seqko_cli.data.scores import normal_scores, z_scores
+from seqko_cli.data.scores import z_scores
 from seqko_cli.families import Scale, family_of
 from seqko_cli.families.likelihood import with_intercept
 from seqko_cli.options import FamilyName, OutcomeScale
 from seqko_cli.refit.fits import DEPENDENCE, SEPARATION, Fit
 from seqko_cli.refit.model import Model
 from seqko_cli.refit.table import LEVEL_OF_CHECKS, Row, p_text
-from seqko_cli.refit.terms import Factor, Line, Spline, Term
+from seqko_cli.refit.terms import Factor, Line, Spline
 from seqko_cli.tables.values.numerals import spell
 from seqko_cli.wording import flag_with, listing, quoted_list
 
@@ -33,11 +34,12 @@ def problem_notes(rows: Sequence[Row]) -> Iterator[Note]:
         "variable out with --variables.",
         DEPENDENCE: "Exact dependence: no estimate for {}. Such a comparison has no rows, or "
         "coincides with another in the model. Try other --cuts, or fewer --variables.",
+        FEW: "The estimate for {} is withheld, since it would describe under 5 people.",
     }
     for problem, text in explanations.items():
         places = dict.fromkeys(f"'{r.variable}' ({r.level})" for r in rows if r.problem == problem)
         if places:
-            yield Note(text.format(listing(places)), is_warning=True)
+            yield Note(text.format(listing(places)), is_warning=problem != FEW)
 
 
 def group_notes(groups: NamedGroups, model: Model) -> Iterator[Note]:
@@ -52,28 +54,13 @@ def group_notes(groups: NamedGroups, model: Model) -> Iterator[Note]:
             )
 
 
-def direction_notes(directions: Mapping[str, str], model: Model) -> list[Note]:
-    opposed = [
-        term.name
-        for term in model.variables
-        if term.name in directions and _is_opposed(directions[term.name], term, model)
-    ]
+def direction_notes(opposed: Sequence[str]) -> list[Note]:
     text = (
-        f"For {quoted_list(opposed)} the estimate points the other way than the selection did. The "
-        "selection allows for all other candidates and goes by ranks, while this model has only "
-        "the variables shown, in their own units. So the direction is uncertain."
+        f"For {quoted_list(opposed)} the estimates do not point the way that the selection did, so "
+        "the report gives no direction. The selection allows for all other candidates and goes by "
+        "ranks, while this model has only the variables shown, in their own units."
     )
-    return [Note(text, is_warning=True)] if opposed else []
-
-
-def _is_opposed(sign: str, term: Term, model: Model) -> bool:
-    """By the trend of the fitted effect over the ranks of the values."""
-    columns, fitted = model.columns_of([term.name]), model.fitted
-    if len(fitted.values) > 1 or not fitted.is_sound(columns):
-        return False
-    values = model.imputations[0][term.name]
-    trend = (term.columns(values) @ fitted.values[0, columns]) @ normal_scores(values)
-    return bool((trend > 0) != (sign == "+"))
+    return [Note(text)] if opposed else []
 
 
 def extrapolated(model: Model) -> list[tuple[str, float]]:

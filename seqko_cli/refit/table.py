@@ -11,6 +11,7 @@ from seqko_cli.data import Note
 from seqko_cli.errors import InputError
 from seqko_cli.glossary import Glossary
 from seqko_cli.refit.captions import Setting
+from seqko_cli.refit.withholding import as_stored, uncounted
 from seqko_cli.results.names import REFIT_DETAILS, REFIT_TABLE
 from seqko_cli.results.text_files import (
     json_bytes,
@@ -33,7 +34,7 @@ class Row:
     variable: str
     level: str
     reference: str
-    n: int
+    n: int | None  # None where the counts are withheld
     estimate: float
     lower: float
     upper: float
@@ -76,9 +77,9 @@ class Row:
         return interval_text(self.complete_estimate, self.complete_lower, self.complete_upper)
 
     @property
-    def size(self) -> int:
+    def size(self) -> int | None:
         """Of a subgroup, the rows of both arms."""
-        return self.n + (self.n_reference or 0) if self.arm else self.n
+        return self.n + (self.n_reference or 0) if self.arm and self.n is not None else self.n
 
     @property
     def count_text(self) -> str:
@@ -140,6 +141,11 @@ class Refit:
     setting: Setting | None = None
     overall: tuple[Row, ...] = ()  # beside subgroups, the treatment's effect in all rows
     curves: tuple[Curve, ...] = ()
+    opposed: tuple[str, ...] = ()  # variables whose rows go against the selection's direction
+
+    def without_counts(self) -> "Refit":
+        rows, overall = (tuple(map(uncounted, each)) for each in (self.rows, self.overall))
+        return dataclasses.replace(self, rows=rows, overall=overall)
 
     @property
     def is_ratio(self) -> bool:
@@ -169,7 +175,11 @@ class Refit:
 
     @property
     def count_heading(self) -> str:
-        return "Events/n" if any(row.events is not None for row in self.rows) else "n"
+        return "Events/n" if True in self._counts_events else "n"
+
+    @property
+    def _counts_events(self) -> set[bool]:
+        return {row.events is not None for row in self.rows}
 
     @property
     def words(self) -> Glossary:
@@ -206,6 +216,8 @@ class Refit:
             parts.append("A count beside a name is that of its reference.")
         if self.setting and self.setting.subjects:
             parts.append("Counts are of rows, and not of subjects.")
+        if any(row.n is None for row in self.rows) or len(self._counts_events) > 1:
+            parts.append("Counts are withheld where they would single out under 5 people.")
         if self.is_pooled:
             parts.append("The counts include imputed values.")
         return " ".join(parts)
@@ -313,8 +325,9 @@ def read_refit(folder: Path) -> Refit | None:
     rows = read_rows(Row, folder / REFIT_TABLE)
     try:
         overall = [with_empty_cells(Row, row) for row in details.get("overall", ())]
-        return parsed(Refit, details | {"rows": rows, "overall": overall}, REFIT_DETAILS)
+        refit = parsed(Refit, details | {"rows": rows, "overall": overall}, REFIT_DETAILS)
     except (InputError, TypeError, AttributeError) as error:
         raise InputError(
             f"{REFIT_TABLE} or {REFIT_DETAILS} in {folder} is damaged.\nRun `seqko refit` again."
         ) from error
+    return dataclasses.replace(refit, rows=as_stored(refit.rows), overall=as_stored(refit.overall))

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
+from seqko_cli.data.disclosure import is_few
 from seqko_cli.glossary import Glossary
 from seqko_cli.refit.baseline import FOLLOW_UP, OTHER, SIZE, Cell
 from seqko_cli.results.result import Result
@@ -30,6 +31,7 @@ class CohortTable:
     lines: list[Line]
     others: list[Line]
     has_follow_up: bool
+    has_withheld: bool
 
     @classmethod
     def of(cls, cells: Sequence[Cell], result: Result) -> Self:
@@ -47,11 +49,19 @@ class CohortTable:
         if len(others) <= _FEW_LINES:
             lines, others = [*lines, *others], []
         return cls(
-            headings=[(_heading(cell, result), cell.n) for cell in sizes],
+            headings=[(_heading(cell, result), cell.n or 0) for cell in sizes],
             lines=lines,
             others=others,
             has_follow_up=any(role == FOLLOW_UP for role, _ in by_variable),
+            has_withheld=any(cell.n is None and cell.group in groups for cell in cells),
         )
+
+    def nearly_equals(self, other: Self) -> bool:
+        """Whether two of their columns differ by a few people, whom subtraction would describe."""
+        (_, mine), *groups = self.headings
+        (_, theirs), *others = other.headings
+        pairs = [(a, b) for _, a in groups for _, b in others if groups != others]
+        return any(is_few(abs(a - b)) for a, b in [(mine, theirs), *pairs])
 
 
 def _heading(size: Cell, result: Result) -> str:
@@ -62,8 +72,13 @@ def _heading(size: Cell, result: Result) -> str:
     value = words.value(size.by, size.group)
     if not (data.outcome and size.by == data.roles.event) or state == value:
         return state
-    endings = {data.outcome.labels[1]: "Event", data.outcome.competing_label: "Competing event"}
-    return f"{endings.get(size.group, 'Censored')} ({state})"
+    censored, event = data.outcome.labels
+    endings = {
+        censored: "Censored",
+        event: "Event",
+        data.outcome.competing_label: "Competing event",
+    }
+    return f"{endings.get(size.group, 'Other endings')} ({state})"
 
 
 def _lines(cells: Sequence[Cell], groups: Sequence[str], words: Glossary) -> Iterator[Line]:
@@ -91,6 +106,8 @@ def _lines(cells: Sequence[Cell], groups: Sequence[str], words: Glossary) -> Ite
 
 
 def _text(cell: Cell | None) -> str:
+    if cell is not None and cell.n is None:
+        return "–"
     if cell is None or not (cell.n or cell.level):
         return ""
     if cell.level:

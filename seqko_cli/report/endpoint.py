@@ -1,5 +1,6 @@
 """All that the page shows of one result folder."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any, Self
@@ -43,6 +44,7 @@ class Part:
 
     @classmethod
     def of(cls, result: Result, refit: Refit | None) -> Self:
+        result = result.without_directions(refit.opposed if refit else ())
         runners_up = min(int((result.frequency[~result.selected] > 0).sum()), RUNNERS_UP)
         shown = max(int(result.selected.sum()) + runners_up, FEWEST_ROWS)
         ranked = result.representatives
@@ -68,6 +70,7 @@ class Endpoint:
     validation: Validation | None
     validation_doubt: str
     diagnostics: Diagnostics
+    withholds_counts: bool = False
 
     @classmethod
     def of(cls, result: Result, folder: Path, glossary: Glossary) -> Self:
@@ -92,6 +95,14 @@ class Endpoint:
             diagnostics=Diagnostics.of(result, folder),
         )
 
+    def after(self, earlier: Sequence[Self]) -> Self:
+        """As it may stand on one page with those."""
+        tables = [each.cohort for each in earlier if each.cohort]
+        if not (self.cohort and any(map(self.cohort.nearly_equals, tables))):
+            return self
+        parts = [replace(p, refit=p.refit and p.refit.without_counts()) for p in self.parts]
+        return replace(self, parts=parts, cohort=None, withholds_counts=True)
+
     @property
     def result(self) -> Result:
         return self.parts[0].result
@@ -113,11 +124,12 @@ class Endpoint:
 
     @property
     def events_picture(self) -> bytes | None:
-        return event_curves_bytes(self.result) if self.result.life_tables else None
+        return event_curves_bytes(self.result)
 
     @property
     def validation_picture(self) -> bytes | None:
-        return validation_bytes(self.validation, self.result.words) if self.validation else None
+        found = self.validation
+        return validation_bytes(found, self.result.words) if found and found.calibration else None
 
     @property
     def validation_table(self) -> list[list[str]]:

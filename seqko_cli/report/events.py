@@ -1,5 +1,6 @@
 """How the rows of a time to an event ended, and which question the model answers."""
 
+from seqko_cli.data.disclosure import is_few
 from seqko_cli.options import FamilyName
 from seqko_cli.results.result import Result
 from seqko_cli.wording import counted, joined
@@ -21,12 +22,16 @@ def section(result: Result) -> list[str]:
     censored = data.input.rows_used - events - (competing or 0)
     words = result.words
     counts = [f"{events:,} ended in {words.event(column, outcome.labels[1])}"]
-    if competing is not None:
-        counts.append(
-            f"{competing:,} in a competing event ({words.value(column, outcome.competing_label)})"
-        )
-    how = words.value(column, outcome.labels[0])
-    counts.append(f"{censored:,} were censored ({how})" if censored else "none was censored")
+    how, rival = (
+        words.value(column, each) for each in (outcome.labels[0], outcome.competing_label)
+    )
+    if competing and censored and is_few(min(competing, censored)):
+        others = f"were censored ({how}) or ended in a competing event ({rival})"
+        counts.append(f"{censored + competing:,} {others}")
+    else:
+        if competing is not None:
+            counts.append(f"{competing:,} in a competing event ({rival})")
+        counts.append(f"{censored:,} were censored ({how})" if censored else "none was censored")
     texts = [f"Of {counted(data.input.rows_used, 'row')}, {joined(counts)}."]
     if data.roles.entry and data.roles.subject:
         texts[0] += " A row is an interval, so a subject may go on after a censored one."

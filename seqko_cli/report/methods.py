@@ -107,12 +107,15 @@ class Methods:
             yield f"{start} imputed in each draw, by chained regressions without the outcome."
             return
         several = ", anew for each block of up to 25 draws" if self._result.draws > 1 else ""
-        yield (
-            f"{start} assumed to be missing at random, and imputed by chained regressions"
-            f"{several}. Variables with a clear effect were imputed given the outcome "
-            f"{self._cite('Bartlett')}. Each variable was scored and tested only on the records "
-            "where it was observed."
-        )
+        how = f"imputed by chained regressions{several}"
+        yield f"{start} assumed to be missing at random, and {how}."
+        if data.imputed_given_outcome is None:  # Release 0.3.0 did not record which.
+            yield f"Any clear predictor was imputed given the outcome {self._cite('Bartlett')}."
+        elif names := self._names(data.imputed_given_outcome):
+            yield f"Those of {names} were imputed given the outcome {self._cite('Bartlett')}."
+        else:
+            yield "The outcome had no part in that."
+        yield "Each variable was scored and tested only on the records where it was observed."
 
     def _follow_up(self) -> Iterator[str]:
         outcome, roles = self._data.outcome, self._data.roles
@@ -123,6 +126,8 @@ class Methods:
                 f"We modelled its subdistribution hazard {self._cite('Fine')}, with "
                 f"{self._words.state(roles.event, outcome.competing_label)} as the competing event."
             )
+            if roles.entry:
+                yield f"Its weights allowed for late entry {self._cite('Geskus')}."
         elif outcome.hazard:
             yield (
                 "We modelled its cause-specific hazard, so follow-up was censored at the competing "

@@ -21,7 +21,9 @@ def report_html(
     results: Mapping[Path, Result], labels: Path | None = None, title: str | None = None
 ) -> bytes:
     glossary = read_glossary(labels, {name for each in results.values() for name in each.columns})
-    endpoints = [Endpoint.of(result, folder, glossary) for folder, result in results.items()]
+    endpoints: list[Endpoint] = []
+    for folder, result in results.items():
+        endpoints.append(Endpoint.of(result, folder, glossary).after(endpoints))
     mains = [endpoint.result for endpoint in endpoints]
     default = f"Variable selection for {len(mains)} outcomes"
     if len(mains) == 1:

@@ -34,6 +34,8 @@ REFERENCES = {
     "of Statistics 2022;50(1):252–276.",
     "Fine": "Fine JP, Gray RJ. A proportional hazards model for the subdistribution of a competing "
     "risk. Journal of the American Statistical Association 1999;94(446):496–509.",
+    "Geskus": "Geskus RB. Cause-specific cumulative incidence estimation and the Fine and Gray "
+    "model under both left truncation and right censoring. Biometrics 2011;67(1):39–49.",
     "Andersen": "Andersen PK, Gill RD. Cox's regression model for counting processes: a large "
     "sample study. Annals of Statistics 1982;10(4):1100–1120.",
     "Janson": "Janson L, Su W. Familywise error rate control via knockoffs. Electronic Journal of "

@@ -70,6 +70,12 @@ def life_table(outcome: Outcome, arm: str = "") -> LifeTable:
     )
 
 
+def together(tables: Sequence[LifeTable]) -> LifeTable:
+    times, places = np.unique(np.concatenate([t.times for t in tables]), return_inverse=True)
+    counts = (np.concatenate([getattr(table, name) for table in tables]) for name in _COUNTS)
+    return LifeTable("", times, *(1.0 * np.bincount(places, each) for each in counts))
+
+
 def life_tables_csv(tables: Sequence[LifeTable]) -> bytes:
     rows = (
         (table.arm, time, *map(int, counts))

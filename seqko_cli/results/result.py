@@ -1,6 +1,6 @@
 """What one analysis found."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
@@ -92,6 +92,10 @@ class Result:
         return self.summary.to_json(
             self.selected_names, dict(zip(self.variables, self.kinds, strict=True))
         )
+
+    def without_directions(self, names: Collection[str]) -> Self:
+        pairs = zip(self.variables, self.directions, strict=True)
+        return replace(self, directions=tuple("" if n in names else sign for n, sign in pairs))
 
     def labelled(self, path: Path | None) -> Self:
         return replace(self, glossary=read_glossary(path, self.columns))

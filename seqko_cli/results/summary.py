@@ -96,6 +96,7 @@ class DataSummary:
     stands_for: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     pooled: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     imputed: tuple[str, ...] = ()
+    imputed_given_outcome: tuple[str, ...] | None = None  # Earlier releases do not say.
     missing: Mapping[str, float] | None = None  # shares above 0. Earlier releases have none.
     asked_by: Mapping[str, str] = field(default_factory=dict)
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)

@@ -107,12 +107,12 @@ class KnockoffFilter:
 
     def tests(self, outcome: Outcome, sets: Sequence[Sequence[str]] = ()) -> list[Verdicts]:
         """On one imputation of any gaps, and not on the rows that a screening has seen."""
-        filled = self._imputer_given(outcome).fill(self.dataset)
+        filled = self.imputer_given(outcome).fill(self.dataset)
         fresh = fresh_rows(replace(filled, outcome=outcome))
         assert fresh.outcome
         return conditional_tests(fresh, self._order, fresh.outcome, sets)
 
-    def _imputer_given(self, outcome: Outcome | None) -> Imputer:
+    def imputer_given(self, outcome: Outcome | None) -> Imputer:
         if outcome is None:
             return self.imputer
         if not (self._latest and self._latest[0] is outcome):
@@ -153,7 +153,7 @@ class KnockoffFilter:
         elif copies not in self._samplers:
             tuned = next(iter(self._samplers.values()))
             self._samplers[copies] = tuned.with_copies(copies, runner)
-        return self._samplers[copies].with_imputer(self._imputer_given(outcome))
+        return self._samplers[copies].with_imputer(self.imputer_given(outcome))
 
     def _reason(self, copies: int, count: int | None, *, is_capped: bool) -> str:
         groups = self.dataset.groups

@@ -33,12 +33,20 @@ def clearly_missed(
     """The sets that clearly matter, with no selected member to account for that.
 
     One that the knockoffs alone select is too slight to do so, as is one whose test is less clear.
+    But a set is not missed if all of it is selected.
     """
     is_clear = selection.selected
     if selection.by_tests is not None:
         is_clear = selection.by_tests & (selection.q_values < _CLEAR)
     clear = set(compress(names, is_clear))
-    return [s for s in sets if s.p_value < _CLEAR / len(sets) and not clear & set(s.members)]
+    selected = set(compress(names, selection.selected))
+    return [
+        each
+        for each in sets
+        if each.p_value < _CLEAR / len(sets)
+        and clear.isdisjoint(each.members)
+        and not selected.issuperset(each.members)
+    ]
 
 
 def missed(found: Sequence[CloseSet], selected: Collection[str]) -> list[str]:

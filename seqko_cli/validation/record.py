@@ -4,8 +4,10 @@ import dataclasses
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from seqko_cli.data import Note
+from seqko_cli.data.disclosure import FEW, is_few
 from seqko_cli.errors import InputError
 from seqko_cli.families import FAMILIES, Scale
 from seqko_cli.glossary import Glossary
@@ -50,11 +52,11 @@ class Effect:
     measure: str
     at: float
     at_reference: float
-    n: int
+    n: int | None
     estimate: float
     lower: float
     upper: float
-    validation_n: int
+    validation_n: int | None
     validation_estimate: float
     validation_lower: float
     validation_upper: float
@@ -223,9 +225,37 @@ def read_validation(folder: Path) -> Validation | None:
     key, kind = ("stability", Stability) if details.get("folds") else ("effects", Effect)
     try:
         rows = read_rows(kind, folder / names.VALIDATION_TABLE)
-        return parsed(Validation, details | {key: rows}, names.VALIDATION)
+        found = parsed(Validation, details | {key: rows}, names.VALIDATION)
     except InputError as error:
         raise InputError(
             f"{names.VALIDATION} or {names.VALIDATION_TABLE} in {folder} is damaged.\n"
             "Run `seqko validate` again."
         ) from error
+    return found if found.version else _of_release_0_3(found)
+
+
+def _of_release_0_3(validation: Validation) -> Validation:
+    """It withheld no small group, and its risks by a time can be far off."""
+    nothing: dict[str, Any] = {
+        "validation_estimate": math.nan,
+        "validation_lower": math.nan,
+        "validation_upper": math.nan,
+    }
+    effects = []
+    for row in validation.effects:
+        if math.isnan(row.at) and is_few(row.n or 0):
+            row = dataclasses.replace(
+                row, n=None, estimate=math.nan, lower=math.nan, upper=math.nan
+            )
+        if math.isnan(row.at) and is_few(row.validation_n or 0):
+            row = dataclasses.replace(row, validation_n=None, validation_problem=FEW, **nothing)
+        effects.append(row)
+    points = tuple(point for point in validation.calibration if not is_few(point.rows))
+    validation = dataclasses.replace(validation, effects=tuple(effects), calibration=points)
+    if validation.time is None:
+        return validation
+    text = (
+        "An earlier release made these figures. For the predicted risks, run seqko validate again."
+    )
+    notes = (*validation.notes, Note(text))
+    return dataclasses.replace(validation, calibration=(), overall=(), notes=notes)

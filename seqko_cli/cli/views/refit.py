@@ -8,6 +8,10 @@ from seqko_cli.refit.table import Refit
 from seqko_cli.results import names
 
 
+def _count(rows: int | None) -> str:
+    return "" if rows is None else f"{rows:,}"
+
+
 def show_refit(fitted: Refit | None, folder: Path, out: Path | None) -> None:
     if fitted is None:
         console.warn(
@@ -23,9 +27,9 @@ def show_refit(fitted: Refit | None, folder: Path, out: Path | None) -> None:
             name = f"{block.variable} ({block.remark})" if block.remark else block.variable
             if block.levels != ("",):
                 count = None if block.rows[0].arm else block.rows[0].n_reference
-                rows.append([name, "" if count is None else f"{count:,}", "", block.p_value])
+                rows.append([name, _count(count), "", block.p_value])
             rows += [
-                [f"  {level}" if level else name, f"{row.size:,}", row.interval_text, row.p_text]
+                [f"  {level}" if level else name, _count(row.size), row.interval_text, row.p_text]
                 for level, row in zip(block.levels, block.rows, strict=True)
             ]
         console.note()

@@ -6,6 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from seqko_cli.data import Bools, Floats, Ints, Note, Outcome, Partition
+from seqko_cli.data.disclosure import count_text, is_few
 from seqko_cli.families import Scale, family_of, response_of
 from seqko_cli.options import OutcomeScale
 from seqko_cli.prepare.rows.missing import Gaps
@@ -45,7 +46,11 @@ def gap_notes(gaps: Gaps, rows: Ints, outcome: Outcome, subjects: Partition) -> 
 
 @dataclass(frozen=True, eq=False)
 class _Comparison:
-    """Of some rows' outcomes with the others', by a score test with a robust variance."""
+    """Of some rows' outcomes with the others', by a score test.
+
+    Its variance is the larger of two. The robust one allows for subjects and unequal spreads, but
+    is near 0 for a few rows without an event. That under the null hypothesis is not.
+    """
 
     outcome: Outcome
     subjects: Partition
@@ -58,8 +63,12 @@ class _Comparison:
 
     def z(self, chosen: Bools) -> float:
         """Of several classes, the largest."""
+        if is_few(min(self.subjects.count_among(rows) for rows in (chosen, ~chosen))):
+            return 0.0  # The note would give their outcomes.
         terms = self.subjects.totals(self.residuals * (chosen - chosen.mean()))
-        return float(np.max(np.abs(terms.sum(axis=1)) / np.sqrt(np.vecdot(terms, terms) + 1e-300)))
+        under_null = np.vecdot(self.residuals, self.residuals) * chosen.var()
+        variance = np.maximum(np.vecdot(terms, terms), under_null)
+        return float(np.max(np.abs(terms.sum(axis=1)) / np.sqrt(variance + 1e-300)))
 
     def critical(self, tests: int) -> float:
         return -NormalDist().inv_cdf(_LEVEL / (2 * tests * len(self.residuals)))
@@ -75,11 +84,13 @@ class _Comparison:
         def described(rows: Bools) -> str:
             values, size = outcome.values[rows], counted(int(rows.sum()), "row")
             if outcome.event is not None:
-                events = counted(int(outcome.event[rows].sum()), "event")
+                events = f"{count_text(int(outcome.event[rows].sum()))} events"
                 return f"{events} and a median time of {np.median(values):.4g} in {size}"
             if scale.has_classes:
                 hits = values == code
                 label = quoted(outcome.labels[code])
+                if is_few(hits.sum()) or is_few((~hits).sum()):
+                    return f"{label} in {'few' if hits.mean() < 0.5 else 'nearly all'} of {size}"
                 return f"{label} in {hits.sum():,} of {size} ({percent(hits.mean())})"
             return f"a mean of {values.mean():.4g} in {size}"
 
