@@ -68,9 +68,13 @@ def test_a_file_system_without_locks_is_written_to(tmp_path, monkeypatch, code):
         raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    # As a job that was killed on another host leaves it.
+    (tmp_path / "out" / ".seqko").mkdir(parents=True)
+    (tmp_path / "out" / ".seqko" / "lock").write_text("4242\nanother-host\n")
     line = ["filter", write_table(tmp_path / "t.csv"), "-y", "y", "--paper", "-o", tmp_path / "out"]
     assert main([*map(str, line)]) == 0
     assert (tmp_path / "out" / "summary.json").is_file()
+    assert main(["report", str(tmp_path / "out")]) == 0
 
 
 def test_staging_avoids_the_mode_that_windows_makes_an_access_list_of(tmp_path, monkeypatch):

@@ -94,7 +94,7 @@ def warn(text: str) -> None:
 
 def notes(found: Iterable["Note"]) -> None:
     for each in found:
-        (warn if each.is_warning else note)(each.text)
+        (warn if each.is_warning else note)(each.in_full)
 
 
 def error(text: str) -> None:

@@ -6,8 +6,15 @@ from enum import StrEnum
 
 @dataclass(frozen=True)
 class Note:
+    """The `text` goes into the report. The `excerpt` may quote one patient's cells, so does not."""
+
     text: str
     is_warning: bool = False
+    excerpt: str = ""
+
+    @property
+    def in_full(self) -> str:
+        return f"{self.text} {self.excerpt}".rstrip()
 
 
 class DropCode(StrEnum):

@@ -229,4 +229,4 @@ def _describe(table: Table, dataset: Dataset) -> None:
 
 def _announce(notes: Iterable[Note]) -> None:
     for note in notes:
-        _log.log(logging.WARNING if note.is_warning else logging.INFO, note.text)
+        _log.log(logging.WARNING if note.is_warning else logging.INFO, note.in_full)

@@ -34,10 +34,12 @@ def require_alike(table: Table, terms: Iterable[Term], ranges: Mapping[str, Rang
             code = spell(float(distinct[counts.argmax()]))
             text = (
                 f"{quoted(term.name)} is far beyond the first cohort's values in "
-                f"{counted(len(far), 'row')}, as with {code}. A few such rows can rule the result. "
-                "If that is a code for a missing value, make those cells empty."
+                f"{counted(len(far), 'row')}. A few such rows can rule the result."
             )
-            notes.append(Note(text, is_warning=True))
+            advice = (
+                f"If a value is a code for a missing one, as with {code}, make its cells empty."
+            )
+            notes.append(Note(text, is_warning=True, excerpt=advice))
         elif (share := first.share_outside(numbers)) > _MUCH_OUTSIDE:
             text = (
                 f"In {percent(share)} of the rows, {quoted(term.name)} lies beyond nearly all of "

@@ -165,3 +165,14 @@ def test_pooled_estimates_of_pbc_agree_with_mice(run, real_data, tmp_path):
         found = rows.filter(variable=name).select("estimate", "lower", "upper").row(0)
         error = np.log(expected[2] / expected[1]) / 3.92
         assert np.log(found) == pytest.approx(np.log(expected), abs=error / 3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_screening_leaves_rows_in_which_a_level_is_only_imputed(run, tmp_path, seed):
+    """One of the halves lacks each of the rare levels."""
+    table = cohort(0, 80)
+    rare = {f"rare{j}": pl.Series(np.where(np.arange(80) == j, "yes", "no")) for j in range(6)}
+    table = table.with_columns(**rare, y=table["y"] + 9 * (np.arange(80) < 6))
+    table = table.with_columns(table[name].scatter(range(40, 70), None) for name in rare)
+    options = ("-c", "age,lab,noise*,rare*", "--screen", 8, "--seed", seed)
+    assert "age" in run("filter", saved(table, tmp_path / "t.csv"), "-y", "y", *options).out

@@ -151,9 +151,9 @@ def test_a_direction_that_the_refit_contradicts_is_explained(run, tmp_path):
     table = {"a": a, "b": a + b / 2, "c": c, "y": 3 * a - 2 * (a + b / 2) + noise / 2}
     pl.DataFrame(table).write_csv(tmp_path / "t.csv")
     run("filter", tmp_path / "t.csv", "-y", "y", "-o", tmp_path)
-    assert "other way" not in run("refit", tmp_path, "--variables", "a,b", "--linear", "a,b").err
+    assert "no direction" not in run("refit", tmp_path, "--variables", "a,b", "--linear", "a,b").err
     assert (
-        "For 'b' the estimate points the other way"
+        "For 'b' the estimates do not point the way"
         in run("refit", tmp_path, "--variables", "b").err
     )
 
@@ -215,7 +215,8 @@ def test_refit_refuses_a_stratum_and_allows_for_its_own_levels(run, study, tmp_p
     options = ("-y", "grade", "--family", "ordinal", "-o", tmp_path)
     run("filter", study, *CANDIDATES, *options)
     assert (
-        "other way" not in run("refit", tmp_path, "--levels", "grade=severe,moderate,mild,none").err
+        "no direction"
+        not in run("refit", tmp_path, "--levels", "grade=severe,moderate,mild,none").err
     )
     run(
         "filter",

@@ -80,13 +80,6 @@ def test_nothing_of_the_first_cohort_changes_and_its_data_are_not_needed(run, fi
     assert "These estimates are from second.csv" in (fitted / "report.html").read_text("utf-8")
 
 
-def test_on_its_own_rows_the_slope_is_one_and_that_is_called_too_good(run, fitted, tmp_path):
-    assert "too good" in run("validate", fitted, tmp_path / "first.csv").err
-    assert figures(fitted)["calibration_slope"]["estimate"] == pytest.approx(1, abs=1e-5)
-    (overall,) = figures(fitted)["overall"]
-    assert overall["predicted"] == pytest.approx(overall["observed"])
-
-
 @pytest.mark.parametrize(
     "command", [["validate"], ["refit", "--variables", "age,lab,stage", "--data"]]
 )
@@ -151,8 +144,8 @@ def test_the_endings_and_the_unit_of_time_must_be_the_first_cohorts(run, tmp_pat
 
 
 def test_one_site_validates_the_others_model(run, fitted, tmp_path):
-    said = run("validate", fitted, tmp_path / "first.csv", "--where", "site=2").err
-    assert figures(fitted)["rows"] == 133 and "too good" not in said
+    run("validate", fitted, tmp_path / "first.csv", "--where", "site=2")
+    assert figures(fitted)["rows"] == 133
     assert "another cohort" in run("validate", fitted, "--where", "site=2", status=2).err
 
 
@@ -160,9 +153,11 @@ def test_one_site_validates_the_others_model(run, fitted, tmp_path):
 def test_moved_data_are_found_where_the_error_says(run, fitted, tmp_path):
     (moved := tmp_path / "elsewhere").mkdir()
     (tmp_path / "first.csv").rename(moved / "first.csv")
-    assert f"into {fitted}" in run("validate", fitted, status=2).err
+    assert "--data FILE" in run("validate", fitted, status=2).err
+    other = saved(cohort(1), tmp_path / "second.csv")
+    assert "checksum differs" in run("validate", fitted, "--data", other, status=2).err
+    run("validate", fitted, "--data", moved / "first.csv", "-j", 1)
     (moved / "first.csv").rename(fitted / "first.csv")
-    run("validate", fitted, "-j", 1)
     for options, doubt in (
         ((), None),
         (("--terciles",), "earlier refit"),
@@ -218,6 +213,10 @@ def test_a_shared_config_names_no_other_cohort(run, fitted, tmp_path):
     run("refit", fitted, "--variables", "age")
     assert "not the --variables" in run("validate", fitted, "--config", tmp_path / "c.toml").err
     assert figures(fitted)["folds"] == 10
+    second = saved(cohort(1), tmp_path / "second.csv")
+    (tmp_path / "c.toml").write_text(f"[validate]\ndata = {json.dumps(str(second))}")
+    run("validate", fitted, "--config", tmp_path / "c.toml")
+    assert figures(fitted)["cohort"].startswith("second.csv")
 
 
 def test_the_model_of_rotterdam_in_gbsg_as_in_r(run, real_data, tmp_path):

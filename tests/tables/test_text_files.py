@@ -165,7 +165,7 @@ def test_options_override_detection(read, values, content, options):
 def test_doubts_are_warnings(read, content, options, warning):
     (note,) = read(content, **options).notes
     assert note.is_warning
-    assert re.search(warning, note.text)
+    assert re.search(warning, note.in_full)
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,9 @@ from seqko_cli.prepare.columns.variables import continuous
 from seqko_cli.refit.analysis import build_model
 from seqko_cli.refit.choices import Choices
 from seqko_cli.refit.frozen import FrozenModel
+from seqko_cli.refit.ranges import Range
 from seqko_cli.validation.analysis import on_another_cohort
-from seqko_cli.validation.calibration import _risk
+from seqko_cli.validation.calibration import _groups, _risk, horizon
 from seqko_cli.validation.concordance import Pairs
 from seqko_cli.validation.folds import fold_numbers
 from seqko_cli.validation.performance import Predictions, discrimination
@@ -90,6 +91,35 @@ def test_a_right_model_is_calibrated_and_effects_half_as_large_halve_the_slope(f
         )
 
     assert share_off(same) == 0 < share_off(weaker)
+
+
+@pytest.mark.parametrize(
+    ("median", "time"), [(1, 1), (2, 2), (5, 5), (0.3, 0.3), (12, 12), (365, 370), (12.34, 13)]
+)
+def test_the_horizon_is_round_and_has_the_events_at_the_median(median, time):
+    times = median * np.array([1.0, 1, 1, 2, 3])
+    assert horizon(Outcome("t", FamilyName.COX, times, np.ones(5))) == time
+
+
+def test_the_horizon_stays_within_the_follow_up():
+    assert horizon(Outcome("t", FamilyName.COX, np.array([9.0, 365, 365]), np.ones(3))) == 365
+
+
+@given(st.lists(st.integers(0, 4), min_size=10, max_size=30), st.integers(1, 2))
+def test_no_point_of_the_plot_is_of_a_few_people(predicted, rows_each):
+    subjects = Partition(np.repeat(np.arange(len(predicted)), rows_each))
+    groups = _groups(subjects.spread(1.0 * np.array(predicted)), 200, subjects)
+    assert min(map(len, groups)) >= 5 * rows_each
+    assert sorted(np.concatenate(groups)) == [*range(len(subjects.numbers))]
+
+
+def test_long_tails_are_no_other_unit_but_another_unit_is():
+    rng = np.random.default_rng(0)
+    for deviation in (1, 3, 5):
+        pairs = np.exp(deviation * rng.normal(size=(200, 2, 60)))
+        assert np.mean([Range.of(a).is_on_another_scale(Range.of(b)) for a, b in pairs]) <= 0.01
+    pairs = np.exp(2 * rng.normal(size=(200, 2, 200)))
+    assert np.mean([Range.of(a).is_on_another_scale(Range.of(b * 88)) for a, b in pairs]) >= 0.99
 
 
 @pytest.mark.parametrize("as_sets", [False, True])

@@ -50,8 +50,9 @@ def _typing_errors(outcome: Outcome, places: Ints) -> list[Note]:
             "A selection by ranks is safe from that, but a refit is not, nor is the search for "
             "modifiers of a treatment."
         )
-    text = (
-        f"Is this a typing error? {quoted(outcome.name)} is {found}, and its other values run from "
-        f"{others.min():.6g} to {others.max():.6g}. {harm}"
+    text = f"Is this a typing error? {quoted(outcome.name)} has a value far from the rest. {harm}"
+    excerpt = (
+        f"{quoted(outcome.name)} is {found}, and its other values run from {others.min():.6g} to "
+        f"{others.max():.6g}."
     )
-    return [Note(text, is_warning=True)]
+    return [Note(text, is_warning=True, excerpt=excerpt)]

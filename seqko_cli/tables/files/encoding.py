@@ -99,10 +99,10 @@ def _guess_code_page(source: Source) -> str:
 
 def _guess_note(name: str, text: str, encoding: str) -> Note:
     word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[:_SAMPLE])
-    example = f", which gives {quoted(word[0])}" if word else ""
     return Note(
-        f"{name} is not UTF-8; read it as {encoding}{example}. If that is wrong, pass --encoding.",
+        f"{name} is not UTF-8; read it as {encoding}. If that is wrong, pass --encoding.",
         is_warning=encoding != "cp1252",
+        excerpt=f"It gives {quoted(word[0])}." if word else "",
     )
 
 

@@ -104,8 +104,9 @@ def read_header(
         notes.append(Note(f"The header of {file} has two tiers, which give {quoted_list(new)}."))
     if skipped and options.header_rows is None:
         shown = quoted_list(_filled_cells(skipped[0]), width=60)
-        text = f"Skipped {counted(len(skipped), 'row')} of labels or units in {file} ({shown})."
-        notes.append(Note(f"{text} If that is wrong, pass --header-rows."))
+        text = f"Skipped {counted(len(skipped), 'row')} of labels or units in {file}."
+        advice = "If that is wrong, pass --header-rows."
+        notes.append(Note(f"{text} {advice}", excerpt=f"Skipped: {shown}."))
     return Header(names, further_rows, notes)
 
 
@@ -115,16 +116,16 @@ def layout_notes(file: str, above: Sequence[Row], header: Header, blank_rows: in
     notes = []
     if above:
         titles = [" ".join(" ".join(row).split()) for row in above if not is_blank(row)]
-        shown = f" ({quoted_list(titles)})" if titles else ""
-        text = f"Skipped {counted(len(above), 'line')} above the header of {file}{shown}."
+        shown = f"Skipped: {quoted_list(titles)}." if titles else ""
+        text = f"Skipped {counted(len(above), 'line')} above the header of {file}."
         uncommented = [row for row in above if row and not row[0].startswith("#")]
         may_be_data = any(2 * sum(map(is_numeral, row)) > len(names) for row in uncommented)
-        notes.append(Note(f"{text} If that is wrong, pass --skip-rows.", is_warning=may_be_data))
+        notes.append(Note(f"{text} If that is wrong, pass --skip-rows.", may_be_data, shown))
     if blank_rows:
         notes.append(Note(f"Skipped {counted(blank_rows, 'blank row')} in {file}."))
     if _is_data(names):
-        text = f"The header of {file} looks like data: {quoted_list(names)}. It must hold names."
-        notes.append(Note(text, is_warning=True))
+        text = f"The header of {file} looks like data, but must hold names."
+        notes.append(Note(text, is_warning=True, excerpt=f"It has {quoted_list(names)}."))
     return [*notes, *header.notes]
 
 
