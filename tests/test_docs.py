@@ -10,7 +10,7 @@ from seqko_cli.cli.app import app
 from tests.pages import blocks
 from tests.processes import ROOT
 
-PAGES = [ROOT / "README.md", *ROOT.glob("*/README.md"), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("*/README.md"), *sorted(ROOT.glob("docs/*.md"))]
 PAGES = [page for page in PAGES if not page.parent.name.startswith(".")]
 
 

@@ -69,7 +69,10 @@ def test_the_headline_of_lalonde(run, real_data, tmp_path):
     data = real_data / "designs" / "lalonde.csv"
     run("multi", data, "-y", "re78", "--treatment", "treat", "-B", 10, "-j", 1, "-o", tmp_path)
     run("refit", tmp_path, "--variables", "re74,re75,educ,race,age")
-    assert json.loads((tmp_path / "refit.json").read_text("utf-8"))["opposed"] == ["re74", "age"]
+    run("report", tmp_path)
+    page = words((tmp_path / "report.html").read_bytes())
+    assert "re75: higher values, higher mean" in page and "educ: higher values, higher" in page
+    assert "re74: higher values, higher" not in page and "age: higher values, lower" not in page
 
 
 @pytest.mark.parametrize(
