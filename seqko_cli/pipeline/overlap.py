@@ -6,7 +6,7 @@ from seqko_cli.data import Ints, Note
 from seqko_cli.errors import InputError
 from seqko_cli.options import ReadOptions
 from seqko_cli.refit.frozen import FrozenModel
-from seqko_cli.refit.sketch import Rows
+from seqko_cli.refit.sketch import Rows, row_keys
 from seqko_cli.results.result import Result
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import counted
@@ -40,7 +40,8 @@ def _shared_rows(
     data = result.summary.data
     is_same_sheet = (table.rows, read.sheet) == (own.rows, result.summary.run.read.sheet)
     if table.sha256 == own.sha256 and is_same_sheet:
-        return _shared_in_one_file(table, own, data.roles.subject)
+        in_place = int(np.isin(_chosen(table), _chosen(own)).sum())
+        return max(in_place, _of_the_same_subjects(table, own, result))
     in_model = frozen.columns(data.roles.event)
     in_both = [name for name in result.variables if name in table.columns]
     # More columns tell more people apart, and fewer are less likely to have been recoded.
@@ -50,11 +51,17 @@ def _shared_rows(
     )
 
 
-def _shared_in_one_file(table: Table, own: Table, subject: str | None) -> int:
-    if subject is None:
-        return int(np.isin(_chosen(table), _chosen(own)).sum())
-    theirs, ours = (each.columns[subject].as_typed() for each in (table, own))
-    return int(theirs.counts[np.isin(theirs.names, ours.names)].sum())
+def _of_the_same_subjects(table: Table, own: Table, result: Result) -> int:
+    """Each site may number its own from 1, so most must agree in the candidates too."""
+    if (subject := result.summary.data.roles.subject) is None:
+        return 0
+
+    def agreeing(columns: list[str]) -> int:
+        known = set(row_keys(own, columns))
+        return sum(key in known for key in row_keys(table, columns))
+
+    in_all = agreeing([subject, *result.variables])
+    return in_all if 2 * in_all > agreeing([subject]) else 0
 
 
 def _chosen(table: Table) -> Ints:

@@ -40,11 +40,12 @@ class Intercepts:
         hazards = np.mean([_baseline_hazard(eta[0], outcome, times) for eta in predictors], axis=0)
         return cls(tuple(hazards.tolist()), tuple(times.tolist()), has_every_step=True)
 
-    def known_time(self, time: float) -> float:
-        """The nearest time after the start at which the hazard is known."""
+    def known_time(self, time: float, longest: float) -> float:
+        """The nearest time up to `longest` at which the hazard is known, or NaN."""
         if self.has_every_step:
             return min(time, self.times[-1])
-        return min(self.times[1:], key=lambda each: abs(each - time))
+        known = (each for each in self.times if 0 < each <= longest)
+        return min(known, key=lambda each: abs(each - time), default=np.nan)
 
     def predictions(self, eta: Floats, outcome: Outcome, time: float) -> Floats:
         """(curve, n), of the means of `targets`, or of the risk of the event by that time."""

@@ -31,10 +31,9 @@ class Rows:
     @classmethod
     def of(cls, table: Table, columns: Sequence[str]) -> Self:
         """Equal rows are numbered, so that all hashes differ."""
-        cells = np.column_stack([_cells(table.columns[name]) for name in columns])
         seen: Counter[bytes] = Counter()
         hashes = []
-        for row in map(bytes, cells if table.chosen is None else cells[table.chosen]):
+        for row in row_keys(table, columns):
             seen[row] += 1
             hashes.append(int.from_bytes(hashlib.sha256(b"%d " % seen[row] + row).digest()[:7]))
         repeated = sum(count for count in seen.values() if count > 1)
@@ -79,6 +78,12 @@ class Sketch:
         shared = int(np.dot(self.sums, sums))
         variance = np.mean(np.square(self.sums)) * rows
         return min(shared, rows) if _is_clear(shared, variance, rows, self.repeats) else 0
+
+
+def row_keys(table: Table, columns: Sequence[str]) -> list[bytes]:
+    """For each row that --where chose. They are equal where those cells are."""
+    cells = np.column_stack([_cells(table.columns[name]) for name in columns])
+    return [*map(bytes, cells if table.chosen is None else cells[table.chosen])]
 
 
 def _is_clear(shared: int, variance: float, rows: int, repeats: float) -> bool:

@@ -52,14 +52,15 @@ def on_another_cohort(frozen: FrozenModel, model: Model) -> Validation:
     time, has_means = np.nan, bool(intercepts.values)
     if intercepts.times:
         ratio = times(frozen.event_rate or 0, outcome.event_rate or 0)
-        if has_means := ratio <= MANY_TIMES:
-            time = intercepts.known_time(horizon(outcome))
+        if ratio <= MANY_TIMES:
+            time = intercepts.known_time(horizon(outcome), outcome.values.max())
         else:
             text = (
                 f"The rates of events in the two cohorts differ {ratio:.0f}-fold, so "
                 f"{quoted(outcome.name)} may be in other units. Only relative hazards are compared."
             )
             notes.append(Note(text, is_warning=True))
+        has_means = not np.isnan(time)
     if separated := dict.fromkeys(r.variable for r in frozen.effects if r.problem == SEPARATION):
         text = (
             f"The model has no finite estimate for {quoted_list(separated)}. That makes some "

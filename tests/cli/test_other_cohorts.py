@@ -62,7 +62,11 @@ def test_a_hazard_stored_at_equal_steps_is_used_only_there(run, long_tailed, val
     stored["intercepts"] = {"times": steps.tolist(), "values": values.tolist()}
     del stored["limits"], stored["sketch"]
     (long_tailed / "model.json").write_text(json.dumps(stored))
-    validate(pl.DataFrame(R["second"]))
+    second = pl.DataFrame(R["second"])
+    days = second["days"]
+    validate(second.with_columns(days.clip(0, 10), event=second["event"] * (days < 4)))
+    assert figures(long_tailed)["time"] is None  # The first step is after this follow-up.
+    validate(second)
     found = figures(long_tailed)
     assert found["time"] == pytest.approx(R["step"])
     assert found["overall"][0]["predicted"] == pytest.approx(R["risk_at_step"], abs=1e-5)
@@ -138,6 +142,13 @@ def test_other_visits_of_the_same_subjects_are_no_other_cohort(run, fit, tmp_pat
     folder = fit(both, "-y", "y", *CANDIDATES, "--subject", "id", "--where", "visit=1")
     said = run("validate", folder, tmp_path / "first.csv", "--where", "visit=2", status=2).err
     assert "all of the 100 rows" in said
+
+
+def test_each_site_may_number_its_subjects_from_one(run, fit, tmp_path):
+    sites = [cohort(seed, 100).with_columns(id=pl.int_range(100), site=seed) for seed in (0, 1)]
+    folder = fit(pl.concat(sites), "-y", "y", *CANDIDATES, "--subject", "id", "--where", "site=0")
+    run("validate", folder, tmp_path / "first.csv", "--where", "site=1")
+    assert figures(folder)["rows"] == 100
 
 
 @pytest.mark.parametrize("has_own_data", [True, False])
