@@ -1,6 +1,7 @@
 """The events over time: Kaplan–Meier curves, cumulative incidences or mean numbers of events."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -39,9 +40,9 @@ def event_curves_bytes(result: Result) -> bytes | None:
         lines, names = [], []
         for at, (table, arm) in enumerate(zip(tables, arms, strict=True)):
             colour = PALETTE[at % len(PALETTE)]
-            end = np.flatnonzero(table.at_risk(table.times) >= FEWEST_PEOPLE).max(initial=0) + 1
-            for name, values, style in _curves(table, data, event, competing * shows_competing):
-                steps = (table.times[:end], values[:end], style)
+            shown, counted = _where_enough_are_at_risk(table)
+            for name, values, style in _curves(counted, data, event, competing * shows_competing):
+                steps = (table.times[shown], values[shown], style)
                 lines += plot.step(*steps, where="post", color=colour, lw=1.2)
                 names.append(", ".join(filter(None, [arm, name])))
         if any(names):
@@ -64,6 +65,19 @@ def event_curves_bytes(result: Result) -> bytes | None:
         numbers.tick_params(length=0, labelbottom=False, pad=8)
         numbers.spines[:].set_visible(False)
         return render(figure)
+
+
+def _where_enough_are_at_risk(table: LifeTable) -> tuple[slice, LifeTable]:
+    """Those times, and the table with the endings at any others as censored.
+
+    With late entry, the curve is then of those who reach its start.
+    """
+    is_enough = table.at_risk(table.times) >= FEWEST_PEOPLE
+    events, competing = table.events * is_enough, table.competing * is_enough
+    censored = table.censored + table.events + table.competing - events - competing
+    (enough,) = np.nonzero(is_enough)
+    shown = slice(max(enough[0] - 1, 0), enough[-1] + 1) if len(enough) else slice(0)
+    return shown, replace(table, events=events, competing=competing, censored=censored)
 
 
 def _curves(

@@ -71,7 +71,7 @@ def external_model(
     except InputError as error:  # Its advice is for a selection, which has other options.
         labels = frozen.outcome.labels
         values = f", whose outcome has {quoted_list(labels)}" if labels else ""
-        advice = f"Code the file as the first cohort's{values}."
+        advice = f"Give it enough rows, and code it as the first cohort's file{values}."
         raise InputError(f"in {table.name}, {cause_of(error)}\n{advice}") from error
     if (subject := result.summary.data.roles.subject) and not roles.subject:
         text = f"{table.name} has no column {quoted(subject)}, so each row counts as a subject."

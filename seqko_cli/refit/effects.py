@@ -103,6 +103,8 @@ class _Reporter:
             problem=estimate.problem,
             missing_information=estimate.missing_information,
         )
+        if self._has_a_small_class:
+            return withheld(row)
         sides = (side > 0.5 for side in (group, reference) if side is not None)
         if not any(is_few(self.model.subjects.count_among(side)) for side in sides):
             return row
@@ -140,6 +142,14 @@ class _Reporter:
             counts=tuple(np.histogram(values, _BARS, (low, high))[0].tolist()),
         )
         return [curve]
+
+    @property
+    def _has_a_small_class(self) -> bool:
+        """Of the two classes that a multinomial equation compares."""
+        classes = (self.model.outcome.values == code for code in (0, self.equation + 1))
+        return bool(self._outcome_level) and any(
+            is_few(self.model.subjects.count_among(rows)) for rows in classes
+        )
 
     @property
     def _outcome_level(self) -> str:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Self
 
 from seqko_cli.data.disclosure import is_few
@@ -58,10 +59,9 @@ class CohortTable:
 
     def nearly_equals(self, other: Self) -> bool:
         """Whether two of their columns differ by a few people, whom subtraction would describe."""
-        (_, mine), *groups = self.headings
-        (_, theirs), *others = other.headings
-        pairs = [(a, b) for _, a in groups for _, b in others if groups != others]
-        return any(is_few(abs(a - b)) for a, b in [(mine, theirs), *pairs])
+        in_both = {*self.headings} & {*other.headings}  # Two such were together in one table too.
+        pairs = product(self.headings, other.headings)
+        return any(is_few(abs(a[1] - b[1])) for a, b in pairs if not {a, b} <= in_both)
 
 
 def _heading(size: Cell, result: Result) -> str:

@@ -6,7 +6,8 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from seqko_cli.data import Note
+from seqko_cli.data import Ints, Note, Outcome
+from seqko_cli.data.disclosure import FEWEST_PEOPLE
 from seqko_cli.errors import InputError
 from seqko_cli.families import Scale, family_of
 from seqko_cli.refit.effects import main_effects
@@ -94,15 +95,15 @@ def _held_notes(frozen: FrozenModel, model: Model) -> Iterator[Note]:
 def _side_by_side(frozen: FrozenModel, model: Model) -> Iterator[Effect]:
     found: dict[tuple[str, ...], Row] = {}
     outcome = model.outcome
-    is_nominal = family_of(outcome).scale is Scale.NOMINAL
-    with suppress(InputError):
-        if not is_nominal or len(np.unique(outcome.values)) == len(outcome.labels):
+    problem = "too few rows"
+    if family_of(outcome).scale is Scale.NOMINAL and _class_sizes(outcome).min() == 0:
+        problem = "a class is absent"
+    else:
+        with suppress(InputError):
             found = {row.key: row for row in main_effects(model).rows}
     outside = extrapolated(model)
     for row in frozen.effects:
-        unknown = replace(
-            row, n=0, estimate=np.nan, lower=np.nan, upper=np.nan, problem="too few rows"
-        )
+        unknown = replace(row, n=0, estimate=np.nan, lower=np.nan, upper=np.nan, problem=problem)
         own = found.get(row.key, unknown)
         is_outside = any((row.variable, at) in outside for at in (row.at, row.at_reference))
         shared = {name: getattr(row, name) for name in _OF_FIRST_COHORT}
@@ -116,11 +117,23 @@ def _side_by_side(frozen: FrozenModel, model: Model) -> Iterator[Effect]:
         )
 
 
+def _class_sizes(outcome: Outcome) -> Ints:
+    return np.bincount(outcome.values.astype(np.intp), minlength=len(outcome.labels))
+
+
 def _notes(validation: Validation, predictions: Predictions) -> Iterator[Note]:
     outcome = predictions.outcome
     if validation.discrimination.estimate is None:
         yield Note(f"The {validation.measure} does not apply: no two rows can be compared.")
-    if validation.calibration_slope.estimate is None:
+    is_nominal = family_of(outcome).scale is Scale.NOMINAL
+    sizes = _class_sizes(outcome) if is_nominal else np.zeros(0, np.intp)
+    if rare := [
+        label for label, n in zip(outcome.labels, sizes, strict=False) if n < FEWEST_PEOPLE
+    ]:
+        yield Note(f"With under {FEWEST_PEOPLE} rows, {quoted_list(rare)} has no part in the AUC.")
+    if len(sizes) and not sizes[0]:
+        yield Note(f"The calibration slope does not apply: it needs {quoted(outcome.labels[0])}.")
+    elif validation.calibration_slope.estimate is None:
         yield Note(
             "The calibration slope does not apply: the predictions do not vary enough, or they "
             "separate the outcomes."

@@ -116,7 +116,7 @@ def _wilson(share: float, variance: float, rows: int) -> tuple[float, float]:
     n = share * (1 - share) / variance if variance > 1e-12 and 0 < share < 1 else rows
     centre = (share + _Z**2 / (2 * n)) / (1 + _Z**2 / n)
     half = _Z * np.sqrt(max(share * (1 - share), 0) / n + _Z**2 / (4 * n**2)) / (1 + _Z**2 / n)
-    return centre - half, centre + half
+    return max(centre - half, 0.0), min(centre + half, 1.0)
 
 
 def _relative_hazards(predictions: Predictions) -> Iterator[Point]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seqko_cli.data import Floats, Ints, Outcome, Partition
+from seqko_cli.data.disclosure import FEWEST_PEOPLE
 from seqko_cli.errors import InputError
 from seqko_cli.families import Scale, family_of
 from seqko_cli.options import FamilyName
@@ -102,8 +103,10 @@ def _discrimination(predictions: Predictions, at: int) -> tuple[float, Floats]:
             by_class = [
                 Pairs.of_values(1.0 * (outcome.values == code), folds).concordance(chance)
                 for code, chance in enumerate(chances)
-                if code in outcome.values
+                if np.sum(outcome.values == code) >= FEWEST_PEOPLE
             ]
+            if not by_class:
+                return np.nan, eta
             values, influences = zip(*by_class, strict=True)
             return float(np.mean(values)), np.mean(influences, axis=0)
     rates = outcome.values if outcome.exposure is None else outcome.values / outcome.exposure

@@ -158,7 +158,7 @@ class Validation:
                 is_net = outcome.hazard and outcome.family is not FamilyName.FINEGRAY
                 unit = words.units.get(outcome.name)
                 when = f"{spell(self.time)} {unit}" if unit else f"{name} = {spell(self.time)}"
-                return f"risk of {event} by {when}{', if nothing competed' if is_net else ''}"
+                return f"risk of {event} by {when}{' (if nothing competed)' if is_net else ''}"
         is_logged = outcome.scale is OutcomeScale.LOG
         return f"mean log {name}" if is_logged else f"mean {words.with_unit(outcome.name)}"
 

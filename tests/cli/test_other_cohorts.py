@@ -136,6 +136,36 @@ def test_the_runs_own_rows_are_no_other_cohort(run, fit, validate, tmp_path, has
     assert figures(folder)["rows"] == 100
 
 
+@pytest.mark.parametrize(
+    "change",
+    [pl.col("lab", "noise0").round(0), pl.col("dead").replace_strict({0: "No", 1: "Yes"})],
+    ids=["rounded", "recoded"],
+)
+def test_nor_is_a_copy_that_a_spreadsheet_made(fit, validate, change):
+    fit(cohort(0), "-y", "dead", *CANDIDATES)
+    assert "fitted to" in validate(cohort(0).with_columns(change), status=2)
+
+
+def test_identifiers_tell_people_apart_where_the_candidates_cannot(fit, validate):
+    first, other = (cohort(seed).with_columns(id=pl.int_range(400)) for seed in (0, 1))
+    fit(first, "-y", "dead", "-c", "stage,sex", refit=("--variables", "stage,sex"))
+    validate(other)
+    grown = pl.concat([first, other[:30].with_columns(pl.col("id") + 400)])
+    assert "400 of the 430" in validate(grown, status=2)
+
+
+def test_an_experiment_may_be_repeated_with_its_design(fit, validate):
+    design = np.array([*np.ndindex(4, 4, 4, 3)]).T
+
+    def experiment(seed):
+        y = design[0] + np.random.default_rng(seed).normal(size=192)
+        return pl.DataFrame(dict(zip("abcd", design, strict=True)) | {"run": range(192), "y": y})
+
+    folder = fit(experiment(0), "-y", "y", "-x", "run", refit=("--variables", "a"))
+    validate(experiment(1))
+    assert figures(folder)["calibration_slope"]["estimate"] == pytest.approx(1, abs=0.25)
+
+
 def test_other_visits_of_the_same_subjects_are_no_other_cohort(run, fit, tmp_path):
     table = cohort(0, 100).with_columns(id=pl.int_range(100), visit=1)
     both = pl.concat([table, table.with_columns(y=pl.col("y") + 1, visit=2)])
@@ -182,15 +212,22 @@ def test_a_class_may_be_rare_or_absent(fit, validate, rare, count):
     validate(second)
     assert figures(folder)["rows"] == len(second)
     assert figures(folder)["discrimination"]["estimate"] > 0.55
+    effects = pl.read_csv(folder / "validation.csv", infer_schema=False)
+    of_rare = effects.filter(outcome_level=rare) if rare in effects["outcome_level"] else effects
+    assert set(of_rare["validation_problem"]) == {
+        "under 5 people" if count else "a class is absent"
+    }
 
 
 @pytest.mark.parametrize("outcome", [("-y", "dead"), TIMED])
-def test_few_events_are_enough_and_the_note_counts_the_right_side(fit, validate, outcome):
+def test_five_events_are_enough_and_the_note_counts_the_right_side(fit, validate, outcome):
     folder = fit(cohort(0), *outcome, *CANDIDATES)
     second, column = cohort(1), "dead" if "dead" in outcome else "status"
     events, others = second.filter(pl.col(column) == 1), second.filter(pl.col(column) == 0)
-    assert "under 100 events" in validate(pl.concat([events[:3], others]))
-    assert figures(folder)["outcome"]["events"] == 3
+    assert "under 100 events" in validate(pl.concat([events[:5], others]))
+    assert figures(folder)["outcome"]["events"] == 5
+    said = validate(pl.concat([events[:4], others]), status=2)
+    assert "an estimate needs 5" in said and "fold" not in said
     said = validate(pl.concat([events, others[:20]]))
     assert ("under 100 rows without the event" in said) == (column == "dead")
     assert "under 100 events" not in said

@@ -78,6 +78,7 @@ def test_a_rare_ending_joins_the_censored(page_of, tmp_path, count):
     sizes = assert_safe(tmp_path / "r").filter(role="size").select("group", "n").rows()
     events = len(table.filter(status=1))
     assert sizes == [("", 150), ("0 or 2", 150 - events), ("1", events)]
+    assert f"' ({count})" not in page and f"' ({150 - events - count})" not in page
     assert "Other endings" in page and not re.search(r"n = [1-4]\b|\b[1-4] (in a )?competing", page)
 
 
@@ -152,6 +153,26 @@ def test_two_outcomes_that_differ_by_one_patient_are_not_both_counted(run, page_
         page = words((tmp_path / "both.html").read_bytes())
         assert page.count("Figures are the median") == tables
         assert ("counts are left out" in page) == (tables == 1)
+
+
+def test_nor_are_a_group_and_nearly_the_same_people_by_themselves(run, page_of, tmp_path):
+    table = cohort(0, 150)
+    table = table.with_columns(table["y"].clone().scatter(table["dead"].arg_max(), None))
+    page_of(table, "-y", "dead", "-c", "age,sex", name="a")
+    page_of(table, "-y", "y", "-c", "age,sex", "--where", "dead=1", name="b")
+    run("report", tmp_path / "a", tmp_path / "b", "-o", tmp_path / "both.html")
+    assert "counts are left out" in words((tmp_path / "both.html").read_bytes())
+
+
+def test_with_late_entry_the_curve_starts_when_five_are_at_risk(run, tmp_path, monkeypatch):
+    table = cohort(0, 150).with_columns(pl.col("time") + 50, start=pl.col("start") + 40)
+    alone = {"start": 10.0, "time": 20.0, "status": 1}
+    table = table.with_columns(table[name].scatter(0, value) for name, value in alone.items())
+    options = ("--entry", "start", "-c", "age,sex", "-o", tmp_path / "r")
+    run("filter", saved(table, tmp_path / "t.csv"), *TIMED, *options)
+    monkeypatch.setattr(event_curves, "render", lambda figure: figure)
+    (line,) = event_curves.event_curves_bytes(read_result(tmp_path / "r")).axes[0].lines
+    assert (line.get_xdata()[0], line.get_ydata()[0]) == (table["start"].sort()[5], 1)
 
 
 def test_no_curve_is_of_a_few_people(run, tmp_path, monkeypatch):

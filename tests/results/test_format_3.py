@@ -59,8 +59,8 @@ def test_a_pooled_model_with_its_validation(stored):
         assert phrase in page
 
     # On the rows that it was fitted to, a model that is read rightly has a slope of about 1.
-    # Another last digit lets them pass for other people.
+    # A small change lets them pass for other people.
     own = pl.read_parquet(stored.with_name("gaps.parquet"))
-    own.with_columns(pl.col(pl.Float64) + 1e-3).write_parquet(other := folder / "other.parquet")
+    own.with_columns(pl.col(pl.Float64) * 1.02).write_parquet(other := folder / "other.parquet")
     run("validate", folder, other)
     assert read_validation(folder).calibration_slope.estimate == pytest.approx(1, abs=0.05)

@@ -142,7 +142,7 @@ def _classes(
 
 
 def restrict(outcome: Outcome, rows: Ints, *, has_folds: bool) -> Outcome:
-    """The outcome on the rows used, if it varies there, and enough for any folds to see that."""
+    """The outcome on the rows used, if it varies enough there. Folds need every class."""
     family = family_of(outcome)
     outcome = outcome.take(rows)
     has_classes = family.scale.has_classes
@@ -153,11 +153,13 @@ def restrict(outcome: Outcome, rows: Ints, *, has_folds: bool) -> Outcome:
             f"outcome '{outcome.name}' has one value only, '{labels[0]}', in all "
             f"{len(rows):,} rows used.\nName an outcome that varies."
         )
-    fewest = counts.min() if _needs_every_class(family) else len(rows) - counts.max()
+    needs_all = family.scale is Scale.BINARY or (has_folds and family.scale is Scale.NOMINAL)
+    user = f"{FOLDS}-fold cross-validation" if has_folds else "an estimate"
     if outcome.event is not None:
-        _check_events(outcome, outcome.event, has_folds)
-    elif has_folds and fewest < FOLDS:
-        raise _too_rare(outcome, labels, counts)
+        _check_events(outcome, outcome.event, user)
+    elif (counts.min() if needs_all else len(rows) - counts.max()) < FOLDS:
+        need = "in each class" if needs_all else "away from the commonest value"
+        raise _too_rare(outcome, labels, counts, f"{user} needs {FOLDS} rows {need}")
     if family.scale not in (Scale.NOMINAL, Scale.ORDINAL):
         return outcome
     if len(labels) == 2:
@@ -165,24 +167,18 @@ def restrict(outcome: Outcome, rows: Ints, *, has_folds: bool) -> Outcome:
     return replace(outcome, values=codes.astype(np.float64), labels=tuple(labels))
 
 
-def _needs_every_class(family: type[Family]) -> bool:
-    return family.scale in (Scale.BINARY, Scale.NOMINAL)
-
-
-def _check_events(outcome: Outcome, event: Floats, has_folds: bool) -> None:
-    if event.sum() < (FOLDS if has_folds else 1):
-        need = f", and {FOLDS}-fold cross-validation needs {FOLDS}" if has_folds else ""
+def _check_events(outcome: Outcome, event: Floats, user: str) -> None:
+    if event.sum() < FOLDS:
         raise InputError(
             f"outcome '{outcome.name}' has {counted(int(event.sum()), 'event')} "
-            f"('{outcome.labels[1]}') in the {len(event):,} rows used{need}.\n"
+            f"('{outcome.labels[1]}') in the {len(event):,} rows used, and {user} needs {FOLDS}.\n"
             "Check --event and --event-value."
         )
 
 
-def _too_rare(outcome: Outcome, labels: list[str], counts: Ints) -> InputError:
+def _too_rare(outcome: Outcome, labels: list[str], counts: Ints, need: str) -> InputError:
     order = np.argsort(counts, kind="stable")
     family = family_of(outcome)
-    need = "in each class" if _needs_every_class(family) else "away from the commonest value"
     remedy = (
         "Merge the rare classes, or pass --event-value to set one class against the rest."
         if family.scale is Scale.NOMINAL
@@ -190,5 +186,5 @@ def _too_rare(outcome: Outcome, labels: list[str], counts: Ints) -> InputError:
     )
     return InputError(
         f"outcome '{outcome.name}' has {tally([labels[i] for i in order], counts[order])} in the "
-        f"rows used, and {FOLDS}-fold cross-validation needs {FOLDS} rows {need}.\n{remedy}"
+        f"rows used, and {need}.\n{remedy}"
     )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from seqko_cli.data import Floats, Note, Outcome
+from seqko_cli.data.disclosure import is_few
 from seqko_cli.data.scores import z_scores
 from seqko_cli.families import Scale, family_of
 from seqko_cli.families.cox import hazard_name
@@ -25,8 +26,12 @@ def describe(outcome: Outcome, assigned: Assignment, roles: Roles) -> Note:
     scale = family_of(outcome).scale
     hint = _hint(outcome, scale) if roles.family is FamilyName.AUTO else ""
     if scale in (Scale.NOMINAL, Scale.ORDINAL):
-        classes = tally(outcome.labels, np.bincount(outcome.values.astype(np.intp)))
+        sizes = np.bincount(outcome.values.astype(np.intp))
+        classes = tally(outcome.labels, sizes)
         order = ", lowest first," if scale is Scale.ORDINAL else ""
+        if any(map(is_few, sizes)):
+            text = f"{start}, with classes{order} {quoted_list(outcome.labels)}.{hint}"
+            return Note(text, excerpt=f"Their rows: {classes}.")
         return Note(f"{start}, with classes{order} {classes}.{hint}")
     if outcome.labels:
         return _event_note(start, outcome, assigned, roles)
@@ -49,8 +54,13 @@ def _event_note(start: str, outcome: Outcome, assigned: Assignment, roles: Roles
     )
     is_guessed = roles.event_value is None
     text += " --event-value changes that." if is_guessed else ""
-    text += "" if outcome.event is None else _other_endings(outcome)
-    return Note(text, is_guessed and is_doubtful(outcome.labels, assigned.event))
+    is_warning = is_guessed and is_doubtful(outcome.labels, assigned.event)
+    endings = "" if outcome.event is None else _other_endings(outcome)
+    competing = outcome.competing_events or 0
+    censored = len(outcome.values) - (outcome.events or 0) - competing
+    if competing and (is_few(competing) or is_few(censored)):
+        return Note(text, is_warning, excerpt=endings.strip())
+    return Note(text + endings, is_warning)
 
 
 def _other_endings(outcome: Outcome) -> str:

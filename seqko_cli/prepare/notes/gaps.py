@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from seqko_cli.data import Bools, Floats, Ints, Note, Outcome, Partition
-from seqko_cli.data.disclosure import count_text, is_few
+from seqko_cli.data.disclosure import is_few
 from seqko_cli.families import Scale, family_of, response_of
 from seqko_cli.options import OutcomeScale
 from seqko_cli.prepare.rows.missing import Gaps
@@ -27,21 +27,27 @@ def gap_notes(gaps: Gaps, rows: Ints, outcome: Outcome, subjects: Partition) -> 
         if comparison.z(is_lost) < comparison.critical(1):
             return []
         text = (
-            f"The rows left out differ in their outcome: {comparison.counts(is_lost)} that were "
-            "kept. So the result may not hold for all. --missing impute keeps them."
+            "The rows left out differ in their outcome{}. So the result may not hold for all. "
+            "--missing impute keeps them."
         )
-        return [Note(text, is_warning=True)]
+        figures = f"{comparison.counts(is_lost)} that were kept"
+        if comparison.has_small_count(is_lost):
+            return [Note(text.format(""), is_warning=True, excerpt=f"They have {figures}.")]
+        return [Note(text.format(f": {figures}"), is_warning=True)]
     z = {name: comparison.z(missing) for name, missing in columns.items()}
     telling = [name for name in z if z[name] > comparison.critical(len(z))]
     if not telling:
         return []
     clearest = max(telling, key=lambda name: z[name])
-    text = (
-        f"The gaps in {quoted_list(telling)} predict the outcome. Without {quoted(clearest)}: "
-        f"{comparison.counts(columns[clearest])} that have it. That a value is missing never "
-        "counts as evidence here; to test it, add a column that marks the gaps."
+    finding = f"The gaps in {quoted_list(telling)} predict the outcome."
+    figures = f"Without {quoted(clearest)}: {comparison.counts(columns[clearest])} that have it."
+    advice = (
+        "That a value is missing never counts as evidence here; to test it, add a column that "
+        "marks the gaps."
     )
-    return [Note(text)]
+    if comparison.has_small_count(columns[clearest]):
+        return [Note(f"{finding} {advice}", excerpt=figures)]
+    return [Note(f"{finding} {figures} {advice}")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +79,12 @@ class _Comparison:
     def critical(self, tests: int) -> float:
         return -NormalDist().inv_cdf(_LEVEL / (2 * tests * len(self.residuals)))
 
+    def has_small_count(self, chosen: Bools) -> bool:
+        outcome = self.outcome
+        classes = outcome.values if outcome.event is None else outcome.event
+        sides = (np.unique(classes[rows], return_counts=True)[1] for rows in (chosen, ~chosen))
+        return bool(outcome.labels) and any(is_few(n) for counts in sides for n in counts)
+
     def counts(self, chosen: Bools) -> str:
         outcome = self.outcome
         scale = family_of(outcome).scale
@@ -84,13 +96,11 @@ class _Comparison:
         def described(rows: Bools) -> str:
             values, size = outcome.values[rows], counted(int(rows.sum()), "row")
             if outcome.event is not None:
-                events = f"{count_text(int(outcome.event[rows].sum()))} events"
+                events = counted(int(outcome.event[rows].sum()), "event")
                 return f"{events} and a median time of {np.median(values):.4g} in {size}"
             if scale.has_classes:
                 hits = values == code
                 label = quoted(outcome.labels[code])
-                if is_few(hits.sum()) or is_few((~hits).sum()):
-                    return f"{label} in {'few' if hits.mean() < 0.5 else 'nearly all'} of {size}"
                 return f"{label} in {hits.sum():,} of {size} ({percent(hits.mean())})"
             return f"a mean of {values.mean():.4g} in {size}"
 
