@@ -49,7 +49,7 @@ def assert_safe(folder):
     sizes = dict(cells.filter(role="size").select("group", "n").rows())
     assert not is_few([*sizes.values()]) and sum(sizes.values()) in (sizes[""], 2 * sizes[""])
     assert not is_few(cells["n"].drop_nulls())
-    assert (cells.filter(n=None)["percent", "median"] == "").to_numpy().all()
+    assert (cells.filter(pl.col("n").is_null())["percent", "median"] == "").to_numpy().all()
     levels = cells.filter(pl.col("level") != "")
     for (_, group), own in levels.group_by("variable", "group"):
         assert not is_few(sizes[group] - own["missing"][0] - own["n"].sum())
