@@ -77,7 +77,8 @@ def test_the_logarithm_of_a_negative_value_is_refused(run, tmp_path):
 
 def test_a_typing_error_is_named_and_does_no_harm(run, with_outcome):
     printed = run("filter", with_outcome("mistyped", mistyped), "-y", "y")
-    assert "Is this a typing error? 'y' is 2150 in row 7" in printed.err
+    assert "Is this a typing error?" in printed.err
+    assert "'y' is 2150 in row 7" in printed.err
     assert set(printed.out.split()) >= {f"x{j}" for j in range(6)}
 
 
