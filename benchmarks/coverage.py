@@ -1,6 +1,6 @@
 """How often the intervals of `refit` and `validate` hold the truth, and what folds make of noise.
 
-    python -m benchmarks.coverage [gaps|confounder|noise|weak|strong] ...
+    python -m benchmarks.coverage [gaps|confounder|marker|noise|weak|strong] ...
 
 It prints the tables of docs/validation.md.
 """
@@ -8,8 +8,9 @@ It prints the tables of docs/validation.md.
 import io
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -43,11 +44,13 @@ def _model(variables: list[Variable], outcome: Outcome, choices: Choices) -> Mod
     return build_model(dataset, dataset.names, choices, count=IMPUTATIONS)[0]
 
 
-def _covered(model: Model, slopes: dict[str, float]) -> list[float]:
+def _covered(
+    model: Model, slopes: dict[str, float], shape: Callable[[float], float] = float
+) -> list[float]:
     """For each of those variables, the share of its intervals that hold the truth."""
     found: dict[str, list[bool]] = {name: [] for name in slopes}
     for row in (row for row in main_effects(model).rows if row.variable in slopes):
-        truth = slopes[row.variable] * np.nan_to_num(row.at - row.at_reference, nan=1)
+        truth = slopes[row.variable] * np.nan_to_num(shape(row.at) - shape(row.at_reference), nan=1)
         truth = np.exp(truth) if "ratio" in row.measure else truth
         found[row.variable].append(row.lower <= truth <= row.upper)
     return [float(np.mean(each)) for each in found.values()]
@@ -81,6 +84,17 @@ def with_confounder(family: FamilyName, repeat: int) -> list[float]:
     variables = [factor("flag", flag, "01"), continuous("age", age)]
     ways = (Choices(), Choices(in_terciles=True), Choices(lines={"age": 1}))
     return [_covered(_model(variables, outcome, each), {"flag": 0})[0] for each in ways]
+
+
+def with_marker(family: FamilyName, repeat: int) -> list[float]:
+    """It spans powers of ten, and acts by its logarithm. With that as a term, and without."""
+    rng = np.random.default_rng([5, repeat])
+    marker = rng.lognormal(0, 2, ROWS)
+    slope = 0.5 * FAMILIES[family].latent_noise
+    outcome = FAMILIES[family].simulate(slope * np.log(marker), rng)
+    model = _model([continuous("marker", marker)], outcome, Choices())
+    plain = replace(model, variables=(replace(model.variables[0], log_floor=None),))
+    return [_covered(each, {"marker": slope}, np.log)[0] for each in (model, plain)]
 
 
 def _in_folds(x: Floats, outcome: Outcome) -> tuple[Validation, FrozenModel | None]:
@@ -145,6 +159,7 @@ PARTS = {
         [f"{how}: {name}" for how in ("pooled", "complete") for name in SLOPES],
     ),
     "confounder": (with_confounder, 2000, ["default", "--terciles", "--linear"]),
+    "marker": (with_marker, 1000, ["default", "spline alone"]),
     "noise": (on_noise, 20, ["discrimination", "intervals above chance"]),
     "weak": (partial(with_signals, 200, 0.25), 150, FIGURES),
     "strong": (partial(with_signals, 500, 0.5), 60, FIGURES),

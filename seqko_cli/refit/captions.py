@@ -37,6 +37,7 @@ class Setting:
     cut: tuple[str, ...] = ()
     lines: tuple[str, ...] = ()
     knots: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    log_floors: Mapping[str, float] = field(default_factory=dict)
     imputations: int = 1
     complete_rows: int | None = None
     cohort: str = ""
@@ -45,7 +46,8 @@ class Setting:
     def of(cls, model: Model, dataset: Dataset, is_predictive: bool) -> Self:
         outcome = model.outcome
         built_in = (each.name for each in dataset.adjusted if not each.is_regressor)
-        knots = {t.name: t.knots for t in model.terms if isinstance(t, Spline) and t.knots[2:]}
+        splines = [term for term in model.terms if isinstance(term, Spline)]
+        knots = {term.name: term.knots for term in splines if term.knots[2:]}
         whole = (term.name for term in model.terms if isinstance(term, Line | Spline))
         return cls(
             outcome=OutcomeSummary.of(outcome),
@@ -62,6 +64,7 @@ class Setting:
             cut=tuple(term.name for term in model.terms if isinstance(term, Cut)),
             lines=tuple(name for name in whole if name not in knots),
             knots=knots,
+            log_floors={term.name: term.log_floor for term in splines if term.log_floor},
             imputations=len(model.imputations),
             complete_rows=int(model.is_complete.sum()),
         )
@@ -132,6 +135,11 @@ class Setting:
                 for name, knots in self.knots.items()
             )
             sentences.append(f"Restricted cubic splines were used for {joined(splines)}")
+        sentences += [
+            f"The logarithm of {words.name(name)} was a further term, with any value under "
+            f"{spell(floor)} raised to that"
+            for name, floor in self.log_floors.items()
+        ]
         if self.lines:
             sentences.append(f"A straight line was used for {joined(map(words.name, self.lines))}")
         if cut := [*map(words.name, self.cut)]:

@@ -1,5 +1,6 @@
 """Terms for a cohort's own values: levels, terciles, knots and typical values."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -17,6 +18,7 @@ from seqko_cli.tables.values.numerals import spell
 from seqko_cli.wording import quoted_list
 
 _VALUES_A_KNOT = 3
+_LONG_TAIL = 100  # the 95th percentile over the 5th
 _PRECISION = 0.02  # of the least distance between the numbers that are rounded
 
 
@@ -88,7 +90,20 @@ def spline_of(name: str, values: Floats, most_knots: int) -> Spline:
         points=_shortened(reported.points),
         cuts=reported.cuts,
         knots=_shortened(knots.tolist()),
+        log_floor=_log_floor(values) if len(knots) > 3 else None,
     )
+
+
+def _log_floor(values: Floats) -> float | None:
+    """If they span powers of ten, over which no cubic can follow a logarithm.
+
+    It is the power of ten that they start from, so zeros have one too.
+    """
+    if values.min() < 0:
+        return None
+    positive = values[values > 0]
+    low, high = np.quantile(positive, [0.05, 0.95])
+    return float(f"1e{math.floor(math.log10(positive.min()))}") if high > _LONG_TAIL * low else None
 
 
 def terciles(values: Floats) -> list[float]:

@@ -107,18 +107,23 @@ class Line(_Term):
 class Spline(_Term):
     """A restricted cubic spline, or with two knots a line. The `cuts` only say what is reported.
 
-    Coefficient k is the curve's height at knot k + 1, less that at the first knot.
+    Coefficient k is the spline's height at knot k + 1, less that at the first knot. With a
+    `log_floor`, log max(x, floor) is one more column.
     """
 
     kind: Literal["spline"] = "spline"
     cuts: tuple[float, ...]
     knots: tuple[float, ...]
+    log_floor: float | None = None
 
     def columns(self, values: Floats) -> Floats:
         knots = np.array(self.knots)
         at_knots = restricted_cubic(knots, knots)
         first = at_knots[:, :1]
-        return np.linalg.solve(at_knots[:, 1:] - first, restricted_cubic(values, knots) - first).T
+        rows = np.linalg.solve(at_knots[:, 1:] - first, restricted_cubic(values, knots) - first)
+        if self.log_floor:
+            rows = np.vstack([rows, np.log(values.clip(min=self.log_floor))])
+        return rows.T
 
     def level_of(self, values: Floats) -> Floats:
         return np.searchsorted(self.cuts, values, side="left").astype(np.float64)

@@ -248,3 +248,20 @@ def test_no_advice_names_an_option_that_validate_lacks(run, fit):
     folder = fit(cohort(0), "-y", "dead", *CANDIDATES)
     said = run("validate", folder, saved(cohort(1), folder / "validation.csv"), status=2).err
     assert "rename the input" in said and "--out" not in said
+
+
+@pytest.mark.parametrize("shape", [np.log, lambda lab: lab / 1000], ids=["logarithm", "line"])
+def test_a_marker_that_spans_powers_of_ten_is_followed_exactly(fit, validate, shape):
+    def with_marker(seed):
+        rng = np.random.default_rng(seed)
+        lab = rng.lognormal(3, 2, 400).clip(0.2, 2000)
+        return cohort(seed).with_columns(lab=lab, y=shape(lab) + rng.normal(0, 1e-3, 400))
+
+    folder = fit(with_marker(0), "-y", "y", *CANDIDATES, refit=("--variables", "lab"))
+    rows = pl.read_csv(folder / "refit.csv")
+    at, reference = rows["at"].to_numpy(), rows["at_reference"].to_numpy()
+    assert rows["estimate"].to_numpy() == pytest.approx(shape(at) - shape(reference), abs=1e-3)
+    method = json.loads((folder / "refit.json").read_text())["method"]
+    assert "The logarithm of lab was a further term, with any value under 0.1" in method
+    validate(with_marker(1))
+    assert figures(folder)["discrimination"]["estimate"] > 0.999

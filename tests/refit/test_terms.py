@@ -55,3 +55,19 @@ def test_levels_that_the_selection_pooled_stay_pooled():
 def test_few_values_get_few_knots(distinct, columns):
     values = np.arange(300.0) % distinct
     assert spline_of("x", values, 5).columns(values).shape == (300, columns)
+
+
+@pytest.mark.parametrize(
+    ("values", "knots", "floor"),
+    [
+        (np.geomspace(0.03, 900, 200), 4, 0.01),
+        (np.append(np.zeros(200), np.geomspace(1, 900, 200)), 4, 1),
+        (np.geomspace(0.03, 900, 200), 3, None),
+        (np.geomspace(0.03, 900, 200) - 1, 4, None),
+        (np.append(np.linspace(0, 90, 200), [1e-9, 1e9]), 4, None),
+    ],
+)
+def test_only_values_that_span_powers_of_ten_get_a_logarithm(values, knots, floor):
+    term = spline_of("x", values, knots)
+    assert term.log_floor == floor
+    assert np.isfinite(term.columns(np.array([-1.0, 0.0]))).all()
