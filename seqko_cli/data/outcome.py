@@ -69,6 +69,11 @@ class Outcome:
         return int(indicators.sum())
 
     @property
+    def class_sizes(self) -> Ints:
+        """The rows of each label, if the values are classes."""
+        return np.bincount(self.values.astype(np.intp), minlength=len(self.labels))
+
+    @property
     def event_rate(self) -> float | None:
         """Events for each unit of time at risk."""
         if self.event is None:

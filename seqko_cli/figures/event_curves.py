@@ -27,12 +27,13 @@ def event_curves_bytes(result: Result) -> bytes | None:
         return None
     if any(is_few(table.entered.sum()) or is_few(table.events.sum()) for table in tables):
         tables = (together(tables),)
-    shows_competing = not any(is_few(table.competing.sum()) for table in tables)
     time = label(words.with_unit(data.outcome.name), 80)
     arms = [label(words.value(data.roles.treatment or "", table.arm), 22) for table in tables]
     treatment = label(words.name(data.roles.treatment or "")) if tables[1:] else ""
     endings = (data.outcome.labels[1], data.outcome.competing_label)
     event, competing = (label(words.value(data.roles.event or "", each)) for each in endings)
+    if any(is_few(table.competing.sum()) for table in tables):
+        competing = ""  # It gets no curve.
     with styled([time, treatment, *arms, event, competing]):
         heights = [_PLOT, _LINE * (len(tables) + 1)]
         figure = Figure(figsize=(_WIDTH, sum(heights) + _MARGIN), layout="constrained")
@@ -41,7 +42,7 @@ def event_curves_bytes(result: Result) -> bytes | None:
         for at, (table, arm) in enumerate(zip(tables, arms, strict=True)):
             colour = PALETTE[at % len(PALETTE)]
             shown, counted = _where_enough_are_at_risk(table)
-            for name, values, style in _curves(counted, data, event, competing * shows_competing):
+            for name, values, style in _curves(counted, data, event, competing):
                 steps = (table.times[shown], values[shown], style)
                 lines += plot.step(*steps, where="post", color=colour, lw=1.2)
                 names.append(", ".join(filter(None, [arm, name])))

@@ -54,18 +54,17 @@ def _result(
         shapes = np.where(verdicts.turns, -1, is_monotone & is_continuous)
         directions[verdicts.turns] = 0
     # Each subject counts once, so that a level of a few people names no direction.
-    levels = [each.take(dataset.subjects.firsts).later_label for each in dataset.variables]
-    directions[
-        [v.is_factor and not level for v, level in zip(dataset.variables, levels, strict=True)]
-    ] = 0
+    factors = (variable for variable in dataset.variables if variable.is_factor)
+    levels = {each.name: each.take(dataset.subjects.firsts).later_label for each in factors}
+    directions[[levels.get(name) == "" for name in dataset.names]] = 0
     return replace(
         Result.unselected(dataset.names, w, summary, verdicts.p_values),
         kinds=tuple(variable.kind for variable in dataset.variables),
         directions=tuple(_DIRECTIONS[sign] for sign in directions),
         direction_of={
-            name: level
-            for name, level, sign in zip(dataset.names, levels, directions, strict=True)
-            if sign and level
+            name: levels[name]
+            for name, sign in zip(dataset.names, directions, strict=True)
+            if sign and name in levels
         },
         shapes=tuple(_SHAPES[sign] for sign in shapes),
     )

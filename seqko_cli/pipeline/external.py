@@ -17,7 +17,7 @@ from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.rows.missing import MIN_ROWS
 from seqko_cli.refit.analysis import asked_in, values_of
 from seqko_cli.refit.frozen import FrozenModel
-from seqko_cli.refit.imputations import imputations
+from seqko_cli.refit.imputations import FEWEST_IMPUTATIONS, imputations
 from seqko_cli.refit.model import Model
 from seqko_cli.refit.terms import Factor, Term
 from seqko_cli.results.result import Result
@@ -25,7 +25,6 @@ from seqko_cli.tables.readings import reading_notes
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import counted, listing, percent, quoted, quoted_list
 
-_IMPUTATIONS = 10
 _MANY_GAPS = 0.3  # a share of the rows
 
 
@@ -51,7 +50,7 @@ def external_model(
     notes += reading_notes({name: table.readings[name] for name in terms})
     table, unseen, of_levels = _with_known_levels(table, frozen.terms)
 
-    offered = table.rows if table.chosen is None else len(table.chosen)
+    offered = len(table.chosen_rows)
     if offered < MIN_ROWS:
         raise InputError(
             f"{table.name} gives only {counted(offered, 'row')}.\n"
@@ -84,7 +83,7 @@ def external_model(
         for name, term in terms.items()
         if name in dataset.dropped
     }
-    filled = imputations(dataset, [*terms], _IMPUTATIONS, runner=runner)
+    filled = imputations(dataset, [*terms], FEWEST_IMPUTATIONS, runner=runner)
     model = Model(
         outcome=outcome,
         subjects=dataset.subjects,
@@ -140,7 +139,7 @@ def _with_known_levels(table: Table, terms: Sequence[Term]) -> tuple[Table, int,
         absent += [level for k, level in enumerate(term.levels) if rows.any() and k not in found]
     if not places:
         return table, 0, []
-    chosen = np.arange(table.rows) if table.chosen is None else table.chosen
+    chosen = table.chosen_rows
     count = int(is_unseen.sum())
     text = f"Left out {counted(count, 'row')} with a level that the model lacks: {listing(places)}."
     if absent:

@@ -215,7 +215,7 @@ def _grouped(
 
 def _describe(table: Table, dataset: Dataset) -> None:
     used = len(dataset.rows)
-    rows = table.rows if table.chosen is None else len(table.chosen)
+    rows = len(table.chosen_rows)
     factors = [variable.name for variable in dataset.variables if variable.is_factor]
     _log.info(
         f"{table.name}: {used:,} rows used, {rows - used:,} dropped; "

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from seqko_cli.data import Floats, Ints, Note
+from seqko_cli.data import Floats, Note
 from seqko_cli.errors import InputError
 from seqko_cli.options import ReadOptions
 from seqko_cli.refit.frozen import FrozenModel
@@ -25,7 +25,7 @@ def require_other_people(
     else:
         shared = frozen.sketch.shared_with(table) if frozen.sketch else 0
     if shared:
-        rows = len(_chosen(table))
+        rows = len(table.chosen_rows)
         amount = "all" if shared >= rows else f"{'' if own else 'about '}{shared:,}"
         raise InputError(
             f"the model was fitted to {amount} of the {counted(rows, 'row')} taken from "
@@ -33,9 +33,11 @@ def require_other_people(
             "file or with --where. To validate on the run's own rows, leave out DATA: that uses "
             "folds."
         )
+    if own:
+        return []
     amount = "only a large" if frozen.sketch else "no"
     text = f"Without the first cohort's file (--data FILE), {amount} overlap with it could show."
-    return [] if own else [Note(text)]
+    return [Note(text)]
 
 
 def _counts_of_shared_rows(
@@ -45,7 +47,7 @@ def _counts_of_shared_rows(
     data = result.summary.data
     is_same_sheet = (table.rows, read.sheet) == (own.rows, result.summary.run.read.sheet)
     if table.sha256 == own.sha256 and is_same_sheet:
-        yield int(np.isin(_chosen(table), _chosen(own)).sum())
+        yield int(np.isin(table.chosen_rows, own.chosen_rows).sum())
 
     def cells(columns: Sequence[str]) -> tuple[Floats, Floats]:
         return _rounded_alike(cells_of(own, columns), cells_of(table, columns))
@@ -53,16 +55,15 @@ def _counts_of_shared_rows(
     in_model = frozen.columns(data.roles.event)
     candidates = [name for name in result.variables if name in table.columns]
     everything = [*dict.fromkeys([*in_model, *candidates])]
-    if is_copy(*cells(in_model)):
-        yield len(_chosen(table))
-    yield shared_rows(*cells(in_model))
+    first, second = cells(in_model)
+    yield len(second) if is_copy(first, second) else shared_rows(first, second)
     yield shared_rows(*cells(everything))
     if candidates:
         yield shared_rows(*cells(candidates))
     for name in own.columns.keys() & table.columns.keys() - {*everything}:
         if name == data.roles.subject and candidates:  # Its other visits have other outcomes.
             yield shared_by_identifier(*cells([name, *candidates]))
-        elif len(np.unique(cells_of(own, [name]))) == len(_chosen(own)):
+        elif len(np.unique(cells_of(own, [name]))) == len(own.chosen_rows):
             yield shared_by_identifier(*cells([name, *everything]))
 
 
@@ -74,7 +75,3 @@ def _rounded_alike(first: Floats, second: Floats) -> tuple[Floats, Floats]:
                 a[:], b[:] = a.round(decimals), b.round(decimals)
                 break
     return first, second
-
-
-def _chosen(table: Table) -> Ints:
-    return np.arange(table.rows) if table.chosen is None else table.chosen

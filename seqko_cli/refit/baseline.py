@@ -106,8 +106,9 @@ def _without_small_groups(cells: Sequence[Cell]) -> list[Cell]:
         levels, groups = ([*dict.fromkeys(keys)] for keys in zip(*counts, strict=True))
         table = np.array([[counts.get((level, group), 0) for group in groups] for level in levels])
         in_all = rows_to_hide(table[:, :1])
+        in_groups = in_all | rows_to_hide(table)
         for group in groups:
-            hidden = in_all | rows_to_hide(table) if group else in_all
+            hidden = in_groups if group else in_all
             withheld |= {(role, name, level, group) for level in compress(levels, hidden)}
     return [
         Cell(c.role, c.variable, c.level, c.by, c.group, None, c.missing)

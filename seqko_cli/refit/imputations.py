@@ -14,7 +14,7 @@ from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.imputation.imputer import Imputer
 from seqko_cli.imputation.outcome_model import Terms
 
-_FEWEST_IMPUTATIONS = 10
+FEWEST_IMPUTATIONS = 10
 _BURN_IN = 10  # steps of the chain
 _STEPS_BETWEEN = 4
 _MOST_AUXILIARIES = 10
@@ -49,7 +49,7 @@ def imputations(
         small, dataset.outcome.as_reported, terms, rng, is_proper=True
     )
     spaced = islice(states, _BURN_IN, None, _STEPS_BETWEEN)
-    count = count or max(math.ceil(100 * len(unknown) / len(dataset.rows)), _FEWEST_IMPUTATIONS)
+    count = count or max(math.ceil(100 * len(unknown) / len(dataset.rows)), FEWEST_IMPUTATIONS)
     return [next(spaced).fill(small) for _ in runner.in_order(range(count), "Imputations")]
 
 

@@ -34,7 +34,7 @@ def problem_notes(rows: Sequence[Row]) -> Iterator[Note]:
         "variable out with --variables.",
         DEPENDENCE: "Exact dependence: no estimate for {}. Such a comparison has no rows, or "
         "coincides with another in the model. Try other --cuts, or fewer --variables.",
-        FEW: "The estimate for {} is withheld, since it would describe under 5 people.",
+        FEW: f"The estimate for {{}} is withheld, since it would describe {FEW}.",
     }
     for problem, text in explanations.items():
         places = dict.fromkeys(f"'{r.variable}' ({r.level})" for r in rows if r.problem == problem)

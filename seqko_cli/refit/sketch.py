@@ -26,8 +26,7 @@ _LIKENESS = 3  # Other people may agree with a cohort this many times as often a
 def cells_of(table: Table, columns: Sequence[str]) -> Floats:
     """(row, column) of the rows that --where chose, alike in every format. A gap is infinite."""
     cells = np.column_stack([_numbers(table.columns[name]) for name in columns])
-    cells = np.where(np.isnan(cells), np.inf, cells)
-    return cells if table.chosen is None else cells[table.chosen]
+    return np.where(np.isnan(cells), np.inf, cells)[table.chosen_rows]
 
 
 def shared_rows(first: Floats, second: Floats) -> int:

@@ -8,6 +8,7 @@ from itertools import groupby
 from pathlib import Path
 
 from seqko_cli.data import Note
+from seqko_cli.data.disclosure import FEW
 from seqko_cli.errors import InputError
 from seqko_cli.glossary import Glossary
 from seqko_cli.refit.captions import Setting
@@ -175,11 +176,7 @@ class Refit:
 
     @property
     def count_heading(self) -> str:
-        return "Events/n" if True in self._counts_events else "n"
-
-    @property
-    def _counts_events(self) -> set[bool]:
-        return {row.events is not None for row in self.rows}
+        return "Events/n" if any(row.events is not None for row in self.rows) else "n"
 
     @property
     def words(self) -> Glossary:
@@ -216,8 +213,9 @@ class Refit:
             parts.append("A count beside a name is that of its reference.")
         if self.setting and self.setting.subjects:
             parts.append("Counts are of rows, and not of subjects.")
-        if any(row.n is None for row in self.rows) or len(self._counts_events) > 1:
-            parts.append("Counts are withheld where they would single out under 5 people.")
+        lack_events = sum(row.events is None for row in self.rows)
+        if any(row.n is None for row in self.rows) or 0 < lack_events < len(self.rows):
+            parts.append(f"Counts are withheld where they would single out {FEW}.")
         if self.is_pooled:
             parts.append("The counts include imputed values.")
         return " ".join(parts)

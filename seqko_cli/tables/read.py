@@ -49,7 +49,9 @@ def read_table(
             _log.info(f"Reading {source.name}, {len(source.data) / 1e6:,.0f} MB.")
         with ThreadPoolExecutor(1) as pool:
             digest = pool.submit(hashlib.sha256, source.data)
-            contents = respelled(_contents(unpack(source), options), names)
+            contents = _contents(unpack(source), options)
+            if names:
+                contents = respelled(contents, names)
             table = _interpret(source.name, contents, options, is_recorded)
         return replace(table, sha256=digest.result().hexdigest())
     except MemoryError as error:

@@ -75,6 +75,11 @@ class Table:
     chosen: Ints | None = None  # the rows of --where. All cells of the others are missing.
 
     @property
+    def chosen_rows(self) -> Ints:
+        """Those of --where, or else all."""
+        return np.arange(self.rows) if self.chosen is None else self.chosen
+
+    @property
     def file_name(self) -> str:
         """Without its folders, for what may be published."""
         return PureWindowsPath(self.name).name

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import fields, replace
+from itertools import compress
 
 import numpy as np
 
-from seqko_cli.data import Ints, Note, Outcome
+from seqko_cli.data import Note
 from seqko_cli.data.disclosure import FEWEST_PEOPLE
 from seqko_cli.errors import InputError
 from seqko_cli.families import Scale, family_of
@@ -96,7 +97,7 @@ def _side_by_side(frozen: FrozenModel, model: Model) -> Iterator[Effect]:
     found: dict[tuple[str, ...], Row] = {}
     outcome = model.outcome
     problem = "too few rows"
-    if family_of(outcome).scale is Scale.NOMINAL and _class_sizes(outcome).min() == 0:
+    if family_of(outcome).scale is Scale.NOMINAL and 0 in outcome.class_sizes:
         problem = "a class is absent"
     else:
         with suppress(InputError):
@@ -117,21 +118,14 @@ def _side_by_side(frozen: FrozenModel, model: Model) -> Iterator[Effect]:
         )
 
 
-def _class_sizes(outcome: Outcome) -> Ints:
-    return np.bincount(outcome.values.astype(np.intp), minlength=len(outcome.labels))
-
-
 def _notes(validation: Validation, predictions: Predictions) -> Iterator[Note]:
     outcome = predictions.outcome
     if validation.discrimination.estimate is None:
         yield Note(f"The {validation.measure} does not apply: no two rows can be compared.")
     is_nominal = family_of(outcome).scale is Scale.NOMINAL
-    sizes = _class_sizes(outcome) if is_nominal else np.zeros(0, np.intp)
-    if rare := [
-        label for label, n in zip(outcome.labels, sizes, strict=False) if n < FEWEST_PEOPLE
-    ]:
+    if is_nominal and (rare := [*compress(outcome.labels, outcome.class_sizes < FEWEST_PEOPLE)]):
         yield Note(f"With under {FEWEST_PEOPLE} rows, {quoted_list(rare)} has no part in the AUC.")
-    if len(sizes) and not sizes[0]:
+    if is_nominal and not outcome.class_sizes[0]:
         yield Note(f"The calibration slope does not apply: it needs {quoted(outcome.labels[0])}.")
     elif validation.calibration_slope.estimate is None:
         yield Note(

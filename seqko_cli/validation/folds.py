@@ -118,7 +118,7 @@ def held_out_predictions(
     intercepts = [fold.model.intercepts for fold in folds]
     time = np.nan
     if intercepts[0].times:
-        time = min(each.known_time(horizon(outcome), np.inf) for each in intercepts)
+        time = min(horizon(outcome), *(each.times[-1] for each in intercepts))
 
     predictors: list[Floats] = []
     for fold in folds:

@@ -62,7 +62,7 @@ def discrimination(predictions: Predictions) -> Figure:
 def calibration_slope(predictions: Predictions) -> Figure:
     """The coefficient of η in a model of nothing else."""
     fits = []
-    if len(predictions.predictors[0]) > 1 and not (predictions.outcome.values == 0).any():
+    if len(predictions.predictors[0]) > 1 and not predictions.outcome.class_sizes[0]:
         return Figure()  # No row has the class that the others are compared with.
     for eta in predictions.predictors:
         problem = (eta.T, predictions.outcome, predictions.subjects)
@@ -103,7 +103,7 @@ def _discrimination(predictions: Predictions, at: int) -> tuple[float, Floats]:
             by_class = [
                 Pairs.of_values(1.0 * (outcome.values == code), folds).concordance(chance)
                 for code, chance in enumerate(chances)
-                if np.sum(outcome.values == code) >= FEWEST_PEOPLE
+                if outcome.class_sizes[code] >= FEWEST_PEOPLE
             ]
             if not by_class:
                 return np.nan, eta

@@ -181,10 +181,13 @@ class Validation:
         figures = f"the {next(iter(self.figures))} and the calibration slope"
         if self.folds:
             draws = counted(self.draws or 0, "knockoff draw")
-            return (
+            text = (
                 f"We estimated {figures} by {self.folds}-fold cross-validation, in which the "
                 f"selection, with {draws}, and the fit were repeated in each fold."
-            ) + " The intervals allow for how much the folds' models differ." * bool(self.version)
+            )
+            if self.version:  # Those of release 0.3.0 did not.
+                text += " The intervals allow for how much the folds' models differ."
+            return text
         text = (
             f"The model was frozen and applied to another cohort ({self.size}), where we estimated "
             f"{figures}."

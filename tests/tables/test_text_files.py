@@ -67,7 +67,7 @@ def test_a_clean_file_needs_no_note(read, values):
         (CLEAN.encode("utf-16-le"), "UTF-16-LE"),
         (CLEAN.encode("utf-16-be"), "UTF-16-BE"),
         (CLEAN.encode("utf-32"), "UTF-32"),
-        (CLEAN.encode("cp1252"), "It gives 'âge'"),
+        (CLEAN.encode("cp1252"), "cp1252. If that is wrong, pass --encoding. It gives 'âge'"),
         ("Study 7\n" + CLEAN, "Skipped 1 line above the header"),
         ("Study 7, final\n" + CLEAN, "'Study 7 final'"),
         ("Study 7,,\n,,\n" + CLEAN, "Skipped 2 lines"),

@@ -26,10 +26,9 @@ def describe(outcome: Outcome, assigned: Assignment, roles: Roles) -> Note:
     scale = family_of(outcome).scale
     hint = _hint(outcome, scale) if roles.family is FamilyName.AUTO else ""
     if scale in (Scale.NOMINAL, Scale.ORDINAL):
-        sizes = np.bincount(outcome.values.astype(np.intp))
-        classes = tally(outcome.labels, sizes)
+        classes = tally(outcome.labels, outcome.class_sizes)
         order = ", lowest first," if scale is Scale.ORDINAL else ""
-        if any(map(is_few, sizes)):
+        if any(map(is_few, outcome.class_sizes)):
             text = f"{start}, with classes{order} {quoted_list(outcome.labels)}.{hint}"
             return Note(text, excerpt=f"Their rows: {classes}.")
         return Note(f"{start}, with classes{order} {classes}.{hint}")

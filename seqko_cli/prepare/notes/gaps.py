@@ -26,14 +26,12 @@ def gap_notes(gaps: Gaps, rows: Ints, outcome: Outcome, subjects: Partition) -> 
     if is_lost.any():
         if comparison.z(is_lost) < comparison.critical(1):
             return []
-        text = (
-            "The rows left out differ in their outcome{}. So the result may not hold for all. "
-            "--missing impute keeps them."
-        )
+        finding = "The rows left out differ in their outcome"
+        advice = "So the result may not hold for all. --missing impute keeps them."
         figures = f"{comparison.counts(is_lost)} that were kept"
         if comparison.has_small_count(is_lost):
-            return [Note(text.format(""), is_warning=True, excerpt=f"They have {figures}.")]
-        return [Note(text.format(f": {figures}"), is_warning=True)]
+            return [Note(f"{finding}. {advice}", is_warning=True, excerpt=f"They have {figures}.")]
+        return [Note(f"{finding}: {figures}. {advice}", is_warning=True)]
     z = {name: comparison.z(missing) for name, missing in columns.items()}
     telling = [name for name in z if z[name] > comparison.critical(len(z))]
     if not telling:
