@@ -22,17 +22,17 @@ from scipy import special
 from benchmarks.run import print_table
 from seqko_cli.__main__ import main
 from seqko_cli.data import Dataset, Floats, Outcome, Partition, Variable
-from seqko_cli.data.scores import normal_scores
-from seqko_cli.families import FAMILIES, response_of
+from seqko_cli.data.design import normal_scores
+from seqko_cli.glm.families import FAMILIES, response_of
+from seqko_cli.model.refit.analysis import build_model
+from seqko_cli.model.refit.choices import Choices
+from seqko_cli.model.refit.effects import main_effects
+from seqko_cli.model.refit.frozen import FrozenModel, read_model
+from seqko_cli.model.refit.model import Model
+from seqko_cli.model.validation.performance import Predictions, calibration_slope, discrimination
+from seqko_cli.model.validation.record import Validation, read_validation
 from seqko_cli.options import FamilyName
 from seqko_cli.prepare.columns.variables import continuous, factor
-from seqko_cli.refit.analysis import build_model
-from seqko_cli.refit.choices import Choices
-from seqko_cli.refit.effects import main_effects
-from seqko_cli.refit.frozen import FrozenModel, read_model
-from seqko_cli.refit.model import Model
-from seqko_cli.validation.performance import Predictions, calibration_slope, discrimination
-from seqko_cli.validation.record import Validation, read_validation
 
 NAMES = (FamilyName.GAUSSIAN, FamilyName.BINOMIAL, FamilyName.COX)
 ROWS, IMPUTATIONS, NEW_ROWS = 500, 10, 20_000

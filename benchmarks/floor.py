@@ -21,11 +21,11 @@ from benchmarks.parts import figure
 from benchmarks.run import print_table
 from benchmarks.workloads import WORKLOADS
 from seqko_cli.cli.console import progress
-from seqko_cli.defaults import analysis_of
+from seqko_cli.method.selection.filter import KnockoffFilter
+from seqko_cli.method.statistics.adjustment import AdjustedModel
+from seqko_cli.method.statistics.augmented import Augmented
+from seqko_cli.options import analysis_of
 from seqko_cli.pipeline.load import load
-from seqko_cli.selection.filter import KnockoffFilter
-from seqko_cli.statistics.adjustment import AdjustedModel
-from seqko_cli.statistics.augmented import Augmented
 
 WARM_UP, DRAWS = range(25), range(25, 100)
 STAGES = ("knockoffs", "sorting", "lasso and scores")

@@ -20,15 +20,14 @@ from scipy import special
 from benchmarks.real_tables import real_table
 from benchmarks.run import print_table
 from benchmarks.scorecard_multi import FAMILIES
-from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
-from seqko_cli.data.scores import normal_scores
-from seqko_cli.families import response_of
+from seqko_cli.data.design import normal_scores
+from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.experiments.simulation.planting import Shape, Truth, plant, plasmode, score
+from seqko_cli.glm.families import response_of
+from seqko_cli.method.selection.filter import KnockoffFilter
 from seqko_cli.options import KnockoffOptions, PrepareOptions, RuleOptions
 from seqko_cli.prepare.columns.variables import continuous, factor
-from seqko_cli.selection.filter import KnockoffFilter
-from seqko_cli.simulation.planting import Shape, plant, score
-from seqko_cli.simulation.plasmode import Truth, plasmode
 
 SCORES = Path(__file__).parents[1] / "docs" / "gaps.csv"
 TABLES = ("college.csv", "ACTG175.txt", "pbc.csv")

@@ -11,14 +11,14 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.real_tables import real_table
-from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Bools, Dataset, Floats, Outcome
-from seqko_cli.data.scores import z_scores
-from seqko_cli.families import Binomial, Cox, Family, Gaussian, NegativeBinomial, Ordinal
+from seqko_cli.data.design import z_scores
+from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.experiments.simulation.planting import score
+from seqko_cli.glm.families import Binomial, Cox, Family, Gaussian, NegativeBinomial, Ordinal
+from seqko_cli.method.selection.filter import KnockoffFilter
 from seqko_cli.options import KnockoffOptions, RuleOptions, StatisticName
 from seqko_cli.prepare.columns.variables import continuous, factor
-from seqko_cli.selection.filter import KnockoffFilter
-from seqko_cli.simulation.planting import score
 
 TABLES = ("pbc.csv", "ACTG175.txt")
 SIGNALS, OUTCOMES_A_DRAW = 4, 5

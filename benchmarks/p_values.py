@@ -13,11 +13,11 @@ from joblib import Parallel, delayed
 from benchmarks.real_tables import real_table
 from benchmarks.run import print_table
 from seqko_cli.data import Dataset, Floats, Outcome, Variable
-from seqko_cli.data.scores import z_scores
-from seqko_cli.families import FAMILIES, Binomial, Cox, Family
+from seqko_cli.data.design import z_scores
+from seqko_cli.glm.families import FAMILIES, Binomial, Cox, Family
+from seqko_cli.method.selection.filter import KnockoffFilter
 from seqko_cli.options import KnockoffOptions, PrepareOptions, RuleOptions
 from seqko_cli.prepare.columns.variables import factor
-from seqko_cli.selection.filter import KnockoffFilter
 
 TABLES = ("pbc.csv", "ACTG175.txt", "rhc.csv", "college.csv")
 OUTCOMES, SIGNALS = 100, 4

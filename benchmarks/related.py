@@ -7,17 +7,17 @@ from functools import partial
 import numpy as np
 
 from benchmarks.real_tables import real_table
-from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition
-from seqko_cli.families import FAMILIES, Gaussian
-from seqko_cli.imputation.imputer import Imputer
+from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates
+from seqko_cli.experiments.simulation.planting import Shape, plant, score
+from seqko_cli.glm.families import FAMILIES, Gaussian
+from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.selection.filter import KnockoffFilter
 from seqko_cli.options import Design, KnockoffOptions, Roles, RuleOptions
 from seqko_cli.pipeline.groups import grouped
 from seqko_cli.prepare.columns.variables import continuous, factor
 from seqko_cli.prepare.relations.clusters import keep_representatives
-from seqko_cli.selection.filter import KnockoffFilter
-from seqko_cli.simulation.designs import as_dataset, draw_covariates
-from seqko_cli.simulation.planting import Shape, plant, score
 
 Q, AT_ONCE = 0.2, 10
 SUBJECTS = Design(rows=300, variables=30, binary=12, signals=6, amplitude=5)

@@ -20,11 +20,14 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from benchmarks.real_tables import CLINICAL, real_table
 from benchmarks.scorecard_views import METHODS, print_tables, scorecard_figure
-from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Bools, Dataset, Floats, Outcome
-from seqko_cli.defaults import PAPER
-from seqko_cli.families import FAMILIES
+from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates, draw_response
+from seqko_cli.experiments.simulation.planting import Shape, plant, score
+from seqko_cli.glm.families import FAMILIES
+from seqko_cli.method.selection.filter import KnockoffFilter
 from seqko_cli.options import (
+    PAPER,
     Covariance,
     Design,
     FamilyName,
@@ -33,9 +36,6 @@ from seqko_cli.options import (
     RuleName,
     RuleOptions,
 )
-from seqko_cli.selection.filter import KnockoffFilter
-from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
-from seqko_cli.simulation.planting import Shape, plant, score
 
 DOCS = Path(__file__).parents[1] / "docs"
 SCORES = DOCS / "scorecard.csv"

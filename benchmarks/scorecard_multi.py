@@ -19,14 +19,13 @@ from joblib import Parallel, delayed
 
 from benchmarks.real_tables import TABLES, real_table
 from benchmarks.run import print_table
-from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
-from seqko_cli.data.scores import z_scores
-from seqko_cli.families import Binomial, Cox, Family, Gaussian
+from seqko_cli.data.design import z_scores
+from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.experiments.simulation.planting import Shape, Truth, plant, plasmode, score
+from seqko_cli.glm.families import Binomial, Cox, Family, Gaussian
+from seqko_cli.method.selection.filter import KnockoffFilter
 from seqko_cli.options import KnockoffOptions, PrepareOptions, RuleOptions
-from seqko_cli.selection.filter import KnockoffFilter
-from seqko_cli.simulation.planting import Shape, plant, score
-from seqko_cli.simulation.plasmode import Truth, plasmode
 
 SCORES = Path(__file__).parents[1] / "docs" / "scorecard_multi.csv"
 BATCHES, OUTCOMES_A_BATCH, DRAWS = 3, 20, 5

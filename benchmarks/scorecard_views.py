@@ -5,7 +5,7 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from benchmarks.run import print_table
-from seqko_cli.figures import style
+from seqko_cli.report.figures import style
 
 METHODS = {
     "default": ("seqko's default", style.BLUE, "o"),

@@ -19,14 +19,14 @@ from scipy import stats
 
 from benchmarks.run import print_table
 from seqko_cli.data import Bools, Dataset, Floats, Ints, Outcome, Partition
-from seqko_cli.families import Gaussian
-from seqko_cli.imputation.imputer import Imputer
+from seqko_cli.experiments.simulation.designs import as_dataset
+from seqko_cli.experiments.simulation.planting import score
+from seqko_cli.glm.families import Gaussian
+from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.selection.filter import KnockoffFilter
+from seqko_cli.method.selection.screening import screen
 from seqko_cli.options import KnockoffOptions, PrepareOptions, RuleOptions
 from seqko_cli.pipeline.groups import grouped
-from seqko_cli.selection.filter import KnockoffFilter
-from seqko_cli.selection.screening import screen
-from seqko_cli.simulation.designs import as_dataset
-from seqko_cli.simulation.planting import score
 
 SCORES = Path(__file__).parents[1] / "docs" / "scorecard_wide.csv"
 ROWS, DRAWS, Q = 295, 5, 0.2

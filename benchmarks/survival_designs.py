@@ -13,16 +13,16 @@ from joblib import Parallel, delayed
 
 from benchmarks.real_tables import real_table
 from benchmarks.run import print_table
-from seqko_cli.competitors.methods import Competitors
-from seqko_cli.competitors.partial import benjamini_hochberg
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition
 from seqko_cli.data.design import standardised, unpenalised_columns
-from seqko_cli.families import Cox, FineGray
+from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.experiments.competitors.partial import benjamini_hochberg
+from seqko_cli.experiments.simulation.planting import score
+from seqko_cli.glm.families import Cox, FineGray
+from seqko_cli.method.selection.filter import KnockoffFilter
+from seqko_cli.model.refit.fits import fit
 from seqko_cli.options import KnockoffOptions, RuleOptions
 from seqko_cli.prepare.columns.variables import continuous
-from seqko_cli.refit.fits import fit
-from seqko_cli.selection.filter import KnockoffFilter
-from seqko_cli.simulation.planting import score
 
 TABLES = ("pbc.csv", "ACTG175.txt")
 OUTCOMES, DRAWS, SIGNALS, FDR = 100, 5, 4, 0.2

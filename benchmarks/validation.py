@@ -25,12 +25,16 @@ from benchmarks.related import (
     subject_scores,
 )
 from benchmarks.run import print_table
-from seqko_cli.competitors.methods import Competitors
 from seqko_cli.data import Bools, Dataset, Draw, Floats, Outcome, Variable
 from seqko_cli.data.streams import Stream, rng_for
-from seqko_cli.diagnostics.check import Check
-from seqko_cli.diagnostics.swap_test import matched_swap_test
-from seqko_cli.families import Gaussian
+from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.experiments.diagnostics.check import Check, matched_swap_test
+from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates, draw_response
+from seqko_cli.experiments.simulation.planting import Shape, plant, score
+from seqko_cli.glm.families import Gaussian
+from seqko_cli.method.selection.filter import KnockoffFilter
+from seqko_cli.method.selection.rules import LOOKS, Selection, has_settled, select
+from seqko_cli.method.statistics.additive import additive_statistics
 from seqko_cli.options import (
     USUAL_DRAWS,
     Covariance,
@@ -47,12 +51,6 @@ from seqko_cli.options import (
 )
 from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.columns.variables import factor
-from seqko_cli.selection.filter import KnockoffFilter
-from seqko_cli.selection.rules import Selection, select
-from seqko_cli.selection.settling import LOOKS, has_settled
-from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response
-from seqko_cli.simulation.planting import Shape, plant, score
-from seqko_cli.statistics.additive import additive_statistics
 from seqko_cli.tables.read import read_table
 
 Rows = Iterator[list[str]]

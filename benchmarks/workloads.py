@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from seqko_cli.families import Gaussian
+from seqko_cli.experiments.simulation.designs import simulate_table
+from seqko_cli.experiments.simulation.planting import Truth, plasmode
+from seqko_cli.glm.families import Gaussian
 from seqko_cli.options import Design, PrepareOptions, ReadOptions, Roles
 from seqko_cli.prepare.build import prepare
-from seqko_cli.simulation.designs import simulate_table
-from seqko_cli.simulation.plasmode import Truth, plasmode
 from seqko_cli.tables.read import read_table
 
 SAMPLE = Path(__file__).parents[1] / "sample_data" / "trial.csv"

@@ -3,12 +3,12 @@
 `--help` loads this module, so it imports nothing heavy.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import StrEnum
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, get_type_hints
 
 Copies = int | Literal["auto"]
 USUAL_DRAWS = 1000
@@ -267,3 +267,42 @@ class StudyOptions:
     rows: int = Design.rows
     variables: int = Design.variables
     paper: bool = False
+
+
+# JOINED: Defaults that depend on other options. The rest stand beside their fields in `options.py`.
+
+
+# What --paper puts in place of the defaults.
+PAPER: dict[str, Any] = {
+    "copies": 1,
+    "penalty": Penalty.SHARED,
+    "relax": False,
+    "balance": False,
+    "statistic": StatisticName.LASSO,
+}
+
+
+def implied_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The defaults that the `given` options change. An option that is given wins over them."""
+    implied = PAPER | {"missing": None} if given.get("paper") else {}
+    if given.get("paper") or given.get("transform") == Transform.NONE:
+        implied["outcome_scale"] = OutcomeScale.RAW
+    # These ask for a promise that is the knockoffs' own.
+    has_fixed_copies = given.get("copies", "auto") != "auto"
+    if has_fixed_copies or any(map(given.get, ("paper", "knockoffs", "pfer", "kfwer"))):
+        implied["rule"] = RuleName.STABLE
+    return implied
+
+
+def analysis_of(data: str, **given: Any) -> Analysis:
+    """From options by name, as in `analysis_of("t.csv", outcome="y", paper=True)`."""
+    values = implied_defaults(given) | given
+    values.pop("knockoffs", None)  # It belongs to the job, but it changes a default.
+    groups = {}
+    for name, group in get_type_hints(Analysis).items():
+        if name != "data":
+            own = [field.name for field in fields(group) if field.name in values]
+            groups[name] = group(**{each: values.pop(each) for each in own})
+    if values:
+        raise TypeError(f"no option is called {', '.join(values)}")
+    return Analysis(data, **groups)

@@ -4,25 +4,16 @@ import ast
 
 import pytest
 
-from seqko_cli.families import FAMILIES
-from seqko_cli.knockoffs.sampler import GENERATORS
+from seqko_cli.glm.families import FAMILIES
+from seqko_cli.method.knockoffs.sampler import GENERATORS
+from seqko_cli.method.selection.promises import promise
+from seqko_cli.method.selection.rules import RULES
 from seqko_cli.options import FamilyName, GeneratorName, RuleName, RuleOptions
-from seqko_cli.selection.promises import promise
-from seqko_cli.selection.rules import RULES
 from tests.processes import ROOT
 
 PACKAGE = ROOT / "seqko_cli"
-NUMERIC = (
-    "data",
-    "solver",
-    "families",
-    "imputation",
-    "knockoffs",
-    "statistics",
-    "conditional",
-    "selection",
-)
-SHARED = ("options", "errors", "limits", "wording")
+NUMERIC = ("data", "glm", "method")
+SHARED = ("options", "errors", "findings", "limits", "machine", "runner", "wording")
 
 
 def mentioned(room):

@@ -12,12 +12,12 @@ import numpy as np
 import polars as pl
 import pytest
 
+from seqko_cli import machine
 from seqko_cli.__main__ import main
+from seqko_cli.glm.solver.gram import Covariances
 from seqko_cli.results.files import write_files
 from seqko_cli.runs.checkpoint import software
 from seqko_cli.runs.local import LocalPool
-from seqko_cli.solver.covariances import Covariances
-from seqko_cli.system import machine
 from seqko_cli.system.children import start_module
 from seqko_cli.wording import shell_word
 from tests.cli.runs import arguments, write_table

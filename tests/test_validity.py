@@ -15,9 +15,21 @@ from benchmarks.related import SUBJECTS, changing_scores, group_scores, subject_
 from benchmarks.scorecard_multi import batch_scores
 from seqko_cli.cli.console import progress
 from seqko_cli.data import Outcome
-from seqko_cli.defaults import PAPER, analysis_of
-from seqko_cli.families import FAMILIES, Binomial, Cox, Gaussian, Multinomial
+from seqko_cli.experiments.simulation.designs import (
+    as_dataset,
+    draw_covariates,
+    draw_response,
+    simulate_table,
+)
+from seqko_cli.experiments.simulation.planting import Shape, plant, score
+from seqko_cli.glm.families import FAMILIES, Binomial, Cox, Gaussian, Multinomial
+from seqko_cli.method.selection.filter import KnockoffFilter
+from seqko_cli.method.selection.rules import select
+from seqko_cli.method.selection.screening import screen
+from seqko_cli.method.statistics.additive import additive_statistics
+from seqko_cli.method.statistics.forest import forest_statistics
 from seqko_cli.options import (
+    PAPER,
     Covariance,
     Design,
     FamilyName,
@@ -30,16 +42,10 @@ from seqko_cli.options import (
     RuleName,
     RuleOptions,
     StatisticName,
+    analysis_of,
 )
 from seqko_cli.pipeline.select import select_variables
 from seqko_cli.prepare.columns.variables import continuous, factor
-from seqko_cli.selection.filter import KnockoffFilter
-from seqko_cli.selection.rules import select
-from seqko_cli.selection.screening import screen
-from seqko_cli.simulation.designs import as_dataset, draw_covariates, draw_response, simulate_table
-from seqko_cli.simulation.planting import Shape, plant, score
-from seqko_cli.statistics.additive import additive_statistics
-from seqko_cli.statistics.forest import forest_statistics
 from tests.marks import quick_first
 
 Q = 0.2

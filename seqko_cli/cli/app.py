@@ -6,19 +6,11 @@ from typing import Annotated
 import typer
 
 from seqko_cli import __version__
-from seqko_cli.cli.commands.calibrate import calibrate
-from seqko_cli.cli.commands.check import check
-from seqko_cli.cli.commands.compare import compare
-from seqko_cli.cli.commands.filter import filter_
-from seqko_cli.cli.commands.generate import generate
-from seqko_cli.cli.commands.heatmap import heatmap
-from seqko_cli.cli.commands.multi import multi
-from seqko_cli.cli.commands.refit import refit
-from seqko_cli.cli.commands.report import report
-from seqko_cli.cli.commands.select import select
+from seqko_cli.cli.commands.model import refit, report, validate
+from seqko_cli.cli.commands.selecting import filter_, generate, heatmap, multi, select
 from seqko_cli.cli.commands.simulate import simulate
 from seqko_cli.cli.commands.study import study
-from seqko_cli.cli.commands.validate import validate
+from seqko_cli.cli.commands.trust import calibrate, check, compare
 from seqko_cli.cli.declare import command
 from seqko_cli.cli.help import Command, Group
 

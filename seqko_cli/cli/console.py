@@ -15,7 +15,7 @@ from typing import IO, TYPE_CHECKING
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from seqko_cli.data import Note
+    from seqko_cli.findings import Finding
 
 _LOG_WIDTH = 80
 _SECONDS_BETWEEN_LOG_LINES = 10
@@ -92,7 +92,7 @@ def warn(text: str) -> None:
     _say(text, label="Warning: ", colour="yellow")
 
 
-def notes(found: Iterable["Note"]) -> None:
+def notes(found: Iterable["Finding"]) -> None:
     for each in found:
         (warn if each.is_warning else note)(each.in_full)
 

@@ -22,12 +22,10 @@ import typer
 from typer.models import ParameterInfo
 
 from seqko_cli.cli import console
-from seqko_cli.cli.config import flag_of, given_options, invocation_of
-from seqko_cli.cli.conflicts import settle_conflicts
+from seqko_cli.cli.config import flag_of, given_options, invocation_of, settle_conflicts
 from seqko_cli.cli.flags import EVERY_COMMAND, FLAGS
-from seqko_cli.defaults import analysis_of
 from seqko_cli.errors import InputError
-from seqko_cli.options import Analysis, Copies, Invocation
+from seqko_cli.options import Analysis, Copies, Invocation, analysis_of
 
 
 class Without:

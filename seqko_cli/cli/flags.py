@@ -24,7 +24,6 @@ from seqko_cli.options import Copies
 from seqko_cli.wording import flag_with
 
 MAX_DRAWS = 1_000_000
-OTHER_RATES = ("pfer", "kfwer", "level", "share")
 
 
 def fraction(*, zero: bool = False, one: bool = False) -> Callable[[float | None], float | None]:

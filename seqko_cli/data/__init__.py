@@ -1,9 +1,8 @@
 """The values that travel between the layers."""
 
 from seqko_cli.data.arrays import Bools, Floats, Ints
-from seqko_cli.data.dataset import Dataset
+from seqko_cli.data.dataset import Dataset, DropCode, Dropped
 from seqko_cli.data.draw import Draw
-from seqko_cli.data.notes import DropCode, Dropped, Note
 from seqko_cli.data.outcome import Outcome
 from seqko_cli.data.partition import Partition
 from seqko_cli.data.variable import Variable

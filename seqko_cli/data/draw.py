@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.data.dataset import Dataset
-from seqko_cli.data.subjects import by_subject
+from seqko_cli.data.dataset import Dataset, by_subject
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data.design import normal_scores
 from seqko_cli.data.partition import Partition
-from seqko_cli.data.scores import normal_scores
 from seqko_cli.limits import MAX_LEVELS
 from seqko_cli.options import FamilyName, OutcomeScale
 

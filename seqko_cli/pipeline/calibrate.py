@@ -8,11 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from seqko_cli.data import Dataset, Outcome
-from seqko_cli.data.subjects import by_subject, until_first_event
-from seqko_cli.diagnostics.calibration import Calibration
-from seqko_cli.diagnostics.planted import DRAWS, Plan, Replicate
-from seqko_cli.families import simulated_family
-from seqko_cli.knockoffs.blocks import fitting_draw
+from seqko_cli.data.dataset import by_subject, until_first_event
+from seqko_cli.experiments.diagnostics.calibration import Calibration
+from seqko_cli.experiments.diagnostics.planted import DRAWS, Plan, Replicate
+from seqko_cli.glm.families import simulated_family
+from seqko_cli.method.knockoffs.generator import fitting_draw
+from seqko_cli.method.memory import draw_memory
+from seqko_cli.method.selection.copies import copies_for
 from seqko_cli.options import Job
 from seqko_cli.pipeline.draw import filter_for
 from seqko_cli.pipeline.load import load
@@ -20,9 +22,7 @@ from seqko_cli.pipeline.runners import tuning_runner
 from seqko_cli.results import names
 from seqko_cli.results.files import check_outputs, write_files
 from seqko_cli.results.text_files import csv_bytes, json_bytes
-from seqko_cli.runs.capacity import draw_memory
 from seqko_cli.runs.tasks import Run, Team
-from seqko_cli.selection.copies import copies_for
 
 _log = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[flo
 
     calibration = Calibration.of(plan, np.array(scores))
     if job.out:
-        from seqko_cli.figures.diagnostics import calibration_figure
+        from seqko_cli.report.figures.diagnostics import calibration_figure
 
         files = {
             names.CALIBRATION_DATA: json_bytes(loaded.record()),

@@ -6,10 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from seqko_cli.data import Dataset, Variable
-from seqko_cli.data.groups import with_several_members
+from seqko_cli.data.partition import with_several_members
 from seqko_cli.data.streams import Stream
-from seqko_cli.diagnostics.check import Check
-from seqko_cli.diagnostics.swap_test import matched_swap_test, swap_test
+from seqko_cli.experiments.diagnostics.check import Check, matched_swap_test, swap_test
 from seqko_cli.options import Job
 from seqko_cli.pipeline.draw import Draws
 from seqko_cli.pipeline.load import Loaded, load
@@ -47,7 +46,7 @@ def check_knockoffs(job: Job) -> tuple[Check, dict[str, dict[str, Any]]]:
         check = replace(check, few_valued=tuple(few_valued))
     columns = _columns(loaded, check)
     if out:
-        from seqko_cli.figures.diagnostics import check_figure
+        from seqko_cli.report.figures.diagnostics import check_figure
 
         record = {
             "passed": check.passed,

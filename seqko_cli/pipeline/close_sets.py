@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from seqko_cli.data import Dataset, Note
-from seqko_cli.imputation.imputer import Imputer
-from seqko_cli.knockoffs.grouping import TOO_LITTLE
+from seqko_cli.data import Dataset
+from seqko_cli.findings import Finding
+from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.knockoffs.grouping import TOO_LITTLE
 from seqko_cli.pipeline.groups import inseparable
 from seqko_cli.prepare.relations.association import too_wide
 from seqko_cli.wording import listing, quoted_list
@@ -19,10 +20,10 @@ def close_sets(dataset: Dataset, imputer: Imputer) -> list[list[str]]:
     return [each for each in sets if frozenset(each) not in tested]
 
 
-def close_set_notes(sets: Sequence[Sequence[str]]) -> list[Note]:
+def close_set_findings(sets: Sequence[Sequence[str]]) -> list[Finding]:
     text = (
         "Hard to select, since the others in their set nearly determine them, and their "
         f"knockoffs can hardly differ: {listing(map(quoted_list, sets), '; ', 300)}. "
         "--groups auto tests each set as a whole."
     )
-    return [Note(text, is_warning=True)] if sets else []
+    return [Finding(text, is_warning=True)] if sets else []

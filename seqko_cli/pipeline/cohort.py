@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 
-from seqko_cli.data import Dataset, Note
+from seqko_cli.data import Dataset
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.matching import match
 from seqko_cli.options import Missing, OutcomeScale, PrepareOptions, RefitOptions, Roles
 from seqko_cli.pipeline.recorded import differences, recorded_roles
 from seqko_cli.prepare.build import prepare
 from seqko_cli.results import names, older
 from seqko_cli.results.result import Result
-from seqko_cli.tables.readings import reading_notes
+from seqko_cli.tables.readings import reading_findings
 from seqko_cli.tables.table import Table
 
 
@@ -32,23 +33,23 @@ def cohort_of(result: Result, table: Table, options: RefitOptions) -> tuple[Data
     notes = [*differences(table, len(dataset.rows), recorded.input)]
     if recorded.roles.subject and not roles.subject:
         text = f"It has no column '{recorded.roles.subject}', so each row counts as a subject."
-        notes.append(Note(text, is_warning=True))
+        notes.append(Finding(text, is_warning=True))
     variables = _variables(options, result, dataset, list(table.columns))
-    notes += reading_notes({name: table.readings[name] for name in variables})
+    notes += reading_findings({name: table.readings[name] for name in variables})
     if not variables:
         notes.append(
-            Note("Nothing was selected, so the model has the treatment and any adjustments.")
+            Finding("Nothing was selected, so the model has the treatment and any adjustments.")
         )
     if preparation.missing is not Missing.IMPUTE:
         dataset, of_rows = _on_rows(dataset, table, roles, preparation, variables, options.all_rows)
         notes += of_rows
         if options.imputations:
-            notes.append(Note("--imputations does not apply, since the run imputed nothing."))
+            notes.append(Finding("--imputations does not apply, since the run imputed nothing."))
     assert dataset.outcome
     return replace(
         dataset,
         outcome=older.with_recorded_event(dataset.outcome, recorded.outcome).as_reported,
-        notes=tuple(notes),
+        findings=tuple(notes),
         named_groups=recorded.groups,
     ), variables
 
@@ -60,7 +61,7 @@ def _on_rows(
     preparation: PrepareOptions,
     variables: list[str],
     all_rows: bool,
-) -> tuple[Dataset, list[Note]]:
+) -> tuple[Dataset, list[Finding]]:
     """On the run's rows, or with --all-rows on those that only other candidates cost it."""
     used = len(dataset.rows)
     if used == table.rows:
@@ -79,11 +80,11 @@ def _on_rows(
         text = (
             f"This uses the {count:,} rows that are complete for the model. The run had {used:,}."
         )
-        return wider, [Note(text)] if count != used else []
+        return wider, [Finding(text)] if count != used else []
     text = (
         f"This uses the run's {used:,} rows. --all-rows uses all {count:,} that are complete here."
     )
-    return dataset, [Note(text)] if count > used else []
+    return dataset, [Finding(text)] if count > used else []
 
 
 def _variables(

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.competitors.methods import COMPARED, Comparison, compare_on
+from seqko_cli.experiments.competitors.methods import COMPARED, Comparison, compare_on
+from seqko_cli.method.selection.rules import select
 from seqko_cli.options import Job, OutcomeScale
 from seqko_cli.pipeline.draw import Draws
 from seqko_cli.pipeline.load import has_normal_scores, load
 from seqko_cli.results import names
 from seqko_cli.results.files import check_outputs, write_files
 from seqko_cli.results.text_files import csv_bytes, json_bytes
-from seqko_cli.selection.rules import select
 
 _log = logging.getLogger(__name__)
 

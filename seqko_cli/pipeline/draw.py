@@ -9,24 +9,23 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from seqko_cli.conditional.verdicts import Verdicts
 from seqko_cli.data import Dataset, Draw
-from seqko_cli.data.groups import unit
+from seqko_cli.data.partition import unit
 from seqko_cli.data.streams import Stream, rng_for
-from seqko_cli.imputation.imputer import Imputer
-from seqko_cli.knockoffs.blocks import fitting_draw
-from seqko_cli.knockoffs.sampler import Sampler
+from seqko_cli.method.conditional.verdicts import Verdicts
+from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.knockoffs.generator import fitting_draw
+from seqko_cli.method.knockoffs.sampler import Sampler
+from seqko_cli.method.memory import affordable_copies, draw_memory
+from seqko_cli.method.selection.filter import Choice, KnockoffFilter
+from seqko_cli.method.selection.reasons import obstacle
+from seqko_cli.method.selection.rules import LOOKS, has_settled, select
+from seqko_cli.method.statistics import Statistic, Statistics
 from seqko_cli.options import Job
 from seqko_cli.pipeline.runners import tuning_runner
 from seqko_cli.results.knockoffs import StoredKnockoffs
-from seqko_cli.runs.capacity import affordable_copies, draw_memory
 from seqko_cli.runs.checkpoint import Checkpoint
 from seqko_cli.runs.tasks import Run, Team, alone
-from seqko_cli.selection.filter import Choice, KnockoffFilter
-from seqko_cli.selection.reasons import obstacle
-from seqko_cli.selection.rules import select
-from seqko_cli.selection.settling import LOOKS, has_settled
-from seqko_cli.statistics import Statistic, Statistics
 
 T = TypeVar("T")
 Work = Callable[[Draw, np.random.Generator], T]  # what is done with each draw

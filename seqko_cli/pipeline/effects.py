@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.conditional.verdicts import Verdicts
 from seqko_cli.data import Dataset
+from seqko_cli.method.conditional.verdicts import Verdicts
+from seqko_cli.method.statistics import STATISTICS, Effect, Statistics
 from seqko_cli.results.life_table import life_tables
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import OutcomeSummary, Summary
-from seqko_cli.statistics import STATISTICS, Effect, Statistics
 
 _DIRECTIONS = {1: "+", -1: "-", 0: ""}
 _SHAPES = {1: "monotone", -1: "non-monotone", 0: ""}

@@ -5,23 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data import Ints, Note
-from seqko_cli.data.runner import Runner
+from seqko_cli.data import Ints
 from seqko_cli.errors import InputError, cause_of
+from seqko_cli.findings import Finding
 from seqko_cli.matching import label_number
+from seqko_cli.model.refit.analysis import asked_in, values_of
+from seqko_cli.model.refit.frozen import FrozenModel
+from seqko_cli.model.refit.imputations import FEWEST_IMPUTATIONS, imputations
+from seqko_cli.model.refit.model import Model
+from seqko_cli.model.refit.terms import Factor, Term
 from seqko_cli.options import Missing, OutcomeScale, PrepareOptions, Roles
 from seqko_cli.pipeline.other_cohort import has_unseen_level, require_alike
 from seqko_cli.pipeline.other_outcome import as_in_first_cohort
 from seqko_cli.pipeline.recorded import recorded_roles
 from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.rows.missing import MIN_ROWS
-from seqko_cli.refit.analysis import asked_in, values_of
-from seqko_cli.refit.frozen import FrozenModel
-from seqko_cli.refit.imputations import FEWEST_IMPUTATIONS, imputations
-from seqko_cli.refit.model import Model
-from seqko_cli.refit.terms import Factor, Term
 from seqko_cli.results.result import Result
-from seqko_cli.tables.readings import reading_notes
+from seqko_cli.runner import Runner
+from seqko_cli.tables.readings import reading_findings
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import counted, listing, percent, quoted, quoted_list
 
@@ -42,12 +43,12 @@ def require_columns(result: Result, frozen: FrozenModel, table: Table) -> None:
 
 def external_model(
     result: Result, frozen: FrozenModel, table: Table, runner: Runner
-) -> tuple[Model, int, list[Note]]:
+) -> tuple[Model, int, list[Finding]]:
     """With the number of rows that were left out for a level which the model does not know."""
     terms = {term.name: term for term in frozen.terms}
-    notes = [note for note in table.notes if note.is_warning]
+    notes = [note for note in table.findings if note.is_warning]
     notes += require_alike(table, frozen.terms, frozen.ranges)
-    notes += reading_notes({name: table.readings[name] for name in terms})
+    notes += reading_findings({name: table.readings[name] for name in terms})
     table, unseen, of_levels = _with_known_levels(table, frozen.terms)
 
     offered = len(table.chosen_rows)
@@ -74,7 +75,7 @@ def external_model(
         raise InputError(f"in {table.name}, {cause_of(error)}\n{advice}") from error
     if (subject := result.summary.data.roles.subject) and not roles.subject:
         text = f"{table.name} has no column {quoted(subject)}, so each row counts as a subject."
-        notes.append(Note(text, is_warning=True))
+        notes.append(Finding(text, is_warning=True))
     assert dataset.outcome
     outcome, of_outcome = as_in_first_cohort(dataset.outcome, frozen, table.name)
 
@@ -94,19 +95,19 @@ def external_model(
     )
     notes += [*of_levels, *of_outcome]
     if (lost := offered - len(dataset.rows)) and not preparation.keep:
-        notes.append(Note(f"Left out {counted(lost, 'row')} for missing values."))
+        notes.append(Finding(f"Left out {counted(lost, 'row')} for missing values."))
     if len(filled) > 1:
         notes.append(_imputation_note(model, dataset.incomplete))
     return model, unseen, notes
 
 
-def _imputation_note(model: Model, names: Sequence[str]) -> Note:
+def _imputation_note(model: Model, names: Sequence[str]) -> Finding:
     shares = {name: model.unknown(name).mean() for name in names}
     gaps = listing(f"{quoted(name)} ({percent(share)})" for name, share in shares.items())
     text = f"The gaps in {gaps} were imputed {len(model.imputations)} times, given the outcome."
     if max(shares.values()) <= _MANY_GAPS:
-        return Note(text)
-    return Note(f"{text} With so many, the figures rest on the imputation.", is_warning=True)
+        return Finding(text)
+    return Finding(f"{text} With so many, the figures rest on the imputation.", is_warning=True)
 
 
 def _roles(result: Result, frozen: FrozenModel, table: Table) -> Roles:
@@ -126,7 +127,7 @@ def _roles(result: Result, frozen: FrozenModel, table: Table) -> Roles:
     )
 
 
-def _with_known_levels(table: Table, terms: Sequence[Term]) -> tuple[Table, int, list[Note]]:
+def _with_known_levels(table: Table, terms: Sequence[Term]) -> tuple[Table, int, list[Finding]]:
     is_unseen = np.zeros(table.rows, bool)
     places, absent = [], []
     for term in (term for term in terms if isinstance(term, Factor)):
@@ -146,7 +147,11 @@ def _with_known_levels(table: Table, terms: Sequence[Term]) -> tuple[Table, int,
         text += (
             f" No row has its {quoted_list(absent)}: if that is only spelt otherwise, recode it."
         )
-    return replace(table, chosen=chosen[~is_unseen[chosen]]), count, [Note(text, is_warning=True)]
+    return (
+        replace(table, chosen=chosen[~is_unseen[chosen]]),
+        count,
+        [Finding(text, is_warning=True)],
+    )
 
 
 def _only_value(table: Table, term: Term, rows: Ints) -> float:

@@ -4,7 +4,7 @@ from contextlib import closing
 from typing import BinaryIO
 
 from seqko_cli.data.streams import Stream
-from seqko_cli.knockoffs.units import draw_in_own_units
+from seqko_cli.method.knockoffs.units import draw_in_own_units
 from seqko_cli.options import Job
 from seqko_cli.pipeline.draw import Draws
 from seqko_cli.pipeline.load import load, with_complete_rows

@@ -4,13 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
 
-from seqko_cli.data import Dataset, Note
+from seqko_cli.data import Dataset
+from seqko_cli.data.dataset import by_subject
 from seqko_cli.data.draw import canonical_order
-from seqko_cli.data.groups import NamedGroups, with_several_members
-from seqko_cli.data.subjects import by_subject
+from seqko_cli.data.partition import NamedGroups, with_several_members
 from seqko_cli.errors import InputError
-from seqko_cli.imputation.imputer import Imputer
-from seqko_cli.knockoffs.grouping import ENOUGH, merge_until
+from seqko_cli.findings import Finding
+from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.knockoffs.grouping import ENOUGH, merge_until
 from seqko_cli.prepare.choices.group_file import read_groups
 from seqko_cli.prepare.notes.redundancy import Relation, near_duplicates
 from seqko_cli.prepare.relations.association import by_name, require_comparable
@@ -47,8 +48,8 @@ def with_groups(dataset: Dataset, named: Mapping[str, Sequence[str]]) -> Dataset
         for title, members in with_several_members(groups).items()
     )
     text = f"Testing {counted(len(groups), 'group')}. With several members: "
-    note = Note(f"{text}{listing(several, '; ', 600) or 'none'}.")
-    return replace(dataset.noting(note), named_groups=groups)
+    note = Finding(f"{text}{listing(several, '; ', 600) or 'none'}.")
+    return replace(dataset.with_findings(note), named_groups=groups)
 
 
 def _threshold(choice: str) -> float | None:

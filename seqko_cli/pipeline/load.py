@@ -6,11 +6,13 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from seqko_cli.data import Dataset, Note
+from seqko_cli.data import Dataset
+from seqko_cli.data.dataset import is_partly_conditional, until_first_event
 from seqko_cli.data.streams import Stream, rng_for
-from seqko_cli.data.subjects import is_partly_conditional, until_first_event
 from seqko_cli.errors import InputError, cause_of
-from seqko_cli.imputation.imputer import Imputer
+from seqko_cli.findings import Finding
+from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.selection.screening import screen
 from seqko_cli.options import (
     Analysis,
     Missing,
@@ -20,17 +22,16 @@ from seqko_cli.options import (
     Roles,
     Transform,
 )
-from seqko_cli.pipeline.close_sets import close_set_notes, close_sets
+from seqko_cli.pipeline.close_sets import close_set_findings, close_sets
 from seqko_cli.pipeline.groups import grouped, with_groups
 from seqko_cli.pipeline.runners import learn_imputer
 from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.choices.roles import assign_roles
-from seqko_cli.prepare.notes.redundancy import redundancy_notes
+from seqko_cli.prepare.notes.redundancy import redundancy_findings
 from seqko_cli.prepare.relations.clusters import keep_representatives
 from seqko_cli.results import older
 from seqko_cli.results.knockoffs import StoredKnockoffs, stored_groups
 from seqko_cli.results.summary import DataSummary, InputSummary, OutcomeSummary, RolesSummary
-from seqko_cli.selection.screening import screen
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Kind, Table
 from seqko_cli.tables.values.missing import MARKERS
@@ -91,8 +92,8 @@ class Loaded:
             and len(until_first_event(dataset)) < len(dataset.rows),
             excluded=tuple(name for name in table.columns if name not in used),
             labels=table.variable_labels,
-            warnings=tuple(note.text for note in dataset.notes if note.is_warning),
-            notes=tuple(note.text for note in dataset.notes if not note.is_warning),
+            warnings=tuple(note.text for note in dataset.findings if note.is_warning),
+            notes=tuple(note.text for note in dataset.findings if not note.is_warning),
         )
 
     def record(self) -> dict[str, Any]:
@@ -117,7 +118,7 @@ def load(
     roles = analysis.roles
     preparation = analysis.preparation
     table = read_table(analysis.data, analysis.read)
-    _announce(table.notes)
+    _announce(table.findings)
     if read_outcome and roles.outcome is None:
         raise InputError(
             f"which column of {table.name} is the outcome?\n"
@@ -140,14 +141,16 @@ def load(
     imputer = learn_imputer(dataset, analysis, progress)
     dataset = _grouped(dataset, preparation.groups, table, file, imputer)
     close = close_sets(dataset, imputer)
-    dataset = dataset.noting(*redundancy_notes(dataset, close), *close_set_notes(close))
-    _announce(dataset.notes)
+    dataset = dataset.with_findings(
+        *redundancy_findings(dataset, close), *close_set_findings(close)
+    )
+    _announce(dataset.findings)
     if has_normal_scores(dataset, preparation):
         _log.debug(
             "Continuous variables enter by their ranks, as normal scores. --transform none uses "
             "their values, as an ordinary regression does."
         )
-    dataset = replace(dataset, notes=(*table.notes, *dataset.notes))
+    dataset = replace(dataset, findings=(*table.findings, *dataset.findings))
 
     stored = None
     if file:
@@ -227,6 +230,6 @@ def _describe(table: Table, dataset: Dataset) -> None:
         _log.info(f"Factors: {listing(factors, width=width)}.")
 
 
-def _announce(notes: Iterable[Note]) -> None:
+def _announce(notes: Iterable[Finding]) -> None:
     for note in notes:
         _log.log(logging.WARNING if note.is_warning else logging.INFO, note.in_full)

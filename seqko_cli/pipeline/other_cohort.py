@@ -4,11 +4,12 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from seqko_cli.data import Bools, Floats, Note
+from seqko_cli.data import Bools, Floats
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.matching import label_number
-from seqko_cli.refit.ranges import Range
-from seqko_cli.refit.terms import Factor, Term
+from seqko_cli.model.refit.ranges import Range
+from seqko_cli.model.refit.terms import Factor, Term
 from seqko_cli.tables.table import Column, Kind, Table
 from seqko_cli.tables.values.numerals import spell
 from seqko_cli.wording import counted, percent, quoted, quoted_list
@@ -16,7 +17,9 @@ from seqko_cli.wording import counted, percent, quoted, quoted_list
 _MUCH_OUTSIDE = 0.2  # a share of the rows
 
 
-def require_alike(table: Table, terms: Iterable[Term], ranges: Mapping[str, Range]) -> list[Note]:
+def require_alike(
+    table: Table, terms: Iterable[Term], ranges: Mapping[str, Range]
+) -> list[Finding]:
     """Of the same type and in the same units. The notes say where a curve is extrapolated."""
     notes = []
     for term in (term for term in terms if term.name in table.columns):
@@ -39,13 +42,13 @@ def require_alike(table: Table, terms: Iterable[Term], ranges: Mapping[str, Rang
             advice = (
                 f"If a value is a code for a missing one, as with {code}, make its cells empty."
             )
-            notes.append(Note(text, is_warning=True, excerpt=advice))
+            notes.append(Finding(text, is_warning=True, excerpt=advice))
         elif (share := first.share_outside(numbers)) > _MUCH_OUTSIDE:
             text = (
                 f"In {percent(share)} of the rows, {quoted(term.name)} lies beyond nearly all of "
                 "the first cohort's values. Check that the units are the same."
             )
-            notes.append(Note(text, is_warning=True))
+            notes.append(Finding(text, is_warning=True))
     return notes
 
 

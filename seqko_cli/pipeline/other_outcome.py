@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data import Note, Outcome
+from seqko_cli.data import Outcome
 from seqko_cli.errors import InputError
-from seqko_cli.families import FAMILIES, Scale, family_of
+from seqko_cli.findings import Finding
+from seqko_cli.glm.families import FAMILIES, Scale, family_of
 from seqko_cli.matching import find_label
+from seqko_cli.model.refit.frozen import FrozenModel
 from seqko_cli.pipeline.other_cohort import require_scale
-from seqko_cli.refit.frozen import FrozenModel
 from seqko_cli.results import older
 from seqko_cli.results.summary import OutcomeSummary
 from seqko_cli.wording import quoted, quoted_list
@@ -17,7 +18,7 @@ from seqko_cli.wording import quoted, quoted_list
 
 def as_in_first_cohort(
     outcome: Outcome, frozen: FrozenModel, file: str
-) -> tuple[Outcome, list[Note]]:
+) -> tuple[Outcome, list[Finding]]:
     """With its classes in the same order."""
     first = frozen.outcome
     scale = FAMILIES[first.family].scale
@@ -28,13 +29,13 @@ def as_in_first_cohort(
     codes = [find_label(label, first.labels) for label in outcome.labels]
     if scale in (Scale.BINARY, Scale.TIME_TO_EVENT) and len(codes) == 2:
         if codes[1] == 1:
-            return outcome, _ending_notes(outcome, first, file)
+            return outcome, _ending_findings(outcome, first, file)
         column = outcome.name if outcome.event is None else outcome.event_name
         text = (
             f"The event is {column} = {outcome.labels[1]} here, and {column} = {first.labels[1]} "
             "in the first cohort. If those differ in meaning, recode the column."
         )
-        return outcome, [Note(text, is_warning=True), *_ending_notes(outcome, first, file)]
+        return outcome, [Finding(text, is_warning=True), *_ending_findings(outcome, first, file)]
     if not scale.has_classes:
         return outcome, []
     if None in codes:
@@ -44,11 +45,11 @@ def as_in_first_cohort(
         )
     values = np.array(codes, np.float64)[outcome.values.astype(np.intp)]
     absent = [label for code, label in enumerate(first.labels) if code not in codes]
-    notes = [Note(f"No row here has the class {quoted_list(absent)}.")] if absent else []
+    notes = [Finding(f"No row here has the class {quoted_list(absent)}.")] if absent else []
     return replace(outcome, family=first.family, values=values, labels=first.labels), notes
 
 
-def _ending_notes(outcome: Outcome, first: OutcomeSummary, file: str) -> list[Note]:
+def _ending_findings(outcome: Outcome, first: OutcomeSummary, file: str) -> list[Finding]:
     """A competing event under another code would pass for censoring."""
     if outcome.event is None:
         return []
@@ -62,6 +63,6 @@ def _ending_notes(outcome: Outcome, first: OutcomeSummary, file: str) -> list[No
         )
     if first.competing_events and not outcome.competing_events:
         text = f"No row here has the first cohort's competing event ({first.competing_label})."
-        return [Note(text, is_warning=True)]
+        return [Finding(text, is_warning=True)]
     text = f"{quoted_list(new)} in {quoted(outcome.event_name)} counts as censored."
-    return [Note(text, is_warning=True)] if new else []
+    return [Finding(text, is_warning=True)] if new else []

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from seqko_cli.data import Floats, Note
+from seqko_cli.data import Floats
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
+from seqko_cli.model.refit.frozen import FrozenModel
+from seqko_cli.model.refit.sketch import cells_of, is_copy, shared_by_identifier, shared_rows
 from seqko_cli.options import ReadOptions
-from seqko_cli.refit.frozen import FrozenModel
-from seqko_cli.refit.sketch import cells_of, is_copy, shared_by_identifier, shared_rows
 from seqko_cli.results.result import Result
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import counted
@@ -18,7 +19,7 @@ _MOST_DECIMALS = 6
 
 def require_other_people(
     table: Table, read: ReadOptions, own: Table | None, result: Result, frozen: FrozenModel
-) -> list[Note]:
+) -> list[Finding]:
     """`own` is the run's table, if it is at hand."""
     if own:
         shared = max(_counts_of_shared_rows(table, read, own, result, frozen))
@@ -37,7 +38,7 @@ def require_other_people(
         return []
     amount = "only a large" if frozen.sketch else "no"
     text = f"Without the first cohort's file (--data FILE), {amount} overlap with it could show."
-    return [Note(text)]
+    return [Finding(text)]
 
 
 def _counts_of_shared_rows(

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from seqko_cli.data import DropCode, Note
+from seqko_cli.data import DropCode
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.matching import find_label, split_list
 from seqko_cli.options import FamilyName, Roles
 from seqko_cli.results import older
@@ -53,7 +54,7 @@ def find_table(result: Result, folder: Path, data: str | None = None) -> tuple[T
     )
 
 
-def differences(table: Table, used: int, recorded: InputSummary) -> tuple[Note, ...]:
+def differences(table: Table, used: int, recorded: InputSummary) -> tuple[Finding, ...]:
     if table.sha256 != recorded.sha256:
         text = (
             f"{table.name} is not the file that the run read: its checksum differs. "
@@ -63,7 +64,7 @@ def differences(table: Table, used: int, recorded: InputSummary) -> tuple[Note, 
         text = f"{table.name} now gives {used:,} rows, but the run used {recorded.rows_used:,}."
     else:
         return ()
-    return Note(text, is_warning=True), *(note for note in table.notes if note.is_warning)
+    return Finding(text, is_warning=True), *(note for note in table.findings if note.is_warning)
 
 
 def _places(recorded: InputSummary, folder: Path) -> list[Path]:

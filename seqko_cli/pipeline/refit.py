@@ -4,24 +4,25 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from seqko_cli.data import Dataset, Note
+from seqko_cli.data import Dataset
 from seqko_cli.errors import InputError
-from seqko_cli.figures.style import file_format
+from seqko_cli.findings import Finding
 from seqko_cli.matching import assignments
+from seqko_cli.model.refit.analysis import build_model, refit_of
+from seqko_cli.model.refit.baseline import Cell, baseline
+from seqko_cli.model.refit.choices import Choices
+from seqko_cli.model.refit.directions import Direction
+from seqko_cli.model.refit.frozen import FrozenModel, read_model
+from seqko_cli.model.refit.model import Model
+from seqko_cli.model.refit.ranges import Range
+from seqko_cli.model.refit.table import Refit, Row, refit_files
+from seqko_cli.model.refit.terms import Term
 from seqko_cli.options import FamilyName, Progress, RefitOptions
 from seqko_cli.pipeline.cohort import cohort_of
 from seqko_cli.pipeline.other_cohort import require_alike
 from seqko_cli.pipeline.recorded import find_table, recorded_input
 from seqko_cli.pipeline.runners import local_runner
-from seqko_cli.refit.analysis import build_model, refit_of
-from seqko_cli.refit.baseline import Cell, baseline
-from seqko_cli.refit.choices import Choices
-from seqko_cli.refit.directions import Direction
-from seqko_cli.refit.frozen import FrozenModel, read_model
-from seqko_cli.refit.model import Model
-from seqko_cli.refit.ranges import Range
-from seqko_cli.refit.table import Refit, Row, refit_files
-from seqko_cli.refit.terms import Term
+from seqko_cli.report.figures.style import file_format
 from seqko_cli.results import names
 from seqko_cli.results.files import check_additions, check_output, write_file, write_files
 from seqko_cli.results.folder import read_result
@@ -71,7 +72,7 @@ def _refit(job: RefitJob) -> Refit | None:
     model, dataset, choices = fitted_model(job, result, table, first_terms)
     directions = _directions(result, table, job.options) if is_own else {}
     refit = refit_of(model, dataset, predictive=result.is_predictive, directions=directions)
-    notes = [*dataset.notes, *notes, *refit.notes, *_order_notes(result, model)]
+    notes = [*dataset.findings, *notes, *refit.notes, *_order_findings(result, model)]
     refit = replace(refit, notes=tuple(notes), command=job.command)
 
     files = {names.BASELINE: rows_csv(Cell, baseline(dataset, [t.name for t in model.terms]))}
@@ -108,7 +109,7 @@ def fitted_model(
         count=job.options.imputations,
         runner=local_runner(job.progress),
     )
-    return model, dataset.noting(*notes), choices
+    return model, dataset.with_findings(*notes), choices
 
 
 def _choices(job: RefitJob, result: Result, dataset: Dataset, variables: Sequence[str]) -> Choices:
@@ -135,7 +136,7 @@ def _first_cohort(job: RefitJob, result: Result) -> tuple[dict[str, Term], Mappi
     return terms, {v.name: Range.of(v.observed) for v in variables if not v.is_factor}
 
 
-def _order_notes(result: Result, model: Model) -> list[Note]:
+def _order_findings(result: Result, model: Model) -> list[Finding]:
     recorded, outcome = result.summary.data.outcome, model.outcome
     if (
         outcome.family is not FamilyName.ORDINAL
@@ -147,7 +148,7 @@ def _order_notes(result: Result, model: Model) -> list[Note]:
         f"Here the classes rise in the order {quoted_list(outcome.labels)}. The selection's "
         "directions are for another order."
     )
-    return [Note(text, is_warning=True)]
+    return [Finding(text, is_warning=True)]
 
 
 def _of_another_cohort(refit: Refit, table: Table, has_first_terms: bool) -> Refit:
@@ -159,7 +160,7 @@ def _of_another_cohort(refit: Refit, table: Table, has_first_terms: bool) -> Ref
         refit,
         setting=replace(refit.setting, cohort=table.file_name),
         caveat=refit.caveat and f"If this file has the selection's patients: {refit.caveat}",
-        notes=(*refit.notes, Note(text)),
+        notes=(*refit.notes, Finding(text)),
     )
 
 
@@ -178,8 +179,8 @@ def _directions(result: Result, table: Table, options: RefitOptions) -> dict[str
 
 
 def _write(refit: Refit, files: dict[str, bytes], folder: Path, out: Path | None) -> None:
-    from seqko_cli.figures.curves import curves_bytes
-    from seqko_cli.figures.forest import forest_bytes
+    from seqko_cli.report.figures.curves import curves_bytes
+    from seqko_cli.report.figures.forest import forest_bytes
 
     if refit.curves:
         files[names.CURVES] = curves_bytes(refit)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from seqko_cli.errors import InputError
+from seqko_cli.method.selection.threshold import stable_selection
 from seqko_cli.options import Copies, Invocation, KnockoffOptions, RuleName, RuleOptions
 from seqko_cli.results.folder import (
     check_result_folder,
@@ -19,7 +20,6 @@ from seqko_cli.results.lock import exclusive
 from seqko_cli.results.matrices import Matrix, read_indicators, read_statistics
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import Summary
-from seqko_cli.selection.threshold import stable_selection
 
 
 def reselect(

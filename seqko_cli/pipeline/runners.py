@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from seqko_cli.data import Dataset
-from seqko_cli.data.runner import Runner
-from seqko_cli.imputation.imputer import Imputer
+from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.memory import draw_memory
 from seqko_cli.options import Analysis, Job, Progress, WorkerOptions
-from seqko_cli.runs.capacity import draw_memory
+from seqko_cli.runner import Runner
 from seqko_cli.runs.tasks import Run, Team
 
 T = TypeVar("T")

@@ -7,8 +7,13 @@ from contextlib import closing, nullcontext
 from dataclasses import replace
 
 from seqko_cli.data import Dataset
-from seqko_cli.data.subjects import is_partly_conditional
+from seqko_cli.data.dataset import is_partly_conditional
 from seqko_cli.errors import InputError
+from seqko_cli.method.selection.copies import FEWEST_FOR_A_FLOOR
+from seqko_cli.method.selection.filter import Choice
+from seqko_cli.method.selection.reasons import CloseSet
+from seqko_cli.method.selection.rules import rule_name
+from seqko_cli.method.statistics import Statistics
 from seqko_cli.options import Invocation, Job, Missing, RuleName
 from seqko_cli.pipeline.draw import Draws
 from seqko_cli.pipeline.effects import results_of
@@ -21,11 +26,6 @@ from seqko_cli.results.record import RunRecord
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import DataSummary, Summary
 from seqko_cli.runs.checkpoint import Checkpoint
-from seqko_cli.selection.copies import FEWEST_FOR_A_FLOOR
-from seqko_cli.selection.filter import Choice
-from seqko_cli.selection.reasons import CloseSet
-from seqko_cli.selection.rules import rule_name
-from seqko_cli.statistics import Statistics
 
 _log = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
         job = _fitted_to(stored, job, invocation.given, is_multi)
     if "rule" not in invocation.given and _tests_would_void_a_proof(job, loaded.dataset):
         job, invocation = _knockoffs_alone(job, invocation)
-    dataset = replace(loaded.dataset, notes=())  # A note's wording must not cost a checkpoint.
+    dataset = replace(loaded.dataset, findings=())  # A note's wording must not cost a checkpoint.
     data = loaded.summary()
     close_sets = loaded.close_sets
     draws = Draws(job, dataset, loaded.imputer, stored, close_sets=close_sets)
@@ -148,7 +148,7 @@ def _summary(
 
 
 def _heatmaps(results: Sequence[Result]) -> dict[str, bytes]:
-    from seqko_cli.figures.heatmap import heatmap_bytes
+    from seqko_cli.report.figures.heatmap import heatmap_bytes
 
     files = (names.HEATMAP, f"{names.PREDICTIVE}/{names.HEATMAP}")
     return {name: heatmap_bytes(result) for name, result in zip(files, results, strict=False)}

@@ -6,15 +6,15 @@ from pathlib import Path
 import polars as pl
 
 from seqko_cli.data import Floats
+from seqko_cli.experiments.simulation.experiment import Experiment, runs_table, summarise
+from seqko_cli.experiments.simulation.studies import STUDIES, batches_of, stable_draws
+from seqko_cli.method.memory import study_memory
 from seqko_cli.options import Progress, StudyName, StudyOptions, WorkerOptions
 from seqko_cli.results import names
 from seqko_cli.results.files import check_outputs, write_files
 from seqko_cli.results.lock import exclusive
-from seqko_cli.runs.capacity import study_memory
 from seqko_cli.runs.checkpoint import Checkpoint
 from seqko_cli.runs.tasks import Run
-from seqko_cli.simulation.experiment import Experiment, runs_table, summarise
-from seqko_cli.simulation.studies import STUDIES, batches_of, stable_draws
 
 
 def run_study(
@@ -27,7 +27,7 @@ def run_study(
     progress: Progress,
 ) -> pl.DataFrame:
     """The means of each method at each point."""
-    from seqko_cli.figures.study import study_figure
+    from seqko_cli.report.figures.study import study_figure
 
     check_outputs(out, names.STUDY_FILES)
     batches = batches_of(STUDIES[name], options)

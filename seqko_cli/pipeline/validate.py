@@ -10,9 +10,22 @@ from typing import Any
 import numpy as np
 
 from seqko_cli import __version__
-from seqko_cli.data import DropCode, Note
+from seqko_cli.data import DropCode
 from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
+from seqko_cli.method.memory import affordable_copies, draw_memory
+from seqko_cli.model.refit.choices import Choices
+from seqko_cli.model.refit.frozen import FrozenModel, read_model, recipe_of
+from seqko_cli.model.refit.table import read_refit
+from seqko_cli.model.validation import folds
+from seqko_cli.model.validation.analysis import on_another_cohort, validation_of
+from seqko_cli.model.validation.record import (
+    Stability,
+    Validation,
+    read_validation,
+    validation_files,
+)
 from seqko_cli.options import Progress, RefitOptions, WorkerOptions
 from seqko_cli.pipeline.cohort import cohort_of
 from seqko_cli.pipeline.external import external_model, require_columns
@@ -20,21 +33,14 @@ from seqko_cli.pipeline.overlap import require_other_people
 from seqko_cli.pipeline.recorded import find_table, recorded_input
 from seqko_cli.pipeline.refit import RefitJob, fitted_model, has_model
 from seqko_cli.pipeline.runners import local_runner
-from seqko_cli.refit.choices import Choices
-from seqko_cli.refit.frozen import FrozenModel, read_model, recipe_of
-from seqko_cli.refit.table import read_refit
 from seqko_cli.results import names
 from seqko_cli.results.files import check_additions, write_files
 from seqko_cli.results.folder import read_result
 from seqko_cli.results.lock import unchanging
 from seqko_cli.results.result import Result
-from seqko_cli.runs.capacity import affordable_copies, draw_memory
 from seqko_cli.runs.tasks import Run
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Table
-from seqko_cli.validation import folds
-from seqko_cli.validation.analysis import on_another_cohort, validation_of
-from seqko_cli.validation.record import Stability, Validation, read_validation, validation_files
 from seqko_cli.wording import counted
 
 _FEWEST_SUBJECTS = 5 * folds.FOLDS
@@ -78,7 +84,7 @@ def _validated(job: ValidateJob) -> tuple[Validation, Result]:
         if (earlier := read_validation(job.folder)) and earlier.cohort != validation.cohort:
             _log.info(f"This replaces the folder's earlier one: {earlier.title}.")
 
-    from seqko_cli.figures.validation import validation_bytes
+    from seqko_cli.report.figures.validation import validation_bytes
 
     picture = {names.VALIDATION_FIGURE: validation_bytes(validation, result.words)}
     write_files(job.folder, picture | validation_files(validation))
@@ -95,7 +101,7 @@ def _external(job: ValidateJob, data: str, result: Result) -> Validation:
     if frozen is None:
         assert own
         frozen = _default_model(job, result, own)
-        notes.append(Note("The model is the one that `seqko refit` fits by default."))
+        notes.append(Finding("The model is the one that `seqko refit` fits by default."))
 
     recorded = result.summary.run.read
     read = replace(recorded, **job.read)
@@ -145,13 +151,13 @@ def _in_folds(job: ValidateJob, result: Result) -> Validation:
     rng = rng_for(job.seed, Stream.VALIDATION, folds.FOLDS)
     validation = validation_of(folds.held_out_predictions(dataset, procedure.folds, done, rng))
     if empty := sum(not fold.selected[0] for fold in done):
-        notes.append(Note(f"In {counted(empty, 'fold')} nothing was selected."))
+        notes.append(Finding(f"In {counted(empty, 'fold')} nothing was selected."))
     if separated := sum(fold.has_separation for fold in done):
         text = (
             f"In {counted(separated, 'fold')} an effect had no finite estimate. That makes some "
             "predictions extreme, and lowers the calibration slope."
         )
-        notes.append(Note(text, is_warning=True))
+        notes.append(Finding(text, is_warning=True))
 
     rows = []
     places = {name: j for j, name in enumerate(result.variables)}
@@ -171,7 +177,7 @@ def _in_folds(job: ValidateJob, result: Result) -> Validation:
     )
 
 
-def _procedure(job: ValidateJob, result: Result) -> tuple[folds.Procedure, list[Note]]:
+def _procedure(job: ValidateJob, result: Result) -> tuple[folds.Procedure, list[Finding]]:
     """The run's options, and the scale, lines and cuts of its refit."""
     data, run = result.summary.data, result.summary.run
     frozen = read_model(job.folder)
@@ -198,7 +204,7 @@ def _procedure(job: ValidateJob, result: Result) -> tuple[folds.Procedure, list[
     notes = []
     if frozen and frozen.has_own_variables:
         text = "Each fold fits what it selects, and not the --variables of the refit."
-        notes.append(Note(text, is_warning=True))
+        notes.append(Finding(text, is_warning=True))
 
     is_chosen = result.summary.pilot_count is not None
     generation = replace(run.generation, copies="auto") if is_chosen else run.generation

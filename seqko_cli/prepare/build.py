@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data import Dataset, Note
+from seqko_cli.data import Dataset
 from seqko_cli.errors import InputError
-from seqko_cli.families import family_of
+from seqko_cli.findings import Finding
+from seqko_cli.glm.families import family_of
 from seqko_cli.matching import finite_number
 from seqko_cli.options import FamilyName, PrepareOptions, Roles
 from seqko_cli.prepare.choices.levels import with_levels
@@ -15,19 +16,19 @@ from seqko_cli.prepare.choices.usable import require_usable
 from seqko_cli.prepare.columns.outcome import parse_outcome, restrict
 from seqko_cli.prepare.columns.outcome_scale import scaled
 from seqko_cli.prepare.columns.roster import Roster
-from seqko_cli.prepare.designs.censoring import lost_time_notes, status_notes
-from seqko_cli.prepare.designs.entries import entry_notes
-from seqko_cli.prepare.designs.repeats import advice_on_gaps, repeats_note
-from seqko_cli.prepare.designs.stacks import copies_note, pooled_notes
+from seqko_cli.prepare.designs.censoring import lost_time_findings, status_findings
+from seqko_cli.prepare.designs.entries import entry_findings
+from seqko_cli.prepare.designs.repeats import advice_on_gaps, repeats_finding
+from seqko_cli.prepare.designs.stacks import copies_finding, pooled_findings
 from seqko_cli.prepare.notes.describe import describe
-from seqko_cli.prepare.notes.gaps import gap_notes
-from seqko_cli.prepare.notes.leaks import leak_notes
+from seqko_cli.prepare.notes.gaps import gap_findings
+from seqko_cli.prepare.notes.leaks import leak_findings
 from seqko_cli.prepare.notes.remarks import MOSTLY_EMPTY
-from seqko_cli.prepare.notes.sentinels import sentinel_notes
+from seqko_cli.prepare.notes.sentinels import sentinel_findings
 from seqko_cli.prepare.rows.intervals import require_intervals
 from seqko_cli.prepare.rows.missing import choose_rows
 from seqko_cli.prepare.rows.subjects import arranged, chosen, require_subjects
-from seqko_cli.tables.readings import Reading, reading_notes
+from seqko_cli.tables.readings import Reading, reading_findings
 from seqko_cli.tables.table import Kind, Table
 
 
@@ -48,7 +49,7 @@ def prepare(
     table = with_levels(table, roles.levels, assigned.outcome)
     require_usable(table, assigned, read_outcome)
     table, places = chosen(table)
-    designs = entry_notes(table, assigned, roles, options.keep) if for_knockoffs else []
+    designs = entry_findings(table, assigned, roles, options.keep) if for_knockoffs else []
     whole = table
     table, order, arrangement = arranged(table, assigned, options.keep)
     places = places[order]
@@ -56,35 +57,37 @@ def prepare(
         parse_outcome(table, assigned, roles, places) if read_outcome else (None, [])
     )
     if outcome and for_knockoffs:
-        designs += lost_time_notes(table, outcome)
+        designs += lost_time_findings(table, outcome)
         if roles.family is FamilyName.AUTO:
-            designs += status_notes(table, outcome, assigned)
+            designs += status_findings(table, outcome, assigned)
     columns = Roster(table, assigned, fewest=2 if for_knockoffs else 0)
     gaps = columns.settle_gaps(outcome, options)
     try:
-        rows, row_notes = choose_rows(gaps, options.missing)
+        rows, row_findings = choose_rows(gaps, options.missing)
     except InputError as error:
         raise InputError(f"{error}{advice_on_gaps(table, assigned, options.keep)}") from error
     if MOSTLY_EMPTY in columns.dropped.values() and (
         advice := advice_on_gaps(table, assigned, None)
     ):
-        row_notes.append(Note(f"This run does without the mostly empty columns.{advice}", True))
-    scale_notes: list[Note] = []
+        row_findings.append(
+            Finding(f"This run does without the mostly empty columns.{advice}", True)
+        )
+    scale_findings: list[Finding] = []
     if on_all_rows := outcome:
         outcome = restrict(outcome, rows, has_folds=for_knockoffs)
-        outcome, scale_notes = scaled(outcome, options.outcome_scale, places[rows])
+        outcome, scale_findings = scaled(outcome, options.outcome_scale, places[rows])
         if for_knockoffs:
             usable = columns.subjects(np.flatnonzero(gaps.present()))
-            row_notes += gap_notes(gaps, rows, on_all_rows, usable)
+            row_findings += gap_findings(gaps, rows, on_all_rows, usable)
     columns.drop_constant(rows, " in the rows used")
     if for_knockoffs:
         columns.drop_matched(rows)
     columns.require_two_candidates()
 
     subjects = columns.subjects(rows)
-    subject_notes = []
+    subject_findings = []
     if assigned.subject and not subjects.is_trivial:
-        subject_notes.append(require_subjects(assigned.subject, subjects))
+        subject_findings.append(require_subjects(assigned.subject, subjects))
         if for_knockoffs:
             columns.require_constant(rows, subjects, outcome)
         if outcome and assigned.entry:
@@ -92,24 +95,30 @@ def prepare(
     dataset = columns.dataset(rows, subjects, options)
     copies = repeats = None
     if for_knockoffs:
-        designs += pooled_notes(whole, order[rows], assigned)
+        designs += pooled_findings(whole, order[rows], assigned)
         if not assigned.subject:
-            copies = copies_note(table, rows, assigned)
-            repeats = copies or repeats_note(table, dataset, assigned)
-    notes = [*spellings, *arrangement, *row_notes, *subject_notes, *columns.notes(dataset)]
-    notes += _value_notes(table, replace(dataset, outcome=outcome), assigned)
-    notes += [*designs, *([repeats] if repeats else [])]
+            copies = copies_finding(table, rows, assigned)
+            repeats = copies or repeats_finding(table, dataset, assigned)
+    findings = [
+        *spellings,
+        *arrangement,
+        *row_findings,
+        *subject_findings,
+        *columns.findings(dataset),
+    ]
+    findings += _value_findings(table, replace(dataset, outcome=outcome), assigned)
+    findings += [*designs, *([repeats] if repeats else [])]
     if outcome:
-        notes = [describe(outcome, assigned, roles), *scale_notes, *notes]
+        findings = [describe(outcome, assigned, roles), *scale_findings, *findings]
         # With one outcome a subject, its column gives that away. The repeats are the cause.
         if for_knockoffs and not copies:
             covariates = [each for each in dataset.covariates if each.name != assigned.entry]
-            notes += leak_notes(covariates, outcome, assigned.event)
+            findings += leak_findings(covariates, outcome, assigned.event)
     return replace(
         dataset,
         rows=places[rows] + 1,
         outcome=outcome,
-        notes=tuple(notes),
+        findings=tuple(findings),
         strata_names=assigned.strata,
         entry_name=assigned.entry,
         missing=gaps.shares(),
@@ -119,7 +128,7 @@ def prepare(
     )
 
 
-def _value_notes(table: Table, dataset: Dataset, assigned: Assignment) -> list[Note]:
+def _value_findings(table: Table, dataset: Dataset, assigned: Assignment) -> list[Finding]:
     """On single values that were read in a special way, or should have been."""
     outcome = dataset.outcome
     used = assigned.in_use(with_outcome=outcome is not None)
@@ -147,7 +156,7 @@ def _value_notes(table: Table, dataset: Dataset, assigned: Assignment) -> list[N
     unlabelled = {
         name: each[~np.isin(each, _labelled_codes(table, name))] for name, each in numbers.items()
     }
-    return [*reading_notes(readings), *sentinel_notes(unlabelled)]
+    return [*reading_findings(readings), *sentinel_findings(unlabelled)]
 
 
 def _labelled_codes(table: Table, name: str) -> list[float]:

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from seqko_cli.families import FAMILIES, Scale
+from seqko_cli.glm.families import FAMILIES, Scale
 from seqko_cli.matching import finite_number
+from seqko_cli.method.selection.promises import REPEATED
+from seqko_cli.method.selection.reasons import obstacle
 from seqko_cli.results.result import Result
-from seqko_cli.selection.promises import REPEATED
-from seqko_cli.selection.reasons import obstacle
 from seqko_cli.wording import counted, joined, percent
 
 _SENTENCES = re.compile(r"(?<=\.) (?=[A-Z-])")

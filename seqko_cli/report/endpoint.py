@@ -7,24 +7,24 @@ from typing import Any, Self
 
 import numpy as np
 
-from seqko_cli.figures.curves import curves_bytes
-from seqko_cli.figures.event_curves import event_curves_bytes
-from seqko_cli.figures.forest import forest_bytes
-from seqko_cli.figures.heatmap import heatmap_bytes
-from seqko_cli.figures.validation import validation_bytes
 from seqko_cli.glossary import Glossary
-from seqko_cli.refit.baseline import read_baseline
-from seqko_cli.refit.frozen import FrozenModel, read_model
-from seqko_cli.refit.table import Refit, read_refit
+from seqko_cli.model.refit.baseline import read_baseline
+from seqko_cli.model.refit.frozen import FrozenModel, read_model
+from seqko_cli.model.refit.table import Refit, read_refit
+from seqko_cli.model.validation.record import Validation, read_validation
+from seqko_cli.model.validation.tables import table_of
 from seqko_cli.report import answer, events
 from seqko_cli.report.cohort import CohortTable
 from seqko_cli.report.diagnostics import Diagnostics
+from seqko_cli.report.figures.curves import curves_bytes
+from seqko_cli.report.figures.event_curves import event_curves_bytes
+from seqko_cli.report.figures.forest import forest_bytes
+from seqko_cli.report.figures.heatmap import heatmap_bytes
+from seqko_cli.report.figures.validation import validation_bytes
 from seqko_cli.report.methods import Methods
 from seqko_cli.results import names, older
 from seqko_cli.results.folder import read_predictive
 from seqko_cli.results.result import Result
-from seqko_cli.validation.record import Validation, read_validation
-from seqko_cli.validation.tables import table_of
 from seqko_cli.wording import q_text
 
 RUNNERS_UP = 10

@@ -10,7 +10,7 @@ import jinja2
 
 from seqko_cli import __version__
 from seqko_cli.glossary import read_glossary
-from seqko_cli.refit.table import p_text
+from seqko_cli.model.refit.table import p_text
 from seqko_cli.report import answer, overview
 from seqko_cli.report.endpoint import Endpoint
 from seqko_cli.results.result import Result

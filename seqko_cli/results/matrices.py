@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field, TypeAdapter
 
 from seqko_cli.data import Bools, Floats
-from seqko_cli.data.groups import NamedGroups
+from seqko_cli.data.partition import NamedGroups
 from seqko_cli.errors import InputError
 from seqko_cli.results.files import reading
 from seqko_cli.results.names import INDICATORS

@@ -4,8 +4,7 @@ import re
 from dataclasses import replace
 
 from seqko_cli.data import DropCode, Outcome
-from seqko_cli.defaults import PAPER
-from seqko_cli.options import FamilyName, OutcomeScale, Roles
+from seqko_cli.options import PAPER, FamilyName, OutcomeScale, Roles
 from seqko_cli.prepare.choices.roles import assign_roles
 from seqko_cli.prepare.columns.events import names_the_survivors
 from seqko_cli.results.summary import OutcomeSummary, Summary

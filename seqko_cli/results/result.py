@@ -10,13 +10,10 @@ from typing import Any, Self
 import numpy as np
 
 from seqko_cli.data import Bools, Floats, Ints, Partition
-from seqko_cli.data.groups import partition_of, unit
+from seqko_cli.data.partition import partition_of, unit
 from seqko_cli.glossary import Glossary, read_glossary
-from seqko_cli.options import RuleName, RuleOptions
-from seqko_cli.results.life_table import LifeTable
-from seqko_cli.results.summary import Summary
-from seqko_cli.selection.promises import Promise
-from seqko_cli.selection.reasons import (
+from seqko_cli.method.selection.promises import Promise
+from seqko_cli.method.selection.reasons import (
     CloseSet,
     advice_on_width,
     clearly_missed,
@@ -24,8 +21,10 @@ from seqko_cli.selection.reasons import (
     remarks,
     unsettled,
 )
-from seqko_cli.selection.rules import Selection, select
-from seqko_cli.selection.settling import has_settled
+from seqko_cli.method.selection.rules import Selection, has_settled, select
+from seqko_cli.options import RuleName, RuleOptions
+from seqko_cli.results.life_table import LifeTable
+from seqko_cli.results.summary import Summary
 
 
 @dataclass(frozen=True, eq=False)

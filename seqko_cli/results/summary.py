@@ -9,18 +9,18 @@ from typing import Any, Literal
 
 from seqko_cli import __version__
 from seqko_cli.data import DropCode, Outcome
-from seqko_cli.data.groups import with_several_members
+from seqko_cli.data.partition import with_several_members
 from seqko_cli.errors import InputError
-from seqko_cli.families import FAMILIES
-from seqko_cli.families.cox import hazard_name
+from seqko_cli.glm.families import FAMILIES
+from seqko_cli.glm.families.cox import hazard_name
 from seqko_cli.glossary import Glossary
+from seqko_cli.method.selection import promises
+from seqko_cli.method.selection.promises import Promise
+from seqko_cli.method.selection.reasons import CloseSet
 from seqko_cli.options import FamilyName, OutcomeScale, RuleName, StatisticName
 from seqko_cli.results import names
 from seqko_cli.results.record import RunRecord
 from seqko_cli.results.text_files import parsed
-from seqko_cli.selection import promises
-from seqko_cli.selection.promises import Promise
-from seqko_cli.selection.reasons import CloseSet
 
 FORMAT_VERSION = 3
 _LIBRARIES = (

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from seqko_cli.data.groups import NamedGroups
+from seqko_cli.data.partition import NamedGroups
 from seqko_cli.errors import InputError
 from seqko_cli.results.files import reading
 from seqko_cli.wording import counted, protect, restore

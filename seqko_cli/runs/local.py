@@ -25,10 +25,10 @@ from seqko_cli.system.children import start_module
 _ATTEMPTS = 3
 # What a task needs, and a worker can import while the main process is still tuning.
 _NUMERIC_CORE = (
-    "seqko_cli.knockoffs",
-    "seqko_cli.statistics",
-    "seqko_cli.selection",
-    "seqko_cli.solver",
+    "seqko_cli.method.knockoffs",
+    "seqko_cli.method.statistics",
+    "seqko_cli.method.selection",
+    "seqko_cli.glm.solver",
 )
 _log = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
+from seqko_cli.machine import default_jobs
 from seqko_cli.options import Progress, WorkerOptions
 from seqko_cli.runs.batch import Pool, Task
-from seqko_cli.runs.capacity import default_jobs
 from seqko_cli.runs.checkpoint import Checkpoint
 
 T = TypeVar("T")

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seqko_cli.data import Floats, Ints, Note
+from seqko_cli.data import Floats, Ints
+from seqko_cli.findings import Finding
 from seqko_cli.tables.table import Kind
 
 Row = Sequence[str]
@@ -111,7 +112,7 @@ class RawColumn:
 @dataclass(frozen=True)
 class Contents:
     columns: Sequence[RawColumn]
-    notes: Sequence[Note] = ()
+    findings: Sequence[Finding] = ()
     decimal_marks: frozenset[str] = frozenset()  # Those met in cells that are already numbers.
     has_semicolons: bool = False
     header_rows: int | None = None

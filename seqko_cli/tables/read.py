@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data import Note
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.limits import check_shape, out_of_memory
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts
@@ -74,7 +74,7 @@ def _contents(source: Source, options: ReadOptions) -> Contents:
     format = format_of(source.data)
     read = read_apart if format.is_native else read_here
     contents = read(format, source, options)
-    return replace(contents, notes=[*_idle_option_notes(format, options), *contents.notes])
+    return replace(contents, findings=[*_idle_option_findings(format, options), *contents.findings])
 
 
 def _interpret(name: str, contents: Contents, options: ReadOptions, is_recorded: bool) -> Table:
@@ -88,11 +88,11 @@ def _interpret(name: str, contents: Contents, options: ReadOptions, is_recorded:
     if not named.columns:
         raise InputError(f"no column of {name} has a name.\nPoint to the header with --skip-rows.")
     contents = replace(contents, columns=named.columns)
-    contents, kept_notes = keep_markers(name, contents, options.not_na)
+    contents, kept_findings = keep_markers(name, contents, options.not_na)
 
     # Summaries are sought before --na, since a spreadsheet's total counts a code such as 999.
-    columns, type_notes = infer(name, contents, options.decimal)
-    summaries, summary_notes = summary_rows(name, columns, rows)
+    columns, type_findings = infer(name, contents, options.decimal)
+    summaries, summary_findings = summary_rows(name, columns, rows)
     if summaries:
         kept = np.delete(np.arange(rows), summaries)
         shortened = [replace(raw, cells=raw.cells.take(kept)) for raw in contents.columns]
@@ -105,11 +105,11 @@ def _interpret(name: str, contents: Contents, options: ReadOptions, is_recorded:
     ]
     marks = {options.decimal, *contents.decimal_marks}
     marks |= {column.decimal_mark for column in spelled_numbers(columns)}
-    contents, marker_notes = blank_out(name, contents, options.na, spellings, COMMA in marks)
+    contents, marker_findings = blank_out(name, contents, options.na, spellings, COMMA in marks)
     flags = {flag.name: flag for flag in map(as_flag, before_na, contents.columns) if flag}
     contents = replace(contents, columns=[flags.get(raw.name, raw) for raw in contents.columns])
     if summaries or flags or options.na:  # The cells have changed.
-        columns, type_notes = infer(name, contents, options.decimal)
+        columns, type_findings = infer(name, contents, options.decimal)
 
     table = Table(
         name,
@@ -117,7 +117,13 @@ def _interpret(name: str, contents: Contents, options: ReadOptions, is_recorded:
         rows=rows - len(summaries),
         columns={column.name: column for column in columns},
         skipped=named.skipped,
-        notes=(*contents.notes, *named.notes, *summary_notes, *kept_notes, *marker_notes),
+        findings=(
+            *contents.findings,
+            *named.findings,
+            *summary_findings,
+            *kept_findings,
+            *marker_findings,
+        ),
         readings={c.name: _flag_reading(c) if c.name in flags else {} for c in columns},
         faults=named.faults,
         variable_labels={
@@ -131,14 +137,14 @@ def _interpret(name: str, contents: Contents, options: ReadOptions, is_recorded:
     if where:
         chosen = chosen_rows(table, where, is_recorded=is_recorded)
         contents = replace(contents, columns=[emptied(raw, chosen) for raw in contents.columns])
-        columns, type_notes = infer(name, contents, options.decimal)
-        note = Note(f"--where keeps {chosen.sum():,} of {table.rows:,} rows.")
-        table = replace(table, chosen=np.flatnonzero(chosen), notes=(*table.notes, note))
+        columns, type_findings = infer(name, contents, options.decimal)
+        finding = Finding(f"--where keeps {chosen.sum():,} of {table.rows:,} rows.")
+        table = replace(table, chosen=np.flatnonzero(chosen), findings=(*table.findings, finding))
     return replace(
         table,
         columns={column.name: column for column in columns},
         readings={c.name: _flag_reading(c) if c.name in flags else c.readings for c in columns},
-        notes=(*table.notes, *skipped, *type_notes),
+        findings=(*table.findings, *skipped, *type_findings),
     )
 
 
@@ -152,9 +158,11 @@ def _value_labels(raw: RawColumn) -> Mapping[str, str]:
     return raw.text_labels
 
 
-def _idle_option_notes(format: Format, options: ReadOptions) -> list[Note]:
+def _idle_option_findings(format: Format, options: ReadOptions) -> list[Finding]:
     return [
-        Note(f"--{field.replace('_', '-')} does nothing for {format.name} files.", is_warning=True)
+        Finding(
+            f"--{field.replace('_', '-')} does nothing for {format.name} files.", is_warning=True
+        )
         for field in _FORMAT_OPTIONS
         if getattr(options, field) is not None and field not in format.options
     ]

@@ -3,47 +3,49 @@
 from collections.abc import Mapping
 from enum import Enum
 
-from seqko_cli.data import Note
+from seqko_cli.findings import Finding
 from seqko_cli.wording import listing, quoted
 
 
 class Reading(Enum):
     """`{}` stands for the columns, each with an example."""
 
-    LIMIT = Note(
+    LIMIT = Finding(
         "Detection limits rank below, or above, every measured value. In an outcome, in a linear "
         "refit and with --transform none they count as shown: {}."
     )
-    LIMIT_AMONG = Note(
+    LIMIT_AMONG = Finding(
         "A detection limit lies among the measured values, so it counts as the median of those "
         "beyond it: {}.",
         is_warning=True,
     )
-    TOP_CODE = Note("A top code ranks above every other value: {}.")
-    UNIT = Note("Read as numbers, without the unit that the cells carry: {}.")
-    NEGATIVE = Note("Read brackets, or a minus sign at the end, as a negative number: {}.")
-    FAR_NEGATIVE = Note(
+    TOP_CODE = Finding("A top code ranks above every other value: {}.")
+    UNIT = Finding("Read as numbers, without the unit that the cells carry: {}.")
+    NEGATIVE = Finding("Read brackets, or a minus sign at the end, as a negative number: {}.")
+    FAR_NEGATIVE = Finding(
         "Read as negative, though far from the other values: {}. If the mark means something "
         "else, take it out of the file.",
         is_warning=True,
     )
-    ERROR_VALUE = Note("A spreadsheet's error values were read as missing: {}.", is_warning=True)
-    PADDED = Note(
+    ERROR_VALUE = Finding("A spreadsheet's error values were read as missing: {}.", is_warning=True)
+    PADDED = Finding(
         "Read as a factor, since leading zeros mark codes: {}. For a measurement, remove the zeros."
     )
-    PADDED_NUMBER = Note(
+    PADDED_NUMBER = Finding(
         "Read as numbers, though leading zeros suggest codes: {}. If they are, name the column in "
         "--factors or --exclude.",
         is_warning=True,
     )
-    DATES_AMONG_BANDS = Note(
+    DATES_AMONG_BANDS = Finding(
         "Dates stand among bands in {}. A spreadsheet turns a band such as 3-5 into a date. "
         "Restore the bands in the file, as text such as '3 to 5'.",
         is_warning=True,
     )
-    FLAG = Note("Read as a flag, in which a blank means no: {}.")
-    STORED_MARKER = Note("A stored level is a value, even if it is spelled like a missing one: {}.")
-    REGION = Note(
+    FLAG = Finding("Read as a flag, in which a blank means no: {}.")
+    STORED_MARKER = Finding(
+        "A stored level is a value, even if it is spelled like a missing one: {}."
+    )
+    REGION = Finding(
         "Among regions, NA was read as missing: {}. If it is North America, pass --not-na NA.",
         is_warning=True,
     )
@@ -52,9 +54,9 @@ class Reading(Enum):
 Readings = Mapping[Reading, str]  # to an example
 
 
-def reading_notes(columns: Mapping[str, Readings]) -> list[Note]:
+def reading_findings(columns: Mapping[str, Readings]) -> list[Finding]:
     """One for each kind, however many columns have it."""
-    notes = []
+    findings = []
     for reading in Reading:
         found = [
             f"{quoted(name)} ({examples[reading]})"
@@ -63,5 +65,5 @@ def reading_notes(columns: Mapping[str, Readings]) -> list[Note]:
         ]
         if found:
             text = reading.value.text.format(listing(found, width=300))
-            notes.append(Note(text, reading.value.is_warning))
-    return notes
+            findings.append(Finding(text, reading.value.is_warning))
+    return findings

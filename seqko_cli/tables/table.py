@@ -8,8 +8,9 @@ from typing import Protocol
 
 import numpy as np
 
-from seqko_cli.data import Floats, Ints, Note
+from seqko_cli.data import Floats, Ints
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.tables.faults import Fault
 from seqko_cli.tables.readings import Readings
 
@@ -28,7 +29,7 @@ class Labels:
 
     codes: Ints  # -1 is missing.
     names: tuple[str, ...]
-    notes: tuple[Note, ...] = ()
+    findings: tuple[Finding, ...] = ()
     is_ordered: bool = False  # by more than the alphabet
     is_listed: bool = False  # by the user, in --levels
 
@@ -64,7 +65,7 @@ class Table:
     rows: int
     columns: Mapping[str, Column]
     skipped: Mapping[str, str]  # Name to reason, for what is in the file but is not data.
-    notes: tuple[Note, ...]
+    findings: tuple[Finding, ...]
     # By column. They are said, or raised, only if it is used.
     readings: Mapping[str, Readings]
     faults: Mapping[str, Fault]

@@ -7,8 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from seqko_cli.data import Bools, Ints, Note
+from seqko_cli.data import Bools, Ints
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.matching import find_column, find_label, split_list
 from seqko_cli.tables.cells import Numbers, RawColumn, Texts
 from seqko_cli.tables.readings import Reading
@@ -36,16 +37,16 @@ def chosen_rows(table: Table, conditions: Sequence[str], *, is_recorded: bool) -
     return chosen
 
 
-def applicable(table: Table, conditions: Sequence[str]) -> tuple[list[str], list[Note]]:
+def applicable(table: Table, conditions: Sequence[str]) -> tuple[list[str], list[Finding]]:
     """Of a stored run's conditions, those whose column another cohort has."""
     names = {*map(fold, table.columns)}
-    kept, notes = [], []
+    kept, findings = [], []
     for condition in conditions:
         if any(fold(condition[: sign.start()]) in names for sign in re.finditer("!?=", condition)):
             kept.append(condition)
         else:
             text = f"{table.name} lacks the column of the run's --where {quoted(condition)}."
-            notes.append(Note(f"{text} That condition is not applied.", is_warning=True))
+            findings.append(Finding(f"{text} That condition is not applied.", is_warning=True))
     try:
         chosen_rows(table, kept, is_recorded=True)
     except InputError as error:
@@ -53,7 +54,7 @@ def applicable(table: Table, conditions: Sequence[str]) -> tuple[list[str], list
             f"{error}\nThat condition is the stored run's. To use all rows of {table.name}, remove "
             "the column from it. `validate` also takes a --where of its own."
         ) from error
-    return kept, notes
+    return kept, findings
 
 
 def emptied(raw: RawColumn, chosen: Bools) -> RawColumn:

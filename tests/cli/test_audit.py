@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from seqko_cli.__main__ import main
 from seqko_cli.data.design import standardised
-from seqko_cli.defaults import analysis_of
+from seqko_cli.method.statistics.augmented import Augmented
+from seqko_cli.options import analysis_of
 from seqko_cli.pipeline.load import load
-from seqko_cli.statistics.augmented import Augmented
 from tests.cli.runs import summary_of
 
 

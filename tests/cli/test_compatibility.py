@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from seqko_cli.__main__ import main
-from seqko_cli.defaults import PAPER
+from seqko_cli.options import PAPER
 from tests.cli.runs import multi, summary_of, write_table
 from tests.processes import ROOT
 

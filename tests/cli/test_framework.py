@@ -15,9 +15,9 @@ from seqko_cli.cli import app
 from seqko_cli.cli.declare import Without, command
 from seqko_cli.cli.flags import Draws, Json, OptionalOut, Seed
 from seqko_cli.cli.help import Command
-from seqko_cli.defaults import PAPER
 from seqko_cli.errors import InputError, RunError
 from seqko_cli.options import (
+    PAPER,
     Analysis,
     FamilyName,
     Invocation,

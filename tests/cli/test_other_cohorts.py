@@ -8,13 +8,13 @@ import polars as pl
 import pytest
 
 from seqko_cli.data import Outcome
+from seqko_cli.model.refit.frozen import read_model
 from seqko_cli.options import FamilyName
-from seqko_cli.refit.frozen import read_model
 from tests.cli.studies import CANDIDATES, cohort, saved, with_gaps
 from tests.cli.test_validate import TIMED, figures
 from tests.report.reading import words
 
-R = json.loads((Path(__file__).parents[1] / "validation" / "risks.json").read_text())
+R = json.loads((Path(__file__).parents[1] / "model/validation/risks.json").read_text())
 
 
 @pytest.fixture

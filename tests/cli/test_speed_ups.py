@@ -8,13 +8,12 @@ import polars as pl
 import pytest
 
 from seqko_cli.cli import console
-from seqko_cli.knockoffs.blocks import fitting_draw
-from seqko_cli.knockoffs.sampler import Sampler
+from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates
+from seqko_cli.method.knockoffs.generator import fitting_draw
+from seqko_cli.method.knockoffs.sampler import Sampler
+from seqko_cli.method.selection.rules import LOOKS, has_settled, select
 from seqko_cli.options import Design, KnockoffOptions, Penalty, RuleName, RuleOptions
 from seqko_cli.runs.tasks import _distribute
-from seqko_cli.selection.rules import select
-from seqko_cli.selection.settling import LOOKS, has_settled
-from seqko_cli.simulation.designs import as_dataset, draw_covariates
 from tests.cli.runs import multi, summary_of, write_table
 from tests.runs.toys import PaperPool
 
@@ -28,7 +27,7 @@ def dataset():
 
 @pytest.mark.parametrize("values_at_once", [2**22, 4000], ids=["whole blocks", "lots of two"])
 def test_a_draw_is_the_same_whatever_was_drawn_before(dataset, monkeypatch, values_at_once):
-    monkeypatch.setattr("seqko_cli.knockoffs.blocks._VALUES_AT_ONCE", values_at_once)
+    monkeypatch.setattr("seqko_cli.method.knockoffs.generator._VALUES_AT_ONCE", values_at_once)
     in_order, alone = (Sampler.fit(dataset, KnockoffOptions(), 0) for _ in range(2))
     draws = [in_order.draw(index).knockoffs for index in range(8)]
     for index in 7, 4, 6, 2, 3, 1:
@@ -76,7 +75,7 @@ def test_a_run_says_whether_it_has_settled(tmp_path, monkeypatch, capsys):
     multi(table, tmp_path / "settled")
     assert summary_of(tmp_path / "settled")["is_settled"] is True
     assert "not settled" not in capsys.readouterr().err
-    monkeypatch.setattr("seqko_cli.selection.settling._AGREEING", 2)
+    monkeypatch.setattr("seqko_cli.method.selection.rules._AGREEING", 2)
     multi(table, tmp_path / "not", "-c", "x0,x1", draws="auto")
     assert summary_of(tmp_path / "not")["is_settled"] is False
     assert "has not settled after 1,000 draws" in capsys.readouterr().err

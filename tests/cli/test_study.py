@@ -1,8 +1,8 @@
 import polars as pl
 import pytest
 
+from seqko_cli.experiments.simulation.studies import STUDIES
 from seqko_cli.options import StudyName
-from seqko_cli.simulation.studies import STUDIES
 
 TINY = ("--rows", 60, "--variables", 10, "--datasets", 2, "--tables", 1, "--jobs", 1)
 MULTI = ("study", "multi", "--rows", 200, "--variables", 24, "--datasets", 2, "-B", 2)

@@ -5,8 +5,7 @@ import json
 import polars as pl
 import pytest
 
-from seqko_cli.simulation.planting import Shape
-from seqko_cli.simulation.plasmode import Truth
+from seqko_cli.experiments.simulation.planting import Shape, Truth
 
 TRUTH = {"x0", "x1", "x2", "x3", "site", "smoker"}
 

@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from seqko_cli.refit.directions import Direction, is_opposed
-from seqko_cli.refit.table import Row
-from seqko_cli.refit.terms import Cut
-from seqko_cli.selection.reasons import CloseSet, clearly_missed
-from seqko_cli.selection.rules import Selection
+from seqko_cli.method.selection.reasons import CloseSet, clearly_missed
+from seqko_cli.method.selection.rules import Selection
+from seqko_cli.model.refit.directions import Direction, is_opposed
+from seqko_cli.model.refit.table import Row
+from seqko_cli.model.refit.terms import Cut
 from tests.cli.studies import CANDIDATES, cohort, saved, with_gaps
 from tests.report.reading import words
 

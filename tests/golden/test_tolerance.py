@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from seqko_cli.cli.console import progress
-from seqko_cli.knockoffs.sampler import Sampler
+from seqko_cli.glm.solver.problem import ElasticNet
+from seqko_cli.method.knockoffs.sampler import Sampler
+from seqko_cli.method.statistics import outcome_model
+from seqko_cli.method.statistics.additive import additive_statistics
 from seqko_cli.options import Analysis, FamilyName, KnockoffOptions, Roles
 from seqko_cli.pipeline.load import load
-from seqko_cli.solver.problem import ElasticNet
-from seqko_cli.statistics import outcome_model
-from seqko_cli.statistics.additive import additive_statistics
 
 OUTCOMES = {
     FamilyName.GAUSSIAN: ("post_das28_change", None),

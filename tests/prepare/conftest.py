@@ -55,7 +55,7 @@ def said():
     """A data set's notes as one text, or only its warnings."""
 
     def join(dataset, warnings=False):
-        return "\n".join(n.in_full for n in dataset.notes if n.is_warning or not warnings)
+        return "\n".join(n.in_full for n in dataset.findings if n.is_warning or not warnings)
 
     return join
 

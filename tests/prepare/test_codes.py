@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from seqko_cli.errors import InputError
-from seqko_cli.prepare.notes.sentinels import sentinel_notes
+from seqko_cli.prepare.notes.sentinels import sentinel_findings
 
 AGES, SCALE = [*range(30, 76)], [1, 2, 3, 4, 5] * 8
 
@@ -31,7 +31,7 @@ AGES, SCALE = [*range(30, 76)], [1, 2, 3, 4, 5] * 8
     ],
 )
 def test_only_codes_that_stand_apart_are_named(values, codes):
-    text = "".join(note.text for note in sentinel_notes({"x": np.array(values, float)}))
+    text = "".join(finding.text for finding in sentinel_findings({"x": np.array(values, float)}))
     assert [part.strip(" .") for part in text.split("--na x=")[1:]] == codes
 
 
@@ -50,7 +50,7 @@ def test_an_event_that_the_words_do_not_settle_is_a_warning(
     prepared, base, labels, event, is_guess
 ):
     dataset = prepared(base | {"y": labels * 30})
-    assert (dataset.outcome.labels[1], dataset.notes[0].is_warning) == (event, is_guess)
+    assert (dataset.outcome.labels[1], dataset.findings[0].is_warning) == (event, is_guess)
 
 
 @pytest.mark.parametrize(
@@ -74,7 +74,7 @@ def test_an_indicator_of_survivors_needs_the_event_value(prepared, base, name):
 )
 def test_other_indicators_need_none(prepared, base, name, labels):
     dataset = prepared(base | {"y": range(60), name: labels * 30}, event=name)
-    assert (dataset.outcome.labels[1], dataset.notes[0].is_warning) == (str(labels[1]), False)
+    assert (dataset.outcome.labels[1], dataset.findings[0].is_warning) == (str(labels[1]), False)
 
 
 def test_levels_orders_a_column_and_makes_it_a_factor(prepared, base):

@@ -38,8 +38,8 @@ def test_notes_stay_few_however_many_columns_need_one(prepared, base, rng, said)
         columns[f"grade{j}"] = rng.integers(1, 5, 60)
         columns[f"constant{j}"] = [7] * 60
     dataset = prepared(columns)
-    assert len(dataset.notes) <= 8
-    assert max(len(note.text) for note in dataset.notes) <= 240
+    assert len(dataset.findings) <= 8
+    assert max(len(finding.text) for finding in dataset.findings) <= 240
     assert " more" in said(dataset)
 
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from seqko_cli.data.subjects import by_subject, until_first_event
+from seqko_cli.data.dataset import by_subject, until_first_event
 from seqko_cli.errors import InputError
 from seqko_cli.options import FamilyName, Keep
 

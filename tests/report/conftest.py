@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from seqko_cli.data import Dataset, Outcome
-from seqko_cli.figures.forest import forest_bytes
+from seqko_cli.model.refit.table import refit_files
 from seqko_cli.options import FamilyName, RefitOptions
 from seqko_cli.prepare.columns.variables import factor
-from seqko_cli.refit.table import refit_files
+from seqko_cli.report.figures.forest import forest_bytes
 from seqko_cli.results.files import write_files
 from seqko_cli.results.folder import write_result
 from seqko_cli.results.text_files import csv_bytes
-from tests.refit.fitting import refit_variables
+from tests.model.refit.fitting import refit_variables
 from tests.results.examples import example_result
 
 SCRIPT = "<script>document.title='run'</script>"

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from seqko_cli.cli.app import app
 from seqko_cli.errors import InputError
-from seqko_cli.refit.table import read_refit
+from seqko_cli.model.refit.table import read_refit
 from seqko_cli.results.older import upgraded
 from seqko_cli.results.summary import Summary
 

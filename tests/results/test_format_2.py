@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from seqko_cli.refit.table import read_refit
+from seqko_cli.model.refit.table import read_refit
 from tests.results.test_format_1 import run
 
 

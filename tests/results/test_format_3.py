@@ -6,8 +6,8 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from seqko_cli.refit.table import read_refit
-from seqko_cli.validation.record import read_validation
+from seqko_cli.model.refit.table import read_refit
+from seqko_cli.model.validation.record import read_validation
 from tests.results.test_format_1 import run
 
 

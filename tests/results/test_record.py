@@ -8,9 +8,8 @@ import pytest
 
 from seqko_cli import __version__
 from seqko_cli.cli.console import progress
-from seqko_cli.defaults import analysis_of
 from seqko_cli.errors import InputError
-from seqko_cli.options import Job, KnockoffOptions, Penalty, RuleOptions, StatisticName
+from seqko_cli.options import Job, KnockoffOptions, Penalty, RuleOptions, StatisticName, analysis_of
 from seqko_cli.results.folder import read_result
 from seqko_cli.results.older import upgraded
 from seqko_cli.results.record import RunRecord

@@ -4,8 +4,8 @@ import joblib
 import psutil
 import pytest
 
-from seqko_cli.runs.capacity import default_jobs
-from seqko_cli.system import machine
+from seqko_cli import machine
+from seqko_cli.machine import default_jobs
 
 GB = 2**30
 V2, V1 = "0::/slurm/job/step\n", "4:cpu,cpuacct:/job\n3:memory:/job\n"

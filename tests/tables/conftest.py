@@ -61,7 +61,7 @@ def values():
 
 @pytest.fixture(scope="session")
 def said():
-    return lambda subject: "\n".join(note.in_full for note in subject.notes)
+    return lambda subject: "\n".join(finding.in_full for finding in subject.findings)
 
 
 @pytest.fixture(scope="session")

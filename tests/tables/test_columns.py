@@ -75,7 +75,7 @@ def test_an_unsettled_number_asks_for_the_mark(table_of, cell, separator, above)
 def test_decisions_on_numbers_are_noted(table_of, said):
     assert "thousands separators, as in '1,234'" in said(table_of(["1,234", "0.5"]))
     assert "12% is 0.12" in said(table_of(["12%", "5%"]))
-    assert table_of(["1,2", "1,3"], beside="0.5").notes[-1].is_warning
+    assert table_of(["1,2", "1,3"], beside="0.5").findings[-1].is_warning
 
 
 @pytest.mark.parametrize("marker", ["", "NA", "NaN", "N/A", "NULL", ".", "#N/A", " NA "])
@@ -161,7 +161,7 @@ def test_levels_and_their_order(column_of, cells, names):
 def test_a_padded_code_stays_apart_with_a_warning(column_of):
     labels = column_of(["1", "1.0", "01"]).labels()
     assert [labels.names[code] for code in labels.codes] == ["1", "1", "01"]
-    assert [note.is_warning for note in labels.notes] == [False, True]
+    assert [finding.is_warning for finding in labels.findings] == [False, True]
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def test_every_format_gives_the_same_table(read, save, values, trial, format):
     assert list(kinds(table).values()) == [Kind.NUMBER] * 3 + [Kind.TEXT, Kind.DATE]
     site = table.columns["site"].labels()
     assert (site.names, site.codes.tolist()) == (("2", "10"), [0, 1, 0, -1])
-    assert table.notes == ()
+    assert table.findings == ()
 
 
 @pytest.mark.parametrize("format", ["csv", "parquet", "feather", "xlsx"])
@@ -153,8 +153,8 @@ def test_a_worksheet_as_people_lay_it_out(read, workbook, values, said):
     table = read(workbook(Cover=[["Confidential"]], Data=rows))
     assert values(table) == {"age": [61, 47, None], "code": [1, 2, 2], "2020": [1.234, 2.5, None]}
     assert table.columns["code"].labels().names == ("01", "02")
-    for note in ("sheet 'Data'", "2 lines above", "1 blank row"):
-        assert note in said(table)
+    for finding in ("sheet 'Data'", "2 lines above", "1 blank row"):
+        assert finding in said(table)
 
 
 def test_a_failed_formula_is_missing_and_counted(read, workbook, values):

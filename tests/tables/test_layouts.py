@@ -46,7 +46,7 @@ def line(label, numbers, digits=1):
 def test_comments_labels_and_units_are_skipped(read, values, said, frame, parts):
     table = read(lines(frame, **parts))
     assert values(table) == frame.to_dict("list")
-    assert "Skipped" in said(table) and not any(note.is_warning for note in table.notes)
+    assert "Skipped" in said(table) and not any(finding.is_warning for finding in table.findings)
 
 
 def test_a_header_may_itself_start_with_a_hash(read, frame):
@@ -175,7 +175,7 @@ FOOTERS = {
 def test_summaries_are_left_out(read, values, frame, footer):
     table = read(lines(frame, after=FOOTERS[footer](frame.iloc[:, 1:])))
     assert values(table) == frame.to_dict("list")
-    assert any(note.is_warning and "summarise" in note.text for note in table.notes)
+    assert any(finding.is_warning and "summarise" in finding.text for finding in table.findings)
 
 
 def test_a_total_on_top_and_subtotals_between(read, values, frame):
@@ -195,14 +195,14 @@ def test_patients_at_or_near_the_means_stay(read, frame):
     means = frame.iloc[:, 1:].mean()
     for last in line("P40", means), line("", means + np.array([0.3, -0.2, 0.4, 0.2])):
         table = read(lines(frame, after=last))
-        assert (table.rows, table.notes) == (ROWS + 1, ())
+        assert (table.rows, table.findings) == (ROWS + 1, ())
 
 
 @pytest.mark.parametrize("times", [1, 8, 20])
 def test_a_level_called_total_stays(read, frame, times):
     frame["id"] = (["Partial", "Hemi"] * ROWS)[times:ROWS] + ["Total"] * times
     table = read(lines(frame))
-    assert (table.rows, table.notes) == (ROWS, ())
+    assert (table.rows, table.findings) == (ROWS, ())
 
 
 def test_other_rows_that_are_called_a_mean_get_a_warning(read, said, frame):

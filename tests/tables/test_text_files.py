@@ -38,14 +38,14 @@ def zstd(data):
     return pa.compress(data, "zstd", asbytes=True)
 
 
-def test_a_clean_file_needs_no_note(read, values):
+def test_a_clean_file_needs_no_finding(read, values):
     table = read(CLEAN)
-    assert (values(table), table.rows, table.notes, table.skipped) == (VALUES, 3, (), {})
+    assert (values(table), table.rows, table.findings, table.skipped) == (VALUES, 3, (), {})
     assert table.sha256 == hashlib.sha256(CLEAN.encode()).hexdigest()
 
 
 @pytest.mark.parametrize(
-    ("content", "note"),
+    ("content", "finding"),
     [
         (CLEAN.replace(",", ";"), "semicolon-separated"),
         (CLEAN.replace(",", "\t"), "tab-separated"),
@@ -86,11 +86,11 @@ def test_a_clean_file_needs_no_note(read, values):
         (",Treatment,\n" + CLEAN, "'Treatment'"),
     ],
 )
-def test_an_ordinary_file_equals_its_clean_twin(read, values, said, content, note):
+def test_an_ordinary_file_equals_its_clean_twin(read, values, said, content, finding):
     table = read(content)
     assert values(table) == VALUES
-    assert note in said(table)
-    assert not any(note.is_warning for note in table.notes)
+    assert finding in said(table)
+    assert not any(finding.is_warning for finding in table.findings)
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zipped, zstd])
@@ -132,7 +132,7 @@ def test_other_code_pages_are_a_guess_with_a_warning(read, values):
     text = "возраст,город\n61,Москва и область\n47,Новосибирск\n50,Нижний Новгород\n"
     table = read(text.encode("cp1251"))
     assert values(table) == values(read(text))
-    assert table.notes[0].is_warning
+    assert table.findings[0].is_warning
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_other_code_pages_are_a_guess_with_a_warning(read, values):
 )
 def test_options_override_detection(read, values, content, options):
     table = read(content, **options)
-    assert (values(table), table.notes) == (VALUES, ())
+    assert (values(table), table.findings) == (VALUES, ())
 
 
 @pytest.mark.parametrize(
@@ -163,9 +163,9 @@ def test_options_override_detection(read, values, content, options):
     ],
 )
 def test_doubts_are_warnings(read, content, options, warning):
-    (note,) = read(content, **options).notes
-    assert note.is_warning
-    assert re.search(warning, note.in_full)
+    (finding,) = read(content, **options).findings
+    assert finding.is_warning
+    assert re.search(warning, finding.in_full)
 
 
 @pytest.mark.parametrize(

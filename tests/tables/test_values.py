@@ -92,7 +92,7 @@ def test_nan_is_a_word_among_words(read, values):
 )
 def test_a_marker_for_one_column(read, values, markers, a, b):
     table = read("a,b=c\n9,9\n8,8\n", na=tuple(markers))
-    assert (values(table), table.notes) == ({"a": a, "b=c": b}, ())
+    assert (values(table), table.findings) == ({"a": a, "b=c": b}, ())
 
 
 def test_a_marker_for_no_column_is_a_warning(read, said):

@@ -74,9 +74,9 @@ def simulate(
 
     import numpy as np
 
+    from seqko_cli.experiments.simulation.designs import simulate_table
+    from seqko_cli.experiments.simulation.trial import simulate_trial
     from seqko_cli.results.files import check_outputs, write_files
-    from seqko_cli.simulation.designs import simulate_table
-    from seqko_cli.simulation.trial import simulate_trial
 
     truth_file = out.with_suffix(".truth.txt")
     check_outputs(out.parent, [out.name, truth_file.name])

@@ -93,7 +93,7 @@ def study(
             f"'{name}' uses a single draw, so --draws would do nothing.\nLeave it out."
         )
 
-    from seqko_cli.cli.views.compare import show_study
+    from seqko_cli.cli.views.experiments import show_study
     from seqko_cli.pipeline.study import run_study
 
     options = StudyOptions(full, datasets, tables, draws, rows, variables, paper)

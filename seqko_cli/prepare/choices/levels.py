@@ -60,4 +60,4 @@ def _reordered(name: str, labels: Labels, text: str, codes: Mapping[str, str] | 
         )
     new_codes = np.append(np.argsort(order), -1).astype(np.intp)[labels.codes]
     names = tuple(labels.names[code] for code in order)
-    return Labels(new_codes, names, labels.notes, is_ordered=True, is_listed=True)
+    return Labels(new_codes, names, labels.findings, is_ordered=True, is_listed=True)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seqko_cli.data import Bools, DropCode, Dropped, Floats, Ints, Note, Variable
+from seqko_cli.data import Bools, DropCode, Dropped, Floats, Ints, Variable
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.limits import MAX_LEVELS
 from seqko_cli.options import Transform
 from seqko_cli.prepare.choices.roles import Assignment
@@ -48,8 +49,8 @@ class Covariate:
         return np.isnan(self.values)
 
     @property
-    def notes(self) -> tuple[Note, ...]:
-        return self.levels.notes if self.levels else ()
+    def findings(self) -> tuple[Finding, ...]:
+        return self.levels.findings if self.levels else ()
 
     def fault(self, rows: Ints) -> str | None:
         """Why the column says nothing about these rows, if that is so."""

@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from seqko_cli.data import Floats, Note
+from seqko_cli.data import Floats
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.matching import find_label, label_number, label_parts, split_list
 from seqko_cli.tables.table import Labels
 from seqko_cli.wording import flag_with, fold, listing, quoted, quoted_list, tally
@@ -108,22 +109,26 @@ def indicator(levels: Labels, codes: list[int]) -> tuple[Floats, tuple[str, str]
     return values, (spelled(levels, others) or "other", spelled(levels, codes))
 
 
-def other_value_notes(name: str, levels: Labels, codes: Sequence[int], role: str) -> list[Note]:
+def other_value_findings(
+    name: str, levels: Labels, codes: Sequence[int], role: str
+) -> list[Finding]:
     """Name all of several values that count alike, since one may not belong among them."""
     if len(codes) < 2:
         return []
     labels = [levels.names[code] for code in codes]
     counts = levels.counts[list(codes)]
     listed = (f"{quoted(label)} ({count:,})" for label, count in zip(labels, counts, strict=True))
-    notes = [Note(f"In {quoted(name)}, these count as {role}: {listing(listed, width=2000)}.")]
+    findings = [
+        Finding(f"In {quoted(name)}, these count as {role}: {listing(listed, width=2000)}.")
+    ]
     if unknown := [label for label in labels if _UNKNOWN.fullmatch(fold(label))]:
         flags = " ".join(flag_with("--na", f"{name}={label}") for label in unknown)
         text = (
             f"{quoted_list(unknown)} in {quoted(name)} counts as {role}, but seems to say that the "
             f"outcome is not known. To leave such rows out, pass {flags}."
         )
-        notes.append(Note(text, is_warning=True))
-    return notes
+        findings.append(Finding(text, is_warning=True))
+    return findings
 
 
 def spelled(levels: Labels, codes: Sequence[int]) -> str:

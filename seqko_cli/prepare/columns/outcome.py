@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data import Floats, Ints, Note, Outcome
+from seqko_cli.data import Floats, Ints, Outcome
 from seqko_cli.errors import InputError
-from seqko_cli.families import (
+from seqko_cli.findings import Finding
+from seqko_cli.glm.families import (
     FAMILIES,
     Binomial,
     Cox,
@@ -20,7 +21,7 @@ from seqko_cli.families import (
 from seqko_cli.limits import FOLDS
 from seqko_cli.options import Roles
 from seqko_cli.prepare.choices.roles import Assignment
-from seqko_cli.prepare.columns.events import event_codes, indicator, other_value_notes
+from seqko_cli.prepare.columns.events import event_codes, indicator, other_value_findings
 from seqko_cli.prepare.columns.outcome_values import levels_of, numbers_of, refuse_rows, usable
 from seqko_cli.prepare.columns.times import parse_times
 from seqko_cli.tables.table import Column, Kind, Labels, Table, as_floats
@@ -29,7 +30,7 @@ from seqko_cli.wording import counted, flag_with, listing, tally
 
 def parse_outcome(
     table: Table, assigned: Assignment, roles: Roles, places: Ints
-) -> tuple[Outcome | None, list[Note]]:
+) -> tuple[Outcome | None, list[Finding]]:
     """The outcome on every row of the table, NaN where it is missing. `places` are the rows'."""
     if assigned.outcome is None:
         if assigned.event is not None or roles.event_value is not None:
@@ -45,7 +46,10 @@ def parse_outcome(
         stored = table.value_labels.get(column.name)
         outcome = _classes(column.name, levels, family, roles.event_value, stored)
         others = np.unique(levels.codes[outcome.values == 0]).tolist()
-        return outcome, [*levels.notes, *other_value_notes(column.name, levels, others, "no event")]
+        return outcome, [
+            *levels.findings,
+            *other_value_findings(column.name, levels, others, "no event"),
+        ]
     values = numbers_of(column, f"a {family.name} outcome", ", or leave out --family")
     if family.scale is Scale.COUNT:
         problem = f"a {family.model} outcome must be a count (0, 1, 2, ...)"

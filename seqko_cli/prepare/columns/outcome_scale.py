@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from seqko_cli.data import Ints, Note, Outcome
+from seqko_cli.data import Ints, Outcome
 from seqko_cli.errors import InputError
-from seqko_cli.families import Scale, family_of
+from seqko_cli.findings import Finding
+from seqko_cli.glm.families import Scale, family_of
 from seqko_cli.options import OutcomeScale
 from seqko_cli.wording import joined, quoted
 
@@ -13,13 +14,13 @@ _FAR = 5  # times as far from the median as any other value
 _FEWEST_VALUES = 10
 
 
-def scaled(outcome: Outcome, scale: OutcomeScale, places: Ints) -> tuple[Outcome, list[Note]]:
+def scaled(outcome: Outcome, scale: OutcomeScale, places: Ints) -> tuple[Outcome, list[Finding]]:
     """`places` are the rows' in the file, from 0."""
     outcome = outcome.on_scale(scale)
-    notes = _typing_errors(outcome, places)
+    findings = _typing_errors(outcome, places)
     if scale is OutcomeScale.LOG and outcome.scale is not scale:
         text = f"--outcome-scale log is ignored: the outcome is {outcome.family}, not gaussian."
-        notes.append(Note(text, is_warning=True))
+        findings.append(Finding(text, is_warning=True))
     if outcome.scale is OutcomeScale.LOG and outcome.values.min() <= 0:
         row = int(np.argmax(outcome.values <= 0))
         raise InputError(
@@ -27,10 +28,10 @@ def scaled(outcome: Outcome, scale: OutcomeScale, places: Ints) -> tuple[Outcome
             f"{outcome.values[row]:.10g} in row {places[row] + 1}.\n"
             "Pass --outcome-scale ranks, which suits any values."
         )
-    return outcome, notes
+    return outcome, findings
 
 
-def _typing_errors(outcome: Outcome, places: Ints) -> list[Note]:
+def _typing_errors(outcome: Outcome, places: Ints) -> list[Finding]:
     values = outcome.values
     if family_of(outcome).scale not in (Scale.CONTINUOUS, Scale.COUNT):
         return []
@@ -55,4 +56,4 @@ def _typing_errors(outcome: Outcome, places: Ints) -> list[Note]:
         f"{quoted(outcome.name)} is {found}, and its other values run from {others.min():.6g} to "
         f"{others.max():.6g}."
     )
-    return [Note(text, is_warning=True, excerpt=excerpt)]
+    return [Finding(text, is_warning=True, excerpt=excerpt)]

@@ -11,13 +11,13 @@ from seqko_cli.data import (
     DropCode,
     Dropped,
     Ints,
-    Note,
     Outcome,
     Partition,
     Variable,
 )
 from seqko_cli.data.outcome import are_matched_sets
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.options import Missing, PrepareOptions
 from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.columns.covariates import Covariate, read_covariate, treatment_variable
@@ -219,12 +219,12 @@ class Roster:
             built_in += [replace(each, values=first) for each in self.among([self.assigned.entry])]
         return built_in
 
-    def notes(self, dataset: Dataset) -> list[Note]:
+    def findings(self, dataset: Dataset) -> list[Finding]:
         return [
-            *remarks.dropped_notes(self.dropped),
-            *remarks.arm_notes(dataset.treatment),
-            *remarks.spelling_notes(self.kept.values()),
-            *remarks.pooled_notes(dataset.pooled),
-            *remarks.few_value_notes([*dataset.variables, *dataset.regressors]),
-            *remarks.identifier_notes(list(self.kept.values())),
+            *remarks.dropped_findings(self.dropped),
+            *remarks.arm_findings(dataset.treatment),
+            *remarks.spelling_findings(self.kept.values()),
+            *remarks.pooled_findings(dataset.pooled),
+            *remarks.few_value_findings([*dataset.variables, *dataset.regressors]),
+            *remarks.identifier_findings(list(self.kept.values())),
         ]

@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seqko_cli.data import Floats, Ints, Note, Outcome
+from seqko_cli.data import Floats, Ints, Outcome
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.options import FamilyName, Roles
 from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.columns.events import (
     event_codes,
     indicator,
     listed_codes,
-    other_value_notes,
+    other_value_findings,
     spelled,
 )
 from seqko_cli.prepare.columns.outcome_values import levels_of, numbers_of, refuse_rows, usable
@@ -22,7 +23,7 @@ from seqko_cli.wording import counted, flag_with, quoted
 
 def parse_times(
     table: Table, assigned: Assignment, roles: Roles, family: FamilyName, places: Ints
-) -> tuple[Outcome, list[Note]]:
+) -> tuple[Outcome, list[Finding]]:
     assert assigned.outcome and assigned.event
     levels = levels_of(usable(table.columns[assigned.event]), assigned)
     events, competing = _codes(table, assigned.event, levels, roles)
@@ -54,8 +55,8 @@ def parse_times(
         competing_label=spelled(levels, competing),
     )
     return outcome, [
-        *levels.notes,
-        *other_value_notes(assigned.event, levels, censored, "censored"),
+        *levels.findings,
+        *other_value_findings(assigned.event, levels, censored, "censored"),
     ]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from seqko_cli.data import Floats, Ints, Variable
-from seqko_cli.data.scores import normal_scores, z_scores
+from seqko_cli.data.design import normal_scores, z_scores
 from seqko_cli.options import Transform
 
 RARE_BELOW = 5

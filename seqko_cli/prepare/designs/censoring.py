@@ -5,9 +5,10 @@ import re
 import numpy as np
 from scipy.special import chdtrc
 
-from seqko_cli.data import Bools, Floats, Note, Outcome
+from seqko_cli.data import Bools, Floats, Outcome
 from seqko_cli.errors import InputError
-from seqko_cli.families import Scale, family_of
+from seqko_cli.findings import Finding
+from seqko_cli.glm.families import Scale, family_of
 from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.columns.events import CENSORING_NAME
 from seqko_cli.prepare.columns.variables import RARE_BELOW
@@ -29,14 +30,14 @@ _MOST_ENDINGS = 4
 _CLEAR = 1e-3  # a p-value
 
 
-def status_notes(table: Table, outcome: Outcome, assigned: Assignment) -> list[Note]:
+def status_findings(table: Table, outcome: Outcome, assigned: Assignment) -> list[Finding]:
     """For a measurement that looks like a follow-up time, beside a column of how that ended."""
     times = outcome.values
     if family_of(outcome).scale is not Scale.CONTINUOUS or np.nanmin(times, initial=0) < 0:
         return []
     is_named = any(map(names_a_time, (outcome.name, table.variable_labels.get(outcome.name, ""))))
     if is_named and Reading.TOP_CODE in table.readings.get(outcome.name, {}):
-        return [Note(f"{quoted(outcome.name)} has a '+'. {CENSORING_MARK}", is_warning=True)]
+        return [Finding(f"{quoted(outcome.name)} has a '+'. {CENSORING_MARK}", is_warning=True)]
     own = endpoints_in(outcome.name)
     found = []
     for name, column in table.columns.items():
@@ -56,7 +57,7 @@ def status_notes(table: Table, outcome: Outcome, assigned: Assignment) -> list[N
         "so, this analysis takes censored times for complete ones: pass "
         f"{flag_with('--event', name)}{value}."
     )
-    return [Note(text, is_warning=True)]
+    return [Finding(text, is_warning=True)]
 
 
 def _is_status(name: str, levels: Labels) -> bool:
@@ -88,7 +89,7 @@ def _ends_follow_up(levels: Labels, times: Floats) -> bool:
     return bool(is_longest.sum() >= 0.8 * np.sum(levels.codes == codes[0]))
 
 
-def lost_time_notes(table: Table, outcome: Outcome) -> list[Note]:
+def lost_time_findings(table: Table, outcome: Outcome) -> list[Finding]:
     """Rows that lack their time are left out, which must not go by how they ended."""
     if outcome.event is None:
         return []
@@ -115,7 +116,7 @@ def lost_time_notes(table: Table, outcome: Outcome) -> list[Note]:
         raise InputError(f"{problem}, and {quoted(other)} has a time for them.\n{advice}")
     if lost[0] == sizes[0]:
         raise InputError(f"{problem}.\n{advice}")
-    return [Note(f"{problem}. {advice}", is_warning=True)]
+    return [Finding(f"{problem}. {advice}", is_warning=True)]
 
 
 def _other_time(table: Table, outcome: Outcome, lacks: Bools) -> str | None:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seqko_cli.data import Floats, Note, Partition
+from seqko_cli.data import Floats, Partition
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.options import FamilyName, Keep, Roles
 from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.columns.times import parse_times
@@ -43,7 +44,9 @@ class _Start:
         return bool(_ENTRY_NAME.search(words(self.name))) and self.faulty_by_chance >= 1
 
 
-def entry_notes(table: Table, assigned: Assignment, roles: Roles, keep: Keep | None) -> list[Note]:
+def entry_findings(
+    table: Table, assigned: Assignment, roles: Roles, keep: Keep | None
+) -> list[Finding]:
     """A warning of delayed entry. Intervals stop the run: as they stand, no result is right.
 
     The table has the rows of --where, and still those that --keep leaves out.
@@ -77,7 +80,7 @@ def entry_notes(table: Table, assigned: Assignment, roles: Roles, keep: Keep | N
         f"it is when each row came under observation, pass {flag_with('--entry', clear.name)}; if "
         "it is the time of something that happened later, leave it out with --exclude."
     )
-    return [Note(text, is_warning=True)]
+    return [Finding(text, is_warning=True)]
 
 
 def _starts(table: Table, assigned: Assignment, times: Floats) -> list[_Start]:

@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import bdtrc
 
-from seqko_cli.data import Bools, Dataset, Floats, Ints, Note, Partition
+from seqko_cli.data import Bools, Dataset, Floats, Ints, Partition
+from seqko_cli.findings import Finding
 from seqko_cli.options import Keep
 from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.columns.covariates import FEW_VALUES
@@ -35,7 +36,7 @@ _RISK = (
 )
 
 
-def repeats_note(table: Table, dataset: Dataset, roles: Assignment) -> Note | None:
+def repeats_finding(table: Table, dataset: Dataset, roles: Assignment) -> Finding | None:
     candidates = _Candidates(dataset)
     rows = dataset.rows - 1
     accounted = (roles.outcome, roles.event, roles.entry, *roles.strata)
@@ -49,9 +50,9 @@ def repeats_note(table: Table, dataset: Dataset, roles: Assignment) -> Note | No
         likeliest = max(suspects, key=lambda each: (each.is_named, each.count))
         subjects = Partition.of(comparable(table.columns[likeliest.name])[rows])
         layers = layers_of(table, rows, subjects, roles)
-        return Note(likeliest.warning(layers, is_timed=bool(roles.event)), is_warning=True)
+        return Finding(likeliest.warning(layers, is_timed=bool(roles.event)), is_warning=True)
     if repeats := _whole_repeats(candidates.values):
-        return Note(
+        return Finding(
             f"{repeats:,} of {len(rows):,} rows repeat an earlier one in all candidates, or all "
             f"but one. {_RISK} Remove the repeats, or add a column that says whose each row is and "
             "name it in --subject.",

@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from seqko_cli.data import Floats, Ints, Note, Partition
+from seqko_cli.data import Floats, Ints, Partition
+from seqko_cli.findings import Finding
 from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.designs.names import PERSON, words
 from seqko_cli.prepare.notes.remarks import starts_with_decimals
@@ -75,7 +76,7 @@ def layers_of(table: Table, rows: Ints, subjects: Partition, roles: Assignment) 
     )
 
 
-def copies_note(table: Table, rows: Ints, roles: Assignment) -> Note | None:
+def copies_finding(table: Table, rows: Ints, roles: Assignment) -> Finding | None:
     """For subjects whose one outcome stands in several rows, even if their column is excluded."""
     if roles.outcome is None:
         return None
@@ -97,13 +98,13 @@ def copies_note(table: Table, rows: Ints, roles: Assignment) -> Note | None:
             f"{subjects.count:,} subjects of {quoted(name)} fill {len(rows):,} rows: each has "
             f"{layers.phrase}, with the same outcome in all. {_RISK} {cure}"
         )
-        return Note(text, is_warning=True)
+        return Finding(text, is_warning=True)
     return _copies_without_subjects(table, rows, roles, outcome)
 
 
 def _copies_without_subjects(
     table: Table, rows: Ints, roles: Assignment, outcome: Floats
-) -> Note | None:
+) -> Finding | None:
     """A column whose every level has the very same outcomes."""
     _, counts = np.unique(outcome, return_counts=True)
     if (copies := int(np.gcd.reduce(counts))) == 1 or len(rows) < 2 * MIN_ROWS:
@@ -123,11 +124,11 @@ def _copies_without_subjects(
                 f"Every {quoted(name)} has the same {len(first):,} outcomes, as in a stack of "
                 f"imputations. {_RISK} Analyse one, as with {layers.option}."
             )
-            return Note(text, is_warning=True)
+            return Finding(text, is_warning=True)
     return None
 
 
-def pooled_notes(table: Table, used: Ints, roles: Assignment) -> list[Note]:
+def pooled_findings(table: Table, used: Ints, roles: Assignment) -> list[Finding]:
     """With --subject, for rows of several endpoints among those `used`, as --keep can leave."""
     if roles.subject is None or not any(_ENDPOINT_NAME.search(words(n)) for n in table.columns):
         return []
@@ -136,7 +137,7 @@ def pooled_notes(table: Table, used: Ints, roles: Assignment) -> list[Note]:
         return []
     layers = layers_of(table, np.arange(table.rows), subjects, roles)
     if layers and layers.are_endpoints and Layers.of(table.columns[layers.name], used).labels[1:]:
-        return [Note(endpoints_advice(layers), is_warning=True)]
+        return [Finding(endpoints_advice(layers), is_warning=True)]
     return []
 
 

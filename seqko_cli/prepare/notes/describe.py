@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from seqko_cli.data import Floats, Note, Outcome
+from seqko_cli.data import Floats, Outcome
+from seqko_cli.data.design import z_scores
 from seqko_cli.data.disclosure import is_few
-from seqko_cli.data.scores import z_scores
-from seqko_cli.families import Scale, family_of
-from seqko_cli.families.cox import hazard_name
+from seqko_cli.findings import Finding
+from seqko_cli.glm.families import Scale, family_of
+from seqko_cli.glm.families.cox import hazard_name
 from seqko_cli.options import FamilyName, OutcomeScale, Roles
 from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.columns.covariates import FEW_VALUES
@@ -21,7 +22,7 @@ _SCALES = {
 }
 
 
-def describe(outcome: Outcome, assigned: Assignment, roles: Roles) -> Note:
+def describe(outcome: Outcome, assigned: Assignment, roles: Roles) -> Finding:
     start = f"Outcome '{outcome.name}' is {outcome.family}"
     scale = family_of(outcome).scale
     hint = _hint(outcome, scale) if roles.family is FamilyName.AUTO else ""
@@ -30,15 +31,15 @@ def describe(outcome: Outcome, assigned: Assignment, roles: Roles) -> Note:
         order = ", lowest first," if scale is Scale.ORDINAL else ""
         if any(map(is_few, outcome.class_sizes)):
             text = f"{start}, with classes{order} {quoted_list(outcome.labels)}.{hint}"
-            return Note(text, excerpt=f"Their rows: {classes}.")
-        return Note(f"{start}, with classes{order} {classes}.{hint}")
+            return Finding(text, excerpt=f"Their rows: {classes}.")
+        return Finding(f"{start}, with classes{order} {classes}.{hint}")
     if outcome.labels:
-        return _event_note(start, outcome, assigned, roles)
+        return _event_finding(start, outcome, assigned, roles)
     rate = f", as a rate per '{assigned.exposure}'" if assigned.exposure else ""
-    return Note(f"{start}{rate}{_SCALES[outcome.scale]}.{hint}")
+    return Finding(f"{start}{rate}{_SCALES[outcome.scale]}.{hint}")
 
 
-def _event_note(start: str, outcome: Outcome, assigned: Assignment, roles: Roles) -> Note:
+def _event_finding(start: str, outcome: Outcome, assigned: Assignment, roles: Roles) -> Finding:
     if hazard := hazard_name(outcome.family, outcome.competing is not None):
         start += f", for the {hazard}"
     if assigned.entry:
@@ -58,8 +59,8 @@ def _event_note(start: str, outcome: Outcome, assigned: Assignment, roles: Roles
     competing = outcome.competing_events or 0
     censored = len(outcome.values) - (outcome.events or 0) - competing
     if competing and (is_few(competing) or is_few(censored)):
-        return Note(text, is_warning, excerpt=endings.strip())
-    return Note(text + endings, is_warning)
+        return Finding(text, is_warning, excerpt=endings.strip())
+    return Finding(text + endings, is_warning)
 
 
 def _other_endings(outcome: Outcome) -> str:

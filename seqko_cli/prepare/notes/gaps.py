@@ -5,9 +5,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from seqko_cli.data import Bools, Floats, Ints, Note, Outcome, Partition
+from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition
 from seqko_cli.data.disclosure import is_few
-from seqko_cli.families import Scale, family_of, response_of
+from seqko_cli.findings import Finding
+from seqko_cli.glm.families import Scale, family_of, response_of
 from seqko_cli.options import OutcomeScale
 from seqko_cli.prepare.rows.missing import Gaps
 from seqko_cli.wording import counted, percent, quoted, quoted_list
@@ -15,7 +16,7 @@ from seqko_cli.wording import counted, percent, quoted, quoted_list
 _LEVEL = 0.01
 
 
-def gap_notes(gaps: Gaps, rows: Ints, outcome: Outcome, subjects: Partition) -> list[Note]:
+def gap_findings(gaps: Gaps, rows: Ints, outcome: Outcome, subjects: Partition) -> list[Finding]:
     """`outcome` is on all rows of the table, and `subjects` on the usable ones."""
     usable = np.flatnonzero(gaps.present())
     columns = {name: each[usable] for name, each in gaps.unknown.items() if each[usable].any()}
@@ -30,8 +31,10 @@ def gap_notes(gaps: Gaps, rows: Ints, outcome: Outcome, subjects: Partition) -> 
         advice = "So the result may not hold for all. --missing impute keeps them."
         figures = f"{comparison.counts(is_lost)} that were kept"
         if comparison.has_small_count(is_lost):
-            return [Note(f"{finding}. {advice}", is_warning=True, excerpt=f"They have {figures}.")]
-        return [Note(f"{finding}: {figures}. {advice}", is_warning=True)]
+            return [
+                Finding(f"{finding}. {advice}", is_warning=True, excerpt=f"They have {figures}.")
+            ]
+        return [Finding(f"{finding}: {figures}. {advice}", is_warning=True)]
     z = {name: comparison.z(missing) for name, missing in columns.items()}
     telling = [name for name in z if z[name] > comparison.critical(len(z))]
     if not telling:
@@ -44,8 +47,8 @@ def gap_notes(gaps: Gaps, rows: Ints, outcome: Outcome, subjects: Partition) -> 
         "marks the gaps."
     )
     if comparison.has_small_count(columns[clearest]):
-        return [Note(f"{finding} {advice}", excerpt=figures)]
-    return [Note(f"{finding} {figures} {advice}")]
+        return [Finding(f"{finding} {advice}", excerpt=figures)]
+    return [Finding(f"{finding} {figures} {advice}")]
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from seqko_cli.data import Bools, DropCode, Dropped, Floats, Note, Outcome, Variable
-from seqko_cli.families import Scale, family_of
+from seqko_cli.data import Bools, DropCode, Dropped, Floats, Outcome, Variable
+from seqko_cli.findings import Finding
+from seqko_cli.glm.families import Scale, family_of
 from seqko_cli.prepare.columns.variables import RARE_BELOW, continuous
 from seqko_cli.prepare.relations.dependence import (
     Ranked,
@@ -38,20 +39,22 @@ def leaking_gaps(gaps: Mapping[str, Bools], outcome: Outcome) -> list[str]:
     return [name for name, missing in gaps.items() if missing.any() and is_leak(missing[known])]
 
 
-def leak_notes(variables: Sequence[Variable], outcome: Outcome, event: str | None) -> list[Note]:
+def leak_findings(
+    variables: Sequence[Variable], outcome: Outcome, event: str | None
+) -> list[Finding]:
     is_ordered = family_of(outcome).scale is not Scale.NOMINAL
     targets = {outcome.name: Ranked(outcome.values, is_ordered)}
     if event is not None and outcome.event is not None:
         targets[event] = Ranked(outcome.event, is_ordered=True)
-    notes = []
+    findings = []
     for name, target in targets.items():
         if leaks := _leaks(variables, name, target):
             text = (
                 f"Possible leak: '{name}' is tied to {quoted_list(leaks)} by a formula. "
                 "Use --exclude for what was not known before the outcome."
             )
-            notes.append(Note(text, is_warning=True))
-    return notes
+            findings.append(Finding(text, is_warning=True))
+    return findings
 
 
 def _leaks(variables: Sequence[Variable], name: str, target: Ranked) -> list[str]:

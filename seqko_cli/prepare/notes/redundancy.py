@@ -6,7 +6,8 @@ from enum import StrEnum
 
 import numpy as np
 
-from seqko_cli.data import Dataset, Note, Variable
+from seqko_cli.data import Dataset, Variable
+from seqko_cli.findings import Finding
 from seqko_cli.prepare.columns.covariates import FEW_VALUES
 from seqko_cli.prepare.relations.association import associations, by_name, too_wide
 from seqko_cli.prepare.relations.dependence import Ranked, determines, exact_sums, is_correlated
@@ -31,10 +32,12 @@ class Pair:
     relation: Relation
 
 
-def redundancy_notes(dataset: Dataset, close_sets: Sequence[Sequence[str]] = ()) -> list[Note]:
+def redundancy_findings(
+    dataset: Dataset, close_sets: Sequence[Sequence[str]] = ()
+) -> list[Finding]:
     """What one group holds hides nothing, and the `close_sets` have a warning of their own."""
     if problem := too_wide(dataset.covariates):
-        return [Note(f"Near-duplicates were not looked for: {problem}.")]
+        return [Finding(f"Near-duplicates were not looked for: {problem}.")]
     group_of = dict(zip(dataset.names, dataset.groups.numbers, strict=True))
 
     def hides(names: Iterable[str]) -> bool:
@@ -57,7 +60,7 @@ def redundancy_notes(dataset: Dataset, close_sets: Sequence[Sequence[str]] = ())
         can_group = any({p.first, p.second} <= group_of.keys() for p in pairs)
         texts[-1] += " Such variables can hide each other: --exclude one of each set"
         texts[-1] += ", or pass --groups auto." if can_group and not dataset.named_groups else "."
-    return [Note(text, is_warning=True) for text in texts]
+    return [Finding(text, is_warning=True) for text in texts]
 
 
 def near_duplicates(variables: Sequence[Variable]) -> list[Pair]:

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from seqko_cli.data import DropCode, Dropped, Floats, Note, Variable
+from seqko_cli.data import DropCode, Dropped, Floats, Variable
+from seqko_cli.findings import Finding
 from seqko_cli.prepare.columns.covariates import FEW_VALUES, Covariate
 from seqko_cli.prepare.columns.variables import RARE_BELOW
 from seqko_cli.wording import by_reason, quoted, quoted_list
@@ -22,38 +23,38 @@ MOSTLY_EMPTY = Dropped(DropCode.MISSING, "missing in over half of the rows")
 _FEW_GRADES = 4  # Values that are not whole may be codes too, as in 0, 0.5 and 1.
 
 
-def dropped_notes(dropped: Mapping[str, Dropped]) -> list[Note]:
-    notes = []
+def dropped_findings(dropped: Mapping[str, Dropped]) -> list[Finding]:
+    findings = []
     for why, names in by_reason(dropped).items():
         text = f"Left out ({why.reason}): {quoted_list(names)}."
         if why == MOSTLY_EMPTY:
-            notes.append(Note(f"{text} --max-missing 1 keeps such columns.", is_warning=True))
+            findings.append(Finding(f"{text} --max-missing 1 keeps such columns.", is_warning=True))
         else:
-            notes.append(Note(text, is_warning=why.code is DropCode.LEAK))
-    return notes
+            findings.append(Finding(text, is_warning=why.code is DropCode.LEAK))
+    return findings
 
 
-def pooled_notes(pooled: Mapping[str, tuple[str, ...]]) -> list[Note]:
+def pooled_findings(pooled: Mapping[str, tuple[str, ...]]) -> list[Finding]:
     text = f"Pooled the levels with under {RARE_BELOW} rows in {quoted_list(pooled)}."
-    return [Note(text)] if pooled else []
+    return [Finding(text)] if pooled else []
 
 
-def arm_notes(treatment: Variable | None) -> list[Note]:
+def arm_findings(treatment: Variable | None) -> list[Finding]:
     if treatment is None:
         return []
     control = quoted(treatment.labels[0])
     return [
-        Note(f"The control arm of {quoted(treatment.name)} is {control}. --levels changes that.")
+        Finding(f"The control arm of {quoted(treatment.name)} is {control}. --levels changes that.")
     ]
 
 
-def few_value_notes(variables: Iterable[Variable]) -> list[Note]:
+def few_value_findings(variables: Iterable[Variable]) -> list[Finding]:
     names = [variable.name for variable in variables if may_be_codes(variable)]
     text = (
         f"Few values, taken as continuous: {quoted_list(names)}. "
         "Name any that are categories in --factors."
     )
-    return [Note(text)] if names else []
+    return [Finding(text)] if names else []
 
 
 def may_be_codes(variable: Variable) -> bool:
@@ -67,13 +68,13 @@ def may_be_codes(variable: Variable) -> bool:
     return len(distinct) <= min(most, len(variable.observed) / 2)
 
 
-def identifier_notes(covariates: Sequence[Covariate]) -> list[Note]:
+def identifier_findings(covariates: Sequence[Covariate]) -> list[Finding]:
     names = [covariate.name for covariate in covariates if _may_be_identifier(covariate)]
     text = (
         f"Probably an identifier, not a variable: {quoted_list(names)}. "
         "Leave it out with --exclude."
     )
-    return [Note(text, is_warning=True)] if names else []
+    return [Finding(text, is_warning=True)] if names else []
 
 
 def starts_with_decimals(values: Floats) -> bool:
@@ -94,12 +95,16 @@ def _may_be_identifier(covariate: Covariate) -> bool:
     return bool(is_serial) and len(values) >= MIN_IDENTIFIER_ROWS
 
 
-def spelling_notes(covariates: Iterable[Covariate]) -> list[Note]:
+def spelling_findings(covariates: Iterable[Covariate]) -> list[Finding]:
     """Each column reports on its own labels, and a sloppy file has many such columns."""
-    noted = [covariate for covariate in covariates if covariate.notes]
-    noted.sort(key=lambda covariate: not any(note.is_warning for note in covariate.notes))
-    notes = [note for covariate in noted[:MAX_SPELLING_NOTES] for note in covariate.notes]
+    noted = [covariate for covariate in covariates if covariate.findings]
+    noted.sort(key=lambda covariate: not any(finding.is_warning for finding in covariate.findings))
+    findings = [
+        finding for covariate in noted[:MAX_SPELLING_NOTES] for finding in covariate.findings
+    ]
     if rest := noted[MAX_SPELLING_NOTES:]:
         text = f"Labels are also spelled in several ways in {quoted_list(c.name for c in rest)}."
-        notes.append(Note(text, any(note.is_warning for c in rest for note in c.notes)))
-    return notes
+        findings.append(
+            Finding(text, any(finding.is_warning for c in rest for finding in c.findings))
+        )
+    return findings

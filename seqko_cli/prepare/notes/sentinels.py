@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from seqko_cli.data import Floats, Ints, Note
+from seqko_cli.data import Floats, Ints
+from seqko_cli.findings import Finding
 from seqko_cli.tables.values.numerals import spell
 from seqko_cli.wording import counted, flag_with, listing, quoted
 
@@ -15,7 +16,7 @@ _FEWEST_VALUES = 10
 _HEAP = 3
 
 
-def sentinel_notes(columns: Mapping[str, Floats]) -> list[Note]:
+def sentinel_findings(columns: Mapping[str, Floats]) -> list[Finding]:
     found = {name: codes for name, values in columns.items() if (codes := _sentinels(values))}
     if not found:
         return []
@@ -26,7 +27,7 @@ def sentinel_notes(columns: Mapping[str, Floats]) -> list[Note]:
         f"Apart from the other values, like a code for 'missing': {listing(places, width=400)}. "
         f"Such a code now counts as a value. To treat it as missing, pass {flags}."
     )
-    return [Note(text, is_warning=True)]
+    return [Finding(text, is_warning=True)]
 
 
 def _sentinels(values: Floats) -> dict[str, int]:

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data import Dataset, DropCode, Dropped, Floats, Ints, Note, Variable
+from seqko_cli.data import Dataset, DropCode, Dropped, Floats, Ints, Variable
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.prepare.relations.association import associations, by_name, require_comparable
 from seqko_cli.prepare.relations.dependence import Ranked
 from seqko_cli.wording import listing, quoted_list
@@ -44,7 +45,7 @@ def keep_representatives(dataset: Dataset, threshold: float) -> Dataset:
     )
     summary = f"kept {listing(groups)}" if stands_for else "found nothing to merge"
     return replace(
-        dataset.noting(Note(f"--cluster {threshold:g} {summary}.")),
+        dataset.with_findings(Finding(f"--cluster {threshold:g} {summary}.")),
         variables=kept,
         dropped={**dataset.dropped, **dropped},
         stands_for={**dataset.stands_for, **stands_for},

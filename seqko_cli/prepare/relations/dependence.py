@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from seqko_cli.data import Floats, Ints, Variable
-from seqko_cli.data.scores import z_scores
+from seqko_cli.data.design import z_scores
 from seqko_cli.prepare.columns.variables import RARE_BELOW
 
 FALSE_ALARM = 0.001

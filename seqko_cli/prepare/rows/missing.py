@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from seqko_cli.data import Bools, Ints, Note
+from seqko_cli.data import Bools, Ints
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.options import Missing
 from seqko_cli.prepare.rows.questions import Question
 from seqko_cli.tables.table import Table, comparable
@@ -62,12 +63,12 @@ class Gaps:
         return {n: gaps for n, gaps in self.candidates.items() if gaps[usable].sum() <= allowed}
 
 
-def choose_rows(gaps: Gaps, missing: Missing | None) -> tuple[Ints, list[Note]]:
+def choose_rows(gaps: Gaps, missing: Missing | None) -> tuple[Ints, list[Finding]]:
     """The 0-based rows to use. `gaps` holds only the columns that stay."""
     usable = gaps.present()
     complete = gaps.present(gaps.adjusted, gaps.candidates)
     imputing = missing is Missing.IMPUTE
-    notes = []
+    findings = []
     if missing is Missing.AUTO:
         is_much = usable.sum() - complete.sum() > _NEGLIGIBLE * usable.sum()
         is_too_much = complete.sum() < max(gaps.rows / 2, MIN_ROWS)
@@ -83,15 +84,15 @@ def choose_rows(gaps: Gaps, missing: Missing | None) -> tuple[Ints, list[Note]]:
                 f"Most often missing: {costs}.\n{_remedies(gaps, len(rows))}"
             )
         text = f"Left out {counted(lost, 'row')} of {gaps.rows:,} for missing values in {costs}."
-        notes.append(Note(text, is_warning=lost > len(rows)))
+        findings.append(Finding(text, is_warning=lost > len(rows)))
     if len(rows) < MIN_ROWS:
         raise InputError(
             f"the table has only {counted(len(rows), 'row')}.\n"
             f"Cross-validation needs at least {MIN_ROWS}."
         )
     if imputing:
-        notes += _imputation_notes(gaps, rows, int(complete.sum()))
-    return rows, [*notes, *_question_notes(gaps, imputing)]
+        findings += _imputation_findings(gaps, rows, int(complete.sum()))
+    return rows, [*findings, *_question_findings(gaps, imputing)]
 
 
 def _costs(columns: Mapping[str, Bools]) -> str:
@@ -130,7 +131,7 @@ def _advise_max_missing(gaps: Gaps, complete: int) -> str | None:
     return f"{flags} leaves out {counted(left_out, 'column')} and keeps {rows:,} rows"
 
 
-def _imputation_notes(gaps: Gaps, rows: Ints, complete: int) -> list[Note]:
+def _imputation_findings(gaps: Gaps, rows: Ints, complete: int) -> list[Finding]:
     columns = {name: missing[rows] for name, missing in gaps.unknown.items()}
     if not any(missing.any() for missing in columns.values()):
         return []
@@ -138,17 +139,17 @@ def _imputation_notes(gaps: Gaps, rows: Ints, complete: int) -> list[Note]:
         f"Imputed the gaps in {_costs(columns)}; --missing drop would lose "
         f"{len(rows) - complete:,} of {counted(len(rows), 'row')}."
     )
-    notes = [Note(text)]
+    findings = [Finding(text)]
     if mostly := [name for name in columns if gaps.is_mostly_empty(name)]:
         shares = listing(f"'{name}' ({percent(columns[name].mean())})" for name in mostly)
         text = f"Mostly imputed: {shares}. --max-missing 0.5 leaves such candidates out."
-        notes.append(Note(text, is_warning=True))
-    return notes
+        findings.append(Finding(text, is_warning=True))
+    return findings
 
 
-def _question_notes(gaps: Gaps, imputing: bool) -> list[Note]:
+def _question_findings(gaps: Gaps, imputing: bool) -> list[Finding]:
     deciders = {name: question.decider for name, question in gaps.questions.items()}
-    notes = []
+    findings = []
     for decider, names in by_reason(deciders).items():
         unasked = gaps.present() & ~gaps.questions[names[0]].is_asked
         start = (
@@ -156,11 +157,11 @@ def _question_notes(gaps: Gaps, imputing: bool) -> list[Note]:
             f"{quoted_list(names)}, as if that was not asked of them."
         )
         if imputing:
-            notes.append(Note(f"{start} They stay in, and only the others' answers count."))
+            findings.append(Finding(f"{start} They stay in, and only the others' answers count."))
         else:
             text = f"{start} They were all left out. To keep them, pass --missing impute."
-            notes.append(Note(text, is_warning=True))
-    return notes
+            findings.append(Finding(text, is_warning=True))
+    return findings
 
 
 def missing_shares(table: Table) -> dict[str, float]:

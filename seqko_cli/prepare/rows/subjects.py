@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seqko_cli.data import Floats, Ints, Note, Partition
+from seqko_cli.data import Floats, Ints, Partition
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.options import Keep
 from seqko_cli.prepare.choices.roles import Assignment
 from seqko_cli.prepare.columns.times import entry_times
@@ -55,7 +56,9 @@ def chosen(table: Table) -> tuple[Table, Ints]:
     return _taken(table, table.chosen, {}), table.chosen
 
 
-def arranged(table: Table, roles: Assignment, keep: Keep | None) -> tuple[Table, Ints, list[Note]]:
+def arranged(
+    table: Table, roles: Assignment, keep: Keep | None
+) -> tuple[Table, Ints, list[Finding]]:
     """The rows to go on with, and their places in `table`.
 
     Exports often give a baseline value on a subject's first row. It then holds for the later ones.
@@ -75,19 +78,23 @@ def arranged(table: Table, roles: Assignment, keep: Keep | None) -> tuple[Table,
             )
         order = in_order_of_time(subjects, entry)
         table = _taken(table, order, {})
-    notes = []
+    findings = []
     sources = {}
     for name in (*roles.candidates, *roles.fixed):
         source = filling_rows(comparable(table.columns[name]), subjects)
         if source is not None and name != roles.entry:
             sources[name] = source
     if sources:
-        notes.append(Note(f"Filled in from the subject's earlier rows: {quoted_list(sources)}."))
+        findings.append(
+            Finding(f"Filled in from the subject's earlier rows: {quoted_list(sources)}.")
+        )
     if keep:
         end = 0 if keep is Keep.FIRST else -1
         rows = np.sort([members[end] for members in subjects.members])
-        notes.append(Note(f"Kept each subject's {keep} row: {len(rows):,} of {table.rows:,}."))
-    return _taken(table, rows, sources), order[rows], notes
+        findings.append(
+            Finding(f"Kept each subject's {keep} row: {len(rows):,} of {table.rows:,}.")
+        )
+    return _taken(table, rows, sources), order[rows], findings
 
 
 def _taken(table: Table, rows: Ints, sources: Mapping[str, Ints]) -> Table:
@@ -113,7 +120,7 @@ def filling_rows(values: Floats, subjects: Partition) -> Ints | None:
     return source if (~np.isnan(values[source])).sum() > len(known) else None
 
 
-def require_subjects(column: str, subjects: Partition) -> Note:
+def require_subjects(column: str, subjects: Partition) -> Finding:
     count = subjects.count
     if count < MIN_ROWS:
         raise InputError(
@@ -121,7 +128,7 @@ def require_subjects(column: str, subjects: Partition) -> Note:
             f"cross-validation needs {MIN_ROWS} subjects.\n"
             f"For sites or centres, pass {flag_with('--adjust-for', column)} instead."
         )
-    return Note(f"The {len(subjects.numbers):,} rows used are of {count:,} subjects.")
+    return Finding(f"The {len(subjects.numbers):,} rows used are of {count:,} subjects.")
 
 
 def varying_error(column: str, varying: Sequence[str], layers: Layers | None) -> InputError:

@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from seqko_cli.data import Note
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.tables.files.source import Source
 from seqko_cli.wording import quoted
 
@@ -19,7 +19,7 @@ _BYTE_ORDER_MARKS = {
 _SAMPLE = 2**16
 
 
-def to_utf8(source: Source, chosen: str | None) -> tuple[bytes, list[Note]]:
+def to_utf8(source: Source, chosen: str | None) -> tuple[bytes, list[Finding]]:
     if chosen:
         return _encode(source.name, _decode(source, chosen)), []
     encoding = _evident_encoding(source.data)
@@ -28,10 +28,12 @@ def to_utf8(source: Source, chosen: str | None) -> tuple[bytes, list[Note]]:
     if not encoding and not _decodes(source.data, "utf-8"):
         encoding = _guess_code_page(source)
         text = _decode(source, encoding)
-        return _encode(source.name, text), [_guess_note(source.name, text, encoding)]
+        return _encode(source.name, text), [_guess_finding(source.name, text, encoding)]
     encoding = encoding or "utf-8"
-    notes = [] if encoding == "utf-8" else [Note(f"Read {source.name} as {encoding.upper()} text.")]
-    return _encode(source.name, _decode(source, encoding)), notes
+    findings = (
+        [] if encoding == "utf-8" else [Finding(f"Read {source.name} as {encoding.upper()} text.")]
+    )
+    return _encode(source.name, _decode(source, encoding)), findings
 
 
 def check_encoding(encoding: str) -> None:
@@ -97,9 +99,9 @@ def _guess_code_page(source: Source) -> str:
     return match.encoding if match else "utf-8"
 
 
-def _guess_note(name: str, text: str, encoding: str) -> Note:
+def _guess_finding(name: str, text: str, encoding: str) -> Finding:
     word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[:_SAMPLE])
-    return Note(
+    return Finding(
         f"{name} is not UTF-8; read it as {encoding}. If that is wrong, pass --encoding.",
         is_warning=encoding != "cp1252",
         excerpt=f"It gives {quoted(word[0])}." if word else "",

@@ -14,9 +14,9 @@ from typing import IO
 
 from seqko_cli import limits
 from seqko_cli.errors import InputError
+from seqko_cli.machine import free_memory
 from seqko_cli.options import ReadOptions
 from seqko_cli.system.children import start_module
-from seqko_cli.system.machine import free_memory
 from seqko_cli.tables.cells import Contents
 from seqko_cli.tables.files.source import Source
 from seqko_cli.tables.formats import Format

@@ -11,8 +11,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
 
-from seqko_cli.data import Note
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.limits import check_shape
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import Contents, RawColumn, Row, Texts, is_blank, usual_length
@@ -20,7 +20,7 @@ from seqko_cli.tables.files.encoding import to_utf8
 from seqko_cli.tables.files.source import Source
 from seqko_cli.tables.formats.regular import Body, Plan, count_bytes, plan_for, read_regular
 from seqko_cli.tables.layout.dialect import SEPARATORS, Dialect, detect, lines_of, split_rows
-from seqko_cli.tables.layout.header import layout_notes
+from seqko_cli.tables.layout.header import layout_findings
 from seqko_cli.wording import counted, restore
 
 _OTHER_FORMATS = {
@@ -36,7 +36,7 @@ _OTHER_FORMATS = {
 
 def read(source: Source, options: ReadOptions) -> Contents:
     _refuse_other_formats(source)
-    data, notes = to_utf8(source, options.encoding)
+    data, findings = to_utf8(source, options.encoding)
     data = _with_line_feeds(data)
     dialect = detect(source.name, data, options)
     names = _names(dialect)
@@ -54,11 +54,11 @@ def read(source: Source, options: ReadOptions) -> Contents:
     columns = [_restored(RawColumn(*pair)) for pair in zip(names, cells, strict=True)]
     if len(names) > len(dialect.header.names):
         _check_row_names(source.name, dialect, columns[0])
-    notes += _separator_notes(source.name, dialect, options)
-    notes += layout_notes(source.name, dialect.above, dialect.header, blank_rows)
+    findings += _separator_findings(source.name, dialect, options)
+    findings += layout_findings(source.name, dialect.above, dialect.header, blank_rows)
     return Contents(
         columns,
-        notes,
+        findings,
         decimal_marks=frozenset(plan.decimal_mark),
         has_semicolons=dialect.separator == ";",
         header_rows=1 + dialect.header.further_rows,
@@ -160,8 +160,8 @@ def _restored(column: RawColumn) -> RawColumn:
     return replace(column, name=restore(column.name), cells=cells)
 
 
-def _separator_notes(name: str, dialect: Dialect, options: ReadOptions) -> list[Note]:
+def _separator_findings(name: str, dialect: Dialect, options: ReadOptions) -> list[Finding]:
     if options.separator or dialect.separator == ",":
         return []
     separator = SEPARATORS.get(dialect.separator, f"'{dialect.separator}'")
-    return [Note(f"Read {name} as {separator}-separated. If that is wrong, pass --separator.")]
+    return [Finding(f"Read {name} as {separator}-separated. If that is wrong, pass --separator.")]

@@ -3,13 +3,13 @@
 import fastexcel
 import numpy as np
 
-from seqko_cli.data import Note
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, is_blank
 from seqko_cli.tables.files.source import Source
 from seqko_cli.tables.formats.sheet import load_sheet
-from seqko_cli.tables.layout.header import find_header, layout_notes, read_header
+from seqko_cli.tables.layout.header import find_header, layout_findings, read_header
 from seqko_cli.tables.values.missing import MARKERS
 from seqko_cli.tables.values.numerals import POINT, Numerals, spell
 from seqko_cli.wording import quoted, quoted_list
@@ -45,12 +45,12 @@ def read(source: Source, options: ReadOptions) -> Contents:
         for j, name in enumerate(header.names)
     ]
     blank_rows = max(filled[-1] - last - len(body), 0)
-    notes = layout_notes(source.name, above, header, blank_rows)
+    findings = layout_findings(source.name, above, header, blank_rows)
     if options.sheet is None and len(workbook.sheet_names) > 1:
         others = quoted_list([name for name in workbook.sheet_names if name != sheet])
         text = f"Read sheet {quoted(sheet)} of {source.name}; --sheet chooses {others} instead."
-        notes.insert(0, Note(text))
-    return Contents(columns, notes, header_rows=1 + header.further_rows)
+        findings.insert(0, Finding(text))
+    return Contents(columns, findings, header_rows=1 + header.further_rows)
 
 
 def _choose_sheet(file: str, workbook: fastexcel.ExcelReader, chosen: str | None) -> str:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pyreadstat
 
-from seqko_cli.data import Note
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.limits import check_shape
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, stored_text
@@ -81,7 +81,7 @@ def _read(reader: Reader, source: Source, options: ReadOptions) -> Contents:
                 "Pass another --encoding. cp1252 reads most files, if with wrong letters."
             ) from error
     text = f"{source.name} is not UTF-8; read it as cp1252. If that is wrong, pass --encoding."
-    return Contents(_columns(source.name, partial(load, encoding="WINDOWS-1252")), [Note(text)])
+    return Contents(_columns(source.name, partial(load, encoding="WINDOWS-1252")), [Finding(text)])
 
 
 def _iconv_name(encoding: str) -> str:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import dropwhile, pairwise, zip_longest
 
-from seqko_cli.data import Note
+from seqko_cli.findings import Finding
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import Row, is_blank, usual_length
 from seqko_cli.tables.values.dates import are_dates
@@ -44,7 +44,7 @@ _DIGITS = re.compile(r"\d+")
 class Header:
     names: Row
     further_rows: int  # below the first row of names, blank ones included
-    notes: Sequence[Note]
+    findings: Sequence[Finding]
 
 
 def find_header(rows: Sequence[Row]) -> int:
@@ -98,35 +98,39 @@ def read_header(
         names = _join_tiers(row_above, first_row)
         has_tiers = True
 
-    notes = []
+    findings = []
     if has_tiers:
         new = [name for name in names if name and name not in first_row]
-        notes.append(Note(f"The header of {file} has two tiers, which give {quoted_list(new)}."))
+        findings.append(
+            Finding(f"The header of {file} has two tiers, which give {quoted_list(new)}.")
+        )
     if skipped and options.header_rows is None:
         shown = quoted_list(_filled_cells(skipped[0]), width=60)
         text = f"Skipped {counted(len(skipped), 'row')} of labels or units in {file}."
         advice = "If that is wrong, pass --header-rows."
-        notes.append(Note(f"{text} {advice}", excerpt=f"Skipped: {shown}."))
-    return Header(names, further_rows, notes)
+        findings.append(Finding(f"{text} {advice}", excerpt=f"Skipped: {shown}."))
+    return Header(names, further_rows, findings)
 
 
-def layout_notes(file: str, above: Sequence[Row], header: Header, blank_rows: int) -> list[Note]:
+def layout_findings(
+    file: str, above: Sequence[Row], header: Header, blank_rows: int
+) -> list[Finding]:
     """What was skipped, whether the header looks like one, and how it was read."""
     names = header.names
-    notes = []
+    findings = []
     if above:
         titles = [" ".join(" ".join(row).split()) for row in above if not is_blank(row)]
         shown = f"Skipped: {quoted_list(titles)}." if titles else ""
         text = f"Skipped {counted(len(above), 'line')} above the header of {file}."
         uncommented = [row for row in above if row and not row[0].startswith("#")]
         may_be_data = any(2 * sum(map(is_numeral, row)) > len(names) for row in uncommented)
-        notes.append(Note(f"{text} If that is wrong, pass --skip-rows.", may_be_data, shown))
+        findings.append(Finding(f"{text} If that is wrong, pass --skip-rows.", may_be_data, shown))
     if blank_rows:
-        notes.append(Note(f"Skipped {counted(blank_rows, 'blank row')} in {file}."))
+        findings.append(Finding(f"Skipped {counted(blank_rows, 'blank row')} in {file}."))
     if _is_data(names):
         text = f"The header of {file} looks like data, but must hold names."
-        notes.append(Note(text, is_warning=True, excerpt=f"It has {quoted_list(names)}."))
-    return [*notes, *header.notes]
+        findings.append(Finding(text, is_warning=True, excerpt=f"It has {quoted_list(names)}."))
+    return [*findings, *header.findings]
 
 
 def _header_after_comments(rows: Sequence[Row]) -> int | None:

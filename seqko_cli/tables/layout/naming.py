@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from seqko_cli.data import Note
+from seqko_cli.findings import Finding
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, trimmed
 from seqko_cli.tables.faults import Fault
 from seqko_cli.wording import by_reason, counted, fold, quoted, quoted_list
@@ -21,7 +21,7 @@ _LINE_BREAK = re.compile(r"[\r\n]+")
 class Named:
     columns: list[RawColumn] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
-    notes: list[Note] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     faults: dict[str, Fault] = field(default_factory=dict)
 
 
@@ -48,8 +48,8 @@ def name_columns(file: str, columns: Sequence[RawColumn]) -> Named:
             positions[name] = position
             named.columns.append(replace(column, name=name))
     if empty:
-        named.notes.append(Note(f"Skipped {counted(empty, 'empty column')} without a name."))
-    named.notes += _skip_notes(file, named.skipped)
+        named.findings.append(Finding(f"Skipped {counted(empty, 'empty column')} without a name."))
+    named.findings += _skip_findings(file, named.skipped)
     return named
 
 
@@ -84,8 +84,10 @@ def _namesakes(file: str, name: str, first: int, second: int) -> Fault:
     )
 
 
-def _skip_notes(file: str, skipped: dict[str, str]) -> list[Note]:
+def _skip_findings(file: str, skipped: dict[str, str]) -> list[Finding]:
     return [
-        Note(f"Left out {quoted_list(names)} of {file}: {reason}.", is_warning=reason != _ROW_NAMES)
+        Finding(
+            f"Left out {quoted_list(names)} of {file}: {reason}.", is_warning=reason != _ROW_NAMES
+        )
         for reason, names in by_reason(skipped).items()
     ]

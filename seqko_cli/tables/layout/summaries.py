@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seqko_cli.data import Floats, Ints, Note
+from seqko_cli.data import Floats, Ints
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.tables.table import Kind
 from seqko_cli.tables.values.columns import NumberColumn, TextColumn, TypedColumn
 from seqko_cli.tables.values.numerals import POINT, Numerals
@@ -95,7 +96,7 @@ class _Cells:
 
 def summary_rows(
     file: str, columns: Sequence[TypedColumn], rows: int
-) -> tuple[list[int], list[Note]]:
+) -> tuple[list[int], list[Finding]]:
     cells = _Cells(columns)
     with np.errstate(all="ignore"):
         subtotals = _subtotals(cells, rows)
@@ -104,12 +105,12 @@ def summary_rows(
         upwards = rest[::-1][len(footer) :]
         top = _run_at_end(cells, upwards, is_footer=False)
     found = sorted([*subtotals, *footer, *top])
-    notes = [_left_out_note(file, cells, found)] if found else []
-    notes += _check_rows_kept(file, cells, np.delete(np.arange(rows), found))
-    return found, notes
+    findings = [_left_out_finding(file, cells, found)] if found else []
+    findings += _check_rows_kept(file, cells, np.delete(np.arange(rows), found))
+    return found, findings
 
 
-def _left_out_note(file: str, cells: _Cells, found: list[int]) -> Note:
+def _left_out_finding(file: str, cells: _Cells, found: list[int]) -> Finding:
     places = []
     for row in found:
         label = cells.label(row)
@@ -119,10 +120,10 @@ def _left_out_note(file: str, cells: _Cells, found: list[int]) -> Note:
         f"Left out {counted(len(found), 'row')} of {file} that {verb} the others, "
         f"with totals, means or the like: {noun} {listing(places)}."
     )
-    return Note(text, is_warning=True)
+    return Finding(text, is_warning=True)
 
 
-def _check_rows_kept(file: str, cells: _Cells, rows: Ints) -> list[Note]:
+def _check_rows_kept(file: str, cells: _Cells, rows: Ints) -> list[Finding]:
     """Warn of a row that is called a total or a mean and does not fit. Refuse it at the end."""
     if not cells.text_columns:
         return []
@@ -144,7 +145,7 @@ def _check_rows_kept(file: str, cells: _Cells, rows: Ints) -> list[Note]:
     advice = "Delete such rows, or if they are data, reword that cell."
     if row == rows[-1] and _BARE_LABEL.fullmatch(label):
         raise InputError(f"row {problem}\n{advice}")
-    return [Note(f"Row {problem} It counts as data. {advice}", is_warning=True)]
+    return [Finding(f"Row {problem} It counts as data. {advice}", is_warning=True)]
 
 
 def _subtotals(cells: _Cells, rows: int) -> list[int]:

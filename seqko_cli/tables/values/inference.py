@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data import Note
+from seqko_cli.findings import Finding
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, trimmed
 from seqko_cli.tables.table import Kind
 from seqko_cli.tables.values.columns import NumberColumn, TextColumn, TypedColumn
@@ -23,7 +23,7 @@ _FLAGS = {"y": "N", "yes": "No", "checked": "Unchecked"} | dict.fromkeys("xâœ“âœ
 
 def infer(
     file: str, contents: Contents, decimal: str | None
-) -> tuple[list[TypedColumn], list[Note]]:
+) -> tuple[list[TypedColumn], list[Finding]]:
     columns = [_typed(file, raw) for raw in contents.columns]
     evidence = [column.numerals.evidence() for column in spelled_numbers(columns)]
     marks = contents.decimal_marks.union(*evidence)
@@ -34,10 +34,10 @@ def infer(
                 mark = None
             columns[j] = replace(column, decimal_mark=decimal or mark)
     spelled = spelled_numbers(columns)
-    notes = [] if decimal else _decimal_notes(file, marks, spelled)
-    notes += _spelling_notes(spelled)
-    notes += [note for column in columns for note in _value_label_notes(column)]
-    return columns, notes
+    findings = [] if decimal else _decimal_findings(file, marks, spelled)
+    findings += _spelling_findings(spelled)
+    findings += [finding for column in columns for finding in _value_label_findings(column)]
+    return columns, findings
 
 
 def _typed(file: str, raw: RawColumn) -> TypedColumn:
@@ -143,9 +143,9 @@ def _decimal_mark(
     return None if in_doubt else POINT
 
 
-def _decimal_notes(file: str, marks: frozenset[str], columns: list[TextColumn]) -> list[Note]:
+def _decimal_findings(file: str, marks: frozenset[str], columns: list[TextColumn]) -> list[Finding]:
     if marks == {COMMA}:
-        return [Note(f"Read {file} with decimal commas. If that is wrong, pass --decimal.")]
+        return [Finding(f"Read {file} with decimal commas. If that is wrong, pass --decimal.")]
     names = [column.name for column in columns if column.decimal_mark == COMMA]
     if not names:
         return []
@@ -153,11 +153,11 @@ def _decimal_notes(file: str, marks: frozenset[str], columns: list[TextColumn]) 
         f"Read {quoted_list(names)} with decimal commas, although {file} has decimal points too. "
         "If that is wrong, pass --decimal, or --factors for lists such as '1,2'."
     )
-    return [Note(text, is_warning=True)]
+    return [Finding(text, is_warning=True)]
 
 
-def _spelling_notes(columns: list[TextColumn]) -> list[Note]:
-    notes = []
+def _spelling_findings(columns: list[TextColumn]) -> list[Finding]:
+    findings = []
     examples = {}
     for column in columns:
         if column.decimal_mark and (text := column.numerals.grouped(column.decimal_mark)):
@@ -165,15 +165,15 @@ def _spelling_notes(columns: list[TextColumn]) -> list[Note]:
     if examples:
         names = quoted_list(examples)
         first = quoted(next(iter(examples.values())))
-        notes.append(Note(f"Read {names} with thousands separators, as in {first}."))
+        findings.append(Finding(f"Read {names} with thousands separators, as in {first}."))
     if percent := [column.name for column in columns if column.numerals.unit() == "%"]:
-        notes.append(
-            Note(f"Read the percentages in {quoted_list(percent)} as shares: 12% is 0.12.")
+        findings.append(
+            Finding(f"Read the percentages in {quoted_list(percent)} as shares: 12% is 0.12.")
         )
-    return notes
+    return findings
 
 
-def _value_label_notes(column: TypedColumn) -> list[Note]:
+def _value_label_findings(column: TypedColumn) -> list[Finding]:
     if not isinstance(column, NumberColumn) or column.kind is not Kind.NUMBER:
         return []
     labels = column.cells.value_labels
@@ -186,4 +186,4 @@ def _value_label_notes(column: TypedColumn) -> list[Note]:
         f"Read {quoted(column.name)} as numbers, since few of its values have labels: "
         f"{quoted_list(used)}. If such a code means 'missing', pass it as in {flag}."
     )
-    return [Note(text, is_warning=True)]
+    return [Finding(text, is_warning=True)]

@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from seqko_cli.data import Note
+from seqko_cli.findings import Finding
 from seqko_cli.matching import synonyms
 from seqko_cli.tables.cells import Texts
 from seqko_cli.tables.table import Labels
@@ -45,8 +45,8 @@ def to_labels(name: str, texts: Texts, values: Sequence[float], *, keep_order: b
     for code, level in enumerate(order):
         for index in levels[level]:
             code_of[index] = code
-    notes = _merge_notes(name, texts, levels) + _padding_notes(name, numbers)
-    return Labels(texts.by_row(code_of, missing=-1), tuple(order), notes, is_ordered)
+    findings = _merge_findings(name, texts, levels) + _padding_findings(name, numbers)
+    return Labels(texts.by_row(code_of, missing=-1), tuple(order), findings, is_ordered)
 
 
 def _ordered(numbers: dict[str, float], keep_order: bool) -> tuple[list[str], bool]:
@@ -96,7 +96,7 @@ def _rank(name: str, value: float) -> tuple[float, str, str]:
     return math.inf, "".join(parts), name
 
 
-def _merge_notes(name: str, texts: Texts, levels: dict[str, list[int]]) -> tuple[Note, ...]:
+def _merge_findings(name: str, texts: Texts, levels: dict[str, list[int]]) -> tuple[Finding, ...]:
     merged = [level for level, group in levels.items() if len(group) > 1]
     if not merged:
         return ()
@@ -105,10 +105,10 @@ def _merge_notes(name: str, texts: Texts, levels: dict[str, list[int]]) -> tuple
     text = (
         f"In {quoted(name)}, {quoted_list(spellings)} are one level, {quoted(merged[0])}{others}."
     )
-    return (Note(text),)
+    return (Finding(text),)
 
 
-def _padding_notes(name: str, numbers: dict[str, float]) -> tuple[Note, ...]:
+def _padding_findings(name: str, numbers: dict[str, float]) -> tuple[Finding, ...]:
     """Of two levels that are one number, such as '01' and '1'."""
     seen: dict[float, str] = {}
     for level, value in numbers.items():
@@ -117,6 +117,6 @@ def _padding_notes(name: str, numbers: dict[str, float]) -> tuple[Note, ...]:
             text = (
                 f"In {quoted(name)}, {pair} are different levels. If they are one, edit the file."
             )
-            return (Note(text, is_warning=True),)
+            return (Finding(text, is_warning=True),)
         seen[value] = level
     return ()

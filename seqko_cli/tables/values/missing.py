@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seqko_cli.data import Floats, Note
+from seqko_cli.data import Floats
+from seqko_cli.findings import Finding
 from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, trimmed
 from seqko_cli.tables.values.notations import Notation, holds_numbers, split_notations
 from seqko_cli.tables.values.numerals import COMMA, POINT, Numerals, is_numeral
@@ -60,9 +61,9 @@ def blank_out(
     items: Iterable[str],
     spellings: Sequence[Spelling],
     has_commas: bool,
-) -> tuple[Contents, list[Note]]:
+) -> tuple[Contents, list[Finding]]:
     """Apply --na. What the file holds as typed is one value, whatever commas or '=' it has."""
-    notes = []
+    findings = []
     columns = list(contents.columns)
     waiting = [_Target(trimmed(item), range(len(columns))) for item in items]
     while waiting:
@@ -84,15 +85,15 @@ def blank_out(
             if "=" in marker and not prefix:
                 advice = f" It has no column {quoted(marker.partition('=')[0])}."
             text = f"--na {quoted(prefix + marker)} matches nothing in {file}.{advice}"
-            notes.append(Note(text, is_warning=True))
-    return replace(contents, columns=columns), notes
+            findings.append(Finding(text, is_warning=True))
+    return replace(contents, columns=columns), findings
 
 
 def keep_markers(
     file: str, contents: Contents, items: Iterable[str]
-) -> tuple[Contents, list[Note]]:
+) -> tuple[Contents, list[Finding]]:
     """Apply --not-na. Without a column's name it passes over those that hold numbers."""
-    notes = []
+    findings = []
     columns = list(contents.columns)
     for item in items:
         not_numeric = [j for j, column in enumerate(columns) if not _is_numeric(column)]
@@ -108,8 +109,8 @@ def keep_markers(
                     is_found = True
         if not is_found:
             text = f"--not-na {quoted(item)} matches no missing marker among the text of {file}."
-            notes.append(Note(text, is_warning=True))
-    return replace(contents, columns=columns), notes
+            findings.append(Finding(text, is_warning=True))
+    return replace(contents, columns=columns), findings
 
 
 def _is_numeric(column: RawColumn) -> bool:

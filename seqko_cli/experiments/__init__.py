@@ -1,0 +1,1 @@
+"""What tries the method: checks, planted outcomes, competing methods and simulations."""

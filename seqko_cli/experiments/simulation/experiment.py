@@ -1,0 +1,160 @@
+"""Apply a study's methods to its data sets, and tabulate the scores and their means."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import polars as pl
+
+from seqko_cli.data import Bools, Floats, Ints, Outcome
+from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.experiments.competitors.methods import METHODS, Competitors
+from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates, draw_response
+from seqko_cli.experiments.simulation.planting import score
+from seqko_cli.experiments.simulation.studies import Batch
+from seqko_cli.method.knockoffs.sampler import Sampler
+from seqko_cli.method.selection.filter import KnockoffFilter
+from seqko_cli.method.selection.rules import select
+from seqko_cli.method.statistics.lasso import lasso_statistics
+from seqko_cli.options import (
+    PAPER,
+    GeneratorName,
+    KnockoffOptions,
+    OutcomeScale,
+    RuleName,
+    RuleOptions,
+)
+
+_PERMUTATIONS = 20
+POINT = ("covariance", "parameter", "value")
+_SCORES = ("fdp", "tpp", "selected")
+_MEANS = {
+    "fdr": "fdp",
+    "power": "tpp",
+    "fdr_difference": "fdp_difference",
+    "power_difference": "tpp_difference",
+}
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """The task of batch i: scores (data set, design, method, 3), as `score` gives them."""
+
+    batches: Sequence[Batch]
+    methods: tuple[str, ...]
+    fdr: float
+    draws: int
+    seed: int
+
+    def __call__(self, index: int) -> Floats:
+        batch = self.batches[index]
+        rng = rng_for(self.seed, Stream.PLANTING, batch.group, batch.table)
+        x = draw_covariates(batch.designs[0], rng)
+        dataset = as_dataset(x)
+        samplers = {
+            str(name): Sampler.fit(
+                dataset, KnockoffOptions(name, **PAPER), int(rng.integers(2**63))
+            )
+            for name in GeneratorName
+            if name in self.methods
+        }
+        # From a stream of its own, so that the other methods' numbers are the same without it.
+        own_rng = rng_for(self.seed, Stream.DEFAULT_IN_STUDY, batch.group, batch.table)
+        seed = int(own_rng.integers(2**63))
+        default = KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(self.fdr), seed)
+        competitors = Competitors(dataset.variables, permutations=_PERMUTATIONS)
+        competing = [method for method in self.methods if method in METHODS]
+        scores = np.empty((len(batch.datasets), len(batch.designs), len(self.methods), 3))
+        for turn, by_design in enumerate(scores):
+            responses = [draw_response(x, design, rng) for design in batch.designs]
+            outcomes, draws = [outcome for outcome, _ in responses], self._draws(turn)
+            knockoffs = self._knockoffs(samplers, outcomes, draws, rng)
+            if "default" in self.methods:
+                ranked = [outcome.on_scale(OutcomeScale.RANKS) for outcome in outcomes]
+                for point, found in enumerate(default.selections(ranked, draws, own_rng)):
+                    knockoffs[point]["default"] = found.selected
+            for point, (outcome, truth) in enumerate(responses):
+                others = competitors.run(outcome, self.fdr, rng, competing).selected
+                selected = {**knockoffs[point], **others}
+                by_design[point] = [score(selected.get(method), truth) for method in self.methods]
+        return scores
+
+    def _draws(self, turn: int) -> range:
+        count = self.draws if "stable" in self.methods else 1
+        return range(turn * count, (turn + 1) * count)
+
+    def _knockoffs(
+        self,
+        samplers: Mapping[str, Sampler],
+        outcomes: Sequence[Outcome],
+        indices: range,
+        rng: np.random.Generator,
+    ) -> list[dict[str, Bools]]:
+        """Each outcome's selections by method. They share the draws, which are new in each turn."""
+        rule = RuleOptions(self.fdr, RuleName.STABLE)
+        selections: list[dict[str, Bools]] = [{} for _ in outcomes]
+        for name, sampler in samplers.items():
+            draws = map(sampler.draw, indices)
+            w = np.array(
+                [[lasso_statistics(draw, y, rng).prognostic.w for y in outcomes] for draw in draws]
+            )
+            for selected, own in zip(selections, w.transpose(1, 2, 0), strict=True):
+                selection = select(own, rule)
+                selected.update({name: selection.indicators[:, 0], "stable": selection.selected})
+        return selections
+
+
+def runs_table(
+    batches: Sequence[Batch], methods: Sequence[str], scores: Sequence[Floats]
+) -> pl.DataFrame:
+    """Rows with the same `POINT` and `dataset` are of one data set. Not applicable is null."""
+    in_order = sorted(zip(batches, scores, strict=True), key=lambda pair: pair[0].group)
+    runs = pl.DataFrame([row for batch, own in in_order for row in _rows(batch, methods, own)])
+    return runs.fill_nan(None).cast({"selected": pl.Int64})
+
+
+def _rows(batch: Batch, methods: Sequence[str], scores: Floats) -> Iterator[dict[str, object]]:
+    cases = product(batch.datasets, batch.designs, methods)
+    for (dataset, design, method), own in zip(cases, scores.reshape(-1, 3).tolist(), strict=True):
+        yield {
+            "covariance": str(design.covariance),
+            "parameter": batch.parameter,
+            "value": float(getattr(design, batch.parameter)),
+            "table": batch.table + 1,
+            "dataset": dataset + 1,
+            "method": method,
+            **dict(zip(_SCORES, own, strict=True)),
+            **{name: getattr(design, name) for name in ("rows", "variables", "binary", "signals")},
+            "amplitude": float(design.amplitude),
+            "rho": 0.0 if design.covariance == "independent" else float(design.rho),
+        }
+
+
+def summarise(runs: pl.DataFrame, reference: str) -> pl.DataFrame:
+    """A row per point and method. A difference is from `reference` on the same data sets."""
+    scores = pl.col("fdp", "tpp")
+    of_reference = scores.filter(pl.col("method") == reference).first().over(*POINT, "dataset")
+    paired = runs.with_columns((scores - of_reference).name.suffix("_difference"))
+    groups = paired.group_by(*POINT, "method", maintain_order=True)
+    rows = [dict(zip((*POINT, "method"), key, strict=True)) | _means(own) for key, own in groups]
+    return pl.DataFrame(rows).fill_nan(None)
+
+
+def _means(runs: pl.DataFrame) -> dict[str, float]:
+    means: dict[str, float] = {"datasets": runs["fdp"].count()}
+    for name, column in _MEANS.items():
+        means[name], means[f"{name}_se"] = _estimate(
+            runs[column].to_numpy(), runs["table"].to_numpy()
+        )
+    spreads = runs.select(pl.col("fdp", "tpp").std().name.suffix("_sd"), pl.mean("selected"))
+    return means | spreads.fill_null(np.nan).row(0, named=True)
+
+
+def _estimate(values: Floats, tables: Ints) -> tuple[float, float]:
+    """The mean, and a standard error that allows for data sets that share a table."""
+    mean, count = float(values.mean()), len(np.unique(tables))
+    if count < 2:
+        return mean, np.nan
+    errors = np.bincount(tables, values - mean) / len(values)
+    return mean, float(np.sqrt(errors @ errors * count / (count - 1)))

@@ -1,0 +1,1 @@
+"""Generalised linear models: the outcome families, the penalised solver and maximum likelihood."""

@@ -1,0 +1,246 @@
+"""What the other variables leave of a variable: the residuals e of one ridge regression."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from seqko_cli.data import Bools, Floats, Ints, Outcome, Variable
+from seqko_cli.data.design import interactions, standardised, unpenalised_columns
+from seqko_cli.glm.families import response_of
+from seqko_cli.glm.solver.ridge import Ridge
+from seqko_cli.method.statistics.adjustment import AdjustedModel
+from seqko_cli.method.statistics.augmented import Augmented
+from seqko_cli.method.statistics.outcome_model import EffectFit
+from seqko_cli.method.statistics.surface import Surface, SurfaceTerms, plain_columns, unranked
+
+_FREE = 3.0  # a coefficient's standard deviation that is as good as no penalty
+_UNUSED_SQUARE = 0.3  # in standard errors
+_CURVE_MARGIN = 1.5  # times the surface's own standard deviation
+_NEGLIGIBLE = 0.1  # in standard errors
+_TWIN = 0.9  # a correlation
+_DETERMINED = 0.05  # ρ
+_REFILLS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Cleared:
+    """Weighted columns `x` (k, n), and their residuals `e` on the other variables."""
+
+    x: Floats
+    e: Floats
+
+    def take(self, columns: Bools) -> "Cleared":
+        return Cleared(self.x[columns], self.e[columns])
+
+    def orthonormal(self) -> "Cleared":
+        """Combinations whose e have length 1 and are at right angles.
+
+        ρ = e'e/e'x is 1 in least squares, and falls where only the ridge's penalty leaves any e.
+        A combination with ρ under 0.05 is determined by the others, and is left out.
+        """
+        sizes, axes = np.linalg.eigh(self.e @ self.x.T)
+        is_real = sizes > 1e-6 * np.square(self.x).sum(axis=1).max(initial=0) + 1e-12
+        axes = axes[:, is_real] / np.sqrt(sizes[is_real])
+        rho, rotation = np.linalg.eigh(axes.T @ (self.e @ self.e.T) @ axes)
+        kept = rho > _DETERMINED
+        combinations = (axes @ rotation[:, kept] / np.sqrt(rho[kept])).T
+        return Cleared(combinations @ self.x, combinations @ self.e)
+
+    def beyond(self, orthonormal: "Cleared") -> "Cleared":
+        along = self.e @ orthonormal.e.T
+        return Cleared(self.x - along @ orthonormal.x, self.e - along @ orthonormal.e)
+
+
+@dataclass(frozen=True, eq=False)
+class Others:
+    """The design has all that may act on the outcome, each column times the size expected of it.
+
+    So a variable is cleared fully of those that seem to act, and of the rest as far as the rows
+    allow. The rows have the weights of the outcome's fit, w = Σ h over its classes.
+
+    `own_columns` (effect, group) are a group's in the lasso, and `own_terms` those of the surface
+    that involve it.
+    """
+
+    ridge: Ridge
+    roots: Floats  # √w
+    own_columns: Sequence[Sequence[Ints]]
+    own_terms: dict[int, Ints]
+    outcome: Outcome
+
+    @classmethod
+    def of(cls, model: AdjustedModel, outcome: Outcome) -> Self:
+        augmented = model.fits[0].augmented
+        by_group = augmented.layout.by_group
+        weights = model.fits[0].curvatures.sum(axis=0).clip(min=1e-8)
+        error = 1 / np.sqrt(weights.sum())
+
+        blocks: list[Floats] = []
+        own_columns = []
+        for fit in model.fits:
+            starts = augmented.layout.width * (len(blocks) + np.arange(len(fit.terms)))
+            own_columns.append([np.add.outer(starts, own).ravel() for own in by_group.members])
+            blocks += [term.columns[0] for term in fit.terms]
+        sizes = _lasso_sizes(model, error)
+
+        own_terms = {}
+        if surface := model.surface:
+            terms = SurfaceTerms.of(surface.variables, response_of(outcome).null_residuals()[0])
+            size = _surface_sizes(surface, terms)
+            kept = size * terms.columns.std(axis=1) > _NEGLIGIBLE * error
+            for g in {g for g in surface.groups if g is not None}:
+                is_its_own = terms.of_group(g, surface.groups)[kept]
+                own_terms[g] = sum(map(len, blocks)) + np.flatnonzero(is_its_own)
+            blocks.append(outcome.within_sets(terms.columns[kept]))
+            sizes.append(size[kept])
+
+        fixed = outcome.within_sets(unpenalised_columns(augmented.draw.dataset.fixed, len(weights)))
+        design = np.concatenate([*blocks, fixed, np.ones((1, len(weights)))], dtype=np.float32)
+        all_sizes = np.concatenate([*sizes, np.full(len(fixed) + 1, 10 * _FREE)])
+        design *= all_sizes[:, None]
+        design *= np.sqrt(weights)
+        return cls(Ridge(design), np.sqrt(weights), own_columns, own_terms, outcome)
+
+    def cleared_in_place_of(
+        self, groups: Sequence[int], effect: int, columns: Floats, gaps: Bools
+    ) -> Cleared:
+        """Columns (k, n) that stand for those groups' own. Effect 1 is the predictive.
+
+        Each is regressed on the rows outside its `gaps` (k, n), and its e is 0 in those. For that
+        the gaps take their fitted values in turn (Healy and Westmacott, 1956).
+        """
+        x = self.outcome.within_sets(columns) * self.roots
+        without = self._all_of(groups, effect)
+        e = self.ridge.residuals(x, without)
+        for _ in range(_REFILLS if gaps.any() else 0):
+            x = x - e * gaps
+            e = self.ridge.residuals(x, without)
+        return Cleared(x - e * gaps, e * ~gaps)
+
+    def _all_of(self, groups: Sequence[int], effect: int) -> Ints:
+        columns = [self.own_columns[effect][g] for g in groups]
+        terms = [self.own_terms[g] for g in groups if g in self.own_terms and effect == 0]
+        return np.unique(np.concatenate([*columns, *terms]))
+
+
+def _lasso_sizes(model: AdjustedModel, error: float) -> list[Floats]:
+    """For each term of the lasso, the standard deviations of its coefficients (column,).
+
+    In a long table those of variables with no sign of an effect are wide too, as in least squares.
+    In a wide one, all of those together may explain as much as the noise does.
+    """
+    layout = model.fits[0].augmented.layout
+    columns = sum(len(fit.terms) for fit in model.fits) * np.count_nonzero(~layout.is_square)
+    usual = max(1 / np.sqrt(columns), 1 / (columns * error))
+    sizes = []
+    for fit, evidence in zip(model.fits, model.evidence, strict=True):
+        seems_to_act = _with_twins(evidence.by_variable[0] > 0, fit.augmented)
+        size = np.where(seems_to_act, _FREE, min(usual, _FREE)) * layout.scales
+        for term in fit.terms:
+            is_unused = layout.is_square & ~term.coefficients.any(axis=(0, 1))
+            sizes.append(np.where(is_unused, _UNUSED_SQUARE * error, size))
+    return sizes
+
+
+def _with_twins(acts: Bools, augmented: Augmented) -> Bools:
+    """The columns of those variables, and of any that the lasso might have taken instead."""
+    by_variable = augmented.layout.by_variable
+    (columns,) = augmented.columns
+    correlations = columns[by_variable.spread(acts)] @ columns.T / columns.shape[1]
+    is_twin = (np.abs(correlations) > _TWIN).any(axis=0)
+    return by_variable.spread(acts | (by_variable.totals(1.0 * is_twin) > 0))
+
+
+def _surface_sizes(surface: Surface, terms: SurfaceTerms) -> Floats:
+    """With any sign of curves, the strong variables' squares are free too."""
+    sizes = np.full(len(terms.columns), _CURVE_MARGIN * np.sqrt(surface.variance))
+    sizes[: terms.plain] = _FREE if surface.is_curved else 0
+    return sizes
+
+
+# JOINED: The columns by which some groups are tested, cleared of all other variables.
+
+
+_TAIL = 0.005
+# Shares of a variable's variance that the others leave.
+_CLOSE = 0.025
+_DETERMINED_COLUMN = 1e-4
+_ROWS_A_WAVE = 15
+
+Gapped = tuple[Floats, Bools]  # one variable's columns (k, n), and its gaps (n,)
+
+
+class ClearedColumns:
+    """`lines` has their lines and levels, and `squares` their squares. Effect 1 is the predictive.
+
+    The others may nearly determine a variable, as its value in other units does. Any curve of it is
+    then nearly one of their guess at it. So all columns are also cleared of that guess's curves.
+    """
+
+    def __init__(self, fit: EffectFit, others: Others, groups: Sequence[int], effect: int) -> None:
+        self._fit = fit
+        self._others = others
+        self._groups = groups
+        self._effect = effect
+        augmented = fit.augmented
+        layout = augmented.layout
+        lines: list[Gapped] = []
+        squares: list[Gapped] = []
+        curves: list[Gapped] = []
+        for j in np.flatnonzero(np.isin(layout.groups.numbers, groups)).tolist():
+            variable = augmented.variable_in(0, j)
+            if variable.is_factor:
+                lines.append((plain_columns(variable), variable.gaps))
+                continue
+            scores, square = augmented.columns[0, layout.columns_of_variable(j)]
+            left = others.cleared_in_place_of(groups, 0, scores[None], variable.gaps[None])
+            share = np.square(left.e).sum() / np.square(left.x).sum().clip(min=1e-12)
+            if share < _DETERMINED_COLUMN or not len(left.orthonormal().e):
+                continue
+            lines.append((_line_of(variable), variable.gaps))
+            squares.append((square[None], variable.gaps))
+            if share < _CLOSE:
+                guess = scores - left.e[0] / others.roots
+                curves.append((_curves_of(variable, guess), variable.gaps))
+        self._curves = self._of_the_others(curves).orthonormal()
+        self.lines = self.cleared(lines)
+        self.squares = self.cleared(squares)
+
+    def cleared(self, columns: Sequence[Gapped]) -> Cleared:
+        """Any columns that stand for these groups."""
+        return self._of_the_others(columns).beyond(self._curves)
+
+    def _of_the_others(self, blocks: Sequence[Gapped]) -> Cleared:
+        if not blocks:
+            return Cleared(*np.empty((2, 0, len(self._others.roots))))
+        columns = np.concatenate([x for x, _ in blocks])
+        gaps = np.concatenate([np.broadcast_to(own, x.shape) for x, own in blocks])
+        if treatment := self._fit.treatment:
+            columns = np.concatenate(interactions(columns, treatment))
+            gaps = np.tile(gaps, (treatment.width, 1))
+        return self._others.cleared_in_place_of(self._groups, self._effect, columns, gaps)
+
+
+def _line_of(variable: Variable) -> Floats:
+    """Halfway between the scores and the variable's own units, (1, n).
+
+    An effect may be straight in either. The farthest values are drawn in, or one would rule it.
+    """
+    values = unranked(variable)
+    lowest = np.quantile(values, _TAIL, method="higher")
+    highest = np.quantile(values, 1 - _TAIL, method="lower")
+    both = standardised(np.array([variable.values, values.clip(lowest, highest)]))
+    return standardised(both.sum(axis=0, keepdims=True))
+
+
+def _curves_of(variable: Variable, guess: Floats) -> Floats:
+    """The line, and the terms of a surface, that the variable has if its scores are the guess."""
+    scores = standardised(variable.values[None])[0]
+    order = np.argsort(scores)
+    in_units = np.interp(guess, scores[order], unranked(variable)[order])
+    guessed = replace(variable, values=guess, observed=in_units)
+    terms = SurfaceTerms.of([guessed], residuals=guess)
+    kept = terms.columns[: terms.plain + 1 + len(guess) // _ROWS_A_WAVE]
+    return standardised(np.concatenate([_line_of(guessed), kept]))

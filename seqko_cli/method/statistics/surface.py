@@ -1,0 +1,281 @@
+"""The columns of a surface: any smooth or stepped function of a few variables."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition, Variable
+from seqko_cli.data.design import standardised, unpenalised_columns
+from seqko_cli.glm.families import response_of
+from seqko_cli.glm.solver.problem import ElasticNet
+from seqko_cli.glm.solver.regression import Response
+from seqko_cli.glm.solver.ridge import gram_matrix
+from seqko_cli.glm.solver.rows import RowProblem
+from seqko_cli.glm.solver.tuning import scaled_lasso
+
+_MOST_WAVES = 250
+_HIGHEST_FREQUENCIES = (24, 6, 3)  # in a term of one variable, of two and of three
+_PARTNER = 0.5  # what each further variable of a term multiplies its size by
+_OWN_UNITS = 20.0  # A straight line in those is far likelier than any wave.
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceTerms:
+    """`columns` (term, n), and which of the variables each `involves` (term, variable).
+
+    First come the `plain` terms, which the lasso has too: lines, squares and levels.
+
+    The others are curves, scaled to the size that is expected of them. One is each continuous
+    variable in its own units. The rest are waves: products of cos(π k u) over up to three
+    variables, where u is the rank between 0 and 1. A wave is scaled by 1/k for each of them, which
+    is how the coefficients of a step fall off. So a ridge penalty expects what small trees fit.
+    """
+
+    columns: Floats
+    involves: Bools
+    plain: int
+
+    @classmethod
+    def of(cls, variables: Sequence[Variable], residuals: Floats) -> Self:
+        """A factor's levels are ranked by their mean of the outcome's null `residuals` (n,)."""
+        plain = [(k, x) for k, each in enumerate(variables) for x in plain_columns(each)]
+        in_units = [
+            (k, _OWN_UNITS * unranked(each))
+            for k, each in enumerate(variables)
+            if not each.is_factor
+        ]
+        ranked = [_Ranks.of(variable, residuals) for variable in variables]
+        available = tuple(each.frequencies for each in ranked)
+        waves = _largest_waves(available, tuple(each.is_factor for each in variables))
+
+        simple = [*plain, *in_units]
+        columns = np.empty((len(simple) + len(waves), len(residuals)), np.float32)
+        involves = np.zeros((len(columns), len(variables)), bool)
+        for term, (k, column) in enumerate(simple):
+            columns[term] = column
+            involves[term, k] = True
+        columns[len(simple) :] = np.reshape([wave.size for wave in waves], (-1, 1))
+        for k, ranks in enumerate(ranked):  # A long table has no room for all their cosines.
+            cosines = ranks.cosines()
+            for term, wave in enumerate(waves, start=len(simple)):
+                if frequency := wave.frequencies.get(k):
+                    columns[term] *= cosines[frequency - 1]
+                    involves[term, k] = True
+        return cls(columns, involves, len(plain))
+
+    def of_group(self, g: int, groups: Sequence[int | None]) -> Bools:
+        """The terms that involve a member of g, where `groups` are the variables'."""
+        return np.array(self.involves[:, [each == g for each in groups]].any(axis=1))
+
+
+def plain_columns(variable: Variable) -> Floats:
+    if variable.is_factor:
+        return standardised(variable.encode(variable.values))
+    return standardised(np.array([variable.values, np.square(variable.values)]))
+
+
+def unranked(variable: Variable) -> Floats:
+    """Standardised in its own units. An imputed score takes the observed value of the same size."""
+    values = variable.filled / (np.abs(variable.filled).max() or 1.0)
+    return standardised(((values - values.min()) / (np.ptp(values) or 1.0))[None])[0]
+
+
+class _Wave(NamedTuple):
+    size: float
+    frequencies: dict[int, int]  # the k of each variable that it involves
+
+
+@lru_cache(maxsize=64)
+def _largest_waves(available: tuple[int, ...], is_factor: tuple[bool, ...]) -> list[_Wave]:
+    """For variables with so many cosines `available`."""
+    waves = []
+    for order, highest in enumerate(_HIGHEST_FREQUENCIES, start=1):
+        for members in itertools.combinations(range(len(available)), order):
+            if order == 1 and is_factor[members[0]]:
+                continue  # Its levels are free already.
+            ranges = (range(1, min(highest, available[k]) + 1) for k in members)
+            for frequencies in itertools.product(*ranges):
+                size = _PARTNER ** (order - 1) / math.prod(frequencies)
+                waves.append(_Wave(size, dict(zip(members, frequencies, strict=True))))
+    return sorted(waves, key=lambda wave: -wave.size)[:_MOST_WAVES]
+
+
+class _Ranks(NamedTuple):
+    """The rank `u` of each of a variable's distinct values, and the `codes` (n,) of the rows."""
+
+    u: Floats
+    codes: Ints
+
+    @classmethod
+    def of(cls, variable: Variable, residuals: Floats) -> Self:
+        _, codes, counts = np.unique(variable.values, return_inverse=True, return_counts=True)
+        order = np.arange(len(counts))
+        if variable.is_factor:
+            order = np.argsort(np.bincount(codes, residuals) / counts, kind="stable")
+        u = np.empty(len(counts))
+        u[order] = (np.cumsum(counts[order]) - counts[order] / 2) / len(codes)
+        return cls(u, codes)
+
+    @property
+    def frequencies(self) -> int:
+        """As many k as the distinct values can tell apart."""
+        return min(len(self.u) - 1, _HIGHEST_FREQUENCIES[0])
+
+    def cosines(self) -> Floats:
+        """Standardised cos(π k u) (k, n)."""
+        k = np.arange(1, self.frequencies + 1)
+        by_row = np.cos(np.pi * np.outer(k, self.u).astype(np.float32)).take(self.codes, axis=1)
+        return standardised(by_row) if len(by_row) else by_row
+
+
+# JOINED: The outcome as a flexible function of a few strong variables, by ridge regression.
+
+
+_VARIANCES = np.geomspace(1e-7, 1, 50)
+_LEAST_GAIN = 0.7  # The data are twice as likely with curves as without.
+_SMOOTH_FREEDOM = 3.0  # about what a few straight lines in their own units take
+_UNDERSMOOTHING = 8.0
+_ROWS_A_COEFFICIENT = 10
+_GAIN_A_COEFFICIENT = 0.25  # that a surface with fewer rows for each must show
+_JITTER = 1e-3  # on the free columns, some of which repeat others
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """The curves' coefficients are taken as N(0, v φ), where φ is the noise's variance.
+
+    At the v with the highest marginal likelihood, `gain` is the logarithm of that against no
+    curves, and `roughness` the curves' effective number of coefficients beyond three. A rough
+    surface takes a `variance` of 8 v: a bias harms the nulls, and noise only costs some power.
+
+    `values` (class, n) are what the curves add to the plain terms, and `parts` what each group adds
+    to that: the surface minus the one that is fitted without the group. Both are in standard
+    deviations of `values`.
+    """
+
+    variables: Sequence[Variable]
+    groups: Sequence[int | None]  # of the variables; None for a fixed covariate
+    variance: float
+    gain: float
+    roughness: float
+    values: Floats
+    parts: Mapping[int, Floats]
+
+    @property
+    def is_curved(self) -> bool:
+        return self.gain > _LEAST_GAIN
+
+    @classmethod
+    def fit(
+        cls,
+        variables: Sequence[Variable],
+        groups: Sequence[int | None],
+        fixed: Sequence[Variable],
+        outcome: Outcome,
+        subjects: Partition,
+    ) -> Self:
+        response = response_of(outcome)
+        terms = SurfaceTerms.of(variables, response.null_residuals()[0])
+        terms = replace(terms, columns=outcome.within_sets(terms.columns))
+        step = _NewtonStep.of(terms, fixed, response, subjects)
+        if outcome.matched_sets:  # Their residuals add up to 0, and so understate the noise.
+            step = replace(step, dispersion=max(step.dispersion, 1.0))
+        variance, gain, freedom = step.likeliest_variance()
+        roughness = max(freedom - _SMOOTH_FREEDOM, 0.0) if gain > _LEAST_GAIN else 0.0
+        if roughness:
+            variance *= _UNDERSMOOTHING
+
+        values = step.curves(np.ones(len(terms.columns), bool), variance)
+        scale = values.std(axis=1, keepdims=True) + 1e-12
+        parts = {}
+        if gain > _LEAST_GAIN:
+            for g in {g for g in groups if g is not None}:
+                parts[g] = (values - step.curves(~terms.of_group(g, groups), variance)) / scale
+        return cls(variables, groups, variance, gain, roughness, values / scale, parts)
+
+
+@dataclass(frozen=True, eq=False)
+class _NewtonStep:
+    """From the fit of the plain terms, as a regression of z = η + r/h with the weights h.
+
+    Its columns x are the intercept and the covariates in `fixed`, and then the `terms`. All before
+    the curves are `free` of any penalty. Several classes share the weights w = Σ h, by `shares`.
+    """
+
+    fixed: Floats
+    terms: Floats
+    free: int
+    gram: Floats  # x W xᵀ
+    sums: Floats  # x W z (column, class)
+    shares: Floats
+    dispersion: float  # φ
+    spare_subjects: int
+
+    @classmethod
+    def of(
+        cls, terms: SurfaceTerms, fixed: Sequence[Variable], response: Response, subjects: Partition
+    ) -> Self:
+        rows = terms.columns.shape[1]
+        others = unpenalised_columns(fixed, rows)
+        design = np.concatenate([others, terms.columns[: terms.plain]], dtype=np.float32)
+        free = 1 + len(design)
+        plain = RowProblem(design, response, ElasticNet(free=len(others)), repeated=subjects)
+        eta = scaled_lasso(plain, np.random.default_rng(0)).predict(plain.design)
+        residuals, curvatures = response.newton_terms(eta)
+
+        weights = curvatures.sum(axis=0)
+        shares = curvatures.sum(axis=1) / weights.sum()
+        z = eta[0] + residuals / (shares[:, None] * weights.clip(min=1e-8))
+        leading = np.concatenate([np.ones((1, rows)), others], dtype=np.float32)
+        products = gram_matrix([leading, terms.columns, z], np.sqrt(weights))
+        gram, sums = np.hsplit(products[: -len(z)], [-len(z)])
+
+        spare = max(subjects.count - free, 1)
+        squares = np.square(subjects.totals(residuals)).sum()
+        dispersion = squares / weights.sum() * subjects.count / spare + 1e-12
+        return cls(leading, terms.columns, free, gram, sums, shares, dispersion, spare)
+
+    def likeliest_variance(self) -> tuple[float, float, float]:
+        """With its gain and its degrees of freedom, from the eigenvalues d of the curves."""
+        _, gram, sums = self._beyond_free(np.arange(len(self.gram)))
+        d, axes = np.linalg.eigh(gram)
+        d = d.clip(min=0)
+        classes = len(self.shares)
+        equations = max(classes - 1, 1)
+        squares = np.square(axes.T @ sums) @ self.shares * equations / classes / self.dispersion
+        v = _VARIANCES[:, None]
+        explained = (squares / (d + 1 / v)).sum(axis=1)
+        n = equations * self.spare_subjects
+        fit = -n * np.log(np.maximum(1 - explained / n, 1e-3))
+        gains = (fit - equations * np.log1p(v * d).sum(axis=1)) / 2
+        freedoms = (v * d / (1 + v * d)).sum(axis=1)
+        # A few far residuals, as of early deaths, make a surface through every row look likely.
+        is_credible = (freedoms <= n / _ROWS_A_COEFFICIENT) | (
+            gains >= _GAIN_A_COEFFICIENT * freedoms
+        )
+        best = np.where(is_credible, gains, -np.inf).argmax()
+        return float(_VARIANCES[best]), float(gains[best]), float(freedoms[best])
+
+    def curves(self, terms: Bools, variance: float) -> Floats:
+        """What the curves among these terms add (class, n) to the free columns."""
+        kept = np.flatnonzero(np.append(np.ones(len(self.fixed), bool), terms))
+        on_free, gram, sums = self._beyond_free(kept)
+        of_curves = np.linalg.solve(gram + np.eye(len(gram)) / variance, sums)
+        coefficients = np.zeros(self.sums.shape, np.float32)
+        coefficients[kept] = np.concatenate([-on_free @ of_curves, of_curves])
+        of_fixed, of_terms = np.split(coefficients, [len(self.fixed)])
+        return of_fixed.T @ self.fixed + of_terms.T @ self.terms
+
+    def _beyond_free(self, kept: Ints) -> tuple[Floats, Floats, Floats]:
+        """The curves' regression on the free columns, and `gram` and `sums` of what that leaves."""
+        free, curves = kept[kept < self.free], kept[kept >= self.free]
+        between = self.gram[np.ix_(free, curves)]
+        within = self.gram[np.ix_(free, free)] + _JITTER * np.eye(len(free))
+        on_free = np.linalg.solve(within, between)
+        gram = self.gram[np.ix_(curves, curves)] - between.T @ on_free
+        return on_free, gram, self.sums[curves] - on_free.T @ self.sums[free]

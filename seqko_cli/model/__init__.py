@@ -1,0 +1,1 @@
+"""A regression model of the selected variables, and its validation."""

@@ -1,0 +1,176 @@
+"""Cross-validation of the whole procedure: each fold selects, fits, and predicts the rest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+
+from seqko_cli.data import Dataset, Floats, Ints, Outcome, Variable
+from seqko_cli.data.partition import NamedGroups
+from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.errors import InputError, cause_of
+from seqko_cli.glm.families import Scale, family_of, response_of
+from seqko_cli.glm.solver.folds import dealing_order, subject_strata
+from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.selection.filter import KnockoffFilter
+from seqko_cli.method.selection.rules import select
+from seqko_cli.method.selection.screening import screen
+from seqko_cli.model.refit.analysis import build_model, values_of
+from seqko_cli.model.refit.choices import Choices
+from seqko_cli.model.refit.frozen import FrozenModel
+from seqko_cli.model.refit.intercepts import Intercepts
+from seqko_cli.model.validation.calibration import horizon
+from seqko_cli.model.validation.performance import Predictions
+from seqko_cli.options import KnockoffOptions, PrepareOptions, RuleOptions
+from seqko_cli.prepare.columns.variables import factor
+from seqko_cli.prepare.relations.clusters import keep_representatives
+from seqko_cli.results.summary import OutcomeSummary
+
+FOLDS = 10
+MOST_DRAWS = 50
+_IMPUTATIONS = 5
+
+
+def fold_numbers(dataset: Dataset, rng: np.random.Generator) -> Ints:
+    """For each row. Subjects, or else matched sets, stay whole, and events are spread evenly."""
+    assert dataset.outcome
+    units = dataset.subjects
+    if units.is_trivial:
+        units = dataset.outcome.matched_sets or units
+    order = dealing_order(subject_strata(response_of(dataset.outcome).fold_strata, units), rng)
+    return units.spread(np.argsort(order) % FOLDS)
+
+
+@dataclass(frozen=True)
+class Fold:
+    """What was `selected` without its rows, as prognostic and perhaps as predictive."""
+
+    selected: Sequence[Sequence[str]]
+    model: FrozenModel
+    has_separation: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Procedure:
+    """A task for the workers. The data set's outcome is on the model's scale."""
+
+    dataset: Dataset
+    folds: Ints
+    preparation: PrepareOptions
+    generation: KnockoffOptions
+    rule: RuleOptions
+    groups: NamedGroups
+    choices: Choices
+    draws: int
+    most_copies: int
+    seed: int
+
+    def __call__(self, fold: int) -> Fold:
+        training = _on_rows(self.dataset, np.flatnonzero(self.folds != fold))
+        assert training.outcome
+        selected = self._selected(training, rng_for(self.seed, Stream.VALIDATION, fold))
+        if not (selected[0] or training.regressors):
+            return Fold(selected, _without_terms(training.outcome))
+        try:
+            model, _ = build_model(training, selected[0], self.choices, count=_IMPUTATIONS)
+            frozen = FrozenModel.of(model, effects=())
+        except InputError as error:
+            raise InputError(
+                f"in fold {fold + 1} of the cross-validation, {cause_of(error)}\n"
+                "The table is too small for it. Validate on another cohort instead."
+            ) from error
+        return Fold(selected, frozen, not model.fitted.is_sound(np.arange(len(frozen.means))))
+
+    def _selected(self, dataset: Dataset, rng: np.random.Generator) -> list[list[str]]:
+        assert dataset.outcome
+        outcome = dataset.outcome.on_scale(self.preparation.outcome_scale)
+        dataset = replace(dataset, outcome=outcome)
+        if self.preparation.screen is not None:
+            dataset = screen(dataset, self.preparation.screen, rng)
+            if self.preparation.cluster is not None:
+                dataset = keep_representatives(dataset, self.preparation.cluster)
+        dataset = replace(dataset, named_groups=self.groups)
+
+        seed = int(rng.integers(2**62))
+        knockoffs = KnockoffFilter(dataset, self.generation, self.rule, seed, self.most_copies)
+        verdicts = knockoffs.tests(outcome)
+        copies = knockoffs.choose_copies(verdicts).copies
+        sampler = knockoffs.sampler(copies, outcome=outcome)
+        draws = [knockoffs.statistic.of(sampler.draw(b), outcome, rng) for b in range(self.draws)]
+        names = []
+        for kind, tests in enumerate(verdicts):
+            w = np.column_stack([draw.effects[kind].w for draw in draws])
+            selection = select(w, self.rule, copies, dataset.groups, tests.p_values)
+            names.append([*compress(dataset.names, selection.selected)])
+        return names
+
+
+def held_out_predictions(
+    dataset: Dataset, numbers: Ints, folds: Sequence[Fold], rng: np.random.Generator
+) -> Predictions:
+    """A row's gaps are imputed without the outcome, and its η is the mean over the imputations."""
+    outcome = dataset.outcome
+    assert outcome
+    imputer = Imputer.learn(dataset)
+    count = _IMPUTATIONS if dataset.incomplete else 1
+    filled = [imputer.carried_on(rng).fill(dataset) for _ in range(count)]
+    intercepts = [fold.model.intercepts for fold in folds]
+    time = np.nan
+    if intercepts[0].times:
+        time = min(horizon(outcome), *(each.times[-1] for each in intercepts))
+
+    predictors: list[Floats] = []
+    for fold in folds:
+        terms = {term.name: term for term in fold.model.terms}
+        by_imputation = [
+            fold.model.predictor(values_of(terms, each), len(numbers)) for each in filled
+        ]
+        predictors.append(np.mean(by_imputation, axis=0))
+    eta = np.choose(numbers, predictors)
+    means = []
+    if intercepts[0].values:
+        means = [np.choose(numbers, [each.predictions(eta, outcome, time) for each in intercepts])]
+    return Predictions(
+        outcome, dataset.subjects, [eta], means, numbers, time, _inflation(predictors)
+    )
+
+
+def _inflation(predictors: Sequence[Floats]) -> float:
+    """1 + 2s, where s is the share of η's variance that comes from the rows that were fitted.
+
+    Each row is predicted in one fold and fitted in all others, so the folds' errors go together,
+    and the more so the less stable the model is. The jackknife over the folds' models gives s. The
+    2 is measured: see `benchmarks/coverage.py`.
+    """
+    eta = np.array(predictors)  # (fold, equation, row)
+    eta -= eta.mean(axis=2, keepdims=True)
+    if not (spread := np.square(eta).mean()):
+        return 1.0
+    return float(1 + 2 * (len(eta) - 1) * eta.var(axis=0).mean() / spread)
+
+
+def _without_terms(outcome: Outcome) -> FrozenModel:
+    equations = len(outcome.labels) - 1 if family_of(outcome).scale is Scale.NOMINAL else 1
+    intercepts = Intercepts.fit([np.zeros((equations, len(outcome.values)))], outcome)
+    summary = OutcomeSummary.of(outcome)
+    return FrozenModel(summary, len(outcome.values), (), (), ((),) * equations, intercepts, {}, ())
+
+
+def _on_rows(dataset: Dataset, rows: Ints) -> Dataset:
+    """Rare levels are pooled anew, and what no longer varies is left out."""
+
+    def anew(variables: Sequence[Variable]) -> tuple[Variable, ...]:
+        varying = [v for v in variables if len(np.unique(v.observed[~v.gaps])) > 1]
+        return tuple(_pooled_anew(v) if v.is_factor else v for v in varying)
+
+    taken = dataset.subset(rows)
+    return replace(taken, variables=anew(taken.variables), adjusted=anew(taken.adjusted))
+
+
+def _pooled_anew(variable: Variable) -> Variable:
+    codes = np.nan_to_num(variable.observed, nan=-1).astype(np.intp)
+    new = factor(variable.name, codes, variable.labels)
+    return replace(
+        variable, values=new.values, observed=new.observed, labels=new.labels, levels=new.levels
+    )

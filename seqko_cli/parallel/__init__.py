@@ -1,0 +1,1 @@
+"""Work in other processes, with progress and checkpoints."""

@@ -1,0 +1,100 @@
+"""The figures of `check` and `calibrate`."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from seqko_cli.experiments.diagnostics.calibration import Calibration
+from seqko_cli.experiments.diagnostics.check import TOO_CLOSE, Check
+from seqko_cli.experiments.simulation.planting import Shape
+from seqko_cli.report.figures import style
+
+_MOST_ROWS = 80
+_SHAPES = {
+    Shape.RAW: "Linear in raw values",
+    Shape.SCORES: "Linear in scores",
+    Shape.STEP: "One step",
+    Shape.U_SHAPED: "U-shaped",
+    Shape.ONE_SIGN: "Linear, of one sign",
+}
+
+
+def check_figure(check: Check) -> bytes:
+    is_close = check.similarities > TOO_CLOSE
+    order = np.lexsort((-check.accuracies[:-1], ~is_close, ~check.is_flagged))[:_MOST_ROWS]
+    names, rows = [style.label(check.names[j]) for j in order], np.arange(len(order))
+    panels = (
+        ("Swap test accuracy (0.5 is ideal)", check.accuracies, 0.5, check.is_flagged, "flagged"),
+        ("Correlation with its knockoff", check.similarities, 0.0, is_close, "too close"),
+    )
+    with style.styled(names):
+        figure = Figure(figsize=(7.5, 1.5 + 0.14 * len(order)), layout="constrained")
+        left, right = figure.subplots(1, 2, sharey=True)
+        for axes, (title, values, base, is_bad, fault) in zip((left, right), panels, strict=True):
+            values, is_bad = values[order], is_bad[order]
+            axes.axvline(base, color=style.GREY, linewidth=0.6)
+            colours = np.where(is_bad, style.VERMILION, style.BLUE).tolist()
+            axes.hlines(rows, base, values, colours, linewidth=0.8)
+            axes.plot(values[~is_bad], rows[~is_bad], "o", color=style.BLUE, markersize=3)
+            axes.plot(values[is_bad], rows[is_bad], "D", color=style.VERMILION, ms=3.5, label=fault)
+            axes.set_title(title)
+            axes.grid(axis="y", color=style.PALE)
+            if is_bad.any():
+                axes.legend(loc="upper right", bbox_to_anchor=(1, 0), borderaxespad=1.8)
+        left.set_xlim(
+            min(0.45, check.accuracies.min() - 0.01), max(0.7, check.accuracies.max() + 0.02)
+        )
+        left.set_yticks(rows, names)
+        left.set_ylim(len(rows) - 0.3, -0.7)
+        right.set_xlim(min(-0.05, check.similarities.min() - 0.02), 1.03)
+        right.axvline(TOO_CLOSE, color=style.GREY, linestyle="--", linewidth=0.6)
+        count = len(check.names)
+        shown = f"; the worst {len(order)} of {count:,} variables" if len(order) < count else ""
+        figure.suptitle(
+            f"Check {'passed' if check.passed else 'failed'}: "
+            f"overall swap accuracy {check.swap_accuracy:.2f}{shown}",
+            fontweight="bold",
+        )
+        return style.render(figure)
+
+
+def calibration_figure(calibration: Calibration) -> bytes:
+    plan = calibration.plan
+    names = [*(f"seqko with --copies {k}" for k in plan.copies), "Benjamini–Hochberg"]
+    colours = [*style.PALETTE[: len(plan.copies)], style.GREY]
+    means, errors = calibration.by_scenario()
+    ticks = [f"{count}\n{size:g}" for count, size in plan.strengths]
+    panels = {_SHAPES[shape]: ticks for shape in Shape}
+    if plan.real:
+        panels["Like the real outcome"] = list(plan.truths)
+    widths = [max(len(ticks), 3)] * len(Shape) + [4.5] * bool(plan.real)
+    with style.styled():
+        figure = Figure(figsize=(max(9.5, 0.46 * sum(widths)), 5), layout="constrained")
+        grid = figure.subplots(2, len(panels), sharex="col", sharey="row", width_ratios=widths)
+        for column, (title, labels) in enumerate(panels.items()):
+            places = np.arange(len(labels))
+            scenarios = column * len(ticks) + places
+            for measure, axes in enumerate(grid[:, column]):
+                for method, name in enumerate(names):
+                    axes.errorbar(
+                        places + 0.6 * (method / (len(names) - 1) - 0.5),
+                        means[method, scenarios, measure],
+                        errors[method, scenarios, measure],
+                        fmt=style.MARKERS[method],
+                        color=colours[method],
+                        markersize=3.5,
+                        linewidth=0.8,
+                        label=name,
+                    )
+                axes.set_xticks(places, labels)
+            grid[0, column].set_title(title)
+            grid[0, column].axhline(plan.fdr, color=style.INK, linestyle="--", linewidth=0.8)
+        grid[0, 0].set(ylabel=f"False discovery rate (target {plan.fdr:g})", ylim=(-0.01, None))
+        grid[1, 0].set(ylabel="Power", ylim=(-0.03, 1.03))
+        grid[1, 2].set_xlabel("Number of planted signals, and below it their amplitude")
+        figure.legend(
+            *grid[1, 0].get_legend_handles_labels(),
+            loc="outside lower center",
+            ncols=min(len(names), 5),
+            title=f"Means of {len(calibration.scores)} planted outcomes, ± one standard error",
+        )
+        return style.render(figure)

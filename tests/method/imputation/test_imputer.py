@@ -1,0 +1,70 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from seqko_cli.data import Dataset, Partition
+from seqko_cli.data.draw import canonical_order
+from seqko_cli.glm.families import FAMILIES, Gaussian, response_of
+from seqko_cli.method.conditional.verdicts import given_outcome
+from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.selection.filter import KnockoffFilter
+from seqko_cli.options import KnockoffOptions, RuleOptions
+from seqko_cli.prepare.columns.variables import continuous
+
+ROWS = 1500
+
+
+def study(family):
+    """x0 acts and x1 does not. Both lack their first 600 values, and x2 goes with x0."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(4, ROWS))
+    x[2] = 0.6 * x[0] + 0.8 * x[2]
+    outcome = family.simulate(x[0], rng)
+    holed = np.where((np.arange(ROWS) < 600) & (np.arange(4) < 2)[:, None], np.nan, x)
+    variables = tuple(continuous(f"x{j}", column) for j, column in enumerate(holed))
+    return Dataset(variables, np.arange(ROWS) + 1, outcome), x
+
+
+@pytest.mark.parametrize("family", FAMILIES.values())
+def test_only_what_acts_is_imputed_given_the_outcome(family):
+    """A correlation over 600 rows has a standard error of 0.04."""
+    dataset, x = study(family)
+    blind = Imputer.learn(dataset)
+    informed = given_outcome(blind, dataset, canonical_order(dataset), dataset.outcome)
+    y = response_of(dataset.outcome).null_residuals()[-1, :600]
+
+    def with_y(values):
+        return np.corrcoef(values[:600], y)[0, 1]
+
+    acting, null, *_ = informed.fill(dataset).variables
+    assert with_y(acting.values) == pytest.approx(with_y(x[0]), abs=0.12)
+    assert abs(with_y(null.values)) < 0.12
+    assert abs(with_y(blind.fill(dataset).variables[0].values)) < 0.65 * abs(with_y(x[0]))
+    np.testing.assert_array_equal(acting.values[600:], dataset.variables[0].values[600:])
+
+
+def test_an_imputed_value_is_no_evidence():
+    """The null's gaps are filled with the outcome itself."""
+    dataset, _ = study(Gaussian)
+    null = dataset.variables[1]
+    leaked = replace(null, values=np.where(null.gaps, dataset.outcome.values / 1.4, null.values))
+    learnt = Imputer.learn(dataset)
+    fixed = Imputer([leaked if each.name == "x1" else each for each in learnt.covariates])
+    knockoffs = KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(), 0, imputer=fixed)
+    (verdicts,) = knockoffs.tests(dataset.outcome)
+    assert verdicts.p_values[0] < 1e-10 and verdicts.p_values[1] > 0.001
+    draws = [knockoffs.sampler(1).draw(index) for index in range(3)]
+    w = knockoffs.statistics(dataset.outcome, draws, np.random.default_rng(0))
+    assert w[0].min() > 20 and w[1].max() < 3
+
+
+def test_a_subject_gets_one_value():
+    dataset, _ = study(Gaussian)
+    rows = np.repeat(np.arange(ROWS), 2)
+    dataset = replace(dataset.take(rows), subject_numbers=rows)
+    imputer = given_outcome(
+        Imputer.learn(dataset), dataset, canonical_order(dataset), dataset.outcome
+    )
+    values = imputer.fill(dataset).variables[0].values
+    assert np.isfinite(values).all() and not Partition(rows).varies(values)

@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+from joblib import Parallel, delayed
+
+from benchmarks.coverage import with_signals
+from seqko_cli.model.validation.folds import _inflation
+from seqko_cli.options import FamilyName
+
+
+def test_equal_models_widen_no_interval_and_unstable_ones_do():
+    x, z = np.array([[1.0, -1, 1, -1], [1, 1, -1, -1]])
+    assert _inflation([x[None] + fold for fold in range(10)]) == 1
+    assert _inflation([0 * x[None]] * 10) == 1
+    # The jackknife's variance is 9 × 1/4, and that of a model's η is 1 + 1/4.
+    unstable = [(x + sign * z / 2)[None] for sign in (1, -1) * 5]
+    assert _inflation(unstable) == pytest.approx(1 + 2 * 9 / 5)
+
+
+@pytest.mark.slow
+def test_the_folds_intervals_hold_the_truth_with_weak_signals():
+    tables = (delayed(with_signals)(200, 0.25, FamilyName.BINOMIAL, at) for at in range(500, 580))
+    auc, auc_width, slope, _ = np.nanmean(Parallel(2)(tables), axis=0)
+    assert auc >= 0.9 and slope >= 0.9
+    assert auc_width < 0.4
