@@ -8,10 +8,17 @@ from seqko_cli.matching import finite_number
 from seqko_cli.method.selection.promises import REPEATED
 from seqko_cli.method.selection.reasons import obstacle
 from seqko_cli.results.result import Result
+from seqko_cli.results.summary import Summary
 from seqko_cli.wording import counted, joined, percent
 
 _SENTENCES = re.compile(r"(?<=\.) (?=[A-Z-])")
 _OPTION = re.compile(r"(^| )--[a-z]")
+
+
+def versions(summary: Summary) -> str:
+    if summary.version_of_statistics == summary.version:
+        return f"seqko {summary.version}"
+    return f"seqko {summary.version} on statistics from seqko {summary.version_of_statistics}"
 
 
 def outcome_details(result: Result) -> str:

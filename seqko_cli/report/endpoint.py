@@ -22,7 +22,7 @@ from seqko_cli.report.figures.forest import forest_bytes
 from seqko_cli.report.figures.heatmap import heatmap_bytes
 from seqko_cli.report.figures.validation import validation_bytes
 from seqko_cli.report.methods import Methods
-from seqko_cli.results import names, older
+from seqko_cli.results import names
 from seqko_cli.results.folder import read_predictive
 from seqko_cli.results.result import Result
 from seqko_cli.wording import q_text
@@ -116,7 +116,8 @@ class Endpoint:
 
     @property
     def excluded(self) -> tuple[str, ...]:
-        return older.excluded_columns(self.result.summary)
+        """As they were typed, if their names were not recorded."""
+        return self.result.summary.data.excluded or self.result.summary.run.roles.exclude
 
     @property
     def events(self) -> list[str]:

@@ -16,7 +16,7 @@ from seqko_cli.options import (
     SMethod,
     Transform,
 )
-from seqko_cli.report.answer import outcome_details
+from seqko_cli.report.answer import outcome_details, versions
 from seqko_cli.results.result import Result
 from seqko_cli.wording import counted, joined, knockoff_copies
 
@@ -46,7 +46,7 @@ class Methods:
         last = [*dict.fromkeys(map(self._refit, refits)), validation.method if validation else ""]
         seed = self._run.drawing.seed
         last.append(
-            f"The analysis used seqko {self._summary.version}"
+            f"The analysis used {versions(self._summary)}"
             f"{'' if seed is None else f', with the random seed {seed}'}."
         )
         self.paragraphs.append(" ".join(filter(None, last)))
@@ -102,14 +102,17 @@ class Methods:
         if not data.imputed:
             return
         start = f"Missing values of {counted(len(data.imputed), 'covariate')} were"
-        if data.missing is None:  # an earlier release
-            yield f"{start} imputed in each draw, by chained regressions without the outcome."
+        if data.missing is None:
+            yield f"{start} imputed by chained regressions. The details were not recorded."
             return
         several = ", anew for each block of up to 25 draws" if self._result.draws > 1 else ""
         how = f"imputed by chained regressions{several}"
         yield f"{start} assumed to be missing at random, and {how}."
-        if data.imputed_given_outcome is None:  # Release 0.3.0 did not record which.
-            yield f"Any clear predictor was imputed given the outcome {self._cite('Bartlett')}."
+        if data.imputed_given_outcome is None:
+            yield (
+                f"Any clear predictor was imputed given the outcome {self._cite('Bartlett')}; "
+                "which those were was not recorded."
+            )
         elif names := self._names(data.imputed_given_outcome):
             yield f"Those of {names} were imputed given the outcome {self._cite('Bartlett')}."
         else:
@@ -220,7 +223,7 @@ class Methods:
         if statistic.has_squares and has_continuous:
             yield "Each continuous knockoff was given the original's values in its own rank order."
         yield statistic.methods.format(*citations, model=model, terms=terms)
-        if statistic.has_squares and self._result.p_values is not None:  # else an earlier release
+        if statistic.has_squares and self._result.p_values is not None:  # The tests find those.
             yield (
                 "Where the strongest variables seemed to have curved or joint effects, the model "
                 "also had a penalised smooth function of those; if that was rough, narrow leads "

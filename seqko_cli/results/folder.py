@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from seqko_cli.errors import InputError, cause_of
-from seqko_cli.results import names
+from seqko_cli.results import names, older
 from seqko_cli.results.files import Inputs, check_outputs, write_files
 from seqko_cli.results.life_table import life_tables_csv, read_life_tables
 from seqko_cli.results.matrices import (
@@ -20,7 +20,6 @@ from seqko_cli.results.matrices import (
     read_statistics,
     statistics_parquet,
 )
-from seqko_cli.results.older import upgraded
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import Summary, check_format
 from seqko_cli.results.text_files import csv_bytes, json_bytes, parsed, read_json, read_records
@@ -173,7 +172,7 @@ def _assemble(folder: Path, content: dict[str, Any]) -> Result:
         w=statistics.values,
         indicators=indicators,
         selected=np.array([name in selected for name in variables]),
-        summary=upgraded(Summary.from_json(content)),
+        summary=Summary.from_json(older.summary(content)),
         direction_of={n: row["direction_of"] for n, row in rows.items() if row.get("direction_of")},
         p_values=statistics.p_values,
         life_tables=read_life_tables(folder / names.LIFE_TABLE),

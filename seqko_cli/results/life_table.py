@@ -86,7 +86,6 @@ def life_tables_csv(tables: Sequence[LifeTable]) -> bytes:
 
 
 def read_life_tables(path: Path) -> tuple[LifeTable, ...]:
-    """An earlier release wrote none."""
     by_arm: dict[str, list[list[str]]] = {}
     for record in read_records(path, ("arm", "time", *_COUNTS)) if path.is_file() else ():
         by_arm.setdefault(record["arm"], []).append([record[name] for name in ("time", *_COUNTS)])

@@ -1,17 +1,26 @@
-"""All that is needed to open what earlier releases stored."""
+"""What earlier releases stored, as this one would have stored it.
 
-import re
-from dataclasses import replace
+Each function is applied where its file is read, and leaves today's content as it is. So no other
+module knows of more than one format. What a release did not record stays None.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from seqko_cli.data import DropCode, Outcome
-from seqko_cli.options import PAPER, FamilyName, OutcomeScale, Roles
+from seqko_cli.options import FamilyName, Roles
 from seqko_cli.prepare.choices.roles import assign_roles
 from seqko_cli.prepare.columns.events import names_the_survivors
+from seqko_cli.results import names
 from seqko_cli.results.summary import OutcomeSummary, Summary
+from seqko_cli.results.text_files import parsed
 from seqko_cli.tables.readings import Reading
 from seqko_cli.tables.table import Table
 
-# How the reasons of release 0.1.0 begin. It stored no codes.
+# Release 0.1.0 had no option for these.
+_METHOD_OF_0_1 = {"paper": True, "relax": False, "balance": False, "statistic": "lasso"}
+# It stored no codes either. This is how its reasons begin.
 _CODES_OF_REASONS = {
     ("date or time",): DropCode.DATE,
     ("neither numbers nor labels",): DropCode.UNSUPPORTED_TYPE,
@@ -24,74 +33,38 @@ _CODES_OF_REASONS = {
 }
 
 
-def upgraded(summary: Summary) -> Summary:
-    """A stored summary, saying what this release would have said of the same run."""
-    summary = replace(summary, version=_release(summary))
-    if not summary.data.dropped_codes:
-        codes = {name: _drop_code(reason) for name, reason in summary.data.dropped.items()}
-        summary = replace(summary, data=replace(summary.data, dropped_codes=codes))
-    if "generator" in summary.run.recorded and "paper" not in summary.run.recorded:
-        summary = _with_paper(summary)
-    if summary.data.outcome and "outcome_scale" not in summary.run.recorded:
-        summary = _on_the_raw_scale(summary, summary.data.outcome)
-    return summary
+@dataclass(frozen=True)
+class _StoredSummary:
+    """The keys that `summary` reads."""
+
+    options: Mapping[str, Any] = field(default_factory=dict)
+    outcome: OutcomeSummary | None = None
+    dropped: Mapping[str, str] = field(default_factory=dict)
 
 
-def _release(summary: Summary) -> str:
-    """Release 0.2.0 called itself 0.1.0, but it recorded options that 0.1.0 did not have."""
-    has_new_options = summary.run.recorded & {"paper", "stopped_early"} or summary.is_unrecorded
-    return "0.2.0" if summary.version == "0.1.0" and has_new_options else summary.version
+def summary(content: Mapping[str, Any]) -> dict[str, Any]:
+    """summary.json."""
+    stored = parsed(_StoredSummary, content, names.SUMMARY)
+    if stored.outcome is None:  # of a bare file of statistics
+        return dict(content)
+    options, outcome = dict(stored.options), dict(content["outcome"])
+    if "paper" not in options:
+        options = _METHOD_OF_0_1 | options
+    if "outcome_scale" not in options:  # Before 0.3.0 there was no other.
+        options["outcome_scale"] = "raw"
+        outcome["scale"] = "raw" if stored.outcome.family is FamilyName.GAUSSIAN else None
+    # For a column such as `alive`, 0.1.0 did not ask which value is the event.
+    if options.get("event_value") is None and names_the_survivors(str(options.get("event") or "")):
+        options["event_value"] = stored.outcome.labels[1]
+    codes = content.get("dropped_codes") or {
+        name: _drop_code(reason) for name, reason in stored.dropped.items()
+    }
+    return {**content, "options": options, "outcome": outcome, "dropped_codes": codes}
 
 
 def _drop_code(reason: str) -> DropCode:
     codes = (code for starts, code in _CODES_OF_REASONS.items() if reason.startswith(starts))
     return next(codes, DropCode.NOT_DATA)
-
-
-def _with_paper(summary: Summary) -> Summary:
-    """Release 0.1.0 recorded a command that relied on its defaults, which --paper now gives."""
-    run = summary.run
-    implied = {name: value for name, value in PAPER.items() if name not in run.recorded}
-    run = replace(
-        run,
-        generation=replace(run.generation, paper=True, **implied),
-        recorded=run.recorded | {"paper", *implied},
-    )
-    command = re.sub(r"^\S+ (multi|filter)\b", r"\g<0> --paper", summary.command)
-    return replace(summary, command=command, run=run)
-
-
-def _on_the_raw_scale(summary: Summary, outcome: OutcomeSummary) -> Summary:
-    """Releases before 0.3.0 had no other scale and no tests, so their commands named neither."""
-    if outcome.family is FamilyName.GAUSSIAN:
-        outcome = replace(outcome, scale=OutcomeScale.RAW)
-    run = summary.run
-    run = replace(
-        run,
-        preparation=replace(run.preparation, outcome_scale=OutcomeScale.RAW),
-        recorded=run.recorded | {"outcome_scale"},
-    )
-    command = summary.command
-    if not run.generation.paper:  # A --rule later in the line wins.
-        former = r"\g<0> --rule stable --outcome-scale raw"
-        if run.preparation.missing is None and not run.drawing.knockoffs:
-            former += " --missing drop"
-        command = re.sub(r"^\S+ (multi|filter)\b", former, command)
-    return replace(summary, command=command, run=run, data=replace(summary.data, outcome=outcome))
-
-
-def excluded_columns(summary: Summary) -> tuple[str, ...]:
-    """Release 0.1.0 recorded only what was typed."""
-    return summary.data.excluded or summary.run.roles.exclude
-
-
-def event_value(summary: Summary, outcome: OutcomeSummary) -> str | None:
-    """The run's --event-value. For a column such as `alive`, release 0.1.0 did not ask for one."""
-    typed = summary.run.roles.event_value
-    column = summary.data.roles.event
-    if typed is None and column and names_the_survivors(column):
-        return outcome.labels[1]
-    return typed
 
 
 def with_recorded_event(outcome: Outcome, recorded: OutcomeSummary) -> Outcome:
@@ -106,3 +79,7 @@ def flags_without_knockoffs(roles: Roles, data: Table, file: Table) -> list[str]
     candidates = assign_roles(data, roles).candidates
     flags = [name for name in candidates if {Reading.FLAG, Reading.UNIT} & {*data.readings[name]}]
     return [name for name in flags if name not in file.columns]
+
+
+def event_value(summary: Summary, outcome: OutcomeSummary) -> str | None:  # SHIM
+    return summary.run.roles.event_value

@@ -44,7 +44,7 @@ class Result:
     selected: Bools
     summary: Summary
     direction_of: Mapping[str, str] = field(default_factory=dict)  # the level that a factor's is of
-    p_values: Floats | None = None  # Earlier releases and bare files have no conditional tests.
+    p_values: Floats | None = None  # of the conditional tests, if any were recorded
     life_tables: tuple[LifeTable, ...] = ()
     glossary: Glossary = field(default_factory=Glossary)  # of --labels, and only for showing it
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from seqko_cli import __version__
-from seqko_cli.data import DropCode, Outcome
+from seqko_cli.data import Outcome
 from seqko_cli.data.partition import with_several_members
 from seqko_cli.errors import InputError
 from seqko_cli.glm.families import FAMILIES
@@ -17,7 +17,7 @@ from seqko_cli.glossary import Glossary
 from seqko_cli.method.selection import promises
 from seqko_cli.method.selection.promises import Promise
 from seqko_cli.method.selection.reasons import CloseSet
-from seqko_cli.options import FamilyName, OutcomeScale, RuleName, StatisticName
+from seqko_cli.options import FamilyName, OutcomeScale, StatisticName
 from seqko_cli.results import names
 from seqko_cli.results.record import RunRecord
 from seqko_cli.results.text_files import parsed
@@ -96,8 +96,8 @@ class DataSummary:
     stands_for: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     pooled: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     imputed: tuple[str, ...] = ()
-    imputed_given_outcome: tuple[str, ...] | None = None  # Earlier releases do not say.
-    missing: Mapping[str, float] | None = None  # shares above 0. Earlier releases have none.
+    imputed_given_outcome: tuple[str, ...] | None = None  # None if it was not recorded
+    missing: Mapping[str, float] | None = None  # the shares above 0, if they were recorded
     asked_by: Mapping[str, str] = field(default_factory=dict)
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     has_repeats: bool = False
@@ -144,7 +144,7 @@ class Summary:
     rule: str = "stable"
     promise: str = ""
     proven: bool = False
-    is_settled: bool | None = None  # unknown for an earlier release
+    is_settled: bool | None = None
     posthoc_level: float | None = None
     remarks: tuple[str, ...] = ()
     libraries: Mapping[str, str] = field(default_factory=dict)
@@ -152,7 +152,6 @@ class Summary:
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> "Summary":
-        """As it stands. `older.upgraded` brings that of an earlier release up to date."""
         data = parsed(DataSummary, content, names.SUMMARY)
         options = content.get("options", {})
         if not isinstance(options, Mapping):
@@ -169,8 +168,12 @@ class Summary:
             blank = Summary()._of_run()
             of_run = {key: value for key, value in of_run.items() if value != blank[key]}
         selection = ("rule", "promise", "proven", "is_settled", "posthoc_level", "remarks")
+        # A selection from stored statistics keeps the versions that computed those.
+        libraries = self.libraries or _library_versions()
+        if self.version_of_statistics != __version__:
+            libraries = {"seqko": self.version_of_statistics, **libraries}
         return {
-            "format_version": self._format_version(),
+            "format_version": FORMAT_VERSION,
             "version": __version__,
             "selected": selected,
             "variables": variables,
@@ -179,40 +182,14 @@ class Summary:
             **of_run,
             **({"is_unrecorded": True} if self.is_unrecorded else {}),
             **{key: getattr(self, key) for key in selection},
-            # A selection from stored statistics keeps the versions that computed those.
-            "libraries": self.libraries or _library_versions(),
+            "libraries": libraries,
             **self.other_keys,
         }
 
-    def _format_version(self) -> int:
-        """The earliest whose readers would not misread the folder.
-
-        Those of format 2 know of no tests in the selection, and of no scale but the raw one.
-        They would also refit without --entry, --competing or --where, and on other rows where the
-        run imputed or left out a mostly empty column.
-        """
-        scale = self.data.outcome and self.data.outcome.scale
-        if self.rule == RuleName.COMBINED or scale in (OutcomeScale.RANKS, OutcomeScale.LOG):
-            return 3
-        if self.run.roles.entry or self.run.roles.competing or self.run.read.where:
-            return 3
-        is_emptied = DropCode.MISSING in self.data.dropped_codes.values()
-        if self.data.imputed or (is_emptied and self.run.preparation.max_missing is None):
-            return 3
-        return 1 if self._fits_format_1() else 2
-
-    def _fits_format_1(self) -> bool:
-        """Its readers would count members and rows one by one, or refit another model."""
-        roles = self.data.roles
-        outcome = self.data.outcome
-        is_new = outcome and outcome.family in (FamilyName.ORDINAL, FamilyName.NEGBIN)
-        return not (
-            with_several_members(self.data.groups)
-            or roles.subject
-            or roles.strata
-            or roles.exposure
-            or is_new
-        )
+    @property
+    def version_of_statistics(self) -> str:
+        """`select` may have applied its rule to those of another version."""
+        return self.libraries.get("seqko", self.version)
 
     def _of_run(self) -> dict[str, Any]:
         own = {key: getattr(self, key) for key in ("seconds", "effect", "pilot_count")}

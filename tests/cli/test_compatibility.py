@@ -3,13 +3,11 @@
 import json
 import shlex
 import shutil
-from pathlib import Path
 
 import polars as pl
 import pytest
 
 from seqko_cli.__main__ import main
-from seqko_cli.options import PAPER
 from tests.cli.runs import multi, summary_of, write_table
 from tests.processes import ROOT
 
@@ -82,15 +80,3 @@ def test_the_old_command_writes_the_same_files_columns_and_types(old, tmp_path):
             read = pl.read_csv if path.suffix == ".csv" else pl.read_parquet
             before, after = (list(read(each).schema.items()) for each in (path, twin))
             assert after[: len(before)] == before
-
-
-def test_an_old_result_shows_the_command_that_now_repeats_it(old, tmp_path, capsys):
-    assert main(["select", "stored", "--json"]) == 0
-    command = json.loads(capsys.readouterr().out)["command"].partition(" && ")[0]
-    assert main([*shlex.split(command)[1:], "-o", str(tmp_path / "again")]) == 0
-    # That --paper has the release's statistics is tested in tests/golden.
-    then, now = summary_of(old[0]), summary_of(tmp_path / "again")
-    assert now["options"].items() >= (PAPER | {"copies": 5}).items()
-    assert set(now["selected"]) == set(then["selected"])
-    assert main(["report", "stored"]) == 0
-    assert "multi --paper" in Path("stored/report.html").read_text(encoding="utf-8")

@@ -40,7 +40,7 @@ def test_a_result_reads_back_unchanged(tmp_path, draws):
         np.testing.assert_array_equal(getattr(read, name), getattr(result, name))
     assert read.copies == 2
     stored = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
-    assert (stored["format_version"], stored["selected"]) == (1, result.selected_names)
+    assert (stored["format_version"], stored["selected"]) == (3, result.selected_names)
     assert "glmstar" in read.summary.libraries
 
 

@@ -9,8 +9,7 @@ from typer.testing import CliRunner
 from seqko_cli.cli.app import app
 from seqko_cli.errors import InputError
 from seqko_cli.model.refit.table import read_refit
-from seqko_cli.results.older import upgraded
-from seqko_cli.results.summary import Summary
+from seqko_cli.results import older
 
 COMMANDS = ("heatmap", "select", "refit", "report")
 
@@ -71,5 +70,5 @@ def test_the_reasons_of_release_0_1_0_get_their_codes():
         "screened out": "screened_out",
         "represented by 'age'": "clustered",
     }
-    summary = upgraded(Summary.from_json({"dropped": {reason: reason for reason in codes}}))
-    assert summary.data.dropped_codes == codes
+    stored = {"outcome": {"name": "y", "family": "gaussian"}, "dropped": {r: r for r in codes}}
+    assert older.summary(stored)["dropped_codes"] == codes

@@ -10,8 +10,6 @@ from seqko_cli import __version__
 from seqko_cli.cli.console import progress
 from seqko_cli.errors import InputError
 from seqko_cli.options import Job, KnockoffOptions, Penalty, RuleOptions, StatisticName, analysis_of
-from seqko_cli.results.folder import read_result
-from seqko_cli.results.older import upgraded
 from seqko_cli.results.record import RunRecord
 from seqko_cli.results.summary import Summary
 from tests.processes import ROOT
@@ -59,29 +57,20 @@ def test_a_damaged_option_is_named(options, key):
 
 
 @pytest.mark.parametrize(
-    ("folder", "release", "statistic"),
-    [("format_1", "0.1.0", "size of its coefficients"), ("format_2", "0.2.0", "a Bayes factor")],
+    ("folder", "statistic"),
+    [("format_1", "size of its coefficients"), ("format_2", "a Bayes factor")],
 )
-def test_two_releases_that_both_say_0_1_0_are_told_apart(tmp_path, folder, release, statistic):
+def test_a_stored_command_is_shown_with_its_stored_version(tmp_path, folder, statistic):
     stored = shutil.copytree(Path(__file__).with_name(folder), tmp_path / "copy") / "stored"
-    assert json.loads((stored / "summary.json").read_text())["version"] == "0.1.0"
-    assert read_result(stored).summary.version == release
-    run("report", stored)
-    page = (stored / "report.html").read_text(encoding="utf-8")
-    assert f"The analysis used seqko {release}," in page and statistic in page
-
-
-@pytest.mark.parametrize(
-    ("content", "release"),
-    [
-        ({"options": {"copies": 1}}, "0.1.0"),
-        ({"options": {"copies": 1, "stopped_early": None}}, "0.2.0"),
-        ({"options": {"copies": 1}, "is_unrecorded": True}, "0.2.0"),
-        ({"options": {"paper": False}, "version": "0.3.0"}, "0.3.0"),
-    ],
-)
-def test_so_are_their_selections_from_bare_files(content, release):
-    assert upgraded(Summary.from_json({"version": "0.1.0", **content})).version == release
+    command = json.loads((stored / "summary.json").read_text())["command"]
+    run("select", stored, "-o", tmp_path / "once")
+    run("select", tmp_path / "once", "-o", tmp_path / "twice")
+    later = f"seqko {__version__} on statistics from seqko 0.1.0"
+    for each, used in ((stored, "seqko 0.1.0"), (tmp_path / "twice", later)):
+        run("report", each)
+        page = (each / "report.html").read_text(encoding="utf-8")
+        assert f"<pre>{command}" in page and "was recorded by seqko 0.1.0." in page
+        assert f"The analysis used {used}," in page and statistic in page
 
 
 def test_the_citation_names_this_version():
