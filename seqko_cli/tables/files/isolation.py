@@ -9,14 +9,13 @@ import importlib
 import os
 import pickle
 import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import IO
+from pathlib import Path
 
 from seqko_cli import limits
 from seqko_cli.errors import InputError
-from seqko_cli.machine import free_memory
 from seqko_cli.options import ReadOptions
-from seqko_cli.system.children import start_module
 from seqko_cli.tables.cells import Contents
 from seqko_cli.tables.files.source import Source
 from seqko_cli.tables.formats import Format
@@ -34,8 +33,19 @@ def read_here(format: Format, source: Source, options: ReadOptions) -> Contents:
 
 
 def read_apart(format: Format, source: Source, options: ReadOptions) -> Contents:
-    most_bytes = min(limits.MAX_READER_BYTES, 0.8 * free_memory())
-    with start_module(__name__, stderr=subprocess.DEVNULL) as child, ThreadPoolExecutor(1) as pool:
+    import psutil
+
+    most_bytes = min(limits.MAX_READER_BYTES, 0.8 * psutil.virtual_memory().available)
+    home = str(Path(__file__).parents[3])
+    folders = filter(None, sys.path if home in sys.path else [home, *sys.path])
+    child = subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(folders)},
+    )
+    with child, ThreadPoolExecutor(1) as pool:
         try:
             reply = pool.submit(child.communicate, pickle.dumps((format, source, options)))
             while not wait([reply], _POLL_SECONDS).done:
@@ -85,6 +95,7 @@ def answer(format: Format, source: Source, options: ReadOptions) -> Contents | E
         return _damage_error(format, source, "".join(filter(str.isprintable, cause)))
 
 
-def serve(from_parent: IO[bytes], to_parent: IO[bytes]) -> None:
-    with to_parent:
-        pickle.dump(answer(*pickle.load(from_parent)), to_parent, pickle.HIGHEST_PROTOCOL)
+if __name__ == "__main__":
+    with os.fdopen(os.dup(1), "wb") as to_parent:
+        os.dup2(2, 1)  # What a library prints must not get into the answer.
+        pickle.dump(answer(*pickle.load(sys.stdin.buffer)), to_parent, pickle.HIGHEST_PROTOCOL)
