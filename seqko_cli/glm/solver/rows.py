@@ -148,7 +148,7 @@ class _QuadraticModel:
         by_column = np.zeros(len(self.x), self.x.dtype)
         by_column[self.own] = change
         move = by_column @ self.x + shift
-        share = _LARGEST_WARM_MOVE / max(np.abs(move).max(), _LARGEST_MOVE)
+        share = _LARGEST_WARM_MOVE / max(np.abs(move).max(), _LARGEST_WARM_MOVE)
         return _Step(share * change, share * shift, share * move)
 
 
