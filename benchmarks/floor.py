@@ -21,10 +21,11 @@ from benchmarks.parts import figure
 from benchmarks.run import print_table
 from benchmarks.workloads import WORKLOADS
 from seqko_cli.cli.console import progress
-from seqko_cli.method.selection.filter import KnockoffFilter
+from seqko_cli.method.draws import Knockoffs
+from seqko_cli.method.filter import knockoff_filter
 from seqko_cli.method.statistics.adjustment import AdjustedModel
 from seqko_cli.method.statistics.augmented import Augmented
-from seqko_cli.options import analysis_of
+from seqko_cli.options import Settings, analysis_of
 from seqko_cli.pipeline.load import load
 
 WARM_UP, DRAWS = range(25), range(25, 100)
@@ -39,8 +40,8 @@ def milliseconds(workload: str) -> Counter[str]:
         analysis = analysis_of(str(path), outcome="y")
         dataset = load(analysis, progress).dataset
     outcome = dataset.outcome
-    knockoffs = KnockoffFilter(dataset, analysis.generation, analysis.rule, seed=0)
-    copies = knockoffs.choose_copies(knockoffs.tests(outcome)).copies
+    knockoffs = Knockoffs(dataset, Settings())
+    copies = knockoff_filter(dataset, Settings(), knockoffs=knockoffs).choice.copies
     sampler = knockoffs.sampler(copies)
     factors = sum(variable.is_factor for variable in dataset.variables)
     rows = len(dataset.rows)

@@ -23,10 +23,10 @@ from benchmarks.scorecard_multi import FAMILIES
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
 from seqko_cli.data.design import normal_scores
 from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.planting import Shape, Truth, plant, plasmode, score
 from seqko_cli.glm.families import response_of
-from seqko_cli.method.selection.filter import KnockoffFilter
-from seqko_cli.options import KnockoffOptions, PrepareOptions, RuleOptions
+from seqko_cli.options import PrepareOptions, RuleOptions, Settings
 from seqko_cli.prepare.columns.variables import continuous, factor
 
 SCORES = Path(__file__).parents[1] / "docs" / "gaps.csv"
@@ -102,9 +102,8 @@ def batch_scores(mechanism: str, table: str, batch: int) -> list[dict[str, objec
         y = y.on_scale(PrepareOptions.outcome_scale)
         if knockoffs is None or mechanism == "by the outcome":
             dataset = holed(complete, driver, y, rng) if driver else complete
-            knockoffs = KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(), batch)
-        (selection,) = knockoffs.selections([y], range(DRAWS), rng)
-        own = score(selection.selected, is_true)[:2]
+            knockoffs = SharedKnockoffs(dataset, Settings(draws=range(DRAWS), seed=batch))
+        own = score(knockoffs.filter(y).selected, is_true)[:2]
         others = score(on_complete_rows(knockoffs.dataset, y, rng), is_true)[:2]
         cell = {"mechanism": mechanism, "table": table, "truth": truth, "family": family}
         rows.append(

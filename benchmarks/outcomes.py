@@ -14,10 +14,10 @@ from benchmarks.real_tables import real_table
 from seqko_cli.data import Bools, Dataset, Floats, Outcome
 from seqko_cli.data.design import z_scores
 from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.planting import score
 from seqko_cli.glm.families import Binomial, Cox, Family, Gaussian, NegativeBinomial, Ordinal
-from seqko_cli.method.selection.filter import KnockoffFilter
-from seqko_cli.options import KnockoffOptions, RuleOptions, StatisticName
+from seqko_cli.options import KnockoffOptions, Settings, StatisticName
 from seqko_cli.prepare.columns.variables import continuous, factor
 
 TABLES = ("pbc.csv", "ACTG175.txt")
@@ -28,11 +28,11 @@ MODELS = {"ordinal": (Ordinal, 9), "negbin, exposure": (NegativeBinomial, 6), "s
 
 def scores(dataset: Dataset, outcomes: list, statistic: StatisticName) -> Floats:
     """Mean FDP and TPP of the knockoffs, and then of Benjamini–Hochberg."""
-    knockoffs = KnockoffFilter(dataset, KnockoffOptions(statistic=statistic), RuleOptions(), 0)
+    knockoffs = SharedKnockoffs(dataset, Settings(KnockoffOptions(statistic=statistic)))
     bh, rng, found = Competitors(dataset.variables), np.random.default_rng(0), []
     for start in range(0, len(outcomes), OUTCOMES_A_DRAW):
-        ys, truths = zip(*outcomes[start : start + OUTCOMES_A_DRAW], strict=True)
-        for y, truth, own in zip(ys, truths, knockoffs.selections(ys, [start], rng), strict=True):
+        for y, truth in outcomes[start : start + OUTCOMES_A_DRAW]:
+            own = knockoffs.filter(y, range(start, start + 1))
             other = bh.run(y, 0.2, rng, ["bh"]).selected.get("bh")
             found.append([score(own.selected, truth)[:2], score(other, truth)[:2]])
     return np.mean(found, axis=0)

@@ -15,8 +15,9 @@ from benchmarks.run import print_table
 from seqko_cli.data import Dataset, Floats, Outcome, Variable
 from seqko_cli.data.design import z_scores
 from seqko_cli.glm.families import FAMILIES, Binomial, Cox, Family
-from seqko_cli.method.selection.filter import KnockoffFilter
-from seqko_cli.options import KnockoffOptions, PrepareOptions, RuleOptions
+from seqko_cli.method.filter import run_tests
+from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.options import PrepareOptions
 from seqko_cli.prepare.columns.variables import factor
 
 TABLES = ("pbc.csv", "ACTG175.txt", "rhc.csv", "college.csv")
@@ -65,8 +66,8 @@ def null_p_values(
         signals = rng.choice(candidates, SIGNALS, replace=False)
         x = [z_scores(dataset.variables[j].values) for j in signals]
         outcome = simulate(z_scores(rng.choice((-1, 1), SIGNALS) @ x).clip(-5, 5), rng)
-        knockoffs = KnockoffFilter(widened, KnockoffOptions(), RuleOptions(), 0)
-        (verdicts,) = knockoffs.tests(outcome.on_scale(PrepareOptions.outcome_scale))
+        widened = replace(widened, outcome=outcome.on_scale(PrepareOptions.outcome_scale))
+        (verdicts,) = run_tests(widened, Imputer.learn(widened)).by_effect
         own.append(np.delete(verdicts.p_values[:candidates], signals))
         rare.append(verdicts.p_values[candidates:])
         true.append(verdicts.p_values[signals])

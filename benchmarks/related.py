@@ -9,12 +9,12 @@ import numpy as np
 from benchmarks.real_tables import real_table
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition
 from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates
 from seqko_cli.experiments.simulation.planting import Shape, plant, score
 from seqko_cli.glm.families import FAMILIES, Gaussian
 from seqko_cli.method.imputation.imputer import Imputer
-from seqko_cli.method.selection.filter import KnockoffFilter
-from seqko_cli.options import Design, KnockoffOptions, Roles, RuleOptions
+from seqko_cli.options import Design, Roles, RuleOptions, Settings
 from seqko_cli.pipeline.groups import grouped
 from seqko_cli.prepare.columns.variables import continuous, factor
 from seqko_cli.prepare.relations.clusters import keep_representatives
@@ -47,11 +47,10 @@ WITH_FAMILIES: dict[str, Callable[[np.random.Generator], Dataset]] = {
 
 def selections(dataset: Dataset, outcomes: list[Outcome], seed: int) -> Iterator[Bools]:
     """The default's, from one draw for every few outcomes."""
-    knockoffs = KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(Q), seed)
-    rng = np.random.default_rng(seed)
+    knockoffs = SharedKnockoffs(dataset, Settings(rule=RuleOptions(Q), seed=seed))
     for start in range(0, len(outcomes), AT_ONCE):
-        found = knockoffs.selections(outcomes[start : start + AT_ONCE], [start], rng)
-        yield from (each.selected for each in found)
+        for outcome in outcomes[start : start + AT_ONCE]:
+            yield knockoffs.filter(outcome, range(start, start + 1)).selected
 
 
 def group_scores(table: str, seed: int, count: int) -> Floats:

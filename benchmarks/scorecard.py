@@ -22,10 +22,10 @@ from benchmarks.real_tables import CLINICAL, real_table
 from benchmarks.scorecard_views import METHODS, print_tables, scorecard_figure
 from seqko_cli.data import Bools, Dataset, Floats, Outcome
 from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates, draw_response
 from seqko_cli.experiments.simulation.planting import Shape, plant, score
 from seqko_cli.glm.families import FAMILIES
-from seqko_cli.method.selection.filter import KnockoffFilter
 from seqko_cli.options import (
     PAPER,
     Covariance,
@@ -35,6 +35,7 @@ from seqko_cli.options import (
     PrepareOptions,
     RuleName,
     RuleOptions,
+    Settings,
 )
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -107,23 +108,20 @@ def batch_scores(name: str, table: str, batch: int, methods: Sequence[str]) -> F
     rng = np.random.default_rng([*f"{name} {table}".encode(), batch])
     x = draw_covariates(DESIGNS[table], rng) if table in DESIGNS else None
     dataset = real_table(table) if x is None else as_dataset(x)
-    filters = [
-        KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(part.fdr), batch),
-        KnockoffFilter(
-            dataset, KnockoffOptions(**PAPER), RuleOptions(part.fdr, RuleName.STABLE), batch
-        ),
-    ]
+    default = SharedKnockoffs(dataset, Settings(rule=RuleOptions(part.fdr), seed=batch))
+    stable = RuleOptions(part.fdr, RuleName.STABLE)
+    paper = SharedKnockoffs(dataset, Settings(KnockoffOptions(**PAPER), stable, seed=batch))
     competitors, scores = Competitors(dataset.variables), []
-    of_default, of_others = rng.spawn(2)
+    (of_others,) = rng.spawn(1)
     # Outcomes share draws, five of each cell or all, or drawing would be most of the work.
     at_once = part.repeats if part.draws > 1 else 5
     for turn in range(part.repeats // at_once):
         cases = [planted(part, cell, dataset, x, rng) for cell in [*part.cells] * at_once]
         outcomes, draws = [y for y, _ in cases], range(turn * part.draws, (turn + 1) * part.draws)
         ranked = [y.on_scale(PrepareOptions.outcome_scale) for y in outcomes]
-        found = [[s.selected for s in filters[0].selections(ranked, draws, of_default)]]
+        found = [[default.filter(y, draws).selected for y in ranked]]
         if methods[1:]:
-            found.append([s.selected for s in filters[1].selections(outcomes, draws, of_others)])
+            found.append([paper.filter(y, draws).selected for y in outcomes])
             bh = (competitors.run(y, part.fdr, of_others, ["bh"]) for y in outcomes)
             found.append([each.selected.get("bh") for each in bh])
         scores += [

@@ -22,10 +22,10 @@ from benchmarks.run import print_table
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
 from seqko_cli.data.design import z_scores
 from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.planting import Shape, Truth, plant, plasmode, score
 from seqko_cli.glm.families import Binomial, Cox, Family, Gaussian
-from seqko_cli.method.selection.filter import KnockoffFilter
-from seqko_cli.options import KnockoffOptions, PrepareOptions, RuleOptions
+from seqko_cli.options import PrepareOptions, RuleOptions, Settings
 
 SCORES = Path(__file__).parents[1] / "docs" / "scorecard_multi.csv"
 BATCHES, OUTCOMES_A_BATCH, DRAWS = 3, 20, 5
@@ -114,20 +114,17 @@ def batch_scores(names: Sequence[str], table: str, batch: int) -> Floats:
     Those with one first word also have the same true variables.
     """
     dataset = real_table(table, read_outcome=True)
-    knockoffs = KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(), batch)
-    drawn = knockoffs.drawer(range(DRAWS))
+    knockoffs = SharedKnockoffs(dataset, Settings(draws=range(DRAWS), seed=batch))
     scores = []
     for name in names:
         part = PARTS[name]
-        knockoffs.rule = RuleOptions(part.fdr)
+        settings = replace(knockoffs.settings, rule=RuleOptions(part.fdr))
         variables = dataset.variables
         bh = Competitors([*map(in_own_units, variables)] if part.in_own_units else variables)
         streams = np.random.default_rng([*f"{name.split(',')[0]} {table}".encode(), batch])
         for y, truth in [part.planter(dataset, rng) for rng in streams.spawn(OUTCOMES_A_BATCH)]:
             ranked = y.on_scale(PrepareOptions.outcome_scale)
-            verdicts = knockoffs.tests(ranked)
-            draws = drawn(ranked, knockoffs.choose_copies(verdicts).copies)
-            own = knockoffs.selection(ranked, verdicts, draws, streams).selected
+            own = knockoffs.filter(ranked, settings=settings).selected
             other = bh.run(y, part.fdr, streams, ["bh"]).selected.get("bh")
             scores.append([score(own, truth)[:2], score(other, truth)[:2]])
     return np.reshape(scores, (len(names), -1, 2, 2))

@@ -19,13 +19,13 @@ from scipy import stats
 
 from benchmarks.run import print_table
 from seqko_cli.data import Bools, Dataset, Floats, Ints, Outcome, Partition
+from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.designs import as_dataset
 from seqko_cli.experiments.simulation.planting import score
 from seqko_cli.glm.families import Gaussian
 from seqko_cli.method.imputation.imputer import Imputer
-from seqko_cli.method.selection.filter import KnockoffFilter
 from seqko_cli.method.selection.screening import screen
-from seqko_cli.options import KnockoffOptions, PrepareOptions, RuleOptions
+from seqko_cli.options import PrepareOptions, RuleOptions, Settings
 from seqko_cli.pipeline.groups import grouped
 
 SCORES = Path(__file__).parents[1] / "docs" / "scorecard_wide.csv"
@@ -72,10 +72,9 @@ def planted(x: Floats, blocks: Partition, truth: str, rng: np.random.Generator) 
 
 
 def selected_by_default(dataset: Dataset, cases: list[Case], seed: int) -> list[Bools]:
-    knockoffs = KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(Q), seed)
-    outcomes = [case.outcome for case in cases]
-    found = knockoffs.selections(outcomes, range(DRAWS), np.random.default_rng(seed))
-    return [each.selected for each in found]
+    settings = Settings(rule=RuleOptions(Q), draws=range(DRAWS), seed=seed)
+    knockoffs = SharedKnockoffs(dataset, settings)
+    return [knockoffs.filter(case.outcome).selected for case in cases]
 
 
 def selected_after_screening(dataset: Dataset, case: Case, keep: int, seed: int) -> Bools:

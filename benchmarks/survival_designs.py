@@ -19,9 +19,9 @@ from seqko_cli.experiments.competitors.methods import Competitors
 from seqko_cli.experiments.competitors.partial import benjamini_hochberg
 from seqko_cli.experiments.simulation.planting import score
 from seqko_cli.glm.families import Cox, FineGray
-from seqko_cli.method.selection.filter import KnockoffFilter
+from seqko_cli.method.filter import knockoff_filter
 from seqko_cli.model.refit.fits import fit
-from seqko_cli.options import KnockoffOptions, RuleOptions
+from seqko_cli.options import RuleOptions, Settings
 from seqko_cli.prepare.columns.variables import continuous
 
 TABLES = ("pbc.csv", "ACTG175.txt")
@@ -100,9 +100,8 @@ def planted(covariates: Dataset, design: Design, seed: list[int]) -> tuple[Datas
 
 
 def default(dataset: Dataset, draws: int, seed: int) -> Bools:
-    knockoffs = KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(FDR), seed)
-    rng = np.random.default_rng(seed)
-    return knockoffs.selections([dataset.outcome], range(draws), rng)[0].selected
+    settings = Settings(rule=RuleOptions(FDR), draws=range(draws), seed=seed)
+    return knockoff_filter(dataset, settings).selected
 
 
 def bh(dataset: Dataset) -> Bools:

@@ -4,9 +4,9 @@ Run it as `python benchmarks/validation.py [PART ...]`, in seqko's environment.
 """
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache, lru_cache, partial
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -25,16 +25,16 @@ from benchmarks.related import (
     subject_scores,
 )
 from benchmarks.run import print_table
-from seqko_cli.data import Bools, Dataset, Draw, Floats, Outcome, Variable
+from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
 from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.experiments.competitors.methods import Competitors
 from seqko_cli.experiments.diagnostics.check import Check, matched_swap_test
+from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates, draw_response
 from seqko_cli.experiments.simulation.planting import Shape, plant, score
 from seqko_cli.glm.families import Gaussian
-from seqko_cli.method.selection.filter import KnockoffFilter
+from seqko_cli.method.filter import Filtered
 from seqko_cli.method.selection.rules import LOOKS, Selection, has_settled, select
-from seqko_cli.method.statistics.additive import additive_statistics
 from seqko_cli.options import (
     USUAL_DRAWS,
     Covariance,
@@ -48,6 +48,7 @@ from seqko_cli.options import (
     Roles,
     RuleName,
     RuleOptions,
+    Settings,
 )
 from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.columns.variables import factor
@@ -77,39 +78,23 @@ def cells(replicates: Iterable[Floats]) -> list[str]:
     ]
 
 
-def default(dataset: Dataset, seed: int, penalty: Penalty = Penalty.REUSED) -> KnockoffFilter:
-    return KnockoffFilter(dataset, KnockoffOptions(penalty=penalty), RuleOptions(Q), seed)
+def default(dataset: Dataset, seed: int, penalty: Penalty = Penalty.REUSED) -> SharedKnockoffs:
+    settings = Settings(KnockoffOptions(penalty=penalty), RuleOptions(Q), seed=seed)
+    return SharedKnockoffs(dataset, settings)
 
 
-def statistics(
-    knockoffs: KnockoffFilter, outcome: Outcome, draws: Iterable[int], rng: np.random.Generator
-) -> list[Callable[[RuleOptions], Selection]]:
-    """For each kind of effect, what a rule selects from the statistics of these draws."""
-    outcome = outcome.on_scale(PrepareOptions.outcome_scale)
-    verdicts = knockoffs.tests(outcome)
-    copies = knockoffs.choose_copies(verdicts).copies
-    found = [additive_statistics(_draw(knockoffs, copies, b), outcome, rng) for b in draws]
-    return [
-        partial(
-            select,
-            np.transpose([each.effects[effect].w for each in found]),
-            copies=copies,
-            p_values=own.p_values,
-        )
-        for effect, own in enumerate(verdicts)
-    ]
+def run(knockoffs: SharedKnockoffs, outcome: Outcome, draws: range) -> Filtered:
+    return knockoffs.filter(outcome.on_scale(PrepareOptions.outcome_scale), draws)
 
 
-@lru_cache(80)
-def _draw(knockoffs: KnockoffFilter, copies: int, index: int) -> Draw:
-    return knockoffs.sampler(copies).draw(index)
+def filtered(knockoffs: SharedKnockoffs, outcome: Outcome, truth: Bools, b: int) -> Floats:
+    return score(run(knockoffs, outcome, range(b, b + 1)).selected, truth)[:2]
 
 
-def filtered(
-    knockoffs: KnockoffFilter, outcome: Outcome, truth: Bools, rng: np.random.Generator, b: int = 0
-) -> Floats:
-    (selection_by,) = statistics(knockoffs, outcome, [b], rng)
-    return score(selection_by(knockoffs.rule).selected, truth)[:2]
+def selected_by(rule: RuleOptions, found: Filtered, draws: int | None = None) -> Selection:
+    """From the same statistics, or from their first draws, as `seqko select` would."""
+    p_values = found.tested.by_effect[0].p_values
+    return select(found.w()[:, :draws], rule, found.choice.copies, p_values=p_values)
 
 
 def by_bh(
@@ -125,7 +110,7 @@ def simulated(design: Design, penalty: Penalty, seed: int) -> Floats:
     ours = default(as_dataset(x), seed, penalty)
     cases = [(draw_response(x, design, rng), b) for b in [*range(3)] * 8]
     variables = ours.dataset.variables
-    return np.array([[*filtered(ours, *c, rng, b), *by_bh(variables, *c, rng)] for c, b in cases])
+    return np.array([[*filtered(ours, *c, b), *by_bh(variables, *c, rng)] for c, b in cases])
 
 
 def families() -> Rows:
@@ -163,8 +148,8 @@ def rules() -> Rows:
         scores: dict[str, list[Floats]] = {name: [] for name in (*compared, "BH")}
         for _ in range(40):
             outcome, truth = plant(variables, signals, amplitude, Shape.SCORES, Gaussian, rng)
-            (selection_by,) = statistics(ours, outcome, range(10), rng)
-            selected = {name: selection_by(rule).selected for name, rule in compared.items()}
+            found = run(ours, outcome, range(10))
+            selected = {name: selected_by(rule, found).selected for name, rule in compared.items()}
             selected["BH"] = Competitors(variables).run(outcome, Q, rng, ["bh"]).selected["bh"]
             for name, own in selected.items():
                 scores[name].append(score(own, truth))
@@ -201,8 +186,8 @@ def predictive() -> Rows:
                 signal = rng.choice([-1, 1], 8) @ effects[prognostic]
                 signal += 5 * (treated - treated.mean()) / treated.std() * x[modifiers].sum(axis=0)
                 y = treated + signal / np.sqrt(len(signal)) + rng.standard_normal(len(signal))
-                _, selection_by = statistics(ours, Outcome("y", FamilyName.GAUSSIAN, y), [b], rng)
-                selected = selection_by(ours.rule).selected
+                outcome = Outcome("y", FamilyName.GAUSSIAN, y)
+                selected = run(ours, outcome, range(b, b + 1)).selections[1].selected
                 inert = np.delete(selected, [*prognostic, *modifiers])
                 found.append(
                     [
@@ -280,7 +265,7 @@ def changing() -> Rows:
 
 
 def settling() -> Rows:
-    """--draws auto against 1,000 draws. Ten outcomes share each set of draws."""
+    """--draws auto against 1,000 draws. Ten outcomes share each seed."""
     yield ["covariates", "runs", "differ by at most one", "equal", "mean draws"]
     small = as_dataset(draw_covariates(Design(200, 20, 6, signals=0), np.random.default_rng(0)))
     tables = (
@@ -303,19 +288,13 @@ def _auto_runs(dataset: Dataset, seed: int) -> Floats:
         plant(dataset.variables, signals, amplitude, Shape.SCORES, Gaussian, rng)[0]
         for signals, amplitude in [(1, 5), (3, 3.5), (3, 5), (6, 3), (9, 3.5)] * 2
     ]
-    outcomes = [outcome.on_scale(PrepareOptions.outcome_scale) for outcome in outcomes]
-    verdicts = [knockoffs.tests(outcome) for outcome in outcomes]
-    copies = [knockoffs.choose_copies(each).copies for each in verdicts]
-    w = np.empty((len(outcomes), len(dataset.variables), USUAL_DRAWS))
-    for b in range(USUAL_DRAWS):
-        draws = {k: knockoffs.sampler(k).draw(b) for k in set(copies)}
-        for own, outcome, k in zip(w, outcomes, copies, strict=True):
-            own[:, b] = additive_statistics(draws[k], outcome, rng).prognostic.w
     runs = []
-    rule = knockoffs.rule
-    for own, k, (tested,) in zip(w, copies, verdicts, strict=True):
-        at = {b: select(own[:, :b], rule, k, None, tested.p_values) for b in (*LOOKS, USUAL_DRAWS)}
-        used = next((b for b in LOOKS if has_settled(own[:, :b], at[b], rule, k)), USUAL_DRAWS)
+    rule = knockoffs.settings.rule
+    for outcome in outcomes:
+        found = run(knockoffs, outcome, range(USUAL_DRAWS))
+        w, k = found.w(), found.choice.copies
+        at = {b: selected_by(rule, found, b) for b in (*LOOKS, USUAL_DRAWS)}
+        used = next((b for b in LOOKS if has_settled(w[:, :b], at[b], rule, k)), USUAL_DRAWS)
         early, late = at[used].selected, at[USUAL_DRAWS].selected
         runs.append([np.count_nonzero(early != late), used])
     return np.array(runs)

@@ -10,6 +10,7 @@ _log = logging.getLogger(__name__)
 class Finding:
     """The `text` goes into the report. The `excerpt` may quote one patient's cells, so does not.
 
+    The `meaning` says the text again, where it is technical, for a reader who is no statistician.
     Code goes by the `code` of the check and by the `columns`, never by the wording.
     """
 
@@ -18,6 +19,7 @@ class Finding:
     code: str = ""
     columns: tuple[str, ...] = ()
     excerpt: str = ""
+    meaning: str = ""
 
     @property
     def in_full(self) -> str:

@@ -65,8 +65,6 @@ class SMethod(StrEnum):
 
 
 class StatisticName(StrEnum):
-    """Each is the name of a module in `statistics/`."""
-
     ADDITIVE = "additive"
     LASSO = "lasso"
     FOREST = "forest"
@@ -160,6 +158,17 @@ class RuleOptions:
 
 
 @dataclass(frozen=True)
+class Settings:
+    """All that the method needs beside a data set. `draws` are their numbers, from 0."""
+
+    generation: KnockoffOptions = KnockoffOptions()
+    rule: RuleOptions = RuleOptions()
+    draws: range = range(1)
+    seed: int = 0
+    stops_early: bool = False  # once the selection has settled
+
+
+@dataclass(frozen=True)
 class WorkerOptions:
     jobs: int | None = None
     scheduler: str | None = None
@@ -194,18 +203,28 @@ class Job:
     knockoffs: Path | None = None
     stops_early: bool = False  # once the selection has settled, with `draws` as the most
 
+    @property
+    def settings(self) -> Settings:
+        """As they were asked for."""
+        generation, rule = self.analysis.generation, self.analysis.rule
+        return Settings(generation, rule, range(self.draws), self.seed, self.stops_early)
+
 
 @dataclass(frozen=True)
 class Invocation:
     """How a command was called. It gets this by declaring a parameter of this type.
 
-    `line` repeats the run with no config file. `given` names the options that the user set, by flag
-    or in --config.
+    `given` names the options that the user set, by flag or in --config. `command_line` repeats the
+    run with no config file; it takes any options that the job has resolved since.
     """
 
-    line: str = ""
+    command_line: Callable[..., str] = lambda **resolved: ""
     given: frozenset[str] = frozenset()
     prints_json: bool = False
+
+    @property
+    def line(self) -> str:
+        return self.command_line()
 
 
 class Covariance(StrEnum):
@@ -267,9 +286,6 @@ class StudyOptions:
     rows: int = Design.rows
     variables: int = Design.variables
     paper: bool = False
-
-
-# JOINED: Defaults that depend on other options. The rest stand beside their fields in `options.py`.
 
 
 # What --paper puts in place of the defaults.

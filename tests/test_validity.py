@@ -15,6 +15,7 @@ from benchmarks.related import SUBJECTS, changing_scores, group_scores, subject_
 from benchmarks.scorecard_multi import batch_scores
 from seqko_cli.cli.console import progress
 from seqko_cli.data import Outcome
+from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.designs import (
     as_dataset,
     draw_covariates,
@@ -23,11 +24,7 @@ from seqko_cli.experiments.simulation.designs import (
 )
 from seqko_cli.experiments.simulation.planting import Shape, plant, score
 from seqko_cli.glm.families import FAMILIES, Binomial, Cox, Gaussian, Multinomial
-from seqko_cli.method.selection.filter import KnockoffFilter
-from seqko_cli.method.selection.rules import select
 from seqko_cli.method.selection.screening import screen
-from seqko_cli.method.statistics.additive import additive_statistics
-from seqko_cli.method.statistics.forest import forest_statistics
 from seqko_cli.options import (
     PAPER,
     Covariance,
@@ -41,6 +38,7 @@ from seqko_cli.options import (
     Penalty,
     RuleName,
     RuleOptions,
+    Settings,
     StatisticName,
     analysis_of,
 )
@@ -71,7 +69,7 @@ AMPLITUDES = {
 
 def filter_of(dataset, seed, options=DEFAULT):
     rule = RuleName.COMBINED if options.copies == "auto" else RuleName.STABLE
-    return KnockoffFilter(dataset, options, RuleOptions(Q, rule), seed)
+    return SharedKnockoffs(dataset, Settings(options, RuleOptions(Q, rule), seed=seed))
 
 
 @cache
@@ -81,11 +79,11 @@ def tuned(covariates, seed, options):
     return filter_of(as_dataset(x), seed, options)
 
 
-def filtered(knockoffs, cases, rng, draws=(0,)):
+def filtered(knockoffs, cases, draws=range(1)):
     """Mean FDP and TPP of (outcome, truth) pairs. They share the knockoffs, so they count once."""
     outcomes, truths = zip(*cases, strict=True)
     ranked = [each.on_scale(OutcomeScale.RANKS) for each in outcomes]
-    found = (each.selected for each in knockoffs.selections(ranked, draws, rng))
+    found = (knockoffs.filter(outcome, draws).selected for outcome in ranked)
     return np.mean(list(map(score, found, truths)), axis=0)[:2]
 
 
@@ -100,7 +98,7 @@ def simulate(design, options=DEFAULT, tables=16, outcomes=5, draws=1):
         # Every other table starts at a draw that reuses an earlier one's fits.
         indices = range(2 * (seed % 2), 2 * (seed % 2) + draws)
         indices = indices if options.reuses_fits else range(draws)
-        found.append(filtered(knockoffs, cases, rng, indices))
+        found.append(filtered(knockoffs, cases, indices))
     return np.array(found)
 
 
@@ -219,7 +217,7 @@ def test_rows_sorted_by_the_outcome_with_heavily_tied_columns():
         outcome, truth = draw_response(x, design, rng)
         order = np.argsort(outcome.values)
         case = replace(outcome, values=outcome.values[order]), truth
-        found.append(filtered(filter_of(as_dataset(x[order]), seed, ONE_COPY), [case], rng))
+        found.append(filtered(filter_of(as_dataset(x[order]), seed, ONE_COPY), [case]))
     assert_controlled(found, 0.75)
 
 
@@ -233,7 +231,7 @@ def test_screening():
         everything = as_dataset(x, outcome)
         kept = screen(everything, 40, rng)
         knockoffs = filter_of(kept, seed, ONE_COPY)
-        selected = np.array(kept.names)[knockoffs.selections([outcome], [0], rng)[0].selected]
+        selected = np.array(kept.names)[knockoffs.filter(outcome).selected]
         found.append(score(np.isin(everything.names, selected), truth)[:2])
     assert len(kept.variables) == 40
     assert_controlled(found, 0.75)
@@ -253,9 +251,7 @@ def test_imputation_of_a_tenth_missing_at_random():
             for v, lost in zip(dataset.variables, rng.random(x.T.shape) < 0.1, strict=True)
         ]
         cases = [draw_response(x, MIXED, rng) for _ in range(5)]
-        found.append(
-            filtered(filter_of(replace(dataset, variables=tuple(holed)), seed), cases, rng)
-        )
+        found.append(filtered(filter_of(replace(dataset, variables=tuple(holed)), seed), cases))
     assert_controlled(found, 0.65)
 
 
@@ -278,11 +274,7 @@ def test_predictive_selection_counts_variables_without_any_effect():
             truth = rng.permutation(design.variables) < design.signals
             y = arm + (2 * arm - 1) * (x @ (5.0 * truth)) + rng.normal(size=design.rows)
             outcome = Outcome("y", FamilyName.GAUSSIAN, y)
-            verdicts = knockoffs.tests(outcome)
-            copies = knockoffs.choose_copies(verdicts).copies
-            draw = knockoffs.sampler(copies).draw(index)
-            w = additive_statistics(draw, outcome, rng).predictive.w[:, None]
-            selection = select(w, knockoffs.rule, copies, p_values=verdicts[1].p_values)
+            _, selection = knockoffs.filter(outcome, range(index, index + 1)).selections
             found.append(score(selection.selected, truth)[:2])
     assert_controlled(found, 0.75)
 
@@ -296,7 +288,7 @@ def test_outcomes_planted_on_real_table(name):
     for index in range(5):
         scenarios = [*product((2, 8), [6], Shape)] * 2
         cases = [plant(dataset.variables, *each, Gaussian, rng) for each in scenarios]
-        found.append(filtered(knockoffs, cases, rng, [index]))
+        found.append(filtered(knockoffs, cases, range(index, index + 1)))
     assert_controlled(found, 0.6)
 
 
@@ -377,6 +369,6 @@ def test_the_forest_finds_modifiers_that_act_in_pairs(family):
     rng = np.random.default_rng(0)
     x, arm = rng.normal(size=(800, 10)), rng.integers(2, size=800)
     outcome = family.simulate(1.5 * (2 * arm - 1) * x[:, 0] * x[:, 1], rng)
-    knockoffs = filter_of(replace(as_dataset(x), treatment=factor("arm", arm, "ab")), 0)
-    found = forest_statistics(knockoffs.sampler(1).draw(0), outcome, rng)
-    assert set(np.argsort(found.predictive.w)[-2:]) == {0, 1}
+    dataset = replace(as_dataset(x), treatment=factor("arm", arm, "ab"))
+    found = filter_of(dataset, 0, replace(ONE_COPY, statistic=StatisticName.FOREST)).filter(outcome)
+    assert set(np.argsort(found.w(effect=1)[:, 0])[-2:]) == {0, 1}

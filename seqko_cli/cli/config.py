@@ -3,13 +3,14 @@
 import difflib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import typer
 
-from seqko_cli.cli import console
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding, announce
 from seqko_cli.options import GeneratorName, Invocation, KnockoffOptions, implied_defaults
 from seqko_cli.wording import shell_word
 
@@ -28,7 +29,13 @@ _MAX_BYTES = 16 * 2**20
 
 def invocation_of(context: typer.Context) -> Invocation:
     given = given_options(context)
-    values = context.params | implied_defaults(given) | given
+    prints_json = context.params.get("json", False)
+    return Invocation(partial(_command_line, context), frozenset(given), prints_json)
+
+
+def _command_line(context: typer.Context, **resolved: Any) -> str:
+    given = given_options(context)
+    values = context.params | implied_defaults(given) | given | resolved
     # The method is spelled out, so that the line survives a change of the defaults.
     spelled = {*given, *(_METHOD if "generator" in values else ())}
     if values.get("knockoffs") and "copies" not in given:
@@ -37,8 +44,7 @@ def invocation_of(context: typer.Context) -> Invocation:
     for parameter in context.command.params:
         if parameter.name in spelled:
             words += _words(parameter, values[parameter.name])
-    line = " ".join(map(shell_word, words))
-    return Invocation(line, frozenset(given), prints_json=values.get("json", False))
+    return " ".join(map(shell_word, words))
 
 
 def given_options(context: typer.Context) -> dict[str, Any]:
@@ -158,9 +164,6 @@ def _as_typed(value: Any, parameter: Any, where: str) -> str | list[str]:
     return texts[0]
 
 
-# JOINED: Options that cannot both hold: which of them wins, and a word where one does nothing.
-
-
 # A flag for one kind of error rate overrules what the config file says for the others.
 _OVERRULED = {
     "fdr": OTHER_RATES,
@@ -175,6 +178,7 @@ _GENERATOR_OPTIONS = {
 
 
 def settle_conflicts(context: typer.Context) -> None:
+    """Of options that cannot both hold: which wins, and a word where one does nothing."""
     parameters = {parameter.name: parameter for parameter in context.command.params}
     _yield_to_flags(context, parameters)
     _warn_of_idle_options(context, parameters)
@@ -197,7 +201,8 @@ def _warn_of_idle_options(context: typer.Context, parameters: dict[Any, Any]) ->
     given = given_options(context)
     for rate in ("pfer", "kfwer"):
         if rate in given and "fdr" in given:
-            console.warn(f"--fdr {given['fdr']:g} is ignored: --{rate} takes its place.")
+            text = f"--fdr {given['fdr']:g} is ignored: --{rate} takes its place."
+            announce(Finding(text, is_warning=True))
     # A recorded command spells out every default, which is no cause for a warning.
     implied = implied_defaults(given)
     for generator, names in _GENERATOR_OPTIONS.items():
@@ -207,4 +212,5 @@ def _warn_of_idle_options(context: typer.Context, parameters: dict[Any, Any]) ->
             parameter = parameters[name]
             if given[name] != implied.get(name, parameter.default):
                 flag = parameter.secondary_opts[0] if given[name] is False else flag_of(parameter)
-                console.warn(f"{flag} is ignored: it belongs to --generator {generator}.")
+                text = f"{flag} is ignored: it belongs to --generator {generator}."
+                announce(Finding(text, is_warning=True))

@@ -8,7 +8,7 @@ from seqko_cli.errors import InputError
 from seqko_cli.limits import FOLDS, MAX_ANALYSIS_BYTES, MAX_COPIES
 from seqko_cli.machine import total_memory
 from seqko_cli.method.statistics import STATISTICS
-from seqko_cli.options import KnockoffOptions
+from seqko_cli.options import KnockoffOptions, Settings
 
 _INTERPRETER = 200 * 2**20  # with room for the draws that are made together
 _WORKING_COPIES = 4
@@ -22,6 +22,12 @@ def draw_memory(dataset: Dataset, options: KnockoffOptions, copies: int, held: i
     remedy = "fewer --draws" if results > worker else "--screen 500, fewer --copies or --columns"
     _require_memory(worker + results, count, len(dataset.rows), remedy)
     return worker
+
+
+def require_memory(dataset: Dataset, settings: Settings) -> None:
+    """Refuse, before any long work, a run that cannot fit."""
+    options = settings.generation
+    draw_memory(dataset, options, options.copy_count, held=len(settings.draws))
 
 
 def affordable_copies(dataset: Dataset, options: KnockoffOptions) -> int:

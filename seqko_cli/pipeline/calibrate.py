@@ -1,8 +1,6 @@
 """The job of `calibrate`: error rate and power with outcomes planted on the user's covariates."""
 
-import logging
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -11,20 +9,18 @@ from seqko_cli.data import Dataset, Outcome
 from seqko_cli.data.dataset import by_subject, until_first_event
 from seqko_cli.experiments.diagnostics.calibration import Calibration
 from seqko_cli.experiments.diagnostics.planted import DRAWS, Plan, Replicate
+from seqko_cli.experiments.outcomes import SharedKnockoffs
+from seqko_cli.findings import Finding, announce
 from seqko_cli.glm.families import simulated_family
+from seqko_cli.method.copies import copies_for
 from seqko_cli.method.knockoffs.generator import fitting_draw
-from seqko_cli.method.memory import draw_memory
-from seqko_cli.method.selection.copies import copies_for
+from seqko_cli.method.memory import affordable_copies, draw_memory
 from seqko_cli.options import Job
-from seqko_cli.pipeline.draw import filter_for
+from seqko_cli.parallel.workers import Workers
 from seqko_cli.pipeline.load import load
-from seqko_cli.pipeline.runners import tuning_runner
 from seqko_cli.results import names
 from seqko_cli.results.files import check_outputs, write_files
 from seqko_cli.results.text_files import csv_bytes, json_bytes
-from seqko_cli.runs.tasks import Run, Team
-
-_log = logging.getLogger(__name__)
 
 
 def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[float]) -> Calibration:
@@ -34,7 +30,8 @@ def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[flo
         check_outputs(job.out, names.CALIBRATION_FILES, [analysis.data])
     loaded = load(analysis, job.progress, read_outcome=None)
     if not loaded.dataset.subjects.is_trivial:
-        _log.info("Each subject gets one planted outcome, so further rows would add to the power.")
+        text = "Each subject gets one planted outcome, so further rows would add to the power."
+        announce(Finding(text))
     dataset = by_subject(loaded.dataset)
     family = simulated_family(analysis.roles.family, is_timed=bool(analysis.roles.event))
     fdr = analysis.rule.fdr
@@ -43,23 +40,20 @@ def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[flo
     )
     plan = replace(plan, real=_by_subject(loaded.dataset))
 
-    # The plan has the user's own copies. The filter's choice serves the plan's `auto`.
-    options = replace(analysis.generation, copies="auto")
-    choosing = replace(job, analysis=replace(analysis, generation=options))
-    knockoffs = filter_for(choosing, dataset, loaded.imputer)
-    most_chosen = min(copies_for(0, fdr), knockoffs.most_copies)
+    options = analysis.generation
+    most_chosen = min(copies_for(0, fdr), affordable_copies(dataset, options))
     most_copies = max(most_chosen if copies == "auto" else copies for copies in plan.copies)
     memory = DRAWS * draw_memory(dataset, options, most_copies)
-    with closing(Team()) as team:
-        knockoffs.sampler(1, tuning_runner(job, dataset, memory, team))
-
-        def block(repeat: int) -> int:
-            return fitting_draw(options, DRAWS * repeat)
-
-        run = Run(job.draws, analysis.workers, memory, job.progress, "Repeats", block, team)
-        scores = run.results(
-            lambda: Replicate.fit(plan, knockoffs, analysis.preparation.outcome_scale)
+    knockoffs = SharedKnockoffs(dataset, job.settings, loaded.imputer)
+    with Workers(analysis.workers, job.progress) as workers:
+        repeats = workers.stream(
+            lambda: Replicate.fit(plan, knockoffs, analysis.preparation.outcome_scale, workers),
+            job.draws,
+            "Repeats",
+            memory=memory,
+            block=lambda repeat: fitting_draw(options, DRAWS * repeat),
         )
+        scores = list(repeats)
 
     calibration = Calibration.of(plan, np.array(scores))
     if job.out:

@@ -1,16 +1,19 @@
 """The job of `check`: a verdict on a few draws, and what is known of each column."""
 
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
 from seqko_cli.data import Dataset, Variable
 from seqko_cli.data.partition import with_several_members
 from seqko_cli.data.streams import Stream
-from seqko_cli.experiments.diagnostics.check import Check, matched_swap_test, swap_test
+from seqko_cli.experiments.diagnostics.check import Check, SwapTest, matched_swap_test, swap_test
+from seqko_cli.method.copies import choose_copies
+from seqko_cli.method.draws import Knockoffs
+from seqko_cli.method.filter import run_tests
+from seqko_cli.method.memory import require_memory
 from seqko_cli.options import Job
-from seqko_cli.pipeline.draw import Draws
+from seqko_cli.parallel.workers import Workers
 from seqko_cli.pipeline.load import Loaded, load
 from seqko_cli.prepare.columns.variables import rare_levels
 from seqko_cli.prepare.notes.remarks import may_be_codes
@@ -31,12 +34,9 @@ def check_knockoffs(job: Job) -> tuple[Check, dict[str, dict[str, Any]]]:
         analysis, job.progress, job.seed, job.knockoffs, read_outcome=has_outcome, verify=False
     )
     stored = loaded.stored
-    if stored:
-        job = replace(job, draws=min(job.draws, stored.draws))
     # On the rows that screening recycles, a knockoff is its original by design.
     dataset = replace(loaded.dataset, screening_rows=None)
-    with closing(Draws(job, dataset, loaded.imputer, stored)) as draws:
-        tests = list(draws.results(swap_test if stored else matched_swap_test, Stream.CHECK))
+    tests = _swap_tests(job, dataset, loaded)
 
     check = Check.of(dataset.names, dataset.subjects.count, tests)
     if stored:
@@ -61,6 +61,26 @@ def check_knockoffs(job: Job) -> tuple[Check, dict[str, dict[str, Any]]]:
         }
         write_files(out, {names.CHECK_FIGURE: check_figure(check), names.CHECK: json_bytes(record)})
     return check, columns
+
+
+def _swap_tests(job: Job, dataset: Dataset, loaded: Loaded) -> list[SwapTest]:
+    """On the draws that a selection would get."""
+    settings, stored, imputer = job.settings, loaded.stored, loaded.imputer
+    require_memory(dataset, settings)
+    knockoffs = Knockoffs(dataset, settings, imputer, stored)
+    with Workers(job.analysis.workers, job.progress) as workers:
+        if stored:
+            draws = settings.draws[: stored.draws]
+            return [
+                *knockoffs.each(swap_test, Stream.CHECK, draws, stored.copies, imputer, workers)
+            ]
+        p_values = []
+        if dataset.outcome:
+            tested = run_tests(dataset, imputer)
+            imputer, p_values = tested.imputer, [each.p_values for each in tested.by_effect]
+        copies = choose_copies(dataset, settings, p_values).copies
+        draws = settings.draws
+        return [*knockoffs.each(matched_swap_test, Stream.CHECK, draws, copies, imputer, workers)]
 
 
 def _columns(loaded: Loaded, check: Check) -> dict[str, dict[str, Any]]:

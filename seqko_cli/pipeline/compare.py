@@ -1,22 +1,22 @@
 """The job of `compare`: knockoffs beside the other methods, on the real outcome."""
 
-import logging
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from seqko_cli.data import Dataset
 from seqko_cli.experiments.competitors.methods import COMPARED, Comparison, compare_on
-from seqko_cli.method.selection.rules import select
-from seqko_cli.options import Job, OutcomeScale
-from seqko_cli.pipeline.draw import Draws
+from seqko_cli.findings import Finding, announce
+from seqko_cli.method.draws import Knockoffs
+from seqko_cli.method.filter import knockoff_filter
+from seqko_cli.options import Job, OutcomeScale, PrepareOptions
+from seqko_cli.parallel.workers import Workers
 from seqko_cli.pipeline.load import has_normal_scores, load
+from seqko_cli.pipeline.select import announce_obstacle
 from seqko_cli.results import names
 from seqko_cli.results.files import check_outputs, write_files
 from seqko_cli.results.text_files import csv_bytes, json_bytes
-
-_log = logging.getLogger(__name__)
 
 
 def compare_methods(job: Job) -> tuple[tuple[str, ...], Comparison]:
@@ -27,26 +27,15 @@ def compare_methods(job: Job) -> tuple[tuple[str, ...], Comparison]:
         check_outputs(out, names.COMPARISON_FILES, [analysis.data])
     loaded = load(analysis, job.progress, job.seed)
     dataset = loaded.dataset
-    with closing(Draws(job, dataset, loaded.imputer)) as draws:
-        w = np.column_stack([draw.prognostic.w for draw in draws.statistics()])
-        p_values = draws.verdicts[0].p_values
-    knockoffs = select(w, analysis.rule, draws.choice.copies, dataset.groups, p_values).selected
-    if dataset.incomplete:
-        _log.warning("The other methods take one imputation as observed, and so are optimistic.")
-        dataset = loaded.imputer.fill(dataset)
-    if not dataset.subjects.is_trivial:
-        rows = "intervals up to its first event" if dataset.has_intervals else "first"
-        _log.warning(f"The other methods need independent rows, so they get each subject's {rows}.")
-    if not dataset.groups.is_trivial:
-        _log.info("The knockoffs, bh and by test the groups, and the others single variables.")
-    is_ranked = dataset.outcome and dataset.outcome.scale is OutcomeScale.RANKS
-    if is_ranked or has_normal_scores(dataset, analysis.preparation):
-        _log.info(
-            "The other methods get the normal scores too, so the p-values differ from those of a "
-            "regression on the raw values."
-        )
+    announce_obstacle(dataset, job.settings)
+    knockoffs = Knockoffs(dataset, job.settings, loaded.imputer)
+    with Workers(analysis.workers, job.progress) as workers:
+        filtered = knockoff_filter(dataset, job.settings, workers, knockoffs=knockoffs)
+
+    announce(*_differences(dataset, analysis.preparation))
+    dataset = loaded.imputer.fill(dataset)
     others = compare_on(dataset, analysis.rule.fdr, np.random.default_rng(job.seed))
-    comparison = replace(others, selected={"knockoffs": knockoffs, **others.selected})
+    comparison = replace(others, selected={"knockoffs": filtered.selected, **others.selected})
     if out:
         reasons = csv_bytes(("method", "reason"), comparison.not_applicable.items())
         files = {
@@ -56,6 +45,25 @@ def compare_methods(job: Job) -> tuple[tuple[str, ...], Comparison]:
         }
         write_files(out, files)
     return dataset.names, comparison
+
+
+def _differences(dataset: Dataset, preparation: PrepareOptions) -> Iterator[Finding]:
+    """In what the other methods get, or answer."""
+    if dataset.incomplete:
+        text = "The other methods take one imputation as observed, and so are optimistic."
+        yield Finding(text, is_warning=True)
+    if not dataset.subjects.is_trivial:
+        rows = "intervals up to its first event" if dataset.has_intervals else "first"
+        text = f"The other methods need independent rows, so they get each subject's {rows}."
+        yield Finding(text, is_warning=True)
+    if not dataset.groups.is_trivial:
+        yield Finding("The knockoffs, bh and by test the groups, and the others single variables.")
+    is_ranked = dataset.outcome and dataset.outcome.scale is OutcomeScale.RANKS
+    if is_ranked or has_normal_scores(dataset, preparation):
+        yield Finding(
+            "The other methods get the normal scores too, so the p-values differ from those of a "
+            "regression on the raw values."
+        )
 
 
 def comparison_csv(variables: Sequence[str], comparison: Comparison) -> bytes:

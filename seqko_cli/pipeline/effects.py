@@ -7,7 +7,8 @@ import numpy as np
 
 from seqko_cli.data import Dataset
 from seqko_cli.method.conditional.verdicts import Verdicts
-from seqko_cli.method.statistics import STATISTICS, Effect, Statistics
+from seqko_cli.method.filter import Filtered
+from seqko_cli.method.statistics import STATISTICS, Effect
 from seqko_cli.results.life_table import life_tables
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import OutcomeSummary, Summary
@@ -16,10 +17,8 @@ _DIRECTIONS = {1: "+", -1: "-", 0: ""}
 _SHAPES = {1: "monotone", -1: "non-monotone", 0: ""}
 
 
-def results_of(
-    dataset: Dataset, draws: Sequence[Statistics], verdicts: Sequence[Verdicts], summary: Summary
-) -> list[Result]:
-    """The prognostic result and any predictive one, before a rule has been applied."""
+def results_of(dataset: Dataset, filtered: Filtered, summary: Summary) -> list[Result]:
+    """The prognostic result and any predictive one."""
     summaries = [summary]
     if dataset.treatment:
         assert dataset.outcome
@@ -28,9 +27,10 @@ def results_of(
             replace(summary, effect="prognostic"),
             replace(summary, effect="predictive", data=reported, close_sets=()),
         ]
-    effects = zip(*(draw.effects for draw in draws), strict=True)
+    effects = zip(*(draw.effects for draw in filtered.statistics), strict=True)
     main, *others = (
-        _result(dataset, *each) for each in zip(effects, verdicts, summaries, strict=True)
+        _result(dataset, *each).selected_by(summary.run.rule)
+        for each in zip(effects, filtered.tested.by_effect, summaries, strict=True)
     )
     return [replace(main, life_tables=life_tables(dataset)), *others]
 

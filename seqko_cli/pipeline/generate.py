@@ -1,12 +1,12 @@
 """The job of `generate`: knockoffs in the data's own units, written as they are drawn."""
 
-from contextlib import closing
 from typing import BinaryIO
 
 from seqko_cli.data.streams import Stream
+from seqko_cli.method.draws import Knockoffs
 from seqko_cli.method.knockoffs.units import draw_in_own_units
 from seqko_cli.options import Job
-from seqko_cli.pipeline.draw import Draws
+from seqko_cli.parallel.workers import Workers
 from seqko_cli.pipeline.load import load, with_complete_rows
 from seqko_cli.results.files import check_output, replacing
 from seqko_cli.results.knockoffs import check_names, writer_for
@@ -20,12 +20,15 @@ def write_knockoffs(job: Job, standard_output: BinaryIO) -> None:
     loaded = load(with_complete_rows(job.analysis), job.progress, read_outcome=False)
     dataset = loaded.dataset
     check_names(dataset)
-    with (
-        closing(Draws(job, dataset, loaded.imputer, held=1)) as draws,
-        closing(draws.results(draw_in_own_units, Stream.OUTPUT)) as knockoffs,
-    ):
+    settings = job.settings
+    knockoffs = Knockoffs(dataset, settings, loaded.imputer)
+    copies = settings.generation.copy_count
+    with Workers(job.analysis.workers, job.progress) as workers:
+        draws = knockoffs.each(
+            draw_in_own_units, Stream.OUTPUT, settings.draws, copies, loaded.imputer, workers
+        )
         if job.out:
             with replacing(job.out) as staged, staged.open("wb") as file:
-                write(file, dataset, knockoffs)
+                write(file, dataset, draws)
         else:
-            write(standard_output, dataset, knockoffs)
+            write(standard_output, dataset, draws)

@@ -1,21 +1,22 @@
-"""The main job, that of `filter` and `multi`: from a table to selected variables."""
+"""The main job, that of `filter` and `multi`: from a file to a result folder."""
 
 import logging
 import time
 from collections.abc import Sequence
-from contextlib import closing, nullcontext
+from contextlib import nullcontext
 from dataclasses import replace
 
 from seqko_cli.data import Dataset
-from seqko_cli.data.dataset import is_partly_conditional
+from seqko_cli.data.partition import unit
 from seqko_cli.errors import InputError
-from seqko_cli.method.selection.copies import FEWEST_FOR_A_FLOOR
-from seqko_cli.method.selection.filter import Choice
-from seqko_cli.method.selection.reasons import CloseSet
+from seqko_cli.findings import Finding, announce
+from seqko_cli.method.copies import FEWEST_FOR_A_FLOOR, choose_copies, follows_the_tests
+from seqko_cli.method.draws import Knockoffs
+from seqko_cli.method.filter import Filtered, knockoff_filter
+from seqko_cli.method.selection.reasons import CloseSet, obstacle
 from seqko_cli.method.selection.rules import rule_name
-from seqko_cli.method.statistics import Statistics
-from seqko_cli.options import Invocation, Job, Missing, RuleName
-from seqko_cli.pipeline.draw import Draws
+from seqko_cli.options import Invocation, Job, Missing, RuleName, Settings
+from seqko_cli.parallel.workers import Workers
 from seqko_cli.pipeline.effects import results_of
 from seqko_cli.pipeline.load import load
 from seqko_cli.results import names
@@ -25,7 +26,6 @@ from seqko_cli.results.lock import exclusive
 from seqko_cli.results.record import RunRecord
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import DataSummary, Summary
-from seqko_cli.runs.checkpoint import Checkpoint
 
 _log = logging.getLogger(__name__)
 
@@ -36,63 +36,75 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
     `is_multi` adds what a long run needs: checkpoints and the heatmap.
     """
     started = time.monotonic()
+    out = job.out
     rule_name(job.analysis.rule)  # Refuses rules that conflict.
-    if job.out:
-        check_result_folder(job.out, [job.analysis.data, job.knockoffs])
+    if out:
+        check_result_folder(out, [job.analysis.data, job.knockoffs])
 
+    # 1. Read the file, prepare the data set, and say what was found in it.
     loaded = load(job.analysis, job.progress, job.seed, job.knockoffs)
-    stored = loaded.stored
-    if stored:
-        job = _fitted_to(stored, job, invocation.given, is_multi)
-    if "rule" not in invocation.given and _tests_would_void_a_proof(job, loaded.dataset):
-        job, invocation = _knockoffs_alone(job, invocation)
-    dataset = replace(loaded.dataset, findings=())  # A note's wording must not cost a checkpoint.
-    data = loaded.summary()
-    close_sets = loaded.close_sets
-    draws = Draws(job, dataset, loaded.imputer, stored, close_sets=close_sets)
+    dataset, data, sets = loaded.dataset, loaded.summary(), loaded.close_sets
+
+    # 2. Resolve the settings. Nothing changes them afterwards.
+    settings = _settings(job, invocation.given, dataset, data, loaded.stored, is_multi)
+    announce_obstacle(dataset, settings)
+    knockoffs = Knockoffs(dataset, settings, loaded.imputer, loaded.stored)
     del loaded  # It holds the whole file.
 
-    with exclusive(job.out) if job.out else nullcontext():
-        with closing(draws):
-            verdicts = draws.verdicts
-            checkpoint = _checkpoint(job, dataset, draws.choice, stored) if is_multi else None
-            statistics = draws.statistics(checkpoint)
-        stopped_early = len(statistics) < job.draws
-        if stopped_early:
-            _log.info(f"The selection had settled after {len(statistics):,} draws.")
-        job = replace(job, draws=len(statistics), stops_early=stopped_early)
+    with exclusive(out) if out else nullcontext():
+        # 3. Run the method.
+        scratch = out / names.SCRATCH if out and is_multi else None
+        with Workers(job.analysis.workers, job.progress, scratch) as workers:
+            filtered = knockoff_filter(dataset, settings, workers, knockoffs=knockoffs, sets=sets)
 
-        data = replace(data, imputed_given_outcome=draws.imputed_given_outcome)
-        summary = _summary(job, invocation, data, draws.choice, time.monotonic() - started)
-        tested = zip(close_sets, verdicts[0].of_sets, strict=True)
-        summary = replace(summary, close_sets=tuple(CloseSet(tuple(s), p) for s, p in tested))
-        unselected = results_of(dataset, statistics, verdicts, summary)
-        results = [result.selected_by(job.analysis.rule) for result in unselected]
-        if job.out:
-            write_result(job.out, *results, extra=_heatmaps(results) if is_multi else None)
+        # 4. Record how the selection came about, and write the folder.
+        summary = Summary(
+            command=invocation.command_line(rule=settings.rule.rule),
+            run=_record(job, settings, data, filtered, invocation.prints_json),
+            data=_with_what_was_chosen(data, filtered),
+            seconds=round(time.monotonic() - started, 2),
+            pilot_count=filtered.choice.count,
+            close_sets=tuple(map(CloseSet, map(tuple, sets), filtered.tested.by_effect[0].of_sets)),
+        )
+        results = results_of(dataset, filtered, summary)
+        if out:
+            write_result(out, *results, extra=_heatmaps(results) if is_multi else None)
     return results
 
 
-def _tests_would_void_a_proof(job: Job, dataset: Dataset) -> bool:
-    """One draw has one, on so few candidates that the outcome has no say in the copies."""
-    is_one_draw = job.draws == 1 and not job.stops_early
-    competing = dataset.outcome and dataset.outcome.competing_events
-    return (
-        job.analysis.rule.rule is RuleName.COMBINED
-        and is_one_draw
-        and dataset.groups.count < FEWEST_FOR_A_FLOOR
-        and not (dataset.incomplete or dataset.has_repeats or competing)
-        and not is_partly_conditional(dataset)
-    )
+def announce_obstacle(dataset: Dataset, settings: Settings) -> None:
+    """If nothing can be selected, whatever the outcome, nobody need wait for the draws."""
+    if follows_the_tests(settings):
+        return
+    copies, groups = choose_copies(dataset, settings, []).copies, dataset.groups
+    if reason := obstacle(settings.rule, copies, groups.count, unit(groups)):
+        announce(Finding(reason, is_warning=True))
 
 
-def _knockoffs_alone(job: Job, invocation: Invocation) -> tuple[Job, Invocation]:
-    rule = replace(job.analysis.rule, rule=RuleName.STABLE)
-    line = invocation.line.replace(" --rule combined", " --rule stable")
-    return replace(job, analysis=replace(job.analysis, rule=rule)), replace(invocation, line=line)
+def _settings(
+    job: Job,
+    given: frozenset[str],
+    dataset: Dataset,
+    data: DataSummary,
+    stored: StoredKnockoffs | None,
+    is_multi: bool,
+) -> Settings:
+    """Those that were asked for, with the defaults that only the data can decide."""
+    settings = job.settings
+    if stored:
+        return _fitted_to(stored, job, given, is_multi)
+    # On so few candidates the outcome has no say in the copies, and one draw can have a proof.
+    # The default rule's tests would void it.
+    if job.draws == 1 and "rule" not in given and dataset.groups.count < FEWEST_FOR_A_FLOOR:
+        knockoffs_alone = Summary(data=data, rule="knockoffs+")
+        if knockoffs_alone.promised(draws=1).proven:
+            return replace(settings, rule=replace(settings.rule, rule=RuleName.STABLE))
+    return settings
 
 
-def _fitted_to(stored: StoredKnockoffs, job: Job, given: frozenset[str], is_multi: bool) -> Job:
+def _fitted_to(
+    stored: StoredKnockoffs, job: Job, given: frozenset[str], is_multi: bool
+) -> Settings:
     """The file decides the number of copies and, unless --draws asks for fewer, of draws."""
     draws = job.draws
     if is_multi and "draws" not in given:
@@ -104,46 +116,44 @@ def _fitted_to(stored: StoredKnockoffs, job: Job, given: frozenset[str], is_mult
             f"--draws is {draws:,}, but {job.knockoffs} has {stored.draws:,}.\n"
             "Leave out --draws to use them all."
         )
-    copies = job.analysis.generation.copies
-    if "copies" in given and copies not in ("auto", stored.copies):
+    generation = job.analysis.generation
+    if "copies" in given and generation.copies not in ("auto", stored.copies):
         raise InputError(
-            f"--copies is {copies}, but {job.knockoffs} has {stored.copies}.\nLeave out --copies."
+            f"--copies is {generation.copies}, but {job.knockoffs} has {stored.copies}.\n"
+            "Leave out --copies."
         )
-    return replace(job, draws=draws)
+    generation = replace(generation, copies=stored.copies)
+    return replace(job.settings, generation=generation, draws=range(draws))
 
 
-def _checkpoint(
-    job: Job, dataset: Dataset, choice: Choice, stored: StoredKnockoffs | None
-) -> Checkpoint[Statistics] | None:
-    if not job.out:
-        return None
-    options = replace(job.analysis.generation, copies=choice.copies)
-    knockoffs = (stored.distinct_values, stored.codes) if stored else None
-    return Checkpoint(
-        job.out / names.SCRATCH,
-        inputs=(dataset, options, job.seed, knockoffs),
-        pack=Statistics.to_array,
-        unpack=Statistics.from_array,
+def _record(
+    job: Job, settings: Settings, data: DataSummary, filtered: Filtered, prints_json: bool
+) -> RunRecord:
+    """The options, with each `auto` as what it came to."""
+    assert data.outcome
+    draws = len(filtered.statistics)
+    if stopped_early := draws < len(settings.draws):
+        _log.info(f"The selection had settled after {draws:,} draws.")
+    run = RunRecord.of(replace(job, stops_early=stopped_early), prints_json)
+    missing = run.preparation.missing
+    if missing is Missing.AUTO:
+        missing = Missing.IMPUTE if data.imputed else None
+    return replace(
+        run.with_size(filtered.choice.copies, draws),
+        rule=settings.rule,
+        roles=replace(run.roles, family=data.outcome.family),
+        preparation=replace(run.preparation, missing=missing),
     )
 
 
-def _summary(
-    job: Job, invocation: Invocation, data: DataSummary, choice: Choice, seconds: float
-) -> Summary:
-    if choice.reason:
-        data = replace(data, notes=(*data.notes, choice.reason))
-    assert data.outcome is not None
-    run = RunRecord.of(job, invocation.prints_json).with_size(choice.copies, job.draws)
-    run = replace(run, roles=replace(run.roles, family=data.outcome.family))
-    if run.preparation.missing is Missing.AUTO:
-        missing = Missing.IMPUTE if data.imputed else None
-        run = replace(run, preparation=replace(run.preparation, missing=missing))
-    return Summary(
-        command=invocation.line,
-        run=run,
-        data=data,
-        seconds=round(seconds, 2),
-        pilot_count=choice.count,
+def _with_what_was_chosen(data: DataSummary, filtered: Filtered) -> DataSummary:
+    given_the_outcome = filtered.tested.imputer.given_the_outcome
+    if reason := filtered.choice.reason:
+        _log.debug(reason)
+    return replace(
+        data,
+        imputed_given_outcome=tuple(name for name in data.imputed if name in given_the_outcome),
+        notes=(*data.notes, reason) if reason else data.notes,
     )
 
 

@@ -5,16 +5,14 @@ from pathlib import Path
 
 import polars as pl
 
-from seqko_cli.data import Floats
 from seqko_cli.experiments.simulation.experiment import Experiment, runs_table, summarise
 from seqko_cli.experiments.simulation.studies import STUDIES, batches_of, stable_draws
 from seqko_cli.method.memory import study_memory
 from seqko_cli.options import Progress, StudyName, StudyOptions, WorkerOptions
+from seqko_cli.parallel.workers import Workers
 from seqko_cli.results import names
 from seqko_cli.results.files import check_outputs, write_files
 from seqko_cli.results.lock import exclusive
-from seqko_cli.runs.checkpoint import Checkpoint
-from seqko_cli.runs.tasks import Run
 
 
 def run_study(
@@ -36,10 +34,13 @@ def run_study(
         methods = (methods[0], "default", *methods[1:])
     experiment = Experiment(batches, methods, fdr, stable_draws(options), seed)
     memory = study_memory(options.rows, max(batch.designs[0].variables for batch in batches))
-    run = Run(len(batches), workers, memory, progress, "Covariate tables")
     with exclusive(out):
-        checkpoint: Checkpoint[Floats] = Checkpoint(out / names.SCRATCH, experiment, "study")
-        runs = runs_table(batches, methods, run.results(lambda: experiment, checkpoint))
+        with Workers(workers, progress, out / names.SCRATCH) as runner:
+            label = "Covariate tables"
+            scores = runner.stream(
+                lambda: experiment, len(batches), label, memory=memory, inputs=experiment
+            )
+            runs = runs_table(batches, methods, list(scores))
         means = summarise(runs, reference=methods[0])
         parquet = io.BytesIO()
         runs.write_parquet(parquet)

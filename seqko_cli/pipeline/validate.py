@@ -14,7 +14,7 @@ from seqko_cli.data import DropCode
 from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
-from seqko_cli.method.memory import affordable_copies, draw_memory
+from seqko_cli.method.memory import draw_memory
 from seqko_cli.model.refit.choices import Choices
 from seqko_cli.model.refit.frozen import FrozenModel, read_model, recipe_of
 from seqko_cli.model.refit.table import read_refit
@@ -26,7 +26,8 @@ from seqko_cli.model.validation.record import (
     read_validation,
     validation_files,
 )
-from seqko_cli.options import Progress, RefitOptions, WorkerOptions
+from seqko_cli.options import Progress, RefitOptions, Settings, WorkerOptions
+from seqko_cli.parallel.workers import Workers
 from seqko_cli.pipeline.cohort import cohort_of
 from seqko_cli.pipeline.external import external_model, require_columns
 from seqko_cli.pipeline.overlap import require_other_people
@@ -38,7 +39,6 @@ from seqko_cli.results.files import check_additions, write_files
 from seqko_cli.results.folder import read_result
 from seqko_cli.results.lock import unchanging
 from seqko_cli.results.result import Result
-from seqko_cli.runs.tasks import Run
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import counted
@@ -144,9 +144,9 @@ def _own_table(job: ValidateJob, result: Result) -> Table:
 def _in_folds(job: ValidateJob, result: Result) -> Validation:
     procedure, notes = _procedure(job, result)
     dataset = procedure.dataset
-    memory = draw_memory(dataset, procedure.generation, result.copies)
-    run = Run(folds.FOLDS, job.workers, memory, job.progress, "Folds")
-    done = run.results(lambda: procedure)
+    memory = draw_memory(dataset, procedure.settings.generation, result.copies)
+    with Workers(job.workers, job.progress) as workers:
+        done = list(workers.stream(lambda: procedure, folds.FOLDS, "Folds", memory=memory))
 
     rng = rng_for(job.seed, Stream.VALIDATION, folds.FOLDS)
     validation = validation_of(folds.held_out_predictions(dataset, procedure.folds, done, rng))
@@ -170,7 +170,7 @@ def _in_folds(job: ValidateJob, result: Result) -> Validation:
     return replace(
         validation,
         folds=folds.FOLDS,
-        draws=procedure.draws,
+        draws=len(procedure.settings.draws),
         model=recipe_of(procedure.choices, validation.outcome),
         notes=(*notes, *validation.notes),
         stability=tuple(rows),
@@ -212,12 +212,8 @@ def _procedure(job: ValidateJob, result: Result) -> tuple[folds.Procedure, list[
         dataset,
         folds.fold_numbers(dataset, rng_for(job.seed, Stream.VALIDATION)),
         run.preparation,
-        generation,
-        run.rule,
+        Settings(generation, run.rule, range(min(result.draws, folds.MOST_DRAWS)), job.seed),
         data.groups,
         replace(choices, references={}),
-        draws=min(result.draws, folds.MOST_DRAWS),
-        most_copies=affordable_copies(dataset, generation),
-        seed=job.seed,
     )
     return procedure, notes

@@ -11,6 +11,7 @@ from seqko_cli.data import Bools, Floats, Outcome, Variable
 from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.errors import InputError
 from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.planting import (
     Shape,
     Truth,
@@ -20,10 +21,11 @@ from seqko_cli.experiments.simulation.planting import (
     score,
 )
 from seqko_cli.glm.families import Family, family_of
+from seqko_cli.method.filter import Filtered, Tested
 from seqko_cli.method.knockoffs.units import in_own_units
-from seqko_cli.method.selection.filter import KnockoffFilter
 from seqko_cli.method.selection.rules import STABLE_RULES, select
 from seqko_cli.options import Copies, OutcomeScale, RuleName, RuleOptions
+from seqko_cli.runner import Runner
 
 DRAWS = 3  # of each repeat: the fewest that give a stable selection
 _USUAL_COPIES: tuple[Copies, ...] = ("auto", 1, 2, 5)
@@ -90,13 +92,15 @@ class Replicate:
     """
 
     plan: Plan
-    knockoffs: KnockoffFilter
+    knockoffs: SharedKnockoffs
     scale: OutcomeScale
 
     @classmethod
-    def fit(cls, plan: Plan, knockoffs: KnockoffFilter, scale: OutcomeScale) -> "Replicate":
+    def fit(
+        cls, plan: Plan, knockoffs: SharedKnockoffs, scale: OutcomeScale, runner: Runner
+    ) -> "Replicate":
         for copies in plan.copies:  # Here once, and not in every worker.
-            knockoffs.sampler(1 if copies == "auto" else copies)
+            knockoffs.sampler(1 if copies == "auto" else copies, runner)
         # A planted outcome already stands for the logarithm.
         return cls(plan, knockoffs, OutcomeScale.RAW if scale is OutcomeScale.LOG else scale)
 
@@ -106,33 +110,39 @@ class Replicate:
         return Competitors(dataset.variables, dataset.fixed, groups=dataset.groups)
 
     def __call__(self, index: int) -> Floats:
-        knockoffs = self.knockoffs
-        rng = rng_for(knockoffs.seed, Stream.PLANTING, index)
-        numbers = range(DRAWS * index, DRAWS * (index + 1))
-        drawn = knockoffs.drawer(numbers)
-        groups = knockoffs.dataset.groups
+        rng = rng_for(self.knockoffs.settings.seed, Stream.PLANTING, index)
+        draws = range(DRAWS * index, DRAWS * (index + 1))
+        groups = self.knockoffs.dataset.groups
         scores = []
         for planted, truth, amplitude in self._outcomes(rng):
             outcome = in_design_of(self.plan.real, planted).on_scale(self.scale)
-            verdicts = knockoffs.tests(outcome)
-            auto = knockoffs.choose_copies(verdicts).copies
-            counts = [auto if k == "auto" else k for k in self.plan.copies]
-            w = {
-                k: knockoffs.statistics(outcome, drawn(outcome, k), rng)
-                for k in sorted(set(counts))
-            }
-            picks: list[Bools | None] = [
-                select(w[k], self._rule(copies), k, groups, verdicts[0].p_values).selected
-                for copies, k in zip(self.plan.copies, counts, strict=True)
-            ]
-            bh = self._competitors.run(outcome, self.plan.fdr, rng, ["bh"])
-            picks.append(bh.selected.get("bh"))
+            bh = self._competitors.run(outcome, self.plan.fdr, rng, ["bh"]).selected.get("bh")
+            picks = [*self._selections(outcome, draws), bh]
             scores.append([(*score(p, truth, groups)[:2], truth.sum(), amplitude) for p in picks])
         return np.swapaxes(scores, 0, 1)
 
+    def _selections(self, outcome: Outcome, draws: range) -> Iterator[Bools]:
+        """For each of the plan's copies. All share the tests, and equal copies share their W."""
+        first = self._filtered(outcome, draws, "auto")
+        p_values = first.tested.by_effect[0].p_values
+        for copies in self.plan.copies:
+            if copies in ("auto", first.choice.copies):
+                rule, groups = self._rule(copies), self.knockoffs.dataset.groups
+                yield select(first.w(), rule, first.choice.copies, groups, p_values).selected
+            else:
+                yield self._filtered(outcome, draws, copies, first.tested).selected
+
+    def _filtered(
+        self, outcome: Outcome, draws: range, copies: Copies, tested: Tested | None = None
+    ) -> Filtered:
+        settings = self.knockoffs.settings
+        generation = replace(settings.generation, copies=copies)
+        settings = replace(settings, generation=generation, rule=self._rule(copies))
+        return self.knockoffs.filter(outcome, draws, settings, tested)
+
     def _rule(self, copies: Copies) -> RuleOptions:
         """Another --copies than the user's brings its own default rule."""
-        rule = self.knockoffs.rule
+        rule = self.knockoffs.settings.rule
         if copies == self.plan.copies[0] or rule.rule not in STABLE_RULES:
             return rule
         return replace(rule, rule=RuleName.COMBINED if copies == "auto" else RuleName.STABLE)

@@ -10,13 +10,10 @@ import polars as pl
 from seqko_cli.data import Bools, Floats, Ints, Outcome
 from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.experiments.competitors.methods import METHODS, Competitors
+from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates, draw_response
 from seqko_cli.experiments.simulation.planting import score
 from seqko_cli.experiments.simulation.studies import Batch
-from seqko_cli.method.knockoffs.sampler import Sampler
-from seqko_cli.method.selection.filter import KnockoffFilter
-from seqko_cli.method.selection.rules import select
-from seqko_cli.method.statistics.lasso import lasso_statistics
 from seqko_cli.options import (
     PAPER,
     GeneratorName,
@@ -24,6 +21,7 @@ from seqko_cli.options import (
     OutcomeScale,
     RuleName,
     RuleOptions,
+    Settings,
 )
 
 _PERMUTATIONS = 20
@@ -52,31 +50,19 @@ class Experiment:
         rng = rng_for(self.seed, Stream.PLANTING, batch.group, batch.table)
         x = draw_covariates(batch.designs[0], rng)
         dataset = as_dataset(x)
-        samplers = {
-            str(name): Sampler.fit(
-                dataset, KnockoffOptions(name, **PAPER), int(rng.integers(2**63))
-            )
-            for name in GeneratorName
-            if name in self.methods
+        knockoffs = {
+            method: SharedKnockoffs(dataset, self._settings(method, batch))
+            for method in self.methods
+            if method in (*GeneratorName, "default")
         }
-        # From a stream of its own, so that the other methods' numbers are the same without it.
-        own_rng = rng_for(self.seed, Stream.DEFAULT_IN_STUDY, batch.group, batch.table)
-        seed = int(own_rng.integers(2**63))
-        default = KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(self.fdr), seed)
         competitors = Competitors(dataset.variables, permutations=_PERMUTATIONS)
         competing = [method for method in self.methods if method in METHODS]
         scores = np.empty((len(batch.datasets), len(batch.designs), len(self.methods), 3))
         for turn, by_design in enumerate(scores):
             responses = [draw_response(x, design, rng) for design in batch.designs]
-            outcomes, draws = [outcome for outcome, _ in responses], self._draws(turn)
-            knockoffs = self._knockoffs(samplers, outcomes, draws, rng)
-            if "default" in self.methods:
-                ranked = [outcome.on_scale(OutcomeScale.RANKS) for outcome in outcomes]
-                for point, found in enumerate(default.selections(ranked, draws, own_rng)):
-                    knockoffs[point]["default"] = found.selected
             for point, (outcome, truth) in enumerate(responses):
                 others = competitors.run(outcome, self.fdr, rng, competing).selected
-                selected = {**knockoffs[point], **others}
+                selected = {**self._by_knockoffs(knockoffs, outcome, self._draws(turn)), **others}
                 by_design[point] = [score(selected.get(method), truth) for method in self.methods]
         return scores
 
@@ -84,25 +70,30 @@ class Experiment:
         count = self.draws if "stable" in self.methods else 1
         return range(turn * count, (turn + 1) * count)
 
-    def _knockoffs(
-        self,
-        samplers: Mapping[str, Sampler],
-        outcomes: Sequence[Outcome],
-        indices: range,
-        rng: np.random.Generator,
-    ) -> list[dict[str, Bools]]:
-        """Each outcome's selections by method. They share the draws, which are new in each turn."""
-        rule = RuleOptions(self.fdr, RuleName.STABLE)
-        selections: list[dict[str, Bools]] = [{} for _ in outcomes]
-        for name, sampler in samplers.items():
-            draws = map(sampler.draw, indices)
-            w = np.array(
-                [[lasso_statistics(draw, y, rng).prognostic.w for y in outcomes] for draw in draws]
-            )
-            for selected, own in zip(selections, w.transpose(1, 2, 0), strict=True):
-                selection = select(own, rule)
-                selected.update({name: selection.indicators[:, 0], "stable": selection.selected})
-        return selections
+    def _settings(self, method: str, batch: Batch) -> Settings:
+        """Each method has a seed of its own, so that its numbers do not depend on the others."""
+        rng = rng_for(
+            self.seed, Stream.DEFAULT_IN_STUDY, batch.group, batch.table, *method.encode()
+        )
+        seed = int(rng.integers(2**63))
+        if method == "default":
+            return Settings(rule=RuleOptions(self.fdr), seed=seed)
+        published = KnockoffOptions(GeneratorName(method), **PAPER)
+        return Settings(published, RuleOptions(self.fdr, RuleName.STABLE), seed=seed)
+
+    def _by_knockoffs(
+        self, knockoffs: Mapping[str, SharedKnockoffs], outcome: Outcome, draws: range
+    ) -> dict[str, Bools]:
+        """A generator's own name stands for its first draw alone."""
+        selected = {}
+        for method, shared in knockoffs.items():
+            if method == "default":
+                ranked = outcome.on_scale(OutcomeScale.RANKS)
+                selected[method] = shared.filter(ranked, draws).selected
+            else:
+                (selection,) = shared.filter(outcome, draws).selections
+                selected |= {method: selection.indicators[:, 0], "stable": selection.selected}
+        return selected
 
 
 def runs_table(

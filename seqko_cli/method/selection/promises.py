@@ -4,74 +4,74 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
 from seqko_cli.options import RuleOptions
 
 _PROVEN = "proven when the knockoffs are exact"
 
-
-@dataclass(frozen=True)
-class Caveat:
-    """A circumstance of the run that narrows the promise of any rule."""
-
-    statement: str
-    meaning: str
-    voids_proof: bool = False
-
-
-PREDICTIVE = Caveat(
+# The circumstances of a run that narrow the promise of any rule.
+PREDICTIVE = Finding(
     "Here the rate counts only variables with no effect at all: a purely prognostic one can be "
     "called predictive.",
-    "For treatment effects it covers only variables with no effect at all. One that matters "
-    "equally in every arm can be taken for a modifier more often than that.",
-    voids_proof=True,
+    meaning="For treatment effects it covers only variables with no effect at all. One that "
+    "matters equally in every arm can be taken for a modifier more often than that.",
 )
-IMPUTED = Caveat(
+IMPUTED = Finding(
     "No proof covers imputed values, and the rate can be higher with them.",
-    "Missing values were imputed, and no proof covers that.",
-    voids_proof=True,
+    meaning="Missing values were imputed, and no proof covers that.",
 )
-REPEATED = Caveat(
+REPEATED = Finding(
     "Rows seem to share subjects: without --subject the rate can be far higher.",
-    "Several rows seem to belong to one subject, and the analysis took them as independent. Far "
-    "more of the selections can then be false.",
-    voids_proof=True,
+    meaning="Several rows seem to belong to one subject, and the analysis took them as "
+    "independent. Far more of the selections can then be false.",
 )
-COMPETING = Caveat(
+COMPETING = Finding(
     "No proof covers a variable that acts on the competing event alone.",
-    "For a variable that acts only on the competing event, the rate is known from simulations.",
-    voids_proof=True,
+    meaning="For a variable that acts only on the competing event, the rate is known from "
+    "simulations.",
 )
-PARTLY_CONDITIONAL = Caveat(
+PARTLY_CONDITIONAL = Finding(
     "No proof covers knockoffs that see only a summary of matched sets or of changing columns.",
-    "The knockoffs could not allow fully for matched sets, or for adjusted columns that change "
-    "within a subject, and no proof covers that.",
-    voids_proof=True,
+    meaning="The knockoffs could not allow fully for matched sets, or for adjusted columns that "
+    "change within a subject, and no proof covers that.",
 )
-RANK_MATCHED = Caveat(
+RANK_MATCHED = Finding(
     "Continuous knockoffs are matched to the data by rank, which the proof does not quite cover; "
     "--statistic lasso leaves that out.",
-    "Continuous knockoffs were given the data's own values by rank, which makes the proof's "
-    "symmetry approximate.",
+    meaning="Continuous knockoffs were given the data's own values by rank, which makes the "
+    "proof's symmetry approximate.",
 )
-GROUPED = Caveat(
+GROUPED = Finding(
     "The rate counts groups. To select one is to say that at least one member matters.",
-    "The rate counts groups of variables. It does not say which of a group's members matter.",
+    meaning="The rate counts groups of variables. It does not say which of a group's members "
+    "matter.",
 )
-COPIES_CHOSEN = Caveat(
+COPIES_CHOSEN = Finding(
     "No proof covers a number of copies chosen from the data; --copies K fixes it beforehand.",
-    "The number of knockoff copies was chosen from the data, and no proof covers that.",
-    voids_proof=True,
+    meaning="The number of knockoff copies was chosen from the data, and no proof covers that.",
 )
-STOPPED = Caveat(
+STOPPED = Finding(
     "No proof covers a number of draws chosen from the results; --draws N fixes it beforehand.",
-    "The draws stopped once the selection had settled, and no proof covers that.",
-    voids_proof=True,
+    meaning="The draws stopped once the selection had settled, and no proof covers that.",
 )
-UNRECORDED = Caveat(
+UNRECORDED = Finding(
     "The file does not say how it was made: this holds only for main effects on complete rows.",
-    "The statistics came without a record of how they were made.",
+    meaning="The statistics came without a record of how they were made.",
 )
-SCREENED = Caveat("", "Variables were screened first, so selections are relative to those kept.")
+SCREENED = Finding(
+    "",
+    meaning="Variables were screened first, so selections are relative to those kept.",
+)
+
+_VOID_A_PROOF = (
+    PREDICTIVE,
+    IMPUTED,
+    REPEATED,
+    COMPETING,
+    PARTLY_CONDITIONAL,
+    COPIES_CHOSEN,
+    STOPPED,
+)
 
 
 @dataclass(frozen=True)
@@ -83,11 +83,15 @@ class Promise:
     target: str
     proven: bool = True
     is_heuristic: bool = False  # in how the draws are combined
-    caveats: tuple[Caveat, ...] = ()
+    caveats: tuple[Finding, ...] = ()
 
 
 def promise(
-    rule: str, options: RuleOptions, draws: int, level: float | None, caveats: Sequence[Caveat] = ()
+    rule: str,
+    options: RuleOptions,
+    draws: int,
+    level: float | None,
+    caveats: Sequence[Finding] = (),
 ) -> Promise:
     """`rule` and `level` are those of the `Selection`."""
     plain = _of_rule(rule, options, draws, level)
@@ -97,13 +101,13 @@ def promise(
             for each in caveats
             if each not in (COPIES_CHOSEN, STOPPED, COMPETING, PARTLY_CONDITIONAL)
         ]
-    is_void = any(each.voids_proof for each in caveats)
+    is_void = any(each in _VOID_A_PROOF for each in caveats)
     if is_void or not plain.proven:  # It only qualifies the word.
         caveats = [each for each in caveats if each is not RANK_MATCHED]
     opening = plain.statement.replace(_PROVEN, "as a target") if is_void else plain.statement
     return replace(
         plain,
-        statement=" ".join([opening, *(each.statement for each in caveats if each.statement)]),
+        statement=" ".join([opening, *(each.text for each in caveats if each.text)]),
         proven=plain.proven and not is_void,
         is_heuristic=not plain.proven,
         caveats=tuple(caveats),

@@ -191,9 +191,6 @@ RULES: dict[str, Callable[[Floats, RuleOptions, int], Selection]] = {
 }
 
 
-# JOINED: Whether further draws would hardly change the selection.
-
-
 # The numbers of draws at which --draws auto asks. Each ends a block that shares its fits.
 LOOKS = (50, 75, 100, 150, 200, 300, 400, 500, 700)
 _RESAMPLES = 100

@@ -12,9 +12,8 @@ from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.errors import InputError, cause_of
 from seqko_cli.glm.families import Scale, family_of, response_of
 from seqko_cli.glm.solver.folds import dealing_order, subject_strata
+from seqko_cli.method.filter import knockoff_filter
 from seqko_cli.method.imputation.imputer import Imputer
-from seqko_cli.method.selection.filter import KnockoffFilter
-from seqko_cli.method.selection.rules import select
 from seqko_cli.method.selection.screening import screen
 from seqko_cli.model.refit.analysis import build_model, values_of
 from seqko_cli.model.refit.choices import Choices
@@ -22,7 +21,7 @@ from seqko_cli.model.refit.frozen import FrozenModel
 from seqko_cli.model.refit.intercepts import Intercepts
 from seqko_cli.model.validation.calibration import horizon
 from seqko_cli.model.validation.performance import Predictions
-from seqko_cli.options import KnockoffOptions, PrepareOptions, RuleOptions
+from seqko_cli.options import PrepareOptions, Settings
 from seqko_cli.prepare.columns.variables import factor
 from seqko_cli.prepare.relations.clusters import keep_representatives
 from seqko_cli.results.summary import OutcomeSummary
@@ -58,18 +57,14 @@ class Procedure:
     dataset: Dataset
     folds: Ints
     preparation: PrepareOptions
-    generation: KnockoffOptions
-    rule: RuleOptions
+    settings: Settings
     groups: NamedGroups
     choices: Choices
-    draws: int
-    most_copies: int
-    seed: int
 
     def __call__(self, fold: int) -> Fold:
         training = _on_rows(self.dataset, np.flatnonzero(self.folds != fold))
         assert training.outcome
-        selected = self._selected(training, rng_for(self.seed, Stream.VALIDATION, fold))
+        selected = self._selected(training, rng_for(self.settings.seed, Stream.VALIDATION, fold))
         if not (selected[0] or training.regressors):
             return Fold(selected, _without_terms(training.outcome))
         try:
@@ -92,18 +87,8 @@ class Procedure:
                 dataset = keep_representatives(dataset, self.preparation.cluster)
         dataset = replace(dataset, named_groups=self.groups)
 
-        seed = int(rng.integers(2**62))
-        knockoffs = KnockoffFilter(dataset, self.generation, self.rule, seed, self.most_copies)
-        verdicts = knockoffs.tests(outcome)
-        copies = knockoffs.choose_copies(verdicts).copies
-        sampler = knockoffs.sampler(copies, outcome=outcome)
-        draws = [knockoffs.statistic.of(sampler.draw(b), outcome, rng) for b in range(self.draws)]
-        names = []
-        for kind, tests in enumerate(verdicts):
-            w = np.column_stack([draw.effects[kind].w for draw in draws])
-            selection = select(w, self.rule, copies, dataset.groups, tests.p_values)
-            names.append([*compress(dataset.names, selection.selected)])
-        return names
+        filtered = knockoff_filter(dataset, replace(self.settings, seed=int(rng.integers(2**62))))
+        return [[*compress(dataset.names, each.selected)] for each in filtered.selections]
 
 
 def held_out_predictions(

@@ -5,11 +5,11 @@ import pytest
 
 from seqko_cli.data import Dataset, Partition
 from seqko_cli.data.draw import canonical_order
+from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.glm.families import FAMILIES, Gaussian, response_of
 from seqko_cli.method.conditional.verdicts import given_outcome
 from seqko_cli.method.imputation.imputer import Imputer
-from seqko_cli.method.selection.filter import KnockoffFilter
-from seqko_cli.options import KnockoffOptions, RuleOptions
+from seqko_cli.options import KnockoffOptions, Settings
 from seqko_cli.prepare.columns.variables import continuous
 
 ROWS = 1500
@@ -51,11 +51,11 @@ def test_an_imputed_value_is_no_evidence():
     leaked = replace(null, values=np.where(null.gaps, dataset.outcome.values / 1.4, null.values))
     learnt = Imputer.learn(dataset)
     fixed = Imputer([leaked if each.name == "x1" else each for each in learnt.covariates])
-    knockoffs = KnockoffFilter(dataset, KnockoffOptions(), RuleOptions(), 0, imputer=fixed)
-    (verdicts,) = knockoffs.tests(dataset.outcome)
+    settings = Settings(KnockoffOptions(copies=1), draws=range(3))
+    found = SharedKnockoffs(dataset, settings, imputer=fixed).filter(dataset.outcome)
+    (verdicts,) = found.tested.by_effect
     assert verdicts.p_values[0] < 1e-10 and verdicts.p_values[1] > 0.001
-    draws = [knockoffs.sampler(1).draw(index) for index in range(3)]
-    w = knockoffs.statistics(dataset.outcome, draws, np.random.default_rng(0))
+    w = found.w()
     assert w[0].min() > 20 and w[1].max() < 3
 
 

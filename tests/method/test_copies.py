@@ -8,8 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates, draw_response
-from seqko_cli.method.selection.copies import copies_for
-from seqko_cli.method.selection.filter import Choice, KnockoffFilter
+from seqko_cli.method import memory
+from seqko_cli.method.copies import CopyChoice, choose_copies, copies_for
+from seqko_cli.method.filter import run_tests
+from seqko_cli.method.imputation.imputer import Imputer
 from seqko_cli.method.selection.threshold import fewest_selections
 from seqko_cli.options import (
     Design,
@@ -17,6 +19,7 @@ from seqko_cli.options import (
     KnockoffOptions,
     RuleName,
     RuleOptions,
+    Settings,
     analysis_of,
 )
 from seqko_cli.prepare.columns.variables import factor
@@ -30,9 +33,10 @@ def dataset_of(design):
     return as_dataset(x, draw_response(x, design, rng)[0])
 
 
-def choice(dataset, copies="auto", rule=RuleOptions(), seed=0, **limits):  # noqa: B008
-    chooser = KnockoffFilter(dataset, KnockoffOptions(copies=copies), rule, seed, **limits)
-    return chooser.choose_copies(chooser.tests(dataset.outcome))
+def choice(dataset, copies="auto", rule=RuleOptions(), seed=0):  # noqa: B008
+    p_values = [tests.p_values for tests in run_tests(dataset, Imputer()).by_effect]
+    settings = Settings(KnockoffOptions(copies=copies), rule, seed=seed)
+    return choose_copies(dataset, settings, p_values)
 
 
 @given(st.integers(0, 500), st.floats(0.01, 0.9))
@@ -49,10 +53,12 @@ def test_few_signals_get_many_copies_and_many_get_few(family):
     assert choice(dataset_of(design)).copies <= 2
 
 
-def test_the_level_and_the_memory_set_the_most_copies():
+def test_the_level_and_the_memory_set_the_most_copies(monkeypatch):
     few = dataset_of(replace(DESIGN, signals=1))
     assert choice(few, rule=RuleOptions(0.05)).copies == 20
-    capped = choice(few, most_copies=2)
+    two_copies = memory.draw_memory(few, KnockoffOptions(), 2)
+    monkeypatch.setattr(memory, "_AUTOMATIC_BYTES", two_copies)
+    capped = choice(few)
     assert capped.copies == 2
     assert "the most allowed" in capped.reason
 
@@ -77,8 +83,8 @@ def test_the_seed_has_no_part_in_the_choice():
 
 def test_the_outcome_has_no_say_where_a_proof_forbids_it():
     dataset = dataset_of(DESIGN)
-    assert choice(dataset, copies=3) == Choice(3)
+    assert choice(dataset, copies=3) == CopyChoice(3)
     for rule in {"pfer": 1}, {"kfwer": 5}, {"rule": RuleName.EVALUE}:
-        assert choice(dataset, rule=analysis_of("", **rule).rule) == Choice(1)
+        assert choice(dataset, rule=analysis_of("", **rule).rule) == CopyChoice(1)
     narrow = choice(replace(dataset, variables=dataset.variables[:4]))
     assert (narrow.copies, narrow.count) == (5, None)

@@ -1,0 +1,101 @@
+"""A table's knockoff draws, from a file or else sampled, and some work done with each."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, replace
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from seqko_cli.data import Dataset, Draw
+from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.knockoffs.generator import fitting_draw
+from seqko_cli.method.knockoffs.sampler import Sampler
+from seqko_cli.method.memory import draw_memory
+from seqko_cli.options import Settings
+from seqko_cli.runner import SILENT, Runner
+
+T = TypeVar("T")
+Work = Callable[[Draw, np.random.Generator], T]
+
+
+class Source(Protocol):
+    def draw(self, index: int) -> Draw: ...
+
+
+class Knockoffs:
+    """They never depend on the outcome, but for the values that fill gaps.
+
+    The generator is tuned once, when it is first needed, for any number of copies and outcomes.
+    `imputer` is the one that ignores the outcome.
+    """
+
+    def __init__(
+        self,
+        dataset: Dataset,
+        settings: Settings,
+        imputer: Imputer | None = None,
+        stored: Source | None = None,
+    ) -> None:
+        self.dataset = dataset
+        self.imputer = imputer or Imputer.learn(dataset)
+        self._options = settings.generation
+        self._seed = settings.seed
+        self._stored = stored
+        self._samplers: dict[int, Sampler] = {}
+
+    def each(
+        self,
+        work: Work[T],
+        stream: Stream,
+        draws: range,
+        copies: int,
+        imputer: Imputer,
+        runner: Runner,
+        inputs: object = None,
+    ) -> Generator[T, None, None]:
+        """What `work` gives for each draw in turn, with random numbers from `stream`.
+
+        With `inputs`, which is all that `work` and `imputer` add, the runner may save the results.
+        """
+        options = replace(self._options, copies=copies)
+        if inputs is not None:
+            dataset = replace(self.dataset, findings=())  # No number depends on those.
+            inputs = (inputs, dataset, options, self._seed, draws.start, self._stored)
+
+        def task() -> _Task[T]:
+            return _Task(self.source(copies, imputer, runner), work, self._seed, stream, draws)
+
+        def block(position: int) -> int:
+            return position if self._stored else fitting_draw(options, draws.start + position)
+
+        memory = draw_memory(self.dataset, options, copies)
+        return runner.stream(task, len(draws), "Draws", memory=memory, block=block, inputs=inputs)
+
+    def source(self, copies: int, imputer: Imputer, runner: Runner) -> Source:
+        return self._stored or self.sampler(copies, runner).with_imputer(imputer)
+
+    def sampler(self, copies: int, runner: Runner = SILENT) -> Sampler:
+        if not self._samplers:
+            options = replace(self._options, copies=copies)
+            sampler = Sampler.fit(self.dataset, options, self._seed, runner, self.imputer)
+            self._samplers[copies] = sampler
+        elif copies not in self._samplers:
+            tuned = next(iter(self._samplers.values()))
+            self._samplers[copies] = tuned.with_copies(copies, runner)
+        return self._samplers[copies]
+
+
+@dataclass(frozen=True, eq=False)
+class _Task(Generic[T]):
+    """What a worker does for draw b. It depends on the seed and on b alone."""
+
+    source: Source
+    work: Work[T]
+    seed: int
+    stream: Stream
+    draws: range
+
+    def __call__(self, position: int) -> T:
+        b = self.draws[position]
+        return self.work(self.source.draw(b), rng_for(self.seed, self.stream, b))

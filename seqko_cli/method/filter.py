@@ -1,0 +1,150 @@
+"""The method, whole: a data set and settings in, a selection out.
+
+Every command, simulation and test of the false discovery rate calls `knockoff_filter`.
+"""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from seqko_cli.data import Bools, Dataset, Draw, Floats, Outcome
+from seqko_cli.data.draw import canonical_order
+from seqko_cli.data.streams import Stream
+from seqko_cli.method.conditional.verdicts import Verdicts, conditional_tests, given_outcome
+from seqko_cli.method.copies import CopyChoice, choose_copies
+from seqko_cli.method.draws import Knockoffs
+from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.memory import require_memory
+from seqko_cli.method.selection.rules import LOOKS, Selection, has_settled, select
+from seqko_cli.method.selection.screening import fresh_rows
+from seqko_cli.method.statistics import STATISTICS, Statistics
+from seqko_cli.options import Settings, StatisticName
+from seqko_cli.runner import SILENT, Runner
+
+
+@dataclass(frozen=True, eq=False)
+class Tested:
+    """What the outcome decides before any knockoff is drawn: how gaps are filled, and the tests.
+
+    Here and below, a list by effect has the prognostic one, and with a treatment the predictive.
+    """
+
+    imputer: Imputer
+    by_effect: list[Verdicts]
+
+
+@dataclass(frozen=True, eq=False)
+class Filtered:
+    """The `selections` by effect, and what they rest on. `statistics` are by draw."""
+
+    tested: Tested
+    choice: CopyChoice
+    statistics: list[Statistics]
+    selections: list[Selection]
+
+    @property
+    def selected(self) -> Bools:
+        """The prognostic selection (p,)."""
+        return self.selections[0].selected
+
+    def w(self, effect: int = 0) -> Floats:
+        return _w(self.statistics, effect)
+
+
+def knockoff_filter(
+    dataset: Dataset,
+    settings: Settings,
+    runner: Runner = SILENT,
+    *,
+    knockoffs: Knockoffs | None = None,
+    tested: Tested | None = None,
+    sets: Sequence[Sequence[str]] = (),
+) -> Filtered:
+    """Select among the data set's variables.
+
+    `knockoffs` may come from a file, or be shared with other outcomes. `tested` spares a second
+    call on the same data its first step. `sets` of variables are also tested jointly.
+    """
+    assert dataset.outcome
+    require_memory(dataset, settings)
+    knockoffs = knockoffs or Knockoffs(dataset, settings)
+
+    # 1. Test each variable given the others.
+    tested = tested or run_tests(dataset, knockoffs.imputer, sets)
+
+    # 2. Choose the number of copies K. It may follow how many variables those tests find.
+    choice = choose_copies(dataset, settings, [tests.p_values for tests in tested.by_effect])
+
+    # 3. For each draw b: sample the knockoffs X̃, and compute W from [X, X̃] and the outcome.
+    draws = knockoffs.each(
+        partial(_statistics, settings.generation.statistic, dataset.outcome),
+        Stream.STATISTIC,
+        settings.draws,
+        choice.copies,
+        tested.imputer,
+        runner,
+        inputs=dataset.outcome,
+    )
+    statistics: list[Statistics] = []
+    with closing(draws):
+        for array in draws:
+            statistics.append(Statistics.from_array(array))
+            is_look = settings.stops_early and len(statistics) in LOOKS
+            if is_look and _have_settled(dataset, settings, tested, choice, statistics):
+                break
+
+    # 4. Apply the rule to W (p, B) and the p-values.
+    selections = _selections(dataset, settings, tested, choice, statistics)
+    return Filtered(tested, choice, statistics, selections)
+
+
+def run_tests(dataset: Dataset, imputer: Imputer, sets: Sequence[Sequence[str]] = ()) -> Tested:
+    """On one imputation of any gaps, and not on the rows that a screening has seen."""
+    assert dataset.outcome
+    order = canonical_order(dataset)
+    imputer = given_outcome(imputer, dataset, order, dataset.outcome)
+    fresh = fresh_rows(imputer.fill(dataset))
+    assert fresh.outcome
+    return Tested(imputer, conditional_tests(fresh, order, fresh.outcome, sets))
+
+
+def _statistics(
+    statistic: StatisticName, outcome: Outcome, draw: Draw, rng: np.random.Generator
+) -> Floats:
+    return STATISTICS[statistic].of(draw, outcome, rng).to_array()
+
+
+def _w(statistics: Sequence[Statistics], effect: int) -> Floats:
+    return np.column_stack([draw.effects[effect].w for draw in statistics])
+
+
+def _selections(
+    dataset: Dataset,
+    settings: Settings,
+    tested: Tested,
+    choice: CopyChoice,
+    statistics: Sequence[Statistics],
+) -> list[Selection]:
+    return [
+        select(_w(statistics, effect), settings.rule, choice.copies, dataset.groups, tests.p_values)
+        for effect, tests in enumerate(tested.by_effect)
+    ]
+
+
+def _have_settled(
+    dataset: Dataset,
+    settings: Settings,
+    tested: Tested,
+    choice: CopyChoice,
+    statistics: Sequence[Statistics],
+) -> bool:
+    """With a treatment, both selections must have."""
+    firsts = dataset.groups.firsts
+    selections = _selections(dataset, settings, tested, choice, statistics)
+    return all(
+        has_settled(_w(statistics, effect)[firsts], each.take(firsts), settings.rule, choice.copies)
+        for effect, each in enumerate(selections)
+    )
