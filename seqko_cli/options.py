@@ -317,8 +317,8 @@ def analysis_of(data: str, **given: Any) -> Analysis:
     groups = {}
     for name, group in get_type_hints(Analysis).items():
         if name != "data":
-            own = [field.name for field in fields(group) if field.name in values]
-            groups[name] = group(**{each: values.pop(each) for each in own})
+            names = [field.name for field in fields(group) if field.name in values]
+            groups[name] = group(**{each: values.pop(each) for each in names})
     if values:
         raise TypeError(f"no option is called {', '.join(values)}")
     return Analysis(data, **groups)

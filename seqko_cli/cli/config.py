@@ -95,10 +95,12 @@ def load_config(context: typer.Context, path: Path | None) -> Path | None:
         _require_known(table, accepted[name], f"option of '{name}'", path)
 
     name = context.command.name or ""
-    own = accepted[name]
+    parameters = accepted[name]
     if name == "validate":  # Its DATA is another cohort than the one that all commands share.
         shared.pop("data", None)
-    context.default_map = _defaults(shared, own, path) | _defaults(tables.get(name, {}), own, path)
+    context.default_map = _defaults(shared, parameters, path) | _defaults(
+        tables.get(name, {}), parameters, path
+    )
     return path
 
 
@@ -144,11 +146,13 @@ def _require_known(keys: Iterable[str], known: Iterable[str], what: str, path: P
         seen.add(_key(key))
 
 
-def _defaults(values: Mapping[str, Any], own: Mapping[str, Any], path: Path) -> dict[str, Any]:
+def _defaults(
+    values: Mapping[str, Any], parameters: Mapping[str, Any], path: Path
+) -> dict[str, Any]:
     return {
-        own[_key(key)].name: _as_typed(value, own[_key(key)], f"'{key}' in {path}")
+        parameters[_key(key)].name: _as_typed(value, parameters[_key(key)], f"'{key}' in {path}")
         for key, value in values.items()
-        if _key(key) in own
+        if _key(key) in parameters
     }
 
 

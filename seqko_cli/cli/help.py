@@ -71,8 +71,8 @@ def _option_panels(parameters: Iterable[Any]) -> Panels:
         is_option = parameter.param_type_name == "option"
         title = (parameter.rich_help_panel or COMMON) if is_option else "Arguments"
         panels.setdefault(title, []).append((_term(parameter), _explanation(parameter)))
-    own = [title for title in panels if title not in _FIRST + _LAST]
-    return {title: panels[title] for title in (*_FIRST, *own, *_LAST) if title in panels}
+    others = [title for title in panels if title not in _FIRST + _LAST]
+    return {title: panels[title] for title in (*_FIRST, *others, *_LAST) if title in panels}
 
 
 def _term(parameter: Any) -> str:

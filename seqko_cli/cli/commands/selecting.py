@@ -1,4 +1,4 @@
-"""seqko multi"""
+"""The commands that select, and those that serve a selection: generate and heatmap."""
 
 import sys
 from collections.abc import Callable
@@ -62,9 +62,6 @@ def _progress(label: str, total: int) -> AbstractContextManager[Callable[[int], 
     return console.progress(label, total, advice if is_many else "")
 
 
-# JOINED: seqko filter
-
-
 def filter_(
     analysis: Analysis,
     invocation: Invocation,
@@ -89,9 +86,6 @@ def filter_(
 
     job = Job(analysis, 1, seed, out, console.progress, knockoffs)
     show_selection(select_variables(job, invocation, is_multi=False), json, out)
-
-
-# JOINED: seqko select
 
 
 def select(
@@ -132,9 +126,6 @@ def select(
     from seqko_cli.pipeline.reselect import reselect
 
     show_selection(reselect(result, rule, copies, invocation, out), json, out)
-
-
-# JOINED: seqko heatmap
 
 
 def heatmap(
@@ -179,9 +170,6 @@ def heatmap(
 
         write_file(out, heatmap_bytes(found, extension, top))
     console.note(f"Wrote {out}")
-
-
-# JOINED: seqko generate
 
 
 def generate(

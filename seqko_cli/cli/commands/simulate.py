@@ -8,6 +8,7 @@ from typing import Annotated
 from seqko_cli.cli import console, flags
 from seqko_cli.cli.flags import option
 from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding, announce
 from seqko_cli.options import Covariance, Design, FamilyName, Invocation, Preset
 
 _FORMATS = (".csv", ".parquet")
@@ -107,4 +108,4 @@ def _check_choices(out: Path, design: Design, preset: Preset | None, given: froz
             "Leave out one or the other."
         )
     if design.covariance == Covariance.INDEPENDENT and "rho" in given and design.rho != 0:
-        console.warn("--rho has no effect with --covariance independent.")
+        announce(Finding("--rho has no effect with --covariance independent.", is_warning=True))

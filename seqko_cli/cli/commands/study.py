@@ -41,8 +41,8 @@ Draws = Annotated[
         max=flags.MAX_DRAWS,
     ),
 ]
-Rows = Annotated[int, flags.option("--rows N", "Rows in each data set.", min=30, max=100_000)]
-Variables = Annotated[
+StudyRows = Annotated[int, flags.option("--rows N", "Rows in each data set.", min=30, max=100_000)]
+StudyVariables = Annotated[
     int,
     flags.option(
         "--variables P",
@@ -61,8 +61,8 @@ def study(
     datasets: Datasets = None,
     tables: Tables = None,
     draws: Draws = None,
-    rows: Rows = StudyOptions.rows,
-    variables: Variables = StudyOptions.variables,
+    rows: StudyRows = StudyOptions.rows,
+    variables: StudyVariables = StudyOptions.variables,
     paper: Annotated[bool, flags.option("--paper", "Leave out seqko's default method.")] = False,
     fdr: float = RuleOptions.fdr,
     seed: flags.Seed = 0,

@@ -1,4 +1,4 @@
-"""seqko check"""
+"""The commands that try the method on the user's own table: check, calibrate and compare."""
 
 import sys
 from typing import Annotated
@@ -39,9 +39,6 @@ def check(
     show_check(verdict, columns, out)
     if strict and not verdict.passed:
         raise typer.Exit(1)
-
-
-# JOINED: seqko calibrate
 
 
 Signals = Annotated[
@@ -93,9 +90,6 @@ def calibrate(
 
     job = Job(analysis, repeats, seed, out, console.progress)
     show_calibration(calibrate_methods(job, signals, amplitude), out)
-
-
-# JOINED: seqko compare
 
 
 def compare(

@@ -1,4 +1,4 @@
-"""Methods side by side, for `compare`, `calibrate` and `study`."""
+"""What `compare`, `calibrate`, `study` and `check` show."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,12 +13,14 @@ from seqko_cli.experiments.competitors.methods import COMPARED, METHODS, Compari
 from seqko_cli.experiments.diagnostics.calibration import Calibration
 from seqko_cli.experiments.diagnostics.check import Check
 from seqko_cli.experiments.simulation.planting import Shape
+from seqko_cli.findings import Finding, announce
 from seqko_cli.options import RuleOptions
 from seqko_cli.results import names
 from seqko_cli.wording import by_reason, counted, listing, p_digits, percent
 
 _HEADINGS = ("knockoffs", "BH", "BY", "perm.", "step.", "LAR", "lasso")
 _MOST_SHOWN = 40
+_MOST_ROWS = 250
 
 
 def show_comparison(variables: Sequence[str], comparison: Comparison, rule: RuleOptions) -> None:
@@ -104,8 +106,8 @@ def show_study(summary: pl.DataFrame, out: Path) -> None:
         console.table(
             [parameter, *(f"{value:g}" for value in values)],
             (
-                [method, *map(_study_cell, own["fdr"], own["power"])]
-                for (method,), own in panel.group_by("method", maintain_order=True)
+                [method, *map(_study_cell, rows["fdr"], rows["power"])]
+                for (method,), rows in panel.group_by("method", maintain_order=True)
             ),
             f"FDR / power, {covariance} covariates",
         )
@@ -117,19 +119,13 @@ def _study_cell(fdr: float | None, power: float | None) -> str:
     return "n/a" if fdr is None else f"{fdr:.2f} / {power:.2f}"
 
 
-# JOINED: The columns as they were read, and the verdict of `check`.
-
-
-_MOST_ROWS = 250
-
-
 def show_check(check: Check, columns: dict[str, dict[str, Any]], out: Path | None) -> None:
     _show_columns(columns)
     console.note(
         f"With half of the variables swapped, the classifier was right {check.swap_accuracy:.1%} "
         "of the time. With perfect knockoffs it is 50%."
     )
-    (console.note if check.passed and not check.is_powerless else console.warn)(check.verdict)
+    announce(Finding(check.verdict, is_warning=check.is_powerless or not check.passed))
     for line in check.advice:
         console.note(line)
     if out:

@@ -87,23 +87,23 @@ class Calibration:
                 f"The FDR is clearly above {plan.fdr:g} for these effects: {', '.join(shapes)}. "
                 "`seqko check` names the variables whose knockoffs are poor."
             )
-            notes = [Finding(text, is_warning=True)]
+            findings = [Finding(text, is_warning=True)]
         else:
-            notes = [Finding(f"Your options hold the FDR of {plan.fdr:g}, within these errors.")]
+            findings = [Finding(f"Your options hold the FDR of {plan.fdr:g}, within these errors.")]
         if power[auto] > power[0] + _WORTHWHILE_POWER and not self.excesses(auto):
             text = f"--copies auto has more power here: {power[auto]:.2f} against {power[0]:.2f}."
-            notes.append(Finding(text))
+            findings.append(Finding(text))
         best = max(power[0], power[auto])
         if power[-1] > best + _WORTHWHILE_POWER and set(self.excesses(-1)) <= {Shape.U_SHAPED}:
             curved = self.power(u_shaped=True)
-            notes.append(
+            findings.append(
                 Finding(
                     "If the effects are monotone, Benjamini–Hochberg is the stronger choice on "
                     f"this table: power {power[-1]:.2f} against {best:.2f}. For U-shaped ones it "
                     f"has {curved[-1]:.2f} against {curved[0]:.2f}. `seqko compare` applies it."
                 )
             )
-        return notes
+        return findings
 
 
 def _mean_and_error(scores: Floats) -> tuple[Floats, Floats]:

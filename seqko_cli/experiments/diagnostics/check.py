@@ -5,8 +5,8 @@ D = F(X) − F(X̃) and S = F(X) + F(X̃), centred. Swapping a variable negates 
 every S and every other D alone. So if the knockoffs are valid, D·C has mean zero for each C in the
 context: the other D, all S, and a constant.
 
-The classifier is a nearest shrunken centroid on all those products. A row and its swapped twin get
-opposite scores, so the row is classed rightly if its own score is positive.
+The classifier is a nearest shrunken centroid on all those products. Swapping a row negates its
+score, so the row is classed rightly if its score is positive.
 """
 
 from collections.abc import Sequence
@@ -22,6 +22,14 @@ from seqko_cli.method.statistics.originals import rank_matched
 from seqko_cli.wording import flag_with, quoted_list
 
 _FEATURES_AT_ONCE = 500
+LEVEL = 0.05
+# With enough rows any fitted model is detectably imperfect; below this it hardly shows.
+NOTABLE_ACCURACY = 0.53
+NOTABLE_OVERALL = 0.55
+# Real tables on which the default holds its FDR stay below these: see docs/validation.md.
+GROSS_ACCURACY = 0.64
+GROSS_OVERALL = 0.73
+TOO_CLOSE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,22 +119,9 @@ def _features(variable: Variable, pair: Floats) -> Floats:
     return variable.encode(pair) if variable.is_factor else np.stack([pair, pair**2], axis=1)
 
 
-# JOINED: From a few draws of the swap test to a verdict on the knockoffs.
-
-
-LEVEL = 0.05
-# With enough rows any fitted model is detectably imperfect; below this it hardly shows.
-NOTABLE_ACCURACY = 0.53
-NOTABLE_OVERALL = 0.55
-# Real tables on which the default holds its FDR stay below these: see docs/validation.md.
-GROSS_ACCURACY = 0.64
-GROSS_OVERALL = 0.73
-TOO_CLOSE = 0.9
-
-
 @dataclass(frozen=True, eq=False)
 class Check:
-    """`accuracies` and `p_values` (p + 1,) end with the overall test's."""
+    """The verdict from a few draws. `accuracies` and `p_values` (p + 1,) end with the overall."""
 
     names: tuple[str, ...]
     accuracies: Floats

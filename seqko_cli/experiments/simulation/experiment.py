@@ -101,13 +101,15 @@ def runs_table(
 ) -> pl.DataFrame:
     """Rows with the same `POINT` and `dataset` are of one data set. Not applicable is null."""
     in_order = sorted(zip(batches, scores, strict=True), key=lambda pair: pair[0].group)
-    runs = pl.DataFrame([row for batch, own in in_order for row in _rows(batch, methods, own)])
+    runs = pl.DataFrame([row for batch, each in in_order for row in _rows(batch, methods, each)])
     return runs.fill_nan(None).cast({"selected": pl.Int64})
 
 
 def _rows(batch: Batch, methods: Sequence[str], scores: Floats) -> Iterator[dict[str, object]]:
     cases = product(batch.datasets, batch.designs, methods)
-    for (dataset, design, method), own in zip(cases, scores.reshape(-1, 3).tolist(), strict=True):
+    for (dataset, design, method), figures in zip(
+        cases, scores.reshape(-1, 3).tolist(), strict=True
+    ):
         yield {
             "covariance": str(design.covariance),
             "parameter": batch.parameter,
@@ -115,7 +117,7 @@ def _rows(batch: Batch, methods: Sequence[str], scores: Floats) -> Iterator[dict
             "table": batch.table + 1,
             "dataset": dataset + 1,
             "method": method,
-            **dict(zip(_SCORES, own, strict=True)),
+            **dict(zip(_SCORES, figures, strict=True)),
             **{name: getattr(design, name) for name in ("rows", "variables", "binary", "signals")},
             "amplitude": float(design.amplitude),
             "rho": 0.0 if design.covariance == "independent" else float(design.rho),
@@ -128,7 +130,7 @@ def summarise(runs: pl.DataFrame, reference: str) -> pl.DataFrame:
     of_reference = scores.filter(pl.col("method") == reference).first().over(*POINT, "dataset")
     paired = runs.with_columns((scores - of_reference).name.suffix("_difference"))
     groups = paired.group_by(*POINT, "method", maintain_order=True)
-    rows = [dict(zip((*POINT, "method"), key, strict=True)) | _means(own) for key, own in groups]
+    rows = [dict(zip((*POINT, "method"), key, strict=True)) | _means(each) for key, each in groups]
     return pl.DataFrame(rows).fill_nan(None)
 
 

@@ -1,4 +1,7 @@
-"""Outcomes with known truth on covariates that are given, and a selection's score against it."""
+"""Outcomes with known truth on given covariates, and a selection's score against that truth.
+
+`plant` gives effects a chosen shape and strength. A `plasmode` takes those from the real outcome.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +14,12 @@ import numpy as np
 from seqko_cli.data import Bools, Floats, Outcome, Partition, Variable
 from seqko_cli.data.design import standardised
 from seqko_cli.glm.families import Family, response_of
+
+_FEWEST_SIGNALS = 3
+_MOST_SIGNALS = 8
+_LEAST_NOISE = 1e-3  # Some variables may determine the outcome.
+_FOLDS = 3
+_KERNEL_ROWS = 3000  # Kernel ridge costs the cube of the rows that it is fitted on.
 
 
 class Shape(StrEnum):
@@ -87,17 +96,6 @@ def in_design_of(real: Outcome | None, planted: Outcome) -> Outcome:
     stretch = np.median(real.values - real.entry) / np.median(planted.values)
     exit = np.maximum(real.entry + stretch * planted.values, np.nextafter(real.entry, np.inf))
     return replace(planted, values=exit, entry=real.entry)
-
-
-# JOINED: Plasmode outcomes: as strong and as curved as a table's real outcome, but with a known
-# truth.
-
-
-_FEWEST_SIGNALS = 3
-_MOST_SIGNALS = 8
-_LEAST_NOISE = 1e-3  # Some variables may determine the outcome.
-_FOLDS = 3
-_KERNEL_ROWS = 3000  # Kernel ridge costs the cube of the rows that it is fitted on.
 
 
 class Truth(StrEnum):

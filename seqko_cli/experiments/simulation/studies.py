@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from seqko_cli.experiments.competitors.methods import METHODS
 from seqko_cli.options import Covariance, Design, StudyName, StudyOptions
 
-PAPER = Design()
+_PUBLISHED = Design()
 _FULL_DATASETS, _QUICK_DATASETS, _QUICK_WIDE_DATASETS = 100, 30, 10
 _FULL_DRAWS, _QUICK_DRAWS = 1000, 50
 _WIDE = 1000
@@ -85,13 +85,13 @@ STUDIES = {
         quick_tables=10,
     ),
     StudyName.SPARSITY: Study(
-        (Panel(PAPER, "signals", (10, 40, 70, 100), tuple(range(10, 101, 10))),),
+        (Panel(_PUBLISHED, "signals", (10, 40, 70, 100), tuple(range(10, 101, 10))),),
         ("sequential", *METHODS),
     ),
     StudyName.DIMENSION: Study(
         (
             Panel(
-                PAPER,
+                _PUBLISHED,
                 "variables",
                 (200, 1000, 1900, 2500),
                 (200, 500, 1000, 1500, 1900, 2000, 2500, 3000),
@@ -137,7 +137,7 @@ def _groups(study: Study, options: StudyOptions) -> Iterator[tuple[str, tuple[De
 
 
 def _resized(design: Design, options: StudyOptions) -> Design:
-    scale = options.variables / PAPER.variables
+    scale = options.variables / _PUBLISHED.variables
     return replace(
         design,
         rows=options.rows,

@@ -1,4 +1,4 @@
-"""The paper's filter: the threshold τ of one draw, and the stable selection over many."""
+"""From W or p-values to a selection: knockoffs+, the stable selection, step-up and e-values."""
 
 import math
 from collections import Counter
@@ -101,10 +101,8 @@ def _mode(indicators: Bools, counts: Ints) -> Ints:
     return min(modes, key=lambda mode: (len(mode), -counts[mode].sum(), mode.tolist()))
 
 
-# JOINED: What the conditional tests make clear: a step-up rule that leaves room for the knockoffs.
-
-
-# Of the level. A stable selection leaves some of it unspent, and a single draw hardly any.
+# The conditional tests' share of the level. A stable selection leaves some of it unspent, and a
+# single draw hardly any.
 SHARE = Fraction(2, 3)
 SHARE_BESIDE_ONE_DRAW = Fraction(1, 6)
 
@@ -128,11 +126,11 @@ def step_up_levels(p_values: Floats, *, beside_one_draw: bool = False) -> Floats
     return np.minimum(least_from_here, 1)[np.argsort(order)]
 
 
-# JOINED: Knockoff e-values (Ren and Barber, 2024), and a level chosen post hoc from them.
-
-
 def early_stop_evalues(w: Floats, level: float, copies: int = 1) -> Floats:
-    """One draw's e-values. The walk also stops once too few positives are left to reach `level`."""
+    """One draw's e-values (Ren and Barber, 2024).
+
+    The walk also stops once too few positives are left to reach `level`.
+    """
     counts = Counts.of(w)
     is_hopeless = counts.positives < fewest_selections(level, copies)
     return _evalues(w, counts.first(counts.within(level, copies) | is_hopeless), copies)
