@@ -15,7 +15,6 @@ import pytest
 from seqko_cli import machine
 from seqko_cli.__main__ import main
 from seqko_cli.glm.solver.gram import Covariances
-from seqko_cli.results.files import write_files
 from seqko_cli.runs.checkpoint import software
 from seqko_cli.runs.local import LocalPool
 from seqko_cli.system.children import start_module
@@ -75,13 +74,6 @@ def test_a_file_system_without_locks_is_written_to(tmp_path, monkeypatch, code):
     assert main([*map(str, line)]) == 0
     assert (tmp_path / "out" / "summary.json").is_file()
     assert main(["report", str(tmp_path / "out")]) == 0
-
-
-def test_staging_avoids_the_mode_that_windows_makes_an_access_list_of(tmp_path, monkeypatch):
-    modes, mkdir = [], os.mkdir
-    monkeypatch.setattr(os, "mkdir", lambda path, mode: (modes.append(mode), mkdir(path, mode)))
-    write_files(tmp_path, {"a": b""})
-    assert 0o700 not in modes and any(mode & 0o777 == 0o700 for mode in modes)
 
 
 @pytest.mark.parametrize(("name", "message"), [("t.csv", "limit here"), ("t.parquet", "memory")])

@@ -5,9 +5,8 @@ from pathlib import Path
 
 from seqko_cli.errors import InputError
 from seqko_cli.results import names
-from seqko_cli.results.files import check_output, reading, write_file
+from seqko_cli.results.files import check_output, read_file, unchanging, write_file
 from seqko_cli.results.folder import read_result
-from seqko_cli.results.lock import unchanging
 
 _FOOTER = b'<p class="quiet">Page made by seqko '
 
@@ -36,8 +35,7 @@ def _require_a_page(path: Path) -> None:
     """A page replaces only a page, so that a slip in --out costs no table."""
     if not path.is_file() or path.suffix.lower() in (".html", ".htm"):
         return
-    with reading(path):
-        content = path.read_bytes()
+    content = read_file(path)
     if content and _FOOTER not in content:
         raise InputError(
             f"{path} exists and is no web page, so the report will not replace it.\n"

@@ -10,14 +10,16 @@ import numpy as np
 from seqko_cli.errors import InputError
 from seqko_cli.method.selection.threshold import stable_selection
 from seqko_cli.options import Copies, Invocation, KnockoffOptions, RuleName, RuleOptions
+from seqko_cli.results.files import exclusive
 from seqko_cli.results.folder import (
+    Matrix,
     check_result_folder,
+    read_indicators,
     read_predictive,
     read_result,
+    read_statistics,
     write_result,
 )
-from seqko_cli.results.lock import exclusive
-from seqko_cli.results.matrices import Matrix, read_indicators, read_statistics
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import Summary
 
@@ -29,7 +31,7 @@ def reselect(
         check_result_folder(out, [path])
     stored = _read_statistics(path, copies)
     earlier = stored[0].summary
-    rule = _with_stored(rule, earlier, invocation.given)
+    rule = _with_stored(rule, earlier.run.rule, invocation.given)
     command = f"{earlier.command} && {invocation.line}" if earlier.command else invocation.line
     results = [
         replace(each, summary=replace(each.summary, command=command)).selected_by(rule)
@@ -41,11 +43,8 @@ def reselect(
     return results
 
 
-def _with_stored(asked: RuleOptions, earlier: Summary, given: frozenset[str]) -> RuleOptions:
+def _with_stored(asked: RuleOptions, stored: RuleOptions, given: frozenset[str]) -> RuleOptions:
     """What the options leave open stays as the run had it."""
-    stored = earlier.run.rule
-    if "rule" not in earlier.run.recorded and earlier.rule in {*RuleName}:  # a bare file
-        stored = replace(stored, rule=RuleName(earlier.rule))
     if given & {"rule", "pfer", "kfwer"} or ("fdr" in given and (stored.pfer or stored.kfwer)):
         stored = RuleOptions(stored.fdr, RuleName.STABLE)
     return replace(stored, **{name: getattr(asked, name) for name in given & {*asdict(asked)}})
@@ -84,6 +83,8 @@ def _read_bare(path: Path, copies: Copies) -> Result:
     summary = Summary.from_json({**circumstances, "groups": matrix.groups})
     copies = matrix.copies or KnockoffOptions(copies=copies).copy_count
     run = summary.run.with_size(copies, draws=matrix.values.shape[1])
+    if summary.rule in {*RuleName}:
+        run = run.with_rule(RuleOptions(rule=RuleName(summary.rule)))
     summary = replace(summary, run=run)
     return Result.unselected(matrix.variables, matrix.values, summary, matrix.p_values)
 

@@ -139,7 +139,7 @@ def findings(result: Result) -> Iterator[str]:
 
 def promise(result: Result) -> list[str]:
     """What the error rate means, and whether it is proven."""
-    if result.summary.proven:
+    if result.promise.proven:
         basis = (
             "This bound is proven if the knockoffs, the synthetic decoys that each variable has to "
             "beat, imitate the data exactly. Here they are estimated, so it holds approximately."

@@ -298,7 +298,7 @@ class Methods:
                     f"A draw's chance of {rule.kfwer} or more false selections was limited to "
                     f"{100 * rule.level:g}% {self._cite('Janson')}{most}."
                 )
-        if self._summary.proven:
+        if self._result.promise.proven:
             whose = f"{'For main effects, this' if self._data.roles.treatment else 'This'} control"
             is_matched = RANK_MATCHED in self._result.promise.caveats
             fitted = "fitted ones, and the matching by rank," if is_matched else "fitted ones"

@@ -52,7 +52,7 @@ def life_tables(dataset: Dataset) -> tuple[LifeTable, ...]:
         return (life_table(outcome),)
     rows = (np.flatnonzero(arms.observed == code) for code in range(len(arms.labels)))
     return tuple(
-        life_table(outcome.take(own), arm) for arm, own in zip(arms.labels, rows, strict=True)
+        life_table(outcome.take(each), arm) for arm, each in zip(arms.labels, rows, strict=True)
     )
 
 

@@ -60,7 +60,7 @@ class Result:
         )
 
     def selected_by(self, rule: RuleOptions) -> Self:
-        """The same statistics, with the selection that `rule` makes and the promise that it has."""
+        """The same statistics, with the selection that `rule` makes and the remarks on it."""
         selection = select(self.w, rule, self.copies, self.groups, self.p_values)
         firsts = self.groups.firsts
         titles = [self.group_titles[j] or self.variables[j] for j in firsts]
@@ -81,16 +81,13 @@ class Result:
             posthoc_level=selection.level,
             remarks=tuple(reasons),
         )
-        made = summary.promised(self.draws)
-        summary = replace(summary, promise=made.statement, proven=made.proven)
         return replace(
             self, indicators=selection.indicators, selected=selection.selected, summary=summary
         )
 
     def summary_json(self) -> dict[str, Any]:
-        return self.summary.to_json(
-            self.selected_names, dict(zip(self.variables, self.kinds, strict=True))
-        )
+        kinds = dict(zip(self.variables, self.kinds, strict=True))
+        return self.summary.to_json(self.selected_names, kinds, self.promise)
 
     def without_directions(self, names: Collection[str]) -> Self:
         pairs = zip(self.variables, self.directions, strict=True)

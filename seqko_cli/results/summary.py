@@ -2,10 +2,9 @@
 
 import platform
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, replace
 from importlib import metadata
-from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from seqko_cli import __version__
 from seqko_cli.data import Outcome
@@ -17,22 +16,113 @@ from seqko_cli.glossary import Glossary
 from seqko_cli.method.selection import promises
 from seqko_cli.method.selection.promises import Promise
 from seqko_cli.method.selection.reasons import CloseSet
-from seqko_cli.options import FamilyName, OutcomeScale, StatisticName
+from seqko_cli.options import (
+    FamilyName,
+    Job,
+    KnockoffOptions,
+    OutcomeScale,
+    PrepareOptions,
+    ReadOptions,
+    Roles,
+    RuleName,
+    RuleOptions,
+    StatisticName,
+)
 from seqko_cli.results import names
-from seqko_cli.results.record import RunRecord
-from seqko_cli.results.text_files import parsed
+from seqko_cli.results.text_files import json_ready, parsed
 
 FORMAT_VERSION = 3
-_LIBRARIES = (
-    "glmstar",
-    "coxdev",
-    "numpy",
-    "scipy",
-    "polars",
-    "pyarrow",
-    "scikit-learn",
-    "statsmodels",
-)
+_LIBRARIES = ("glmstar", "coxdev", "numpy", "scipy", "polars", "pyarrow", "scikit-learn")
+
+
+@dataclass(frozen=True)
+class DrawOptions:
+    """`knockoffs` is the file that they came from, and `stopped_early` is for --draws auto."""
+
+    draws: int | None = None
+    seed: int | None = None
+    knockoffs: str | None = None
+    stopped_early: bool | None = None
+
+
+_GROUPS: dict[str, Any] = {
+    "roles": Roles,
+    "rule": RuleOptions,
+    "preparation": PrepareOptions,
+    "generation": KnockoffOptions,
+    "read": ReadOptions,
+    "drawing": DrawOptions,
+}
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """The options of a run, which the file holds as one flat object.
+
+    Those that were not `recorded`, as for a bare file of statistics, have their defaults here and
+    are not written. The `others`, such as --jobs and --out, have no bearing on the result.
+    """
+
+    roles: Roles = field(default_factory=Roles)
+    rule: RuleOptions = field(default_factory=lambda: RuleOptions(rule=RuleName.STABLE))
+    preparation: PrepareOptions = field(default_factory=PrepareOptions)
+    generation: KnockoffOptions = field(default_factory=KnockoffOptions)
+    read: ReadOptions = field(default_factory=ReadOptions)
+    drawing: DrawOptions = field(default_factory=DrawOptions)
+    others: Mapping[str, Any] = field(default_factory=dict)
+    recorded: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, job: Job, prints_json: bool = False) -> Self:
+        """`job` as it was done: with the family, the copies and the draws that it came to."""
+        analysis = job.analysis
+        knockoffs = str(job.knockoffs) if job.knockoffs else None
+        record = cls(
+            analysis.roles,
+            analysis.rule,
+            analysis.preparation,
+            analysis.generation,
+            analysis.read,
+            DrawOptions(job.draws, job.seed, knockoffs, job.stops_early or None),
+            {
+                "data": analysis.data,
+                **asdict(analysis.workers),
+                "out": job.out,
+                "json": prints_json,
+            },
+        )
+        left_out = set() if job.stops_early else {"stopped_early"}
+        return replace(record, recorded=frozenset(record._values().keys() - left_out))
+
+    @classmethod
+    def from_json(cls, options: Mapping[str, Any]) -> Self:
+        values = {"rule": RuleName.STABLE, "missing": None, **options}  # as for a bare file
+        groups = {name: parsed(group, values, names.SUMMARY) for name, group in _GROUPS.items()}
+        record = cls(**groups, recorded=frozenset(options))
+        typed = record._values()
+        return replace(record, others={key: options[key] for key in options if key not in typed})
+
+    def to_json(self) -> dict[str, Any]:
+        typed = {name: value for name, value in self._values().items() if name in self.recorded}
+        return json_ready({**typed, **self.others})
+
+    def with_rule(self, rule: RuleOptions) -> Self:
+        return replace(self, rule=rule, recorded=self.recorded.union(asdict(rule)))
+
+    def with_size(self, copies: int, draws: int) -> Self:
+        return replace(
+            self,
+            generation=replace(self.generation, copies=copies),
+            drawing=replace(self.drawing, draws=draws),
+            recorded=self.recorded | {"copies", "draws"},
+        )
+
+    def _values(self) -> dict[str, Any]:
+        """Every typed option, by its name."""
+        values: dict[str, Any] = {}
+        for group in _GROUPS:
+            values |= asdict(getattr(self, group))
+        return values
 
 
 @dataclass(frozen=True)
@@ -127,10 +217,7 @@ class DataSummary:
 
 @dataclass(frozen=True)
 class Summary:
-    """The fields, and those of `data`, are the file's keys, with `run` as `options`.
-
-    `other_keys` are passed on unread.
-    """
+    """The fields, and those of `data`, are the file's keys, with `run` as `options`."""
 
     version: str = __version__
     command: str = ""
@@ -142,32 +229,27 @@ class Summary:
     close_sets: tuple[CloseSet, ...] = ()
     effect: Literal["prognostic", "predictive"] | None = None
     rule: str = "stable"
-    promise: str = ""
-    proven: bool = False
     is_settled: bool | None = None
     posthoc_level: float | None = None
     remarks: tuple[str, ...] = ()
     libraries: Mapping[str, str] = field(default_factory=dict)
-    other_keys: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def from_json(cls, content: Mapping[str, Any]) -> "Summary":
+    def from_json(cls, content: Mapping[str, Any]) -> Self:
         data = parsed(DataSummary, content, names.SUMMARY)
         options = content.get("options", {})
         if not isinstance(options, Mapping):
             raise InputError(f"'options' in {names.SUMMARY} is missing or of the wrong type.")
-        known = {"format_version", "selected", "variables", "options"}
-        known |= {each.name for each in (*fields(cls), *fields(data))}
-        others = {key: value for key, value in content.items() if key not in known}
-        parts = {"data": data, "run": RunRecord.from_json(options), "other_keys": others}
+        parts = {"data": data, "run": RunRecord.from_json(options)}
         return parsed(cls, {**content, **parts}, names.SUMMARY)
 
-    def to_json(self, selected: Sequence[str], variables: Mapping[str, str]) -> dict[str, Any]:
+    def to_json(
+        self, selected: Sequence[str], variables: Mapping[str, str], promise: Promise
+    ) -> dict[str, Any]:
         of_run = self._of_run()
         if not self.data.input:  # A bare file has only the keys that say something.
             blank = Summary()._of_run()
             of_run = {key: value for key, value in of_run.items() if value != blank[key]}
-        selection = ("rule", "promise", "proven", "is_settled", "posthoc_level", "remarks")
         # A selection from stored statistics keeps the versions that computed those.
         libraries = self.libraries or _library_versions()
         if self.version_of_statistics != __version__:
@@ -181,19 +263,27 @@ class Summary:
             "options": self.run.to_json(),
             **of_run,
             **({"is_unrecorded": True} if self.is_unrecorded else {}),
-            **{key: getattr(self, key) for key in selection},
+            "rule": self.rule,
+            "promise": promise.statement,
+            "proven": promise.proven,
+            "is_settled": self.is_settled,
+            "posthoc_level": self.posthoc_level,
+            "remarks": self.remarks,
             "libraries": libraries,
-            **self.other_keys,
+        }
+
+    def _of_run(self) -> dict[str, Any]:
+        return asdict(self.data) | {
+            "seconds": self.seconds,
+            "effect": self.effect,
+            "pilot_count": self.pilot_count,
+            "close_sets": [*map(asdict, self.close_sets)],
         }
 
     @property
     def version_of_statistics(self) -> str:
         """`select` may have applied its rule to those of another version."""
         return self.libraries.get("seqko", self.version)
-
-    def _of_run(self) -> dict[str, Any]:
-        own = {key: getattr(self, key) for key in ("seconds", "effect", "pilot_count")}
-        return asdict(self.data) | own | {"close_sets": [*map(asdict, self.close_sets)]}
 
     def circumstances(self) -> dict[str, Any]:
         """The keys that narrow the promise, which travel with the statistics themselves."""
@@ -219,6 +309,7 @@ class Summary:
         return is_known and self.run.generation.statistic is not StatisticName.LASSO
 
     def promised(self, draws: int) -> Promise:
+        """Says which circumstances applied. What follows from them is for `promises` to say."""
         applies = {
             promises.PREDICTIVE: self.effect == "predictive",
             promises.IMPUTED: self.data.imputed,
@@ -239,15 +330,3 @@ class Summary:
 def _library_versions() -> dict[str, str]:
     versions = {name: metadata.version(name) for name in _LIBRARIES}
     return {"python": platform.python_version(), **versions}
-
-
-def check_format(summary: Mapping[str, Any], folder: Path) -> None:
-    version = summary.get("format_version")
-    if not isinstance(version, int) or version < 1:
-        raise InputError(f"{folder} is not a result: its {names.SUMMARY} has no format_version.")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{folder} has result format version {version}, written by a newer seqko "
-            f"({summary.get('version')}). This one ({__version__}) reads up to version "
-            f"{FORMAT_VERSION}.\nUpgrade seqko to open it."
-        )

@@ -14,7 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from seqko_cli.data.partition import NamedGroups
 from seqko_cli.errors import InputError
-from seqko_cli.results.files import reading
+from seqko_cli.results.files import read_file
 from seqko_cli.wording import counted, protect, restore
 
 _Record = TypeVar("_Record")
@@ -44,8 +44,11 @@ def with_empty_cells(kind: type[Any], record: Mapping[str, Any]) -> dict[str, An
 
 
 def csv_cell(value: object) -> str:
+    """CSV libraries leave a semicolon or tab unquoted, where a spreadsheet may start a formula."""
     if isinstance(value, str):
-        return _quoted(protect(value))
+        text = protect(value)
+        has_separator = any(character in text for character in ',;\t"\r\n')
+        return '"' + text.replace('"', '""') + '"' if has_separator else text
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
     if value is None or (isinstance(value, float) and math.isnan(value)):
@@ -55,7 +58,7 @@ def csv_cell(value: object) -> str:
 
 def read_records(path: Path, required: Sequence[str] = ()) -> list[dict[str, str]]:
     """The rows of a file that `csv_bytes` wrote, by column name."""
-    header, *rows = read_cells(path)
+    header, *rows = csv_cells(read_file(path), path)
     names = [restore(name) for name in header]
     for name in required:
         if name not in names:
@@ -63,11 +66,10 @@ def read_records(path: Path, required: Sequence[str] = ()) -> list[dict[str, str
     return [dict(zip(names, map(restore, row), strict=True)) for row in rows]
 
 
-def read_cells(path: Path) -> list[list[str]]:
+def csv_cells(content: bytes, path: Path) -> list[list[str]]:
     """The header and the rows, all of one length. A spreadsheet may have saved the file anew."""
     try:
-        with reading(path):
-            text = path.read_bytes().decode("utf-8-sig")
+        text = content.decode("utf-8-sig")
         separator = max(",;\t", key=text.partition("\n")[0].count)
         reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
         rows = [row for row in reader if row]
@@ -84,13 +86,6 @@ def read_cells(path: Path) -> list[list[str]]:
     return rows
 
 
-def _quoted(text: str) -> str:
-    # Semicolons and tabs too: a spreadsheet that splits at them would start a new cell there.
-    if any(character in text for character in ',;\t"\r\n'):
-        return '"' + text.replace('"', '""') + '"'
-    return text
-
-
 def json_bytes(content: Mapping[str, Any]) -> bytes:
     text = json.dumps(json_ready(content), indent=2, ensure_ascii=False) + "\n"
     # A file name that is not valid Unicode becomes the escape that JSON has for it.
@@ -99,8 +94,7 @@ def json_bytes(content: Mapping[str, Any]) -> bytes:
 
 def read_json(path: Path) -> dict[str, Any]:
     try:
-        with reading(path):
-            content = json.loads(path.read_bytes())
+        content = json.loads(read_file(path))
     except ValueError as error:
         raise InputError(f"{path} is not valid JSON ({error}).") from error
     if not isinstance(content, dict):

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from seqko_cli.results.lock import exclusive, unchanging
+from seqko_cli.results.files import exclusive, unchanging
 from tests.cli.studies import CANDIDATES, cohort, saved
 
 

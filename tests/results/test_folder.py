@@ -1,6 +1,7 @@
 import csv
 import dataclasses
 import errno
+import itertools
 import json
 import os
 import shutil
@@ -81,10 +82,10 @@ def test_no_name_starts_a_formula(tmp_path):
 
 
 def test_summary_is_strict_json(tmp_path):
-    summary = {"level": np.inf, "rows": np.int64(3), "out": Path("a"), "file": "caf\udce9.csv"}
-    write_result(tmp_path, example_result(summary=summary))
-    read = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
-    assert [read[key] for key in summary] == [None, 3, "a", "caf\udce9.csv"]
+    options = {"limit": np.inf, "jobs": np.int64(3), "out": Path("a"), "data": "caf\udce9.csv"}
+    write_result(tmp_path, example_result(summary={"options": options}))
+    read = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))["options"]
+    assert [read[key] for key in options] == [None, 3, "a", "caf\udce9.csv"]
 
 
 def test_a_new_result_removes_what_came_from_the_old_and_nothing_else(earlier):
@@ -122,40 +123,41 @@ def test_a_full_disk_leaves_the_earlier_result(earlier, monkeypatch):
     assert contents(earlier) == before
 
 
-@pytest.mark.parametrize("failing_move", range(0, 21, 4))
-@pytest.mark.parametrize("error", [PermissionError, KeyboardInterrupt])
-def test_a_failed_swap_is_undone(earlier, monkeypatch, failing_move, error):
-    before, moves, replace = contents(earlier), iter(range(100)), Path.replace
+@pytest.mark.parametrize("has_predictive", [True, False])
+def test_a_write_that_fails_at_any_step_leaves_no_mixed_result(
+    earlier, tmp_path, monkeypatch, has_predictive
+):
+    results = [example_result(seed=3), example_result(seed=4)][: 1 + has_predictive]
+    old = contents(earlier)
+    write_result(whole := shutil.copytree(earlier, tmp_path / "whole"), *results)
+    new = contents(whole)
 
-    def failing(source, target):
-        if next(moves) == failing_move:
-            raise error
-        return replace(source, target)
+    def failing(step):
+        def call(path, *target, **options):
+            if not options and next(steps) == failing_step:  # Temporary files go with an option.
+                raise PermissionError(errno.EACCES, "in use")
+            return step(path, *target, **options)
 
-    monkeypatch.setattr(Path, "replace", failing)
-    with pytest.raises((RunError, KeyboardInterrupt)):
-        write_result(earlier, example_result(), example_result())
-    assert contents(earlier) == before
+        return call
 
-
-def test_a_crash_at_any_moment_leaves_no_mixed_result(earlier, monkeypatch):
-    old, states, replace = contents(earlier), [], Path.replace
-
-    def watched(source, target):
-        replace(source, target)
-        states.append({k: v for k, v in contents(earlier).items() if not k.startswith(".")})
-
-    monkeypatch.setattr(Path, "replace", watched)
-    write_result(
-        earlier, example_result(seed=3), example_result(seed=4), extra={"heatmap.png": b"new"}
-    )
-    *between, new = states
-    core = {name for name in old if name.endswith((".json", "on.csv", "ors.csv", ".parquet"))}
-    assert len(between) > 20
-    for state in between:
-        assert state.items() <= old.items() or state.items() <= new.items()
-        if "summary.json" in state:
-            assert all(state.get(name) == old[name] for name in core)
+    for failing_step in itertools.count():
+        folder, steps = shutil.copytree(earlier, tmp_path / str(failing_step)), itertools.count()
+        with monkeypatch.context() as patch:
+            patch.setattr(Path, "unlink", failing(Path.unlink))
+            patch.setattr(Path, "replace", failing(Path.replace))
+            try:
+                write_result(folder, *results)
+                break
+            except RunError as error:
+                assert "run the command again" in str(error)
+        left = contents(folder)
+        assert left.items() <= old.items() or left.items() <= new.items()
+        assert "summary.json" not in left or left == old
+        if "predictive/summary.json" in left:
+            read_predictive(folder)
+        write_result(folder, *results)
+        assert contents(folder) == new
+    assert failing_step > 15
 
 
 def test_an_input_under_one_of_our_names_is_refused(earlier):

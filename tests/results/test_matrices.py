@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from seqko_cli.errors import InputError
-from seqko_cli.results.matrices import Matrix, read_indicators, read_statistics, statistics_parquet
+from seqko_cli.results.folder import Matrix, read_indicators, read_statistics, statistics_parquet
 
 
 def test_a_bare_parquet_file_keeps_its_copies(tmp_path):

@@ -10,8 +10,7 @@ from seqko_cli import __version__
 from seqko_cli.cli.console import progress
 from seqko_cli.errors import InputError
 from seqko_cli.options import Job, KnockoffOptions, Penalty, RuleOptions, StatisticName, analysis_of
-from seqko_cli.results.record import RunRecord
-from seqko_cli.results.summary import Summary
+from seqko_cli.results.summary import RunRecord, Summary
 from tests.processes import ROOT
 from tests.results.test_format_1 import run
 

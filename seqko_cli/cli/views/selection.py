@@ -69,7 +69,7 @@ def _show_table(result: Result) -> None:
     for j in filter(result.members, leading):
         verdict = "at least one of these matters" if result.selected[j] else "not selected"
         console.note(f"{result.group_titles[j]}, {verdict}: {', '.join(result.members(j))}")
-    for line in (*result.summary.remarks, result.summary.promise):
+    for line in (*result.summary.remarks, result.promise.statement):
         console.note(line)
 
 
