@@ -1,1 +1,1 @@
-"""The methods that the paper compares knockoffs with."""
+# SHIM

@@ -1,15 +1,10 @@
 """The outcome families, a class each, and the register of them."""
 
 from seqko_cli.data import Outcome
-from seqko_cli.glm.families.binomial import Binomial
-from seqko_cli.glm.families.cox import Cox
+from seqko_cli.glm.families.classes import Binomial, Multinomial, Ordinal, categorical
+from seqko_cli.glm.families.continuous_and_counts import Gaussian, NegativeBinomial, Poisson
 from seqko_cli.glm.families.family import Family, Scale
-from seqko_cli.glm.families.fine_gray import FineGray
-from seqko_cli.glm.families.gaussian import Gaussian
-from seqko_cli.glm.families.multinomial import Multinomial, categorical
-from seqko_cli.glm.families.negative_binomial import NegativeBinomial
-from seqko_cli.glm.families.ordinal import Ordinal
-from seqko_cli.glm.families.poisson import Poisson
+from seqko_cli.glm.families.survival import Cox, FineGray, hazard_name, risk_sets_of
 from seqko_cli.glm.solver.regression import Response
 from seqko_cli.options import FamilyName
 

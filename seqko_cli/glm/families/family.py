@@ -2,18 +2,17 @@
 
 from abc import abstractmethod
 from enum import Enum, auto
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from seqko_cli.data import Floats, Outcome
-from seqko_cli.glm.families.likelihood import Coefficients
+from seqko_cli.glm.likelihood import Likelihood, Maximum, maximise
 from seqko_cli.glm.solver.regression import Response
 from seqko_cli.options import FamilyName
 
 _LARGEST_EXPONENT = 250.0
 _LARGEST_LOG_RATE = 20.0
-LOGISTIC_SD = 1.81  # π/√3
 
 
 class Scale(Enum):
@@ -43,6 +42,7 @@ class Family(Response):
     latent_noise = 1.0  # the standard deviation of the noise, on the linear predictor's scale
     has_own_variance = False  # The mean does not fix the variance, which must be estimated.
     learns_its_scale = False  # A baseline hazard takes on the spread that a fit leaves.
+    is_always_robust = False  # Its likelihood is weighted, so intervals need the sandwich.
 
     @classmethod
     def model_in_text(cls) -> str:
@@ -84,8 +84,13 @@ class Family(Response):
 
     @classmethod
     @abstractmethod
-    def refit(cls, x: Floats, outcome: Outcome) -> Coefficients:
-        """The unpenalised fit on centred columns (n, k) of full rank, without its intercepts."""
+    def likelihood(cls, x: Floats, outcome: Outcome) -> Likelihood:
+        """Of the regression on centred columns (n, k), to which it adds any intercepts."""
+
+    @classmethod
+    def refit(cls, x: Floats, outcome: Outcome) -> Maximum:
+        """The unpenalised fit."""
+        return maximise(cls.likelihood(x, outcome))
 
 
 class GeneralisedLinear(Family):
@@ -115,3 +120,8 @@ def bounded_exp(eta: Floats) -> Floats:
 def simulated_rate(predictor: Floats) -> Floats:
     """Keeps counts and times representable, however large an amplitude is asked for."""
     return np.exp(np.clip(predictor, -_LARGEST_LOG_RATE, _LARGEST_LOG_RATE))
+
+
+def lognet_arguments(y: Floats, classes: int, modified_newton: bool) -> dict[str, Any]:
+    data = {"y": y.T, "g": np.zeros((classes, y.shape[1])).T}
+    return {"name": "lognet", "classes": classes, "intr": 1, "kopt": int(modified_newton), **data}

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from seqko_cli.data import Bools, Floats, Ints
+from seqko_cli.glm.likelihood import Likelihood
 
 _ROUNDING = 1e-14
 _TINY = 1e-300
@@ -107,8 +108,8 @@ class RiskSets:
         return risks, np.maximum(self.by_event(risks), least)
 
     def log_likelihood(self, eta: Floats) -> float:
-        own = self._below_largest(eta)[self.event_rows]
-        return float(own.sum(dtype=np.float64) - np.log(self.risks(eta)[1]).sum())
+        at_events = self._below_largest(eta)[self.event_rows]
+        return float(at_events.sum(dtype=np.float64) - np.log(self.risks(eta)[1]).sum())
 
     def expected(self, eta: Floats) -> Floats:
         """Each row's expected number of events, exp(η) Σ_e w_ie/S_e."""
@@ -125,24 +126,27 @@ class RiskSets:
 
 
 @dataclass(frozen=True, eq=False)
-class PartialLikelihood:
-    """Of the coefficients β of x (n, k), with the methods of a statsmodels likelihood."""
+class PartialLikelihood(Likelihood):
+    """Of the coefficients β of x (n, k). The baseline hazard takes the place of an intercept."""
 
     x: Floats
     sets: RiskSets
 
-    def loglike(self, beta: Floats) -> float:
+    def start(self) -> Floats:
+        return np.zeros(self.x.shape[1])
+
+    def value(self, beta: Floats) -> float:
         return self.sets.log_likelihood(self.x @ beta)
 
-    def score(self, beta: Floats) -> Floats:
-        expected = self.sets.expected(self.x @ beta)
-        return self.x[self.sets.event_rows].sum(axis=0) - expected @ self.x
+    def gradient(self, beta: Floats) -> Floats:
+        martingale_residuals = -self.sets.expected(self.x @ beta)
+        martingale_residuals[self.sets.event_rows] += 1
+        return martingale_residuals @ self.x
 
     def hessian(self, beta: Floats) -> Floats:
-        means = self.means(beta)
-        return means.T @ means - (self.x.T * self.sets.expected(self.x @ beta)) @ self.x
+        return -self.sum_of_covariances(beta, np.ones(len(self.sets.event_rows)))
 
-    def score_obs(self, beta: Floats) -> Floats:
+    def scores(self, beta: Floats) -> Floats:
         """Each row's share (n, k) of the score: ∫ (x − x̄) dM, with its martingale residual M."""
         sets = self.sets
         risks, sums = sets.risks(self.x @ beta)
@@ -154,6 +158,13 @@ class PartialLikelihood:
         return residuals
 
     def means(self, beta: Floats) -> Floats:
-        """x̄ (event, k), weighted by the risks."""
+        """x̄ (event, k): the mean of x in each risk set, weighted by the risks."""
         risks, sums = self.sets.risks(self.x @ beta)
         return np.array([self.sets.by_event(risks * x) / sums for x in self.x.T]).T
+
+    def sum_of_covariances(self, beta: Floats, weights: Floats) -> Floats:
+        """Σ_e `weights`_e V_e, where V_e is the covariance of x in the risk set of the event e."""
+        risks, sums = self.sets.risks(self.x @ beta)
+        means = self.means(beta)
+        squares = (self.x.T * (risks * self.sets.by_row(weights / sums))) @ self.x
+        return squares - (means.T * weights) @ means

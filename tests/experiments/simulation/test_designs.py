@@ -36,10 +36,8 @@ def test_binary_columns_keep_the_variance_and_become_factors():
     assert [variable.is_factor for variable in as_dataset(x).variables] == is_binary
 
 
-def as_statsmodels(fitted):
-    return SimpleNamespace(
-        params=fitted.values[0], bse=fitted.covariance[0, :, 0].diagonal() ** 0.5
-    )
+def as_statsmodels(maximum):
+    return SimpleNamespace(params=maximum.parameters, bse=np.linalg.norm(maximum.root, axis=1))
 
 
 @pytest.mark.parametrize("family", [family for family in FamilyName if family != FamilyName.AUTO])

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from seqko_cli.data import Dataset, Outcome
+from seqko_cli.data import Dataset, Outcome, Partition
 from seqko_cli.data.design import standardised
 from seqko_cli.glm.families import Cox, FineGray, family_of, response_of
+from seqko_cli.glm.inference import fit
 from seqko_cli.glm.solver.problem import ElasticNet
 from seqko_cli.glm.solver.rows import RowProblem
 from seqko_cli.glm.solver.tuning import fit_path
@@ -36,14 +37,14 @@ def outcome_of(design):
 @pytest.mark.parametrize("design", R["fits"])
 def test_fits_scores_and_residuals(design):
     outcome, expected = outcome_of(design), R["fits"][design]
-    fitted = family_of(outcome).refit(X, outcome)
+    fitted = fit(X, outcome, Partition.singletons(len(X)))
     assert fitted.values[0] == pytest.approx(expected["coefficients"], abs=1e-6)
     assert fitted.covariance[0, :, 0] == pytest.approx(np.array(expected["covariance"]), abs=1e-6)
 
     response, eta = response_of(outcome), (X @ expected["coefficients"])[None, None]
     assert -response.loss(eta)[0] == pytest.approx(expected["log_likelihood"])
     assert response.residuals(eta)[0, 0] == pytest.approx(expected["martingale"], abs=1e-6)
-    scores = response.likelihood(X).score_obs(fitted.values[0])
+    scores = family_of(outcome).likelihood(X, outcome).scores(fitted.values[0])
     assert scores == pytest.approx(np.array(expected["scores"]), abs=1e-6)
 
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 from sklearn.linear_model import lars_path
 
-from seqko_cli.experiments.competitors.regressors import Regressors
-from seqko_cli.experiments.competitors.selective import (
+from seqko_cli.experiments.partial_tests import Regressors
+from seqko_cli.experiments.post_selection import (
     forward_stepwise,
     forward_stop,
     lasso,

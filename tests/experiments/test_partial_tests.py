@@ -4,12 +4,13 @@ import statsmodels.api as sm
 from scipy import stats
 
 from seqko_cli.data import Outcome
-from seqko_cli.experiments.competitors.partial import (
+from seqko_cli.experiments.partial_tests import (
+    NotApplicable,
     PartialTests,
+    Regressors,
     benjamini_hochberg,
     benjamini_yekutieli,
 )
-from seqko_cli.experiments.competitors.regressors import NotApplicable, Regressors
 from seqko_cli.glm.families import FAMILIES
 from seqko_cli.options import FamilyName
 from seqko_cli.prepare.columns.variables import factor

@@ -3,13 +3,11 @@ import pytest
 from sklearn.linear_model import lasso_path
 
 from seqko_cli.data import Dataset
-from seqko_cli.experiments.competitors.methods import METHODS, Competitors, compare_on
-from seqko_cli.experiments.competitors.permutation import permutation_lasso
-from seqko_cli.experiments.competitors.regressors import Regressors
+from seqko_cli.experiments.comparison import METHODS, Competitors, compare_on, permutation_lasso
+from seqko_cli.experiments.partial_tests import Regressors
 from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates, draw_response
 from seqko_cli.experiments.simulation.planting import score
-from seqko_cli.glm.families import FAMILIES
-from seqko_cli.glm.families.gaussian import Gaussian
+from seqko_cli.glm.families import FAMILIES, Gaussian
 from seqko_cli.options import Covariance, Design, FamilyName
 
 POST_SELECTION = {"forward_stepwise", "lar", "lasso"}

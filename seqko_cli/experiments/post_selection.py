@@ -17,7 +17,7 @@ import numpy as np
 from scipy.stats import truncnorm
 
 from seqko_cli.data import Bools, Floats
-from seqko_cli.experiments.competitors.regressors import DEPENDENT, Regressors
+from seqko_cli.experiments.partial_tests import DEPENDENT, Regressors
 
 _FIRST_STEPS = 32
 # The walk ends once ForwardStop could not go on even after this many more p-values of zero.

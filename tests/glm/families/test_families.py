@@ -9,9 +9,9 @@ import pytest
 from seqko_cli.__main__ import main
 from seqko_cli.data import Outcome, Partition
 from seqko_cli.glm.families import response_of
+from seqko_cli.glm.inference import DEPENDENCE, fit
 from seqko_cli.glm.solver.problem import ElasticNet
 from seqko_cli.glm.solver.rows import RowProblem
-from seqko_cli.model.refit.fits import DEPENDENCE, fit
 from seqko_cli.model.refit.table import read_refit
 from seqko_cli.options import FamilyName, Roles
 from tests.model.refit.stored import store_run, write_csv
