@@ -1,11 +1,16 @@
-"""The entry point: set up the process, run one command, and return its exit status."""
+"""The entry point: set up the process, run one command, and return its exit status.
+
+Every worker imports this module as it starts, so Typer is imported only where it is used.
+"""
 
 import os
 import sys
 
 # `python -m` puts the current folder first, where a user's select.py would pass for Python's.
-if __name__ == "__main__" and not sys.flags.safe_path:
-    del sys.path[0]
+# It stays only if seqko itself came from there, since the workers must find the same code.
+if __name__ == "__main__" and not sys.flags.safe_path:  # noqa: SIM102
+    if __file__ != os.path.join(sys.path[0], "seqko_cli", "__main__.py"):  # noqa: PTH118
+        del sys.path[0]
 
 import atexit
 import gc
@@ -14,12 +19,14 @@ import signal
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-
-import typer
+from typing import TYPE_CHECKING
 
 from seqko_cli.cli import console
 from seqko_cli.errors import InputError, RunError
-from seqko_cli.system.children import ONE_THREAD
+from seqko_cli.machine import ONE_THREAD
+
+if TYPE_CHECKING:
+    from typer import TyperException
 
 # Python's searches for garbage would take a fifth of the imports' time, and as long at the exit.
 gc.set_threshold(100_000)
@@ -42,6 +49,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(arguments: list[str]) -> None:
+    import typer
+
     from seqko_cli.cli.app import app
 
     root = typer.main.get_command(app)
@@ -53,6 +62,8 @@ def _dispatch(arguments: list[str]) -> None:
 
 
 def _exit_status(exception: BaseException) -> int:
+    import typer
+
     match exception:
         case typer.Exit():
             return exception.exit_code
@@ -72,7 +83,7 @@ def _exit_status(exception: BaseException) -> int:
     return 2 if isinstance(exception, InputError) else 1
 
 
-def _usage_message(error: typer.TyperException) -> str:
+def _usage_message(error: "TyperException") -> str:
     message = error.format_message().replace("Value error, ", "").replace("Input should", "it must")
     context, parameter = getattr(error, "ctx", None), getattr(error, "param", None)
     if context is None:

@@ -1,64 +1,58 @@
 """The cores and memory that this process may use, also inside a container or a batch job."""
 
-import math
 from collections.abc import Iterator
-from pathlib import Path, PurePosixPath
+from contextlib import suppress
+from pathlib import Path
 
 ROOT = Path("/")
 
+# One BLAS thread a process: threads change the order of sums, and with it the last digits.
+# The libraries read these as they load, so they are set before numpy is imported.
+ONE_THREAD = {
+    "BLIS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
+}
 
-def usable_cores() -> int:
+
+def default_jobs(worker_bytes: int = 0) -> int:
+    """The usable cores, or fewer if that many workers would not fit in memory.
+
+    Without `worker_bytes`, a worker is taken to grow as large as this process.
+    """
     import joblib
 
-    cores: int = joblib.cpu_count()
-    for group in _control_groups():
-        quota = _numbers(group, "cpu.max") or _numbers(
-            group, "cpu.cfs_quota_us", "cpu.cfs_period_us"
-        )
-        if len(quota) == 2:
-            cores = min(cores, math.ceil(quota[0] / quota[1]))
-    return cores
+    return max(1, min(joblib.cpu_count(), free_memory() // (worker_bytes or _used_memory())))
 
 
 def total_memory() -> int:
     import psutil
 
-    return int(min([psutil.virtual_memory().total, *_memory_limits()]))
+    return min([psutil.virtual_memory().total, *_memory_limits()])
 
 
 def free_memory() -> int:
-    """A group's own count of its use includes the page cache, so only this process counts."""
+    """A container's count of its use includes the page cache, so only this process counts."""
     import psutil
 
-    own = psutil.Process().memory_info().rss
-    return int(min([psutil.virtual_memory().available, *(n - own for n in _memory_limits())]))
+    left = (limit - _used_memory() for limit in _memory_limits())
+    return min([psutil.virtual_memory().available, *left])
+
+
+def _used_memory() -> int:
+    import psutil
+
+    return psutil.Process().memory_info().rss
 
 
 def _memory_limits() -> Iterator[int]:
-    for group in _control_groups():
-        yield from _numbers(group, "memory.max") or _numbers(group, "memory.limit_in_bytes")
-
-
-def _control_groups() -> Iterator[Path]:
-    """This process's groups on Linux, and their ancestors: Slurm and systemd set limits there."""
-    for line in _text(ROOT / "proc/self/cgroup").splitlines():
-        _, controllers, path = line.split(":", 2)
-        own = PurePosixPath(path.lstrip("/"))
-        yield from (ROOT / "sys/fs/cgroup" / controllers / group for group in (own, *own.parents))
-
-
-def _numbers(group: Path, *names: str) -> list[int]:
-    """Leaves out "max" and -1, which mean no limit."""
-    return [int(word) for name in names for word in _text(group / name).split() if word.isdigit()]
-
-
-def _text(path: Path) -> str:
-    try:
-        return path.read_text(encoding="utf-8", errors="replace")
-    except OSError:
-        return ""
-
-
-def default_jobs(worker_bytes: int) -> int:
-    """The usable cores, or fewer if that many workers would not fit in memory."""
-    return max(1, min(usable_cores(), free_memory() // worker_bytes))
+    """Those of this process's control groups and their ancestors, which psutil does not see."""
+    with suppress(OSError):  # Only Linux has them.
+        for line in (ROOT / "proc/self/cgroup").read_text(errors="replace").splitlines():
+            _, controller, path = line.split(":", 2)
+            name = "memory.limit_in_bytes" if controller else "memory.max"
+            for group in (Path(path[1:]), *Path(path[1:]).parents):
+                with suppress(OSError, ValueError):  # No file, or "max", means no limit.
+                    yield int((ROOT / "sys/fs/cgroup" / controller / group / name).read_text())

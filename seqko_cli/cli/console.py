@@ -2,12 +2,13 @@
 
 import json
 import logging
+import math
 import os
 import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from traceback import format_exception
 from typing import IO, TYPE_CHECKING
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 _LOG_WIDTH = 80
 _SECONDS_BETWEEN_LOG_LINES = 10
 _LONG_SECONDS = 120
-_STEPS_TO_JUDGE, _SECONDS_TO_JUDGE = 9, 10
+_STEPS_TO_JUDGE = 9  # The first draws are the slowest, since each has fits of its own.
 # Control characters, line separators, overrides of the writing direction, and undecodable bytes.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _NUMERIC = re.compile(r"[<>≤≥+−-]? ?[\d.,]+(e[+-]?\d+)? ?%?|")
@@ -146,22 +147,6 @@ def terminal(stream: IO[str]) -> "Console":
     )
 
 
-@contextmanager
-def progress(label: str, total: int, advice: str = "") -> Iterator[Callable[[int], None]]:
-    """Yield a function that takes the number finished so far.
-
-    The pace is measured from its first call, so tuning and resumed work do not distort it.
-    `advice` is given once, early, if the work turns out to be long.
-    """
-    if _state.quiet:
-        yield lambda _: None
-    elif sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
-        with _bar(harmless(label), total, _Pace(total, advice)) as update:
-            yield update
-    else:
-        yield _LogLines(label, _Pace(total, advice))
-
-
 def discard(stream: IO[str]) -> None:
     """Send the rest of a stream that has lost its reader to the null device."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
@@ -186,25 +171,33 @@ def _write(text: str) -> None:
         discard(sys.stderr)
 
 
-class _Pace:
-    def __init__(self, total: int, advice: str) -> None:
-        self._total, self._advice = total, advice
-        self._start: tuple[float, int] | None = None
+@contextmanager
+def progress(label: str, total: int, advice: str = "") -> Iterator[Callable[[int], None]]:
+    """Yield a function that takes the number finished so far.
 
-    def describe(self, done: int) -> str:
-        self._start = self._start or (time.monotonic(), done)
-        began, done_before = self._start
-        count = f"{done:,} of {self._total:,}"
-        if done in (done_before, self._total):
-            return count
-        spent, steps = time.monotonic() - began, done - done_before
-        seconds = spent / steps * (self._total - done)
-        # The first draws are the slowest, since each has fits of its own.
-        can_judge = steps >= _STEPS_TO_JUDGE and spent >= _SECONDS_TO_JUDGE
-        if self._advice and can_judge and seconds > _LONG_SECONDS:
-            note(f"This will take up to {_duration(seconds)}. {self._advice}")
-            self._advice = ""
-        return f"{count}, about {_duration(seconds)} left"
+    The pace is measured from its first call, so tuning and resumed work do not distort it.
+    `advice` is given once, early, if the work turns out to be long.
+    """
+    has_bar = shows_tables() and os.environ.get("TERM") != "dumb"
+    began, done_before, next_line = None, 0, _SECONDS_BETWEEN_LOG_LINES
+
+    def advance(done: int) -> None:
+        nonlocal began, done_before, next_line, advice
+        move_bar(done)
+        if began is None:
+            began, done_before = time.monotonic(), done
+        elif done_before < done < total and (spent := time.monotonic() - began) >= next_line:
+            # Lines thin out as the run goes on, so that a long one does not flood its log.
+            next_line = spent + max(_SECONDS_BETWEEN_LOG_LINES, spent / 10)
+            left = spent / (done - done_before) * (total - done)
+            if not has_bar:
+                note(f"{label}: {done:,} of {total:,}, about {_duration(left)} left")
+            if advice and done - done_before >= _STEPS_TO_JUDGE and left > _LONG_SECONDS:
+                note(f"This will take up to {_duration(left)}. {advice}")
+                advice = ""
+
+    with _bar(label, total) if has_bar else nullcontext(lambda _: None) as move_bar:
+        yield advance
 
 
 def _duration(seconds: float) -> str:
@@ -213,39 +206,26 @@ def _duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
-class _LogLines:
-    """Plain lines that thin out as the run goes on, so that a long one does not flood its log."""
-
-    def __init__(self, label: str, pace: _Pace) -> None:
-        self._label, self._pace = label, pace
-        self._began = self._last = time.monotonic()
-
-    def __call__(self, done: int) -> None:
-        status, now = self._pace.describe(done), time.monotonic()
-        if now - self._last >= max(_SECONDS_BETWEEN_LOG_LINES, (now - self._began) / 10):
-            self._last = now
-            note(f"{self._label}: {status}")
-
-
 @contextmanager
-def _bar(label: str, total: int, pace: _Pace) -> Iterator[Callable[[int], None]]:
-    from rich.progress import BarColumn, Progress, TextColumn
+def _bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    from rich import progress
 
-    screen = terminal(sys.stderr)
-    bar = Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(bar_width=28),
-        TextColumn("{task.fields[status]}", markup=False),
-        console=screen,
+    _state.live = terminal(sys.stderr)
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(bar_width=28),
+        progress.MofNCompleteColumn(separator=" of "),
+        progress.TimeRemainingColumn(compact=True),
+        console=_state.live,
         transient=True,
         refresh_per_second=4,
+        speed_estimate_period=math.inf,  # One block of draws may take minutes.
         redirect_stdout=False,
         redirect_stderr=False,
     )
-    task = bar.add_task(label, total=None, status="preparing")
-    _state.live = screen
+    task = bar.add_task(harmless(label), total=total)
     try:
         with bar:
-            yield lambda n: bar.update(task, total=total, completed=n, status=pace.describe(n))
+            yield lambda done: bar.update(task, completed=done)
     finally:
         _state.live = None
