@@ -42,6 +42,11 @@ def children(process):
     return psutil.Process(process.pid).children(recursive=True)
 
 
+def workers_under(process):
+    alive = (child for child in children(process) if not has_ended(child))
+    return [child for child in alive if "--multiprocessing-fork" in child.cmdline()]
+
+
 def has_ended(process):
     try:
         return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE

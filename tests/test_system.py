@@ -5,7 +5,6 @@ import os
 import shlex
 import subprocess
 import sys
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +14,6 @@ import pytest
 from seqko_cli import machine
 from seqko_cli.__main__ import main
 from seqko_cli.glm.solver.gram import Covariances
-from seqko_cli.runs.checkpoint import software
-from seqko_cli.runs.local import LocalPool
-from seqko_cli.system.children import start_module
 from seqko_cli.wording import shell_word
 from tests.cli.runs import arguments, write_table
 
@@ -32,33 +28,6 @@ def test_nothing_is_imported_from_the_current_folder(tmp_path, start):
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert not (tmp_path / "ran").exists()
-
-
-ECHO = """
-import os, sys
-AT_IMPORT = os.path.samestat(os.fstat(0), os.stat(os.devnull)), "numpy" in sys.modules
-print("noise from a library", flush=True)
-
-def serve(from_parent, to_parent, word):
-    to_parent.write(f"{AT_IMPORT} {word} ".encode() + from_parent.read())
-    to_parent.close()
-"""
-
-
-def test_a_child_gives_up_standard_input_before_it_imports_anything(tmp_path, monkeypatch):
-    (tmp_path / "echo.py").write_text(ECHO)
-    monkeypatch.syspath_prepend(tmp_path)
-    with start_module("echo", "and", stderr=subprocess.PIPE) as child:
-        reply, printed = child.communicate(b"the message")
-    assert reply == b"(True, False) and the message"
-    assert printed.strip() == b"noise from a library"
-
-
-def test_a_worker_does_not_listen_on_standard_input():
-    with closing(LocalPool(1)) as pool:
-        pool.load(lambda _: os.path.samestat(os.fstat(0), Path(os.devnull).stat()))
-        pool.submit([0])
-        assert pool.collect().results == [True]
 
 
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS])
@@ -85,10 +54,6 @@ def test_memory_checks_obey_the_container(tmp_path, monkeypatch, capsys, name, m
     monkeypatch.setattr(machine, "ROOT", tmp_path)
     assert main(["filter", str(tmp_path / name), "-y", "y"]) == 2
     assert message in capsys.readouterr().err
-
-
-def test_the_checkpoint_depends_on_every_numeric_library():
-    assert set(software()) >= {"glmstar", "numpy", "scikit-learn", "scipy"}
 
 
 @pytest.mark.parametrize(

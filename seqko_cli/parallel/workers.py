@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
+from copy import copy
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, TypeVar
@@ -79,8 +80,11 @@ class Workers(Runner):
             with self._progress(label, count) as advance, closing(chunks):
                 advance(done := reused)
                 for chunk, results in chunks:
+                    if self._pool:
+                        advance(done := done + len(chunk))
                     for result in _saving(checkpoint, chunk, results) if checkpoint else results:
-                        advance(done := done + 1)
+                        if not self._pool:
+                            advance(done := done + 1)
                         yield result
 
         with closing(new_results()) as new:
@@ -90,6 +94,7 @@ class Workers(Runner):
     def map(self, task: Callable[[int], T], count: int, label: str = "Tuning") -> list[T]:
         """Works here until workers are ready, and starts them only if that will save time."""
         results: list[T] = []
+        here = copy(task)  # so that what it caches is not sent to the workers
         began = time.monotonic()
         with self._progress(label, count) as advance:
             advance(0)
@@ -98,7 +103,7 @@ class Workers(Runner):
                 is_long = done and spent / done * (count - done) > _SECONDS_WORTH_WORKERS
                 if is_long and spent > _SECONDS_TO_JUDGE and not self._pool:
                     self._start(count - done)
-                results.append(task(done))
+                results.append(here(done))
                 advance(len(results))
             if done < count:
                 with closing(self._run(task, range(done, count), alone, count)) as chunks:

@@ -1,5 +1,7 @@
 """One small `multi` job, for the tests that interrupt it, repeat it or move it to a cluster."""
 
+import gzip
+import io
 import json
 
 import numpy as np
@@ -38,4 +40,7 @@ def summary_of(folder):
 
 def saved(out):
     """How many draws the checkpoint holds."""
-    return sum(path.read_bytes().count(b"\n") for path in (out / SCRATCH).glob("*.checkpoint"))
+    files = (
+        io.BytesIO(gzip.decompress(path.read_bytes())) for path in (out / SCRATCH).glob("*.gz")
+    )
+    return sum(len(np.load(file)) for file in files)

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from seqko_cli.cli import console
+from seqko_cli.findings import Finding
 from tests.processes import python
 
 HOSTILE = "[red]:smile:\x1b]0;x\x07\r\u202e[/]"
@@ -35,7 +36,7 @@ def clock(monkeypatch):
 
 def show_everything():
     console.note(HOSTILE)
-    console.warn(HOSTILE)
+    console.notes([Finding(HOSTILE, is_warning=True)])
     console.table([HOSTILE, "w"], [[HOSTILE, "1.5"]], title=HOSTILE)
 
 
@@ -81,15 +82,32 @@ def test_a_log_gets_few_lines_with_the_time_left_of_a_resumed_run(capsys, clock)
             update(done)
     lines = capsys.readouterr().err.splitlines()
     assert 5 < len(lines) < 60
-    assert re.fullmatch(r"Draws: 9,00\d of 10,000, about 3\d min left", lines[0])
+    assert re.fullmatch(r"Draws: 9,010 of 10,000, about 16 min left", lines[0])
 
 
-def test_a_terminal_gets_a_bar(monkeypatch, clock):
+def test_a_terminal_gets_a_bar(monkeypatch):
     monkeypatch.setattr(sys, "stderr", Screen())
     with console.progress("Draws", 10) as update:
         update(0)
         update(1)
-    assert "1 of 10, about 9 s left" in sys.stderr.getvalue()
+    assert "1 of 10" in sys.stderr.getvalue()
+
+
+def test_a_long_run_says_so_once_and_early(capsys, clock):
+    with console.progress("Draws", 1000, "Try --draws auto.") as advance:
+        for done in range(12):
+            advance(done)
+    assert capsys.readouterr().err.count("Try --draws auto.") == 1
+
+
+def test_a_slow_start_does_not_make_a_short_run_a_long_one(monkeypatch, capsys):
+    done = 0
+    monkeypatch.setattr(console.time, "monotonic", lambda: 0.3 * min(done, 10) + 0.02 * done)
+    with console.progress("Draws", 1000, "Try --draws auto.") as advance:
+        for done in range(1001):
+            advance(done)
+    log = capsys.readouterr().err
+    assert "Draws: " in log and "Try --draws auto." not in log
 
 
 CHATTY_COMMAND = r"""

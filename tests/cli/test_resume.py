@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 from seqko_cli.__main__ import main
 from tests.cli.runs import DRAWS, arguments, multi, saved, write_table
-from tests.processes import children, eventually, has_ended, python
+from tests.processes import children, eventually, has_ended, python, workers_under
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
@@ -58,18 +58,17 @@ def test_an_interrupted_run_carries_on_to_the_same_result(table, out, capsys, na
 
 
 @pytest.mark.slow
-def test_a_second_run_is_refused_and_a_killed_worker_is_replaced(table, out, capsys):
+def test_a_second_run_is_refused_and_a_killed_worker_ends_the_first(table, out, capsys):
     with under_way(table, out) as run:
         assert main(arguments(table, out)) == 2
         assert "another run" in capsys.readouterr().err
 
-        workers = [p for p in children(run) if "seqko_cli.runs.worker" in p.cmdline()]
-        assert len(workers) == 2
-        for worker in workers:
-            worker.kill()
-        assert any("worker process died" in line for line in run.stderr)
-        before = saved(out)
-        eventually(lambda: saved(out) > before + DRAWS)
+        first, second = workers_under(run)
+        first.kill()
+        _, log = run.communicate(timeout=60)
+    assert run.returncode == 1
+    assert "Error: a worker process died" in log and "Traceback" not in log
+    assert has_ended(second)
     assert_resumes_exactly(table, out, capsys)
 
 
@@ -107,8 +106,8 @@ def test_nothing_stale_is_reused(table, out, tmp_path, capsys, change):
 
 def test_a_damaged_checkpoint_is_redone(table, out, capsys):
     whole = multi(table, out)
-    (path,) = out.rglob("*.checkpoint")
+    (path,) = out.rglob("draws.*.1.gz")  # The second block has three draws.
     content = path.read_bytes()
-    path.write_bytes(content[:100] + bytes(20) + content[120:-5])
+    path.write_bytes(content[:300] + b"damage" + content[306:])
     assert_array_equal(multi(table, out), whole)
-    assert f"Reusing {DRAWS - 2} of" in capsys.readouterr().err
+    assert f"Reusing {DRAWS - 3} of" in capsys.readouterr().err

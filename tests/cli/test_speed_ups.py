@@ -1,5 +1,6 @@
 """Shared fits, tuning in workers and --draws auto change no number that they should not."""
 
+from contextlib import nullcontext
 from functools import partial
 from itertools import groupby
 
@@ -13,9 +14,7 @@ from seqko_cli.method.knockoffs.generator import fitting_draw
 from seqko_cli.method.knockoffs.sampler import Sampler
 from seqko_cli.method.selection.rules import LOOKS, has_settled, select
 from seqko_cli.options import Design, KnockoffOptions, Penalty, RuleName, RuleOptions
-from seqko_cli.runs.tasks import _distribute
 from tests.cli.runs import multi, summary_of, write_table
-from tests.runs.toys import PaperPool
 
 block_of = partial(fitting_draw, KnockoffOptions())
 
@@ -42,11 +41,9 @@ def test_other_copies_are_those_of_a_sampler_tuned_for_them(dataset, penalty):
     np.testing.assert_array_equal(derived.draw(2).knockoffs, tuned.draw(2).knockoffs)
 
 
-def test_batches_keep_the_draws_of_one_fit_together():
-    lots = [list(lot) for lot in _distribute(PaperPool(30), range(60), block_of)]
-    assert sorted((lot[0], len(lot)) for lot in lots) == [
-        (0, 1), (1, 3), (4, 6), (10, 15), (25, 25), (50, 10)
-    ]  # fmt: skip
+def test_the_draws_of_one_fit_form_a_block():
+    blocks = [(first, len(list(draws))) for first, draws in groupby(range(60), block_of)]
+    assert blocks == [(0, 1), (1, 3), (4, 6), (10, 15), (25, 25), (50, 10)]
     assert all(block_of(look) == look for look in LOOKS)
 
 
@@ -81,34 +78,15 @@ def test_a_run_says_whether_it_has_settled(tmp_path, monkeypatch, capsys):
     assert "has not settled after 1,000 draws" in capsys.readouterr().err
 
 
-def test_a_long_run_says_so_once_and_early(monkeypatch, capsys):
-    seconds = iter(range(10**6))
-    monkeypatch.setattr(console.time, "monotonic", lambda: next(seconds))
-    console.set_verbosity(quiet=False, verbose=False)
-    with console.progress("Draws", 1000, "Try --draws auto.") as advance:
-        for done in range(12):
-            advance(done)
-    assert capsys.readouterr().err.count("Try --draws auto.") == 1
-
-
-def test_a_slow_start_does_not_make_a_short_run_a_long_one(monkeypatch, capsys):
-    done = 0
-    monkeypatch.setattr(console.time, "monotonic", lambda: 0.3 * min(done, 10) + 0.02 * done)
-    console.set_verbosity(quiet=False, verbose=False)
-    with console.progress("Draws", 1000, "Try --draws auto.") as advance:
-        for done in range(1001):
-            advance(done)
-    log = capsys.readouterr().err
-    assert "Draws: " in log and "Try --draws auto." not in log
-
-
 @pytest.mark.parametrize("options", [(), ("--paper",)], ids=["default", "paper"])
 def test_slow_preparations_show_their_progress(tmp_path, monkeypatch, capsys, options):
     table = pl.read_csv(write_table(tmp_path / "t.csv"))
     gappy = pl.when(pl.int_range(pl.len()) % 50 > 0).then(pl.col("x7"))
     twin = pl.col("x0") + pl.col("x7").shuffle(seed=0) / 100
     table.with_columns(x7=gappy, twin=twin).write_csv(tmp_path / "t.csv")
-    monkeypatch.setattr(console._LogLines, "__call__", lambda own, n: console.note(own._label))
+    monkeypatch.setattr(
+        console, "progress", lambda label, *_: nullcontext(lambda _: console.note(label))
+    )
     multi(tmp_path / "t.csv", tmp_path / "out", "--missing", "impute", *options, draws=2)
 
     first, *lines = capsys.readouterr().err.splitlines()

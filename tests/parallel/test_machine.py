@@ -15,16 +15,13 @@ V2, V1 = "0::/slurm/job/step\n", "4:cpu,cpuacct:/job\n3:memory:/job\n"
     ("membership", "files", "jobs"),
     [
         ("", {}, 16),
-        (V2, {"slurm/job/cpu.max": "max 100000", "slurm/job/memory.max": "max"}, 16),
-        (V2, {"slurm/job/cpu.max": "250000 100000"}, 3),
+        (V2, {"slurm/job/memory.max": "max"}, 16),
         (V2, {"slurm/job/step/memory.max": "max", "slurm/memory.max": 20 * GB}, 4),
         (V2, {"memory.max": GB}, 1),
         (V1, {"memory/job/memory.limit_in_bytes": 12 * GB}, 2),
-        (V1, {"cpu,cpuacct/cpu.cfs_quota_us": 500, "cpu,cpuacct/cpu.cfs_period_us": 100}, 5),
-        (V1, {"cpu,cpuacct/cpu.cfs_quota_us": -1, "cpu,cpuacct/cpu.cfs_period_us": 100}, 16),
     ],
 )
-def test_control_groups_limit_the_default(tmp_path, monkeypatch, membership, files, jobs):
+def test_a_memory_limit_lowers_the_default(tmp_path, monkeypatch, membership, files, jobs):
     monkeypatch.setattr(joblib, "cpu_count", lambda: 16)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=100 * GB))
     contents = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
@@ -33,6 +30,12 @@ def test_control_groups_limit_the_default(tmp_path, monkeypatch, membership, fil
         (tmp_path / name).write_text(str(text))
     monkeypatch.setattr(machine, "ROOT", tmp_path)
     assert default_jobs(4 * GB) == jobs
+
+
+def test_a_worker_of_unknown_size_is_as_large_as_this_process(monkeypatch):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 16)
+    monkeypatch.setattr(machine, "free_memory", lambda: 7 * psutil.Process().memory_info().rss // 2)
+    assert default_jobs() == 3
 
 
 def test_a_worker_too_large_for_the_memory_runs_alone():

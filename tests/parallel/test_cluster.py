@@ -7,11 +7,11 @@ import pytest
 
 from seqko_cli.errors import InputError, RunError
 from seqko_cli.options import WorkerOptions
-from seqko_cli.runs import cluster as module
+from seqko_cli.parallel import cluster as module
 from tests.clusters import cluster
+from tests.parallel import toys
+from tests.parallel.toys import run_tasks
 from tests.processes import eventually
-from tests.runs import toys
-from tests.runs.toys import run_of, run_tasks
 
 
 def on(running):
@@ -50,7 +50,7 @@ def test_the_data_is_sent_once(pair, monkeypatch):
 
     monkeypatch.setattr(module.distributed.Client, "submit", spy)
     data = np.arange(100_000.0)
-    assert list(run_of(50, on(pair)).stream(lambda: lambda index: data[index])) == list(range(50))
+    assert run_tasks(lambda: lambda index: data[index], 50, on(pair)) == list(range(50))
     assert len(sizes) > 5
     assert data.nbytes < sum(sizes) < 2 * data.nbytes
 

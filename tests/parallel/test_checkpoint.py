@@ -1,17 +1,19 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 
 from seqko_cli.errors import InputError, RunError
 from seqko_cli.options import KnockoffOptions, WorkerOptions
+from seqko_cli.parallel.checkpoint import software
 from seqko_cli.results.lock import exclusive
-from seqko_cli.runs.checkpoint import Checkpoint, fingerprint, software
-from tests.runs import toys
-from tests.runs.toys import run_tasks
+from tests.parallel import toys
+from tests.parallel.toys import run_tasks
 
 INPUTS = (np.zeros(5000), KnockoffOptions(), 0)
 
 
-def computed(folder, count, inputs=INPUTS, name="draws"):
+def computed(folder, count, inputs=INPUTS, label="Draws", **settings):
     """Which tasks a run has to compute. Its results are always those of a fresh run."""
     indices = []
 
@@ -19,7 +21,9 @@ def computed(folder, count, inputs=INPUTS, name="draws"):
         indices.append(index)
         return toys.draw(index)
 
-    results = run_tasks(lambda: task, count, WorkerOptions(1), Checkpoint(folder, inputs, name))
+    results = run_tasks(
+        lambda: task, count, WorkerOptions(1), folder, label, inputs=inputs, **settings
+    )
     np.testing.assert_array_equal(results, toys.expected(count))
     return indices
 
@@ -32,7 +36,7 @@ def test_a_larger_count_adds_only_the_new_tasks(tmp_path):
 
 def test_finished_work_needs_no_tuning(tmp_path):
     computed(tmp_path, 3)
-    assert len(run_tasks(pytest.fail, 3, WorkerOptions(2), Checkpoint(tmp_path, INPUTS))) == 3
+    assert len(run_tasks(pytest.fail, 3, WorkerOptions(2), tmp_path, inputs=INPUTS)) == 3
 
 
 @pytest.mark.parametrize(
@@ -47,43 +51,52 @@ def test_finished_work_needs_no_tuning(tmp_path):
 def test_stale_work_is_redone_and_removed(tmp_path, changed):
     computed(tmp_path, 2)
     assert computed(tmp_path, 2, changed) == [0, 1]
-    assert list(tmp_path.iterdir()) == [Checkpoint(tmp_path, changed).path]
+    assert len(list(tmp_path.iterdir())) == 2
 
 
-@pytest.mark.parametrize("part", ["seqko", "seqko source", "glmstar", "numpy", "scipy"])
+@pytest.mark.parametrize(
+    "part", ["seqko", "seqko source", "glmstar", "numpy", "scikit-learn", "scipy"]
+)
 def test_other_software_reuses_nothing(tmp_path, monkeypatch, part):
     computed(tmp_path, 2)
     monkeypatch.setitem(software(), part, software()[part] + "1")
     assert computed(tmp_path, 2) == [0, 1]
 
 
-def test_a_renamed_checkpoint_is_not_trusted(tmp_path):
-    computed(tmp_path, 2)
-    Checkpoint(tmp_path, INPUTS).path.rename(Checkpoint(tmp_path, "other").path)
-    assert computed(tmp_path, 2, "other") == [0, 1]
-
-
 def test_checkpoints_of_different_names_share_a_folder(tmp_path):
     computed(tmp_path, 2)
-    computed(tmp_path, 2, "other", name="predictive")
+    computed(tmp_path, 2, "other", label="Covariate tables")
     assert computed(tmp_path, 2) == []
 
 
-def test_damage_anywhere_costs_only_the_tasks_it_hits(tmp_path):
-    computed(tmp_path, 5)
-    path = Checkpoint(tmp_path, INPUTS).path
+def test_damage_anywhere_costs_at_most_its_block(tmp_path):
+    def redone():
+        return computed(tmp_path, 6, block=lambda index: index // 2)
+
+    redone()
+    (path,) = tmp_path.glob("*.2.gz")
     whole = path.read_bytes()
-    for position in range(0, len(whole), 7):
+    for position in range(0, len(whole), 3):
         path.write_bytes(whole[:position] + bytes([whole[position] ^ 1]) + whole[position + 1 :])
-        assert 1 <= len(computed(tmp_path, 5)) <= 2
+        assert redone() in ([], [2, 3])  # gzip's header has bytes that do not matter.
+        path.write_bytes(whole[:position])
+        assert redone() == [2, 3]
+    assert redone() == []
 
 
-def test_a_torn_end_is_redone_once(tmp_path):
-    computed(tmp_path, 5)
-    path = Checkpoint(tmp_path, INPUTS).path
-    path.write_bytes(path.read_bytes()[:-10])
-    assert computed(tmp_path, 5) == [4]
-    assert computed(tmp_path, 5) == []
+def test_a_stream_that_is_left_has_saved_what_it_gave(tmp_path):
+    with toys.workers_of(WorkerOptions(1), tmp_path) as workers:
+        stream = workers.stream(
+            lambda: toys.draw, 9, "Draws", block=lambda i: i // 3, inputs=INPUTS
+        )
+        assert len(list(islice(stream, 6))) == 6
+    assert computed(tmp_path, 9) == [6, 7, 8]
+
+
+def test_many_cheap_tasks_share_their_files(tmp_path):
+    computed(tmp_path, 3000)
+    assert len(list(tmp_path.iterdir())) == 100
+    assert computed(tmp_path, 3001) == [3000]
 
 
 def test_a_checkpoint_that_cannot_be_written_is_explained(tmp_path):
@@ -92,9 +105,9 @@ def test_a_checkpoint_that_cannot_be_written_is_explained(tmp_path):
         computed(tmp_path / "file", 1)
 
 
-def test_inputs_with_no_sure_digest_are_refused():
-    with pytest.raises(TypeError, match="fingerprint"):
-        fingerprint(np.array([object()]))
+def test_inputs_with_no_sure_digest_are_refused(tmp_path):
+    with pytest.raises(TypeError, match="checkpoint's inputs"):
+        computed(tmp_path, 1, np.array([object()]))
 
 
 def test_a_folder_takes_one_run_at_a_time(tmp_path):

@@ -1,1 +1,0 @@
-"""Many independent tasks: workers, memory and checkpoints."""
