@@ -116,7 +116,7 @@ def fit(design: Floats, outcome: Outcome, subjects: Partition) -> Fit:
         raise InputError("no variable of the model varies here.\nName others with --variables.")
     to_design = np.eye(len(kept))[:, kept] @ np.linalg.inv(coordinates[:, kept])
     maximum = family.refit(basis.T, outcome)
-    contrasts = maximum.contrasts(to_design)
+    contrasts = maximum.contrasts(to_design) * maximum.likelihood.unit
     values = (contrasts @ maximum.parameters).reshape(-1, len(kept))
 
     is_least_squares = family.scale is Scale.CONTINUOUS

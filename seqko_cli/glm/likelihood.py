@@ -27,6 +27,8 @@ class Likelihood(ABC):
     equation for each class after the first, and others have one.
     """
 
+    unit = 1.0  # β times this is in the outcome's own units.
+
     @property
     def equations(self) -> int:
         return 1
@@ -68,6 +70,7 @@ class Maximum:
     has_converged: bool
 
     @cached_property
+    @np.errstate(all="ignore")
     def root(self) -> Floats:
         """S, where SSᵀ is the covariance of β. In S a huge variance does not swamp the others."""
         if not self.has_converged:  # as when a line orders the times exactly: nothing is finite
@@ -83,11 +86,11 @@ class Maximum:
         blocks = np.vstack([np.kron(combinations, each) for each in np.eye(equations)])
         return np.pad(blocks, ((0, 0), (len(self.parameters) - blocks.shape[1], 0)))
 
+    @np.errstate(all="ignore")
     def influence(self, contrasts: Floats) -> Floats:
         """How far each row moves the `contrasts` (m, parameter) of β, as (m, n)."""
-        with np.errstate(all="ignore"):
-            scores = np.nan_to_num(self.likelihood.scores(self.parameters), copy=False)
-            return contrasts @ self.root @ self.root.T @ scores.T
+        scores = np.nan_to_num(self.likelihood.scores(self.parameters), copy=False)
+        return contrasts @ self.root @ self.root.T @ scores.T
 
     def restricted(self, contrasts: Floats) -> "Maximum":
         """The maximum at which these orthonormal `contrasts` (m, parameter) of β are zero.

@@ -64,9 +64,10 @@ class Gaussian(GeneralisedLinear):
 
     @classmethod
     def likelihood(cls, x: Floats, outcome: Outcome) -> Likelihood:
-        """With the outcome's variance in place of the noise's, which its `dispersion` corrects."""
+        """With a variance of 1, which its `dispersion` corrects."""
         y = outcome.as_reported.scaled_values
-        return GlmLikelihood(with_intercept(x), cls(y - y.mean()), variance=float(y.var()) or 1.0)
+        sd = float(y.std()) or 1.0
+        return GlmLikelihood(with_intercept(x), cls((y - y.mean()) / sd), unit=sd)
 
 
 class Poisson(Family):
@@ -228,25 +229,25 @@ def _offsets(outcome: Outcome) -> Floats:
 class GlmLikelihood(Likelihood):
     """Of independent rows, from the terms that their `response` gives the lasso too.
 
-    The first column of x is the constant. `variance` is the scale parameter φ.
+    The first column of x is the constant.
     """
 
     x: Floats
     response: Response
     null_intercept: float = 0.0
-    variance: float = 1.0
+    unit: float = 1.0
 
     def _eta(self, beta: Floats) -> Floats:
         return (self.x @ beta)[None, None]
 
     def _residuals(self, beta: Floats) -> Floats:
-        return self.response.residuals(self._eta(beta))[0, 0] / self.variance
+        return self.response.residuals(self._eta(beta))[0, 0]
 
     def start(self) -> Floats:
         return np.append(self.null_intercept, np.zeros(self.x.shape[1] - 1))
 
     def value(self, beta: Floats) -> float:
-        return -self.response.loss(self._eta(beta))[0] / self.variance
+        return -self.response.loss(self._eta(beta))[0]
 
     def gradient(self, beta: Floats) -> Floats:
         return self._residuals(beta) @ self.x
@@ -256,15 +257,15 @@ class GlmLikelihood(Likelihood):
 
     def hessian(self, beta: Floats) -> Floats:
         _, curvatures = self.response.newton_terms(self._eta(beta))
-        return -(self.x.T * curvatures) @ self.x / self.variance
+        return -(self.x.T * curvatures) @ self.x
 
     def information(self, beta: Floats) -> Floats:
         """The expected one, as in R's `glm`. It differs only for the negative binomial."""
         _, curvatures = self.response.score_terms(self._eta(beta))
-        return (self.x.T * curvatures) @ self.x / self.variance
+        return (self.x.T * curvatures) @ self.x
 
     def dispersion(self, beta: Floats) -> float:
         """Pearson's χ² over its degrees of freedom."""
         residuals, curvatures = self.response.score_terms(self._eta(beta))
-        chi_squared = np.sum(residuals**2 / np.maximum(curvatures, 1e-300)) / self.variance
+        chi_squared = np.sum(residuals**2 / np.maximum(curvatures, 1e-300))
         return float(chi_squared / (len(self.x) - len(beta)))
