@@ -71,9 +71,9 @@ class Glossary:
         return label if label != level else f"the event ({self.state(column, level)})"
 
     def _label_of(self, column: str, level: str) -> str | None:
-        own = self.values.get(column, {})
-        found = (label for value, label in own.items() if find_label(value, [level]) is not None)
-        return own.get(level) or next(found, None)
+        labels = self.values.get(column, {})
+        found = (label for value, label in labels.items() if find_label(value, [level]) is not None)
+        return labels.get(level) or next(found, None)
 
 
 def read_glossary(path: Path | None, columns: Collection[str]) -> Glossary:

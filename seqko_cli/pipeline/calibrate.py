@@ -57,7 +57,7 @@ def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[flo
 
     calibration = Calibration.of(plan, np.array(scores))
     if job.out:
-        from seqko_cli.report.figures.diagnostics import calibration_figure
+        from seqko_cli.report.figures.experiments import calibration_figure
 
         files = {
             names.CALIBRATION_DATA: json_bytes(loaded.record()),

@@ -46,7 +46,7 @@ def check_knockoffs(job: Job) -> tuple[Check, dict[str, dict[str, Any]]]:
         check = replace(check, few_valued=tuple(few_valued))
     columns = _columns(loaded, check)
     if out:
-        from seqko_cli.report.figures.diagnostics import check_figure
+        from seqko_cli.report.figures.experiments import check_figure
 
         record = {
             "passed": check.passed,

@@ -28,9 +28,10 @@ def results_of(dataset: Dataset, filtered: Filtered, summary: Summary) -> list[R
             replace(summary, effect="predictive", data=reported, close_sets=()),
         ]
     effects = zip(*(draw.effects for draw in filtered.statistics), strict=True)
+    by_effect = zip(effects, filtered.tested.by_effect, summaries, strict=True)
     main, *others = (
-        _result(dataset, *each).selected_by(summary.run.rule)
-        for each in zip(effects, filtered.tested.by_effect, summaries, strict=True)
+        _result(dataset, *each).with_selection(selection)
+        for each, selection in zip(by_effect, filtered.selections, strict=True)
     )
     return [replace(main, life_tables=life_tables(dataset)), *others]
 

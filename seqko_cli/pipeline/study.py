@@ -25,7 +25,7 @@ def run_study(
     progress: Progress,
 ) -> pl.DataFrame:
     """The means of each method at each point."""
-    from seqko_cli.report.figures.study import study_figure
+    from seqko_cli.report.figures.experiments import study_figure
 
     check_outputs(out, names.STUDY_FILES)
     batches = batches_of(STUDIES[name], options)

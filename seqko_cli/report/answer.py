@@ -1,18 +1,26 @@
-"""The finding and its promise, in words for a reader who has not heard of knockoffs."""
+"""The answer and its promise, in words for a reader who has not heard of knockoffs."""
 
 import re
 from collections.abc import Iterator
 
+from seqko_cli.data.disclosure import is_few
 from seqko_cli.glm.families import FAMILIES, Scale
 from seqko_cli.matching import finite_number
 from seqko_cli.method.selection.promises import REPEATED
 from seqko_cli.method.selection.reasons import obstacle
+from seqko_cli.options import FamilyName
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import Summary
 from seqko_cli.wording import counted, joined, percent
 
 _SENTENCES = re.compile(r"(?<=\.) (?=[A-Z-])")
 _OPTION = re.compile(r"(^| )--[a-z]")
+_TWO_HAZARDS = (
+    "The cause-specific hazard is the rate of the event among those who have had neither event, "
+    "and answers what drives the event itself. The subdistribution hazard of Fine and Gray follows "
+    "the cumulative incidence, and answers who will have the event: a variable can lower it merely "
+    "by hastening the competing one."
+)
 
 
 def versions(summary: Summary) -> str:
@@ -110,8 +118,7 @@ def options_of(text: str) -> str:
     return " ".join(filter(_OPTION.search, _SENTENCES.split(text)))
 
 
-def findings(result: Result) -> Iterator[str]:
-    """What belongs with the headline."""
+def beside_headline(result: Result) -> Iterator[str]:
     summary = result.summary
     count = result.groups.count
     if obstacle(summary.run.rule, result.copies, count):
@@ -197,3 +204,32 @@ def gaps(result: Result) -> list[str]:
         "missing may depend on the other recorded values, but not on the value itself. The data "
         "cannot show whether that is so.",
     ]
+
+
+def events(result: Result) -> list[str]:
+    """How the rows of a time to an event ended, and which question the model answers."""
+    data = result.summary.data
+    outcome, column = data.outcome, data.roles.event
+    if not (outcome and column and data.input):
+        return []
+    count, competing = outcome.events or 0, outcome.competing_events
+    censored = data.input.rows_used - count - (competing or 0)
+    words = result.words
+    counts = [f"{count:,} ended in {words.event(column, outcome.labels[1])}"]
+    how, rival = (
+        words.value(column, each) for each in (outcome.labels[0], outcome.competing_label)
+    )
+    if competing and censored and is_few(min(competing, censored)):
+        others = f"were censored ({how}) or ended in a competing event ({rival})"
+        counts.append(f"{censored + competing:,} {others}")
+    else:
+        if competing is not None:
+            counts.append(f"{competing:,} in a competing event ({rival})")
+        counts.append(f"{censored:,} were censored ({how})" if censored else "none was censored")
+    texts = [f"Of {counted(data.input.rows_used, 'row')}, {joined(counts)}."]
+    if data.roles.entry and data.roles.subject:
+        texts[0] += " A row is an interval, so a subject may go on after a censored one."
+    if competing is not None:
+        which = "second" if outcome.family is FamilyName.FINEGRAY else "first"
+        texts.append(f"{_TWO_HAZARDS} This analysis is of the {which}.")
+    return texts

@@ -45,8 +45,8 @@ class CohortTable:
             by_variable.setdefault((cell.role, cell.variable), []).append(cell)
         lines: list[Line] = []
         others: list[Line] = []
-        for (role, _), own in by_variable.items():
-            (others if role == OTHER else lines).extend(_lines(own, groups, words))
+        for (role, _), of_variable in by_variable.items():
+            (others if role == OTHER else lines).extend(_lines(of_variable, groups, words))
         if len(others) <= _FEW_LINES:
             lines, others = [*lines, *others], []
         return cls(

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
+from seqko_cli.findings import Finding
 from seqko_cli.results import names
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import DataSummary
 from seqko_cli.results.text_files import parsed, read_json, read_records
 
-NOT_METHODS = ("variable", "p_value")
+_NOT_METHODS = ("variable", "p_value")
 _RECORDS = {
     "check": names.CHECK,
     "calibrate": names.CALIBRATION_DATA,
@@ -30,14 +31,12 @@ class CheckFile:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """`doubts` says, by command, whether it ran on other data than the result."""
-
     check: CheckFile | None
     check_picture: bytes | None
     calibration: list[dict[str, str]]
     calibration_picture: bytes | None
     comparison: dict[str, Any] | None
-    doubts: dict[str, str]
+    doubts: dict[str, list[Finding]]  # by command
 
     @classmethod
     def of(cls, result: Result, folder: Path) -> Self:
@@ -47,10 +46,8 @@ class Diagnostics:
             check_picture=_picture(folder / names.CHECK_FIGURE),
             calibration=_records(folder / names.CALIBRATION, names.CALIBRATION_COLUMNS),
             calibration_picture=_picture(folder / names.CALIBRATION_FIGURE),
-            comparison=_comparison(_records(folder / names.COMPARISON, NOT_METHODS)),
-            doubts={
-                name: doubt_about(folder / file, result, name) for name, file in _RECORDS.items()
-            },
+            comparison=_comparison(_records(folder / names.COMPARISON, _NOT_METHODS)),
+            doubts={name: _doubts(folder / file, result, name) for name, file in _RECORDS.items()},
         )
 
 
@@ -59,7 +56,7 @@ def _comparison(records: list[dict[str, str]]) -> dict[str, Any] | None:
     if not records:
         return None
     methods = [name for name, cell in records[0].items() if cell.lower() in ("true", "false")]
-    methods = [name for name in methods if name not in NOT_METHODS]
+    methods = [name for name in methods if name not in _NOT_METHODS]
     marks = [[record[name].lower() == "true" for name in methods] for record in records]
     rows = [(record, row) for record, row in zip(records, marks, strict=True) if any(row)]
     return {
@@ -77,35 +74,34 @@ def _picture(path: Path) -> bytes | None:
     return path.read_bytes() if path.is_file() else None
 
 
-# JOINED: Whether a check, a calibration or a comparison in a result folder is of the result's data.
-
-
 @dataclass(frozen=True)
 class _Record(DataSummary):
     candidates: tuple[str, ...] | None = None
 
 
-def doubt_about(record: Path, result: Result, command: str) -> str:
-    """What to warn of, if anything. `record` is the side file that `command` wrote."""
-    own = result.summary.data
+def _doubts(record: Path, result: Result, command: str) -> list[Finding]:
+    """Whether `command` ran on other data than the result. `record` is the file that it wrote."""
+    data = result.summary.data
     again = f"Run seqko {command} again, with the result's options."
-    if not (own.input and record.is_file()):
-        return f"Nothing records that this is of the same data as the result. {again}"
+    if not (data.input and record.is_file()):
+        text = f"Nothing records that this is of the same data as the result. {again}"
+        return [Finding(text, is_warning=True)]
     other = parsed(_Record, read_json(record), record.name)
     # Without an outcome, as in a calibration, the rows and columns that it costs stay in.
     saw_outcome = other.outcome is not None
     candidates = set(other.candidates or result.variables)
     if not saw_outcome:
-        candidates -= set(own.dropped)
+        candidates -= set(data.dropped)
     differences = {
-        "other data": not other.input or other.input.sha256 != own.input.sha256,
-        "another outcome": saw_outcome and _model(other) != _model(own),
+        "other data": not other.input or other.input.sha256 != data.input.sha256,
+        "another outcome": saw_outcome and _model(other) != _model(data),
         "other candidates": candidates != set(result.variables),
-        "other rows": saw_outcome and other.input and other.input.rows_used != own.input.rows_used,
-        "other adjustments": _adjustments(other) != _adjustments(own),
+        "other rows": saw_outcome and other.input and other.input.rows_used != data.input.rows_used,
+        "other adjustments": _adjustments(other) != _adjustments(data),
     }
     found = next((what for what, differs in differences.items() if differs), None)
-    return f"This was run on {found} than the result. {again}" if found else ""
+    text = f"This was run on {found} than the result. {again}"
+    return [Finding(text, is_warning=True)] if found else []
 
 
 def _model(data: DataSummary) -> object:

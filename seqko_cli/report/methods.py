@@ -52,7 +52,7 @@ class Methods:
         self.paragraphs.append(" ".join(filter(None, last)))
 
     def _cite(self, key: str) -> str:
-        return self._number(REFERENCES[key])
+        return self._number(_REFERENCES[key])
 
     def _number(self, reference: str) -> str:
         if reference not in self.references:
@@ -323,10 +323,7 @@ class Methods:
             )
 
 
-# JOINED: The works that a methods paragraph can cite.
-
-
-REFERENCES = {
+_REFERENCES = {
     "Kormaksson": "Kormaksson M, Kelly LJ, Zhu X, Haemmerle S, Pricop L, Ohlssen D. Sequential "
     "knockoffs for continuous and categorical predictors: with application to a large psoriatic "
     "arthritis clinical trial pool. Statistics in Medicine 2021;40(14):3313–3328.",

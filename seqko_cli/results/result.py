@@ -46,6 +46,7 @@ class Result:
     direction_of: Mapping[str, str] = field(default_factory=dict)  # the level that a factor's is of
     p_values: Floats | None = None  # of the conditional tests, if any were recorded
     life_tables: tuple[LifeTable, ...] = ()
+    selection: Selection | None = None  # A folder does not store it, since it follows from `w`.
     glossary: Glossary = field(default_factory=Glossary)  # of --labels, and only for showing it
 
     @classmethod
@@ -60,9 +61,13 @@ class Result:
         )
 
     def selected_by(self, rule: RuleOptions) -> Self:
-        """The same statistics, with the selection that `rule` makes and the remarks on it."""
-        selection = select(self.w, rule, self.copies, self.groups, self.p_values)
-        firsts = self.groups.firsts
+        """The same statistics under another rule."""
+        result = replace(self, summary=replace(self.summary, run=self.summary.run.with_rule(rule)))
+        return result.with_selection(select(self.w, rule, self.copies, self.groups, self.p_values))
+
+    def with_selection(self, selection: Selection) -> Self:
+        """That of the summary's rule, with the remarks on it."""
+        rule, firsts = self.summary.run.rule, self.groups.firsts
         titles = [self.group_titles[j] or self.variables[j] for j in firsts]
         sets = clearly_missed(self.summary.close_sets, self.variables, selection)
         reasons = missed(sets, [*compress(self.variables, selection.selected)])
@@ -75,14 +80,17 @@ class Result:
             reasons.append(unsettled(self.draws))
         summary = replace(
             self.summary,
-            run=self.summary.run.with_rule(rule),
             rule=selection.rule,
             is_settled=is_settled,
             posthoc_level=selection.level,
             remarks=tuple(reasons),
         )
         return replace(
-            self, indicators=selection.indicators, selected=selection.selected, summary=summary
+            self,
+            indicators=selection.indicators,
+            selected=selection.selected,
+            summary=summary,
+            selection=selection,
         )
 
     def summary_json(self) -> dict[str, Any]:
@@ -214,7 +222,8 @@ class Result:
 
     @cached_property
     def _selection(self) -> Selection:
-        return select(self.w, self.summary.run.rule, self.copies, self.groups, self.p_values)
+        rule = self.summary.run.rule
+        return self.selection or select(self.w, rule, self.copies, self.groups, self.p_values)
 
     @property
     def selected_names(self) -> list[str]:

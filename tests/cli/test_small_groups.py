@@ -14,7 +14,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from seqko_cli.data.disclosure import rows_to_hide
 from seqko_cli.model.refit.baseline import Cell, read_baseline
 from seqko_cli.model.refit.table import read_refit
-from seqko_cli.report.figures import event_curves
+from seqko_cli.report.figures import curves, style
 from seqko_cli.results.folder import read_result
 from seqko_cli.results.text_files import rows_csv
 from tests.cli.studies import cohort, saved
@@ -170,8 +170,8 @@ def test_with_late_entry_the_curve_starts_when_five_are_at_risk(run, tmp_path, m
     table = table.with_columns(table[name].scatter(0, value) for name, value in alone.items())
     options = ("--entry", "start", "-c", "age,sex", "-o", tmp_path / "r")
     run("filter", saved(table, tmp_path / "t.csv"), *TIMED, *options)
-    monkeypatch.setattr(event_curves, "render", lambda figure: figure)
-    (line,) = event_curves.event_curves_bytes(read_result(tmp_path / "r")).axes[0].lines
+    monkeypatch.setattr(style, "render", lambda figure: figure)
+    (line,) = curves.event_curves_bytes(read_result(tmp_path / "r")).axes[0].lines
     assert (line.get_xdata()[0], line.get_ydata()[0]) == (table["start"].sort()[5], 1)
 
 
@@ -183,8 +183,8 @@ def test_no_curve_is_of_a_few_people(run, tmp_path, monkeypatch):
     table = table.with_columns(table["status"].scatter(treated[:3], [1, 1, 2]))
     options = ("--competing", 2, "--treatment", "arm", "-c", "age,sex", "-o", tmp_path / "r")
     run("filter", saved(table, tmp_path / "t.csv"), *TIMED, *options)
-    monkeypatch.setattr(event_curves, "render", lambda figure: figure)
-    plot, numbers = event_curves.event_curves_bytes(read_result(tmp_path / "r")).axes
+    monkeypatch.setattr(style, "render", lambda figure: figure)
+    plot, numbers = curves.event_curves_bytes(read_result(tmp_path / "r")).axes
     (line,) = plot.lines
     assert line.get_xdata().max() == table["time"].sort()[-5]
     assert not {"1", "2", "3", "4"} & {text.get_text() for text in numbers.texts}

@@ -155,14 +155,12 @@ def heatmap(
     """
     from seqko_cli.cli.views.selection import show_heatmap
     from seqko_cli.pipeline.reselect import read_selection
-    from seqko_cli.report.figures.style import file_format
-    from seqko_cli.results.files import check_output, write_file
-    from seqko_cli.results.lock import unchanging
+    from seqko_cli.results.files import check_output, picture_format, unchanging, write_file
 
     if out is None:
         show_heatmap(read_selection(result).labelled(labels), top)
         return
-    extension = file_format(out)
+    extension = picture_format(out)
     check_output(out, [result, labels])
     with unchanging(result):
         found = read_selection(result).labelled(labels)

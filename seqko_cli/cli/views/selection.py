@@ -8,8 +8,7 @@ import numpy as np
 from rich.cells import cell_len, set_cell_size
 
 from seqko_cli.cli import console
-from seqko_cli.report.figures.grid import Grid
-from seqko_cli.report.figures.style import label
+from seqko_cli.report.grid import Grid, label
 from seqko_cli.results.result import Result
 from seqko_cli.results.text_files import json_ready
 from seqko_cli.wording import counted, p_digits, percent, q_text

@@ -3,13 +3,15 @@
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from seqko_cli.model.refit.table import Block, Refit, Row
 from seqko_cli.report.figures import style
-from seqko_cli.report.figures.style import MARGIN, Page, effect_axis, tick_labels, widest
+from seqko_cli.report.figures.style import MARGIN, Page, widest
+from seqko_cli.report.grid import label
 
 HEADER, ROW, PLOT_WIDTH, GAP, INDENT = 0.86, 0.17, 2.4, 0.16, 0.12
 CAPTION_SIZE, CAPTION_ROW = 7.0, 0.14
@@ -79,21 +81,21 @@ def _lines(refit: Refit) -> Iterator[_Line]:
     for block in refit.blocks():
         if block.section != section:
             section, is_shaded = block.section, False
-            yield _Line(style.label(section, 90), is_section=True)
+            yield _Line(label(section, 90), is_section=True)
         is_shaded = not is_shaded
         yield from _block_lines(block, is_shaded)
 
 
 def _block_lines(block: Block, is_shaded: bool) -> Iterator[_Line]:
-    first, name = block.rows[0], style.label(block.variable, 56)
+    first, name = block.rows[0], label(block.variable, 56)
     if block.remark:
         counts = ("", "") if first.arm else (first.reference_count_text,)
-        remark = f"({style.label(block.remark, 52)})"
+        remark = f"({label(block.remark, 52)})"
         yield _Line(name, remark, counts, ("", block.p_value), is_shaded=is_shaded)
     for level, row in zip(block.levels, block.rows, strict=True):
         cells = (row.count_text, row.reference_count_text) if row.arm else (row.count_text,)
         figures = (row.interval_text, row.p_text)
-        text = style.label(level)
+        text = label(level)
         yield _Line("" if block.remark else name, text, cells, figures, row, is_shaded)
 
 
@@ -132,26 +134,25 @@ def _write_cells(
 
 
 def _plot(axes: Axes, refit: Refit, lines: list[_Line]) -> None:
-    """Ratios are drawn as their logarithms. An interval that leaves the axis ends in an arrow."""
+    """An interval that leaves the axis ends in an arrow."""
     marks = [(y, line.row) for y, line in enumerate(lines) if line.row and not line.row.problem]
     y = np.array([position for position, _ in marks])
     points = np.array([(row.estimate, row.lower, row.upper) for _, row in marks]).reshape(-1, 3)
-    if refit.is_ratio:
-        points = np.log(np.clip(points, 1e-30, 1e30))
-    low, high, ticks = effect_axis(*_limits(points), refit.is_ratio)
+    points = style.on_effect_axis(points, refit.is_ratio)
+    low, high, ticks = style.effect_axis(*_limits(points), refit.is_ratio)
     middle, lower, upper = np.clip(points, low, high).T
     crossed = np.flatnonzero([not line.is_section for line in lines])
     axes.vlines(0 * crossed, crossed - 0.5, crossed + 0.5, color=style.GREY, linewidth=0.6)
     axes.hlines(y, lower, upper, color=style.BLUE, linewidth=1.1)
-    look = {"color": style.BLUE, "markersize": 3.8, "clip_on": False}
-    axes.plot(middle, y, "s", **look)  # type: ignore[arg-type]
-    axes.plot(lower[lower == low], y[lower == low], "<", **look)  # type: ignore[arg-type]
-    axes.plot(upper[upper == high], y[upper == high], ">", **look)  # type: ignore[arg-type]
-    axes.set_xticks(np.log(ticks) if refit.is_ratio else ticks, tick_labels(ticks))
+    mark = partial(axes.plot, color=style.BLUE, markersize=3.8, clip_on=False)
+    mark(middle, y, "s")
+    mark(lower[lower == low], y[lower == low], "<")
+    mark(upper[upper == high], y[upper == high], ">")
+    style.set_effect_ticks(axes.xaxis, ticks, refit.is_ratio)
     axes.set(xlim=(low, high), ylim=(len(lines) - 0.5, -0.5))
     axes.set_xlabel(refit.measure.capitalize() + (" (log scale)" if refit.is_ratio else ""))
     for text, side in zip(refit.sides, ("right", "left"), strict=False):
-        line = f"← {style.label(text, 60)}" if side == "right" else f"{style.label(text, 60)} →"
+        line = f"← {label(text, 60)}" if side == "right" else f"{label(text, 60)} →"
         offset = (-4 if side == "right" else 4, -39)
         place = axes.get_xaxis_transform()
         axes.annotate(line, (0, 0), offset, place, "offset points", ha=side, size=CAPTION_SIZE)

@@ -10,8 +10,8 @@ from matplotlib.image import PcolorImage
 from matplotlib.ticker import MaxNLocator
 
 from seqko_cli.report.figures import style
-from seqko_cli.report.figures.grid import Grid
 from seqko_cli.report.figures.style import MARGIN, Page, widest
+from seqko_cli.report.grid import Grid, label
 from seqko_cli.results.result import Result
 
 MAX_ROWS = 1000
@@ -27,7 +27,7 @@ def heatmap_bytes(
 ) -> bytes:
     """It needs no figures on a page that has a table of the frequencies."""
     grid = Grid.of(result, min(top or MAX_ROWS, MAX_ROWS))
-    names = [style.label(name) for name in grid.names]
+    names = [label(name) for name in grid.names]
     with style.styled([*names, grid.title]):
         layout = _Layout.of(names)
         bottom = HEADER + layout.rows * layout.row_height
@@ -105,7 +105,7 @@ def _label_rows(
     for row, (name, frequency, is_selected) in enumerate(labels):
         y = HEADER + (row + 0.5) * layout.row_height
         look = {"size": layout.font_size, "weight": "bold" if is_selected else "normal"}
-        page.text(left - GAP, y, style.label(name), ha="right", **look)
+        page.text(left - GAP, y, label(name), ha="right", **look)
         page.text(right, y, frequency * has_figures, ha="right", **look)
 
 

@@ -1,37 +1,35 @@
 """The look that all figures share, in which users' text stays text.
 
-    with styled(names):
-        figure = Figure(figsize=(7, 4))
-        ...
-        content = render(figure, file_format(path))
-
-matplotlib loads on first use, so a command can check a file name before paying for it.
+with styled(names):
+    figure = Figure(figsize=(7, 4))
+    ...
+    content = render(figure, "png")
 """
 
 import io
 import logging
-import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from matplotlib.rcsetup import cycler
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
+from numpy.typing import ArrayLike
 
-from seqko_cli.errors import InputError
-from seqko_cli.results import names
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from seqko_cli.data import Floats
+from seqko_cli.report.grid import label
+from seqko_cli.results.files import picture_format  # SHIM
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE = "#0072B2"
@@ -49,6 +47,7 @@ MARKERS = "osD^vP*X"  # one for each of those colours
 FONT = "DejaVu Sans"
 FONT_SIZE = 8.0
 DPI = 200
+MARGIN = 0.15  # inches
 
 _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,
@@ -84,9 +83,6 @@ def styled(texts: Iterable[str] = ()) -> Iterator[None]:
     Nothing is read as mathematics, so a log axis needs a plain formatter for its ticks.
     """
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    import matplotlib as mpl
-    from matplotlib.rcsetup import cycler
-
     with mpl.rc_context(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not")
         mpl.rcdefaults()
@@ -96,35 +92,18 @@ def styled(texts: Iterable[str] = ()) -> Iterator[None]:
         yield
 
 
-def file_format(path: Path) -> str:
-    extension = path.suffix.lower().removeprefix(".")
-    if extension not in names.PICTURE_FORMATS:
-        raise InputError(
-            f"cannot tell from the name {path} what kind of picture to write.\n"
-            "End it in .png, .svg or .pdf."
-        )
-    return extension
+def set_heading(figure: Figure, text: str) -> None:
+    figure.suptitle(text, x=0.01, ha="left", size=10, weight="bold")
 
 
-def render(figure: "Figure", extension: str = "png", dpi: float = DPI) -> bytes:
+def render(figure: Figure, extension: str = "png", dpi: float = DPI) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=extension, dpi=dpi, metadata=_UNDATED.get(extension))
     return buffer.getvalue()
 
 
-def label(text: str, limit: int = 48) -> str:
-    """A name on one line. A long one loses its middle, since such names often differ at the end."""
-    line = "".join(" " if unicodedata.category(c) in ("Cc", "Zl", "Zp") else c for c in text)
-    if len(line) <= limit:
-        return line
-    tail = (limit - 1) // 2
-    return f"{line[: limit - 1 - tail]}…{line[len(line) - tail :]}"
-
-
 def families_for(text: str, first: str) -> list[str]:
     """`first`, then a family for each script that it lacks, as far as one is installed."""
-    from matplotlib import font_manager
-
     families = [first]
     missing = _lacking(font_manager.findfont(first), {c for c in text if c.isprintable()})
     for name, path in _installed() if missing else ():
@@ -138,8 +117,6 @@ def families_for(text: str, first: str) -> list[str]:
 
 
 def _lacking(path: str, characters: set[str]) -> set[str]:
-    from matplotlib import font_manager
-
     try:
         font = font_manager.get_font(path)
     except (OSError, RuntimeError):
@@ -150,8 +127,6 @@ def _lacking(path: str, characters: set[str]) -> set[str]:
 @cache
 def _installed() -> list[tuple[str, str]]:
     """Upright fonts, sans-serif first. A last-resort font claims every character but has none."""
-    from matplotlib import font_manager
-
     paths = {
         font.name: font.fname
         for font in font_manager.fontManager.ttflist
@@ -160,14 +135,9 @@ def _installed() -> list[tuple[str, str]]:
     return sorted(paths.items(), key=lambda item: ("Sans" not in item[0], item[0]))
 
 
-# JOINED: A figure laid out like a page: in inches from the top left corner, so rows keep their
-# size.
-
-
-MARGIN = 0.15
-
-
 class Page:
+    """A figure laid out in inches from the top left corner, so that rows keep their size."""
+
     def __init__(self, width: float, height: float) -> None:
         self.width, self.height = width, height
         self.figure = Figure(figsize=(width, height))
@@ -211,11 +181,16 @@ def widest(texts: Iterable[str], size: float, weight: str = "normal") -> float:
     return max(widths, default=0.0) / 72
 
 
-# JOINED: Round ticks for an axis of differences, or of the logarithms of ratios.
+def on_effect_axis(estimates: ArrayLike, is_ratio: bool) -> Floats:
+    """Ratios are drawn as their logarithms."""
+    values = np.asarray(estimates, float)
+    return np.log(values.clip(1e-30, 1e30)) if is_ratio else values
 
 
-def tick_labels(ticks: list[float]) -> list[str]:
-    return [f"{tick:g}".replace("-", "−") for tick in ticks]
+def set_effect_ticks(axis: Axis, ticks: list[float], is_ratio: bool) -> None:
+    axis.set_ticks(
+        np.log(ticks) if is_ratio else ticks, [f"{t:g}".replace("-", "−") for t in ticks]
+    )
 
 
 def effect_axis(low: float, high: float, is_ratio: bool) -> tuple[float, float, list[float]]:
@@ -249,3 +224,6 @@ def _round_ratios(
 def _even_ticks(low: float, high: float) -> list[float]:
     ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
     return [float(f"{tick:.12g}") + 0.0 for tick in ticks if low <= tick <= high]
+
+
+file_format = picture_format  # SHIM

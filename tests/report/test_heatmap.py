@@ -10,9 +10,9 @@ from rich.cells import cell_len
 
 from seqko_cli.cli.views.selection import heatmap_rows
 from seqko_cli.report.figures import style
-from seqko_cli.report.figures.grid import Grid
 from seqko_cli.report.figures.heatmap import heatmap_bytes
 from seqko_cli.report.figures.style import families_for
+from seqko_cli.report.grid import Grid, label
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import Summary
 from tests.results.examples import AWKWARD_NAMES, example_result
@@ -59,7 +59,7 @@ def test_the_picture_is_filled_as_often_as_the_variable_was_selected():
 def test_names_stay_text():
     result = example_result((*AWKWARD_NAMES, r"$\nonsense{$", "bell\a"), draws=1)
     shown = texts(heatmap_bytes(result, "svg"))
-    assert {style.label(name) for name in result.variables} <= set(shown)
+    assert {label(name) for name in result.variables} <= set(shown)
     assert {"$x$", "[red]", "年齢", "two lines"} <= set(shown)
     assert heatmap_bytes(result, "pdf").startswith(b"%PDF")
 

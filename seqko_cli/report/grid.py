@@ -1,5 +1,6 @@
 """The rows, columns and captions of a heatmap of I_jb, for paper or for a terminal."""
 
+import unicodedata
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,7 +10,7 @@ from seqko_cli.data import Bools, Floats
 from seqko_cli.results.result import Result
 from seqko_cli.wording import counted, percent
 
-RULES = {
+_RULES = {
     "stable": "stable selection",
     "evalue": "e-value selection",
     "posthoc": "post-hoc selection",
@@ -40,7 +41,7 @@ class Grid:
         indicators = result.indicators[shown]
         # Among draws of one size, those that agree on the leading variables stand together.
         draws = np.lexsort((*~indicators[::-1], -result.indicators.sum(axis=0)))
-        name = RULES.get(result.summary.rule, "selection") if result.draws > 1 else "selection"
+        name = _RULES.get(result.summary.rule, "selection") if result.draws > 1 else "selection"
         # A bare file of indicators does not say what its error rate was.
         facts = (
             counted(result.draws, "knockoff draw"),
@@ -76,6 +77,15 @@ class Grid:
         edges = np.arange(count + 1) * self.draws // count
         sums = np.add.reduceat(self.indicators, edges[:-1], axis=1, dtype=np.float64)
         return sums / np.diff(edges)
+
+
+def label(text: str, limit: int = 48) -> str:
+    """A name on one line. A long one loses its middle, since such names often differ at the end."""
+    line = "".join(" " if unicodedata.category(c) in ("Cc", "Zl", "Zp") else c for c in text)
+    if len(line) <= limit:
+        return line
+    tail = (limit - 1) // 2
+    return f"{line[: limit - 1 - tail]}…{line[len(line) - tail :]}"
 
 
 def _row_name(result: Result, row: int) -> str:
