@@ -111,7 +111,7 @@ class Methods:
         if data.imputed_given_outcome is None:
             yield (
                 f"Any clear predictor was imputed given the outcome {self._cite('Bartlett')}; "
-                "which those were was not recorded."
+                "their names were not recorded."
             )
         elif names := self._names(data.imputed_given_outcome):
             yield f"Those of {names} were imputed given the outcome {self._cite('Bartlett')}."
