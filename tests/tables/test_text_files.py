@@ -128,11 +128,23 @@ def test_a_header_that_looks_like_a_zlib_stream(read, values):
     assert values(read("x^2,y\n4,2\n9,3\n")) == {"x^2": [4, 9], "y": [2, 3]}
 
 
-def test_other_code_pages_are_a_guess_with_a_warning(read, values):
-    text = "возраст,город\n61,Москва и область\n47,Новосибирск\n50,Нижний Новгород\n"
-    table = read(text.encode("cp1251"))
-    assert values(table) == values(read(text))
-    assert table.findings[0].is_warning
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("возраст,город\n61,Москва и область\n47,Новосибирск\n50,Нижний Новгород\n", "cp1251"),
+        ("年齢,都市\n61,東京\n47,大阪\n", "shift_jis"),
+    ],
+)
+def test_other_code_pages_need_their_name(read, values, text, encoding):
+    with pytest.raises(InputError, match="--encoding"):
+        read(text.encode(encoding))
+    assert values(read(text.encode(encoding), encoding=encoding)) == values(read(text))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "cp1252"])
+def test_a_header_of_symbols_is_no_other_script(read, encoding):
+    table = read("a;µg/l;°C;m²\n1;±2;<3;€5\n".encode(encoding))
+    assert list(table.columns) == ["a", "µg/l", "°C", "m²"]
 
 
 @pytest.mark.parametrize(
@@ -185,7 +197,7 @@ def test_doubts_are_warnings(read, content, options, warning):
         ("a,b\n1,2,3\n1,5,6\n", {}, "2 names, but the rows have one field more"),
         ("id,a\nP1,1\nP2,2\nTotal,7\n", {}, "has 'Total'"),
         (CLEAN.encode() + b"1,2,\xff\n", {}, "line 5 .* not valid utf-8"),
-        (CLEAN + "1,\0,x\n", {}, "line 5 is binary"),
+        (CLEAN + "1,\0,x\n", {}, "line 5 .* not valid utf-8"),
         ('[{"a": 1},\n{"a": 2}]', {}, "is JSON"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], {}, "damaged"),
         (zipped(CLEAN, ["a.csv", "b.csv"]), {}, "several files: 'a.csv', 'b.csv'"),
@@ -222,7 +234,7 @@ def test_standard_input_in_the_c_locale_loads_no_other_reader():
         "import sys; from seqko_cli.options import ReadOptions;"
         "from seqko_cli.tables.read import read_table;"
         "table = read_table('-', ReadOptions());"
-        "others = {'pyarrow', 'fastexcel', 'pyreadstat', 'charset_normalizer', 'pandas'};"
+        "others = {'pyarrow', 'python_calamine', 'pyreadstat', 'charset_normalizer', 'pandas'};"
         "print(ascii([list(table.columns), others & set(sys.modules)]))"
     )
     locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}

@@ -6,9 +6,8 @@ import pyarrow as pa
 import pytest
 
 from seqko_cli.errors import InputError
-from seqko_cli.tables.readings import Reading
-from seqko_cli.tables.table import Kind
-from seqko_cli.tables.values.scales import scale_order
+from seqko_cli.tables.levels import scale_order
+from seqko_cli.tables.table import Kind, Reading
 
 pytestmark = pytest.mark.usefixtures("in_process")
 

@@ -1,1 +1,1 @@
-"""What the cells mean: numbers, labels, dates and missing values."""
+# SHIM

@@ -12,13 +12,15 @@ from itertools import dropwhile, pairwise, zip_longest
 
 from seqko_cli.findings import Finding
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables.cells import Row, is_blank, usual_length
-from seqko_cli.tables.values.dates import are_dates
-from seqko_cli.tables.values.missing import MARKERS, is_missing_number
-from seqko_cli.tables.values.notations import is_notation
-from seqko_cli.tables.values.numerals import is_numeral
+from seqko_cli.tables.cells import MARKERS, is_missing_number
+from seqko_cli.tables.notations import are_dates, is_notation
+from seqko_cli.tables.numerals import is_numeral
 from seqko_cli.wording import counted, fold, quoted_list
 
+Row = Sequence[str]
+
+SAMPLE_ROWS = 500  # from which the layout is judged
+_WIDEST_SAMPLE = 1000
 _MOST_ROWS_ABOVE = 100
 _MOST_FURTHER_ROWS = 5
 _COLUMNS_JUDGED = 100
@@ -49,6 +51,7 @@ class Header:
 
 def find_header(rows: Sequence[Row]) -> int:
     """The index of the header: the first row that spans the table and is not a title."""
+    rows = [row[:_WIDEST_SAMPLE] for row in rows]
     if start := _header_after_comments(rows):
         return start
     length = usual_length(rows)
@@ -124,13 +127,23 @@ def layout_findings(
         text = f"Skipped {counted(len(above), 'line')} above the header of {file}."
         uncommented = [row for row in above if row and not row[0].startswith("#")]
         may_be_data = any(2 * sum(map(is_numeral, row)) > len(names) for row in uncommented)
-        findings.append(Finding(f"{text} If that is wrong, pass --skip-rows.", may_be_data, shown))
+        text += " If that is wrong, pass --skip-rows."
+        findings.append(Finding(text, is_warning=may_be_data, excerpt=shown))
     if blank_rows:
         findings.append(Finding(f"Skipped {counted(blank_rows, 'blank row')} in {file}."))
     if _is_data(names):
         text = f"The header of {file} looks like data, but must hold names."
         findings.append(Finding(text, is_warning=True, excerpt=f"It has {quoted_list(names)}."))
     return [*findings, *header.findings]
+
+
+def is_blank(row: Row) -> bool:
+    return not any(map(str.strip, row))
+
+
+def usual_length(rows: Sequence[Row]) -> int:
+    lengths = Counter(len(row) for row in rows if not is_blank(row))
+    return max(lengths, key=lambda length: (lengths[length], length), default=0)
 
 
 def _header_after_comments(rows: Sequence[Row]) -> int | None:
@@ -164,32 +177,28 @@ def _count_further_rows(first_row: Row, below: Sequence[Row], na: Sequence[str])
 
 
 def _describes_columns(row: Row, below: Sequence[Row]) -> bool:
-    """Whether the row's cells are foreign to their columns, and hardly any could be data."""
+    """Whether no cell of the row could be data, and some are foreign to their columns."""
     body = [other for other in below if not is_blank(other)]
     if row and _REFERENCE_RANGE.fullmatch(row[0].strip()) and not _has_numeral(row):
         return not any(other[0] == row[0] for other in body)
-    foreign = 0.0
-    familiar = 0
+    over_numbers = over_levels = 0
     for position, cell in enumerate(map(str.strip, row[:_COLUMNS_JUDGED])):
-        if 4 * familiar > len(row):
-            break
         if is_missing_number(cell):
             continue
+        if _is_number(cell) or are_dates([cell]):
+            return False
         column = [other[position].strip() for other in body if position < len(other)]
         values = [value for value in column if not is_missing_number(value)]
+        if cell in values[_MOST_FURTHER_ROWS:]:
+            return False
         sample = values[:_VALUES_JUDGED]
         if 2 * sum(map(_is_number, sample)) > len(sample):
-            if _is_number(cell) or cell in values[_MOST_FURTHER_ROWS:]:
-                familiar += 1
-            else:
-                foreign += 1
-        elif _is_usual(cell, values):
+            over_numbers += 1
+        elif cell in values or _is_usual(cell, values):
             return False
-        elif cell in values or _is_number(cell) or are_dates([cell]):
-            familiar += 1
         elif len(values) >= _FEWEST_FOR_A_FACTOR and 3 * len(set(values)) <= len(values):
-            foreign += 0.4  # It may also be a rare level, so it takes three.
-    return len(row) > 1 and foreign >= max(1, 4 * familiar)
+            over_levels += 1
+    return len(row) > 1 and (over_numbers > 0 or over_levels >= 3)  # One may be a rare level.
 
 
 def _is_number(cell: str) -> bool:

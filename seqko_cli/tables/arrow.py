@@ -1,4 +1,4 @@
-"""Parquet, and Arrow's file and stream formats (Feather)."""
+"""Parquet, and Arrow's file and stream formats (Feather), read by pyarrow."""
 
 import base64
 import json
@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 from seqko_cli.data import Floats
 from seqko_cli.limits import check_shape, check_size
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, stored_text
-from seqko_cli.tables.files.source import Source
+from seqko_cli.tables.cells import Cells, Contents, Numbers, RawColumn, stored_text
+from seqko_cli.tables.files import Source
+from seqko_cli.tables.numerals import from_single_precision, to_digits
 from seqko_cli.tables.table import Kind
-from seqko_cli.tables.values.units import days_text
 
 _BATCH_ROWS = 8192
 _EXACT_INTEGERS = 2**53
@@ -85,7 +85,7 @@ def _column(field: pa.Field, values: pa.ChunkedArray) -> RawColumn:
         return _intervals(field, values) or _converted(field.name, values)
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid, ValueError, OverflowError):
         # It is sound, having been validated, and must not cost the other columns.
-        return RawColumn(field.name, Texts.of([None] * len(values)), Kind.OTHER)
+        return RawColumn(field.name, Cells.of([None] * len(values)), Kind.OTHER)
 
 
 def _intervals(field: pa.Field, values: pa.ChunkedArray) -> RawColumn | None:
@@ -105,74 +105,66 @@ def _intervals(field: pa.Field, values: pa.ChunkedArray) -> RawColumn | None:
     code_of: dict[object, int] = {pair: code for code, pair in enumerate(levels)}
     names = [f"{opening}{left}, {right}{closing}" for left, right in levels]
     codes = np.array([code_of.get(pair, -1) for pair in pairs], np.intp)
-    return RawColumn(field.name, Texts(names, codes), Kind.CATEGORY)
+    return RawColumn(field.name, Cells(names, codes), Kind.CATEGORY)
 
 
 def _converted(name: str, values: pa.ChunkedArray) -> RawColumn:
     stored = values.type
     if pa.types.is_dictionary(stored):
-        levels = _categories(values)
-        of_levels = stored.value_type
-        are_numbers = pa.types.is_floating(of_levels) or pa.types.is_decimal(of_levels)
-        numbers = {level: float(level) for level in levels.distinct} if are_numbers else {}
-        return RawColumn(name, levels, Kind.CATEGORY, stored=numbers)
+        return RawColumn(name, _levels(values), Kind.CATEGORY)
     if pa.types.is_boolean(stored):
         return RawColumn(name, _texts(values), Kind.CATEGORY)
     if pa.types.is_duration(stored):
-        return _days(name, values)
+        per_day = np.timedelta64(1, "D") / np.timedelta64(1, stored.unit)
+        return RawColumn(name, Numbers(_floats(values.cast(pa.int64())) / per_day, unit="days"))
+    if pa.types.is_interval(stored):
+        return RawColumn(name, Cells.printed(values.to_pylist()), Kind.DATE)
+    if pa.types.is_timestamp(stored):  # Without its zone it needs no database of zones.
+        return RawColumn(name, _texts(values.cast(pa.timestamp(stored.unit))), Kind.DATE)
     if pa.types.is_temporal(stored):
-        return RawColumn(name, _moments(values), Kind.DATE)
+        return RawColumn(name, _texts(values), Kind.DATE)
     if stored in (pa.string(), pa.large_string(), pa.string_view()):
         return stored_text(name, _texts(values))
-    if pa.types.is_integer(stored) and _has_long_integers(values):
+    if _are_numbers(values):
+        return RawColumn(name, Numbers(_floats(values)))
+    if pa.types.is_integer(stored):  # Codes with more digits than a float can hold.
         return RawColumn(name, _texts(values))
-    if pa.types.is_decimal(stored) or stored == pa.float32():
-        values = values.cast(pa.string())  # By its digits, so that 0.1 is the double nearest 0.1.
-    elif not (pa.types.is_integer(stored) or pa.types.is_floating(stored) or stored == pa.null()):
-        return RawColumn(name, Texts.printed(values.to_pylist()), Kind.OTHER)
-    return RawColumn(name, Numbers(_floats(values)))
+    return RawColumn(name, Cells.printed(values.to_pylist()), Kind.OTHER)
+
+
+def _are_numbers(values: pa.ChunkedArray) -> bool:
+    stored = values.type
+    if pa.types.is_integer(stored):
+        return all(abs(end or 0) <= _EXACT_INTEGERS for end in pc.min_max(values).as_py().values())
+    return pa.types.is_floating(stored) or pa.types.is_decimal(stored) or stored == pa.null()
 
 
 def _floats(values: pa.ChunkedArray) -> Floats:
-    """From the buffers, because pyarrow's own conversion spends half a second loading pandas."""
-    array = pa.concat_arrays([*values.cast(pa.float64()).chunks, pa.nulls(0, pa.float64())])
-    if not len(array):
+    if not len(values):
         return np.empty(0)
-    numbers = np.frombuffer(array.buffers()[1], np.float64, len(array))
-    return np.where(np.from_dlpack(array.is_valid().cast(pa.uint8())), numbers, np.nan)
+    array = values.cast(pa.float64(), safe=False).combine_chunks()
+    # As a tensor, because an array's own conversion spends half a second loading pandas.
+    batch = pa.RecordBatch.from_arrays([array], ["values"])
+    numbers = batch.to_tensor(null_to_nan=True).to_numpy()[:, 0].copy()
+    if pa.types.is_decimal(values.type) and values.type.scale > 0:
+        return to_digits(numbers, 15)  # The cast can miss the double that is nearest to 0.1.
+    return from_single_precision(numbers) if values.type == pa.float32() else numbers
 
 
-def _has_long_integers(values: pa.ChunkedArray) -> bool:
-    return any(abs(end or 0) > _EXACT_INTEGERS for end in pc.min_max(values).as_py().values())
+def _texts(values: pa.ChunkedArray) -> Cells:
+    return _levels(values.cast(pa.large_string()).dictionary_encode())
 
 
-def _texts(values: pa.ChunkedArray) -> Texts:
-    return _categories(values.cast(pa.large_string()).dictionary_encode())
-
-
-def _categories(values: pa.ChunkedArray) -> Texts:
+def _levels(values: pa.ChunkedArray) -> Cells:
+    """Of a dictionary, in its order. Levels that no row has would count as stray values."""
     if not values.num_chunks:
-        return Texts.of([])
-    wide = pa.dictionary(pa.int64(), pa.large_string())
+        return Cells.of([])
+    stored = values.type.value_type
+    is_numeric = pa.types.is_floating(stored) or pa.types.is_decimal(stored)
+    wide = pa.dictionary(pa.int64(), stored if is_numeric else pa.large_string())
     array = values.cast(wide).unify_dictionaries().combine_chunks()
+    levels = pa.chunked_array([array.dictionary])
     codes = np.nan_to_num(_floats(pa.chunked_array([array.indices])), nan=-1).astype(np.intp)
-    # A dictionary may hold levels that no row has; they would count as stray values.
-    return Texts(array.dictionary.to_pylist(), codes).without_unused()
-
-
-def _days(name: str, durations: pa.ChunkedArray) -> RawColumn:
-    """Spelled with their unit, which the user is then told."""
-    per_day = np.timedelta64(1, "D") / np.timedelta64(1, durations.type.unit)
-    ticks = durations.cast(pa.int64()).to_pylist()
-    days = [None if each is None else float(each / per_day) for each in ticks]
-    texts = Texts.of([None if each is None else days_text(each) for each in days])
-    stored = {days_text(each): each for each in set(days) if each is not None}
-    return RawColumn(name, texts, Kind.NUMBER, stored=stored)
-
-
-def _moments(values: pa.ChunkedArray) -> Texts:
-    if pa.types.is_timestamp(values.type):
-        values = values.cast(pa.timestamp(values.type.unit))  # Needs no time zone database.
-    if pa.types.is_interval(values.type):
-        return Texts.printed(values.to_pylist())
-    return _texts(values)
+    cells = Cells(_floats(levels).tolist() if is_numeric else levels.to_pylist(), codes)
+    # A level may itself be null or NaN.
+    return cells.without([level is None or level != level for level in cells.distinct]).in_use()

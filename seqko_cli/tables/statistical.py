@@ -1,4 +1,4 @@
-"""SAS, SPSS and Stata files."""
+"""SAS, SPSS and Stata files, read by pyreadstat."""
 
 import codecs
 import io
@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 import pyreadstat
 
+from seqko_cli.data import Floats
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
 from seqko_cli.limits import check_shape
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables.cells import Contents, Numbers, RawColumn, Texts, stored_text
-from seqko_cli.tables.files.source import Source
+from seqko_cli.tables.cells import Cells, Contents, Numbers, RawColumn, stored_text
+from seqko_cli.tables.files import Source
+from seqko_cli.tables.numerals import from_single_precision
 from seqko_cli.tables.table import Kind
 
 Reader = Callable[..., tuple[Any, Any]]
@@ -109,16 +111,16 @@ def _column(name: str, cells: list[Any], metadata: Any) -> RawColumn:
     labels = metadata.variable_value_labels.get(name, {})
     stored = metadata.readstat_variable_types[name]
     if stored == "string":
-        texts = Texts.of(cells)
+        texts = Cells.of(cells)
         if not labels:
             return stored_text(name, texts)
         labelled = texts.recoded([labels.get(t) or t for t in texts.distinct])
         return RawColumn(name, labelled, Kind.TEXT, text_labels=labels)
     if any(isinstance(cell, date | time) for cell in cells):
-        return RawColumn(name, Texts.printed(cells), Kind.DATE)
-    values = np.array(cells, dtype=np.float64)
-    if stored == "float":  # Single precision, taken as it prints: 0.1, not 0.10000000149.
-        values = values.astype(np.float32).astype(str).astype(np.float64)
+        return RawColumn(name, Cells.printed(cells), Kind.DATE)
+    values: Floats = np.array(cells, dtype=np.float64)
+    if stored == "float":
+        values = from_single_precision(values)
     # Stata also labels its missing values .a to .z, by letter.
     codes = {float(code): label for code, label in labels.items() if not isinstance(code, str)}
     is_date = _DATE_FORMAT.match(metadata.original_variable_types.get(name) or "")

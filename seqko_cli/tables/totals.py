@@ -1,0 +1,244 @@
+"""Rows of totals, means or the like, which would pass for subjects.
+
+A row is one only if the arithmetic shows it: its numbers are statistics of the other rows, to the
+digits given.
+"""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from functools import cache
+
+import numpy as np
+
+from seqko_cli.data import Bools, Floats, Ints
+from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
+from seqko_cli.tables.cells import MARKERS, Cells
+from seqko_cli.tables.columns import NumberColumn, TextColumn, TypedColumn
+from seqko_cli.tables.numerals import POINT, Numerals, is_numeral
+from seqko_cli.tables.table import Kind
+from seqko_cli.wording import counted, flag_with, listing, quoted
+
+_TOTAL_OR_MEAN = (
+    r"(grand |sub-?)?totals?|sum|summe|gesamt|means?|average|avg|mittelwert|moyenne|合計|平均"
+)
+# These may as well be data.
+_OTHER_STATISTIC = (
+    r"median|s\.?d\.?|s\.?e\.?m?|st(an)?d(ard)?\.? ?(dev|err)\w*|stdev|std|var(iance)?|min(imum)?"
+    r"|max(imum)?|range|q[13]|iqr|count|n|overall|all|media|totaal|totale|somme|suma"
+)
+_REMARK = r"([ :(±].*)?"  # as in 'Mean (SD)'
+_LABEL = re.compile(rf"(.* )?({_TOTAL_OR_MEAN}|{_OTHER_STATISTIC}){_REMARK}", re.IGNORECASE)
+_CLEAR_LABEL = re.compile(rf"({_TOTAL_OR_MEAN}){_REMARK}|.* (total|mean|average)", re.IGNORECASE)
+_BARE_LABEL = re.compile(rf"({_TOTAL_OR_MEAN}):?", re.IGNORECASE)
+_NUMBERED = re.compile(r"\d(?![\d.]*\s?%)")  # as an identifier is, and '95% CI' is not
+_SPREAD = re.compile(r" ?[(±\[].*")  # of '59.9 (8.7)' and '59.9 ± 8.7'
+
+_LONGEST_RUN = 16
+_MOST_COLUMNS = 60
+_MOST_SUBTOTALS = 300
+_FEWEST_ROWS = 2
+_RARE = 0.05  # of a column's rows
+_ENOUGH_NUMBERS = 3
+
+
+class _Rows:
+    """A table's words and numbers, by row."""
+
+    def __init__(self, columns: Sequence[TypedColumn]) -> None:
+        texts = [column for column in columns if isinstance(column, TextColumn)][:_MOST_COLUMNS]
+        numbers = [column for column in columns if isinstance(column, NumberColumn)]
+        self.columns: list[TypedColumn] = [*numbers[:_MOST_COLUMNS], *texts]
+        self.cells = [column.raw.cells for column in texts if isinstance(column.raw.cells, Cells)]
+        self.values = cache(_plain_numbers)
+
+    def words(self, row: int) -> dict[str, int]:
+        """The row's text that is no number, with how often its column has it."""
+        return {
+            text: int(cells.counts[cells.codes[row]])
+            for cells in self.cells
+            if (text := cells.text_at(row)) not in MARKERS and not is_numeral(_SPREAD.sub("", text))
+        }
+
+    def label(self, row: int) -> str:
+        """The row's first word that names a statistic, or ''."""
+        return next(filter(_LABEL.fullmatch, self.words(row)), "")
+
+    def numbers(self, row: int, body: Ints) -> Iterator[tuple[float, Floats]]:
+        """Each number of the row, with those of `body` in its column."""
+        for column in self.columns:
+            if column.kind is not Kind.NUMBER:
+                continue
+            number = float(self.values(column)[row])
+            if math.isnan(number) and isinstance(column, TextColumn):
+                first = _SPREAD.sub("", column.raw.parsed.cells.text_at(row))
+                number = Numerals([first]).values(column.decimal_mark or POINT).item()
+            if not math.isnan(number):
+                others = self.values(column)[body]
+                yield number, others[np.isfinite(others)]
+
+    def labelled(self, label: re.Pattern[str], cells: Cells) -> Ints:
+        is_label = [bool(label.fullmatch(text)) for text in cells.texts]
+        return np.flatnonzero(cells.by_row(is_label, missing=False) if any(is_label) else [])
+
+
+def summary_rows(columns: Sequence[TypedColumn], count: int) -> tuple[list[int], list[Finding]]:
+    """Subtotals, the summaries under the data, and those above them."""
+    table = _Rows(columns)
+    with np.errstate(all="ignore"):
+        found = _subtotals(table)
+        found += _run_at_end(table, np.delete(np.arange(count), found), is_footer=True)
+        found += _run_at_end(table, np.delete(np.arange(count), found)[::-1], is_footer=False)
+    if not found:
+        return [], []
+    places = [
+        f"{row + 1} ({quoted(label, 30)})" if (label := table.label(row)) else f"{row + 1}"
+        for row in sorted(found)
+    ]
+    verb, noun = ("summarises", "row") if len(found) == 1 else ("summarise", "rows")
+    text = (
+        f"Left out {counted(len(found), 'row')} of {columns[0].file.name} that {verb} the others, "
+        f"with totals, means or the like: {noun} {listing(places)}."
+    )
+    return found, [Finding(text, is_warning=True)]
+
+
+def check_rows_kept(columns: Sequence[TypedColumn], count: int) -> list[Finding]:
+    """Warn of a row that is called a total or a mean and does not fit. Refuse it at the end."""
+    table = _Rows(columns)
+    if not table.cells or not len(labelled := table.labelled(_CLEAR_LABEL, table.cells[0])):
+        return []
+    column = next(column for column in columns if isinstance(column, TextColumn))
+    is_factor = column.kind is not Kind.NUMBER and 2 * len(table.cells[0].distinct) < count
+    row = int(labelled[-1 if is_factor else 0])
+    if is_factor and not _is_large(table, row, np.delete(np.arange(count), labelled)):
+        return []  # As a level with usual values, such a word is data.
+    label = table.cells[0].text_at(row)
+    problem = (
+        f"{row + 1} of {column.file.name} has {quoted(label)}, so it looks like a summary, though "
+        "its numbers do not fit the others."
+    )
+    option = flag_with("--where", f"{column.name}!={label}")
+    advice = f"Delete such rows or pass {option}. If they are data, reword that cell."
+    if row == count - 1 and _BARE_LABEL.fullmatch(label):
+        raise InputError(f"row {problem}\n{advice}")
+    return [Finding(f"Row {problem} It counts as data. {advice}", is_warning=True)]
+
+
+def _subtotals(table: _Rows) -> list[int]:
+    """Labelled rows that summarise the block of rows above them, if several blocks have one."""
+    starts = {int(row) for cells in table.cells[:3] for row in table.labelled(_CLEAR_LABEL, cells)}
+    if len(starts) > _MOST_SUBTOTALS:
+        return []
+    found: list[int] = []
+    blocks = top = 0
+    for start in sorted(starts):
+        block = np.arange(top, start)
+        run = [start]
+        while run[-1] + 1 < len(table.cells[0]) and table.label(run[-1] + 1):
+            run.append(run[-1] + 1)  # as 'SD' stands under 'Mean'
+        top = start + 1
+        if len(block) >= _FEWEST_ROWS and _shows_itself(table, start, block):
+            found += [row for row in run if _fits(table, row, block)]
+            blocks += 1
+            top = found[-1] + 1
+    # A level called Total fits now and then by chance, and subtotals nearly always.
+    return found if blocks > 1 and 3 * len(found) > len(starts) else []
+
+
+def _run_at_end(table: _Rows, rows: Ints, *, is_footer: bool) -> list[int]:
+    """The longest run at the end of `rows` in which each summarises those before the run."""
+    longest = 0
+    while longest < min(_LONGEST_RUN, len(rows) - _FEWEST_ROWS):
+        words = table.words(rows[-longest - 1])
+        has_level = any(count > _LONGEST_RUN for count in words.values())
+        if has_level and not any(words[word] == 1 for word in filter(_LABEL.fullmatch, words)):
+            break
+        longest += 1
+    for size in range(longest, 0, -1):
+        run = rows[-size:].tolist()
+        if _are_summaries(table, run, rows[:-size], is_footer):
+            return run
+    return []
+
+
+def _are_summaries(table: _Rows, run: list[int], body: Ints, is_footer: bool) -> bool:
+    """Whether every row of `run` fits, and one of them shows itself to be a summary."""
+    is_shown = False
+    for row in run:
+        words = table.words(row)
+        has_identifier = not table.label(row) and any(map(_NUMBERED.search, words))
+        if is_footer and is_shown and [*words.values()][:1] == [1] and not has_identifier:
+            continue  # A statistic that is not computed here, such as 'CV%'.
+        if next(table.numbers(row, body[:0]), None) is None and row != run[0]:
+            continue  # A footnote.
+        # An identifier marks a subject, even one whose values were filled in with the means.
+        if not _fits(table, row, body) or (has_identifier and not _is_large(table, row, body)):
+            return False
+        is_shown = is_shown or _shows_itself(table, row, body)
+    return is_shown
+
+
+def _fits(table: _Rows, row: int, body: Ints) -> bool:
+    """Whether the row's numbers are statistics of `body`: all, or with a label two in three."""
+    fits = (_is_statistic(*pair) for pair in table.numbers(row, body))
+    if not table.label(row):
+        return next(fits, False) and all(fits)
+    each = list(fits)
+    return 3 * sum(each) >= 2 * len(each) > 0
+
+
+def _shows_itself(table: _Rows, row: int, body: Ints) -> bool:
+    """Whether a row fits as a subject's would not, which a few common values do not show."""
+    label = table.label(row)
+    fitting = {
+        number: np.count_nonzero(_is_near(number, others)) <= _RARE * len(others)
+        for number, others in table.numbers(row, body)
+        if _is_statistic(number, others, is_basic=not label)
+    }
+    rare = sum(fitting.values())
+    if _CLEAR_LABEL.fullmatch(label):
+        is_enough = rare > 0 or len(fitting) >= _ENOUGH_NUMBERS
+    else:
+        is_total = rare > 0 and len(body) > _ENOUGH_NUMBERS and _is_large(table, row, body)
+        is_enough = rare >= _ENOUGH_NUMBERS or is_total
+    return is_enough and _fits(table, row, body)
+
+
+def _is_large(table: _Rows, row: int, body: Ints) -> bool:
+    """As a total is: over twice the largest value of `body`, in most of the row's columns."""
+    larger = [n > 2 * others.max(initial=0) > 0 for n, others in table.numbers(row, body)]
+    return 2 * sum(larger) > len(larger)
+
+
+def _is_statistic(number: float, others: Floats, is_basic: bool = False) -> bool:
+    """The basic ones are the count, the sum, the mean and the standard deviation."""
+    n = len(others)
+    if n < _FEWEST_ROWS or math.isinf(number):
+        return False
+    sd = others.std(ddof=1)
+    if _is_near(number, [n, others.sum(), others.mean(), sd, others.std()]).any():
+        return True
+    if is_basic:
+        return False
+    least, q1, median, q3, most = np.quantile(others, [0, 0.25, 0.5, 0.75, 1])
+    further = [least, q1, median, q3, most, most - least, q3 - q1, sd**2, sd / math.sqrt(n)]
+    return bool(_is_near(number, further).any())
+
+
+def _is_near(number: float, values: Floats | list[float]) -> Bools:
+    """Within a little over half a unit of the last decimal: 0.05 for 59.9, and 0.5 for 60."""
+    exponent = int(Decimal(repr(number)).normalize().as_tuple().exponent)
+    tolerance = 0.501 * 10.0 ** min(exponent, 0) + 1e-9 * abs(number)
+    return np.abs(np.subtract(values, number)) <= tolerance
+
+
+def _plain_numbers(column: TypedColumn) -> Floats:
+    if isinstance(column, NumberColumn):
+        return column.cells.values
+    parsed = column.raw.parsed
+    values = parsed.numerals.values(column.decimal_mark or POINT)
+    values[list(parsed.notations)] = np.nan  # A spreadsheet's formulas pass over text too.
+    return parsed.cells.by_row(values, missing=np.nan)
