@@ -82,9 +82,9 @@ def _read_bare(path: Path, copies: Copies) -> Result:
     circumstances = matrix.circumstances or _circumstances_beside(path, matrix)
     summary = Summary.from_json({**circumstances, "groups": matrix.groups})
     copies = matrix.copies or KnockoffOptions(copies=copies).copy_count
-    run = summary.run.with_size(copies, draws=matrix.values.shape[1])
+    run = summary.run.with_options(copies=copies, draws=matrix.values.shape[1])
     if summary.rule in {*RuleName}:
-        run = run.with_rule(RuleOptions(rule=RuleName(summary.rule)))
+        run = run.with_options(rule=RuleName(summary.rule))
     summary = replace(summary, run=run)
     return Result.unselected(matrix.variables, matrix.values, summary, matrix.p_values)
 

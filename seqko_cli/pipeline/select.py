@@ -20,12 +20,11 @@ from seqko_cli.parallel.workers import Workers
 from seqko_cli.pipeline.effects import results_of
 from seqko_cli.pipeline.load import load
 from seqko_cli.results import names
+from seqko_cli.results.files import exclusive
 from seqko_cli.results.folder import check_result_folder, write_result
 from seqko_cli.results.knockoffs import StoredKnockoffs
-from seqko_cli.results.lock import exclusive
-from seqko_cli.results.record import RunRecord
 from seqko_cli.results.result import Result
-from seqko_cli.results.summary import DataSummary, Summary
+from seqko_cli.results.summary import DataSummary, RunRecord, Summary
 
 _log = logging.getLogger(__name__)
 
@@ -132,18 +131,14 @@ def _record(
     """The options, with each `auto` as what it came to."""
     assert data.outcome
     draws = len(filtered.statistics)
-    if stopped_early := draws < len(settings.draws):
+    came_to = {"family": data.outcome.family, "copies": filtered.choice.copies, "draws": draws}
+    run = RunRecord.of(job, prints_json).with_options(rule=settings.rule.rule, **came_to)
+    if run.preparation.missing is Missing.AUTO:
+        run = run.with_options(missing=Missing.IMPUTE if data.imputed else None)
+    if draws < len(settings.draws):
         _log.info(f"The selection had settled after {draws:,} draws.")
-    run = RunRecord.of(replace(job, stops_early=stopped_early), prints_json)
-    missing = run.preparation.missing
-    if missing is Missing.AUTO:
-        missing = Missing.IMPUTE if data.imputed else None
-    return replace(
-        run.with_size(filtered.choice.copies, draws),
-        rule=settings.rule,
-        roles=replace(run.roles, family=data.outcome.family),
-        preparation=replace(run.preparation, missing=missing),
-    )
+        run = run.with_options(stopped_early=True)
+    return run
 
 
 def _with_what_was_chosen(data: DataSummary, filtered: Filtered) -> DataSummary:

@@ -45,7 +45,7 @@ class Grid:
         # A bare file of indicators does not say what its error rate was.
         facts = (
             counted(result.draws, "knockoff draw"),
-            result.promise.target if result.summary.run.recorded else "",
+            result.promise.target if result.summary.run.options else "",
         )
         chosen = result.selected[result.representatives]
         footnotes = (

@@ -62,7 +62,8 @@ class Result:
 
     def selected_by(self, rule: RuleOptions) -> Self:
         """The same statistics under another rule."""
-        result = replace(self, summary=replace(self.summary, run=self.summary.run.with_rule(rule)))
+        run = self.summary.run.with_options(**vars(rule))
+        result = replace(self, summary=replace(self.summary, run=run))
         return result.with_selection(select(self.w, rule, self.copies, self.groups, self.p_values))
 
     def with_selection(self, selection: Selection) -> Self:

@@ -2,16 +2,15 @@
 
 import platform
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from importlib import metadata
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 from seqko_cli import __version__
 from seqko_cli.data import Outcome
 from seqko_cli.data.partition import with_several_members
 from seqko_cli.errors import InputError
-from seqko_cli.glm.families import FAMILIES
-from seqko_cli.glm.families.cox import hazard_name
+from seqko_cli.glm.families import FAMILIES, hazard_name
 from seqko_cli.glossary import Glossary
 from seqko_cli.method.selection import promises
 from seqko_cli.method.selection.promises import Promise
@@ -29,10 +28,11 @@ from seqko_cli.options import (
     StatisticName,
 )
 from seqko_cli.results import names
-from seqko_cli.results.text_files import json_ready, parsed
+from seqko_cli.results.text_files import parsed
 
 FORMAT_VERSION = 3
 _LIBRARIES = ("glmstar", "coxdev", "numpy", "scipy", "polars", "pyarrow", "scikit-learn")
+_Group = TypeVar("_Group")
 
 
 @dataclass(frozen=True)
@@ -45,84 +45,60 @@ class DrawOptions:
     stopped_early: bool | None = None
 
 
-_GROUPS: dict[str, Any] = {
-    "roles": Roles,
-    "rule": RuleOptions,
-    "preparation": PrepareOptions,
-    "generation": KnockoffOptions,
-    "read": ReadOptions,
-    "drawing": DrawOptions,
-}
-
-
 @dataclass(frozen=True)
 class RunRecord:
-    """The options of a run, which the file holds as one flat object.
+    """The options of a run by name, as the file holds them, and in their groups.
 
-    Those that were not `recorded`, as for a bare file of statistics, have their defaults here and
-    are not written. The `others`, such as --jobs and --out, have no bearing on the result.
+    A bare file of statistics records only a few. In the groups, the rest have their defaults.
     """
 
-    roles: Roles = field(default_factory=Roles)
-    rule: RuleOptions = field(default_factory=lambda: RuleOptions(rule=RuleName.STABLE))
-    preparation: PrepareOptions = field(default_factory=PrepareOptions)
-    generation: KnockoffOptions = field(default_factory=KnockoffOptions)
-    read: ReadOptions = field(default_factory=ReadOptions)
-    drawing: DrawOptions = field(default_factory=DrawOptions)
-    others: Mapping[str, Any] = field(default_factory=dict)
-    recorded: frozenset[str] = frozenset()
+    options: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, job: Job, prints_json: bool = False) -> Self:
-        """`job` as it was done: with the family, the copies and the draws that it came to."""
-        analysis = job.analysis
-        knockoffs = str(job.knockoffs) if job.knockoffs else None
-        record = cls(
-            analysis.roles,
-            analysis.rule,
-            analysis.preparation,
-            analysis.generation,
-            analysis.read,
-            DrawOptions(job.draws, job.seed, knockoffs, job.stops_early or None),
-            {
-                "data": analysis.data,
-                **asdict(analysis.workers),
-                "out": job.out,
-                "json": prints_json,
-            },
-        )
-        left_out = set() if job.stops_early else {"stopped_early"}
-        return replace(record, recorded=frozenset(record._values().keys() - left_out))
+        options: dict[str, Any] = {}
+        for name, value in asdict(job.analysis).items():
+            options |= value if isinstance(value, dict) else {name: value}
+        options |= {"draws": job.draws, "seed": job.seed, "out": job.out, "json": prints_json}
+        return cls(options | {"knockoffs": job.knockoffs and str(job.knockoffs)})
 
     @classmethod
     def from_json(cls, options: Mapping[str, Any]) -> Self:
-        values = {"rule": RuleName.STABLE, "missing": None, **options}  # as for a bare file
-        groups = {name: parsed(group, values, names.SUMMARY) for name, group in _GROUPS.items()}
-        record = cls(**groups, recorded=frozenset(options))
-        typed = record._values()
-        return replace(record, others={key: options[key] for key in options if key not in typed})
+        typed: dict[str, Any] = {}
+        for group in Roles, RuleOptions, PrepareOptions, KnockoffOptions, ReadOptions, DrawOptions:
+            typed |= vars(parsed(group, options, names.SUMMARY))
+        return cls({name: typed.get(name, value) for name, value in options.items()})
 
-    def to_json(self) -> dict[str, Any]:
-        typed = {name: value for name, value in self._values().items() if name in self.recorded}
-        return json_ready({**typed, **self.others})
+    def with_options(self, **options: Any) -> Self:
+        return type(self)({**self.options, **options})
 
-    def with_rule(self, rule: RuleOptions) -> Self:
-        return replace(self, rule=rule, recorded=self.recorded.union(asdict(rule)))
+    @property
+    def roles(self) -> Roles:
+        return self._group(Roles())
 
-    def with_size(self, copies: int, draws: int) -> Self:
-        return replace(
-            self,
-            generation=replace(self.generation, copies=copies),
-            drawing=replace(self.drawing, draws=draws),
-            recorded=self.recorded | {"copies", "draws"},
-        )
+    @property
+    def rule(self) -> RuleOptions:
+        return self._group(RuleOptions(rule=RuleName.STABLE))  # which needs no tests
 
-    def _values(self) -> dict[str, Any]:
-        """Every typed option, by its name."""
-        values: dict[str, Any] = {}
-        for group in _GROUPS:
-            values |= asdict(getattr(self, group))
-        return values
+    @property
+    def preparation(self) -> PrepareOptions:
+        return self._group(PrepareOptions())
+
+    @property
+    def generation(self) -> KnockoffOptions:
+        return self._group(KnockoffOptions())
+
+    @property
+    def read(self) -> ReadOptions:
+        return self._group(ReadOptions())
+
+    @property
+    def drawing(self) -> DrawOptions:
+        return self._group(DrawOptions())
+
+    def _group(self, defaults: _Group) -> _Group:
+        values = {name: self.options.get(name, value) for name, value in vars(defaults).items()}
+        return type(defaults)(**values)
 
 
 @dataclass(frozen=True)
@@ -260,7 +236,7 @@ class Summary:
             "selected": selected,
             "variables": variables,
             "command": self.command,
-            "options": self.run.to_json(),
+            "options": self.run.options,
             **of_run,
             **({"is_unrecorded": True} if self.is_unrecorded else {}),
             "rule": self.rule,
@@ -305,8 +281,7 @@ class Summary:
 
     @property
     def _matches_ranks(self) -> bool:
-        is_known = "statistic" in self.run.recorded
-        return is_known and self.run.generation.statistic is not StatisticName.LASSO
+        return self.run.options.get("statistic") not in (None, StatisticName.LASSO)
 
     def promised(self, draws: int) -> Promise:
         """Says which circumstances applied. What follows from them is for `promises` to say."""

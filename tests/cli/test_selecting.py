@@ -225,10 +225,10 @@ def test_select_repeats_the_run_and_takes_other_rules(run, result, tmp_path):
     assert "--copies is 7" in run("select", out, "--copies", 7, status=2).err
 
 
-def test_select_passes_on_the_keys_of_a_later_release(run, result, tmp_path):
+def test_select_keeps_the_summary_and_passes_over_unknown_keys(run, result, tmp_path):
     shutil.copytree(result[0], tmp_path / "a")
-    summary = json.loads((tmp_path / "a/summary.json").read_text()) | {"later": {"key": [1]}}
-    (tmp_path / "a/summary.json").write_text(json.dumps(summary))
+    summary = json.loads((tmp_path / "a/summary.json").read_text())
+    (tmp_path / "a/summary.json").write_text(json.dumps(summary | {"later": {"key": [1]}}))
     run("select", tmp_path / "a", "-o", tmp_path / "b")
     again = json.loads((tmp_path / "b/summary.json").read_text())
     assert again | {"command": ""} == summary | {"command": ""}

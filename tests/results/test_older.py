@@ -1,0 +1,183 @@
+"""Every later seqko must open the folders in format_1 to format_3, so they are never written anew.
+
+Format 2 has groups and subjects, and format 3 the combined rule, on the log scale.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import polars as pl
+import pytest
+from typer.testing import CliRunner
+
+from seqko_cli import __version__
+from seqko_cli.cli.app import app
+from seqko_cli.errors import InputError
+from seqko_cli.model.refit.table import read_refit
+from seqko_cli.model.validation.record import read_validation
+from seqko_cli.results import older
+
+COMMANDS = ("heatmap", "select", "refit", "report")
+
+
+def run(*arguments):
+    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
+
+
+def copy_of(name, tmp_path):
+    return shutil.copytree(Path(__file__).with_name(name), tmp_path / name) / "stored"
+
+
+@pytest.fixture
+def format_1(tmp_path):
+    return copy_of("format_1", tmp_path)
+
+
+@pytest.fixture
+def format_2(tmp_path):
+    return copy_of("format_2", tmp_path)
+
+
+@pytest.fixture
+def format_3(tmp_path):
+    return copy_of("format_3", tmp_path)
+
+
+def test_format_1_heatmap(format_1):
+    assert "* =dose" in run("heatmap", format_1)
+
+
+def test_format_1_select(format_1):
+    assert run("select", format_1).split() == ["=dose", "x1", "x3", "x2", "x4", "site"]
+
+
+def test_format_1_refit(format_1):
+    before = [row.estimate for row in read_refit(format_1).rows]
+    run("refit", format_1)
+    assert [row.estimate for row in read_refit(format_1).rows] == pytest.approx(before)
+    run("refit", format_1 / "predictive")
+    assert {row.arm for row in read_refit(format_1 / "predictive").rows} == {"active"}
+
+
+def test_format_1_report(format_1):
+    run("report", format_1)
+    page = (format_1 / "report.html").read_text(encoding="utf-8")
+    assert "6 of 9 candidate" in page and "1 of 9 candidate" in page and "Mean difference" in page
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_newer_format_is_refused(format_1, command):
+    summary = format_1 / "summary.json"
+    summary.write_text(summary.read_text().replace('"format_version": 1', '"format_version": 99'))
+    with pytest.raises(InputError, match="newer seqko"):
+        run(command, format_1)
+
+
+def test_the_reasons_of_release_0_1_0_get_their_codes():
+    codes = {
+        "row names": "not_data",
+        "a second copy of 'constant'": "not_data",
+        "date or time": "date",
+        "neither numbers nor labels": "unsupported_type",
+        "identifier or free text": "identifier",
+        "constant in the rows used": "constant",
+        "no values": "constant",
+        "one value, or missing": "constant",
+        "a leak: never recorded for one of the outcome's classes": "leak",
+        "missing share above 0.2": "missing",
+        "screened out": "screened_out",
+        "represented by 'age'": "clustered",
+    }
+    stored = {"outcome": {"name": "y", "family": "gaussian"}, "dropped": {r: r for r in codes}}
+    assert older.summary(stored)["dropped_codes"] == codes
+
+
+def test_format_2_heatmap(format_2):
+    assert "* =kg [group 1]" in run("heatmap", format_2)
+
+
+def test_format_2_select_counts_the_group_once(format_2):
+    assert run("select", format_2).split() == ["=kg", "lb", "x0"]
+    assert run("select", format_2, "--fdr", 0.07) == ""
+
+
+def test_format_2_refit(format_2):
+    before = [row.upper for row in read_refit(format_2).rows]
+    run("refit", format_2, "--terciles")
+    assert [row.upper for row in read_refit(format_2).rows] == pytest.approx(before)
+
+
+def test_format_2_report(format_2):
+    run("report", format_2)
+    page = (format_2 / "report.html").read_text(encoding="utf-8")
+    assert "2 of 5 candidate groups" in page and "robust to 80 subjects" in page
+
+
+def test_format_3_heatmap_says_what_the_tests_alone_selected(format_3):
+    assert "conditional test" in run("heatmap", format_3)
+
+
+def test_format_3_select_keeps_the_tests_unless_the_rule_has_none(format_3):
+    assert run("select", format_3).split() == ["x2", "x3", "x1", "x0", "x5"]
+    assert run("select", format_3, "--fdr", 0.001).split() == ["x2", "x3", "x1", "x0"]
+    assert run("select", format_3, "--rule", "stable").split() == ["x2", "x3", "x1"]
+
+
+def test_format_3_refit(format_3):
+    before = [row.upper for row in read_refit(format_3).rows]
+    run("refit", format_3, "--terciles")
+    assert [row.upper for row in read_refit(format_3).rows] == pytest.approx(before)
+
+
+def test_format_3_report(format_3):
+    run("report", format_3)
+    page = (format_3 / "report.html").read_text(encoding="utf-8")
+    assert "the knockoffs alone 0 and the tests alone 2" in page
+    assert "Shah RD" in page and "Ratios of geometric means" in page
+
+
+def test_a_time_to_an_event_with_its_design(format_3):
+    """Of chosen rows, with late entry and a competing event."""
+    folder = format_3.with_name("competing")
+    before = [row.upper for row in read_refit(folder).rows]
+    assert run("select", folder).split()[:2] == ["x0", "x1"]
+    run("refit", folder, "--terciles")
+    assert [row.upper for row in read_refit(folder).rows] == pytest.approx(before)
+    run("report", folder)
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert "subdistribution hazard" in page and "with the numbers at risk" in page
+
+
+def test_a_pooled_model_with_its_validation(format_3):
+    folder = format_3.with_name("pooled")
+    run("report", folder)
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    for phrase in ("Beside the complete cases", "The curves", "Age (years)", "10-fold cross-val"):
+        assert phrase in page
+
+    # On the rows that it was fitted to, a model that is read rightly has a slope of about 1.
+    # A small change lets them pass for other people.
+    own = pl.read_parquet(format_3.with_name("gaps.parquet"))
+    own.with_columns(pl.col(pl.Float64) * 1.02).write_parquet(other := folder / "other.parquet")
+    run("validate", folder, other)
+    assert read_validation(folder).calibration_slope.estimate == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("folder", "statistic"),
+    [("format_1", "size of its coefficients"), ("format_2", "a Bayes factor")],
+)
+def test_a_stored_command_is_shown_with_its_stored_version(tmp_path, folder, statistic):
+    stored = copy_of(folder, tmp_path)
+    command = json.loads((stored / "summary.json").read_text())["command"]
+    run("select", stored, "-o", tmp_path / "once")
+    run("select", tmp_path / "once", "-o", tmp_path / "twice")
+    later = f"seqko {__version__} on statistics from seqko 0.1.0"
+    for each, used in ((stored, "seqko 0.1.0"), (tmp_path / "twice", later)):
+        run("report", each)
+        page = (each / "report.html").read_text(encoding="utf-8")
+        assert f"<pre>{command}" in page and "was recorded by seqko 0.1.0." in page
+        assert f"The analysis used {used}," in page and statistic in page
