@@ -1,1 +1,4 @@
-"""A table and column roles to a frozen numeric data set."""
+"""A table and roles to a frozen numeric data set. `build.py` has the steps in order.
+
+It reports only what it decided itself. What may be wrong with the data is for `checks/`.
+"""

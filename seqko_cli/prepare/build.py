@@ -1,35 +1,32 @@
-"""A table and its column roles to a frozen data set."""
+"""A table and its roles to a frozen data set, step by step."""
 
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from seqko_cli.data import Dataset
+from seqko_cli.data import Dataset, DropCode, Dropped, Ints, Variable
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
-from seqko_cli.glm.families import family_of
-from seqko_cli.matching import finite_number
-from seqko_cli.options import FamilyName, PrepareOptions, Roles
-from seqko_cli.prepare.choices.levels import with_levels
-from seqko_cli.prepare.choices.roles import Assignment, assign_roles
-from seqko_cli.prepare.choices.usable import require_usable
-from seqko_cli.prepare.columns.outcome import parse_outcome, restrict
-from seqko_cli.prepare.columns.outcome_scale import scaled
-from seqko_cli.prepare.columns.roster import Roster
-from seqko_cli.prepare.designs.censoring import lost_time_findings, status_findings
-from seqko_cli.prepare.designs.entries import entry_findings
-from seqko_cli.prepare.designs.repeats import advice_on_gaps, repeats_finding
-from seqko_cli.prepare.designs.stacks import copies_finding, pooled_findings
-from seqko_cli.prepare.notes.describe import describe
-from seqko_cli.prepare.notes.gaps import gap_findings
-from seqko_cli.prepare.notes.leaks import leak_findings
-from seqko_cli.prepare.notes.remarks import MOSTLY_EMPTY
-from seqko_cli.prepare.notes.sentinels import sentinel_findings
-from seqko_cli.prepare.rows.intervals import require_intervals
-from seqko_cli.prepare.rows.missing import choose_rows
-from seqko_cli.prepare.rows.subjects import arranged, chosen, require_subjects
-from seqko_cli.tables.readings import Reading, reading_findings
-from seqko_cli.tables.table import Kind, Table
+from seqko_cli.options import PrepareOptions, Roles
+from seqko_cli.prepare.cohort import Cohort, advice_on_filling, form_cohort, require_subjects
+from seqko_cli.prepare.covariates import Covariates, treatment_variable, variable_of
+from seqko_cli.prepare.description import describe
+from seqko_cli.prepare.encoding import RARE_BELOW, Covariate, pooled_labels
+from seqko_cli.prepare.missing import Gaps, choose_rows
+from seqko_cli.prepare.outcome import on_rows, on_scale
+from seqko_cli.prepare.roles import resolve_roles
+from seqko_cli.tables.table import Table
+from seqko_cli.wording import quoted, quoted_list
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A data set, and what it was made from. `rows` are the cohort's that it uses."""
+
+    dataset: Dataset
+    cohort: Cohort
+    rows: Ints
+    covariates: Mapping[str, Covariate]  # those that were kept, on all rows of the cohort
+    gaps: Gaps
 
 
 def prepare(
@@ -38,127 +35,86 @@ def prepare(
     options: PrepareOptions,
     *,
     read_outcome: bool = True,
-    for_knockoffs: bool = True,
+    for_selection: bool = True,
+    for_knockoffs: bool = True,  # SHIM
 ) -> Dataset:
-    """With `read_outcome` off, the outcome's columns are only kept out of the candidates.
-    Unless it is `for_knockoffs`, candidates may be few, or vary within a subject.
+    """All steps, with no checks between them. Its findings do not include the table's."""
+    for_selection &= for_knockoffs  # SHIM
+    resolved = resolve_roles(table, roles, finds_codes=for_selection)
+    cohort = form_cohort(table, resolved, options, "required" if read_outcome else "unread")
+    return build_dataset(cohort, options, for_selection=for_selection).dataset
 
-    The notes are those of this step alone: the table keeps its own.
-    """
-    assigned = assign_roles(table, roles, finds_codes=for_knockoffs)
-    table = with_levels(table, roles.levels, assigned.outcome)
-    require_usable(table, assigned, read_outcome)
-    table, places = chosen(table)
-    designs = entry_findings(table, assigned, roles, options.keep) if for_knockoffs else []
-    whole = table
-    table, order, arrangement = arranged(table, assigned, options.keep)
-    places = places[order]
-    outcome, spellings = (
-        parse_outcome(table, assigned, roles, places) if read_outcome else (None, [])
-    )
-    if outcome and for_knockoffs:
-        designs += lost_time_findings(table, outcome)
-        if roles.family is FamilyName.AUTO:
-            designs += status_findings(table, outcome, assigned)
-    columns = Roster(table, assigned, fewest=2 if for_knockoffs else 0)
-    gaps = columns.settle_gaps(outcome, options)
+
+def build_dataset(cohort: Cohort, options: PrepareOptions, *, for_selection: bool = True) -> Prepared:
+    """A selection needs two candidates, and every class in each fold. A refit needs neither."""
+    table, roles = cohort.table, cohort.roles
+    if cohort.keep and not roles.subject:
+        raise InputError("--keep needs to know whose rows they are.\nPass --subject too.")
+
+    # The rows: those that survive their gaps.
+    covariates = Covariates(cohort)
+    gaps = covariates.settle_gaps(options)
     try:
-        rows, row_findings = choose_rows(gaps, options.missing)
+        rows, of_rows = choose_rows(gaps, options.missing)
     except InputError as error:
-        raise InputError(f"{error}{advice_on_gaps(table, assigned, options.keep)}") from error
-    if MOSTLY_EMPTY in columns.dropped.values() and (
-        advice := advice_on_gaps(table, assigned, None)
-    ):
-        row_findings.append(
-            Finding(f"This run does without the mostly empty columns.{advice}", True)
-        )
-    scale_findings: list[Finding] = []
-    if on_all_rows := outcome:
-        outcome = restrict(outcome, rows, has_folds=for_knockoffs)
-        outcome, scale_findings = scaled(outcome, options.outcome_scale, places[rows])
-        if for_knockoffs:
-            usable = columns.subjects(np.flatnonzero(gaps.present()))
-            row_findings += gap_findings(gaps, rows, on_all_rows, usable)
-    columns.drop_constant(rows, " in the rows used")
-    if for_knockoffs:
-        columns.drop_matched(rows)
-    columns.require_two_candidates()
+        kept = f"\nThese are each subject's {cohort.keep} rows, as --keep asks."
+        raise InputError(f"{error}{kept if cohort.keep else advice_on_filling(cohort)}") from error
+    findings = [*cohort.findings, *of_rows]
 
-    subjects = columns.subjects(rows)
-    subject_findings = []
-    if assigned.subject and not subjects.is_trivial:
-        subject_findings.append(require_subjects(assigned.subject, subjects))
-        if for_knockoffs:
-            columns.require_constant(rows, subjects, outcome)
-        if outcome and assigned.entry:
-            require_intervals(outcome, subjects, assigned.subject, places[rows])
-    dataset = columns.dataset(rows, subjects, options)
-    copies = repeats = None
-    if for_knockoffs:
-        designs += pooled_findings(whole, order[rows], assigned)
-        if not assigned.subject:
-            copies = copies_finding(table, rows, assigned)
-            repeats = copies or repeats_finding(table, dataset, assigned)
-    findings = [
-        *spellings,
-        *arrangement,
-        *row_findings,
-        *subject_findings,
-        *columns.findings(dataset),
-    ]
-    findings += _value_findings(table, replace(dataset, outcome=outcome), assigned)
-    findings += [*designs, *([repeats] if repeats else [])]
-    if outcome:
-        findings = [describe(outcome, assigned, roles), *scale_findings, *findings]
-        # With one outcome a subject, its column gives that away. The repeats are the cause.
-        if for_knockoffs and not copies:
-            covariates = [each for each in dataset.covariates if each.name != assigned.entry]
-            findings += leak_findings(covariates, outcome, assigned.event)
-    return replace(
-        dataset,
-        rows=places[rows] + 1,
+    # The outcome and the subjects of those rows.
+    if outcome := cohort.outcome:
+        outcome = on_rows(outcome, rows, has_folds=for_selection)
+        outcome = on_scale(outcome, options.outcome_scale, cohort.places[rows])
+        findings = [*describe(outcome, roles, options.outcome_scale), *findings]
+    subjects = cohort.subjects(rows)
+    if not subjects.is_trivial:
+        findings.append(require_subjects(cohort, rows, subjects))
+
+    # The columns: those that vary there.
+    covariates.drop_constant(rows)
+    if for_selection:
+        covariates.drop_matched(rows)
+        covariates.require_two_candidates()
+
+    def encoded(columns: Iterable[Covariate]) -> tuple[Variable, ...]:
+        return tuple(
+            variable_of(each, rows, subjects, gaps.questions.get(each.name), options.transform)
+            for each in columns
+        )
+
+    candidates = encoded(covariates.among(roles.candidates))
+    adjusted = encoded(covariates.among(roles.adjusted))
+    built_in = encoded(covariates.built_in(rows, subjects))
+    arms = treatment_variable(covariates.kept[roles.treatment], rows) if roles.treatment else None
+    skipped = {name: Dropped(DropCode.NOT_DATA, table.skipped[name]) for name in roles.skipped}
+    dataset = Dataset(
+        variables=candidates,
+        rows=cohort.places[rows] + 1,
         outcome=outcome,
-        findings=tuple(findings),
-        strata_names=assigned.strata,
-        entry_name=assigned.entry,
+        adjusted=(*adjusted, *(replace(each, is_regressor=False) for each in built_in)),
+        treatment=arms,
+        subject_numbers=subjects.numbers,
+        has_intervals=bool(roles.entry) and not subjects.is_trivial,
+        dropped=skipped | covariates.dropped,
+        pooled={v.name: pool for v in (*candidates, *adjusted) if (pool := pooled_labels(v))},
+        strata_names=roles.strata,
+        entry_name=roles.entry,
         missing=gaps.shares(),
-        has_repeats=repeats is not None,
+        asked_by={
+            v.name: gaps.questions[v.name].decider
+            for v in (*candidates, *adjusted)
+            if not v.is_asked.all()
+        },
         labels=table.variable_labels,
         value_labels=table.value_labels,
     )
+    dataset = dataset.with_findings(*findings, *covariates.findings(), *_level_findings(dataset))
+    return Prepared(dataset, cohort, rows, covariates.kept, gaps)
 
 
-def _value_findings(table: Table, dataset: Dataset, assigned: Assignment) -> list[Finding]:
-    """On single values that were read in a special way, or should have been."""
-    outcome = dataset.outcome
-    used = assigned.in_use(with_outcome=outcome is not None)
-
-    def is_news(name: str, reading: Reading) -> bool:
-        if reading in (Reading.ERROR_VALUE, Reading.DATES_AMONG_BANDS):
-            return True  # These may be why the column was left out.
-        if reading is Reading.PADDED:
-            return name in assigned.factors - assigned.named and name not in dataset.dropped
-        if reading is Reading.PADDED_NUMBER and name not in assigned.candidates:
-            return False
-        is_overruled = name in assigned.as_labels and table.columns[name].kind is Kind.NUMBER
-        return not (name in dataset.dropped or is_overruled)
-
-    readings = {
-        name: {
-            key: text for key, text in table.readings.get(name, {}).items() if is_news(name, key)
-        }
-        for name in used
-    }
-    numbers = {v.name: v.observed for v in dataset.covariates if not v.is_factor}
-    if outcome and not family_of(outcome).scale.has_classes:
-        numbers = {outcome.name: outcome.values} | numbers
-    # A code with a value label has had its warning.
-    unlabelled = {
-        name: each[~np.isin(each, _labelled_codes(table, name))] for name, each in numbers.items()
-    }
-    return [*reading_findings(readings), *sentinel_findings(unlabelled)]
-
-
-def _labelled_codes(table: Table, name: str) -> list[float]:
-    codes = map(finite_number, table.value_labels.get(name, ()))
-    return [code for code in codes if code is not None]
+def _level_findings(dataset: Dataset) -> Iterator[Finding]:
+    if arms := dataset.treatment:
+        control = quoted(arms.labels[0])
+        yield Finding(f"The control arm of {quoted(arms.name)} is {control}. --levels changes that.")
+    if pooled := dataset.pooled:
+        yield Finding(f"Pooled the levels with under {RARE_BELOW} rows in {quoted_list(pooled)}.")

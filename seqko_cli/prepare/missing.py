@@ -1,21 +1,32 @@
-"""Which rows and columns survive their missing values."""
+"""Missing values: which rows they cost, and which of them are no accident."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from seqko_cli.data import Bools, Ints
+from seqko_cli.data import Bools, Floats, Ints, Outcome
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
 from seqko_cli.options import Missing
-from seqko_cli.prepare.rows.questions import Question
+from seqko_cli.prepare.association import is_beyond_chance
+from seqko_cli.prepare.encoding import FEW_VALUES, RARE_BELOW
 from seqko_cli.tables.table import Table, comparable
 from seqko_cli.wording import by_reason, counted, listing, percent, quoted_list
 
 MIN_ROWS = 10
 _NEGLIGIBLE = 0.05  # a share of the rows
-ADVISED_SHARES = (0.9, 0.7, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1, 0.05, 0.03, 0.02, 0.01, 0.005, 0.0)
+_ADVISED_SHARES = (0.9, 0.7, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1, 0.05, 0.03, 0.02, 0.01, 0.005, 0.0)
+_NEARLY_ALL = 0.95  # A few answer what they were not asked.
+_MOST_GAPS = 0.8  # of a column's, that the skipped levels must account for
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """A column that was put to only some rows, as cigarettes a day are asked only of smokers."""
+
+    decider: str
+    is_asked: Bools  # on all rows of the cohort
 
 
 @dataclass(frozen=True)
@@ -118,7 +129,7 @@ def _remedies(gaps: Gaps, complete: int) -> str:
 def _advise_max_missing(gaps: Gaps, complete: int) -> str | None:
     """The mildest limit that keeps three quarters of the rows, or else the most it can."""
     choices = []
-    for share in ADVISED_SHARES:
+    for share in _ADVISED_SHARES:
         columns = gaps.within(share)
         rows = int(gaps.present(gaps.adjusted, columns).sum())
         if len(columns) >= 2 and rows > complete and rows >= MIN_ROWS:
@@ -162,6 +173,58 @@ def _question_findings(gaps: Gaps, imputing: bool) -> list[Finding]:
             text = f"{start} They were all left out. To keep them, pass --missing impute."
             findings.append(Finding(text, is_warning=True))
     return findings
+
+
+
+def find_questions(
+    gaps: Mapping[str, Bools], deciders: Mapping[str, Floats], usable: Bools
+) -> dict[str, Question]:
+    """The columns whose gaps are mostly whole levels of a column with few values."""
+    names = [name for name, missing in gaps.items() if missing[usable].sum() >= 2 * RARE_BELOW]
+    if not names:
+        return {}
+    missing = np.array([gaps[name][usable] for name in names], np.float32)
+    totals = missing.sum(axis=1)
+    log_shares = np.log(totals / usable.sum())
+
+    questions = {}
+    most_explained = _MOST_GAPS * totals - 0.5
+    for decider in sorted(deciders):
+        values = deciders[decider]
+        levels = np.unique(values[usable & ~np.isnan(values)])
+        if not 2 <= len(levels) <= FEW_VALUES:
+            continue
+        at_level = (values[usable, None] == levels).astype(np.float32)
+        counts = missing @ at_level  # (column, level)
+        is_skipped = counts >= _NEARLY_ALL * at_level.sum(axis=0)
+        explained = (counts * is_skipped).sum(axis=1)
+        for k in np.flatnonzero((explained > most_explained) & ~is_skipped.all(axis=1)):
+            if is_beyond_chance(explained[k] * log_shares[k], len(names) * len(deciders)):
+                unasked = gaps[names[k]] & np.isin(values, levels[is_skipped[k]])
+                questions[names[k]] = Question(decider, ~unasked)
+                most_explained[k] = explained[k]
+    return questions
+
+
+
+
+
+def leaking_gaps(gaps: Mapping[str, Bools], outcome: Outcome) -> list[str]:
+    """Columns such as the day of death, whose complete cases would hold only those who died."""
+    if not outcome.labels:
+        return []
+    classes = outcome.values if outcome.event is None else outcome.event
+    known = ~np.isnan(classes)
+    codes = classes[known].astype(np.intp)
+    sizes = np.bincount(codes)
+
+    def is_leak(missing: Bools) -> bool:
+        unrecorded = sizes[np.bincount(codes, weights=~missing) == 0].sum()
+        if unrecorded < RARE_BELOW:
+            return False
+        return is_beyond_chance(unrecorded * np.log(missing.mean()), len(gaps) * len(sizes))
+
+    return [name for name, missing in gaps.items() if missing.any() and is_leak(missing[known])]
 
 
 def missing_shares(table: Table) -> dict[str, float]:

@@ -1,14 +1,71 @@
-"""Numbers to scores and labels to level codes. Neither looks at the outcome."""
+"""One column as a variable: numbers become scores, and labels become level codes.
 
+Nothing here looks at an outcome or at another column.
+"""
+
+import re
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from seqko_cli.data import Floats, Ints, Variable
+from seqko_cli.data import Bools, Floats, Ints, Variable
 from seqko_cli.data.design import normal_scores, z_scores
 from seqko_cli.options import Transform
+from seqko_cli.tables.table import Column, Kind, Labels, as_floats
 
-RARE_BELOW = 5
+RARE_BELOW = 5  # rows of a level
+FEW_VALUES = 10  # Up to so many different ones, a column may be a set of categories.
+_CONTROLS = [
+    re.compile(rf"({words})\b", re.IGNORECASE)
+    for words in (
+        "placebo|control",
+        "pbo|sham|vehicle|obs|observation|untreated|no[ _](treatment|therapy|drug)",
+        "standard|soc|usual[ _]care",
+    )
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    """A column on all rows: `values` are numbers, or codes of `levels`. NaN is missing."""
+
+    column: Column
+    values: Floats
+    levels: Labels | None = None
+
+    @classmethod
+    def of(cls, column: Column, *, as_factor: bool = False) -> Self:
+        if column.kind is Kind.NUMBER and not as_factor:
+            return cls(column, column.numbers())
+        levels = column.labels()
+        return cls(column, as_floats(levels.codes), levels)
+
+    @property
+    def name(self) -> str:
+        return self.column.name
+
+    @property
+    def missing(self) -> Bools:
+        return np.isnan(self.values)
+
+    def variable(self, rows: Ints, transform: Transform) -> Variable:
+        """On these rows. Numbers with only two values there are a factor."""
+        values = self.values[rows]
+        if self.levels:
+            codes = np.nan_to_num(values, nan=-1).astype(np.intp)
+            variable = factor(self.name, codes, self.levels.names)
+            return replace(
+                variable, is_listed=self.levels.is_listed, is_ordered=self.levels.is_ordered
+            )
+        low, high = values == np.nanmin(values), values == np.nanmax(values)
+        if not (low | high | np.isnan(values)).all():
+            return continuous(self.name, values, transform)
+        typed = self.column.labels()
+        labels = [typed.names[typed.codes[rows[end.argmax()]]] for end in (low, high)]
+        return factor(self.name, np.where(low | high, high, -1), labels)
+
 
 
 def continuous(
@@ -72,3 +129,14 @@ def pooled_labels(variable: Variable) -> tuple[str, ...]:
     level_of[variable.observed[present].astype(np.intp)] = variable.values[present]
     pool = np.bincount(level_of).argmax()
     return tuple(variable.labels[code] for code in np.flatnonzero(level_of == pool))
+
+
+
+
+
+def control_of(labels: Sequence[str]) -> int | None:
+    """The level that is plainly the control arm. A placebo wins over 'standard dose'."""
+    found = (at for words in _CONTROLS for at, label in enumerate(labels) if words.match(label))
+    return next(found, None)
+
+

@@ -13,16 +13,16 @@ from seqko_cli.matching import find_label, label_number, label_parts, split_list
 from seqko_cli.tables.table import Labels
 from seqko_cli.wording import flag_with, fold, listing, quoted, quoted_list, tally
 
-YES = re.compile(
+_YES = re.compile(
     r"y(es)?|t(rue)?|event|dead|death|died|deceased|case|pos(itive)?|responder|present"
     r"|checked|ticked|selected|affected|exposed|ja|oui|s[iíì]"
 )
-NO = re.compile(
+_NO = re.compile(
     r"no?|f(alse)?|none|censored|alive|living|control|neg(ative)?|absent|no[nt]?[ _-].+"
     r"|un(checked|ticked|selected|affected|exposed)|nein|nee|non"
 )
 # "survived" beside "not survived" is the plain word, yet it is the absence of the event.
-NO_EVENT = re.compile(r"surviv|censor|alive|living|free", re.IGNORECASE)
+_NO_EVENT = re.compile(r"surviv|censor|alive|living|free", re.IGNORECASE)
 CENSORING_NAME = re.compile(r"cnsr|censor", re.IGNORECASE)
 # Not 'survival_status' or 'disease_free_survival', which name the endpoint.
 _SURVIVOR_NAME = re.compile(
@@ -84,7 +84,7 @@ def event_codes(
         others = ", and --competing with any that rule it out" if timed and not competing else ""
         raise _ask(f"column '{name}' has more than two values", levels, _EVENT_VALUE + others)
     at = _conventional_event(labels)
-    if at is not None and not (timed and NO_EVENT.search(labels[at])):
+    if at is not None and not (timed and _NO_EVENT.search(labels[at])):
         return [codes[at]]
     if timed:
         raise _ask(f"it is not clear which value of '{name}' is the event", levels)
@@ -102,11 +102,9 @@ def listed_codes(
     return sorted({code for code in codes if code is not None})
 
 
-def indicator(levels: Labels, codes: list[int]) -> tuple[Floats, tuple[str, str]]:
-    """1 for the event, 0 for the rest and NaN for missing, with the labels of 0 and of 1."""
-    values = np.where(levels.codes < 0, np.nan, np.isin(levels.codes, codes))
-    others = [code for code in range(len(levels.names)) if code not in codes]
-    return values, (spelled(levels, others) or "other", spelled(levels, codes))
+def indicator(levels: Labels, codes: list[int]) -> Floats:
+    """1 for those levels, 0 for the rest and NaN for missing."""
+    return np.where(levels.codes < 0, np.nan, np.isin(levels.codes, codes))
 
 
 def other_value_findings(
@@ -142,8 +140,8 @@ def _conventional_event(labels: Sequence[str]) -> int | None:
         return numbers.index(1)
     if set(numbers) == {1, 2}:
         return numbers.index(2)
-    says_yes = [bool(YES.fullmatch(fold(label))) for label in labels]
-    says_no = [bool(NO.fullmatch(fold(label))) for label in labels]
+    says_yes = [bool(_YES.fullmatch(fold(label))) for label in labels]
+    says_no = [bool(_NO.fullmatch(fold(label))) for label in labels]
     if sum(says_yes) == 1:
         return says_yes.index(True)
     if len(labels) == 2 and sum(says_no) == 1 and {"f", "m"} != set(map(fold, labels)):

@@ -1,0 +1,1 @@
+"""What may be wrong with a prepared data set. `run.py` lists the checks."""

@@ -1,0 +1,270 @@
+"""The rows to analyse, before any is lost to a gap: which they are, whose, and their outcome."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from seqko_cli.data import Floats, Ints, Outcome, Partition
+from seqko_cli.errors import InputError, cause_of
+from seqko_cli.findings import Finding
+from seqko_cli.matching import assignments, find_label, split_list
+from seqko_cli.options import FamilyName, Keep, PrepareOptions
+from seqko_cli.prepare.missing import MIN_ROWS
+from seqko_cli.prepare.outcome import entry_times, on_rows, on_scale, read_outcome
+from seqko_cli.prepare.roles import ColumnRoles, require_usable
+from seqko_cli.tables.table import Column, Kind, Labels, Table, comparable, identifiers
+from seqko_cli.wording import counted, flag_with, quoted, quoted_list
+
+# Unread, the outcome's columns are only kept out of the candidates.
+OutcomeUse = Literal["required", "optional", "unread"]
+# The name of a column that tells people apart.
+PERSON = re.compile(
+    r"(?i)(^|[\W_])(u?subj(ect)?|pat(ient)?|pt|participant|person|respondent|individual|animal"
+    r"|mouse|rat|record)[\W_]?(id|idnum|no|nr|num|number|code)?$|^\.?p?id$"
+)
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """`table` has the rows of --where and --keep, and `places` are theirs in the file, from 0.
+
+    The outcome is on all of those rows, with NaN where it is missing.
+    """
+
+    table: Table
+    places: Ints
+    roles: ColumnRoles
+    keep: Keep | None
+    before_keep: Table  # the rows of --where, in the file's order
+    findings: tuple[Finding, ...]
+    outcome: Outcome | None = None
+
+    def subjects(self, rows: Ints) -> Partition:
+        if self.roles.subject is None:
+            return Partition.singletons(len(rows))
+        return Partition.of(identifiers(self.table.columns[self.roles.subject])[rows])
+
+
+def form_cohort(
+    table: Table, roles: ColumnRoles, options: PrepareOptions, outcome: OutcomeUse = "required"
+) -> Cohort:
+    table = _with_levels(table, roles.typed.levels, roles.outcome)
+    require_usable(table, roles, with_outcome=outcome == "required")
+    chosen = table if table.chosen is None else _taken(table, table.chosen)
+    cohort = Cohort(chosen, table.chosen_rows, roles, options.keep, chosen, findings=())
+    if roles.subject:
+        cohort = _by_subject(cohort)
+    if roles.outcome is None or outcome == "unread":
+        return cohort
+    return _with_outcome(cohort) if outcome == "required" else _with_any_outcome(cohort, options)
+
+
+def _with_outcome(cohort: Cohort) -> Cohort:
+    outcome, findings = read_outcome(cohort.table, cohort.roles, cohort.places)
+    return replace(cohort, outcome=outcome, findings=(*findings, *cohort.findings))
+
+
+def _with_any_outcome(cohort: Cohort, options: PrepareOptions) -> Cohort:
+    """With the outcome if it could be analysed, and else without, as in a blinded table."""
+    try:
+        require_usable(cohort.table, cohort.roles, with_outcome=True)
+        unblinded = _with_outcome(cohort)
+        assert (outcome := unblinded.outcome)
+        known = np.flatnonzero(~np.isnan(outcome.values + (0 if outcome.event is None else outcome.event)))
+        if len(known) < MIN_ROWS:
+            raise InputError(f"only {counted(len(known), 'row')} had one.")
+        on_scale(on_rows(outcome, known, has_folds=True), options.outcome_scale, cohort.places[known])
+    except InputError as error:
+        finding = Finding(f"Went on without the outcome, since {cause_of(error)}", is_warning=True)
+        return replace(cohort, findings=(finding, *cohort.findings))
+    return unblinded
+
+
+def _by_subject(cohort: Cohort) -> Cohort:
+    """Put each subject's intervals in order, carry its baseline values forward, and apply --keep."""
+    table, roles, keep = cohort.table, cohort.roles, cohort.keep
+    order = np.arange(table.rows)
+    subjects = cohort.subjects(order)
+    if (entry := entry_times(table, roles)) is not None:
+        if keep is Keep.LAST and not subjects.is_trivial:
+            raise InputError(
+                "--keep last cannot go with --entry: the outcome decides which interval is a "
+                "subject's last.\nLeave out --keep, to use all intervals."
+            )
+        # Each subject's rows are exchanged among themselves, so `subjects` still holds.
+        order[np.argsort(subjects.numbers, kind="stable")] = np.lexsort((entry, subjects.numbers))
+
+    findings = []
+    sources = {}
+    for name in roles.covariates:
+        source = filling_rows(comparable(table.columns[name])[order], subjects)
+        if source is not None and name != roles.entry:
+            sources[name] = order[source]
+    if sources:
+        text = f"Filled in from the subject's earlier rows: {quoted_list(sources)}."
+        findings.append(Finding(text))
+    kept = np.arange(table.rows)
+    if keep:
+        kept = np.sort([members[0 if keep is Keep.FIRST else -1] for members in subjects.members])
+        text = f"Kept each subject's {keep} row: {len(kept):,} of {table.rows:,}."
+        findings.append(Finding(text))
+    table = _taken(table, order[kept], {name: source[kept] for name, source in sources.items()})
+    return replace(cohort, table=table, places=cohort.places[order[kept]], findings=tuple(findings))
+
+
+
+def filling_rows(values: Floats, subjects: Partition) -> Ints | None:
+    """For each row, its subject's first with the value. None if that fills no gap, or values vary.
+
+    Exports often give a baseline value on a subject's first row alone. Nothing is carried
+    backwards, or a follow-up measurement would pass for a baseline one.
+    """
+    rows = np.arange(len(values))
+    known = np.flatnonzero(~np.isnan(values))
+    if len(known) == len(rows) or subjects.varies(values):
+        return None
+    earliest = np.full(subjects.count, len(rows))
+    np.minimum.at(earliest, subjects.numbers[known], known)
+    source = np.minimum(subjects.spread(earliest), rows)
+    return source if (~np.isnan(values[source])).sum() > len(known) else None
+
+
+def advice_on_filling(cohort: Cohort) -> str:
+    """A further line for a message on missing values, where --subject would fill some."""
+    table, roles = cohort.table, cohort.roles
+    for name in () if roles.subject else filter(PERSON.search, table.columns):
+        subjects = Partition.of(identifiers(table.columns[name]))
+        candidates = (comparable(table.columns[each]) for each in roles.candidates)
+        if any(filling_rows(values, subjects) is not None for values in candidates):
+            return f"\nOr {flag_with('--subject', name)} fills in each subject's later rows."
+    return ""
+
+
+def require_subjects(cohort: Cohort, rows: Ints, subjects: Partition) -> Finding:
+    """That the subjects of the rows used are enough, and that any intervals are sound."""
+    column = cohort.roles.subject
+    assert column
+    if subjects.count < MIN_ROWS:
+        raise InputError(
+            f"--subject: {quoted(column)} has only {counted(subjects.count, 'value')} in the rows "
+            f"used, and cross-validation needs {MIN_ROWS} subjects.\n"
+            f"For sites or centres, pass {flag_with('--adjust-for', column)} instead."
+        )
+    if cohort.outcome and cohort.roles.entry:
+        _require_intervals(cohort.outcome.take(rows), subjects, column, cohort.places[rows])
+    return Finding(f"The {len(rows):,} rows used are of {subjects.count:,} subjects.")
+
+
+
+def _require_intervals(outcome: Outcome, subjects: Partition, column: str, places: Ints) -> None:
+    """A subject may be at risk in several strata at once, but in each only once."""
+    assert outcome.entry is not None
+    if outcome.family is FamilyName.FINEGRAY:
+        raise InputError(
+            f"--family finegray needs one row for each subject, but {quoted(column)} repeats. It "
+            "keeps a subject at risk after a competing event, when no covariate can be known.\n"
+            "Leave out --family for the cause-specific hazard, which takes intervals."
+        )
+    strata = 0 if outcome.strata is None else outcome.strata
+    earlier, later = neighbours(subjects.numbers + subjects.count * strata, outcome.entry)
+    is_faulty = overlaps(outcome.values[earlier], outcome.entry[later]) > 0
+    if is_faulty.any():
+        first, second = (
+            f"row {places[row] + 1} ({outcome.entry[row]:.10g} to {outcome.values[row]:.10g})"
+            for row in (earlier[is_faulty][0], later[is_faulty][0])
+        )
+        raise InputError(
+            f"two intervals of one {quoted(column)} overlap: {first} and {second}.\n"
+            "Correct the times. If the rows are of different endpoints, choose one with --where. "
+            "If they run side by side, as two eyes do, name the column that tells them apart in "
+            "--strata."
+        )
+
+
+def neighbours(keys: Floats | Ints, entry: Floats) -> tuple[Ints, Ints]:
+    """Each pair of rows with one key that follow each other in time: the earlier, and the later."""
+    order = np.lexsort((entry, keys))
+    pairs = np.flatnonzero(keys[order[1:]] == keys[order[:-1]])
+    return order[pairs], order[pairs + 1]
+
+
+def overlaps(exit: Floats, next_entry: Floats) -> Floats:
+    """By how much, beyond rounding."""
+    return exit - next_entry - _ROUNDING * np.abs(exit)
+
+
+@dataclass(frozen=True, eq=False)
+class _View:
+    """A column whose cells are those of another's `rows`, perhaps with its levels as `listed`."""
+
+    source: Column
+    kind: Kind
+    rows: Ints
+    listed: Labels | None = None
+
+    @property
+    def name(self) -> str:
+        return self.source.name
+
+    def numbers(self) -> Floats:
+        return self.source.numbers()[self.rows]
+
+    def labels(self) -> Labels:
+        labels = self.listed or self.source.labels()
+        codes = labels.codes[self.rows]
+        used = np.unique(codes[codes >= 0])
+        names = tuple(labels.names[code] for code in used)
+        dense = np.where(codes < 0, -1, np.searchsorted(used, codes))
+        return replace(labels, codes=dense, names=names)
+
+    def as_typed(self) -> Labels:
+        typed = self.source.as_typed()
+        return replace(typed, codes=typed.codes[self.rows])
+
+
+def _taken(table: Table, rows: Ints, rows_of: Mapping[str, Ints] = {}) -> Table:
+    """Those rows. The columns in `rows_of` take their cells from other rows."""
+    columns = {
+        name: _View(column, column.kind, rows_of.get(name, rows))
+        for name, column in table.columns.items()
+    }
+    return replace(table, rows=len(rows), columns=columns, chosen=None)
+
+
+def _with_levels(table: Table, items: Iterable[str], outcome: str | None) -> Table:
+    """A column of --levels is a factor. The outcome's family is for --family to say."""
+    columns = dict(table.columns)
+    for name, text in dict(assignments(items, list(columns), "--levels")).items():
+        column = columns[name]
+        labels = _reordered(name, column.labels(), text, table.value_labels.get(name))
+        kind = column.kind if name == outcome else Kind.CATEGORY
+        columns[name] = _View(column, kind, np.arange(table.rows), labels)
+    return replace(table, columns=columns)
+
+
+
+def _reordered(name: str, labels: Labels, text: str, codes: Mapping[str, str] | None) -> Labels:
+    """A level that no row has may be listed, but none that occurs may be left out."""
+
+    def find(part: str) -> int | None:
+        return find_label(part, labels.names, codes)
+
+    commas = max((label.count(",") for label in labels.names), default=0)
+    found = map(find, split_list(text, lambda part: find(part) is not None, commas))
+    order = [*dict.fromkeys(code for code in found if code is not None)]
+    if absent := [label for code, label in enumerate(labels.names) if code not in order]:
+        every = f"{name}={','.join([*(labels.names[code] for code in order), *absent])}"
+        example = f", as in {flag_with('--levels', every)}" if len(every) < 200 else ""
+        raise InputError(
+            f"--levels for {quoted(name)} leaves out {quoted_list(absent)}.\n"
+            f"List every level{example}."
+        )
+    new_codes = np.append(np.argsort(order), -1).astype(np.intp)[labels.codes]
+    names = tuple(labels.names[code] for code in order)
+    return Labels(new_codes, names, labels.findings, is_ordered=True, is_listed=True)
+
+

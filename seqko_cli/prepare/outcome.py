@@ -1,0 +1,329 @@
+"""The outcome: its family, and its values as a measurement, a count, a class or a time.
+
+`places` are always the rows' in the file, from 0, for the messages.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from seqko_cli.data import Bools, Floats, Ints, Outcome
+from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding
+from seqko_cli.glm.families import (
+    FAMILIES,
+    Binomial,
+    Cox,
+    Family,
+    Gaussian,
+    Multinomial,
+    Scale,
+    family_of,
+)
+from seqko_cli.limits import FOLDS
+from seqko_cli.options import FamilyName, OutcomeScale
+from seqko_cli.prepare.events import (
+    event_codes,
+    indicator,
+    listed_codes,
+    other_value_findings,
+    spelled,
+)
+from seqko_cli.prepare.roles import ColumnRoles
+from seqko_cli.tables.table import Column, Kind, Labels, Table, as_floats
+from seqko_cli.wording import counted, flag_with, listing, quoted, tally
+
+NO_MEASUREMENTS = {Kind.DATE: "date or time", Kind.OTHER: "neither numbers nor labels"}
+
+
+def read_outcome(table: Table, roles: ColumnRoles, places: Ints) -> tuple[Outcome, list[Finding]]:
+    """On every row of the table, with NaN where it is missing."""
+    assert roles.outcome
+    column = _column(table, roles.outcome)
+    family = _family(column, roles)
+    _require_fitting_options(family, roles)
+    if roles.event is not None:
+        return _times(table, column, roles, family.name, places)
+    if family.scale.has_classes:
+        levels = _levels(column, roles)
+        stored = table.value_labels.get(column.name)
+        outcome = _classes(column.name, levels, family, roles.typed.event_value, stored)
+        others = np.unique(levels.codes[outcome.values == 0]).tolist()
+        findings = other_value_findings(column.name, levels, others, "no event")
+        return outcome, [*levels.findings, *findings]
+    values = _numbers(column, f"a {family.name} outcome", ", or leave out --family")
+    if family.scale is Scale.COUNT:
+        problem = f"a {family.model} outcome must be a count (0, 1, 2, ...)"
+        faults = (values < 0) | (values % 1 > 0)
+        _refuse_rows(column, faults, places, problem, ", or pass --family gaussian")
+    exposure = _exposure(_column(table, roles.exposure), places) if roles.exposure else None
+    return Outcome(column.name, family.name, values, exposure=exposure), []
+
+
+
+def _family(column: Column, roles: ColumnRoles) -> type[Family]:
+    """--family, if the other options allow its scale. `auto` goes by them, then by the column."""
+    asked = FAMILIES.get(roles.typed.family)
+    is_factor = column.name in roles.factors
+    implied: type[Family]
+    if roles.event is not None:
+        implied, flag = Cox, "--event"
+    elif asked and asked.scale is Scale.TIME_TO_EVENT:
+        raise InputError(
+            f"--family {asked.name} needs to know who had the event.\nPass --event COLUMN."
+        )
+    elif roles.typed.event_value is not None:
+        implied, flag = Binomial, "--event-value without --event"
+    elif asked:
+        implied, flag = asked, f"--family {asked.name}"
+    elif is_factor or column.kind != Kind.NUMBER:
+        return Multinomial
+    else:
+        values = column.numbers()
+        return Binomial if len(np.unique(values[~np.isnan(values)])) == 2 else Gaussian
+    if asked and asked.scale is not implied.scale:
+        raise InputError(
+            f"{flag} makes the outcome {implied.name}, but --family is {asked.name}.\n"
+            "Take one of them out."
+        )
+    if is_factor and not implied.scale.has_classes:
+        raise InputError(
+            f"{flag} needs numbers, but the outcome '{column.name}' is in --factors.\n"
+            "Take it out of --factors."
+        )
+    return asked or implied
+
+
+def _require_fitting_options(family: type[Family], roles: ColumnRoles) -> None:
+    if family.scale is not Scale.TIME_TO_EVENT:
+        if roles.strata:
+            flag = flag_with("--adjust-for", ",".join(roles.strata))
+            raise InputError(
+                f"--strata is for a time to an event.\nPass --event, or {flag} instead."
+            )
+        if roles.entry or roles.typed.competing:
+            raise InputError(
+                f"{'--entry' if roles.entry else '--competing'} is for a time to an event.\n"
+                "Pass --event with the column that says how each follow-up ended."
+            )
+    if roles.exposure and family.scale is not Scale.COUNT:
+        raise InputError(
+            f"--exposure is for counts, but the outcome is {family.name}.\n"
+            "Pass --family negbin, or --family poisson if they are not overdispersed."
+        )
+
+
+def _classes(
+    name: str,
+    levels: Labels,
+    family: type[Family],
+    event_value: str | None = None,
+    value_labels: Mapping[str, str] | None = None,
+) -> Outcome:
+    """Only two classes are binomial."""
+    if family.scale is not Scale.BINARY:
+        if len(levels.names) > 2:
+            if family.scale is Scale.ORDINAL and not levels.is_ordered:
+                flag = flag_with("--levels", f"{name}={listing(levels.names, ',', 200)}")
+                raise InputError(
+                    f"the classes of '{name}' have no known order.\n"
+                    f"List them from lowest to highest, as in {flag}."
+                )
+            return Outcome(name, family.name, as_floats(levels.codes), labels=levels.names)
+        if family.scale is Scale.ORDINAL and levels.is_ordered:
+            event_value = levels.names[-1]
+        family = Binomial
+    events = event_codes(name, levels, event_value, value_labels, timed=False)
+    others = [code for code in range(len(levels.names)) if code not in events]
+    labels = (spelled(levels, others) or "other", spelled(levels, events))
+    return Outcome(name, family.name, indicator(levels, events), labels=labels)
+
+
+def _exposure(column: Column, places: Ints) -> Floats:
+    values = column.numbers()
+    other = f", or leave such rows out with {flag_with('--na', f'{column.name}=0')}"
+    problem = "a time at risk must be above 0"
+    _refuse_rows(column, values <= 0, places, problem, "" if (values < 0).any() else other)
+    return values
+
+
+def _times(
+    table: Table, column: Column, roles: ColumnRoles, family: FamilyName, places: Ints
+) -> tuple[Outcome, list[Finding]]:
+    """When each row enters and leaves, and how it ends."""
+    assert roles.event
+    levels = _levels(_column(table, roles.event), roles)
+    events, competing = _endings(roles.event, levels, roles, table.value_labels.get(roles.event))
+    if family is FamilyName.FINEGRAY and not competing:
+        raise InputError(
+            "--family finegray needs to know which events compete.\n"
+            f"Pass --competing with those values of {quoted(roles.event)}."
+        )
+    censored = [code for code in range(len(levels.names)) if code not in (*events, *competing)]
+
+    times = _numbers(column, "a follow-up time")
+    entry = entry_times(table, roles)
+    if entry is None:
+        _refuse_rows(column, times < 0, places, "a follow-up time cannot be negative")
+    else:
+        _require_time_at_risk(entry, times, roles, places)
+    outcome = Outcome(
+        column.name,
+        family,
+        times,
+        event=indicator(levels, events),
+        labels=(spelled(levels, censored) or "other", spelled(levels, events)),
+        strata=strata_of(table, roles.strata),
+        event_name=roles.event,
+        entry=entry,
+        competing=indicator(levels, competing) if competing else None,
+        competing_label=spelled(levels, competing),
+    )
+    findings = other_value_findings(roles.event, levels, censored, "censored")
+    return outcome, [*levels.findings, *findings]
+
+
+def _endings(
+    name: str, levels: Labels, roles: ColumnRoles, value_labels: Mapping[str, str] | None
+) -> tuple[list[int], list[int]]:
+    """The codes of the event, and those of the competing events."""
+    typed = roles.typed
+    lists = (listed_codes(name, levels, each, value_labels, "--competing") for each in typed.competing)
+    competing = sorted({code for codes in lists for code in codes})
+    events = event_codes(name, levels, typed.event_value, value_labels, timed=True, competing=competing)
+    if both := [code for code in events if code in competing]:
+        raise InputError(
+            f"{quoted(spelled(levels, both))} is given to both --event-value and --competing.\n"
+            "Take it out of one of them."
+        )
+    return events, competing
+
+
+def entry_times(table: Table, roles: ColumnRoles) -> Floats | None:
+    return None if roles.entry is None else _numbers(_column(table, roles.entry), "--entry")
+
+
+
+def strata_of(table: Table, names: Sequence[str]) -> Ints | None:
+    """One for each combination of the columns' levels."""
+    codes = np.array([table.columns[name].labels().codes for name in names])
+    return np.unique(codes, axis=1, return_inverse=True)[1].ravel() if names else None
+
+
+def _require_time_at_risk(entry: Floats, times: Floats, roles: ColumnRoles, places: Ints) -> None:
+    rows = np.flatnonzero(entry >= times)
+    if not len(rows):
+        return
+    row = rows[places[rows].argmin()]
+    advice = (
+        "Correct such rows or remove them. For an event on the day of entry, add half a day to "
+        "its time."
+    )
+    if 2 * len(rows) > len(times):
+        outcome = flag_with("--outcome", str(roles.outcome))
+        advice = f"{outcome} must be the time of leaving, on the same scale, and not a duration."
+    raise InputError(
+        f"a row must enter before it leaves, but row {places[row] + 1} has '{roles.entry}' "
+        f"{entry[row]:.10g} and '{roles.outcome}' {times[row]:.10g} "
+        f"({counted(len(rows), 'such row')} in all).\n{advice}"
+    )
+
+
+def _column(table: Table, name: str) -> Column:
+    column = table.columns[name]
+    if reason := NO_MEASUREMENTS.get(column.kind):
+        raise InputError(
+            f"column '{name}' cannot be part of the outcome: {reason}.\n"
+            "Use numbers or labels, such as days of follow-up."
+        )
+    return column
+
+
+
+def _levels(column: Column, roles: ColumnRoles) -> Labels:
+    if column.kind == Kind.NUMBER and column.name not in roles.factors:
+        column.numbers()  # Raises on a stray value, which must not become a class or a non-event.
+    levels = column.labels()
+    if not levels.names:
+        raise InputError(f"column '{column.name}' has no values.\nName another, or check --na.")
+    return levels
+
+
+def _numbers(column: Column, what: str, other: str = "") -> Floats:
+    try:
+        return column.numbers()
+    except InputError as error:
+        if column.kind == Kind.NUMBER:
+            raise
+        raise InputError(
+            f"{what} needs numbers, but '{column.name}' holds labels.\n"
+            f"Name a numeric column{other}."
+        ) from error
+
+
+def _refuse_rows(column: Column, faults: Bools, places: Ints, problem: str, other: str = "") -> None:
+    if faults.any():
+        row = int(faults.argmax())
+        raise InputError(
+            f"{problem}, but '{column.name}' is {column.numbers()[row]:.10g} in row "
+            f"{places[row] + 1}.\nCorrect the value{other}."
+        )
+
+
+def on_rows(outcome: Outcome, rows: Ints, *, has_folds: bool) -> Outcome:
+    """The outcome on the rows used, if it varies enough there. Folds need every class."""
+    family = family_of(outcome)
+    outcome = outcome.take(rows)
+    has_classes = family.scale.has_classes
+    distinct, codes, counts = np.unique(outcome.values, return_inverse=True, return_counts=True)
+    labels = [outcome.labels[int(v)] if has_classes else f"{v:g}" for v in distinct]
+    if len(distinct) == 1:
+        raise InputError(
+            f"outcome '{outcome.name}' has one value only, '{labels[0]}', in all "
+            f"{len(rows):,} rows used.\nName an outcome that varies."
+        )
+    needs_all = family.scale is Scale.BINARY or (has_folds and family.scale is Scale.NOMINAL)
+    user = f"{FOLDS}-fold cross-validation" if has_folds else "an estimate"
+    if outcome.event is not None:
+        if (events := int(outcome.event.sum())) < FOLDS:
+            raise InputError(
+                f"outcome '{outcome.name}' has {counted(events, 'event')} ('{outcome.labels[1]}') "
+                f"in the {len(rows):,} rows used, and {user} needs {FOLDS}.\n"
+                "Check --event and --event-value."
+            )
+    elif (counts.min() if needs_all else len(rows) - counts.max()) < FOLDS:
+        need = "in each class" if needs_all else "away from the commonest value"
+        raise _too_rare(outcome, labels, counts, f"{user} needs {FOLDS} rows {need}")
+    if family.scale not in (Scale.NOMINAL, Scale.ORDINAL):
+        return outcome
+    if len(labels) == 2:
+        return _classes(outcome.name, Labels(codes, tuple(labels), is_ordered=True), family)
+    return replace(outcome, values=codes.astype(np.float64), labels=tuple(labels))
+
+
+
+def _too_rare(outcome: Outcome, labels: list[str], counts: Ints, need: str) -> InputError:
+    order = np.argsort(counts, kind="stable")
+    family = family_of(outcome)
+    remedy = (
+        "Merge the rare classes, or pass --event-value to set one class against the rest."
+        if family.scale is Scale.NOMINAL
+        else "Add rows, or name another outcome."
+    )
+    return InputError(
+        f"outcome '{outcome.name}' has {tally([labels[i] for i in order], counts[order])} in the "
+        f"rows used, and {need}.\n{remedy}"
+    )
+
+
+def on_scale(outcome: Outcome, scale: OutcomeScale, places: Ints) -> Outcome:
+    outcome = outcome.on_scale(scale)
+    if outcome.scale is OutcomeScale.LOG and outcome.values.min() <= 0:
+        row = int(np.argmax(outcome.values <= 0))
+        raise InputError(
+            f"--outcome-scale log needs values above 0, but {quoted(outcome.name)} is "
+            f"{outcome.values[row]:.10g} in row {places[row] + 1}.\n"
+            "Pass --outcome-scale ranks, which suits any values."
+        )
+    return outcome
