@@ -1,0 +1,67 @@
+"""--knockoffs: DATA, loaded so that a file of knockoffs fits it."""
+
+from dataclasses import replace
+
+from seqko_cli.errors import InputError
+from seqko_cli.findings import Finding, announce
+from seqko_cli.options import Analysis, Job, Missing, ReadOptions
+from seqko_cli.pipeline.load import Loaded, load_table
+from seqko_cli.prepare.cohort import OutcomeUse
+from seqko_cli.prepare.groups import grouped
+from seqko_cli.prepare.roles import resolve_roles
+from seqko_cli.results import older
+from seqko_cli.results.knockoffs import StoredKnockoffs, stored_groups
+from seqko_cli.tables.read import read_table
+from seqko_cli.tables.table import Kind, Table
+from seqko_cli.tables.values.missing import MARKERS
+from seqko_cli.wording import quoted_list
+
+
+def load_with_knockoffs(job: Job, outcome: OutcomeUse = "required", *, verify: bool = True) -> Loaded:
+    """Without `verify`, the knockoffs need not have the data's own values: `check` judges any."""
+    analysis = with_complete_rows(job.analysis)
+    options = analysis.preparation
+    if options.screen is not None or options.missing is Missing.IMPUTE:
+        raise InputError(
+            "--knockoffs cannot go with --screen or --missing impute, which change the data "
+            "that the knockoffs must imitate.\nLeave out --knockoffs."
+        )
+    table = read_table(analysis.data, analysis.read)
+    announce(*table.findings)
+    roles = resolve_roles(table, analysis.roles)
+    file = _read_knockoffs(str(job.knockoffs), table)
+    if lacking := older.flags_without_knockoffs(roles.candidates, table, file):
+        text = f"Left out {quoted_list(lacking)}, for which {file.name} has no knockoffs."
+        announce(Finding(text, is_warning=True))
+        roles = replace(roles, candidates=tuple(n for n in roles.candidates if n not in lacking))
+
+    # Group knockoffs are valid for their own groups alone, so their file decides those.
+    groups = stored_groups(file)
+    loaded = load_table(table, roles, analysis, job.progress, job.seed, outcome, groups)
+    dataset = loaded.dataset
+    if groups and options.groups != "auto":
+        as_asked = grouped(dataset, options.groups, table.columns, loaded.imputer)
+        if (as_asked.groups.numbers != dataset.groups.numbers).any():
+            raise InputError(
+                f"{file.name} was made for other groups than --groups gives.\nLeave out --groups."
+            )
+    stored = StoredKnockoffs.of(file, table, dataset, options.transform, verify)
+    return replace(loaded, stored=stored)
+
+
+def with_complete_rows(analysis: Analysis) -> Analysis:
+    """In place of --missing auto, so that a file of knockoffs matches its data."""
+    if analysis.preparation.missing is not Missing.AUTO:
+        return analysis
+    return replace(analysis, preparation=replace(analysis.preparation, missing=None))
+
+
+def _read_knockoffs(path: str, data: Table) -> Table:
+    """A label such as NA, which is a level of the data, must be one of the knockoffs too."""
+    levels = (
+        f"{name}={label}"
+        for name, column in data.columns.items()
+        if column.kind in (Kind.CATEGORY, Kind.TEXT)
+        for label in MARKERS.intersection(column.labels().names)
+    )
+    return read_table(path, ReadOptions(decimal=".", not_na=tuple(levels)))
