@@ -82,7 +82,6 @@ def late_entry(cohort: Cohort) -> list[Finding]:
     return [Finding(text, is_warning=True, code="late-entry", columns=(clear.name,))]
 
 
-
 @dataclass(frozen=True, eq=False)
 class _Start:
     """A column that lies above the time only in the `faulty` rows."""
@@ -156,7 +155,6 @@ def _keeps_whole_follow_ups(cohort: Cohort, subject: str, start: Floats) -> bool
     return is_in_order and not (changes or outcome.take(earlier).events)
 
 
-
 def lost_times(cohort: Cohort) -> list[Finding]:
     """Rows that lack their time are left out, which must not go by how they ended."""
     table, outcome = cohort.table, cohort.outcome
@@ -185,7 +183,9 @@ def lost_times(cohort: Cohort) -> list[Finding]:
         raise InputError(f"{problem}, and {quoted(other)} has a time for them.\n{advice}")
     if lost[0] == sizes[0]:
         raise InputError(f"{problem}.\n{advice}")
-    return [Finding(f"{problem}. {advice}", is_warning=True, code="lost-times", columns=(outcome.name,))]
+    return [
+        Finding(f"{problem}. {advice}", is_warning=True, code="lost-times", columns=(outcome.name,))
+    ]
 
 
 def _other_time(table: Table, outcome: Outcome, lacks: Bools) -> str | None:
@@ -235,7 +235,6 @@ def censored_times(prepared: Prepared) -> list[Finding]:
     return [Finding(text, is_warning=True, code="censored-times", columns=(time, name))]
 
 
-
 def _is_status(name: str, levels: Labels) -> bool:
     if any(_STATUS_VALUE.search(words(label)) for label in levels.names):
         return True
@@ -265,9 +264,6 @@ def _ends_follow_up(levels: Labels, times: Floats) -> bool:
     return bool(is_longest.sum() >= 0.8 * np.sum(levels.codes == codes[0]))
 
 
-
-
-
 def _names_a_time(name: str) -> bool:
     return bool(_TIME_NAME.search(words(name))) and "age" not in words(name).split()
 
@@ -275,5 +271,3 @@ def _names_a_time(name: str) -> bool:
 def _endpoints_in(name: str) -> set[str]:
     """Such as 'os' in OS_STATUS, and 'rfs' in rfstime."""
     return set(re.findall(rf"\b({_ENDPOINTS})(?:time|stat\w*)?\b", words(name)))
-
-

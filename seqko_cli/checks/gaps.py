@@ -30,26 +30,24 @@ def informative_gaps(prepared: Prepared) -> list[Finding]:
     if is_lost.any():
         if comparison.z(is_lost) < comparison.critical(1):
             return []
-        text = (
-            "The rows left out differ in their outcome, so the result may not hold for all. "
-            "--missing impute keeps them."
-        )
+        text = "The rows left out differ in their outcome."
+        advice = "So the result may not hold for all. --missing impute keeps them."
         finding = Finding(text, is_warning=True, code="lost-rows", columns=tuple(columns))
         figures = f"They have {comparison.figures(is_lost)} that were kept."
-        return [with_figures(finding, figures, comparison.class_sizes(is_lost))]
+        return [with_figures(finding, figures, comparison.class_sizes(is_lost), advice)]
     z = {name: comparison.z(missing) for name, missing in columns.items()}
     telling = tuple(name for name in z if z[name] > comparison.critical(len(z)))
     if not telling:
         return []
     clearest = max(telling, key=lambda name: z[name])
-    text = (
-        f"The gaps in {quoted_list(telling)} predict the outcome. That a value is missing never "
-        "counts as evidence here; to test it, add a column that marks the gaps."
+    text = f"The gaps in {quoted_list(telling)} predict the outcome."
+    advice = (
+        "That a value is missing never counts as evidence here; to test it, add a column that "
+        "marks the gaps."
     )
     finding = Finding(text, code="informative-gaps", columns=telling)
     figures = f"Without {quoted(clearest)}: {comparison.figures(columns[clearest])} that have it."
-    return [with_figures(finding, figures, comparison.class_sizes(columns[clearest]))]
-
+    return [with_figures(finding, figures, comparison.class_sizes(columns[clearest]), advice)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,5 +106,3 @@ class _Comparison:
             return f"a mean of {values.mean():.4g} in {size}"
 
         return f"{described(chosen)}, against {described(~chosen)}"
-
-

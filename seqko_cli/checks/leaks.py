@@ -35,7 +35,6 @@ def leaks(prepared: Prepared) -> Iterator[Finding]:
             yield Finding(text, is_warning=True, code="leak", columns=tuple(tied))
 
 
-
 def _tied(variables: Sequence[Variable], name: str, target: Ranked) -> list[str]:
     outcome = continuous(name, target.values)
     found = {v.name for v in variables if _gives_away(v, target, outcome.values, len(variables))}
@@ -57,5 +56,3 @@ def _gives_away(variable: Variable, target: Ranked, scores: Floats, comparisons:
     x, y = variable.values[present], scores[present] - scores[present].mean()
     r = abs(x @ y) / np.sqrt((x @ x) * (y @ y) + 1e-300)
     return bool(r >= _NEAR_COPY) and is_correlated(r, len(x), source, comparisons)
-
-

@@ -22,7 +22,6 @@ _SUM_MAX_TERMS = 12
 _SUM_MAX_COLUMNS = 1000
 
 
-
 def close_sets(dataset: Dataset, imputer: Imputer) -> list[list[str]]:
     """The sets whose knockoffs can only be nearly their originals, but for the tested groups."""
     if too_wide(dataset.variables):
@@ -87,7 +86,6 @@ def _warning(code: str, text: str, sets: Iterable[Sequence[str]]) -> Finding:
     return Finding(text, is_warning=True, code=code, columns=columns)
 
 
-
 def exact_sums(variables: Sequence[Variable]) -> list[tuple[str, ...]]:
     """Groups of three or more variables, each a weighted sum of the others in its own units."""
     numeric = [variable for variable in variables if len(variable.labels) <= 2]
@@ -139,5 +137,3 @@ def _dependent_groups(correlation: Floats, rows: int) -> list[Ints]:
         if min(1 - shared**2) > _SUM_RESIDUAL > 1 - explained:
             groups.append(np.append(terms, column))
     return groups
-
-

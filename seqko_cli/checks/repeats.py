@@ -51,7 +51,9 @@ def repeated_subjects(prepared: Prepared) -> list[Finding]:
     if suspects:
         likeliest = max(suspects, key=lambda each: (each.is_named, each.count))
         subjects = Partition.of(comparable(table.columns[likeliest.name])[rows])
-        text = likeliest.warning(layers_of(table, rows, subjects, roles), is_timed=bool(roles.event))
+        text = likeliest.warning(
+            layers_of(table, rows, subjects, roles), is_timed=bool(roles.event)
+        )
         return [Finding(text, is_warning=True, code="repeated-subjects", columns=(likeliest.name,))]
     if repeats := _whole_repeats(candidates.values):
         text = (
@@ -61,7 +63,6 @@ def repeated_subjects(prepared: Prepared) -> list[Finding]:
         )
         return [Finding(text, is_warning=True, code="repeated-subjects")]
     return []
-
 
 
 @dataclass(frozen=True)
@@ -220,7 +221,9 @@ def varying_candidates(prepared: Prepared) -> list[Finding]:
         problem = f"candidates change with time: {quoted_list(varying)}."
         advice = _advice_on_intervals(varying, subjects, dataset.outcome)
     else:
-        problem = f"candidates vary within a subject of {quoted(roles.subject)}: {quoted_list(varying)}."
+        problem = (
+            f"candidates vary within a subject of {quoted(roles.subject)}: {quoted_list(varying)}."
+        )
         advice = _advice_on_visits(",".join(varying), layers)
     raise InputError(f"{problem} {reason}\n{advice}")
 
@@ -238,7 +241,6 @@ def _advice_on_visits(names: str, layers: Layers | None) -> str:
     if layers:
         choices.insert(0, f"{layers.option} uses one row of each, as different endpoints need")
     return "\n  ".join(["Choose one:", *choices])
-
 
 
 def _advice_on_intervals(
@@ -274,5 +276,3 @@ def _is_derived(values: Floats, subjects: Partition, outcome: Outcome | None) ->
         return True
     times = (outcome.entry, outcome.values, outcome.values - outcome.entry)
     return any(abs(np.corrcoef(values, each)[0, 1]) > 0.999 for each in times if np.ptp(each))
-
-

@@ -11,18 +11,12 @@ IDENTIFIER_NAME = re.compile(
 )
 
 
-
 def words(name: str) -> str:
     """'OS_MONTHS', 'os.months' and 'osMonths' are all 'os months'."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
-
-
-
 def starts_with_decimals(values: Floats) -> bool:
     """A quick sign that a column is no identifier and no code."""
     return bool((values[:20] % 1 > 0).any())
-
-

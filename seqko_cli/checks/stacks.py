@@ -23,7 +23,6 @@ _MOST_ROWS_COMPARED = 5000
 _RISK = "Repeated rows are no new evidence, so far more selections than promised can be false."
 
 
-
 @dataclass(frozen=True)
 class Layers:
     """A column in which no subject has a value twice."""

@@ -27,7 +27,6 @@ _LOW = re.compile(r"-([1-9]|9+[6-9]|7{2,}|8{2,}|9+\.9+)")
 _HEAP = 3  # times the rows of the values nearby
 
 
-
 def outlying_outcomes(prepared: Prepared) -> list[Finding]:
     outcome = prepared.dataset.outcome
     if outcome is None or family_of(outcome).scale not in (Scale.CONTINUOUS, Scale.COUNT):
@@ -54,7 +53,9 @@ def outlying_outcomes(prepared: Prepared) -> list[Finding]:
         f"{quoted(outcome.name)} is {found}, and its other values run from {others.min():.6g} to "
         f"{others.max():.6g}."
     )
-    return [Finding(text, is_warning=True, code="outlier", columns=(outcome.name,), excerpt=excerpt)]
+    return [
+        Finding(text, is_warning=True, code="outlier", columns=(outcome.name,), excerpt=excerpt)
+    ]
 
 
 def few_values(prepared: Prepared) -> list[Finding]:
@@ -65,7 +66,6 @@ def few_values(prepared: Prepared) -> list[Finding]:
         "Name any that are categories in --factors."
     )
     return [Finding(text, code="few-values", columns=names)] if names else []
-
 
 
 def may_be_codes(variable: Variable) -> bool:
@@ -86,7 +86,6 @@ def identifiers(prepared: Prepared) -> list[Finding]:
         "Leave it out with --exclude."
     )
     return [Finding(text, is_warning=True, code="identifier", columns=names)] if names else []
-
 
 
 def _may_be_identifier(covariate: Covariate) -> bool:
@@ -118,7 +117,9 @@ def special_readings(prepared: Prepared) -> list[Finding]:
         return not (name in roles.as_labels and table.columns[name].kind is Kind.NUMBER)
 
     readings = {
-        name: {key: text for key, text in table.readings.get(name, {}).items() if matters(name, key)}
+        name: {
+            key: text for key, text in table.readings.get(name, {}).items() if matters(name, key)
+        }
         for name in roles.in_use(with_outcome=dataset.outcome is not None)
     }
     return reading_findings(readings)
@@ -134,7 +135,7 @@ def missing_codes(prepared: Prepared) -> list[Finding]:
     for name, values in numbers.items():
         # A code with a value label has had its warning.
         labelled = [n for n in map(finite_number, value_labels.get(name, ())) if n is not None]
-        codes = codes_apart(values[~np.isin(values, labelled)])
+        codes = _codes_apart(values[~np.isin(values, labelled)])
         found += [(name, code, rows) for code, rows in codes.items()]
     if not found:
         return []
@@ -148,8 +149,7 @@ def missing_codes(prepared: Prepared) -> list[Finding]:
     return [Finding(text, is_warning=True, code="missing-code", columns=names)]
 
 
-
-def codes_apart(values: Floats) -> dict[str, int]:
+def _codes_apart(values: Floats) -> dict[str, int]:
     """The codes at either end, with their rows."""
     values = values[~np.isnan(values)]
     if len(values) < _FEWEST_VALUES:
@@ -188,5 +188,3 @@ def _is_apart(rest: Floats, code: float, counts: Ints, size: int) -> bool:
         least_gap = 2 if code < 0 else max(3, span / 2)
         return bool(1 < rows < counts.sum() / 5 and is_scale and gap >= least_gap)
     return bool(gap > span or (is_heap and gap > span / 5))
-
-

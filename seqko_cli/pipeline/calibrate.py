@@ -28,7 +28,7 @@ def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[flo
     analysis = job.analysis
     if job.out:
         check_outputs(job.out, names.CALIBRATION_FILES, [analysis.data])
-    loaded = load(analysis, job.progress, read_outcome=None)
+    loaded = load(analysis, job.progress, outcome="optional")
     if not loaded.dataset.subjects.is_trivial:
         text = "Each subject gets one planted outcome, so further rows would add to the power."
         announce(Finding(text))

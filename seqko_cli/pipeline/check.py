@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from seqko_cli.checks.values import may_be_codes
 from seqko_cli.data import Dataset, Variable
 from seqko_cli.data.partition import with_several_members
 from seqko_cli.data.streams import Stream
@@ -14,10 +15,11 @@ from seqko_cli.method.filter import run_tests
 from seqko_cli.method.memory import require_memory
 from seqko_cli.options import Job
 from seqko_cli.parallel.workers import Workers
+from seqko_cli.pipeline.knockoff_file import load_with_knockoffs
 from seqko_cli.pipeline.load import Loaded, load
-from seqko_cli.prepare.columns.variables import rare_levels
-from seqko_cli.prepare.notes.remarks import may_be_codes
-from seqko_cli.prepare.rows.missing import missing_shares
+from seqko_cli.prepare.cohort import OutcomeUse
+from seqko_cli.prepare.encoding import rare_levels
+from seqko_cli.prepare.missing import missing_shares
 from seqko_cli.results import names
 from seqko_cli.results.files import check_outputs, write_files
 from seqko_cli.results.text_files import json_bytes
@@ -29,10 +31,11 @@ def check_knockoffs(job: Job) -> tuple[Check, dict[str, dict[str, Any]]]:
     out = job.out
     if out:
         check_outputs(out, names.CHECK_FILES, [analysis.data, job.knockoffs])
-    has_outcome = analysis.roles.outcome is not None
-    loaded = load(
-        analysis, job.progress, job.seed, job.knockoffs, read_outcome=has_outcome, verify=False
-    )
+    outcome: OutcomeUse = "unread" if analysis.roles.outcome is None else "required"
+    if job.knockoffs:
+        loaded = load_with_knockoffs(job, outcome, verify=False)
+    else:
+        loaded = load(analysis, job.progress, job.seed, outcome)
     stored = loaded.stored
     # On the rows that screening recycles, a knockoff is its original by design.
     dataset = replace(loaded.dataset, screening_rows=None)

@@ -7,7 +7,8 @@ from seqko_cli.method.draws import Knockoffs
 from seqko_cli.method.knockoffs.units import draw_in_own_units
 from seqko_cli.options import Job
 from seqko_cli.parallel.workers import Workers
-from seqko_cli.pipeline.load import load, with_complete_rows
+from seqko_cli.pipeline.knockoff_file import with_complete_rows
+from seqko_cli.pipeline.load import load
 from seqko_cli.results.files import check_output, replacing
 from seqko_cli.results.knockoffs import check_names, writer_for
 
@@ -17,7 +18,7 @@ def write_knockoffs(job: Job, standard_output: BinaryIO) -> None:
     write = writer_for(job.out)
     if job.out:
         check_output(job.out, [job.analysis.data])
-    loaded = load(with_complete_rows(job.analysis), job.progress, read_outcome=False)
+    loaded = load(with_complete_rows(job.analysis), job.progress, outcome="unread")
     dataset = loaded.dataset
     check_names(dataset)
     settings = job.settings

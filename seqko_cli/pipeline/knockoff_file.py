@@ -17,7 +17,9 @@ from seqko_cli.tables.values.missing import MARKERS
 from seqko_cli.wording import quoted_list
 
 
-def load_with_knockoffs(job: Job, outcome: OutcomeUse = "required", *, verify: bool = True) -> Loaded:
+def load_with_knockoffs(
+    job: Job, outcome: OutcomeUse = "required", *, verify: bool = True
+) -> Loaded:
     """Without `verify`, the knockoffs need not have the data's own values: `check` judges any."""
     analysis = with_complete_rows(job.analysis)
     options = analysis.preparation

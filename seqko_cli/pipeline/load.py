@@ -36,7 +36,9 @@ def load(
     """Read the file, give each column its role, and go on from there."""
     table = read_table(analysis.data, analysis.read)
     announce(*table.findings)
-    return load_table(table, resolve_roles(table, analysis.roles), analysis, progress, seed, outcome)
+    return load_table(
+        table, resolve_roles(table, analysis.roles), analysis, progress, seed, outcome
+    )
 
 
 def load_table(

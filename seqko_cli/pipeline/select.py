@@ -18,6 +18,7 @@ from seqko_cli.method.selection.rules import rule_name
 from seqko_cli.options import Invocation, Job, Missing, RuleName, Settings
 from seqko_cli.parallel.workers import Workers
 from seqko_cli.pipeline.effects import results_of
+from seqko_cli.pipeline.knockoff_file import load_with_knockoffs
 from seqko_cli.pipeline.load import load
 from seqko_cli.results import names
 from seqko_cli.results.files import exclusive
@@ -41,7 +42,9 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
         check_result_folder(out, [job.analysis.data, job.knockoffs])
 
     # 1. Read the file, prepare the data set, and say what was found in it.
-    loaded = load(job.analysis, job.progress, job.seed, job.knockoffs)
+    loaded = (
+        load_with_knockoffs(job) if job.knockoffs else load(job.analysis, job.progress, job.seed)
+    )
     dataset, data, sets = loaded.dataset, loaded.summary(), loaded.close_sets
 
     # 2. Resolve the settings. Nothing changes them afterwards.

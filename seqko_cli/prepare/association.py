@@ -21,7 +21,6 @@ _RELATED = 0.4  # Below this, no exact relation is looked for.
 _PARTNERS = 3
 
 
-
 def too_wide(variables: Sequence[Variable]) -> str | None:
     width = sum(variable.width for variable in variables)
     problem = f"{width:,} columns are too many to compare; the limit is {MAX_COMPARED_COLUMNS:,}"
@@ -66,9 +65,6 @@ def _basis(variable: Variable) -> Floats:
     basis = np.zeros((variable.width, len(present)))
     basis[:, present] = centred / np.sqrt(np.where(squares > 0, squares, 1))[:, None]
     return basis
-
-
-
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,9 +127,6 @@ def determines(source: Ranked, target: Ranked, comparisons: int) -> bool:
     return is_beyond_chance(log_functions - _log_arrangements(counts), comparisons)
 
 
-
-
-
 class Relation(StrEnum):
     EQUAL = "equal"  # Each determines the other.
     NESTED = "nested"  # The first determines the second.
@@ -183,5 +176,3 @@ def _relation(fine: Ranked, coarse: Ranked, association: float, tests: int) -> R
     rows = min(len(fine.order), len(coarse.order))
     is_close = association > _CLOSE and is_correlated(association, rows, coarse, tests)
     return Relation.CLOSE if is_close else None
-
-

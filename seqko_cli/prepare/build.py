@@ -45,7 +45,9 @@ def prepare(
     return build_dataset(cohort, options, for_selection=for_selection).dataset
 
 
-def build_dataset(cohort: Cohort, options: PrepareOptions, *, for_selection: bool = True) -> Prepared:
+def build_dataset(
+    cohort: Cohort, options: PrepareOptions, *, for_selection: bool = True
+) -> Prepared:
     """A selection needs two candidates, and every class in each fold. A refit needs neither."""
     table, roles = cohort.table, cohort.roles
     if cohort.keep and not roles.subject:
@@ -115,6 +117,8 @@ def build_dataset(cohort: Cohort, options: PrepareOptions, *, for_selection: boo
 def _level_findings(dataset: Dataset) -> Iterator[Finding]:
     if arms := dataset.treatment:
         control = quoted(arms.labels[0])
-        yield Finding(f"The control arm of {quoted(arms.name)} is {control}. --levels changes that.")
+        yield Finding(
+            f"The control arm of {quoted(arms.name)} is {control}. --levels changes that."
+        )
     if pooled := dataset.pooled:
         yield Finding(f"Pooled the levels with under {RARE_BELOW} rows in {quoted_list(pooled)}.")

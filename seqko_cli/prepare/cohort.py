@@ -73,11 +73,16 @@ def _with_any_outcome(cohort: Cohort, options: PrepareOptions) -> Cohort:
     try:
         require_usable(cohort.table, cohort.roles, with_outcome=True)
         unblinded = _with_outcome(cohort)
-        assert (outcome := unblinded.outcome)
-        known = np.flatnonzero(~np.isnan(outcome.values + (0 if outcome.event is None else outcome.event)))
+        outcome = unblinded.outcome
+        assert outcome
+        known = np.flatnonzero(
+            ~np.isnan(outcome.values + (0 if outcome.event is None else outcome.event))
+        )
         if len(known) < MIN_ROWS:
             raise InputError(f"only {counted(len(known), 'row')} had one.")
-        on_scale(on_rows(outcome, known, has_folds=True), options.outcome_scale, cohort.places[known])
+        on_scale(
+            on_rows(outcome, known, has_folds=True), options.outcome_scale, cohort.places[known]
+        )
     except InputError as error:
         finding = Finding(f"Went on without the outcome, since {cause_of(error)}", is_warning=True)
         return replace(cohort, findings=(finding, *cohort.findings))
@@ -85,7 +90,7 @@ def _with_any_outcome(cohort: Cohort, options: PrepareOptions) -> Cohort:
 
 
 def _by_subject(cohort: Cohort) -> Cohort:
-    """Put each subject's intervals in order, carry its baseline values forward, and apply --keep."""
+    """Put each subject's intervals in order, carry baseline values forward, and apply --keep."""
     table, roles, keep = cohort.table, cohort.roles, cohort.keep
     order = np.arange(table.rows)
     subjects = cohort.subjects(order)
@@ -114,7 +119,6 @@ def _by_subject(cohort: Cohort) -> Cohort:
         findings.append(Finding(text))
     table = _taken(table, order[kept], {name: source[kept] for name, source in sources.items()})
     return replace(cohort, table=table, places=cohort.places[order[kept]], findings=tuple(findings))
-
 
 
 def filling_rows(values: Floats, subjects: Partition) -> Ints | None:
@@ -157,7 +161,6 @@ def require_subjects(cohort: Cohort, rows: Ints, subjects: Partition) -> Finding
     if cohort.outcome and cohort.roles.entry:
         _require_intervals(cohort.outcome.take(rows), subjects, column, cohort.places[rows])
     return Finding(f"The {len(rows):,} rows used are of {subjects.count:,} subjects.")
-
 
 
 def _require_intervals(outcome: Outcome, subjects: Partition, column: str, places: Ints) -> None:
@@ -246,7 +249,6 @@ def _with_levels(table: Table, items: Iterable[str], outcome: str | None) -> Tab
     return replace(table, columns=columns)
 
 
-
 def _reordered(name: str, labels: Labels, text: str, codes: Mapping[str, str] | None) -> Labels:
     """A level that no row has may be listed, but none that occurs may be left out."""
 
@@ -266,5 +268,3 @@ def _reordered(name: str, labels: Labels, text: str, codes: Mapping[str, str] | 
     new_codes = np.append(np.argsort(order), -1).astype(np.intp)[labels.codes]
     names = tuple(labels.names[code] for code in order)
     return Labels(new_codes, names, labels.findings, is_ordered=True, is_listed=True)
-
-

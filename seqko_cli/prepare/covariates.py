@@ -182,7 +182,6 @@ def _read(column: Column, roles: ColumnRoles) -> Covariate | Dropped:
     return covariate
 
 
-
 def _are_identifiers(counts: Ints) -> bool:
     if len(counts) <= FEW_VALUES:
         return len(counts) > 2 and bool(counts.max() == 1)
@@ -252,7 +251,6 @@ def variable_of(
     return by_subject if subjects.is_trivial else by_subject.take(subjects.numbers)
 
 
-
 def treatment_variable(covariate: Covariate, rows: Ints) -> Variable:
     """Arms are never pooled, so each must be large enough by itself."""
     arms = covariate.variable(rows, Transform.NONE)
@@ -270,5 +268,3 @@ def treatment_variable(covariate: Covariate, rows: Ints) -> Variable:
     order = np.argsort(np.arange(len(counts)) != control_of(arms.labels), kind="stable")
     observed = np.argsort(order)[arms.observed.astype(np.intp)].astype(np.float64)
     return replace(arms, observed=observed, labels=tuple(arms.labels[i] for i in order))
-
-

@@ -25,11 +25,13 @@ _SCALES = {
 }
 
 
-def with_figures(finding: Finding, figures: str, counts: Iterable[int]) -> Finding:
-    """The figures end its text. If they count a group of a few people, they stay off the page."""
+def with_figures(
+    finding: Finding, figures: str, counts: Iterable[int], advice: str = ""
+) -> Finding:
+    """The figures follow its text, but stay off the page if they count only a few people."""
     if any(map(is_few, counts)):
-        return replace(finding, excerpt=figures)
-    return replace(finding, text=f"{finding.text} {figures}")
+        return replace(finding, text=f"{finding.text} {advice}".strip(), excerpt=figures)
+    return replace(finding, text=f"{finding.text} {figures} {advice}".strip())
 
 
 def describe(outcome: Outcome, roles: ColumnRoles, scale: OutcomeScale) -> list[Finding]:
@@ -48,11 +50,11 @@ def _reading(outcome: Outcome, roles: ColumnRoles) -> Finding:
     if scale in (Scale.NOMINAL, Scale.ORDINAL):
         order = ", lowest first" if scale is Scale.ORDINAL else ""
         classes = f"Its classes{order}: {tally(outcome.labels, outcome.class_sizes)}."
-        return with_figures(Finding(f"{start}.{hint}"), classes, outcome.class_sizes)
+        return with_figures(Finding(f"{start}."), classes, outcome.class_sizes, hint)
     if outcome.labels:
         return _event_reading(start, outcome, roles)
     rate = f", as a rate per '{roles.exposure}'" if roles.exposure else ""
-    return Finding(f"{start}{rate}{_SCALES[outcome.scale]}.{hint}")
+    return Finding(f"{start}{rate}{_SCALES[outcome.scale]}. {hint}".strip())
 
 
 def _event_reading(start: str, outcome: Outcome, roles: ColumnRoles) -> Finding:
@@ -75,7 +77,9 @@ def _event_reading(start: str, outcome: Outcome, roles: ColumnRoles) -> Finding:
         return finding
     competing = outcome.competing_events
     censored = len(outcome.values) - (outcome.events or 0) - (competing or 0)
-    endings = f"Censored: '{outcome.labels[0]}' ({censored:,})." if censored else "None is censored."
+    endings = (
+        f"Censored: '{outcome.labels[0]}' ({censored:,})." if censored else "None is censored."
+    )
     if competing is not None:
         endings = f"Competing: '{outcome.competing_label}' ({competing:,}). {endings}"
     elif " or " in outcome.labels[0]:  # The next finding lists them.
@@ -83,22 +87,21 @@ def _event_reading(start: str, outcome: Outcome, roles: ColumnRoles) -> Finding:
     return with_figures(finding, endings, (competing, censored) if competing else ())
 
 
-
 def _hint(outcome: Outcome, scale: Scale) -> str:
     """A family that may suit better than the one that `auto` takes."""
     if scale is Scale.NOMINAL:
-        return " --family ordinal uses its order." if scale_order(outcome.labels) else ""
+        return "--family ordinal uses their order." if scale_order(outcome.labels) else ""
     distinct = np.unique(outcome.values)
     if scale is not Scale.CONTINUOUS or (distinct % 1).any():
         return ""
     if len(distinct) <= FEW_VALUES:
         counts = "; for counts, --family negbin or --family poisson" if distinct[0] >= 0 else ""
         return (
-            f" It has only {len(distinct)} whole values. For ordered classes, pass --family "
+            f"It has only {len(distinct)} whole values. For ordered classes, pass --family "
             f"ordinal; for other classes, --family multinomial{counts}."
         )
     if _looks_like_counts(outcome.values):
-        return " It looks like a count. For rate ratios, pass --family negbin or --family poisson."
+        return "It looks like a count. For rate ratios, pass --family negbin or --family poisson."
     return ""
 
 
@@ -106,5 +109,3 @@ def _looks_like_counts(values: Floats) -> bool:
     """Whole numbers that start near zero and have their long tail on the right."""
     skew = np.mean(z_scores(values) ** 3)
     return bool(0 <= values.min() <= 2 and skew > 0.2)
-
-

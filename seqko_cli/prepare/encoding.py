@@ -67,7 +67,6 @@ class Covariate:
         return factor(self.name, np.where(low | high, high, -1), labels)
 
 
-
 def continuous(
     name: str, numbers: Floats, transform: Transform = Transform.NORMAL_SCORE
 ) -> Variable:
@@ -131,12 +130,7 @@ def pooled_labels(variable: Variable) -> tuple[str, ...]:
     return tuple(variable.labels[code] for code in np.flatnonzero(level_of == pool))
 
 
-
-
-
 def control_of(labels: Sequence[str]) -> int | None:
     """The level that is plainly the control arm. A placebo wins over 'standard dose'."""
     found = (at for words in _CONTROLS for at, label in enumerate(labels) if words.match(label))
     return next(found, None)
-
-

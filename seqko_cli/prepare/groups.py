@@ -43,7 +43,6 @@ def narrowed(dataset: Dataset, options: PrepareOptions, rng: np.random.Generator
     return dataset if options.cluster is None else keep_representatives(dataset, options.cluster)
 
 
-
 def keep_representatives(dataset: Dataset, threshold: float) -> Dataset:
     """Of each cluster, only the member that is most associated with the others."""
     _require_comparable(dataset.covariates, "--cluster")
@@ -94,18 +93,14 @@ def _tie_break(variable: Variable) -> tuple[int, int, str]:
     return -len(ranked.order), -len(ranked.counts), variable.name
 
 
-
-
-
 def _require_comparable(variables: Sequence[Variable], flag: str) -> None:
     if problem := too_wide(variables):
         raise InputError(f"{flag}: {problem}.\nNarrow them with --screen or --columns.")
 
 
-
-
-
-def grouped(dataset: Dataset, choice: str | None, columns: Iterable[str], imputer: Imputer) -> Dataset:
+def grouped(
+    dataset: Dataset, choice: str | None, columns: Iterable[str], imputer: Imputer
+) -> Dataset:
     """`choice` is --groups as typed: auto, an association or a file. `columns` are the table's."""
     if choice is None:
         return dataset
@@ -172,9 +167,6 @@ def inseparable(dataset: Dataset, least: float) -> list[list[str]]:
     return sorted(sets, key=lambda members: dataset.names.index(members[0]))
 
 
-
-
-
 def _read_groups(path: str, columns: Iterable[str]) -> dict[str, list[str]]:
     """A variable with no group beside it stays by itself."""
     if not Path(path).exists():
@@ -199,5 +191,3 @@ def _read_groups(path: str, columns: Iterable[str]) -> dict[str, list[str]]:
 def _cells(column: Column) -> list[str]:
     labels = column.labels()
     return [labels.names[code] if code >= 0 else "" for code in labels.codes]
-
-

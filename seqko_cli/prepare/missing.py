@@ -175,7 +175,6 @@ def _question_findings(gaps: Gaps, imputing: bool) -> list[Finding]:
     return findings
 
 
-
 def find_questions(
     gaps: Mapping[str, Bools], deciders: Mapping[str, Floats], usable: Bools
 ) -> dict[str, Question]:
@@ -204,9 +203,6 @@ def find_questions(
                 questions[names[k]] = Question(decider, ~unasked)
                 most_explained[k] = explained[k]
     return questions
-
-
-
 
 
 def leaking_gaps(gaps: Mapping[str, Bools], outcome: Outcome) -> list[str]:

@@ -61,7 +61,6 @@ def read_outcome(table: Table, roles: ColumnRoles, places: Ints) -> tuple[Outcom
     return Outcome(column.name, family.name, values, exposure=exposure), []
 
 
-
 def _family(column: Column, roles: ColumnRoles) -> type[Family]:
     """--family, if the other options allow its scale. `auto` goes by them, then by the column."""
     asked = FAMILIES.get(roles.typed.family)
@@ -189,9 +188,13 @@ def _endings(
 ) -> tuple[list[int], list[int]]:
     """The codes of the event, and those of the competing events."""
     typed = roles.typed
-    lists = (listed_codes(name, levels, each, value_labels, "--competing") for each in typed.competing)
+    lists = (
+        listed_codes(name, levels, each, value_labels, "--competing") for each in typed.competing
+    )
     competing = sorted({code for codes in lists for code in codes})
-    events = event_codes(name, levels, typed.event_value, value_labels, timed=True, competing=competing)
+    events = event_codes(
+        name, levels, typed.event_value, value_labels, timed=True, competing=competing
+    )
     if both := [code for code in events if code in competing]:
         raise InputError(
             f"{quoted(spelled(levels, both))} is given to both --event-value and --competing.\n"
@@ -202,7 +205,6 @@ def _endings(
 
 def entry_times(table: Table, roles: ColumnRoles) -> Floats | None:
     return None if roles.entry is None else _numbers(_column(table, roles.entry), "--entry")
-
 
 
 def strata_of(table: Table, names: Sequence[str]) -> Ints | None:
@@ -240,7 +242,6 @@ def _column(table: Table, name: str) -> Column:
     return column
 
 
-
 def _levels(column: Column, roles: ColumnRoles) -> Labels:
     if column.kind == Kind.NUMBER and column.name not in roles.factors:
         column.numbers()  # Raises on a stray value, which must not become a class or a non-event.
@@ -262,7 +263,9 @@ def _numbers(column: Column, what: str, other: str = "") -> Floats:
         ) from error
 
 
-def _refuse_rows(column: Column, faults: Bools, places: Ints, problem: str, other: str = "") -> None:
+def _refuse_rows(
+    column: Column, faults: Bools, places: Ints, problem: str, other: str = ""
+) -> None:
     if faults.any():
         row = int(faults.argmax())
         raise InputError(
@@ -300,7 +303,6 @@ def on_rows(outcome: Outcome, rows: Ints, *, has_folds: bool) -> Outcome:
     if len(labels) == 2:
         return _classes(outcome.name, Labels(codes, tuple(labels), is_ordered=True), family)
     return replace(outcome, values=codes.astype(np.float64), labels=tuple(labels))
-
 
 
 def _too_rare(outcome: Outcome, labels: list[str], counts: Ints, need: str) -> InputError:

@@ -1,7 +1,7 @@
 """From the roles as typed to one role for each column."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -47,7 +47,7 @@ class ColumnRoles:
     candidates: tuple[str, ...] = ()
     named: frozenset[str] = frozenset()  # asked for by name, not found by a glob
     skipped: tuple[str, ...] = ()  # in the file and not excluded, but no data, as row names are
-    typed: Roles = Roles()  # for the options that name no column, such as the family
+    typed: Roles = field(default_factory=Roles)  # for --family and others that name no column
 
     @property
     def built_in(self) -> tuple[str, ...]:
@@ -121,7 +121,6 @@ def resolve_roles(table: Table, roles: Roles, *, finds_codes: bool = True) -> Co
     )
 
 
-
 def _named(found: Mapping[str, bool]) -> list[str]:
     return [name for name, by_name in found.items() if by_name]
 
@@ -160,9 +159,6 @@ def _refuse_skipped(table: Table, claims: list[tuple[str, str]], exclude: dict[s
             )
 
 
-
-
-
 def require_usable(table: Table, roles: ColumnRoles, *, with_outcome: bool) -> None:
     """Name every fault of the columns in use at once, with the options that their roles allow."""
     faults = list(_faults(table, roles, with_outcome))
@@ -197,5 +193,3 @@ def _faults(table: Table, roles: ColumnRoles, with_outcome: bool) -> Iterator[Fa
                 column.numbers()
             except ColumnError as error:
                 yield error.fault
-
-

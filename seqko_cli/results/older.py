@@ -4,13 +4,12 @@ Each function is applied where its file is read, and leaves today's content as i
 module knows of more than one format. What a release did not record stays None.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from seqko_cli.data import DropCode, Outcome
-from seqko_cli.options import FamilyName, Roles
-from seqko_cli.prepare.choices.roles import assign_roles
+from seqko_cli.options import FamilyName
 from seqko_cli.prepare.columns.events import names_the_survivors
 from seqko_cli.results import names
 from seqko_cli.results.summary import OutcomeSummary, Summary
@@ -74,9 +73,8 @@ def with_recorded_event(outcome: Outcome, recorded: OutcomeSummary) -> Outcome:
     return outcome
 
 
-def flags_without_knockoffs(roles: Roles, data: Table, file: Table) -> list[str]:
+def flags_without_knockoffs(candidates: Sequence[str], data: Table, file: Table) -> list[str]:
     """Earlier releases left out flags, and values with units, so their knockoff files have none."""
-    candidates = assign_roles(data, roles).candidates
     flags = [name for name in candidates if {Reading.FLAG, Reading.UNIT} & {*data.readings[name]}]
     return [name for name in flags if name not in file.columns]
 

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from seqko_cli.__main__ import main
 from seqko_cli.data.design import standardised
 from seqko_cli.method.statistics.augmented import Augmented
-from seqko_cli.options import analysis_of
-from seqko_cli.pipeline.load import load
+from seqko_cli.options import Job, analysis_of
+from seqko_cli.pipeline.knockoff_file import load_with_knockoffs
 from tests.cli.runs import summary_of
 
 
@@ -144,7 +144,8 @@ def test_ties_in_a_knockoff_file_do_not_follow_a_sorted_outcome(tmp_path_factory
     assert main([*line, "-o", str(folder / "k.csv")]) == 0
 
     silent = lambda *_: nullcontext(lambda _: None)  # noqa: E731
-    loaded = load(analysis_of(data, outcome="y"), silent, knockoffs=folder / "k.csv")
+    job = Job(analysis_of(data, outcome="y"), 10, 0, None, silent, knockoffs=folder / "k.csv")
+    loaded = load_with_knockoffs(job)
     outcome = standardised(loaded.dataset.outcome.values[None])[0]
     z = []
     for index in range(10):

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from seqko_cli.options import PrepareOptions, ReadOptions, Roles
-from seqko_cli.prepare.build import prepare
+from seqko_cli.pipeline.load import checked_dataset
+from seqko_cli.prepare.roles import resolve_roles
 from seqko_cli.tables.read import read_table
 
 ROWS = 60
@@ -39,13 +40,14 @@ def table(tmp_path):
 
 @pytest.fixture
 def prepared(table):
-    """Prepare columns, with roles and options as keywords. The outcome is `y` unless named."""
+    """Prepare and check columns, with roles and options as keywords. The outcome is `y` unless named."""
 
     def run(source, read_outcome=True, **choices):
         options = {f.name: choices.pop(f.name) for f in fields(PrepareOptions) if f.name in choices}
         roles = Roles(**{"outcome": "y", **choices})
         source = table(source) if isinstance(source, dict) else source
-        return prepare(source, roles, PrepareOptions(**options), read_outcome=read_outcome)
+        use = "required" if read_outcome else "unread"
+        return checked_dataset(source, resolve_roles(source, roles), PrepareOptions(**options), use)
 
     return run
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 from seqko_cli.errors import InputError
 from seqko_cli.options import Missing
-from seqko_cli.prepare.rows.missing import missing_shares
+from seqko_cli.prepare.missing import missing_shares
 
 
 @pytest.fixture

@@ -1,1 +1,1 @@
-"""A column's cells to a variable or an outcome."""
+# SHIM

@@ -1,1 +1,1 @@
-"""What the user is told about the prepared data."""
+# SHIM

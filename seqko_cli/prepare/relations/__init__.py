@@ -1,1 +1,1 @@
-"""How variables relate to each other: associations, clusters and exact ties."""
+# SHIM

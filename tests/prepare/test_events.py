@@ -1,38 +1,8 @@
-"""Codes for missing values, the words for an event, and the order of levels."""
+"""The words for an event, and the order of levels."""
 
-import numpy as np
 import pytest
 
 from seqko_cli.errors import InputError
-from seqko_cli.prepare.notes.sentinels import sentinel_findings
-
-AGES, SCALE = [*range(30, 76)], [1, 2, 3, 4, 5] * 8
-
-
-@pytest.mark.parametrize(
-    ("values", "codes"),
-    [
-        ([*AGES, 999], ["999"]),
-        ([*AGES, *[99] * 5], ["99"]),
-        ([*AGES, -99, -99, 998, 999], ["-99", "998", "999"]),
-        ([*range(100), *[-1] * 4], ["-1"]),
-        ([*SCALE, 9, 9], ["9"]),
-        ([*SCALE, -9, -8, -8], ["-9", "-8"]),
-        ([*AGES, 999.9], ["999.9"]),
-        ([*SCALE, -1, -1, -1], ["-1"]),
-        ([1, 2, 4, 8] * 20, []),
-        ([*AGES, 99], []),
-        ([*range(50, 120), *[99] * 3], []),
-        ([*range(100), *[99] * 9], []),
-        ([*SCALE, 9], []),
-        ([-1, 0, 1] * 20, []),
-        ([*range(-1, 60)], []),
-        ([*range(1, 10)] * 5, []),
-    ],
-)
-def test_only_codes_that_stand_apart_are_named(values, codes):
-    text = "".join(finding.text for finding in sentinel_findings({"x": np.array(values, float)}))
-    assert [part.strip(" .") for part in text.split("--na x=")[1:]] == codes
 
 
 @pytest.mark.parametrize(

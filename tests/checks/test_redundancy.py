@@ -5,9 +5,8 @@ from scipy.stats.contingency import association, crosstab
 
 from seqko_cli.errors import InputError
 from seqko_cli.options import Missing
-from seqko_cli.prepare.columns.variables import continuous, factor
-from seqko_cli.prepare.notes.redundancy import near_duplicates
-from seqko_cli.prepare.relations.association import associations
+from seqko_cli.prepare.association import associations, near_duplicates
+from seqko_cli.prepare.encoding import continuous, factor
 from tests.prepare.reduced import reduce_redundancy
 
 
@@ -92,7 +91,7 @@ def test_a_threshold_that_leaves_one_candidate(prepared, base):
 
 
 def test_too_many_columns_to_compare(prepared, redundant, said, monkeypatch):
-    monkeypatch.setattr("seqko_cli.prepare.relations.association.MAX_COMPARED_COLUMNS", 5)
+    monkeypatch.setattr("seqko_cli.prepare.association.MAX_COMPARED_COLUMNS", 5)
     dataset = prepared(redundant)
     assert "not looked for" in said(reduce_redundancy(dataset, None))
     with pytest.raises(InputError, match="--screen"):

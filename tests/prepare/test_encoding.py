@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from seqko_cli.options import Transform
-from seqko_cli.prepare.columns.variables import (
+from seqko_cli.prepare.encoding import (
     continuous,
     factor,
     normal_scores,

@@ -1,1 +1,0 @@
-"""What the user typed, matched to the table's columns and labels."""
