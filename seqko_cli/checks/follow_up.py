@@ -19,9 +19,8 @@ from seqko_cli.prepare.events import CENSORING_NAME
 from seqko_cli.prepare.missing import MIN_ROWS
 from seqko_cli.prepare.outcome import read_outcome
 from seqko_cli.prepare.roles import ColumnRoles
-from seqko_cli.tables.readings import Reading
-from seqko_cli.tables.table import Column, Kind, Labels, Table, comparable
-from seqko_cli.tables.values.strays import CENSORING_MARK
+from seqko_cli.tables.faults import CENSORING_MARK
+from seqko_cli.tables.table import Column, Kind, Labels, Reading, Table, comparable
 from seqko_cli.wording import flag_with, quoted
 
 _ENTRY_NAME = re.compile(

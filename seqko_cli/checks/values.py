@@ -12,9 +12,8 @@ from seqko_cli.matching import finite_number
 from seqko_cli.options import OutcomeScale
 from seqko_cli.prepare.build import Prepared
 from seqko_cli.prepare.encoding import FEW_VALUES, Covariate
-from seqko_cli.tables.readings import Reading, reading_findings
-from seqko_cli.tables.table import Kind
-from seqko_cli.tables.values.numerals import spell
+from seqko_cli.tables.numerals import spell
+from seqko_cli.tables.table import Kind, Reading, reading_findings
 from seqko_cli.wording import counted, flag_with, joined, listing, quoted, quoted_list
 
 _FEWEST_VALUES = 10  # to tell what lies apart from the rest

@@ -11,9 +11,9 @@ from seqko_cli.prepare.groups import grouped
 from seqko_cli.prepare.roles import resolve_roles
 from seqko_cli.results import older
 from seqko_cli.results.knockoffs import StoredKnockoffs, stored_groups
+from seqko_cli.tables.cells import MARKERS
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Kind, Table
-from seqko_cli.tables.values.missing import MARKERS
 from seqko_cli.wording import quoted_list
 
 

@@ -9,13 +9,12 @@ from seqko_cli.data import Floats, Outcome
 from seqko_cli.data.design import z_scores
 from seqko_cli.data.disclosure import is_few
 from seqko_cli.findings import Finding
-from seqko_cli.glm.families import Scale, family_of
-from seqko_cli.glm.families.cox import hazard_name
+from seqko_cli.glm.families import Scale, family_of, hazard_name
 from seqko_cli.options import FamilyName, OutcomeScale
 from seqko_cli.prepare.encoding import FEW_VALUES
 from seqko_cli.prepare.events import is_doubtful
 from seqko_cli.prepare.roles import ColumnRoles
-from seqko_cli.tables.values.scales import scale_order
+from seqko_cli.tables.levels import scale_order
 from seqko_cli.wording import counted, quoted_list, tally
 
 _SCALES = {

@@ -9,8 +9,7 @@ from seqko_cli.errors import InputError
 from seqko_cli.matching import find_column, match
 from seqko_cli.options import Roles
 from seqko_cli.tables.faults import ColumnError, Fault, explain
-from seqko_cli.tables.readings import Reading
-from seqko_cli.tables.table import Kind, Table
+from seqko_cli.tables.table import Kind, Reading, Table
 from seqko_cli.wording import fold, quoted
 
 # The roles that one column has. Each is a field of `Roles` and of `ColumnRoles`, and a flag.
