@@ -40,7 +40,7 @@ def table(tmp_path):
 
 @pytest.fixture
 def prepared(table):
-    """Prepare and check columns, with roles and options as keywords. The outcome is `y` unless named."""
+    """Prepare and check, with roles and options as keywords. The outcome is `y` unless named."""
 
     def run(source, read_outcome=True, **choices):
         options = {f.name: choices.pop(f.name) for f in fields(PrepareOptions) if f.name in choices}
