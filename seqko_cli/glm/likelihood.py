@@ -17,7 +17,7 @@ _MOST_STEPS = 100
 _CONVERGED = 1e-8
 _NEAR_ENOUGH = 1e-4  # where rounding errors allow no further step
 _ROUNDING = 1e-13  # of a log likelihood, relative to its size
-_LEAST_CURVATURE = 1e-10
+_LEAST_CURVATURE = 1e-8
 
 
 class Likelihood(ABC):
@@ -74,7 +74,7 @@ class Maximum:
     def root(self) -> Floats:
         """S, where SSᵀ is the covariance of β. In S a huge variance does not swamp the others."""
         if not self.has_converged:  # as when a line orders the times exactly: nothing is finite
-            return _inverse_root(np.zeros((len(self.parameters), len(self.parameters))))
+            return np.eye(len(self.parameters)) / _LEAST_CURVATURE
         return _inverse_root(self.likelihood.information(self.parameters))
 
     def contrasts(self, combinations: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from seqko_cli.data import Floats, Ints, Outcome
 from seqko_cli.glm.families.family import (
+    LARGEST_EXPONENT,
     Family,
     GeneralisedLinear,
     Scale,
@@ -183,8 +184,10 @@ class NegativeBinomial(Poisson):
         return self.residuals(eta)[0], mean * theta / (theta + mean)
 
     def row_losses(self, eta: Floats) -> Floats:
-        counts, _, theta = self.y
-        terms = (counts + theta) * np.log(theta + self.mean(eta)) - counts * eta
+        counts, offset, theta = self.y
+        # What the bound took from the mean is put back, or the loss would fall without end.
+        beyond = np.maximum(eta + (offset - LARGEST_EXPONENT), 0)
+        terms = (counts + theta) * (np.log(theta + self.mean(eta)) + beyond) - counts * eta
         return terms[:, 0]
 
     def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from seqko_cli.glm.likelihood import Likelihood, Maximum, maximise
 from seqko_cli.glm.solver.regression import Response
 from seqko_cli.options import FamilyName
 
-_LARGEST_EXPONENT = 250.0
+LARGEST_EXPONENT = 250.0
 _LARGEST_LOG_RATE = 20.0
 
 
@@ -114,7 +114,7 @@ class GeneralisedLinear(Family):
 
 
 def bounded_exp(eta: Floats) -> Floats:
-    return np.exp(np.minimum(eta, _LARGEST_EXPONENT))
+    return np.exp(np.minimum(eta, LARGEST_EXPONENT))
 
 
 def simulated_rate(predictor: Floats) -> Floats:

@@ -4,7 +4,7 @@ With the events in order of stratum and time, a row is at risk for a run of them
 cumulative one, and costs as much as one pass over the rows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,7 +12,6 @@ import numpy as np
 from seqko_cli.data import Bools, Floats, Ints
 from seqko_cli.glm.likelihood import Likelihood
 
-_ROUNDING = 1e-14
 _TINY = 1e-300
 
 
@@ -23,6 +22,7 @@ class _Runs:
     starts: Ints
     ends: Ints
     events: int
+    rounding = 1e-14  # of a sum, relative to the terms that were added and taken away again
 
     def by_event(self, by_row: Floats) -> Floats:
         changes = np.bincount(self.ends, by_row, self.events + 1)
@@ -32,6 +32,26 @@ class _Runs:
     def by_row(self, by_event: Floats) -> Floats:
         so_far = np.concatenate([[0.0], by_event.cumsum()])
         return so_far[self.ends] - so_far[self.starts]
+
+
+class _PreciseRuns(_Runs):
+    """With twice the digits, for twice the work. Separation makes risks differ by 10¹⁰ or more."""
+
+    rounding = 1e-28
+
+    def by_event(self, by_row: Floats) -> Floats:
+        coarse = _summable(by_row)
+        return super().by_event(coarse) + super().by_event(by_row - coarse)
+
+    def by_row(self, by_event: Floats) -> Floats:
+        coarse = _summable(by_event)
+        return super().by_row(coarse) + super().by_row(by_event - coarse)
+
+
+def _summable(values: Floats) -> Floats:
+    """Rounded just so much that every sum of them is exact."""
+    large = 4 * np.abs(values).sum()
+    return (values + large) - large
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +99,16 @@ class RiskSets:
             chance=chance,
         )
 
+    def precise(self) -> Self:
+        """For fits with no penalty. Digits are lost only to strata and to late entry."""
+        if not self.observed.starts.any():
+            return self
+        observed, afterwards = (
+            _PreciseRuns(runs.starts, runs.ends, runs.events)
+            for runs in (self.observed, self.afterwards)
+        )
+        return replace(self, observed=observed, afterwards=afterwards)
+
     def by_event(self, values: Floats) -> Floats:
         """Σ_i w_ie v_i for each event."""
         sums = self.observed.by_event(values) - self.gone * self.tied(values[self.event_rows])
@@ -104,7 +134,7 @@ class RiskSets:
         """Each row's relative risk exp(η), and its sum S_e over each risk set."""
         risks = np.exp(self._below_largest(eta), dtype=np.float64)
         # Rows that enter late are subtracted, so a far smaller sum than theirs is only rounding.
-        least = _ROUNDING * (risks @ (self.observed.starts > 0)) + _TINY
+        least = self.observed.rounding * (risks @ (self.observed.starts > 0)) + _TINY
         return risks, np.maximum(self.by_event(risks), least)
 
     def log_likelihood(self, eta: Floats) -> float:

@@ -119,7 +119,7 @@ class Cox(Family):
 
     @classmethod
     def likelihood(cls, x: Floats, outcome: Outcome) -> PartialLikelihood:
-        return PartialLikelihood(x, cls.of(outcome).risk_sets)
+        return PartialLikelihood(x, cls.of(outcome).risk_sets.precise())
 
 
 class FineGray(Cox):
