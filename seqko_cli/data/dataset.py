@@ -1,4 +1,7 @@
-"""The frozen numeric data set that `prepare` makes and every analysis starts from."""
+"""The frozen numeric data set that `prepare` makes and every analysis starts from.
+
+With several rows a subject, knockoffs are drawn for the smaller data set that `by_subject` gives.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -9,10 +12,11 @@ from typing import Self
 import numpy as np
 
 from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.data.outcome import Outcome
 from seqko_cli.data.partition import NamedGroups, Partition, partition_of
-from seqko_cli.data.variable import Variable
+from seqko_cli.data.variable import Outcome, Variable
 from seqko_cli.findings import Finding
+
+_CONSTANT = 1e-9  # a standard deviation that is only rounding
 
 
 class DropCode(StrEnum):
@@ -126,12 +130,6 @@ class Dataset:
         return replace(self, findings=(*self.findings, *findings))
 
 
-# JOINED: Between a data set with several rows a subject and the one with a row for each.
-
-
-_CONSTANT = 1e-9  # a standard deviation that is only rounding
-
-
 def by_subject(dataset: Dataset) -> Dataset:
     """A row for each subject, with all that its knockoffs must be conditional on.
 
@@ -167,6 +165,13 @@ def by_subject(dataset: Dataset) -> Dataset:
     )
 
 
+def _as_variables(name: str, columns: Floats) -> Iterator[Variable]:
+    """A continuous variable for each of the columns (k, subject) that is not constant."""
+    for column in columns:
+        if column.std() > _CONSTANT:
+            yield Variable(name, (column - column.mean()) / column.std(), column)
+
+
 def _spread(values: Floats, subjects: Partition) -> Floats:
     """Each subject's standard deviation, mean square, least and greatest value (4, subject)."""
     squares = subjects.means(np.square(values))
@@ -194,7 +199,7 @@ def is_partly_conditional(dataset: Dataset) -> bool:
     if len(varying) == 1 and varying[0].is_factor:
         return False
     rows = np.transpose([each.values for each in varying])
-    patterns = {tuple(sorted(map(tuple, rows[own]))) for own in subjects.members}
+    patterns = {tuple(sorted(map(tuple, rows[members]))) for members in subjects.members}
     return len(patterns) > len(np.unique(subjects.sizes))
 
 
@@ -206,10 +211,3 @@ def until_first_event(dataset: Dataset) -> Ints:
     first_event = np.full(subjects.count, np.inf)
     np.minimum.at(first_event, subjects.numbers, np.where(outcome.event, outcome.values, np.inf))
     return np.flatnonzero(outcome.values <= subjects.spread(first_event))
-
-
-def _as_variables(name: str, columns: Floats) -> Iterator[Variable]:
-    """A continuous variable for each of the columns (k, subject) that is not constant."""
-    for column in columns:
-        if column.std() > _CONSTANT:
-            yield Variable(name, (column - column.mean()) / column.std(), column)

@@ -1,6 +1,7 @@
-"""One draw of knockoffs, and the order in which its variables are worked on."""
+"""One draw of knockoffs, and what makes it repeatable: the order of variables, random streams."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
@@ -14,17 +15,13 @@ class Draw:
 
     Both have the variables in the file's order. `order` is their `canonical_order`.
     Knockoffs from a file have ties, which go by `tie_order`, a random order of the
-    subjects. By the rows' own order they would follow the outcome of a sorted file.
+    subjects. By the order of the rows they would follow the outcome of a sorted file.
     """
 
     dataset: Dataset
     knockoffs: Floats
     order: Ints
     tie_order: Ints | None = None
-
-    @classmethod
-    def without_knockoffs(cls, dataset: Dataset, order: Ints) -> "Draw":
-        return cls(dataset, np.empty((0, len(dataset.variables), len(dataset.rows))), order)
 
     def by_subject(self) -> "Draw":
         knockoffs = self.dataset.subjects.first_values(self.knockoffs)
@@ -41,3 +38,23 @@ def canonical_order(dataset: Dataset) -> Ints:
     groups = [sorted(members, key=lambda j: keys[j]) for members in dataset.groups.members]
     groups.sort(key=lambda members: keys[members[0]])
     return np.concatenate(groups)
+
+
+class Stream(IntEnum):
+    """What random numbers are for. From 101, they are clear of those of `Generator.spawn`."""
+
+    TUNING = 101
+    KNOCKOFFS = 102
+    STATISTIC = 103
+    SCREENING = 104
+    OUTPUT = 105
+    CHECK = 106
+    PLANTING = 107
+    DEFAULT_IN_STUDY = 108
+    IMPUTATION = 109
+    VALIDATION = 110
+
+
+def rng_for(seed: int, stream: Stream, *indices: int) -> np.random.Generator:
+    """A stream by itself, so that draw b depends on the seed and on b alone."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, *indices)))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from seqko_cli.data.arrays import Bools, Floats, Ints
 
+NamedGroups = Mapping[str, tuple[str, ...]]  # members by title, as users see and files store them
 _Entry = TypeVar("_Entry", bound=np.generic)
 
 
@@ -99,12 +100,6 @@ class Partition:
         one_value = np.empty(self.count)
         one_value[parts] = values[known]
         return bool((values[known] != one_value[parts]).any())
-
-
-# JOINED: Groups of variables by name, as users see them and files store them.
-
-
-NamedGroups = Mapping[str, tuple[str, ...]]  # each group's members, by its title
 
 
 def partition_of(names: Sequence[str], groups: NamedGroups) -> Partition:

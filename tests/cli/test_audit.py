@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from seqko_cli.__main__ import main
-from seqko_cli.data.design import standardised
+from seqko_cli.data.arrays import standardised
 from seqko_cli.method.statistics.augmented import Augmented
 from seqko_cli.options import Job, analysis_of
 from seqko_cli.pipeline.knockoff_file import load_with_knockoffs

@@ -10,8 +10,7 @@ import pytest
 
 from seqko_cli.cli import console
 from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates
-from seqko_cli.method.knockoffs.generator import fitting_draw
-from seqko_cli.method.knockoffs.sampler import Sampler
+from seqko_cli.method.knockoffs.sampler import Sampler, fitting_draw
 from seqko_cli.method.selection.rules import LOOKS, has_settled, select
 from seqko_cli.options import Design, KnockoffOptions, Penalty, RuleName, RuleOptions
 from tests.cli.runs import multi, summary_of, write_table
@@ -24,9 +23,9 @@ def dataset():
     return as_dataset(draw_covariates(Design(200, 8, 3, signals=0), np.random.default_rng(0)))
 
 
-@pytest.mark.parametrize("values_at_once", [2**22, 4000], ids=["whole blocks", "lots of two"])
+@pytest.mark.parametrize("values_at_once", [2**22, 4000], ids=["whole blocks", "batches of two"])
 def test_a_draw_is_the_same_whatever_was_drawn_before(dataset, monkeypatch, values_at_once):
-    monkeypatch.setattr("seqko_cli.method.knockoffs.generator._VALUES_AT_ONCE", values_at_once)
+    monkeypatch.setattr("seqko_cli.method.knockoffs.sampler._VALUES_IN_A_BATCH", values_at_once)
     in_order, alone = (Sampler.fit(dataset, KnockoffOptions(), 0) for _ in range(2))
     draws = [in_order.draw(index).knockoffs for index in range(8)]
     for index in 7, 4, 6, 2, 3, 1:

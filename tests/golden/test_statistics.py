@@ -1,7 +1,5 @@
 """W and the directions of whole commands, against stored ones.
 
-Those for --paper are release 0.1.0's, but for `relax` and `imputation`, whose methods have changed.
-
 A change that is meant to move a case renews it: `python -m tests.golden.test_statistics CASE`.
 """
 
@@ -89,7 +87,7 @@ def write_inputs():
         status=pl.when(post_flare=1).then(1).when(pl.col("height") > 175).then(2).otherwise(0),
     ).write_csv("times.csv")
     # Exactly five pairs act. The two columns of a pair tie, so with any other number it would be
-    # rounding that decides on a grove's tenth column.
+    # rounding that decides on a forest's tenth column.
     x, arm = rng.uniform(-1, 1, (12, 1500)).round(3), rng.integers(2, size=1500)
     y = x[10] + 6 * arm * (x[:5] * x[5:10]).sum(axis=0) + rng.normal(size=1500)
     pl.DataFrame({f"x{j}": x[j] for j in range(12)} | {"arm": arm, "y": y}).write_csv("pairs.csv")

@@ -8,7 +8,7 @@ import pytest
 from seqko_cli.cli.console import progress
 from seqko_cli.glm.solver.problem import ElasticNet
 from seqko_cli.method.knockoffs.sampler import Sampler
-from seqko_cli.method.statistics import outcome_model
+from seqko_cli.method.statistics import lasso
 from seqko_cli.method.statistics.additive import additive_statistics
 from seqko_cli.options import Analysis, FamilyName, KnockoffOptions, Roles
 from seqko_cli.pipeline.load import load
@@ -35,9 +35,7 @@ def test_the_solver_moves_w_far_less_than_another_draw_does(sample_data, monkeyp
         return np.array([each.prognostic.w for each in found])
 
     usual = statistics()
-    monkeypatch.setattr(
-        outcome_model, "ElasticNet", partial(ElasticNet, slack=ElasticNet.slack / 100)
-    )
+    monkeypatch.setattr(lasso, "ElasticNet", partial(ElasticNet, slack=ElasticNet.slack / 100))
     tight = statistics()
     ratio = np.sqrt(np.mean((usual - tight) ** 2) / tight.var(axis=0, ddof=1).mean())
     print(f"{family}: {ratio:.2f}")

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from seqko_cli.data import Bools, Floats, Ints
-from seqko_cli.glm.solver.ridge import weighted_sums
+from seqko_cli.data.arrays import weighted_sums
 
 # Added to gradients, so that exactly zero means only "may not enter", even in a balanced design.
 LEAST_GRADIENT = 1e-30
@@ -21,11 +21,11 @@ _TINY = np.finfo(float).tiny
 
 @dataclass(frozen=True)
 class ElasticNet:
-    """Mean loss + λ Σ [α|β| + (1 − α)β²/2], the first `free` columns unpenalised.
+    """Mean loss + λ Σ [α|β| + (1 − α)β²/2], as in Appendix A.1 of Kormaksson et al. (2021).
 
-    Columns are penalised as they are given, so the caller scales them. `slack` sets how far a fit
-    may stay from the optimum, so that no time goes on digits that the sampling error drowns.
-    The default α is the lasso's. The generator passes --alpha, which is ½ unless it is given.
+    The first `free` columns are unpenalised. The others are penalised as they are given, so the
+    caller scales them. `slack` sets how far a fit may stay from the optimum, so that no time goes
+    on digits that the sampling error drowns. The default α is the lasso's.
     """
 
     alpha: float = 1.0
@@ -128,7 +128,7 @@ class Problem(Protocol):
         """glmnet's fits on these columns alone, as far down `lambdas` as they converge."""
 
     def refit(self, penalty: float, start: Path | None) -> Path | None:
-        """The fit on all columns by steps from `start` or zero; None if they do not settle."""
+        """The fit on all columns by Newton steps from `start` or zero, if they settle."""
 
     def folds(self, rng: np.random.Generator) -> Sequence["Problem"]:
         """The same regression, each time with one fold held out."""

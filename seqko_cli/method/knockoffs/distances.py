@@ -1,17 +1,24 @@
-"""The distances s: one minus the correlation that each variable is to have with its knockoffs."""
+"""How the candidates correlate, and from that their distances s.
+
+s is one minus the correlation that a variable is to have with its knockoffs.
+"""
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from seqko_cli.data import Dataset, Floats, Ints, Partition, Variable
-from seqko_cli.data.design import unpenalised_columns
+from seqko_cli.data.variable import unpenalised_columns
 
 _REACH = 1.25  # times the MVR distance: later steps fall short of theirs, which leaves room
 _RIDGE = 0.01  # so that an exact dependence leaves its variables some distance
 _MOST_NEWTON_STEPS = 100
 _SETTLED = 1e-4  # a step's size, relative to s
+BLOCK = 400  # columns at a time, where the cost is cubic
+_ROWS_PER_COLUMN_WITHOUT_SHRINKING = 5
+_LEAST_SCALE = 1e-9
 
 
 def equicorrelated_s(sigma: Floats, copies: int) -> Floats:
@@ -52,18 +59,12 @@ def mvr_s(sigma: Floats, copies: int) -> Floats:
 def _mvr_loss(s: Floats, sigma: Floats, copies: int) -> tuple[float, Floats]:
     """The loss, and A. Where s gives no valid covariance the loss is infinite, and A is empty."""
     matrix = (copies + 1) * sigma - copies * np.diag(s)
-    if s.min() <= 0 or not _is_positive_definite(matrix):
-        return np.inf, np.empty(0)
-    a = np.linalg.inv(matrix)
-    return copies * (1 / s).sum() + np.trace(a), a
-
-
-def _is_positive_definite(matrix: Floats) -> bool:
-    try:
-        np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:
-        return False
-    return True
+    if s.min() > 0:
+        with suppress(np.linalg.LinAlgError):
+            np.linalg.cholesky(matrix)  # It fails unless the matrix is positive definite.
+            a = np.linalg.inv(matrix)
+            return copies * (1 / s).sum() + np.trace(a), a
+    return np.inf, np.empty(0)
 
 
 def balanced_distances(dataset: Dataset, copies: int) -> Floats:
@@ -101,14 +102,6 @@ def _innovations(columns: Floats) -> Floats:
     return np.pad(left, ((0, len(columns) - len(left)), (0, 0)))
 
 
-# JOINED: How the candidates relate to each other, given the fixed covariates.
-
-
-BLOCK = 400  # columns at a time, where the cost is cubic
-_ROWS_PER_COLUMN_WITHOUT_SHRINKING = 5
-_LEAST_SCALE = 1e-9
-
-
 def whitened(variable: Variable) -> Floats:
     """Uncorrelated columns (k, n) of variance 1 with the variable's span."""
     rows = len(variable.values)
@@ -144,7 +137,7 @@ def correlation(columns: Floats, ridge: float) -> Floats:
 def _ledoit_wolf(sigma: Floats, columns: Floats) -> Floats:
     """Σ moved towards μI, by the share of its distance that is noise (Ledoit and Wolf, 2004).
 
-    A test holds this against scikit-learn's, whose import would take longer than most runs.
+    A test holds this against scikit-learn's, whose import takes as long as a whole small run.
     """
     count, rows = columns.shape
     target = np.trace(sigma) / count * np.eye(count)
@@ -165,6 +158,7 @@ def linkage_order(nearness: Floats) -> tuple[Ints, Floats]:
     """An order in which the next is always the nearest to any earlier one, and how near each is.
 
     That is the order of Prim's algorithm, so it keeps the clusters of single linkage together.
+    scipy's dendrogram has the same clusters in another order, which would give other blocks.
     """
     order = [0]
     links = [0.0]

@@ -6,10 +6,9 @@ from typing import Self
 import numpy as np
 
 from seqko_cli.data import Dataset, Floats, Partition
-from seqko_cli.data.design import encoded
+from seqko_cli.data.variable import encoded
 from seqko_cli.errors import InputError
 from seqko_cli.method.knockoffs.distances import correlation, equicorrelated_s, mvr_s, residuals_of
-from seqko_cli.method.knockoffs.generator import Generator
 from seqko_cli.options import KnockoffOptions, SMethod
 from seqko_cli.runner import Runner
 from seqko_cli.wording import counted
@@ -19,7 +18,7 @@ _DISTANCES = {SMethod.MVR: mvr_s, SMethod.EQUI: equicorrelated_s}
 
 
 @dataclass(frozen=True, eq=False)
-class GaussianGenerator(Generator[None]):
+class GaussianGenerator:
     """For a row X with the correlations Σ, and D = diag(s), the mean of the K copies is
 
         N(X − DΣ⁻¹X, V), with V = (K + 1)D/K − DΣ⁻¹D.
@@ -58,6 +57,8 @@ class GaussianGenerator(Generator[None]):
             sqrt_v=colouring @ eigenvectors * np.sqrt(np.maximum(eigenvalues, 0.0)),
             sqrt_d=colouring * np.sqrt(s),
         )
+
+    with_copies = fit  # All of it depends on the copies.
 
     def draw(
         self, dataset: Dataset, draws: int, rng: np.random.Generator, fits: None

@@ -1,23 +1,90 @@
-"""The columns that Algorithm 2 regresses on: all covariates, and the knockoffs made so far."""
+"""Step 1 of Algorithm 2: each variable's elastic net on the others and on the knockoffs so far.
 
+Shrinkage ties a knockoff less closely to the other variables than its original is tied. With many
+weak relations that adds up, and nulls then beat their knockoffs too often. So unless --no-relax,
+each variable is refitted on nothing but its standardised linear predictor, all but unpenalised.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
 from seqko_cli.data import Dataset, Floats, Partition
-from seqko_cli.data.design import column_starts, standardised
-from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.data.arrays import standardised, weighted_sums
+from seqko_cli.data.draw import Stream, rng_for
+from seqko_cli.data.variable import column_starts
 from seqko_cli.glm.families import categorical
 from seqko_cli.glm.solver.gram import Covariances, GramProblem
 from seqko_cli.glm.solver.problem import ElasticNet, Path, Problem
-from seqko_cli.glm.solver.ridge import weighted_sums
 from seqko_cli.glm.solver.rows import RowProblem
-from seqko_cli.glm.solver.tuning import cross_validate, fit_at
-from seqko_cli.method.knockoffs.relaxation import refit_factor
+from seqko_cli.glm.solver.tuning import Tuned, cross_validate, fit_at
 from seqko_cli.options import KnockoffOptions
+
+# The refit is an elastic net whose λ is just enough to keep separated classes finite.
+_REFIT_ALPHA = 0.5
+_REFIT_PENALTY = 0.1  # in standard errors of a gradient
+_LEAST_SPREAD = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class StepFit:
+    """One variable's regression at λ = `penalty`. A relaxed factor has its `refit` too."""
+
+    penalty: float
+    coefficients: Path
+    refit: Path | None = None
+
+
+class Regressions:
+    """A random order of the groups, and each variable's fit in that order.
+
+    A variable is fitted when it is first asked for, on the knockoffs of the first draw. All other
+    draws with the same `Regressions` keep the order and the coefficients. Only their noise is new.
+    """
+
+    def __init__(
+        self,
+        groups: Partition,
+        penalties: Sequence[Tuned],
+        options: KnockoffOptions,
+        rng: np.random.Generator,
+    ) -> None:
+        """Without `penalties`, every step is cross-validated, as in the paper."""
+        self.order: list[list[int]] = [
+            groups.members[g].tolist() for g in rng.permutation(groups.count)
+        ]
+        self.options = options
+        self.fits: dict[int, StepFit] = {}
+        self._penalties = penalties
+
+    @property
+    def cross_validates(self) -> bool:
+        return not self._penalties
+
+    def fit(self, j: int, predictors: "Predictors", rng: np.random.Generator) -> StepFit:
+        if j not in self.fits:
+            penalty, coefficients = self._elastic_net(j, predictors, rng)
+            variable = predictors.variables[j]
+            refit = None
+            if self.options.relax and variable.is_factor and len(coefficients.columns):
+                refit = _refit_factor(variable.values, coefficients.predict(predictors.design)[0])
+            self.fits[j] = StepFit(penalty, coefficients, refit)
+        return self.fits[j]
+
+    def _elastic_net(
+        self, j: int, predictors: "Predictors", rng: np.random.Generator
+    ) -> tuple[float, Path]:
+        """At the tuned λ. If there is none, or its fit does not converge, by cross-validation."""
+        problem = predictors.regression(j, ElasticNet(self.options.alpha))
+        if self._penalties:
+            tuned = self._penalties[j]
+            if coefficients := fit_at(problem, tuned.penalty, tuned.fit):
+                return tuned.penalty, coefficients
+        best = cross_validate(problem, rng)
+        return best.penalty, best.fit
 
 
 class Predictors:
@@ -28,17 +95,12 @@ class Predictors:
     """
 
     def __init__(
-        self,
-        dataset: Dataset,
-        fold_rng: np.random.Generator | None = None,
-        draws: int = 1,
-        precision: type[np.floating[Any]] = np.float64,
+        self, dataset: Dataset, fold_rng: np.random.Generator | None = None, draws: int = 1
     ) -> None:
         self.variables = dataset.variables
         self._groups = dataset.groups
         self._starts = column_starts(dataset.covariates)
         self._fold_rng = fold_rng
-        self._precision = precision
 
         rows = len(dataset.rows)
         columns = _covariate_columns(dataset)
@@ -91,7 +153,7 @@ class Predictors:
         slopes = coefficients.dense(self.size)[0]
         of_covariates = weighted_sums(slopes[:, :first], self._buffer[:first])
         of_knockoffs = weighted_sums(slopes[:, first:], made.reshape(len(made), draws * rows))
-        shared = of_covariates + coefficients.intercepts.T.astype(self._precision)
+        shared = of_covariates + coefficients.intercepts.T.astype(np.float32)
         return np.add(shared, of_knockoffs.reshape(-1, draws, rows).swapaxes(0, 1), order="C")
 
     def change_in_eta(self, j: int, coefficients: Path, stand_ins: Floats) -> Floats:
@@ -99,7 +161,7 @@ class Predictors:
         first = j - stand_ins.shape[2]
         changes = [self._change(k, stand_ins[:, :, k - first]) for k in range(first, j)]
         slopes = coefficients.dense(self.size)[0, :, self._starts[first] : self._starts[j]]
-        return (slopes @ np.concatenate(changes, axis=2)).astype(self._precision, copy=False)
+        return (slopes @ np.concatenate(changes, axis=2)).astype(np.float32, copy=False)
 
     def _change(self, j: int, stand_ins: Floats) -> Floats:
         """What to add (..., column, n) to variable j's columns to get those of its stand-ins."""
@@ -126,70 +188,46 @@ def _covariate_columns(dataset: Dataset) -> Floats:
     return np.concatenate(blocks, dtype=np.float32)
 
 
-# JOINED: Step 1 of Algorithm 2: the elastic-net regression of each variable on the predictors.
+def relax_continuous(etas: Sequence[Floats], original: Floats) -> list[Floats]:
+    """μ̂ = b z, where z is η standardised, and b = max(cor(z, X_j) − αλ, 0) / (1 + (1 − α)λ).
 
-
-@dataclass(frozen=True, eq=False)
-class TunedPenalty:
-    """One variable's λ for all draws, and a fit near the solution from which to start."""
-
-    penalty: float
-    start: Path | None
-
-
-@dataclass(frozen=True, eq=False)
-class StepFit:
-    """One variable's regression at λ = `penalty`. A relaxed factor has its `refit` too."""
-
-    penalty: float
-    coefficients: Path
-    refit: Path | None = None
-
-
-class Regressions:
-    """A random order of the groups, and each variable's fit in that order.
-
-    A variable is fitted when it is first asked for, on the knockoffs of the first draw. All other
-    draws with the same `Regressions` keep the order and the coefficients. Only their noise is new.
+    That is the elastic net on one column, with λ = 0.1/√n. The first η (..., 1, n) is the
+    original's, and gives the others its scale and its b.
     """
+    rows = len(original)
+    zs, _, _ = _on_scale_of_first(etas)
+    correlation = np.vecdot(zs[0], original)[..., None] / rows
+    penalty = _REFIT_PENALTY / math.sqrt(rows)
+    slope = np.maximum(correlation - _REFIT_ALPHA * penalty, 0) / (1 + (1 - _REFIT_ALPHA) * penalty)
+    return [z * slope for z in zs]
 
-    def __init__(
-        self,
-        groups: Partition,
-        penalties: Sequence[TunedPenalty],
-        options: KnockoffOptions,
-        rng: np.random.Generator,
-    ) -> None:
-        """Without `penalties`, every step is cross-validated, as in the paper."""
-        self.order: list[list[int]] = [
-            groups.members[g].tolist() for g in rng.permutation(groups.count)
-        ]
-        self.options = options
-        self.fits: dict[int, StepFit] = {}
-        self._penalties = penalties
 
-    @property
-    def cross_validates(self) -> bool:
-        return not self._penalties
+def relax_factor(etas: Sequence[Floats], refit: Path) -> list[Floats]:
+    """The logits that the step's `refit` predicts from each standardised η (..., class, n)."""
+    zs, _, _ = _on_scale_of_first(etas)
+    slopes = refit.dense(zs[0].shape[-2])[0].astype(np.float32)
+    intercepts = refit.intercepts.T.astype(np.float32)
+    times = np.multiply if len(slopes) == 1 else np.matmul  # One-by-one matrices are slow.
+    return [times(slopes, z) + intercepts for z in zs]
 
-    def fit(self, j: int, predictors: Predictors, rng: np.random.Generator) -> StepFit:
-        if j not in self.fits:
-            penalty, coefficients = self._elastic_net(j, predictors, rng)
-            variable = predictors.variables[j]
-            refit = None
-            if self.options.relax and variable.is_factor and len(coefficients.columns):
-                refit = refit_factor(variable.values, coefficients.predict(predictors.design)[0])
-            self.fits[j] = StepFit(penalty, coefficients, refit)
-        return self.fits[j]
 
-    def _elastic_net(
-        self, j: int, predictors: Predictors, rng: np.random.Generator
-    ) -> tuple[float, Path]:
-        """At the tuned λ. If there is none, or its fit does not converge, by cross-validation."""
-        problem = predictors.regression(j, ElasticNet(self.options.alpha))
-        if self._penalties:
-            tuned = self._penalties[j]
-            if coefficients := fit_at(problem, tuned.penalty, tuned.start):
-                return tuned.penalty, coefficients
-        best = cross_validate(problem, rng)
-        return best.penalty, best.fit
+def _refit_factor(codes: Floats, eta: Floats) -> Path | None:
+    """The logistic regression of a factor on its standardised logits; None if it fails.
+
+    It has no closed form, so it is kept with the step's fit, for the draws that reuse that.
+    """
+    (z,), centre, spread = _on_scale_of_first([eta])
+    problem = RowProblem(z, categorical(codes), ElasticNet(_REFIT_ALPHA))
+    # The start is the fit that gives η back.
+    start = Path(np.arange(len(eta)), np.diag(spread[:, 0])[None], centre.T)
+    return fit_at(problem, _REFIT_PENALTY * problem.noise, start)
+
+
+def _on_scale_of_first(etas: Sequence[Floats]) -> tuple[list[Floats], Floats, Floats]:
+    """Each η standardised by the first one's mean and deviation (..., class, 1), and those two."""
+    first, *others = etas
+    rows = first.shape[-1]
+    centre = first.sum(axis=-1, keepdims=True) / rows
+    centred = first - centre
+    spread = np.maximum(np.sqrt(np.vecdot(centred, centred) / rows), _LEAST_SPREAD)[..., None]
+    return [centred * (1 / spread), *((eta - centre) / spread for eta in others)], centre, spread

@@ -1,40 +1,61 @@
-"""From a data set to its draws: imputation and a generator, on one row for each subject."""
+"""From a data set to its draws: imputation and a generator, on one row for each subject.
 
-from copy import deepcopy
+Draws count from 0. Those of one block share an imputation and the generator's fits. They are made
+side by side, in batches that fit in memory.
+"""
+
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from itertools import pairwise
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
-from seqko_cli.data import Dataset, Draw, Floats, Ints
+from seqko_cli.data import Dataset, Draw, Floats, Ints, Variable
 from seqko_cli.data.dataset import by_subject
-from seqko_cli.data.draw import canonical_order
-from seqko_cli.data.streams import Stream, rng_for
-from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.data.draw import Stream, canonical_order, rng_for
+from seqko_cli.method.imputer import Imputer
 from seqko_cli.method.knockoffs.gaussian import GaussianGenerator
-from seqko_cli.method.knockoffs.generator import Generator, block_of, fitting_draw, lot_of
 from seqko_cli.method.knockoffs.sequential import SequentialGenerator
 from seqko_cli.options import GeneratorName, KnockoffOptions
 from seqko_cli.runner import SILENT, Runner
+
+_BLOCK = 25
+_EARLY_ENDS = (0, 1, 4, 10, _BLOCK)  # The first blocks are short, for runs of few draws.
+_VALUES_IN_A_BATCH = 2**22
+
+Fits = TypeVar("Fits")
+
+
+class Generator(Protocol[Fits]):
+    """A way of drawing knockoffs. All draws share it, and those of one block share their `Fits`.
+
+    Its data set has a row for each subject and no gaps, and a group's members are neighbours.
+    """
+
+    @classmethod
+    def fit(
+        cls, dataset: Dataset, options: KnockoffOptions, rng: np.random.Generator, runner: Runner
+    ) -> Self:
+        """Whatever is tuned once for the whole run."""
+
+    def with_copies(
+        self, dataset: Dataset, options: KnockoffOptions, rng: np.random.Generator, runner: Runner
+    ) -> Self:
+        """What `fit` gives where only the copies differ. A generator may know a shorter way."""
+
+    def draw(
+        self, dataset: Dataset, draws: int, rng: np.random.Generator, fits: Fits | None
+    ) -> tuple[Floats, Fits]:
+        """Knockoffs (draw, copy, p, n) of the same data or another imputation, and the fits used.
+
+        `fits` are those of the block's earlier draws, and None at its start.
+        """
+
 
 GENERATORS: dict[GeneratorName, type[Generator[Any]]] = {
     GeneratorName.SEQUENTIAL: SequentialGenerator,
     GeneratorName.GAUSSIAN: GaussianGenerator,
 }
-
-
-@dataclass(eq=False)
-class _Block:
-    """What its draws share: one imputation, by row and as the generator sees it, and the fits.
-
-    `knockoffs` (draw, copy, p, n) are those of its latest `lot` of draws, in the file's order.
-    """
-
-    filled: Dataset
-    by_subject: Dataset
-    fits: Any = None
-    lot: range = range(0)
-    knockoffs: Floats = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(eq=False)
@@ -53,8 +74,7 @@ class Sampler:
     imputer: Imputer
     generator: Generator[Any]
     tuned_on: Dataset
-    tuning_rng: np.random.Generator  # as it was before the generator was tuned
-    _latest: _Block | None = field(default=None, init=False)
+    _latest: "_Block | None" = field(default=None, init=False)
 
     @classmethod
     def fit(
@@ -69,13 +89,13 @@ class Sampler:
         order = canonical_order(dataset)
         imputer = imputer or Imputer.learn(dataset, runner)
         complete = by_subject(imputer.fill(dataset)).reordered(order)
-        generator = GENERATORS[options.generator].fit(complete, options, deepcopy(rng), runner)
-        return cls(dataset, options, seed, order, imputer, generator, complete, rng)
+        generator = GENERATORS[options.generator].fit(complete, options, rng, runner)
+        return cls(dataset, options, seed, order, imputer, generator, complete)
 
     def with_copies(self, copies: int, runner: Runner = SILENT) -> Self:
         """What `fit` would give for other copies, with no more tuning than that needs."""
         options = replace(self.options, copies=copies)
-        rng = deepcopy(self.tuning_rng)
+        rng = rng_for(self.seed, Stream.TUNING)
         generator = self.generator.with_copies(self.tuned_on, options, rng, runner)
         return replace(self, options=options, generator=generator)
 
@@ -84,37 +104,100 @@ class Sampler:
 
     def draw(self, index: int) -> Draw:
         first = fitting_draw(self.options, index)
-        if not (self._latest and first <= self._latest.lot.start <= index):
+        if not (self._latest and first <= self._latest.batch.start <= index):
             self._latest = None  # A long table has no room for two.
             rng = rng_for(self.seed, Stream.KNOCKOFFS, first)
             block = self._new_block(rng)
-            self._make(block, self._lot_of(first), rng)
+            self._make(block, self._batch_of(first), rng)
             self._latest = block
         block = self._latest
-        if index not in block.lot:
-            lot = self._lot_of(index)
-            self._make(block, lot, rng_for(self.seed, Stream.KNOCKOFFS, lot.start))
+        if index not in block.batch:
+            batch = self._batch_of(index)
+            self._make(block, batch, rng_for(self.seed, Stream.KNOCKOFFS, batch.start))
 
-        knockoffs = block.knockoffs[index - block.lot.start]
+        knockoffs = block.knockoffs[index - block.batch.start]
         return Draw(block.filled, self.dataset.subjects.spread(knockoffs), self.order)
 
-    def _lot_of(self, index: int) -> range:
+    def _batch_of(self, index: int) -> range:
+        """It depends on the table alone, and is always made whole. So every run has the same."""
         width = sum(variable.width for variable in self.dataset.variables)
         values = self.options.copy_count * width * len(self.tuned_on.rows)
-        return lot_of(block_of(self.options, index), index, values)
+        size = max(_VALUES_IN_A_BATCH // values, 1)
+        block = block_of(self.options, index)
+        start = index - (index - block.start) % size
+        return range(start, min(start + size, block.stop))
 
-    def _make(self, block: _Block, lot: range, rng: np.random.Generator) -> None:
+    def _make(self, block: "_Block", batch: range, rng: np.random.Generator) -> None:
         complete = block.by_subject
-        knockoffs, block.fits = self.generator.draw(complete, len(lot), rng, block.fits)
+        knockoffs, block.fits = self.generator.draw(complete, len(batch), rng, block.fits)
         if (screened := complete.screening_rows) is not None:
             # These rows chose the candidates, so there a knockoff must equal its original.
             knockoffs[..., screened] = [each.values[screened] for each in complete.variables]
-        block.lot = lot
+        block.batch = batch
         block.knockoffs = knockoffs.take(np.argsort(self.order), axis=2)
         block.knockoffs.flags.writeable = False  # Each `Draw` has a view of them.
 
-    def _new_block(self, rng: np.random.Generator) -> _Block:
+    def _new_block(self, rng: np.random.Generator) -> "_Block":
         if not self.dataset.incomplete:
             return _Block(self.dataset, self.tuned_on)
         filled = self.imputer.carried_on(rng).fill(self.dataset)
         return _Block(filled, by_subject(filled).reordered(self.order))
+
+
+@dataclass(eq=False)
+class _Block:
+    """What its draws share: one imputation, by row and as the generator sees it, and the fits.
+
+    `knockoffs` (draw, copy, p, n) are those of its latest `batch` of draws, in the file's order.
+    """
+
+    filled: Dataset
+    by_subject: Dataset
+    fits: Any = None
+    batch: range = range(0)
+    knockoffs: Floats = field(default_factory=lambda: np.empty(0))
+
+
+def block_of(options: KnockoffOptions, index: int) -> range:
+    """The draws that share this one's fits. The first of them makes those."""
+    if not options.reuses_fits:
+        return range(index, index + 1)
+    for start, stop in pairwise(_EARLY_ENDS):
+        if index < stop:
+            return range(start, stop)
+    start = index - index % _BLOCK
+    return range(start, start + _BLOCK)
+
+
+def fitting_draw(options: KnockoffOptions, index: int) -> int:
+    return block_of(options, index).start
+
+
+def draw_as_observed(draw: Draw, rng: np.random.Generator) -> Floats:
+    """The draw's knockoffs (copy, p, n) in the file's units and labels, as `generate` writes."""
+    by_subject = draw.by_subject()
+    knockoffs = np.empty(by_subject.knockoffs.shape)
+    for j in draw.order:
+        variable = by_subject.dataset.variables[j]
+        knockoffs[:, j] = [as_observed(variable, copy, rng) for copy in by_subject.knockoffs[:, j]]
+    return draw.dataset.subjects.spread(knockoffs)
+
+
+def as_observed(variable: Variable, knockoff: Floats, rng: np.random.Generator) -> Floats:
+    """One knockoff (n,) as values like `variable.observed`, so that counts stay counts.
+
+    Scores take the observed value of the same rank. A pooled level takes one of its labels.
+    """
+    known = ~variable.gaps
+    observed = variable.observed[known]
+    values = np.empty(len(knockoff))
+    if variable.is_factor:
+        for code in range(variable.levels):
+            at_level = knockoff == code
+            labels = observed[variable.values[known] == code]
+            values[at_level] = rng.choice(labels, at_level.sum())
+    else:
+        # With gaps there are fewer observed values, so the i-th of n takes the quantile (i + ½)/n.
+        ranks = (2 * np.arange(len(knockoff)) + 1) * len(observed) // (2 * len(knockoff))
+        values[np.argsort(knockoff)] = np.sort(observed)[ranks]
+    return values

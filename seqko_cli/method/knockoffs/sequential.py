@@ -9,16 +9,24 @@ from typing import Self
 import numpy as np
 
 from seqko_cli.data import Dataset, Floats
-from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.glm.solver.problem import ElasticNet
-from seqko_cli.glm.solver.tuning import choose_penalty, fit_at
+from seqko_cli.glm.solver.tuning import Tuned, cross_validate, fit_at
 from seqko_cli.limits import FOLDS
-from seqko_cli.method.knockoffs.conditional import Conditional, balanced_sample
 from seqko_cli.method.knockoffs.distances import balanced_distances
-from seqko_cli.method.knockoffs.generator import Generator
-from seqko_cli.method.knockoffs.regressions import Predictors, Regressions, TunedPenalty
+from seqko_cli.method.knockoffs.laws import Categorical, Law, Normal, residual_sd
+from seqko_cli.method.knockoffs.regressions import (
+    Predictors,
+    Regressions,
+    StepFit,
+    relax_continuous,
+    relax_factor,
+)
 from seqko_cli.options import KnockoffOptions, Penalty
 from seqko_cli.runner import SILENT, Runner
+
+_ENOUGH_HELD_OUT = 600  # rows, so that a long table needs only some of its folds
+_FEWEST_FOLDS = 2
 
 
 def sequential_knockoffs(
@@ -37,99 +45,64 @@ def sequential_knockoffs(
     4. Add X̃_j to the predictors.
 
     In the paper there is one draw and one copy, every group is a single variable, and all
-    `distances` (p,) are infinite, which makes step 3 a plain `law.sample`. Several `draws` share
+    `distances` (p,) are infinite, which makes step 3 a plain sample. Several `draws` share
     the coefficients of step 1, and take the other steps side by side, each with its own noise.
-
-    The members of a group must be neighbours. A later member is regressed on the earlier ones, and
-    its copies are sampled with the earlier ones' copies in their place: that is `law_of_copies`.
     """
     options = regressions.options
     copies = options.copy_count
-    # Where fits are reused the sampling is most of the work, and single precision halves that.
-    precision = np.float32 if options.reuses_fits else np.float64
-    knockoffs = np.empty((draws, copies, len(dataset.variables), len(dataset.rows)), precision)
-    predictors = Predictors(dataset, rng if regressions.cross_validates else None, draws, precision)
+    # Single precision halves the work of sampling.
+    knockoffs = np.empty((draws, copies, len(dataset.variables), len(dataset.rows)), np.float32)
+    predictors = Predictors(dataset, rng if regressions.cross_validates else None, draws)
     for group in runner.in_order(regressions.order, "Tuning"):
         for j in group:
             fit = regressions.fit(j, predictors, rng)
-            conditional = Conditional(j, fit, predictors, options)
-            law = conditional.law
-            law_of_copies = conditional.law_of_copies(earlier_members=knockoffs[:, :, group[0] : j])
-            knockoffs[:, :, j] = balanced_sample(
-                law, law_of_copies, predictors.original(j), distances.item(j), copies, rng
+            earlier_members = knockoffs[:, :, group[0] : j]
+            law, law_of_copies = conditional_laws(j, fit, predictors, earlier_members, options)
+            knockoffs[:, :, j] = law.balanced_sample(
+                predictors.original(j), law_of_copies, distances.item(j), copies, rng
             )
         for j in group:
             predictors.add_knockoffs(j, knockoffs[:, :, j])
     return knockoffs
 
 
-# JOINED: --penalty: each variable's λ, cross-validated once for all draws.
+def conditional_laws(
+    j: int, fit: StepFit, predictors: Predictors, earlier_members: Floats, options: KnockoffOptions
+) -> tuple[Law, Law]:
+    """Step 2: the law of X_j, and that of its copies. The linear predictor η is μ̂, or π̂'s logits.
 
+    The two differ only for a later member of a group. It is regressed on the earlier members, and
+    each copy has their copies (draw, copy, k, n) in their place.
+    """
+    etas = [predictors.linear_predictor(fit.coefficients)[:, None]]  # for all copies
+    if earlier_members.size:
+        etas.append(etas[0] + predictors.change_in_eta(j, fit.coefficients, earlier_members))
 
-_ENOUGH_HELD_OUT = 600  # rows, so that a long table needs only some of its folds
-_FEWEST_FOLDS = 2
-
-
-def tune_on_originals(
-    dataset: Dataset, options: KnockoffOptions, rng: np.random.Generator, runner: Runner
-) -> list[TunedPenalty]:
-    """`reused`: each variable on the other originals. The variables can go to different workers."""
-    task = _TuneVariable(dataset, ElasticNet(options.alpha), seed=int(rng.integers(2**63)))
-    return runner.map(task, len(dataset.variables))
-
-
-def tune_in_a_draw(
-    dataset: Dataset,
-    options: KnockoffOptions,
-    distances: Floats,
-    rng: np.random.Generator,
-    runner: Runner,
-) -> list[TunedPenalty]:
-    """`shared`: one run of Algorithm 2 with every step cross-validated, of which the λ are kept."""
-    regressions = Regressions(dataset.groups, (), options, rng)
-    sequential_knockoffs(dataset, regressions, distances, 1, rng, runner)
-
-    # Knockoff columns differ from draw to draw, so a start uses the originals alone.
-    originals = Predictors(dataset)
-    penalties = []
-    for j in range(len(dataset.variables)):
-        fit = regressions.fits[j]
-        problem = originals.regression(j, ElasticNet(options.alpha))
-        start = fit_at(problem, fit.penalty, fit.coefficients.within(originals.size))
-        penalties.append(TunedPenalty(fit.penalty, start))
-    return penalties
+    laws: list[Law]
+    if predictors.variables[j].is_factor:
+        if fit.refit:
+            etas = relax_factor(etas, fit.refit)
+        laws = [Categorical(eta) for eta in etas]
+    else:
+        original, nonzero = predictors.original(j), len(fit.coefficients.columns)
+        if options.relax and nonzero:
+            etas = relax_continuous(etas, original)
+        sd = residual_sd(original, etas[0][:, :, 0], nonzero)
+        laws = [Normal(eta[:, :, 0], sd) for eta in etas]
+    return laws[0], laws[-1]
 
 
 @dataclass(frozen=True, eq=False)
-class _TuneVariable:
-    """A task for the workers, which each compute the covariances once."""
+class SequentialGenerator:
+    """What is tuned once, before the draws.
 
-    dataset: Dataset
-    net: ElasticNet
-    seed: int
-
-    @cached_property
-    def _originals(self) -> Predictors:
-        return Predictors(self.dataset, rng_for(self.seed, Stream.TUNING))
-
-    def __call__(self, j: int) -> TunedPenalty:
-        needed = math.ceil(FOLDS * _ENOUGH_HELD_OUT / len(self.dataset.rows))
-        problem = self._originals.regression(j, self.net)
-        rng = rng_for(self.seed, Stream.TUNING, j)
-        best = choose_penalty(problem, rng, folds_used=max(needed, _FEWEST_FOLDS))
-        return TunedPenalty(best.penalty, best.fit)
-
-
-# JOINED: --generator sequential: what is tuned once, before the draws of Algorithm 2.
-
-
-@dataclass(frozen=True, eq=False)
-class SequentialGenerator(Generator[Regressions]):
-    """`distances` (p,) limit how far each step moves its knockoffs; the paper's are infinite."""
+    `distances` (p,) limit how far each step moves its knockoffs; the paper's are infinite. Each of
+    the `penalties` is one variable's λ, with a fit on the originals from which its steps start.
+    """
 
     options: KnockoffOptions
     distances: Floats
-    penalties: Sequence[TunedPenalty]
+    penalties: Sequence[Tuned]
 
     @classmethod
     def fit(
@@ -164,3 +137,52 @@ def _distances(dataset: Dataset, options: KnockoffOptions) -> Floats:
     if options.balance:
         return balanced_distances(dataset, options.copy_count)
     return np.full(len(dataset.variables), np.inf)
+
+
+def tune_on_originals(
+    dataset: Dataset, options: KnockoffOptions, rng: np.random.Generator, runner: Runner
+) -> list[Tuned]:
+    """--penalty reused: each variable on the other originals. Workers can share them out."""
+    task = _TuneVariable(dataset, ElasticNet(options.alpha), seed=int(rng.integers(2**63)))
+    return runner.map(task, len(dataset.variables))
+
+
+@dataclass(frozen=True, eq=False)
+class _TuneVariable:
+    """A task for the workers, which each compute the covariances once."""
+
+    dataset: Dataset
+    net: ElasticNet
+    seed: int
+
+    @cached_property
+    def _originals(self) -> Predictors:
+        return Predictors(self.dataset, rng_for(self.seed, Stream.TUNING))
+
+    def __call__(self, j: int) -> Tuned:
+        needed = math.ceil(FOLDS * _ENOUGH_HELD_OUT / len(self.dataset.rows))
+        problem = self._originals.regression(j, self.net)
+        rng = rng_for(self.seed, Stream.TUNING, j)
+        return cross_validate(problem, rng, folds_used=max(needed, _FEWEST_FOLDS))
+
+
+def tune_in_a_draw(
+    dataset: Dataset,
+    options: KnockoffOptions,
+    distances: Floats,
+    rng: np.random.Generator,
+    runner: Runner,
+) -> list[Tuned]:
+    """--penalty shared: the λ of one run of Algorithm 2, in which every step is cross-validated."""
+    regressions = Regressions(dataset.groups, (), options, rng)
+    sequential_knockoffs(dataset, regressions, distances, 1, rng, runner)
+
+    # Knockoff columns differ from draw to draw, so a start uses the originals alone.
+    originals = Predictors(dataset)
+    penalties = []
+    for j in range(len(dataset.variables)):
+        fit = regressions.fits[j]
+        problem = originals.regression(j, ElasticNet(options.alpha))
+        start = fit.coefficients.within(originals.size)
+        penalties.append(Tuned(fit.penalty, fit_at(problem, fit.penalty, start) or start))
+    return penalties

@@ -1,4 +1,8 @@
-"""A score test for every column of every slot, given the other variables' part of the lasso."""
+"""Each slot's Bayes factor for an effect, were it the one among a variable and its copies to act.
+
+It comes from a score test of each column, given the other variables' part of the lasso. The prior
+only orders the variables, so no value of it makes a knockoff's win less likely.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -6,11 +10,13 @@ from typing import Self
 import numpy as np
 
 from seqko_cli.data import Floats, Ints
-from seqko_cli.data.design import standardised
-from seqko_cli.glm.solver.ridge import row_pieces
+from seqko_cli.data.arrays import row_pieces, standardised
 from seqko_cli.method.statistics.augmented import Augmented
-from seqko_cli.method.statistics.outcome_model import EffectFit
+from seqko_cli.method.statistics.lasso import EffectFit
 
+_CHANCE = 0.1  # ψ: that a line acts, or a factor, or all members of a group
+_CHANCE_OF_SQUARE = 0.02
+_EFFECT_SIZE = 3.5  # δ, in standard errors
 _TINY = 1e-20  # so that a constant column has z = 0
 
 
@@ -75,23 +81,12 @@ def _sums_of_squares(columns: Floats, values: Floats) -> Floats:
     return np.sum(sums, axis=0)
 
 
-# JOINED: Each slot's Bayes factor for an effect, were it the one among a variable and its copies to
-# act.
-#
-# The prior only orders the variables, so no value of it makes a knockoff's win less likely.
-
-
-_CHANCE = 0.1  # ψ: that a line acts, or a factor, or all members of a group
-_CHANCE_OF_SQUARE = 0.02
-_EFFECT_SIZE = 3.5  # δ, in standard errors
-
-
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """`log_factors` (slot, group) are the importances L.
 
     A variable has one or two components c: its line and its square, or all levels of a factor.
-    Each acts with its own chance ψ_c, and then has the likelihood ratio Λ_c. So
+    Each acts with the chance ψ_c, and then has the likelihood ratio Λ_c. So
 
         L_j = Σ_c log(1 − ψ_c + ψ_c Λ_c).
 

@@ -1,29 +1,22 @@
 """--statistic forest: the log Bayes factor, plus what trees find in the lasso's residuals.
 
-A greedy tree seldom meets the two sides of a pure interaction among many columns. So each grove of
-trees gets the columns whose products go best with the residuals, on that grove's own rows. The
+A greedy tree seldom meets the two sides of a pure interaction among many columns. So each of a few
+small forests gets the columns whose products go best with the residuals, on its training rows. The
 other rows then judge every split, which keeps a column with many values from being favoured.
 """
 
 import numpy as np
 
 from seqko_cli.data import Draw, Floats, Ints, Outcome
-from seqko_cli.data.design import interactions, unpenalised_columns
-from seqko_cli.method.statistics import additive
-from seqko_cli.method.statistics.adjustment import AdjustedModel
+from seqko_cli.data.variable import interactions, unpenalised_columns
+from seqko_cli.method.statistics.additive import AdjustedModel
 from seqko_cli.method.statistics.augmented import Augmented
-from seqko_cli.method.statistics.outcome_model import EffectFit
-from seqko_cli.method.statistics.statistic import (
-    Statistic,
-    Statistics,
-    contrast,
-    effect_of,
-    of_originals,
-)
+from seqko_cli.method.statistics.lasso import EffectFit
+from seqko_cli.method.statistics.statistic import Statistics, contrast, of_originals
 
-_GROVES = 12
-_TREES = 8  # in a grove
-_COLUMNS = 10  # that a grove gets
+_FORESTS = 12
+_TREES = 8  # in a forest
+_COLUMNS = 10  # that a forest gets
 _DEPTH = 6
 _LEAF_ROWS = 10
 _HELD_OUT = 0.3  # share of the rows
@@ -37,12 +30,12 @@ def forest_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) ->
     effects = []
     for fit, evidence in zip(model.fits, model.evidence, strict=True):
         gains = _forest_gains(fit, rng)
-        w = model.beyond_doubt(contrast(evidence.log_factors + gains, augmented.original_slots))
-        # What acts only through others has no direction of its own.
+        w = model.soft_thresholded(contrast(evidence.log_factors + gains, augmented.original_slots))
+        # What acts only through others has no direction.
         beyond_gains = evidence.log_factors - np.maximum(gains / 10, 1)
         is_additive = of_originals(beyond_gains, augmented.original_slots) > 0
         has_direction = augmented.layout.by_group.spread((w > 0) & is_additive)
-        effects.append(effect_of(fit, w, evidence.coefficients * has_direction))
+        effects.append(fit.effect(w, evidence.coefficients * has_direction))
     return Statistics(*effects)
 
 
@@ -66,16 +59,16 @@ def _forest_gains(fit: EffectFit, rng: np.random.Generator) -> Floats:
 
     gains = np.zeros(len(x))
     count = dataset.subjects.count
-    for _ in range(_GROVES):
+    for _ in range(_FORESTS):
         test, train = np.split(rng.permutation(count), [int(_HELD_OUT * count)])
         columns = _interacting(x[:, train], y[:, train])
         gains[columns] += _held_out_gains(x[columns].T, y.T, train, test, rng)
-    by_column = gains[: slots * width].reshape(slots, width) / (_GROVES * _HELD_OUT)
+    by_column = gains[: slots * width].reshape(slots, width) / (_FORESTS * _HELD_OUT)
     return fit.augmented.layout.by_group.totals(by_column).clip(min=0)
 
 
 def _interacting(x: Floats, y: Floats) -> Ints:
-    """The columns a with the largest max_b (Σ x_a x_b y)², in their own order.
+    """The columns a with the largest max_b (Σ x_a x_b y)², in the order of x.
 
     That order is random among the slots. With several rows of y, their squares add up. The two
     columns of a pair differ by rounding alone, which so decides on the last place.
@@ -92,7 +85,7 @@ def _interacting(x: Floats, y: Floats) -> Ints:
 def _held_out_gains(
     x: Floats, y: Floats, train: Ints, test: Ints, rng: np.random.Generator
 ) -> Floats:
-    """For each column of x (n, k), the gains of its splits in a mean tree of one grove.
+    """For each column of x (n, k), the gains of its splits in a mean tree of one forest.
 
     A split's gain is Σ y (ȳ_child − ȳ_parent) over the test rows that reach it, where the ȳ are
     the nodes' means on the training rows.
@@ -100,14 +93,14 @@ def _held_out_gains(
     from sklearn.ensemble import ExtraTreesRegressor
 
     seed = int(rng.integers(2**31))
-    grove = ExtraTreesRegressor(
+    forest = ExtraTreesRegressor(
         _TREES, max_depth=_DEPTH, min_samples_leaf=_LEAF_ROWS, random_state=seed
     )
-    grove.fit(x[train], y[train] if y.shape[1] > 1 else y[train, 0])
+    forest.fit(x[train], y[train] if y.shape[1] > 1 else y[train, 0])
 
     gains = np.zeros(x.shape[1])
     x_test = np.ascontiguousarray(x[test])
-    for estimator in grove.estimators_:
+    for estimator in forest.estimators_:
         tree = estimator.tree_
         test_sums = tree.decision_path(x_test).T @ y[test]  # for each node
         means = tree.value[:, :, 0]
@@ -116,16 +109,3 @@ def _held_out_gains(
             gain = np.vecdot(means[children] - means[parents], test_sums[children])
             gains += np.bincount(tree.feature[parents], gain, len(gains))
     return gains / _TREES
-
-
-STATISTIC = Statistic(
-    forest_statistics,
-    has_squares=True,
-    methods=f"{additive.STATISTIC.methods} To it was added the variable's out-of-bag gain in a "
-    "forest of extremely randomised trees {1}, fitted to the residuals.",
-    sources=(
-        *additive.STATISTIC.sources,
-        "Geurts P, Ernst D, Wehenkel L. Extremely randomized trees. Machine Learning "
-        "2006;63(1):3–42.",
-    ),
-)

@@ -1,4 +1,4 @@
-"""What a knockoff statistic is, and what it gives for one draw."""
+"""What a knockoff statistic is, what it gives for one draw, and how importances become W."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 
 from seqko_cli.data import Draw, Floats, Ints, Outcome
-from seqko_cli.method.statistics.outcome_model import EffectFit
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,15 +69,13 @@ class Statistic:
         return statistics
 
 
-# JOINED: From importances to W. Only here does it count which slot is the original's.
-
-
 def contrast(importances: Floats, original_slots: Ints) -> Floats:
     """W (group,) from the importances (slot, group) of the originals and their K copies.
 
     |W| is the largest importance minus the median of the other K. W is positive if the original is
     the sole largest, negative if a copy is, and 0 on a tie for the top. With one copy that is the
-    paper's difference between the importances of X_j and X̃_j.
+    paper's difference between the importances of X_j and X̃_j. Only here does it count which slot
+    is the original's.
     """
     ascending = np.sort(importances, axis=0)
     largest = ascending[-1]
@@ -88,45 +85,5 @@ def contrast(importances: Floats, original_slots: Ints) -> Floats:
 
 
 def of_originals(by_slot: Floats, original_slots: Ints) -> Floats:
-    """From (slot, k) to (k,): each of the k in its own original's slot."""
+    """From (slot, k) to (k,): each of the k in its original's slot."""
     return by_slot[original_slots, np.arange(len(original_slots))]
-
-
-# JOINED: Which way each variable acts, from the fitted coefficients of its original.
-
-
-def effect_of(fit: EffectFit, w: Floats, coefficients: Floats) -> Effect:
-    """W (group,) with the slopes that `coefficients` (slot, column) give, in the file's order."""
-    augmented = fit.augmented
-    layout = augmented.layout
-    draw = augmented.draw
-    variables = [draw.dataset.variables[j] for j in draw.order.tolist()]
-    beta = of_originals(coefficients, layout.by_group.spread(augmented.original_slots))
-
-    slopes = beta[layout.first_columns] * [variable.orientation for variable in variables]
-    low_slopes = np.zeros(len(variables))
-    low_slopes[layout.curved] = slopes[layout.curved]
-    high_slopes = low_slopes.copy()
-    if lines := augmented.originals.lines:
-        of_squares = np.transpose([line.slopes_of_square for line in lines])
-        at_low, at_high = of_squares * beta[layout.is_square]
-        low_slopes[layout.curved] += at_low
-        high_slopes[layout.curved] += at_high
-
-    # A group's verdict does not say which member acts, so none has a direction.
-    sign = orientation(fit) * layout.groups.spread(layout.groups.sizes == 1)
-    file_order = np.argsort(draw.order)
-    return Effect(
-        w=layout.groups.spread(w)[file_order],
-        slopes=(sign * slopes)[file_order],
-        low_slopes=(sign * low_slopes)[file_order],
-        high_slopes=(sign * high_slopes)[file_order],
-    )
-
-
-def orientation(fit: EffectFit) -> int:
-    """±1, or 0 with several classes or over two arms, where no one slope tells the direction."""
-    classes = len(fit.residuals)
-    if classes > 1:
-        return 0
-    return fit.treatment.orientation if fit.treatment else 1

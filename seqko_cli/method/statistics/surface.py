@@ -1,4 +1,7 @@
-"""The columns of a surface: any smooth or stepped function of a few variables."""
+"""The outcome as a smooth or stepped function of a few strong variables.
+
+That surface is a ridge regression on a cosine basis, with the penalty chosen by empirical Bayes.
+"""
 
 import itertools
 import math
@@ -10,18 +13,26 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition, Variable
-from seqko_cli.data.design import standardised, unpenalised_columns
+from seqko_cli.data.arrays import gram_matrix, standardised
+from seqko_cli.data.variable import unpenalised_columns
 from seqko_cli.glm.families import response_of
 from seqko_cli.glm.solver.problem import ElasticNet
-from seqko_cli.glm.solver.regression import Response
-from seqko_cli.glm.solver.ridge import gram_matrix
+from seqko_cli.glm.solver.response import Response
 from seqko_cli.glm.solver.rows import RowProblem
 from seqko_cli.glm.solver.tuning import scaled_lasso
 
-_MOST_WAVES = 250
+_MOST_COSINES = 250
 _HIGHEST_FREQUENCIES = (24, 6, 3)  # in a term of one variable, of two and of three
-_PARTNER = 0.5  # what each further variable of a term multiplies its size by
-_OWN_UNITS = 20.0  # A straight line in those is far likelier than any wave.
+_INTERACTION_SIZE = 0.5  # what each further variable of a term multiplies its size by
+_RAW_LINE_SIZE = 20.0  # A straight line in the file's units is far likelier than any cosine.
+
+_VARIANCES = np.geomspace(1e-7, 1, 50)
+_LEAST_GAIN = 0.7  # The data are twice as likely with curves as without.
+_SMOOTH_FREEDOM = 3.0  # about what a few straight lines in the file's units take
+_UNDERSMOOTHING = 8.0
+_ROWS_A_COEFFICIENT = 10
+_GAIN_A_COEFFICIENT = 0.25  # that a surface with fewer rows for each must show
+_JITTER = 1e-3  # on the free columns, some of which repeat others
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +42,9 @@ class SurfaceTerms:
     First come the `plain` terms, which the lasso has too: lines, squares and levels.
 
     The others are curves, scaled to the size that is expected of them. One is each continuous
-    variable in its own units. The rest are waves: products of cos(π k u) over up to three
-    variables, where u is the rank between 0 and 1. A wave is scaled by 1/k for each of them, which
-    is how the coefficients of a step fall off. So a ridge penalty expects what small trees fit.
+    variable in the file's units. The rest are a cosine basis: products of cos(π k u) over up to
+    three variables, where u is the rank between 0 and 1. Each factor is scaled by 1/k, which is how
+    the coefficients of a step fall off. So a ridge penalty expects what small trees fit.
     """
 
     columns: Floats
@@ -45,25 +56,25 @@ class SurfaceTerms:
         """A factor's levels are ranked by their mean of the outcome's null `residuals` (n,)."""
         plain = [(k, x) for k, each in enumerate(variables) for x in plain_columns(each)]
         in_units = [
-            (k, _OWN_UNITS * unranked(each))
+            (k, _RAW_LINE_SIZE * unranked(each))
             for k, each in enumerate(variables)
             if not each.is_factor
         ]
         ranked = [_Ranks.of(variable, residuals) for variable in variables]
         available = tuple(each.frequencies for each in ranked)
-        waves = _largest_waves(available, tuple(each.is_factor for each in variables))
+        basis = _cosine_basis(available, tuple(each.is_factor for each in variables))
 
         simple = [*plain, *in_units]
-        columns = np.empty((len(simple) + len(waves), len(residuals)), np.float32)
+        columns = np.empty((len(simple) + len(basis), len(residuals)), np.float32)
         involves = np.zeros((len(columns), len(variables)), bool)
         for term, (k, column) in enumerate(simple):
             columns[term] = column
             involves[term, k] = True
-        columns[len(simple) :] = np.reshape([wave.size for wave in waves], (-1, 1))
+        columns[len(simple) :] = np.reshape([product.size for product in basis], (-1, 1))
         for k, ranks in enumerate(ranked):  # A long table has no room for all their cosines.
             cosines = ranks.cosines()
-            for term, wave in enumerate(waves, start=len(simple)):
-                if frequency := wave.frequencies.get(k):
+            for term, product in enumerate(basis, start=len(simple)):
+                if frequency := product.frequencies.get(k):
                     columns[term] *= cosines[frequency - 1]
                     involves[term, k] = True
         return cls(columns, involves, len(plain))
@@ -80,29 +91,29 @@ def plain_columns(variable: Variable) -> Floats:
 
 
 def unranked(variable: Variable) -> Floats:
-    """Standardised in its own units. An imputed score takes the observed value of the same size."""
+    """Its values in the file's units, standardised. An imputed score gets the matching value."""
     values = variable.filled / (np.abs(variable.filled).max() or 1.0)
     return standardised(((values - values.min()) / (np.ptp(values) or 1.0))[None])[0]
 
 
-class _Wave(NamedTuple):
+class _CosineProduct(NamedTuple):
     size: float
     frequencies: dict[int, int]  # the k of each variable that it involves
 
 
 @lru_cache(maxsize=64)
-def _largest_waves(available: tuple[int, ...], is_factor: tuple[bool, ...]) -> list[_Wave]:
-    """For variables with so many cosines `available`."""
-    waves = []
+def _cosine_basis(available: tuple[int, ...], is_factor: tuple[bool, ...]) -> list[_CosineProduct]:
+    """The largest products, for variables with so many cosines `available`."""
+    basis = []
     for order, highest in enumerate(_HIGHEST_FREQUENCIES, start=1):
         for members in itertools.combinations(range(len(available)), order):
             if order == 1 and is_factor[members[0]]:
                 continue  # Its levels are free already.
             ranges = (range(1, min(highest, available[k]) + 1) for k in members)
             for frequencies in itertools.product(*ranges):
-                size = _PARTNER ** (order - 1) / math.prod(frequencies)
-                waves.append(_Wave(size, dict(zip(members, frequencies, strict=True))))
-    return sorted(waves, key=lambda wave: -wave.size)[:_MOST_WAVES]
+                size = _INTERACTION_SIZE ** (order - 1) / math.prod(frequencies)
+                basis.append(_CosineProduct(size, dict(zip(members, frequencies, strict=True))))
+    return sorted(basis, key=lambda product: -product.size)[:_MOST_COSINES]
 
 
 class _Ranks(NamedTuple):
@@ -131,18 +142,6 @@ class _Ranks(NamedTuple):
         k = np.arange(1, self.frequencies + 1)
         by_row = np.cos(np.pi * np.outer(k, self.u).astype(np.float32)).take(self.codes, axis=1)
         return standardised(by_row) if len(by_row) else by_row
-
-
-# JOINED: The outcome as a flexible function of a few strong variables, by ridge regression.
-
-
-_VARIANCES = np.geomspace(1e-7, 1, 50)
-_LEAST_GAIN = 0.7  # The data are twice as likely with curves as without.
-_SMOOTH_FREEDOM = 3.0  # about what a few straight lines in their own units take
-_UNDERSMOOTHING = 8.0
-_ROWS_A_COEFFICIENT = 10
-_GAIN_A_COEFFICIENT = 0.25  # that a surface with fewer rows for each must show
-_JITTER = 1e-3  # on the free columns, some of which repeat others
 
 
 @dataclass(frozen=True, eq=False)

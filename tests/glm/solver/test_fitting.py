@@ -7,7 +7,7 @@ import pytest
 from scipy.special import expit
 
 from seqko_cli.data import Partition
-from seqko_cli.data.design import standardised
+from seqko_cli.data.arrays import standardised
 from seqko_cli.errors import RunError
 from seqko_cli.glm.families.binomial import Binomial
 from seqko_cli.glm.families.cox import Cox
@@ -15,10 +15,9 @@ from seqko_cli.glm.families.gaussian import Gaussian
 from seqko_cli.glm.families.multinomial import categorical
 from seqko_cli.glm.families.poisson import Poisson
 from seqko_cli.glm.solver import rows
-from seqko_cli.glm.solver import rows as on_rows
-from seqko_cli.glm.solver.folds import assign_folds
 from seqko_cli.glm.solver.gram import Covariances, GramProblem, for_cross_validation
 from seqko_cli.glm.solver.problem import ElasticNet
+from seqko_cli.glm.solver.response import assign_folds
 from seqko_cli.glm.solver.rows import ATTEMPTS, Attempt, RowProblem
 from seqko_cli.glm.solver.tuning import LOG_STEP, cross_validate, fit_at, fit_path, largest_penalty
 from seqko_cli.limits import FOLDS
@@ -57,7 +56,7 @@ def regression(family, size=150, count=400):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_working_sets_and_warm_starts_give_the_fit_on_all_columns(family, monkeypatch):
-    monkeypatch.setattr(on_rows, "_MOST_CYCLES", 1000)  # for a precision that no run asks for
+    monkeypatch.setattr(rows, "_MOST_CYCLES", 1000)  # for a precision that no run asks for
     x, response = regression(family)
     problem = RowProblem(x, response, ElasticNet(0.5, slack=1e-4))
     lambdas = largest_penalty(problem) * np.geomspace(0.8, 0.1, 5)
@@ -78,7 +77,7 @@ def test_a_table_too_long_for_a_copy_of_its_columns_takes_the_same_steps(family,
     penalty = largest_penalty(problem) / 4
     with_a_copy = problem.refit(penalty, None).dense(len(x))
     assert np.count_nonzero(with_a_copy) > 5
-    monkeypatch.setattr(on_rows, "_LARGEST_COPY", 0)
+    monkeypatch.setattr(rows, "_LARGEST_COPY", 0)
     np.testing.assert_allclose(problem.refit(penalty, None).dense(len(x)), with_a_copy, atol=1e-8)
 
 
@@ -151,7 +150,7 @@ def test_the_slack_does_not_cut_tuning_short_when_the_columns_explain_nearly_eve
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_a_fold_started_from_the_fit_to_all_rows_forgets_its_held_out_rows(family):
+def test_a_fold_forgets_the_held_out_rows_that_its_start_has_seen(family):
     x, response = regression(family, size=60)
     rng = np.random.default_rng(0)
     problem = lasso_problem(x, response, rng=rng)
@@ -172,7 +171,7 @@ def test_folds_spread_every_class_and_never_hold_out_a_lone_row():
     assert folds[-1] == -1
 
 
-def rare_twins():
+def rare_class_and_column():
     """A rare class with a rare column that nearly equals it: full Newton steps overshoot."""
     x = np.zeros((2, 800))
     x[0, :3], x[1, 2:40] = 1, 1
@@ -182,7 +181,7 @@ def rare_twins():
 
 
 def test_the_trap_is_real_and_its_truncated_path_is_not_returned():
-    problem, lambdas = rare_twins(), np.array([0.06, 0.03, 0.015])
+    problem, lambdas = rare_class_and_column(), np.array([0.06, 0.03, 0.015])
     assert len(ATTEMPTS[0].fit(problem.design.copy(), problem.response, lambdas, problem.net)) < 3
     fit = fit_path(problem, lambdas)[2:]
     gradient = problem.response.residuals(fit.predict(problem.design))[0] @ problem.design.T / 800
@@ -193,8 +192,16 @@ def test_the_trap_is_real_and_its_truncated_path_is_not_returned():
 def test_a_failed_attempt_is_followed_by_the_next(monkeypatch):
     x, response = regression("binomial", size=20)
     problem = RowProblem(x, response, ElasticNet(slack=1e-3))
-    expected = fit_at(problem, 0.01).dense(20)
+    expected = fit_path(problem, np.array([0.01])).dense(20)
     monkeypatch.setattr(rows, "ATTEMPTS", (Attempt(1.0, 0), ATTEMPTS[-1]))
+    np.testing.assert_allclose(fit_path(problem, np.array([0.01])).dense(20), expected, atol=1e-3)
+
+
+def test_where_newton_steps_do_not_settle_the_fit_is_that_of_the_path(monkeypatch):
+    x, response = regression("binomial", size=20)
+    problem = RowProblem(x, response, ElasticNet(slack=1e-3))
+    expected = fit_at(problem, 0.01).dense(20)
+    monkeypatch.setattr(rows, "_MOST_CYCLES", 0)
     np.testing.assert_allclose(fit_at(problem, 0.01).dense(20), expected, atol=1e-3)
 
 
@@ -202,7 +209,7 @@ def test_when_nothing_converges_there_is_an_error_and_no_fit(monkeypatch):
     x, response = regression("binomial", size=20)
     problem = RowProblem(x, response, ElasticNet())
     monkeypatch.setattr(rows, "ATTEMPTS", (Attempt(1.0, 0),))
-    monkeypatch.setattr(on_rows, "_MOST_CYCLES", 0)
+    monkeypatch.setattr(rows, "_MOST_CYCLES", 0)
     assert fit_at(problem, 0.01) is None
     with pytest.raises(RunError, match="did not converge"):
         cross_validate(problem, np.random.default_rng(0))

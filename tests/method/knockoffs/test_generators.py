@@ -8,14 +8,12 @@ from scipy.optimize import minimize
 from sklearn.covariance import ledoit_wolf
 
 from seqko_cli.data import Dataset
-from seqko_cli.data.design import standardised
+from seqko_cli.data.arrays import standardised
 from seqko_cli.errors import InputError
-from seqko_cli.glm.families.laws import Categorical, Normal
 from seqko_cli.method.knockoffs import distances, regressions
-from seqko_cli.method.knockoffs.conditional import balanced_sample
 from seqko_cli.method.knockoffs.distances import correlation, equicorrelated_s, mvr_s
-from seqko_cli.method.knockoffs.sampler import Sampler
-from seqko_cli.method.knockoffs.units import in_own_units
+from seqko_cli.method.knockoffs.laws import Categorical, Normal
+from seqko_cli.method.knockoffs.sampler import Sampler, as_observed
 from seqko_cli.options import PAPER, GeneratorName, KnockoffOptions, Penalty, SMethod
 from seqko_cli.prepare.columns.variables import continuous, factor
 
@@ -98,15 +96,15 @@ def test_sequential_knockoffs_of_mixed_data_are_exchangeable_to_second_order(opt
     )
     found = joint_covariance(dataset, options)[1]
     owner = np.array([0, 1, 2, 3, 3, 3, 4])
-    own, apart = found[:7, :7], owner[:, None] != owner
+    original, apart = found[:7, :7], owner[:, None] != owner
     blocks = found.reshape(options.copy_count + 1, 7, -1, 7)
     for first, second in combinations(range(options.copy_count + 1), 2):
         between = blocks[first, :, second]
-        np.testing.assert_allclose(blocks[second, :, second], own, atol=0.04)
-        np.testing.assert_allclose(between[apart], own[apart], atol=0.04)
+        np.testing.assert_allclose(blocks[second, :, second], original, atol=0.04)
+        np.testing.assert_allclose(between[apart], original[apart], atol=0.04)
         # Two copies are as far from each other as each is from the original.
         np.testing.assert_allclose(between, blocks[0, :, 1], atol=0.04)
-    assert (np.diag(blocks[0, :, 1]) < 0.7 * np.diag(own)).all()
+    assert (np.diag(blocks[0, :, 1]) < 0.7 * np.diag(original)).all()
 
 
 @pytest.mark.parametrize("is_factor", [False, True])
@@ -114,15 +112,17 @@ def test_a_balanced_step_is_exchangeable_in_its_whole_law(is_factor):
     rng, rows = np.random.default_rng(0), 200_000
     if is_factor:
         law = Categorical(np.log([[0.6], [0.3], [0.1]]) + np.zeros(rows))
-        (own,) = law.sample(1, rng)
-        cells = np.vstack([own, balanced_sample(law, law, own, 0.4, 2, rng)])
-        assert (cells[1] != own).mean() == pytest.approx(0.4 * (1 - 0.36 - 0.09 - 0.01), abs=0.005)
+        (original,) = law.sample(1, rng)
+        cells = np.vstack([original, law.balanced_sample(original, law, 0.4, 2, rng)])
+        assert (cells[1] != original).mean() == pytest.approx(
+            0.4 * (1 - 0.36 - 0.09 - 0.01), abs=0.005
+        )
     else:
         law = Normal(np.full(rows, 0.3), 0.8)
-        (own,) = law.sample(1, rng)
-        copies = balanced_sample(law, law, own, 0.25, 2, rng)
-        assert np.var(copies - own, axis=1) / 2 == pytest.approx([0.25, 0.25], abs=0.005)
-        cells = np.digitize([own, *copies], [0, 0.8])
+        (original,) = law.sample(1, rng)
+        copies = law.balanced_sample(original, law, 0.25, 2, rng)
+        assert np.var(copies - original, axis=1) / 2 == pytest.approx([0.25, 0.25], abs=0.005)
+        cells = np.digitize([original, *copies], [0, 0.8])
     joint = np.histogramdd(cells.T, 3)[0] / rows
     for order in permutations(range(3)):
         np.testing.assert_allclose(joint.transpose(order), joint, atol=0.003)
@@ -185,12 +185,12 @@ def test_relaxing_restores_the_tie_to_a_weak_common_factor(kind):
 
     def tie(columns):
         pairs = zip(dataset.variables[20:], columns[20:], strict=True)
-        return sum(np.cov(in_own_units(v, column, rng), common)[0, 1] for v, column in pairs)
+        return sum(np.cov(as_observed(v, column, rng), common)[0, 1] for v, column in pairs)
 
-    own = tie([v.values for v in dataset.variables])
+    original = tie([v.values for v in dataset.variables])
     samplers = [Sampler.fit(dataset, KnockoffOptions(relax=relax), 0) for relax in (False, True)]
     shrunk, relaxed = (
-        np.mean([tie(s.draw(b).knockoffs[0]) for b in range(4)]) / own for s in samplers
+        np.mean([tie(s.draw(b).knockoffs[0]) for b in range(4)]) / original for s in samplers
     )
     assert shrunk < 0.87
     assert relaxed == pytest.approx(1, abs=0.1)
@@ -217,12 +217,12 @@ def test_a_draw_depends_only_on_the_seed_and_its_index():
     assert not np.allclose(earlier, other.draw(0).knockoffs)
 
 
-def test_own_units_are_the_observed_values_by_rank_and_labels_from_the_pool():
+def test_a_files_knockoffs_are_the_observed_values_by_rank_and_labels_from_the_pool():
     rng = np.random.default_rng(0)
     counts = continuous("counts", np.array([0, 0, 7, 2.0]))
-    assert in_own_units(counts, np.array([9, -1, 0.5, 0]), rng).tolist() == [7, 0, 2, 0]
+    assert as_observed(counts, np.array([9, -1, 0.5, 0]), rng).tolist() == [7, 0, 2, 0]
     pooled = factor("site", np.repeat([0, 1, 2, 3], [20, 20, 3, 3]), "abcd")
-    assert set(in_own_units(pooled, np.full(46, 2.0), rng)) == {2, 3}
+    assert set(as_observed(pooled, np.full(46, 2.0), rng)) == {2, 3}
 
 
 def test_imputation_is_fresh_in_each_draw_keeps_what_was_seen_and_uses_the_others():
@@ -243,8 +243,8 @@ def test_imputation_is_fresh_in_each_draw_keeps_what_was_seen_and_uses_the_other
 
 
 @pytest.mark.parametrize("groups", [{}, {"g": ("x0", "f1", "f3"), "x2": ("x2",), "x4": ("x4",)}])
-def test_the_draws_of_a_lot_are_those_that_their_noise_gives_one_by_one(groups):
-    """The first of them makes the fits. Here each has a stream of its own, to be replayed."""
+def test_the_draws_of_a_batch_are_those_that_their_noise_gives_one_by_one(groups):
+    """The first of them makes the fits. Here each has a stream of its original, to be replayed."""
 
     class SideBySide:
         def __init__(self, seeds):

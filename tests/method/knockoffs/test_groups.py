@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from seqko_cli.data.partition import with_several_members
-from seqko_cli.glm.families.laws import Categorical
-from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.imputer import Imputer
+from seqko_cli.method.knockoffs.laws import Categorical
 from seqko_cli.method.knockoffs.sampler import Sampler
 from seqko_cli.options import PAPER, KnockoffOptions, Penalty
 from seqko_cli.pipeline.close_sets import close_sets
@@ -44,10 +44,10 @@ def automatic(columns, **roles):
 )
 def test_whole_groups_are_exchangeable_and_far_from_their_knockoffs(options):
     x, rng = normal_rows(20_000), np.random.default_rng(1)
-    twins = x[[1, 1, 3]] + 0.2 * rng.normal(size=(3, 20_000))
-    columns = [*x, *twins]
+    near_copies = x[[1, 1, 3]] + 0.2 * rng.normal(size=(3, 20_000))
+    columns = [*x, *near_copies]
     if options.generator != "gaussian":
-        columns[6] = np.digitize(twins[1] + 0.4 * rng.normal(size=20_000), [-0.5, 0.5])
+        columns[6] = np.digitize(near_copies[1] + 0.4 * rng.normal(size=20_000), [-0.5, 0.5])
         columns[3] = (x[3] + 0.4 * rng.normal(size=20_000) > 0).astype(int)
     dataset = dataset_of(columns)
     names = np.array(dataset.names)
@@ -55,13 +55,13 @@ def test_whole_groups_are_exchangeable_and_far_from_their_knockoffs(options):
     owner = np.repeat(dataset.groups.numbers, [variable.width for variable in dataset.variables])
     size, apart = len(owner), owner[:, None] != owner
     blocks = joint_covariance(dataset, options)[1].reshape(options.copy_count + 1, size, -1, size)
-    own = blocks[0, :, 0]
+    original = blocks[0, :, 0]
     for first, second in combinations(range(options.copy_count + 1), 2):
         between = blocks[first, :, second]
-        np.testing.assert_allclose(blocks[second, :, second], own, atol=0.04)
-        np.testing.assert_allclose(between[apart], own[apart], atol=0.04)
+        np.testing.assert_allclose(blocks[second, :, second], original, atol=0.04)
+        np.testing.assert_allclose(between[apart], original[apart], atol=0.04)
         np.testing.assert_allclose(between, blocks[0, :, 1].T, atol=0.04)
-    # By itself, a variable with such a twin would correlate above 0.96 with its knockoff.
+    # By itself, a variable with such a near copy would correlate above 0.96 with its knockoff.
     assert blocks[0, 1, 1, 1] < 0.8
 
 
@@ -90,7 +90,7 @@ def test_large_families_take_in_no_stranger(rows):
     assert found == [tuple(f"x{j}" for j in range(start, start + 10)) for start in (0, 10)]
 
 
-def test_twins_are_found_among_more_variables_than_rows():
+def test_near_copies_are_found_among_more_variables_than_rows():
     x = np.random.default_rng(0).normal(size=(300, 100))
     x[[7, 250]] = x[[100, 3]] + x[[7, 250]] / 5
     assert automatic(x) == [("x3", "x250"), ("x7", "x100")]
@@ -121,7 +121,7 @@ def test_a_variable_joins_its_own_categories():
     assert automatic([*x, (x[0] > 1).astype(int)]) == [("x0", "f3")]
 
 
-def test_gaps_do_not_hide_twins():
+def test_gaps_do_not_hide_near_copies():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(4, 400))
     x[1] = x[0] + x[1] / 10

@@ -10,10 +10,9 @@ from scipy.stats import multivariate_normal, norm
 from seqko_cli.data import Dataset
 from seqko_cli.glm.families import Binomial, Gaussian, Multinomial
 from seqko_cli.method.knockoffs.sampler import Sampler
-from seqko_cli.method.statistics.augmented import Augmented
+from seqko_cli.method.statistics.augmented import Augmented, ascending_rows, rank_matched
 from seqko_cli.method.statistics.bayes_factors import Evidence
-from seqko_cli.method.statistics.originals import ascending_rows, rank_matched
-from seqko_cli.method.statistics.outcome_model import fit_lasso
+from seqko_cli.method.statistics.lasso import fit_lasso
 from seqko_cli.options import KnockoffOptions
 from seqko_cli.prepare.columns.variables import continuous, factor
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from seqko_cli.data import Dataset, Draw, Outcome
-from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.method.knockoffs.sampler import Sampler
 from seqko_cli.method.statistics import STATISTICS
 from seqko_cli.method.statistics.additive import additive_statistics
@@ -82,13 +82,13 @@ def test_a_knockoff_nearly_equal_to_its_variable_gets_a_small_w_of_fair_sign():
 @given(st.permutations(range(6)))
 def test_column_order_names_units_and_labels_change_nothing(order):
     dataset = table()
-    twins = [
+    recoded = [
         factor(f"v{j}", v.levels - 1 - v.observed.astype(int), "zyx")
         if v.is_factor
         else continuous(f"v{j}", 3 * v.observed + 7)
         for j, v in enumerate(dataset.variables)
     ]
-    w = first_draw(replace(dataset, variables=tuple(twins[j] for j in order))).w
+    w = first_draw(replace(dataset, variables=tuple(recoded[j] for j in order))).w
     np.testing.assert_array_equal(w, first_draw(dataset).w[list(order)])
 
 

@@ -11,8 +11,8 @@ from seqko_cli.data import Dataset
 from seqko_cli.data.draw import canonical_order
 from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates
 from seqko_cli.glm.families import Binomial, Gaussian
-from seqko_cli.glm.solver.ridge import Ridge
-from seqko_cli.method.conditional.verdicts import conditional_tests
+from seqko_cli.method.conditional_tests import conditional_tests
+from seqko_cli.method.residuals import Ridge
 from seqko_cli.options import Design, OutcomeScale
 from seqko_cli.prepare.columns.variables import continuous, factor
 from tests.marks import quick_first
@@ -23,7 +23,7 @@ def table(x, **roles):
     return Dataset(variables, np.arange(x.shape[1]), **roles)
 
 
-def verdicts(dataset, outcome, sets=()):
+def conditional(dataset, outcome, sets=()):
     ranked = outcome.on_scale(OutcomeScale.RANKS)
     return conditional_tests(dataset, canonical_order(dataset), ranked, sets)
 
@@ -33,8 +33,8 @@ def test_the_nulls_p_values_are_uniform(name):
     """Of 3,200 nulls, 3.5 and 6.5% are four standard errors from 5%."""
     rng = np.random.default_rng(0)
     dataset = as_dataset(draw_covariates(Design(600, 30, binary=12, signals=0), rng))
-    own, rare, true = null_p_values(dataset, SIMULATORS[name], 100, rng)
-    nulls = np.append(own, rare)
+    plain, rare, true = null_p_values(dataset, SIMULATORS[name], 100, rng)
+    nulls = np.append(plain, rare)
     assert 0.035 <= np.mean(nulls < 0.05) <= 0.065
     assert np.mean(nulls < 0.001) <= 0.003
     assert np.mean(true < 0.05) > 0.4
@@ -47,7 +47,7 @@ def test_a_plain_effect_has_about_the_p_value_of_least_squares():
     design = np.column_stack([np.ones(500), x.T])
     beta, (squares,), *_ = np.linalg.lstsq(design, outcome.values)
     errors = np.sqrt(np.diag(np.linalg.inv(design.T @ design)) * squares / 491)
-    (found,) = verdicts(table(x), outcome)
+    (found,) = conditional(table(x), outcome)
     z = stats.norm.isf(found.p_values / 2)
     np.testing.assert_allclose(z, np.abs(beta / errors)[1:], rtol=0.15, atol=0.5)
 
@@ -58,7 +58,7 @@ def test_a_null_that_follows_a_curve_of_a_strong_variable_is_not_taken_for_it():
         x = rng.normal(size=(5, 600))
         curve = np.sin(2.5 * x[0])
         x[1] = curve + x[1] / 2
-        found.append(verdicts(table(x), Gaussian.simulate(x[0] + 2 * curve, rng))[0].p_values)
+        found.append(conditional(table(x), Gaussian.simulate(x[0] + 2 * curve, rng))[0].p_values)
     cause, follower = np.transpose(found)[:2]
     assert cause.max() < 1e-10
     assert np.mean(follower < 0.05) <= 0.15
@@ -66,27 +66,27 @@ def test_a_null_that_follows_a_curve_of_a_strong_variable_is_not_taken_for_it():
 
 @pytest.mark.parametrize(("noise", "digits"), [(0, 12), (0.02, 12), (0, 0)])
 @pytest.mark.parametrize("curve", [lambda x: 3 * (x + np.sin(3 * x)), np.square, np.sign])
-def test_a_twin_of_a_variable_with_a_curved_effect_is_not_taken_for_it(curve, noise, digits):
+def test_a_near_copy_of_a_variable_with_a_curved_effect_is_not_taken_for_it(curve, noise, digits):
     rng, found = np.random.default_rng(0), []
     for _ in range(20):
         x = rng.normal(size=(4, 400))
         outcome = Gaussian.simulate(curve(x[0]) + x[2], rng)
         x[:2] = np.exp(x[0] / 2), np.round(30 * np.exp((x[0] + noise * x[1]) / 2), digits)
-        (each,) = verdicts(table(x), outcome, [("x0", "x1")])
+        (each,) = conditional(table(x), outcome, [("x0", "x1")])
         found.append([*each.p_values[:3], *each.of_sets])
-    cause, twin, other, both = np.transpose(found)
-    assert twin.min() > 0.001 and max(other.max(), both.max()) < 1e-4
-    assert noise or not digits or cause.min() == twin.min() == 1
+    cause, near_copy, other, both = np.transpose(found)
+    assert near_copy.min() > 0.001 and max(other.max(), both.max()) < 1e-4
+    assert noise or not digits or cause.min() == near_copy.min() == 1
 
 
-def test_a_twin_is_not_taken_for_its_variable_in_a_wide_table():
+def test_a_near_copy_is_not_taken_for_its_variable_in_a_wide_table():
     rng, found = np.random.default_rng(0), []
     for _ in range(10):
         x = rng.normal(size=(100, 200))
         x[1] = x[0] + x[1] / 50
-        found.append(verdicts(table(x), Gaussian.simulate(x[0] + x[2], rng))[0].p_values)
-    _, twin, other = np.transpose(found)[:3]
-    assert twin.min() > 0.001 and other.max() < 1e-4
+        found.append(conditional(table(x), Gaussian.simulate(x[0] + x[2], rng))[0].p_values)
+    _, near_copy, other = np.transpose(found)[:3]
+    assert near_copy.min() > 0.001 and other.max() < 1e-4
 
 
 def test_noise_that_grows_with_a_null_is_no_effect_on_the_mean():
@@ -95,7 +95,7 @@ def test_noise_that_grows_with_a_null_is_no_effect_on_the_mean():
         x = rng.normal(size=(4, 400))
         y = x[0] + np.abs(x[1]) * rng.normal(size=400)
         outcome = replace(Gaussian.simulate(y, rng), values=y)
-        found.append(verdicts(table(x), outcome)[0].p_values[1])
+        found.append(conditional(table(x), outcome)[0].p_values[1])
     assert np.mean(np.less(found, 0.05)) <= 0.1
 
 
@@ -108,7 +108,7 @@ def test_a_subjects_rows_count_as_one_and_all_of_them_are_used(family):
         x = rng.normal(size=(11, 150))
         dataset = replace(table(x).take(subjects), subject_numbers=subjects)
         predictor = rng.normal(size=150)[subjects] + 1.5 * is_later * x[0, subjects]
-        found.append(verdicts(dataset, family.simulate(predictor, rng))[0].p_values)
+        found.append(conditional(dataset, family.simulate(predictor, rng))[0].p_values)
     assert np.max(found, axis=0)[0] < 0.001
     assert 0.02 <= np.mean(np.array(found)[:, 1:] < 0.05) <= 0.08
 
@@ -118,10 +118,10 @@ def test_near_copies_are_clear_as_a_set_or_a_group_and_not_alone():
     x = rng.normal(size=(6, 300))
     x[:3] = x[0] + rng.normal(size=(3, 300)) / 50
     outcome, names = Gaussian.simulate(x[:3].mean(axis=0), rng), ("x0", "x1", "x2")
-    (single,) = verdicts(table(x), outcome, [names, ("x3", "x4")])
+    (single,) = conditional(table(x), outcome, [names, ("x3", "x4")])
     assert single.p_values.min() > 0.001
     assert single.of_sets[0] < 1e-15 and single.of_sets[1] > 0.001
-    (grouped,) = verdicts(table(x, named_groups={"g": names}), outcome)
+    (grouped,) = conditional(table(x, named_groups={"g": names}), outcome)
     assert len(set(grouped.p_values[:3])) == 1 and grouped.p_values[0] < 1e-15
 
 
@@ -129,7 +129,7 @@ def test_a_modifier_is_clear_as_predictive_and_a_main_effect_is_not():
     rng = np.random.default_rng(0)
     x, arm = rng.normal(size=(5, 600)), rng.integers(2, size=600)
     outcome = Gaussian.simulate(x[0] + (arm - 0.5) * x[1], rng)
-    main, predictive = verdicts(table(x, treatment=factor("arm", arm, "ab")), outcome)
+    main, predictive = conditional(table(x, treatment=factor("arm", arm, "ab")), outcome)
     assert np.flatnonzero(main.p_values < 0.001).tolist() == [0]
     assert np.flatnonzero(predictive.p_values < 0.001).tolist() == [1]
     assert predictive.trends[1] == 1
@@ -139,7 +139,7 @@ def test_only_a_curve_with_both_slopes_turns():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(4, 2000))
     flat_then_rising, u, falling = x[0].clip(min=0.5), x[1] ** 2, -x[2]
-    (found,) = verdicts(table(x), Gaussian.simulate(2 * flat_then_rising + u / 2 + falling, rng))
+    (found,) = conditional(table(x), Gaussian.simulate(2 * flat_then_rising + u / 2 + falling, rng))
     assert found.turns.tolist() == [False, True, False, False]
     assert found.trends[[0, 2]].tolist() == [1, -1]
 
@@ -154,8 +154,8 @@ def test_the_ridge_leaves_out_columns_as_a_new_fit_would(shape):
         found = Ridge(design).residuals(values, without=np.array(left_out, int))
         np.testing.assert_allclose(found, expected, atol=1e-4)
     # A wide table has a shorter way for the very columns that are left out.
-    own = np.array([[2.0, -1.0]]) @ design[left_out]
-    expected = np.linalg.solve(np.eye(shape[1]) + others.T @ others, own.T).T
+    theirs = np.array([[2.0, -1.0]]) @ design[left_out]
+    expected = np.linalg.solve(np.eye(shape[1]) + others.T @ others, theirs.T).T
     np.testing.assert_allclose(
-        Ridge(design).residuals(own, np.array(left_out)), expected, atol=1e-4
+        Ridge(design).residuals(theirs, np.array(left_out)), expected, atol=1e-4
     )

@@ -7,8 +7,7 @@ from seqko_cli.data import Dataset, Partition
 from seqko_cli.data.draw import canonical_order
 from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.glm.families import FAMILIES, Gaussian, response_of
-from seqko_cli.method.conditional.verdicts import given_outcome
-from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.imputer import Imputer, given_outcome
 from seqko_cli.options import KnockoffOptions, Settings
 from seqko_cli.prepare.columns.variables import continuous
 

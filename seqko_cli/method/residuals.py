@@ -1,4 +1,7 @@
-"""What the other variables leave of a variable: the residuals e of one ridge regression."""
+"""What the other variables leave of a variable: the residuals e that its conditional test uses.
+
+One ridge regression serves all variables, since leaving a few columns out of it is cheap.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,34 +10,46 @@ from typing import Self
 import numpy as np
 
 from seqko_cli.data import Bools, Floats, Ints, Outcome, Variable
-from seqko_cli.data.design import interactions, standardised, unpenalised_columns
+from seqko_cli.data.arrays import gram_matrix, standardised
+from seqko_cli.data.variable import interactions, unpenalised_columns
 from seqko_cli.glm.families import response_of
-from seqko_cli.glm.solver.ridge import Ridge
-from seqko_cli.method.statistics.adjustment import AdjustedModel
+from seqko_cli.method.statistics.additive import AdjustedModel
 from seqko_cli.method.statistics.augmented import Augmented
-from seqko_cli.method.statistics.outcome_model import EffectFit
+from seqko_cli.method.statistics.lasso import EffectFit
 from seqko_cli.method.statistics.surface import Surface, SurfaceTerms, plain_columns, unranked
 
-_FREE = 3.0  # a coefficient's standard deviation that is as good as no penalty
+# The standard deviations of the ridge's coefficients.
+_FREE = 3.0  # as good as no penalty
 _UNUSED_SQUARE = 0.3  # in standard errors
-_CURVE_MARGIN = 1.5  # times the surface's own standard deviation
+_CURVE_MARGIN = 1.5  # times that of the surface
 _NEGLIGIBLE = 0.1  # in standard errors
-_TWIN = 0.9  # a correlation
+
+# Shares of a variable's variance that the others leave.
+_CLOSE = 0.025
+_DETERMINED_COLUMN = 1e-4
+
+_COLLINEAR = 0.9  # a correlation
 _DETERMINED = 0.05  # ρ
 _REFILLS = 3
+_TAIL = 0.005
+_ROWS_A_COSINE = 15
+_ROUNDING = 1e-13  # of a sum of squares, since the design is in single precision
+_TINY = 1e-100
+
+Gapped = tuple[Floats, Bools]  # one variable's columns (k, n), and its gaps (n,)
 
 
 @dataclass(frozen=True, eq=False)
-class Cleared:
+class Residualised:
     """Weighted columns `x` (k, n), and their residuals `e` on the other variables."""
 
     x: Floats
     e: Floats
 
-    def take(self, columns: Bools) -> "Cleared":
-        return Cleared(self.x[columns], self.e[columns])
+    def take(self, columns: Bools) -> "Residualised":
+        return Residualised(self.x[columns], self.e[columns])
 
-    def orthonormal(self) -> "Cleared":
+    def orthonormal(self) -> "Residualised":
         """Combinations whose e have length 1 and are at right angles.
 
         ρ = e'e/e'x is 1 in least squares, and falls where only the ridge's penalty leaves any e.
@@ -46,28 +61,79 @@ class Cleared:
         rho, rotation = np.linalg.eigh(axes.T @ (self.e @ self.e.T) @ axes)
         kept = rho > _DETERMINED
         combinations = (axes @ rotation[:, kept] / np.sqrt(rho[kept])).T
-        return Cleared(combinations @ self.x, combinations @ self.e)
+        return Residualised(combinations @ self.x, combinations @ self.e)
 
-    def beyond(self, orthonormal: "Cleared") -> "Cleared":
+    def beyond(self, orthonormal: "Residualised") -> "Residualised":
         along = self.e @ orthonormal.e.T
-        return Cleared(self.x - along @ orthonormal.x, self.e - along @ orthonormal.e)
+        return Residualised(self.x - along @ orthonormal.x, self.e - along @ orthonormal.e)
+
+
+class Ridge:
+    """With the design B (column, n) and a penalty of 1, the residuals of v are P v.
+
+    P = (I + BᵀB)⁻¹. A long table works with M = (I + BBᵀ)⁻¹, which is the smaller matrix there.
+    """
+
+    def __init__(self, design: Floats) -> None:
+        self.design = design
+        columns, rows = design.shape
+        self._is_wide = columns > rows
+        gram = gram_matrix([design.T if self._is_wide else design])
+        self._inverse = np.linalg.inv(gram + np.eye(len(gram)))
+        if self._is_wide:
+            self._design_residuals = design @ self._inverse
+
+    def residuals(self, values: Floats, without: Ints | None = None) -> Floats:
+        """P v for each v of `values` (k, n), as if the design lacked the columns `without`.
+
+        For those columns S, the inverse of the rest is M − M_·S M_SS⁻¹ M_S·. In a wide table,
+        P v gains (B P)_Sᵀ M_SS⁻¹ B_S P v, where M = I − B P Bᵀ.
+        """
+        left_out = np.empty(0, np.intp) if without is None else without
+        if self._is_wide:
+            b_s, bp_s = self.design[left_out], self._design_residuals[left_out]
+            # P of those columns is known, and a product with all of P is slow.
+            weights = _combination(values, b_s)
+            residuals = values @ self._inverse if weights is None else weights @ bp_s
+            block = np.eye(len(b_s)) - bp_s @ b_s.T
+            return residuals + np.linalg.solve(block, b_s @ residuals.T).T @ bp_s
+        coefficients = (values.astype(np.float32) @ self.design.T) @ self._inverse
+        rows = self._inverse[left_out]
+        coefficients -= np.linalg.solve(rows[:, left_out], coefficients[:, left_out].T).T @ rows
+        return values - coefficients.astype(np.float32) @ self.design
+
+    @property
+    def residual_freedom(self) -> float:
+        """tr P², the expected sum of squares of the residuals of noise with variance 1."""
+        return float(np.square(self._inverse).sum()) + self.design.shape[1] - len(self._inverse)
+
+
+def _combination(values: Floats, columns: Floats) -> Floats | None:
+    """The weights (k, column) by which the columns make up the values, if they do so exactly."""
+    columns = columns.astype(np.float64)
+    products = columns @ columns.T
+    products += (_ROUNDING * np.trace(products) + _TINY) * np.eye(len(columns))
+    weights = np.linalg.solve(products, columns @ values.T).T
+    rest = values - weights @ columns
+    is_exact = np.vecdot(rest, rest) <= _ROUNDING * np.vecdot(values, values)
+    return weights if is_exact.all() else None
 
 
 @dataclass(frozen=True, eq=False)
-class Others:
+class RidgeOnOthers:
     """The design has all that may act on the outcome, each column times the size expected of it.
 
-    So a variable is cleared fully of those that seem to act, and of the rest as far as the rows
+    So a variable is adjusted fully for those that seem to act, and for the rest as far as the rows
     allow. The rows have the weights of the outcome's fit, w = Σ h over its classes.
 
-    `own_columns` (effect, group) are a group's in the lasso, and `own_terms` those of the surface
-    that involve it.
+    `lasso_columns` (effect, group) are a group's in the lasso, and `surface_terms` those of the
+    surface that involve it.
     """
 
     ridge: Ridge
     roots: Floats  # √w
-    own_columns: Sequence[Sequence[Ints]]
-    own_terms: dict[int, Ints]
+    lasso_columns: Sequence[Sequence[Ints]]
+    surface_terms: dict[int, Ints]
     outcome: Outcome
 
     @classmethod
@@ -78,21 +144,21 @@ class Others:
         error = 1 / np.sqrt(weights.sum())
 
         blocks: list[Floats] = []
-        own_columns = []
+        lasso_columns = []
         for fit in model.fits:
             starts = augmented.layout.width * (len(blocks) + np.arange(len(fit.terms)))
-            own_columns.append([np.add.outer(starts, own).ravel() for own in by_group.members])
+            lasso_columns.append([np.add.outer(starts, each).ravel() for each in by_group.members])
             blocks += [term.columns[0] for term in fit.terms]
         sizes = _lasso_sizes(model, error)
 
-        own_terms = {}
+        surface_terms = {}
         if surface := model.surface:
             terms = SurfaceTerms.of(surface.variables, response_of(outcome).null_residuals()[0])
             size = _surface_sizes(surface, terms)
             kept = size * terms.columns.std(axis=1) > _NEGLIGIBLE * error
             for g in {g for g in surface.groups if g is not None}:
-                is_its_own = terms.of_group(g, surface.groups)[kept]
-                own_terms[g] = sum(map(len, blocks)) + np.flatnonzero(is_its_own)
+                involves_it = terms.of_group(g, surface.groups)[kept]
+                surface_terms[g] = sum(map(len, blocks)) + np.flatnonzero(involves_it)
             blocks.append(outcome.within_sets(terms.columns[kept]))
             sizes.append(size[kept])
 
@@ -101,12 +167,12 @@ class Others:
         all_sizes = np.concatenate([*sizes, np.full(len(fixed) + 1, 10 * _FREE)])
         design *= all_sizes[:, None]
         design *= np.sqrt(weights)
-        return cls(Ridge(design), np.sqrt(weights), own_columns, own_terms, outcome)
+        return cls(Ridge(design), np.sqrt(weights), lasso_columns, surface_terms, outcome)
 
-    def cleared_in_place_of(
+    def residualised(
         self, groups: Sequence[int], effect: int, columns: Floats, gaps: Bools
-    ) -> Cleared:
-        """Columns (k, n) that stand for those groups' own. Effect 1 is the predictive.
+    ) -> Residualised:
+        """Columns (k, n) that stand in for those groups'. Effect 1 is the predictive.
 
         Each is regressed on the rows outside its `gaps` (k, n), and its e is 0 in those. For that
         the gaps take their fitted values in turn (Healy and Westmacott, 1956).
@@ -117,11 +183,11 @@ class Others:
         for _ in range(_REFILLS if gaps.any() else 0):
             x = x - e * gaps
             e = self.ridge.residuals(x, without)
-        return Cleared(x - e * gaps, e * ~gaps)
+        return Residualised(x - e * gaps, e * ~gaps)
 
     def _all_of(self, groups: Sequence[int], effect: int) -> Ints:
-        columns = [self.own_columns[effect][g] for g in groups]
-        terms = [self.own_terms[g] for g in groups if g in self.own_terms and effect == 0]
+        columns = [self.lasso_columns[effect][g] for g in groups]
+        terms = [self.surface_terms[g] for g in groups if g in self.surface_terms and effect == 0]
         return np.unique(np.concatenate([*columns, *terms]))
 
 
@@ -136,7 +202,7 @@ def _lasso_sizes(model: AdjustedModel, error: float) -> list[Floats]:
     usual = max(1 / np.sqrt(columns), 1 / (columns * error))
     sizes = []
     for fit, evidence in zip(model.fits, model.evidence, strict=True):
-        seems_to_act = _with_twins(evidence.by_variable[0] > 0, fit.augmented)
+        seems_to_act = _with_collinear(evidence.by_variable[0] > 0, fit.augmented)
         size = np.where(seems_to_act, _FREE, min(usual, _FREE)) * layout.scales
         for term in fit.terms:
             is_unused = layout.is_square & ~term.coefficients.any(axis=(0, 1))
@@ -144,13 +210,13 @@ def _lasso_sizes(model: AdjustedModel, error: float) -> list[Floats]:
     return sizes
 
 
-def _with_twins(acts: Bools, augmented: Augmented) -> Bools:
+def _with_collinear(acts: Bools, augmented: Augmented) -> Bools:
     """The columns of those variables, and of any that the lasso might have taken instead."""
     by_variable = augmented.layout.by_variable
     (columns,) = augmented.columns
     correlations = columns[by_variable.spread(acts)] @ columns.T / columns.shape[1]
-    is_twin = (np.abs(correlations) > _TWIN).any(axis=0)
-    return by_variable.spread(acts | (by_variable.totals(1.0 * is_twin) > 0))
+    is_collinear = (np.abs(correlations) > _COLLINEAR).any(axis=0)
+    return by_variable.spread(acts | (by_variable.totals(1.0 * is_collinear) > 0))
 
 
 def _surface_sizes(surface: Surface, terms: SurfaceTerms) -> Floats:
@@ -160,30 +226,21 @@ def _surface_sizes(surface: Surface, terms: SurfaceTerms) -> Floats:
     return sizes
 
 
-# JOINED: The columns by which some groups are tested, cleared of all other variables.
-
-
-_TAIL = 0.005
-# Shares of a variable's variance that the others leave.
-_CLOSE = 0.025
-_DETERMINED_COLUMN = 1e-4
-_ROWS_A_WAVE = 15
-
-Gapped = tuple[Floats, Bools]  # one variable's columns (k, n), and its gaps (n,)
-
-
-class ClearedColumns:
-    """`lines` has their lines and levels, and `squares` their squares. Effect 1 is the predictive.
+class ColumnsUnderTest:
+    """Of some groups: their `lines` and levels, their `squares`, and `eta_j`, their part of η.
 
     The others may nearly determine a variable, as its value in other units does. Any curve of it is
-    then nearly one of their guess at it. So all columns are also cleared of that guess's curves.
+    then nearly one of their prediction of it. So all columns are also adjusted for those curves.
     """
 
-    def __init__(self, fit: EffectFit, others: Others, groups: Sequence[int], effect: int) -> None:
+    def __init__(
+        self, fit: EffectFit, others: RidgeOnOthers, groups: Sequence[int], effect: int
+    ) -> None:
         self._fit = fit
         self._others = others
         self._groups = groups
         self._effect = effect
+        self.eta_j = np.sum([fit.part_of(g) for g in groups], axis=0)
         augmented = fit.augmented
         layout = augmented.layout
         lines: list[Gapped] = []
@@ -195,36 +252,36 @@ class ClearedColumns:
                 lines.append((plain_columns(variable), variable.gaps))
                 continue
             scores, square = augmented.columns[0, layout.columns_of_variable(j)]
-            left = others.cleared_in_place_of(groups, 0, scores[None], variable.gaps[None])
+            left = others.residualised(groups, 0, scores[None], variable.gaps[None])
             share = np.square(left.e).sum() / np.square(left.x).sum().clip(min=1e-12)
             if share < _DETERMINED_COLUMN or not len(left.orthonormal().e):
                 continue
             lines.append((_line_of(variable), variable.gaps))
             squares.append((square[None], variable.gaps))
             if share < _CLOSE:
-                guess = scores - left.e[0] / others.roots
-                curves.append((_curves_of(variable, guess), variable.gaps))
+                prediction = scores - left.e[0] / others.roots
+                curves.append((_curves_of(variable, prediction), variable.gaps))
         self._curves = self._of_the_others(curves).orthonormal()
-        self.lines = self.cleared(lines)
-        self.squares = self.cleared(squares)
+        self.lines = self.residualised(lines)
+        self.squares = self.residualised(squares)
 
-    def cleared(self, columns: Sequence[Gapped]) -> Cleared:
+    def residualised(self, columns: Sequence[Gapped]) -> Residualised:
         """Any columns that stand for these groups."""
         return self._of_the_others(columns).beyond(self._curves)
 
-    def _of_the_others(self, blocks: Sequence[Gapped]) -> Cleared:
+    def _of_the_others(self, blocks: Sequence[Gapped]) -> Residualised:
         if not blocks:
-            return Cleared(*np.empty((2, 0, len(self._others.roots))))
+            return Residualised(*np.empty((2, 0, len(self._others.roots))))
         columns = np.concatenate([x for x, _ in blocks])
-        gaps = np.concatenate([np.broadcast_to(own, x.shape) for x, own in blocks])
+        gaps = np.concatenate([np.broadcast_to(its_gaps, x.shape) for x, its_gaps in blocks])
         if treatment := self._fit.treatment:
             columns = np.concatenate(interactions(columns, treatment))
             gaps = np.tile(gaps, (treatment.width, 1))
-        return self._others.cleared_in_place_of(self._groups, self._effect, columns, gaps)
+        return self._others.residualised(self._groups, self._effect, columns, gaps)
 
 
 def _line_of(variable: Variable) -> Floats:
-    """Halfway between the scores and the variable's own units, (1, n).
+    """Halfway between the scores and the file's units, (1, n).
 
     An effect may be straight in either. The farthest values are drawn in, or one would rule it.
     """
@@ -235,12 +292,12 @@ def _line_of(variable: Variable) -> Floats:
     return standardised(both.sum(axis=0, keepdims=True))
 
 
-def _curves_of(variable: Variable, guess: Floats) -> Floats:
-    """The line, and the terms of a surface, that the variable has if its scores are the guess."""
+def _curves_of(variable: Variable, prediction: Floats) -> Floats:
+    """The line, and the terms of a surface, that the variable has if its scores are these."""
     scores = standardised(variable.values[None])[0]
     order = np.argsort(scores)
-    in_units = np.interp(guess, scores[order], unranked(variable)[order])
-    guessed = replace(variable, values=guess, observed=in_units)
-    terms = SurfaceTerms.of([guessed], residuals=guess)
-    kept = terms.columns[: terms.plain + 1 + len(guess) // _ROWS_A_WAVE]
-    return standardised(np.concatenate([_line_of(guessed), kept]))
+    in_units = np.interp(prediction, scores[order], unranked(variable)[order])
+    predicted = replace(variable, values=prediction, observed=in_units)
+    terms = SurfaceTerms.of([predicted], residuals=prediction)
+    kept = terms.columns[: terms.plain + 1 + len(prediction) // _ROWS_A_COSINE]
+    return standardised(np.concatenate([_line_of(predicted), kept]))

@@ -9,12 +9,10 @@ from scipy.special import expit
 from seqko_cli.data import Dataset, Draw
 from seqko_cli.errors import RunError
 from seqko_cli.glm.families import FAMILIES, Binomial, Gaussian, Poisson
-from seqko_cli.method.knockoffs.sampler import Sampler
-from seqko_cli.method.knockoffs.units import in_own_units
-from seqko_cli.method.statistics.additive import additive_statistics
-from seqko_cli.method.statistics.adjustment import AdjustedModel
+from seqko_cli.method.knockoffs.sampler import Sampler, as_observed
+from seqko_cli.method.statistics.additive import AdjustedModel, additive_statistics
 from seqko_cli.method.statistics.augmented import Augmented
-from seqko_cli.method.statistics.outcome_model import fit_lasso
+from seqko_cli.method.statistics.lasso import fit_lasso
 from seqko_cli.options import KnockoffOptions
 from seqko_cli.prepare.columns.variables import continuous, factor
 
@@ -57,7 +55,7 @@ def swapped(draw, members, copy, rng):
     variables, knockoffs = list(draw.dataset.variables), draw.knockoffs.copy()
     for j in members:
         values = draw.knockoffs[copy, j]
-        observed = in_own_units(variables[j], values, rng)
+        observed = as_observed(variables[j], values, rng)
         knockoffs[copy, j] = variables[j].values
         variables[j] = replace(variables[j], values=values, observed=observed)
     return Draw(replace(draw.dataset, variables=tuple(variables)), knockoffs, draw.order)
@@ -110,8 +108,8 @@ def test_a_null_that_follows_a_strong_curve_gains_nothing_from_it():
 def adjusted_model(family):
     rng = np.random.default_rng(0)
     dataset, outcome = curved_study(family, "plain", rng)
-    draw = Draw.without_knockoffs(dataset, np.arange(len(dataset.variables)))
-    return AdjustedModel.fit(Augmented.of(draw, rng, with_squares=True), outcome, rng), outcome
+    augmented = Augmented.without_knockoffs(dataset, np.arange(len(dataset.variables)))
+    return AdjustedModel.fit(augmented, outcome, rng), outcome
 
 
 def test_a_surfaces_part_is_taken_out_of_a_logistic_fit_exactly():
@@ -130,7 +128,7 @@ def test_the_first_lasso_stands_if_none_converges_beside_the_surface(monkeypatch
             raise RunError("glmnet did not converge")
         return fit_lasso(*arguments, **options)
 
-    monkeypatch.setattr("seqko_cli.method.statistics.adjustment.fit_lasso", failing)
+    monkeypatch.setattr("seqko_cli.method.statistics.additive.fit_lasso", failing)
     model, _ = adjusted_model(Binomial)
     assert model.surface.is_curved and not model.fits[0].surface_parts
     assert (model.evidence[0].log_factors[0, :3] > 4).all()
