@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ from seqko_cli.prepare.cohort import OutcomeUse, form_cohort
 from seqko_cli.prepare.groups import grouped, narrowed, with_groups
 from seqko_cli.prepare.roles import ColumnRoles, resolve_roles
 from seqko_cli.results.knockoffs import StoredKnockoffs
-from seqko_cli.results.summary import DataSummary, InputSummary, OutcomeSummary, RolesSummary
+from seqko_cli.results.summary import DataSummary, InputSummary, OutcomeSummary
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import counted, listing
@@ -119,7 +119,7 @@ class Loaded:
                 rows_chosen=None if table.chosen is None else len(table.chosen),
             ),
             outcome=OutcomeSummary.of(outcome) if outcome else None,
-            roles=RolesSummary(**roles.stored()),
+            roles=roles,
             dropped={name: why.reason for name, why in dataset.dropped.items()},
             dropped_codes={name: why.code for name, why in dataset.dropped.items()},
             stands_for=dataset.stands_for,
@@ -141,7 +141,7 @@ class Loaded:
 
     def record(self) -> dict[str, Any]:
         """For a side file, by which the report can tell whether it is of the result's data."""
-        return asdict(self.summary()) | {"candidates": self.dataset.names}
+        return self.summary().to_json() | {"candidates": self.dataset.names}
 
 
 def has_normal_scores(dataset: Dataset, options: PrepareOptions) -> bool:

@@ -20,7 +20,7 @@ from seqko_cli.data.partition import NamedGroups, with_several_members
 from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.errors import InputError
 from seqko_cli.options import Transform
-from seqko_cli.prepare.columns.variables import continuous
+from seqko_cli.prepare.encoding import continuous
 from seqko_cli.results.text_files import csv_bytes, csv_cell, groups_from_json
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import quoted_list

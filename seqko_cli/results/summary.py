@@ -27,6 +27,7 @@ from seqko_cli.options import (
     RuleOptions,
     StatisticName,
 )
+from seqko_cli.prepare.roles import ColumnRoles
 from seqko_cli.results import names
 from seqko_cli.results.text_files import parsed
 
@@ -138,25 +139,12 @@ class OutcomeSummary:
 
 
 @dataclass(frozen=True)
-class RolesSummary:
-    factors: tuple[str, ...] = ()
-    adjusted: tuple[str, ...] = ()
-    treatment: str | None = None
-    event: str | None = None
-    subject: str | None = None
-    strata: tuple[str, ...] = ()
-    exposure: str | None = None
-    entry: str | None = None
-    arms: tuple[str, ...] = ()  # the treatment's, the control first
-
-
-@dataclass(frozen=True)
 class DataSummary:
     """What was read, and how it was prepared. It is empty for a bare file of statistics."""
 
     input: InputSummary | None = None
     outcome: OutcomeSummary | None = None
-    roles: RolesSummary = field(default_factory=RolesSummary)
+    roles: ColumnRoles = field(default_factory=ColumnRoles)
     dropped: Mapping[str, str] = field(default_factory=dict)
     dropped_codes: Mapping[str, str] = field(default_factory=dict)
     stands_for: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
@@ -174,6 +162,9 @@ class DataSummary:
     labels: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self) | {"roles": self.roles.stored()}
 
     @property
     def words(self) -> Glossary:
@@ -249,7 +240,7 @@ class Summary:
         }
 
     def _of_run(self) -> dict[str, Any]:
-        return asdict(self.data) | {
+        return self.data.to_json() | {
             "seconds": self.seconds,
             "effect": self.effect,
             "pilot_count": self.pilot_count,
