@@ -7,6 +7,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 
 from seqko_cli.errors import InputError
@@ -83,10 +84,14 @@ class _Finder:
     def __init__(self, available: Iterable[str], flag: str) -> None:
         self.flag = flag
         self.names = list(available)
-        self.most_commas = max((name.count(",") for name in self.names), default=0)
-        self.spellings: dict[str, list[str]] = defaultdict(list)
+
+    @cached_property
+    def spellings(self) -> dict[str, list[str]]:
+        """The names, by what is left of them when folded."""
+        spellings = defaultdict(list)
         for name in self.names:
-            self.spellings[fold(name)].append(name)
+            spellings[fold(name)].append(name)
+        return spellings
 
     def knows(self, text: str) -> bool:
         return fold(text) in self.spellings
@@ -113,7 +118,8 @@ class _Finder:
 
     def entries(self, item: str) -> Iterator[str]:
         """The names and globs in one item."""
-        for part in split_list(item, self.knows, self.most_commas):
+        most_commas = max((name.count(",") for name in self.names), default=0)
+        for part in split_list(item, self.knows, most_commas):
             if part.strip().startswith("@") and not self.knows(part):
                 lines = _read_lines(part.strip()[1:], self.flag)
                 yield from (line for line in lines if self.knows(line) or not _is_remark(line))

@@ -30,6 +30,12 @@ def require_memory(dataset: Dataset, settings: Settings) -> None:
     draw_memory(dataset, options, options.copy_count, held=len(settings.draws))
 
 
+def require_room(rows: int, variables: int, has_continuous: bool) -> None:
+    """The same from counts alone, by the least that any run needs: one column and one copy each."""
+    least = _draw_bytes(rows, 2 * variables, 2 * variables if has_continuous else 0)
+    _require_memory(least, variables, rows, "--screen 500 or --columns")
+
+
 def affordable_copies(dataset: Dataset, options: KnockoffOptions) -> int:
     """The most that `auto` may choose. It is the same on every machine, and so is the result."""
     needs = partial(_worker_bytes, dataset, options)

@@ -15,6 +15,7 @@ from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.errors import InputError
 from seqko_cli.findings import announce
 from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.memory import draw_memory
 from seqko_cli.options import Analysis, PrepareOptions, Progress, Transform
 from seqko_cli.parallel.workers import Workers
 from seqko_cli.prepare.build import build_dataset
@@ -60,6 +61,7 @@ def load_table(
     dataset = checked_dataset(table, roles, options, outcome)
     dataset = narrowed(dataset, options, rng_for(seed, Stream.SCREENING))
     _log_size(table, dataset, options)
+    draw_memory(dataset, analysis.generation, copies=1)  # Refuses a run that cannot fit.
 
     # What knockoffs can tell apart is judged with the gaps filled.
     with Workers(analysis.workers, progress) as workers:
@@ -85,8 +87,7 @@ def checked_dataset(
     except InputError:
         raise_any_cause(cohort)
         raise
-    findings = run_checks(prepared)
-    return replace(prepared.dataset.with_findings(*findings), has_repeats=has_repeats(findings))
+    return prepared.dataset.with_findings(*run_checks(prepared))
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +129,7 @@ class Loaded:
             missing=dataset.missing,
             asked_by=dataset.asked_by,
             groups=dataset.named_groups,
-            has_repeats=dataset.has_repeats,
+            has_repeats=has_repeats(findings),
             is_partly_conditional=is_partly_conditional(dataset),
             has_competing_nulls=bool(outcome and outcome.competing_events),
             has_repeated_events=dataset.has_intervals

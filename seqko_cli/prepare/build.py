@@ -12,7 +12,7 @@ from seqko_cli.prepare.covariates import Covariates, treatment_variable, variabl
 from seqko_cli.prepare.description import describe
 from seqko_cli.prepare.encoding import RARE_BELOW, Covariate, pooled_labels
 from seqko_cli.prepare.missing import Gaps, choose_rows
-from seqko_cli.prepare.outcome import on_rows, on_scale
+from seqko_cli.prepare.outcome import on_rows
 from seqko_cli.prepare.roles import resolve_roles
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import quoted, quoted_list
@@ -61,13 +61,17 @@ def build_dataset(
     except InputError as error:
         kept = f"\nThese are each subject's {cohort.keep} rows, as --keep asks."
         raise InputError(f"{error}{kept if cohort.keep else advice_on_filling(cohort)}") from error
-    findings = [*cohort.findings, *of_rows]
 
     # The outcome and the subjects of those rows.
-    if outcome := cohort.outcome:
-        outcome = on_rows(outcome, rows, has_folds=for_selection)
-        outcome = on_scale(outcome, options.outcome_scale, cohort.places[rows])
-        findings = [*describe(outcome, roles, options.outcome_scale), *findings]
+    outcome, scale = None, options.outcome_scale
+    try:
+        if cohort.outcome:
+            outcome = on_rows(cohort.outcome, rows, cohort.places, scale, has_folds=for_selection)
+    except InputError as error:
+        if cohort.needs_outcome:
+            raise
+        cohort = cohort.without_outcome(error)
+    findings = [*(describe(outcome, roles, scale) if outcome else ()), *cohort.findings, *of_rows]
     subjects = cohort.subjects(rows)
     if not subjects.is_trivial:
         findings.append(require_subjects(cohort, rows, subjects))
@@ -77,6 +81,8 @@ def build_dataset(
     if for_selection:
         covariates.drop_matched(rows)
         covariates.require_two_candidates()
+        if options.screen is None and options.cluster is None:
+            covariates.require_room(rows)
 
     def encoded(columns: Iterable[Covariate]) -> tuple[Variable, ...]:
         return tuple(
@@ -116,9 +122,7 @@ def build_dataset(
 
 def _level_findings(dataset: Dataset) -> Iterator[Finding]:
     if arms := dataset.treatment:
-        control = quoted(arms.labels[0])
-        yield Finding(
-            f"The control arm of {quoted(arms.name)} is {control}. --levels changes that."
-        )
+        name, control = quoted(arms.name), quoted(arms.labels[0])
+        yield Finding(f"The control arm of {name} is {control}. --levels changes that.")
     if pooled := dataset.pooled:
         yield Finding(f"Pooled the levels with under {RARE_BELOW} rows in {quoted_list(pooled)}.")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
@@ -13,12 +13,12 @@ from seqko_cli.findings import Finding
 from seqko_cli.matching import assignments, find_label, split_list
 from seqko_cli.options import FamilyName, Keep, PrepareOptions
 from seqko_cli.prepare.missing import MIN_ROWS
-from seqko_cli.prepare.outcome import entry_times, on_rows, on_scale, read_outcome
+from seqko_cli.prepare.outcome import entry_times, on_rows, outcome_gaps, read_outcome
 from seqko_cli.prepare.roles import ColumnRoles, require_usable
 from seqko_cli.tables.table import Column, Kind, Labels, Table, comparable, identifiers
 from seqko_cli.wording import counted, flag_with, quoted, quoted_list
 
-# Unread, the outcome's columns are only kept out of the candidates.
+# An optional outcome is used if it can be. An unread one is only kept out of the candidates.
 OutcomeUse = Literal["required", "optional", "unread"]
 # The name of a column that tells people apart.
 PERSON = re.compile(
@@ -42,6 +42,12 @@ class Cohort:
     before_keep: Table  # the rows of --where, in the file's order
     findings: tuple[Finding, ...]
     outcome: Outcome | None = None
+    needs_outcome: bool = True
+
+    def without_outcome(self, error: InputError) -> Self:
+        text = "Went on without the outcome, which cannot be analysed."
+        finding = Finding(text, is_warning=True, excerpt=f"The reason: {cause_of(error)}")
+        return replace(self, outcome=None, findings=(finding, *self.findings))
 
     def subjects(self, rows: Ints) -> Partition:
         if self.roles.subject is None:
@@ -73,20 +79,14 @@ def _with_any_outcome(cohort: Cohort, options: PrepareOptions) -> Cohort:
     try:
         require_usable(cohort.table, cohort.roles, with_outcome=True)
         unblinded = _with_outcome(cohort)
-        outcome = unblinded.outcome
-        assert outcome
-        known = np.flatnonzero(
-            ~np.isnan(outcome.values + (0 if outcome.event is None else outcome.event))
-        )
+        assert unblinded.outcome
+        known = np.flatnonzero(~np.any([*outcome_gaps(unblinded.outcome).values()], axis=0))
         if len(known) < MIN_ROWS:
-            raise InputError(f"only {counted(len(known), 'row')} had one.")
-        on_scale(
-            on_rows(outcome, known, has_folds=True), options.outcome_scale, cohort.places[known]
-        )
+            raise InputError(f"it is known in only {counted(len(known), 'row')}.")
+        on_rows(unblinded.outcome, known, cohort.places, options.outcome_scale)
     except InputError as error:
-        finding = Finding(f"Went on without the outcome, since {cause_of(error)}", is_warning=True)
-        return replace(cohort, findings=(finding, *cohort.findings))
-    return unblinded
+        return cohort.without_outcome(error)
+    return replace(unblinded, needs_outcome=False)
 
 
 def _by_subject(cohort: Cohort) -> Cohort:

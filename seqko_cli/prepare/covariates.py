@@ -10,11 +10,12 @@ from seqko_cli.data.outcome import are_matched_sets
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
 from seqko_cli.limits import MAX_LEVELS
+from seqko_cli.method.memory import require_room
 from seqko_cli.options import Missing, PrepareOptions, Transform
 from seqko_cli.prepare.cohort import Cohort, advice_on_filling
 from seqko_cli.prepare.encoding import FEW_VALUES, RARE_BELOW, Covariate, control_of, level_counts
 from seqko_cli.prepare.missing import MIN_ROWS, Gaps, Question, find_questions, leaking_gaps
-from seqko_cli.prepare.outcome import NO_MEASUREMENTS, entry_times, strata_of
+from seqko_cli.prepare.outcome import NO_MEASUREMENTS, entry_times, outcome_gaps, strata_of
 from seqko_cli.prepare.roles import ColumnRoles
 from seqko_cli.tables.table import Column, Kind, identifiers
 from seqko_cli.wording import by_reason, counted, flag_with, listing, quoted_list, tally
@@ -83,9 +84,7 @@ class Covariates:
     def _required(self) -> dict[str, Bools]:
         """The gaps that no imputation fills."""
         roles, outcome = self._roles, self._cohort.outcome
-        gaps = {outcome.name: np.isnan(outcome.values)} if outcome else {}
-        if outcome and outcome.event is not None:
-            gaps[outcome.event_name] = np.isnan(outcome.event)
+        gaps = outcome_gaps(outcome) if outcome else {}
         gaps |= self._missing([roles.treatment, *roles.built_in])
         if roles.subject:
             # Imputation is by subject, so it cannot fill a column that varies within subjects.
@@ -131,6 +130,13 @@ class Covariates:
             + (f"Left out: {reasons}.\n" if reasons else "")
             + "Check --columns, --exclude and --max-missing, or add columns to the file."
         )
+
+    def require_room(self, rows: Ints) -> None:
+        """Refuse too many candidates now, since encoding and checking them would take long."""
+        candidates = self.among(self._roles.candidates)
+        measurements = (each.values[rows] for each in candidates if each.levels is None)
+        has_continuous = any(len(np.unique(x[~np.isnan(x)])) > 2 for x in measurements)
+        require_room(len(rows), len(candidates), has_continuous)
 
     def built_in(self, rows: Ints, subjects: Partition) -> list[Covariate]:
         """What the knockoffs are conditional on, of what the outcome's model has built in.

@@ -274,17 +274,37 @@ def _refuse_rows(
         )
 
 
-def on_rows(outcome: Outcome, rows: Ints, *, has_folds: bool) -> Outcome:
-    """The outcome on the rows used, if it varies enough there. Folds need every class."""
-    family = family_of(outcome)
-    outcome = outcome.take(rows)
+def outcome_gaps(outcome: Outcome) -> dict[str, Bools]:
+    """By column."""
+    gaps = {outcome.name: np.isnan(outcome.values)}
+    return gaps if outcome.event is None else gaps | {outcome.event_name: np.isnan(outcome.event)}
+
+
+def on_rows(
+    outcome: Outcome, rows: Ints, places: Ints, scale: OutcomeScale, *, has_folds: bool = True
+) -> Outcome:
+    """The outcome on the rows used and on its scale, if it varies enough there."""
+    outcome = _varying(outcome.take(rows), has_folds).on_scale(scale)
+    if outcome.scale is OutcomeScale.LOG and outcome.values.min() <= 0:
+        row = int(np.argmax(outcome.values <= 0))
+        raise InputError(
+            f"--outcome-scale log needs values above 0, but {quoted(outcome.name)} is "
+            f"{outcome.values[row]:.10g} in row {places[rows[row]] + 1}.\n"
+            "Pass --outcome-scale ranks, which suits any values."
+        )
+    return outcome
+
+
+def _varying(outcome: Outcome, has_folds: bool) -> Outcome:
+    """With only the classes that occur. Folds need enough rows of every class."""
+    family, rows = family_of(outcome), len(outcome.values)
     has_classes = family.scale.has_classes
     distinct, codes, counts = np.unique(outcome.values, return_inverse=True, return_counts=True)
     labels = [outcome.labels[int(v)] if has_classes else f"{v:g}" for v in distinct]
     if len(distinct) == 1:
         raise InputError(
             f"outcome '{outcome.name}' has one value only, '{labels[0]}', in all "
-            f"{len(rows):,} rows used.\nName an outcome that varies."
+            f"{rows:,} rows used.\nName an outcome that varies."
         )
     needs_all = family.scale is Scale.BINARY or (has_folds and family.scale is Scale.NOMINAL)
     user = f"{FOLDS}-fold cross-validation" if has_folds else "an estimate"
@@ -292,10 +312,10 @@ def on_rows(outcome: Outcome, rows: Ints, *, has_folds: bool) -> Outcome:
         if (events := int(outcome.event.sum())) < FOLDS:
             raise InputError(
                 f"outcome '{outcome.name}' has {counted(events, 'event')} ('{outcome.labels[1]}') "
-                f"in the {len(rows):,} rows used, and {user} needs {FOLDS}.\n"
+                f"in the {rows:,} rows used, and {user} needs {FOLDS}.\n"
                 "Check --event and --event-value."
             )
-    elif (counts.min() if needs_all else len(rows) - counts.max()) < FOLDS:
+    elif (counts.min() if needs_all else rows - counts.max()) < FOLDS:
         need = "in each class" if needs_all else "away from the commonest value"
         raise _too_rare(outcome, labels, counts, f"{user} needs {FOLDS} rows {need}")
     if family.scale not in (Scale.NOMINAL, Scale.ORDINAL):
@@ -317,15 +337,3 @@ def _too_rare(outcome: Outcome, labels: list[str], counts: Ints, need: str) -> I
         f"outcome '{outcome.name}' has {tally([labels[i] for i in order], counts[order])} in the "
         f"rows used, and {need}.\n{remedy}"
     )
-
-
-def on_scale(outcome: Outcome, scale: OutcomeScale, places: Ints) -> Outcome:
-    outcome = outcome.on_scale(scale)
-    if outcome.scale is OutcomeScale.LOG and outcome.values.min() <= 0:
-        row = int(np.argmax(outcome.values <= 0))
-        raise InputError(
-            f"--outcome-scale log needs values above 0, but {quoted(outcome.name)} is "
-            f"{outcome.values[row]:.10g} in row {places[row] + 1}.\n"
-            "Pass --outcome-scale ranks, which suits any values."
-        )
-    return outcome

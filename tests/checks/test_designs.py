@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 
+from seqko_cli.checks.run import has_repeats
 from seqko_cli.data.dataset import by_subject, until_first_event
 from seqko_cli.errors import InputError
 from seqko_cli.options import FamilyName, Keep
@@ -214,7 +215,7 @@ def test_stacked_imputations_are_found_though_their_columns_are_excluded(prepare
     cohort |= {"y": np.tile(cohort["y"][:30], 4), "row": np.tile(np.arange(30), 4)}
     cohort |= {"_Imputation_": np.repeat(np.arange(4), 30)}
     dataset = prepared(cohort, exclude=("row,_Imputation_,died",))
-    assert dataset.has_repeats
+    assert has_repeats(dataset.findings)
     assert re.search("30 subjects .* --where _Imputation_=1", said(dataset, warnings=True))
 
 

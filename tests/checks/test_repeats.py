@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from seqko_cli.checks.run import has_repeats
 from seqko_cli.errors import InputError
 from seqko_cli.options import Keep, Missing, ReadOptions
 from seqko_cli.tables.read import read_table
@@ -42,14 +43,14 @@ def test_an_identifier_that_repeats(
     owners, columns = visits(constant, varying, rows)
     columns[name] = [spelling.format(owner) for owner in owners]
     dataset = prepared(columns, exclude=(name,) * is_excluded)
-    assert dataset.has_repeats
+    assert has_repeats(dataset.findings)
     assert f"Pass --subject {name}" in said(dataset, warnings=True)
 
 
 def test_a_constant_sex_gives_a_subject_away(prepared, visits):
     owners, columns = visits(0, 8)
-    assert prepared({**columns, "Nummer": owners, "sex": owners % 2}).has_repeats
-    assert not prepared({**columns, "Nummer": owners, "urban": owners % 2}).has_repeats
+    assert has_repeats(prepared({**columns, "Nummer": owners, "sex": owners % 2}).findings)
+    assert not has_repeats(prepared({**columns, "Nummer": owners, "urban": owners % 2}).findings)
 
 
 def test_baseline_values_on_one_row_lead_to_the_option(prepared, visits, said):
@@ -58,7 +59,7 @@ def test_baseline_values_on_one_row_lead_to_the_option(prepared, visits, said):
     columns["b1"] = columns["b0"] ** 2
     with pytest.raises(InputError, match="Or --subject record_id fills"):
         prepared(columns, missing=None)
-    assert prepared(columns, missing=Missing.IMPUTE).has_repeats
+    assert has_repeats(prepared(columns, missing=Missing.IMPUTE).findings)
     assert "Or --subject record_id fills" in said(prepared(columns), warnings=True)
     assert {"b0", "b1"} <= set(prepared(columns, subject="record_id", keep=Keep.FIRST).names)
 
@@ -66,14 +67,14 @@ def test_baseline_values_on_one_row_lead_to_the_option(prepared, visits, said):
 def test_matched_pairs_of_distinct_patients_are_no_subjects(prepared, visits):
     owners, columns = visits(0, 4, rows=2)
     columns |= {"pair_id": owners, "sex": owners % 2, "patient_id": range(160)}
-    assert not prepared(columns).has_repeats
+    assert not has_repeats(prepared(columns).findings)
 
 
 @pytest.mark.parametrize("visit", [{}, {"visit": [1, 2, 3] * COUNT}])
 def test_whole_rows_without_an_identifier(prepared, visits, said, visit):
     dataset = prepared(visits(5)[1] | visit)
     assert "160 of 240 rows repeat an earlier one" in said(dataset, warnings=True)
-    assert dataset.has_repeats
+    assert has_repeats(dataset.findings)
 
 
 @pytest.mark.parametrize("name", ["SITEID", "centre", "unit", "facility_id"])
@@ -82,26 +83,28 @@ def test_a_site_with_its_own_variables_is_no_subject(prepared, rng, name, sites)
     site = rng.integers(sites, size=600)
     columns = {key: rng.normal(size=600) for key in "yabcdef"}
     columns |= {name: site, "country": site % 4, "beds": rng.integers(900, size=sites)[site]}
-    assert not prepared(columns).has_repeats
+    assert not has_repeats(prepared(columns).findings)
 
 
 def test_a_measurement_with_its_categories_is_no_subject(prepared, rng):
     age = rng.integers(20, 80, 300)
     derived = {"decade": age // 10, "old": age > 65, "square": age**2, "sex": rng.random(300) < 0.5}
-    assert not prepared({"y": rng.normal(size=300), "age": age, **derived}).has_repeats
+    assert not has_repeats(prepared({"y": rng.normal(size=300), "age": age, **derived}).findings)
 
 
 @pytest.mark.parametrize("factors", [3, 8, 14])
 def test_factors_repeat_by_chance(prepared, rng, factors):
     common = rng.normal(size=1000)
     columns = {f"f{j}": common + rng.normal(size=1000) / 2 > 0.5 for j in range(factors)}
-    assert not prepared({"y": rng.normal(size=1000), **columns}).has_repeats
+    assert not has_repeats(prepared({"y": rng.normal(size=1000), **columns}).findings)
 
 
 def test_of_the_public_tables_only_colon_has_repeats(prepared, real_data):
     paths = [*real_data.glob("*.csv"), real_data / "ACTG175.txt", *real_data.glob("formats/ad*")]
     tables = (read_table(str(path), ReadOptions()) for path in paths)
-    found = [prepared(t, False, outcome=None, max_missing=0.2).has_repeats for t in tables]
+    found = [
+        has_repeats(prepared(t, "unread", outcome=None, max_missing=0.2).findings) for t in tables
+    ]
     assert [path.name for path, is_found in zip(paths, found, strict=True) if is_found] == [
         "colon.csv"
     ]

@@ -42,11 +42,10 @@ def table(tmp_path):
 def prepared(table):
     """Prepare and check, with roles and options as keywords. The outcome is `y` unless named."""
 
-    def run(source, read_outcome=True, **choices):
+    def run(source, use="required", **choices):
         options = {f.name: choices.pop(f.name) for f in fields(PrepareOptions) if f.name in choices}
         roles = Roles(**{"outcome": "y", **choices})
         source = table(source) if isinstance(source, dict) else source
-        use = "required" if read_outcome else "unread"
         return checked_dataset(source, resolve_roles(source, roles), PrepareOptions(**options), use)
 
     return run

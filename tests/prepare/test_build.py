@@ -45,7 +45,7 @@ def test_awkward_tables_give_a_sound_data_set_or_a_clear_error(prepared, rng):
         rows = rng.choice([3, 12, 40, 80])
         columns = {name: awkward_column(rng, rows) for name in "yabcdefg"}
         roles = [{}, {}, {"event": "g"}, {"treatment": "g"}, {"adjust_for": ("f,g",)}]
-        roles += [{"family": FamilyName.POISSON}, {"factors": ("a,b",)}, {"read_outcome": False}]
+        roles += [{"family": FamilyName.POISSON}, {"factors": ("a,b",)}, {"use": "unread"}]
         choices = {
             "missing": [None, Missing.DROP, Missing.IMPUTE][rng.integers(3)],
             "max_missing": [None, 0.3][rng.integers(2)],
@@ -62,3 +62,12 @@ def test_awkward_tables_give_a_sound_data_set_or_a_clear_error(prepared, rng):
             assert np.nanstd(variable.values) > 0.01
             assert choices["missing"] == Missing.IMPUTE or np.isfinite(variable.values).all()
     assert finished >= 50
+
+
+def test_too_many_candidates_are_refused_before_any_is_encoded(prepared, table, rng, monkeypatch):
+    source = table({f"x{j}": x for j, x in enumerate(rng.normal(size=(1500, 12)).round(3))})
+    monkeypatch.setattr("seqko_cli.method.memory.MAX_ANALYSIS_BYTES", 2**28)
+    assert len(prepared(source, outcome="x0", screen=10).names) == 1499
+    monkeypatch.delattr("seqko_cli.prepare.build.variable_of")
+    with pytest.raises(InputError, match=r"1,499 variables in 12 rows .*\nPass --screen"):
+        prepared(source, outcome="x0")

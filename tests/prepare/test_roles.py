@@ -64,6 +64,23 @@ def test_row_names_are_recorded_and_cannot_take_a_role(prepared, table, base):
 
 
 def test_an_unread_outcome_is_only_kept_out_of_the_candidates(prepared, base):
-    dataset = prepared({**base, "y": ["oops", None, *range(58)]}, read_outcome=False)
+    dataset = prepared({**base, "y": ["oops", None, *range(58)]}, use="unread")
     assert (dataset.names, dataset.outcome, len(dataset.rows)) == (("a", "b"), None, 60)
     assert prepared(base, outcome=None).names == ("y", "a", "b")
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        [None] * 60,
+        ["oops", *range(59)],
+        [*[0] * 20, *[None] * 40],
+        [*[1] * 6, *[0] * 54],  # The gaps leave it four events.
+    ],
+)
+def test_an_optional_outcome_that_cannot_be_analysed_costs_no_row(prepared, base, y):
+    base["a"][:2] = np.nan
+    assert prepared(base, "optional").outcome.name == "y"
+    dataset = prepared({**base, "y": y}, "optional")
+    assert (dataset.outcome, len(dataset.rows)) == (None, 58)
+    assert dataset.findings[0].text == "Went on without the outcome, which cannot be analysed."
