@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from seqko_cli.checks.signs import starts_with_decimals, words
+from seqko_cli.checks.values import starts_with_decimals, words
 from seqko_cli.data import Bools, Floats, Outcome, Partition
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding

@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import bdtrc
 
-from seqko_cli.checks.signs import IDENTIFIER_NAME, starts_with_decimals
 from seqko_cli.checks.stacks import Layers, endpoints_advice, layers_of
+from seqko_cli.checks.values import IDENTIFIER_NAME, starts_with_decimals
 from seqko_cli.data import Bools, Dataset, Floats, Ints, Outcome, Partition
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding

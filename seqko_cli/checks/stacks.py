@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from seqko_cli.checks.signs import starts_with_decimals, words
+from seqko_cli.checks.values import starts_with_decimals, words
 from seqko_cli.data import Floats, Ints, Partition
 from seqko_cli.findings import Finding
 from seqko_cli.prepare.build import Prepared

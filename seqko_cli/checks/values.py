@@ -1,10 +1,9 @@
-"""Columns that may not be one measurement on one scale: codes, identifiers and typing errors."""
+"""What a column holds, if not one measurement on one scale: codes, identifiers, typing errors."""
 
 import re
 
 import numpy as np
 
-from seqko_cli.checks.signs import IDENTIFIER_NAME, starts_with_decimals
 from seqko_cli.data import Floats, Ints, Variable
 from seqko_cli.findings import Finding
 from seqko_cli.glm.families import Scale, family_of
@@ -16,6 +15,11 @@ from seqko_cli.tables.numerals import spell
 from seqko_cli.tables.table import Kind, Reading, reading_findings
 from seqko_cli.wording import counted, flag_with, joined, listing, quoted, quoted_list
 
+IDENTIFIER_NAME = re.compile(
+    r"(?i:(^|[\W_])(p|pt|pat|subj|usubj|patient|subject|record|case|sample|row)?"
+    r"[\W_]?(id|idnum|seqn|mrn|index|key)($|[\W_\d])"
+    r"|^(patient|subject|record|case|sample|row|obs)[\W_]?(no|nr|num|number)?$)|[a-z]I[Dd]$"
+)
 _FEWEST_VALUES = 10  # to tell what lies apart from the rest
 _MOST_OUTLIERS = 3
 _FAR = 5  # times as far from the median as any other value
@@ -98,6 +102,17 @@ def _may_be_identifier(covariate: Covariate) -> bool:
         return True
     is_serial = (np.diff(values) > 0).all() or np.ptp(values) < 1.2 * len(values)
     return bool(is_serial) and len(values) >= _FEWEST_SERIAL_NUMBERS
+
+
+def starts_with_decimals(values: Floats) -> bool:
+    """A quick sign that a column is no identifier and no code."""
+    return bool((values[:20] % 1 > 0).any())
+
+
+def words(name: str) -> str:
+    """'OS_MONTHS', 'os.months' and 'osMonths' are all 'os months'."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
 def special_readings(prepared: Prepared) -> list[Finding]:
