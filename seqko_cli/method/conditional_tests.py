@@ -28,7 +28,7 @@ _BREAKS = (0.25, 0.5, 0.75)  # quantiles
 
 _PRIOR_ROWS = 20  # the weight of the pooled variance beside a column's sandwich
 _ROUGH = 25.0  # the roughness of a surface from which on the variance is doubled
-_STEP = 2**0.5
+_STEP = 2**0.5  # by which a line search shortens or lengthens its step
 _MOST_STEPS = 24
 _LEAST_P_VALUE = 1e-300
 
@@ -95,9 +95,8 @@ class _Tester:
             if not (sign := fit.orientation * variable.orientation):
                 continue
             if of_lines < _CLEAR_SLOPE:
-                trends[members] = sign * np.sign(
-                    self._test.scores(columns.lines, columns.eta_j).item()
-                )
+                score = self._test.scores(columns.lines, columns.eta_j).item()
+                trends[members] = sign * np.sign(score)
             if of_squares < _CLEAR_SLOPE:
                 turns[members] = self._has_both_slopes(variable, columns)
         return ConditionalTests(p_values, trends, turns, tuple(map(self._together, sets)))

@@ -7,6 +7,7 @@ a null that was imputed from the outcome would look true.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 from typing import Self
 
@@ -55,7 +56,7 @@ class Imputer:
         imputer = cls([_filled_at_random(each, rng) for each in covariates])
         unknown = [j for j, each in enumerate(covariates) if len(each.unknown_rows)]
         for _ in range(_LEARNING_ROUNDS if unknown else 0):
-            task = _FitObserved(Chain(imputer.covariates), unknown)
+            task = partial(_fit_observed, Chain(imputer.covariates), unknown)
             equations = runner.map(task, len(unknown), "Learning to impute")
             imputer = replace(imputer, equations=dict(zip(unknown, equations, strict=True)))
             imputer = imputer.carried_on(rng)
@@ -151,16 +152,9 @@ def given_outcome(imputer: Imputer, dataset: Dataset, order: Ints, outcome: Outc
     return current
 
 
-@dataclass(frozen=True, eq=False)
-class _FitObserved:
-    """A task for the workers."""
-
-    chain: "Chain"
-    positions: Sequence[int]
-
-    def __call__(self, index: int) -> "Equation":
-        j = self.positions[index]
-        return self.chain.fit(j, np.flatnonzero(~self.chain.covariates[j].gaps))
+def _fit_observed(chain: "Chain", positions: Sequence[int], index: int) -> "Equation":
+    j = positions[index]
+    return chain.fit(j, np.flatnonzero(~chain.covariates[j].gaps))
 
 
 def _likely(

@@ -30,8 +30,8 @@ _DETERMINED_COLUMN = 1e-4
 
 _COLLINEAR = 0.9  # a correlation
 _DETERMINED = 0.05  # ρ
-_REFILLS = 3
-_TAIL = 0.005
+_REFILLS = 3  # of the gaps with their fitted values
+_TAIL = 0.005  # the share of the values at each end that is winsorised
 _ROWS_A_COSINE = 15
 _ROUNDING = 1e-13  # of a sum of squares, since the design is in single precision
 _TINY = 1e-100
@@ -283,7 +283,7 @@ class ColumnsUnderTest:
 def _line_of(variable: Variable) -> Floats:
     """Halfway between the scores and the file's units, (1, n).
 
-    An effect may be straight in either. The farthest values are drawn in, or one would rule it.
+    An effect may be straight in either. The values are winsorised, or an outlier would rule it.
     """
     values = unranked(variable)
     lowest = np.quantile(values, _TAIL, method="higher")

@@ -137,7 +137,7 @@ def correlation(columns: Floats, ridge: float) -> Floats:
 def _ledoit_wolf(sigma: Floats, columns: Floats) -> Floats:
     """Σ moved towards μI, by the share of its distance that is noise (Ledoit and Wolf, 2004).
 
-    A test holds this against scikit-learn's, whose import takes as long as a whole small run.
+    A test holds this against scikit-learn's, whose import takes longer than a whole small run.
     """
     count, rows = columns.shape
     target = np.trace(sigma) / count * np.eye(count)
