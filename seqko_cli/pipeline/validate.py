@@ -1,58 +1,54 @@
 """The job of `validate`: on another cohort, or in folds of the result's own."""
 
-import logging
 from collections.abc import Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from seqko_cli import __version__
+from seqko_cli.checks.overlap import require_other_rows, sketch_finding
 from seqko_cli.data import DropCode
 from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.errors import InputError
-from seqko_cli.findings import Finding
-from seqko_cli.method.memory import draw_memory
-from seqko_cli.model.refit.choices import Choices
-from seqko_cli.model.refit.frozen import FrozenModel, read_model, recipe_of
-from seqko_cli.model.refit.table import read_refit
-from seqko_cli.model.validation import folds
-from seqko_cli.model.validation.analysis import on_another_cohort, validation_of
-from seqko_cli.model.validation.record import (
-    Stability,
-    Validation,
-    read_validation,
-    validation_files,
+from seqko_cli.findings import Finding, announce
+from seqko_cli.model.choices import Choices
+from seqko_cli.model.effects import main_effects
+from seqko_cli.model.external import validation_in
+from seqko_cli.model.folds import FOLDS, MOST_DRAWS, Procedure, cross_validation, fold_numbers
+from seqko_cli.model.frozen import FrozenModel, read_model
+from seqko_cli.model.recorded import (
+    design_columns,
+    design_roles,
+    fitted_model,
+    has_model,
+    recorded_input,
+    run_dataset,
+    run_table,
 )
+from seqko_cli.model.refit import read_refit
+from seqko_cli.model.validation import Validation, read_validation, validation_files
 from seqko_cli.options import Progress, RefitOptions, Settings, WorkerOptions
 from seqko_cli.parallel.workers import Workers
-from seqko_cli.pipeline.cohort import cohort_of
-from seqko_cli.pipeline.external import external_model, require_columns
-from seqko_cli.pipeline.overlap import require_other_people
-from seqko_cli.pipeline.recorded import find_table, recorded_input
-from seqko_cli.pipeline.refit import RefitJob, fitted_model, has_model
-from seqko_cli.pipeline.runners import local_runner
 from seqko_cli.results import names
 from seqko_cli.results.files import check_additions, write_files
 from seqko_cli.results.folder import read_result
 from seqko_cli.results.lock import unchanging
 from seqko_cli.results.result import Result
+from seqko_cli.runner import Runner
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import counted
 
-_FEWEST_SUBJECTS = 5 * folds.FOLDS
+_FEWEST_SUBJECTS = 5 * FOLDS
 _SET_ASIDE = (DropCode.SCREENED_OUT, DropCode.CLUSTERED)
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class ValidateJob:
     folder: Path
     data: str | None  # another cohort
-    own_data: str | None  # the run's, if they have moved
+    run_data: str | None  # the run's, if they have moved
     read: Mapping[str, Any]  # the options for reading it that were given
     labels: Path | None
     seed: int
@@ -77,12 +73,19 @@ def _validated(job: ValidateJob) -> tuple[Validation, Result]:
             f"{job.folder} holds modifiers of a treatment's effect, which predict no outcome.\n"
             "Validate the folder above it. Its cross-validation says how stable these are too."
         )
-    check_additions(job.folder, names.VALIDATION_FILES, [job.data, job.own_data, job.labels])
-    validation = _in_folds(job, result) if job.data is None else _external(job, job.data, result)
+    check_additions(job.folder, names.VALIDATION_FILES, [job.data, job.run_data, job.labels])
+
+    frozen = read_model(job.folder)
+    with Workers(job.workers, job.progress) as runner:
+        if job.data is None:
+            validation = _in_folds(job, result, frozen, runner)
+        else:
+            validation = _in_another_cohort(job, job.data, result, frozen, runner)
     validation = replace(validation, command=job.command, version=__version__)
     with suppress(InputError):
         if (earlier := read_validation(job.folder)) and earlier.cohort != validation.cohort:
-            _log.info(f"This replaces the folder's earlier one: {earlier.title}.")
+            text = f"This replaces the folder's earlier one: {earlier.title}."
+            announce(Finding(text, code="replaced"))
 
     from seqko_cli.report.figures.validation import validation_bytes
 
@@ -91,129 +94,96 @@ def _validated(job: ValidateJob) -> tuple[Validation, Result]:
     return validation, result
 
 
-def _external(job: ValidateJob, data: str, result: Result) -> Validation:
-    frozen = read_model(job.folder)
-    own = None
-    # A stored model does without its data, unless the user says where they are.
-    with suppress(InputError) if frozen and job.own_data is None else nullcontext():
-        own = _own_table(job, result)
-    notes = []
+def _in_another_cohort(
+    job: ValidateJob, data: str, result: Result, frozen: FrozenModel | None, runner: Runner
+) -> Validation:
+    # 1. The model. A stored one does without its data, unless the user says where they are.
+    first = None
+    with suppress(InputError) if frozen and job.run_data is None else nullcontext():
+        first, _ = run_table(result, job.folder, job.run_data)
+    findings = []
     if frozen is None:
-        assert own
-        frozen = _default_model(job, result, own)
-        notes.append(Finding("The model is the one that `seqko refit` fits by default."))
+        assert first
+        frozen = _default_model(result, first, runner)
+        text = "The model is the one that `seqko refit` fits by default."
+        findings.append(Finding(text, code="default_model"))
 
+    # 2. The other cohort, read as the run's file was. It may be other rows of that very file.
     recorded = result.summary.run.read
     read = replace(recorded, **job.read)
     table = read_table(data, read, is_recorded=read.where == recorded.where, names=result.columns)
-    require_columns(result, frozen, table)
-    if own is None and table.sha256 == recorded_input(result, job.folder).sha256:
-        own = table if read == recorded else _own_table(replace(job, own_data=data), result)
-    notes += require_other_people(table, read, own, result, frozen)
-    model, unseen, remarks = external_model(result, frozen, table, local_runner(job.progress))
-    validation = on_another_cohort(frozen, model)
+    frozen.require_columns(table, design_columns(replace(design_roles(result), subject=None)))
+    if first is None and table.sha256 == recorded_input(result, job.folder).sha256:
+        first = table if read == recorded else run_table(result, job.folder, data)[0]
+
+    # 3. It must be other people.
+    if first:
+        roles = result.summary.data.roles
+        is_same_sheet = (table.sha256, read.sheet) == (first.sha256, recorded.sheet)
+        in_model = frozen.columns(roles.event)
+        require_other_rows(first, table, in_model, result.variables, roles.subject, is_same_sheet)
+    else:
+        findings.append(sketch_finding(frozen.sketch, table))
+
+    # 4. Predict its outcomes.
+    validation = validation_in(table, frozen, result, runner)
     return replace(
         validation,
         cohort=", ".join([table.file_name, *read.where]),
         sha256=table.sha256,
-        rows_with_unseen_level=unseen,
-        notes=(*notes, *remarks, *validation.notes),
+        notes=(*findings, *validation.notes),
     )
 
 
-def _default_model(job: ValidateJob, result: Result, table: Table) -> FrozenModel:
+def _default_model(result: Result, table: Table, runner: Runner) -> FrozenModel:
     if not has_model(result):
         raise InputError(
             "the selection is empty, so there is no model to validate.\n"
             "Fit one first, with `seqko refit --variables`."
         )
-    model, *_ = fitted_model(RefitJob(job.folder, RefitOptions(), job.progress), result, table)
-    return FrozenModel.of(model)
+    model, *_ = fitted_model(result, table, RefitOptions(), runner)
+    return FrozenModel.of(model, main_effects(model).rows)
 
 
-def _own_table(job: ValidateJob, result: Result) -> Table:
-    table, _ = find_table(result, job.folder, job.own_data)
-    if table.sha256 != recorded_input(result, job.folder).sha256:
-        raise InputError(
-            f"--data: {table.name} is not the file that the run read: its checksum differs.\n"
-            "Give the run's own file. For another cohort, name it after the result, without --data."
-        )
-    return table
-
-
-def _in_folds(job: ValidateJob, result: Result) -> Validation:
-    procedure, notes = _procedure(job, result)
-    dataset = procedure.dataset
-    memory = draw_memory(dataset, procedure.settings.generation, result.copies)
-    with Workers(job.workers, job.progress) as workers:
-        done = list(workers.stream(lambda: procedure, folds.FOLDS, "Folds", memory=memory))
-
-    rng = rng_for(job.seed, Stream.VALIDATION, folds.FOLDS)
-    validation = validation_of(folds.held_out_predictions(dataset, procedure.folds, done, rng))
-    if empty := sum(not fold.selected[0] for fold in done):
-        notes.append(Finding(f"In {counted(empty, 'fold')} nothing was selected."))
-    if separated := sum(fold.has_separation for fold in done):
-        text = (
-            f"In {counted(separated, 'fold')} an effect had no finite estimate. That makes some "
-            "predictions extreme, and lowers the calibration slope."
-        )
-        notes.append(Finding(text, is_warning=True))
-
-    rows = []
-    places = {name: j for j, name in enumerate(result.variables)}
-    selected = set(result.selected_names)
-    for name in dataset.names:
-        share, *predictive = np.mean([[name in own for own in f.selected] for f in done], axis=0)
-        frequency = result.frequency[places[name]] if name in places else 0.0
-        rows.append(Stability(name, share, name in selected, frequency, *predictive))
-    rows.sort(key=lambda row: (not row.selected, -row.share, -row.frequency))
-    return replace(
-        validation,
-        folds=folds.FOLDS,
-        draws=len(procedure.settings.draws),
-        model=recipe_of(procedure.choices, validation.outcome),
-        notes=(*notes, *validation.notes),
-        stability=tuple(rows),
-    )
-
-
-def _procedure(job: ValidateJob, result: Result) -> tuple[folds.Procedure, list[Finding]]:
-    """The run's options, and the scale, lines and cuts of its refit."""
+def _in_folds(
+    job: ValidateJob, result: Result, frozen: FrozenModel | None, runner: Runner
+) -> Validation:
     data, run = result.summary.data, result.summary.run
-    frozen = read_model(job.folder)
     if replace(run.read, **job.read) != run.read:
         raise InputError(
             "--where and the options for reading are for another cohort.\nName its file."
         )
-    table = _own_table(job, result)
+
+    # 1. The run's rows and candidates, on the scale of its refit. Each fold screens anew.
+    table, _ = run_table(result, job.folder, job.run_data)
     options = RefitOptions(outcome_scale=frozen.outcome.scale if frozen else None)
-    dataset, _ = cohort_of(result, table, options)
+    dataset = run_dataset(result, table, options)
     if dataset.subjects.count < _FEWEST_SUBJECTS:
         raise InputError(
-            f"{counted(dataset.subjects.count, 'subject')} are too few for {folds.FOLDS} folds.\n"
+            f"{counted(dataset.subjects.count, 'subject')} are too few for {FOLDS} folds.\n"
             "Validate on another cohort instead: name its file after the result."
         )
     candidates = set(result.variables)
     if run.preparation.screen is not None:
         candidates |= {name for name, code in data.dropped_codes.items() if code in _SET_ASIDE}
-    dataset = replace(
-        dataset, variables=tuple(v for v in dataset.variables if v.name in candidates)
-    )
+    variables = tuple(each for each in dataset.variables if each.name in candidates)
 
-    choices = frozen.choices if frozen else Choices(in_terciles=run.generation.paper)
-    notes = []
-    if frozen and frozen.has_own_variables:
-        text = "Each fold fits what it selects, and not the --variables of the refit."
-        notes.append(Finding(text, is_warning=True))
-
+    # 2. The run's settings, and the lines and cuts of its refit.
     is_chosen = result.summary.pilot_count is not None
     generation = replace(run.generation, copies="auto") if is_chosen else run.generation
-    procedure = folds.Procedure(
-        dataset,
-        folds.fold_numbers(dataset, rng_for(job.seed, Stream.VALIDATION)),
+    choices = frozen.choices if frozen else Choices(in_terciles=run.generation.paper)
+    procedure = Procedure(
+        replace(dataset, variables=variables),
+        fold_numbers(dataset, rng_for(job.seed, Stream.VALIDATION)),
         run.preparation,
-        Settings(generation, run.rule, range(min(result.draws, folds.MOST_DRAWS)), job.seed),
-        data.groups,
+        Settings(generation, run.rule, range(min(result.draws, MOST_DRAWS)), job.seed),
         replace(choices, references={}),
     )
-    return procedure, notes
+
+    # 3. Repeat both without each fold.
+    validation = cross_validation(procedure, result, runner)
+    if frozen and frozen.has_own_variables:
+        text = "Each fold fits what it selects, and not the --variables of the refit."
+        finding = Finding(text, is_warning=True, code="other_variables")
+        return replace(validation, notes=(finding, *validation.notes))
+    return validation

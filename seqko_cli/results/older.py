@@ -5,14 +5,15 @@ module knows of more than one format. What a release did not record stays None.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
-from seqko_cli.data import DropCode, Outcome
+from seqko_cli.data import DropCode
+from seqko_cli.data.disclosure import FEW, is_few
 from seqko_cli.options import FamilyName
 from seqko_cli.prepare.columns.events import names_the_survivors
 from seqko_cli.results import names
-from seqko_cli.results.summary import OutcomeSummary, Summary
+from seqko_cli.results.summary import OutcomeSummary
 from seqko_cli.results.text_files import parsed
 from seqko_cli.tables.readings import Reading
 from seqko_cli.tables.table import Table
@@ -30,6 +31,15 @@ _CODES_OF_REASONS = {
     ("screened out",): DropCode.SCREENED_OUT,
     ("represented by",): DropCode.CLUSTERED,
 }
+_FIGURES = ("n", "estimate", "lower", "upper")
+_FIGURES_OF_A_COMPARISON = (
+    *_FIGURES,
+    *("events", "n_reference", "events_reference", "p_value", "p_variable", "missing_information"),
+    *("complete_estimate", "complete_lower", "complete_upper"),
+)
+_OLD_RISKS = (
+    "An earlier release made these figures. For the predicted risks, run seqko validate again."
+)
 
 
 @dataclass(frozen=True)
@@ -66,18 +76,56 @@ def _drop_code(reason: str) -> DropCode:
     return next(codes, DropCode.NOT_DATA)
 
 
-def with_recorded_event(outcome: Outcome, recorded: OutcomeSummary) -> Outcome:
-    """The run's event stays the event, whatever words this release has learnt since."""
-    if outcome.family is FamilyName.BINOMIAL and outcome.labels == recorded.labels[::-1]:
-        return replace(outcome, values=1 - outcome.values, labels=recorded.labels)
-    return outcome
+def comparison(row: Mapping[str, Any]) -> dict[str, Any]:
+    """A row of refit.csv. Release 0.3.0 and those before it withheld no small group."""
+    if _is_of_few(row, "n") or _is_of_few(row, "n_reference"):
+        return {**row, **dict.fromkeys(_FIGURES_OF_A_COMPARISON), "problem": FEW}
+    return dict(row)
+
+
+def _is_of_few(row: Mapping[str, Any], count: str) -> bool:
+    """A row that is read `at` a point of a curve says no more of its own people than of others."""
+    return row.get("at") in (None, "") and is_few(float(row.get(count) or 0))
+
+
+def model(content: Mapping[str, Any]) -> dict[str, Any]:
+    """model.json. Release 0.3.0 stored no limits for a spline, so its percentiles give them."""
+    if "limits" in content:
+        return dict(content)
+    limits = {}
+    for name in (term["name"] for term in content["terms"] if term["kind"] == "spline"):
+        low, high = (content["ranges"][name][end] for end in ("lowest", "highest"))
+        limits[name] = (low - (high - low) / 2, high + (high - low) / 2)
+    return {**content, "limits": limits}
+
+
+def validation(content: Mapping[str, Any]) -> dict[str, Any]:
+    """validation.json, with the rows of validation.csv as its `effects`.
+
+    Release 0.3.0 stored no version. It withheld no small group, and its risks by a time can be far
+    off.
+    """
+    content = dict(content)
+    if content.get("version"):
+        return content
+    content["effects"] = [*map(_effect, content.get("effects", ()))]
+    content["calibration"] = [each for each in content["calibration"] if not is_few(each["rows"])]
+    if content.get("time") is not None:
+        notes = [*content["notes"], {"text": _OLD_RISKS, "code": "earlier_release"}]
+        content |= {"calibration": (), "overall": (), "notes": notes}
+    return content
+
+
+def _effect(row: Mapping[str, Any]) -> dict[str, Any]:
+    shown = dict(row)
+    if _is_of_few(row, "n"):
+        shown |= dict.fromkeys(_FIGURES)
+    if _is_of_few(row, "validation_n"):
+        shown |= {f"validation_{key}": None for key in _FIGURES} | {"validation_problem": FEW}
+    return shown
 
 
 def flags_without_knockoffs(candidates: Sequence[str], data: Table, file: Table) -> list[str]:
     """Earlier releases left out flags, and values with units, so their knockoff files have none."""
     flags = [name for name in candidates if {Reading.FLAG, Reading.UNIT} & {*data.readings[name]}]
     return [name for name in flags if name not in file.columns]
-
-
-def event_value(summary: Summary, outcome: OutcomeSummary) -> str | None:  # SHIM
-    return summary.run.roles.event_value

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from seqko_cli.model.refit.table import read_refit
+from seqko_cli.model.refit import read_refit
 from tests.cli.studies import CANDIDATES, cohort, saved
 from tests.report.reading import words
 

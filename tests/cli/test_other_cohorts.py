@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from seqko_cli.data import Outcome
-from seqko_cli.model.refit.frozen import read_model
+from seqko_cli.model.frozen import read_model
 from seqko_cli.options import FamilyName
 from tests.cli.studies import CANDIDATES, cohort, saved, with_gaps
 from tests.cli.test_validate import TIMED, figures

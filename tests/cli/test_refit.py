@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from seqko_cli.cli.app import app
 from seqko_cli.errors import InputError
-from seqko_cli.model.refit.table import read_refit
+from seqko_cli.model.refit import read_refit
 from seqko_cli.options import Missing, PrepareOptions, Roles
 from seqko_cli.results.text_files import read_records
 from tests.model.refit.stored import store_run, write_csv

@@ -1,4 +1,4 @@
-"""seqko refit"""
+"""seqko refit, validate and report: what follows a selection."""
 
 from pathlib import Path
 from typing import Annotated
@@ -64,7 +64,7 @@ def refit(
     ] = None,
     labels: flags.Labels = None,
     data: Annotated[
-        str | None, flags.option("--data FILE", "The data, if moved, piped in (-) or new.")
+        str | None, flags.option("--data FILE", "The run's own data, if moved or piped in (-).")
     ] = None,
     out: Annotated[
         Path | None, flags.out("Also write the forest plot as this .png, .svg or .pdf.", "FILE")
@@ -111,9 +111,6 @@ def refit(
     show_refit(refit_result(job), result, out)
 
 
-# JOINED: seqko validate
-
-
 def validate(
     result: flags.ResultArgument,
     invocation: Invocation,
@@ -155,9 +152,6 @@ def validate(
         result, data, own_data, given, labels, seed, workers, console.progress, invocation.line
     )
     show_validation(*validate_result(job), result)
-
-
-# JOINED: seqko report
 
 
 def report(

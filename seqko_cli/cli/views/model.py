@@ -1,12 +1,12 @@
-"""A refit as a table."""
+"""A refit and a validation, as the terminal shows them."""
 
 from itertools import groupby
 from pathlib import Path
 
 from seqko_cli.cli import console
-from seqko_cli.model.refit.table import Refit
-from seqko_cli.model.validation.record import Validation
-from seqko_cli.model.validation.tables import table_of
+from seqko_cli.findings import Finding
+from seqko_cli.model.refit import Refit
+from seqko_cli.model.validation import Validation, table_of
 from seqko_cli.results import names
 from seqko_cli.results.result import Result
 
@@ -17,10 +17,11 @@ def _count(rows: int | None) -> str:
 
 def show_refit(fitted: Refit | None, folder: Path, out: Path | None) -> None:
     if fitted is None:
-        console.warn(
+        text = (
             "The selection is empty, so there is nothing to refit and no forest plot.\n"
             "To fit variables of your choice, name them with --variables."
         )
+        console.notes([Finding(text, is_warning=True, code="nothing_selected")])
         return
     console.note(console.harmless(fitted.title), "bold")
     console.note(console.harmless(fitted.subtitle))
@@ -52,9 +53,6 @@ def show_refit(fitted: Refit | None, folder: Path, out: Path | None) -> None:
     console.note(f"Wrote {', '.join(map(str, dict.fromkeys(written)))}")
     if (folder / names.PREDICTIVE / names.SUMMARY).is_file():
         console.note(f"For treatment effects by subgroup, refit {folder / names.PREDICTIVE}")
-
-
-# JOINED: A validation as its figures and a table.
 
 
 def show_validation(validation: Validation, result: Result, folder: Path) -> None:

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from seqko_cli.model.refit.analysis import build_model, refit_of
-from seqko_cli.model.refit.choices import Choices
+from seqko_cli.model.analysis import refit_of
+from seqko_cli.model.choices import Choices
+from seqko_cli.model.regression import build_model
 
 
 def refit_variables(dataset, names, options, predictive=False):

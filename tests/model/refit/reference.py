@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from seqko_cli.data import Dataset, Outcome
-from seqko_cli.model.refit.analysis import build_model
-from seqko_cli.model.refit.choices import Choices
+from seqko_cli.model.choices import Choices
+from seqko_cli.model.regression import build_model
 from seqko_cli.options import FamilyName
 from seqko_cli.prepare.columns.variables import continuous, factor
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 from seqko_cli.data import Dataset, Outcome
 from seqko_cli.errors import InputError
-from seqko_cli.model.refit.table import Row
+from seqko_cli.model.comparisons import Row
 from seqko_cli.options import FamilyName, RefitOptions
 from seqko_cli.prepare.columns.variables import continuous, factor
 from tests.model.refit.fitting import refit_variables

@@ -8,10 +8,10 @@ from scipy import stats
 
 from seqko_cli.data import Partition
 from seqko_cli.glm.families import FAMILIES
+from seqko_cli.model.effects import main_effects
+from seqko_cli.model.frozen import FrozenModel
 from seqko_cli.model.refit.assumptions import brant_test, p_proportional
-from seqko_cli.model.refit.effects import main_effects
 from seqko_cli.model.refit.fits import Fit
-from seqko_cli.model.refit.frozen import FrozenModel
 from seqko_cli.model.refit.pooling import pooled
 from seqko_cli.options import FamilyName
 from tests.model.refit.reference import OUTCOMES, R, model_of

@@ -4,7 +4,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from seqko_cli.errors import InputError
-from seqko_cli.model.refit.coding import cut_of, factor_of, spline_of, terciles, with_reference
+from seqko_cli.model.choices import with_reference
+from seqko_cli.model.terms import cut_of, factor_of, spline_of, terciles
 from seqko_cli.prepare.columns.variables import factor
 
 

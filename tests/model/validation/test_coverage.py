@@ -3,7 +3,7 @@ import pytest
 from joblib import Parallel, delayed
 
 from benchmarks.coverage import with_signals
-from seqko_cli.model.validation.folds import _inflation
+from seqko_cli.model.folds import _inflation
 from seqko_cli.options import FamilyName
 
 

@@ -6,17 +6,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from seqko_cli.checks.cohorts import Range
 from seqko_cli.data import Dataset, Outcome, Partition
 from seqko_cli.glm.families import FAMILIES
-from seqko_cli.model.refit.analysis import build_model
-from seqko_cli.model.refit.choices import Choices
-from seqko_cli.model.refit.frozen import FrozenModel
-from seqko_cli.model.refit.ranges import Range
-from seqko_cli.model.validation.analysis import on_another_cohort
-from seqko_cli.model.validation.calibration import _groups, _risk, horizon
-from seqko_cli.model.validation.concordance import Pairs
-from seqko_cli.model.validation.folds import fold_numbers
-from seqko_cli.model.validation.performance import Predictions, discrimination
+from seqko_cli.model.choices import Choices
+from seqko_cli.model.external import on_another_cohort
+from seqko_cli.model.folds import fold_numbers
+from seqko_cli.model.frozen import FrozenModel
+from seqko_cli.model.performance import Pairs, Predictions, _groups, _risk, discrimination, horizon
+from seqko_cli.model.regression import build_model
 from seqko_cli.options import FamilyName
 from seqko_cli.prepare.columns.variables import continuous
 from tests.model.refit.reference import DATA, OUTCOMES, TIMED, R

@@ -1,44 +1,38 @@
 """Cross-validation of the whole procedure: each fold selects, fits, and predicts the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
 
 from seqko_cli.data import Dataset, Floats, Ints, Outcome, Variable
-from seqko_cli.data.partition import NamedGroups
 from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.errors import InputError, cause_of
+from seqko_cli.findings import Finding
 from seqko_cli.glm.families import Scale, family_of, response_of
 from seqko_cli.glm.solver.folds import dealing_order, subject_strata
 from seqko_cli.method.filter import knockoff_filter
 from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.memory import draw_memory
 from seqko_cli.method.selection.screening import screen
-from seqko_cli.model.refit.analysis import build_model, values_of
-from seqko_cli.model.refit.choices import Choices
-from seqko_cli.model.refit.frozen import FrozenModel
+from seqko_cli.model.choices import Choices
+from seqko_cli.model.frozen import FrozenModel, recipe_of
+from seqko_cli.model.performance import Predictions, horizon
 from seqko_cli.model.refit.intercepts import Intercepts
-from seqko_cli.model.validation.calibration import horizon
-from seqko_cli.model.validation.performance import Predictions
+from seqko_cli.model.regression import build_model, values_in
+from seqko_cli.model.validation import Stability, Validation, validation_of
 from seqko_cli.options import PrepareOptions, Settings
 from seqko_cli.prepare.columns.variables import factor
 from seqko_cli.prepare.relations.clusters import keep_representatives
+from seqko_cli.results.result import Result
 from seqko_cli.results.summary import OutcomeSummary
+from seqko_cli.runner import Runner
+from seqko_cli.wording import counted
 
 FOLDS = 10
 MOST_DRAWS = 50
 _IMPUTATIONS = 5
-
-
-def fold_numbers(dataset: Dataset, rng: np.random.Generator) -> Ints:
-    """For each row. Subjects, or else matched sets, stay whole, and events are spread evenly."""
-    assert dataset.outcome
-    units = dataset.subjects
-    if units.is_trivial:
-        units = dataset.outcome.matched_sets or units
-    order = dealing_order(subject_strata(response_of(dataset.outcome).fold_strata, units), rng)
-    return units.spread(np.argsort(order) % FOLDS)
 
 
 @dataclass(frozen=True)
@@ -58,7 +52,6 @@ class Procedure:
     folds: Ints
     preparation: PrepareOptions
     settings: Settings
-    groups: NamedGroups
     choices: Choices
 
     def __call__(self, fold: int) -> Fold:
@@ -69,7 +62,7 @@ class Procedure:
             return Fold(selected, _without_terms(training.outcome))
         try:
             model, _ = build_model(training, selected[0], self.choices, count=_IMPUTATIONS)
-            frozen = FrozenModel.of(model, effects=())
+            frozen = FrozenModel.of(model)
         except InputError as error:
             raise InputError(
                 f"in fold {fold + 1} of the cross-validation, {cause_of(error)}\n"
@@ -85,13 +78,39 @@ class Procedure:
             dataset = screen(dataset, self.preparation.screen, rng)
             if self.preparation.cluster is not None:
                 dataset = keep_representatives(dataset, self.preparation.cluster)
-        dataset = replace(dataset, named_groups=self.groups)
+        dataset = replace(dataset, named_groups=self.dataset.named_groups)
 
         filtered = knockoff_filter(dataset, replace(self.settings, seed=int(rng.integers(2**62))))
         return [[*compress(dataset.names, each.selected)] for each in filtered.selections]
 
 
-def held_out_predictions(
+def fold_numbers(dataset: Dataset, rng: np.random.Generator) -> Ints:
+    """For each row. Subjects, or else matched sets, stay whole, and events are spread evenly."""
+    assert dataset.outcome
+    units = dataset.subjects
+    if units.is_trivial:
+        units = dataset.outcome.matched_sets or units
+    order = dealing_order(subject_strata(response_of(dataset.outcome).fold_strata, units), rng)
+    return units.spread(np.argsort(order) % FOLDS)
+
+
+def cross_validation(procedure: Procedure, result: Result, runner: Runner) -> Validation:
+    dataset, settings = procedure.dataset, procedure.settings
+    memory = draw_memory(dataset, settings.generation, result.copies)
+    folds = list(runner.stream(lambda: procedure, FOLDS, "Folds", memory=memory))
+    rng = rng_for(settings.seed, Stream.VALIDATION, FOLDS)
+    validation = validation_of(_held_out_predictions(dataset, procedure.folds, folds, rng))
+    return replace(
+        validation,
+        folds=FOLDS,
+        draws=len(settings.draws),
+        model=recipe_of(procedure.choices, validation.outcome),
+        notes=(*_findings(folds), *validation.notes),
+        stability=_stability(dataset.names, folds, result),
+    )
+
+
+def _held_out_predictions(
     dataset: Dataset, numbers: Ints, folds: Sequence[Fold], rng: np.random.Generator
 ) -> Predictions:
     """A row's gaps are imputed without the outcome, and its η is the mean over the imputations."""
@@ -107,11 +126,8 @@ def held_out_predictions(
 
     predictors: list[Floats] = []
     for fold in folds:
-        terms = {term.name: term for term in fold.model.terms}
-        by_imputation = [
-            fold.model.predictor(values_of(terms, each), len(numbers)) for each in filled
-        ]
-        predictors.append(np.mean(by_imputation, axis=0))
+        values = (values_in(fold.model.terms, each) for each in filled)
+        predictors.append(np.mean([fold.model.predictor(each, len(numbers)) for each in values], 0))
     eta = np.choose(numbers, predictors)
     means = []
     if intercepts[0].values:
@@ -133,6 +149,31 @@ def _inflation(predictors: Sequence[Floats]) -> float:
     if not (spread := np.square(eta).mean()):
         return 1.0
     return float(1 + 2 * (len(eta) - 1) * eta.var(axis=0).mean() / spread)
+
+
+def _stability(
+    names: Sequence[str], folds: Sequence[Fold], result: Result
+) -> tuple[Stability, ...]:
+    frequencies = dict(zip(result.variables, result.frequency, strict=True))
+    selected = set(result.selected_names)
+    rows = []
+    for name in names:
+        share, *predictive = np.mean([[name in each for each in f.selected] for f in folds], axis=0)
+        rows.append(
+            Stability(name, share, name in selected, frequencies.get(name, 0.0), *predictive)
+        )
+    return tuple(sorted(rows, key=lambda row: (not row.selected, -row.share, -row.frequency)))
+
+
+def _findings(folds: Sequence[Fold]) -> Iterator[Finding]:
+    if empty := sum(not fold.selected[0] for fold in folds):
+        yield Finding(f"In {counted(empty, 'fold')} nothing was selected.", code="empty_folds")
+    if separated := sum(fold.has_separation for fold in folds):
+        text = (
+            f"In {counted(separated, 'fold')} an effect had no finite estimate. That makes some "
+            "predictions extreme, and lowers the calibration slope."
+        )
+        yield Finding(text, is_warning=True, code="separation")
 
 
 def _without_terms(outcome: Outcome) -> FrozenModel:

@@ -2,14 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Self
 
-from seqko_cli.data import Dataset
 from seqko_cli.data.disclosure import count_text
 from seqko_cli.glm.families import FAMILIES, Scale
 from seqko_cli.glossary import Glossary
-from seqko_cli.model.refit.model import Model
-from seqko_cli.model.refit.terms import Cut, Line, Spline
 from seqko_cli.options import FamilyName, OutcomeScale
 from seqko_cli.results.summary import OutcomeSummary
 from seqko_cli.tables.values.numerals import spell
@@ -20,7 +16,7 @@ from seqko_cli.wording import counted, joined, listing
 class Setting:
     """What was fitted, by the columns' names, so that the captions can be put in any labels.
 
-    `cohort` is the file, if it is not the one that the selection read.
+    `cohort` is empty, unless an earlier release fitted another file than the selection's.
     """
 
     outcome: OutcomeSummary
@@ -41,33 +37,6 @@ class Setting:
     imputations: int = 1
     complete_rows: int | None = None
     cohort: str = ""
-
-    @classmethod
-    def of(cls, model: Model, dataset: Dataset, is_predictive: bool) -> Self:
-        outcome = model.outcome
-        built_in = (each.name for each in dataset.adjusted if not each.is_regressor)
-        splines = [term for term in model.terms if isinstance(term, Spline)]
-        knots = {term.name: term.knots for term in splines if term.knots[2:]}
-        whole = (term.name for term in model.terms if isinstance(term, Line | Spline))
-        return cls(
-            outcome=OutcomeSummary.of(outcome),
-            event=outcome.event_name,
-            rows=len(outcome.values),
-            is_predictive=is_predictive,
-            has_variables=bool(model.variables),
-            subjects=None if model.subjects.is_trivial else model.subjects.count,
-            treatment=model.treatment.name if model.treatment else "",
-            adjusted=tuple(term.name for term in model.adjusted),
-            strata=dataset.strata_names,
-            entry=dataset.entry_name or "",
-            exposure="" if outcome.exposure is None else next(built_in, ""),
-            cut=tuple(term.name for term in model.terms if isinstance(term, Cut)),
-            lines=tuple(name for name in whole if name not in knots),
-            knots=knots,
-            log_floors={term.name: term.log_floor for term in splines if term.log_floor},
-            imputations=len(model.imputations),
-            complete_rows=int(model.is_complete.sum()),
-        )
 
     def title(self, words: Glossary) -> str:
         if self.is_predictive:

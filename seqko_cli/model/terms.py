@@ -1,25 +1,155 @@
-"""Terms for a cohort's own values: levels, terciles, knots and typical values."""
+"""How a variable enters a regression: by its levels, cut, as a line or as a spline.
+
+A term is made from one cohort's values, but holds none of them, so it suits any other.
+"""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
-from seqko_cli.data import Floats, Variable
-from seqko_cli.data.design import knots_of
+from seqko_cli.data import Floats, Ints, Variable
+from seqko_cli.data.design import knots_of, restricted_cubic
 from seqko_cli.errors import InputError
-from seqko_cli.matching import find_label, finite_number
-from seqko_cli.model.refit.terms import Cut, Factor, Line, Spline
+from seqko_cli.matching import find_label, label_number
 from seqko_cli.prepare.columns.covariates import control_of
 from seqko_cli.prepare.columns.variables import RARE_BELOW, level_counts, pooled_labels
+from seqko_cli.tables.table import Column, Kind
 from seqko_cli.tables.values.numerals import spell
-from seqko_cli.wording import quoted_list
 
 _VALUES_A_KNOT = 3
 _LONG_TAIL = 100  # the 95th percentile over the 5th
 _PRECISION = 0.02  # of the least distance between the numbers that are rounded
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Term(ABC):
+    """It has `levels` to report, a `reference` among them, and the `points` that are compared."""
+
+    name: str
+    levels: tuple[str, ...] = ()
+    reference: int = 0
+    points: tuple[float, ...] = ()
+
+    @property
+    def compared(self) -> list[int]:
+        return [level for level in range(len(self.levels)) if level != self.reference]
+
+    def value_of(self, label: str) -> float | None:
+        """None if the label is none of its values."""
+        return label_number(label)
+
+    def read(self, column: Column) -> Floats:
+        """Its values in a table. NaN marks a blank, or a label that is none of its values."""
+        if column.kind is Kind.NUMBER and not isinstance(self, Factor):
+            return column.numbers()
+        labels = column.labels()
+        return self._of_labels(labels.codes, labels.names)
+
+    def values_of(self, variable: Variable) -> Floats:
+        """The same in a data set, with any imputed ones."""
+        if variable.is_factor:
+            return self._of_labels(np.nan_to_num(variable.filled, nan=-1), variable.labels)
+        return variable.filled
+
+    def _of_labels(self, codes: Ints | Floats, labels: Sequence[str]) -> Floats:
+        values = np.array([*map(self.value_of, labels), None], np.float64)
+        return values[codes.astype(np.intp)]
+
+    @abstractmethod
+    def columns(self, values: Floats) -> Floats:
+        """(n, k)."""
+
+    def level_of(self, values: Floats) -> Floats:
+        return np.zeros(len(values))
+
+    def contrasts(self, values: Sequence[float] | Floats) -> Floats:
+        """(value, k): the columns at each value, less those at the reference."""
+        at_reference = self.columns(np.array([self.points[self.reference]]))
+        return self.columns(np.array(values)) - at_reference
+
+
+@dataclass(frozen=True, kw_only=True)
+class Factor(_Term):
+    """Its values are the levels' numbers. A level has several `members` if they were pooled."""
+
+    kind: Literal["factor"] = "factor"
+    members: tuple[tuple[str, ...], ...]
+
+    def value_of(self, label: str) -> int | None:
+        """Another cohort may spell it in another way."""
+        known = [member for members in self.members for member in members]
+        levels = [level for level, members in enumerate(self.members) for _ in members]
+        at = known.index(label) if label in known else find_label(label, known)
+        return None if at is None else levels[at]
+
+    def columns(self, values: Floats) -> Floats:
+        return (values[:, None] == self.compared).astype(np.float64)
+
+    def level_of(self, values: Floats) -> Floats:
+        return values
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cut(_Term):
+    """A step for each interval. Those include their upper end."""
+
+    kind: Literal["cut"] = "cut"
+    cuts: tuple[float, ...]
+
+    def columns(self, values: Floats) -> Floats:
+        return (self.level_of(values)[:, None] == self.compared).astype(np.float64)
+
+    def level_of(self, values: Floats) -> Floats:
+        return np.searchsorted(self.cuts, values, side="left").astype(np.float64)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Line(_Term):
+    """Reported for each `step` of the file's units. Its column is (x − centre)/scale."""
+
+    kind: Literal["line"] = "line"
+    centre: float
+    scale: float
+    step: float = 1.0
+
+    def columns(self, values: Floats) -> Floats:
+        return (values[:, None] - self.centre) / self.scale
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spline(_Term):
+    """A restricted cubic spline, or with two knots a line. The `cuts` only say what is reported.
+
+    Coefficient k is the spline's height at knot k + 1, less that at the first knot. With a
+    `log_floor`, log max(x, floor) is one more column.
+    """
+
+    kind: Literal["spline"] = "spline"
+    cuts: tuple[float, ...]
+    knots: tuple[float, ...]
+    log_floor: float | None = None
+
+    def columns(self, values: Floats) -> Floats:
+        knots = np.array(self.knots)
+        at_knots = restricted_cubic(knots, knots)
+        first = at_knots[:, :1]
+        rows = np.linalg.solve(at_knots[:, 1:] - first, restricted_cubic(values, knots) - first)
+        if self.log_floor:
+            rows = np.vstack([rows, np.log(values.clip(min=self.log_floor))])
+        return rows.T
+
+    def level_of(self, values: Floats) -> Floats:
+        return np.searchsorted(self.cuts, values, side="left").astype(np.float64)
+
+
+Term = Annotated[Factor | Cut | Line | Spline, Field(discriminator="kind")]
+Values = Mapping[str, Floats]  # by the name of the term
 
 
 def factor_of(variable: Variable) -> Factor:
@@ -34,7 +164,7 @@ def factor_of(variable: Variable) -> Factor:
     reference = 0 if variable.is_listed else control_of(levels)
     if reference is None:
         reference = int(
-            np.argmax([counts[own[0]] >= RARE_BELOW and not own[1:] for own in members])
+            np.argmax([counts[labels[0]] >= RARE_BELOW and not labels[1:] for labels in members])
         )
     return Factor(
         name=variable.name,
@@ -114,33 +244,6 @@ def terciles(values: Floats) -> list[float]:
     points = ascending[[(len(values) - 1) // 3, 2 * (len(values) - 1) // 3]]
     positions = np.unique(np.minimum(np.searchsorted(distinct, points), len(distinct) - 2))
     return [_round_within(*distinct[at : at + 2]) for at in positions]
-
-
-def with_reference(
-    term: Factor | Cut | Spline, level: str, value_labels: Mapping[str, str] | None = None
-) -> Factor | Cut | Spline:
-    """Of a continuous variable, a number names the interval that holds it, and a curve's point."""
-    number = finite_number(level)
-    if isinstance(term, Factor):
-        labels = [label for members in term.members for label in members]
-        if level not in term.levels and (at := find_label(level, labels, value_labels)) is not None:
-            return replace(term, reference=term.levels_of_labels([labels[at]])[0] or 0)
-    elif number is not None:
-        reference = int(np.searchsorted(term.cuts, number))
-        points = (*term.points[:reference], number, *term.points[reference + 1 :])
-        return replace(term, reference=reference, points=points)
-    return replace(term, reference=find_level(level, term.levels, term.name, value_labels))
-
-
-def find_level(
-    level: str, levels: Sequence[str], name: str, value_labels: Mapping[str, str] | None
-) -> int:
-    if (found := find_label(level, levels, value_labels)) is not None:
-        return found
-    raise InputError(
-        f"--reference: '{name}' has no level '{level}' in the rows used.\n"
-        f"Its levels are {quoted_list(levels)}."
-    )
 
 
 def _round_within(low: float, high: float) -> float:

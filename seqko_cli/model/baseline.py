@@ -1,0 +1,198 @@
+"""baseline.csv: the cohort as a manuscript's first table describes it, by arm or by outcome."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+from pathlib import Path
+
+import numpy as np
+
+from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
+from seqko_cli.data.disclosure import is_few, rows_to_hide
+from seqko_cli.glm.families import Scale, family_of
+from seqko_cli.model.terms import factor_of
+from seqko_cli.results.life_table import life_table
+from seqko_cli.results.names import BASELINE
+from seqko_cli.results.text_files import parsed, read_rows
+from seqko_cli.tables.values.numerals import spell
+
+SIZE, OUTCOME, FOLLOW_UP, IN_MODEL, OTHER = "size", "outcome", "follow-up", "model", "other"
+_FEW_VALUES = 5
+_QUARTILES = (0.5, 0.25, 0.75)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The fields are the file's columns. `group` is a level of `by`, or empty for all.
+
+    `n` counts those at the `level`, or else those who have a value. `percent` is of the latter.
+    It is None, and there are no figures, where they are withheld.
+    """
+
+    role: str
+    variable: str
+    level: str
+    by: str
+    group: str
+    n: int | None
+    missing: int = 0
+    percent: float = np.nan
+    median: float = np.nan
+    lower_quartile: float = np.nan
+    upper_quartile: float = np.nan
+
+
+def baseline(dataset: Dataset, in_model: Sequence[str]) -> list[Cell]:
+    """Each subject counts once, with its first row, and no value is imputed.
+
+    A subject with intervals has had the event if any of them ends in one.
+    """
+    outcome = at_the_end = _by_subject(dataset)
+    if dataset.has_intervals and dataset.outcome and dataset.outcome.event is not None:
+        outcome = replace(outcome, event=1.0 * (dataset.subjects.totals(dataset.outcome.event) > 0))
+    firsts = dataset.take(dataset.subjects.firsts)
+    classes = _classes(outcome)
+    by, codes, labels = classes or ("", outcome.values, ())
+    if (arms := firsts.treatment) and not dataset.subjects.varies(dataset.fixed[-1].values):
+        by, (codes, labels) = arms.name, _joined(arms.observed, arms.labels)
+    is_by_outcome = classes is not None and by == classes[0]
+
+    variables = [each for each in (*firsts.variables, *firsts.regressors) if each.name != by]
+    places = {name: place for place, name in enumerate(in_model)}
+    variables.sort(key=lambda each: places.get(each.name, len(places)))
+    groups = {"": np.ones(len(codes), bool)}
+    if len(labels) > 1:
+        groups |= {label: codes == k for k, label in enumerate(labels)}
+    shown = {each.name: _as_shown(each, groups.values()) for each in variables}
+    cells = []
+    for group, rows in groups.items():
+        start = Cell(SIZE, "", "", by, group, int(rows.sum()))
+        cells.append(start)
+        if not rows.any():
+            continue
+        if not is_by_outcome:
+            name, values, levels = classes or (outcome.name, outcome.values, ())
+            cells += _described(replace(start, role=OUTCOME, variable=name), values[rows], levels)
+        if outcome.event is not None and not (outcome.matched_sets or (is_by_outcome and group)):
+            cells.append(_follow_up(start, at_the_end, rows))
+        for each in variables:
+            blank = replace(
+                start, role=IN_MODEL if each.name in places else OTHER, variable=each.name
+            )
+            values, named = shown[each.name]
+            cells += _described(blank, values[rows & each.is_asked], named)
+    return _without_small_groups(cells)
+
+
+def _by_subject(dataset: Dataset) -> Outcome:
+    """Its first outcome. Intervals are joined, and end as the last one does."""
+    outcome, subjects = dataset.outcome, dataset.subjects
+    assert outcome
+    first = outcome.take(subjects.firsts)
+    if not dataset.has_intervals:
+        return first
+    last = np.array([members[-1] for members in subjects.members])
+    return replace(outcome.take(last), entry=first.entry)
+
+
+def _classes(outcome: Outcome) -> tuple[str, Floats, tuple[str, ...]] | None:
+    """The column that has the outcome's classes, their codes and their labels."""
+    if family_of(outcome).scale is not Scale.TIME_TO_EVENT:
+        return (outcome.name, *_joined(outcome.values, outcome.labels)) if outcome.labels else None
+    assert outcome.event is not None
+    if outcome.competing is None:
+        return outcome.event_name, *_joined(outcome.event, outcome.labels)
+    codes = np.where(outcome.event == 1, 1.0, 2 * outcome.competing)
+    # The model's table counts the events, so they must not be what a few others hide among.
+    labels = (*outcome.labels, outcome.competing_label)
+    return outcome.event_name, *_joined(codes, labels, spared=1)
+
+
+def _joined(
+    codes: Floats, labels: Sequence[str], spared: int | None = None
+) -> tuple[Floats, tuple[str, ...]]:
+    """A group of a few people joins its nearest neighbour, which is not the `spared` one."""
+    parts = [[code] for code in range(len(labels)) if (codes == code).any()]
+    while len(parts) > 1 and (few := [p for p in parts if is_few(np.isin(codes, p).sum())]):
+        parts.remove(few[0])
+        nearest = min(parts, key=lambda part: (part == [spared], abs(part[0] - few[0][0])))
+        nearest[:] = sorted([*nearest, *few[0]])
+    numbers = np.select([np.isin(codes, part) for part in parts], [*range(len(parts))], np.nan)
+    return numbers, tuple(" or ".join(labels[code] for code in part) for part in parts)
+
+
+def _as_shown(variable: Variable, groups: Iterable[Bools]) -> tuple[Floats, Sequence[str]]:
+    """A factor has the levels of the model, whose counts would else give a rare one's away.
+
+    Quartiles say little of a few values, so those are counted as levels are, if none is rare.
+    """
+    if variable.is_factor:
+        term = factor_of(variable)
+        return np.where(variable.gaps, np.nan, term.values_of(variable)), term.levels
+    distinct = np.unique(variable.observed[~variable.gaps])
+    counts = (np.sum(variable.observed[rows] == value) for rows in groups for value in distinct)
+    if len(distinct) > _FEW_VALUES or any(map(is_few, counts)):
+        return variable.observed, ()
+    codes = np.where(variable.gaps, np.nan, np.searchsorted(distinct, variable.observed))
+    return codes, [*map(spell, distinct.tolist())]
+
+
+def _described(start: Cell, values: Floats, levels: Sequence[str]) -> Iterator[Cell]:
+    known = values[~np.isnan(values)]
+    start = replace(start, n=len(known), missing=len(values) - len(known))
+    if not levels:
+        median, lower, upper = np.quantile(known, _QUARTILES) if len(known) else [np.nan] * 3
+        yield replace(start, median=median, lower_quartile=lower, upper_quartile=upper)
+    for code, level in enumerate(levels):
+        count = int(np.sum(known == code))
+        percent = 100 * count / len(known) if len(known) else np.nan
+        yield replace(start, level=level, n=count, percent=percent)
+
+
+def _follow_up(start: Cell, outcome: Outcome, rows: Bools) -> Cell:
+    """By the reverse Kaplan–Meier method (Schemper and Smith, 1996): the time until censoring."""
+    assert outcome.event is not None
+    ended = outcome.event + (0 if outcome.competing is None else outcome.competing)
+    time = outcome.values - (0 if outcome.entry is None else outcome.entry)
+    reverse = Outcome(outcome.name, outcome.family, time[rows], event=1.0 * (ended[rows] == 0))
+    table = life_table(reverse)
+    median, lower, upper = (
+        next(compress(table.times, table.event_free <= 1 - share + 1e-12), np.nan)
+        for share in _QUARTILES
+    )
+    start = replace(start, role=FOLLOW_UP, variable=outcome.name)
+    return replace(start, median=median, lower_quartile=lower, upper_quartile=upper)
+
+
+def _without_small_groups(cells: Sequence[Cell]) -> list[Cell]:
+    """No figure is of under five people, and none of the others gives one by subtraction."""
+    if any(cell.role == SIZE and is_few(cell.n or 0) for cell in cells):
+        cells = [cell for cell in cells if not cell.group]
+    by_variable: dict[tuple[str, str], list[Cell]] = {}
+    for cell in cells:
+        by_variable.setdefault((cell.role, cell.variable), []).append(cell)
+    withheld = set()
+    for (role, name), of_variable in by_variable.items():
+        if role == SIZE or any(cell.n is None for cell in of_variable):
+            continue
+        counts = {(cell.level, cell.group): cell.n for cell in of_variable}
+        levels, groups = ([*dict.fromkeys(keys)] for keys in zip(*counts, strict=True))
+        table = np.array([[counts.get((level, group), 0) for group in groups] for level in levels])
+        in_all = rows_to_hide(table[:, :1])
+        in_groups = in_all | rows_to_hide(table)
+        for group in groups:
+            hidden = in_groups if group else in_all
+            withheld |= {(role, name, level, group) for level in compress(levels, hidden)}
+    return [
+        Cell(c.role, c.variable, c.level, c.by, c.group, None, c.missing)
+        if (c.role, c.variable, c.level, c.group) in withheld
+        else c
+        for c in cells
+    ]
+
+
+def read_baseline(folder: Path) -> list[Cell]:
+    """Small groups are withheld, whoever wrote them."""
+    path = folder / BASELINE
+    rows = read_rows(Cell, path) if path.is_file() else []
+    return _without_small_groups([parsed(Cell, row, BASELINE) for row in rows])

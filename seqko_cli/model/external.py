@@ -1,0 +1,272 @@
+"""External validation: a frozen model's predictions in another cohort, and its effects there."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import fields, replace
+
+import numpy as np
+
+from seqko_cli.checks.cohorts import (
+    class_findings,
+    ending_findings,
+    event_findings,
+    level_findings,
+    number_findings,
+    require_same_scale,
+    time_unit_findings,
+)
+from seqko_cli.data import Dataset, Outcome
+from seqko_cli.errors import InputError, cause_of
+from seqko_cli.findings import Finding
+from seqko_cli.glm.families import FAMILIES, Scale, family_of
+from seqko_cli.matching import find_label, split_list
+from seqko_cli.model.analysis import extrapolation_findings
+from seqko_cli.model.comparisons import Row
+from seqko_cli.model.effects import main_effects
+from seqko_cli.model.frozen import Encoded, FrozenModel
+from seqko_cli.model.performance import Predictions, horizon
+from seqko_cli.model.recorded import design_columns, design_roles, with_recorded_event
+from seqko_cli.model.refit.fits import SEPARATION
+from seqko_cli.model.regression import FEWEST_IMPUTATIONS, Model, asked_in, imputations
+from seqko_cli.model.terms import Factor, Values
+from seqko_cli.model.validation import Effect, Validation, validation_of
+from seqko_cli.options import FamilyName, Missing, OutcomeScale, PrepareOptions, Roles
+from seqko_cli.prepare.build import prepare
+from seqko_cli.prepare.rows.missing import MIN_ROWS
+from seqko_cli.results.result import Result
+from seqko_cli.runner import Runner
+from seqko_cli.tables.readings import reading_findings
+from seqko_cli.tables.table import Table
+from seqko_cli.wording import counted, listing, percent, quoted, quoted_list
+
+_OF_FIRST_COHORT = {each.name for each in fields(Effect)} & {each.name for each in fields(Row)}
+_MANY_GAPS = 0.3  # a share of the rows
+
+
+def validation_in(table: Table, frozen: FrozenModel, result: Result, runner: Runner) -> Validation:
+    """Rows with a level that the model lacks are left out, and gaps are imputed."""
+    encoded = frozen.encode(table)
+    findings = [each for each in table.findings if each.is_warning]
+    findings += _term_findings(table, encoded, frozen)
+
+    is_unseen = np.any([*encoded.unseen.values()], axis=0)
+    table = replace(table, chosen=table.chosen_rows[~is_unseen[table.chosen_rows]])
+    dataset = _dataset(table, frozen, result)
+    assert dataset.outcome
+    outcome, of_outcome = _as_in_first_cohort(dataset.outcome, frozen, table.name)
+
+    filled = imputations(dataset, [*encoded.values], FEWEST_IMPUTATIONS, runner=runner)
+    model = Model(
+        outcome=outcome,
+        subjects=dataset.subjects,
+        observed=_values(encoded, frozen, dataset, table.name),
+        imputations=[_values(encoded, frozen, each, table.name) for each in filled],
+        variables=frozen.terms,
+        asked=asked_in(dataset),
+    )
+    findings += [*dataset.findings, *of_outcome, *_imputation_findings(model, dataset.incomplete)]
+    validation = on_another_cohort(frozen, model)
+    return replace(
+        validation,
+        rows_with_unseen_level=int(is_unseen.sum()),
+        notes=(*findings, *validation.notes),
+    )
+
+
+def _term_findings(table: Table, encoded: Encoded, frozen: FrozenModel) -> Iterator[Finding]:
+    for term in frozen.terms:
+        name = term.name
+        found = (table.columns[name], encoded.values[name], encoded.unseen[name])
+        if isinstance(term, Factor):
+            yield from level_findings(*found, term.levels, table.name)
+        else:
+            yield from number_findings(*found, frozen.ranges[name], table.name)
+    yield from reading_findings({name: table.readings[name] for name in encoded.values})
+
+
+def _dataset(table: Table, frozen: FrozenModel, result: Result) -> Dataset:
+    """For the outcome, the subjects, the rows to use and the imputation of their gaps."""
+    offered = len(table.chosen_rows)
+    if offered < MIN_ROWS:
+        raise InputError(
+            f"{table.name} gives only {counted(offered, 'row')}.\n"
+            f"A validation needs at least {MIN_ROWS}."
+        )
+    run = result.summary.run.preparation
+    roles = _roles(table, frozen, result)
+    preparation = PrepareOptions(
+        missing=Missing.DROP if run.missing is Missing.DROP else Missing.AUTO,
+        max_missing=1.0,
+        keep=run.keep if roles.subject else None,
+        outcome_scale=frozen.outcome.scale or OutcomeScale.RAW,
+    )
+    try:
+        dataset = prepare(table, roles, preparation, for_knockoffs=False)
+    except InputError as error:  # Its advice is for a selection, which has other options.
+        labels = frozen.outcome.labels
+        values = f", whose outcome has {quoted_list(labels)}" if labels else ""
+        advice = f"Give it enough rows, and code it as the first cohort's file{values}."
+        raise InputError(f"in {table.name}, {cause_of(error)}\n{advice}") from error
+
+    findings = []
+    if (subject := result.summary.data.roles.subject) and not roles.subject:
+        text = f"{table.name} has no column {quoted(subject)}, so each row counts as a subject."
+        findings.append(Finding(text, is_warning=True, code="no_subjects", columns=(subject,)))
+    if (lost := offered - len(dataset.rows)) and not preparation.keep:
+        text = f"Left out {counted(lost, 'row')} for missing values."
+        findings.append(Finding(text, code="rows_left_out"))
+    return replace(dataset, findings=tuple(findings))
+
+
+def _roles(table: Table, frozen: FrozenModel, result: Result) -> Roles:
+    """All terms are adjusted columns here, the treatment too, so that any may be constant."""
+    roles = design_roles(result)
+    terms = tuple(term.name for term in frozen.terms)
+    competing = _present(roles.competing, table, roles.event)
+    is_cox = roles.family is FamilyName.FINEGRAY and not competing  # Then they are one model.
+    return replace(
+        roles,
+        family=FamilyName.COX if is_cox else roles.family,
+        competing=competing,
+        subject=roles.subject if roles.subject in table.columns else None,
+        levels=tuple(item for item in roles.levels if item.startswith(f"{roles.outcome}=")),
+        factors=tuple(term.name for term in frozen.terms if isinstance(term, Factor)),
+        adjust_for=terms,
+        exclude=tuple(set(table.columns) - {*terms, *design_columns(roles)}),
+    )
+
+
+def _present(lists: Sequence[str], table: Table, column: str | None) -> tuple[str, ...]:
+    """The listed values that the column has."""
+    if not (lists and column):
+        return ()
+    labels = table.columns[column].labels().names
+
+    def is_label(text: str) -> bool:
+        return find_label(text, labels, table.value_labels.get(column)) is not None
+
+    values = (value for each in lists for value in split_list(each, is_label, each.count(",")))
+    return tuple(filter(is_label, values))
+
+
+def _as_in_first_cohort(
+    outcome: Outcome, frozen: FrozenModel, file: str
+) -> tuple[Outcome, list[Finding]]:
+    """With its classes in the same order."""
+    first = frozen.outcome
+    scale = FAMILIES[first.family].scale
+    if scale is Scale.CONTINUOUS:
+        require_same_scale(outcome.name, outcome.values, frozen.ranges[outcome.name], file)
+    if scale is Scale.TIME_TO_EVENT:
+        endings = (first.labels[0], first.competing_label, first.competing_events)
+        of_endings = ending_findings(outcome, *endings, file)
+        return outcome, [*event_findings(outcome, first.labels), *of_endings]
+    if scale is Scale.BINARY and len(outcome.labels) == 2:
+        outcome = with_recorded_event(outcome, first.labels)
+        return outcome, [*event_findings(outcome, first.labels)]
+    if not scale.has_classes:
+        return outcome, []
+    findings = [*class_findings(outcome, first.labels, file)]
+    codes = np.array([find_label(label, first.labels) for label in outcome.labels], np.float64)
+    values = codes[outcome.values.astype(np.intp)]
+    return replace(outcome, family=first.family, values=values, labels=first.labels), findings
+
+
+def _values(encoded: Encoded, frozen: FrozenModel, dataset: Dataset, file: str) -> Values:
+    """On the data set's rows, and with what it has in the table's blanks."""
+    variables = {each.name: each for each in dataset.covariates}
+    values = {}
+    for term in frozen.terms:
+        stated = encoded.values[term.name][dataset.rows - 1]
+        if term.name in variables:
+            filling = term.values_of(variables[term.name])
+        elif np.isnan(stated).all():
+            raise InputError(
+                f"{quoted(term.name)} has no values in {file}.\n"
+                "Fit a model without it: `seqko refit --variables`."
+            )
+        else:  # It has only one value.
+            filling = np.nanmax(stated, keepdims=True)
+        values[term.name] = np.where(np.isnan(stated), filling, stated)
+    return values
+
+
+def _imputation_findings(model: Model, incomplete: tuple[str, ...]) -> Iterator[Finding]:
+    if len(model.imputations) > 1:
+        shares = {name: model.unknown(name).mean() for name in incomplete}
+        gaps = listing(f"{quoted(name)} ({percent(share)})" for name, share in shares.items())
+        text = f"The gaps in {gaps} were imputed {len(model.imputations)} times, given the outcome."
+        if are_many := bool(max(shares.values()) > _MANY_GAPS):
+            text += " With so many, the figures rest on the imputation."
+        yield Finding(text, are_many, code="imputed", columns=incomplete)
+
+
+def on_another_cohort(frozen: FrozenModel, model: Model) -> Validation:
+    """`model` has the frozen terms, and the other cohort's values."""
+    outcome, intercepts = model.outcome, frozen.intercepts
+    rows = len(outcome.values)
+    of_unit: list[Finding] = []
+    time, has_means = np.nan, bool(intercepts.values)
+    if intercepts.times:
+        if not (of_unit := time_unit_findings(outcome, frozen.event_rate)):
+            time = intercepts.known_time(horizon(outcome), outcome.values.max())
+        has_means = not np.isnan(time)
+
+    predictors = [frozen.predictor(values, rows) for values in model.imputations]
+    means = [intercepts.predictions(eta, outcome, time) for eta in predictors if has_means]
+    validation = validation_of(
+        Predictions(outcome, model.subjects, predictors, means, np.zeros(rows, np.intp), time)
+    )
+    findings = (*of_unit, *_prediction_findings(frozen, model), *extrapolation_findings(model))
+    return replace(
+        validation,
+        model=frozen.digest,
+        notes=(*findings, *validation.notes),
+        effects=tuple(_side_by_side(frozen, model)),
+    )
+
+
+def _prediction_findings(frozen: FrozenModel, model: Model) -> Iterator[Finding]:
+    separated = tuple(dict.fromkeys(r.variable for r in frozen.effects if r.problem == SEPARATION))
+    if separated:
+        text = (
+            f"The model has no finite estimate for {quoted_list(separated)}. That makes some "
+            "predictions extreme, and lowers the calibration slope."
+        )
+        yield Finding(text, is_warning=True, code="separation", columns=separated)
+    beyond = tuple(
+        name
+        for name, (low, high) in frozen.limits.items()
+        if ((model.observed[name] < low) | (model.observed[name] > high)).any()
+    )
+    if beyond:
+        text = (
+            f"Some values of {quoted_list(beyond)} lie well beyond the first cohort's. The "
+            "model's curve is held level there."
+        )
+        yield Finding(text, code="held_level", columns=beyond)
+
+
+def _side_by_side(frozen: FrozenModel, model: Model) -> Iterator[Effect]:
+    found: dict[tuple[str, ...], Row] = {}
+    outcome = model.outcome
+    problem = "too few rows"
+    if family_of(outcome).scale is Scale.NOMINAL and 0 in outcome.class_sizes:
+        problem = "a class is absent"
+    else:
+        with suppress(InputError):
+            found = {row.key: row for row in main_effects(model).rows}
+    outside = model.extrapolated
+    for row in frozen.effects:
+        unknown = replace(row, n=0, estimate=np.nan, lower=np.nan, upper=np.nan, problem=problem)
+        second = found.get(row.key, unknown)
+        is_outside = any((row.variable, at) in outside for at in (row.at, row.at_reference))
+        shared = {name: getattr(row, name) for name in _OF_FIRST_COHORT}
+        yield Effect(
+            **shared,
+            validation_n=second.n,
+            validation_estimate=second.estimate,
+            validation_lower=second.lower,
+            validation_upper=second.upper,
+            validation_problem=second.problem or "extrapolated" * is_outside,
+        )
