@@ -16,7 +16,7 @@ from seqko_cli.glm.inference import (
     sandwich,
 )
 from seqko_cli.glm.likelihood import maximise, with_intercept
-from seqko_cli.model.refit.model import Model
+from seqko_cli.model.regression import Model
 from seqko_cli.results.life_table import life_table
 
 _FEWEST_ON_A_SIDE = 20  # rows, of a split of the classes

@@ -10,9 +10,8 @@ import numpy as np
 from seqko_cli.data import Floats
 from seqko_cli.data.disclosure import FEW, is_few
 from seqko_cli.glm.families import Scale, family_of
+from seqko_cli.glm.inference import Fit, pooled
 from seqko_cli.model.comparisons import Curve, Row, uncounted, withheld, without_small_counts
-from seqko_cli.model.refit.fits import Fit
-from seqko_cli.model.refit.pooling import pooled
 from seqko_cli.model.regression import Model
 from seqko_cli.model.terms import Line, Spline, Term, Values
 from seqko_cli.tables.values.numerals import spell

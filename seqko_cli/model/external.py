@@ -19,6 +19,7 @@ from seqko_cli.data import Dataset, Outcome
 from seqko_cli.errors import InputError, cause_of
 from seqko_cli.findings import Finding
 from seqko_cli.glm.families import FAMILIES, Scale, family_of
+from seqko_cli.glm.inference import SEPARATION
 from seqko_cli.matching import find_label, split_list
 from seqko_cli.model.analysis import extrapolation_findings
 from seqko_cli.model.comparisons import Row
@@ -26,7 +27,6 @@ from seqko_cli.model.effects import main_effects
 from seqko_cli.model.frozen import Encoded, FrozenModel
 from seqko_cli.model.performance import Predictions, horizon
 from seqko_cli.model.recorded import design_columns, design_roles, with_recorded_event
-from seqko_cli.model.refit.fits import SEPARATION
 from seqko_cli.model.regression import FEWEST_IMPUTATIONS, Model, asked_in, imputations
 from seqko_cli.model.terms import Factor, Values
 from seqko_cli.model.validation import Effect, Validation, validation_of

@@ -18,8 +18,8 @@ from seqko_cli.method.memory import draw_memory
 from seqko_cli.method.selection.screening import screen
 from seqko_cli.model.choices import Choices
 from seqko_cli.model.frozen import FrozenModel, recipe_of
+from seqko_cli.model.intercepts import Intercepts
 from seqko_cli.model.performance import Predictions, horizon
-from seqko_cli.model.refit.intercepts import Intercepts
 from seqko_cli.model.regression import build_model, values_in
 from seqko_cli.model.validation import Stability, Validation, validation_of
 from seqko_cli.options import PrepareOptions, Settings

@@ -15,8 +15,8 @@ from seqko_cli.errors import InputError
 from seqko_cli.glm.families import Scale, family_of
 from seqko_cli.model.choices import Choices
 from seqko_cli.model.comparisons import Row
+from seqko_cli.model.intercepts import Intercepts
 from seqko_cli.model.refit import stored_rows
-from seqko_cli.model.refit.intercepts import Intercepts
 from seqko_cli.model.regression import Model
 from seqko_cli.model.terms import Factor, Spline, Term, Values
 from seqko_cli.results import older

@@ -10,10 +10,9 @@ import numpy as np
 from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition
 from seqko_cli.data.disclosure import FEWEST_PEOPLE, is_few
 from seqko_cli.errors import InputError
-from seqko_cli.glm.families import Cox, Scale, family_of, risk_sets_of, response_of
-from seqko_cli.model.refit.fits import Fit, fit
-from seqko_cli.model.refit.intercepts import targets
-from seqko_cli.model.refit.pooling import pooled
+from seqko_cli.glm.families import Scale, family_of, risk_sets_of
+from seqko_cli.glm.inference import Fit, fit, pooled
+from seqko_cli.model.intercepts import targets
 from seqko_cli.options import FamilyName
 from seqko_cli.results.life_table import life_table
 

@@ -13,11 +13,10 @@ from seqko_cli.data import Bools, Dataset, Floats, Ints, Outcome, Partition, Var
 from seqko_cli.data.design import standardised, z_scores
 from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.findings import Finding
+from seqko_cli.glm.inference import Fit, fit, independent_columns, pooled
 from seqko_cli.method.imputation.imputer import Imputer
 from seqko_cli.method.imputation.outcome_model import Terms
 from seqko_cli.model.choices import Choices
-from seqko_cli.model.refit.fits import Fit, fit, independent_columns
-from seqko_cli.model.refit.pooling import pooled
 from seqko_cli.model.terms import Spline, Term, Values
 from seqko_cli.runner import SILENT, Runner
 from seqko_cli.wording import quoted_list

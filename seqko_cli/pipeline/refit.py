@@ -18,9 +18,14 @@ from seqko_cli.options import FamilyName, Progress, RefitOptions, WorkerOptions
 from seqko_cli.parallel.workers import Workers
 from seqko_cli.report.figures.style import file_format
 from seqko_cli.results import names
-from seqko_cli.results.files import check_additions, check_output, write_file, write_files
+from seqko_cli.results.files import (
+    check_additions,
+    check_output,
+    unchanging,
+    write_file,
+    write_files,
+)
 from seqko_cli.results.folder import read_result
-from seqko_cli.results.lock import unchanging
 from seqko_cli.results.result import Result
 from seqko_cli.results.text_files import rows_csv
 from seqko_cli.tables.table import Table

@@ -31,9 +31,8 @@ from seqko_cli.model.validation import Validation, read_validation, validation_f
 from seqko_cli.options import Progress, RefitOptions, Settings, WorkerOptions
 from seqko_cli.parallel.workers import Workers
 from seqko_cli.results import names
-from seqko_cli.results.files import check_additions, write_files
+from seqko_cli.results.files import check_additions, unchanging, write_files
 from seqko_cli.results.folder import read_result
-from seqko_cli.results.lock import unchanging
 from seqko_cli.results.result import Result
 from seqko_cli.runner import Runner
 from seqko_cli.tables.read import read_table

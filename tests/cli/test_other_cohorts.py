@@ -14,7 +14,7 @@ from tests.cli.studies import CANDIDATES, cohort, saved, with_gaps
 from tests.cli.test_validate import TIMED, figures
 from tests.report.reading import words
 
-R = json.loads((Path(__file__).parents[1] / "model/validation/risks.json").read_text())
+R = json.loads((Path(__file__).parents[1] / "model/risks.json").read_text())
 
 
 @pytest.fixture

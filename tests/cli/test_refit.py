@@ -12,7 +12,7 @@ from seqko_cli.errors import InputError
 from seqko_cli.model.refit import read_refit
 from seqko_cli.options import Missing, PrepareOptions, Roles
 from seqko_cli.results.text_files import read_records
-from tests.model.refit.stored import store_run, write_csv
+from tests.model.stored import store_run, write_csv
 
 ROLES = Roles(outcome="y", exclude=("other",), adjust_for=("weight",), factors=("site",))
 
@@ -127,7 +127,8 @@ def test_changed_data(results, data):
     data.write_text("".join(data.read_text().splitlines(keepends=True)[:-5]))
     with pytest.raises(InputError, match="has changed since the run"):
         refit(results)
-    assert "It gives 175 rows, and the run used 180" in refit(results, "--data", data)
+    with pytest.raises(InputError, match=r"(?s)checksum differs.*selection again"):
+        refit(results, "--data", data)
 
 
 def test_data_from_standard_input(results, data, seqko):

@@ -104,22 +104,17 @@ def test_identifiers_are_not_numbers(run, frame, tmp_path, start):
         assert "of 150 subjects" in " ".join(summary_of(tmp_path / "r")["notes"])
 
 
-def test_a_refit_takes_other_cohorts_and_doubts_a_rare_level(run, frame, tmp_path):
-    run("filter", *SUBJECT, "--paper", "-o", tmp_path / "r")
+def test_a_refit_doubts_a_rare_level_and_another_cohort_may_lack_subjects(run, frame, tmp_path):
+    is_moved = pl.col("patient").is_in([f"P{k}" for k in range(3, 9)])
+    frame = frame.with_columns(site=pl.when(is_moved).then(pl.lit("east")).otherwise("site"))
+    run("filter", *SUBJECT, "--paper", "-o", folder := tmp_path / "r", data=frame)
+    assert main(["refit", str(folder), "--variables", "x0,site"]) == 0
+    assert "10 subjects have 'site' (east)" in str(read_refit(folder).notes)
 
-    def notes(cohort):
-        cohort.write_csv(tmp_path / "other.csv")
-        options = ["--data", str(tmp_path / "other.csv"), "--variables", "x0,site"]
-        assert main(["refit", str(tmp_path / "r"), *options]) == 0
-        return " ".join(note.text for note in read_refit(tmp_path / "r").notes)
-
-    assert "each row counts as a subject" in notes(frame.drop("patient"))
-    moved = (
-        pl.when(pl.col("patient").is_in([f"P{k}" for k in range(3, 9)]))
-        .then(pl.lit("east"))
-        .otherwise("site")
-    )
-    assert "10 subjects have 'site' (east)" in notes(frame.with_columns(site=moved, x5="y"))
+    other = frame.drop("patient").with_columns(pl.col(pl.Float64) * 1.02)
+    other.write_csv(tmp_path / "other.csv")
+    assert main(["validate", str(folder), str(tmp_path / "other.csv")]) == 0
+    assert "each row counts as a subject" in (folder / "validation.json").read_text("utf-8")
 
 
 def test_knockoffs_repeat_within_a_subject_and_others_are_refused(run, frame, tmp_path):

@@ -138,10 +138,11 @@ def test_a_candidate_that_is_the_entry_time_spoils_no_other(run, cohort, tmp_pat
 def test_another_cohort_may_lack_the_run_s_condition_and_competing_event(run, cohort, tmp_path):
     run("filter", cohort, *DESIGN, "--family", "finegray", "-o", tmp_path)
     other = pl.read_csv(cohort).filter(pl.col("status") < 2, endpoint="A")
+    other = other.with_columns(pl.col(r"^x\d$") * 1.02)  # So they pass for other people.
     other.with_columns(endpoint=pl.lit("C")).write_csv(tmp_path / "t.csv")
-    assert "remove the column" in run("refit", tmp_path, "--data", tmp_path / "t.csv", status=2).err
+    assert "remove the column" in run("validate", tmp_path, tmp_path / "t.csv", status=2).err
     other.drop("endpoint").write_csv(tmp_path / "t.csv")
-    done = run("refit", tmp_path, "--data", tmp_path / "t.csv")
+    done = run("validate", tmp_path, tmp_path / "t.csv")
     assert f"{len(other)} rows" in done.err and "lacks the column" in done.err
 
 

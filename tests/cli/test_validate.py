@@ -1,4 +1,5 @@
 import json
+import shlex
 
 import polars as pl
 import pytest
@@ -68,21 +69,27 @@ def test_nothing_of_the_first_cohort_changes_and_its_data_are_not_needed(run, fi
         refit.select("variable", "level", "estimate")
     )
 
-    # A refit there has the same knots, so it gives the second column.
-    said = run(
-        "refit", fitted, "--variables", "age,lab,stage", "--data", tmp_path / "second.csv"
-    ).err
-    assert "`seqko validate` is the better tool" in said
-    again = pl.read_csv(fitted / "refit.csv")
-    assert again["estimate"].to_list() == pytest.approx(both["validation_estimate"].to_list())
-    assert before[fitted / "model.json"] == (fitted / "model.json").read_bytes()
-    run("report", fitted)
-    assert "These estimates are from second.csv" in (fitted / "report.html").read_text("utf-8")
+    # The second column is what a refit there gives, where the terms do not depend on the data.
+    options = ("--variables", "age,lab,stage", "--linear", "age", "--cuts", "lab=20")
+    second = tmp_path / "second.csv"
+    run("filter", second, "-y", "dead", *CANDIDATES, "--where", "site!=2", "-o", tmp_path / "s")
+    run("refit", tmp_path / "s", *options)
+    run("refit", fitted, *options, "--data", saved(cohort(0), tmp_path / "again.csv"))
+    run("validate", fitted, second)
+    there = pl.read_csv(fitted / "validation.csv")["validation_estimate"]
+    assert [*pl.read_csv(tmp_path / "s" / "refit.csv")["estimate"]] == pytest.approx([*there])
 
 
-@pytest.mark.parametrize(
-    "command", [["validate"], ["refit", "--variables", "age,lab,stage", "--data"]]
-)
+def test_a_refit_leaves_another_cohort_to_validate(run, fitted, tmp_path):
+    before = {path: path.read_bytes() for path in fitted.glob("[a-z]*")}
+    second = saved(cohort(1), tmp_path / "second cohort.csv")
+    said = run("refit", fitted, "--variables", "age", "--data", second, status=2).err
+    assert before == {path: path.read_bytes() for path in fitted.glob("[a-z]*")}
+    program, *advice = shlex.split(said.split("`")[1])
+    assert (program, advice) == ("seqko", ["validate", str(fitted), str(second)])
+    run(*advice)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -93,9 +100,9 @@ def test_nothing_of_the_first_cohort_changes_and_its_data_are_not_needed(run, fi
         ({"age": pl.col("stage")}, "'age' is a number in the first cohort"),
     ],
 )
-def test_a_column_of_another_kind_is_refused(run, fitted, tmp_path, command, change, message):
+def test_a_column_of_another_kind_is_refused(run, fitted, tmp_path, change, message):
     second = saved(cohort(1).with_columns(**change), tmp_path / "second.csv")
-    assert message in run(command[0], fitted, *command[1:], second, status=2).err
+    assert message in run("validate", fitted, second, status=2).err
 
 
 def test_shifted_codes_are_not_read_as_each_other(run, tmp_path):

@@ -12,6 +12,7 @@ from seqko_cli.data.disclosure import FEWEST_PEOPLE
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
 from seqko_cli.glm.families import FAMILIES, Scale, family_of
+from seqko_cli.glm.inference import DEPENDENCE
 from seqko_cli.glossary import Glossary
 from seqko_cli.model.comparisons import interval_text, level_text
 from seqko_cli.model.performance import (
@@ -23,7 +24,6 @@ from seqko_cli.model.performance import (
     discrimination,
     measure,
 )
-from seqko_cli.model.refit.fits import DEPENDENCE
 from seqko_cli.options import FamilyName, OutcomeScale
 from seqko_cli.results import names, older
 from seqko_cli.results.summary import OutcomeSummary

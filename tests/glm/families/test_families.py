@@ -14,7 +14,7 @@ from seqko_cli.glm.solver.problem import ElasticNet
 from seqko_cli.glm.solver.rows import RowProblem
 from seqko_cli.model.refit.table import read_refit
 from seqko_cli.options import FamilyName, Roles
-from tests.model.refit.stored import store_run, write_csv
+from tests.model.stored import store_run, write_csv
 
 REFERENCE = json.loads(Path(__file__).with_name("families.json").read_text())
 DATA = {name: np.array(values) for name, values in REFERENCE["data"].items()}

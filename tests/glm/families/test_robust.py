@@ -11,7 +11,7 @@ from seqko_cli.data import Outcome, Partition
 from seqko_cli.glm.inference import SEPARATION, fit
 from seqko_cli.model.refit.table import read_refit
 from seqko_cli.options import FamilyName, Roles
-from tests.model.refit.stored import store_run, write_csv
+from tests.model.stored import store_run, write_csv
 
 REFERENCE = json.loads(Path(__file__).with_name("robust.json").read_text())
 

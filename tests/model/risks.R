@@ -1,5 +1,5 @@
 # Writes risks.json: two made-up cohorts with long-tailed times, and survfit's risks in the second.
-#   Rscript tests/model/validation/risks.R
+#   Rscript tests/model/risks.R
 library(survival)
 set.seed(1)
 cohort <- function(n) {
@@ -20,5 +20,5 @@ jsonlite::write_json(
     first = first, second = second, time = median_time, risks = unname(risk(median_time)),
     step = steps[2], risk_at_step = mean(risk(steps[2]))
   ),
-  "tests/model/validation/risks.json", dataframe = "columns", digits = 8, auto_unbox = TRUE
+  "tests/model/risks.json", dataframe = "columns", digits = 8, auto_unbox = TRUE
 )

@@ -1,5 +1,5 @@
 # Writes splines.json: made-up rows, and what rms, survival and mice make of them.
-#   Rscript tests/model/refit/splines.R
+#   Rscript tests/model/splines.R
 suppressMessages({library(rms); library(survival)})
 set.seed(1)
 n <- 240
@@ -53,5 +53,5 @@ jsonlite::write_json(
     risks = 1 - drop(summary(baseline, times = max(d$time) / 10)$surv),
     pooled = c(list(estimates = estimates, variances = variances), pooled[c("qbar", "t", "df", "fmi")])
   ),
-  "tests/model/refit/splines.json", digits = 12, auto_unbox = TRUE
+  "tests/model/splines.json", digits = 12, auto_unbox = TRUE
 )

@@ -9,7 +9,7 @@ from seqko_cli.errors import InputError
 from seqko_cli.model.comparisons import Row
 from seqko_cli.options import FamilyName, RefitOptions
 from seqko_cli.prepare.columns.variables import continuous, factor
-from tests.model.refit.fitting import refit_variables
+from tests.model.fitting import refit_variables
 
 N = 600
 Z = stats.norm.ppf(0.975)

@@ -8,13 +8,12 @@ from scipy import stats
 
 from seqko_cli.data import Partition
 from seqko_cli.glm.families import FAMILIES
+from seqko_cli.glm.inference import Fit, pooled
+from seqko_cli.model.assumptions import brant_test, p_proportional
 from seqko_cli.model.effects import main_effects
 from seqko_cli.model.frozen import FrozenModel
-from seqko_cli.model.refit.assumptions import brant_test, p_proportional
-from seqko_cli.model.refit.fits import Fit
-from seqko_cli.model.refit.pooling import pooled
 from seqko_cli.options import FamilyName
-from tests.model.refit.reference import OUTCOMES, R, model_of
+from tests.model.reference import OUTCOMES, R, model_of
 
 
 @pytest.mark.parametrize("case", OUTCOMES)

@@ -17,7 +17,7 @@ from seqko_cli.model.performance import Pairs, Predictions, _groups, _risk, disc
 from seqko_cli.model.regression import build_model
 from seqko_cli.options import FamilyName
 from seqko_cli.prepare.columns.variables import continuous
-from tests.model.refit.reference import DATA, OUTCOMES, TIMED, R
+from tests.model.reference import DATA, OUTCOMES, TIMED, R
 
 SCORE = np.round(DATA["x"] / 4)[None]
 

@@ -1,2 +1,0 @@
-# SHIM
-from seqko_cli.glm.inference import pooled as pooled
