@@ -27,7 +27,7 @@ from seqko_cli.model.regression import Model
 from seqko_cli.model.terms import Cut, Factor, Line, Spline, Term
 from seqko_cli.options import FamilyName, OutcomeScale
 from seqko_cli.results.summary import OutcomeSummary
-from seqko_cli.tables.values.numerals import spell
+from seqko_cli.tables.numerals import spell
 from seqko_cli.wording import counted, flag_with, listing, quoted_list
 
 CAVEAT = (
@@ -311,7 +311,7 @@ def _problem_findings(rows: Sequence[Row]) -> Iterator[Finding]:
         if affected := [row for row in rows if row.problem == problem]:
             places = listing(dict.fromkeys(f"'{row.variable}' ({row.level})" for row in affected))
             columns = tuple(dict.fromkeys(row.variable for row in affected))
-            yield Finding(text.format(places), problem != FEW, code, columns)
+            yield Finding(text.format(places), problem != FEW, code=code, columns=columns)
 
 
 def _dispersion_findings(fits: Sequence[Fit]) -> Iterator[Finding]:

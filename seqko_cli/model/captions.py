@@ -8,7 +8,7 @@ from seqko_cli.glm.families import FAMILIES, Scale
 from seqko_cli.glossary import Glossary
 from seqko_cli.options import FamilyName, OutcomeScale
 from seqko_cli.results.summary import OutcomeSummary
-from seqko_cli.tables.values.numerals import spell
+from seqko_cli.tables.numerals import spell
 from seqko_cli.wording import counted, joined, listing
 
 

@@ -32,11 +32,10 @@ from seqko_cli.model.terms import Factor, Values
 from seqko_cli.model.validation import Effect, Validation, validation_of
 from seqko_cli.options import FamilyName, Missing, OutcomeScale, PrepareOptions, Roles
 from seqko_cli.prepare.build import prepare
-from seqko_cli.prepare.rows.missing import MIN_ROWS
+from seqko_cli.prepare.missing import MIN_ROWS
 from seqko_cli.results.result import Result
 from seqko_cli.runner import Runner
-from seqko_cli.tables.readings import reading_findings
-from seqko_cli.tables.table import Table
+from seqko_cli.tables.table import Table, reading_findings
 from seqko_cli.wording import counted, listing, percent, quoted, quoted_list
 
 _OF_FIRST_COHORT = {each.name for each in fields(Effect)} & {each.name for each in fields(Row)}
@@ -101,7 +100,7 @@ def _dataset(table: Table, frozen: FrozenModel, result: Result) -> Dataset:
         outcome_scale=frozen.outcome.scale or OutcomeScale.RAW,
     )
     try:
-        dataset = prepare(table, roles, preparation, for_knockoffs=False)
+        dataset = prepare(table, roles, preparation, for_selection=False)
     except InputError as error:  # Its advice is for a selection, which has other options.
         labels = frozen.outcome.labels
         values = f", whose outcome has {quoted_list(labels)}" if labels else ""

@@ -15,7 +15,6 @@ from seqko_cli.glm.solver.folds import dealing_order, subject_strata
 from seqko_cli.method.filter import knockoff_filter
 from seqko_cli.method.imputation.imputer import Imputer
 from seqko_cli.method.memory import draw_memory
-from seqko_cli.method.selection.screening import screen
 from seqko_cli.model.choices import Choices
 from seqko_cli.model.frozen import FrozenModel, recipe_of
 from seqko_cli.model.intercepts import Intercepts
@@ -23,8 +22,8 @@ from seqko_cli.model.performance import Predictions, horizon
 from seqko_cli.model.regression import build_model, values_in
 from seqko_cli.model.validation import Stability, Validation, validation_of
 from seqko_cli.options import PrepareOptions, Settings
-from seqko_cli.prepare.columns.variables import factor
-from seqko_cli.prepare.relations.clusters import keep_representatives
+from seqko_cli.prepare.encoding import factor
+from seqko_cli.prepare.groups import narrowed
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import OutcomeSummary
 from seqko_cli.runner import Runner
@@ -75,9 +74,7 @@ class Procedure:
         outcome = dataset.outcome.on_scale(self.preparation.outcome_scale)
         dataset = replace(dataset, outcome=outcome)
         if self.preparation.screen is not None:
-            dataset = screen(dataset, self.preparation.screen, rng)
-            if self.preparation.cluster is not None:
-                dataset = keep_representatives(dataset, self.preparation.cluster)
+            dataset = narrowed(dataset, self.preparation, rng)
         dataset = replace(dataset, named_groups=self.dataset.named_groups)
 
         filtered = knockoff_filter(dataset, replace(self.settings, seed=int(rng.integers(2**62))))

@@ -20,8 +20,7 @@ from seqko_cli.results.result import Result
 from seqko_cli.results.summary import InputSummary
 from seqko_cli.runner import Runner
 from seqko_cli.tables.read import read_table
-from seqko_cli.tables.readings import reading_findings
-from seqko_cli.tables.table import Table, comparable
+from seqko_cli.tables.table import Table, comparable, reading_findings
 
 # Columns that could never be variables, or must not cost a row. Others are left out again, or not.
 _UNUSABLE = (DropCode.IDENTIFIER, DropCode.DATE, DropCode.UNSUPPORTED_TYPE, DropCode.MISSING)
@@ -136,7 +135,7 @@ def run_dataset(
         adjust_for=data.roles.adjusted,
         treatment=data.roles.treatment,
     )
-    dataset = prepare(table, roles, preparation, for_knockoffs=False)
+    dataset = prepare(table, roles, preparation, for_selection=False)
     assert dataset.outcome
     outcome = with_recorded_event(dataset.outcome, data.outcome.labels).as_reported
     return replace(dataset, outcome=outcome, findings=(), named_groups=data.groups)

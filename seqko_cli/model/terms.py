@@ -17,10 +17,9 @@ from seqko_cli.data import Floats, Ints, Variable
 from seqko_cli.data.design import knots_of, restricted_cubic
 from seqko_cli.errors import InputError
 from seqko_cli.matching import find_label, label_number
-from seqko_cli.prepare.columns.covariates import control_of
-from seqko_cli.prepare.columns.variables import RARE_BELOW, level_counts, pooled_labels
+from seqko_cli.prepare.encoding import RARE_BELOW, control_of, level_counts, pooled_labels
+from seqko_cli.tables.numerals import spell
 from seqko_cli.tables.table import Column, Kind
-from seqko_cli.tables.values.numerals import spell
 
 _VALUES_A_KNOT = 3
 _LONG_TAIL = 100  # the 95th percentile over the 5th

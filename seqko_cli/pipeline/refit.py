@@ -16,11 +16,11 @@ from seqko_cli.model.recorded import fitted_model, has_model, run_table
 from seqko_cli.model.refit import Refit, refit_files
 from seqko_cli.options import FamilyName, Progress, RefitOptions, WorkerOptions
 from seqko_cli.parallel.workers import Workers
-from seqko_cli.report.figures.style import file_format
 from seqko_cli.results import names
 from seqko_cli.results.files import (
     check_additions,
     check_output,
+    picture_format,
     unchanging,
     write_file,
     write_files,
@@ -46,7 +46,7 @@ class RefitJob:
 def refit_result(job: RefitJob) -> Refit | None:
     """None if there is nothing to fit. That is a result too, so its table is written, empty."""
     if job.out:
-        file_format(job.out)
+        picture_format(job.out)
     with unchanging(job.folder):
         return _refit(job)
 
@@ -117,7 +117,7 @@ def _write(refit: Refit, files: dict[str, bytes], folder: Path, out: Path | None
     if refit.curves:
         files[names.CURVES] = curves_bytes(refit)
     files |= {names.FOREST: forest_bytes(refit), **refit_files(refit)}
-    picture = forest_bytes(refit, file_format(out)) if out else b""
+    picture = forest_bytes(refit, picture_format(out)) if out else b""
     # Plots of the same numbers stay, so that one refit can be saved in several formats.
     table = folder / names.REFIT_TABLE
     is_same = table.is_file() and table.read_bytes() == files[names.REFIT_TABLE]

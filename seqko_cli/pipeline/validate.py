@@ -86,7 +86,7 @@ def _validated(job: ValidateJob) -> tuple[Validation, Result]:
             text = f"This replaces the folder's earlier one: {earlier.title}."
             announce(Finding(text, code="replaced"))
 
-    from seqko_cli.report.figures.validation import validation_bytes
+    from seqko_cli.report.figures.curves import validation_bytes
 
     picture = {names.VALIDATION_FIGURE: validation_bytes(validation, result.words)}
     write_files(job.folder, picture | validation_files(validation))

@@ -11,12 +11,11 @@ from typing import Any
 from seqko_cli.data import DropCode
 from seqko_cli.data.disclosure import FEW, is_few
 from seqko_cli.options import FamilyName
-from seqko_cli.prepare.columns.events import names_the_survivors
+from seqko_cli.prepare.events import names_the_survivors
 from seqko_cli.results import names
 from seqko_cli.results.summary import OutcomeSummary
 from seqko_cli.results.text_files import parsed
-from seqko_cli.tables.readings import Reading
-from seqko_cli.tables.table import Table
+from seqko_cli.tables.table import Reading, Table
 
 # Release 0.1.0 had no option for these.
 _METHOD_OF_0_1 = {"paper": True, "relax": False, "balance": False, "statistic": "lasso"}

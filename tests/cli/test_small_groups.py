@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from seqko_cli.data.disclosure import rows_to_hide
-from seqko_cli.model.refit.baseline import Cell, read_baseline
-from seqko_cli.model.refit.table import read_refit
+from seqko_cli.model.baseline import Cell, read_baseline
+from seqko_cli.model.refit import read_refit
 from seqko_cli.report.figures import curves, style
 from seqko_cli.results.folder import read_result
 from seqko_cli.results.text_files import rows_csv

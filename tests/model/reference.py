@@ -10,7 +10,7 @@ from seqko_cli.data import Dataset, Outcome
 from seqko_cli.model.choices import Choices
 from seqko_cli.model.regression import build_model
 from seqko_cli.options import FamilyName
-from seqko_cli.prepare.columns.variables import continuous, factor
+from seqko_cli.prepare.encoding import continuous, factor
 
 R = json.loads(Path(__file__).with_name("splines.json").read_text())
 DATA = {name: np.array(each, str if name == "g" else float) for name, each in R["data"].items()}

@@ -9,9 +9,8 @@ from seqko_cli.cli.console import progress
 from seqko_cli.options import Analysis, Job, PrepareOptions, RuleName, RuleOptions
 from seqko_cli.pipeline.load import load
 from seqko_cli.results.folder import write_result
-from seqko_cli.results.record import RunRecord
 from seqko_cli.results.result import Result
-from seqko_cli.results.summary import Summary
+from seqko_cli.results.summary import RunRecord, Summary
 
 
 def write_csv(path, **columns):

@@ -8,7 +8,7 @@ from seqko_cli.data import Dataset, Outcome
 from seqko_cli.errors import InputError
 from seqko_cli.model.comparisons import Row
 from seqko_cli.options import FamilyName, RefitOptions
-from seqko_cli.prepare.columns.variables import continuous, factor
+from seqko_cli.prepare.encoding import continuous, factor
 from tests.model.fitting import refit_variables
 
 N = 600

@@ -1,7 +1,6 @@
 """A stored model encodes any table by itself: with no outcome, and none of its cohort's data."""
 
 import numpy as np
-import polars as pl
 import pytest
 
 from seqko_cli.__main__ import main

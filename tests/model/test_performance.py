@@ -16,7 +16,7 @@ from seqko_cli.model.frozen import FrozenModel
 from seqko_cli.model.performance import Pairs, Predictions, _groups, _risk, discrimination, horizon
 from seqko_cli.model.regression import build_model
 from seqko_cli.options import FamilyName
-from seqko_cli.prepare.columns.variables import continuous
+from seqko_cli.prepare.encoding import continuous
 from tests.model.reference import DATA, OUTCOMES, TIMED, R
 
 SCORE = np.round(DATA["x"] / 4)[None]

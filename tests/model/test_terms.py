@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from seqko_cli.errors import InputError
 from seqko_cli.model.choices import with_reference
 from seqko_cli.model.terms import cut_of, factor_of, spline_of, terciles
-from seqko_cli.prepare.columns.variables import factor
+from seqko_cli.prepare.encoding import factor
 
 
 @given(st.lists(st.integers(-(10**7), 10**7), min_size=5, max_size=60, unique=True))
@@ -49,7 +49,7 @@ def test_the_default_reference_is_a_placebo_or_the_first_common_level():
 def test_levels_that_the_selection_pooled_stay_pooled():
     term = factor_of(factor("site", np.repeat([0, 1, 2, 3], [2, 10, 3, 10]), "abcd"))
     assert (term.levels, term.reference) == (("a or c", "b", "d"), 1)
-    assert term.levels_of_labels(["C", "d", "e"]) == [0, 2, None]
+    assert [*map(term.value_of, ["C", "d", "e"])] == [0, 2, None]
 
 
 @pytest.mark.parametrize(("distinct", "columns"), [(3, 1), (8, 1), (9, 2), (100, 4)])

@@ -14,8 +14,8 @@ from typer.testing import CliRunner
 from seqko_cli import __version__
 from seqko_cli.cli.app import app
 from seqko_cli.errors import InputError
-from seqko_cli.model.refit.table import read_refit
-from seqko_cli.model.validation.record import read_validation
+from seqko_cli.model.refit import read_refit
+from seqko_cli.model.validation import read_validation
 from seqko_cli.results import older
 
 COMMANDS = ("heatmap", "select", "refit", "report")

@@ -35,7 +35,7 @@ from seqko_cli.results.text_files import (
     rows_csv,
     with_empty_cells,
 )
-from seqko_cli.tables.values.numerals import spell
+from seqko_cli.tables.numerals import spell
 from seqko_cli.wording import counted, percent, quoted, quoted_list
 
 _MEANINGS = {
