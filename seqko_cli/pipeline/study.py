@@ -11,8 +11,7 @@ from seqko_cli.method.memory import study_memory
 from seqko_cli.options import Progress, StudyName, StudyOptions, WorkerOptions
 from seqko_cli.parallel.workers import Workers
 from seqko_cli.results import names
-from seqko_cli.results.files import check_outputs, write_files
-from seqko_cli.results.lock import exclusive
+from seqko_cli.results.files import check_outputs, exclusive, write_files
 
 
 def run_study(

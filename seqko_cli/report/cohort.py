@@ -8,7 +8,7 @@ from typing import Self
 
 from seqko_cli.data.disclosure import is_few
 from seqko_cli.glossary import Glossary
-from seqko_cli.model.refit.baseline import FOLLOW_UP, OTHER, SIZE, Cell
+from seqko_cli.model.baseline import FOLLOW_UP, OTHER, SIZE, Cell
 from seqko_cli.results.result import Result
 from seqko_cli.tables.numerals import spell
 

@@ -6,8 +6,8 @@ from seqko_cli.glm.families import FAMILIES, Scale
 from seqko_cli.method.selection.promises import RANK_MATCHED
 from seqko_cli.method.selection.threshold import SHARE, SHARE_BESIDE_ONE_DRAW
 from seqko_cli.method.statistics import STATISTICS
-from seqko_cli.model.refit.table import Refit
-from seqko_cli.model.validation.record import Validation
+from seqko_cli.model.refit import Refit
+from seqko_cli.model.validation import Validation
 from seqko_cli.options import (
     FamilyName,
     GeneratorName,

@@ -12,11 +12,11 @@ import numpy as np
 from seqko_cli import __version__
 from seqko_cli.findings import Finding
 from seqko_cli.glossary import Glossary, read_glossary
-from seqko_cli.model.refit.baseline import read_baseline
-from seqko_cli.model.refit.frozen import FrozenModel, read_model
-from seqko_cli.model.refit.table import Refit, p_text, read_refit
-from seqko_cli.model.validation.record import Validation, read_validation
-from seqko_cli.model.validation.tables import table_of
+from seqko_cli.model.baseline import read_baseline
+from seqko_cli.model.comparisons import p_text
+from seqko_cli.model.frozen import FrozenModel, read_model
+from seqko_cli.model.refit import Refit, read_refit
+from seqko_cli.model.validation import Validation, read_validation, table_of
 from seqko_cli.report import answer
 from seqko_cli.report.cohort import CohortTable
 from seqko_cli.report.diagnostics import Diagnostics

@@ -6,7 +6,7 @@ import pytest
 from seqko_cli.errors import InputError, RunError
 from seqko_cli.options import KnockoffOptions, WorkerOptions
 from seqko_cli.parallel.checkpoint import software
-from seqko_cli.results.lock import exclusive
+from seqko_cli.results.files import exclusive
 from tests.parallel import toys
 from tests.parallel.toys import run_tasks
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from seqko_cli.data import Dataset, Outcome
-from seqko_cli.model.refit.table import refit_files
+from seqko_cli.model.refit import refit_files
 from seqko_cli.options import FamilyName, RefitOptions
-from seqko_cli.prepare.columns.variables import factor
+from seqko_cli.prepare.encoding import factor
 from seqko_cli.report.figures.forest import forest_bytes
 from seqko_cli.results.files import write_files
 from seqko_cli.results.folder import write_result

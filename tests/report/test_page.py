@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from seqko_cli.model.refit.baseline import SIZE, Cell
+from seqko_cli.model.baseline import SIZE, Cell
 from seqko_cli.report import answer
 from seqko_cli.report.page import report_html
 from seqko_cli.results.folder import read_result, write_result

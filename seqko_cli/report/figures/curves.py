@@ -14,8 +14,9 @@ from matplotlib.ticker import PercentFormatter
 from seqko_cli.data import Floats
 from seqko_cli.data.disclosure import FEWEST_PEOPLE, count_text, is_few
 from seqko_cli.glossary import Glossary
-from seqko_cli.model.refit.table import Curve, Refit
-from seqko_cli.model.validation.record import Validation
+from seqko_cli.model.comparisons import Curve
+from seqko_cli.model.refit import Refit
+from seqko_cli.model.validation import Validation
 from seqko_cli.report.figures import style
 from seqko_cli.report.grid import label
 from seqko_cli.results.life_table import LifeTable, together

@@ -8,7 +8,8 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from seqko_cli.model.refit.table import Block, Refit, Row
+from seqko_cli.model.comparisons import Row
+from seqko_cli.model.refit import Block, Refit
 from seqko_cli.report.figures import style
 from seqko_cli.report.figures.style import MARGIN, Page, widest
 from seqko_cli.report.grid import label

@@ -29,7 +29,6 @@ from numpy.typing import ArrayLike
 
 from seqko_cli.data import Floats
 from seqko_cli.report.grid import label
-from seqko_cli.results.files import picture_format  # SHIM
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE = "#0072B2"
@@ -224,6 +223,3 @@ def _round_ratios(
 def _even_ticks(low: float, high: float) -> list[float]:
     ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
     return [float(f"{tick:.12g}") + 0.0 for tick in ticks if low <= tick <= high]
-
-
-file_format = picture_format  # SHIM

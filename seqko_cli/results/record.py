@@ -1,2 +1,0 @@
-# SHIM
-from seqko_cli.results.summary import RunRecord as RunRecord
