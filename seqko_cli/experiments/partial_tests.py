@@ -130,13 +130,20 @@ class PartialTests:
     def _ratio_tests(self, outcome: Outcome, freedom: Floats) -> Floats:
         """Unlike Wald tests, these survive a level whose rows all have one outcome."""
         family, (basis, added) = family_of(outcome), self._spans
-        x = np.concatenate([self._regressors.fixed[1:], basis]).T * np.sqrt(self._regressors.rows)
-        full = maximise(family.likelihood(x, outcome))
-        if family.scale.has_classes and full.value > -np.log(2):
-            raise NotApplicable("the variables separate the outcome's classes completely")
+        rows, fixed = self._regressors.rows, self._regressors.fixed[1:]
+        likelihood = family.likelihood(np.concatenate([fixed, basis]).T * np.sqrt(rows), outcome)
+
+        def unless_separated(maximum: Maximum) -> Maximum:
+            if family.scale.has_classes and maximum.value > -np.log(2):
+                raise NotApplicable("the variables separate the outcome's classes completely")
+            return maximum
+
+        # The columns are orthogonal, so a rough fit needs no Hessian, and it shows most separation.
+        rough = unless_separated(maximise(likelihood, guess=lambda gradient: 4 * gradient / rows))
+        full = unless_separated(maximise(likelihood, rough.parameters))
         greatest = _value_of(full)
         reduced = np.array([_value_of(full.restricted(full.contrasts(each))) for each in added])
-        return chdtrc(freedom * full.likelihood.equations, 2 * np.maximum(greatest - reduced, 0))
+        return chdtrc(freedom * likelihood.equations, 2 * np.maximum(greatest - reduced, 0))
 
 
 def _value_of(maximum: Maximum) -> float:

@@ -5,6 +5,7 @@ family, as a hypothesis or a penalty does, is a likelihood around another one, l
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,12 +13,15 @@ import numpy as np
 
 from seqko_cli.data import Floats
 
-_MOST_STEPS = 100
+_MOST_STEPS = 200
+_MOST_GUESSED_STEPS = 80
 # Of the Newton decrement gᵀI⁻¹g: the squared distance to the maximum, in standard errors.
 _CONVERGED = 1e-8
 _NEAR_ENOUGH = 1e-4  # where rounding errors allow no further step
 _ROUNDING = 1e-13  # of a log likelihood, relative to its size
 _LEAST_CURVATURE = 1e-8
+
+Guess = Callable[[Floats], Floats]  # from a gradient g to about Newton's step I⁻¹g
 
 
 class Likelihood(ABC):
@@ -95,35 +99,46 @@ class Maximum:
     def restricted(self, contrasts: Floats) -> "Maximum":
         """The maximum at which these orthonormal `contrasts` (m, parameter) of β are zero.
 
-        It starts where a quadratic likelihood would have it, and with the covariance there. So a
+        It starts where a quadratic likelihood would have it, and with the Hessian known here. So a
         test of each of p variables does not take p Hessians.
         """
-        likelihood = _Restricted(self.likelihood, contrasts)
-        axes, triangle = np.linalg.qr((contrasts @ self.root).T)
-        moves = self.root @ axes
+        root = self._observed_root
+        axes, triangle = np.linalg.qr((contrasts @ root).T)
+        moves = root @ axes
         nearest = self.parameters - moves @ np.linalg.solve(triangle.T, contrasts @ self.parameters)
-        return maximise(likelihood, nearest, self.root - moves @ axes.T)
+
+        def guess(gradient: Floats) -> Floats:
+            return root @ (gradient @ root) - moves @ (gradient @ moves)
+
+        return maximise(_Restricted(self.likelihood, contrasts), nearest, guess)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _observed_root(self) -> Floats:
+        return _inverse_root(-self.likelihood.hessian(self.parameters))
 
 
 @np.errstate(all="ignore")  # A step that overflows is halved.
 def maximise(
-    likelihood: Likelihood, start: Floats | None = None, guess: Floats | None = None
+    likelihood: Likelihood, start: Floats | None = None, guess: Guess | None = None
 ) -> Maximum:
     """Newton's method, with each step halved until the likelihood does not fall.
 
-    A `guess` at `Maximum.root` stands in for the Hessian for as long as the steps shrink fast.
+    A wide model's Hessian is dear, so the first steps do without it if there is a `guess`.
     """
     beta = likelihood.start()
     value = likelihood.value(beta)
     if start is not None and (at_start := likelihood.value(start)) > value:
         beta, value = start, at_start
-    decrement = np.inf
+    path = []
     for _ in range(_MOST_STEPS):
         gradient = likelihood.gradient(beta)
-        if guess is not None and not np.square(gradient @ guess).sum() < decrement / 2:
-            guess = None
-        root = _inverse_root(-likelihood.hessian(beta)) if guess is None else guess
-        step = root @ (gradient @ root)
+        path.append((beta, gradient))
+        if guess and len(path) <= _MOST_GUESSED_STEPS:
+            step = _quasi_newton_step(gradient, guess, path)
+        else:
+            root = _inverse_root(-likelihood.hessian(beta))
+            step = root @ (gradient @ root)
         decrement = float(gradient @ step)
         while not (tried := likelihood.value(beta + step)) >= value - _ROUNDING * abs(value):
             step /= 2
@@ -133,6 +148,17 @@ def maximise(
         if decrement < _CONVERGED:
             break
     return Maximum(likelihood, beta, value, decrement < _NEAR_ENOUGH)
+
+
+def _quasi_newton_step(gradient: Floats, guess: Guess, path: list[tuple[Floats, Floats]]) -> Floats:
+    """BFGS: the `guess`, corrected by how the gradient fell along the `path` of (β, gradient)."""
+    if len(path) == 1:
+        return guess(gradient)
+    move, fall = path[-1][0] - path[-2][0], path[-2][1] - path[-1][1]
+    inverse_curvature = 1 / (move @ fall) if move @ fall > 0 else 0.0
+    along = inverse_curvature * (move @ gradient)
+    step = _quasi_newton_step(gradient - along * fall, guess, path[:-1])
+    return step + move * (along - inverse_curvature * (fall @ step))
 
 
 def _inverse_root(information: Floats) -> Floats:

@@ -244,9 +244,9 @@ class ProportionalOdds(Likelihood):
 
     def hessian(self, beta: Floats) -> Floats:
         below, above, r = self._terms(beta)
-        to_width = self._to_upper - self._to_lower
-        return -(
-            (self._to_lower.T * (below * (1 - below))) @ self._to_lower
-            + (self._to_upper.T * (above * (1 - above))) @ self._to_upper
-            + (to_width.T * (r * (1 + r))) @ to_width
-        )
+        information = (self._to_lower.T * (below * (1 - below))) @ self._to_lower
+        information += (self._to_upper.T * (above * (1 - above))) @ self._to_upper
+        thresholds = slice(self._classes.max())  # Only they move u − l.
+        to_width = self._to_upper[:, thresholds] - self._to_lower[:, thresholds]
+        information[thresholds, thresholds] += (to_width.T * (r * (1 + r))) @ to_width
+        return -information
