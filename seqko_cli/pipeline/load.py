@@ -1,4 +1,10 @@
-"""From DATA and its options to a checked data set, saying what was found on the way."""
+"""From DATA and its options to a checked data set, saying what was found on the way.
+
+    file -> Table -> ColumnRoles -> Cohort -> Dataset -> findings
+
+A column that describes the rows, as --subject does and a site or a weight would, gets its role in
+`resolve_roles`, is read by the `Cohort`, and enters the `Dataset` in `build_dataset`.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -34,12 +40,10 @@ _log = logging.getLogger(__name__)
 def load(
     analysis: Analysis, progress: Progress, seed: int = 0, outcome: OutcomeUse = "required"
 ) -> "Loaded":
-    """Read the file, give each column its role, and go on from there."""
     table = read_table(analysis.data, analysis.read)
     announce(*table.findings)
-    return load_table(
-        table, resolve_roles(table, analysis.roles), analysis, progress, seed, outcome
-    )
+    roles = resolve_roles(table, analysis.roles)
+    return load_table(table, roles, analysis, progress, seed, outcome)
 
 
 def load_table(
@@ -59,7 +63,7 @@ def load_table(
             f"Name it with --outcome. The columns are {listing(table.columns, width=400)}."
         )
     dataset = checked_dataset(table, roles, options, outcome)
-    dataset = narrowed(dataset, options, rng_for(seed, Stream.SCREENING))
+    dataset = narrowed(dataset, options, rng_for(seed, Stream.SCREENING))  # --screen, --cluster
     _log_size(table, dataset, options)
     draw_memory(dataset, analysis.generation, copies=1)  # Refuses a run that cannot fit.
 
@@ -80,7 +84,6 @@ def load_table(
 def checked_dataset(
     table: Table, roles: ColumnRoles, options: PrepareOptions, outcome: OutcomeUse
 ) -> Dataset:
-    """A column that describes the rows, as their subject does, passes through all three steps."""
     cohort = form_cohort(table, roles, options, outcome)  # which rows, whose, and their outcome
     try:
         prepared = build_dataset(cohort, options)  # gaps, and columns to variables
