@@ -64,7 +64,6 @@ class Dataset:
     entry_name: str | None = None
     missing: Mapping[str, float] = field(default_factory=dict)  # shares of the usable rows
     asked_by: Mapping[str, str] = field(default_factory=dict)  # the column that decides who is
-    has_repeats: bool = False  # Rows seem to share subjects, and none were named.
     labels: Mapping[str, str] = field(default_factory=dict)  # of the columns, in words
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by column, code
 

@@ -50,7 +50,7 @@ class Stream(IntEnum):
     OUTPUT = 105
     CHECK = 106
     PLANTING = 107
-    DEFAULT_IN_STUDY = 108
+    METHOD_IN_STUDY = 108
     IMPUTATION = 109
     VALIDATION = 110
 

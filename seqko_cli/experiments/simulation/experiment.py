@@ -73,7 +73,7 @@ class Experiment:
     def _settings(self, method: str, batch: Batch) -> Settings:
         """Each method has a seed of its own, so that its numbers do not depend on the others."""
         rng = rng_for(
-            self.seed, Stream.DEFAULT_IN_STUDY, batch.group, batch.table, *method.encode()
+            self.seed, Stream.METHOD_IN_STUDY, batch.group, batch.table, *method.encode()
         )
         seed = int(rng.integers(2**63))
         if method == "default":
