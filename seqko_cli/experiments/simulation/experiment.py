@@ -72,9 +72,7 @@ class Experiment:
 
     def _settings(self, method: str, batch: Batch) -> Settings:
         """Each method has a seed of its own, so that its numbers do not depend on the others."""
-        rng = rng_for(
-            self.seed, Stream.METHOD_IN_STUDY, batch.group, batch.table, *method.encode()
-        )
+        rng = rng_for(self.seed, Stream.METHOD_IN_STUDY, batch.group, batch.table, *method.encode())
         seed = int(rng.integers(2**63))
         if method == "default":
             return Settings(rule=RuleOptions(self.fdr), seed=seed)
