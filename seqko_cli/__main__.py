@@ -8,9 +8,10 @@ import sys
 
 # `python -m` puts the current folder first, where a user's select.py would pass for Python's.
 # It stays only if seqko itself came from there, since the workers must find the same code.
-if __name__ == "__main__" and not sys.flags.safe_path:  # noqa: SIM102
-    if __file__ != os.path.join(sys.path[0], "seqko_cli", "__main__.py"):  # noqa: PTH118
-        del sys.path[0]
+if __name__ == "__main__" and not (
+    sys.flags.safe_path or __file__.startswith(f"{sys.path[0]}{os.sep}seqko_cli{os.sep}")
+):
+    del sys.path[0]
 
 import atexit
 import gc
