@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-# Workers take up to a second to start, and the first task here also pays for imports.
-_SECONDS_TO_JUDGE, _SECONDS_WORTH_WORKERS = 0.2, 2
+# Workers take about half a second to start, and the first task here pays for what all share.
+_SECONDS_TO_JUDGE, _SECONDS_WORTH_WORKERS = 0.2, 1
 _MOST_PROCESSES = 61 if sys.platform == "win32" else sys.maxsize  # Windows waits on no more.
 
 _log = logging.getLogger(__name__)
@@ -80,7 +80,7 @@ class Workers(Runner):
             with self._progress(label, count) as advance, closing(chunks):
                 advance(done := reused)
                 for chunk, results in chunks:
-                    if self._pool:
+                    if self._pool:  # Its results come at once, which would distort the pace.
                         advance(done := done + len(chunk))
                     for result in _saving(checkpoint, chunk, results) if checkpoint else results:
                         if not self._pool:
@@ -95,11 +95,11 @@ class Workers(Runner):
         """Works here until workers are ready, and starts them only if that will save time."""
         results: list[T] = []
         here = copy(task)  # so that what it caches is not sent to the workers
-        began = time.monotonic()
+        began = time.process_time()
         with self._progress(label, count) as advance:
             advance(0)
             while (done := len(results)) < count and not (self._pool and self._pool.is_ready()):
-                spent = time.monotonic() - began
+                spent = time.process_time() - began
                 is_long = done and spent / done * (count - done) > _SECONDS_WORTH_WORKERS
                 if is_long and spent > _SECONDS_TO_JUDGE and not self._pool:
                     self._start(count - done)
@@ -121,16 +121,14 @@ class Workers(Runner):
                 yield step
 
     def _start(self, tasks: int) -> None:
-        """Have as many workers as suit this many tasks: none, where one would do."""
+        """Have the workers that this many tasks can use. A single one would be no help."""
         if address := self._options.scheduler:
             from seqko_cli.parallel.cluster import Cluster
 
             self._pool = self._pool or Cluster(address)
             return
-        if tasks == 1 and not self._pool:
-            return
-        most = min(self._options.jobs or machine.default_jobs(self._memory), _MOST_PROCESSES)
-        jobs = min(most, tasks)
+        most = 1 if tasks == 1 else self._options.jobs or machine.default_jobs(self._memory)
+        jobs = min(most, tasks, _MOST_PROCESSES)
         if self._pool and jobs <= self._pool.size <= most:
             return
         self._stop()

@@ -84,8 +84,9 @@ def test_a_short_map_starts_no_worker():
 
 def test_a_long_map_moves_to_workers_once_they_are_ready():
     def task(index):
-        if os.getpid() == here:
-            time.sleep(0.1)
+        end = time.process_time() + 0.05
+        while os.getpid() == here and time.process_time() < end:
+            pass
         return index, os.getpid()
 
     here = os.getpid()
