@@ -36,7 +36,7 @@ class Runner:
         yield from map(make_task(), range(count))
 
     def map(self, task: Callable[[int], T], count: int, label: str = "Tuning") -> list[T]:
-        """The same for short tasks, whose results are all needed."""
+        """The same for short tasks, whose results are all needed, and may not be worth workers."""
         return [task(index) for index in range(count)]
 
     def in_order(self, steps: Sequence[T], label: str) -> Iterator[T]:

@@ -35,10 +35,10 @@ class _State:
 
 
 class _Relay(logging.Handler):
-    """Shows what the packages below the commands report while they work."""
+    """Shows passing status, and the findings that are announced during the work."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        show = {logging.DEBUG: detail, logging.INFO: note}.get(record.levelno, warn)
+        show = {logging.DEBUG: detail, logging.INFO: note}.get(record.levelno, _warn)
         show(record.getMessage())
 
 
@@ -89,13 +89,9 @@ def detail(text: str) -> None:
         _say(text, style="dim")
 
 
-def warn(text: str) -> None:
-    _say(text, label="Warning: ", colour="yellow")
-
-
 def notes(found: Iterable["Finding"]) -> None:
     for each in found:
-        (warn if each.is_warning else note)(each.in_full)
+        (_warn if each.is_warning else note)(each.in_full)
 
 
 def error(text: str) -> None:
@@ -150,6 +146,10 @@ def terminal(stream: IO[str]) -> "Console":
 def discard(stream: IO[str]) -> None:
     """Send the rest of a stream that has lost its reader to the null device."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _warn(text: str) -> None:
+    _say(text, label="Warning: ", colour="yellow")
 
 
 def _say(text: str, style: str = "", label: str = "", colour: str = "") -> None:
