@@ -167,7 +167,8 @@ def _count_further_rows(first_row: Row, below: Sequence[Row], na: Sequence[str])
     for index, row in enumerate(below[:_MOST_FURTHER_ROWS]):
         if is_blank(row):
             continue
-        if any(fold(cell) in markers or _NO_ANSWER.fullmatch(cell.strip()) for cell in row if cell):
+        cells = _filled_cells(row[:_WIDEST_SAMPLE])
+        if any(fold(cell) in markers or _NO_ANSWER.fullmatch(cell) for cell in cells):
             break  # Only a subject has missing values.
         rest = below[index + 1 :]
         if not (_describes_columns(row, rest) or _shares_a_merged_name(first_row, row, rest)):

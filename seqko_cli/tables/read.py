@@ -16,13 +16,20 @@ from seqko_cli.limits import check_shape, out_of_memory
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import Cells, Contents, Numbers, RawColumn, trimmed
 from seqko_cli.tables.columns import TypedColumn, number_findings, typed_columns
-from seqko_cli.tables.files import Source, fetch, name_of, unpack
-from seqko_cli.tables.formats import TEXT, format_of, read_apart, read_here
+from seqko_cli.tables.files import (
+    TEXT,
+    Source,
+    fetch,
+    format_of,
+    name_of,
+    read_apart,
+    read_here,
+    unpack,
+)
 from seqko_cli.tables.missing import as_flag, blank_out, keep_markers
 from seqko_cli.tables.numerals import spell
+from seqko_cli.tables.rows import check_rows_kept, chosen_rows, summary_rows
 from seqko_cli.tables.table import Fault, Reading, Table
-from seqko_cli.tables.totals import check_rows_kept, summary_rows
-from seqko_cli.tables.where import chosen_rows
 from seqko_cli.wording import by_reason, counted, fold, quoted, quoted_list
 
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}

@@ -16,7 +16,7 @@ from odf.text import P
 
 from seqko_cli.errors import InputError
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables import formats
+from seqko_cli.tables import files
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Kind
 
@@ -38,7 +38,7 @@ def in_process(monkeypatch):
     """Save the start of a child process, where the file is sound."""
 
     def read_here(*arguments):
-        result = formats.answer(*arguments)
+        result = files.answer(*arguments)
         if isinstance(result, InputError):
             raise result
         return result

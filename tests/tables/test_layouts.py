@@ -210,9 +210,11 @@ def test_other_rows_that_are_called_a_mean_get_a_warning(read, said, frame):
     assert "Row 41" in said(read(lines(frame, after=footer)))
 
 
-def test_a_total_that_no_longer_fits_is_refused(read, frame):
-    with pytest.raises(InputError, match="looks like a summary"):
-        read(lines(frame[:30], after=line("Total", frame.iloc[:, 1:].sum())))
+def test_a_total_that_no_longer_fits_is_refused_and_the_advice_works(read, frame):
+    content = lines(frame[:30], after=line("Total", frame.iloc[:, 1:].sum()))
+    with pytest.raises(InputError, match=r"(?s)looks like a summary.*--where .id!=Total"):
+        read(content)
+    assert read(content, where=("id!=Total",)).chosen.tolist() == [*range(30)]
 
 
 def test_no_random_table_loses_a_row(read):
@@ -225,4 +227,13 @@ def test_no_random_table_loses_a_row(read):
             rng.normal(5, 1, shape).round(1),
         ]
         table = pd.DataFrame(cells[rng.integers(3)]).add_prefix("x")
+        assert read(table.to_csv(index=False)).rows == len(table)
+
+
+@pytest.mark.parametrize("levels", [["Y", "N"], ["Poor", "Average", "Good"], ["Total", "Hemi"]])
+def test_no_random_table_loses_a_level_that_names_a_statistic(read, levels):
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        table = pd.DataFrame(rng.integers(1, 6, (30, 3))).add_prefix("x")
+        table["grade"] = rng.choice(levels, len(table))
         assert read(table.to_csv(index=False)).rows == len(table)

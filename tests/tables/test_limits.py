@@ -13,7 +13,7 @@ import xlsxwriter
 from seqko_cli import limits
 from seqko_cli.errors import InputError
 from seqko_cli.options import ReadOptions
-from seqko_cli.tables import formats
+from seqko_cli.tables import files
 from seqko_cli.tables.read import read_table
 
 
@@ -105,7 +105,7 @@ def test_a_child_process_returns_tables_and_errors(read, save, values):
 def test_a_reader_that_misbehaves_is_an_error(read, save, monkeypatch, script, message):
     data, start = save("parquet", {"x": [1]}), subprocess.Popen
     monkeypatch.setattr(limits, "MAX_READER_BYTES", 2**26)
-    monkeypatch.setattr(formats, "_BASE_SECONDS", 0.3)
+    monkeypatch.setattr(files, "_BASE_SECONDS", 0.3)
     monkeypatch.setattr(
         subprocess, "Popen", lambda _, **settings: start([sys.executable, "-c", script], **settings)
     )

@@ -1,25 +1,26 @@
-"""Rows of totals, means or the like, which would pass for subjects.
+"""The rows that are left out as a file is read: those that --where rejects, and summaries.
 
-A row is one only if the arithmetic shows it: its numbers are statistics of the other rows, to the
-digits given.
+Rows of totals or means would pass for subjects. A row is one only if the arithmetic shows it: its
+numbers are statistics of the other rows, to the digits given.
 """
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from seqko_cli.data import Bools, Floats, Ints
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
+from seqko_cli.matching import find_column, find_label, split_list
 from seqko_cli.tables.cells import MARKERS, Cells
 from seqko_cli.tables.columns import NumberColumn, TextColumn, TypedColumn
 from seqko_cli.tables.numerals import POINT, Numerals, is_numeral
 from seqko_cli.tables.table import Kind
-from seqko_cli.wording import counted, flag_with, listing, quoted
+from seqko_cli.wording import counted, flag_with, fold, listing, quoted, tally
 
 _TOTAL_OR_MEAN = (
     r"(grand |sub-?)?totals?|sum|summe|gesamt|means?|average|avg|mittelwert|moyenne|合計|平均"
@@ -40,8 +41,89 @@ _LONGEST_RUN = 16
 _MOST_COLUMNS = 60
 _MOST_SUBTOTALS = 300
 _FEWEST_ROWS = 2
-_RARE = 0.05  # of a column's rows
-_ENOUGH_NUMBERS = 3
+_QUICK_TO_SORT = 20_000
+_RARE = 0.05  # The share of a column's rows that may hold a value, if a fit to it is to count.
+_MISSING = -1  # as a code of labels
+
+
+def chosen_rows(
+    columns: Sequence[TypedColumn],
+    conditions: Sequence[str],
+    value_labels: Mapping[str, Mapping[str, str]],
+    flags: Collection[str],
+    *,
+    is_recorded: bool,
+) -> tuple[Bools | None, list[Finding]]:
+    """None if no condition applies. A recorded one may name what another cohort lacks."""
+    file = columns[0].file.name
+    by_name = {column.name: column for column in columns}
+    folded = {*map(fold, by_name)}
+    chosen = None
+    findings = []
+    for condition in conditions:
+        names = (fold(condition[: sign.start()]) for sign in re.finditer("!?=", condition))
+        if is_recorded and folded.isdisjoint(names):
+            text = f"{file} lacks the column of the run's --where {quoted(condition)}."
+            findings.append(Finding(f"{text} That condition is not applied.", is_warning=True))
+            continue
+        name, is_negated, values = _parts(condition, by_name)
+        is_listed = _has(by_name[name], values, value_labels.get(name), name in flags, is_recorded)
+        others = "" if chosen is None else ", with the conditions before it,"
+        chosen = (is_listed != is_negated) & (True if chosen is None else chosen)
+        if not chosen.any():
+            stored = (
+                f"\nThat condition is the stored run's. To use all rows of {file}, remove the "
+                "column from it. `validate` also takes a --where of its own."
+            )
+            raise InputError(
+                f"--where {quoted(condition)}{others} leaves no row of {file}.\nAll conditions "
+                f"must hold. For either of two values, write COL=A,B.{stored * is_recorded}"
+            )
+    if chosen is not None:
+        findings.append(Finding(f"--where keeps {chosen.sum():,} of {len(chosen):,} rows."))
+    return chosen, findings
+
+
+def _parts(condition: str, names: Iterable[str]) -> tuple[str, bool, str]:
+    """The column, whether the sign is !=, and the values. A name may hold a sign itself."""
+    signs = [*re.finditer("!?=", condition)]
+    sign = next((each for each in signs[::-1] if condition[: each.start()] in names), None)
+    sign = sign or next(iter(signs), None)
+    name = condition[: sign.start()] if sign else ""
+    if sign is None or (name.endswith(("<", ">")) and name not in names):
+        raise InputError(
+            f"--where takes COL=A,B or COL!=A,B, and not {quoted(condition)}.\n"
+            "For a range of numbers, add a column that marks its rows."
+        )
+    return find_column(name, names, "--where"), sign[0] == "!=", condition[sign.end() :]
+
+
+def _has(
+    column: TypedColumn,
+    values: str,
+    value_labels: Mapping[str, str] | None,
+    is_flag: bool,
+    may_lack: bool,
+) -> Bools:
+    """The rows with one of the values. An empty one, or NA, stands for the missing ones."""
+    labels = column.labels()
+    find = partial(find_label, labels=labels.names, value_labels=value_labels)
+    codes = []
+    for value in split_list(values, lambda part: find(part) is not None, values.count(",")):
+        code = find(value)
+        if code is None and not value.strip() and is_flag:
+            code = 0  # A flag's blanks are its first level.
+        if code is None and value.strip() in MARKERS and _MISSING in labels.codes:
+            code = _MISSING
+        if code is None and may_lack:
+            continue
+        if code is None:
+            raise InputError(
+                f"--where: no row has {quoted(value)} in {quoted(column.name)}.\n"
+                f"It holds {tally(labels.names, labels.counts) or 'no values'}."
+            )
+        codes.append(code)
+    return np.isin(labels.codes, codes)
 
 
 class _Rows:
@@ -66,6 +148,9 @@ class _Rows:
         """The row's first word that names a statistic, or ''."""
         return next(filter(_LABEL.fullmatch, self.words(row)), "")
 
+    def has_numbers(self, row: int) -> bool:
+        return any(self.numbers(row, np.arange(0)))
+
     def numbers(self, row: int, body: Ints) -> Iterator[tuple[float, Floats]]:
         """Each number of the row, with those of `body` in its column."""
         for column in self.columns:
@@ -79,16 +164,12 @@ class _Rows:
                 others = self.values(column)[body]
                 yield number, others[np.isfinite(others)]
 
-    def labelled(self, label: re.Pattern[str], cells: Cells) -> Ints:
-        is_label = [bool(label.fullmatch(text)) for text in cells.texts]
-        return np.flatnonzero(cells.by_row(is_label, missing=False) if any(is_label) else [])
-
 
 def summary_rows(columns: Sequence[TypedColumn], count: int) -> tuple[list[int], list[Finding]]:
     """Subtotals, the summaries under the data, and those above them."""
     table = _Rows(columns)
     with np.errstate(all="ignore"):
-        found = _subtotals(table)
+        found = max((_subtotals(table, cells) for cells in table.cells[:3]), key=len, default=[])
         found += _run_at_end(table, np.delete(np.arange(count), found), is_footer=True)
         found += _run_at_end(table, np.delete(np.arange(count), found)[::-1], is_footer=False)
     if not found:
@@ -108,7 +189,7 @@ def summary_rows(columns: Sequence[TypedColumn], count: int) -> tuple[list[int],
 def check_rows_kept(columns: Sequence[TypedColumn], count: int) -> list[Finding]:
     """Warn of a row that is called a total or a mean and does not fit. Refuse it at the end."""
     table = _Rows(columns)
-    if not table.cells or not len(labelled := table.labelled(_CLEAR_LABEL, table.cells[0])):
+    if not table.cells or not len(labelled := _called_total(table.cells[0])):
         return []
     column = next(column for column in columns if isinstance(column, TextColumn))
     is_factor = column.kind is not Kind.NUMBER and 2 * len(table.cells[0].distinct) < count
@@ -127,36 +208,45 @@ def check_rows_kept(columns: Sequence[TypedColumn], count: int) -> list[Finding]
     return [Finding(f"Row {problem} It counts as data. {advice}", is_warning=True)]
 
 
-def _subtotals(table: _Rows) -> list[int]:
-    """Labelled rows that summarise the block of rows above them, if several blocks have one."""
-    starts = {int(row) for cells in table.cells[:3] for row in table.labelled(_CLEAR_LABEL, cells)}
-    if len(starts) > _MOST_SUBTOTALS:
+def _subtotals(table: _Rows, cells: Cells) -> list[int]:
+    """The rows called a total or a mean in `cells`, if each is that of the block above it.
+
+    A level called Total fits now and then by chance, but not in every block to the table's end.
+    """
+    starts = _called_total(cells).tolist()
+    if not 1 < len(starts) <= _MOST_SUBTOTALS or starts[-1] < len(cells) - _LONGEST_RUN:
         return []
     found: list[int] = []
     blocks = top = 0
-    for start in sorted(starts):
+    for start in starts:
         block = np.arange(top, start)
-        run = [start]
-        while run[-1] + 1 < len(table.cells[0]) and table.label(run[-1] + 1):
-            run.append(run[-1] + 1)  # as 'SD' stands under 'Mean'
-        top = start + 1
-        if len(block) >= _FEWEST_ROWS and _shows_itself(table, start, block):
-            found += [row for row in run if _fits(table, row, block)]
-            blocks += 1
-            top = found[-1] + 1
-    # A level called Total fits now and then by chance, and subtotals nearly always.
-    return found if blocks > 1 and 3 * len(found) > len(starts) else []
+        top = max(top, start + 1)
+        if len(block) < _FEWEST_ROWS:
+            continue  # A grand total has no block of its own.
+        if not _shows_itself(table, start, block):
+            return []
+        blocks += 1
+        found.append(start)
+        # Others may follow, as 'SD' does 'Mean'.
+        while (
+            top < len(cells) and _LABEL.fullmatch(cells.text_at(top)) and _fits(table, top, block)
+        ):
+            found.append(top)
+            top += 1
+    # Below the last come only a grand total and footnotes.
+    rest = (row for row in range(top, len(cells)) if not table.label(row))
+    ends_table = not any(table.has_numbers(row) for row in rest)
+    return found if blocks > 1 and ends_table else []
+
+
+def _called_total(cells: Cells) -> Ints:
+    is_label = [bool(_CLEAR_LABEL.fullmatch(text)) for text in cells.texts]
+    return np.flatnonzero(cells.by_row(is_label, missing=False))
 
 
 def _run_at_end(table: _Rows, rows: Ints, *, is_footer: bool) -> list[int]:
     """The longest run at the end of `rows` in which each summarises those before the run."""
-    longest = 0
-    while longest < min(_LONGEST_RUN, len(rows) - _FEWEST_ROWS):
-        words = table.words(rows[-longest - 1])
-        has_level = any(count > _LONGEST_RUN for count in words.values())
-        if has_level and not any(words[word] == 1 for word in filter(_LABEL.fullmatch, words)):
-            break
-        longest += 1
+    longest = min(_LONGEST_RUN, len(rows) // 2, len(rows) - _FEWEST_ROWS)
     for size in range(longest, 0, -1):
         run = rows[-size:].tolist()
         if _are_summaries(table, run, rows[:-size], is_footer):
@@ -172,7 +262,7 @@ def _are_summaries(table: _Rows, run: list[int], body: Ints, is_footer: bool) ->
         has_identifier = not table.label(row) and any(map(_NUMBERED.search, words))
         if is_footer and is_shown and [*words.values()][:1] == [1] and not has_identifier:
             continue  # A statistic that is not computed here, such as 'CV%'.
-        if next(table.numbers(row, body[:0]), None) is None and row != run[0]:
+        if not table.has_numbers(row) and row != run[0]:
             continue  # A footnote.
         # An identifier marks a subject, even one whose values were filled in with the means.
         if not _fits(table, row, body) or (has_identifier and not _is_large(table, row, body)):
@@ -183,27 +273,32 @@ def _are_summaries(table: _Rows, run: list[int], body: Ints, is_footer: bool) ->
 
 def _fits(table: _Rows, row: int, body: Ints) -> bool:
     """Whether the row's numbers are statistics of `body`: all, or with a label two in three."""
-    fits = (_is_statistic(*pair) for pair in table.numbers(row, body))
-    if not table.label(row):
+    label = table.label(row)
+    words = [label] if label else table.words(row)
+    if any(c.text_at(row) in words and c.codes[row] in c.codes[body] for c in table.cells):
+        return False  # It has a level, as a subject does.
+    is_basic = not label and len(body) > _QUICK_TO_SORT
+    fits = (_is_statistic(*pair, is_basic) for pair in table.numbers(row, body))
+    if not label:
         return next(fits, False) and all(fits)
     each = list(fits)
     return 3 * sum(each) >= 2 * len(each) > 0
 
 
 def _shows_itself(table: _Rows, row: int, body: Ints) -> bool:
-    """Whether a row fits as a subject's would not, which a few common values do not show."""
+    """Whether a row fits as a subject's would not. The clearer its label, the less that takes."""
     label = table.label(row)
-    fitting = {
+    is_clear = bool(_CLEAR_LABEL.fullmatch(label))
+    is_rare = {
         number: np.count_nonzero(_is_near(number, others)) <= _RARE * len(others)
         for number, others in table.numbers(row, body)
-        if _is_statistic(number, others, is_basic=not label)
+        if _is_statistic(number, others, is_basic=is_clear or not label)
     }
-    rare = sum(fitting.values())
-    if _CLEAR_LABEL.fullmatch(label):
-        is_enough = rare > 0 or len(fitting) >= _ENOUGH_NUMBERS
+    rare = sum(is_rare.values())
+    if label:
+        is_enough = rare >= 1 and (is_clear or len(is_rare) >= 2)
     else:
-        is_total = rare > 0 and len(body) > _ENOUGH_NUMBERS and _is_large(table, row, body)
-        is_enough = rare >= _ENOUGH_NUMBERS or is_total
+        is_enough = rare >= 3 or (rare >= 1 and len(body) > 3 and _is_large(table, row, body))
     return is_enough and _fits(table, row, body)
 
 
@@ -213,7 +308,7 @@ def _is_large(table: _Rows, row: int, body: Ints) -> bool:
     return 2 * sum(larger) > len(larger)
 
 
-def _is_statistic(number: float, others: Floats, is_basic: bool = False) -> bool:
+def _is_statistic(number: float, others: Floats, is_basic: bool) -> bool:
     """The basic ones are the count, the sum, the mean and the standard deviation."""
     n = len(others)
     if n < _FEWEST_ROWS or math.isinf(number):
