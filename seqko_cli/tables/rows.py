@@ -214,7 +214,8 @@ def _subtotals(table: _Rows, cells: Cells) -> list[int]:
     A level called Total fits now and then by chance, but not in every block to the table's end.
     """
     starts = _called_total(cells).tolist()
-    if not 1 < len(starts) <= _MOST_SUBTOTALS or starts[-1] < len(cells) - _LONGEST_RUN:
+    most = min(_MOST_SUBTOTALS, len(cells) / 3)
+    if not 1 < len(starts) <= most or starts[-1] < len(cells) - _LONGEST_RUN:
         return []
     found: list[int] = []
     blocks = top = 0
@@ -236,7 +237,7 @@ def _subtotals(table: _Rows, cells: Cells) -> list[int]:
     # Below the last come only a grand total and footnotes.
     rest = (row for row in range(top, len(cells)) if not table.label(row))
     ends_table = not any(table.has_numbers(row) for row in rest)
-    return found if blocks > 1 and ends_table else []
+    return found if 2 * blocks >= max(len(starts), 4) and ends_table else []
 
 
 def _called_total(cells: Cells) -> Ints:
@@ -294,7 +295,7 @@ def _shows_itself(table: _Rows, row: int, body: Ints) -> bool:
         for number, others in table.numbers(row, body)
         if _is_statistic(number, others, is_basic=is_clear or not label)
     }
-    rare = sum(is_rare.values())
+    rare = int(sum(is_rare.values()))
     if label:
         is_enough = rare >= 1 and (is_clear or len(is_rare) >= 2)
     else:

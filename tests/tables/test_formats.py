@@ -171,3 +171,18 @@ def test_choosing_the_sheet_and_the_header(read, workbook, values):
         read(data, sheet="Three")
     with pytest.raises(InputError, match="has no table"):
         read(data, sheet="Empty")
+
+
+def test_single_precision_and_decimals_are_the_nearest_doubles(read, save, values):
+    rng = np.random.default_rng(0)
+    single = (rng.normal(size=2000) * 10.0 ** rng.integers(-9, 9, 2000)).astype(np.float32)
+    decimals = [Decimal(int(digits)) / 1000 for digits in rng.integers(-(10**9), 10**9, 2000)]
+    found = values(
+        read(save("parquet", {"a": single, "b": pa.array(decimals, pa.decimal128(38, 18))}))
+    )
+    assert found == {"a": [float(str(each)) for each in single], "b": [*map(float, decimals)]}
+
+
+def test_a_failed_lookup_is_no_blank_of_a_flag(read, workbook, values):
+    table = read(workbook(Data=[["age", "flag"], [61, "Y"], [47, "#N/A"], [75]]))
+    assert values(table)["flag"] == ["Y", None, "N"]

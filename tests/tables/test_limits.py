@@ -148,3 +148,19 @@ def test_the_real_limits_under_a_memory_cap(make, message):
     done = subprocess.run([sys.executable, "-c", script], input=make(), capture_output=True)
     assert message in done.stderr.decode().rpartition("InputError: ")[2]
     assert b"InputError" in done.stderr
+
+
+def test_the_reader_imports_nothing_from_the_current_folder(read, save, tmp_path, monkeypatch):
+    (tmp_path / "select.py").write_text("raise SystemExit(1)")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend("")
+    assert read(save("parquet", {"x": [1, 2]})).rows == 2
+
+
+def test_the_reader_ends_with_its_parent():
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as parent:
+        script = f"from seqko_cli.tables.files import serve; serve({parent.pid})"
+        reader = subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE)
+        parent.kill()
+    with reader:  # Its input is still open, so only the parent's end can have stopped it.
+        assert reader.wait(60) == 1
