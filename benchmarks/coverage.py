@@ -24,13 +24,12 @@ from seqko_cli.__main__ import main
 from seqko_cli.data import Dataset, Floats, Outcome, Partition, Variable
 from seqko_cli.data.design import normal_scores
 from seqko_cli.glm.families import FAMILIES, response_of
-from seqko_cli.model.refit.analysis import build_model
-from seqko_cli.model.refit.choices import Choices
-from seqko_cli.model.refit.effects import main_effects
-from seqko_cli.model.refit.frozen import FrozenModel, read_model
-from seqko_cli.model.refit.model import Model
-from seqko_cli.model.validation.performance import Predictions, calibration_slope, discrimination
-from seqko_cli.model.validation.record import Validation, read_validation
+from seqko_cli.model.choices import Choices
+from seqko_cli.model.effects import main_effects
+from seqko_cli.model.frozen import FrozenModel, read_model
+from seqko_cli.model.performance import Predictions, calibration_slope, discrimination
+from seqko_cli.model.regression import Model, build_model
+from seqko_cli.model.validation import Validation, read_validation
 from seqko_cli.options import FamilyName
 from seqko_cli.prepare.columns.variables import continuous, factor
 

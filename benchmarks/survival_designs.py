@@ -19,8 +19,8 @@ from seqko_cli.experiments.competitors.methods import Competitors
 from seqko_cli.experiments.competitors.partial import benjamini_hochberg
 from seqko_cli.experiments.simulation.planting import score
 from seqko_cli.glm.families import Cox, FineGray
+from seqko_cli.glm.inference import fit
 from seqko_cli.method.filter import knockoff_filter
-from seqko_cli.model.refit.fits import fit
 from seqko_cli.options import RuleOptions, Settings
 from seqko_cli.prepare.columns.variables import continuous
 

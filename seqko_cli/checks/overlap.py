@@ -18,10 +18,10 @@ from seqko_cli.matching import label_number
 from seqko_cli.tables.table import Column, Kind, Table
 from seqko_cli.wording import counted, fold
 
+_CLEAR = 5.0  # standard errors, for the noise in a count
+_LIKENESS = 3  # Other people who are all typical agree with a cohort more often than its own do.
+_NEARLY_ALL = 0.98  # Two files that are sorted alike agree in many rows by their row numbers.
 _ROWS_A_SUM = 2
-_NEARLY_ALL = 0.98  # Two files that are sorted alike agree in many rows by their numbers.
-_CLEAR = 5.0  # standard errors
-_LIKENESS = 3  # Other people may agree with a cohort this many times as often as its own do.
 _MOST_DECIMALS = 6
 
 

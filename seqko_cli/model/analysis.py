@@ -19,10 +19,9 @@ from seqko_cli.glm.inference import DEPENDENCE, SEPARATION, Fit
 from seqko_cli.glm.likelihood import with_intercept
 from seqko_cli.glossary import Glossary
 from seqko_cli.model.assumptions import p_proportional
-from seqko_cli.model.captions import Setting
 from seqko_cli.model.comparisons import Row, p_text
 from seqko_cli.model.effects import main_effects, overall_effects, treatment_effects
-from seqko_cli.model.refit import LEVEL_OF_CHECKS, Refit
+from seqko_cli.model.refit import LEVEL_OF_CHECKS, Refit, Setting
 from seqko_cli.model.regression import Model
 from seqko_cli.model.terms import Cut, Factor, Line, Spline, Term
 from seqko_cli.options import FamilyName, OutcomeScale

@@ -33,8 +33,8 @@ _MARGIN = 0.1  # of the range, which new rows of the same population hardly pass
 class Encoded:
     """All rows of a table, in order. `values` has NaN for a blank, and for an `unseen` label.
 
-    That is a level which a factor lacks, or a word in place of a number. A row with either has NaN
-    in the linear `predictor` (equation, row).
+    That is a level which a factor lacks, or a word in a text column that should be numbers. A row
+    with any NaN has NaN in the linear `predictor` (equation, row) too.
     """
 
     values: Values

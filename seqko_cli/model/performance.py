@@ -183,7 +183,8 @@ class Pairs:
 
     def concordance(self, score: Floats) -> tuple[float, Floats]:
         """C, with half a point for a tie, and each row's influence on it. NaN without pairs."""
-        ranks = np.unique(score, return_inverse=True)[1]
+        # Equal rows can get scores that differ in the last bit, by their places in a product.
+        ranks = np.unique(score.round(12), return_inverse=True)[1]
         ends, leading = self.ends[self.leads], ranks[self.leads]
         # For each row: its pairs, and those in which it has the higher score less the others.
         first = _after(self.ends, ranks, ends, leading) - _after(

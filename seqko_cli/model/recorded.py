@@ -49,10 +49,12 @@ def run_table(result: Result, folder: Path, data: str | None = None) -> tuple[Ta
         if table.sha256 == recorded.sha256:
             return table, path
     if data is not None:
+        prognostic = folder.parent if result.is_predictive else folder
+        command = shlex.join(["seqko", "validate", str(prognostic), data])
         raise InputError(
             f"--data: {table.name} is not the file that the run read: its checksum differs.\n"
-            f"Give the run's own file, or run the selection again on this one. To test the model "
-            f"on another cohort, run `{shlex.join(['seqko', 'validate', str(folder), data])}`."
+            "Give the run's own file, or run the selection again on this one. To test the model "
+            f"on another cohort, run `{command}`."
         )
     if paths:
         raise InputError(

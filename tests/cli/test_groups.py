@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from seqko_cli.__main__ import main
-from seqko_cli.model.refit.table import read_refit
+from seqko_cli.model.refit import read_refit
 from tests.cli.runs import multi, summary_of
 
 FAMILY = ["=kg", "lb", "stone", "heavy"]

@@ -7,7 +7,7 @@ import polars as pl
 import pyreadstat
 import pytest
 
-from seqko_cli.model.refit.table import read_refit
+from seqko_cli.model.refit import read_refit
 from seqko_cli.report.figures.forest import forest_bytes
 from seqko_cli.report.figures.style import effect_axis
 from tests.report.reading import words

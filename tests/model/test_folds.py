@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from joblib import Parallel, delayed
 
 from benchmarks.coverage import with_signals
-from seqko_cli.model.folds import _inflation
+from seqko_cli.data import Dataset, Partition
+from seqko_cli.model.folds import _inflation, fold_numbers
 from seqko_cli.options import FamilyName
+from tests.model.reference import TIMED
 
 
 def test_equal_models_widen_no_interval_and_unstable_ones_do():
@@ -22,3 +26,13 @@ def test_the_folds_intervals_hold_the_truth_with_weak_signals():
     auc, auc_width, slope, _ = np.nanmean(Parallel(2)(tables), axis=0)
     assert auc >= 0.9 and slope >= 0.9
     assert auc_width < 0.4
+
+
+@pytest.mark.parametrize("as_sets", [False, True])
+def test_folds_keep_subjects_and_matched_sets_whole(as_sets):
+    units = np.arange(len(TIMED.values)) // 3
+    dataset = Dataset((), units, replace(TIMED, strata=units if as_sets else None))
+    dataset = dataset if as_sets else replace(dataset, subject_numbers=units)
+    folds = fold_numbers(dataset, np.random.default_rng(0))
+    assert not Partition(units).varies(1.0 * folds)
+    assert np.bincount(folds).tolist() == [24] * 10

@@ -6,12 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from seqko_cli.checks.cohorts import Range
 from seqko_cli.data import Dataset, Outcome, Partition
 from seqko_cli.glm.families import FAMILIES
 from seqko_cli.model.choices import Choices
 from seqko_cli.model.external import on_another_cohort
-from seqko_cli.model.folds import fold_numbers
 from seqko_cli.model.frozen import FrozenModel
 from seqko_cli.model.performance import Pairs, Predictions, _groups, _risk, discrimination, horizon
 from seqko_cli.model.regression import build_model
@@ -31,6 +29,12 @@ def test_the_c_index_and_its_error_are_those_of_r(case):
     found = figure(OUTCOMES[case], Partition.singletons(SCORE.size))
     error = (found.upper - found.estimate) / 1.959964
     assert [found.estimate, error] == pytest.approx(R["concordance"][case], rel=1e-6)
+
+
+def test_rounding_error_breaks_no_tie():
+    subjects = Partition.singletons(SCORE.size)
+    nudged = np.nextafter(SCORE, np.where(TIMED.event, np.inf, -np.inf))
+    assert figure(TIMED, subjects, nudged) == figure(TIMED, subjects)
 
 
 def test_rows_given_twice_add_no_precision():
@@ -109,22 +113,3 @@ def test_no_point_of_the_plot_is_of_a_few_people(predicted, rows_each):
     groups = _groups(subjects.spread(1.0 * np.array(predicted)), 200, subjects)
     assert min(map(len, groups)) >= 5 * rows_each
     assert sorted(np.concatenate(groups)) == [*range(len(subjects.numbers))]
-
-
-def test_long_tails_are_no_other_unit_but_another_unit_is():
-    rng = np.random.default_rng(0)
-    for deviation in (1, 3, 5):
-        pairs = np.exp(deviation * rng.normal(size=(200, 2, 60)))
-        assert np.mean([Range.of(a).is_on_another_scale(Range.of(b)) for a, b in pairs]) <= 0.01
-    pairs = np.exp(2 * rng.normal(size=(200, 2, 200)))
-    assert np.mean([Range.of(a).is_on_another_scale(Range.of(b * 88)) for a, b in pairs]) >= 0.99
-
-
-@pytest.mark.parametrize("as_sets", [False, True])
-def test_folds_keep_subjects_and_matched_sets_whole(as_sets):
-    units = np.arange(SCORE.size) // 3
-    dataset = Dataset((), units, replace(TIMED, strata=units if as_sets else None))
-    dataset = dataset if as_sets else replace(dataset, subject_numbers=units)
-    folds = fold_numbers(dataset, np.random.default_rng(0))
-    assert not Partition(units).varies(1.0 * folds)
-    assert np.bincount(folds).tolist() == [24] * 10

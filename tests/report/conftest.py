@@ -11,7 +11,7 @@ from seqko_cli.report.figures.forest import forest_bytes
 from seqko_cli.results.files import write_files
 from seqko_cli.results.folder import write_result
 from seqko_cli.results.text_files import csv_bytes
-from tests.model.refit.fitting import refit_variables
+from tests.model.fitting import refit_variables
 from tests.results.examples import example_result
 
 SCRIPT = "<script>document.title='run'</script>"

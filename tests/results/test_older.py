@@ -181,3 +181,35 @@ def test_a_stored_command_is_shown_with_its_stored_version(tmp_path, folder, sta
         page = (each / "report.html").read_text(encoding="utf-8")
         assert f"<pre>{command}" in page and "was recorded by seqko 0.1.0." in page
         assert f"The analysis used {used}," in page and statistic in page
+
+
+def test_a_stored_refit_of_another_file_is_still_shown_as_that(format_3):
+    details = format_3.with_name("pooled") / "refit.json"
+    content = json.loads(details.read_text("utf-8"))
+    content["setting"]["cohort"] = "second.csv"
+    details.write_text(json.dumps(content), "utf-8")
+    run("report", details.parent)
+    page = details.with_name("report.html").read_text("utf-8")
+    assert "These estimates are from second.csv" in page and "The cohort of second.csv" in page
+
+
+def test_release_0_3_0_validated_small_groups_too(format_3):
+    folder = format_3.with_name("pooled")
+    content = json.loads((folder / "validation.json").read_text("utf-8"))
+    content["calibration"][0]["rows"] = 4
+    (folder / "validation.json").write_text(json.dumps(content | {"folds": None}), "utf-8")
+    (folder / "validation.csv").write_text(
+        "variable,level,reference,outcome_level,measure,at,at_reference,n,estimate,lower,upper,"
+        "validation_n,validation_estimate,validation_lower,validation_upper,validation_problem\n"
+        "site,b,a,,odds ratio,,,4,2,1,3,50,5,4,6,\n"
+        "site,c,a,,odds ratio,,,50,2,1,3,4,5,4,6,\n"
+        "age,old,young,,odds ratio,70,40,4,2,1,3,4,5,4,6,\n"
+    )
+    validation = read_validation(folder)
+    assert len(validation.calibration) == len(content["calibration"]) - 1
+    first, second = "2.00 (1.00 to 3.00)", "5.00 (4.00 to 6.00)"
+    assert [(row.n, row.validation_n, *row.texts) for row in validation.effects] == [
+        (None, 50, "none", second),
+        (50, None, first, "none: under 5 people"),
+        (4, 4, first, second),
+    ]

@@ -12,7 +12,7 @@ from seqko_cli.glm.families import response_of
 from seqko_cli.glm.inference import DEPENDENCE, fit
 from seqko_cli.glm.solver.problem import ElasticNet
 from seqko_cli.glm.solver.rows import RowProblem
-from seqko_cli.model.refit.table import read_refit
+from seqko_cli.model.refit import read_refit
 from seqko_cli.options import FamilyName, Roles
 from tests.model.stored import store_run, write_csv
 

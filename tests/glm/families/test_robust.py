@@ -9,7 +9,7 @@ import pytest
 from seqko_cli.__main__ import main
 from seqko_cli.data import Outcome, Partition
 from seqko_cli.glm.inference import SEPARATION, fit
-from seqko_cli.model.refit.table import read_refit
+from seqko_cli.model.refit import read_refit
 from seqko_cli.options import FamilyName, Roles
 from tests.model.stored import store_run, write_csv
 

@@ -1,2 +1,0 @@
-# SHIM
-from seqko_cli.model.regression import build_model as build_model

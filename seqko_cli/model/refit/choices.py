@@ -1,2 +1,0 @@
-# SHIM
-from seqko_cli.model.choices import Choices as Choices

@@ -1,2 +1,0 @@
-# SHIM
-from seqko_cli.model.terms import Cut as Cut
