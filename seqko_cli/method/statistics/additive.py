@@ -30,7 +30,7 @@ _STRONG_FIXED = 16.0  # χ² minus its degrees of freedom, which is about as cle
 _MOST_FIXED = 4
 
 # The soft threshold of W.
-_ROWS_A_COEFFICIENT = 60  # of a surface that makes it 1
+_ROWS_A_COEFFICIENT = 60  # A surface with a coefficient for every 60 rows makes it 1.
 _LARGEST_THRESHOLD = 15.0  # however rough the surface
 _CHANCE_GAIN = 1.5  # Noise alone often gives as much, and can look rough.
 
@@ -86,7 +86,7 @@ class AdjustedModel:
         return self.surface.roughness if self.surface else 0.0
 
     def soft_thresholded(self, w: Floats) -> Floats:
-        """sign(W) max(|W| − t, 0), with t = min((60 R/n)², G − 1.5, 15) or at least 0.
+        """sign(W) max(|W| − t, 0), with t = min((60 R/n)², G − 1.5, 15), and t ≥ 0.
 
         What the surface missed biases the nulls' z, and more so the fewer rows it has for each of
         its R coefficients. G is its gain. W is on the scale of z².

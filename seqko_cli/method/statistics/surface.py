@@ -43,7 +43,7 @@ class SurfaceTerms:
 
     The others are curves, scaled to the size that is expected of them. One is each continuous
     variable in the file's units. The rest are a cosine basis: products of cos(π k u) over up to
-    three variables, where u is the rank between 0 and 1. Each factor is scaled by 1/k, which is how
+    three variables, where u is the rank between 0 and 1. Each cosine is scaled by 1/k, which is how
     the coefficients of a step fall off. So a ridge penalty expects what small trees fit.
     """
 
