@@ -8,8 +8,8 @@ from typing import Any
 from seqko_cli.errors import InputError
 from seqko_cli.matching import find_column, match
 from seqko_cli.options import Roles
-from seqko_cli.tables.faults import ColumnError, Fault, explain
-from seqko_cli.tables.table import Kind, Reading, Table
+from seqko_cli.tables.faults import ColumnError, explain
+from seqko_cli.tables.table import Fault, Kind, Reading, Table
 from seqko_cli.wording import fold, quoted
 
 # The roles that one column has. Each is a field of `Roles` and of `ColumnRoles`, and a flag.

@@ -142,6 +142,10 @@ class TextColumn:
         )
 
     def labels(self) -> Labels:
+        return self._labels
+
+    @cached_property
+    def _labels(self) -> Labels:
         parsed = self.raw.parsed
         cells = parsed.cells
         values = np.full(len(cells.distinct), np.nan)
@@ -153,7 +157,9 @@ class TextColumn:
             values = self._bare_values()
             values[list(parsed.notations)] = np.nan  # As a level, '<5' keeps its spelling.
         keep_order = self.kind is Kind.CATEGORY and not are_booleans(cells.texts)
-        return to_labels(self.name, cells, values.tolist(), keep_order=keep_order)
+        labels = to_labels(self.name, cells, values.tolist(), keep_order=keep_order)
+        labels.codes.flags.writeable = False  # Every caller gets the same.
+        return labels
 
     def as_typed(self) -> Labels:
         return _as_typed(self.raw.parsed.cells)

@@ -10,7 +10,7 @@ from seqko_cli.errors import InputError
 from seqko_cli.tables.cells import Cells
 from seqko_cli.tables.notations import are_dates, is_notation
 from seqko_cli.tables.numerals import is_numeral
-from seqko_cli.tables.table import Fault as Fault  # SHIM
+from seqko_cli.tables.table import Fault
 from seqko_cli.wording import counted, flag_with, quoted, quoted_list
 
 _MOST_LINES = 20

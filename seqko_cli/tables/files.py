@@ -1,12 +1,10 @@
 """From a path to a format's reader: fetching, unpacking, decoding, and the reader's own process."""
 
-import bz2
 import contextlib
 import faulthandler
 import gzip
 import importlib
 import io
-import lzma
 import os
 import pickle
 import re
@@ -147,8 +145,12 @@ def _opener(source: Source) -> Callable[[IO[bytes]], Any] | None:
     if data.startswith(b"\x1f\x8b"):
         return gzip.open
     if re.match(rb"BZh[1-9]1AY&SY", data):
+        import bz2  # Some builds of Python lack this module, or lzma.
+
         return bz2.open
     if data.startswith(b"\xfd7zXZ\x00"):
+        import lzma
+
         return lzma.open
     if data.startswith(b"\x28\xb5\x2f\xfd"):
         import pyarrow

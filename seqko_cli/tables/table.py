@@ -1,7 +1,7 @@
 """A table as the rest of the program sees it, whatever file it came from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from pathlib import PureWindowsPath
 from typing import Protocol
@@ -169,12 +169,9 @@ def reading_findings(columns: Mapping[str, Readings]) -> list[Finding]:
     """One for each kind, however many columns have it."""
     findings = []
     for reading in Reading:
-        found = [
-            f"{quoted(name)} ({examples[reading]})"
-            for name, examples in columns.items()
-            if reading in examples
-        ]
-        if found:
-            text = reading.value.text.format(listing(found, width=300))
-            findings.append(Finding(text, reading.value.is_warning))
+        if names := tuple(name for name, readings in columns.items() if reading in readings):
+            examples = (f"{quoted(name)} ({columns[name][reading]})" for name in names)
+            text = reading.value.text.format(listing(examples, width=300))
+            code = reading.name.lower().replace("_", "-")
+            findings.append(replace(reading.value, text=text, code=code, columns=names))
     return findings

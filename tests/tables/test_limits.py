@@ -160,7 +160,8 @@ def test_the_reader_imports_nothing_from_the_current_folder(read, save, tmp_path
 def test_the_reader_ends_with_its_parent():
     with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as parent:
         script = f"from seqko_cli.tables.files import serve; serve({parent.pid})"
-        reader = subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE)
+        pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}
+        reader = subprocess.Popen([sys.executable, "-c", script], **pipes)
         parent.kill()
     with reader:  # Its input is still open, so only the parent's end can have stopped it.
-        assert reader.wait(60) == 1
+        assert (reader.wait(60), reader.stderr.read()) == (1, b"")

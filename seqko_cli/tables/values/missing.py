@@ -1,2 +1,0 @@
-# SHIM
-from seqko_cli.tables.cells import MARKERS as MARKERS

@@ -1,2 +1,0 @@
-# SHIM
-from seqko_cli.tables.numerals import spell as spell

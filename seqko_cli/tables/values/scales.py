@@ -1,2 +1,0 @@
-# SHIM
-from seqko_cli.tables.levels import scale_order as scale_order
