@@ -75,7 +75,9 @@ def test_the_old_command_writes_the_same_files_columns_and_types(old, tmp_path):
     for path in then.rglob("*.*"):
         twin = now / path.relative_to(then)
         if path.name == "summary.json":
-            assert types_of(summary_of(path.parent)) <= types_of(summary_of(twin.parent))
+            stored = summary_of(path.parent)
+            del stored["libraries"]["statsmodels"]  # Only those in use are listed.
+            assert types_of(stored) <= types_of(summary_of(twin.parent))
         elif path.stem != "refit":
             read = pl.read_csv if path.suffix == ".csv" else pl.read_parquet
             before, after = (list(read(each).schema.items()) for each in (path, twin))
