@@ -137,7 +137,7 @@ def far_corner():
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="caps memory with setrlimit")
 @pytest.mark.parametrize(
-    ("make", "message"), [(gzip_bomb, "2 GiB"), (parquet_bomb, "cells"), (far_corner, "memory")]
+    ("make", "message"), [(gzip_bomb, "2 GiB"), (parquet_bomb, "cells"), (far_corner, "limit")]
 )
 def test_the_real_limits_under_a_memory_cap(make, message):
     script = (
