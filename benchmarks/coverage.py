@@ -22,7 +22,7 @@ from scipy import special
 from benchmarks.run import print_table
 from seqko_cli.__main__ import main
 from seqko_cli.data import Dataset, Floats, Outcome, Partition, Variable
-from seqko_cli.data.design import normal_scores
+from seqko_cli.data.arrays import normal_scores
 from seqko_cli.glm.families import FAMILIES, response_of
 from seqko_cli.model.choices import Choices
 from seqko_cli.model.effects import main_effects
@@ -31,7 +31,7 @@ from seqko_cli.model.performance import Predictions, calibration_slope, discrimi
 from seqko_cli.model.regression import Model, build_model
 from seqko_cli.model.validation import Validation, read_validation
 from seqko_cli.options import FamilyName
-from seqko_cli.prepare.columns.variables import continuous, factor
+from seqko_cli.prepare.encoding import continuous, factor
 
 NAMES = (FamilyName.GAUSSIAN, FamilyName.BINOMIAL, FamilyName.COX)
 ROWS, IMPUTATIONS, NEW_ROWS = 500, 10, 20_000

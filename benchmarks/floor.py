@@ -23,7 +23,7 @@ from benchmarks.workloads import WORKLOADS
 from seqko_cli.cli.console import progress
 from seqko_cli.method.draws import Knockoffs
 from seqko_cli.method.filter import knockoff_filter
-from seqko_cli.method.statistics.adjustment import AdjustedModel
+from seqko_cli.method.statistics.additive import AdjustedModel
 from seqko_cli.method.statistics.augmented import Augmented
 from seqko_cli.options import Settings, analysis_of
 from seqko_cli.pipeline.load import load

@@ -21,13 +21,13 @@ from benchmarks.real_tables import real_table
 from benchmarks.run import print_table
 from benchmarks.scorecard_multi import FAMILIES
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
-from seqko_cli.data.design import normal_scores
-from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.data.arrays import normal_scores
+from seqko_cli.experiments.comparison import Competitors
 from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.planting import Shape, Truth, plant, plasmode, score
 from seqko_cli.glm.families import response_of
 from seqko_cli.options import PrepareOptions, RuleOptions, Settings
-from seqko_cli.prepare.columns.variables import continuous, factor
+from seqko_cli.prepare.encoding import continuous, factor
 
 SCORES = Path(__file__).parents[1] / "docs" / "gaps.csv"
 TABLES = ("college.csv", "ACTG175.txt", "pbc.csv")

@@ -12,13 +12,13 @@ import numpy as np
 
 from benchmarks.real_tables import real_table
 from seqko_cli.data import Bools, Dataset, Floats, Outcome
-from seqko_cli.data.design import z_scores
-from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.data.arrays import z_scores
+from seqko_cli.experiments.comparison import Competitors
 from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.planting import score
 from seqko_cli.glm.families import Binomial, Cox, Family, Gaussian, NegativeBinomial, Ordinal
 from seqko_cli.options import KnockoffOptions, Settings, StatisticName
-from seqko_cli.prepare.columns.variables import continuous, factor
+from seqko_cli.prepare.encoding import continuous, factor
 
 TABLES = ("pbc.csv", "ACTG175.txt")
 SIGNALS, OUTCOMES_A_DRAW = 4, 5

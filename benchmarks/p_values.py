@@ -13,12 +13,12 @@ from joblib import Parallel, delayed
 from benchmarks.real_tables import real_table
 from benchmarks.run import print_table
 from seqko_cli.data import Dataset, Floats, Outcome, Variable
-from seqko_cli.data.design import z_scores
+from seqko_cli.data.arrays import z_scores
 from seqko_cli.glm.families import FAMILIES, Binomial, Cox, Family
 from seqko_cli.method.filter import run_tests
-from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.imputer import Imputer
 from seqko_cli.options import PrepareOptions
-from seqko_cli.prepare.columns.variables import factor
+from seqko_cli.prepare.encoding import factor
 
 TABLES = ("pbc.csv", "ACTG175.txt", "rhc.csv", "college.csv")
 OUTCOMES, SIGNALS = 100, 4

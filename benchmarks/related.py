@@ -8,16 +8,15 @@ import numpy as np
 
 from benchmarks.real_tables import real_table
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition
-from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.experiments.comparison import Competitors
 from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates
 from seqko_cli.experiments.simulation.planting import Shape, plant, score
 from seqko_cli.glm.families import FAMILIES, Gaussian
-from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.imputer import Imputer
 from seqko_cli.options import Design, Roles, RuleOptions, Settings
-from seqko_cli.pipeline.groups import grouped
-from seqko_cli.prepare.columns.variables import continuous, factor
-from seqko_cli.prepare.relations.clusters import keep_representatives
+from seqko_cli.prepare.encoding import continuous, factor
+from seqko_cli.prepare.groups import grouped, keep_representatives
 
 Q, AT_ONCE = 0.2, 10
 SUBJECTS = Design(rows=300, variables=30, binary=12, signals=6, amplitude=5)

@@ -21,7 +21,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from benchmarks.real_tables import CLINICAL, real_table
 from benchmarks.scorecard_views import METHODS, print_tables, scorecard_figure
 from seqko_cli.data import Bools, Dataset, Floats, Outcome
-from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.experiments.comparison import Competitors
 from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates, draw_response
 from seqko_cli.experiments.simulation.planting import Shape, plant, score

@@ -20,8 +20,8 @@ from joblib import Parallel, delayed
 from benchmarks.real_tables import TABLES, real_table
 from benchmarks.run import print_table
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
-from seqko_cli.data.design import z_scores
-from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.data.arrays import z_scores
+from seqko_cli.experiments.comparison import Competitors
 from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.planting import Shape, Truth, plant, plasmode, score
 from seqko_cli.glm.families import Binomial, Cox, Family, Gaussian

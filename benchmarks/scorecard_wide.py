@@ -23,10 +23,10 @@ from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.designs import as_dataset
 from seqko_cli.experiments.simulation.planting import score
 from seqko_cli.glm.families import Gaussian
-from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.imputer import Imputer
 from seqko_cli.method.selection.screening import screen
 from seqko_cli.options import PrepareOptions, RuleOptions, Settings
-from seqko_cli.pipeline.groups import grouped
+from seqko_cli.prepare.groups import grouped
 
 SCORES = Path(__file__).parents[1] / "docs" / "scorecard_wide.csv"
 ROWS, DRAWS, Q = 295, 5, 0.2

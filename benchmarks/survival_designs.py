@@ -14,15 +14,16 @@ from joblib import Parallel, delayed
 from benchmarks.real_tables import real_table
 from benchmarks.run import print_table
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition
-from seqko_cli.data.design import standardised, unpenalised_columns
-from seqko_cli.experiments.competitors.methods import Competitors
-from seqko_cli.experiments.competitors.partial import benjamini_hochberg
+from seqko_cli.data.arrays import standardised
+from seqko_cli.data.variable import unpenalised_columns
+from seqko_cli.experiments.comparison import Competitors
+from seqko_cli.experiments.partial_tests import benjamini_hochberg
 from seqko_cli.experiments.simulation.planting import score
 from seqko_cli.glm.families import Cox, FineGray
 from seqko_cli.glm.inference import fit
 from seqko_cli.method.filter import knockoff_filter
 from seqko_cli.options import RuleOptions, Settings
-from seqko_cli.prepare.columns.variables import continuous
+from seqko_cli.prepare.encoding import continuous
 
 TABLES = ("pbc.csv", "ACTG175.txt")
 OUTCOMES, DRAWS, SIGNALS, FDR = 100, 5, 4, 0.2

@@ -26,8 +26,8 @@ from benchmarks.related import (
 )
 from benchmarks.run import print_table
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
-from seqko_cli.data.streams import Stream, rng_for
-from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.data.draw import Stream, rng_for
+from seqko_cli.experiments.comparison import Competitors
 from seqko_cli.experiments.diagnostics.check import Check, matched_swap_test
 from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates, draw_response
@@ -51,7 +51,7 @@ from seqko_cli.options import (
     Settings,
 )
 from seqko_cli.prepare.build import prepare
-from seqko_cli.prepare.columns.variables import factor
+from seqko_cli.prepare.encoding import factor
 from seqko_cli.tables.read import read_table
 
 Rows = Iterator[list[str]]

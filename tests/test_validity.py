@@ -43,7 +43,7 @@ from seqko_cli.options import (
     analysis_of,
 )
 from seqko_cli.pipeline.select import select_variables
-from seqko_cli.prepare.columns.variables import continuous, factor
+from seqko_cli.prepare.encoding import continuous, factor
 from tests.marks import quick_first
 
 Q = 0.2

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from seqko_cli.data import Dataset, Floats, Ints, Variable
-from seqko_cli.data.design import z_scores
+from seqko_cli.data.arrays import z_scores
 from seqko_cli.findings import Finding
-from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.imputer import Imputer
 from seqko_cli.method.knockoffs.grouping import TOO_LITTLE
 from seqko_cli.prepare.association import Relation, by_name, near_duplicates, too_wide
 from seqko_cli.prepare.encoding import RARE_BELOW

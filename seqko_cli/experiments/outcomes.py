@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from seqko_cli.data import Dataset, Draw, Outcome
 from seqko_cli.method.draws import Knockoffs, Source
 from seqko_cli.method.filter import Filtered, Tested, knockoff_filter
-from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.imputer import Imputer
 from seqko_cli.options import Settings
 from seqko_cli.runner import Runner
 

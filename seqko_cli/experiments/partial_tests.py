@@ -9,7 +9,7 @@ from scipy.special import chdtrc, fdtrc
 from scipy.stats import false_discovery_control
 
 from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition, Variable
-from seqko_cli.data.design import encoded
+from seqko_cli.data.variable import encoded
 from seqko_cli.glm.families import family_of, response_of
 from seqko_cli.glm.likelihood import Maximum, maximise
 

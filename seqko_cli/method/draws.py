@@ -7,10 +7,9 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from seqko_cli.data import Dataset, Draw
-from seqko_cli.data.streams import Stream, rng_for
-from seqko_cli.method.imputation.imputer import Imputer
-from seqko_cli.method.knockoffs.generator import fitting_draw
-from seqko_cli.method.knockoffs.sampler import Sampler
+from seqko_cli.data.draw import Stream, rng_for
+from seqko_cli.method.imputer import Imputer
+from seqko_cli.method.knockoffs.sampler import Sampler, fitting_draw
 from seqko_cli.method.memory import draw_memory
 from seqko_cli.options import Settings
 from seqko_cli.runner import SILENT, Runner

@@ -11,12 +11,11 @@ from functools import partial
 import numpy as np
 
 from seqko_cli.data import Bools, Dataset, Draw, Floats, Outcome
-from seqko_cli.data.draw import canonical_order
-from seqko_cli.data.streams import Stream
-from seqko_cli.method.conditional.verdicts import Verdicts, conditional_tests, given_outcome
+from seqko_cli.data.draw import Stream, canonical_order
+from seqko_cli.method.conditional_tests import ConditionalTests, conditional_tests
 from seqko_cli.method.copies import CopyChoice, choose_copies
 from seqko_cli.method.draws import Knockoffs
-from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.imputer import Imputer, given_outcome
 from seqko_cli.method.memory import require_memory
 from seqko_cli.method.selection.rules import LOOKS, Selection, has_settled, select
 from seqko_cli.method.selection.screening import fresh_rows
@@ -33,7 +32,7 @@ class Tested:
     """
 
     imputer: Imputer
-    by_effect: list[Verdicts]
+    by_effect: list[ConditionalTests]
 
 
 @dataclass(frozen=True, eq=False)

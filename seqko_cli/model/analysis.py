@@ -9,7 +9,7 @@ from types import MappingProxyType
 import numpy as np
 
 from seqko_cli.data import Dataset
-from seqko_cli.data.design import z_scores
+from seqko_cli.data.arrays import z_scores
 from seqko_cli.data.disclosure import FEW
 from seqko_cli.data.partition import NamedGroups
 from seqko_cli.errors import InputError

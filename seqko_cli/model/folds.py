@@ -7,13 +7,13 @@ from itertools import compress
 import numpy as np
 
 from seqko_cli.data import Dataset, Floats, Ints, Outcome, Variable
-from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.errors import InputError, cause_of
 from seqko_cli.findings import Finding
 from seqko_cli.glm.families import Scale, family_of, response_of
-from seqko_cli.glm.solver.folds import dealing_order, subject_strata
+from seqko_cli.glm.solver.response import dealing_order, subject_strata
 from seqko_cli.method.filter import knockoff_filter
-from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.imputer import Imputer
 from seqko_cli.method.memory import draw_memory
 from seqko_cli.model.choices import Choices
 from seqko_cli.model.frozen import FrozenModel, recipe_of

@@ -10,12 +10,12 @@ from typing import Any, Self
 import numpy as np
 
 from seqko_cli.data import Bools, Dataset, Floats, Ints, Outcome, Partition, Variable
-from seqko_cli.data.design import standardised, z_scores
-from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.data.arrays import standardised, z_scores
+from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.findings import Finding
 from seqko_cli.glm.inference import Fit, fit, independent_columns, pooled
-from seqko_cli.method.imputation.imputer import Imputer
-from seqko_cli.method.imputation.outcome_model import Terms
+from seqko_cli.method.imputer import Imputer
+from seqko_cli.method.outcome_model import Terms
 from seqko_cli.model.choices import Choices
 from seqko_cli.model.terms import Spline, Term, Values
 from seqko_cli.runner import SILENT, Runner

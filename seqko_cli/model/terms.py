@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import Field
 
 from seqko_cli.data import Floats, Ints, Variable
-from seqko_cli.data.design import knots_of, restricted_cubic
+from seqko_cli.data.arrays import knots_of, restricted_cubic
 from seqko_cli.errors import InputError
 from seqko_cli.matching import find_label, label_number
 from seqko_cli.prepare.encoding import RARE_BELOW, control_of, level_counts, pooled_labels

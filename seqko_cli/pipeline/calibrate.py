@@ -13,7 +13,7 @@ from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.findings import Finding, announce
 from seqko_cli.glm.families import simulated_family
 from seqko_cli.method.copies import copies_for
-from seqko_cli.method.knockoffs.generator import fitting_draw
+from seqko_cli.method.knockoffs.sampler import fitting_draw
 from seqko_cli.method.memory import affordable_copies, draw_memory
 from seqko_cli.options import Job
 from seqko_cli.parallel.workers import Workers

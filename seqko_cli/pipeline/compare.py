@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from seqko_cli.data import Dataset
-from seqko_cli.experiments.competitors.methods import COMPARED, Comparison, compare_on
+from seqko_cli.experiments.comparison import COMPARED, Comparison, compare_on
 from seqko_cli.findings import Finding, announce
 from seqko_cli.method.draws import Knockoffs
 from seqko_cli.method.filter import knockoff_filter

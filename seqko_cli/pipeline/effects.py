@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from seqko_cli.data import Dataset
-from seqko_cli.method.conditional.verdicts import Verdicts
+from seqko_cli.method.conditional_tests import ConditionalTests
 from seqko_cli.method.filter import Filtered
 from seqko_cli.method.statistics import STATISTICS, Effect
 from seqko_cli.results.life_table import life_tables
@@ -37,7 +37,7 @@ def results_of(dataset: Dataset, filtered: Filtered, summary: Summary) -> list[R
 
 
 def _result(
-    dataset: Dataset, draws: Sequence[Effect], verdicts: Verdicts, summary: Summary
+    dataset: Dataset, draws: Sequence[Effect], verdicts: ConditionalTests, summary: Summary
 ) -> Result:
     """Where the conditional tests see no clear shape, it is that of the draws' summed slopes."""
     w = np.column_stack([draw.w for draw in draws])

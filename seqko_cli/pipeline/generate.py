@@ -2,9 +2,9 @@
 
 from typing import BinaryIO
 
-from seqko_cli.data.streams import Stream
+from seqko_cli.data.draw import Stream
 from seqko_cli.method.draws import Knockoffs
-from seqko_cli.method.knockoffs.units import draw_in_own_units
+from seqko_cli.method.knockoffs.sampler import draw_as_observed
 from seqko_cli.options import Job
 from seqko_cli.parallel.workers import Workers
 from seqko_cli.pipeline.knockoff_file import with_complete_rows
@@ -26,7 +26,7 @@ def write_knockoffs(job: Job, standard_output: BinaryIO) -> None:
     copies = settings.generation.copy_count
     with Workers(job.analysis.workers, job.progress) as workers:
         draws = knockoffs.each(
-            draw_in_own_units, Stream.OUTPUT, settings.draws, copies, loaded.imputer, workers
+            draw_as_observed, Stream.OUTPUT, settings.draws, copies, loaded.imputer, workers
         )
         if job.out:
             with replacing(job.out) as staged, staged.open("wb") as file:

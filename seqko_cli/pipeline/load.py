@@ -16,11 +16,11 @@ from seqko_cli.checks.redundancy import close_sets, redundancy
 from seqko_cli.checks.run import has_repeats, raise_any_cause, run_checks
 from seqko_cli.data import Dataset
 from seqko_cli.data.dataset import is_partly_conditional, until_first_event
+from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.data.partition import NamedGroups
-from seqko_cli.data.streams import Stream, rng_for
 from seqko_cli.errors import InputError
 from seqko_cli.findings import announce
-from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.imputer import Imputer
 from seqko_cli.method.memory import draw_memory
 from seqko_cli.options import Analysis, PrepareOptions, Progress, Transform
 from seqko_cli.parallel.workers import Workers

@@ -9,7 +9,7 @@ from typing import Any
 from seqko_cli import __version__
 from seqko_cli.checks.overlap import require_other_rows, sketch_finding
 from seqko_cli.data import DropCode
-from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding, announce
 from seqko_cli.model.choices import Choices

@@ -36,10 +36,8 @@ def prepare(
     *,
     read_outcome: bool = True,
     for_selection: bool = True,
-    for_knockoffs: bool = True,  # SHIM
 ) -> Dataset:
     """All steps, with no checks between them. Its findings do not include the table's."""
-    for_selection &= for_knockoffs  # SHIM
     resolved = resolve_roles(table, roles, finds_codes=for_selection)
     cohort = form_cohort(table, resolved, options, "required" if read_outcome else "unread")
     return build_dataset(cohort, options, for_selection=for_selection).dataset

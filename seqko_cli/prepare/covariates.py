@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from seqko_cli.data import Bools, DropCode, Dropped, Ints, Partition, Variable
-from seqko_cli.data.outcome import are_matched_sets
+from seqko_cli.data.variable import are_matched_sets
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
 from seqko_cli.limits import MAX_LEVELS

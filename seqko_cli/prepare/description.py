@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from seqko_cli.data import Floats, Outcome
-from seqko_cli.data.design import z_scores
+from seqko_cli.data.arrays import z_scores
 from seqko_cli.data.disclosure import is_few
 from seqko_cli.findings import Finding
 from seqko_cli.glm.families import Scale, family_of, hazard_name

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from seqko_cli.data import Bools, Floats, Ints, Variable
-from seqko_cli.data.design import normal_scores, z_scores
+from seqko_cli.data.arrays import normal_scores, z_scores
 from seqko_cli.options import Transform
 from seqko_cli.tables.table import Column, Kind, Labels, as_floats
 

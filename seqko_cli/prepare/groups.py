@@ -14,7 +14,7 @@ from seqko_cli.data.partition import NamedGroups, with_several_members
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
 from seqko_cli.matching import find_column
-from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.imputer import Imputer
 from seqko_cli.method.knockoffs.grouping import ENOUGH, merge_until
 from seqko_cli.method.selection.screening import screen
 from seqko_cli.options import PrepareOptions, ReadOptions

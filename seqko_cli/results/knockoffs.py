@@ -14,10 +14,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Partition, Variable
-from seqko_cli.data.design import encoded, standardised
-from seqko_cli.data.draw import canonical_order
+from seqko_cli.data.arrays import standardised
+from seqko_cli.data.draw import Stream, canonical_order, rng_for
 from seqko_cli.data.partition import NamedGroups, with_several_members
-from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.data.variable import encoded
 from seqko_cli.errors import InputError
 from seqko_cli.options import Transform
 from seqko_cli.prepare.encoding import continuous

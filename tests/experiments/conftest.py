@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from seqko_cli.options import Transform
-from seqko_cli.prepare.columns.variables import continuous
+from seqko_cli.prepare.encoding import continuous
 
 
 @pytest.fixture(scope="session")

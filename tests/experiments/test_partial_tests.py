@@ -13,7 +13,7 @@ from seqko_cli.experiments.partial_tests import (
 )
 from seqko_cli.glm.families import FAMILIES
 from seqko_cli.options import FamilyName
-from seqko_cli.prepare.columns.variables import factor
+from seqko_cli.prepare.encoding import factor
 
 ROWS = 240
 

@@ -14,7 +14,7 @@ from seqko_cli.glm.families import Binomial, Gaussian
 from seqko_cli.method.conditional_tests import conditional_tests
 from seqko_cli.method.residuals import Ridge
 from seqko_cli.options import Design, OutcomeScale
-from seqko_cli.prepare.columns.variables import continuous, factor
+from seqko_cli.prepare.encoding import continuous, factor
 from tests.marks import quick_first
 
 

@@ -11,7 +11,7 @@ from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates
 from seqko_cli.method import memory
 from seqko_cli.method.copies import CopyChoice, choose_copies, copies_for
 from seqko_cli.method.filter import run_tests
-from seqko_cli.method.imputation.imputer import Imputer
+from seqko_cli.method.imputer import Imputer
 from seqko_cli.method.selection.threshold import fewest_selections
 from seqko_cli.options import (
     Design,
@@ -22,7 +22,7 @@ from seqko_cli.options import (
     Settings,
     analysis_of,
 )
-from seqko_cli.prepare.columns.variables import factor
+from seqko_cli.prepare.encoding import factor
 
 DESIGN = Design(rows=600, variables=40, binary=10, signals=20, amplitude=12)
 

@@ -18,7 +18,7 @@ from seqko_cli.experiments.simulation.designs import (
 from seqko_cli.method.filter import knockoff_filter
 from seqko_cli.options import Design, KnockoffOptions, RuleName, RuleOptions, Settings, analysis_of
 from seqko_cli.pipeline.load import load
-from seqko_cli.prepare.columns.variables import continuous
+from seqko_cli.prepare.encoding import continuous
 
 DESIGN = Design(rows=200, variables=10, binary=3, signals=4, amplitude=8)
 

@@ -9,7 +9,7 @@ from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.glm.families import FAMILIES, Gaussian, response_of
 from seqko_cli.method.imputer import Imputer, given_outcome
 from seqko_cli.options import KnockoffOptions, Settings
-from seqko_cli.prepare.columns.variables import continuous
+from seqko_cli.prepare.encoding import continuous
 
 ROWS = 1500
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from seqko_cli.cli import console
 from seqko_cli.data import Floats
-from seqko_cli.experiments.competitors.methods import COMPARED, METHODS, Comparison
+from seqko_cli.experiments.comparison import COMPARED, METHODS, Comparison
 from seqko_cli.experiments.diagnostics.calibration import Calibration
 from seqko_cli.experiments.diagnostics.check import Check
 from seqko_cli.experiments.simulation.planting import Shape

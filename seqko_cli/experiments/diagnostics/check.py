@@ -18,7 +18,7 @@ from scipy.special import ndtr
 
 from seqko_cli.data import Bools, Draw, Floats, Ints, Variable
 from seqko_cli.limits import FOLDS
-from seqko_cli.method.statistics.originals import rank_matched
+from seqko_cli.method.statistics.augmented import rank_matched
 from seqko_cli.wording import flag_with, quoted_list
 
 _FEATURES_AT_ONCE = 500

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from seqko_cli.data import Bools, Floats, Outcome, Variable
-from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.errors import InputError
-from seqko_cli.experiments.competitors.methods import Competitors
+from seqko_cli.experiments.comparison import Competitors
 from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.planting import (
     Shape,
@@ -22,7 +22,7 @@ from seqko_cli.experiments.simulation.planting import (
 )
 from seqko_cli.glm.families import Family, family_of
 from seqko_cli.method.filter import Filtered, Tested
-from seqko_cli.method.knockoffs.units import in_own_units
+from seqko_cli.method.knockoffs.sampler import as_observed
 from seqko_cli.method.selection.rules import STABLE_RULES, select
 from seqko_cli.options import Copies, OutcomeScale, RuleName, RuleOptions
 from seqko_cli.runner import Runner
@@ -163,7 +163,7 @@ class Replicate:
         return [
             replace(
                 v,
-                observed=np.where(np.isnan(v.observed), in_own_units(v, v.values, rng), v.observed),
+                observed=np.where(np.isnan(v.observed), as_observed(v, v.values, rng), v.observed),
             )
             for v in variables
         ]

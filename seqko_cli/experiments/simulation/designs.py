@@ -10,7 +10,7 @@ from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
 from seqko_cli.errors import InputError
 from seqko_cli.glm.families import Scale, family_of, simulated_family
 from seqko_cli.options import Covariance, Design, Transform
-from seqko_cli.prepare.columns.variables import continuous, factor
+from seqko_cli.prepare.encoding import continuous, factor
 
 
 def check_design(design: Design) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from seqko_cli.data import Bools, Floats, Ints, Outcome
-from seqko_cli.data.streams import Stream, rng_for
-from seqko_cli.experiments.competitors.methods import METHODS, Competitors
+from seqko_cli.data.draw import Stream, rng_for
+from seqko_cli.experiments.comparison import METHODS, Competitors
 from seqko_cli.experiments.outcomes import SharedKnockoffs
 from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates, draw_response
 from seqko_cli.experiments.simulation.planting import score

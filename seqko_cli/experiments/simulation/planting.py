@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from seqko_cli.data import Bools, Floats, Outcome, Partition, Variable
-from seqko_cli.data.design import standardised
+from seqko_cli.data.arrays import standardised
 from seqko_cli.glm.families import Family, response_of
 
 _FEWEST_SIGNALS = 3

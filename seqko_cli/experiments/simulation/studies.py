@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from seqko_cli.experiments.competitors.methods import METHODS
+from seqko_cli.experiments.comparison import METHODS
 from seqko_cli.options import Covariance, Design, StudyName, StudyOptions
 
 _PUBLISHED = Design()

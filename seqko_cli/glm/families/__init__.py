@@ -5,7 +5,7 @@ from seqko_cli.glm.families.classes import Binomial, Multinomial, Ordinal, categ
 from seqko_cli.glm.families.continuous_and_counts import Gaussian, NegativeBinomial, Poisson
 from seqko_cli.glm.families.family import Family, Scale
 from seqko_cli.glm.families.survival import Cox, FineGray, hazard_name, risk_sets_of
-from seqko_cli.glm.solver.regression import Response
+from seqko_cli.glm.solver.response import Response
 from seqko_cli.options import FamilyName
 
 FAMILIES: dict[FamilyName, type[Family]] = {

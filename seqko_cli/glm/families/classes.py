@@ -10,7 +10,7 @@ from seqko_cli.data import Floats, Ints, Outcome
 from seqko_cli.glm.families.continuous_and_counts import Gaussian
 from seqko_cli.glm.families.family import GeneralisedLinear, Scale, bounded_exp, lognet_arguments
 from seqko_cli.glm.likelihood import Likelihood, with_intercept
-from seqko_cli.glm.solver.regression import Response
+from seqko_cli.glm.solver.response import Response
 from seqko_cli.options import FamilyName
 
 _LOGISTIC_SD = 1.81  # π/√3

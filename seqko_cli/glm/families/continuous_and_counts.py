@@ -16,7 +16,7 @@ from seqko_cli.glm.families.family import (
     simulated_rate,
 )
 from seqko_cli.glm.likelihood import Likelihood, Maximum, maximise, with_intercept
-from seqko_cli.glm.solver.regression import Response
+from seqko_cli.glm.solver.response import Response
 from seqko_cli.options import FamilyName, OutcomeScale
 
 _SIMULATED_THETA = 2.0

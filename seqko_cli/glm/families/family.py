@@ -8,7 +8,7 @@ import numpy as np
 
 from seqko_cli.data import Floats, Outcome
 from seqko_cli.glm.likelihood import Likelihood, Maximum, maximise
-from seqko_cli.glm.solver.regression import Response
+from seqko_cli.glm.solver.response import Response
 from seqko_cli.options import FamilyName
 
 LARGEST_EXPONENT = 250.0

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from seqko_cli.data import Floats, Ints, Outcome, Partition
-from seqko_cli.data.outcome import are_matched_sets
+from seqko_cli.data.variable import are_matched_sets
 from seqko_cli.glm.families.continuous_and_counts import Poisson
 from seqko_cli.glm.families.family import Family, Scale, simulated_rate
 from seqko_cli.glm.families.risk_sets import PartialLikelihood, RiskSets
-from seqko_cli.glm.solver.regression import Response
+from seqko_cli.glm.solver.response import Response
 from seqko_cli.options import FamilyName
 
 CENSORED, EVENT, COMPETING = range(3)

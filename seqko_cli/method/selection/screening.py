@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from seqko_cli.data import Dataset, DropCode, Dropped, Floats, Ints, Partition, Variable
-from seqko_cli.data.design import encoded, interactions, standardised, unpenalised_columns
+from seqko_cli.data.arrays import standardised
 from seqko_cli.data.draw import canonical_order
+from seqko_cli.data.variable import encoded, interactions, unpenalised_columns
 from seqko_cli.findings import Finding
 from seqko_cli.glm.families import response_of
-from seqko_cli.glm.solver.folds import dealing_order, subject_strata
 from seqko_cli.glm.solver.problem import ElasticNet, Problem
+from seqko_cli.glm.solver.response import dealing_order, subject_strata
 from seqko_cli.glm.solver.rows import RowProblem
 from seqko_cli.glm.solver.tuning import fit_at, largest_penalty
 

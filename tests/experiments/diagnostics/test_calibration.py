@@ -7,7 +7,7 @@ from seqko_cli.errors import InputError
 from seqko_cli.experiments.diagnostics.calibration import Calibration
 from seqko_cli.experiments.diagnostics.planted import Plan
 from seqko_cli.experiments.simulation.planting import Shape, Truth
-from seqko_cli.glm.families.gaussian import Gaussian
+from seqko_cli.glm.families import Gaussian
 
 
 def plan(candidates=30, copies="auto", signals=()):

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from seqko_cli.data.streams import Stream, rng_for
+from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.experiments.diagnostics.check import Check, swap_test
 from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates
 from seqko_cli.method.knockoffs.sampler import Sampler

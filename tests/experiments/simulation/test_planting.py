@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from seqko_cli.experiments.simulation.planting import Shape, plant
-from seqko_cli.glm.families.gaussian import Gaussian
-from seqko_cli.prepare.columns.variables import continuous, factor
+from seqko_cli.glm.families import Gaussian
+from seqko_cli.prepare.encoding import continuous, factor
 
 ROWS = 400
 # The effect then has standard deviation 1e6, beside which the unit noise vanishes.

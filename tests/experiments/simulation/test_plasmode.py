@@ -3,7 +3,7 @@ import pytest
 
 from seqko_cli.experiments.simulation.planting import Truth, plasmode
 from seqko_cli.glm.families import FAMILIES, Gaussian, response_of
-from seqko_cli.prepare.columns.variables import continuous
+from seqko_cli.prepare.encoding import continuous
 
 ROWS = 400
 

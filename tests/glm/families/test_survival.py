@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from seqko_cli.data import Dataset, Outcome, Partition
-from seqko_cli.data.design import standardised
+from seqko_cli.data.arrays import standardised
 from seqko_cli.glm.families import Cox, FineGray, family_of, response_of
 from seqko_cli.glm.inference import fit
 from seqko_cli.glm.solver.problem import ElasticNet

@@ -9,11 +9,7 @@ from scipy.special import expit
 from seqko_cli.data import Partition
 from seqko_cli.data.arrays import standardised
 from seqko_cli.errors import RunError
-from seqko_cli.glm.families.binomial import Binomial
-from seqko_cli.glm.families.cox import Cox
-from seqko_cli.glm.families.gaussian import Gaussian
-from seqko_cli.glm.families.multinomial import categorical
-from seqko_cli.glm.families.poisson import Poisson
+from seqko_cli.glm.families import Binomial, Cox, Gaussian, Poisson, categorical
 from seqko_cli.glm.solver import rows
 from seqko_cli.glm.solver.gram import Covariances, GramProblem, for_cross_validation
 from seqko_cli.glm.solver.problem import ElasticNet

@@ -6,11 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from seqko_cli.glm.families.binomial import Binomial
-from seqko_cli.glm.families.cox import Cox
-from seqko_cli.glm.families.gaussian import Gaussian
-from seqko_cli.glm.families.multinomial import categorical
-from seqko_cli.glm.families.poisson import Poisson
+from seqko_cli.glm.families import Binomial, Cox, Gaussian, Poisson, categorical
 from seqko_cli.glm.solver.gram import Covariances, GramProblem
 from seqko_cli.glm.solver.problem import ElasticNet
 from seqko_cli.glm.solver.rows import RowProblem

@@ -15,7 +15,7 @@ from seqko_cli.method.knockoffs.distances import correlation, equicorrelated_s, 
 from seqko_cli.method.knockoffs.laws import Categorical, Normal
 from seqko_cli.method.knockoffs.sampler import Sampler, as_observed
 from seqko_cli.options import PAPER, GeneratorName, KnockoffOptions, Penalty, SMethod
-from seqko_cli.prepare.columns.variables import continuous, factor
+from seqko_cli.prepare.encoding import continuous, factor
 
 SIGMA = toeplitz(0.6 ** np.arange(5))
 GAUSSIAN = KnockoffOptions(GeneratorName.GAUSSIAN)

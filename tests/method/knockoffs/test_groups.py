@@ -6,14 +6,14 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from seqko_cli.checks.redundancy import close_sets
 from seqko_cli.data.partition import with_several_members
 from seqko_cli.method.imputer import Imputer
 from seqko_cli.method.knockoffs.laws import Categorical
 from seqko_cli.method.knockoffs.sampler import Sampler
 from seqko_cli.options import PAPER, KnockoffOptions, Penalty
-from seqko_cli.pipeline.close_sets import close_sets
-from seqko_cli.pipeline.groups import grouped, with_groups
-from seqko_cli.prepare.columns.variables import continuous
+from seqko_cli.prepare.encoding import continuous
+from seqko_cli.prepare.groups import grouped, with_groups
 from tests.method.knockoffs.test_generators import (
     GAUSSIAN,
     dataset_of,

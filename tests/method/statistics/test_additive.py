@@ -14,7 +14,7 @@ from seqko_cli.method.statistics.additive import AdjustedModel, additive_statist
 from seqko_cli.method.statistics.augmented import Augmented
 from seqko_cli.method.statistics.lasso import fit_lasso
 from seqko_cli.options import KnockoffOptions
-from seqko_cli.prepare.columns.variables import continuous, factor
+from seqko_cli.prepare.encoding import continuous, factor
 
 ROWS = 500
 DESIGNS = ("groups", "subjects", "treatment", "adjusted")

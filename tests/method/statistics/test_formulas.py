@@ -14,7 +14,7 @@ from seqko_cli.method.statistics.augmented import Augmented, ascending_rows, ran
 from seqko_cli.method.statistics.bayes_factors import Evidence
 from seqko_cli.method.statistics.lasso import fit_lasso
 from seqko_cli.options import KnockoffOptions
-from seqko_cli.prepare.columns.variables import continuous, factor
+from seqko_cli.prepare.encoding import continuous, factor
 
 SUBJECTS, COPIES = 150, 2
 

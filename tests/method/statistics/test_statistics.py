@@ -13,7 +13,7 @@ from seqko_cli.method.statistics.additive import additive_statistics
 from seqko_cli.method.statistics.augmented import Augmented
 from seqko_cli.method.statistics.lasso import lasso_statistics
 from seqko_cli.options import FamilyName, KnockoffOptions, StatisticName
-from seqko_cli.prepare.columns.variables import continuous, factor
+from seqko_cli.prepare.encoding import continuous, factor
 
 ROWS = 300
 CLEAR = 5  # as a log Bayes factor

@@ -1,4 +1,0 @@
-# SHIM
-from seqko_cli.data.draw import Stream, rng_for
-
-__all__ = ["Stream", "rng_for"]

@@ -1,2 +1,0 @@
-# SHIM
-from seqko_cli.experiments.partial_tests import benjamini_hochberg as benjamini_hochberg

@@ -1,2 +1,0 @@
-# SHIM
-from seqko_cli.glm.families import categorical as categorical

@@ -1,4 +1,0 @@
-# SHIM
-from seqko_cli.glm.solver.response import Response
-
-__all__ = ["Response"]

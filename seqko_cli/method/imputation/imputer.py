@@ -1,4 +1,0 @@
-# SHIM
-from seqko_cli.method.imputer import Imputer
-
-__all__ = ["Imputer"]

@@ -1,2 +1,0 @@
-# SHIM
-from seqko_cli.prepare.encoding import control_of as control_of
