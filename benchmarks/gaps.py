@@ -23,8 +23,8 @@ from benchmarks.scorecard_multi import FAMILIES
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
 from seqko_cli.data.arrays import normal_scores
 from seqko_cli.experiments.comparison import Competitors
-from seqko_cli.experiments.outcomes import SharedKnockoffs
-from seqko_cli.experiments.simulation.planting import Shape, Truth, plant, plasmode, score
+from seqko_cli.experiments.planting import Shape, Truth, plant, plasmode, score
+from seqko_cli.experiments.shared_knockoffs import SharedKnockoffs
 from seqko_cli.glm.families import response_of
 from seqko_cli.options import PrepareOptions, RuleOptions, Settings
 from seqko_cli.prepare.encoding import continuous, factor

@@ -14,8 +14,8 @@ from benchmarks.real_tables import real_table
 from seqko_cli.data import Bools, Dataset, Floats, Outcome
 from seqko_cli.data.arrays import z_scores
 from seqko_cli.experiments.comparison import Competitors
-from seqko_cli.experiments.outcomes import SharedKnockoffs
-from seqko_cli.experiments.simulation.planting import score
+from seqko_cli.experiments.planting import score
+from seqko_cli.experiments.shared_knockoffs import SharedKnockoffs
 from seqko_cli.glm.families import Binomial, Cox, Family, Gaussian, NegativeBinomial, Ordinal
 from seqko_cli.options import KnockoffOptions, Settings, StatisticName
 from seqko_cli.prepare.encoding import continuous, factor

@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.measure import CommandError, Usage, in_rounds, measure, on_one_core
 from benchmarks.programs import Bench
 from benchmarks.workloads import PAPER_ROWS, simulated, trial_times
-from seqko_cli.experiments.simulation.designs import simulate_table
+from seqko_cli.experiments.designs import simulate_table
 from seqko_cli.options import Design, FamilyName
 
 Rows = Iterator[list[str]]

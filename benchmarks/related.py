@@ -9,9 +9,9 @@ import numpy as np
 from benchmarks.real_tables import real_table
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition
 from seqko_cli.experiments.comparison import Competitors
-from seqko_cli.experiments.outcomes import SharedKnockoffs
-from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates
-from seqko_cli.experiments.simulation.planting import Shape, plant, score
+from seqko_cli.experiments.designs import as_dataset, draw_covariates
+from seqko_cli.experiments.planting import Shape, plant, score
+from seqko_cli.experiments.shared_knockoffs import SharedKnockoffs
 from seqko_cli.glm.families import FAMILIES, Gaussian
 from seqko_cli.method.imputer import Imputer
 from seqko_cli.options import Design, Roles, RuleOptions, Settings

@@ -22,9 +22,9 @@ from benchmarks.real_tables import CLINICAL, real_table
 from benchmarks.scorecard_views import METHODS, print_tables, scorecard_figure
 from seqko_cli.data import Bools, Dataset, Floats, Outcome
 from seqko_cli.experiments.comparison import Competitors
-from seqko_cli.experiments.outcomes import SharedKnockoffs
-from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates, draw_response
-from seqko_cli.experiments.simulation.planting import Shape, plant, score
+from seqko_cli.experiments.designs import as_dataset, draw_covariates, draw_response
+from seqko_cli.experiments.planting import Shape, plant, score
+from seqko_cli.experiments.shared_knockoffs import SharedKnockoffs
 from seqko_cli.glm.families import FAMILIES
 from seqko_cli.options import (
     PAPER,

@@ -22,8 +22,8 @@ from benchmarks.run import print_table
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
 from seqko_cli.data.arrays import z_scores
 from seqko_cli.experiments.comparison import Competitors
-from seqko_cli.experiments.outcomes import SharedKnockoffs
-from seqko_cli.experiments.simulation.planting import Shape, Truth, plant, plasmode, score
+from seqko_cli.experiments.planting import Shape, Truth, plant, plasmode, score
+from seqko_cli.experiments.shared_knockoffs import SharedKnockoffs
 from seqko_cli.glm.families import Binomial, Cox, Family, Gaussian
 from seqko_cli.options import PrepareOptions, RuleOptions, Settings
 

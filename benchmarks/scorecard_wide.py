@@ -19,12 +19,12 @@ from scipy import stats
 
 from benchmarks.run import print_table
 from seqko_cli.data import Bools, Dataset, Floats, Ints, Outcome, Partition
-from seqko_cli.experiments.outcomes import SharedKnockoffs
-from seqko_cli.experiments.simulation.designs import as_dataset
-from seqko_cli.experiments.simulation.planting import score
+from seqko_cli.experiments.designs import as_dataset
+from seqko_cli.experiments.planting import score
+from seqko_cli.experiments.shared_knockoffs import SharedKnockoffs
 from seqko_cli.glm.families import Gaussian
 from seqko_cli.method.imputer import Imputer
-from seqko_cli.method.selection.screening import screen
+from seqko_cli.method.screening import screen
 from seqko_cli.options import PrepareOptions, RuleOptions, Settings
 from seqko_cli.prepare.groups import grouped
 

@@ -18,7 +18,7 @@ from seqko_cli.data.arrays import standardised
 from seqko_cli.data.variable import unpenalised_columns
 from seqko_cli.experiments.comparison import Competitors
 from seqko_cli.experiments.partial_tests import benjamini_hochberg
-from seqko_cli.experiments.simulation.planting import score
+from seqko_cli.experiments.planting import score
 from seqko_cli.glm.families import Cox, FineGray
 from seqko_cli.glm.inference import fit
 from seqko_cli.method.filter import knockoff_filter

@@ -28,10 +28,10 @@ from benchmarks.run import print_table
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
 from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.experiments.comparison import Competitors
-from seqko_cli.experiments.diagnostics.check import Check, matched_swap_test
-from seqko_cli.experiments.outcomes import SharedKnockoffs
-from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates, draw_response
-from seqko_cli.experiments.simulation.planting import Shape, plant, score
+from seqko_cli.experiments.designs import as_dataset, draw_covariates, draw_response
+from seqko_cli.experiments.planting import Shape, plant, score
+from seqko_cli.experiments.shared_knockoffs import SharedKnockoffs
+from seqko_cli.experiments.swap_test import Check, matched_swap_test
 from seqko_cli.glm.families import Gaussian
 from seqko_cli.method.filter import Filtered
 from seqko_cli.method.selection.rules import LOOKS, Selection, has_settled, select

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from seqko_cli.experiments.simulation.designs import simulate_table
-from seqko_cli.experiments.simulation.planting import Truth, plasmode
+from seqko_cli.experiments.designs import simulate_table
+from seqko_cli.experiments.planting import Truth, plasmode
 from seqko_cli.glm.families import Gaussian
 from seqko_cli.options import Design, PrepareOptions, ReadOptions, Roles
 from seqko_cli.prepare.build import prepare

@@ -24,6 +24,11 @@ def joined(items: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def spell(value: float) -> str:
+    """The one spelling of a number in a label: '2', never '2.0'."""
+    return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
+
+
 def percent(share: float) -> str:
     """A whole percentage, with halves rounded up. It is 0% or 100% only where that is exact."""
     if 0 < share < 0.01:

@@ -1,6 +1,7 @@
 """The layering and the registers that docs/development.md describes."""
 
 import ast
+import re
 
 import pytest
 
@@ -13,7 +14,31 @@ from tests.processes import ROOT
 
 PACKAGE = ROOT / "seqko_cli"
 NUMERIC = ("data", "glm", "method")
-SHARED = ("options", "errors", "findings", "limits", "machine", "runner", "wording")
+SHARED = (
+    "errors",
+    "findings",
+    "glossary",
+    "limits",
+    "machine",
+    "matching",
+    "options",
+    "runner",
+    "wording",
+)
+# Each imports only from those before it.
+ROOMS = (
+    *NUMERIC,
+    "parallel",
+    "tables",
+    "prepare",
+    "checks",
+    "results",
+    "model",
+    "experiments",
+    "report",
+    "pipeline",
+    "cli",
+)
 
 
 def mentioned(room):
@@ -41,18 +66,36 @@ def test_only_the_command_line_prints():
     assert {path.name for path in PACKAGE.iterdir() if prints(path.name)} == {"cli", "__main__.py"}
 
 
+def rooms_in(room):
+    return {name.split(".")[1] for name in mentioned(room) if name.startswith("seqko_cli.")}
+
+
+def test_every_room_has_its_place_in_the_order_and_in_the_docs():
+    places = {path.stem for path in PACKAGE.iterdir() if not path.name.startswith("__")}
+    assert places == {*SHARED, *ROOMS}
+    page = (ROOT / "docs/development.md").read_text(encoding="utf-8")
+    assert tuple(re.findall(r"^\| `(\w+)/` \|", page, flags=re.MULTILINE)) == ROOMS[::-1]
+
+
 @pytest.mark.parametrize("module", SHARED)
-def test_what_the_numeric_core_shares_with_all_needs_no_room(module):
-    rooms = {n.split(".")[1] for n in mentioned(f"{module}.py") if n.startswith("seqko_cli.")}
-    assert mentioned(f"{module}.py") and rooms <= {*SHARED}
+def test_what_all_rooms_share_needs_no_room(module):
+    assert mentioned(f"{module}.py") and rooms_in(f"{module}.py") <= {*SHARED}
+
+
+@pytest.mark.parametrize("room", ROOMS)
+def test_no_import_runs_upward(room):
+    assert rooms_in(room) <= {*SHARED, *ROOMS[: ROOMS.index(room) + 1]}
 
 
 @pytest.mark.parametrize("room", NUMERIC)
-def test_the_numeric_core_needs_no_other_room_and_no_file(room):
-    names = mentioned(room)
-    rooms = {name.split(".")[1] for name in names if name.startswith("seqko_cli.")}
-    assert rooms <= {*NUMERIC, *SHARED}
-    assert not names & {"open", "pathlib", "sys"}
+def test_the_numeric_core_opens_no_file(room):
+    assert not mentioned(room) & {"open", "pathlib", "sys"}
+
+
+def test_a_warning_is_always_a_finding():
+    sources = {path: path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py")}
+    warns = re.compile(r"\.warning\(|log\(logging\.WARNING")
+    assert [path.name for path, text in sources.items() if warns.search(text)] == ["findings.py"]
 
 
 def test_every_name_on_the_command_line_is_registered():

@@ -15,16 +15,16 @@ from benchmarks.related import SUBJECTS, changing_scores, group_scores, subject_
 from benchmarks.scorecard_multi import batch_scores
 from seqko_cli.cli.console import progress
 from seqko_cli.data import Outcome
-from seqko_cli.experiments.outcomes import SharedKnockoffs
-from seqko_cli.experiments.simulation.designs import (
+from seqko_cli.experiments.designs import (
     as_dataset,
     draw_covariates,
     draw_response,
     simulate_table,
 )
-from seqko_cli.experiments.simulation.planting import Shape, plant, score
+from seqko_cli.experiments.planting import Shape, plant, score
+from seqko_cli.experiments.shared_knockoffs import SharedKnockoffs
 from seqko_cli.glm.families import FAMILIES, Binomial, Cox, Gaussian, Multinomial
-from seqko_cli.method.selection.screening import screen
+from seqko_cli.method.screening import screen
 from seqko_cli.options import (
     PAPER,
     Covariance,

@@ -11,9 +11,8 @@ from seqko_cli.data import Bools, Floats, Outcome
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
 from seqko_cli.matching import find_label, label_number
-from seqko_cli.tables.numerals import spell
 from seqko_cli.tables.table import Column, Kind
-from seqko_cli.wording import counted, listing, percent, quoted, quoted_list
+from seqko_cli.wording import counted, listing, percent, quoted, quoted_list, spell
 
 _MANY_TIMES = 5.0
 _ABOUT_TWICE = 1.8

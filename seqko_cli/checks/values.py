@@ -11,9 +11,8 @@ from seqko_cli.matching import finite_number
 from seqko_cli.options import OutcomeScale
 from seqko_cli.prepare.build import Prepared
 from seqko_cli.prepare.encoding import FEW_VALUES, Covariate
-from seqko_cli.tables.numerals import spell
 from seqko_cli.tables.table import Kind, Reading, reading_findings
-from seqko_cli.wording import counted, flag_with, joined, listing, quoted, quoted_list
+from seqko_cli.wording import counted, flag_with, joined, listing, quoted, quoted_list, spell
 
 IDENTIFIER_NAME = re.compile(
     r"(?i:(^|[\W_])(p|pt|pat|subj|usubj|patient|subject|record|case|sample|row)?"

@@ -8,8 +8,7 @@ import typer
 from seqko_cli import __version__
 from seqko_cli.cli.commands.model import refit, report, validate
 from seqko_cli.cli.commands.selecting import filter_, generate, heatmap, multi, select
-from seqko_cli.cli.commands.simulate import simulate
-from seqko_cli.cli.commands.study import study
+from seqko_cli.cli.commands.simulation import simulate, study
 from seqko_cli.cli.commands.trust import calibrate, check, compare
 from seqko_cli.cli.declare import command
 from seqko_cli.cli.help import Command, Group

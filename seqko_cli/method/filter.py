@@ -17,8 +17,8 @@ from seqko_cli.method.copies import CopyChoice, choose_copies
 from seqko_cli.method.draws import Knockoffs
 from seqko_cli.method.imputer import Imputer, given_outcome
 from seqko_cli.method.memory import require_memory
+from seqko_cli.method.screening import fresh_rows
 from seqko_cli.method.selection.rules import LOOKS, Selection, has_settled, select
-from seqko_cli.method.selection.screening import fresh_rows
 from seqko_cli.method.statistics import STATISTICS, Statistics
 from seqko_cli.options import Settings, StatisticName
 from seqko_cli.runner import SILENT, Runner

@@ -26,8 +26,7 @@ from seqko_cli.model.regression import Model
 from seqko_cli.model.terms import Cut, Factor, Line, Spline, Term
 from seqko_cli.options import FamilyName, OutcomeScale
 from seqko_cli.results.summary import OutcomeSummary
-from seqko_cli.tables.numerals import spell
-from seqko_cli.wording import counted, flag_with, listing, quoted_list
+from seqko_cli.wording import counted, flag_with, listing, quoted_list, spell
 
 CAVEAT = (
     "Intervals and p-values are optimistic when the variables were selected on the same data: "

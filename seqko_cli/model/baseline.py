@@ -14,7 +14,7 @@ from seqko_cli.model.terms import factor_of
 from seqko_cli.results.life_table import life_table
 from seqko_cli.results.names import BASELINE
 from seqko_cli.results.text_files import parsed, read_rows
-from seqko_cli.tables.numerals import spell
+from seqko_cli.wording import spell
 
 SIZE, OUTCOME, FOLLOW_UP, IN_MODEL, OTHER = "size", "outcome", "follow-up", "model", "other"
 _FEW_VALUES = 5

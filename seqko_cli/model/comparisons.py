@@ -7,7 +7,7 @@ from typing import Any
 
 from seqko_cli.data.disclosure import FEW, is_few
 from seqko_cli.glossary import Glossary
-from seqko_cli.tables.numerals import spell
+from seqko_cli.wording import spell
 
 _OF_ALL_ROWS = ("at", "at_reference", "p_interaction", "p_proportional")  # never withheld
 

@@ -14,7 +14,7 @@ from seqko_cli.glm.inference import Fit, pooled
 from seqko_cli.model.comparisons import Curve, Row, uncounted, withheld, without_small_counts
 from seqko_cli.model.regression import Model
 from seqko_cli.model.terms import Line, Spline, Term, Values
-from seqko_cli.tables.numerals import spell
+from seqko_cli.wording import spell
 
 _CURVE_POINTS = 50
 _CURVE_RANGE = (0.01, 0.99)  # quantiles

@@ -34,8 +34,7 @@ from seqko_cli.results.text_files import (
     rows_csv,
     with_empty_cells,
 )
-from seqko_cli.tables.numerals import spell
-from seqko_cli.wording import counted, joined, listing
+from seqko_cli.wording import counted, joined, listing, spell
 
 MAX_ADJUSTED_ROWS = 10
 LEVEL_OF_CHECKS = 0.05  # for all tests of one assumption together

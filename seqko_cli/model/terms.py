@@ -18,8 +18,8 @@ from seqko_cli.data.arrays import knots_of, restricted_cubic
 from seqko_cli.errors import InputError
 from seqko_cli.matching import find_label, label_number
 from seqko_cli.prepare.encoding import RARE_BELOW, control_of, level_counts, pooled_labels
-from seqko_cli.tables.numerals import spell
 from seqko_cli.tables.table import Column, Kind
+from seqko_cli.wording import spell
 
 _VALUES_A_KNOT = 3
 _LONG_TAIL = 100  # the 95th percentile over the 5th

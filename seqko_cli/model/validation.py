@@ -35,8 +35,7 @@ from seqko_cli.results.text_files import (
     rows_csv,
     with_empty_cells,
 )
-from seqko_cli.tables.numerals import spell
-from seqko_cli.wording import counted, percent, quoted, quoted_list
+from seqko_cli.wording import counted, percent, quoted, quoted_list, spell
 
 _MEANINGS = {
     Scale.CONTINUOUS: "R² is the share of the outcome's variance that the predictions explain.",

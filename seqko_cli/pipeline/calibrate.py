@@ -7,9 +7,8 @@ import numpy as np
 
 from seqko_cli.data import Dataset, Outcome
 from seqko_cli.data.dataset import by_subject, until_first_event
-from seqko_cli.experiments.diagnostics.calibration import Calibration
-from seqko_cli.experiments.diagnostics.planted import DRAWS, Plan, Replicate
-from seqko_cli.experiments.outcomes import SharedKnockoffs
+from seqko_cli.experiments.calibration import DRAWS, Calibration, Plan, Replicate
+from seqko_cli.experiments.shared_knockoffs import SharedKnockoffs
 from seqko_cli.findings import Finding, announce
 from seqko_cli.glm.families import simulated_family
 from seqko_cli.method.copies import copies_for

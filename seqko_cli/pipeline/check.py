@@ -8,7 +8,7 @@ from seqko_cli.checks.values import may_be_codes
 from seqko_cli.data import Dataset, Variable
 from seqko_cli.data.draw import Stream
 from seqko_cli.data.partition import with_several_members
-from seqko_cli.experiments.diagnostics.check import Check, SwapTest, matched_swap_test, swap_test
+from seqko_cli.experiments.swap_test import Check, SwapTest, matched_swap_test, swap_test
 from seqko_cli.method.copies import choose_copies
 from seqko_cli.method.draws import Knockoffs
 from seqko_cli.method.filter import run_tests

@@ -1,27 +1,55 @@
-"""--knockoffs: DATA, loaded so that a file of knockoffs fits it."""
+"""The knockoff file: `generate` writes it, and --knockoffs loads DATA so that the file fits."""
 
 from dataclasses import replace
+from typing import BinaryIO
 
+from seqko_cli.data.draw import Stream
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding, announce
+from seqko_cli.method.draws import Knockoffs
+from seqko_cli.method.knockoffs.sampler import draw_as_observed
 from seqko_cli.options import Analysis, Job, Missing, ReadOptions
-from seqko_cli.pipeline.load import Loaded, load_table
+from seqko_cli.parallel.workers import Workers
+from seqko_cli.pipeline.load import Loaded, load, load_table
 from seqko_cli.prepare.cohort import OutcomeUse
 from seqko_cli.prepare.groups import grouped
 from seqko_cli.prepare.roles import resolve_roles
 from seqko_cli.results import older
-from seqko_cli.results.knockoffs import StoredKnockoffs, stored_groups
+from seqko_cli.results.files import check_output, replacing
+from seqko_cli.results.knockoffs import StoredKnockoffs, check_names, stored_groups, writer_for
 from seqko_cli.tables.cells import MARKERS
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Kind, Table
 from seqko_cli.wording import quoted_list
 
 
+def write_knockoffs(job: Job, standard_output: BinaryIO) -> None:
+    """In the data's own units, as they are drawn. To `job.out`, or else to `standard_output`."""
+    write = writer_for(job.out)
+    if job.out:
+        check_output(job.out, [job.analysis.data])
+    loaded = load(_with_complete_rows(job.analysis), job.progress, outcome="unread")
+    dataset = loaded.dataset
+    check_names(dataset)
+    settings = job.settings
+    knockoffs = Knockoffs(dataset, settings, loaded.imputer)
+    copies = settings.generation.copy_count
+    with Workers(job.analysis.workers, job.progress) as workers:
+        draws = knockoffs.each(
+            draw_as_observed, Stream.OUTPUT, settings.draws, copies, loaded.imputer, workers
+        )
+        if job.out:
+            with replacing(job.out) as staged, staged.open("wb") as file:
+                write(file, dataset, draws)
+        else:
+            write(standard_output, dataset, draws)
+
+
 def load_with_knockoffs(
     job: Job, outcome: OutcomeUse = "required", *, verify: bool = True
 ) -> Loaded:
     """Without `verify`, the knockoffs need not have the data's own values: `check` judges any."""
-    analysis = with_complete_rows(job.analysis)
+    analysis = _with_complete_rows(job.analysis)
     options = analysis.preparation
     if options.screen is not None or options.missing is Missing.IMPUTE:
         raise InputError(
@@ -51,7 +79,7 @@ def load_with_knockoffs(
     return replace(loaded, stored=stored)
 
 
-def with_complete_rows(analysis: Analysis) -> Analysis:
+def _with_complete_rows(analysis: Analysis) -> Analysis:
     """In place of --missing auto, so that a file of knockoffs matches its data."""
     if analysis.preparation.missing is not Missing.AUTO:
         return analysis

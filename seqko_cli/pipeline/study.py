@@ -5,8 +5,14 @@ from pathlib import Path
 
 import polars as pl
 
-from seqko_cli.experiments.simulation.experiment import Experiment, runs_table, summarise
-from seqko_cli.experiments.simulation.studies import STUDIES, batches_of, stable_draws
+from seqko_cli.experiments.studies import (
+    STUDIES,
+    Experiment,
+    batches_of,
+    runs_table,
+    stable_draws,
+    summarise,
+)
 from seqko_cli.method.memory import study_memory
 from seqko_cli.options import Progress, StudyName, StudyOptions, WorkerOptions
 from seqko_cli.parallel.workers import Workers

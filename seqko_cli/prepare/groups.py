@@ -16,7 +16,7 @@ from seqko_cli.findings import Finding
 from seqko_cli.matching import find_column
 from seqko_cli.method.imputer import Imputer
 from seqko_cli.method.knockoffs.grouping import ENOUGH, merge_until
-from seqko_cli.method.selection.screening import screen
+from seqko_cli.method.screening import screen
 from seqko_cli.options import PrepareOptions, ReadOptions
 from seqko_cli.prepare.association import (
     Ranked,

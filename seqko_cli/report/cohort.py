@@ -10,7 +10,7 @@ from seqko_cli.data.disclosure import is_few
 from seqko_cli.glossary import Glossary
 from seqko_cli.model.baseline import FOLLOW_UP, OTHER, SIZE, Cell
 from seqko_cli.results.result import Result
-from seqko_cli.tables.numerals import spell
+from seqko_cli.wording import spell
 
 _MOST_LEVELS = 12
 _MOST_GROUPS = 5

@@ -19,8 +19,9 @@ from seqko_cli.tables.notations import (
     split_notations,
     without_unit,
 )
-from seqko_cli.tables.numerals import Cell, Numerals, spell
+from seqko_cli.tables.numerals import Cell, Numerals
 from seqko_cli.tables.table import Kind
+from seqko_cli.wording import spell
 
 MARKERS = frozenset(
     {"", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null"}

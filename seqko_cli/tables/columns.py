@@ -22,9 +22,9 @@ from seqko_cli.tables.cells import (
 from seqko_cli.tables.faults import ColumnError, first_stray, stray_fault
 from seqko_cli.tables.levels import to_labels
 from seqko_cli.tables.notations import apply_notations, band_and_date, on_another_scale, plain_date
-from seqko_cli.tables.numerals import COMMA, POINT, Numerals, spell
+from seqko_cli.tables.numerals import COMMA, POINT, Numerals
 from seqko_cli.tables.table import Fault, Kind, Labels, Reading, Readings
-from seqko_cli.wording import counted, flag_with, quoted, quoted_list
+from seqko_cli.wording import counted, flag_with, quoted, quoted_list, spell
 
 _MOST_CODES = 100
 _ROWS_A_CODE = 5

@@ -17,8 +17,8 @@ from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import MARKERS, Cells, Contents, Numbers, RawColumn
 from seqko_cli.tables.files import Source
 from seqko_cli.tables.header import SAMPLE_ROWS, find_header, layout_findings, read_header
-from seqko_cli.tables.numerals import Cell, spell
-from seqko_cli.wording import quoted, quoted_list
+from seqko_cli.tables.numerals import Cell
+from seqko_cli.wording import quoted, quoted_list, spell
 
 _ERROR_TYPE = re.compile(rb'(<(?:\w+:)?c [^>]*\bt=)"e"')
 _DAY_ZERO = datetime(1899, 12, 31)

@@ -9,9 +9,8 @@ from collections.abc import Sequence
 from seqko_cli.findings import Finding
 from seqko_cli.matching import synonyms
 from seqko_cli.tables.cells import Cells
-from seqko_cli.tables.numerals import spell
 from seqko_cli.tables.table import Labels
-from seqko_cli.wording import counted, quoted, quoted_list
+from seqko_cli.wording import counted, quoted, quoted_list, spell
 
 _LONGEST_SCALE = 30
 _BOOLEANS = {"false": "FALSE", "true": "TRUE"}

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from seqko_cli.data import Bools, Floats, Ints
-from seqko_cli.tables.numerals import Cell, Numerals, is_numeral, spell
+from seqko_cli.tables.numerals import Cell, Numerals, is_numeral
 from seqko_cli.tables.table import Reading, Readings
-from seqko_cli.wording import listing, quoted
+from seqko_cli.wording import listing, quoted, spell
 
 
 class Notation(Enum):

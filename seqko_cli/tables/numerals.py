@@ -124,11 +124,6 @@ def is_numeral(text: str) -> bool:
     return bool(decimal_marks(text))
 
 
-def spell(value: float) -> str:
-    """The one spelling of a number in a label: '2', never '2.0'."""
-    return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
-
-
 def to_digits(values: Floats, digits: int) -> Floats:
     """Rounded to so many significant digits."""
     with np.errstate(all="ignore"):

@@ -27,10 +27,9 @@ from seqko_cli.tables.files import (
     unpack,
 )
 from seqko_cli.tables.missing import as_flag, blank_out, keep_markers
-from seqko_cli.tables.numerals import spell
 from seqko_cli.tables.rows import check_rows_kept, chosen_rows, summary_rows
 from seqko_cli.tables.table import Fault, Reading, Table
-from seqko_cli.wording import by_reason, counted, fold, quoted, quoted_list
+from seqko_cli.wording import by_reason, counted, fold, quoted, quoted_list, spell
 
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
 _FORMAT_OPTIONS = ("separator", "encoding", "skip_rows", "header_rows", "sheet")

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from seqko_cli.cli import console
-from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates
+from seqko_cli.experiments.designs import as_dataset, draw_covariates
 from seqko_cli.method.knockoffs.sampler import Sampler, fitting_draw
 from seqko_cli.method.selection.rules import LOOKS, has_settled, select
 from seqko_cli.options import Design, KnockoffOptions, Penalty, RuleName, RuleOptions

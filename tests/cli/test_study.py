@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from seqko_cli.experiments.simulation.studies import STUDIES
+from seqko_cli.experiments.studies import STUDIES
 from seqko_cli.options import StudyName
 
 TINY = ("--rows", 60, "--variables", 10, "--datasets", 2, "--tables", 1, "--jobs", 1)

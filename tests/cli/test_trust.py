@@ -5,7 +5,7 @@ import json
 import polars as pl
 import pytest
 
-from seqko_cli.experiments.simulation.planting import Shape, Truth
+from seqko_cli.experiments.planting import Shape, Truth
 
 TRUTH = {"x0", "x1", "x2", "x3", "site", "smoker"}
 

@@ -4,9 +4,9 @@ from sklearn.linear_model import lasso_path
 
 from seqko_cli.data import Dataset
 from seqko_cli.experiments.comparison import METHODS, Competitors, compare_on, permutation_lasso
+from seqko_cli.experiments.designs import as_dataset, draw_covariates, draw_response
 from seqko_cli.experiments.partial_tests import Regressors
-from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates, draw_response
-from seqko_cli.experiments.simulation.planting import score
+from seqko_cli.experiments.planting import score
 from seqko_cli.glm.families import FAMILIES, Gaussian
 from seqko_cli.options import Covariance, Design, FamilyName
 

@@ -9,7 +9,7 @@ from scipy import stats
 from benchmarks.p_values import SIMULATORS, null_p_values
 from seqko_cli.data import Dataset
 from seqko_cli.data.draw import canonical_order
-from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates
+from seqko_cli.experiments.designs import as_dataset, draw_covariates
 from seqko_cli.glm.families import Binomial, Gaussian
 from seqko_cli.method.conditional_tests import conditional_tests
 from seqko_cli.method.residuals import Ridge

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates, draw_response
+from seqko_cli.experiments.designs import as_dataset, draw_covariates, draw_response
 from seqko_cli.method import memory
 from seqko_cli.method.copies import CopyChoice, choose_copies, copies_for
 from seqko_cli.method.filter import run_tests

@@ -8,13 +8,13 @@ import pytest
 
 from seqko_cli.__main__ import main
 from seqko_cli.cli.console import progress
-from seqko_cli.experiments.outcomes import SharedKnockoffs
-from seqko_cli.experiments.simulation.designs import (
+from seqko_cli.experiments.designs import (
     as_dataset,
     draw_covariates,
     draw_response,
     simulate_table,
 )
+from seqko_cli.experiments.shared_knockoffs import SharedKnockoffs
 from seqko_cli.method.filter import knockoff_filter
 from seqko_cli.options import Design, KnockoffOptions, RuleName, RuleOptions, Settings, analysis_of
 from seqko_cli.pipeline.load import load

@@ -5,7 +5,7 @@ import pytest
 
 from seqko_cli.data import Dataset, Partition
 from seqko_cli.data.draw import canonical_order
-from seqko_cli.experiments.outcomes import SharedKnockoffs
+from seqko_cli.experiments.shared_knockoffs import SharedKnockoffs
 from seqko_cli.glm.families import FAMILIES, Gaussian, response_of
 from seqko_cli.method.imputer import Imputer, given_outcome
 from seqko_cli.options import KnockoffOptions, Settings

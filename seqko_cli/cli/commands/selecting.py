@@ -190,7 +190,7 @@ def generate(
     Files:
         OUT  _row, _draw, _copy (with --copies above 1), each candidate, _groups (with groups)
     """
-    from seqko_cli.pipeline.generate import write_knockoffs
+    from seqko_cli.pipeline.knockoff_file import write_knockoffs
 
     write_knockoffs(Job(analysis, draws, seed, out, console.progress), sys.stdout.buffer)
     if out:

@@ -9,10 +9,10 @@ import polars as pl
 
 from seqko_cli.cli import console
 from seqko_cli.data import Floats
+from seqko_cli.experiments.calibration import Calibration
 from seqko_cli.experiments.comparison import COMPARED, METHODS, Comparison
-from seqko_cli.experiments.diagnostics.calibration import Calibration
-from seqko_cli.experiments.diagnostics.check import Check
-from seqko_cli.experiments.simulation.planting import Shape
+from seqko_cli.experiments.planting import Shape
+from seqko_cli.experiments.swap_test import Check
 from seqko_cli.findings import Finding, announce
 from seqko_cli.options import RuleOptions
 from seqko_cli.results import names

@@ -22,7 +22,7 @@ from seqko_cli.report.grid import label
 from seqko_cli.results.life_table import LifeTable, together
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import DataSummary
-from seqko_cli.tables.numerals import spell
+from seqko_cli.wording import spell
 
 _EVENTS_WIDTH, _EVENTS_HEIGHT, _EVENTS_MARGIN, _AT_RISK_ROW = 7.0, 2.8, 1.15, 0.2  # inches
 _COLUMNS = 3

@@ -5,9 +5,9 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from seqko_cli.experiments.diagnostics.calibration import Calibration
-from seqko_cli.experiments.diagnostics.check import TOO_CLOSE, Check
-from seqko_cli.experiments.simulation.planting import Shape
+from seqko_cli.experiments.calibration import Calibration
+from seqko_cli.experiments.planting import Shape
+from seqko_cli.experiments.swap_test import TOO_CLOSE, Check
 from seqko_cli.report.figures import style
 from seqko_cli.report.grid import label
 

@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from seqko_cli.errors import InputError
-from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates, draw_response
+from seqko_cli.experiments.designs import as_dataset, draw_covariates, draw_response
 from seqko_cli.glm.families import FineGray
 from seqko_cli.options import Covariance, Design, FamilyName
 

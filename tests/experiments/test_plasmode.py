@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from seqko_cli.experiments.simulation.planting import Truth, plasmode
+from seqko_cli.experiments.planting import Truth, plasmode
 from seqko_cli.glm.families import FAMILIES, Gaussian, response_of
 from seqko_cli.prepare.encoding import continuous
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from seqko_cli.data.draw import Stream, rng_for
-from seqko_cli.experiments.diagnostics.check import Check, swap_test
-from seqko_cli.experiments.simulation.designs import as_dataset, draw_covariates
+from seqko_cli.experiments.designs import as_dataset, draw_covariates
+from seqko_cli.experiments.swap_test import Check, swap_test
 from seqko_cli.method.knockoffs.sampler import Sampler
 from seqko_cli.options import Covariance, Design, KnockoffOptions
 

@@ -3,9 +3,15 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from seqko_cli.experiments.simulation.experiment import Experiment, runs_table, summarise
-from seqko_cli.experiments.simulation.planting import score
-from seqko_cli.experiments.simulation.studies import STUDIES, Batch, batches_of
+from seqko_cli.experiments.planting import score
+from seqko_cli.experiments.studies import (
+    STUDIES,
+    Batch,
+    Experiment,
+    batches_of,
+    runs_table,
+    summarise,
+)
 from seqko_cli.options import Design, StudyName, StudyOptions
 
 

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from seqko_cli.errors import InputError
-from seqko_cli.experiments.diagnostics.calibration import Calibration
-from seqko_cli.experiments.diagnostics.planted import Plan
-from seqko_cli.experiments.simulation.planting import Shape, Truth
+from seqko_cli.experiments.calibration import Calibration, Plan
+from seqko_cli.experiments.planting import Shape, Truth
 from seqko_cli.glm.families import Gaussian
 
 

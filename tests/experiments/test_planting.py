@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from seqko_cli.experiments.simulation.planting import Shape, plant
+from seqko_cli.experiments.planting import Shape, plant
 from seqko_cli.glm.families import Gaussian
 from seqko_cli.prepare.encoding import continuous, factor
 

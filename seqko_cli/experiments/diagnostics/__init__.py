@@ -1,1 +1,0 @@
-"""Whether knockoffs can be trusted on a given table."""
