@@ -1,4 +1,4 @@
-"""`calibrate`: outcomes planted on the user's covariates, and the FDR and power over the repeats."""
+"""`calibrate`: outcomes planted on the user's covariates, and the FDR and power that they give."""
 
 import itertools
 from collections.abc import Iterator, Sequence
