@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Self
 
 from seqko_cli.errors import InputError
-from seqko_cli.matching import MAX_LIST_BYTES, decoded, find_label, finite_number
+from seqko_cli.matching import find_label, finite_number
+from seqko_cli.text import read_text
 from seqko_cli.wording import fold, labelled, quoted, quoted_list, restore
 
 _USAGE = "--labels takes a CSV with the columns variable and label, and optionally unit and value."
@@ -109,16 +110,11 @@ def read_glossary(path: Path | None, columns: Collection[str]) -> Glossary:
 
 def _rows(path: Path) -> list[dict[str, str]]:
     """As typed: here NA or a dash is a word like any other."""
+    text = read_text(path, "--labels", _USAGE)
+    separator = max(",;\t", key=text.partition("\n")[0].count)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     try:
-        with path.open("rb") as file:
-            text = decoded(file.read(MAX_LIST_BYTES))
-        separator = max(",;\t", key=text.partition("\n")[0].count)
-        reader = csv.reader(
-            io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True
-        )
         header, *rows = [[restore(cell.strip()) for cell in row] for row in reader if row] or [[]]
-    except OSError as error:
-        raise InputError(f"--labels: cannot read {path}: {error.strerror}.\n{_USAGE}") from error
     except csv.Error as error:
         raise InputError(f"--labels: {path} is no CSV file.\n{_USAGE}") from error
     header = [*map(fold, header)]

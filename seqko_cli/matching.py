@@ -1,6 +1,5 @@
 """Names and labels as users type them: in any case, and lists with commas, globs and @files."""
 
-import codecs
 import difflib
 import fnmatch
 import math
@@ -8,12 +7,12 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from pathlib import Path
 
 from seqko_cli.errors import InputError
+from seqko_cli.text import read_text
 from seqko_cli.wording import fold, quoted_list, restore
 
-MAX_LIST_BYTES = 10_000_000
+_LIST_USAGE = "After @, give a text file with one column name a line."
 _EXAMPLES = {"--cuts": "age=44,55", "--reference": "arm=Placebo", "--levels": "dose=low,mid,high"}
 _CODED = re.compile(r"(-?\d+) ?[:=] ?(.+)")  # as in '1:DECEASED'
 # Two opposites, each with its word first and then its other spellings.
@@ -121,7 +120,7 @@ class _Finder:
         most_commas = max((name.count(",") for name in self.names), default=0)
         for part in split_list(item, self.knows, most_commas):
             if part.strip().startswith("@") and not self.knows(part):
-                lines = _read_lines(part.strip()[1:], self.flag)
+                lines = read_text(part.strip()[1:], self.flag, _LIST_USAGE).splitlines()
                 yield from (line for line in lines if self.knows(line) or not _is_remark(line))
             elif part.strip():
                 yield part
@@ -139,28 +138,6 @@ class _Finder:
 
 def _is_remark(line: str) -> bool:
     return not line.strip() or line.lstrip().startswith("#")
-
-
-def _read_lines(path: str, flag: str) -> list[str]:
-    advice = "After @, give a text file with one column name a line."
-    try:
-        with Path(path).expanduser().open("rb") as file:
-            content = file.read(MAX_LIST_BYTES + 1)
-    except (OSError, RuntimeError) as error:
-        reason = getattr(error, "strerror", error)
-        raise InputError(f"{flag}: cannot read the list '{path}': {reason}.\n{advice}") from error
-    if len(content) > MAX_LIST_BYTES:
-        raise InputError(f"{flag}: '{path}' is too large to be a list of names.\n{advice}")
-    return decoded(content).splitlines()
-
-
-def decoded(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
 
 
 def label_parts(label: str) -> tuple[str, ...]:

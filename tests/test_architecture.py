@@ -23,6 +23,7 @@ SHARED = (
     "matching",
     "options",
     "runner",
+    "text",
     "wording",
 )
 # Each imports only from those before it.

@@ -50,7 +50,7 @@ def test_a_file_of_names(tmp_path, encoding):
         ("qqq", "The columns are 'age', 'lab_a'"),
         ("Id", "fits 'ID', 'id'"),
         ("vital_*", "no column matches 'vital_"),
-        ("@absent.txt", "cannot read the list 'absent.txt'"),
+        ("@absent.txt", "cannot read absent.txt.*After @"),
     ],
 )
 def test_errors_name_the_flag_and_the_way_out(item, message):

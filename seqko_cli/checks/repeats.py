@@ -51,7 +51,7 @@ def repeated_subjects(prepared: Prepared) -> list[Finding]:
     if suspects:
         likeliest = max(suspects, key=lambda each: (each.is_named, each.count))
         subjects = Partition.of(comparable(table.columns[likeliest.name])[rows])
-        text = likeliest.warning(
+        text = likeliest.described(
             layers_of(table, rows, subjects, roles), is_timed=bool(roles.event)
         )
         return [Finding(text, is_warning=True, code="repeated-subjects", columns=(likeliest.name,))]
@@ -76,7 +76,7 @@ class _Suspect:
     constant: int
     varying: list[str]
 
-    def warning(self, layers: Layers | None, *, is_timed: bool) -> str:
+    def described(self, layers: Layers | None, *, is_timed: bool) -> str:
         option = flag_with("--subject", self.name)
         if self.varying:
             option += (

@@ -12,6 +12,7 @@ import typer
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding, announce
 from seqko_cli.options import GeneratorName, Invocation, KnockoffOptions, implied_defaults
+from seqko_cli.text import read_text
 from seqko_cli.wording import shell_word
 
 # These change what is shown or where options come from, never a result.
@@ -24,7 +25,7 @@ _METHOD = (
     *(field.name for field in fields(KnockoffOptions)),
 )
 OTHER_RATES = ("pfer", "kfwer", "level", "share")
-_MAX_BYTES = 16 * 2**20
+_USAGE = 'Write a line for each option, such as outcome = "acr20" or fdr = 0.1.'
 
 
 def invocation_of(context: typer.Context) -> Invocation:
@@ -107,21 +108,11 @@ def load_config(context: typer.Context, path: Path | None) -> Path | None:
 def _read(path: Path) -> dict[str, Any]:
     import tomllib
 
+    text = read_text(path, "--config", _USAGE, "utf-8")  # as TOML demands
     try:
-        with path.open("rb") as file:
-            content = file.read(_MAX_BYTES + 1)
-        if len(content) > _MAX_BYTES:
-            raise InputError(f"{path} is over {_MAX_BYTES >> 20} MB, too large for a config file.")
-        return tomllib.loads(content.decode("utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"cannot read the config file {path}: {error.strerror}.") from error
-    except UnicodeDecodeError as error:
-        raise InputError(f"the config file {path} is not UTF-8 text. Save it as UTF-8.") from error
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"the config file {path} is not valid TOML: {error}.\n"
-            'Write a line for each option, such as outcome = "acr20" or fdr = 0.1.'
-        ) from error
+        raise InputError(f"the config file {path} is not valid TOML: {error}.\n{_USAGE}") from error
 
 
 def _parameters(command: Any) -> dict[str, Any]:

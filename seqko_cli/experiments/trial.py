@@ -173,9 +173,9 @@ def latent_score(
     loadings: Loadings, traits: Mapping[str, Floats], rng: np.random.Generator
 ) -> Floats:
     """A standard normal score with the given correlations to the traits."""
-    own = np.sqrt(1 - sum(loading**2 for loading in loadings.values()))
+    unique = np.sqrt(1 - sum(loading**2 for loading in loadings.values()))
     shared = sum(loading * traits[trait] for trait, loading in loadings.items())
-    return shared + own * rng.standard_normal(PATIENTS)
+    return shared + unique * rng.standard_normal(PATIENTS)
 
 
 def cut(score: Floats, shares: Mapping[str, float]) -> Ints:
