@@ -143,7 +143,7 @@ class RawColumn:
         cells = self.cells
         assert isinstance(cells, Cells)
         markers = {""} if self.has_stored_levels else MARKERS - self.real_markers
-        is_error = [not self.has_stored_levels and _is_error_value(text) for text in cells.texts]
+        is_error = [not self.has_stored_levels and is_error_value(text) for text in cells.texts]
         errors = int(cells.counts[is_error].sum()) if any(is_error) else 0
         pairs = zip(cells.texts, is_error, strict=True)
         cells = cells.without([error or text in markers for text, error in pairs])
@@ -190,7 +190,7 @@ def are_booleans(texts: Sequence[str]) -> bool:
     return bool(texts) and all(text.lower() in ("true", "false") for text in texts)
 
 
-def _is_error_value(text: str) -> bool:
+def is_error_value(text: str) -> bool:
     return text.startswith(("#", "E")) and bool(_ERROR_VALUE.fullmatch(text))
 
 

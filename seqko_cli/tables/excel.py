@@ -1,12 +1,18 @@
-"""Excel and OpenDocument workbooks, read by calamine."""
+"""Excel and OpenDocument workbooks.
+
+python-calamine gives the cells with their types, and the merged ranges. But it makes a blank of a
+formula that failed, which a flag would take for "no". So fastexcel is asked where those are.
+"""
 
 import io
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
-from xml.etree import ElementTree
+from itertools import product
+from xml.etree.ElementTree import Element, fromstring
 
+import fastexcel
 import numpy as np
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -20,27 +26,20 @@ from seqko_cli.tables.header import SAMPLE_ROWS, find_header, layout_findings, r
 from seqko_cli.tables.numerals import Cell
 from seqko_cli.wording import quoted, quoted_list, spell
 
-_ERROR_TYPE = re.compile(rb'(<(?:\w+:)?c [^>]*\bt=)"e"')
+_ERROR_VALUES = {"NA": "#N/A", "Div0": "#DIV/0!", "Name": "#NAME?"}
 _DAY_ZERO = datetime(1899, 12, 31)
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
 
-_Corners = tuple[tuple[int, int], tuple[int, int]]
+_Grid = list[list[Cell]]
+_Merge = tuple[range, range]  # rows and columns
 
 
 def read(source: Source, options: ReadOptions) -> Contents:
-    workbook = CalamineWorkbook.from_filelike(_with_errors_as_text(source.data))
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(source.data))
     sheet = _choose_sheet(source.name, workbook, options.sheet)
     check_shape(source.name, sheet.height, sheet.width)
-    # The grid starts at the first row of the sheet, but at the first column that is in use.
-    top, left = sheet.start or (0, 0)
-    grid: list[list[Cell]] = [[""] * sheet.width for _ in range(top)]
-    grid += ([*map(_cell, row)] for row in sheet.to_python())
-    corners = sheet.merged_cell_ranges or _open_document_merges(source.data, sheet.name)
-    merges = [
-        (range(len(grid))[up : down + 1], range(sheet.width)[first - left : last + 1 - left])
-        for (up, first), (down, last) in corners
-        if up < len(grid) and first >= left
-    ]
+    grid, merges = _grid_and_merges(source.data, sheet)
     for rows, columns in merges:
         _fill(grid, rows, columns[:1])
 
@@ -96,6 +95,32 @@ def _choose_sheet(file: str, workbook: CalamineWorkbook, chosen: str | None) -> 
     )
 
 
+def _grid_and_merges(data: bytes, sheet: CalamineSheet) -> tuple[_Grid, list[_Merge]]:
+    """The grid starts at the first row of the sheet, but at the first column that is in use."""
+    top, left = sheet.start or (0, 0)
+    grid: _Grid = [[""] * sheet.width for _ in range(top)]
+    grid += ([*map(_cell, row)] for row in sheet.to_python())
+
+    def area(row: int, column: int, height: int, width: int) -> _Merge:
+        rows = range(len(grid))[row : row + height]
+        return rows, range(sheet.width)[column - left :][:width] if column >= left else range(0)
+
+    corners = sheet.merged_cell_ranges or []
+    merges = [area(i, j, down + 1 - i, right + 1 - j) for (i, j), (down, right) in corners]
+    for i, j, text in _failed_formulas(data, sheet.name) if any("" in row for row in grid) else ():
+        grid[i][j] = text
+    # Neither library knows the merges of OpenDocument, nor the formulas that failed in LibreOffice.
+    for i, j, row, cell in _open_document_cells(data, sheet.name):
+        spans = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
+        if spans != (1, 1):
+            merges.append(area(i, j, *spans))
+        if cell.get(f"{_CALC}value-type") == "error":
+            repeats = _count(row, "rows-repeated"), _count(cell, "columns-repeated")
+            for down, across in product(*area(i, j, *repeats)):
+                grid[down][across] = cell.findtext("{*}p", "")
+    return grid, [merge for merge in merges if all(merge)]
+
+
 def _cell(stored: object) -> Cell:
     match stored:
         case str():
@@ -112,7 +137,7 @@ def _cell(stored: object) -> Cell:
     return str(stored)
 
 
-def _fill(grid: list[list[Cell]], rows: range, columns: range) -> None:
+def _fill(grid: _Grid, rows: range, columns: range) -> None:
     """A merged cell gives its value to every cell that it covers."""
     for row in rows:
         for column in columns:
@@ -125,44 +150,35 @@ def _column(name: str, cells: Sequence[Cell], markers: frozenset[str]) -> RawCol
     return RawColumn(name, Numbers(np.array([np.nan if c in markers else c for c in cells])))
 
 
-def _with_errors_as_text(data: bytes) -> io.BytesIO:
-    """calamine makes a blank of a formula that failed. Typed as text, #DIV/0! comes through."""
-    parts = _parts(data, "xl/worksheets/")
-    if not any(b't="e"' in part for part in parts.values()):
-        return io.BytesIO(data)
-    retyped = io.BytesIO()
-    with zipfile.ZipFile(retyped, "w") as archive:
-        for name, part in _parts(data, "").items():
-            archive.writestr(name, _ERROR_TYPE.sub(rb'\1"str"', part) if name in parts else part)
-    retyped.seek(0)
-    return retyped
+def _failed_formulas(data: bytes, name: str) -> Iterator[tuple[int, int, str]]:
+    """The place of each in the grid, and its error value."""
+    sheet = fastexcel.read_excel(data).load_sheet(
+        name, header_row=None, skip_rows=0, dtypes="string"
+    )
+    errors = sheet.to_arrow_with_errors()[1]
+    for error in errors.errors if errors else ():
+        if code := re.search(r"Error\((\w+)\)", error.detail):
+            yield *error.offset_position, _ERROR_VALUES.get(code[1], f"#{code[1].upper()}!")
 
 
-def _open_document_merges(data: bytes, name: str) -> Iterator[_Corners]:
-    """calamine knows those of Excel only."""
-
-    def count(element: ElementTree.Element, attribute: str) -> int:
-        return int(element.get(f"{_TABLE}number-{attribute}", "1"))
-
-    content = _parts(data, "content.xml").get("content.xml", b"")
-    if b"-spanned" not in content:
+def _open_document_cells(data: bytes, name: str) -> Iterator[tuple[int, int, Element, Element]]:
+    """Each cell's row and column, and their elements. None unless some are merged or failed."""
+    if not data.startswith(b"PK"):
         return
-    tables = ElementTree.fromstring(content).iter(f"{_TABLE}table")
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        content = archive.read("content.xml") if "content.xml" in archive.namelist() else b""
+    if not re.search(b'-spanned|value-type="error"', content):
+        return
+    tables = fromstring(content).iter(f"{_TABLE}table")
     sheet = next(table for table in tables if table.get(f"{_TABLE}name") == name)
     top = 0
     for row in sheet.iter(f"{_TABLE}table-row"):
         left = 0
         for cell in row:
-            height, width = count(cell, "rows-spanned"), count(cell, "columns-spanned")
-            if height * width > 1:
-                yield (top, left), (top + height - 1, left + width - 1)
-            left += count(cell, "columns-repeated")
-        top += count(row, "rows-repeated")
+            yield top, left, row, cell
+            left += _count(cell, "columns-repeated")
+        top += _count(row, "rows-repeated")
 
 
-def _parts(data: bytes, prefix: str) -> dict[str, bytes]:
-    """The files of a workbook that is a zip archive, as all but .xls are."""
-    if not data.startswith(b"PK"):
-        return {}
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        return {name: archive.read(name) for name in archive.namelist() if name.startswith(prefix)}
+def _count(element: Element, attribute: str) -> int:
+    return int(element.get(f"{_TABLE}number-{attribute}", "1"))

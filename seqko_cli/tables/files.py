@@ -5,6 +5,7 @@ import faulthandler
 import gzip
 import importlib
 import io
+import math
 import os
 import pickle
 import re
@@ -15,6 +16,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -29,8 +31,7 @@ _CHUNK = 2**16  # Small enough that the allocator reuses the memory.
 _MOST_LAYERS = 3
 _WORKBOOK_PART = re.compile(r"xl/workbook\.|content\.xml$", re.IGNORECASE)
 _WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
-# How far text may be from prose. At its default, charset_normalizer refuses headers full of units.
-_MOST_MESS = 1.0
+_RUNS_JUDGED = 10_000
 _POLL_SECONDS = 0.02
 # Processor time, so that a busy machine does not make a sound file look damaged.
 _BASE_SECONDS = 20
@@ -86,37 +87,59 @@ def unpack(source: Source) -> Source:
 
 
 def to_utf8(source: Source, encoding: str | None) -> tuple[bytes, list[Finding]]:
-    """Text that is not UTF-8 must be UTF-16 or Windows-1252, unless its encoding is named."""
+    """Text that is not UTF-8 must be UTF-16, UTF-32 or Windows-1252, or have its encoding named."""
     data = source.data
-    has_zeros = b"\0" in data  # UTF-16 has one beside every digit, and other text has none.
-    if not (encoding or has_zeros) and data.isascii():
+    if not encoding and data.isascii() and b"\0" not in data:
         return data, []
-    # charset_normalizer is not asked about sound UTF-8: it takes some of that for UTF-16.
+    used = encoding or _encoding_of(data)
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(used).lstrip("\ufeff")
         if "\0" not in text:
-            return text.lstrip("\ufeff").encode(errors="replace"), []
+            findings = [] if encoding or used == "utf-8" else [_finding(source.name, used, text)]
+            return text.encode(errors="replace"), findings
         fault = data.index(b"\0")
     except UnicodeError as error:
         fault = getattr(error, "start", 0)
-    # Letters of UTF-8 before the fault show a damaged file, which Windows-1252 would garble.
-    if not encoding and (has_zeros or data[:fault].isascii()):
-        from charset_normalizer import from_bytes
-
-        candidates = _WIDE_ENCODINGS if has_zeros else ["cp1252"]
-        match = from_bytes(data, cp_isolation=candidates, threshold=_MOST_MESS).best()
-        if match and "\0" not in (text := str(match)) and re.search("[\r\n]", text):
-            return text.encode(errors="replace"), [_finding(source.name, match.encoding, text)]
     line = data.count(b"\n", 0, fault) + 1
     raise InputError(
-        f"line {line} of {source.name} is not valid {encoding or 'utf-8'} text.\n"
-        "Name the file's encoding, as in --encoding cp1252 or --encoding shift_jis, or correct the "
+        f"line {line} of {source.name} is not valid {used} text.\n"
+        "Name the file's encoding, as in --encoding cp1250 or --encoding shift_jis, or correct the "
         "line. If it is no text, export it as CSV, Parquet, Arrow, Excel, SAS, SPSS or Stata."
     )
 
 
+def _encoding_of(data: bytes) -> str:
+    """UTF-8 if no other is plain, so that decoding finds the first line that needs a look."""
+    if b"\0" in data:  # UTF-16 has one beside every digit, and other text has none.
+        from charset_normalizer import from_bytes
+
+        # A header full of units is no prose, so the line ends decide, and not its measure of mess.
+        matches = from_bytes(data, cp_isolation=_WIDE_ENCODINGS, threshold=math.inf)
+        return next((m.encoding for m in matches if _are_lines(str(m))), "utf-8")
+    return "cp1252" if _is_western(data) else "utf-8"
+
+
+def _are_lines(text: str) -> bool:
+    return "\0" not in text and ("\n" in text or "\r" in text)
+
+
+def _is_western(data: bytes) -> bool:
+    """Whether the bytes beyond ASCII are not UTF-8, and stand singly, as accents and symbols do.
+
+    In other scripts they make whole words. A table has too little prose for charset_normalizer.
+    """
+    text = data.decode(errors="ignore")
+    faulty = len(data) - len(text.encode())
+    sound = len(text) - len(text.encode("ascii", errors="ignore"))
+    if sound >= faulty or text.startswith("\ufeff"):
+        return False
+    runs = {run[0] for run in islice(re.finditer(rb"[\x80-\xff]+", data), _RUNS_JUDGED)}
+    words = [run for run in runs if len(run) >= 4 and len(set(run)) > 2]
+    return 3 * sum(map(len, words)) < sum(map(len, runs))
+
+
 def _finding(file: str, encoding: str, text: str) -> Finding:
-    if encoding in _WIDE_ENCODINGS:
+    if encoding != "cp1252":
         return Finding(f"Read {file} as {encoding.upper().replace('_', '-')} text.")
     word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[:_CHUNK])
     return Finding(

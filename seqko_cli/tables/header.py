@@ -27,6 +27,7 @@ _COLUMNS_JUDGED = 100
 _VALUES_JUDGED = 20  # to tell whether a column holds numbers
 _ROWS_TO_FIRST_NUMBER = 6
 _FEWEST_FOR_A_FACTOR = 10
+_FOREIGN_TO_FAMILIAR = 4  # A few labels look like data: the unit 1, a year, or "<5" as a range.
 _NO_ANSWER = re.compile(
     r"n\.?d\.?|unk(nown)?|refused|missing|not (done|known|available|asked)|don'?t know|\?+",
     re.IGNORECASE,
@@ -178,28 +179,30 @@ def _count_further_rows(first_row: Row, below: Sequence[Row], na: Sequence[str])
 
 
 def _describes_columns(row: Row, below: Sequence[Row]) -> bool:
-    """Whether no cell of the row could be data, and some are foreign to their columns."""
+    """Whether the row's cells are foreign to their columns, and hardly any could be data."""
     body = [other for other in below if not is_blank(other)]
     if row and _REFERENCE_RANGE.fullmatch(row[0].strip()) and not _has_numeral(row):
         return not any(other[0] == row[0] for other in body)
-    over_numbers = over_levels = 0
+    foreign = familiar = 0.0
     for position, cell in enumerate(map(str.strip, row[:_COLUMNS_JUDGED])):
+        if _FOREIGN_TO_FAMILIAR * familiar > len(row):
+            return False
         if is_missing_number(cell):
             continue
-        if _is_number(cell) or are_dates([cell]):
-            return False
         column = [other[position].strip() for other in body if position < len(other)]
         values = [value for value in column if not is_missing_number(value)]
-        if cell in values[_MOST_FURTHER_ROWS:]:
-            return False
         sample = values[:_VALUES_JUDGED]
         if 2 * sum(map(_is_number, sample)) > len(sample):
-            over_numbers += 1
-        elif cell in values or _is_usual(cell, values):
+            could_be_data = _is_number(cell) or cell in values[_MOST_FURTHER_ROWS:]
+            familiar += could_be_data
+            foreign += not could_be_data
+        elif _is_usual(cell, values):
             return False
+        elif cell in values or _is_number(cell) or are_dates([cell]):
+            familiar += 1
         elif len(values) >= _FEWEST_FOR_A_FACTOR and 3 * len(set(values)) <= len(values):
-            over_levels += 1
-    return len(row) > 1 and (over_numbers > 0 or over_levels >= 3)  # One may be a rare level.
+            foreign += 0.4  # It may also be a rare level, so it takes three.
+    return len(row) > 1 and foreign >= max(1, _FOREIGN_TO_FAMILIAR * familiar)
 
 
 def _is_number(cell: str) -> bool:

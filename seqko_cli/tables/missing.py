@@ -13,7 +13,7 @@ import numpy as np
 
 from seqko_cli.data import Floats
 from seqko_cli.findings import Finding
-from seqko_cli.tables.cells import MARKERS, Cells, Numbers, RawColumn, trimmed
+from seqko_cli.tables.cells import MARKERS, Cells, Numbers, RawColumn, is_error_value, trimmed
 from seqko_cli.tables.columns import TextColumn, TypedColumn
 from seqko_cli.tables.notations import Notation, split_notations
 from seqko_cli.tables.numerals import COMMA, POINT, Cell, Numerals, is_numeral
@@ -106,7 +106,7 @@ def as_flag(raw: RawColumn, blanked: RawColumn) -> RawColumn | None:
             return None
         is_blank = raw.cells.by_row([not text for text in raw.cells.texts], missing=True)
     cells = cells.in_use()
-    cells = cells.recoded([None if text in MARKERS else text for text in cells.texts])
+    cells = cells.recoded([None if t in MARKERS or is_error_value(t) else t for t in cells.texts])
     opposites = {_FLAGS.get(text.casefold()) for text in cells.texts}
     no = opposites.pop() if len(opposites) == 1 else None
     if no is None or not is_blank.any():

@@ -28,7 +28,7 @@ from seqko_cli.tables.files import (
 )
 from seqko_cli.tables.missing import as_flag, blank_out, keep_markers
 from seqko_cli.tables.rows import check_rows_kept, chosen_rows, summary_rows
-from seqko_cli.tables.table import Fault, Reading, Table
+from seqko_cli.tables.table import Fault, Reading, Readings, Table
 from seqko_cli.wording import by_reason, counted, fold, quoted, quoted_list, spell
 
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
@@ -146,8 +146,8 @@ def _interpret(file: str, contents: Contents, options: ReadOptions, is_recorded:
             *number_findings(columns),
         ),
         readings={
-            c.name: {Reading.FLAG: quoted_list(c.labels().names)} if c.name in flags else c.readings
-            for c in columns
+            column.name: _flag_readings(column, raw) if column.name in flags else column.readings
+            for column, raw in zip(columns, blanked, strict=True)
         },
         faults=named.faults,
         variable_labels={raw.name: raw.label for raw in raws if raw.label not in ("", raw.name)},
@@ -156,6 +156,13 @@ def _interpret(file: str, contents: Contents, options: ReadOptions, is_recorded:
         row_names=row_names,
         chosen=None if chosen is None else np.flatnonzero(chosen),
     )
+
+
+def _flag_readings(flag: TypedColumn, raw: RawColumn) -> Readings:
+    readings = {Reading.FLAG: quoted_list(flag.labels().names)}
+    if isinstance(raw.cells, Cells) and raw.parsed.error_values:
+        readings[Reading.ERROR_VALUE] = counted(raw.parsed.error_values, "cell")
+    return readings
 
 
 def _value_labels(raw: RawColumn) -> Mapping[str, str]:

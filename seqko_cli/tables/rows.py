@@ -6,9 +6,11 @@ numbers are statistics of the other rows, to the digits given.
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from functools import cache, partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -31,7 +33,7 @@ _OTHER_STATISTIC = (
     r"|max(imum)?|range|q[13]|iqr|count|n|overall|all|media|totaal|totale|somme|suma"
 )
 _REMARK = r"([ :(±].*)?"  # as in 'Mean (SD)'
-_LABEL = re.compile(rf"(.* )?({_TOTAL_OR_MEAN}|{_OTHER_STATISTIC}){_REMARK}", re.IGNORECASE)
+_LABEL = re.compile(rf"(.* )?(?P<word>{_TOTAL_OR_MEAN}|{_OTHER_STATISTIC}){_REMARK}", re.IGNORECASE)
 _CLEAR_LABEL = re.compile(rf"({_TOTAL_OR_MEAN}){_REMARK}|.* (total|mean|average)", re.IGNORECASE)
 _BARE_LABEL = re.compile(rf"({_TOTAL_OR_MEAN}):?", re.IGNORECASE)
 _NUMBERED = re.compile(r"\d(?![\d.]*\s?%)")  # as an identifier is, and '95% CI' is not
@@ -43,6 +45,7 @@ _MOST_SUBTOTALS = 300
 _FEWEST_ROWS = 2
 _QUICK_TO_SORT = 20_000
 _RARE = 0.05  # The share of a column's rows that may hold a value, if a fit to it is to count.
+_VERY_RARE = 1e-3
 _MISSING = -1  # as a code of labels
 
 
@@ -169,7 +172,8 @@ def summary_rows(columns: Sequence[TypedColumn], count: int) -> tuple[list[int],
     """Subtotals, the summaries under the data, and those above them."""
     table = _Rows(columns)
     with np.errstate(all="ignore"):
-        found = max((_subtotals(table, cells) for cells in table.cells[:3]), key=len, default=[])
+        tries = (_subtotals(table, c, rows) for c in table.cells[:3] for rows in _rows_by_label(c))
+        found = max(tries, key=len, default=[])
         found += _run_at_end(table, np.delete(np.arange(count), found), is_footer=True)
         found += _run_at_end(table, np.delete(np.arange(count), found)[::-1], is_footer=False)
     if not found:
@@ -208,36 +212,43 @@ def check_rows_kept(columns: Sequence[TypedColumn], count: int) -> list[Finding]
     return [Finding(f"Row {problem} It counts as data. {advice}", is_warning=True)]
 
 
-def _subtotals(table: _Rows, cells: Cells) -> list[int]:
-    """The rows called a total or a mean in `cells`, if each is that of the block above it.
+def _rows_by_label(cells: Cells) -> Iterator[list[int]]:
+    """For each word such as 'total' that a few rows have, those rows."""
+    codes = defaultdict(list)
+    for code, text in enumerate(cells.texts):
+        if label := _LABEL.fullmatch(text):
+            codes[label["word"]].append(code)
+    for each in codes.values():
+        if 1 < cells.counts[each].sum() <= min(_MOST_SUBTOTALS, len(cells) / 3):
+            yield np.flatnonzero(np.isin(cells.codes, each)).tolist()
 
-    A level called Total fits now and then by chance, but not in every block to the table's end.
+
+def _subtotals(table: _Rows, cells: Cells, starts: list[int]) -> list[int]:
+    """Those of `starts` that summarise the block above them, if nearly all do.
+
+    A level called Total fits now and then by chance, but not in block after block.
     """
-    starts = _called_total(cells).tolist()
-    most = min(_MOST_SUBTOTALS, len(cells) / 3)
-    if not 1 < len(starts) <= most or starts[-1] < len(cells) - _LONGEST_RUN:
-        return []
+
+    def may_follow(row: int) -> bool:  # as 'SD' does 'Mean'
+        is_few = row < len(cells) and cells.counts[cells.codes[row]] <= len(starts) + 1
+        return bool(is_few and _LABEL.fullmatch(cells.text_at(row)))
+
+    def is_unusual(row: int) -> bool:  # In a short block, any value is rare.
+        pairs = table.numbers(row, np.delete(np.arange(len(cells)), starts))
+        return any(_is_near(number, others).mean() <= _RARE for number, others in pairs)
+
     found: list[int] = []
-    blocks = top = 0
+    shown = top = 0
     for start in starts:
         block = np.arange(top, start)
-        top = max(top, start + 1)
-        if len(block) < _FEWEST_ROWS:
-            continue  # A grand total has no block of its own.
-        if not _shows_itself(table, start, block):
-            return []
-        blocks += 1
-        found.append(start)
-        # Others may follow, as 'SD' does 'Mean'.
-        while (
-            top < len(cells) and _LABEL.fullmatch(cells.text_at(top)) and _fits(table, top, block)
-        ):
-            found.append(top)
-            top += 1
-    # Below the last come only a grand total and footnotes.
-    rest = (row for row in range(top, len(cells)) if not table.label(row))
-    ends_table = not any(table.has_numbers(row) for row in rest)
-    return found if 2 * blocks >= max(len(starts), 4) and ends_table else []
+        run = [start, *takewhile(may_follow, range(start + 1, start + _LONGEST_RUN))]
+        top = run[-1] + 1
+        fitting = [row for row in run if _fits(table, row, block)]
+        shown += any(_shows_itself(table, row, block) and is_unusual(row) for row in fitting)
+        found += [row for row in fitting if row not in found]
+    # Two blocks will do only if they end the table, but for a grand total and footnotes.
+    ends_table = not any(table.has_numbers(row) for row in range(top, len(cells)))
+    return found if shown >= max(2 if ends_table else 3, 2 * len(starts) / 3) else []
 
 
 def _called_total(cells: Cells) -> Ints:
@@ -258,6 +269,7 @@ def _run_at_end(table: _Rows, rows: Ints, *, is_footer: bool) -> list[int]:
 def _are_summaries(table: _Rows, run: list[int], body: Ints, is_footer: bool) -> bool:
     """Whether every row of `run` fits, and one of them shows itself to be a summary."""
     is_shown = False
+    unlabelled = []
     for row in run:
         words = table.words(row)
         has_identifier = not table.label(row) and any(map(_NUMBERED.search, words))
@@ -268,16 +280,17 @@ def _are_summaries(table: _Rows, run: list[int], body: Ints, is_footer: bool) ->
         # An identifier marks a subject, even one whose values were filled in with the means.
         if not _fits(table, row, body) or (has_identifier and not _is_large(table, row, body)):
             return False
-        is_shown = is_shown or _shows_itself(table, row, body)
+        if not table.label(row):
+            unlabelled.append(row)  # Means and standard deviations show it together.
+        is_shown = is_shown or _shows_itself(table, row, body) or _are_rare(table, unlabelled, body)
     return is_shown
 
 
 def _fits(table: _Rows, row: int, body: Ints) -> bool:
     """Whether the row's numbers are statistics of `body`: all, or with a label two in three."""
     label = table.label(row)
-    words = [label] if label else table.words(row)
-    if any(c.text_at(row) in words and c.codes[row] in c.codes[body] for c in table.cells):
-        return False  # It has a level, as a subject does.
+    if _has_level(table, row, body):
+        return _is_count(table, row, body)  # 'N' may be both a level and a label.
     is_basic = not label and len(body) > _QUICK_TO_SORT
     fits = (_is_statistic(*pair, is_basic) for pair in table.numbers(row, body))
     if not label:
@@ -286,21 +299,44 @@ def _fits(table: _Rows, row: int, body: Ints) -> bool:
     return 3 * sum(each) >= 2 * len(each) > 0
 
 
+def _has_level(table: _Rows, row: int, body: Ints) -> bool:
+    """As a subject does. Beside a label, only that counts: 'North', 'Total'."""
+    words = [label] if (label := table.label(row)) else table.words(row)
+    return any(c.text_at(row) in words and c.codes[row] in c.codes[body] for c in table.cells)
+
+
 def _shows_itself(table: _Rows, row: int, body: Ints) -> bool:
-    """Whether a row fits as a subject's would not. The clearer its label, the less that takes."""
+    """Whether a row that fits does so as a subject's would not. A clear label lowers the bar."""
     label = table.label(row)
+    if not label:
+        shares = _shares(table, [row], body)
+        return len(body) > 3 and min(shares, default=1) <= _RARE and _is_large(table, row, body)
+    if _is_count(table, row, body):
+        unseen = sum(number not in others for number, others in table.numbers(row, body))
+        return unseen >= 2 or not _has_level(table, row, body)
     is_clear = bool(_CLEAR_LABEL.fullmatch(label))
-    is_rare = {
-        number: np.count_nonzero(_is_near(number, others)) <= _RARE * len(others)
-        for number, others in table.numbers(row, body)
-        if _is_statistic(number, others, is_basic=is_clear or not label)
-    }
-    rare = int(sum(is_rare.values()))
-    if label:
-        is_enough = rare >= 1 and (is_clear or len(is_rare) >= 2)
-    else:
-        is_enough = rare >= 3 or (rare >= 1 and len(body) > 3 and _is_large(table, row, body))
-    return is_enough and _fits(table, row, body)
+    shares = _shares(table, [row], body, is_basic=is_clear)
+    return len(shares) >= (1 if is_clear else 2) and min(shares) <= _RARE
+
+
+def _are_rare(table: _Rows, rows: list[int], body: Ints) -> bool:
+    """Without a label it takes three statistics that few subjects have, or two that none has."""
+    shares = np.array(_shares(table, rows, body))
+    is_long = len(body) * _VERY_RARE >= 1
+    return bool((shares <= _RARE).sum() >= 3 or (is_long and (shares <= _VERY_RARE).sum() >= 2))
+
+
+def _shares(table: _Rows, rows: list[int], body: Ints, is_basic: bool = True) -> list[float]:
+    """For each statistic in `rows`, the share of `body` with that value. A repeat counts once."""
+    pairs = (pair for row in rows for pair in table.numbers(row, body))
+    shares = {n: _is_near(n, each).mean() for n, each in pairs if _is_statistic(n, each, is_basic)}
+    return [*shares.values()]
+
+
+def _is_count(table: _Rows, row: int, body: Ints) -> bool:
+    """Whether the row has a label, and in two columns or more nothing but the number of values."""
+    are_counts = [n == len(others) >= _FEWEST_ROWS for n, others in table.numbers(row, body)]
+    return bool(table.label(row)) and len(are_counts) >= 2 and all(are_counts)
 
 
 def _is_large(table: _Rows, row: int, body: Ints) -> bool:

@@ -1,17 +1,23 @@
 import datetime
 import gzip
+import io
+import struct
+import zipfile
 from decimal import Decimal
+from xml.sax.saxutils import escape
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+import xlwt
 
 from seqko_cli.errors import InputError
-from seqko_cli.tables.table import Kind
+from seqko_cli.tables.table import Kind, Reading
 
 pytestmark = pytest.mark.usefixtures("in_process")
+ERROR_CODES = {"#DIV/0!": 0x07, "#REF!": 0x17, "#N/A": 0x2A}
 
 
 def kinds(table):
@@ -183,6 +189,91 @@ def test_single_precision_and_decimals_are_the_nearest_doubles(read, save, value
     assert found == {"a": [float(str(each)) for each in single], "b": [*map(float, decimals)]}
 
 
-def test_a_failed_lookup_is_no_blank_of_a_flag(read, workbook, values):
-    table = read(workbook(Data=[["age", "flag"], [61, "Y"], [47, "#N/A"], [75]]))
-    assert values(table)["flag"] == ["Y", None, "N"]
+def failed_xls(rows):
+    book, stream = xlwt.Workbook(), io.BytesIO()
+    sheet = book.add_sheet("data")
+    for i, j, cell in placed(rows):
+        if cell in ERROR_CODES:
+            sheet.row(i).set_cell_error(j, ERROR_CODES[cell])
+        else:
+            sheet.write(i, j, cell)
+    book.save(stream)
+    return stream.getvalue()
+
+
+def failed_xlsb(rows):
+    """No library writes this format. These are the fewest records that hold a sheet."""
+
+    def record(kind, body=b""):
+        head = [kind] if kind < 128 else [kind & 127 | 128, kind >> 7]
+        return bytes([*head, len(body)]) + body
+
+    def wide(text):
+        return struct.pack("<I", len(text)) + text.encode("utf-16-le")
+
+    sheet = record(129) + record(148, struct.pack("<4I", 0, len(rows), 0, 9)) + record(145)
+    for i, j, cell in placed(rows):
+        sheet += record(0, struct.pack("<I13x", i))
+        place = struct.pack("<I4x", j)
+        if cell in ERROR_CODES:
+            sheet += record(3, place + bytes([ERROR_CODES[cell]]))
+        elif isinstance(cell, str):
+            sheet += record(6, place + wide(cell))
+        else:
+            sheet += record(5, place + struct.pack("<d", cell))
+    book = record(156, bytes(8) + wide("r1") + wide("data")) + record(144) + record(132)
+    link = '<Relationships><Relationship Id="{}" Type="{}" Target="{}"/></Relationships>'
+    kinds = "http://schemas.openxmlformats.org/officeDocument/2006/relationships/"
+    parts = {
+        "_rels/.rels": link.format("r0", f"{kinds}officeDocument", "xl/workbook.bin"),
+        "xl/workbook.bin": book,
+        "xl/_rels/workbook.bin.rels": link.format("r1", f"{kinds}worksheet", "worksheets/1.bin"),
+        "xl/worksheets/1.bin": sheet + record(146),
+    }
+    return zipped(parts)
+
+
+def failed_ods(rows):
+    """As LibreOffice saves it: the value is empty, and only its own attribute says why."""
+
+    def element(cell):
+        kind = f'"float" office:value="{cell}"' if isinstance(cell, int | float) else '"string"'
+        if cell in ERROR_CODES:
+            kind += ' office:string-value="" calcext:value-type="error"'
+        inside = f"office:value-type={kind}><text:p>{escape(str(cell))}</text:p>" if cell else ">"
+        return f"<table:table-cell {inside}</table:table-cell>"
+
+    spaces = {n: f"oasis:names:tc:opendocument:xmlns:{n}" for n in ("office", "table", "text")}
+    spaces["calcext"] = "org:documentfoundation:names:experimental:calc:xmlns:calcext"
+    declared = " ".join(f'xmlns:{name}="urn:{urn}:1.0"' for name, urn in spaces.items())
+    body = "".join(f"<table:table-row>{''.join(map(element, r))}</table:table-row>" for r in rows)
+    table = f'<table:table table:name="data">{body}</table:table>'
+    parts = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest/>",
+        "content.xml": f"<office:document-content {declared}>{table}</office:document-content>",
+    }
+    return zipped(parts)
+
+
+def placed(rows):
+    return [(i, j, c) for i, row in enumerate(rows) for j, c in enumerate(row) if c is not None]
+
+
+def zipped(parts):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, part)
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize("format", ["xlsx", "xls", "xlsb", "ods"])
+def test_a_failed_formula_is_no_blank_of_a_flag(read, workbook, values, format):
+    rows = [["age", "flag"], [72.6, "Y"], ["#DIV/0!", "#N/A"], ["47.5", None], [75, "#REF!"]]
+    rows = [[None], *([None, *row] for row in rows)]
+    writers = {"xls": failed_xls, "xlsb": failed_xlsb, "ods": failed_ods}
+    table = read(writers[format](rows) if format in writers else workbook(data=rows))
+    assert values(table) == {"age": [72.6, None, 47.5, 75], "flag": ["Y", None, "N", None]}
+    assert table.readings["age"] == {Reading.ERROR_VALUE: "1 cell"}
+    assert table.readings["flag"][Reading.ERROR_VALUE] == "1 cell"

@@ -49,6 +49,13 @@ def test_comments_labels_and_units_are_skipped(read, values, said, frame, parts)
     assert "Skipped" in said(table) and not any(finding.is_warning for finding in table.findings)
 
 
+@pytest.mark.parametrize("odd", ["1", "2020", "<5", "31.01.2020"])
+def test_one_label_in_five_may_look_like_data(read, values, frame, odd):
+    data = frame.assign(ratio=frame["age"] / 2)
+    table = read(lines(data, under=f",%,10^9/L,0-10,kg,{odd}\n"))
+    assert values(table) == data.to_dict("list")
+
+
 def test_a_header_may_itself_start_with_a_hash(read, frame):
     assert [*read("##a\n" * 20 + "#" + lines(frame)).columns][:2] == ["#id", "age"]
 
@@ -184,6 +191,49 @@ def test_a_total_on_top_and_subtotals_between(read, values, frame):
     first = lines(frame[:15], after=line("North total", x[:15].sum()))
     second = lines(frame[15:], after=line("South total", x[15:].sum()) + line("Total", x.sum()))
     assert values(read(first + second.split("\n", 1)[1])) == frame.to_dict("list")
+
+
+def with_arms(frame):
+    return frame.assign(id=["A", "B", "N", "A"] * (ROWS // 4))
+
+
+@pytest.mark.parametrize("order", [["N", "Mean", "Median"], ["Mean", "N"], ["N"]])
+def test_a_count_called_n_under_a_level_called_n(read, values, frame, order):
+    x = frame.iloc[:, 1:3]
+    statistics = {"N": x.count(), "Mean": x.mean(), "Median": x.median()}
+    data = with_arms(frame).iloc[:, :3]
+    footer = "".join(line(label, statistics[label], 2) for label in order)
+    assert values(read(lines(data, after=footer))) == data.to_dict("list")
+
+
+def test_a_patient_of_level_n_stays_above_a_footer(read, values, frame):
+    data = with_arms(frame)
+    data.iloc[-1] = ["N", *data.iloc[:-1, 1:].mean().round(1)]
+    footer = line("Mean", data.iloc[:, 1:].mean())
+    assert values(read(lines(data, after=footer))) == data.to_dict("list")
+
+
+@pytest.mark.parametrize(("rows", "statistics"), [(60, ["mean", "std"]), (2000, ["mean"])])
+def test_unlabelled_summaries_of_two_columns(read, values, rows, statistics):
+    x = pd.DataFrame(np.random.default_rng(0).normal([60, 80], 9, (rows, 2)).round(1))
+    data = x.add_prefix("x")
+    footer = data.agg(statistics).round(3).to_csv(index=False, header=False)
+    assert values(read(lines(data, after=footer))) == data.to_dict("list")
+
+
+@pytest.mark.parametrize("blocks", [4, 3])  # The last block may have none.
+@pytest.mark.parametrize(
+    "statistics", [{"Somme": "sum"}, {"Median": "median"}, {"n": "count", "Mean": "mean"}]
+)
+def test_subtotals_by_any_name(read, values, frame, statistics, blocks):
+    data = with_arms(frame)
+    content = lines(data[:0])
+    for block in range(4):
+        rows = data[10 * block : 10 * block + 10]
+        content += rows.to_csv(index=False, header=False)
+        for label, name in statistics.items() if block < blocks else ():
+            content += line(label, rows.iloc[:, 1:].agg(name), 2)
+    assert values(read(content)) == data.to_dict("list")
 
 
 def test_a_summary_counts_the_codes_that_na_removes(read, frame):

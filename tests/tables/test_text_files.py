@@ -133,12 +133,27 @@ def test_a_header_that_looks_like_a_zlib_stream(read, values):
     [
         ("возраст,город\n61,Москва и область\n47,Новосибирск\n50,Нижний Новгород\n", "cp1251"),
         ("年齢,都市\n61,東京\n47,大阪\n", "shift_jis"),
+        ("年龄,x\n61,1.5\n47,2.5\n", "gbk"),
+        ("id;ηλικία\n1;61\n2;47\n", "cp1253"),
     ],
 )
 def test_other_code_pages_need_their_name(read, values, text, encoding):
     with pytest.raises(InputError, match="--encoding"):
         read(text.encode(encoding))
     assert values(read(text.encode(encoding), encoding=encoding)) == values(read(text))
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("name", ["‰", "½", "×10³/µl", "————", "töööö", "„groß“", "«\xa0oui\xa0»"])
+def test_western_symbols_are_read_in_the_smallest_file(read, values, name, encoding):
+    table = read(f"{name};µg;°C\n1;2;3\n".encode(encoding))
+    assert values(table) == {name: [1], "µg": [2], "°C": [3]}
+
+
+@pytest.mark.parametrize("data", [b"a,b\n\xff,1\nZ\xc3\xbcrich,2\n", b"\xef\xbb\xbfa\n\xe4x\xfc\n"])
+def test_damaged_utf8_is_not_garbled(read, data):
+    with pytest.raises(InputError, match=r"line 2 .* not valid utf-8"):
+        read(data)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "cp1252"])
