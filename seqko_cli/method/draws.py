@@ -52,10 +52,13 @@ class Knockoffs:
         imputer: Imputer,
         runner: Runner,
         inputs: object = None,
+        *,
+        is_large: bool = False,
     ) -> Generator[T, None, None]:
         """What `work` gives for each draw in turn, with random numbers from `stream`.
 
         With `inputs`, which is all that `work` and `imputer` add, the runner may save the results.
+        A result that `is_large`, as a draw itself is, is handed over by the batch, to save memory.
         """
         options = replace(self._options, copies=copies)
         if inputs is not None:
@@ -66,7 +69,10 @@ class Knockoffs:
             return _Task(self.source(copies, imputer, runner), work, self._seed, stream, draws)
 
         def block(position: int) -> int:
-            return position if self._stored else fitting_draw(options, draws.start + position)
+            if self._stored:
+                return position
+            b = draws[position]
+            return self.sampler(copies).batch_of(b).start if is_large else fitting_draw(options, b)
 
         memory = draw_memory(self.dataset, options, copies)
         return runner.stream(task, len(draws), "Draws", memory=memory, block=block, inputs=inputs)

@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, wait
 from contextlib import chdir, contextmanager
 from multiprocessing import connection
-from multiprocessing.synchronize import Barrier
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -31,7 +30,7 @@ _DIED = (
 )
 
 # A worker's state.
-_all_workers: Barrier
+_all_workers: threading.Barrier
 _task: Callable[[int], Any]
 
 
@@ -111,7 +110,7 @@ def _inherited_settings() -> Iterator[None]:
         os.environ.update(environment)
 
 
-def _set_up(all_workers: Barrier, modules: list[str]) -> None:
+def _set_up(all_workers: threading.Barrier, modules: list[str]) -> None:
     global _all_workers
     _all_workers = all_workers
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -4,14 +4,16 @@ import logging
 import sys
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
 from copy import copy
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, TypeVar
 
 from seqko_cli import machine
+from seqko_cli.findings import Finding, announce
 from seqko_cli.options import Progress, WorkerOptions
 from seqko_cli.parallel.checkpoint import Checkpoint
 from seqko_cli.runner import Runner, alone
@@ -76,16 +78,15 @@ class Workers(Runner):
             task = make_task()  # while the workers start
             self._start(len(to_do))  # Tuning may have used up memory.
             # Saved results are small. Others may be whole knockoffs, so few may wait their turn.
-            chunks = self._run(task, to_do, block, chunks_ahead=16 if checkpoint else 2)
-            with self._progress(label, count) as advance, closing(chunks):
-                advance(done := reused)
+            ahead = 16 if checkpoint else 2
+            with (
+                self._counting(label, count, reused) as finish,
+                closing(self._run(task, to_do, block, ahead, finish)) as chunks,
+            ):
                 for chunk, results in chunks:
-                    if self._pool:  # Its results come at once, which would distort the pace.
-                        advance(done := done + len(chunk))
-                    for result in _saving(checkpoint, chunk, results) if checkpoint else results:
-                        if not self._pool:
-                            advance(done := done + 1)
-                        yield result
+                    if checkpoint:
+                        checkpoint.save(chunk, results)
+                    yield from results
 
         with closing(new_results()) as new:
             for index in range(count):
@@ -96,29 +97,38 @@ class Workers(Runner):
         results: list[T] = []
         here = copy(task)  # so that what it caches is not sent to the workers
         began = time.process_time()
-        with self._progress(label, count) as advance:
-            advance(0)
-            while (done := len(results)) < count and not (self._pool and self._pool.is_ready()):
+        with self._counting(label, count) as finish:
+            while (done := len(results)) < count:
+                if self._pool and self._pool.is_ready():
+                    for _, finished in self._run(task, range(done, count), alone, count, finish):
+                        results += finished
+                    break
                 spent = time.process_time() - began
                 is_long = done and spent / done * (count - done) > _SECONDS_WORTH_WORKERS
                 if is_long and spent > _SECONDS_TO_JUDGE and not self._pool:
                     self._start(count - done)
                 results.append(here(done))
-                advance(len(results))
-            if done < count:
-                with closing(self._run(task, range(done, count), alone, count)) as chunks:
-                    for _, finished in chunks:
-                        results.extend(finished)
-                        advance(len(results))
+                finish(1)
         return results
 
     def in_order(self, steps: Sequence[T], label: str) -> Iterator[T]:
-        if not steps:
-            return
-        with self._progress(label, len(steps)) as advance:
-            for done, step in enumerate(steps):
-                advance(done)
-                yield step
+        if steps:
+            with self._counting(label, len(steps)) as finish:
+                for step in steps:
+                    yield step
+                    finish(1)
+
+    @contextmanager
+    def _counting(self, label: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
+        """Shows progress. It yields what to call with the number of tasks that just finished."""
+
+        def finish(tasks: int) -> None:
+            nonlocal done
+            advance(done := done + tasks)
+
+        with self._progress(label, total) as advance:
+            advance(done)
+            yield finish
 
     def _start(self, tasks: int) -> None:
         """Have the workers that this many tasks can use. A single one would be no help."""
@@ -136,7 +146,14 @@ class Workers(Runner):
             from seqko_cli.parallel.processes import Processes
 
             _log.debug(f"Starting {jobs} workers.")
-            self._pool = Processes(jobs)
+            try:
+                self._pool = Processes(jobs)
+            except (OSError, ImportError, NotImplementedError) as error:  # as without semaphores
+                self._options = replace(self._options, jobs=1)
+                text = (
+                    f"Workers cannot start here, so this runs as with --jobs 1. The reason: {error}"
+                )
+                announce(Finding(text, is_warning=True))
 
     def _stop(self) -> None:
         if pool := self._pool:
@@ -149,15 +166,22 @@ class Workers(Runner):
         indices: Sequence[int],
         block: Callable[[int], int],
         chunks_ahead: int,
-    ) -> Generator[tuple[list[int], Iterable[T]], None, None]:
+        finish: Callable[[int], None],
+    ) -> Generator[tuple[list[int], list[T]], None, None]:
         """Each chunk in turn, with its results. `chunks_ahead` counts for each worker."""
         if not (pool := self._pool):
-            yield from ((chunk, map(task, chunk)) for chunk in _chunks(indices, block, workers=1))
+            for chunk in _chunks(indices, block, workers=1):
+                results = []
+                for index in chunk:
+                    results.append(task(index))
+                    finish(1)
+                yield chunk, results
             return
         pending: deque[tuple[list[int], Future[list[T]]]] = deque()
 
         def oldest() -> tuple[list[int], list[T]]:
             results = pool.result(pending[0][1])
+            finish(len(results))
             return pending.popleft()[0], results
 
         try:
@@ -186,13 +210,3 @@ def _chunks(
             chunk = []
     if chunk:
         yield chunk
-
-
-def _saving(checkpoint: Checkpoint, chunk: list[int], results: Iterable[T]) -> Iterator[T]:
-    """Saves before it yields the last, after which the caller may stop."""
-    finished = []
-    for result in results:
-        finished.append(result)
-        if len(finished) == len(chunk):
-            checkpoint.save(chunk, finished)
-        yield result

@@ -36,7 +36,13 @@ def write_knockoffs(job: Job, standard_output: BinaryIO) -> None:
     copies = settings.generation.copy_count
     with Workers(job.analysis.workers, job.progress) as workers:
         draws = knockoffs.each(
-            draw_as_observed, Stream.OUTPUT, settings.draws, copies, loaded.imputer, workers
+            draw_as_observed,
+            Stream.OUTPUT,
+            settings.draws,
+            copies,
+            loaded.imputer,
+            workers,
+            is_large=True,
         )
         if job.out:
             with replacing(job.out) as staged, staged.open("wb") as file:

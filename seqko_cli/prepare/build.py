@@ -76,6 +76,8 @@ def build_dataset(
 
     # The columns: those that vary there.
     covariates.drop_constant(rows)
+    if not subjects.is_trivial:
+        covariates.drop_constant_at_baseline(rows, subjects)
     if for_selection:
         covariates.drop_matched(rows)
         covariates.require_two_candidates()

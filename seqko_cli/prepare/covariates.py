@@ -55,8 +55,18 @@ class Covariates:
 
     def drop_constant(self, rows: Ints, where: str = " in the rows used") -> None:
         for covariate in self.among([*self._roles.candidates, *self._roles.adjusted]):
-            if reason := _why_constant(covariate, rows):
-                self._drop([covariate.name], Dropped(DropCode.CONSTANT, reason + where))
+            self._drop_if_constant(covariate, rows, where)
+
+    def drop_constant_at_baseline(self, rows: Ints, subjects: Partition) -> None:
+        """What never varies within a subject is taken from its first row, which may lack it."""
+        for covariate in self.among([*self._roles.candidates, *self._roles.adjusted]):
+            if not subjects.varies(covariate.values[rows]):
+                firsts = subjects.first_values(rows)
+                self._drop_if_constant(covariate, firsts, " in the subjects' first rows")
+
+    def _drop_if_constant(self, covariate: Covariate, rows: Ints, where: str) -> None:
+        if reason := _why_constant(covariate, rows):
+            self._drop([covariate.name], Dropped(DropCode.CONSTANT, reason + where))
 
     def settle_gaps(self, options: PrepareOptions) -> Gaps:
         """Drop the columns that must not cost a row, and return the gaps of the rest."""

@@ -4,6 +4,7 @@ import sys
 import time
 from functools import partial
 from itertools import groupby, islice
+from unittest.mock import Mock
 
 import numpy as np
 import psutil
@@ -13,7 +14,7 @@ from seqko_cli.__main__ import main
 from seqko_cli.errors import InputError, RunError
 from seqko_cli.options import WorkerOptions
 from seqko_cli.parallel import processes
-from tests.cli.runs import write_table
+from tests.cli.runs import multi, write_table
 from tests.parallel import toys
 from tests.parallel.toys import run_tasks, workers_of
 from tests.processes import children, eventually, has_ended, python, workers_under
@@ -121,6 +122,39 @@ def test_a_long_stream_stops_at_once(size):
         stream = workers.stream(lambda: lambda _: bytes(size), 10**9 if size == 1 else 300, "Draws")
         assert len(next(stream)) == size
     assert not running()
+
+
+@pytest.mark.parametrize(
+    ("step", "error"),
+    [
+        ("multiprocessing.synchronize.SemLock.__init__", OSError(38, "Function not implemented")),
+        ("concurrent.futures.process._check_system_limits", NotImplementedError("no semaphores")),
+        ("multiprocessing.context.SpawnProcess._Popen", OSError(11, "too many processes")),
+    ],
+)
+def test_where_workers_cannot_start_the_run_goes_on_here(
+    tmp_path, monkeypatch, capsys, step, error
+):
+    monkeypatch.setattr(step, Mock(side_effect=error))
+    table = write_table(tmp_path / "t.csv")
+    one, two = (multi(table, tmp_path / str(jobs), jobs=jobs) for jobs in (1, 2))
+    np.testing.assert_array_equal(one, two)
+    assert capsys.readouterr().err.count("runs as with --jobs 1") == 1
+
+
+def test_generate_holds_a_batch_of_draws_and_not_a_block(tmp_path, monkeypatch):
+    handed_over = []
+
+    class Counting(processes.Processes):
+        def result(self, future):
+            handed_over.append(len((results := super().result(future)) or ()))
+            return results
+
+    monkeypatch.setattr(processes, "Processes", Counting)
+    monkeypatch.setattr("seqko_cli.method.knockoffs.sampler._VALUES_IN_A_BATCH", 5000)
+    line = ["generate", str(write_table(tmp_path / "t.csv")), "-y", "y", "-B", "50", "-j", "2"]
+    assert main([*line, "-o", str(tmp_path / "k.csv")]) == 0
+    assert (max(handed_over), sum(handed_over)) == (2, 50)
 
 
 def test_an_error_in_a_worker_keeps_its_kind():

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 from seqko_cli.errors import InputError
 from seqko_cli.limits import MAX_LEVELS
-from seqko_cli.options import ReadOptions
+from seqko_cli.options import Missing, ReadOptions
 from seqko_cli.tables.read import read_table
 
 NOT_VARIABLES = {
@@ -140,3 +140,15 @@ def test_too_many_levels(prepared, rng):
     columns = {name: rng.normal(size=len(centres)) for name in "yab"}
     with pytest.raises(InputError, match=f"the limit is {MAX_LEVELS:,}"):
         prepared({**columns, "centre": centres})
+
+
+@pytest.mark.parametrize("later", [[1.5, 2.5, 3.5], ["u", "v", "w"]])
+@pytest.mark.parametrize("known_at_first", [0, 1])
+def test_a_column_of_later_visits_alone_goes(reasons, prepared, base, later, known_at_first):
+    visits = {name: np.repeat(values, 2) for name, values in base.items()}
+    late = [value for subject in range(60) for value in (None, later[subject % 3])]
+    late[:known_at_first] = later[:known_at_first]
+    columns = {**visits, "id": np.repeat(range(60), 2), "late": late}
+    dataset = prepared(columns, subject="id", missing=Missing.IMPUTE)
+    assert dataset.names == ("a", "b")
+    assert reasons(dataset)["late"].endswith("in the subjects' first rows")

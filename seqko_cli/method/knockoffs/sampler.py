@@ -108,17 +108,17 @@ class Sampler:
             self._latest = None  # A long table has no room for two.
             rng = rng_for(self.seed, Stream.KNOCKOFFS, first)
             block = self._new_block(rng)
-            self._make(block, self._batch_of(first), rng)
+            self._make(block, self.batch_of(first), rng)
             self._latest = block
         block = self._latest
         if index not in block.batch:
-            batch = self._batch_of(index)
+            batch = self.batch_of(index)
             self._make(block, batch, rng_for(self.seed, Stream.KNOCKOFFS, batch.start))
 
         knockoffs = block.knockoffs[index - block.batch.start]
         return Draw(block.filled, self.dataset.subjects.spread(knockoffs), self.order)
 
-    def _batch_of(self, index: int) -> range:
+    def batch_of(self, index: int) -> range:
         """It depends on the table alone, and is always made whole. So every run has the same."""
         width = sum(variable.width for variable in self.dataset.variables)
         values = self.options.copy_count * width * len(self.tuned_on.rows)
