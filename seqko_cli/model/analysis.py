@@ -19,12 +19,12 @@ from seqko_cli.glm.inference import DEPENDENCE, SEPARATION, Fit
 from seqko_cli.glm.likelihood import with_intercept
 from seqko_cli.glossary import Glossary
 from seqko_cli.model.assumptions import p_proportional
-from seqko_cli.model.comparisons import Row, p_text
 from seqko_cli.model.effects import main_effects, overall_effects, treatment_effects
 from seqko_cli.model.refit import LEVEL_OF_CHECKS, Refit, Setting
 from seqko_cli.model.regression import Model
 from seqko_cli.model.terms import Cut, Factor, Line, Spline, Term
 from seqko_cli.options import FamilyName, OutcomeScale
+from seqko_cli.results.rows import Row, p_text
 from seqko_cli.results.summary import OutcomeSummary
 from seqko_cli.wording import counted, flag_with, listing, quoted_list, spell
 
@@ -92,18 +92,16 @@ def refit_of(
         *of_intervals,
     )
     outcome = model.outcome
-    family = family_of(outcome)
+    setting = _setting(model, dataset, is_predictive=treatment is not None)
     refit = Refit(
         rows=tuple(rows),
-        measure=family.measure_of(outcome),
-        title="",
-        subtitle="",
+        setting=setting,
+        measure=setting.outcome.measure,
         caveat=CAVEAT if model.variables else "",
-        outcome_reference=outcome.labels[0] if family.scale is Scale.NOMINAL else "",
+        outcome_reference=outcome.labels[0] if family_of(outcome).scale is Scale.NOMINAL else "",
         notes=findings,
         interval_warnings=tuple(each.text for each in of_intervals if each.is_warning),
         labels=dataset.labels,
-        setting=_setting(model, dataset, is_predictive=treatment is not None),
         overall=tuple(overall_effects(model, treatment)) if treatment else (),
         curves=tuple(effects.curves),
         opposed=opposed,

@@ -1,45 +1,33 @@
 """baseline.csv: the cohort as a manuscript's first table describes it, by arm or by outcome."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
-from seqko_cli.data.disclosure import is_few, rows_to_hide
+from seqko_cli.data.disclosure import is_few
 from seqko_cli.glm.families import Scale, family_of
 from seqko_cli.model.terms import factor_of
+from seqko_cli.results import older
 from seqko_cli.results.life_table import life_table
 from seqko_cli.results.names import BASELINE
-from seqko_cli.results.text_files import parsed, read_rows
+from seqko_cli.results.rows import (
+    FOLLOW_UP,
+    IN_MODEL,
+    OTHER,
+    OUTCOME,
+    SIZE,
+    Cell,
+    without_small_groups,
+)
+from seqko_cli.results.text_files import read_records
 from seqko_cli.wording import spell
 
-SIZE, OUTCOME, FOLLOW_UP, IN_MODEL, OTHER = "size", "outcome", "follow-up", "model", "other"
 _FEW_VALUES = 5
 _QUARTILES = (0.5, 0.25, 0.75)
-
-
-@dataclass(frozen=True)
-class Cell:
-    """The fields are the file's columns. `group` is a level of `by`, or empty for all.
-
-    `n` counts those at the `level`, or else those who have a value. `percent` is of the latter.
-    It is None, and there are no figures, where they are withheld.
-    """
-
-    role: str
-    variable: str
-    level: str
-    by: str
-    group: str
-    n: int | None
-    missing: int = 0
-    percent: float = np.nan
-    median: float = np.nan
-    lower_quartile: float = np.nan
-    upper_quartile: float = np.nan
 
 
 def baseline(dataset: Dataset, in_model: Sequence[str]) -> list[Cell]:
@@ -81,7 +69,7 @@ def baseline(dataset: Dataset, in_model: Sequence[str]) -> list[Cell]:
             )
             values, named = shown[each.name]
             cells += _described(blank, values[rows & each.is_asked], named)
-    return _without_small_groups(cells)
+    return without_small_groups(cells)
 
 
 def _by_subject(dataset: Dataset) -> Outcome:
@@ -164,35 +152,6 @@ def _follow_up(start: Cell, outcome: Outcome, rows: Bools) -> Cell:
     return replace(start, median=median, lower_quartile=lower, upper_quartile=upper)
 
 
-def _without_small_groups(cells: Sequence[Cell]) -> list[Cell]:
-    """No figure is of under five people, and none of the others gives one by subtraction."""
-    if any(cell.role == SIZE and is_few(cell.n or 0) for cell in cells):
-        cells = [cell for cell in cells if not cell.group]
-    by_variable: dict[tuple[str, str], list[Cell]] = {}
-    for cell in cells:
-        by_variable.setdefault((cell.role, cell.variable), []).append(cell)
-    withheld = set()
-    for (role, name), of_variable in by_variable.items():
-        if role == SIZE or any(cell.n is None for cell in of_variable):
-            continue
-        counts = {(cell.level, cell.group): cell.n for cell in of_variable}
-        levels, groups = ([*dict.fromkeys(keys)] for keys in zip(*counts, strict=True))
-        table = np.array([[counts.get((level, group), 0) for group in groups] for level in levels])
-        in_all = rows_to_hide(table[:, :1])
-        in_groups = in_all | rows_to_hide(table)
-        for group in groups:
-            hidden = in_groups if group else in_all
-            withheld |= {(role, name, level, group) for level in compress(levels, hidden)}
-    return [
-        Cell(c.role, c.variable, c.level, c.by, c.group, None, c.missing)
-        if (c.role, c.variable, c.level, c.group) in withheld
-        else c
-        for c in cells
-    ]
-
-
 def read_baseline(folder: Path) -> list[Cell]:
-    """Small groups are withheld, whoever wrote them."""
     path = folder / BASELINE
-    rows = read_rows(Cell, path) if path.is_file() else []
-    return _without_small_groups([parsed(Cell, row, BASELINE) for row in rows])
+    return older.baseline(read_records(path)) if path.is_file() else []

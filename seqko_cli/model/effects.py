@@ -11,9 +11,10 @@ from seqko_cli.data import Floats
 from seqko_cli.data.disclosure import FEW, is_few
 from seqko_cli.glm.families import Scale, family_of
 from seqko_cli.glm.inference import Fit, pooled
-from seqko_cli.model.comparisons import Curve, Row, uncounted, withheld, without_small_counts
 from seqko_cli.model.regression import Model
 from seqko_cli.model.terms import Line, Spline, Term, Values
+from seqko_cli.results.rows import Curve, Row, uncounted, withheld, without_small_counts
+from seqko_cli.results.summary import OutcomeSummary
 from seqko_cli.wording import spell
 
 _CURVE_POINTS = 50
@@ -46,7 +47,6 @@ class _Reporter:
     def row(
         self, names: tuple[str, str], group: Floats, reference: Floats | None, contrast: Floats
     ) -> Row:
-        outcome = self.model.outcome
         estimate = self.fitted.estimate(contrast, self.equation)
         row = Row(
             self.term.name,
@@ -56,7 +56,7 @@ class _Reporter:
             lower=estimate.lower,
             upper=estimate.upper,
             p_value=estimate.p_value,
-            measure=family_of(outcome).measure_of(outcome),
+            measure=OutcomeSummary.of(self.model.outcome).measure,
             role=self.model.role(self.term),
             events=self._events(group),
             n_reference=None if reference is None else round(reference.sum()),

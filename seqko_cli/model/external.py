@@ -22,7 +22,6 @@ from seqko_cli.glm.families import FAMILIES, Scale, family_of
 from seqko_cli.glm.inference import SEPARATION
 from seqko_cli.matching import find_label, split_list
 from seqko_cli.model.analysis import extrapolation_findings
-from seqko_cli.model.comparisons import Row
 from seqko_cli.model.effects import main_effects
 from seqko_cli.model.frozen import Encoded, FrozenModel
 from seqko_cli.model.performance import Predictions, horizon
@@ -34,6 +33,7 @@ from seqko_cli.options import FamilyName, Missing, OutcomeScale, PrepareOptions,
 from seqko_cli.prepare.build import prepare
 from seqko_cli.prepare.missing import MIN_ROWS
 from seqko_cli.results.result import Result
+from seqko_cli.results.rows import Row
 from seqko_cli.runner import Runner
 from seqko_cli.tables.table import Table, reading_findings
 from seqko_cli.wording import counted, listing, percent, quoted, quoted_list

@@ -8,21 +8,21 @@ from typing import Self
 
 import numpy as np
 
+from seqko_cli import __version__
 from seqko_cli.checks.cohorts import Range
 from seqko_cli.checks.overlap import Sketch
 from seqko_cli.data import Bools, Floats
 from seqko_cli.errors import InputError
 from seqko_cli.glm.families import Scale, family_of
 from seqko_cli.model.choices import Choices
-from seqko_cli.model.comparisons import Row
 from seqko_cli.model.intercepts import Intercepts
-from seqko_cli.model.refit import stored_rows
 from seqko_cli.model.regression import Model
 from seqko_cli.model.terms import Factor, Spline, Term, Values
 from seqko_cli.results import older
 from seqko_cli.results.names import MODEL
-from seqko_cli.results.summary import OutcomeSummary
-from seqko_cli.results.text_files import json_bytes, parsed, read_json
+from seqko_cli.results.rows import Row
+from seqko_cli.results.summary import FORMAT_VERSION, OutcomeSummary, check_format
+from seqko_cli.results.text_files import json_bytes, parsed, read_json, written_by
 from seqko_cli.tables.table import Table, comparable
 from seqko_cli.wording import quoted_list
 
@@ -132,7 +132,9 @@ class FrozenModel:
         return recipe_of(self.choices, self.outcome)
 
     def to_bytes(self) -> bytes:
-        return json_bytes(asdict(self))
+        """With its own format, since a refit may be added to a folder that has an older one."""
+        stamp = {"format_version": FORMAT_VERSION, "version": __version__}
+        return json_bytes(stamp | {"model": asdict(self)})
 
 
 def _limits(values: Floats) -> tuple[float, float]:
@@ -149,10 +151,10 @@ def read_model(folder: Path) -> FrozenModel | None:
     if not (folder / MODEL).is_file():
         return None
     content = read_json(folder / MODEL)
-    try:
-        content = older.model(content) | {"effects": stored_rows(content["effects"])}
-        model = parsed(FrozenModel, content, MODEL)
+    check_format(content, folder / MODEL)
+    with written_by("refit", folder, MODEL):
+        content = older.model(content)
+        effects = older.comparisons(content["effects"])
+        model = parsed(FrozenModel, content | {"effects": effects}, MODEL)
         model.predictor({term.name: np.zeros(1) for term in model.terms}, 1)
-    except (InputError, KeyError, TypeError, AttributeError, ValueError) as error:
-        raise InputError(f"{MODEL} in {folder} is damaged.\nRun `seqko refit` again.") from error
     return model

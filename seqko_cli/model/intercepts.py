@@ -25,7 +25,7 @@ class Intercepts:
 
     values: tuple[float, ...] = ()
     times: tuple[float, ...] = ()
-    has_every_step: bool = False
+    has_every_step: bool = True
 
     @classmethod
     def fit(cls, predictors: Sequence[Floats], outcome: Outcome) -> Self:
@@ -38,7 +38,7 @@ class Intercepts:
             return cls()
         times = np.union1d(outcome.values[outcome.event == 1], [0, outcome.values.max()])
         hazards = np.mean([_baseline_hazard(eta[0], outcome, times) for eta in predictors], axis=0)
-        return cls(tuple(hazards.tolist()), tuple(times.tolist()), has_every_step=True)
+        return cls(tuple(hazards.tolist()), tuple(times.tolist()))
 
     def known_time(self, time: float, longest: float) -> float:
         """The nearest time up to `longest` at which the hazard is known, or NaN."""

@@ -1,30 +1,25 @@
 """A finished refit: its rows, the words that say what they are, and the files that hold them."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
-from typing import Any
-
-from pydantic import TypeAdapter
 
 from seqko_cli.data.disclosure import FEW, count_text
-from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
 from seqko_cli.glm.families import FAMILIES, Scale
 from seqko_cli.glossary import Glossary
-from seqko_cli.model.comparisons import (
+from seqko_cli.options import FamilyName, OutcomeScale
+from seqko_cli.results import older
+from seqko_cli.results.names import REFIT_DETAILS, REFIT_TABLE
+from seqko_cli.results.rows import (
     Curve,
     Row,
     level_text,
     p_text,
     uncounted,
-    without_small_counts,
 )
-from seqko_cli.options import FamilyName, OutcomeScale
-from seqko_cli.results import older
-from seqko_cli.results.names import REFIT_DETAILS, REFIT_TABLE
 from seqko_cli.results.summary import OutcomeSummary
 from seqko_cli.results.text_files import (
     json_bytes,
@@ -32,7 +27,7 @@ from seqko_cli.results.text_files import (
     read_json,
     read_records,
     rows_csv,
-    with_empty_cells,
+    written_by,
 )
 from seqko_cli.wording import counted, joined, listing, spell
 
@@ -42,10 +37,7 @@ LEVEL_OF_CHECKS = 0.05  # for all tests of one assumption together
 
 @dataclass(frozen=True)
 class Setting:
-    """What was fitted, by the columns' names, so that the captions can be put in any labels.
-
-    `cohort` is empty, unless an earlier release fitted another file than the selection's.
-    """
+    """What was fitted, by the columns' names, so that the captions can be put in any labels."""
 
     outcome: OutcomeSummary
     event: str
@@ -64,7 +56,6 @@ class Setting:
     log_floors: Mapping[str, float] = field(default_factory=dict)
     imputations: int = 1
     complete_rows: int | None = None
-    cohort: str = ""
 
     def title(self, words: Glossary) -> str:
         if self.is_predictive:
@@ -74,8 +65,7 @@ class Setting:
 
     def subtitle(self, words: Glossary) -> str:
         shape = "a model for each variable" if self.is_predictive else "all variables in one model"
-        size = f"{self._size} of {self.cohort}" if self.cohort else self._size
-        parts = [f"{FAMILIES[self.outcome.family].model} regression, {shape}", size]
+        parts = [f"{FAMILIES[self.outcome.family].model} regression, {shape}", self._size]
         if self.imputations > 1:
             parts.append(f"{self.imputations} imputations")
         if self.subjects:
@@ -103,9 +93,7 @@ class Setting:
             text += ", with standard errors robust to clustering by subject"
         elif self.outcome.family is FamilyName.FINEGRAY:
             text += ", with robust standard errors"
-        if self.cohort:
-            text += f", in another file than that of the selection ({self.cohort})"
-        elif self.has_variables:
+        if self.has_variables:
             text += "; they do not account for the selection"
         sentences = [text, *self._shapes(words)]
         if self.imputations > 1:
@@ -188,16 +176,14 @@ class Block:
 
 @dataclass(frozen=True)
 class Refit:
-    """`title`, `subtitle` and `caveat` go with the numbers wherever they are shown.
-
-    Without a `setting` they stay in the words in which they were stored.
-    """
+    """`title`, `subtitle` and `caveat` go with the numbers wherever they are shown."""
 
     rows: tuple[Row, ...]
+    setting: Setting
     measure: str
-    title: str
-    subtitle: str
     caveat: str
+    title: str = ""
+    subtitle: str = ""
     outcome_reference: str = ""
     notes: tuple[Finding, ...] = ()
     command: str = ""
@@ -205,10 +191,10 @@ class Refit:
     method: str = ""  # for a manuscript
     labels: Mapping[str, str] = field(default_factory=dict)  # the data file's own
     glossary: Glossary = field(default_factory=Glossary)  # of --labels
-    setting: Setting | None = None
     overall: tuple[Row, ...] = ()  # beside subgroups, the treatment's effect in all rows
     curves: tuple[Curve, ...] = ()
     opposed: tuple[str, ...] = ()  # variables whose rows go against the selection's direction
+    has_fixed_captions: bool = False  # which no labels change
 
     def without_counts(self) -> "Refit":
         rows, overall = (tuple(map(uncounted, each)) for each in (self.rows, self.overall))
@@ -224,12 +210,12 @@ class Refit:
 
     @property
     def is_pooled(self) -> bool:
-        return bool(self.setting and self.setting.imputations > 1)
+        return self.setting.imputations > 1
 
     @property
-    def other_cohort(self) -> str:
-        """The file that was fitted, if it is not that of the selection."""
-        return self.setting.cohort if self.setting else ""
+    def row_findings(self) -> list[Finding]:
+        """Those that say that it is of other rows than the selection."""
+        return [each for each in self.notes if each.code in ("all_rows", "other_rows")]
 
     @property
     def proportionality(self) -> dict[str, float]:
@@ -250,9 +236,9 @@ class Refit:
 
     def in_words(self, glossary: Glossary) -> "Refit":
         refit = replace(self, glossary=self.glossary | glossary)
-        if (setting := self.setting) is None:
+        if self.has_fixed_captions:
             return refit
-        words = refit.words
+        setting, words = self.setting, refit.words
         title, subtitle = setting.title(words), setting.subtitle(words)
         return replace(refit, title=title, subtitle=subtitle, method=setting.method(words))
 
@@ -275,7 +261,7 @@ class Refit:
             parts.append(f"The p beside a name tests all of its terms together{classes}.")
         if not self.is_predictive and any(row.reference for row in self.rows):
             parts.append("A count beside a name is that of its reference.")
-        if self.setting and self.setting.subjects:
+        if self.setting.subjects:
             parts.append("Counts are of rows, and not of subjects.")
         lack_events = sum(row.events is None for row in self.rows)
         if any(row.n is None for row in self.rows) or 0 < lack_events < len(self.rows):
@@ -287,7 +273,7 @@ class Refit:
     @property
     def sides(self) -> tuple[str, ...]:
         """What the left and the right of a subgroups' plot mean. Only a reader knows the better."""
-        if not (self.is_predictive and self.setting):
+        if not self.is_predictive:
             return ()
         arms = {row.arm for row in self.rows}
         active = self.arm(self.rows[0].arm) if len(arms) == 1 else "the other arm"
@@ -295,14 +281,14 @@ class Refit:
         return tuple(f"{quantity} with {arm}" for arm in (self.arm(self.rows[0].reference), active))
 
     def arm(self, level: str) -> str:
-        return self.words.spoken(self.setting.treatment, level) if self.setting else level
+        return self.words.spoken(self.setting.treatment, level)
 
     def section(self, outcome_level: str, arm: str) -> str:
         parts = []
         if arm:
             parts.append(f"{self.arm(arm)} against {self.arm(self.rows[0].reference)}")
         if outcome_level:
-            column = self.setting.outcome.name if self.setting else ""
+            column = self.setting.outcome.name
             classes = (
                 self.words.value(column, each) for each in (outcome_level, self.outcome_reference)
             )
@@ -340,7 +326,7 @@ class Refit:
 
 def refit_files(refit: Refit) -> dict[str, bytes]:
     details = asdict(refit)
-    del details["rows"]
+    del details["rows"], details["has_fixed_captions"]
     return {REFIT_DETAILS: json_bytes(details), REFIT_TABLE: rows_csv(Row, refit.rows)}
 
 
@@ -349,16 +335,7 @@ def read_refit(folder: Path) -> Refit | None:
         return None
     details = read_json(folder / REFIT_DETAILS)
     records = read_records(folder / REFIT_TABLE)
-    try:
-        tables = {"rows": stored_rows(records), "overall": stored_rows(details.get("overall", ()))}
-        return parsed(Refit, details | tables, REFIT_DETAILS)
-    except (InputError, TypeError, AttributeError, ValueError) as error:
-        raise InputError(
-            f"{REFIT_TABLE} or {REFIT_DETAILS} in {folder} is damaged.\nRun `seqko refit` again."
-        ) from error
-
-
-def stored_rows(records: Iterable[Mapping[str, Any]]) -> list[Row]:
-    """Small counts are withheld, whoever wrote them. Anything but rows is a ValueError."""
-    cells = [with_empty_cells(Row, older.comparison(record)) for record in records]
-    return without_small_counts(TypeAdapter(list[Row]).validate_python(cells))
+    with written_by("refit", folder, REFIT_TABLE, REFIT_DETAILS):
+        rows, overall = map(older.comparisons, (records, details.get("overall", ())))
+        content = older.refit(details, folder) | {"rows": rows, "overall": overall}
+        return parsed(Refit, content, REFIT_DETAILS)

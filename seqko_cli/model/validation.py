@@ -9,12 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from seqko_cli.data.disclosure import FEWEST_PEOPLE
-from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
 from seqko_cli.glm.families import FAMILIES, Scale, family_of
 from seqko_cli.glm.inference import DEPENDENCE
 from seqko_cli.glossary import Glossary
-from seqko_cli.model.comparisons import interval_text, level_text
 from seqko_cli.model.performance import (
     Figure,
     Point,
@@ -26,14 +24,16 @@ from seqko_cli.model.performance import (
 )
 from seqko_cli.options import FamilyName, OutcomeScale
 from seqko_cli.results import names, older
+from seqko_cli.results.rows import interval_text, level_text
 from seqko_cli.results.summary import OutcomeSummary
 from seqko_cli.results.text_files import (
     json_bytes,
     parsed,
+    parsed_row,
     read_json,
     read_records,
     rows_csv,
-    with_empty_cells,
+    written_by,
 )
 from seqko_cli.wording import counted, percent, quoted, quoted_list, spell
 
@@ -123,6 +123,7 @@ class Validation:
     imputations: int = 1
     folds: int | None = None
     draws: int | None = None
+    inflation: float = 1.0  # of the figures' variances, for how much the folds' models differ
     command: str = ""
     version: str = ""  # of seqko
     notes: tuple[Finding, ...] = ()
@@ -204,7 +205,7 @@ class Validation:
                 f"We estimated {figures} by {self.folds}-fold cross-validation, in which the "
                 f"selection, with {draws}, and the fit were repeated in each fold."
             )
-            if self.version:  # The release that stored none did not widen them.
+            if self.inflation > 1:
                 text += " The intervals allow for how much the folds' models differ."
             return text
         text = (
@@ -243,6 +244,7 @@ def validation_of(predictions: Predictions) -> Validation:
         overall=tuple(calibration_points(predictions, in_groups=False)),
         time=None if np.isnan(predictions.time) else predictions.time,
         imputations=len(predictions.predictors),
+        inflation=predictions.inflation,
     )
     return replace(validation, notes=tuple(_findings(validation, predictions)))
 
@@ -325,12 +327,7 @@ def read_validation(folder: Path) -> Validation | None:
         return None
     details = read_json(folder / names.VALIDATION)
     key, kind = ("stability", Stability) if details.get("folds") else ("effects", Effect)
-    try:
+    with written_by("validate", folder, names.VALIDATION, names.VALIDATION_TABLE):
         content = older.validation(details | {key: read_records(folder / names.VALIDATION_TABLE)})
-        rows = [with_empty_cells(kind, record) for record in content[key]]
+        rows = [parsed_row(kind, record, names.VALIDATION_TABLE) for record in content[key]]
         return parsed(Validation, content | {key: rows}, names.VALIDATION)
-    except (InputError, KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{names.VALIDATION} or {names.VALIDATION_TABLE} in {folder} is damaged.\n"
-            "Run `seqko validate` again."
-        ) from error

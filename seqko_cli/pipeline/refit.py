@@ -9,8 +9,7 @@ from seqko_cli.data import Outcome
 from seqko_cli.findings import Finding
 from seqko_cli.matching import assignments
 from seqko_cli.model.analysis import Direction, refit_of
-from seqko_cli.model.baseline import Cell, baseline
-from seqko_cli.model.comparisons import Row
+from seqko_cli.model.baseline import baseline
 from seqko_cli.model.frozen import FrozenModel
 from seqko_cli.model.recorded import fitted_model, has_model, run_table
 from seqko_cli.model.refit import Refit, refit_files
@@ -27,6 +26,7 @@ from seqko_cli.results.files import (
 )
 from seqko_cli.results.folder import read_result
 from seqko_cli.results.result import Result
+from seqko_cli.results.rows import Cell, Row
 from seqko_cli.results.text_files import rows_csv
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import quoted_list

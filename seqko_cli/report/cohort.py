@@ -8,8 +8,8 @@ from typing import Self
 
 from seqko_cli.data.disclosure import is_few
 from seqko_cli.glossary import Glossary
-from seqko_cli.model.baseline import FOLLOW_UP, OTHER, SIZE, Cell
 from seqko_cli.results.result import Result
+from seqko_cli.results.rows import FOLLOW_UP, OTHER, SIZE, Cell
 from seqko_cli.wording import spell
 
 _MOST_LEVELS = 12

@@ -226,8 +226,8 @@ class Methods:
         if statistic.has_squares and self._result.p_values is not None:  # The tests find those.
             yield (
                 "Where the strongest variables seemed to have curved or joint effects, the model "
-                "also had a penalised smooth function of those; if that was rough, narrow leads "
-                "over a knockoff counted as ties."
+                "also had a penalised smooth function of those; if that was rough, a small margin "
+                "over a knockoff counted as a tie."
             )
         if self._result.copies > 1:
             yield (

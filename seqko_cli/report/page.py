@@ -13,7 +13,6 @@ from seqko_cli import __version__
 from seqko_cli.findings import Finding
 from seqko_cli.glossary import Glossary, read_glossary
 from seqko_cli.model.baseline import read_baseline
-from seqko_cli.model.comparisons import p_text
 from seqko_cli.model.frozen import FrozenModel, read_model
 from seqko_cli.model.refit import Refit, read_refit
 from seqko_cli.model.validation import Validation, read_validation, table_of
@@ -27,6 +26,7 @@ from seqko_cli.report.methods import Methods
 from seqko_cli.results import names
 from seqko_cli.results.folder import read_predictive
 from seqko_cli.results.result import Result
+from seqko_cli.results.rows import p_text
 from seqko_cli.wording import percent, q_text
 
 RUNNERS_UP = 10
@@ -181,8 +181,12 @@ class Endpoint:
 
 def _doubt(validation: Validation, frozen: FrozenModel | None, refit: Refit | None) -> str:
     """Why it may not be of the model that the page shows."""
-    if refit and refit.other_cohort:
-        return "This validation is of the first cohort's model, and not of the estimates above."
+    validated = [row.estimate for row in frozen.effects] if frozen else []
+    if refit and not np.array_equal([r.estimate for r in refit.rows], validated, equal_nan=True):
+        return (
+            "This validation is not of the model whose estimates are above. Run seqko refit and "
+            "seqko validate again."
+        )
     if not frozen:
         return ""
     if not refit:

@@ -13,7 +13,6 @@ import numpy as np
 import polars as pl
 from pydantic import Field, TypeAdapter
 
-from seqko_cli import __version__
 from seqko_cli.data import Bools, Floats
 from seqko_cli.data.partition import NamedGroups
 from seqko_cli.errors import InputError, cause_of
@@ -22,7 +21,7 @@ from seqko_cli.results import names, older
 from seqko_cli.results.files import Inputs, check_outputs, read_file, write_files
 from seqko_cli.results.life_table import life_tables_csv, read_life_tables
 from seqko_cli.results.result import Result
-from seqko_cli.results.summary import FORMAT_VERSION, Summary
+from seqko_cli.results.summary import Summary, check_format
 from seqko_cli.results.text_files import (
     csv_bytes,
     csv_cell,
@@ -162,7 +161,9 @@ def read_result(folder: Path) -> Result:
         raise InputError(f"{folder} holds no finished result: it has no {names.SUMMARY}.\n{advice}")
     with _as_damage(folder):
         summary = read_json(folder / names.SUMMARY)
-    _check_format(summary, folder)
+    if not isinstance(version := summary.get("format_version"), int) or version < 1:
+        raise InputError(f"{folder} is not a result: its {names.SUMMARY} has no format_version.")
+    check_format(summary, folder)
     with _as_damage(folder):
         return _assemble(folder, summary)
 
@@ -181,18 +182,6 @@ def _as_damage(folder: Path) -> Iterator[None]:
             f"the result in {folder} is damaged: {cause_of(error)}\n"
             "Restore the folder from a copy, or run the analysis again."
         ) from error
-
-
-def _check_format(summary: Mapping[str, Any], folder: Path) -> None:
-    version = summary.get("format_version")
-    if not isinstance(version, int) or version < 1:
-        raise InputError(f"{folder} is not a result: its {names.SUMMARY} has no format_version.")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{folder} has result format version {version}, written by a newer seqko "
-            f"({summary.get('version')}). This one ({__version__}) reads up to version "
-            f"{FORMAT_VERSION}.\nUpgrade seqko to open it."
-        )
 
 
 @dataclass(frozen=True)

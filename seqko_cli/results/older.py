@@ -4,18 +4,24 @@ Each function is applied where its file is read, and leaves today's content as i
 module knows of more than one format. What a release did not record stays None.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from seqko_cli.data import DropCode
 from seqko_cli.data.disclosure import FEW, is_few
+from seqko_cli.findings import Finding
 from seqko_cli.options import FamilyName
 from seqko_cli.prepare.events import names_the_survivors
 from seqko_cli.results import names
+from seqko_cli.results.rows import Cell, Row, withheld, without_small_counts, without_small_groups
 from seqko_cli.results.summary import OutcomeSummary
-from seqko_cli.results.text_files import parsed
+from seqko_cli.results.text_files import parsed, parsed_row, read_json
 from seqko_cli.tables.table import Reading, Table
+
+Records = Iterable[Mapping[str, Any]]
 
 # Release 0.1.0 had no option for these.
 _METHOD_OF_0_1 = {"paper": True, "relax": False, "balance": False, "statistic": "lasso"}
@@ -31,13 +37,14 @@ _CODES_OF_REASONS = {
     ("represented by",): DropCode.CLUSTERED,
 }
 _FIGURES = ("n", "estimate", "lower", "upper")
-_FIGURES_OF_A_COMPARISON = (
-    *_FIGURES,
-    *("events", "n_reference", "events_reference", "p_value", "p_variable", "missing_information"),
-    *("complete_estimate", "complete_lower", "complete_upper"),
+_OLD_RISKS = Finding(
+    "An earlier release made these figures. For the predicted risks, run seqko validate again.",
+    code="earlier_release",
 )
-_OLD_RISKS = (
-    "An earlier release made these figures. For the predicted risks, run seqko validate again."
+_OLD_INTERVALS = Finding(
+    "An earlier release made these intervals, which are too narrow. Run seqko validate again.",
+    is_warning=True,
+    code="earlier_release",
 )
 
 
@@ -75,34 +82,69 @@ def _drop_code(reason: str) -> DropCode:
     return next(codes, DropCode.NOT_DATA)
 
 
-def comparison(row: Mapping[str, Any]) -> dict[str, Any]:
-    """A row of refit.csv. Release 0.3.0 and those before it withheld no small group."""
-    if _is_of_few(row, "n") or _is_of_few(row, "n_reference"):
-        return {**row, **dict.fromkeys(_FIGURES_OF_A_COMPARISON), "problem": FEW}
-    return dict(row)
+def refit(content: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """refit.json. Captions that no setting of today's would give stay in their stored words."""
+    if "setting" not in content:  # before 0.3.0
+        return {**content, "setting": _setting_of_run(folder), "has_fixed_captions": True}
+    if cohort := content["setting"].get("cohort"):  # 0.3.0 could fit another file.
+        text = (
+            f"The cohort's table and the estimates are from {cohort}, and not from the file in "
+            "which the variables were selected."
+        )
+        notes = [Finding(text, is_warning=True, code="other_rows"), *content["notes"]]
+        return {**content, "notes": notes, "has_fixed_captions": True}
+    return dict(content)
 
 
-def _is_of_few(row: Mapping[str, Any], count: str) -> bool:
+def _setting_of_run(folder: Path) -> dict[str, Any]:
+    run = read_json(folder / names.SUMMARY)
+    return {
+        "outcome": run["outcome"],
+        "event": run["roles"].get("event") or "",
+        "rows": run["input"]["rows_used"],
+        "treatment": run["roles"].get("treatment") or "",
+    }
+
+
+def comparisons(records: Records) -> list[Row]:
+    """The rows of refit.csv. Release 0.3.0 and those before it withheld no small group."""
+    rows = [parsed_row(Row, record, names.REFIT_TABLE) for record in records]
+    return without_small_counts(
+        [withheld(row) if _is_of_few(row.at, row.n, row.n_reference) else row for row in rows]
+    )
+
+
+def _is_of_few(at: float, *counts: float | None) -> bool:
     """A row that is read `at` a point of a curve says no more of its own people than of others."""
-    return row.get("at") in (None, "") and is_few(float(row.get(count) or 0))
+    return math.isnan(at) and any(is_few(count or 0) for count in counts)
+
+
+def baseline(records: Records) -> list[Cell]:
+    """The same for baseline.csv."""
+    return without_small_groups([parsed_row(Cell, record, names.BASELINE) for record in records])
 
 
 def model(content: Mapping[str, Any]) -> dict[str, Any]:
-    """model.json. Release 0.3.0 stored no limits for a spline, so its percentiles give them."""
-    if "limits" in content:
-        return dict(content)
+    """The model in model.json. In format 3 it was the whole file.
+
+    It then had a baseline hazard at 101 equal steps of time, and no limits for a spline, so its
+    percentiles give them.
+    """
+    if "model" in content:
+        return dict(content["model"])
     limits = {}
     for name in (term["name"] for term in content["terms"] if term["kind"] == "spline"):
         low, high = (content["ranges"][name][end] for end in ("lowest", "highest"))
         limits[name] = (low - (high - low) / 2, high + (high - low) / 2)
-    return {**content, "limits": limits}
+    intercepts = {**content["intercepts"], "has_every_step": False}
+    return {**content, "limits": limits, "intercepts": intercepts}
 
 
 def validation(content: Mapping[str, Any]) -> dict[str, Any]:
     """validation.json, with the rows of validation.csv as its `effects`.
 
-    Release 0.3.0 stored no version. It withheld no small group, and its risks by a time can be far
-    off.
+    Release 0.3.0 stored no version. It withheld no small group, its risks by a time can be far off,
+    and it did not widen the intervals of a cross-validation.
     """
     content = dict(content)
     if content.get("version"):
@@ -110,16 +152,17 @@ def validation(content: Mapping[str, Any]) -> dict[str, Any]:
     content["effects"] = [*map(_effect, content.get("effects", ()))]
     content["calibration"] = [each for each in content["calibration"] if not is_few(each["rows"])]
     if content.get("time") is not None:
-        notes = [*content["notes"], {"text": _OLD_RISKS, "code": "earlier_release"}]
-        content |= {"calibration": (), "overall": (), "notes": notes}
+        content |= {"calibration": (), "overall": (), "notes": [*content["notes"], _OLD_RISKS]}
+    if content.get("folds"):
+        content["notes"] = [*content["notes"], _OLD_INTERVALS]
     return content
 
 
-def _effect(row: Mapping[str, Any]) -> dict[str, Any]:
-    shown = dict(row)
-    if _is_of_few(row, "n"):
+def _effect(record: Mapping[str, Any]) -> dict[str, Any]:
+    shown, at = dict(record), float(record["at"] or "nan")
+    if _is_of_few(at, int(record["n"] or 0)):
         shown |= dict.fromkeys(_FIGURES)
-    if _is_of_few(row, "validation_n"):
+    if _is_of_few(at, int(record["validation_n"] or 0)):
         shown |= {f"validation_{key}": None for key in _FIGURES} | {"validation_problem": FEW}
     return shown
 

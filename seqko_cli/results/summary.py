@@ -4,6 +4,7 @@ import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from importlib import metadata
+from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
 
 from seqko_cli import __version__
@@ -31,7 +32,7 @@ from seqko_cli.prepare.roles import ColumnRoles
 from seqko_cli.results import names
 from seqko_cli.results.text_files import parsed
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _LIBRARIES = ("glmstar", "coxdev", "numpy", "scipy", "polars", "pyarrow", "scikit-learn")
 _Group = TypeVar("_Group")
 
@@ -291,6 +292,17 @@ class Summary:
         }
         caveats = [caveat for caveat in applies if applies[caveat]]
         return promises.promise(self.rule, self.run.rule, draws, self.posthoc_level, caveats)
+
+
+def check_format(content: Mapping[str, Any], place: Path) -> None:
+    """Refuse what a newer seqko wrote, since it could be misread."""
+    version = content.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{place} has result format version {version}, written by a newer seqko "
+            f"({content.get('version')}). This one ({__version__}) reads up to version "
+            f"{FORMAT_VERSION}.\nUpgrade seqko to open it."
+        )
 
 
 def _library_versions() -> dict[str, str]:

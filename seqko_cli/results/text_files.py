@@ -4,7 +4,8 @@ import csv
 import io
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import astuple, fields
 from pathlib import Path
 from typing import Any, TypeVar
@@ -32,15 +33,11 @@ def rows_csv(kind: type[Any], rows: Iterable[Any]) -> bytes:
     return csv_bytes([field.name for field in fields(kind)], map(astuple, rows))
 
 
-def read_rows(kind: type[Any], path: Path) -> list[dict[str, Any]]:
-    """What `rows_csv` wrote, ready to be `parsed`."""
-    return [with_empty_cells(kind, record) for record in read_records(path)]
-
-
-def with_empty_cells(kind: type[Any], record: Mapping[str, Any]) -> dict[str, Any]:
-    """An empty cell or a null is "", NaN or None, by the type of its field."""
-    empty = {field.name: _EMPTY.get(field.type) for field in fields(kind)}
-    return {name: empty.get(name) if cell in ("", None) else cell for name, cell in record.items()}
+def parsed_row(kind: type[_Record], record: Mapping[str, Any], file: str) -> _Record:
+    """A row that `rows_csv` wrote. An empty cell is "", NaN or None, by the type of its field."""
+    empty = {name: _EMPTY.get(hint) for name, hint in kind.__annotations__.items()}
+    cells = {name: empty.get(name) if cell in ("", None) else cell for name, cell in record.items()}
+    return parsed(kind, cells, file)
 
 
 def csv_cell(value: object) -> str:
@@ -127,3 +124,14 @@ def parsed(kind: type[_Record], content: Mapping[str, Any], file: str) -> _Recor
     except ValidationError as error:
         key = ".".join(map(str, error.errors()[0]["loc"]))
         raise InputError(f"'{key}' in {file} is missing or of the wrong type.") from error
+
+
+@contextmanager
+def written_by(command: str, folder: Path, *files: str) -> Iterator[None]:
+    """Reading those files. Content of any other shape is damage, which that command repairs."""
+    try:
+        yield
+    except (InputError, LookupError, TypeError, AttributeError, ValueError) as error:
+        raise InputError(
+            f"{' or '.join(files)} in {folder} is damaged.\nRun `seqko {command}` again."
+        ) from error

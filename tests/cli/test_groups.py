@@ -53,7 +53,7 @@ def test_members_share_a_verdict_that_every_view_explains(run, listed, tmp_path)
     assert "size, at least one of these matters: =kg, lb, stone, heavy" in terminal
     assert "of 10 groups selected" in terminal and "Hard to select" not in terminal
     summary, rows = summary_of(out), pl.read_csv(out / "selection.csv")
-    assert (summary["format_version"], summary["groups"]["size"]) == (3, FAMILY)
+    assert (summary["format_version"], summary["groups"]["size"]) == (4, FAMILY)
     assert summary["groups"]["x1"] == ["x1"]
     shared = rows.filter(group="size").select("selected", "frequency", "w", "q_value", "direction")
     assert (shared.height, shared.n_unique(), shared["direction"][0]) == (4, 1, None)
@@ -120,7 +120,7 @@ def test_without_groups_the_run_names_them_and_what_it_missed(run, tmp_path):
     assert "hardly differ: '=kg', 'lb', 'stone'. --groups auto" in terminal
     for text in terminal, run("select", tmp_path)[1]:
         assert "clearly depends on '=kg', 'lb', 'stone' together" in text
-    assert (summary_of(tmp_path)["format_version"], summary_of(tmp_path)["groups"]) == (3, {})
+    assert (summary_of(tmp_path)["format_version"], summary_of(tmp_path)["groups"]) == (4, {})
 
 
 def test_a_set_that_does_not_matter_is_not_said_to(run):

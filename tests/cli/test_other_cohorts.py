@@ -55,7 +55,7 @@ def test_the_risks_are_those_of_survfit(long_tailed, validate):
 
 
 def test_a_hazard_stored_at_equal_steps_is_used_only_there(run, long_tailed, validate):
-    stored = json.loads((long_tailed / "model.json").read_text())
+    stored = json.loads((long_tailed / "model.json").read_text())["model"]
     times, values = (stored["intercepts"][key] for key in ("times", "values"))
     steps = np.linspace(0, times[-1], 101)
     values = np.take(values, np.searchsorted(times, steps, side="right") - 1)
@@ -94,7 +94,7 @@ def test_whole_years(fit, validate):
 def test_one_extreme_value_does_not_rule_r_squared(fit, validate, is_old):
     folder = fit(cohort(0), "-y", "y", "--adjust-for", "arm", *CANDIDATES)
     if is_old:
-        stored = json.loads((folder / "model.json").read_text())
+        stored = json.loads((folder / "model.json").read_text())["model"]
         del stored["limits"]
         (folder / "model.json").write_text(json.dumps(stored))
     validate(second := cohort(1))

@@ -12,10 +12,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from seqko_cli.data.disclosure import rows_to_hide
-from seqko_cli.model.baseline import Cell, read_baseline
+from seqko_cli.model.baseline import read_baseline
 from seqko_cli.model.refit import read_refit
 from seqko_cli.report.figures import curves, style
 from seqko_cli.results.folder import read_result
+from seqko_cli.results.rows import Cell
 from seqko_cli.results.text_files import rows_csv
 from tests.cli.studies import cohort, saved
 from tests.report.reading import words

@@ -51,7 +51,7 @@ def test_with_it_the_result_is_proven_and_the_refit_robust(run, tmp_path):
     names, terminal = run("filter", *SUBJECT, "-x", "patient", "--copies", 5, "-o", tmp_path / "r")
     assert set(names[:2]) == {"x0", "x1"} and "Warning" not in terminal
     summary = summary_of(tmp_path / "r")
-    assert (summary["proven"], summary["format_version"]) == (True, 3)
+    assert (summary["proven"], summary["format_version"]) == (True, 4)
     assert main(["refit", str(tmp_path / "r")]) == 0
     assert "robust to 150 subjects" in read_refit(tmp_path / "r").subtitle
 

@@ -49,7 +49,7 @@ def test_every_output_names_its_hazard(run, cohort, tmp_path, family, hazard, me
     summary = summary_of(out)
     statuses = pl.read_csv(cohort).filter(endpoint="A")["status"].to_list()
     assert summary["outcome"]["competing_events"] == statuses.count(2)
-    assert (summary["roles"]["entry"], summary["format_version"]) == ("entry", 3)
+    assert (summary["roles"]["entry"], summary["format_version"]) == ("entry", 4)
 
     run("refit", out, "--variables", "x0", "--linear", "x0")
     (row,) = pl.read_csv(out / "refit.csv").iter_rows(named=True)

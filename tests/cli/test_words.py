@@ -9,8 +9,8 @@ import pytest
 from seqko_cli.method.selection.reasons import CloseSet, clearly_missed
 from seqko_cli.method.selection.rules import Selection
 from seqko_cli.model.analysis import Direction, is_opposed
-from seqko_cli.model.comparisons import Row
 from seqko_cli.model.terms import Cut
+from seqko_cli.results.rows import Row
 from tests.cli.studies import CANDIDATES, cohort, saved, with_gaps
 from tests.report.reading import words
 

@@ -6,9 +6,9 @@ from scipy import stats
 
 from seqko_cli.data import Dataset, Outcome
 from seqko_cli.errors import InputError
-from seqko_cli.model.comparisons import Row
 from seqko_cli.options import FamilyName, RefitOptions
 from seqko_cli.prepare.encoding import continuous, factor
+from seqko_cli.results.rows import Row
 from tests.model.fitting import refit_variables
 
 N = 600

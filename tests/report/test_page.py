@@ -5,10 +5,10 @@ import shutil
 import numpy as np
 import pytest
 
-from seqko_cli.model.baseline import SIZE, Cell
 from seqko_cli.report import answer
 from seqko_cli.report.page import report_html
 from seqko_cli.results.folder import read_result, write_result
+from seqko_cli.results.rows import SIZE, Cell
 from seqko_cli.results.text_files import rows_csv
 from tests.report.reading import words
 from tests.results.examples import example_result

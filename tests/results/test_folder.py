@@ -41,7 +41,7 @@ def test_a_result_reads_back_unchanged(tmp_path, draws):
         np.testing.assert_array_equal(getattr(read, name), getattr(result, name))
     assert read.copies == 2
     stored = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
-    assert (stored["format_version"], stored["selected"]) == (3, result.selected_names)
+    assert (stored["format_version"], stored["selected"]) == (4, result.selected_names)
     assert "glmstar" in read.summary.libraries
 
 
@@ -168,8 +168,8 @@ def test_an_input_under_one_of_our_names_is_refused(earlier):
 
 
 def test_a_newer_format_is_refused_before_anything_else_is_read(tmp_path):
-    (tmp_path / "summary.json").write_text('{"format_version": 4, "version": "9.0"}')
-    with pytest.raises(InputError, match=r"(?s)version 4.*Upgrade"):
+    (tmp_path / "summary.json").write_text('{"format_version": 99, "version": "9.0"}')
+    with pytest.raises(InputError, match=r"(?s)version 99.*Upgrade"):
         read_result(tmp_path)
 
 

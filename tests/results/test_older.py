@@ -1,6 +1,7 @@
-"""Every later seqko must open the folders in format_1 to format_3, so they are never written anew.
+"""Every later seqko must open the folders in format_1 to format_4, so they are never written anew.
 
-Format 2 has groups and subjects, and format 3 the combined rule, on the log scale.
+Format 2 has groups and subjects, and format 3 the combined rule, on the log scale. Format 4 has a
+model with a logarithm, limits and withheld counts.
 """
 
 import json
@@ -14,6 +15,8 @@ from typer.testing import CliRunner
 from seqko_cli import __version__
 from seqko_cli.cli.app import app
 from seqko_cli.errors import InputError
+from seqko_cli.model.frozen import read_model
+from seqko_cli.model.intercepts import Intercepts
 from seqko_cli.model.refit import read_refit
 from seqko_cli.model.validation import read_validation
 from seqko_cli.results import older
@@ -157,6 +160,7 @@ def test_a_pooled_model_with_its_validation(format_3):
     page = (folder / "report.html").read_text(encoding="utf-8")
     for phrase in ("Beside the complete cases", "The curves", "Age (years)", "10-fold cross-val"):
         assert phrase in page
+    assert "which are too narrow" in page and "The intervals allow for" not in page
 
     # On the rows that it was fitted to, a model that is read rightly has a slope of about 1.
     # A small change lets them pass for other people.
@@ -187,10 +191,16 @@ def test_a_stored_refit_of_another_file_is_still_shown_as_that(format_3):
     details = format_3.with_name("pooled") / "refit.json"
     content = json.loads(details.read_text("utf-8"))
     content["setting"]["cohort"] = "second.csv"
+    content["method"] = "They were estimated in another file (second.csv)."
     details.write_text(json.dumps(content), "utf-8")
+    rows = pl.read_csv(table := details.with_name("refit.csv"))
+    rows.with_columns(pl.col("estimate") * 1.1).write_csv(table)
     run("report", details.parent)
     page = details.with_name("report.html").read_text("utf-8")
-    assert "These estimates are from second.csv" in page and "The cohort of second.csv" in page
+    for heading in ("The cohort<", "How large the effects are<"):
+        section = page.partition(heading)[2].partition("</section>")[0]
+        assert "are from second.csv, and not from the file" in section
+    assert content["method"] in page and "is not of the model whose estimates" in page
 
 
 def test_release_0_3_0_validated_small_groups_too(format_3):
@@ -213,3 +223,47 @@ def test_release_0_3_0_validated_small_groups_too(format_3):
         (50, None, first, "none: under 5 people"),
         (4, 4, first, second),
     ]
+
+
+def test_a_validation_is_not_taken_for_that_of_a_refit_without_a_model(format_3):
+    folder = format_3.with_name("pooled")
+    (folder / "model.json").unlink()
+    run("report", folder)
+    assert "is not of the model whose estimates" in (folder / "report.html").read_text("utf-8")
+
+
+def test_the_hazard_of_format_3_is_read_only_where_it_was_stored():
+    stored = {"terms": [], "intercepts": {"values": [0, 0.5, 0.7], "times": [0, 10, 20]}}
+    assert Intercepts(**older.model(stored)["intercepts"]).known_time(13, longest=30) == 10
+    assert Intercepts(**stored["intercepts"]).known_time(13, longest=30) == 13
+
+
+def test_a_new_model_in_an_old_folder_says_its_own_format(format_3):
+    run("refit", format_3)
+    content = json.loads((format_3 / "model.json").read_text("utf-8"))
+    # Release 0.3.0 asks only the summary, and would take any `terms` here for a model of its own.
+    assert content["format_version"] == 4 and "terms" not in content
+    (format_3 / "model.json").write_text(json.dumps(content | {"format_version": 99}), "utf-8")
+    with pytest.raises(InputError, match="newer seqko"):
+        read_model(format_3)
+
+
+def test_format_4(tmp_path):
+    folder = copy_of("format_4", tmp_path)
+    assert {*run("select", folder).split()} == {"age", "marker", "stage"}
+    run("report", folder)
+    page = (folder / "report.html").read_text("utf-8")
+    for phrase in ("The logarithm of marker", "Counts are withheld", "The intervals allow for"):
+        assert phrase in page
+
+    # As for format 3. At the time of the risks, they add up to about what was seen.
+    first = pl.read_parquet(folder.with_name("data.parquet"))
+    first.with_columns(pl.col("age", "marker") * 1.002, pl.col("time") + 0.6).write_parquet(
+        other := tmp_path / "other.parquet"
+    )
+    folder.with_name("data.parquet").unlink()
+    run("validate", folder, other)
+    validation = read_validation(folder)
+    assert validation.calibration_slope.estimate == pytest.approx(1, abs=0.05)
+    (overall,) = validation.overall
+    assert overall.predicted == pytest.approx(overall.observed, abs=0.03)

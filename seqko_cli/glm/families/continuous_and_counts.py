@@ -17,7 +17,7 @@ from seqko_cli.glm.families.family import (
 )
 from seqko_cli.glm.likelihood import Likelihood, Maximum, maximise, with_intercept
 from seqko_cli.glm.solver.response import Response
-from seqko_cli.options import FamilyName, OutcomeScale
+from seqko_cli.options import FamilyName
 
 _SIMULATED_THETA = 2.0
 _SELECTION_THETAS = (0.05, 100.0)
@@ -36,10 +36,6 @@ class Gaussian(GeneralisedLinear):
     def of(cls, outcome: Outcome) -> Response:
         y = outcome.scaled_values
         return cls((y - y.mean()) / y.std())
-
-    @classmethod
-    def measure_of(cls, outcome: Outcome) -> str:
-        return "ratio of geometric means" if outcome.scale is OutcomeScale.LOG else cls.measure
 
     def mean(self, eta: Floats) -> Floats:
         return eta

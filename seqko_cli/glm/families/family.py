@@ -50,10 +50,6 @@ class Family(Response):
         return cls.model if cls.model.lower() == cls.name else cls.model.lower()
 
     @classmethod
-    def measure_of(cls, outcome: Outcome) -> str:
-        return cls.measure
-
-    @classmethod
     def of(cls, outcome: Outcome) -> Response:
         return cls(outcome.values)
 

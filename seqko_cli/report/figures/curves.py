@@ -14,13 +14,13 @@ from matplotlib.ticker import PercentFormatter
 from seqko_cli.data import Floats
 from seqko_cli.data.disclosure import FEWEST_PEOPLE, count_text, is_few
 from seqko_cli.glossary import Glossary
-from seqko_cli.model.comparisons import Curve
 from seqko_cli.model.refit import Refit
 from seqko_cli.model.validation import Validation
 from seqko_cli.report.figures import style
 from seqko_cli.report.grid import label
 from seqko_cli.results.life_table import LifeTable, together
 from seqko_cli.results.result import Result
+from seqko_cli.results.rows import Curve
 from seqko_cli.results.summary import DataSummary
 from seqko_cli.wording import spell
 

@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from seqko_cli.model.comparisons import Row
 from seqko_cli.model.refit import Block, Refit
 from seqko_cli.report.figures import style
 from seqko_cli.report.figures.style import MARGIN, Page, widest
 from seqko_cli.report.grid import label
+from seqko_cli.results.rows import Row
 
 HEADER, ROW, PLOT_WIDTH, GAP, INDENT = 0.86, 0.17, 2.4, 0.16, 0.12
 CAPTION_SIZE, CAPTION_ROW = 7.0, 0.14

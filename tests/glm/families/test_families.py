@@ -39,7 +39,7 @@ def test_refits_match_r(tmp_path, case):
     np.testing.assert_allclose(found, REFERENCE["fits"][case], rtol=1e-5)
     assert bool(refit.interval_warnings) == (case == "poisson")
     assert ("--family negbin" in "".join(note.text for note in refit.notes)) == (case == "poisson")
-    assert json.loads((folder / "summary.json").read_text())["format_version"] == 3
+    assert json.loads((folder / "summary.json").read_text())["format_version"] == 4
 
 
 def test_robust_intervals_within_strata_match_r():

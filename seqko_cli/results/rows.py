@@ -1,14 +1,18 @@
-"""One comparison of a refit: its figures, their text, and what is withheld of small groups."""
+"""The rows of refit.csv and baseline.csv: their figures, their text, and what is withheld."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from itertools import compress
 from typing import Any
 
-from seqko_cli.data.disclosure import FEW, is_few
+import numpy as np
+
+from seqko_cli.data.disclosure import FEW, is_few, rows_to_hide
 from seqko_cli.glossary import Glossary
 from seqko_cli.wording import spell
 
+SIZE, OUTCOME, FOLLOW_UP, IN_MODEL, OTHER = "size", "outcome", "follow-up", "model", "other"
 _OF_ALL_ROWS = ("at", "at_reference", "p_interaction", "p_proportional")  # never withheld
 
 
@@ -124,6 +128,54 @@ def without_small_counts(rows: Sequence[Row]) -> list[Row]:
         )
 
     return [*map(shown, rows)]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A row of baseline.csv. `group` is a level of `by`, or empty for all.
+
+    `n` counts those at the `level`, or else those who have a value. `percent` is of the latter.
+    It is None, and there are no figures, where they are withheld.
+    """
+
+    role: str
+    variable: str
+    level: str
+    by: str
+    group: str
+    n: int | None
+    missing: int = 0
+    percent: float = math.nan
+    median: float = math.nan
+    lower_quartile: float = math.nan
+    upper_quartile: float = math.nan
+
+
+def without_small_groups(cells: Sequence[Cell]) -> list[Cell]:
+    """No figure is of under five people, and none of the others gives one by subtraction."""
+    if any(cell.role == SIZE and is_few(cell.n or 0) for cell in cells):
+        cells = [cell for cell in cells if not cell.group]
+    by_variable: dict[tuple[str, str], list[Cell]] = {}
+    for cell in cells:
+        by_variable.setdefault((cell.role, cell.variable), []).append(cell)
+    withheld = set()
+    for (role, name), of_variable in by_variable.items():
+        if role == SIZE or any(cell.n is None for cell in of_variable):
+            continue
+        counts = {(cell.level, cell.group): cell.n for cell in of_variable}
+        levels, groups = ([*dict.fromkeys(keys)] for keys in zip(*counts, strict=True))
+        table = np.array([[counts.get((level, group), 0) for group in groups] for level in levels])
+        in_all = rows_to_hide(table[:, :1])
+        in_groups = in_all | rows_to_hide(table)
+        for group in groups:
+            hidden = in_groups if group else in_all
+            withheld |= {(role, name, level, group) for level in compress(levels, hidden)}
+    return [
+        Cell(c.role, c.variable, c.level, c.by, c.group, None, c.missing)
+        if (c.role, c.variable, c.level, c.group) in withheld
+        else c
+        for c in cells
+    ]
 
 
 def level_text(words: Glossary, name: str, level: str, at: float, *, in_full: bool = True) -> str:
