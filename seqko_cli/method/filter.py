@@ -1,6 +1,8 @@
 """The method, whole: a data set and settings in, a selection out.
 
-Every command, simulation and test of the false discovery rate calls `knockoff_filter`.
+Every command and simulation that selects from data calls `knockoff_filter`. By default, a draw's
+knockoffs come from `knockoffs/sequential.py`, its W from `statistics/additive.py`, and the
+threshold from `selection/threshold.py`.
 """
 
 from collections.abc import Sequence
@@ -60,24 +62,25 @@ def knockoff_filter(
     *,
     knockoffs: Knockoffs | None = None,
     tested: Tested | None = None,
-    sets: Sequence[Sequence[str]] = (),
+    close_sets: Sequence[Sequence[str]] = (),
 ) -> Filtered:
     """Select among the data set's variables.
 
     `knockoffs` may come from a file, or be shared with other outcomes. `tested` spares a second
-    call on the same data its first step. `sets` of variables are also tested jointly.
+    call on the same data its first step. `close_sets`, whose members nearly determine each other,
+    also get a joint test each.
     """
     assert dataset.outcome
-    require_memory(dataset, settings)
+    require_memory(dataset, settings.generation, len(settings.draws))
     knockoffs = knockoffs or Knockoffs(dataset, settings)
 
-    # 1. Test each variable given the others.
-    tested = tested or run_tests(dataset, knockoffs.imputer, sets)
+    # (a) Test each variable given the others.
+    tested = tested or run_tests(dataset, knockoffs.imputer, close_sets)
 
-    # 2. Choose the number of copies K. It may follow how many variables those tests find.
+    # (b) Choose the number of copies K. It may follow how many variables those tests find.
     choice = choose_copies(dataset, settings, [tests.p_values for tests in tested.by_effect])
 
-    # 3. For each draw b: sample the knockoffs X̃, and compute W from [X, X̃] and the outcome.
+    # (c) For each draw b: sample the knockoffs X̃, and compute W from [X, X̃] and the outcome.
     draws = knockoffs.each(
         partial(_statistics, settings.generation.statistic, dataset.outcome),
         Stream.STATISTIC,
@@ -95,7 +98,7 @@ def knockoff_filter(
             if is_look and _have_settled(dataset, settings, tested, choice, statistics):
                 break
 
-    # 4. Apply the rule to W (p, B) and the p-values.
+    # (d) Apply the rule to W (p, B) and the p-values.
     selections = _selections(dataset, settings, tested, choice, statistics)
     return Filtered(tested, choice, statistics, selections)
 

@@ -8,7 +8,7 @@ from seqko_cli.errors import InputError
 from seqko_cli.limits import FOLDS, MAX_ANALYSIS_BYTES, MAX_COPIES
 from seqko_cli.machine import total_memory
 from seqko_cli.method.statistics import STATISTICS
-from seqko_cli.options import KnockoffOptions, Settings
+from seqko_cli.options import KnockoffOptions
 
 _INTERPRETER = 200 * 2**20  # with room for the draws that are made together
 _WORKING_COPIES = 4
@@ -24,10 +24,9 @@ def draw_memory(dataset: Dataset, options: KnockoffOptions, copies: int, held: i
     return worker
 
 
-def require_memory(dataset: Dataset, settings: Settings) -> None:
+def require_memory(dataset: Dataset, options: KnockoffOptions, draws: int = 1) -> None:
     """Refuse, before any long work, a run that cannot fit."""
-    options = settings.generation
-    draw_memory(dataset, options, options.copy_count, held=len(settings.draws))
+    draw_memory(dataset, options, options.copy_count, held=draws)
 
 
 def require_room(rows: int, variables: int, has_continuous: bool) -> None:

@@ -69,7 +69,7 @@ def check_knockoffs(job: Job) -> tuple[Check, dict[str, dict[str, Any]]]:
 def _swap_tests(job: Job, dataset: Dataset, loaded: Loaded) -> list[SwapTest]:
     """On the draws that a selection would get."""
     settings, stored, imputer = job.settings, loaded.stored, loaded.imputer
-    require_memory(dataset, settings)
+    require_memory(dataset, settings.generation, len(settings.draws))
     knockoffs = Knockoffs(dataset, settings, imputer, stored)
     with Workers(job.analysis.workers, job.progress) as workers:
         if stored:

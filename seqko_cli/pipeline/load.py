@@ -2,8 +2,9 @@
 
     file -> Table -> ColumnRoles -> Cohort -> Dataset -> findings
 
-A column that describes the rows, as --subject does and a site or a weight would, gets its role in
-`resolve_roles`, is read by the `Cohort`, and enters the `Dataset` in `build_dataset`.
+A column that describes the rows, as --exposure and --subject do and a weight or a site would, gets
+its role in `resolve_roles`, is read by `form_cohort`, and enters the `Dataset` or its `Outcome` in
+`build_dataset`.
 """
 
 import logging
@@ -12,7 +13,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from seqko_cli.checks.redundancy import close_sets, redundancy
+from seqko_cli.checks.redundancy import close_sets as find_close_sets
+from seqko_cli.checks.redundancy import redundancy
 from seqko_cli.checks.run import has_repeats, raise_any_cause, run_checks
 from seqko_cli.data import Dataset
 from seqko_cli.data.dataset import is_partly_conditional, until_first_event
@@ -21,7 +23,7 @@ from seqko_cli.data.partition import NamedGroups
 from seqko_cli.errors import InputError
 from seqko_cli.findings import announce
 from seqko_cli.method.imputer import Imputer
-from seqko_cli.method.memory import draw_memory
+from seqko_cli.method.memory import require_memory
 from seqko_cli.options import Analysis, PrepareOptions, Progress, Transform
 from seqko_cli.parallel.workers import Workers
 from seqko_cli.prepare.build import build_dataset
@@ -65,7 +67,7 @@ def load_table(
     dataset = checked_dataset(table, roles, options, outcome)
     dataset = narrowed(dataset, options, rng_for(seed, Stream.SCREENING))  # --screen, --cluster
     _log_size(table, dataset, options)
-    draw_memory(dataset, analysis.generation, copies=1)  # Refuses a run that cannot fit.
+    require_memory(dataset, analysis.generation)
 
     # What knockoffs can tell apart is judged with the gaps filled.
     with Workers(analysis.workers, progress) as workers:
@@ -74,11 +76,11 @@ def load_table(
         dataset = with_groups(dataset, groups)
     else:
         dataset = grouped(dataset, options.groups, table.columns, imputer)
-    close = close_sets(dataset, imputer)
-    dataset = dataset.with_findings(*redundancy(dataset, close))
+    close_sets = find_close_sets(dataset, imputer)
+    dataset = dataset.with_findings(*redundancy(dataset, close_sets))
 
     announce(*dataset.findings)
-    return Loaded(analysis.data, table, roles, dataset, imputer, close)
+    return Loaded(analysis.data, table, roles, dataset, imputer, close_sets)
 
 
 def checked_dataset(
@@ -100,7 +102,7 @@ class Loaded:
     roles: ColumnRoles
     dataset: Dataset
     imputer: Imputer
-    close_sets: Sequence[Sequence[str]]
+    close_sets: Sequence[Sequence[str]]  # of variables that nearly determine each other
     stored: StoredKnockoffs | None = None  # those of --knockoffs: see `knockoff_file.py`
 
     def summary(self) -> DataSummary:

@@ -14,7 +14,7 @@ from seqko_cli.method.copies import FEWEST_FOR_A_FLOOR, choose_copies, follows_t
 from seqko_cli.method.draws import Knockoffs
 from seqko_cli.method.filter import Filtered, knockoff_filter
 from seqko_cli.method.selection.reasons import CloseSet, obstacle
-from seqko_cli.method.selection.rules import rule_name
+from seqko_cli.method.selection.rules import require_one_rule
 from seqko_cli.options import Invocation, Job, Missing, RuleName, Settings
 from seqko_cli.parallel.workers import Workers
 from seqko_cli.pipeline.effects import results_of
@@ -37,7 +37,7 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
     """
     started = time.monotonic()
     out = job.out
-    rule_name(job.analysis.rule)  # Refuses rules that conflict.
+    require_one_rule(job.analysis.rule)
     if out:
         check_result_folder(out, [job.analysis.data, job.knockoffs])
 
@@ -45,9 +45,9 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
     loaded = (
         load_with_knockoffs(job) if job.knockoffs else load(job.analysis, job.progress, job.seed)
     )
-    dataset, data, sets = loaded.dataset, loaded.summary(), loaded.close_sets
+    dataset, data, close_sets = loaded.dataset, loaded.summary(), loaded.close_sets
 
-    # 2. Resolve the settings. Nothing changes them afterwards.
+    # 2. Resolve the settings. Only `auto` copies and draws are left for the method to decide.
     settings = _settings(job, invocation.given, dataset, data, loaded.stored, is_multi)
     announce_obstacle(dataset, settings)
     knockoffs = Knockoffs(dataset, settings, loaded.imputer, loaded.stored)
@@ -57,16 +57,19 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
         # 3. Run the method.
         scratch = out / names.SCRATCH if out and is_multi else None
         with Workers(job.analysis.workers, job.progress, scratch) as workers:
-            filtered = knockoff_filter(dataset, settings, workers, knockoffs=knockoffs, sets=sets)
+            filtered = knockoff_filter(
+                dataset, settings, workers, knockoffs=knockoffs, close_sets=close_sets
+            )
 
         # 4. Record how the selection came about, and write the folder.
+        joint_p_values = filtered.tested.by_effect[0].of_sets
         summary = Summary(
             command=invocation.command_line(rule=settings.rule.rule),
             run=_record(job, settings, data, filtered, invocation.prints_json),
             data=_with_what_was_chosen(data, filtered),
             seconds=round(time.monotonic() - started, 2),
             pilot_count=filtered.choice.count,
-            close_sets=tuple(map(CloseSet, map(tuple, sets), filtered.tested.by_effect[0].of_sets)),
+            close_sets=tuple(map(CloseSet, map(tuple, close_sets), joint_p_values)),
         )
         results = results_of(dataset, filtered, summary)
         if out:
@@ -95,8 +98,8 @@ def _settings(
     settings = job.settings
     if stored:
         return _fitted_to(stored, job, given, is_multi)
-    # On so few candidates the outcome has no say in the copies, and one draw can have a proof.
-    # The default rule's tests would void it.
+    # With one draw the stable rule is knockoffs+, whose FDR is proven. The default rule adds
+    # tests, which lose that proof. On so few candidates nothing else would: the copies are fixed.
     if job.draws == 1 and "rule" not in given and dataset.groups.count < FEWEST_FOR_A_FLOOR:
         knockoffs_alone = Summary(data=data, rule="knockoffs+")
         if knockoffs_alone.promised(draws=1).proven:

@@ -81,13 +81,12 @@ def select(
 
 def rule_name(options: RuleOptions) -> str:
     """The one rule that the options ask for."""
-    flags: dict[str, str] = {}  # by the rule that each asks for
-    if options.rule is not RuleName.STABLE:  # That one goes with --pfer and --kfwer too.
-        flags[options.rule] = f"--rule {options.rule}"
-    if options.pfer is not None:
-        flags["pfer"] = "--pfer"
-    if options.kfwer is not None:
-        flags["kfwer"] = "--kfwer"
+    require_one_rule(options)
+    return next(iter(_flags_by_rule(options)), RuleName.STABLE)
+
+
+def require_one_rule(options: RuleOptions) -> None:
+    flags = _flags_by_rule(options)
     if len(flags) > 1:
         raise InputError(f"{' and '.join(flags.values())} are different rules. Choose one.")
     if options.level != RuleOptions.level and "kfwer" not in flags:
@@ -96,7 +95,17 @@ def rule_name(options: RuleOptions) -> str:
         raise InputError(
             "--share belongs to --pfer and --kfwer.\nPass one of those, or leave it out."
         )
-    return next(iter(flags), RuleName.STABLE)
+
+
+def _flags_by_rule(options: RuleOptions) -> dict[str, str]:
+    flags: dict[str, str] = {}
+    if options.rule is not RuleName.STABLE:  # That one goes with --pfer and --kfwer too.
+        flags[options.rule] = f"--rule {options.rule}"
+    if options.pfer is not None:
+        flags["pfer"] = "--pfer"
+    if options.kfwer is not None:
+        flags["kfwer"] = "--kfwer"
+    return flags
 
 
 def kfwer_negatives(false_selections: int, level: float, copies: int = 1) -> int:
