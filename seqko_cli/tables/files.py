@@ -5,7 +5,6 @@ import faulthandler
 import gzip
 import importlib
 import io
-import math
 import os
 import pickle
 import re
@@ -16,7 +15,6 @@ import zipfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -25,13 +23,12 @@ from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import Contents
+from seqko_cli.text import encoding_of
 from seqko_cli.wording import quoted, quoted_list
 
 _CHUNK = 2**16  # Small enough that the allocator reuses the memory.
 _MOST_LAYERS = 3
 _WORKBOOK_PART = re.compile(r"xl/workbook\.|content\.xml$", re.IGNORECASE)
-_WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
-_RUNS_JUDGED = 10_000
 _POLL_SECONDS = 0.02
 # Processor time, so that a busy machine does not make a sound file look damaged.
 _BASE_SECONDS = 20
@@ -91,7 +88,7 @@ def to_utf8(source: Source, encoding: str | None) -> tuple[bytes, list[Finding]]
     data = source.data
     if not encoding and data.isascii() and b"\0" not in data:
         return data, []
-    used = encoding or _encoding_of(data)
+    used = encoding or encoding_of(data)
     try:
         text = data.decode(used).lstrip("\ufeff")
         if "\0" not in text:
@@ -106,36 +103,6 @@ def to_utf8(source: Source, encoding: str | None) -> tuple[bytes, list[Finding]]
         "Name the file's encoding, as in --encoding cp1250 or --encoding shift_jis, or correct the "
         "line. If it is no text, export it as CSV, Parquet, Arrow, Excel, SAS, SPSS or Stata."
     )
-
-
-def _encoding_of(data: bytes) -> str:
-    """UTF-8 if no other is plain, so that decoding finds the first line that needs a look."""
-    if b"\0" in data:  # UTF-16 has one beside every digit, and other text has none.
-        from charset_normalizer import from_bytes
-
-        # A header full of units is no prose, so the line ends decide, and not its measure of mess.
-        matches = from_bytes(data, cp_isolation=_WIDE_ENCODINGS, threshold=math.inf)
-        return next((m.encoding for m in matches if _are_lines(str(m))), "utf-8")
-    return "cp1252" if _is_western(data) else "utf-8"
-
-
-def _are_lines(text: str) -> bool:
-    return "\0" not in text and ("\n" in text or "\r" in text)
-
-
-def _is_western(data: bytes) -> bool:
-    """Whether the bytes beyond ASCII are not UTF-8, and stand singly, as accents and symbols do.
-
-    In other scripts they make whole words. A table has too little prose for charset_normalizer.
-    """
-    text = data.decode(errors="ignore")
-    faulty = len(data) - len(text.encode())
-    sound = len(text) - len(text.encode("ascii", errors="ignore"))
-    if sound >= faulty or text.startswith("\ufeff"):
-        return False
-    runs = {run[0] for run in islice(re.finditer(rb"[\x80-\xff]+", data), _RUNS_JUDGED)}
-    words = [run for run in runs if len(run) >= 4 and len(set(run)) > 2]
-    return 3 * sum(map(len, words)) < sum(map(len, runs))
 
 
 def _finding(file: str, encoding: str, text: str) -> Finding:
