@@ -69,8 +69,9 @@ def quoted_list(texts: Iterable[str], width: int = LIST_WIDTH) -> str:
     return listing((quoted(text, LIST_WIDTH) for text in texts), width=width)
 
 
-def tally(labels: Iterable[str], counts: Iterable[int]) -> str:
-    return listing(f"{quoted(label)} ({n:,})" for label, n in zip(labels, counts, strict=True))
+def tally(labels: Iterable[str], counts: Iterable[int], width: int = LIST_WIDTH) -> str:
+    items = (f"{quoted(label)} ({n:,})" for label, n in zip(labels, counts, strict=True))
+    return listing(items, width=width)
 
 
 def by_reason(reasons: Mapping[str, _Reason]) -> dict[_Reason, list[str]]:

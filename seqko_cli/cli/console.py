@@ -16,8 +16,6 @@ from typing import IO, TYPE_CHECKING
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from seqko_cli.findings import Finding
-
 _LOG_WIDTH = 80
 _SECONDS_BETWEEN_LOG_LINES = 10
 _LONG_SECONDS = 120
@@ -38,8 +36,10 @@ class _Relay(logging.Handler):
     """Shows passing status, and the findings that are announced during the work."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        show = {logging.DEBUG: detail, logging.INFO: note}.get(record.levelno, _warn)
-        show(record.getMessage())
+        if record.levelno >= logging.WARNING:
+            _say(record.getMessage(), label="Warning: ", colour="yellow")
+        else:
+            (note if record.levelno == logging.INFO else detail)(record.getMessage())
 
 
 _state = _State()
@@ -87,11 +87,6 @@ def detail(text: str) -> None:
     """A line for --verbose."""
     if _state.verbose:
         _say(text, style="dim")
-
-
-def notes(found: Iterable["Finding"]) -> None:
-    for each in found:
-        (_warn if each.is_warning else note)(each.in_full)
 
 
 def error(text: str) -> None:
@@ -146,10 +141,6 @@ def terminal(stream: IO[str]) -> "Console":
 def discard(stream: IO[str]) -> None:
     """Send the rest of a stream that has lost its reader to the null device."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-
-
-def _warn(text: str) -> None:
-    _say(text, label="Warning: ", colour="yellow")
 
 
 def _say(text: str, style: str = "", label: str = "", colour: str = "") -> None:

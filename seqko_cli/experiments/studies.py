@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -56,15 +57,11 @@ class Panel:
     def changes_covariates(self) -> bool:
         return self.parameter in ("rho", "variables")
 
-    def design(self, value: float) -> Design:
-        match self.parameter:
-            case "amplitude":
-                return replace(self.base, amplitude=value)
-            case "rho":
-                return replace(self.base, rho=value)
-            case "signals":
-                return replace(self.base, signals=int(value))
-        return replace(self.base, variables=int(value), signals=round(value * _DIMENSION_SPARSITY))
+    def design(self, value: Any) -> Design:
+        design = replace(self.base, **{self.parameter: value})
+        if self.parameter == "variables":
+            return replace(design, signals=round(value * _DIMENSION_SPARSITY))
+        return design
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from seqko_cli.data import Floats
+from seqko_cli.data.disclosure import is_few
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
 from seqko_cli.matching import find_label, label_number, label_parts, split_list
@@ -39,6 +40,7 @@ _UNKNOWN = re.compile(
     r"|\?+|-+|-9+|9{1,3}|unbekannt|inconnu|desconocido)\W*"
 )
 _EVENT_VALUE = "Pass --event-value with the value that means the event"
+_WHOLE_LIST = 2000  # characters
 _DOUBTFUL_NAME = re.compile(r"cens|alive|^living|^surv(ival)?$", re.IGNORECASE)
 
 
@@ -115,10 +117,13 @@ def other_value_findings(
         return []
     labels = [levels.names[code] for code in codes]
     counts = levels.counts[list(codes)]
-    listed = (f"{quoted(label)} ({count:,})" for label, count in zip(labels, counts, strict=True))
-    findings = [
-        Finding(f"In {quoted(name)}, these count as {role}: {listing(listed, width=2000)}.")
-    ]
+    start = f"In {quoted(name)}, these count as {role}:"
+    tallies = tally(labels, counts, _WHOLE_LIST)
+    if any(map(is_few, counts)):
+        names = quoted_list(labels, _WHOLE_LIST)
+        findings = [Finding(f"{start} {names}.", excerpt=f"Their rows: {tallies}.")]
+    else:
+        findings = [Finding(f"{start} {tallies}.")]
     if unknown := [label for label in labels if _UNKNOWN.fullmatch(fold(label))]:
         flags = " ".join(flag_with("--na", f"{name}={label}") for label in unknown)
         text = (

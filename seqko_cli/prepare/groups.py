@@ -13,7 +13,7 @@ from seqko_cli.data.draw import canonical_order
 from seqko_cli.data.partition import NamedGroups, with_several_members
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
-from seqko_cli.matching import find_column
+from seqko_cli.matching import find_column, finite_number
 from seqko_cli.method.imputer import Imputer
 from seqko_cli.method.knockoffs.grouping import ENOUGH, merge_until
 from seqko_cli.method.screening import screen
@@ -138,11 +138,8 @@ def with_groups(dataset: Dataset, named: Mapping[str, Sequence[str]]) -> Dataset
 
 
 def _threshold(choice: str) -> float | None:
-    try:
-        threshold = float(choice)
-    except ValueError:
-        return None
-    if not 0 < threshold < 1:
+    threshold = finite_number(choice)
+    if threshold is not None and not 0 < threshold < 1:
         raise InputError(f"--groups {choice}: an association is above 0 and below 1, such as 0.8.")
     return threshold
 

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from seqko_cli.cli import console
-from seqko_cli.findings import Finding
+from seqko_cli.findings import Finding, announce
 from tests.processes import python
 
 HOSTILE = "[red]:smile:\x1b]0;x\x07\r\u202e[/]"
@@ -36,7 +36,7 @@ def clock(monkeypatch):
 
 def show_everything():
     console.note(HOSTILE)
-    console.notes([Finding(HOSTILE, is_warning=True)])
+    announce(Finding(HOSTILE, is_warning=True))
     console.table([HOSTILE, "w"], [[HOSTILE, "1.5"]], title=HOSTILE)
 
 

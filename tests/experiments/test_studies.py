@@ -48,8 +48,10 @@ def summary_of(tables):
     power = np.array([0.2, 0.4, 0.6, 0.8])
     scores = np.zeros((4, 1, 3, 3))
     scores[:, 0, 0, 1], scores[:, 0, 1, 1], scores[:, 0, 2] = power, power + 0.1, np.nan
-    batches = [Batch("rho", (Design(),), 0, table, own) for table, own in enumerate(tables)]
-    runs = runs_table(batches, "abc", [scores[list(own)] for own in tables])
+    batches = [
+        Batch("rho", (Design(),), 0, table, datasets) for table, datasets in enumerate(tables)
+    ]
+    runs = runs_table(batches, "abc", [scores[list(datasets)] for datasets in tables])
     return summarise(runs, "a").rows(named=True)
 
 

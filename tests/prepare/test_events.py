@@ -57,3 +57,11 @@ def test_levels_orders_a_column_and_makes_it_a_factor(prepared, base):
 def test_factors_overrules_a_date(prepared, base):
     dataset = prepared(base | {"wave": ["2020-01-01", "2021-01-01"] * 30}, factors=("wave",))
     assert dataset.variables[2].levels == 2
+
+
+def test_the_count_of_a_rare_ending_stays_off_the_page(prepared, base):
+    status = ["dead"] * 30 + ["alive"] * 28 + ["suicide"] * 2
+    dataset = prepared(base | {"y": range(60), "s": status}, event="s", event_value="dead")
+    (finding,) = (each for each in dataset.findings if "count as censored" in each.text)
+    assert finding.text == "In 's', these count as censored: 'alive', 'suicide'."
+    assert finding.excerpt == "Their rows: 'alive' (28), 'suicide' (2)."

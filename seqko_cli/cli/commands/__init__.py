@@ -1,1 +1,1 @@
-"""A module for each command: its flags and help, then a call of its job and of its view."""
+"""For each command: its flags and help, then a call of its job and of its view."""

@@ -8,6 +8,10 @@ import typer
 from seqko_cli.cli import console, flags
 from seqko_cli.options import Invocation, OutcomeScale, ReadOptions, RefitOptions, WorkerOptions
 
+MovedData = Annotated[
+    str | None, flags.option("--data FILE", "The run's own data, if moved or piped in (-).")
+]
+
 
 def refit(
     result: flags.ResultArgument,
@@ -63,9 +67,7 @@ def refit(
         ),
     ] = None,
     labels: flags.Labels = None,
-    data: Annotated[
-        str | None, flags.option("--data FILE", "The run's own data, if moved or piped in (-).")
-    ] = None,
+    data: MovedData = None,
     out: Annotated[
         Path | None, flags.out("Also write the forest plot as this .png, .svg or .pdf.", "FILE")
     ] = None,
@@ -120,9 +122,7 @@ def validate(
         str | None,
         typer.Argument(metavar="DATA", help="Another cohort: a file, or - for standard input."),
     ] = None,
-    own_data: Annotated[
-        str | None, flags.option("--data FILE", "The run's own data, if moved or piped in (-).")
-    ] = None,
+    moved_data: MovedData = None,
     labels: flags.Labels = None,
     seed: flags.Seed = 0,
 ) -> None:
@@ -149,7 +149,7 @@ def validate(
 
     given = {name: value for name, value in vars(read).items() if name in invocation.given}
     job = ValidateJob(
-        result, data, own_data, given, labels, seed, workers, console.progress, invocation.line
+        result, data, moved_data, given, labels, seed, workers, console.progress, invocation.line
     )
     show_validation(*validate_result(job), result)
 

@@ -89,7 +89,7 @@ def show_calibration(calibration: Calibration, out: Path | None) -> None:
         )
     else:
         console.note("Name the outcome with -y to plant effects as strong and curved as its own.")
-    console.notes(calibration.advice())
+    announce(*calibration.advice())
     if out:
         console.note(f"Wrote {', '.join(names.CALIBRATION_FILES)} to {out}.")
 

@@ -4,7 +4,7 @@ from itertools import groupby
 from pathlib import Path
 
 from seqko_cli.cli import console
-from seqko_cli.findings import Finding
+from seqko_cli.findings import Finding, announce
 from seqko_cli.model.refit import Refit
 from seqko_cli.model.validation import Validation, table_of
 from seqko_cli.results import names
@@ -21,7 +21,7 @@ def show_refit(fitted: Refit | None, folder: Path, out: Path | None) -> None:
             "The selection is empty, so there is nothing to refit and no forest plot.\n"
             "To fit variables of your choice, name them with --variables."
         )
-        console.notes([Finding(text, is_warning=True, code="nothing_selected")])
+        announce(Finding(text, is_warning=True, code="nothing_selected"))
         return
     console.note(console.harmless(fitted.title), "bold")
     console.note(console.harmless(fitted.subtitle))
@@ -42,7 +42,7 @@ def show_refit(fitted: Refit | None, folder: Path, out: Path | None) -> None:
     console.note()
     if fitted.key:
         console.note(fitted.key)
-    console.notes(fitted.notes)
+    announce(*fitted.notes)
     if fitted.caveat:
         console.note(fitted.caveat)
     files = (names.REFIT_TABLE, names.BASELINE, names.FOREST, names.CURVES)
@@ -67,5 +67,5 @@ def show_validation(validation: Validation, result: Result, folder: Path) -> Non
     console.note(validation.key)
     if overall := validation.in_the_large(result.words):
         console.note(console.harmless(overall))
-    console.notes(validation.notes)
+    announce(*validation.notes)
     console.note(f"Wrote {', '.join(str(folder / name) for name in names.VALIDATION_FILES[::-1])}")
