@@ -10,7 +10,8 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any, Literal, get_type_hints
 
-Copies = int | Literal["auto"]
+CountOrAuto = int | Literal["auto"]
+Copies = CountOrAuto
 USUAL_DRAWS = 1000
 
 

@@ -25,13 +25,13 @@ class Runner:
         *,
         memory: int = 0,
         block: Callable[[int], int] = alone,
-        inputs: object = None,
+        checkpoint_key: object = None,
     ) -> Generator[T, None, None]:
         """task(0) ... task(count - 1), in order. Close it to stop early.
 
         `make_task` may be slow, and is called only if there is work. A task needs `memory` bytes.
-        Neighbours with one `block` share work, and so stay together. With `inputs`, which is all
-        that the task depends on, its results are arrays and may be checkpointed.
+        Neighbours with one `block` share work, and so stay together. With a `checkpoint_key`, which
+        is all that the task depends on, its results are arrays and may be saved.
         """
         yield from map(make_task(), range(count))
 

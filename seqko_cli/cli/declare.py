@@ -25,7 +25,7 @@ from seqko_cli.cli import console
 from seqko_cli.cli.config import flag_of, given_options, invocation_of, settle_conflicts
 from seqko_cli.cli.flags import EVERY_COMMAND, FLAGS
 from seqko_cli.errors import InputError
-from seqko_cli.options import Analysis, Copies, Invocation, analysis_of
+from seqko_cli.options import Analysis, CountOrAuto, Invocation, analysis_of
 
 
 class Without:
@@ -100,7 +100,7 @@ def _fields(parameter: Parameter) -> list[Parameter] | None:
 def _flag(name: str, annotation: Any, default: Any) -> Parameter:
     kind, marks = _split(annotation)
     info = next((mark for mark in marks if isinstance(mark, ParameterInfo)), None) or FLAGS[name]
-    if kind == Copies:  # Typer has no unions, so the flag's callback reads the text.
+    if kind == CountOrAuto:  # Typer has no unions, so the flag's callback reads it.
         kind = str
     elif get_origin(kind) is tuple:  # A repeatable one is a list to Typer.
         kind = list[get_args(kind)[0]]  # type: ignore[misc]

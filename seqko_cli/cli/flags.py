@@ -20,7 +20,7 @@ from seqko_cli.cli.help import (
     RUNNING,
 )
 from seqko_cli.limits import MAX_COPIES
-from seqko_cli.options import Copies
+from seqko_cli.options import CountOrAuto
 from seqko_cli.wording import flag_with
 
 MAX_DRAWS = 1_000_000
@@ -38,8 +38,8 @@ def fraction(*, zero: bool = False, one: bool = False) -> Callable[[float | None
     return check
 
 
-def number_or_auto(most: float = math.inf) -> Callable[[str], Copies]:
-    def parse(text: str) -> Copies:
+def number_or_auto(most: float = math.inf) -> Callable[[str], CountOrAuto]:
+    def parse(text: str) -> CountOrAuto:
         if text == "auto":
             return "auto"
         with suppress(ValueError):

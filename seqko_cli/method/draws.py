@@ -51,19 +51,20 @@ class Knockoffs:
         copies: int,
         imputer: Imputer,
         runner: Runner,
-        inputs: object = None,
+        checkpoint_key: object = None,
         *,
         is_large: bool = False,
     ) -> Generator[T, None, None]:
         """What `work` gives for each draw in turn, with random numbers from `stream`.
 
-        With `inputs`, which is all that `work` and `imputer` add, the runner may save the results.
+        A `checkpoint_key` is all that `work` and `imputer` add, and lets the runner save results.
         A result that `is_large`, as a draw itself is, is handed over by the batch, to save memory.
         """
         options = replace(self._options, copies=copies)
-        if inputs is not None:
+        key = None
+        if checkpoint_key is not None:
             dataset = replace(self.dataset, findings=())  # No number depends on those.
-            inputs = (inputs, dataset, options, self._seed, draws.start, self._stored)
+            key = (checkpoint_key, dataset, options, self._seed, draws.start, self._stored)
 
         def task() -> _Task[T]:
             return _Task(self.source(copies, imputer, runner), work, self._seed, stream, draws)
@@ -75,7 +76,9 @@ class Knockoffs:
             return self.sampler(copies).batch_of(b).start if is_large else fitting_draw(options, b)
 
         memory = draw_memory(self.dataset, options, copies)
-        return runner.stream(task, len(draws), "Draws", memory=memory, block=block, inputs=inputs)
+        return runner.stream(
+            task, len(draws), "Draws", memory=memory, block=block, checkpoint_key=key
+        )
 
     def source(self, copies: int, imputer: Imputer, runner: Runner) -> Source:
         return self._stored or self.sampler(copies, runner).with_imputer(imputer)

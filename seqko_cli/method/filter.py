@@ -88,7 +88,7 @@ def knockoff_filter(
         choice.copies,
         tested.imputer,
         runner,
-        inputs=dataset.outcome,
+        checkpoint_key=dataset.outcome,
     )
     statistics: list[Statistics] = []
     with closing(draws):

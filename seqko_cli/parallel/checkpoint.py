@@ -25,12 +25,12 @@ class Checkpoint:
     """A file for each chunk of tasks: their indices and then their results, as NumPy arrays.
 
     It is gzip for the checksum's sake. `name` keeps apart the checkpoints of one folder.
-    `inputs` is any nest of plain values, dataclasses and numeric arrays. Prefer the prepared
+    `key` is any nest of plain values, dataclasses and numeric arrays. Prefer the prepared
     Dataset to the options that made it, since those may name an @file whose content has changed.
     """
 
-    def __init__(self, folder: Path, name: str, inputs: object) -> None:
-        text = json.dumps([software(), inputs], sort_keys=True, default=_plain)
+    def __init__(self, folder: Path, name: str, key: object) -> None:
+        text = json.dumps([software(), key], sort_keys=True, default=_plain)
         self._folder, self._name = folder, name
         self._prefix = f"{name}.{hashlib.sha256(text.encode()).hexdigest()[:32]}"
         self._has_saved = False
@@ -96,4 +96,4 @@ def _plain(value: object) -> object:
         return dict(value)
     if isinstance(value, np.generic):
         return value.item()
-    raise TypeError(f"a {type(value).__name__} cannot be among a checkpoint's inputs")
+    raise TypeError(f"a {type(value).__name__} cannot be part of a checkpoint's key")

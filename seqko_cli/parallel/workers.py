@@ -62,11 +62,11 @@ class Workers(Runner):
         *,
         memory: int = 0,
         block: Callable[[int], int] = alone,
-        inputs: object = None,
+        checkpoint_key: object = None,
     ) -> Generator[T, None, None]:
         checkpoint = None
-        if self._scratch and inputs is not None:
-            checkpoint = Checkpoint(self._scratch, label.split()[0].lower(), inputs)
+        if self._scratch and checkpoint_key is not None:
+            checkpoint = Checkpoint(self._scratch, label.split()[0].lower(), checkpoint_key)
         saved = checkpoint.load() if checkpoint else {}
         to_do = [index for index in range(count) if index not in saved] if saved else range(count)
         if reused := count - len(to_do):

@@ -43,7 +43,7 @@ def run_study(
         with Workers(workers, progress, out / names.SCRATCH) as runner:
             label = "Covariate tables"
             scores = runner.stream(
-                lambda: experiment, len(batches), label, memory=memory, inputs=experiment
+                lambda: experiment, len(batches), label, memory=memory, checkpoint_key=experiment
             )
             runs = runs_table(batches, methods, list(scores))
         means = summarise(runs, reference=methods[0])

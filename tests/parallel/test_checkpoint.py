@@ -22,7 +22,7 @@ def computed(folder, count, inputs=INPUTS, label="Draws", **settings):
         return toys.draw(index)
 
     results = run_tasks(
-        lambda: task, count, WorkerOptions(1), folder, label, inputs=inputs, **settings
+        lambda: task, count, WorkerOptions(1), folder, label, checkpoint_key=inputs, **settings
     )
     np.testing.assert_array_equal(results, toys.expected(count))
     return indices
@@ -36,7 +36,7 @@ def test_a_larger_count_adds_only_the_new_tasks(tmp_path):
 
 def test_finished_work_needs_no_tuning(tmp_path):
     computed(tmp_path, 3)
-    assert len(run_tasks(pytest.fail, 3, WorkerOptions(2), tmp_path, inputs=INPUTS)) == 3
+    assert len(run_tasks(pytest.fail, 3, WorkerOptions(2), tmp_path, checkpoint_key=INPUTS)) == 3
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_damage_anywhere_costs_at_most_its_block(tmp_path):
 def test_a_stream_that_is_left_has_saved_what_it_gave(tmp_path):
     with toys.workers_of(WorkerOptions(1), tmp_path) as workers:
         stream = workers.stream(
-            lambda: toys.draw, 9, "Draws", block=lambda i: i // 3, inputs=INPUTS
+            lambda: toys.draw, 9, "Draws", block=lambda i: i // 3, checkpoint_key=INPUTS
         )
         assert len(list(islice(stream, 6))) == 6
     assert computed(tmp_path, 9) == [6, 7, 8]
@@ -106,7 +106,7 @@ def test_a_checkpoint_that_cannot_be_written_is_explained(tmp_path):
 
 
 def test_inputs_with_no_sure_digest_are_refused(tmp_path):
-    with pytest.raises(TypeError, match="checkpoint's inputs"):
+    with pytest.raises(TypeError, match="checkpoint's key"):
         computed(tmp_path, 1, np.array([object()]))
 
 

@@ -10,14 +10,14 @@ import typer
 
 from seqko_cli.cli import console, flags
 from seqko_cli.cli.declare import Without
-from seqko_cli.options import USUAL_DRAWS, Analysis, Copies, Invocation, Job, RuleOptions
+from seqko_cli.options import USUAL_DRAWS, Analysis, CountOrAuto, Invocation, Job, RuleOptions
 
 
 def multi(
     analysis: Analysis,
     invocation: Invocation,
     draws: Annotated[
-        Copies,
+        CountOrAuto,
         flags.option(
             "-B --draws auto|N",
             "How many knockoff draws. auto stops once the selection has settled, at 1000 at most.",
@@ -100,7 +100,7 @@ def select(
     out: flags.OptionalOut = None,
     json: flags.Json = False,
     copies: Annotated[
-        Copies,
+        CountOrAuto,
         flags.option(
             "--copies K",
             "The knockoff copies behind a bare file that does not say; auto is then 1.",
