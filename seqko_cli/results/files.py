@@ -2,10 +2,11 @@
 
 import logging
 import os
+import re
 import secrets
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -23,9 +24,23 @@ def check_output(path: Path, inputs: Inputs = ()) -> None:
     check_outputs(path.parent, [path.name], inputs)
 
 
-def check_additions(folder: Path, files: Iterable[str], inputs: Inputs = ()) -> None:
+def check_additions(folder: Path, files: Sequence[str], inputs: Inputs = ()) -> None:
     """As `check_outputs`, for files that can only go into their result's own folder."""
     check_outputs(folder, files, inputs, "Copy the result's files to a new folder")
+    for path in (folder / name for name in files):
+        if is_foreign(path):
+            raise InputError(
+                f"{path} is not a table that seqko wrote, and the output would replace it.\n"
+                "Move it out of the result's folder, or rename it."
+            )
+
+
+def is_foreign(path: Path) -> bool:
+    """Whether it is somebody else's table, under a name that seqko writes."""
+    if path.name not in names.FIRST_COLUMNS or not path.is_file():
+        return False
+    # A spreadsheet may have saved it anew, with a byte order mark, quotes or semicolons.
+    return not re.match(rb"\W*%b\W" % names.FIRST_COLUMNS[path.name], read_file(path))
 
 
 def check_outputs(

@@ -18,7 +18,7 @@ from seqko_cli.data.partition import NamedGroups
 from seqko_cli.errors import InputError, cause_of
 from seqko_cli.findings import Finding, announce
 from seqko_cli.results import names, older
-from seqko_cli.results.files import Inputs, check_outputs, read_file, write_files
+from seqko_cli.results.files import Inputs, check_outputs, is_foreign, read_file, write_files
 from seqko_cli.results.life_table import life_tables_csv, read_life_tables
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import Summary, check_format
@@ -77,6 +77,7 @@ def write_result(
     stale = list(names.DERIVED) if _holds_result(folder) else []
     if had_predictive := _holds_result(folder / names.PREDICTIVE):
         stale += [f"{names.PREDICTIVE}/{name}" for name in (*names.DERIVED, *names.CORE)]
+    stale = [name for name in stale if not is_foreign(folder / name)]
     lost = [name for name in stale if Path(name).name in _LATER_WORK and (folder / name).is_file()]
     write_files(folder, files, remove=stale)
     if lost:

@@ -32,6 +32,8 @@ CORE = (SUMMARY, SELECTION, INDICATORS, STATISTICS)  # in the order of removal
 REFIT_FILES = (REFIT_TABLE, REFIT_DETAILS, BASELINE, CURVES, MODEL, *FORESTS)
 # Stale after a new result.
 DERIVED = (REPORT, LIFE_TABLE, *HEATMAPS, *REFIT_FILES, *VALIDATION_FILES)
+# People give these names to their cohorts too. The first column tells seqko's table from theirs.
+FIRST_COLUMNS = {BASELINE: b"role", VALIDATION_TABLE: b"variable"}
 
 _SCENARIO = ("method", "shape", "signals", "amplitude")
 CALIBRATION_COLUMNS = (*_SCENARIO, "fdr", "fdr_se", "power", "power_se")

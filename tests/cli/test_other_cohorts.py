@@ -244,6 +244,22 @@ def test_the_methods_say_how_the_other_cohorts_gaps_were_filled(run, fit, valida
     assert figures(folder)["imputations"] == 10
 
 
+@pytest.mark.parametrize(("command", "name"), [("refit", "baseline"), ("validate", "validation")])
+def test_a_cohort_in_the_folder_is_not_replaced_by_a_table(run, fit, command, name):
+    folder = fit(cohort(0), "-y", "dead", *CANDIDATES)
+    content = (path := saved(cohort(1), folder / f"{name}.csv")).read_bytes()
+    assert "not a table that seqko wrote" in run(command, folder, status=2).err
+    assert path.read_bytes() == content
+
+
+def test_a_line_that_is_constant_in_the_other_cohort_has_no_estimate_there(fit, validate):
+    lines = ("--variables", "age,lab,stage", "--linear", "age")
+    folder = fit(cohort(0), "-y", "y", *CANDIDATES, refit=lines)
+    validate(cohort(1).with_columns(age=65.0))
+    effects = pl.read_csv(folder / "validation.csv")
+    assert effects.filter(pl.col("validation_estimate").is_null())["variable"].to_list() == ["age"]
+
+
 def test_no_advice_names_an_option_that_validate_lacks(run, fit):
     folder = fit(cohort(0), "-y", "dead", *CANDIDATES)
     said = run("validate", folder, saved(cohort(1), folder / "validation.csv"), status=2).err

@@ -112,6 +112,21 @@ def test_a_report_that_no_result_gave_rise_to_stays(tmp_path):
     assert (tmp_path / "report.html").read_text() == "mine"
 
 
+@pytest.mark.parametrize(
+    ("name", "content", "stays"),
+    [
+        ("validation.csv", "id,age\n1,60\n", True),
+        ("baseline.csv", "role_id,age\n1,60\n", True),
+        ("validation.csv", "variable,share\nage,1\n", False),
+        ("baseline.csv", '\ufeff"role";"variable"\n', False),
+    ],
+)
+def test_a_cohort_under_the_name_of_a_table_stays(earlier, name, content, stays):
+    (earlier / name).write_text(content, encoding="utf-8")
+    write_result(earlier, example_result())
+    assert (earlier / name).exists() == stays
+
+
 def test_a_full_disk_leaves_the_earlier_result(earlier, monkeypatch):
     def no_space(descriptor):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
