@@ -17,6 +17,7 @@ SEPARATION = "separation"
 # A coefficient on its way to infinity stops with a standard error in the thousands.
 DIVERGED_ERROR = 100.0
 _RANK_TOLERANCE = 1e-7
+_ROUNDING = 1e-13  # of a value, relative to its size
 _MANY = 1e9  # degrees of freedom, at which t is z
 
 
@@ -154,12 +155,14 @@ def _diverged_part(covariance: Floats) -> Floats:
 
 
 def centred_columns(design: Floats, outcome: Outcome) -> Floats:
-    """Within each stratum, since its own baseline hazard takes up what is constant there."""
-    if outcome.strata is None:
-        return design - design.mean(axis=0)
-    strata = Partition.of(outcome.strata)
-    centred = design - strata.spread(strata.means(design.T)).T
-    return np.where(np.abs(centred) < 1e-12, 0.0, centred)
+    """Within each stratum, since its own baseline hazard takes up what is constant there.
+
+    A constant column becomes exactly 0. Rounding errors would pass for a column of their own.
+    """
+    strata = Partition.of(np.zeros(len(design)) if outcome.strata is None else outcome.strata)
+    shifted = design.T - strata.spread(strata.first_values(design.T))
+    shifted[np.abs(shifted) <= _ROUNDING * np.abs(design.T)] = 0
+    return (shifted - strata.spread(strata.means(shifted))).T
 
 
 def independent_columns(centred: Floats) -> Bools:

@@ -9,7 +9,7 @@ from scipy.optimize import approx_fprime
 
 from seqko_cli.data import Outcome, Partition
 from seqko_cli.glm.families import FAMILIES
-from seqko_cli.glm.inference import SEPARATION, fit
+from seqko_cli.glm.inference import DEPENDENCE, SEPARATION, fit
 from seqko_cli.glm.likelihood import maximise
 from seqko_cli.options import FamilyName
 
@@ -29,6 +29,17 @@ def test_least_squares_in_any_units(unit):
     np.testing.assert_allclose(fitted.values[0], beta, rtol=1e-6)
     covariance = np.linalg.inv(x.T @ x) * squares / (ROWS - 3)
     np.testing.assert_allclose(fitted.covariance[0, :, 0], covariance, rtol=1e-6)
+
+
+@pytest.mark.parametrize("family", FAMILIES.values())
+def test_a_constant_column_has_no_estimate_whatever_its_last_digit(family):
+    rng = np.random.default_rng(0)
+    x = np.column_stack([rng.normal(size=ROWS), np.full(ROWS, 0.1)])
+    x[-1, 1] = np.nextafter(0.1, 1)
+    outcome = family.simulate(x[:, 0], rng)
+    fitted = fit(x, outcome, INDEPENDENT)
+    assert fitted.estimate(np.array([0, 1.0]), 0).problem == DEPENDENCE
+    assert fitted.values[:, :1] == pytest.approx(fit(x[:, :1], outcome, INDEPENDENT).values)
 
 
 @pytest.mark.parametrize("family", FAMILIES.values())
