@@ -5,16 +5,20 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import orth
+from scipy.optimize import minimize
 from scipy.special import chdtrc, fdtrc
 from scipy.stats import false_discovery_control
 
 from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition, Variable
 from seqko_cli.data.variable import encoded
 from seqko_cli.glm.families import family_of, response_of
-from seqko_cli.glm.likelihood import Maximum, maximise
+from seqko_cli.glm.likelihood import Likelihood, Maximum, maximise
 
 # A column of length 1 with a squared length below this outside a span lies in that span.
 DEPENDENT = 1e-10
+# A Hessian grows as (classes x columns)². Beyond this size it costs more than the steps it saves.
+_MOST_FOR_NEWTON = 1_000  # parameters
+_SEARCH = {"maxiter": 2000, "maxcor": 30, "ftol": 1e-13, "gtol": 1e-5}
 
 
 class NotApplicable(Exception):
@@ -138,12 +142,42 @@ class PartialTests:
                 raise NotApplicable("the variables separate the outcome's classes completely")
             return maximum
 
-        # The columns are orthogonal, so a rough fit needs no Hessian, and it shows most separation.
-        rough = unless_separated(maximise(likelihood, guess=lambda gradient: 4 * gradient / rows))
-        full = unless_separated(maximise(likelihood, rough.parameters))
+        if likelihood.equations > 1 and len(likelihood.start()) > _MOST_FOR_NEWTON:
+            root = maximise(family.likelihood(np.empty((rows, 0)), outcome)).root
+            full = unless_separated(_searched(likelihood, likelihood.start(), root, added[0][:0]))
+            maxima = (_searched(likelihood, full.parameters, root, each) for each in added)
+        else:
+            # The columns are orthogonal, so a rough fit needs no Hessian. It shows most separation.
+            rough = unless_separated(maximise(likelihood, guess=lambda slope: 4 * slope / rows))
+            full = unless_separated(maximise(likelihood, rough.parameters))
+            maxima = (full.restricted(full.contrasts(each)) for each in added)
         greatest = _value_of(full)
-        reduced = np.array([_value_of(full.restricted(full.contrasts(each))) for each in added])
+        reduced = np.array([*map(_value_of, maxima)])
         return chdtrc(freedom * likelihood.equations, 2 * np.maximum(greatest - reduced, 0))
+
+
+def _searched(likelihood: Likelihood, start: Floats, root: Floats, barred: Floats) -> Maximum:
+    """By L-BFGS, which holds no Hessian. The last columns' slopes have no part along `barred`.
+
+    Without effects, each orthogonal column's coefficients have the intercepts' covariance. So the
+    search is in units of its `root` (equation, equation), where the likelihood is about round.
+    """
+
+    def allowed(values: Floats) -> Floats:
+        by_column = values.reshape(-1, len(root)).copy()
+        last = by_column[-barred.shape[1] :]
+        last -= barred.T @ (barred @ last)
+        return by_column
+
+    def beta_at(point: Floats) -> Floats:
+        return allowed(start + (point.reshape(-1, len(root)) @ root.T).ravel()).ravel()
+
+    def loss(point: Floats) -> tuple[float, Floats]:
+        beta = beta_at(point)
+        return -likelihood.value(beta), -(allowed(likelihood.gradient(beta)) @ root).ravel()
+
+    found = minimize(loss, 0 * start, jac=True, method="L-BFGS-B", options=_SEARCH)
+    return Maximum(likelihood, beta_at(found.x), -found.fun, found.nit < _SEARCH["maxiter"])
 
 
 def _value_of(maximum: Maximum) -> float:

@@ -1,9 +1,11 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from seqko_cli.data import Outcome
+from seqko_cli.data import Outcome, Partition
 from seqko_cli.experiments.partial_tests import (
     NotApplicable,
     PartialTests,
@@ -57,6 +59,23 @@ def test_p_values_match_statsmodels_with_a_factor_and_a_fixed_covariate(family, 
                 stats.chi2.sf(ratio, len(block) * (1 + (family == FamilyName.MULTINOMIAL)))
             )
     assert PartialTests(regressors).p_values(outcome) == pytest.approx(expected, rel=1e-4)
+
+
+def test_many_classes_need_no_hessian(variables_of):
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((1500, 115))
+    y = (0.3 * x[:, :1] * rng.standard_normal(10) + rng.gumbel(size=(1500, 10))).argmax(axis=1)
+    outcome = Outcome("y", FamilyName.MULTINOMIAL, 1.0 * y)
+    tests = PartialTests(Regressors(variables_of(x)), Partition.consecutive([1, 114]))
+    tracemalloc.start()
+    p_values = tests.p_values(outcome)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+
+    full = log_likelihood(outcome, x)
+    ratios = [2 * (full - log_likelihood(outcome, rest)) for rest in (x[:, 1:], x[:, :1])]
+    assert p_values == pytest.approx(stats.chi2.sf(ratios, [9, 9 * 114]), rel=1e-4)
+    assert peak < 8 * (9 * 116) ** 2
 
 
 def test_a_function_of_a_factor_is_untested_and_the_factor_keeps_what_it_adds(variables_of):

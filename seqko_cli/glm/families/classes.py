@@ -1,6 +1,6 @@
 """Two classes, unordered classes and ordered classes, each by its logistic regression."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -159,20 +159,26 @@ class LogisticLikelihood(Likelihood):
     x: Floats
     y: Floats
     offset: Floats | float = 0.0
+    _latest: dict[bytes, tuple[float, Floats]] = field(default_factory=dict, init=False)
 
     @property
     def equations(self) -> int:
         return len(self.y)
 
-    def _log_odds(self, beta: Floats) -> tuple[Floats, Floats]:
-        """η (equation, n), and log(1 + Σ exp η), which is minus the first class's log chance."""
-        eta = self.offset + beta.reshape(self.x.shape[1], -1).T @ self.x.T
-        largest = eta.max(axis=0, initial=0.0)
-        return eta, largest + np.log(np.exp(-largest) + np.exp(eta - largest).sum(axis=0))
+    def _value_and_chances(self, beta: Floats) -> tuple[float, Floats]:
+        """Kept for the latest β, since a fit asks for the value and the derivatives at each."""
+        if (key := beta.tobytes()) not in self._latest:
+            eta = self.offset + beta.reshape(self.x.shape[1], -1).T @ self.x.T
+            largest = eta.max(axis=0, initial=0.0)
+            odds = np.exp(eta - largest)
+            total = np.exp(-largest) + odds.sum(axis=0)
+            value = np.sum((self.y * eta).sum(axis=0) - largest - np.log(total))
+            self._latest.clear()
+            self._latest[key] = float(value), odds / total
+        return self._latest[key]
 
     def chances(self, beta: Floats) -> Floats:
-        eta, normaliser = self._log_odds(beta)
-        return np.exp(eta - normaliser)
+        return self._value_and_chances(beta)[1]
 
     def start(self) -> Floats:
         counts = self.y.sum(axis=1)
@@ -181,8 +187,7 @@ class LogisticLikelihood(Likelihood):
         return beta.ravel()
 
     def value(self, beta: Floats) -> float:
-        eta, normaliser = self._log_odds(beta)
-        return float(np.sum((self.y * eta).sum(axis=0) - normaliser))
+        return self._value_and_chances(beta)[0]
 
     def gradient(self, beta: Floats) -> Floats:
         return ((self.y - self.chances(beta)) @ self.x).T.ravel()
