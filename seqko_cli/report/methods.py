@@ -1,6 +1,7 @@
 """A methods paragraph that is true to the run's options, with its references."""
 
 from collections.abc import Iterator, Sequence
+from typing import assert_never
 
 from seqko_cli.glm.families import FAMILIES, Scale
 from seqko_cli.method.selection.promises import RANK_MATCHED
@@ -191,7 +192,7 @@ class Methods:
             is_mvr = options.s_method is SMethod.MVR
             kind = f"least reconstructable {self._cite('Spector')}" if is_mvr else "equicorrelated"
             yield f"{start}, Gaussian model-X knockoffs {source}, chosen to be {kind}."
-        else:
+        elif options.generator is GeneratorName.SEQUENTIAL:
             changes = {
                 "penalties tuned once": options.penalty is not Penalty.PER_STEP,
                 "fits shared by up to 25 draws": options.reuses_fits and self._result.draws > 2,
@@ -203,6 +204,8 @@ class Methods:
                 f"{start}, sequential knockoffs {self._cite('Kormaksson')} from elastic-net "
                 f"regressions (α = {options.alpha:g}){f', with {joined(used)}' if used else ''}."
             )
+        else:
+            assert_never(options.generator)
         chosen = "" if self._summary.pilot_count is None else ", a number chosen from the data"
         source = f" {self._cite('Gimenez')}" if copies > 1 else ""
         yield f"Each variable had {knockoff_copies(copies)}{source}{chosen}."
@@ -218,7 +221,7 @@ class Methods:
         has_continuous = len(self._result.factors) < len(self._result.variables)
         terms = " for its linear and quadratic terms" if has_continuous else ""
         citations = [self._number(source) for source in statistic.sources]
-        if family.scale is Scale.TIME_TO_EVENT:
+        if citations and family.scale is Scale.TIME_TO_EVENT:
             citations[0] = f"{citations[0][:-1]}, {self._cite('Simon')[1:]}"
         if statistic.has_squares and has_continuous:
             yield "Each continuous knockoff was given the original's values in its own rank order."

@@ -150,11 +150,6 @@ class Endpoint:
         return [Finding(text, is_warning=True) for text in self.result.summary.data.warnings]
 
     @property
-    def excluded(self) -> tuple[str, ...]:
-        """As they were typed, if their names were not recorded."""
-        return self.result.summary.data.excluded or self.result.summary.run.roles.exclude
-
-    @property
     def events_picture(self) -> bytes | None:
         return event_curves_bytes(self.result)
 

@@ -74,7 +74,9 @@ def summary(content: Mapping[str, Any]) -> dict[str, Any]:
     codes = content.get("dropped_codes") or {
         name: _drop_code(reason) for name, reason in stored.dropped.items()
     }
-    return {**content, "options": options, "outcome": outcome, "dropped_codes": codes}
+    excluded = content.get("excluded") or options.get("exclude", ())  # at first only as typed
+    changes = {"options": options, "outcome": outcome, "dropped_codes": codes, "excluded": excluded}
+    return {**content, **changes}
 
 
 def _drop_code(reason: str) -> DropCode:

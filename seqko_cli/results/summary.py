@@ -34,6 +34,7 @@ from seqko_cli.results.text_files import parsed
 
 FORMAT_VERSION = 4
 _LIBRARIES = ("glmstar", "coxdev", "numpy", "scipy", "polars", "pyarrow", "scikit-learn")
+_OF_ANY_SELECTION = {"command", "rule", "is_settled", "posthoc_level", "remarks"}
 _Group = TypeVar("_Group")
 
 
@@ -214,10 +215,12 @@ class Summary:
     def to_json(
         self, selected: Sequence[str], variables: Mapping[str, str], promise: Promise
     ) -> dict[str, Any]:
-        of_run = self._of_run()
-        if not self.data.input:  # A bare file has only the keys that say something.
-            blank = Summary()._of_run()
-            of_run = {key: value for key, value in of_run.items() if value != blank[key]}
+        keys, blank = self._keys(), Summary()._keys()
+        # These keys are written only where they say something.
+        optional = {"is_unrecorded"} if self.data.input else blank.keys() - _OF_ANY_SELECTION
+        keys = {
+            key: value for key, value in keys.items() if key not in optional or value != blank[key]
+        }
         # A selection from stored statistics keeps the versions that computed those.
         libraries = self.libraries or _library_versions()
         if self.version_of_statistics != __version__:
@@ -227,26 +230,17 @@ class Summary:
             "version": __version__,
             "selected": selected,
             "variables": variables,
-            "command": self.command,
             "options": self.run.options,
-            **of_run,
-            **({"is_unrecorded": True} if self.is_unrecorded else {}),
-            "rule": self.rule,
+            **keys,
             "promise": promise.statement,
             "proven": promise.proven,
-            "is_settled": self.is_settled,
-            "posthoc_level": self.posthoc_level,
-            "remarks": self.remarks,
             "libraries": libraries,
         }
 
-    def _of_run(self) -> dict[str, Any]:
-        return self.data.to_json() | {
-            "seconds": self.seconds,
-            "effect": self.effect,
-            "pilot_count": self.pilot_count,
-            "close_sets": [*map(asdict, self.close_sets)],
-        }
+    def _keys(self) -> dict[str, Any]:
+        keys = asdict(self)
+        del keys["run"], keys["data"], keys["version"], keys["libraries"]
+        return self.data.to_json() | keys
 
     @property
     def version_of_statistics(self) -> str:
@@ -273,6 +267,7 @@ class Summary:
 
     @property
     def _matches_ranks(self) -> bool:
+        """A statistic's `has_squares`, which `select` cannot ask without loading the solver."""
         return self.run.options.get("statistic") not in (None, StatisticName.LASSO)
 
     def promised(self, draws: int) -> Promise:

@@ -98,6 +98,12 @@ def test_the_reasons_of_release_0_1_0_get_their_codes():
     assert older.summary(stored)["dropped_codes"] == codes
 
 
+def test_excluded_columns_are_as_typed_where_their_names_were_not_stored():
+    stored = {"outcome": {"name": "y", "family": "gaussian"}, "options": {"exclude": ["post_*"]}}
+    assert older.summary(stored)["excluded"] == ["post_*"]
+    assert older.summary(stored | {"excluded": ["post_a"]})["excluded"] == ["post_a"]
+
+
 def test_format_2_heatmap(format_2):
     assert "* =kg [group 1]" in run("heatmap", format_2)
 

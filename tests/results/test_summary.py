@@ -8,6 +8,8 @@ import pytest
 from seqko_cli import __version__
 from seqko_cli.cli.console import progress
 from seqko_cli.errors import InputError
+from seqko_cli.method.selection.promises import RANK_MATCHED
+from seqko_cli.method.statistics import STATISTICS
 from seqko_cli.options import (
     Job,
     KnockoffOptions,
@@ -63,3 +65,9 @@ def test_a_damaged_option_is_named(options, key):
 
 def test_the_citation_names_this_version():
     assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", STATISTICS)
+def test_the_promise_knows_which_statistics_match_ranks(name):
+    summary = Summary.from_json({"rule": "knockoffs+", "options": {"statistic": name}})
+    assert (RANK_MATCHED in summary.promised(draws=1).caveats) == STATISTICS[name].has_squares
