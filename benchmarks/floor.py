@@ -21,7 +21,7 @@ from benchmarks.parts import figure
 from benchmarks.run import print_table
 from benchmarks.workloads import WORKLOADS
 from seqko_cli.cli.console import progress
-from seqko_cli.method.draws import Knockoffs
+from seqko_cli.method.draws import KnockoffSource
 from seqko_cli.method.filter import knockoff_filter
 from seqko_cli.method.statistics.additive import AdjustedModel
 from seqko_cli.method.statistics.augmented import Augmented
@@ -40,7 +40,7 @@ def milliseconds(workload: str) -> Counter[str]:
         analysis = analysis_of(str(path), outcome="y")
         dataset = load(analysis, progress).dataset
     outcome = dataset.outcome
-    knockoffs = Knockoffs(dataset, Settings())
+    knockoffs = KnockoffSource(dataset, Settings())
     copies = knockoff_filter(dataset, Settings(), knockoffs=knockoffs).choice.copies
     sampler = knockoffs.sampler(copies)
     factors = sum(variable.is_factor for variable in dataset.variables)

@@ -22,7 +22,7 @@ _SUM_MAX_TERMS = 12
 _SUM_MAX_COLUMNS = 1000
 
 
-def close_sets(dataset: Dataset, imputer: Imputer) -> list[list[str]]:
+def find_close_sets(dataset: Dataset, imputer: Imputer) -> list[list[str]]:
     """The sets whose knockoffs can only be nearly their originals, but for the tested groups."""
     if too_wide(dataset.variables):
         return []

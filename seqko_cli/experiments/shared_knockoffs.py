@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from seqko_cli.data import Dataset, Draw, Outcome
-from seqko_cli.method.draws import Knockoffs, Source
+from seqko_cli.method.draws import Draws, KnockoffSource
 from seqko_cli.method.filter import Filtered, Tested, knockoff_filter
 from seqko_cli.method.imputer import Imputer
 from seqko_cli.options import Settings
@@ -14,7 +14,7 @@ _MOST_KEPT = 50  # draws, for each number of copies
 
 @dataclass(frozen=True, eq=False)
 class _Kept:
-    source: Source
+    source: Draws
     draws: dict[int, Draw] = field(default_factory=dict)
 
     def draw(self, index: int) -> Draw:
@@ -24,7 +24,7 @@ class _Kept:
         return draw
 
 
-class SharedKnockoffs(Knockoffs):
+class SharedKnockoffs(KnockoffSource):
     """Outcomes share the tuning and the latest draws, which saves time and changes no number."""
 
     def __init__(
@@ -49,8 +49,8 @@ class SharedKnockoffs(Knockoffs):
         dataset = replace(self.dataset, outcome=outcome)
         return knockoff_filter(dataset, settings, knockoffs=self, tested=tested)
 
-    def source(self, copies: int, imputer: Imputer, runner: Runner) -> Source:
-        source = super().source(copies, imputer, runner)
+    def draws_for(self, copies: int, imputer: Imputer, runner: Runner) -> Draws:
+        source = super().draws_for(copies, imputer, runner)
         if imputer is not self.imputer:  # This outcome fills gaps, so its draws are its own.
             return source
         return self._kept.setdefault(copies, _Kept(source))

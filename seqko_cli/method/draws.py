@@ -9,7 +9,7 @@ import numpy as np
 from seqko_cli.data import Dataset, Draw
 from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.method.imputer import Imputer
-from seqko_cli.method.knockoffs.sampler import Sampler, fitting_draw
+from seqko_cli.method.knockoffs.sampler import Sampler, block_start
 from seqko_cli.method.memory import draw_memory
 from seqko_cli.options import Settings
 from seqko_cli.runner import SILENT, Runner
@@ -18,12 +18,14 @@ T = TypeVar("T")
 Work = Callable[[Draw, np.random.Generator], T]
 
 
-class Source(Protocol):
+class Draws(Protocol):
+    """A `Sampler`, or a file's knockoffs."""
+
     def draw(self, index: int) -> Draw: ...
 
 
-class Knockoffs:
-    """They never depend on the outcome, but for the values that fill gaps.
+class KnockoffSource:
+    """Knockoffs never depend on the outcome, but for the values that fill gaps.
 
     The generator is tuned once, when it is first needed, for any number of copies and outcomes.
     `imputer` is the one that ignores the outcome.
@@ -34,7 +36,7 @@ class Knockoffs:
         dataset: Dataset,
         settings: Settings,
         imputer: Imputer | None = None,
-        stored: Source | None = None,
+        stored: Draws | None = None,
     ) -> None:
         self.dataset = dataset
         self.imputer = imputer or Imputer.learn(dataset)
@@ -46,7 +48,7 @@ class Knockoffs:
     def each(
         self,
         work: Work[T],
-        stream: Stream,
+        random_stream: Stream,
         draws: range,
         copies: int,
         imputer: Imputer,
@@ -55,7 +57,7 @@ class Knockoffs:
         *,
         is_large: bool = False,
     ) -> Generator[T, None, None]:
-        """What `work` gives for each draw in turn, with random numbers from `stream`.
+        """What `work` gives for each draw in turn, with random numbers from `random_stream`.
 
         A `checkpoint_key` is all that `work` and `imputer` add, and lets the runner save results.
         A result that `is_large`, as a draw itself is, is handed over by the batch, to save memory.
@@ -67,20 +69,22 @@ class Knockoffs:
             key = (checkpoint_key, dataset, options, self._seed, draws.start, self._stored)
 
         def task() -> _Task[T]:
-            return _Task(self.source(copies, imputer, runner), work, self._seed, stream, draws)
+            return _Task(
+                self.draws_for(copies, imputer, runner), work, self._seed, random_stream, draws
+            )
 
         def block(position: int) -> int:
             if self._stored:
                 return position
             b = draws[position]
-            return self.sampler(copies).batch_of(b).start if is_large else fitting_draw(options, b)
+            return self.sampler(copies).batch_of(b).start if is_large else block_start(options, b)
 
         memory = draw_memory(self.dataset, options, copies)
         return runner.stream(
             task, len(draws), "Draws", memory=memory, block=block, checkpoint_key=key
         )
 
-    def source(self, copies: int, imputer: Imputer, runner: Runner) -> Source:
+    def draws_for(self, copies: int, imputer: Imputer, runner: Runner) -> Draws:
         return self._stored or self.sampler(copies, runner).with_imputer(imputer)
 
     def sampler(self, copies: int, runner: Runner = SILENT) -> Sampler:
@@ -98,12 +102,12 @@ class Knockoffs:
 class _Task(Generic[T]):
     """What a worker does for draw b. It depends on the seed and on b alone."""
 
-    source: Source
+    source: Draws
     work: Work[T]
     seed: int
-    stream: Stream
+    random_stream: Stream
     draws: range
 
     def __call__(self, position: int) -> T:
         b = self.draws[position]
-        return self.work(self.source.draw(b), rng_for(self.seed, self.stream, b))
+        return self.work(self.source.draw(b), rng_for(self.seed, self.random_stream, b))

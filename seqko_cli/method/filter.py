@@ -16,12 +16,12 @@ from seqko_cli.data import Bools, Dataset, Draw, Floats, Outcome
 from seqko_cli.data.draw import Stream, canonical_order
 from seqko_cli.method.conditional_tests import ConditionalTests, conditional_tests
 from seqko_cli.method.copies import CopyChoice, choose_copies
-from seqko_cli.method.draws import Knockoffs
+from seqko_cli.method.draws import KnockoffSource
 from seqko_cli.method.imputer import Imputer, given_outcome
 from seqko_cli.method.memory import require_memory
 from seqko_cli.method.screening import fresh_rows
 from seqko_cli.method.selection.rules import LOOKS, Selection, has_settled, select
-from seqko_cli.method.statistics import STATISTICS, Statistics
+from seqko_cli.method.statistics import STATISTICS, DrawStatistics
 from seqko_cli.options import Settings, StatisticName
 from seqko_cli.runner import SILENT, Runner
 
@@ -43,7 +43,7 @@ class Filtered:
 
     tested: Tested
     choice: CopyChoice
-    statistics: list[Statistics]
+    statistics: list[DrawStatistics]
     selections: list[Selection]
 
     @property
@@ -60,7 +60,7 @@ def knockoff_filter(
     settings: Settings,
     runner: Runner = SILENT,
     *,
-    knockoffs: Knockoffs | None = None,
+    knockoffs: KnockoffSource | None = None,
     tested: Tested | None = None,
     close_sets: Sequence[Sequence[str]] = (),
 ) -> Filtered:
@@ -72,7 +72,7 @@ def knockoff_filter(
     """
     assert dataset.outcome
     require_memory(dataset, settings.generation, len(settings.draws))
-    knockoffs = knockoffs or Knockoffs(dataset, settings)
+    knockoffs = knockoffs or KnockoffSource(dataset, settings)
 
     # (a) Test each variable given the others.
     tested = tested or run_tests(dataset, knockoffs.imputer, close_sets)
@@ -90,10 +90,10 @@ def knockoff_filter(
         runner,
         checkpoint_key=dataset.outcome,
     )
-    statistics: list[Statistics] = []
+    statistics: list[DrawStatistics] = []
     with closing(draws):
         for array in draws:
-            statistics.append(Statistics.from_array(array))
+            statistics.append(DrawStatistics.from_array(array))
             is_look = settings.stops_early and len(statistics) in LOOKS
             if is_look and _have_settled(dataset, settings, tested, choice, statistics):
                 break
@@ -119,7 +119,7 @@ def _statistics(
     return STATISTICS[statistic].of(draw, outcome, rng).to_array()
 
 
-def _w(statistics: Sequence[Statistics], effect: int) -> Floats:
+def _w(statistics: Sequence[DrawStatistics], effect: int) -> Floats:
     return np.column_stack([draw.effects[effect].w for draw in statistics])
 
 
@@ -128,7 +128,7 @@ def _selections(
     settings: Settings,
     tested: Tested,
     choice: CopyChoice,
-    statistics: Sequence[Statistics],
+    statistics: Sequence[DrawStatistics],
 ) -> list[Selection]:
     return [
         select(_w(statistics, effect), settings.rule, choice.copies, dataset.groups, tests.p_values)
@@ -141,7 +141,7 @@ def _have_settled(
     settings: Settings,
     tested: Tested,
     choice: CopyChoice,
-    statistics: Sequence[Statistics],
+    statistics: Sequence[DrawStatistics],
 ) -> bool:
     """With a treatment, both selections must have."""
     firsts = dataset.groups.firsts

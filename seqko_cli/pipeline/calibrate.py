@@ -12,7 +12,7 @@ from seqko_cli.experiments.shared_knockoffs import SharedKnockoffs
 from seqko_cli.findings import Finding, announce
 from seqko_cli.glm.families import simulated_family
 from seqko_cli.method.copies import copies_for
-from seqko_cli.method.knockoffs.sampler import fitting_draw
+from seqko_cli.method.knockoffs.sampler import block_start
 from seqko_cli.method.memory import affordable_copies, draw_memory
 from seqko_cli.options import Job
 from seqko_cli.parallel.workers import Workers
@@ -50,7 +50,7 @@ def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[flo
             job.draws,
             "Repeats",
             memory=memory,
-            block=lambda repeat: fitting_draw(options, DRAWS * repeat),
+            block=lambda repeat: block_start(options, DRAWS * repeat),
         )
         scores = list(repeats)
 

@@ -10,7 +10,7 @@ from seqko_cli.data.draw import Stream
 from seqko_cli.data.partition import with_several_members
 from seqko_cli.experiments.swap_test import Check, SwapTest, matched_swap_test, swap_test
 from seqko_cli.method.copies import choose_copies
-from seqko_cli.method.draws import Knockoffs
+from seqko_cli.method.draws import KnockoffSource
 from seqko_cli.method.filter import run_tests
 from seqko_cli.method.memory import require_memory
 from seqko_cli.options import Job
@@ -70,7 +70,7 @@ def _swap_tests(job: Job, dataset: Dataset, loaded: Loaded) -> list[SwapTest]:
     """On the draws that a selection would get."""
     settings, stored, imputer = job.settings, loaded.stored, loaded.imputer
     require_memory(dataset, settings.generation, len(settings.draws))
-    knockoffs = Knockoffs(dataset, settings, imputer, stored)
+    knockoffs = KnockoffSource(dataset, settings, imputer, stored)
     with Workers(job.analysis.workers, job.progress) as workers:
         if stored:
             draws = settings.draws[: stored.draws]

@@ -8,7 +8,7 @@ import numpy as np
 from seqko_cli.data import Dataset
 from seqko_cli.experiments.comparison import COMPARED, Comparison, compare_on
 from seqko_cli.findings import Finding, announce
-from seqko_cli.method.draws import Knockoffs
+from seqko_cli.method.draws import KnockoffSource
 from seqko_cli.method.filter import knockoff_filter
 from seqko_cli.options import Job, OutcomeScale, PrepareOptions
 from seqko_cli.parallel.workers import Workers
@@ -28,7 +28,7 @@ def compare_methods(job: Job) -> tuple[tuple[str, ...], Comparison]:
     loaded = load(analysis, job.progress, job.seed)
     dataset = loaded.dataset
     announce_obstacle(dataset, job.settings)
-    knockoffs = Knockoffs(dataset, job.settings, loaded.imputer)
+    knockoffs = KnockoffSource(dataset, job.settings, loaded.imputer)
     with Workers(analysis.workers, job.progress) as workers:
         filtered = knockoff_filter(dataset, job.settings, workers, knockoffs=knockoffs)
 

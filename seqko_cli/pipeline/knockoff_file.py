@@ -6,7 +6,7 @@ from typing import BinaryIO
 from seqko_cli.data.draw import Stream
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding, announce
-from seqko_cli.method.draws import Knockoffs
+from seqko_cli.method.draws import KnockoffSource
 from seqko_cli.method.knockoffs.sampler import draw_as_observed
 from seqko_cli.options import Analysis, Job, Missing, ReadOptions
 from seqko_cli.parallel.workers import Workers
@@ -32,7 +32,7 @@ def write_knockoffs(job: Job, standard_output: BinaryIO) -> None:
     dataset = loaded.dataset
     check_names(dataset)
     settings = job.settings
-    knockoffs = Knockoffs(dataset, settings, loaded.imputer)
+    knockoffs = KnockoffSource(dataset, settings, loaded.imputer)
     copies = settings.generation.copy_count
     with Workers(job.analysis.workers, job.progress) as workers:
         draws = knockoffs.each(

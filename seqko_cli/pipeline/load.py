@@ -13,8 +13,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from seqko_cli.checks.redundancy import close_sets as find_close_sets
-from seqko_cli.checks.redundancy import redundancy
+from seqko_cli.checks.redundancy import find_close_sets, redundancy
 from seqko_cli.checks.run import has_repeats, raise_any_cause, run_checks
 from seqko_cli.data import Dataset
 from seqko_cli.data.dataset import is_partly_conditional, until_first_event

@@ -11,7 +11,7 @@ from seqko_cli.data.partition import unit
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding, announce
 from seqko_cli.method.copies import FEWEST_FOR_A_FLOOR, choose_copies, follows_the_tests
-from seqko_cli.method.draws import Knockoffs
+from seqko_cli.method.draws import KnockoffSource
 from seqko_cli.method.filter import Filtered, knockoff_filter
 from seqko_cli.method.selection.reasons import CloseSet, obstacle
 from seqko_cli.method.selection.rules import require_one_rule
@@ -50,7 +50,7 @@ def select_variables(job: Job, invocation: Invocation, *, is_multi: bool) -> lis
     # 2. Resolve the settings. Only `auto` copies and draws are left for the method to decide.
     settings = _settings(job, invocation.given, dataset, data, loaded.stored, is_multi)
     announce_obstacle(dataset, settings)
-    knockoffs = Knockoffs(dataset, settings, loaded.imputer, loaded.stored)
+    knockoffs = KnockoffSource(dataset, settings, loaded.imputer, loaded.stored)
     del loaded  # It holds the whole file.
 
     with exclusive(out) if out else nullcontext():

@@ -10,12 +10,12 @@ import pytest
 
 from seqko_cli.cli import console
 from seqko_cli.experiments.designs import as_dataset, draw_covariates
-from seqko_cli.method.knockoffs.sampler import Sampler, fitting_draw
+from seqko_cli.method.knockoffs.sampler import Sampler, block_start
 from seqko_cli.method.selection.rules import LOOKS, has_settled, select
 from seqko_cli.options import Design, KnockoffOptions, Penalty, RuleName, RuleOptions
 from tests.cli.runs import multi, summary_of, write_table
 
-block_of = partial(fitting_draw, KnockoffOptions())
+block_of = partial(block_start, KnockoffOptions())
 
 
 @pytest.fixture(scope="module")

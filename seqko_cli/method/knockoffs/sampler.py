@@ -103,7 +103,7 @@ class Sampler:
         return self if imputer is self.imputer else replace(self, imputer=imputer)
 
     def draw(self, index: int) -> Draw:
-        first = fitting_draw(self.options, index)
+        first = block_start(self.options, index)
         if not (self._latest and first <= self._latest.batch.start <= index):
             self._latest = None  # A long table has no room for two.
             rng = rng_for(self.seed, Stream.KNOCKOFFS, first)
@@ -169,7 +169,7 @@ def block_of(options: KnockoffOptions, index: int) -> range:
     return range(start, start + _BLOCK)
 
 
-def fitting_draw(options: KnockoffOptions, index: int) -> int:
+def block_start(options: KnockoffOptions, index: int) -> int:
     return block_of(options, index).start
 
 

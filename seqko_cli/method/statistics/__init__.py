@@ -3,7 +3,7 @@
 from seqko_cli.method.statistics.additive import additive_statistics
 from seqko_cli.method.statistics.forest import forest_statistics
 from seqko_cli.method.statistics.lasso import lasso_statistics
-from seqko_cli.method.statistics.statistic import Effect, Statistic, Statistics
+from seqko_cli.method.statistics.statistic import DrawStatistics, Effect, Statistic
 from seqko_cli.options import StatisticName
 
 _GLMNET = (

@@ -20,7 +20,7 @@ from seqko_cli.glm.families import response_of
 from seqko_cli.method.statistics.augmented import Augmented
 from seqko_cli.method.statistics.bayes_factors import Evidence
 from seqko_cli.method.statistics.lasso import EffectFit, fit_lasso
-from seqko_cli.method.statistics.statistic import Statistics, contrast
+from seqko_cli.method.statistics.statistic import DrawStatistics, contrast
 from seqko_cli.method.statistics.surface import Surface, plain_columns
 
 # Which variables the surface has.
@@ -35,7 +35,7 @@ _LARGEST_THRESHOLD = 15.0  # however rough the surface
 _CHANCE_GAIN = 1.5  # Noise alone often gives as much, and can look rough.
 
 
-def additive_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> Statistics:
+def additive_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> DrawStatistics:
     augmented = Augmented.of(draw, rng, with_squares=True)
     model = AdjustedModel.fit(augmented, outcome, rng)
     effects = []
@@ -43,7 +43,7 @@ def additive_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) 
         w = model.soft_thresholded(contrast(evidence.log_factors, augmented.original_slots))
         has_direction = augmented.layout.by_group.spread(w > 0)
         effects.append(fit.effect(w, evidence.coefficients * has_direction))
-    return Statistics(*effects)
+    return DrawStatistics(*effects)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from seqko_cli.data.variable import interactions, unpenalised_columns
 from seqko_cli.method.statistics.additive import AdjustedModel
 from seqko_cli.method.statistics.augmented import Augmented
 from seqko_cli.method.statistics.lasso import EffectFit
-from seqko_cli.method.statistics.statistic import Statistics, contrast, of_originals
+from seqko_cli.method.statistics.statistic import DrawStatistics, contrast, of_originals
 
 _FORESTS = 12
 _TREES = 8  # in a forest
@@ -24,7 +24,7 @@ _CLIP = 2.0  # standard deviations, beyond which a value or a rare level counts 
 _COLUMNS_AT_ONCE = 1000
 
 
-def forest_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> Statistics:
+def forest_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> DrawStatistics:
     augmented = Augmented.of(draw, rng, with_squares=True)
     model = AdjustedModel.fit(augmented, outcome, rng)
     effects = []
@@ -36,7 +36,7 @@ def forest_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) ->
         is_additive = of_originals(beyond_gains, augmented.original_slots) > 0
         has_direction = augmented.layout.by_group.spread((w > 0) & is_additive)
         effects.append(fit.effect(w, evidence.coefficients * has_direction))
-    return Statistics(*effects)
+    return DrawStatistics(*effects)
 
 
 def _forest_gains(fit: EffectFit, rng: np.random.Generator) -> Floats:

@@ -18,7 +18,7 @@ from seqko_cli.glm.solver.response import Response
 from seqko_cli.glm.solver.rows import RowProblem
 from seqko_cli.glm.solver.tuning import cross_validate, scaled_lasso
 from seqko_cli.method.statistics.augmented import Augmented
-from seqko_cli.method.statistics.statistic import Effect, Statistics, contrast, of_originals
+from seqko_cli.method.statistics.statistic import DrawStatistics, Effect, contrast, of_originals
 from seqko_cli.method.statistics.surface import Surface
 
 _SIMILAR = 0.2  # one minus the correlation with its knockoffs at which a variable's W shrinks
@@ -207,14 +207,14 @@ def _row_weights(residuals: Floats, subjects: Partition) -> Floats | float:
     return subjects.spread(1 / (1 + (sizes - 1) * np.clip(rho, 0, 1)))
 
 
-def lasso_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> Statistics:
+def lasso_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> DrawStatistics:
     """W_j = |β_j| − |β̃_j| at the cross-validated λ (Kormaksson et al., 2021, Section 2.1)."""
     augmented = Augmented.of(draw, rng, with_squares=False)
     effects = [
         fit.effect(coefficient_difference(fit), fit.terms[0].coefficients[0])
         for fit in fit_lasso(augmented, outcome, rng, cross_validated=True)
     ]
-    return Statistics(*effects)
+    return DrawStatistics(*effects)
 
 
 def coefficient_difference(fit: EffectFit) -> Floats:

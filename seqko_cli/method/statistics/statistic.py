@@ -24,7 +24,7 @@ class Effect:
 
 
 @dataclass(frozen=True, eq=False)
-class Statistics:
+class DrawStatistics:
     """One draw's main effects and, with a treatment, the interactions with it."""
 
     prognostic: Effect
@@ -55,17 +55,17 @@ class Statistic:
     are factors; and {0}, {1}, ... cite the `sources`.
     """
 
-    compute: Callable[[Draw, Outcome, np.random.Generator], Statistics]
+    compute: Callable[[Draw, Outcome, np.random.Generator], DrawStatistics]
     has_squares: bool  # and the flexible adjustment with them
     methods: str
     sources: tuple[str, ...]
 
-    def of(self, draw: Draw, outcome: Outcome, rng: np.random.Generator) -> Statistics:
+    def of(self, draw: Draw, outcome: Outcome, rng: np.random.Generator) -> DrawStatistics:
         """What modifies a treatment's effect depends on the scale, so that is the reported one."""
         statistics = self.compute(draw, outcome, rng)
         if statistics.predictive and outcome.as_reported is not outcome:
             predictive = self.compute(draw, outcome.as_reported, rng).predictive
-            return Statistics(statistics.prognostic, predictive)
+            return DrawStatistics(statistics.prognostic, predictive)
         return statistics
 
 

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from seqko_cli.checks.redundancy import close_sets
+from seqko_cli.checks.redundancy import find_close_sets
 from seqko_cli.data.partition import with_several_members
 from seqko_cli.method.imputer import Imputer
 from seqko_cli.method.knockoffs.laws import Categorical
@@ -98,7 +98,7 @@ def test_near_copies_are_found_among_more_variables_than_rows():
 
 def test_moderately_related_variables_stay_by_themselves():
     dataset = dataset_of(normal_rows(300))
-    assert automatic(normal_rows(300)) == close_sets(dataset, Imputer()) == []
+    assert automatic(normal_rows(300)) == find_close_sets(dataset, Imputer()) == []
 
 
 def test_groups_of_one_change_no_knockoff():
