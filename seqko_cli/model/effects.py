@@ -82,7 +82,7 @@ class _Reporter:
         term = self.term
         values = self.model.observed[term.name]
         values = values[~np.isnan(values)]
-        if not (isinstance(term, Spline | Line) and len(values)):
+        if self._has_a_small_class or not (isinstance(term, Spline | Line) and len(values)):
             return []
         low, high = np.quantile(values, _CURVE_RANGE, method="nearest")
         low, high = min(low, *term.points), max(high, *term.points)

@@ -187,3 +187,15 @@ def test_a_difference_in_the_millions_keeps_its_digits():
 def test_a_second_choice_for_a_variable_does_not_silently_replace_the_first(options):
     with pytest.raises(InputError, match="more than once"):
         refit("gaussian", NOISE, ["x", "group"], **options)
+
+
+def test_a_class_of_a_few_subjects_has_no_curve():
+    rng = np.random.default_rng(0)
+    subjects = np.arange(400) // 4
+    classes = np.where(subjects < 3, 2.0, rng.integers(2, size=400))
+    outcome = Outcome("y", FamilyName.MULTINOMIAL, classes, labels=("a", "b", "rare"))
+    variables = (continuous("x", rng.normal(size=400)),)
+    dataset = Dataset(variables, np.arange(400) + 1, outcome, subject_numbers=subjects)
+    refit = refit_variables(dataset, ["x"], RefitOptions())
+    assert {row.outcome_level for row in refit.rows if row.problem} == {"rare"}
+    assert [curve.outcome_level for curve in refit.curves] == ["b"]
