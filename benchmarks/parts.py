@@ -20,7 +20,7 @@ Rows = Iterator[list[str]]
 TRIAL_SIZED = Design(
     PAPER_ROWS, 58, binary=18, signals=12, amplitude=10, family=FamilyName.BINOMIAL
 )
-AGAINST_RELEASE = ("0.2.0", "now", "times faster", "memory of 0.2.0", "memory now")
+AGAINST_RELEASE = ("0.3.0", "now", "times faster", "memory of 0.3.0", "memory now")
 QUALITY = Design(rows=600, variables=40, signals=12, amplitude=3.5)
 
 
@@ -63,7 +63,7 @@ def baseline(bench: Bench) -> Rows:
 
 
 def release(bench: Bench) -> Rows:
-    """`multi` against release 0.2.0, each with its own default. The two share one core."""
+    """`multi` against the last release. The two share one core."""
     yield ["workload", *AGAINST_RELEASE]
     for name in bench.workloads:
         yield [name, *_against_release(bench, "multi", bench.workload(name), "-B", bench.draws)]

@@ -16,7 +16,7 @@ from benchmarks.measure import Usage, measure
 from benchmarks.workloads import WORKLOADS
 
 HERE = Path(__file__).parent
-RELEASE = "76ddf54"
+RELEASE = "e35afa4"
 # knockpy's logistic lasso fails with 1.10, and heteroknockoffpy needs at least 1.8.
 _SKLEARN = "scikit-learn==1.8.*"
 # heteroknockoffpy asks for PyTorch with CUDA, several GB that its tree-based generator never loads.
@@ -61,7 +61,7 @@ class Bench:
 
     @cached_property
     def _release(self) -> Path:
-        """The source of 0.2.0, from this repository's history, compiled as an installed one is."""
+        """The last release's source, from the git history, compiled as an installed one is."""
         archive = self.folder / "release.zip"
         subprocess.run(
             ["git", "archive", "-o", archive, RELEASE, "seqko_cli"], cwd=HERE.parent, check=True

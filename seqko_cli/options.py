@@ -177,7 +177,7 @@ class WorkerOptions:
 
 @dataclass(frozen=True)
 class Analysis:
-    """DATA, and the options of the commands that read it. `defaults.analysis_of` makes one."""
+    """DATA, and the options of the commands that read it. `analysis_of` makes one."""
 
     data: str
     roles: Roles = Roles()
