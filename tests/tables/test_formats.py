@@ -201,7 +201,7 @@ def failed_xls(rows):
     return stream.getvalue()
 
 
-def failed_xlsb(rows):
+def failed_xlsb(rows, merges=()):
     """No library writes this format. These are the fewest records that hold a sheet."""
 
     def record(kind, body=b""):
@@ -221,6 +221,8 @@ def failed_xlsb(rows):
             sheet += record(6, place + wide(cell))
         else:
             sheet += record(5, place + struct.pack("<d", cell))
+    merged = b"".join(record(176, struct.pack("<4I", *merge)) for merge in merges)
+    sheet += record(146) + record(177, struct.pack("<I", len(merges))) + merged + record(178)
     book = record(156, bytes(8) + wide("r1") + wide("data")) + record(144) + record(132)
     link = '<Relationships><Relationship Id="{}" Type="{}" Target="{}"/></Relationships>'
     kinds = "http://schemas.openxmlformats.org/officeDocument/2006/relationships/"
@@ -228,7 +230,7 @@ def failed_xlsb(rows):
         "_rels/.rels": link.format("r0", f"{kinds}officeDocument", "xl/workbook.bin"),
         "xl/workbook.bin": book,
         "xl/_rels/workbook.bin.rels": link.format("r1", f"{kinds}worksheet", "worksheets/1.bin"),
-        "xl/worksheets/1.bin": sheet + record(146),
+        "xl/worksheets/1.bin": sheet + record(130),
     }
     return zipped(parts)
 
@@ -277,3 +279,16 @@ def test_a_failed_formula_is_no_blank_of_a_flag(read, workbook, values, format):
     assert values(table) == {"age": [72.6, None, 47.5, 75], "flag": ["Y", None, "N", None]}
     assert table.readings["age"] == {Reading.ERROR_VALUE: "1 cell"}
     assert table.readings["flag"][Reading.ERROR_VALUE] == "1 cell"
+
+
+def test_a_failed_formula_is_missing_in_any_language(read, values):
+    rows = [["age", "arm"], [72.6, "A"], ["#REF!", "B"], [75, "#REF!"]]
+    with zipfile.ZipFile(io.BytesIO(failed_ods(rows))) as english:
+        danish = {n: english.read(n).replace(b"#REF!", b"#I/T") for n in english.namelist()}
+    assert values(read(zipped(danish))) == {"age": [72.6, None, 75], "arm": ["A", "B", None]}
+
+
+def test_merged_cells_of_a_binary_workbook(read, values):
+    rows = [["site", "age"], ["North", 61], [None, 62], ["South", 63], [None, 64]]
+    table = read(failed_xlsb(rows, merges=[(1, 2, 0, 0), (3, 4, 0, 0)]))
+    assert values(table) == {"site": ["North", "North", "South", "South"], "age": [61, 62, 63, 64]}

@@ -249,7 +249,7 @@ def test_standard_input_in_the_c_locale_loads_no_other_reader():
         "import sys; from seqko_cli.options import ReadOptions;"
         "from seqko_cli.tables.read import read_table;"
         "table = read_table('-', ReadOptions());"
-        "others = {'pyarrow', 'fastexcel', 'pyreadstat', 'charset_normalizer', 'pandas'};"
+        "others = {'pyarrow', 'python_calamine', 'pyreadstat', 'charset_normalizer', 'pandas'};"
         "print(ascii([list(table.columns), others & set(sys.modules)]))"
     )
     locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
