@@ -27,8 +27,9 @@ from seqko_cli.tables.files import (
     unpack,
 )
 from seqko_cli.tables.missing import as_flag, blank_out, keep_markers
-from seqko_cli.tables.rows import check_rows_kept, chosen_rows, summary_rows
+from seqko_cli.tables.summary_rows import check_rows_kept, summary_rows
 from seqko_cli.tables.table import Fault, Reading, Readings, Table
+from seqko_cli.tables.where import chosen_rows
 from seqko_cli.wording import by_reason, counted, fold, quoted, quoted_list, spell
 
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
