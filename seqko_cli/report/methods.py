@@ -1,4 +1,4 @@
-"""A methods paragraph that is true to the run's options, with its references."""
+"""A methods paragraph that is true to the run's options."""
 
 from collections.abc import Iterator, Sequence
 from typing import assert_never
@@ -18,6 +18,7 @@ from seqko_cli.options import (
     Transform,
 )
 from seqko_cli.report.answer import outcome_details, versions
+from seqko_cli.report.references import References
 from seqko_cli.results.result import Result
 from seqko_cli.wording import counted, joined, knockoff_copies
 
@@ -26,7 +27,7 @@ _SCALES = {OutcomeScale.RANKS: "rank-based normal scores", OutcomeScale.LOG: "it
 
 
 class Methods:
-    """`paragraphs`, and the `references` in the order of their numbers."""
+    """`paragraphs`, and the `references` that they cite."""
 
     def __init__(
         self, result: Result, refits: Sequence[Refit], validation: Validation | None
@@ -36,7 +37,8 @@ class Methods:
         self._data = result.summary.data
         self._run = result.summary.run
         self._words = result.words
-        self.references: list[str] = []
+        self.references = References()
+        self._cite = self.references.cite
         if self._data.input:
             self.paragraphs = [
                 " ".join([*self._sample(), *self._variables()]),
@@ -51,14 +53,6 @@ class Methods:
             f"{'' if seed is None else f', with the random seed {seed}'}."
         )
         self.paragraphs.append(" ".join(filter(None, last)))
-
-    def _cite(self, key: str) -> str:
-        return self._number(_REFERENCES[key])
-
-    def _number(self, reference: str) -> str:
-        if reference not in self.references:
-            self.references.append(reference)
-        return f"[{self.references.index(reference) + 1}]"
 
     def _refit(self, refit: Refit) -> str:
         text = refit.method
@@ -220,7 +214,7 @@ class Methods:
             model = "linear regression of the classes' mid-ranks"
         has_continuous = len(self._result.factors) < len(self._result.variables)
         terms = " for its linear and quadratic terms" if has_continuous else ""
-        citations = [self._number(source) for source in statistic.sources]
+        citations = [self.references.number(source) for source in statistic.sources]
         if citations and family.scale is Scale.TIME_TO_EVENT:
             citations[0] = f"{citations[0][:-1]}, {self._cite('Simon')[1:]}"
         if statistic.has_squares and has_continuous:
@@ -324,51 +318,3 @@ class Methods:
                 f"Both ways selected {counted(both, result.unit)}, the knockoffs alone "
                 f"{knockoffs:,} and the tests alone {tests:,}."
             )
-
-
-_REFERENCES = {
-    "Kormaksson": "Kormaksson M, Kelly LJ, Zhu X, Haemmerle S, Pricop L, Ohlssen D. Sequential "
-    "knockoffs for continuous and categorical predictors: with application to a large psoriatic "
-    "arthritis clinical trial pool. Statistics in Medicine 2021;40(14):3313–3328.",
-    "Candès": "Candès E, Fan Y, Janson L, Lv J. Panning for gold: 'model-X' knockoffs for high "
-    "dimensional controlled variable selection. Journal of the Royal Statistical Society B "
-    "2018;80(3):551–577.",
-    "Barber": "Barber RF, Candès EJ. Controlling the false discovery rate via knockoffs. Annals of "
-    "Statistics 2015;43(5):2055–2085.",
-    "screening": "Barber RF, Candès EJ. A knockoff filter for high-dimensional selective "
-    "inference. Annals of Statistics 2019;47(5):2504–2537.",
-    "Dai": "Dai R, Barber RF. The knockoff filter for FDR control in group-sparse and multitask "
-    "regression. ICML 2016, PMLR 48.",
-    "Gimenez": "Gimenez JR, Zou J. Improving the stability of the knockoff procedure: multiple "
-    "simultaneous knockoffs and entropy maximization. AISTATS 2019, PMLR 89.",
-    "Ren": "Ren Z, Barber RF. Derandomised knockoffs: leveraging e-values for false discovery rate "
-    "control. Journal of the Royal Statistical Society B 2024;86(1):122–154.",
-    "Fischer": "Fischer L, Sechidis K. Choosing the nominal level post-hoc with knockoffs using "
-    "e-values. arXiv:2511.11166, 2025.",
-    "Shah": "Shah RD, Peters J. The hardness of conditional independence testing and the "
-    "generalised covariance measure. Annals of Statistics 2020;48(3):1514–1538.",
-    "Blanchard": "Blanchard G, Roquain É. Adaptive false discovery rate control under independence "
-    "and dependence. Journal of Machine Learning Research 2009;10:2837–2871.",
-    "He": "He Z, Liu L, Wang C, et al. Identification of putative causal loci in whole-genome "
-    "sequencing data via knockoff statistics. Nature Communications 2021;12:3152.",
-    "Wei": "Ren Z, Wei Y, Candès E. Derandomizing knockoffs. Journal of the American Statistical "
-    "Association 2023;118(542):948–958.",
-    "Simon": "Simon N, Friedman J, Hastie T, Tibshirani R. Regularization paths for Cox's "
-    "proportional hazards model via coordinate descent. Journal of Statistical Software "
-    "2011;39(5):1–13.",
-    "Spector": "Spector A, Janson L. Powerful knockoffs via minimizing reconstructability. Annals "
-    "of Statistics 2022;50(1):252–276.",
-    "Fine": "Fine JP, Gray RJ. A proportional hazards model for the subdistribution of a competing "
-    "risk. Journal of the American Statistical Association 1999;94(446):496–509.",
-    "Geskus": "Geskus RB. Cause-specific cumulative incidence estimation and the Fine and Gray "
-    "model under both left truncation and right censoring. Biometrics 2011;67(1):39–49.",
-    "Andersen": "Andersen PK, Gill RD. Cox's regression model for counting processes: a large "
-    "sample study. Annals of Statistics 1982;10(4):1100–1120.",
-    "Janson": "Janson L, Su W. Familywise error rate control via knockoffs. Electronic Journal of "
-    "Statistics 2016;10(1):960–975.",
-    "Bartlett": "Bartlett JW, Seaman SR, White IR, Carpenter JR. Multiple imputation of covariates "
-    "by fully conditional specification: accommodating the substantive model. Statistical Methods "
-    "in Medical Research 2015;24(4):462–487.",
-    "Rubin": "Rubin DB. Multiple Imputation for Nonresponse in Surveys. Wiley, 1987.",
-    "Harrell": "Harrell FE. Regression Modeling Strategies, 2nd edition. Springer, 2015.",
-}
