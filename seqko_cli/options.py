@@ -124,6 +124,7 @@ class PrepareOptions:
     screen: int | None = None
     transform: Transform = Transform.NORMAL_SCORE
     outcome_scale: OutcomeScale = OutcomeScale.RANKS
+    allow: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

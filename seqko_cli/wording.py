@@ -126,3 +126,9 @@ def labelled(name: str, labels: Mapping[str, str]) -> str:
     """A variable as a reader knows it: 'Baseline BMI (BMIBL)'."""
     label = labels.get(name, name)
     return label if fold(label) == fold(name) else f"{label} ({name})"
+
+
+def words(name: str) -> str:
+    """'OS_MONTHS', 'os.months' and 'osMonths' are all 'os months'."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))

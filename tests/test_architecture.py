@@ -23,6 +23,7 @@ SHARED = (
     "matching",
     "options",
     "runner",
+    "stops",
     "text",
     "wording",
 )

@@ -9,15 +9,18 @@ import numpy as np
 
 from seqko_cli.data import Bools, Floats, Outcome
 from seqko_cli.errors import InputError
-from seqko_cli.findings import Finding
+from seqko_cli.findings import Check, Finding, Remedy, put_right, stop
 from seqko_cli.matching import find_label, label_number
-from seqko_cli.tables.table import Column, Kind
-from seqko_cli.wording import counted, listing, percent, quoted, quoted_list, spell
+from seqko_cli.prepare.encoding import FEW_VALUES
+from seqko_cli.prepare.events import says_yes
+from seqko_cli.tables.table import Column
+from seqko_cli.wording import counted, flag_with, listing, percent, quoted, quoted_list
 
 _MANY_TIMES = 5.0
 _ABOUT_TWICE = 1.8
 _CENTRAL_WIDTH = 2.56  # standard deviations, from the 10th percentile to the 90th
-_MUCH_OUTSIDE = 0.2  # a share of the rows
+_FEW, _MANY, _MUCH_OUTSIDE, _NEARLY_EMPTY = 0.05, 0.1, 0.2, 0.75  # shares of the rows
+_RECODE = Remedy("Recode it as the first cohort has it")
 
 
 @dataclass(frozen=True)
@@ -83,75 +86,98 @@ def number_findings(
     """The column must be numbers in the first cohort's units."""
     name = column.name
     if is_word.any():
-        raise InputError(
+        yield stop(
+            None,
+            (name,),
             f"{quoted(name)} is a number in the first cohort, but in {file} it has values such as "
-            f"{quoted_list([*_label_counts(column, is_word)][:3])}.\n"
-            "Give it as a number, in the same units."
+            f"{quoted_list([*_label_counts(column, is_word)][:3])}.",
+            Remedy("Give it as a number, in the same units"),
         )
-    if np.isnan(numbers).all():
-        return
-    require_same_scale(name, numbers, first, file)
-    if len(far := first.far_outside(numbers)):
-        distinct, counts = np.unique(far, return_counts=True)
-        commonest = spell(float(distinct[counts.argmax()]))
+    elif not np.isnan(numbers).all():
+        yield from scale_findings(name, numbers, first, file)
+
+
+def scale_findings(name: str, numbers: Floats, first: Range, file: str) -> Iterator[Finding]:
+    second = Range.of(numbers)
+    ends = (second.lowest - first.lowest, second.highest - first.highest)
+    is_score = not np.nansum(numbers % 1) and first.highest - first.lowest <= FEW_VALUES
+    if first.is_on_another_scale(second):
         text = (
-            f"{quoted(name)} is far beyond the first cohort's values in "
-            f"{counted(len(far), 'row')}. A few such rows can rule the result."
+            f"{quoted(name)} is on another scale in {file}: most values there are from {second}, "
+            f"and in the first cohort from {first}."
         )
-        advice = (
-            f"If a value is a code for a missing one, as with {commonest}, make its cells empty."
+        yield stop(Check.OTHER_UNITS, (name,), text, Remedy("Convert it to the first one's units"))
+    elif (
+        is_score
+        and abs(ends[0]) == 1
+        and ends[0] == ends[1]
+        and first.share_outside(numbers) > _FEW
+    ):
+        text = (
+            f"The codes of {quoted(name)} seem shifted: {second.lowest:g} to {second.highest:g} in "
+            f"{file}, and {first.lowest:g} to {first.highest:g} in the first cohort."
         )
-        yield Finding(text, is_warning=True, code="far_values", columns=(name,), excerpt=advice)
+        yield stop(Check.OTHER_CODES, (name,), text, _RECODE)
+    elif far := len(first.far_outside(numbers)):
+        text = f"{quoted(name)} is far beyond the first cohort's values in {counted(far, 'row')}."
+        yield Finding(text, code="far_values", columns=(name,))
     elif (share := first.share_outside(numbers)) > _MUCH_OUTSIDE:
         text = (
-            f"In {percent(share)} of the rows, {quoted(name)} lies beyond nearly all of "
-            "the first cohort's values. Check that the units are the same."
+            f"In {percent(share)} of the rows, {quoted(name)} lies beyond nearly all of the first "
+            "cohort's values."
         )
-        yield Finding(text, is_warning=True, code="shifted_values", columns=(name,))
-
-
-def require_same_scale(name: str, numbers: Floats, first: Range, file: str) -> None:
-    if first.is_on_another_scale(second := Range.of(numbers)):
-        raise InputError(
-            f"{quoted(name)} is on another scale in {file}: most values there are from {second}, "
-            f"and in the first cohort from {first}.\nConvert it to the first cohort's units."
-        )
+        yield Finding(text, code="shifted_values", columns=(name,))
 
 
 def level_findings(
     column: Column, codes: Floats, is_unseen: Bools, levels: Sequence[str], file: str
 ) -> Iterator[Finding]:
-    """Most rows must have one of the first cohort's `levels`, which the `codes` number."""
+    """Rows with a new level are left out, unless it may be one of the first cohort's `levels`."""
     if not is_unseen.any():
         return
-    labels = column.labels()
+    name, labels = column.name, column.labels()
+    unseen = _label_counts(column, is_unseen)
+    absent = [level for code, level in enumerate(levels) if code not in codes]
+    share = is_unseen.sum() / labels.counts.sum()
     # Codes such as 1 and 2 in place of 0 and 1 would be read as each other.
     are_numbers = all(label_number(label) is not None for label in (*labels.names, *levels))
-    is_shifted = are_numbers and len(labels.names) == len(levels)
-    if is_shifted or 2 * is_unseen.sum() > labels.counts.sum():
-        found = "other values" if is_shifted or column.kind is not Kind.NUMBER else "numbers"
-        raise InputError(
-            f"{quoted(column.name)} is a factor in the first cohort, with the levels "
-            f"{quoted_list(levels)}. In {file} it has {found}, such as "
-            f"{quoted_list(labels.names[:3])}.\nRecode it to those levels."
+    if share > 1 / 2 or (absent and (share > _FEW or (are_numbers and len(absent) == len(unseen)))):
+        text = (
+            f"{quoted(name)} has the levels {quoted_list(levels)} in the first cohort, and "
+            f"{quoted_list(labels.names)} in {file}."
         )
-    unseen = listing(
-        f"{quoted(label)} of {quoted(column.name)} ({count:,})"
-        for label, count in _label_counts(column, is_unseen).items()
-    )
-    rows = counted(int(is_unseen.sum()), "row")
-    text = f"Left out {rows} with a level that the model lacks: {unseen}."
-    if absent := [level for code, level in enumerate(levels) if code not in codes]:
-        text += (
-            f" No row has its {quoted_list(absent)}: if that is only spelt otherwise, recode it."
-        )
-    yield Finding(text, is_warning=True, code="unseen_level", columns=(column.name,))
+        yield stop(Check.OTHER_CODES, (name,), text, _RECODE)
+    found = listing(f"{quoted(label)} of {quoted(name)} ({n:,})" for label, n in unseen.items())
+    text = f"Left out {counted(int(is_unseen.sum()), 'row')} with a level that the model lacks"
+    yield put_right(f"{text}: {found}.", "unseen_level", (name,))
 
 
 def _label_counts(column: Column, rows: Bools) -> dict[str, int]:
     labels = column.labels()
     codes, counts = np.unique(labels.codes[rows], return_counts=True)
     return {labels.names[code]: int(count) for code, count in zip(codes, counts, strict=True)}
+
+
+def gap_findings(
+    name: str, values: Floats, first: Range | None, first_gaps: float, group: str, file: str
+) -> Iterator[Finding]:
+    """`group` is any column whose whole levels lack it here, but did not in the first cohort."""
+    gaps, zeros = np.isnan(values).mean(), np.mean(values == 0)
+    blank = f"{quoted(name)} is blank in {np.isnan(values).sum():,} of the {len(values):,} rows"
+    refit = Remedy("To validate a model without it, run `seqko refit --variables` first")
+    if first and first.low == 0 and not zeros and gaps > max(_MANY, first_gaps):
+        text = f"{blank} of {file}, and never 0, as it often is in the first cohort."
+        yield stop(Check.OTHER_GAPS, (name,), text, Remedy("If a blank means 0, fill it in"))
+    elif first and first.low > 0 and min(zeros, first_gaps) > max(_MANY, 2 * gaps):
+        text = f"{quoted(name)} is often 0 in {file}, where the first cohort often has a blank."
+        remedy = Remedy("If a 0 here is a blank there", flag_with("--na", f"{name}=0"))
+        yield stop(Check.OTHER_GAPS, (name,), text, remedy)
+    elif group:
+        text = f"{blank} of {file}, and at whole levels of {quoted(group)}, unlike in the first."
+        yield stop(Check.OTHER_GAPS, (name,), text, Remedy("Leave those out with --where"), refit)
+    elif gaps > max(_NEARLY_EMPTY, first_gaps + _MANY):
+        text = f"{blank} of {file}, so the figures would be those of the imputation."
+        yield stop(Check.OTHER_GAPS, (name,), text, refit)
 
 
 def class_findings(outcome: Outcome, classes: Sequence[str], file: str) -> Iterator[Finding]:
@@ -167,42 +193,37 @@ def class_findings(outcome: Outcome, classes: Sequence[str], file: str) -> Itera
         yield Finding(text, code="absent_class", columns=(outcome.name,))
 
 
-def event_findings(outcome: Outcome, first_labels: Sequence[str]) -> Iterator[Finding]:
+def event_findings(
+    outcome: Outcome, first_labels: Sequence[str], first_competing: int | None, is_confirmed: bool
+) -> Iterator[Finding]:
+    """Other labels for the event stand if the model `is_confirmed` by them. New codes do not."""
+    column = outcome.name if outcome.event is None else outcome.event_name
+    known, found = (labels[0].split(" or ") for labels in (first_labels, outcome.labels))
+    new = [label for label in found if label != "other" and find_label(label, known) is None]
     if find_label(outcome.labels[1], first_labels) != 1:
-        column = outcome.name if outcome.event is None else outcome.event_name
         text = (
             f"The event is {column} = {outcome.labels[1]} here, and {column} = {first_labels[1]} "
-            "in the first cohort. If those differ in meaning, recode the column."
+            "in the first cohort."
         )
-        yield Finding(text, is_warning=True, code="other_event", columns=(column,))
-
-
-def ending_findings(
-    outcome: Outcome, censored: str, competing: str, competing_events: int | None, file: str
-) -> Iterator[Finding]:
-    """Against the first cohort's: a competing event under another code would pass for censoring."""
-    status = outcome.event_name
-    known, found = (label.split(" or ") for label in (censored, outcome.labels[0]))
-    new = [label for label in found if label and find_label(label, known) is None]
-    if new and competing_events is not None:
-        raise InputError(
-            f"{quoted(status)} has {quoted_list(new)} in {file}, which the first cohort lacks.\n"
-            f"Recode it: there {censored} is censored, and {competing} competes."
-        )
-    if competing_events and not outcome.competing_events:
-        text = f"No row here has the first cohort's competing event ({competing})."
-        yield Finding(text, is_warning=True, code="no_competing_event", columns=(status,))
-    if new:
-        text = f"{quoted_list(new)} in {quoted(status)} counts as censored."
-        yield Finding(text, is_warning=True, code="other_censoring", columns=(status,))
+        is_plain = is_confirmed or all(map(says_yes, (outcome.labels[1], first_labels[1])))
+        doubt = stop(Check.OTHER_CODES, (column,), text, _RECODE)
+        yield put_right(text, "other_event", (column,)) if is_plain else doubt
+    elif new and outcome.event is not None:
+        text = f"{quoted_list(new)} in {quoted(column)} counts as censored, and is new here."
+        is_plain = first_competing is None and all(label_number(each) in (None, 0) for each in new)
+        doubt = stop(Check.OTHER_CODES, (column,), text, _RECODE)
+        yield Finding(text, code="other_censoring", columns=(column,)) if is_plain else doubt
+    if first_competing and not outcome.competing_events:
+        text = "No row here has the first cohort's competing event."
+        yield Finding(text, code="no_competing_event", columns=(column,))
 
 
 def time_unit_findings(outcome: Outcome, first_rate: float | None) -> list[Finding]:
-    """Another unit of time shows in the rate of events."""
+    """Another unit of time shows in the rate of events. Relative hazards do not depend on it."""
     if (ratio := _ratio(first_rate or 0, outcome.event_rate or 0)) <= _MANY_TIMES:
         return []
     text = (
-        f"The rates of events in the two cohorts differ {ratio:.0f}-fold, so "
-        f"{quoted(outcome.name)} may be in other units. Only relative hazards are compared."
+        f"The rates of events in the two cohorts differ {ratio:.0f}-fold, as they would with "
+        f"{quoted(outcome.name)} in other units. So only relative hazards are compared."
     )
-    return [Finding(text, is_warning=True, code="other_time_unit", columns=(outcome.name,))]
+    return [put_right(text, "other_time_unit", (outcome.name,))]

@@ -1,218 +1,64 @@
-"""Follow-up that the options do not describe: late entry, intervals, censoring and lost times."""
+"""Follow-up that the options do not describe: censoring, and rows that are lost by their ending."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import chdtrc
 
-from seqko_cli.checks.values import starts_with_decimals, words
-from seqko_cli.data import Bools, Floats, Outcome, Partition
-from seqko_cli.errors import InputError
-from seqko_cli.findings import Finding
+from seqko_cli.data import Bools, Floats, Ints, Outcome
+from seqko_cli.findings import Check, Finding, Remedy, stop
 from seqko_cli.glm.families import Scale, family_of
-from seqko_cli.options import FamilyName, Keep
-from seqko_cli.prepare.build import Prepared
-from seqko_cli.prepare.cohort import PERSON, Cohort, neighbours, overlaps
+from seqko_cli.options import FamilyName
+from seqko_cli.prepare.cohort import Cohort
 from seqko_cli.prepare.encoding import RARE_BELOW
-from seqko_cli.prepare.events import CENSORING_NAME
-from seqko_cli.prepare.missing import MIN_ROWS
-from seqko_cli.prepare.outcome import read_outcome
-from seqko_cli.prepare.roles import ColumnRoles
+from seqko_cli.prepare.events import event_options, means_no_event
 from seqko_cli.tables.faults import CENSORING_MARK
-from seqko_cli.tables.table import Column, Kind, Labels, Reading, Table, comparable
-from seqko_cli.wording import flag_with, quoted
+from seqko_cli.tables.readings import Reading
+from seqko_cli.tables.table import Column, Kind, Labels, Table, comparable
+from seqko_cli.wording import flag_with, quoted, words
 
-_ENTRY_NAME = re.compile(
-    r"\b(t?entry|enter|t?start|begin|t ?0|time ?0|(left )?trunc\w*|enrol\w*)\b"
-)
 _ENDPOINTS = "os|pfs|dfs|rfs|efs|dss|dmfs|mfs|pfi|dfi|ttp"
+_FOLLOW_UP_NAME = re.compile(
+    rf"\b({_ENDPOINTS}|tte|aval|fu|futime|\w*s[ou][bp]?r?e?r?viv\w*|surv\w*|follow ?up|suivi"
+    r"|seguimi?ento|\w*(ü|ue?)berleb\w*|nachbeob\w*|overlev\w*)\b|^time$"
+)
 _TIME_NAME = re.compile(
-    rf"\b(\w*time|days?|weeks?|months?|mos|years?|yrs|{_ENDPOINTS}|tte|aval|fu|surv\w*|follow ?up"
-    r"|duration)\b"
+    r"\b(\w*time|days?|weeks?|months|mos|years|yrs|duration|\w*zeit|\w*dauer|tagen?|wochen|monate?"
+    r"|jahre|temps|dur[ée]e|jours|mois|tiempo|tempo|d[ií]as|meses|giorni|mesi|tijd|dagen|maanden)\b"
 )
 _STATUS_NAME = re.compile(
-    r"\b(event|cens\w*|cnsr|delta|dead|death|died|deceased|relapse|recur\w*|progress\w*|fail\w*)\b"
-    r"|^((vital|surv\w*|os|pfs|dfs|rfs|efs|dss|fu) ?|f|fu)?stat(us)?$"
+    r"\b(event[oe]?|cens\w*|cnsr|delta|dead|death|died|deceased|relapse|recur\w*|progress\w*|fail\w*"
+    r"|ereignis|tod|\w*storben|zensiert|d[ée]c[èe]s|[ée]v[ée]nement|muerte|exitus|[óo]bito)\b"
+    r"|^((vital|surv\w*|os|pfs|dfs|rfs|efs|dss|fu) ?|f|fu)?(stat(us|ut|o)?|estado)$"
 )
-_STATUS_VALUE = re.compile(r"\b(alive|living|dead|deceased|died|censored)\b")
-_CODE = re.compile(r"\d|(y|yes|n|no|true|false|event|none)\b|relaps|recur|progress")
-
-_MOST_FAULTY = 0.02  # of the rows, which may have a typing error
-_MOST_TIED = 0.15  # with no time at risk. The time of an earlier event is tied far more often.
-_CLEAR = 15.0  # rows that chance would put above their time; none then has a chance of e⁻¹⁵
-_FEWEST_PAIRS = 5
-_MOST_STARTS = 3
+_STATUS_VALUE = re.compile(
+    r"\b(alive|living|dead|deceased|died|censored|tot|\w*storben|lebt|lebend|vivant|d[ée]c[ée]d[ée]"
+    r"|vivo|muerto|morto|fallecido|overleden)\b"
+)
+_CODE = re.compile(
+    r"\d|(y|yes|n|no|true|false|event|none|ja|nein|oui|non|s[ií])\b|relaps|recur|progr"
+)
 _MOST_ENDINGS = 4
 _LEVEL = 1e-3  # of the test for lost times
+_MANY_BLANKS = 0.1  # of the rows
 
 
-def late_entry(cohort: Cohort) -> list[Finding]:
-    """A column that says when each row came under risk, though --entry does not name it.
-
-    Intervals stop the run: as they stand, no result is right.
-    """
-    table, roles = cohort.before_keep, cohort.roles
-    if not (roles.outcome and roles.event) or (roles.entry and roles.subject):
-        return []
-    times = comparable(table.columns[roles.outcome])
-    starts = _starts(table, roles, times)
-    for start in starts[:_MOST_STARTS]:
-        if subject := _subject_of_intervals(table, roles, start.values, times):
-            if _keeps_whole_follow_ups(cohort, subject, start.values):
-                return []
-            flags = f"{flag_with('--entry', start.name)} {flag_with('--subject', subject)}"
-            raise InputError(
-                f"the rows of {table.name} are intervals: those of one {quoted(subject)} follow "
-                f"each other, from {quoted(start.name)} to {quoted(roles.outcome)}. Taken as "
-                f"separate follow-ups they give wrong answers.\n"
-                f"Pass {flags}{', and leave out --keep' if cohort.keep else ''}."
-            )
-    clear = next((start for start in starts if start.is_clear), None)
-    if roles.entry or clear is None:
-        return []
-    rows = f"all but {clear.faulty:,} of the rows" if clear.faulty else "every row"
-    text = (
-        f"{quoted(clear.name)} lies at or below {quoted(roles.outcome)} in {rows}, as a time of "
-        "entry does. Then nobody was at risk before it, and ignoring that biases the result. If "
-        f"it is when each row came under observation, pass {flag_with('--entry', clear.name)}; if "
-        "it is the time of something that happened later, leave it out with --exclude."
-    )
-    return [Finding(text, is_warning=True, code="late-entry", columns=(clear.name,))]
-
-
-@dataclass(frozen=True, eq=False)
-class _Start:
-    """A column that lies above the time only in the `faulty` rows."""
-
-    name: str
-    values: Floats
-    faulty: int
-    faulty_by_chance: float
-
-    @property
-    def is_clear(self) -> bool:
-        if self.faulty_by_chance >= _CLEAR + 10 * self.faulty:
-            return True
-        return bool(_ENTRY_NAME.search(words(self.name))) and self.faulty_by_chance >= 1
-
-
-def _starts(table: Table, roles: ColumnRoles, times: Floats) -> list[_Start]:
-    """The least likely to be chance come first. An excluded column counts: its bias remains."""
-    names = [roles.entry] if roles.entry else table.columns
-    enough = max(np.sum(~np.isnan(times)) / 2, MIN_ROWS)
-    starts = []
-    for name in names:
-        if name in (roles.outcome, roles.event) or table.columns[name].kind != Kind.NUMBER:
-            continue
-        values = comparable(table.columns[name])
-        known = ~np.isnan(values + times)
-        faulty = int(np.sum(values > times))
-        if known.sum() < enough or faulty > _MOST_FAULTY * known.sum():
-            continue
-        by_chance = np.searchsorted(np.sort(times[known]), values[known]).mean()
-        if by_chance > 2 * faulty and np.mean((values == times)[known]) <= _MOST_TIED:
-            starts.append(_Start(name, values, faulty, by_chance))
-    return sorted(starts, key=lambda start: -start.faulty_by_chance)
-
-
-def _subject_of_intervals(
-    table: Table, roles: ColumnRoles, start: Floats, stop: Floats
-) -> str | None:
-    """The column within whose values the rows do not overlap, and mostly meet end to end."""
-    names = [roles.subject] if roles.subject else table.columns
-    for name in sorted(names, key=lambda name: not PERSON.search(name)):
-        keys = comparable(table.columns[name])
-        if starts_with_decimals(keys):
-            continue
-        earlier, later = neighbours(keys, start + stop)
-        if len(earlier) < _FEWEST_PAIRS:
-            continue
-        apart = overlaps(stop[earlier], start[later]) <= 0
-        meet = np.isclose(stop[earlier], start[later]) | (stop[earlier] + 1 == start[later])
-        is_person = name == roles.subject or PERSON.search(name)
-        if apart.mean() >= 0.9 and (is_person or meet.mean() >= 0.5):
-            return name
-    return None
-
-
-def _keeps_whole_follow_ups(cohort: Cohort, subject: str, start: Floats) -> bool:
-    """Whether the one interval that --keep leaves of each subject can stand as its follow-up.
-
-    The first can if it starts at 0. So can the last, if nothing happened or changed before it.
-    """
-    table, roles = cohort.before_keep, cohort.roles
-    subjects = Partition.of(comparable(table.columns[subject]))
-    if cohort.keep is None or subjects.first_values(start).any():
-        return False
-    if cohort.keep is Keep.FIRST:
-        return True
-    outcome, _ = read_outcome(table, roles, np.arange(table.rows))
-    earlier = np.concatenate([rows[:-1] for rows in subjects.members])
-    changes = any(subjects.varies(comparable(table.columns[name])) for name in roles.covariates)
-    is_in_order = all(start[rows[-1]] == start[rows].max() for rows in subjects.members)
-    return is_in_order and not (changes or outcome.take(earlier).events)
-
-
-def lost_times(cohort: Cohort) -> list[Finding]:
-    """Rows that lack their time are left out, which must not go by how they ended."""
-    table, outcome = cohort.table, cohort.outcome
-    if outcome is None or outcome.event is None:
-        return []
-    lacks = np.isnan(outcome.values)
-    classes = (outcome.event == 0, outcome.event == 1)
-    lost = [int(np.sum(lacks & rows)) for rows in classes]
-    sizes = [int(rows.sum()) for rows in classes]
-    if not (0 < sum(lost) < sum(sizes) and min(sizes)):
-        return []
-    share = sum(lost) / sum(sizes)
-    variance = share * (1 - share) * (1 / sizes[0] + 1 / sizes[1])
-    chi_squared = (lost[0] / sizes[0] - lost[1] / sizes[1]) ** 2 / variance
-    if sum(lost) < RARE_BELOW or chdtrc(1, chi_squared) > _LEVEL:
-        return []
-    problem = (
-        f"{quoted(outcome.name)} is missing for {lost[0]:,} of {sizes[0]:,} rows without the "
-        f"event, and for {lost[1]:,} of {sizes[1]:,} with it. Leaving those out biases the result"
-    )
-    advice = (
-        "Make one column that has the time of the event where there was one, and else that of the "
-        "last follow-up."
-    )
-    if other := _other_time(table, outcome, lacks & (classes[0] | classes[1])):
-        raise InputError(f"{problem}, and {quoted(other)} has a time for them.\n{advice}")
-    if lost[0] == sizes[0]:
-        raise InputError(f"{problem}.\n{advice}")
-    return [
-        Finding(f"{problem}. {advice}", is_warning=True, code="lost-times", columns=(outcome.name,))
-    ]
-
-
-def _other_time(table: Table, outcome: Outcome, lacks: Bools) -> str | None:
-    """A column of numbers that fills those gaps, and elsewhere has its own or follows the time."""
-    found = []
-    for name, column in table.columns.items():
-        if column.kind is not Kind.NUMBER or name == outcome.event_name:
-            continue
-        values = comparable(column)
-        elsewhere = float(np.isnan(values[~np.isnan(outcome.values)]).mean())
-        is_filled = np.mean(values[lacks] >= 0) >= 0.9 and len(np.unique(values[lacks])) > 2
-        if is_filled and (elsewhere >= 1 / 4 or np.mean(values == outcome.values) >= 1 / 10):
-            found.append((_names_a_time(name), elsewhere, name))
-    return max(found)[2] if found else None
-
-
-def censored_times(prepared: Prepared) -> list[Finding]:
-    """A measurement that looks like a follow-up time, beside a column of how that ended."""
-    table, roles, outcome = prepared.cohort.table, prepared.cohort.roles, prepared.cohort.outcome
-    if outcome is None or roles.typed.family is not FamilyName.AUTO:
-        return []
-    time, times = outcome.name, outcome.values
-    if family_of(outcome).scale is not Scale.CONTINUOUS or np.nanmin(times, initial=0) < 0:
-        return []
-    is_named = any(map(_names_a_time, (time, table.variable_labels.get(time, ""))))
-    if is_named and Reading.TOP_CODE in table.readings.get(time, {}):
-        text = f"{quoted(time)} has a '+'. {CENSORING_MARK}"
-        return [Finding(text, is_warning=True, code="censored-times", columns=(time,))]
+def censored_times(cohort: Cohort) -> Iterator[Finding]:
+    """An outcome that looks like a follow-up time: it has marks, or a column says how it ended."""
+    table, roles, outcome = cohort.table, cohort.roles, cohort.outcome
+    if outcome is None or family_of(outcome).scale not in (Scale.CONTINUOUS, Scale.TIME_TO_EVENT):
+        return
+    time = outcome.name
+    described = f"{words(time)} / {words(table.variable_labels.get(time, ''))}".strip(" /")
+    is_follow_up = bool(_FOLLOW_UP_NAME.search(described))
+    is_time = is_follow_up or bool(_TIME_NAME.search(described) and "age" not in described.split())
+    if _has_marks(table, time, is_time):
+        text = f"Some values of {quoted(time)} have a '>' or a '+', as censored times do."
+        yield stop(Check.CENSORED_TIMES, (time,), text, Remedy(CENSORING_MARK))
+        return
+    if roles.event or roles.typed.family is not FamilyName.AUTO or (outcome.values < 0).any():
+        return
     found = []
     for name, column in table.columns.items():
         if name in (time, roles.treatment) or not (levels := _few_levels(column)):
@@ -220,18 +66,32 @@ def censored_times(prepared: Prepared) -> list[Finding]:
         endpoints = _endpoints_in(name)  # OS goes with OS.time, and not with los_days.
         is_same_endpoint = bool(endpoints & _endpoints_in(time))
         is_status = _is_status(name, levels) and (not endpoints or _is_only_time(time, table))
-        if _ends_follow_up(levels, times) or (is_named and (is_same_endpoint or is_status)):
-            found.append((not is_same_endpoint, name))
-    if not found:
-        return []
-    name = min(found, key=lambda each: each[0])[1]
-    value = " and --event-value" if CENSORING_NAME.search(name) else ""
-    text = (
-        f"{quoted(time)} may be a follow-up time, with {quoted(name)} for how it ended. If "
-        "so, this analysis takes censored times for complete ones: pass "
-        f"{flag_with('--event', name)}{value}."
+        # Whoever excludes the deaths from a length of stay has thought of them.
+        is_named = is_follow_up or (is_time and name in roles.covariates)
+        is_last = _marks_the_end(levels.codes, outcome.values) is not None
+        if is_same_endpoint or is_last or (is_named and is_status):
+            found.append((not is_same_endpoint, name, levels))
+    if found:
+        _, name, levels = min(found, key=lambda each: each[0])
+        yield stop(
+            Check.CENSORED_TIMES,
+            (time,),
+            f"{quoted(time)} looks like a follow-up time, with {quoted(name)} for how it ended. "
+            "Its censored times would count as complete ones.",
+            *(Remedy(f"If {quoted(v)} is the event", o) for v, o in event_options(name, levels)),
+            Remedy("If no time is censored", "--family gaussian"),
+        )
+
+
+def _has_marks(table: Table, name: str, is_time: bool) -> bool:
+    """A limit above all other values can be that of an assay. One among them is hardly."""
+    readings = table.readings.get(name, {})
+    has_above = any(
+        t.startswith((">", "≥", "＞")) for t in table.columns[name].as_typed().names if readings
     )
-    return [Finding(text, is_warning=True, code="censored-times", columns=(time, name))]
+    if is_time:
+        return has_above or Reading.TOP_CODE in readings
+    return has_above and Reading.LIMIT_AMONG in readings
 
 
 def _is_status(name: str, levels: Labels) -> bool:
@@ -247,6 +107,11 @@ def _is_only_time(outcome: str, table: Table) -> bool:
     return not any(_endpoints_in(each.name) and not _few_levels(each) for each in others)
 
 
+def _endpoints_in(name: str) -> set[str]:
+    """Such as 'os' in OS_STATUS, and 'rfs' in rfstime."""
+    return set(re.findall(rf"\b({_ENDPOINTS})(?:time|stat\w*)?\b", words(name)))
+
+
 def _few_levels(column: Column) -> Labels | None:
     if column.kind is Kind.NUMBER and len(np.unique(comparable(column)[:30])) > _MOST_ENDINGS + 1:
         return None  # Quicker than spelling out every value.
@@ -254,19 +119,95 @@ def _few_levels(column: Column) -> Labels | None:
     return levels if 2 <= len(levels.names) <= _MOST_ENDINGS else None
 
 
-def _ends_follow_up(levels: Labels, times: Floats) -> bool:
-    """Whether one level marks the many rows with the longest time, as at the end of a study."""
+def _marks_the_end(codes: Ints | Floats, times: Floats) -> float | None:
+    """The one code of the many rows with the longest time, as at the end of a study."""
     is_longest = times == np.nanmax(times, initial=0)
-    codes = np.unique(levels.codes[is_longest])
-    if is_longest.sum() < 2 * RARE_BELOW or len(codes) > 1 or len(np.unique(times)) <= 20:
+    found = np.unique(codes[is_longest])
+    if is_longest.sum() < 2 * RARE_BELOW or len(found) > 1 or len(np.unique(times)) <= 20:
+        return None
+    return float(found[0]) if 2 * is_longest.sum() >= np.sum(codes == found[0]) else None
+
+
+def event_coding(cohort: Cohort) -> Iterator[Finding]:
+    """Where the event was a guess, the end of the study can show it to be the censoring."""
+    outcome = cohort.outcome
+    if outcome is None or outcome.event is None or cohort.roles.typed.event_value is not None:
+        return
+    if _marks_the_end(outcome.event, outcome.values) == 1 and (outcome.event == 0).any():
+        other, event = outcome.labels
+        yield stop(
+            Check.EVENT_CODING,
+            (outcome.event_name,),
+            f"{quoted(event)} in {quoted(outcome.event_name)} would be the event, but most of its "
+            "rows have the longest time, as those do who reach the end of a study.",
+            Remedy("If it means censored", flag_with("--event-value", other)),
+            Remedy("If it is the event", flag_with("--event-value", event)),
+        )
+
+
+def lost_rows(cohort: Cohort) -> Iterator[Finding]:
+    """Rows without a time or an ending are left out, and those with no time are never at risk."""
+    outcome = cohort.outcome
+    if outcome is None or outcome.event is None:
+        return
+    time, status = quoted(outcome.name), quoted(outcome.event_name)
+    is_event, is_other = outcome.event == 1, outcome.event == 0
+    lacks = np.isnan(outcome.values)
+    whole_time = "Make one column with the time of the event, or else of the last follow-up"
+    if _differ(lacks, is_event, is_other):
+        counts = [f"{np.sum(lacks & rows):,} of {rows.sum():,}" for rows in (is_other, is_event)]
+        text = f"{time} is missing for {counts[0]} rows without the event, and {counts[1]} with it."
+        if other := _other_time(cohort.table, outcome, lacks & (is_event | is_other)):
+            text += f" {quoted(other)} has a time for them."
+        yield stop(Check.LOST_ROWS, (outcome.name,), text, Remedy(whole_time))
+
+    first_event = np.min(outcome.values[is_event & (outcome.values > 0)], initial=np.inf)
+    never = is_other & (outcome.values <= (0 if np.isinf(first_event) else first_event))
+    is_constant = len(np.unique(outcome.values[never])) == 1
+    if is_constant and never.sum() >= max(is_other.sum() / 2, RARE_BELOW):
+        text = (
+            f"{never.sum():,} of {is_other.sum():,} rows without the event have one {time}, before "
+            "any event. So they would never be at risk."
+        )
+        yield stop(Check.LOST_ROWS, (outcome.name,), text, Remedy(whole_time))
+
+    labels = cohort.table.columns[outcome.event_name].labels()
+    is_blank = cohort.table.columns[outcome.event_name].as_typed().codes < 0
+    others = [labels.names[code] for code in np.unique(labels.codes[is_other]) if code >= 0]
+    blanks = np.sum(is_blank & np.isnan(outcome.event) & ~lacks)
+    if blanks > _MANY_BLANKS * len(lacks) and not any(map(means_no_event, others)):
+        yield stop(
+            Check.LOST_ROWS,
+            (outcome.event_name,),
+            f"{status} is blank in {blanks:,} rows that have a time, and none of its values says "
+            "'censored'. Those rows would be left out.",
+            Remedy(
+                "If the blanks are censored, and the other values are other causes",
+                flag_with("--competing", ",".join(others)),
+            ),
+        )
+
+
+def _differ(lacks: Bools, *sides: Bools) -> bool:
+    """Whether the two sides lack it in different shares, by the χ² test."""
+    lost = [int(np.sum(lacks & rows)) for rows in sides]
+    sizes = [int(rows.sum()) for rows in sides]
+    if not (RARE_BELOW <= sum(lost) < sum(sizes) and min(sizes)):
         return False
-    return bool(is_longest.sum() >= 0.8 * np.sum(levels.codes == codes[0]))
+    share = sum(lost) / sum(sizes)
+    variance = share * (1 - share) * (1 / sizes[0] + 1 / sizes[1])
+    return bool(chdtrc(1, (lost[0] / sizes[0] - lost[1] / sizes[1]) ** 2 / variance) < _LEVEL)
 
 
-def _names_a_time(name: str) -> bool:
-    return bool(_TIME_NAME.search(words(name))) and "age" not in words(name).split()
-
-
-def _endpoints_in(name: str) -> set[str]:
-    """Such as 'os' in OS_STATUS, and 'rfs' in rfstime."""
-    return set(re.findall(rf"\b({_ENDPOINTS})(?:time|stat\w*)?\b", words(name)))
+def _other_time(table: Table, outcome: Outcome, lacks: Bools) -> str | None:
+    """A column of numbers that fills those gaps, and elsewhere has its own or follows the time."""
+    found = []
+    for name, column in table.columns.items():
+        if column.kind is not Kind.NUMBER or name == outcome.event_name:
+            continue
+        values = comparable(column)
+        elsewhere = float(np.isnan(values[~np.isnan(outcome.values)]).mean())
+        is_filled = np.mean(values[lacks] >= 0) >= 0.9 and len(np.unique(values[lacks])) > 2
+        if is_filled and (elsewhere >= 1 / 4 or np.mean(values == outcome.values) >= 1 / 10):
+            found.append((bool(_TIME_NAME.search(words(name))), elsewhere, name))
+    return max(found)[2] if found else None

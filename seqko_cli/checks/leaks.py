@@ -2,57 +2,66 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
-from seqko_cli.checks.redundancy import exact_sums
-from seqko_cli.data import Floats, Variable
-from seqko_cli.findings import Finding
+from seqko_cli.checks.formulas import formula_for
+from seqko_cli.data import Variable
+from seqko_cli.findings import Check, Finding, Remedy, stop
 from seqko_cli.glm.families import Scale, family_of
-from seqko_cli.prepare.association import Ranked, determines, is_correlated
+from seqko_cli.prepare.association import Ranked, determines
 from seqko_cli.prepare.build import Prepared
-from seqko_cli.prepare.encoding import RARE_BELOW, continuous
-from seqko_cli.wording import quoted_list
+from seqko_cli.prepare.encoding import RARE_BELOW
+from seqko_cli.wording import flag_with, quoted, quoted_list
 
-_NEAR_COPY = 0.995  # a correlation
+_MOST_READINGS = 3
+_FEWEST_SEPARATED = 15  # rows
 
 
 def leaks(prepared: Prepared) -> Iterator[Finding]:
-    """Covariates that are tied to the outcome, or to its event indicator, by a formula."""
+    """Those that are tied to the outcome, or to its event indicator: alone, or by a formula."""
     dataset, roles = prepared.dataset, prepared.cohort.roles
     if (outcome := dataset.outcome) is None:
         return
-    covariates = [each for each in dataset.covariates if each.name != roles.entry]
     is_ordered = family_of(outcome).scale is not Scale.NOMINAL
     targets = {outcome.name: Ranked(outcome.values, is_ordered)}
     if outcome.event is not None:
         targets[outcome.event_name] = Ranked(outcome.event, is_ordered=True)
+    removable = (*dataset.names, *roles.adjusted)
+    left = {each.name: each for each in dataset.covariates}
     for name, target in targets.items():
-        if tied := _tied(covariates, name, target):
-            text = (
-                f"Possible leak: '{name}' is tied to {quoted_list(tied)} by a formula. "
-                "Use --exclude for what was not known before the outcome."
-            )
-            yield Finding(text, is_warning=True, code="leak", columns=tuple(tied))
+        for each in [*left.values()]:
+            if each.name in removable and _gives_away(each, target, len(dataset.covariates)):
+                yield _stop(name, [left.pop(each.name).name], dataset.names)
+        while target.is_ordered:
+            numbers = {n: each.observed for n, each in left.items() if len(each.labels) <= 2}
+            terms = formula_for(target.values, numbers)
+            if not (suspects := [each for each in terms if each in dataset.names]):
+                break
+            yield _stop(name, terms, dataset.names)
+            del left[suspects[-1]]
 
 
-def _tied(variables: Sequence[Variable], name: str, target: Ranked) -> list[str]:
-    outcome = continuous(name, target.values)
-    found = {v.name for v in variables if _gives_away(v, target, outcome.values, len(variables))}
-    if target.is_ordered:
-        others = [variable for variable in variables if variable.name not in found]
-        found.update(*(group for group in exact_sums([*others, outcome]) if name in group))
-    return [variable.name for variable in variables if variable.name in found]
-
-
-def _gives_away(variable: Variable, target: Ranked, scores: Floats, comparisons: int) -> bool:
+def _gives_away(variable: Variable, target: Ranked, comparisons: int) -> bool:
     source = Ranked.of(variable)
-    if determines(source, target, comparisons):
-        return True
-    if determines(target, source, comparisons) and source.spread >= RARE_BELOW:
-        return True
-    if variable.is_factor or not target.is_ordered:
-        return False
-    present = ~np.isnan(variable.values)
-    x, y = variable.values[present], scores[present] - scores[present].mean()
-    r = abs(x @ y) / np.sqrt((x @ x) * (y @ y) + 1e-300)
-    return bool(r >= _NEAR_COPY) and is_correlated(r, len(x), source, comparisons)
+    is_derived = source.spread >= RARE_BELOW and determines(target, source, comparisons)
+    # A strong predictor can separate a few rows from the others.
+    are_enough = target.spread >= _FEWEST_SEPARATED or len(source.counts) <= len(target.counts)
+    return is_derived or (are_enough and determines(source, target, comparisons))
+
+
+def _stop(target: str, terms: Sequence[str], candidates: Sequence[str]) -> Finding:
+    """Of a formula's columns, the last in the file is likeliest to have been measured last."""
+    suspects = [name for name in reversed(terms) if name in candidates]
+    remedies = [
+        Remedy(f"If {quoted(name)} was not known before the outcome", flag_with("--exclude", name))
+        for name in suspects
+        if len(suspects) <= _MOST_READINGS
+    ]
+    if len(suspects) > 1:
+        remedies.append(Remedy("If none was", flag_with("--exclude", ",".join(suspects[::-1]))))
+    return stop(
+        Check.LEAK,
+        suspects or terms,
+        f"A leak: {quoted(target)} is tied to {quoted_list(terms)} by a formula, which would be "
+        "all that the selection finds.",
+        *remedies
+        or [Remedy("If it was not known before the outcome, take it out of --adjust-for")],
+    )

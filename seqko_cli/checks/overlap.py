@@ -13,7 +13,7 @@ import numpy as np
 
 from seqko_cli.data import Floats
 from seqko_cli.errors import InputError
-from seqko_cli.findings import Finding
+from seqko_cli.findings import Check, Finding, Remedy, stop
 from seqko_cli.matching import label_number
 from seqko_cli.tables.table import Column, Kind, Table
 from seqko_cli.wording import counted, fold
@@ -55,38 +55,39 @@ class Sketch:
         return min(shared, rows) if _is_clear(shared, rows, self.chance, variance) else 0
 
 
-def require_other_rows(
+def overlap_findings(
     first: Table,
     second: Table,
     in_model: Sequence[str],
     candidates: Sequence[str],
     subject: str | None,
     is_same_sheet: bool,
-) -> None:
+) -> list[Finding]:
     """In one sheet of one file every shared row counts. Else chance must not explain them."""
     shared = _shared_rows(first, second, in_model, candidates, subject)
     if is_same_sheet and first.rows == second.rows:
         shared = max(shared, int(np.isin(second.chosen_rows, first.chosen_rows).sum()))
-    if shared:
-        raise _overlap_error(second, shared, f"{shared:,}")
+    return [_overlap(second, shared, f"{shared:,}")] if shared else []
 
 
 def sketch_finding(sketch: Sketch | None, second: Table) -> Finding:
     """The same check without the first cohort's file. The finding says how little it can see."""
     if sketch and (shared := sketch.shared_with(second)):
-        raise _overlap_error(second, shared, f"about {shared:,}")
+        return _overlap(second, shared, f"about {shared:,}")
     amount = "only a large" if sketch else "no"
     text = f"Without the first cohort's file (--data FILE), {amount} overlap with it could show."
     return Finding(text, code="overlap_unknown")
 
 
-def _overlap_error(second: Table, shared: int, amount: str) -> InputError:
+def _overlap(second: Table, shared: int, amount: str) -> Finding:
     rows = len(second.chosen_rows)
-    return InputError(
-        f"the model was fitted to {'all' if shared >= rows else amount} of the "
-        f"{counted(rows, 'row')} taken from {second.name}, so the figures would be too good.\n"
-        "Keep only the other people, in the file or with --where. To validate on the run's own "
-        "rows, leave out DATA: that uses folds."
+    return stop(
+        Check.OVERLAP,
+        (),
+        f"The model was fitted to {'all' if shared >= rows else amount} of the "
+        f"{counted(rows, 'row')} taken from {second.file_name}, which makes its figures too good.",
+        Remedy("Keep only the other people, in the file or with --where"),
+        Remedy("To validate on the run's own rows, leave out DATA: that uses folds"),
     )
 
 

@@ -39,11 +39,11 @@ def redundancy(dataset: Dataset, close: Sequence[Sequence[str]] = ()) -> list[Fi
         f"knockoffs can hardly differ: {listing(map(quoted_list, close), '; ', 300)}. "
         "--groups auto tests each set as a whole."
     )
-    return [*findings, _warning("close-set", text, close)] if close else findings
+    return [*findings, _note("close-set", text, close)] if close else findings
 
 
 def _exact_or_close_pairs(dataset: Dataset, close_sets: Sequence[Sequence[str]]) -> list[Finding]:
-    """What one group holds hides nothing, and the close sets have a warning of their own."""
+    """What one group holds hides nothing, and the close sets have a note of their own."""
     if problem := too_wide(dataset.covariates):
         return [Finding(f"Near-duplicates were not looked for: {problem}.", code="too-wide")]
     group_of = dict(zip(dataset.names, dataset.groups.numbers, strict=True))
@@ -69,7 +69,7 @@ def _exact_or_close_pairs(dataset: Dataset, close_sets: Sequence[Sequence[str]])
         },
     }
     findings = [
-        _warning(code, f"{title}: {listing(found.values(), '; ')}.", found)
+        _note(code, f"{title}: {listing(found.values(), '; ')}.", found)
         for (code, title), found in kinds.items()
         if found
     ]
@@ -81,9 +81,9 @@ def _exact_or_close_pairs(dataset: Dataset, close_sets: Sequence[Sequence[str]])
     return findings
 
 
-def _warning(code: str, text: str, sets: Iterable[Sequence[str]]) -> Finding:
+def _note(code: str, text: str, sets: Iterable[Sequence[str]]) -> Finding:
     columns = tuple(dict.fromkeys(name for names in sets for name in names))
-    return Finding(text, is_warning=True, code=code, columns=columns)
+    return Finding(text, code=code, columns=columns)
 
 
 def exact_sums(variables: Sequence[Variable]) -> list[tuple[str, ...]]:

@@ -1,56 +1,69 @@
 """The checks, by the question that each asks.
 
-A check changes nothing. It returns findings, each with a stable `code` and its `columns`, or raises
-an `InputError` if no answer could be right.
+A check changes nothing. It returns stops, where the evidence is strong that the answer would be
+wrong, and notes. A false stop breaks someone's pipeline, so one that cannot tell says nothing.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
-from seqko_cli.checks import follow_up, gaps, leaks, repeats, stacks, values
-from seqko_cli.findings import Finding
+from seqko_cli.checks import cells, entry, follow_up, leaks, repeats, units, values, weights
+from seqko_cli.findings import Check, Finding
 from seqko_cli.prepare.build import Prepared
 from seqko_cli.prepare.cohort import Cohort
 
-# The first to raise is the one that the user sees. Intervals also make candidates vary within a
-# subject, so the second question comes first.
-CHECKS: tuple[Callable[[Prepared], Iterable[Finding]], ...] = (
+# These need no data set, so they can also say why there is none.
+_OF_THE_COHORT: tuple[Callable[[Cohort], Iterable[Finding]], ...] = (
     # Are rows lost, or never at risk, in a way that goes with the outcome?
-    lambda prepared: follow_up.late_entry(prepared.cohort),
-    lambda prepared: follow_up.lost_times(prepared.cohort),
     follow_up.censored_times,
-    gaps.informative_gaps,
+    follow_up.event_coding,
+    entry.late_entry,
+    follow_up.lost_rows,
+    # Is each class of the outcome one?
+    values.doubtful_classes,
+)
+_OF_THE_DATA_SET: tuple[Callable[[Prepared], Iterable[Finding]], ...] = (
     # Is each row one independent, unweighted observation?
-    repeats.varying_candidates,
-    stacks.pooled_endpoints,
-    stacks.stacked_rows,
-    repeats.repeated_subjects,
+    repeats.repeated_rows,
+    weights.frequencies,
+    weights.sampling_weights,
     # Do a few columns give the outcome away?
     leaks.leaks,
     # Is each column one measurement on one scale?
+    values.missing_codes,
     values.outlying_outcomes,
     values.few_values,
-    values.identifiers,
-    values.special_readings,
-    values.missing_codes,
+    units.mixed_units,
+    cells.special_readings,
+    cells.unmeasured_groups,
     # The fifth question, whether a second cohort is coded as the first, is asked by `validate`.
     # Whether variables hide each other depends on their groups, so `redundancy.py` runs later.
 )
 
 
-def run_checks(prepared: Prepared) -> list[Finding]:
-    findings = [finding for check in CHECKS for finding in check(prepared)]
-    if any(finding.code == "stacked-rows" for finding in findings):
-        # Subjects then repeat, and their column gives the outcome away. The stack is the cause.
-        return [each for each in findings if each.code not in ("repeated-subjects", "leak")]
-    return findings
+def check_cohort(cohort: Cohort) -> Iterator[Finding]:
+    return (finding for check in _OF_THE_COHORT for finding in check(cohort))
+
+
+def check_dataset(prepared: Prepared) -> Iterator[Finding]:
+    return (finding for check in _OF_THE_DATA_SET for finding in check(prepared))
+
+
+def check_other_cohort(prepared: Prepared) -> list[Finding]:
+    """Those whose advice `validate` can follow. How it differs from the first is asked there."""
+    of_cohort = (*follow_up.lost_rows(prepared.cohort), *values.doubtful_classes(prepared.cohort))
+    return [*of_cohort, *values.missing_codes(prepared), *units.mixed_units(prepared)]
+
+
+def without_symptoms(findings: Iterable[Finding]) -> list[Finding]:
+    """Where the rows are intervals, subjects repeat. In a stack, they give the outcome away."""
+    findings = list(findings)
+    if not any(
+        each.stops and each.code in (Check.INTERVALS, Check.STACKED_ROWS) for each in findings
+    ):
+        return findings
+    return [each for each in findings if each.code not in (Check.REPEATED_SUBJECTS, Check.LEAK)]
 
 
 def has_repeats(findings: Iterable[Finding]) -> bool:
     """Whether rows seem to share subjects, though none were named."""
-    return any(finding.code in ("stacked-rows", "repeated-subjects") for finding in findings)
-
-
-def raise_any_cause(cohort: Cohort) -> None:
-    """For a cohort that gives no data set: too few rows or events may be only a symptom."""
-    follow_up.late_entry(cohort)
-    follow_up.lost_times(cohort)
+    return any(each.code in (Check.STACKED_ROWS, Check.REPEATED_SUBJECTS) for each in findings)

@@ -1,181 +1,118 @@
-"""What a column holds, if not one measurement on one scale: codes, identifiers, typing errors."""
+"""Values that are no measurement: codes for a missing one, and typing errors."""
 
 import re
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from seqko_cli.data import Floats, Ints, Variable
-from seqko_cli.findings import Finding
+from seqko_cli.data import Bools, Floats, Ints, Variable
+from seqko_cli.data.arrays import z_scores
+from seqko_cli.findings import Check, Finding, Remedy, stop
 from seqko_cli.glm.families import Scale, family_of
 from seqko_cli.matching import finite_number
-from seqko_cli.options import OutcomeScale
 from seqko_cli.prepare.build import Prepared
-from seqko_cli.prepare.encoding import FEW_VALUES, Covariate
-from seqko_cli.tables.table import Kind, Reading, reading_findings
-from seqko_cli.wording import counted, flag_with, joined, listing, quoted, quoted_list, spell
+from seqko_cli.prepare.cohort import Cohort
+from seqko_cli.prepare.encoding import FEW_VALUES, RARE_BELOW
+from seqko_cli.prepare.events import UNKNOWN, named_values
+from seqko_cli.tables.levels import OUTSIDE_A_SCALE
+from seqko_cli.wording import counted, flag_with, fold, joined, quoted, quoted_list, spell
 
-IDENTIFIER_NAME = re.compile(
-    r"(?i:(^|[\W_])(p|pt|pat|subj|usubj|patient|subject|record|case|sample|row)?"
-    r"[\W_]?(id|idnum|seqn|mrn|index|key)($|[\W_\d])"
-    r"|^(patient|subject|record|case|sample|row|obs)[\W_]?(no|nr|num|number)?$)|[a-z]I[Dd]$"
-)
 _FEWEST_VALUES = 10  # to tell what lies apart from the rest
 _MOST_OUTLIERS = 3
 _FAR = 5  # times as far from the median as any other value
+_LONG_TAIL = 6.0  # a kurtosis, which is 3 for a normal law
 _FEW_GRADES = 4  # Values that are not whole may be codes too, as in 0, 0.5 and 1.
-_FEWEST_SERIAL_NUMBERS = 20
 _HIGH = re.compile(r"[789]|9+[6-9]|7{2,}|8{2,}|9+\.9+")
 _LOW = re.compile(r"-([1-9]|9+[6-9]|7{2,}|8{2,}|9+\.9+)")
 _HEAP = 3  # times the rows of the values nearby
+_MOST_ZEROS = 0.4  # Where more have none, as of cigarettes, a zero is a real one.
+_ZERO_IS_FAR = 4.0  # standard deviations from the other values' mean
+# Beside two other classes, each may mean that the outcome is not known, or be a class.
+_DOUBTFUL = re.compile(
+    r"u|unsure|uncertain|unclear|undetermined|indeterminate|pending|refused|n[./]?[aedk]\.?|dk"
+    r"|not[ _](applicable|sure)|-+|-9+|9{2,3}"
+)
 
 
-def outlying_outcomes(prepared: Prepared) -> list[Finding]:
-    outcome = prepared.dataset.outcome
-    if outcome is None or family_of(outcome).scale not in (Scale.CONTINUOUS, Scale.COUNT):
+def missing_codes(prepared: Prepared) -> Iterator[Finding]:
+    """Such as 999, −9 or 0, which stand for a missing value and pass for a measurement."""
+    dataset, table = prepared.dataset, prepared.cohort.table
+    numbers = {v.name: v.observed for v in dataset.covariates if not v.is_factor}
+    numbers.pop(prepared.cohort.roles.entry or "", None)
+    if (outcome := dataset.outcome) and not family_of(outcome).scale.has_classes:
+        numbers = {outcome.name: outcome.values} | numbers
+    for name, values in numbers.items():
+        known = values[~np.isnan(values)]
+        codes = {*_codes_apart(known), *_labelled_codes(known, table.value_labels.get(name, {}))}
+        rest = known[~np.isin(known, [*codes])]
+        if _has_stray_zeros(rest) and not _is_a_group(prepared, values == 0, name):
+            codes.add(0.0)
+        if codes:
+            rows = counted(int(np.isin(known, [*codes]).sum()), "row")
+            spelled = [*map(spell, sorted(codes))]
+            text = (
+                f"{quoted(name)} is {' or '.join(spelled)} in {rows}, apart from its other values."
+            )
+            yield _code_stop(name, spelled, text)
+
+
+def _code_stop(name: str, codes: list[str], text: str) -> Finding:
+    options = " ".join(flag_with("--na", f"{name}={code}") for code in codes)
+    return stop(Check.MISSING_CODE, (name,), text, Remedy("If that means 'missing'", options))
+
+
+def _labelled_codes(values: Floats, labels: Mapping[str, str]) -> list[float]:
+    """As in 99 = "refused". The labelled ends of a scale lie one step from the other values."""
+    codes = {n: label for code, label in labels.items() if (n := finite_number(code)) is not None}
+    if not codes or not len(rest := values[~np.isin(values, [*codes])]):
         return []
-    values = outcome.values
-    if len(np.unique(values)) < _FEWEST_VALUES:
-        return []
-    distances = np.abs(values - np.median(values))
-    farthest = np.argsort(-distances, kind="stable")[: _MOST_OUTLIERS + 1]
-    is_gap = distances[farthest[:-1]] > _FAR * distances[farthest[1:]]
-    if not is_gap.any():
-        return []
-    outliers = np.sort(farthest[: np.flatnonzero(is_gap)[-1] + 1])
-    others = np.delete(values, outliers)
-    found = joined(f"{values[row]:.10g} in row {prepared.dataset.rows[row]}" for row in outliers)
-    harm = "It can outweigh all other rows."
-    if outcome.scale is OutcomeScale.RANKS:
-        harm = (
-            "A selection by ranks is safe from that, but a refit is not, nor is the search for "
-            "modifiers of a treatment."
-        )
-    text = f"Is this a typing error? {quoted(outcome.name)} has a value far from the rest. {harm}"
-    excerpt = (
-        f"{quoted(outcome.name)} is {found}, and its other values run from {others.min():.6g} to "
-        f"{others.max():.6g}."
-    )
     return [
-        Finding(text, is_warning=True, code="outlier", columns=(outcome.name,), excerpt=excerpt)
+        code
+        for code, label in codes.items()
+        if code in values
+        and (_says_unknown(label) or (code and not rest.min() - 1 <= code <= rest.max() + 1))
+        and (_says_unknown(label) or _HIGH.fullmatch(spell(code)) or _LOW.fullmatch(spell(code)))
     ]
 
 
-def few_values(prepared: Prepared) -> list[Finding]:
-    variables = (*prepared.dataset.variables, *prepared.dataset.regressors)
-    names = tuple(variable.name for variable in variables if may_be_codes(variable))
-    text = (
-        f"Few values, taken as continuous: {quoted_list(names)}. "
-        "Name any that are categories in --factors."
-    )
-    return [Finding(text, code="few-values", columns=names)] if names else []
+def _says_unknown(label: str) -> bool:
+    return bool(UNKNOWN.fullmatch(fold(label)) or _DOUBTFUL.fullmatch(fold(label)))
 
 
-def may_be_codes(variable: Variable) -> bool:
-    if (
-        variable.is_factor
-        or np.count_nonzero(np.unique(variable.observed[:30]) % 1 > 0) > _FEW_GRADES
-    ):
+def _has_stray_zeros(values: Floats) -> bool:
+    """No other value comes near them. Amounts such as an income reach down towards 0."""
+    rest = values[values != 0]
+    if not 0 < len(values) - len(rest) <= _MOST_ZEROS * len(values):
         return False
-    distinct = np.unique(variable.observed[~np.isnan(variable.observed)])
-    most = _FEW_GRADES if (distinct % 1).any() else FEW_VALUES
-    return len(distinct) <= min(most, len(variable.observed) / 2)
-
-
-def identifiers(prepared: Prepared) -> list[Finding]:
-    names = tuple(name for name, each in prepared.covariates.items() if _may_be_identifier(each))
-    text = (
-        f"Probably an identifier, not a variable: {quoted_list(names)}. "
-        "Leave it out with --exclude."
-    )
-    return [Finding(text, is_warning=True, code="identifier", columns=names)] if names else []
-
-
-def _may_be_identifier(covariate: Covariate) -> bool:
-    """Distinct whole numbers that are named like one, follow the rows, or leave few gaps."""
-    if covariate.levels or starts_with_decimals(covariate.values):
+    if len(np.unique(rest)) <= FEW_VALUES:
         return False
-    values = covariate.values[~covariate.missing]
-    if (values % 1).any() or len(np.unique(values)) < len(values):
-        return False
-    if IDENTIFIER_NAME.search(covariate.name):
-        return True
-    is_serial = (np.diff(values) > 0).all() or np.ptp(values) < 1.2 * len(values)
-    return bool(is_serial) and len(values) >= _FEWEST_SERIAL_NUMBERS
+    low, median, high = np.quantile(rest, (0.16, 0.5, 0.84))
+    is_far = median > _ZERO_IS_FAR * (high - low) / 2 and rest.min() > median / 5
+    return bool(is_far and len(values) - len(rest) >= RARE_BELOW)
 
 
-def starts_with_decimals(values: Floats) -> bool:
-    """A quick sign that a column is no identifier and no code."""
-    return bool((values[:20] % 1 > 0).any())
+def _is_a_group(prepared: Prepared, rows: Bools, name: str) -> bool:
+    """Whether those rows are whole levels of another column, as a placebo's doses of 0 are."""
+    for other in prepared.dataset.covariates:
+        if other.name != name and other.is_factor:
+            inside, outside = other.observed[rows], other.observed[~rows]
+            if not np.isin(inside, outside).any() and not np.isnan(inside).any():
+                return True
+    return False
 
 
-def words(name: str) -> str:
-    """'OS_MONTHS', 'os.months' and 'osMonths' are all 'os months'."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
-
-
-def special_readings(prepared: Prepared) -> list[Finding]:
-    """How cells such as '<5' were read, in the columns where that matters."""
-    table, roles, dataset = prepared.cohort.table, prepared.cohort.roles, prepared.dataset
-
-    def matters(name: str, reading: Reading) -> bool:
-        if reading in (Reading.ERROR_VALUE, Reading.DATES_AMONG_BANDS):
-            return True  # These may be why the column was left out.
-        if name in dataset.dropped:
-            return False
-        if reading is Reading.PADDED:
-            return name in roles.factors and name not in roles.named
-        if reading is Reading.PADDED_NUMBER and name not in roles.candidates:
-            return False
-        return not (name in roles.as_labels and table.columns[name].kind is Kind.NUMBER)
-
-    readings = {
-        name: {
-            key: text for key, text in table.readings.get(name, {}).items() if matters(name, key)
-        }
-        for name in roles.in_use(with_outcome=dataset.outcome is not None)
-    }
-    return reading_findings(readings)
-
-
-def missing_codes(prepared: Prepared) -> list[Finding]:
-    """Codes such as 999 and -9, which stand for a missing value and pass for a measurement."""
-    dataset, value_labels = prepared.dataset, prepared.cohort.table.value_labels
-    numbers = {v.name: v.observed for v in dataset.covariates if not v.is_factor}
-    if (outcome := dataset.outcome) and not family_of(outcome).scale.has_classes:
-        numbers = {outcome.name: outcome.values} | numbers
-    found = []
-    for name, values in numbers.items():
-        # A code with a value label has had its warning.
-        labelled = [n for n in map(finite_number, value_labels.get(name, ())) if n is not None]
-        codes = _codes_apart(values[~np.isin(values, labelled)])
-        found += [(name, code, rows) for code, rows in codes.items()]
-    if not found:
-        return []
-    places = (f"{code} in {quoted(name)} ({counted(rows, 'row')})" for name, code, rows in found)
-    flags = " ".join(flag_with("--na", f"{name}={code}") for name, code, _ in found)
-    text = (
-        f"Apart from the other values, like a code for 'missing': {listing(places, width=400)}. "
-        f"Such a code now counts as a value. To treat it as missing, pass {flags}."
-    )
-    names = tuple(dict.fromkeys(name for name, _, _ in found))
-    return [Finding(text, is_warning=True, code="missing-code", columns=names)]
-
-
-def _codes_apart(values: Floats) -> dict[str, int]:
-    """The codes at either end, with their rows."""
-    values = values[~np.isnan(values)]
+def _codes_apart(values: Floats) -> list[float]:
+    """The codes at either end."""
     if len(values) < _FEWEST_VALUES:
-        return {}
+        return []
     if not (
         _HIGH.fullmatch(spell(values.max().item())) or _LOW.fullmatch(spell(values.min().item()))
     ):
-        return {}
+        return []
     distinct, counts = np.unique(values, return_counts=True)
-    high = _codes_at_end(distinct, counts, _HIGH)
+    high = 0 if distinct[-1] in (7, 8) else _codes_at_end(distinct, counts, _HIGH)  # only beside 9
     low = _codes_at_end(distinct[::-1][high:], counts[::-1][high:], _LOW)
-    ends = [*range(low), *range(len(distinct) - high, len(distinct))]
-    return {spell(distinct[at].item()): int(counts[at]) for at in ends}
+    return [*distinct[:low].tolist(), *distinct[len(distinct) - high :].tolist()]
 
 
 def _codes_at_end(distinct: Floats, counts: Ints, pattern: re.Pattern[str]) -> int:
@@ -200,4 +137,80 @@ def _is_apart(rest: Floats, code: float, counts: Ints, size: int) -> bool:
         is_scale = (np.abs(np.diff(ordinary)) == 1).all()  # Doses of 1, 2, 4 and 8 are none.
         least_gap = 2 if code < 0 else max(3, span / 2)
         return bool(1 < rows < counts.sum() / 5 and is_scale and gap >= least_gap)
-    return bool(gap > span or (is_heap and gap > span / 5))
+    return bool(gap > abs(code) / 10 and (gap > span or (is_heap and gap > span / 5)))
+
+
+def doubtful_classes(cohort: Cohort) -> Iterator[Finding]:
+    """A value such as 9 or 'NE' beside the outcome's classes, which no option has named."""
+    outcome, roles = cohort.outcome, cohort.roles
+    if not (outcome and outcome.labels):
+        return
+    name = roles.event or outcome.name
+    labels = cohort.table.columns[name].labels()
+    numbers = np.array([*map(finite_number, labels.names), None], np.float64)[labels.codes]
+    codes = {*map(spell, _codes_apart(numbers[~np.isnan(numbers)]))}
+    outside = OUTSIDE_A_SCALE if family_of(outcome).scale is Scale.ORDINAL else ()
+    named = named_values(name, labels, roles.typed)
+    doubtful = [
+        label
+        for label in labels.names
+        if label not in named and (_says_unknown(label) or label in codes or fold(label) in outside)
+    ]
+    if doubtful and 2 <= len(labels.names) - len(doubtful) <= FEW_VALUES:
+        text = f"{quoted_list(doubtful)} in {quoted(name)} would count as a known outcome."
+        yield _code_stop(name, doubtful, text)
+
+
+def outlying_outcomes(prepared: Prepared) -> Iterator[Finding]:
+    """Up to three values that can outweigh all others, and that no long tail explains."""
+    outcome = prepared.dataset.outcome
+    if outcome is None or family_of(outcome).scale not in (Scale.CONTINUOUS, Scale.COUNT):
+        return
+    values = outcome.values
+    if len(np.unique(values)) < _FEWEST_VALUES:
+        return
+    scaled = outcome.as_reported.scaled_values
+    distances = np.abs(scaled - np.median(scaled))
+    farthest = np.argsort(-distances, kind="stable")[: _MOST_OUTLIERS + 1]
+    is_gap = distances[farthest[:-1]] > _FAR * distances[farthest[1:]]
+    if not is_gap.any():
+        return
+    outliers = np.sort(farthest[: np.flatnonzero(is_gap)[-1] + 1])
+    others = np.delete(values, outliers)
+    # The next value of a long tail can be many times the last, but hardly a hundred times.
+    has_long_tail = np.mean(z_scores(others) ** 4) > _LONG_TAIL
+    is_explained = has_long_tail and distances[outliers].min() < 100 * np.ptp(others)
+    if is_explained or {*values[outliers]} <= {*_codes_apart(values)}:
+        return
+    found = joined(f"{values[row]:.10g} in row {prepared.dataset.rows[row]}" for row in outliers)
+    options = (
+        flag_with("--na", f"{outcome.name}={spell(x)}") for x in {*values[outliers].tolist()}
+    )
+    yield stop(
+        Check.OUTLIER,
+        (outcome.name,),
+        f"{quoted(outcome.name)} has a value far from the rest, which can outweigh all other rows.",
+        Remedy("If it is a typing error, correct it or leave it out", " ".join(sorted(options))),
+        excerpt=f"It is {found}, and the others run from {others.min():.6g} to {others.max():.6g}.",
+    )
+
+
+def few_values(prepared: Prepared) -> list[Finding]:
+    variables = (*prepared.dataset.variables, *prepared.dataset.regressors)
+    names = tuple(variable.name for variable in variables if may_be_codes(variable))
+    text = (
+        f"Few values, taken as continuous: {quoted_list(names)}. "
+        "Name any that are categories in --factors."
+    )
+    return [Finding(text, code="few-values", columns=names)] if names else []
+
+
+def may_be_codes(variable: Variable) -> bool:
+    if (
+        variable.is_factor
+        or np.count_nonzero(np.unique(variable.observed[:30]) % 1 > 0) > _FEW_GRADES
+    ):
+        return False
+    distinct = np.unique(variable.observed[~np.isnan(variable.observed)])
+    most = _FEW_GRADES if (distinct % 1).any() else FEW_VALUES
+    return len(distinct) <= min(most, len(variable.observed) / 2)

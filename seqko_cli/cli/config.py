@@ -176,7 +176,7 @@ def settle_conflicts(context: typer.Context) -> None:
     """Of options that cannot both hold: which wins, and a word where one does nothing."""
     parameters = {parameter.name: parameter for parameter in context.command.params}
     _yield_to_flags(context, parameters)
-    _warn_of_idle_options(context, parameters)
+    _note_idle_options(context, parameters)
 
 
 def _yield_to_flags(context: typer.Context, parameters: dict[Any, Any]) -> None:
@@ -192,13 +192,13 @@ def _yield_to_flags(context: typer.Context, parameters: dict[Any, Any]) -> None:
             context.set_parameter_source(name, type(source).DEFAULT)
 
 
-def _warn_of_idle_options(context: typer.Context, parameters: dict[Any, Any]) -> None:
+def _note_idle_options(context: typer.Context, parameters: dict[Any, Any]) -> None:
     given = given_options(context)
     for rate in ("pfer", "kfwer"):
         if rate in given and "fdr" in given:
             text = f"--fdr {given['fdr']:g} is ignored: --{rate} takes its place."
-            announce(Finding(text, is_warning=True))
-    # A recorded command spells out every default, which is no cause for a warning.
+            announce(Finding(text))
+    # A recorded command spells out every default, which is no cause for a note.
     implied = implied_defaults(given)
     for generator, names in _GENERATOR_OPTIONS.items():
         if context.params.get("generator", generator) == generator:
@@ -208,4 +208,4 @@ def _warn_of_idle_options(context: typer.Context, parameters: dict[Any, Any]) ->
             if given[name] != implied.get(name, parameter.default):
                 flag = parameter.secondary_opts[0] if given[name] is False else flag_of(parameter)
                 text = f"{flag} is ignored: it belongs to --generator {generator}."
-                announce(Finding(text, is_warning=True))
+                announce(Finding(text))

@@ -19,8 +19,10 @@ from seqko_cli.cli.help import (
     READING,
     RUNNING,
 )
+from seqko_cli.findings import Check
 from seqko_cli.limits import MAX_COPIES
 from seqko_cli.options import CountOrAuto
+from seqko_cli.stops import unknown_checks
 from seqko_cli.wording import flag_with
 
 MAX_DRAWS = 1_000_000
@@ -49,6 +51,12 @@ def number_or_auto(most: float = math.inf) -> Callable[[str], CountOrAuto]:
         raise typer.BadParameter(f"it must be auto or a whole number from 1{upper}, not {text}.")
 
     return parse
+
+
+def known_checks(items: list[str] | None) -> list[str] | None:
+    if unknown := unknown_checks(items or ()):
+        raise typer.BadParameter(f"there is no check {unknown[0]}. They are {', '.join(Check)}.")
+    return items
 
 
 def _association(text: str) -> float:
@@ -154,6 +162,12 @@ _PREPARE = {
         "--outcome-scale NAME",
         "How a continuous outcome enters the selection. raw with --paper or --transform none.",
         PREPARING,
+    ),
+    "allow": option(
+        "--allow CHECK[=COL]",
+        "Go on past that stop, with the data as they are. The error gives the words. Repeatable.",
+        PREPARING,
+        callback=known_checks,
     ),
 }
 

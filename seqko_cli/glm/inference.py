@@ -16,6 +16,9 @@ DEPENDENCE = "exact dependence"
 SEPARATION = "separation"
 # A coefficient on its way to infinity stops with a standard error in the thousands.
 DIVERGED_ERROR = 100.0
+FEW_SUBJECTS = 50
+_LEVEL = 0.01  # of Pearson's test for overdispersion
+_MOST_LEVERAGE = 0.75
 _RANK_TOLERANCE = 1e-7
 _ROUNDING = 1e-13  # of a value, relative to its size
 _MANY = 1e9  # degrees of freedom, at which t is z
@@ -39,7 +42,8 @@ class Fit:
 
     The columns of `dependencies` (k, d) are the combinations of design columns that vanish.
     `complete_freedom` is the rows, or the events, less the coefficients. `dispersion` is how
-    many times as much as its likelihood allows the outcome varies.
+    many times as much as a Poisson model allows the counts vary, if that is clearly over 1.
+    With few subjects, `weights` has each row's in each coefficient (k, n), and whose it is.
     """
 
     values: Floats
@@ -49,6 +53,7 @@ class Fit:
     is_least_squares: bool = False
     gives_ratios: bool = False
     dispersion: float = 1.0
+    weights: tuple[Floats, Partition] | None = None
 
     @classmethod
     def of_number(cls, value: float, variance: float) -> "Fit":
@@ -69,6 +74,11 @@ class Fit:
         return Estimate(middle, lower, upper, float(2 * stdtr(freedom, -abs(value) / error)))
 
     def freedom(self, contrast: Floats, equation: int) -> float:
+        if self.weights is not None:
+            # Satterthwaite's, as Bell and McCaffrey (2002) use it: the subjects that carry weight.
+            of_rows, subjects = self.weights
+            squares = subjects.totals(np.square(contrast @ of_rows)) * subjects.sizes
+            return max(float(squares.sum() ** 2 / (squares @ squares + 1e-300)) - 1, 1.0)
         return self.complete_freedom if self.is_least_squares else _MANY
 
     def problem(self, contrast: Floats, equation: int) -> str:
@@ -91,8 +101,9 @@ class Fit:
         values = self.values[:, columns].ravel()
         covariance = self.covariance[:, columns][..., columns].reshape(len(values), -1)
         statistic = abs(values @ np.linalg.pinv(covariance, hermitian=True) @ values)
-        if self.is_least_squares:
-            return float(fdtrc(len(values), self.complete_freedom, statistic / len(values)))
+        if self.is_least_squares or self.weights is not None:
+            freedom = min(self.freedom(row, 0) for row in np.eye(self.values.shape[1])[columns])
+            return float(fdtrc(len(values), freedom, statistic / len(values)))
         return float(chdtrc(len(values), statistic))
 
     def _error(self, contrast: Floats, equation: int) -> float:
@@ -100,11 +111,12 @@ class Fit:
         return math.sqrt(max(float(variance), 1e-300))
 
 
-def fit(design: Floats, outcome: Outcome, subjects: Partition) -> Fit:
+def fit(design: Floats, outcome: Outcome, subjects: Partition, *, are_few: bool = False) -> Fit:
     """By maximum likelihood. `design` (n, k) has no intercept, and may have dependent columns.
 
     The fit is made on an orthogonal basis of the columns, so that their units and correlations
-    cost no precision. With subjects the covariance is the sandwich, and the intervals are normal.
+    cost no precision. With subjects, or overdispersed Poisson counts, the covariance is the
+    sandwich. It is corrected for leverage if they `are_few`, in all or at some level.
     """
     family = family_of(outcome)
     basis, kept, coordinates = _orthogonalised(centred_columns(design, outcome))
@@ -124,10 +136,25 @@ def fit(design: Floats, outcome: Outcome, subjects: Partition) -> Fit:
     dispersion = maximum.likelihood.dispersion(maximum.parameters)
     root = contrasts @ maximum.root
     covariance: Floats = root @ root.T * (dispersion if is_least_squares else 1.0)
-    is_robust = family.is_always_robust or not subjects.is_trivial
+    spare = len(design) - len(basis) - 1
+    is_overdispersed = (
+        family.name is FamilyName.POISSON
+        and subjects.is_trivial
+        and chdtrc(spare, spare * dispersion) < _LEVEL
+    )
+    is_robust = family.is_always_robust or not subjects.is_trivial or is_overdispersed
+    weights = None
     if is_robust:
+        influence = maximum.influence(contrasts)
+        if is_overdispersed or (
+            not subjects.is_trivial and (are_few or subjects.count < FEW_SUBJECTS)
+        ):
+            means = subjects.means(basis)
+            leverage = subjects.sizes * (1 + np.square(means).sum(axis=0)) / len(design)
+            influence = influence / subjects.spread(np.sqrt(1 - leverage.clip(max=_MOST_LEVERAGE)))
+            weights = (to_design @ basis, subjects)
         diverged = 0.0 if is_least_squares else _diverged_part(covariance)
-        covariance = sandwich(maximum.influence(contrasts), subjects) + diverged
+        covariance = sandwich(influence, subjects) + diverged
 
     information = subjects.count - 1 if outcome.event is None else outcome.event.sum()
     freedom = max(information - len(values) * len(basis), 1)
@@ -138,7 +165,8 @@ def fit(design: Floats, outcome: Outcome, subjects: Partition) -> Fit:
         complete_freedom=_MANY if is_least_squares and is_robust else freedom,
         is_least_squares=is_least_squares,
         gives_ratios=not is_least_squares or outcome.scale is OutcomeScale.LOG,
-        dispersion=dispersion if family.name is FamilyName.POISSON and not is_robust else 1.0,
+        dispersion=dispersion if is_overdispersed else 1.0,
+        weights=weights,
     )
 
 
@@ -207,8 +235,9 @@ class Pooled(Fit):
         return replace(plain, missing_information=missing)
 
     def freedom(self, contrast: Floats, equation: int) -> float:
+        complete = min(super().freedom(contrast, equation), self.complete_freedom)
         return _barnard_rubin(
-            self._share_between(contrast, equation), self.imputations - 1, self.complete_freedom
+            self._share_between(contrast, equation), self.imputations - 1, complete
         )
 
     def wald(self, columns: Ints) -> float:
@@ -251,6 +280,7 @@ def pooled(fits: Sequence[Fit]) -> Fit:
         is_least_squares=first.is_least_squares,
         gives_ratios=first.gives_ratios,
         dispersion=float(np.mean([each.dispersion for each in fits])),
+        weights=first.weights,
         between=between,
         imputations=m,
     )

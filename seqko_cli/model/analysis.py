@@ -13,7 +13,7 @@ from seqko_cli.data.arrays import z_scores
 from seqko_cli.data.disclosure import FEW
 from seqko_cli.data.partition import NamedGroups
 from seqko_cli.errors import InputError
-from seqko_cli.findings import Finding
+from seqko_cli.findings import Finding, put_right
 from seqko_cli.glm.families import Scale, family_of
 from seqko_cli.glm.inference import DEPENDENCE, SEPARATION, Fit
 from seqko_cli.glm.likelihood import with_intercept
@@ -46,9 +46,6 @@ _PROBLEMS = {
     ),
     FEW: ("withheld", f"The estimate for {{}} is withheld, since it would describe {FEW}."),
 }
-_OVERDISPERSED = 1.5
-_FEW_SUBJECTS = 50
-_FEW_AT_A_LEVEL = 10
 _SKEWED = 1.0
 _UNREADABLE = 0.005  # a ratio's distance from 1
 
@@ -79,7 +76,7 @@ def refit_of(
         rows = _beside_complete_cases(rows, model, treatment)
 
     opposed = tuple(t.name for t in model.variables if is_opposed(t, rows, directions.get(t.name)))
-    of_intervals = [*_dispersion_findings(effects.fits), *_subject_findings(model)]
+    of_intervals = [*_interval_findings(model, effects.fits)]
     findings = (
         *_pooling_findings(model),
         *_group_findings(model, {} if treatment else dataset.named_groups),
@@ -93,6 +90,7 @@ def refit_of(
     )
     outcome = model.outcome
     setting = _setting(model, dataset, is_predictive=treatment is not None)
+    setting = replace(setting, widened_for=tuple(each.code for each in of_intervals))
     refit = Refit(
         rows=tuple(rows),
         setting=setting,
@@ -100,7 +98,7 @@ def refit_of(
         caveat=CAVEAT if model.variables else "",
         outcome_reference=outcome.labels[0] if family_of(outcome).scale is Scale.NOMINAL else "",
         notes=findings,
-        interval_warnings=tuple(each.text for each in of_intervals if each.is_warning),
+        interval_warnings=tuple(each.text for each in of_intervals),
         labels=dataset.labels,
         overall=tuple(overall_effects(model, treatment)) if treatment else (),
         curves=tuple(effects.curves),
@@ -247,7 +245,7 @@ def _assumption_findings(model: Model, p_values: Mapping[str, float]) -> Iterato
         if strata := [name for name in failing if name in factors]:
             flag = flag_with("--strata", ",".join(strata))
             text += f" If a factor only needs adjusting for, select again with {flag}."
-    yield Finding(text, is_warning=True, code="not_proportional", columns=tuple(failing))
+    yield Finding(text, code="not_proportional", columns=tuple(failing))
 
 
 def _direction_findings(opposed: tuple[str, ...]) -> list[Finding]:
@@ -264,7 +262,7 @@ def extrapolation_findings(model: Model) -> Iterator[Finding]:
         values = listing(f"'{name}' = {spell(at)}" for name, at in places)
         text = f"This cohort does not reach {values}, so estimates there are extrapolated."
         columns = tuple(dict(places))
-        yield Finding(text, is_warning=True, code="extrapolated", columns=columns)
+        yield Finding(text, code="extrapolated", columns=columns)
 
 
 def _skewness_findings(model: Model) -> Iterator[Finding]:
@@ -280,7 +278,6 @@ def _skewness_findings(model: Model) -> Iterator[Finding]:
         yield Finding(
             f"The residuals are skewed (skewness {raw:.1f}), so a few large values weigh heavily. "
             "--outcome-scale log suits them better, and gives ratios of geometric means.",
-            is_warning=True,
             code="skewed_residuals",
             columns=(outcome.name,),
         )
@@ -307,39 +304,16 @@ def _problem_findings(rows: Sequence[Row]) -> Iterator[Finding]:
         if affected := [row for row in rows if row.problem == problem]:
             places = listing(dict.fromkeys(f"'{row.variable}' ({row.level})" for row in affected))
             columns = tuple(dict.fromkeys(row.variable for row in affected))
-            yield Finding(text.format(places), problem != FEW, code=code, columns=columns)
+            yield Finding(text.format(places), code=code, columns=columns)
 
 
-def _dispersion_findings(fits: Sequence[Fit]) -> Iterator[Finding]:
-    """The warning goes on the plot, and the remedy does not."""
-    if (dispersion := max(fitted.dispersion for fitted in fits)) > _OVERDISPERSED:
+def _interval_findings(model: Model, fits: Sequence[Fit]) -> Iterator[Finding]:
+    """How they were widened. That goes on the plot too."""
+    if (dispersion := max(fitted.dispersion for fitted in fits)) > 1:
+        text = f"The counts vary {dispersion:.1f} times as much as a Poisson model allows"
+        yield put_right(f"{text}, so the intervals are robust ones.", "overdispersed")
+    if model.has_few_subjects:
         text = (
-            f"The counts vary {dispersion:.1f} times as much as a Poisson model allows, so the "
-            f"intervals are too narrow by a factor of about {np.sqrt(dispersion):.1f}."
+            "The subjects are few, in all or at some level, so the intervals are widened for that."
         )
-        yield Finding(text, is_warning=True, code="overdispersed")
-        text = "For such counts, run the selection again with --family negbin, and refit that."
-        yield Finding(text, code="overdispersed")
-
-
-def _subject_findings(model: Model) -> Iterator[Finding]:
-    subjects, values = model.subjects, model.imputations[0]
-    if subjects.is_trivial:
-        return
-    if subjects.count < _FEW_SUBJECTS:
-        text = f"With only {subjects.count} subjects, robust intervals tend to be too narrow."
-        yield Finding(text, is_warning=True, code="few_subjects")
-    rare = [
-        (term.name, level)
-        for term in model.terms
-        if isinstance(term, Factor | Cut)
-        for code, level in enumerate(term.levels)
-        if subjects.count_among(term.level_of(values[term.name]) == code) < _FEW_AT_A_LEVEL
-    ]
-    if rare:
-        places = listing(f"'{name}' ({level})" for name, level in rare)
-        text = (
-            f"Under {_FEW_AT_A_LEVEL} subjects have {places}. Robust intervals that involve such a "
-            "level can be far too narrow."
-        )
-        yield Finding(text, is_warning=True, code="few_subjects", columns=tuple(dict(rare)))
+        yield put_right(text, "few_subjects")

@@ -1,15 +1,18 @@
 """baseline.csv: the cohort as a manuscript's first table describes it, by arm or by outcome."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, groupby
 from pathlib import Path
 
 import numpy as np
 
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
 from seqko_cli.data.disclosure import is_few
+from seqko_cli.errors import InputError
 from seqko_cli.glm.families import Scale, family_of
+from seqko_cli.matching import find_label
 from seqko_cli.model.terms import factor_of
 from seqko_cli.results import older
 from seqko_cli.results.life_table import life_table
@@ -19,11 +22,13 @@ from seqko_cli.results.rows import (
     IN_MODEL,
     OTHER,
     OUTCOME,
+    SECOND,
     SIZE,
     Cell,
     without_small_groups,
 )
 from seqko_cli.results.text_files import read_records
+from seqko_cli.tables.table import Column, Table
 from seqko_cli.wording import spell
 
 _FEW_VALUES = 5
@@ -150,6 +155,46 @@ def _follow_up(start: Cell, outcome: Outcome, rows: Bools) -> Cell:
     )
     start = replace(start, role=FOLLOW_UP, variable=outcome.name)
     return replace(start, median=median, lower_quartile=lower, upper_quartile=upper)
+
+
+def side_by_side(first: Sequence[Cell], table: Table, dataset: Dataset) -> list[Cell]:
+    """The `first` cohort's cells for all subjects, then the same lines for another's `dataset`."""
+    first = [*_of_all(first)]
+    second = [*_of_all(baseline(replace(dataset, variables=(), adjusted=()), ()))]
+    rows = dataset.subjects.first_values(dataset.rows) - 1
+    for (role, name), cells in groupby(first, lambda cell: (cell.role, cell.variable)):
+        if role in (IN_MODEL, OTHER) and name in table.columns:
+            values, levels = _on_levels(table.columns[name], [c.level for c in cells if c.level])
+            start = Cell(role, name, "", "", "", None)
+            second += without_small_groups([*_described(start, values[rows], levels)])
+    return [*first, *(replace(cell, group=SECOND) for cell in second)] if first else []
+
+
+def _of_all(cells: Sequence[Cell]) -> Iterator[Cell]:
+    """Where the outcome splits the table, the sizes of the groups become its lines."""
+    yield from (cell for cell in cells if not cell.group)
+    sizes = [cell for cell in cells if cell.role == SIZE]
+    for group in () if any(cell.role == OUTCOME for cell in cells) else sizes[1:]:
+        percent = 100 * (group.n or 0) / (sizes[0].n or 1)
+        yield Cell(OUTCOME, group.by, group.group, "", "", group.n, 0, percent)
+
+
+def _on_levels(column: Column, levels: list[str]) -> tuple[Floats, list[str]]:
+    """Its numbers, or else its codes among those levels, which get one more for any others."""
+    if not levels:
+        with suppress(InputError):  # text, in a column that the model does not use
+            return column.numbers(), []
+        return np.full(len(column.labels().codes), np.nan), []
+    members = {
+        each: at for at, level in enumerate(levels) for each in (level, *level.split(" or "))
+    }
+    labels, places = column.labels(), [*members.values()]
+    found = (find_label(label, [*members]) for label in labels.names)
+    codes = [len(levels) if at is None else places[at] for at in found]
+    return np.array([*codes, np.nan])[labels.codes], [
+        *levels,
+        *["other levels"] * (len(levels) in codes),
+    ]
 
 
 def read_baseline(folder: Path) -> list[Cell]:

@@ -8,79 +8,97 @@ import numpy as np
 
 from seqko_cli.checks.cohorts import (
     class_findings,
-    ending_findings,
-    event_findings,
-    level_findings,
-    number_findings,
-    require_same_scale,
+    scale_findings,
     time_unit_findings,
 )
-from seqko_cli.data import Dataset, Outcome
+from seqko_cli.checks.run import check_other_cohort
+from seqko_cli.data import Dataset, DropCode, Outcome
 from seqko_cli.errors import InputError, cause_of
-from seqko_cli.findings import Finding
+from seqko_cli.findings import Finding, FindingKind
 from seqko_cli.glm.families import FAMILIES, Scale, family_of
 from seqko_cli.glm.inference import SEPARATION
 from seqko_cli.matching import find_label, split_list
 from seqko_cli.model.analysis import extrapolation_findings
+from seqko_cli.model.baseline import side_by_side
+from seqko_cli.model.differences import differences, reversals
 from seqko_cli.model.effects import main_effects
 from seqko_cli.model.frozen import Encoded, FrozenModel
 from seqko_cli.model.performance import Predictions, horizon
 from seqko_cli.model.recorded import design_columns, design_roles, with_recorded_event
-from seqko_cli.model.regression import FEWEST_IMPUTATIONS, Model, asked_in, imputations
+from seqko_cli.model.regression import (
+    FEWEST_IMPUTATIONS,
+    Model,
+    asked_in,
+    filled_blindly,
+    imputations,
+)
 from seqko_cli.model.terms import Factor, Values
 from seqko_cli.model.validation import Effect, Validation, validation_of
 from seqko_cli.options import FamilyName, Missing, OutcomeScale, PrepareOptions, Roles
-from seqko_cli.prepare.build import prepare
+from seqko_cli.prepare.build import build_dataset
+from seqko_cli.prepare.cohort import form_cohort
 from seqko_cli.prepare.missing import MIN_ROWS
+from seqko_cli.prepare.roles import resolve_roles
 from seqko_cli.results.result import Result
-from seqko_cli.results.rows import Row
+from seqko_cli.results.rows import Cell, Row
 from seqko_cli.runner import Runner
-from seqko_cli.tables.table import Table, reading_findings
+from seqko_cli.stops import allowed, causes_first, overruled, require_no_stop
+from seqko_cli.tables.table import Table
 from seqko_cli.wording import counted, listing, percent, quoted, quoted_list
 
 _OF_FIRST_COHORT = {each.name for each in fields(Effect)} & {each.name for each in fields(Row)}
-_MANY_GAPS = 0.3  # a share of the rows
 
 
-def validation_in(table: Table, frozen: FrozenModel, result: Result, runner: Runner) -> Validation:
-    """Rows with a level that the model lacks are left out, and gaps are imputed."""
+def validation_in(
+    table: Table,
+    frozen: FrozenModel,
+    result: Result,
+    findings: Sequence[Finding],
+    allow: Sequence[str],
+    described: Sequence[Cell],
+    runner: Runner,
+) -> Validation:
+    """`findings` are those so far, and `described` is the table of the first cohort."""
     encoded = frozen.encode(table)
-    findings = [each for each in table.findings if each.is_warning]
-    findings += _term_findings(table, encoded, frozen)
+    of_file = (each for each in table.findings if each.kind is not FindingKind.NOTE or each.code)
+    findings = overruled([*findings, *of_file, *differences(table, encoded, frozen, result)], allow)
+    if any(each.stops and not each.code for each in findings):
+        require_no_stop(findings)
 
+    # Rows with a level that the model lacks are left out.
     is_unseen = np.any([*encoded.unseen.values()], axis=0)
     table = replace(table, chosen=table.chosen_rows[~is_unseen[table.chosen_rows]])
-    dataset = _dataset(table, frozen, result)
-    assert dataset.outcome
-    outcome, of_outcome = _as_in_first_cohort(dataset.outcome, frozen, table.name)
+    with causes_first(findings):
+        dataset = _dataset(table, frozen, result)
+        assert dataset.outcome
+        outcome, of_outcome = _as_in_first_cohort(dataset.outcome, frozen, table.file_name)
+        observed = _values(encoded, frozen, dataset, table.name)
 
+    # A prediction cannot know the outcome. An effect that is estimated without it is too weak.
+    at_bedside = [_values(encoded, frozen, each, table.name) for each in filled_blindly(dataset)]
     filled = imputations(dataset, [*encoded.values], FEWEST_IMPUTATIONS, runner=runner)
     model = Model(
         outcome=outcome,
         subjects=dataset.subjects,
-        observed=_values(encoded, frozen, dataset, table.name),
+        observed=observed,
         imputations=[_values(encoded, frozen, each, table.name) for each in filled],
         variables=frozen.terms,
         asked=asked_in(dataset),
     )
-    findings += [*dataset.findings, *of_outcome, *_imputation_findings(model, dataset.incomplete)]
-    validation = on_another_cohort(frozen, model)
+    validation = on_another_cohort(frozen, model, at_bedside)
+    of_fit = reversals(validation, outcome, frozen)
+    of_gaps = _imputation_findings(model, dataset.incomplete)
+    findings = overruled([*findings, *dataset.findings, *of_outcome, *of_fit, *of_gaps], allow)
+    require_no_stop(findings)
+    first = frozen.outcome
+    as_first = replace(outcome, labels=first.labels, competing_label=first.competing_label)
     return replace(
         validation,
         rows_with_unseen_level=int(is_unseen.sum()),
+        allowed=allowed(findings),
         notes=(*findings, *validation.notes),
+        cohorts=tuple(side_by_side(described, table, replace(dataset, outcome=as_first))),
     )
-
-
-def _term_findings(table: Table, encoded: Encoded, frozen: FrozenModel) -> Iterator[Finding]:
-    for term in frozen.terms:
-        name = term.name
-        found = (table.columns[name], encoded.values[name], encoded.unseen[name])
-        if isinstance(term, Factor):
-            yield from level_findings(*found, term.levels, table.name)
-        else:
-            yield from number_findings(*found, frozen.ranges[name], table.name)
-    yield from reading_findings({name: table.readings[name] for name in encoded.values})
 
 
 def _dataset(table: Table, frozen: FrozenModel, result: Result) -> Dataset:
@@ -100,17 +118,24 @@ def _dataset(table: Table, frozen: FrozenModel, result: Result) -> Dataset:
         outcome_scale=frozen.outcome.scale or OutcomeScale.RAW,
     )
     try:
-        dataset = prepare(table, roles, preparation, for_selection=False)
+        cohort = form_cohort(table, resolve_roles(table, roles, finds_codes=False), preparation)
+        prepared = build_dataset(cohort, preparation, for_selection=False)
     except InputError as error:  # Its advice is for a selection, which has other options.
         labels = frozen.outcome.labels
         values = f", whose outcome has {quoted_list(labels)}" if labels else ""
         advice = f"Give it enough rows, and code it as the first cohort's file{values}."
         raise InputError(f"in {table.name}, {cause_of(error)}\n{advice}") from error
 
-    findings = []
+    dataset = prepared.dataset
+    findings = [
+        each
+        for each in dataset.findings
+        if each.kind is FindingKind.PUT_RIGHT and each.code not in [*DropCode]
+    ]
+    findings += check_other_cohort(prepared)
     if (subject := result.summary.data.roles.subject) and not roles.subject:
         text = f"{table.name} has no column {quoted(subject)}, so each row counts as a subject."
-        findings.append(Finding(text, is_warning=True, code="no_subjects", columns=(subject,)))
+        findings.append(Finding(text, code="no_subjects", columns=(subject,)))
     if (lost := offered - len(dataset.rows)) and not preparation.keep:
         text = f"Left out {counted(lost, 'row')} for missing values."
         findings.append(Finding(text, code="rows_left_out"))
@@ -155,14 +180,10 @@ def _as_in_first_cohort(
     first = frozen.outcome
     scale = FAMILIES[first.family].scale
     if scale is Scale.CONTINUOUS:
-        require_same_scale(outcome.name, outcome.values, frozen.ranges[outcome.name], file)
-    if scale is Scale.TIME_TO_EVENT:
-        endings = (first.labels[0], first.competing_label, first.competing_events)
-        of_endings = ending_findings(outcome, *endings, file)
-        return outcome, [*event_findings(outcome, first.labels), *of_endings]
+        found = scale_findings(outcome.name, outcome.values, frozen.ranges[outcome.name], file)
+        return outcome, [each for each in found if each.stops]
     if scale is Scale.BINARY and len(outcome.labels) == 2:
-        outcome = with_recorded_event(outcome, first.labels)
-        return outcome, [*event_findings(outcome, first.labels)]
+        return with_recorded_event(outcome, first.labels), []
     if not scale.has_classes:
         return outcome, []
     findings = [*class_findings(outcome, first.labels, file)]
@@ -194,14 +215,14 @@ def _imputation_findings(model: Model, incomplete: tuple[str, ...]) -> Iterator[
     if len(model.imputations) > 1:
         shares = {name: model.unknown(name).mean() for name in incomplete}
         gaps = listing(f"{quoted(name)} ({percent(share)})" for name, share in shares.items())
-        text = f"The gaps in {gaps} were imputed {len(model.imputations)} times, given the outcome."
-        if are_many := bool(max(shares.values()) > _MANY_GAPS):
-            text += " With so many, the figures rest on the imputation."
-        yield Finding(text, are_many, code="imputed", columns=incomplete)
+        text = f"The gaps in {gaps} were filled from the other predictors, without the outcome."
+        yield Finding(text, code="imputed", columns=incomplete)
 
 
-def on_another_cohort(frozen: FrozenModel, model: Model) -> Validation:
-    """`model` has the frozen terms, and the other cohort's values."""
+def on_another_cohort(
+    frozen: FrozenModel, model: Model, filled: Sequence[Values] = ()
+) -> Validation:
+    """`model` has the frozen terms, and the cohort's values. η is the mean over those `filled`."""
     outcome, intercepts = model.outcome, frozen.intercepts
     rows = len(outcome.values)
     of_unit: list[Finding] = []
@@ -211,7 +232,8 @@ def on_another_cohort(frozen: FrozenModel, model: Model) -> Validation:
             time = intercepts.known_time(horizon(outcome), outcome.values.max())
         has_means = not np.isnan(time)
 
-    predictors = [frozen.predictor(values, rows) for values in model.imputations]
+    filled = filled or model.imputations
+    predictors = [np.mean([frozen.predictor(values, rows) for values in filled], axis=0)]
     means = [intercepts.predictions(eta, outcome, time) for eta in predictors if has_means]
     validation = validation_of(
         Predictions(outcome, model.subjects, predictors, means, np.zeros(rows, np.intp), time)
@@ -220,8 +242,9 @@ def on_another_cohort(frozen: FrozenModel, model: Model) -> Validation:
     return replace(
         validation,
         model=frozen.digest,
+        imputations=len(filled),
         notes=(*findings, *validation.notes),
-        effects=tuple(_side_by_side(frozen, model)),
+        effects=tuple(_effects(frozen, model)),
     )
 
 
@@ -232,7 +255,7 @@ def _prediction_findings(frozen: FrozenModel, model: Model) -> Iterator[Finding]
             f"The model has no finite estimate for {quoted_list(separated)}. That makes some "
             "predictions extreme, and lowers the calibration slope."
         )
-        yield Finding(text, is_warning=True, code="separation", columns=separated)
+        yield Finding(text, code="separation", columns=separated)
     beyond = tuple(
         name
         for name, (low, high) in frozen.limits.items()
@@ -246,7 +269,7 @@ def _prediction_findings(frozen: FrozenModel, model: Model) -> Iterator[Finding]
         yield Finding(text, code="held_level", columns=beyond)
 
 
-def _side_by_side(frozen: FrozenModel, model: Model) -> Iterator[Effect]:
+def _effects(frozen: FrozenModel, model: Model) -> Iterator[Effect]:
     found: dict[tuple[str, ...], Row] = {}
     outcome = model.outcome
     problem = "too few rows"

@@ -13,13 +13,12 @@ from seqko_cli.findings import Finding
 from seqko_cli.glm.families import Scale, family_of, response_of
 from seqko_cli.glm.solver.response import dealing_order, subject_strata
 from seqko_cli.method.filter import knockoff_filter
-from seqko_cli.method.imputer import Imputer
 from seqko_cli.method.memory import draw_memory
 from seqko_cli.model.choices import Choices
 from seqko_cli.model.frozen import FrozenModel, recipe_of
 from seqko_cli.model.intercepts import Intercepts
 from seqko_cli.model.performance import Predictions, horizon
-from seqko_cli.model.regression import build_model, values_in
+from seqko_cli.model.regression import build_model, filled_blindly, values_in
 from seqko_cli.model.validation import Stability, Validation, validation_of
 from seqko_cli.options import PrepareOptions, Settings
 from seqko_cli.prepare.encoding import factor
@@ -113,9 +112,7 @@ def _held_out_predictions(
     """A row's gaps are imputed without the outcome, and its η is the mean over the imputations."""
     outcome = dataset.outcome
     assert outcome
-    imputer = Imputer.learn(dataset)
-    count = _IMPUTATIONS if dataset.incomplete else 1
-    filled = [imputer.carried_on(rng).fill(dataset) for _ in range(count)]
+    filled = filled_blindly(dataset, _IMPUTATIONS, rng)
     intercepts = [fold.model.intercepts for fold in folds]
     time = np.nan
     if intercepts[0].times:
@@ -170,7 +167,7 @@ def _findings(folds: Sequence[Fold]) -> Iterator[Finding]:
             f"In {counted(separated, 'fold')} an effect had no finite estimate. That makes some "
             "predictions extreme, and lowers the calibration slope."
         )
-        yield Finding(text, is_warning=True, code="separation")
+        yield Finding(text, code="separation")
 
 
 def _without_terms(outcome: Outcome) -> FrozenModel:

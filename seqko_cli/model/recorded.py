@@ -9,7 +9,7 @@ import numpy as np
 
 from seqko_cli.data import Dataset, DropCode, Outcome
 from seqko_cli.errors import InputError
-from seqko_cli.findings import Finding
+from seqko_cli.findings import Finding, FindingKind
 from seqko_cli.matching import match
 from seqko_cli.model.choices import Choices
 from seqko_cli.model.regression import Model, build_model
@@ -20,7 +20,8 @@ from seqko_cli.results.result import Result
 from seqko_cli.results.summary import InputSummary
 from seqko_cli.runner import Runner
 from seqko_cli.tables.read import read_table
-from seqko_cli.tables.table import Table, comparable, reading_findings
+from seqko_cli.tables.readings import reading_findings
+from seqko_cli.tables.table import Table, comparable
 
 # Columns that could never be variables, or must not cost a row. Others are left out again, or not.
 _UNUSABLE = (DropCode.IDENTIFIER, DropCode.DATE, DropCode.UNSUPPORTED_TYPE, DropCode.MISSING)
@@ -173,7 +174,8 @@ def fitted_model(
     variables = _usable(wanted, result, dataset, table)
 
     findings = _row_findings(table, len(dataset.rows), data.input.rows_used, takes_all_rows)
-    findings += reading_findings({name: table.readings[name] for name in variables})
+    readings = reading_findings({name: table.readings[name] for name in variables})
+    findings += [each for each in readings if not each.stops]
     if not variables:
         text = "Nothing was selected, so the model has the treatment and any adjustments."
         findings.append(Finding(text, code="nothing_selected"))
@@ -236,8 +238,10 @@ def _row_findings(table: Table, rows: int, of_run: int, takes_all_rows: bool) ->
         )
         return [Finding(text, code="all_rows")]
     text = f"{table.name} now gives {rows:,} rows, but the run used {of_run:,}."
-    warnings = (each for each in table.findings if each.is_warning)
-    return [Finding(text, is_warning=True, code="other_rows"), *warnings]
+    return [
+        Finding(text, code="other_rows"),
+        *(each for each in table.findings if each.kind is FindingKind.PUT_RIGHT),
+    ]
 
 
 def _spare_row_findings(

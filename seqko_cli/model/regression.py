@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any, Self
 
@@ -12,16 +12,17 @@ import numpy as np
 from seqko_cli.data import Bools, Dataset, Floats, Ints, Outcome, Partition, Variable
 from seqko_cli.data.arrays import standardised, z_scores
 from seqko_cli.data.draw import Stream, rng_for
-from seqko_cli.findings import Finding
-from seqko_cli.glm.inference import Fit, fit, independent_columns, pooled
+from seqko_cli.findings import Finding, put_right
+from seqko_cli.glm.inference import FEW_SUBJECTS, Fit, fit, independent_columns, pooled
 from seqko_cli.method.imputer import Imputer
 from seqko_cli.method.outcome_model import Terms
 from seqko_cli.model.choices import Choices
-from seqko_cli.model.terms import Spline, Term, Values
+from seqko_cli.model.terms import Cut, Factor, Spline, Term, Values
 from seqko_cli.runner import SILENT, Runner
 from seqko_cli.wording import quoted_list
 
 FEWEST_IMPUTATIONS = 10
+_FEW_AT_A_LEVEL = 10  # subjects
 _BURN_IN = 10  # steps of the chain
 _STEPS_BETWEEN = 4
 _MOST_AUXILIARIES = 10
@@ -64,7 +65,25 @@ class Model:
         return np.flatnonzero(np.repeat([term.name in names for term in self.terms], widths))
 
     def fits(self, design: Callable[[Values], Floats]) -> list[Fit]:
-        return [fit(design(values), self.outcome, self.subjects) for values in self.imputations]
+        problem = partial(
+            fit, outcome=self.outcome, subjects=self.subjects, are_few=self.has_few_subjects
+        )
+        return [problem(design(values)) for values in self.imputations]
+
+    @cached_property
+    def has_few_subjects(self) -> bool:
+        """In all or at some level, so that the plain sandwich would be too small."""
+        if self.subjects.is_trivial:
+            return False
+        sizes = (
+            self.subjects.count_among(term.level_of(self.imputations[0][term.name]) == code)
+            for term in self.terms
+            if isinstance(term, Factor | Cut)
+            for code in range(len(term.levels))
+        )
+        return self.subjects.count < FEW_SUBJECTS or any(
+            0 < size < _FEW_AT_A_LEVEL for size in sizes
+        )
 
     @cached_property
     def main_fits(self) -> list[Fit]:
@@ -204,6 +223,14 @@ def imputations(
     return [next(spaced).fill(small) for _ in runner.in_order(range(count), "Imputations")]
 
 
+def filled_blindly(
+    dataset: Dataset, count: int = FEWEST_IMPUTATIONS, rng: np.random.Generator | None = None
+) -> list[Dataset]:
+    """Imputations that do not know the outcome, for predicting it. One, if nothing is unknown."""
+    imputer, rng = Imputer.learn(dataset), rng or rng_for(0, Stream.IMPUTATION, 3)
+    return [imputer.carried_on(rng).fill(dataset) for _ in range(count if imputer.equations else 1)]
+
+
 def _auxiliaries(others: Sequence[Variable], in_model: Sequence[Variable]) -> list[Variable]:
     """The candidates that go best with an incomplete variable's values, or with its gaps."""
     incomplete = [each for each in in_model if len(each.unknown_rows)]
@@ -249,9 +276,7 @@ def _without_redundant(model: Model) -> tuple[Model, list[Finding]]:
                 f"'{term.name}' is left out of the model: it follows exactly from "
                 f"{quoted_list(causes)}, whose estimates include its effect."
             )
-            findings.append(
-                Finding(text, is_warning=True, code="redundant", columns=(term.name, *causes))
-            )
+            findings.append(put_right(text, "redundant", (term.name, *causes)))
     return replace(
         model,
         variables=tuple(term for term in model.variables if term.name in blocks),

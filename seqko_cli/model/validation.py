@@ -24,7 +24,7 @@ from seqko_cli.model.performance import (
 )
 from seqko_cli.options import FamilyName, OutcomeScale
 from seqko_cli.results import names, older
-from seqko_cli.results.rows import interval_text, level_text
+from seqko_cli.results.rows import Cell, interval_text, level_text
 from seqko_cli.results.summary import OutcomeSummary
 from seqko_cli.results.text_files import (
     json_bytes,
@@ -126,7 +126,9 @@ class Validation:
     inflation: float = 1.0  # of the figures' variances, for how much the folds' models differ
     command: str = ""
     version: str = ""  # of seqko
+    allowed: tuple[str, ...] = ()  # the stops that --allow overruled
     notes: tuple[Finding, ...] = ()
+    cohorts: tuple[Cell, ...] = ()  # the table of the first, and the same lines for the second
     effects: tuple[Effect, ...] = ()
     stability: tuple[Stability, ...] = ()
 
@@ -213,10 +215,12 @@ class Validation:
             f"{figures}."
         )
         if self.imputations > 1:
-            text += (
-                " Missing values there were imputed given the outcome, and the figures were pooled "
-                f"over {self.imputations} imputations."
+            how = (
+                "without the outcome, and the predictions averaged"
+                if self.cohorts
+                else "given the outcome, and the figures pooled"
             )
+            text += f" Missing values there were imputed {how} over {self.imputations} imputations."
         if unseen := self.rows_with_unseen_level:
             text += (
                 f" We left out {counted(unseen, 'row')} there with a level that the model lacks."
@@ -330,4 +334,5 @@ def read_validation(folder: Path) -> Validation | None:
     with written_by("validate", folder, names.VALIDATION, names.VALIDATION_TABLE):
         content = older.validation(details | {key: read_records(folder / names.VALIDATION_TABLE)})
         rows = [parsed_row(kind, record, names.VALIDATION_TABLE) for record in content[key]]
-        return parsed(Validation, content | {key: rows}, names.VALIDATION)
+        cells = [parsed_row(Cell, cell, names.VALIDATION) for cell in content.get("cohorts", ())]
+        return parsed(Validation, content | {key: rows, "cohorts": cells}, names.VALIDATION)

@@ -90,7 +90,7 @@ class Cluster:
                 f"the Dask scheduler at {self._address} has no workers. "
                 f"Waiting up to {_SECONDS_WITHOUT_WORKERS // 60} minutes for one."
             )
-            announce(Finding(text, is_warning=True))
+            announce(Finding(text))
         elif self._counted_at - self._empty_since > _SECONDS_WITHOUT_WORKERS:
             raise RunError(
                 f"no worker has joined the Dask scheduler at {self._address}.\n"

@@ -153,7 +153,7 @@ class Workers(Runner):
                 text = (
                     f"Workers cannot start here, so this runs as with --jobs 1. The reason: {error}"
                 )
-                announce(Finding(text, is_warning=True))
+                announce(Finding(text))
 
     def _stop(self) -> None:
         if pool := self._pool:

@@ -1,7 +1,7 @@
 """The job of `check`: a verdict on a few draws, and what is known of each column."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from seqko_cli.checks.values import may_be_codes
@@ -9,6 +9,7 @@ from seqko_cli.data import Dataset, Variable
 from seqko_cli.data.draw import Stream
 from seqko_cli.data.partition import with_several_members
 from seqko_cli.experiments.swap_test import Check, SwapTest, matched_swap_test, swap_test
+from seqko_cli.findings import Finding
 from seqko_cli.method.copies import choose_copies
 from seqko_cli.method.draws import KnockoffSource
 from seqko_cli.method.filter import run_tests
@@ -26,7 +27,8 @@ from seqko_cli.results.text_files import json_bytes
 from seqko_cli.wording import tally
 
 
-def check_knockoffs(job: Job) -> tuple[Check, dict[str, dict[str, Any]]]:
+def check_knockoffs(job: Job) -> tuple[Check, dict[str, dict[str, Any]], list[Finding]]:
+    """The verdict, the columns, and the stops that a selection would meet."""
     analysis = job.analysis
     out = job.out
     if out:
@@ -35,7 +37,7 @@ def check_knockoffs(job: Job) -> tuple[Check, dict[str, dict[str, Any]]]:
     if job.knockoffs:
         loaded = load_with_knockoffs(job, outcome, verify=False)
     else:
-        loaded = load(analysis, job.progress, job.seed, outcome)
+        loaded = load(analysis, job.progress, job.seed, outcome, stops=False)
     stored = loaded.stored
     # On the rows that screening recycles, a knockoff is its original by design.
     dataset = replace(loaded.dataset, screening_rows=None)
@@ -60,10 +62,11 @@ def check_knockoffs(job: Job) -> tuple[Check, dict[str, dict[str, Any]]]:
             "flagged": check.flagged,
             "too_close": check.too_close,
             "columns": columns,
+            "findings": [*map(asdict, loaded.findings)],
             **loaded.record(),
         }
         write_files(out, {names.CHECK_FIGURE: check_figure(check), names.CHECK: json_bytes(record)})
-    return check, columns
+    return check, columns, [each for each in loaded.findings if each.stops]
 
 
 def _swap_tests(job: Job, dataset: Dataset, loaded: Loaded) -> list[SwapTest]:

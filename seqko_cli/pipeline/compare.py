@@ -50,12 +50,12 @@ def compare_methods(job: Job) -> tuple[tuple[str, ...], Comparison]:
 def _differences(dataset: Dataset, preparation: PrepareOptions) -> Iterator[Finding]:
     """In what the other methods get, or answer."""
     if dataset.incomplete:
-        text = "The other methods take one imputation as observed, and so are optimistic."
-        yield Finding(text, is_warning=True)
+        text = "The other methods get one imputation, and take it as observed."
+        yield Finding(text)
     if not dataset.subjects.is_trivial:
         rows = "intervals up to its first event" if dataset.has_intervals else "first"
         text = f"The other methods need independent rows, so they get each subject's {rows}."
-        yield Finding(text, is_warning=True)
+        yield Finding(text)
     if not dataset.groups.is_trivial:
         yield Finding("The knockoffs, bh and by test the groups, and the others single variables.")
     is_ranked = dataset.outcome and dataset.outcome.scale is OutcomeScale.RANKS

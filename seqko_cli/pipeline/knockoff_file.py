@@ -5,15 +5,14 @@ from typing import BinaryIO
 
 from seqko_cli.data.draw import Stream
 from seqko_cli.errors import InputError
-from seqko_cli.findings import Finding, announce
+from seqko_cli.findings import announce, put_right
 from seqko_cli.method.draws import KnockoffSource
 from seqko_cli.method.knockoffs.sampler import draw_as_observed
 from seqko_cli.options import Analysis, Job, Missing, ReadOptions
 from seqko_cli.parallel.workers import Workers
-from seqko_cli.pipeline.load import Loaded, load, load_table
+from seqko_cli.pipeline.load import Loaded, load, load_table, read
 from seqko_cli.prepare.cohort import OutcomeUse
 from seqko_cli.prepare.groups import grouped
-from seqko_cli.prepare.roles import resolve_roles
 from seqko_cli.results import older
 from seqko_cli.results.files import check_output, replacing
 from seqko_cli.results.knockoffs import StoredKnockoffs, check_names, stored_groups, writer_for
@@ -54,7 +53,7 @@ def write_knockoffs(job: Job, standard_output: BinaryIO) -> None:
 def load_with_knockoffs(
     job: Job, outcome: OutcomeUse = "required", *, verify: bool = True
 ) -> Loaded:
-    """Without `verify`, the knockoffs need not have the data's own values: `check` judges any."""
+    """Without `verify`, the knockoffs need not have the data's own values, and nothing stops."""
     analysis = _with_complete_rows(job.analysis)
     options = analysis.preparation
     if options.screen is not None or options.missing is Missing.IMPUTE:
@@ -62,18 +61,23 @@ def load_with_knockoffs(
             "--knockoffs cannot go with --screen or --missing impute, which change the data "
             "that the knockoffs must imitate.\nLeave out --knockoffs."
         )
-    table = read_table(analysis.data, analysis.read)
-    announce(*table.findings)
-    roles = resolve_roles(table, analysis.roles)
+    table, roles = read(analysis)
     file = _read_knockoffs(str(job.knockoffs), table)
+    # What has knockoffs was a candidate, even if it looks like a row number.
+    numbers = (name for name in file.columns if name in roles.candidates)
+    roles = replace(
+        roles, named=roles.named | {n for n in numbers if table.columns[n].kind is Kind.NUMBER}
+    )
     if lacking := older.flags_without_knockoffs(roles.candidates, table, file):
         text = f"Left out {quoted_list(lacking)}, for which {file.name} has no knockoffs."
-        announce(Finding(text, is_warning=True))
+        announce(put_right(text))
         roles = replace(roles, candidates=tuple(n for n in roles.candidates if n not in lacking))
 
     # Group knockoffs are valid for their own groups alone, so their file decides those.
     groups = stored_groups(file)
-    loaded = load_table(table, roles, analysis, job.progress, job.seed, outcome, groups)
+    loaded = load_table(
+        table, roles, analysis, job.progress, job.seed, outcome, groups, stops=verify
+    )
     dataset = loaded.dataset
     if groups and options.groups != "auto":
         as_asked = grouped(dataset, options.groups, table.columns, loaded.imputer)

@@ -14,13 +14,13 @@ from pathlib import Path
 from typing import Any
 
 from seqko_cli.checks.redundancy import find_close_sets, redundancy
-from seqko_cli.checks.run import has_repeats, raise_any_cause, run_checks
+from seqko_cli.checks.run import check_cohort, check_dataset, has_repeats, without_symptoms
 from seqko_cli.data import Dataset
 from seqko_cli.data.dataset import is_partly_conditional, until_first_event
 from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.data.partition import NamedGroups
 from seqko_cli.errors import InputError
-from seqko_cli.findings import announce
+from seqko_cli.findings import Finding, announce
 from seqko_cli.method.imputer import Imputer
 from seqko_cli.method.memory import require_memory
 from seqko_cli.options import Analysis, PrepareOptions, Progress, Transform
@@ -31,6 +31,7 @@ from seqko_cli.prepare.groups import grouped, narrowed, with_groups
 from seqko_cli.prepare.roles import ColumnRoles, resolve_roles
 from seqko_cli.results.knockoffs import StoredKnockoffs
 from seqko_cli.results.summary import DataSummary, InputSummary, OutcomeSummary
+from seqko_cli.stops import allowed, causes_first, overruled, require_no_stop
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import counted, listing
@@ -39,12 +40,22 @@ _log = logging.getLogger(__name__)
 
 
 def load(
-    analysis: Analysis, progress: Progress, seed: int = 0, outcome: OutcomeUse = "required"
+    analysis: Analysis,
+    progress: Progress,
+    seed: int = 0,
+    outcome: OutcomeUse = "required",
+    *,
+    stops: bool = True,
 ) -> "Loaded":
+    table, roles = read(analysis)
+    return load_table(table, roles, analysis, progress, seed, outcome, stops=stops)
+
+
+def read(analysis: Analysis) -> tuple[Table, ColumnRoles]:
     table = read_table(analysis.data, analysis.read)
+    table = replace(table, findings=overruled(table.findings, analysis.preparation.allow))
     announce(*table.findings)
-    roles = resolve_roles(table, analysis.roles)
-    return load_table(table, roles, analysis, progress, seed, outcome)
+    return table, resolve_roles(table, analysis.roles)
 
 
 def load_table(
@@ -55,8 +66,10 @@ def load_table(
     seed: int,
     outcome: OutcomeUse,
     groups: NamedGroups | None = None,
+    *,
+    stops: bool = True,
 ) -> "Loaded":
-    """Any `groups` take the place of --groups."""
+    """Any `groups` take the place of --groups. Without `stops`, those stay among the findings."""
     options = analysis.preparation
     if outcome == "required" and roles.outcome is None:
         raise InputError(
@@ -64,6 +77,9 @@ def load_table(
             f"Name it with --outcome. The columns are {listing(table.columns, width=400)}."
         )
     dataset = checked_dataset(table, roles, options, outcome)
+    findings = (*table.findings, *dataset.findings)
+    if stops or any(each.stops and not each.code for each in findings):
+        require_no_stop(findings)
     dataset = narrowed(dataset, options, rng_for(seed, Stream.SCREENING))  # --screen, --cluster
     _log_size(table, dataset, options)
     require_memory(dataset, analysis.generation)
@@ -85,13 +101,14 @@ def load_table(
 def checked_dataset(
     table: Table, roles: ColumnRoles, options: PrepareOptions, outcome: OutcomeUse
 ) -> Dataset:
-    cohort = form_cohort(table, roles, options, outcome)  # which rows, whose, and their outcome
-    try:
+    """With its stops, and those that --allow overrules, among its findings."""
+    with causes_first(table.findings):
+        cohort = form_cohort(table, roles, options, outcome)  # which rows, whose, and their outcome
+    findings = overruled(check_cohort(cohort), options.allow)
+    with causes_first([*table.findings, *findings]):
         prepared = build_dataset(cohort, options)  # gaps, and columns to variables
-    except InputError:
-        raise_any_cause(cohort)
-        raise
-    return prepared.dataset.with_findings(*run_checks(prepared))
+    findings += overruled(check_dataset(prepared), options.allow)
+    return prepared.dataset.with_findings(*without_symptoms(findings))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +121,10 @@ class Loaded:
     close_sets: Sequence[Sequence[str]]  # of variables that nearly determine each other
     stored: StoredKnockoffs | None = None  # those of --knockoffs: see `knockoff_file.py`
 
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        return (*self.table.findings, *self.dataset.findings)
+
     def summary(self) -> DataSummary:
         """What summary.json says of the data."""
         table, dataset, outcome = self.table, self.dataset, self.dataset.outcome
@@ -113,7 +134,7 @@ class Loaded:
             arms=dataset.treatment.labels if dataset.treatment else (),
         )
         used = {*self.roles.in_use(with_outcome=True), *dataset.dropped}
-        findings = (*table.findings, *dataset.findings)
+        findings = [each for each in self.findings if not each.stops]
         return DataSummary(
             input=InputSummary(
                 path=self.path,
@@ -140,6 +161,7 @@ class Loaded:
             and len(until_first_event(dataset)) < len(dataset.rows),
             excluded=tuple(name for name in table.columns if name not in used),
             labels=table.variable_labels,
+            allowed=allowed(findings),
             warnings=tuple(finding.text for finding in findings if finding.is_warning),
             notes=tuple(finding.text for finding in findings if not finding.is_warning),
         )

@@ -107,7 +107,7 @@ def _order_findings(result: Result, outcome: Outcome) -> Iterator[Finding]:
             f"Here the classes rise in the order {quoted_list(outcome.labels)}. The selection's "
             "directions are for another order."
         )
-        yield Finding(text, is_warning=True, code="other_order", columns=(outcome.name,))
+        yield Finding(text, code="other_order", columns=(outcome.name,))
 
 
 def _write(refit: Refit, files: dict[str, bytes], folder: Path, out: Path | None) -> None:

@@ -83,7 +83,7 @@ def announce_obstacle(dataset: Dataset, settings: Settings) -> None:
         return
     copies, groups = choose_copies(dataset, settings, []).copies, dataset.groups
     if reason := obstacle(settings.rule, copies, groups.count, unit(groups)):
-        announce(Finding(reason, is_warning=True))
+        announce(Finding(reason))
 
 
 def _settings(

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from seqko_cli import __version__
-from seqko_cli.checks.overlap import require_other_rows, sketch_finding
+from seqko_cli.checks.overlap import overlap_findings, sketch_finding
 from seqko_cli.data import DropCode
 from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding, announce
+from seqko_cli.model.baseline import baseline, read_baseline
 from seqko_cli.model.choices import Choices
 from seqko_cli.model.effects import main_effects
 from seqko_cli.model.external import validation_in
@@ -34,6 +35,7 @@ from seqko_cli.results import names
 from seqko_cli.results.files import check_additions, unchanging, write_files
 from seqko_cli.results.folder import read_result
 from seqko_cli.results.result import Result
+from seqko_cli.results.rows import Cell
 from seqko_cli.runner import Runner
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Table
@@ -49,6 +51,7 @@ class ValidateJob:
     data: str | None  # another cohort
     run_data: str | None  # the run's, if they have moved
     read: Mapping[str, Any]  # the options for reading it that were given
+    allow: tuple[str, ...]
     labels: Path | None
     seed: int
     workers: WorkerOptions
@@ -100,10 +103,10 @@ def _in_another_cohort(
     first = None
     with suppress(InputError) if frozen and job.run_data is None else nullcontext():
         first, _ = run_table(result, job.folder, job.run_data)
-    findings = []
+    findings, described = [], read_baseline(job.folder)
     if frozen is None:
         assert first
-        frozen = _default_model(result, first, runner)
+        frozen, described = _default_model(result, first, runner)
         text = "The model is the one that `seqko refit` fits by default."
         findings.append(Finding(text, code="default_model"))
 
@@ -120,28 +123,30 @@ def _in_another_cohort(
         roles = result.summary.data.roles
         is_same_sheet = (table.sha256, read.sheet) == (first.sha256, recorded.sheet)
         in_model = frozen.columns(roles.event)
-        require_other_rows(first, table, in_model, result.variables, roles.subject, is_same_sheet)
+        findings += overlap_findings(
+            first, table, in_model, result.variables, roles.subject, is_same_sheet
+        )
     else:
         findings.append(sketch_finding(frozen.sketch, table))
 
-    # 4. Predict its outcomes.
-    validation = validation_in(table, frozen, result, runner)
+    # 4. Compare it with the first, and predict its outcomes.
+    allow = (*result.summary.run.preparation.allow, *job.allow)
+    validation = validation_in(table, frozen, result, findings, allow, described, runner)
     return replace(
-        validation,
-        cohort=", ".join([table.file_name, *read.where]),
-        sha256=table.sha256,
-        notes=(*findings, *validation.notes),
+        validation, cohort=", ".join([table.file_name, *read.where]), sha256=table.sha256
     )
 
 
-def _default_model(result: Result, table: Table, runner: Runner) -> FrozenModel:
+def _default_model(result: Result, table: Table, runner: Runner) -> tuple[FrozenModel, list[Cell]]:
+    """With the table of its cohort."""
     if not has_model(result):
         raise InputError(
             "the selection is empty, so there is no model to validate.\n"
             "Fit one first, with `seqko refit --variables`."
         )
-    model, *_ = fitted_model(result, table, RefitOptions(), runner)
-    return FrozenModel.of(model, main_effects(model).rows)
+    model, dataset, _ = fitted_model(result, table, RefitOptions(), runner)
+    described = baseline(dataset, [term.name for term in model.terms])
+    return FrozenModel.of(model, main_effects(model).rows), described
 
 
 def _in_folds(
@@ -183,6 +188,6 @@ def _in_folds(
     validation = cross_validation(procedure, result, runner)
     if frozen and frozen.has_own_variables:
         text = "Each fold fits what it selects, and not the --variables of the refit."
-        finding = Finding(text, is_warning=True, code="other_variables")
+        finding = Finding(text, code="other_variables")
         return replace(validation, notes=(finding, *validation.notes))
     return validation

@@ -11,6 +11,7 @@ from seqko_cli.prepare.cohort import Cohort, advice_on_filling, form_cohort, req
 from seqko_cli.prepare.covariates import Covariates, treatment_variable, variable_of
 from seqko_cli.prepare.description import describe
 from seqko_cli.prepare.encoding import RARE_BELOW, Covariate, pooled_labels
+from seqko_cli.prepare.informative_gaps import go_with_outcome, informative_gaps
 from seqko_cli.prepare.missing import Gaps, choose_rows
 from seqko_cli.prepare.outcome import on_rows
 from seqko_cli.prepare.roles import resolve_roles
@@ -53,9 +54,11 @@ def build_dataset(
 
     # The rows: those that survive their gaps.
     covariates = Covariates(cohort)
+    if for_selection:
+        covariates.drop_serials()
     gaps = covariates.settle_gaps(options)
     try:
-        rows, of_rows = choose_rows(gaps, options.missing)
+        rows, of_rows = choose_rows(gaps, options.missing, go_with_outcome(cohort, gaps))
     except InputError as error:
         kept = f"\nThese are each subject's {cohort.keep} rows, as --keep asks."
         raise InputError(f"{error}{kept if cohort.keep else advice_on_filling(cohort)}") from error
@@ -70,6 +73,7 @@ def build_dataset(
             raise
         cohort = cohort.without_outcome(error)
     findings = [*(describe(outcome, roles, scale) if outcome else ()), *cohort.findings, *of_rows]
+    findings += informative_gaps(cohort, gaps, rows) if for_selection else ()
     subjects = cohort.subjects(rows)
     if not subjects.is_trivial:
         findings.append(require_subjects(cohort, rows, subjects))

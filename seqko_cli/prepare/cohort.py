@@ -1,7 +1,5 @@
 """The rows to analyse, before any is lost to a gap: which they are, whose, and their outcome."""
 
-import re
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -10,21 +8,17 @@ import numpy as np
 from seqko_cli.data import Floats, Ints, Outcome, Partition
 from seqko_cli.errors import InputError, cause_of
 from seqko_cli.findings import Finding
-from seqko_cli.matching import assignments, find_label, split_list
 from seqko_cli.options import FamilyName, Keep, PrepareOptions
 from seqko_cli.prepare.missing import MIN_ROWS
 from seqko_cli.prepare.outcome import entry_times, on_rows, outcome_gaps, read_outcome
 from seqko_cli.prepare.roles import ColumnRoles, require_usable
-from seqko_cli.tables.table import Column, Kind, Labels, Table, comparable, identifiers
+from seqko_cli.prepare.serials import PERSON
+from seqko_cli.prepare.views import taken, with_levels, without_unknown_outcomes
+from seqko_cli.tables.table import Table, comparable, identifiers
 from seqko_cli.wording import counted, flag_with, quoted, quoted_list
 
 # An optional outcome is used if it can be. An unread one is only kept out of the candidates.
 OutcomeUse = Literal["required", "optional", "unread"]
-# The name of a column that tells people apart.
-PERSON = re.compile(
-    r"(?i)(^|[\W_])(u?subj(ect)?|pat(ient)?|pt|participant|person|respondent|individual|animal"
-    r"|mouse|rat|record)[\W_]?(id|idnum|no|nr|num|number|code)?$|^\.?p?id$"
-)
 _ROUNDING = 1e-9
 
 
@@ -46,7 +40,7 @@ class Cohort:
 
     def without_outcome(self, error: InputError) -> Self:
         text = "Went on without the outcome, which cannot be analysed."
-        finding = Finding(text, is_warning=True, excerpt=f"The reason: {cause_of(error)}")
+        finding = Finding(text, excerpt=f"The reason: {cause_of(error)}")
         return replace(self, outcome=None, findings=(finding, *self.findings))
 
     def subjects(self, rows: Ints) -> Partition:
@@ -58,10 +52,11 @@ class Cohort:
 def form_cohort(
     table: Table, roles: ColumnRoles, options: PrepareOptions, outcome: OutcomeUse = "required"
 ) -> Cohort:
-    table = _with_levels(table, roles.typed.levels, roles.outcome)
+    table, findings = without_unknown_outcomes(table, roles) if outcome != "unread" else (table, ())
+    table = with_levels(table, roles.typed.levels, roles.outcome)
     require_usable(table, roles, with_outcome=outcome == "required")
-    chosen = table if table.chosen is None else _taken(table, table.chosen)
-    cohort = Cohort(chosen, table.chosen_rows, roles, options.keep, chosen, findings=())
+    chosen = table if table.chosen is None else taken(table, table.chosen)
+    cohort = Cohort(chosen, table.chosen_rows, roles, options.keep, chosen, findings)
     if roles.subject:
         cohort = _by_subject(cohort)
     if roles.outcome is None or outcome == "unread":
@@ -103,7 +98,7 @@ def _by_subject(cohort: Cohort) -> Cohort:
         # Each subject's rows are exchanged among themselves, so `subjects` still holds.
         order[np.argsort(subjects.numbers, kind="stable")] = np.lexsort((entry, subjects.numbers))
 
-    findings = []
+    findings = [*cohort.findings]
     sources = {}
     for name in roles.covariates:
         source = filling_rows(comparable(table.columns[name])[order], subjects)
@@ -117,7 +112,7 @@ def _by_subject(cohort: Cohort) -> Cohort:
         kept = np.sort([members[0 if keep is Keep.FIRST else -1] for members in subjects.members])
         text = f"Kept each subject's {keep} row: {len(kept):,} of {table.rows:,}."
         findings.append(Finding(text))
-    table = _taken(table, order[kept], {name: source[kept] for name, source in sources.items()})
+    table = taken(table, order[kept], {name: source[kept] for name, source in sources.items()})
     return replace(cohort, table=table, places=cohort.places[order[kept]], findings=tuple(findings))
 
 
@@ -198,73 +193,3 @@ def neighbours(keys: Floats | Ints, entry: Floats) -> tuple[Ints, Ints]:
 def overlaps(exit: Floats, next_entry: Floats) -> Floats:
     """By how much, beyond rounding."""
     return exit - next_entry - _ROUNDING * np.abs(exit)
-
-
-@dataclass(frozen=True, eq=False)
-class _View:
-    """A column whose cells are those of another's `rows`, perhaps with its levels as `listed`."""
-
-    source: Column
-    kind: Kind
-    rows: Ints
-    listed: Labels | None = None
-
-    @property
-    def name(self) -> str:
-        return self.source.name
-
-    def numbers(self) -> Floats:
-        return self.source.numbers()[self.rows]
-
-    def labels(self) -> Labels:
-        labels = self.listed or self.source.labels()
-        codes = labels.codes[self.rows]
-        used = np.unique(codes[codes >= 0])
-        names = tuple(labels.names[code] for code in used)
-        dense = np.where(codes < 0, -1, np.searchsorted(used, codes))
-        return replace(labels, codes=dense, names=names)
-
-    def as_typed(self) -> Labels:
-        typed = self.source.as_typed()
-        return replace(typed, codes=typed.codes[self.rows])
-
-
-def _taken(table: Table, rows: Ints, rows_of: Mapping[str, Ints] = {}) -> Table:
-    """Those rows. The columns in `rows_of` take their cells from other rows."""
-    columns = {
-        name: _View(column, column.kind, rows_of.get(name, rows))
-        for name, column in table.columns.items()
-    }
-    return replace(table, rows=len(rows), columns=columns, chosen=None)
-
-
-def _with_levels(table: Table, items: Iterable[str], outcome: str | None) -> Table:
-    """A column of --levels is a factor. The outcome's family is for --family to say."""
-    columns = dict(table.columns)
-    for name, text in dict(assignments(items, list(columns), "--levels")).items():
-        column = columns[name]
-        labels = _reordered(name, column.labels(), text, table.value_labels.get(name))
-        kind = column.kind if name == outcome else Kind.CATEGORY
-        columns[name] = _View(column, kind, np.arange(table.rows), labels)
-    return replace(table, columns=columns)
-
-
-def _reordered(name: str, labels: Labels, text: str, codes: Mapping[str, str] | None) -> Labels:
-    """A level that no row has may be listed, but none that occurs may be left out."""
-
-    def find(part: str) -> int | None:
-        return find_label(part, labels.names, codes)
-
-    commas = max((label.count(",") for label in labels.names), default=0)
-    found = map(find, split_list(text, lambda part: find(part) is not None, commas))
-    order = [*dict.fromkeys(code for code in found if code is not None)]
-    if absent := [label for code, label in enumerate(labels.names) if code not in order]:
-        every = f"{name}={','.join([*(labels.names[code] for code in order), *absent])}"
-        example = f", as in {flag_with('--levels', every)}" if len(every) < 200 else ""
-        raise InputError(
-            f"--levels for {quoted(name)} leaves out {quoted_list(absent)}.\n"
-            f"List every level{example}."
-        )
-    new_codes = np.append(np.argsort(order), -1).astype(np.intp)[labels.codes]
-    names = tuple(labels.names[code] for code in order)
-    return Labels(new_codes, names, labels.findings, is_ordered=True, is_listed=True)

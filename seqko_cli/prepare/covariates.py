@@ -8,7 +8,7 @@ import numpy as np
 from seqko_cli.data import Bools, DropCode, Dropped, Ints, Partition, Variable
 from seqko_cli.data.variable import are_matched_sets
 from seqko_cli.errors import InputError
-from seqko_cli.findings import Finding
+from seqko_cli.findings import Finding, put_right
 from seqko_cli.limits import MAX_LEVELS
 from seqko_cli.method.memory import require_room
 from seqko_cli.options import Missing, PrepareOptions, Transform
@@ -17,6 +17,7 @@ from seqko_cli.prepare.encoding import FEW_VALUES, RARE_BELOW, Covariate, contro
 from seqko_cli.prepare.missing import MIN_ROWS, Gaps, Question, find_questions, leaking_gaps
 from seqko_cli.prepare.outcome import NO_MEASUREMENTS, entry_times, outcome_gaps, strata_of
 from seqko_cli.prepare.roles import ColumnRoles
+from seqko_cli.prepare.serials import are_dates, is_identifier
 from seqko_cli.tables.table import Column, Kind, identifiers
 from seqko_cli.wording import by_reason, counted, flag_with, listing, quoted_list, tally
 
@@ -25,6 +26,7 @@ _UNFIT = {
     Kind.OTHER: Dropped(DropCode.UNSUPPORTED_TYPE, NO_MEASUREMENTS[Kind.OTHER]),
 }
 _IDENTIFIER = Dropped(DropCode.IDENTIFIER, "identifier or free text")
+_SERIAL = Dropped(DropCode.IDENTIFIER, "identifier or row number")
 _LEAK = Dropped(DropCode.LEAK, "a leak: never recorded for one of the outcome's classes")
 _MOSTLY_EMPTY = Dropped(DropCode.MISSING, "missing in over half of the rows")
 _MOST_SPELLING_FINDINGS = 3
@@ -52,6 +54,15 @@ class Covariates:
         for name in names:
             del self.kept[name]
             self.dropped[name] = why
+
+    def drop_serials(self) -> None:
+        """A candidate that is asked for by name stays."""
+        for each in self.among(self._roles.candidates):
+            if each.levels is None and each.name not in self._roles.named:
+                if are_dates(each.values):
+                    self._drop([each.name], _UNFIT[Kind.DATE])
+                elif is_identifier(each.name, each.values):
+                    self._drop([each.name], _SERIAL)
 
     def drop_constant(self, rows: Ints, where: str = " in the rows used") -> None:
         for covariate in self.among([*self._roles.candidates, *self._roles.adjusted]):
@@ -168,7 +179,9 @@ class Covariates:
             text = f"Left out ({why.reason}): {quoted_list(names)}."
             if why == _MOSTLY_EMPTY:
                 text += f" --max-missing 1 keeps such columns.{advice_on_filling(self._cohort)}"
-            findings.append(Finding(text, is_warning=why in (_LEAK, _MOSTLY_EMPTY)))
+            if why == _SERIAL:
+                text += f" To keep one, name it, as in {flag_with('--columns', f'*,{names[0]}')}."
+            findings.append(put_right(text, why.code, names))
         return [*findings, *_spelling_findings(self.kept.values())]
 
 
@@ -241,12 +254,11 @@ def _why_constant(covariate: Covariate, rows: Ints) -> str | None:
 def _spelling_findings(covariates: Iterable[Covariate]) -> list[Finding]:
     """Each column reports on its own labels, and a sloppy file has many such columns."""
     of = {c.name: c.levels.findings for c in covariates if c.levels and c.levels.findings}
-    warns = {name: any(each.is_warning for each in findings) for name, findings in of.items()}
-    names = sorted(of, key=lambda name: not warns[name])
+    names = [*of]
     findings = [finding for name in names[:_MOST_SPELLING_FINDINGS] for finding in of[name]]
     if rest := names[_MOST_SPELLING_FINDINGS:]:
         text = f"Labels are also spelled in several ways in {quoted_list(rest)}."
-        findings.append(Finding(text, is_warning=warns[rest[0]]))
+        findings.append(Finding(text))
     return findings
 
 

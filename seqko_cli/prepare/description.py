@@ -12,7 +12,6 @@ from seqko_cli.findings import Finding
 from seqko_cli.glm.families import Scale, family_of, hazard_name
 from seqko_cli.options import FamilyName, OutcomeScale
 from seqko_cli.prepare.encoding import FEW_VALUES
-from seqko_cli.prepare.events import is_doubtful
 from seqko_cli.prepare.roles import ColumnRoles
 from seqko_cli.tables.levels import scale_order
 from seqko_cli.wording import counted, quoted_list, tally
@@ -38,7 +37,7 @@ def describe(outcome: Outcome, roles: ColumnRoles, scale: OutcomeScale) -> list[
     findings = [_reading(outcome, roles)]
     if scale is OutcomeScale.LOG and outcome.scale is not scale:
         text = f"--outcome-scale log is ignored: the outcome is {outcome.family}, not gaussian."
-        findings.append(Finding(text, is_warning=True))
+        findings.append(Finding(text))
     return findings
 
 
@@ -70,7 +69,6 @@ def _event_reading(start: str, outcome: Outcome, roles: ColumnRoles) -> Finding:
         f"{start}: the event is '{outcome.labels[1]}'{where} "
         f"({outcome.events:,} of {len(outcome.values):,} rows)."
         + (" --event-value changes that." if is_guessed else ""),
-        is_warning=is_guessed and is_doubtful(outcome.labels, roles.event),
     )
     if outcome.event is None:
         return finding

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from seqko_cli.data.disclosure import is_few
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
 from seqko_cli.matching import find_label, label_number, label_parts, split_list
+from seqko_cli.options import Roles
 from seqko_cli.tables.table import Labels
 from seqko_cli.wording import flag_with, fold, listing, quoted, quoted_list, tally
 
@@ -24,7 +26,7 @@ _NO = re.compile(
 )
 # "survived" beside "not survived" is the plain word, yet it is the absence of the event.
 _NO_EVENT = re.compile(r"surviv|censor|alive|living|free", re.IGNORECASE)
-CENSORING_NAME = re.compile(r"cnsr|censor", re.IGNORECASE)
+_CENSORING_NAME = re.compile(r"cnsr|censor", re.IGNORECASE)
 # Not 'survival_status' or 'disease_free_survival', which name the endpoint.
 _SURVIVOR_NAME = re.compile(
     r"alive|(^|(is|still)[\W_]?)living[\W_\d]*$|surviv(ed?|es|ors?|ing)(?![a-z])|ongoing"
@@ -33,15 +35,14 @@ _SURVIVOR_NAME = re.compile(
 )
 _EVENT_NAME = re.compile(r"dea(d|th)|died", re.IGNORECASE)
 _NEGATED_NAME = re.compile(r"(not?|non|without)[\W_]+(event|dea|died|relaps|recur|progress)", re.I)
-_UNKNOWN = re.compile(
-    r"(\d+ ?[:=] ?)?\W*(u|unk(nown)?|unsure|uncertain|unclear|undetermined|indeterminate|missing"
-    r"|pending|refused|n[./]?[aedk]\.?|dk|(do ?n.?t|do not) know|no (data|answer|information)"
-    r"|not[ _](known|done|available|applicable|evalua\w+|assess\w+|reported|recorded|stated|sure)"
-    r"|\?+|-+|-9+|9{1,3}|unbekannt|inconnu|desconocido)\W*"
+UNKNOWN = re.compile(
+    r"(-?\d+ ?[:=] ?)?[(\[]?(unk(nown)?|missing|(do ?n.?t|do not) know|no (data|answer|information)"
+    r"|not[ _](known|done|available|evalua\w+|assess\w+|reported|recorded|stated)|\?+|unbekannt"
+    r"|fehlend|keine angabe|k\. ?a\.|inconnue?|non renseignée?|desconocid[oa]|desconhecid[oa]"
+    r"|sconosciut[oa]|onbekend|okänd|okänt|ukjent|ukendt|nieznan[yae]|不明)[)\].]?"
 )
 _EVENT_VALUE = "Pass --event-value with the value that means the event"
 _WHOLE_LIST = 2000  # characters
-_DOUBTFUL_NAME = re.compile(r"cens|alive|^living|^surv(ival)?$", re.IGNORECASE)
 
 
 def names_the_survivors(name: str) -> bool:
@@ -49,11 +50,34 @@ def names_the_survivors(name: str) -> bool:
     return bool(is_survivor or _NEGATED_NAME.match(name))
 
 
-def is_doubtful(labels: Sequence[str], indicator_name: str | None) -> bool:
-    """Whether the event, `labels[1]`, was a guess. 1/2 and `cens` are in use both ways round."""
-    if _conventional_event(labels) is None or label_number(labels[1]) == 2:
-        return True
-    return bool(_DOUBTFUL_NAME.search(indicator_name or "")) and _say_only_yes_and_no(labels)
+def says_yes(label: str) -> bool:
+    return label_number(label) == 1 or bool(
+        _YES.fullmatch(fold((label_parts(label) or [label])[-1]))
+    )
+
+
+def means_no_event(label: str) -> bool:
+    word = (label_parts(label) or [label])[-1]
+    return label_number(word) is not None or bool(
+        _NO.fullmatch(fold(word)) or _NO_EVENT.search(word)
+    )
+
+
+def named_values(name: str, levels: Labels, typed: Roles) -> set[str]:
+    """The labels of the outcome's column to which an option gives a meaning."""
+    orders = (item.partition("=") for item in typed.levels)
+    lists = [typed.event_value or "", *typed.competing]
+    lists += [text for column, _, text in orders if fold(column) == fold(name)]
+    found = (find_label(part, levels.names) for each in lists for part in (each, *each.split(",")))
+    return {levels.names[code] for code in found if code is not None}
+
+
+def event_options(name: str, levels: Labels) -> list[tuple[str, str]]:
+    """Each value that may be the event of this column, with the options that make it so."""
+    option = flag_with("--event", name)
+    with suppress(InputError):
+        return [(levels.names[event_codes(name, levels, None, timed=True)[0]], option)]
+    return [(each, f"{option} {flag_with('--event-value', each)}") for each in levels.names]
 
 
 def _say_only_yes_and_no(labels: Sequence[str]) -> bool:
@@ -77,7 +101,7 @@ def event_codes(
         return listed_codes(name, levels, value, value_labels, "--event-value")
     codes = [code for code in range(len(levels.names)) if code not in competing]
     labels = [levels.names[code] for code in codes]
-    if timed and CENSORING_NAME.search(name):
+    if timed and _CENSORING_NAME.search(name):
         problem = f"'{name}' may mark censoring rather than the event (in CDISC, 0 is the event)"
         raise _ask(problem, levels)
     if timed and names_the_survivors(name) and _say_only_yes_and_no(labels):
@@ -121,17 +145,8 @@ def other_value_findings(
     tallies = tally(labels, counts, _WHOLE_LIST)
     if any(map(is_few, counts)):
         names = quoted_list(labels, _WHOLE_LIST)
-        findings = [Finding(f"{start} {names}.", excerpt=f"Their rows: {tallies}.")]
-    else:
-        findings = [Finding(f"{start} {tallies}.")]
-    if unknown := [label for label in labels if _UNKNOWN.fullmatch(fold(label))]:
-        flags = " ".join(flag_with("--na", f"{name}={label}") for label in unknown)
-        text = (
-            f"{quoted_list(unknown)} in {quoted(name)} counts as {role}, but seems to say that the "
-            f"outcome is not known. To leave such rows out, pass {flags}."
-        )
-        findings.append(Finding(text, is_warning=True))
-    return findings
+        return [Finding(f"{start} {names}.", excerpt=f"Their rows: {tallies}.")]
+    return [Finding(f"{start} {tallies}.")]
 
 
 def spelled(levels: Labels, codes: Sequence[int]) -> str:
@@ -145,12 +160,12 @@ def _conventional_event(labels: Sequence[str]) -> int | None:
         return numbers.index(1)
     if set(numbers) == {1, 2}:
         return numbers.index(2)
-    says_yes = [bool(_YES.fullmatch(fold(label))) for label in labels]
-    says_no = [bool(_NO.fullmatch(fold(label))) for label in labels]
-    if sum(says_yes) == 1:
-        return says_yes.index(True)
-    if len(labels) == 2 and sum(says_no) == 1 and {"f", "m"} != set(map(fold, labels)):
-        return says_no.index(False)
+    is_yes = [bool(_YES.fullmatch(fold(label))) for label in labels]
+    is_no = [bool(_NO.fullmatch(fold(label))) for label in labels]
+    if sum(is_yes) == 1:
+        return is_yes.index(True)
+    if len(labels) == 2 and sum(is_no) == 1 and {"f", "m"} != set(map(fold, labels)):
+        return is_no.index(False)
     return None
 
 

@@ -1,5 +1,6 @@
 """Missing values: which rows they cost, and which of them are no accident."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -10,15 +11,15 @@ from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
 from seqko_cli.options import Missing
 from seqko_cli.prepare.association import is_beyond_chance
-from seqko_cli.prepare.encoding import FEW_VALUES, RARE_BELOW
+from seqko_cli.prepare.encoding import RARE_BELOW
 from seqko_cli.tables.table import Table, comparable
 from seqko_cli.wording import by_reason, counted, listing, percent, quoted_list
 
 MIN_ROWS = 10
 _NEGLIGIBLE = 0.05  # a share of the rows
 _ADVISED_SHARES = (0.9, 0.7, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1, 0.05, 0.03, 0.02, 0.01, 0.005, 0.0)
+_MOST_LEVELS = 200  # of a column that decides who is asked
 _NEARLY_ALL = 0.95  # A few answer what they were not asked.
-_MOST_GAPS = 0.8  # of a column's, that the skipped levels must account for
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +75,13 @@ class Gaps:
         return {n: gaps for n, gaps in self.candidates.items() if gaps[usable].sum() <= allowed}
 
 
-def choose_rows(gaps: Gaps, missing: Missing | None) -> tuple[Ints, list[Finding]]:
-    """The 0-based rows to use. `gaps` holds only the columns that stay."""
+def choose_rows(
+    gaps: Gaps, missing: Missing | None, go_with_outcome: bool
+) -> tuple[Ints, list[Finding]]:
+    """The 0-based rows to use. `gaps` holds only the columns that stay.
+
+    Even a few incomplete rows are kept by default, if they `go_with_outcome`.
+    """
     usable = gaps.present()
     complete = gaps.present(gaps.adjusted, gaps.candidates)
     imputing = missing is Missing.IMPUTE
@@ -83,7 +89,7 @@ def choose_rows(gaps: Gaps, missing: Missing | None) -> tuple[Ints, list[Finding
     if missing is Missing.AUTO:
         is_much = usable.sum() - complete.sum() > _NEGLIGIBLE * usable.sum()
         is_too_much = complete.sum() < max(gaps.rows / 2, MIN_ROWS)
-        imputing = bool(gaps.questions or is_too_much or is_much)
+        imputing = bool(gaps.questions or is_too_much or is_much or go_with_outcome)
 
     rows = np.flatnonzero(usable if imputing else complete)
     if lost := gaps.rows - len(rows):
@@ -95,7 +101,7 @@ def choose_rows(gaps: Gaps, missing: Missing | None) -> tuple[Ints, list[Finding
                 f"Most often missing: {costs}.\n{_remedies(gaps, len(rows))}"
             )
         text = f"Left out {counted(lost, 'row')} of {gaps.rows:,} for missing values in {costs}."
-        findings.append(Finding(text, is_warning=lost > len(rows)))
+        findings.append(Finding(text))
     if len(rows) < MIN_ROWS:
         raise InputError(
             f"the table has only {counted(len(rows), 'row')}.\n"
@@ -154,7 +160,7 @@ def _imputation_findings(gaps: Gaps, rows: Ints, complete: int) -> list[Finding]
     if mostly := [name for name in columns if gaps.is_mostly_empty(name)]:
         shares = listing(f"'{name}' ({percent(columns[name].mean())})" for name in mostly)
         text = f"Mostly imputed: {shares}. --max-missing 0.5 leaves such candidates out."
-        findings.append(Finding(text, is_warning=True))
+        findings.append(Finding(text))
     return findings
 
 
@@ -171,37 +177,42 @@ def _question_findings(gaps: Gaps, imputing: bool) -> list[Finding]:
             findings.append(Finding(f"{start} They stay in, and only the others' answers count."))
         else:
             text = f"{start} They were all left out. To keep them, pass --missing impute."
-            findings.append(Finding(text, is_warning=True))
+            findings.append(Finding(text))
     return findings
 
 
 def find_questions(
     gaps: Mapping[str, Bools], deciders: Mapping[str, Floats], usable: Bools
 ) -> dict[str, Question]:
-    """The columns whose gaps are mostly whole levels of a column with few values."""
+    """The columns that whole levels of another lack, as chance would not have it."""
     names = [name for name, missing in gaps.items() if missing[usable].sum() >= 2 * RARE_BELOW]
     if not names:
         return {}
     missing = np.array([gaps[name][usable] for name in names], np.float32)
-    totals = missing.sum(axis=1)
-    log_shares = np.log(totals / usable.sum())
+    shares = missing.mean(axis=1, dtype=np.float64)
 
     questions = {}
-    most_explained = _MOST_GAPS * totals - 0.5
+    clearest = np.zeros(len(names))
     for decider in sorted(deciders):
         values = deciders[decider]
-        levels = np.unique(values[usable & ~np.isnan(values)])
-        if not 2 <= len(levels) <= FEW_VALUES:
+        levels, sizes = np.unique(values[usable & ~np.isnan(values)], return_counts=True)
+        if (
+            not 2 <= len(levels) <= min(sizes.sum() / RARE_BELOW, _MOST_LEVELS)
+            or (levels % 1).any()
+        ):
             continue
-        at_level = (values[usable, None] == levels).astype(np.float32)
-        counts = missing @ at_level  # (column, level)
-        is_skipped = counts >= _NEARLY_ALL * at_level.sum(axis=0)
-        explained = (counts * is_skipped).sum(axis=1)
-        for k in np.flatnonzero((explained > most_explained) & ~is_skipped.all(axis=1)):
-            if is_beyond_chance(explained[k] * log_shares[k], len(names) * len(deciders)):
+        counts = missing @ (values[usable, None] == levels).astype(np.float32)  # (column, level)
+        is_skipped = (counts >= _NEARLY_ALL * sizes) & (sizes >= RARE_BELOW)
+        for k in np.flatnonzero(is_skipped.any(axis=1) & ~is_skipped.all(axis=1)):
+            # That so many of those rows lack it, in any choice of so many levels.
+            lacking, rows = int(counts[k] @ is_skipped[k]), int(sizes @ is_skipped[k])
+            ways = math.comb(rows, lacking) * math.comb(len(levels), int(is_skipped[k].sum()))
+            log_chance = math.log(ways) + lacking * math.log(shares[k])
+            log_chance += (rows - lacking) * math.log1p(-shares[k])
+            is_clear = is_beyond_chance(log_chance, len(names) * len(deciders))
+            if is_clear and lacking > shares[k] * rows and log_chance < clearest[k]:
                 unasked = gaps[names[k]] & np.isin(values, levels[is_skipped[k]])
-                questions[names[k]] = Question(decider, ~unasked)
-                most_explained[k] = explained[k]
+                questions[names[k]], clearest[k] = Question(decider, ~unasked), log_chance
     return questions
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from seqko_cli.data import Bools, Floats, Ints, Outcome
 from seqko_cli.errors import InputError
-from seqko_cli.findings import Finding
+from seqko_cli.findings import Finding, put_right
 from seqko_cli.glm.families import (
     FAMILIES,
     Binomial,
@@ -31,9 +31,10 @@ from seqko_cli.prepare.events import (
     spelled,
 )
 from seqko_cli.prepare.roles import ColumnRoles
-from seqko_cli.tables.table import Column, Kind, Labels, Table, as_floats
+from seqko_cli.tables.table import Column, Kind, Labels, Table, as_floats, comparable
 from seqko_cli.wording import counted, flag_with, listing, quoted, tally
 
+_MOST_CODES = 4
 NO_MEASUREMENTS = {Kind.DATE: "date or time", Kind.OTHER: "neither numbers nor labels"}
 
 
@@ -47,6 +48,8 @@ def read_outcome(table: Table, roles: ColumnRoles, places: Ints) -> tuple[Outcom
         return _times(table, column, roles, family.name, places)
     if family.scale.has_classes:
         levels = _levels(column, roles)
+        if family.scale is Scale.BINARY and roles.typed.event_value is None:
+            _refuse_successes(table, column, levels)
         stored = table.value_labels.get(column.name)
         outcome = _classes(column.name, levels, family, roles.typed.event_value, stored)
         others = np.unique(levels.codes[outcome.values == 0]).tolist()
@@ -139,6 +142,25 @@ def _classes(
     return Outcome(name, family.name, indicator(levels, events), labels=labels)
 
 
+def _refuse_successes(table: Table, column: Column, levels: Labels) -> None:
+    """Counts out of a number of trials, which is the column that lies closest above them."""
+    if column.kind is not Kind.NUMBER or len(levels.names) <= _MOST_CODES:
+        return
+    counts, excesses = column.numbers(), {}
+    for name, other in table.columns.items():
+        trials = comparable(other)
+        is_whole = other.kind is Kind.NUMBER and not ((trials + counts) % 1 > 0).any()
+        if is_whole and (trials > counts).any() and not ((trials < counts) | (counts < 0)).any():
+            excesses[name] = np.nanmean(trials - counts)
+    if excesses:
+        trials_name = min(excesses, key=lambda name: excesses[name])
+        raise InputError(
+            f"a binomial outcome has two values, but {quoted(column.name)} looks like a count of "
+            f"successes in {quoted(trials_name)} trials.\nFor their rate, pass --family poisson "
+            + flag_with("--exposure", trials_name)
+        )
+
+
 def _exposure(column: Column, places: Ints) -> Floats:
     values = column.numbers()
     other = f", or leave such rows out with {flag_with('--na', f'{column.name}=0')}"
@@ -159,9 +181,18 @@ def _times(
             "--family finegray needs to know which events compete.\n"
             f"Pass --competing with those values of {quoted(roles.event)}."
         )
-    censored = [code for code in range(len(levels.names)) if code not in (*events, *competing)]
-
     times = _numbers(column, "a follow-up time")
+    censored = [code for code in range(len(levels.names)) if code not in (*events, *competing)]
+    is_blank = (table.columns[roles.event].as_typed().codes < 0) & ~np.isnan(times)
+    if is_blank.any() and not censored:
+        text = f"A blank in {quoted(roles.event)} counts as censored, since no value of it does."
+        censored = [len(levels.names)]
+        levels = Labels(
+            np.where(is_blank, censored[0], levels.codes),
+            (*levels.names, "blank"),
+            (*levels.findings, put_right(text, "blank-censored", (roles.event,))),
+        )
+
     entry = entry_times(table, roles)
     if entry is None:
         _refuse_rows(column, times < 0, places, "a follow-up time cannot be negative")

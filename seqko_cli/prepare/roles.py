@@ -9,7 +9,8 @@ from seqko_cli.errors import InputError
 from seqko_cli.matching import find_column, match
 from seqko_cli.options import Roles
 from seqko_cli.tables.faults import ColumnError, explain
-from seqko_cli.tables.table import Fault, Kind, Reading, Table
+from seqko_cli.tables.readings import Reading
+from seqko_cli.tables.table import Fault, Kind, Table
 from seqko_cli.wording import fold, quoted
 
 # The roles that one column has. Each is a field of `Roles` and of `ColumnRoles`, and a flag.
@@ -95,8 +96,10 @@ def resolve_roles(table: Table, roles: Roles, *, finds_codes: bool = True) -> Co
     claims += [(n, "--adjust-for") for n in _named(adjust) if n != single.get("treatment")]
     claims += [(name, "--strata") for name in _named(strata)]
     claims += [(n, "--columns") for n in _named(chosen) if n not in exclude]
-    # An identifier is no candidate either way, so excluding it too is no conflict.
-    exclude.pop(single.get("subject", ""), None)
+    # These describe the rows, and are no candidates either way. So a stop's advice can name one.
+    for name in filter(None, map(single.get, ("subject", "event", "entry", "exposure"))):
+        exclude.pop(name, None)
+        claims = [claim for claim in claims if claim != (name, "--columns")]
     _refuse_conflicts([*claims, *((name, "--exclude") for name in _named(exclude))])
     _refuse_skipped(table, [*claims, *((n, "--factors") for n in _named(factors))], exclude)
 

@@ -8,8 +8,9 @@ from typing import Self
 
 from seqko_cli.data.disclosure import is_few
 from seqko_cli.glossary import Glossary
+from seqko_cli.model.validation import Validation
 from seqko_cli.results.result import Result
-from seqko_cli.results.rows import FOLLOW_UP, OTHER, SIZE, Cell
+from seqko_cli.results.rows import FOLLOW_UP, OTHER, SECOND, SIZE, Cell
 from seqko_cli.wording import spell
 
 _MOST_LEVELS = 12
@@ -35,10 +36,16 @@ class CohortTable:
     has_withheld: bool
 
     @classmethod
-    def of(cls, cells: Sequence[Cell], result: Result) -> Self:
+    def of(cls, cells: Sequence[Cell], result: Result, validation: Validation | None) -> Self:
+        """A validation's other cohort is the last column."""
+        both = validation.cohorts if validation else ()
+        roles = {cell.role for cell in cells}
+        cells = [*cells, *(c for c in both if c.group == SECOND or c.role not in roles)]
         words = result.words
         sizes = [cell for cell in cells if cell.role == SIZE]
-        sizes = sizes[:1] if len(sizes) > 1 + _MOST_GROUPS else sizes
+        if sum(cell.group != SECOND for cell in sizes) > 1 + _MOST_GROUPS:
+            sizes = [cell for cell in sizes if cell.group in ("", SECOND)]
+        titles = {"": "First cohort", SECOND: validation.cohort} if validation and both else {}
         groups = [cell.group for cell in sizes]
         by_variable: dict[tuple[str, str], list[Cell]] = {}
         for cell in (cell for cell in cells if cell.role != SIZE):
@@ -50,7 +57,9 @@ class CohortTable:
         if len(others) <= _FEW_LINES:
             lines, others = [*lines, *others], []
         return cls(
-            headings=[(_heading(cell, result), cell.n or 0) for cell in sizes],
+            headings=[
+                (titles.get(cell.group) or _heading(cell, result), cell.n or 0) for cell in sizes
+            ],
             lines=lines,
             others=others,
             has_follow_up=any(role == FOLLOW_UP for role, _ in by_variable),

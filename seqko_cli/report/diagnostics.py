@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
-from seqko_cli.findings import Finding
 from seqko_cli.results import names
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import DataSummary
@@ -36,19 +35,39 @@ class Diagnostics:
     calibration: list[dict[str, str]]
     calibration_picture: bytes | None
     comparison: dict[str, Any] | None
-    doubts: dict[str, list[Finding]]  # by command
+    notes: list[str]
 
     @classmethod
     def of(cls, result: Result, folder: Path) -> Self:
-        check = folder / names.CHECK
-        return cls(
-            check=parsed(CheckFile, read_json(check), names.CHECK) if check.is_file() else None,
-            check_picture=_picture(folder / names.CHECK_FIGURE),
-            calibration=_records(folder / names.CALIBRATION, names.CALIBRATION_COLUMNS),
-            calibration_picture=_picture(folder / names.CALIBRATION_FIGURE),
-            comparison=_comparison(_records(folder / names.COMPARISON, _NOT_METHODS)),
-            doubts={name: _doubts(folder / file, result, name) for name, file in _RECORDS.items()},
-        )
+        """What was run on other data than the result is left out."""
+        other = {name: _difference(folder / file, result) for name, file in _RECORDS.items()}
+        notes = [
+            f"The output of seqko {command} is left out, since it was run on {what} than the "
+            "result. Run it again, with the result's options."
+            for command, what in other.items()
+            if what
+        ]
+        found = cls(None, None, [], None, None, notes)
+        if (check := folder / names.CHECK).is_file() and not other["check"]:
+            content = parsed(CheckFile, read_json(check), names.CHECK)
+            found = replace(
+                found, check=content, check_picture=_picture(folder / names.CHECK_FIGURE)
+            )
+        if not other["calibrate"]:
+            rows = _records(folder / names.CALIBRATION, names.CALIBRATION_COLUMNS)
+            picture = _picture(folder / names.CALIBRATION_FIGURE)
+            found = replace(found, calibration=rows, calibration_picture=picture)
+        if not other["compare"]:
+            found = replace(
+                found, comparison=_comparison(_records(folder / names.COMPARISON, _NOT_METHODS))
+            )
+        shown = {"check": found.check, "calibrate": found.calibration, "compare": found.comparison}
+        notes += [
+            f"Nothing records the data on which seqko {command} was run."
+            for command, file in _RECORDS.items()
+            if shown[command] and not (result.summary.data.input and (folder / file).is_file())
+        ]
+        return found
 
 
 def _comparison(records: list[dict[str, str]]) -> dict[str, Any] | None:
@@ -79,13 +98,11 @@ class _Record(DataSummary):
     candidates: tuple[str, ...] | None = None
 
 
-def _doubts(record: Path, result: Result, command: str) -> list[Finding]:
-    """Whether `command` ran on other data than the result. `record` is the file that it wrote."""
+def _difference(record: Path, result: Result) -> str:
+    """What the command that wrote the `record` was run on, if that is not as the result."""
     data = result.summary.data
-    again = f"Run seqko {command} again, with the result's options."
     if not (data.input and record.is_file()):
-        text = f"Nothing records that this is of the same data as the result. {again}"
-        return [Finding(text, is_warning=True)]
+        return ""
     other = parsed(_Record, read_json(record), record.name)
     # Without an outcome, as in a calibration, the rows and columns that it costs stay in.
     saw_outcome = other.outcome is not None
@@ -99,9 +116,7 @@ def _doubts(record: Path, result: Result, command: str) -> list[Finding]:
         "other rows": saw_outcome and other.input and other.input.rows_used != data.input.rows_used,
         "other adjustments": _adjustments(other) != _adjustments(data),
     }
-    found = next((what for what, differs in differences.items() if differs), None)
-    text = f"This was run on {found} than the result. {again}"
-    return [Finding(text, is_warning=True)] if found else []
+    return next((what for what, differs in differences.items() if differs), "")
 
 
 def _model(data: DataSummary) -> object:

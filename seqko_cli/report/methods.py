@@ -86,6 +86,8 @@ class Methods:
             complete = "" if data.imputed or preparation.keep else " with complete data"
             yield f"Of {read:,} records, {used:,}{complete} were analysed."
         yield from self._gaps()
+        if data.allowed:
+            yield f"We overruled the software's checks of the data for {joined(data.allowed)}."
         if data.roles.subject and not preparation.keep:
             yield "Knockoffs were drawn once for each subject, whose records were kept together."
 

@@ -98,7 +98,7 @@ class Endpoint:
     parts: list[Part]
     cohort: CohortTable | None
     validation: Validation | None
-    validation_doubts: list[Finding]
+    why_no_validation: str
     diagnostics: Diagnostics
     withholds_counts: bool = False
 
@@ -118,11 +118,13 @@ class Endpoint:
         cells = read_baseline(folder) if refit else []
         validation = read_validation(folder)
         doubt = _doubt(validation, read_model(folder), refit) if validation else ""
+        validation = None if doubt else validation
+        has_table = cells or (validation and validation.cohorts)
         return cls(
             parts,
-            cohort=CohortTable.of(cells, result) if cells else None,
+            cohort=CohortTable.of(cells, result, validation) if has_table else None,
             validation=validation,
-            validation_doubts=[Finding(doubt, is_warning=True)] if doubt else [],
+            why_no_validation=doubt,
             diagnostics=Diagnostics.of(result, folder),
         )
 
@@ -171,27 +173,20 @@ class Endpoint:
     @property
     def methods(self) -> Methods:
         refits = [part.refit for part in self.parts if part.refit]
-        return Methods(self.result, refits, None if self.validation_doubts else self.validation)
+        return Methods(self.result, refits, self.validation)
 
 
 def _doubt(validation: Validation, frozen: FrozenModel | None, refit: Refit | None) -> str:
-    """Why it may not be of the model that the page shows."""
+    """Why the page leaves it out, if it is not of the model that the page shows."""
     validated = [row.estimate for row in frozen.effects] if frozen else []
     if refit and not np.array_equal([r.estimate for r in refit.rows], validated, equal_nan=True):
-        return (
-            "This validation is not of the model whose estimates are above. Run seqko refit and "
-            "seqko validate again."
-        )
+        return "It is not of the model shown. Run seqko refit and seqko validate again."
     if not frozen:
         return ""
-    if not refit:
-        return "This validation is of an earlier refit, which the page no longer shows."
+    if not refit or validation.model != (frozen.recipe if validation.folds else frozen.digest):
+        return "It is of an earlier refit. Run seqko validate again."
     if validation.folds and frozen.has_own_variables:
-        return "This is of the selected variables. The model above has variables chosen by hand."
-    if validation.model != (frozen.recipe if validation.folds else frozen.digest):
-        return (
-            "This validation is of an earlier refit than the one above. Run seqko validate again."
-        )
+        return "It is of the selected variables, and the model above has variables chosen by hand."
     return ""
 
 

@@ -19,7 +19,8 @@ from seqko_cli.results import names
 from seqko_cli.results.rows import Cell, Row, withheld, without_small_counts, without_small_groups
 from seqko_cli.results.summary import OutcomeSummary
 from seqko_cli.results.text_files import parsed, parsed_row, read_json
-from seqko_cli.tables.table import Reading, Table
+from seqko_cli.tables.readings import Reading
+from seqko_cli.tables.table import Table
 
 Records = Iterable[Mapping[str, Any]]
 

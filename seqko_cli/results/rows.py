@@ -13,6 +13,7 @@ from seqko_cli.glossary import Glossary
 from seqko_cli.wording import spell
 
 SIZE, OUTCOME, FOLLOW_UP, IN_MODEL, OTHER = "size", "outcome", "follow-up", "model", "other"
+SECOND = "second cohort"  # the `group` of its cells, beside those of the first
 _OF_ALL_ROWS = ("at", "at_reference", "p_interaction", "p_proportional")  # never withheld
 
 

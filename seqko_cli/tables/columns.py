@@ -9,7 +9,7 @@ import numpy as np
 
 from seqko_cli.data import Bools, Floats
 from seqko_cli.errors import InputError
-from seqko_cli.findings import Finding
+from seqko_cli.findings import Finding, put_right
 from seqko_cli.tables.cells import (
     MARKERS,
     Cells,
@@ -23,7 +23,8 @@ from seqko_cli.tables.faults import ColumnError, first_stray, stray_fault
 from seqko_cli.tables.levels import to_labels
 from seqko_cli.tables.notations import apply_notations, band_and_date, on_another_scale, plain_date
 from seqko_cli.tables.numerals import COMMA, POINT, Numerals
-from seqko_cli.tables.table import Fault, Kind, Labels, Reading, Readings
+from seqko_cli.tables.readings import Reading, Readings
+from seqko_cli.tables.table import Fault, Kind, Labels
 from seqko_cli.wording import counted, flag_with, quoted, quoted_list, spell
 
 _MOST_CODES = 100
@@ -178,6 +179,8 @@ class TextColumn:
         if self.kind is Kind.NUMBER and _are_padded_codes(texts):
             are_few = len(texts) <= min(_MOST_CODES, parsed.cells.counts.sum() / _ROWS_A_CODE)
             readings[Reading.PADDED if are_few else Reading.PADDED_NUMBER] = quoted(min(texts))
+        if self.kind is Kind.NUMBER and _are_lists(texts) and POINT in self.file.marks():
+            readings[Reading.LISTS] = quoted(next(text for text in texts if COMMA in text))
         if self.kind is not Kind.NUMBER and (examples := band_and_date(texts)):
             readings[Reading.DATES_AMONG_BANDS] = quoted_list(examples)
         if self.kind is Kind.TEXT and self._may_lack_north_america():
@@ -256,12 +259,8 @@ def number_findings(columns: Sequence[TypedColumn]) -> list[Finding]:
         text = f"Read {file.name} with decimal commas. If that is wrong, pass --decimal."
         findings.append(Finding(text))
     elif not file.decimal and with_commas:
-        text = (
-            f"Read {quoted_list(with_commas)} with decimal commas, although {file.name} has "
-            "decimal points too. If that is wrong, pass --decimal, or --factors for lists such "
-            "as '1,2'."
-        )
-        findings.append(Finding(text, is_warning=True))
+        text = f"Read {quoted_list(with_commas)} with decimal commas, and the others with points."
+        findings.append(put_right(text))
     grouped = {
         column.name: example
         for column in spelled
@@ -287,12 +286,16 @@ def _value_label_findings(column: NumberColumn) -> list[Finding]:
     if not codes:
         return []
     used = [f"{spell(code)} = {labels[code]}" for code in codes]
-    flag = flag_with("--na", f"{column.name}={spell(max(codes, key=abs))}")
-    text = (
-        f"Read {quoted(column.name)} as numbers, since few of its values have labels: "
-        f"{quoted_list(used)}. If such a code means 'missing', pass it as in {flag}."
+    text = f"Read {quoted(column.name)} as numbers, since few of its values have labels"
+    return [Finding(f"{text}: {quoted_list(used)}.")]
+
+
+def _are_lists(texts: Sequence[str]) -> bool:
+    """Such as '1,3' and '2,4', for several answers. Measurements would have '3,1' too."""
+    pairs = [text.split(COMMA) for text in texts if COMMA in text]
+    return bool(pairs) and all(
+        len(first) == len(rest[0]) == 1 and first < rest[0] for first, *rest in pairs
     )
-    return [Finding(text, is_warning=True)]
 
 
 def _are_padded_codes(texts: Sequence[str]) -> bool:

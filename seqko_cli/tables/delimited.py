@@ -73,7 +73,10 @@ def read(source: Source, options: ReadOptions) -> Contents:
         findings.append(Finding(text))
     return Contents(
         [*map(_unguarded, names, cells)],
-        findings + layout_findings(source.name, dialect.above, dialect.header, blank_rows),
+        findings
+        + layout_findings(
+            source.name, dialect.above, dialect.header, blank_rows, options.skip_rows
+        ),
         decimal_marks=frozenset(plan.decimal_mark),
         has_semicolons=dialect.separator == ";",
         header_rows=1 + dialect.header.further_rows,

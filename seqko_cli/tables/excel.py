@@ -71,7 +71,8 @@ def read(source: Source, options: ReadOptions) -> Contents:
     body = [grid[i] for i in filled if i > last]
     markers = frozenset({""}) if options.not_na else MARKERS
     raws = [_column(name, [row[j] for row in body], markers) for j, name in enumerate(header.names)]
-    findings = layout_findings(source.name, above, header, max(filled[-1] - last - len(body), 0))
+    blank_rows = max(filled[-1] - last - len(body), 0)
+    findings = layout_findings(source.name, above, header, blank_rows, options.skip_rows)
     if options.sheet is None and len(workbook.sheet_names) > 1:
         others = quoted_list(name for name in workbook.sheet_names if name != sheet.name)
         text = f"Read sheet {quoted(sheet.name)} of {source.name}"

@@ -25,8 +25,8 @@ _BEYOND_DETECTION = re.compile(
 _WITH_UNIT = re.compile(r"[+-]?[\d.,]+ ?[^\d.,+–-].*")
 _WITH_PLUS = re.compile(r"[\d.,]+ ?\+")
 CENSORING_MARK = (
-    "After a time, that marks censoring. Keep the number alone in the column, add a column that is "
-    "0 where the '+' was and 1 elsewhere, and name that in --event."
+    "If that marks censoring, keep the number alone, add a column that is 0 where the mark was and "
+    "1 elsewhere, and name that in --event"
 )
 _NOT_FINITE = re.compile(r"#.*|[+-]?[\d.]+e\+?\d{3,}", re.IGNORECASE)
 
@@ -91,7 +91,9 @@ def stray_fault(name: str, file: str, cells: Cells, values: Floats) -> Fault:
     cause = next(filter(None, (_cause(name, stray) for stray in strays)), "")
     with_plus = [index for index in found if _WITH_PLUS.fullmatch(cells.texts[index])]
     if with_plus and np.count_nonzero(cells.counts) > _FEW_LEVELS:
-        cause = f"It has a '+' in {counted(cells.counts[with_plus].sum(), 'row')}. {CENSORING_MARK}"
+        cause = (
+            f"It has a '+' in {counted(cells.counts[with_plus].sum(), 'row')}. {CENSORING_MARK}."
+        )
     may_be_missing = not cause and len(strays) <= _MOST_MARKERS
     if may_be_missing and any(map(_NOT_DETECTED_OR_DONE.fullmatch, strays)):
         cause = "If ND means 'not detected', write it as <LOD. Only 'not done' is missing."

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import dropwhile, pairwise, zip_longest
 
-from seqko_cli.findings import Finding
+from seqko_cli.findings import Check, Finding, Remedy, stop
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import MARKERS, is_missing_number
 from seqko_cli.tables.notations import are_dates, is_notation
@@ -117,7 +117,7 @@ def read_header(
 
 
 def layout_findings(
-    file: str, above: Sequence[Row], header: Header, blank_rows: int
+    file: str, above: Sequence[Row], header: Header, blank_rows: int, skip_rows: int | None
 ) -> list[Finding]:
     """What was skipped, whether the header looks like one, and how it was read."""
     names = header.names
@@ -128,13 +128,20 @@ def layout_findings(
         text = f"Skipped {counted(len(above), 'line')} above the header of {file}."
         uncommented = [row for row in above if row and not row[0].startswith("#")]
         may_be_data = any(2 * sum(map(is_numeral, row)) > len(names) for row in uncommented)
-        text += " If that is wrong, pass --skip-rows."
-        findings.append(Finding(text, is_warning=may_be_data, excerpt=shown))
+        if may_be_data and skip_rows is None:
+            remedies = (
+                Remedy("If that is right", f"--skip-rows {len(above)}"),
+                Remedy("If not, put the names in the first line"),
+            )
+            text += " Some of that looks like data."
+            findings.append(stop(Check.STRAY_ROWS, (), text, *remedies, excerpt=shown))
+        else:
+            findings.append(Finding(f"{text} If that is wrong, pass --skip-rows.", excerpt=shown))
     if blank_rows:
         findings.append(Finding(f"Skipped {counted(blank_rows, 'blank row')} in {file}."))
     if _is_data(names):
-        text = f"The header of {file} looks like data, but must hold names."
-        findings.append(Finding(text, is_warning=True, excerpt=f"It has {quoted_list(names)}."))
+        text = f"Most names in the header of {file} are numbers."
+        findings.append(Finding(text, excerpt=f"It has {quoted_list(names)}."))
     return [*findings, *header.findings]
 
 

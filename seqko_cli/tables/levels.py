@@ -53,7 +53,7 @@ _RANKS = [
     {word: rank for rank, words in enumerate(scale.split(" < ")) for word in words.split(", ")}
     for scale in _SCALES
 ]
-_OUTSIDE = {"unknown", "other", "missing", "not assessed", "not applicable", "don't know"}
+OUTSIDE_A_SCALE = {"unknown", "other", "missing", "not assessed", "not applicable", "don't know"}
 _ROMAN = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x"]
 _STAGE = re.compile(r"(?P<word>\D*? ??)(?P<number>\d+|\b[ivx]+)(?P<letter>[a-c]?)(\W.*)?")
 _BAND = re.compile(
@@ -104,8 +104,8 @@ def _ordered(numbers: dict[str, float], keep_order: bool) -> tuple[list[str], bo
 
 def scale_order(labels: Sequence[str]) -> list[str] | None:
     """The labels from least to most, with any such as 'unknown' last. None if unordered."""
-    inside = [label for label in labels if label.casefold() not in _OUTSIDE]
-    outside = [label for label in labels if label.casefold() in _OUTSIDE]
+    inside = [label for label in labels if label.casefold() not in OUTSIDE_A_SCALE]
+    outside = [label for label in labels if label.casefold() in OUTSIDE_A_SCALE]
     if len(inside) < _FEWEST_LEVELS:
         return None
     texts = [label.casefold() for label in inside]
@@ -212,6 +212,6 @@ def _padding_findings(name: str, numbers: dict[str, float]) -> tuple[Finding, ..
             text = (
                 f"In {quoted(name)}, {pair} are different levels. If they are one, edit the file."
             )
-            return (Finding(text, is_warning=True),)
+            return (Finding(text),)
         seen[value] = level
     return ()

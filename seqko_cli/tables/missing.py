@@ -50,6 +50,8 @@ def blank_out(
         has_comma = COMMA in marker and (file.decimal == COMMA or COMMA in file.marks())
         number = _number_of(marker.replace(COMMA, POINT) if has_comma else marker)
         for j in positions:
+            if marker in MARKERS and not (prefix or raws[j].has_stored_levels):
+                continue  # It is missing already. Naming its column settles any doubt of that.
             if cells := _without(raws[j], marker, number, columns[j]):
                 raws[j] = replace(raws[j], cells=cells)
                 is_found = True
@@ -64,7 +66,7 @@ def blank_out(
             if "=" in marker and not prefix:
                 advice = f" It has no column {quoted(marker.partition('=')[0])}."
             text = f"--na {quoted(prefix + marker)} matches nothing in {file.name}.{advice}"
-            findings.append(Finding(text, is_warning=True))
+            findings.append(Finding(text, code="idle_option"))
     return raws, findings
 
 
@@ -86,7 +88,7 @@ def keep_markers(
                     is_found = True
         if not is_found:
             text = f"--not-na {quoted(item)} matches no missing marker among the text of {file}."
-            findings.append(Finding(text, is_warning=True))
+            findings.append(Finding(text, code="idle_option"))
     return raws, findings
 
 
@@ -147,8 +149,6 @@ def _without(
     raw: RawColumn, marker: str, number: float, column: TypedColumn
 ) -> Cells | Numbers | None:
     """The cells without `marker`, or None if they lack it. Case and trailing zeros do not count."""
-    if marker in MARKERS and not raw.has_stored_levels:
-        return None
     cells = raw.cells
     if isinstance(cells, Numbers):
         codes = [code for code, label in cells.value_labels.items() if _key(label) == _key(marker)]

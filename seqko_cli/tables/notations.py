@@ -11,7 +11,7 @@ import numpy as np
 
 from seqko_cli.data import Bools, Floats, Ints
 from seqko_cli.tables.numerals import Cell, Numerals, is_numeral
-from seqko_cli.tables.table import Reading, Readings
+from seqko_cli.tables.readings import Reading, Readings
 from seqko_cli.wording import listing, quoted, spell
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from seqko_cli.errors import InputError
-from seqko_cli.findings import Finding
+from seqko_cli.findings import Finding, put_right
 from seqko_cli.limits import check_shape, out_of_memory
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import Cells, Contents, Numbers, RawColumn, trimmed
@@ -27,8 +27,9 @@ from seqko_cli.tables.files import (
     unpack,
 )
 from seqko_cli.tables.missing import as_flag, blank_out, keep_markers
+from seqko_cli.tables.readings import Reading, Readings
 from seqko_cli.tables.summary_rows import check_rows_kept, summary_rows
-from seqko_cli.tables.table import Fault, Reading, Readings, Table
+from seqko_cli.tables.table import Fault, Table
 from seqko_cli.tables.where import chosen_rows
 from seqko_cli.wording import by_reason, counted, fold, quoted, quoted_list, spell
 
@@ -86,7 +87,7 @@ def _contents(source: Source, options: ReadOptions) -> Contents:
     format = format_of(source)
     contents = (read_here if format is TEXT else read_apart)(format, source, options)
     idle = [
-        Finding(f"--{name.replace('_', '-')} does nothing for {format.name} files.", True)
+        Finding(f"--{name.replace('_', '-')} does nothing for {format.name} files.")
         for name in _FORMAT_OPTIONS
         if getattr(options, name) is not None and name not in format.options
     ]
@@ -209,7 +210,7 @@ def _name_columns(file: str, columns: Sequence[RawColumn]) -> _Named:
         named.findings.append(Finding(f"Skipped {counted(empty, 'empty column')} without a name."))
     for reason, names in by_reason(named.skipped).items():
         text = f"Left out {quoted_list(names)} of {file}: {reason}."
-        named.findings.append(Finding(text, is_warning=reason != _ROW_NAMES))
+        named.findings.append(put_right(text))
     return named
 
 

@@ -15,8 +15,7 @@ from itertools import takewhile
 import numpy as np
 
 from seqko_cli.data import Bools, Floats, Ints
-from seqko_cli.errors import InputError
-from seqko_cli.findings import Finding
+from seqko_cli.findings import Check, Finding, Remedy, put_right, stop
 from seqko_cli.tables.cells import MARKERS, Cells
 from seqko_cli.tables.columns import NumberColumn, TextColumn, TypedColumn
 from seqko_cli.tables.numerals import POINT, Numerals, is_numeral
@@ -105,29 +104,28 @@ def summary_rows(columns: Sequence[TypedColumn], count: int) -> tuple[list[int],
         f"Left out {counted(len(found), 'row')} of {columns[0].file.name} that {verb} the others, "
         f"with totals, means or the like: {noun} {listing(places)}."
     )
-    return found, [Finding(text, is_warning=True)]
+    return found, [put_right(text, "summary-rows")]
 
 
 def check_rows_kept(columns: Sequence[TypedColumn], count: int) -> list[Finding]:
-    """Warn of a row that is called a total or a mean and does not fit. Refuse it at the end."""
+    """A row that is called a total or a mean, and does not fit the others."""
     table = _Rows(columns)
     if not table.cells or not len(labelled := _called_total(table.cells[0])):
         return []
     column = next(column for column in columns if isinstance(column, TextColumn))
     is_factor = column.kind is not Kind.NUMBER and 2 * len(table.cells[0].distinct) < count
-    row = int(labelled[-1 if is_factor else 0])
-    if is_factor and not _is_large(table, row, np.delete(np.arange(count), labelled)):
-        return []  # As a level with usual values, such a word is data.
+    row = int(labelled[-1])
     label = table.cells[0].text_at(row)
-    problem = (
-        f"{row + 1} of {column.file.name} has {quoted(label)}, so it looks like a summary, though "
-        "its numbers do not fit the others."
+    is_large = _is_large(table, row, np.delete(np.arange(count), labelled))
+    if not (is_large or (_BARE_LABEL.fullmatch(label) and not is_factor)):
+        return []  # A level with usual values is data, and so is a name such as 'Total Recall'.
+    labels = ",".join(dict.fromkeys(map(table.cells[0].text_at, labelled.tolist())))
+    text = (
+        f"Row {row + 1} of {column.file.name} has {quoted(label)}, so it looks like a summary, "
+        "though its numbers do not fit the others."
     )
-    option = flag_with("--where", f"{column.name}!={label}")
-    advice = f"Delete such rows or pass {option}. If they are data, reword that cell."
-    if row == count - 1 and _BARE_LABEL.fullmatch(label):
-        raise InputError(f"row {problem}\n{advice}")
-    return [Finding(f"Row {problem} It counts as data. {advice}", is_warning=True)]
+    remedy = Remedy("If it is one", flag_with("--where", f"{column.name}!={labels}"))
+    return [stop(Check.STRAY_ROWS, (column.name,), text, remedy)]
 
 
 def _rows_by_label(cells: Cells) -> Iterator[list[int]]:

@@ -1,7 +1,7 @@
 """A table as the rest of the program sees it, whatever file it came from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import PureWindowsPath
 from typing import Protocol
@@ -11,7 +11,7 @@ import numpy as np
 from seqko_cli.data import Floats, Ints
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
-from seqko_cli.wording import listing, quoted
+from seqko_cli.tables.readings import Readings
 
 
 class Kind(Enum):
@@ -55,53 +55,6 @@ class Column(Protocol):
 
     def as_typed(self) -> Labels:
         """The spellings that occur, in no order. So 1.1 and 1.10 are two."""
-
-
-class Reading(Enum):
-    """How a column was read, said if it is used. `{}` is the columns, each with an example."""
-
-    LIMIT = Finding(
-        "Detection limits rank below, or above, every measured value. In an outcome, in a linear "
-        "refit and with --transform none they count as shown: {}."
-    )
-    LIMIT_AMONG = Finding(
-        "A detection limit lies among the measured values, so it counts as the median of those "
-        "beyond it: {}.",
-        is_warning=True,
-    )
-    TOP_CODE = Finding("A top code ranks above every other value: {}.")
-    UNIT = Finding("Read as numbers, without the unit that the cells carry: {}.")
-    NEGATIVE = Finding("Read brackets, or a minus sign at the end, as a negative number: {}.")
-    FAR_NEGATIVE = Finding(
-        "Read as negative, though far from the other values: {}. If the mark means something "
-        "else, take it out of the file.",
-        is_warning=True,
-    )
-    ERROR_VALUE = Finding("A spreadsheet's error values were read as missing: {}.", is_warning=True)
-    PADDED = Finding(
-        "Read as a factor, since leading zeros mark codes: {}. For a measurement, remove the zeros."
-    )
-    PADDED_NUMBER = Finding(
-        "Read as numbers, though leading zeros suggest codes: {}. If they are, name the column in "
-        "--factors or --exclude.",
-        is_warning=True,
-    )
-    DATES_AMONG_BANDS = Finding(
-        "Dates stand among bands in {}. A spreadsheet turns a band such as 3-5 into a date. "
-        "Restore the bands in the file, as text such as '3 to 5'.",
-        is_warning=True,
-    )
-    FLAG = Finding("Read as a flag, in which a blank means no: {}.")
-    STORED_MARKER = Finding(
-        "A stored level is a value, even if it is spelled like a missing one: {}."
-    )
-    REGION = Finding(
-        "Among regions, NA was read as missing: {}. If it is North America, pass --not-na NA.",
-        is_warning=True,
-    )
-
-
-Readings = Mapping[Reading, str]  # to an example
 
 
 @dataclass(frozen=True)
@@ -163,15 +116,3 @@ def identifiers(column: Column) -> Floats:
     """A code for each value, NaN where missing."""
     labels = column.as_typed() if column.kind is Kind.NUMBER else column.labels()
     return as_floats(labels.codes)
-
-
-def reading_findings(columns: Mapping[str, Readings]) -> list[Finding]:
-    """One for each kind, however many columns have it."""
-    findings = []
-    for reading in Reading:
-        if names := tuple(name for name, readings in columns.items() if reading in readings):
-            examples = (f"{quoted(name)} ({columns[name][reading]})" for name in names)
-            text = reading.value.text.format(listing(examples, width=300))
-            code = reading.name.lower().replace("_", "-")
-            findings.append(replace(reading.value, text=text, code=code, columns=names))
-    return findings

@@ -35,7 +35,7 @@ def chosen_rows(
         names = (fold(condition[: sign.start()]) for sign in re.finditer("!?=", condition))
         if is_recorded and folded.isdisjoint(names):
             text = f"{file} lacks the column of the run's --where {quoted(condition)}."
-            findings.append(Finding(f"{text} That condition is not applied.", is_warning=True))
+            findings.append(Finding(f"{text} That condition is not applied.", code="where"))
             continue
         name, is_negated, values = _parts(condition, by_name)
         is_listed = _has(by_name[name], values, value_labels.get(name), name in flags, is_recorded)

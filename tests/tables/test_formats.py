@@ -14,7 +14,8 @@ import pytest
 import xlwt
 
 from seqko_cli.errors import InputError
-from seqko_cli.tables.table import Kind, Reading
+from seqko_cli.tables.readings import Reading
+from seqko_cli.tables.table import Kind
 
 pytestmark = pytest.mark.usefixtures("in_process")
 ERROR_CODES = {"#DIV/0!": 0x07, "#REF!": 0x17, "#N/A": 0x2A}

@@ -3,7 +3,8 @@
 import pytest
 
 from seqko_cli.errors import InputError
-from seqko_cli.tables.table import Kind, Reading
+from seqko_cli.tables.readings import Reading
+from seqko_cli.tables.table import Kind
 
 AGES = [64.2, 41.5, 77.8, 58.1, 69.9, 45.3, 52.6, 81.4, 60.7, 73.0, 49.2, 66.6, 55.5, 70.1]
 WHOLE = [64, 41, 77, 58, 69, 45, 52, 81, 60, 73, 49, 66]

@@ -7,7 +7,8 @@ import pytest
 
 from seqko_cli.errors import InputError
 from seqko_cli.tables.levels import scale_order
-from seqko_cli.tables.table import Kind, Reading
+from seqko_cli.tables.readings import Reading
+from seqko_cli.tables.table import Kind
 
 pytestmark = pytest.mark.usefixtures("in_process")
 

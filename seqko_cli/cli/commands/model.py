@@ -123,6 +123,7 @@ def validate(
         typer.Argument(metavar="DATA", help="Another cohort: a file, or - for standard input."),
     ] = None,
     moved_data: MovedData = None,
+    allow: tuple[str, ...] = (),
     labels: flags.Labels = None,
     seed: flags.Seed = 0,
 ) -> None:
@@ -133,7 +134,7 @@ def validate(
     result's own data. Both give discrimination and the calibration slope, with 95% intervals.
 
     DATA is read as the run's file was. --where and the options for reading replace the run's. It
-    must be other people than the run's.
+    must be other people than the run's, and coded as they are. The run's --allow holds here too.
 
     Examples:
         seqko validate results
@@ -149,7 +150,16 @@ def validate(
 
     given = {name: value for name, value in vars(read).items() if name in invocation.given}
     job = ValidateJob(
-        result, data, moved_data, given, labels, seed, workers, console.progress, invocation.line
+        result,
+        data,
+        moved_data,
+        given,
+        allow,
+        labels,
+        seed,
+        workers,
+        console.progress,
+        invocation.line,
     )
     show_validation(*validate_result(job), result)
 

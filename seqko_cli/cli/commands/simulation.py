@@ -120,7 +120,7 @@ def _check_choices(out: Path, design: Design, preset: Preset | None, given: froz
             "Leave out one or the other."
         )
     if design.covariance == Covariance.INDEPENDENT and "rho" in given and design.rho != 0:
-        announce(Finding("--rho has no effect with --covariance independent.", is_warning=True))
+        announce(Finding("--rho has no effect with --covariance independent."))
 
 
 Name = Annotated[StudyName, typer.Argument(metavar="NAME", help="The experiment.")]

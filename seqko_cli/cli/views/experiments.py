@@ -16,6 +16,7 @@ from seqko_cli.experiments.swap_test import Check
 from seqko_cli.findings import Finding, announce
 from seqko_cli.options import RuleOptions
 from seqko_cli.results import names
+from seqko_cli.stops import explained
 from seqko_cli.wording import by_reason, counted, listing, p_digits, percent
 
 _HEADINGS = ("knockoffs", "BH", "BY", "perm.", "step.", "LAR", "lasso")
@@ -119,7 +120,9 @@ def _study_cell(fdr: float | None, power: float | None) -> str:
     return "n/a" if fdr is None else f"{fdr:.2f} / {power:.2f}"
 
 
-def show_check(check: Check, columns: dict[str, dict[str, Any]], out: Path | None) -> None:
+def show_check(
+    check: Check, columns: dict[str, dict[str, Any]], stops: Sequence[Finding], out: Path | None
+) -> None:
     _show_columns(columns)
     console.note(
         f"With half of the variables swapped, the classifier was right {check.swap_accuracy:.1%} "
@@ -128,6 +131,8 @@ def show_check(check: Check, columns: dict[str, dict[str, Any]], out: Path | Non
     announce(Finding(check.verdict, is_warning=check.is_powerless or not check.passed))
     for line in check.advice:
         console.note(line)
+    if stops:
+        announce(Finding(f"a selection would stop.\n\n{explained(stops)}", is_warning=True))
     if out:
         console.note(f"Wrote {' and '.join(names.CHECK_FILES)} to {out}.")
 

@@ -21,7 +21,7 @@ def show_refit(fitted: Refit | None, folder: Path, out: Path | None) -> None:
             "The selection is empty, so there is nothing to refit and no forest plot.\n"
             "To fit variables of your choice, name them with --variables."
         )
-        announce(Finding(text, is_warning=True, code="nothing_selected"))
+        announce(Finding(text, code="nothing_selected"))
         return
     console.note(console.harmless(fitted.title), "bold")
     console.note(console.harmless(fitted.subtitle))

@@ -1,29 +1,44 @@
 """Gaps that go with the outcome, and rows that were lost by it."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 
-from seqko_cli.data import Bools, Floats, Outcome, Partition
-from seqko_cli.data.disclosure import is_few
+from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition
+from seqko_cli.data.disclosure import FEWEST_PEOPLE, is_few
+from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
 from seqko_cli.glm.families import Scale, family_of, response_of
 from seqko_cli.options import OutcomeScale
-from seqko_cli.prepare.build import Prepared
+from seqko_cli.prepare.cohort import Cohort
 from seqko_cli.prepare.description import with_figures
+from seqko_cli.prepare.missing import Gaps
+from seqko_cli.prepare.outcome import on_rows
 from seqko_cli.wording import counted, percent, quoted, quoted_list
 
 _LEVEL = 0.01
 
 
-def informative_gaps(prepared: Prepared) -> list[Finding]:
+def go_with_outcome(cohort: Cohort, gaps: Gaps) -> bool:
+    """Whether the incomplete rows differ from the others."""
+    usable = np.flatnonzero(gaps.present())
+    is_incomplete = ~gaps.present(gaps.adjusted, gaps.candidates)[usable]
+    if cohort.outcome is None or is_incomplete.sum() < FEWEST_PEOPLE:
+        return False
+    with suppress(InputError):  # An outcome that cannot be analysed has an error of its own.
+        outcome = on_rows(cohort.outcome, usable, cohort.places, OutcomeScale.RAW, has_folds=False)
+        comparison = _Comparison.of(outcome, cohort.subjects(usable))
+        return comparison.z(is_incomplete) > comparison.critical(1)
+    return False
+
+
+def informative_gaps(cohort: Cohort, gaps: Gaps, rows: Ints) -> list[Finding]:
     """Compare the rows that were left out with the others, or else each column's imputed rows."""
-    cohort = prepared.cohort
-    usable = np.flatnonzero(prepared.gaps.present())
-    unknown = prepared.gaps.unknown
-    columns = {name: each[usable] for name, each in unknown.items() if each[usable].any()}
-    is_lost = ~np.isin(usable, prepared.rows)
+    usable = np.flatnonzero(gaps.present())
+    columns = {name: each[usable] for name, each in gaps.unknown.items() if each[usable].any()}
+    is_lost = ~np.isin(usable, rows)
     if cohort.outcome is None or not (columns or is_lost.any()):
         return []
     comparison = _Comparison.of(cohort.outcome.take(usable), cohort.subjects(usable))
@@ -31,8 +46,8 @@ def informative_gaps(prepared: Prepared) -> list[Finding]:
         if comparison.z(is_lost) < comparison.critical(1):
             return []
         text = "The rows left out differ in their outcome."
-        advice = "So the result may not hold for all. --missing impute keeps them."
-        finding = Finding(text, is_warning=True, code="lost-rows", columns=tuple(columns))
+        advice = "The result is that of the complete rows; --missing impute keeps all."
+        finding = Finding(text, code="incomplete-rows", columns=tuple(columns))
         figures = f"They have {comparison.figures(is_lost)} that were kept."
         return [with_figures(finding, figures, comparison.class_sizes(is_lost), advice)]
     z = {name: comparison.z(missing) for name, missing in columns.items()}
