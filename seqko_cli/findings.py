@@ -59,7 +59,8 @@ class Finding:
     The `meaning` says the text again, where it is technical, for a reader who is no statistician.
     Code goes by the `code` of the check and by the `columns`, never by the wording.
 
-    It `is_warning` if it is a stop that --allow overruled, or the verdict of a failed diagnostic.
+    It `is_warning` if it is a stop that --allow overruled, a diagnostic that failed, or news
+    of files that were removed.
     """
 
     text: str

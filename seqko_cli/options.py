@@ -263,6 +263,7 @@ class RefitOptions:
     all_rows: bool = False
     imputations: int | None = None
     outcome_scale: OutcomeScale | None = None
+    allow: tuple[str, ...] = ()
 
 
 class Preset(StrEnum):

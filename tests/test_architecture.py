@@ -100,6 +100,24 @@ def test_a_warning_is_always_a_finding():
     assert [path.name for path, text in sources.items() if warns.search(text)] == ["findings.py"]
 
 
+def test_a_warning_is_an_overruled_stop_or_a_verdict_that_was_asked_for():
+    """Or it is of files that were removed, or of what a folder has stored."""
+    sources = {
+        path.name: path.read_text(encoding="utf-8")
+        for path in PACKAGE.rglob("*.py")
+        if "figures" not in path.parts
+    }
+    found = {name for name, text in sources.items() if "is_warning=" in text}
+    assert found <= {
+        "stops.py",
+        "experiments.py",
+        "calibration.py",
+        "folder.py",
+        "older.py",
+        "page.py",
+    }
+
+
 def test_every_name_on_the_command_line_is_registered():
     assert set(FAMILIES) == set(FamilyName) - {FamilyName.AUTO}
     assert set(GENERATORS) == set(GeneratorName)

@@ -53,7 +53,7 @@ def test_actg175_survival_with_exact_dependencies(multi):
     roles = "-y days --event cens -f arms,strat -x pidnum,cd496,r,cd420,cd820,offtrt"
     summary = multi("ACTG175.txt", roles)
     assert {"cd40", "symptom"} <= set(summary["selected"])
-    assert any("'arms' determines 'treat'" in warning for warning in summary["warnings"])
+    assert any("'arms' determines 'treat'" in note for note in summary["notes"])
 
 
 @pytest.mark.slow
@@ -118,15 +118,17 @@ def test_hitters_names_the_career_totals_as_a_set(multi):
 
 
 def test_adtte(multi):
-    summary = multi("formats/adtte.xpt", "-y AVAL --event CNSR --event-value 0", draws=3)
+    summary = multi(
+        "formats/adtte.xpt", "-y AVAL --event CNSR --event-value 0 -x EVNTDESC,SRC*", draws=3
+    )
     assert (summary["input"]["rows_used"], summary["outcome"]["family"]) == (254, "cox")
 
 
 @pytest.mark.slow
 def test_nhefs_on_every_row_with_an_outcome(multi):
-    summary = multi("nhefs.csv", "-y wt82_71", draws=3)
+    summary = multi("nhefs.csv", "-y wt82_71 -x wt82", draws=3)
     assert summary["input"]["rows_used"] == 1566
-    assert any("Exact sums" in warning for warning in summary["warnings"])
+    assert any("Exact sums" in note for note in summary["notes"])
 
 
 def test_hitters_yields_the_career_totals_as_a_group(multi):

@@ -141,7 +141,7 @@ def level_findings(
     share = is_unseen.sum() / labels.counts.sum()
     # Codes such as 1 and 2 in place of 0 and 1 would be read as each other.
     are_numbers = all(label_number(label) is not None for label in (*labels.names, *levels))
-    if share > 1 / 2 or (absent and (share > _FEW or (are_numbers and len(absent) == len(unseen)))):
+    if share > 1 / 2 or (len(absent) == len(unseen) and (are_numbers or share > _FEW)):
         text = (
             f"{quoted(name)} has the levels {quoted_list(levels)} in the first cohort, and "
             f"{quoted_list(labels.names)} in {file}."

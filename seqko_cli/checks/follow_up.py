@@ -162,7 +162,7 @@ def lost_rows(cohort: Cohort) -> Iterator[Finding]:
         yield stop(Check.LOST_ROWS, (outcome.name,), text, Remedy(whole_time))
 
     first_event = np.min(outcome.values[is_event & (outcome.values > 0)], initial=np.inf)
-    never = is_other & (outcome.values <= (0 if np.isinf(first_event) else first_event))
+    never = is_other & (outcome.values < first_event) & np.isfinite(first_event)
     is_constant = len(np.unique(outcome.values[never])) == 1
     if is_constant and never.sum() >= max(is_other.sum() / 2, RARE_BELOW):
         text = (

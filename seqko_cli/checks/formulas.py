@@ -22,6 +22,7 @@ _TYPING_ERRORS = 0.02  # a share of the rows
 _EXACT = 1e-4  # of the variance
 _MOST_ROUNDING = 0.15  # of the variance. Coarser columns could fit by chance.
 _MOST_DECIMALS = 6
+_HUGE = 1e100  # Its square is still a number.
 # The logarithm of offset + sign × y is that of a ratio: y itself, or a change as a share or in %.
 _RATIOS = ((0, 1), (1, 1), (100, 1), (1, -1), (100, -1))
 
@@ -35,6 +36,7 @@ class _Rounded:
 
     @classmethod
     def of(cls, values: Floats) -> Self:
+        values = np.where(np.abs(values) < _HUGE, values, np.nan)
         return cls(values, np.square([*map(_step, np.atleast_2d(values))]) / 12)
 
     def logarithm(self) -> Self:
@@ -120,10 +122,12 @@ def _fits(x: _Rounded, terms: list[int], y: _Rounded, *, with_rounding: bool = T
         rows = rows[np.argsort(np.abs(residuals))[: math.ceil(share * len(rows))]]
     if not np.ptp(y.values[rows]):
         return False
-    unexplained = max(residuals.var() / target.var(), 1e-300)
-    rounding = (y.rounding.item() + x.rounding[terms] @ weights**2) / target.var()
+    # A few huge values, which any other huge column explains, must not be all of the variance.
+    variance = min(target.var(), np.ptp(np.quantile(target, (0.25, 0.75))) ** 2 or np.inf)
+    unexplained = residuals.var() / variance
+    rounding = (y.rounding.item() + x.rounding[terms] @ weights**2) / variance
     limit = _EXACT + min(1.25 * rounding, _MOST_ROUNDING) * with_rounding
     # Rows with the commonest value say little: in sparse columns they all agree.
     telling = len(rows) - np.unique(target, return_counts=True)[1].max()
     log_chance = (telling - len(terms)) / 2 * math.log(max(unexplained, _EXACT))
-    return unexplained < limit and is_beyond_chance(log_chance, len(x.values) ** len(terms))
+    return bool(unexplained < limit) and is_beyond_chance(log_chance, len(x.values) ** len(terms))

@@ -41,10 +41,12 @@ def leaks(prepared: Prepared) -> Iterator[Finding]:
 
 def _gives_away(variable: Variable, target: Ranked, comparisons: int) -> bool:
     source = Ranked.of(variable)
-    is_derived = source.spread >= RARE_BELOW and determines(target, source, comparisons)
+    is_derived = source.spread >= RARE_BELOW and determines(
+        target, source, comparisons, as_steps=True
+    )
     # A strong predictor can separate a few rows from the others.
     are_enough = target.spread >= _FEWEST_SEPARATED or len(source.counts) <= len(target.counts)
-    return is_derived or (are_enough and determines(source, target, comparisons))
+    return is_derived or (are_enough and determines(source, target, comparisons, as_steps=True))
 
 
 def _stop(target: str, terms: Sequence[str], candidates: Sequence[str]) -> Finding:
@@ -60,8 +62,7 @@ def _stop(target: str, terms: Sequence[str], candidates: Sequence[str]) -> Findi
     return stop(
         Check.LEAK,
         suspects or terms,
-        f"A leak: {quoted(target)} is tied to {quoted_list(terms)} by a formula, which would be "
-        "all that the selection finds.",
+        f"A leak: {quoted(target)} is tied to {quoted_list(terms)} by a formula or a recoding.",
         *remedies
         or [Remedy("If it was not known before the outcome, take it out of --adjust-for")],
     )

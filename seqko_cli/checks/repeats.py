@@ -6,12 +6,13 @@ Knockoffs differ between such rows where the originals do not, which makes them 
 import math
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from scipy.special import bdtrc, fdtrc
 
 from seqko_cli.checks.layers import FULL, Layers, layers_of, varying_candidates
-from seqko_cli.data import Bools, Floats, Ints, Partition
+from seqko_cli.data import Bools, DropCode, Floats, Ints, Partition
 from seqko_cli.findings import Check, Finding, Remedy, stop
 from seqko_cli.prepare.build import Prepared
 from seqko_cli.prepare.encoding import FEW_VALUES
@@ -82,17 +83,18 @@ def _repeating_keys(column: Column, rows: Ints) -> Floats | None:
         return None
     known = keys[~np.isnan(keys)]
     count = len(np.unique(known))
-    return keys if count >= MIN_ROWS and len(known) - count >= _NOTABLE_SHARE * len(keys) else None
+    repeats = len(known) - count >= _NOTABLE_SHARE * len(keys)
+    return keys if repeats and count >= MIN_ROWS and len(known) >= FULL * len(keys) else None
 
 
 def _stop(prepared: Prepared, name: str, subjects: Partition, is_stack: bool) -> Finding:
-    dataset, layers = prepared.dataset, layers_of(prepared, subjects)
+    layers = layers_of(prepared, subjects)
     text = f"{quoted(name)} looks like {subjects.count:,} subjects in {len(prepared.rows):,} rows."
-    others = [each for each in dataset.variables if each.name != name]
+    others = {other: values for other, values in _candidates(prepared) if other != name}
     remedies = []
     if layers:
         text += f" Each has {layers.phrase}{', with one outcome in all' * is_stack}."
-        if sum(each.name != layers.name for each in others) >= 2:
+        if len(others.keys() - {layers.name}) >= 2:
             remedies.append(layers.remedy)
     if is_stack:
         remedies.append(Remedy("If each is one test, reshape the table to one row a subject"))
@@ -100,7 +102,7 @@ def _stop(prepared: Prepared, name: str, subjects: Partition, is_stack: bool) ->
         return stop(Check.STACKED_ROWS, (name, layers.name), f"{text} {_RISK}", *remedies)
 
     option = flag_with("--subject", name)
-    varying = [each.name for each in others if subjects.varies(each.observed)]
+    varying = [other for other, values in others.items() if subjects.varies(values)]
     of_visits = []
     if len(others) - len(varying) >= 2:
         adjusted = f" {flag_with('--adjust-for', ','.join(varying))}" if varying else ""
@@ -114,13 +116,24 @@ def _stop(prepared: Prepared, name: str, subjects: Partition, is_stack: bool) ->
     return stop(Check.REPEATED_SUBJECTS, (name,), f"{text} {_RISK}", *remedies)
 
 
+def _candidates(prepared: Prepared) -> Iterator[tuple[str, Floats]]:
+    """With the mostly empty ones, which --subject may fill."""
+    yield from ((each.name, each.observed) for each in prepared.dataset.variables)
+    for name, why in prepared.dataset.dropped.items():
+        if why.code is DropCode.MISSING:
+            yield name, comparable(prepared.cohort.table.columns[name])[prepared.rows]
+
+
 class _Likeness:
     """How much the rows with one key resemble each other."""
 
     def __init__(self, prepared: Prepared) -> None:
-        variables, outcome = prepared.dataset.variables[:_MOST_COMPARED], prepared.dataset.outcome
-        self._names = np.array([each.name for each in variables])
-        self._candidates = np.array([each.observed for each in variables])
+        candidates, outcome = (
+            dict(islice(_candidates(prepared), _MOST_COMPARED)),
+            prepared.dataset.outcome,
+        )
+        self._names = np.array([*candidates])
+        self._candidates = np.array([*candidates.values()])
         self._chances = np.array([*map(_chance_of_agreeing, self._candidates)])
         self._outcome = outcome.values if outcome else np.zeros(len(prepared.rows))
 
@@ -136,8 +149,8 @@ class _Likeness:
         subjects = Partition.of(keys)
         if PERSON.search(name):
             # Its baseline values may be on one of its rows.
-            is_common = 2 * (~np.isnan(self._candidates)).sum(axis=1) >= subjects.count
-            is_baseline = np.isnan(differences).all(axis=1) & is_common
+            known = subjects.totals(1.0 * ~np.isnan(self._candidates))
+            is_baseline = (known.max(axis=1) == 1) & (known.mean(axis=1) >= 1 / 2)
             return bool((constant | is_baseline).any()) or self._have_like_outcomes(subjects)
         if len(keys) > _USUAL_MOST_ROWS * subjects.count and not is_named_like_an_identifier(name):
             return False
@@ -199,9 +212,9 @@ def _is_distinct(values: Floats) -> bool:
 
 
 def _chance_of_agreeing(values: Floats | Ints) -> float:
-    """That two rows picked at random have the same value."""
-    counts = np.unique(values, return_counts=True)[1]
-    return float(counts @ (counts - 1) / (len(values) * (len(values) - 1)))
+    """That two of the values, picked at random, are equal."""
+    counts = np.unique(values[~np.isnan(values)], return_counts=True)[1]
+    return float(counts @ (counts - 1) / max(counts.sum() * (counts.sum() - 1), 1))
 
 
 def _copies(prepared: Prepared) -> Finding | None:

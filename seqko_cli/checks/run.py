@@ -6,6 +6,8 @@ wrong, and notes. A false stop breaks someone's pipeline, so one that cannot tel
 
 from collections.abc import Callable, Iterable, Iterator
 
+import numpy as np
+
 from seqko_cli.checks import cells, entry, follow_up, leaks, repeats, units, values, weights
 from seqko_cli.findings import Check, Finding
 from seqko_cli.prepare.build import Prepared
@@ -30,7 +32,7 @@ _OF_THE_DATA_SET: tuple[Callable[[Prepared], Iterable[Finding]], ...] = (
     leaks.leaks,
     # Is each column one measurement on one scale?
     values.missing_codes,
-    values.outlying_outcomes,
+    lambda prepared: values.outlying_outcomes(prepared.dataset),
     values.few_values,
     units.mixed_units,
     cells.special_readings,
@@ -44,8 +46,9 @@ def check_cohort(cohort: Cohort) -> Iterator[Finding]:
     return (finding for check in _OF_THE_COHORT for finding in check(cohort))
 
 
-def check_dataset(prepared: Prepared) -> Iterator[Finding]:
-    return (finding for check in _OF_THE_DATA_SET for finding in check(prepared))
+def check_dataset(prepared: Prepared) -> list[Finding]:
+    with np.errstate(over="ignore", invalid="ignore"):  # Such values then show nothing.
+        return [finding for check in _OF_THE_DATA_SET for finding in check(prepared)]
 
 
 def check_other_cohort(prepared: Prepared) -> list[Finding]:

@@ -98,9 +98,7 @@ def _by_level(logs: Floats, codes: Ints) -> _Split | None:
     parts = Partition.of(is_high[known])
     within_parts = np.var(logs[known] - parts.spread(parts.means(logs[known])))
     within_levels = np.var(logs[known] - means[codes[known]]) / (1 - len(ordered) / known.sum())
-    # Bands that were cut from the column itself meet, where two scales overlap or leave a gap.
-    are_cut = 0 < logs[is_high].min() - logs[known & ~is_high].max() < np.log(_LEAST_RATIO) / 2
-    return split if within_levels > _WITHIN_LEVELS * within_parts and not are_cut else None
+    return split if within_levels > _WITHIN_LEVELS * within_parts else None
 
 
 def _at_a_gap(logs: Floats) -> _Split | None:

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from seqko_cli.data import Bools, Floats, Ints, Variable
+from seqko_cli.data import Bools, Dataset, Floats, Ints, Variable
 from seqko_cli.data.arrays import z_scores
 from seqko_cli.findings import Check, Finding, Remedy, stop
 from seqko_cli.glm.families import Scale, family_of
 from seqko_cli.matching import finite_number
+from seqko_cli.options import OutcomeScale
 from seqko_cli.prepare.build import Prepared
 from seqko_cli.prepare.cohort import Cohort
 from seqko_cli.prepare.encoding import FEW_VALUES, RARE_BELOW
@@ -131,7 +132,7 @@ def _is_apart(rest: Floats, code: float, counts: Ints, size: int) -> bool:
     ordinary = rest[[not _LOW.fullmatch(spell(value)) or value > -9 for value in rest.tolist()]]
     span = np.ptp(ordinary if len(ordinary) > 1 else rest)
     is_heap = rows >= _HEAP * max(np.median(counts[:-size][-5:]), 1)
-    if code < 0 <= rest.min() and len(rest) > _FEWEST_VALUES and is_heap:
+    if code < 0 <= rest.min() and len(rest) > _FEWEST_VALUES and (is_heap or gap > span / 5):
         return True  # The one negative value of a measurement that cannot be negative.
     if abs(code) < 10:  # On a short scale only, since a rare count of 9 is likely enough.
         is_scale = (np.abs(np.diff(ordinary)) == 1).all()  # Doses of 1, 2, 4 and 8 are none.
@@ -143,8 +144,8 @@ def _is_apart(rest: Floats, code: float, counts: Ints, size: int) -> bool:
 def doubtful_classes(cohort: Cohort) -> Iterator[Finding]:
     """A value such as 9 or 'NE' beside the outcome's classes, which no option has named."""
     outcome, roles = cohort.outcome, cohort.roles
-    if not (outcome and outcome.labels):
-        return
+    if not (outcome and outcome.labels) or family_of(outcome).scale is Scale.NOMINAL:
+        return  # Among unordered classes, it is compared as one of its own.
     name = roles.event or outcome.name
     labels = cohort.table.columns[name].labels()
     numbers = np.array([*map(finite_number, labels.names), None], np.float64)[labels.codes]
@@ -161,9 +162,12 @@ def doubtful_classes(cohort: Cohort) -> Iterator[Finding]:
         yield _code_stop(name, doubtful, text)
 
 
-def outlying_outcomes(prepared: Prepared) -> Iterator[Finding]:
-    """Up to three values that can outweigh all others, and that no long tail explains."""
-    outcome = prepared.dataset.outcome
+def outlying_outcomes(dataset: Dataset) -> Iterator[Finding]:
+    """Up to three values that can outweigh all others, and that no long tail explains.
+
+    They cannot outweigh them by their ranks, except in the search for a treatment's modifiers.
+    """
+    outcome = dataset.outcome
     if outcome is None or family_of(outcome).scale not in (Scale.CONTINUOUS, Scale.COUNT):
         return
     values = outcome.values
@@ -182,17 +186,21 @@ def outlying_outcomes(prepared: Prepared) -> Iterator[Finding]:
     is_explained = has_long_tail and distances[outliers].min() < 100 * np.ptp(others)
     if is_explained or {*values[outliers]} <= {*_codes_apart(values)}:
         return
-    found = joined(f"{values[row]:.10g} in row {prepared.dataset.rows[row]}" for row in outliers)
+    found = joined(f"{values[row]:.10g} in row {dataset.rows[row]}" for row in outliers)
     options = (
         flag_with("--na", f"{outcome.name}={spell(x)}") for x in {*values[outliers].tolist()}
     )
-    yield stop(
-        Check.OUTLIER,
-        (outcome.name,),
-        f"{quoted(outcome.name)} has a value far from the rest, which can outweigh all other rows.",
-        Remedy("If it is a typing error, correct it or leave it out", " ".join(sorted(options))),
-        excerpt=f"It is {found}, and the others run from {others.min():.6g} to {others.max():.6g}.",
+    text = f"{quoted(outcome.name)} has a value far from the rest"
+    excerpt = f"It is {found}, and the others run from {others.min():.6g} to {others.max():.6g}."
+    if outcome.scale is OutcomeScale.RANKS and not dataset.treatment:
+        text += ". That does no harm to a selection by ranks, but `refit` will stop for it."
+        yield Finding(text, code=Check.OUTLIER, columns=(outcome.name,), excerpt=excerpt)
+        return
+    remedy = Remedy(
+        "If it is a typing error, correct it, or select with", " ".join(sorted(options))
     )
+    text += ", which can outweigh all other rows."
+    yield stop(Check.OUTLIER, (outcome.name,), text, remedy, excerpt=excerpt)
 
 
 def few_values(prepared: Prepared) -> list[Finding]:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from seqko_cli.checks.cohorts import event_findings, gap_findings, level_findings, number_findings
-from seqko_cli.data import Outcome
 from seqko_cli.findings import Check, Finding, Remedy, stop
 from seqko_cli.model.frozen import Encoded, FrozenModel
 from seqko_cli.model.performance import Figure
+from seqko_cli.model.regression import Model
 from seqko_cli.model.terms import Factor
 from seqko_cli.model.validation import Effect, Validation
 from seqko_cli.prepare.missing import find_questions
@@ -50,9 +50,9 @@ def differences(
     yield from reading_findings({name: table.readings[name] for name in encoded.values})
 
 
-def reversals(validation: Validation, outcome: Outcome, frozen: FrozenModel) -> Iterator[Finding]:
+def reversals(validation: Validation, model: Model, frozen: FrozenModel) -> Iterator[Finding]:
     """Swapped codes leave no trace in the values, but turn the model or one effect round."""
-    slope, first = _z(validation.calibration_slope), frozen.outcome
+    slope, first, outcome = _z(validation.calibration_slope), frozen.outcome, model.outcome
     if slope < -_WORSE_THAN_CHANCE:
         name = outcome.name if outcome.event is None else outcome.event_name
         text = (
@@ -61,7 +61,9 @@ def reversals(validation: Validation, outcome: Outcome, frozen: FrozenModel) -> 
         yield stop(Check.REVERSED, (name,), text, Remedy("Recode it as the first cohort has it"))
     elif outcome.events is not None:
         yield from event_findings(outcome, first.labels, first.competing_events, slope > _CLEAR)
-    turned = {each.variable: each for each in validation.effects if _is_turned(each)}
+    # Only whole numbers and labels are codes.
+    coded = [name for name, values in model.observed.items() if not np.nansum(values % 1)]
+    turned = {e.variable: e for e in validation.effects if e.variable in coded and _is_turned(e)}
     # If the outcome is reversed, so is every effect that is clear.
     if slope < -_WORSE_THAN_CHANCE and not any(_is_turned(e, -1) for e in validation.effects):
         return

@@ -86,7 +86,7 @@ def validation_in(
         asked=asked_in(dataset),
     )
     validation = on_another_cohort(frozen, model, at_bedside)
-    of_fit = reversals(validation, outcome, frozen)
+    of_fit = reversals(validation, model, frozen)
     of_gaps = _imputation_findings(model, dataset.incomplete)
     findings = overruled([*findings, *dataset.findings, *of_outcome, *of_fit, *of_gaps], allow)
     require_no_stop(findings)

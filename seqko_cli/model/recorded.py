@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from seqko_cli.checks.values import outlying_outcomes
 from seqko_cli.data import Dataset, DropCode, Outcome
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding, FindingKind
@@ -19,6 +20,7 @@ from seqko_cli.results import names
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import InputSummary
 from seqko_cli.runner import Runner
+from seqko_cli.stops import overruled, require_no_stop
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.readings import reading_findings
 from seqko_cli.tables.table import Table, comparable
@@ -141,7 +143,11 @@ def run_dataset(
     dataset = prepare(table, roles, preparation, for_selection=False)
     assert dataset.outcome
     outcome = with_recorded_event(dataset.outcome, data.outcome.labels).as_reported
-    return replace(dataset, outcome=outcome, findings=(), named_groups=data.groups)
+    dataset = replace(dataset, outcome=outcome, named_groups=data.groups)
+    # The run's checks have seen these rows, but the selection could go by ranks.
+    findings = overruled(outlying_outcomes(dataset), (*preparation.allow, *options.allow))
+    require_no_stop(findings)
+    return replace(dataset, findings=findings)
 
 
 def _fixed_columns(result: Result) -> list[str]:

@@ -206,8 +206,8 @@ def imputations(
     assert dataset.outcome
     candidates = [each for each in dataset.variables if each.name in names]
     in_model = [*candidates, *dataset.regressors]
-    unknown = np.unique(np.concatenate([each.unknown_rows for each in in_model]))
-    if not len(unknown):
+    unknown = {row for each in in_model for row in each.unknown_rows.tolist()}
+    if not unknown:
         small = replace(dataset, variables=tuple(candidates))
         return [Imputer.learn(small).fill(small)]
 

@@ -37,6 +37,7 @@ from seqko_cli.results.folder import read_result
 from seqko_cli.results.result import Result
 from seqko_cli.results.rows import Cell
 from seqko_cli.runner import Runner
+from seqko_cli.stops import allowed
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import counted
@@ -106,7 +107,7 @@ def _in_another_cohort(
     findings, described = [], read_baseline(job.folder)
     if frozen is None:
         assert first
-        frozen, described = _default_model(result, first, runner)
+        frozen, described = _default_model(result, first, job.allow, runner)
         text = "The model is the one that `seqko refit` fits by default."
         findings.append(Finding(text, code="default_model"))
 
@@ -137,14 +138,16 @@ def _in_another_cohort(
     )
 
 
-def _default_model(result: Result, table: Table, runner: Runner) -> tuple[FrozenModel, list[Cell]]:
+def _default_model(
+    result: Result, table: Table, allow: tuple[str, ...], runner: Runner
+) -> tuple[FrozenModel, list[Cell]]:
     """With the table of its cohort."""
     if not has_model(result):
         raise InputError(
             "the selection is empty, so there is no model to validate.\n"
             "Fit one first, with `seqko refit --variables`."
         )
-    model, dataset, _ = fitted_model(result, table, RefitOptions(), runner)
+    model, dataset, _ = fitted_model(result, table, RefitOptions(allow=allow), runner)
     described = baseline(dataset, [term.name for term in model.terms])
     return FrozenModel.of(model, main_effects(model).rows), described
 
@@ -160,7 +163,7 @@ def _in_folds(
 
     # 1. The run's rows and candidates, on the scale of its refit. Each fold screens anew.
     table, _ = run_table(result, job.folder, job.run_data)
-    options = RefitOptions(outcome_scale=frozen.outcome.scale if frozen else None)
+    options = RefitOptions(outcome_scale=frozen.outcome.scale if frozen else None, allow=job.allow)
     dataset = run_dataset(result, table, options)
     if dataset.subjects.count < _FEWEST_SUBJECTS:
         raise InputError(
@@ -186,6 +189,8 @@ def _in_folds(
 
     # 3. Repeat both without each fold.
     validation = cross_validation(procedure, result, runner)
+    notes = (*dataset.findings, *validation.notes)
+    validation = replace(validation, notes=notes, allowed=allowed(notes))
     if frozen and frozen.has_own_variables:
         text = "Each fold fits what it selects, and not the --variables of the refit."
         finding = Finding(text, code="other_variables")

@@ -108,8 +108,11 @@ def is_correlated(r: float, rows: int, coarser: Ranked, comparisons: int) -> boo
     return is_beyond_chance(max(log_chance, -_log_arrangements(coarser.counts)), comparisons)
 
 
-def determines(source: Ranked, target: Ranked, comparisons: int) -> bool:
-    """Whether `target` is a function of `source`, as it would hardly ever be by chance."""
+def determines(source: Ranked, target: Ranked, comparisons: int, *, as_steps: bool = False) -> bool:
+    """Whether `target` is a function of `source`, as it would hardly ever be by chance.
+
+    `as_steps`, each of its values must belong to one range of a measurement.
+    """
     y = target.values[source.order]
     both = ~np.isnan(y)
     x, y = source.values[source.order][both], y[both]
@@ -122,6 +125,8 @@ def determines(source: Ranked, target: Ranked, comparisons: int) -> bool:
         log_functions = math.log(2)
     elif source.is_ordered and np.count_nonzero(steps) == len(counts) - 1:
         log_functions = math.lgamma(len(counts) + 1)
+    elif as_steps and source.is_ordered and len(source.counts) > FEW_VALUES:
+        return False
     else:
         log_functions = (len(x) - int(is_tie.sum())) * math.log(len(counts))
     return is_beyond_chance(log_functions - _log_arrangements(counts), comparisons)

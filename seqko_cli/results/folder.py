@@ -85,7 +85,7 @@ def write_result(
             f"Removed what was made from the earlier result in {folder}: {', '.join(lost)}, with "
             "their figures. To keep two analyses, give each its own --out."
         )
-        announce(Finding(text))
+        announce(Finding(text, is_warning=True))
     if had_predictive and predictive is None:
         with suppress(OSError):
             (folder / names.PREDICTIVE).rmdir()

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from itertools import dropwhile, pairwise, zip_longest
 
 from seqko_cli.findings import Check, Finding, Remedy, stop
+from seqko_cli.matching import finite_number
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.cells import MARKERS, is_missing_number
 from seqko_cli.tables.notations import are_dates, is_notation
@@ -140,8 +141,13 @@ def layout_findings(
     if blank_rows:
         findings.append(Finding(f"Skipped {counted(blank_rows, 'blank row')} in {file}."))
     if _is_data(names):
-        text = f"Most names in the header of {file} are numbers."
-        findings.append(Finding(text, excerpt=f"It has {quoted_list(names)}."))
+        text, shown = f"The header of {file} looks like data.", f"It has {quoted_list(names)}."
+        remedy = Remedy("Add a first line with the columns' names")
+        is_doubtful = any(
+            re.fullmatch(r"-?\d+[.,]\d+", name) for name in names
+        ) and not _are_sorted(names)
+        doubt = stop(Check.STRAY_ROWS, (), text, remedy, excerpt=shown)
+        findings.append(doubt if is_doubtful else Finding(text, excerpt=shown))
     return [*findings, *header.findings]
 
 
@@ -306,3 +312,9 @@ def _is_units(row: Row) -> bool:
 def _is_data(row: Row) -> bool:
     cells = _filled_cells(row[:_COLUMNS_JUDGED])
     return 2 * sum(map(is_numeral, cells)) > len(cells)
+
+
+def _are_sorted(names: Row) -> bool:
+    """As the wavelengths of a spectrum are."""
+    numbers = [number for number in map(finite_number, names) if number is not None]
+    return len(numbers) > 5 and sorted(numbers) in (numbers, numbers[::-1])

@@ -117,7 +117,8 @@ def check_rows_kept(columns: Sequence[TypedColumn], count: int) -> list[Finding]
     row = int(labelled[-1])
     label = table.cells[0].text_at(row)
     is_large = _is_large(table, row, np.delete(np.arange(count), labelled))
-    if not (is_large or (_BARE_LABEL.fullmatch(label) and not is_factor)):
+    is_plain = _BARE_LABEL.fullmatch(label) or count - row <= _LONGEST_RUN
+    if not (is_large or (is_plain and not is_factor)):
         return []  # A level with usual values is data, and so is a name such as 'Total Recall'.
     labels = ",".join(dict.fromkeys(map(table.cells[0].text_at, labelled.tolist())))
     text = (

@@ -1,1 +1,1 @@
-from tests.prepare.conftest import base, prepared, reasons, rng, said, table  # noqa: F401
+from tests.prepare.conftest import base, prepared, reasons, rng, said, stopped, table  # noqa: F401

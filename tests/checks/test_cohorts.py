@@ -2,11 +2,9 @@
 
 import numpy as np
 import polars as pl
-import pytest
 
 from seqko_cli.checks.cohorts import Range
 from seqko_cli.checks.overlap import overlap_findings
-from seqko_cli.errors import InputError
 from seqko_cli.options import ReadOptions
 from seqko_cli.tables.read import read_table
 
@@ -34,6 +32,8 @@ def test_typical_people_agree_with_many_of_a_large_cohort_and_are_still_others(t
 
     cells = people(20_000, 1)
     first = table(cells, "first.parquet")
-    overlap_findings(first, table(people(2000, 0.5), "b.parquet"), columns, [], None, False)
-    with pytest.raises(InputError, match="all of the 2,000 rows"):
-        overlap_findings(first, table(cells[:2000], "c.parquet"), columns, [], None, False)
+    assert not overlap_findings(
+        first, table(people(2000, 0.5), "b.parquet"), columns, [], None, False
+    )
+    (found,) = overlap_findings(first, table(cells[:2000], "c.parquet"), columns, [], None, False)
+    assert "all of the 2,000 rows" in found.text

@@ -43,10 +43,10 @@ def intervals(cohort, rng):
 def test_an_entry_time_is_recognised_by_its_values(prepared, said, cohort, rng, excluded):
     cohort["x"] = rng.uniform(0, 900, N).round()
     cohort["y"] += cohort["x"]
-    assert "--entry x;" in said(prepared(cohort, event="died", exclude=excluded), warnings=True)
+    assert "--entry x\n" in said(prepared(cohort, event="died", exclude=excluded), stops=True)
 
     dataset = prepared(cohort, event="died", entry="x")
-    assert not said(dataset, warnings=True)
+    assert not said(dataset, stops=True)
     assert dataset.outcome.entry.tolist() == cohort["x"].tolist()
     assert (dataset.names, [each.name for each in dataset.fixed]) == (("a", "b", "c"), ["x"])
     assert not dataset.regressors
@@ -54,7 +54,7 @@ def test_an_entry_time_is_recognised_by_its_values(prepared, said, cohort, rng, 
 
 def test_a_small_measurement_is_no_entry_time(prepared, said, cohort, rng):
     cohort["start_dose"] = rng.uniform(0, 1, N)
-    assert not said(prepared(cohort, event="died"), warnings=True)
+    assert not said(prepared(cohort, event="died"), stops=True)
 
 
 def test_an_entry_at_its_exit_names_the_row(prepared, cohort):
@@ -73,16 +73,15 @@ def test_an_entry_at_its_exit_names_the_row(prepared, cohort):
         {"keep": Keep.LAST},
     ],
 )
-def test_rows_of_intervals_stop_the_run(prepared, intervals, given):
-    with pytest.raises(InputError, match="Pass --entry left --subject who"):
-        prepared(intervals, event="died", **given)
+def test_rows_of_intervals_stop_the_run(stopped, intervals, given):
+    assert "--entry left --subject who" in stopped(intervals, event="died", **given)
 
 
-def test_the_advice_on_changing_candidates_works(prepared, intervals):
+def test_the_advice_on_changing_candidates_works(prepared, stopped, intervals):
     roles = {"event": "died", "entry": "left", "subject": "who"}
-    with pytest.raises(InputError, match=r"Pass --adjust-for dose --exclude visit\.") as error:
-        prepared(intervals, **roles)
-    assert "--keep" not in str(error.value)
+    error = stopped(intervals, **roles)
+    assert "--adjust-for dose --exclude visit\n" in error
+    assert "--keep" not in error and "--allow" not in error
 
     dataset = prepared(intervals, adjust_for=("dose",), exclude=("visit",), **roles)
     assert dataset.outcome.values.tolist() == intervals["y"][dataset.rows - 1].tolist()
@@ -147,30 +146,31 @@ def test_options_that_do_not_fit(prepared, cohort, roles, message):
 def test_a_time_without_its_event(prepared, said, cohort, time, status, values):
     died = cohort.pop("died")
     cohort |= {time: cohort.pop("y"), status: np.array(values)[died], "smoking_status": died[::-1]}
-    advice = re.search(r"--event (\S+)\.$", said(prepared(cohort, outcome=time), warnings=True))
+    advice = re.search(r"--event (\S+)\n", said(prepared(cohort, outcome=time), stops=True))
     assert prepared(cohort, outcome=time, event=advice[1]).outcome.events == died.sum()
 
 
 def test_the_end_of_a_study_shows_in_the_values_alone(prepared, said, cohort):
     del cohort["died"]
-    assert not said(prepared(cohort), warnings=True)
+    assert not said(prepared(cohort), stops=True)
     cohort |= {"z": 1 * (cohort["y"] < 365), "y": cohort["y"].clip(max=365)}
-    assert "--event z." in said(prepared(cohort), warnings=True)
+    assert "--event z\n" in said(prepared(cohort), stops=True)
 
 
 @pytest.mark.parametrize("lost", [0, 1])
-def test_a_time_in_two_columns_stops_the_run(prepared, cohort, lost):
+def test_a_time_in_two_columns_stops_the_run(stopped, cohort, lost):
     is_lost = (cohort["died"] == lost) & (np.arange(N) > 20 * lost)
     cohort["x"] = np.where(is_lost, cohort["y"], np.nan)
     cohort["y"] = np.where(is_lost, np.nan, cohort["y"])
-    with pytest.raises(InputError, match=rf"{is_lost.sum()} of .* 'x' has a time for them"):
-        prepared(cohort, event="died")
+    assert re.search(
+        rf"{is_lost.sum()} of .* 'x' has a time for them", stopped(cohort, event="died")
+    )
 
 
-def test_times_that_are_lost_by_the_event_get_a_warning(prepared, said, cohort):
+def test_times_that_are_lost_by_the_event_stop_the_run(prepared, said, cohort):
     cohort["y"][np.flatnonzero(cohort["died"])[:25]] = np.nan
     cohort["smoked_years"] = cohort.pop("c")
-    assert "and for 25 of" in said(prepared(cohort, event="died"), warnings=True)
+    assert "and 25 of" in said(prepared(cohort, event="died"), stops=True)
 
 
 @pytest.mark.parametrize("share", [0.3, 0.8])
@@ -193,7 +193,7 @@ def test_matched_pairs_are_strata(prepared, said, reasons, cohort):
     dataset = prepared(cohort, event="died", strata=("pair",))
     assert dataset.outcome.matched_sets.count == N / 2
     assert reasons(dataset) == {"age": "constant in each stratum"}
-    assert not said(dataset, warnings=True)
+    assert not said(dataset, stops=True)
 
 
 @pytest.mark.parametrize(
@@ -207,8 +207,8 @@ def test_matched_pairs_are_strata(prepared, said, reasons, cohort):
 def test_stacked_endpoints_are_told_to_choose_one(prepared, said, cohort, column, roles):
     cohort |= {name: np.repeat(cohort[name][::2], 2) for name in "abc"}
     cohort |= {"patient": np.arange(N) // 2, column: np.resize(["PFS", "OS"], N)}
-    warning = said(prepared(cohort, event="died", **roles), warnings=True)
-    assert re.search(r"--[a-z-]+ \S+", warning)[0] == f"--where {column}=OS."
+    warning = said(prepared(cohort, event="died", **roles), stops=True)
+    assert re.search(r"--[a-z-]+ \S+", warning)[0] == f"--where {column}=OS"
 
 
 def test_stacked_imputations_are_found_though_their_columns_are_excluded(prepared, said, cohort):
@@ -216,30 +216,28 @@ def test_stacked_imputations_are_found_though_their_columns_are_excluded(prepare
     cohort |= {"_Imputation_": np.repeat(np.arange(4), 30)}
     dataset = prepared(cohort, exclude=("row,_Imputation_,died",))
     assert has_repeats(dataset.findings)
-    assert re.search("30 subjects .* --where _Imputation_=1", said(dataset, warnings=True))
+    assert re.search("(?s)30 subjects .* --where _Imputation_=1", said(dataset, stops=True))
 
 
 def test_a_long_table_of_tests_must_be_reshaped(prepared, said, cohort):
     columns = {"y": np.repeat(cohort["y"][:20], 6), "result": cohort["a"]}
     columns |= {"name": np.repeat([f"P{i}" for i in range(20)], 6), "test": [*"uvwxyz"] * 20}
-    warnings = said(prepared(columns), warnings=True)
-    assert re.search("20 subjects of 'name' fill 120 rows.*Reshape", warnings)
+    warnings = said(prepared(columns), stops=True)
+    assert re.search("(?s)'name' looks like 20 subjects in 120 rows.*reshape", warnings)
     assert "leak" not in warnings
 
 
 def test_rows_with_no_time_at_risk_do_not_hide_the_design(prepared, said, cohort, intervals, rng):
     cohort["x"] = rng.uniform(0, 900, N).round()
     cohort["y"] = cohort["x"] + np.where(np.arange(N) < 10, 0, cohort["y"])
-    assert "--entry x;" in said(prepared(cohort, event="died"), warnings=True)
+    assert "--entry x\n" in said(prepared(cohort, event="died"), stops=True)
     intervals["y"][:12] = intervals["left"][:12]
-    with pytest.raises(InputError, match="Pass --entry left --subject who"):
-        prepared(intervals, event="died")
+    assert "--entry left --subject who" in said(prepared(intervals, event="died"), stops=True)
 
 
-def test_a_first_interval_is_a_follow_up_only_in_a_file_in_order(prepared, intervals):
+def test_a_first_interval_is_a_follow_up_only_in_a_file_in_order(prepared, stopped, intervals):
     roles = {"event": "died", "subject": "who", "keep": Keep.FIRST}
-    with pytest.raises(InputError, match="and leave out --keep"):
-        prepared(intervals, **roles)
+    assert "leave out --keep" in stopped(intervals, **roles)
     order = np.argsort(intervals["left"], kind="stable")
     dataset = prepared({name: values[order] for name, values in intervals.items()}, **roles)
     assert sorted(dataset.outcome.values) == sorted(intervals["y"][intervals["left"] == 0])
@@ -248,12 +246,12 @@ def test_a_first_interval_is_a_follow_up_only_in_a_file_in_order(prepared, inter
 def test_keeping_one_row_does_not_hide_pooled_endpoints(prepared, said, cohort):
     cohort |= {"patient": np.arange(N) // 2, "PARAMCD": np.resize(["PFS", "OS", "OS", "PFS"], N)}
     dataset = prepared(cohort, event="died", subject="patient", keep=Keep.FIRST)
-    assert "--where PARAMCD=OS" in said(dataset, warnings=True)
+    assert "--where PARAMCD=OS" in said(dataset, stops=True)
 
 
 def test_a_stack_needs_no_identifier(prepared, said, cohort):
     cohort |= {"y": np.tile(cohort["y"][:30], 4), "round": np.repeat([1, 2, 3, 4], 30)}
-    assert "--where round=1." in said(prepared(cohort, exclude=("died",)), warnings=True)
+    assert "--where round=1\n" in said(prepared(cohort, exclude=("died",)), stops=True)
 
 
 @pytest.mark.parametrize(
@@ -267,4 +265,4 @@ def test_a_stack_needs_no_identifier(prepared, said, cohort):
 def test_names_alone_raise_no_alarm(prepared, said, cohort, outcome, others):
     columns = {name: np.resize(values, N) for name, values in others.items()}
     columns |= {outcome: cohort["y"], "a": cohort["a"], "b": cohort["b"]}
-    assert "--event" not in said(prepared(columns, outcome=outcome), warnings=True)
+    assert "--event" not in said(prepared(columns, outcome=outcome), stops=True)

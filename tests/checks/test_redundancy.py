@@ -43,7 +43,7 @@ def test_equal_nested_and_summed_columns_are_named_and_kept(prepared, redundant,
     before = prepared(redundant)
     dataset = reduce_redundancy(before, None)
     assert dataset.names == before.names
-    warnings = said(dataset, warnings=True)
+    warnings = said(dataset)
     assert "labels: 'kg' and 'lb'." in warnings
     assert "Nested: 'site' determines 'region'." in warnings
     assert "differences: 'a', 'b', 'total'." in warnings
@@ -58,7 +58,7 @@ def test_near_duplicates_as_data(prepared, base):
 
 def test_a_candidate_that_repeats_the_treatment(prepared, base, said):
     dataset = prepared({**base, "arm": [0, 1, 2] * 20, "active": [0, 1, 1] * 20}, treatment="arm")
-    assert "'arm' determines 'active'" in said(reduce_redundancy(dataset, 0.9), warnings=True)
+    assert "'arm' determines 'active'" in said(reduce_redundancy(dataset, 0.9))
 
 
 def test_copies_with_different_gaps_are_still_found(prepared, redundant):
@@ -82,7 +82,7 @@ def test_clusters_ignore_column_order_and_outcome(prepared, redundant, said, thr
     for columns in (redundant, backwards):
         dataset = reduce_redundancy(prepared(columns), threshold)
         assert dataset.stands_for == {"kg": ("lb",), "site": ("region",)}
-        assert "'lb'" not in said(dataset, warnings=True)
+        assert not any("lb" in each.columns for each in dataset.findings)
 
 
 def test_a_threshold_that_leaves_one_candidate(prepared, base):

@@ -44,7 +44,7 @@ def test_an_identifier_that_repeats(
     columns[name] = [spelling.format(owner) for owner in owners]
     dataset = prepared(columns, exclude=(name,) * is_excluded)
     assert has_repeats(dataset.findings)
-    assert f"Pass --subject {name}" in said(dataset, warnings=True)
+    assert f": --subject {name}" in said(dataset, stops=True)
 
 
 def test_a_constant_sex_gives_a_subject_away(prepared, visits):
@@ -60,7 +60,7 @@ def test_baseline_values_on_one_row_lead_to_the_option(prepared, visits, said):
     with pytest.raises(InputError, match="Or --subject record_id fills"):
         prepared(columns, missing=None)
     assert has_repeats(prepared(columns, missing=Missing.IMPUTE).findings)
-    assert "Or --subject record_id fills" in said(prepared(columns), warnings=True)
+    assert "--subject record_id --adjust-for m0" in said(prepared(columns), stops=True)
     assert {"b0", "b1"} <= set(prepared(columns, subject="record_id", keep=Keep.FIRST).names)
 
 
@@ -73,7 +73,7 @@ def test_matched_pairs_of_distinct_patients_are_no_subjects(prepared, visits):
 @pytest.mark.parametrize("visit", [{}, {"visit": [1, 2, 3] * COUNT}])
 def test_whole_rows_without_an_identifier(prepared, visits, said, visit):
     dataset = prepared(visits(5)[1] | visit)
-    assert "160 of 240 rows repeat an earlier one" in said(dataset, warnings=True)
+    assert "160 of 240 rows repeat an earlier one" in said(dataset, stops=True)
     assert has_repeats(dataset.findings)
 
 
@@ -108,3 +108,18 @@ def test_of_the_public_tables_only_colon_has_repeats(prepared, real_data):
     assert [path.name for path, is_found in zip(paths, found, strict=True) if is_found] == [
         "colon.csv"
     ]
+
+
+def test_subjects_whose_candidates_all_vary_show_in_their_outcomes(prepared, visits, rng):
+    owners, columns = visits(0, 4)
+    assert not has_repeats(prepared({**columns, "patient": owners}).findings)
+    columns["y"] += rng.normal(size=COUNT)[owners]
+    assert has_repeats(prepared({**columns, "patient": owners}).findings)
+
+
+def test_a_design_may_be_replicated_but_rows_may_not_be_copied(prepared, rng):
+    design = np.tile(np.array([*np.ndindex(3, 3, 2)]).T, 4)
+    columns = dict(zip("abc", design, strict=True)) | {"y": rng.normal(size=72).round(2)}
+    assert not has_repeats(prepared(columns).findings)
+    columns = {name: np.resize(rng.normal(size=60).round(2), 75) for name in "abcy"}
+    assert has_repeats(prepared(columns).findings)

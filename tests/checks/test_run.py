@@ -48,7 +48,7 @@ def test_the_figures_of_a_few_people_stay_off_the_page(prepared, rng, without, i
     columns = {"y": y, "a": rng.normal(size=200), "b": rng.normal(size=200)}
     columns["a"][:40] = np.nan
     findings = prepared(columns, missing=Missing.DROP).findings
-    (finding,) = (each for each in findings if each.code == "lost-rows")
+    (finding,) = (each for each in findings if each.code == "incomplete-rows")
     figures = f"'1' in {40 - without} of 40 rows"
     assert figures in finding.in_full
     assert (figures in finding.text) == is_on_the_page

@@ -1,5 +1,8 @@
 """A made-up cohort with one column for each kind of outcome."""
 
+import re
+import shlex
+
 import numpy as np
 import polars as pl
 
@@ -46,3 +49,8 @@ def with_gaps(table, *names):
 def saved(table, path):
     table.write_csv(path)
     return path
+
+
+def pasted(said):
+    """The options at the end of each line of a stop's readings."""
+    return [shlex.split(options) for options in re.findall(r"^  .*?: (--.*)$", said, re.MULTILINE)]

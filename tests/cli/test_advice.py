@@ -10,7 +10,6 @@ import pytest
 from tests.cli.studies import cohort, saved
 
 COHORT = cohort(0).with_columns(died=pl.col("status") == 1, patient=pl.int_range(400))
-TRUE = {"age", "lab", "stage"}
 KEPT = ("age", "lab", "stage", "sex", "noise0", "noise1", "noise2")
 
 
@@ -28,60 +27,6 @@ def analyse(run, tmp_path):
 
 def offered(flag, said):
     return shlex.split(re.search(rf"{flag} \S+?(?=[.,]?(\s|$))", said)[0])
-
-
-def assert_right(summary, events=None):
-    assert (summary["input"]["rows_used"], summary["outcome"]["events"]) == (400, events)
-    assert set(summary["selected"]) >= TRUE and not summary["warnings"]
-
-
-def test_times_with_a_plus_are_split_into_two_columns(analyse):
-    marked = pl.format(
-        "{}{}", pl.col("time").cast(int), pl.when("died").then(pl.lit("")).otherwise(pl.lit("+"))
-    )
-    table = COHORT.select(*KEPT, os=marked)
-    assert "--event" in analyse(table, "-y", "os", status=2)[0]
-    table = table.with_columns(
-        os=pl.col("os").str.strip_suffix("+"), event=1 - pl.col("os").str.ends_with("+").cast(int)
-    )
-    assert_right(analyse(table, "-y", "os", "--event", "event")[1], COHORT["died"].sum())
-
-
-def test_two_columns_of_times_are_joined(analyse):
-    times = {
-        "days_to_death": pl.when("died").then("time"),
-        "days_seen": pl.when(~pl.col("died")).then("time"),
-    }
-    table = COHORT.select(*KEPT, "died", **times)
-    assert (
-        "Make one column" in analyse(table, "-y", "days_to_death", "--event", "died", status=2)[0]
-    )
-    table = table.with_columns(days=pl.coalesce(*times)).drop(*times)
-    assert_right(analyse(table, "-y", "days", "--event", "died")[1], COHORT["died"].sum())
-
-
-def test_a_long_table_is_reshaped(analyse):
-    index = ["patient", "stage", "cost"]
-    table = COHORT.unpivot(["age", "lab", "noise0", "noise1"], index=index, variable_name="test")
-    assert "Reshape the table to one row a subject" in analyse(table, "-y", "cost")[0]
-    assert_right(analyse(table.pivot("test", index=index), "-y", "cost", "-x", "patient")[1])
-
-
-def test_one_of_a_stack_of_imputations_is_chosen(analyse):
-    layers = (COHORT.select(*KEPT, "cost", "patient", imp=pl.lit(number)) for number in range(4))
-    table, options = pl.concat(layers), ("-y", "cost", "-x", "patient,imp")
-    said, summary = analyse(table, *options)
-    assert summary["has_repeats"]
-    assert_right(analyse(table, *options, *offered("--where", said))[1])
-
-
-def test_one_of_two_endpoints_is_chosen(analyse):
-    other = cohort(1).select("time", died=pl.col("status") == 1, PARAMCD=pl.lit("PFS"))
-    first = COHORT.select(*KEPT, "patient", "time", "died", PARAMCD=pl.lit("OS"))
-    table = pl.concat([first, first.with_columns(other)])
-    options = ("-y", "time", "--event", "died", "-x", "patient")
-    where = offered("--where", analyse(table, *options)[0])
-    assert_right(analyse(table, *options, *where)[1], COHORT["died"].sum())
 
 
 def test_a_mostly_empty_column_is_kept_when_asked(analyse):

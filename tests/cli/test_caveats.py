@@ -63,4 +63,5 @@ def test_the_report_tells_a_side_file_of_other_data(run, table, gappy, tmp_path,
         run("report", tmp_path / "run")
         text = words((tmp_path / "run" / "report.html").read_bytes())
         assert ("than the result" in text) == (data is gappy)
+        assert ("Error rate and power" in text or "other methods select" in text) == (data is table)
         assert "Nothing records" not in text

@@ -240,7 +240,7 @@ def test_the_methods_say_how_the_other_cohorts_gaps_were_filled(run, fit, valida
         validate(second)
         run("report", folder)
         methods = words((folder / "report.html").read_bytes()).rpartition("Methods")[2]
-        assert ("there were imputed given the outcome" in methods) == is_imputed
+        assert ("there were imputed without the outcome" in methods) == is_imputed
     assert figures(folder)["imputations"] == 10
 
 
@@ -273,7 +273,9 @@ def test_a_marker_that_spans_powers_of_ten_is_followed_exactly(fit, validate, sh
         lab = rng.lognormal(3, 2, 400).clip(0.2, 2000)
         return cohort(seed).with_columns(lab=lab, y=shape(lab) + rng.normal(0, 1e-3, 400))
 
-    folder = fit(with_marker(0), "-y", "y", *CANDIDATES, refit=("--variables", "lab"))
+    folder = fit(
+        with_marker(0), "-y", "y", *CANDIDATES, "--allow", "leak", refit=("--variables", "lab")
+    )
     rows = pl.read_csv(folder / "refit.csv")
     at, reference = rows["at"].to_numpy(), rows["at_reference"].to_numpy()
     assert rows["estimate"].to_numpy() == pytest.approx(shape(at) - shape(reference), abs=1e-3)

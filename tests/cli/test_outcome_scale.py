@@ -77,11 +77,10 @@ def test_the_logarithm_of_a_negative_value_is_refused(run, tmp_path):
 
 def test_a_typing_error_is_named_and_does_no_harm(run, with_outcome):
     printed = run("filter", with_outcome("mistyped", mistyped), "-y", "y")
-    assert "Is this a typing error?" in printed.err
-    assert "'y' is 2150 in row 7" in printed.err
+    assert "far from the rest" in printed.err and "is 2150 in row 7" in printed.err
     assert set(printed.out.split()) >= {f"x{j}" for j in range(6)}
 
 
 def test_a_long_tail_is_no_typing_error(run, with_outcome):
     skewed = with_outcome("skewed", lambda y: np.exp(y / 3))
-    assert "Warning" not in run("filter", skewed, "-y", "y").err
+    assert "far from" not in run("filter", skewed, "-y", "y").err

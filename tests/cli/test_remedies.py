@@ -69,13 +69,13 @@ def test_all_columns_with_a_problem_are_named_at_once(run, frame, tmp_path):
 
 def test_the_remedy_for_a_code_works(run, frame, tmp_path):
     edited(frame, y={1: 999, 2: 999}, a={3: -99}).to_csv(tmp_path / "t.csv", index=False)
-    (remedy,) = offers(run("filter", tmp_path / "t.csv", *FAST, "--quiet").err)
+    remedy = shlex.split(run("filter", tmp_path / "t.csv", *FAST, status=2).err.rpartition(":")[2])
     done = run("filter", tmp_path / "t.csv", *FAST, "--quiet", *remedy)
     assert (json.loads(done.out)["input"]["rows_used"], done.err) == (57, "")
 
 
 def test_a_code_stands_for_its_label_wherever_a_value_is_typed(run, frame, tmp_path):
-    frame = frame.infer_objects().assign(status=[0, 1, 1] * 20)
+    frame = frame.infer_objects().assign(status=[0] * 20 + [1] * 40)
     labels = {"status": {0: "well", 1: "relapsed"}, "grade": {1: "x", 2: "y", 3: "z"}}
     pyreadstat.write_sav(frame, tmp_path / "t.sav", variable_value_labels=labels)
     options = ("--event", "status", "--event-value", "1", "--levels", "grade=3,y,1", "-o", tmp_path)

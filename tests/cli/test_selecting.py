@@ -84,7 +84,7 @@ def test_the_floor_is_explained_and_copies_lower_it(run, table):
     arguments = ("filter", table, "-y", "y", "-c", "x0,x1,x2,x3")
     few = run(*arguments, "--copies", 1)
     assert few.out == ""
-    assert "Warning: Nothing can be selected" in few.err
+    assert "Nothing can be selected" in few.err
     assert "--copies 5" in few.err
     assert len(run(*arguments, "--copies", 5).out.split()) == len(run(*arguments).out.split()) == 4
 

@@ -199,6 +199,6 @@ def test_the_cells_that_a_note_quotes_stay_on_the_terminal(run, tmp_path):
     run("report", tmp_path / "r")
     page = words((tmp_path / "r" / "report.html").read_bytes())
     stored = str(json.loads((tmp_path / "r" / "summary.json").read_text("utf-8")))
-    assert "typing error" in page
+    assert "far from the rest" in page
     for cell in ("987654", "Ödön"):
         assert cell in said and cell not in page + stored

@@ -39,8 +39,10 @@ def run(frame, tmp_path, capsys):
 
 
 def test_without_the_option_the_result_is_not_called_proven(run, tmp_path):
-    terminal = run("filter", "-x", "patient", "--copies", 5, "-o", tmp_path / "r")[1]
-    assert "'patient' looks like 150 subjects" in terminal and "--subject patient" in terminal
+    options = ("-x", "patient", "--copies", 5, "-o", tmp_path / "r")
+    assert "--subject patient" in run("filter", *options, status=2)[1]
+    terminal = run("filter", *options, "--allow", "repeated-subjects")[1]
+    assert "Warning: 'patient' looks like 150 subjects" in terminal
     assert "proven" not in terminal.partition("Knockoffs+")[2]
     assert not summary_of(tmp_path / "r")["proven"]
     assert main(["report", str(tmp_path / "r")]) == 0
@@ -59,8 +61,8 @@ def test_with_it_the_result_is_proven_and_the_refit_robust(run, tmp_path):
 def test_every_remedy_for_a_candidate_that_varies_works(run):
     message = run("filter", "--subject", "patient", status=2)[1]
     assert "vary within a subject of 'patient': 'visit'" in message
-    remedies = re.findall(r"--[\w-]+ \w+", message.partition("Choose one")[2])
-    assert [each.split()[0] for each in remedies] == ["--adjust-for", "--exclude", *["--keep"] * 2]
+    remedies = re.findall(r": (--[\w-]+ \w+)", message)
+    assert [each.split()[0] for each in remedies] == ["--adjust-for", "--exclude", "--keep"]
     for remedy in remedies:
         assert {"x0", "x1"} <= set(run("filter", "--subject", "patient", *shlex.split(remedy))[0])
 
@@ -104,12 +106,12 @@ def test_identifiers_are_not_numbers(run, frame, tmp_path, start):
         assert "of 150 subjects" in " ".join(summary_of(tmp_path / "r")["notes"])
 
 
-def test_a_refit_doubts_a_rare_level_and_another_cohort_may_lack_subjects(run, frame, tmp_path):
+def test_a_refit_allows_for_a_rare_level_and_another_cohort_may_lack_subjects(run, frame, tmp_path):
     is_moved = pl.col("patient").is_in([f"P{k}" for k in range(3, 9)])
     frame = frame.with_columns(site=pl.when(is_moved).then(pl.lit("east")).otherwise("site"))
     run("filter", *SUBJECT, "--paper", "-o", folder := tmp_path / "r", data=frame)
     assert main(["refit", str(folder), "--variables", "x0,site"]) == 0
-    assert "10 subjects have 'site' (east)" in str(read_refit(folder).notes)
+    assert "intervals are widened" in read_refit(folder).interval_warnings[0]
 
     other = frame.drop("patient").with_columns(pl.col(pl.Float64) * 1.02)
     other.write_csv(tmp_path / "other.csv")
@@ -123,7 +125,16 @@ def test_knockoffs_repeat_within_a_subject_and_others_are_refused(run, frame, tm
     owners = frame["patient"].gather(file["_row"] - 1)
     assert file.with_columns(owners).drop("_row").n_unique() == 150 * 5
     assert {"x0", "x1"} <= set(run("filter", *SUBJECT, "--knockoffs", tmp_path / "k.csv")[0])
-    run("generate", *SUBJECT[2:], "-x", "patient", "-o", tmp_path / "k.csv")
+    run(
+        "generate",
+        *SUBJECT[2:],
+        "--allow",
+        "repeated-subjects",
+        "-x",
+        "patient",
+        "-o",
+        tmp_path / "k.csv",
+    )
     message = run("filter", *SUBJECT, "--knockoffs", tmp_path / "k.csv", status=2)[1]
     assert "as without --subject" in message
 

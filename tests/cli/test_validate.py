@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from tests.cli.studies import CANDIDATES, cohort, saved, with_gaps
+from tests.cli.studies import CANDIDATES, cohort, pasted, saved, with_gaps
 
 TIMED = ("-y", "time", "--event", "status", "--event-value", 1)
 DESIGNS = {
@@ -96,7 +96,7 @@ def test_a_refit_leaves_another_cohort_to_validate(run, fitted, tmp_path):
         ({"age": pl.col("age") * 12}, "'age' is on another scale"),
         ({"age": pl.col("age") * 2.2}, "'age' is on another scale"),
         ({"lab": pl.col("lab") / 18}, "'lab' is on another scale"),
-        ({"stage": pl.col("lab")}, "'stage' is a factor in the first cohort"),
+        ({"stage": pl.col("lab")}, "'stage' has the levels 'mild'"),
         ({"age": pl.col("stage")}, "'age' is a number in the first cohort"),
     ],
 )
@@ -126,11 +126,9 @@ def test_shifted_codes_are_not_read_as_each_other(run, tmp_path):
 @pytest.mark.parametrize("code", [999, -9])
 def test_a_code_for_a_missing_value_is_named(run, fitted, tmp_path, code):
     table = cohort(1)
-    for cell, is_named in (code, True), (None, False):
-        second = saved(
-            table.with_columns(table["age"].clone().scatter(range(6), cell)), tmp_path / "b.csv"
-        )
-        assert (f"as with {code}" in run("validate", fitted, second).err) == is_named
+    second = saved(table.with_columns(table["age"].scatter(range(6), code)), tmp_path / "b.csv")
+    remedy, _ = pasted(run("validate", fitted, second, status=2).err)
+    run("validate", fitted, second, *remedy)
     assert figures(fitted)["calibration_slope"]["lower"] > 0.6
 
 

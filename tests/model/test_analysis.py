@@ -71,9 +71,13 @@ def test_rate_ratios_and_overdispersion(scale):
     fitted = refit("poisson", y, ["group"])
     b, a = y[GROUP == 1], y[GROUP == 0]
     error = np.sqrt(1 / b.sum() + 1 / a.sum())
-    expected = b.mean() / a.mean() * np.exp([0, -Z * error, Z * error])
-    assert list(expected) == interval(fitted.rows[0])
-    assert any("too narrow" in note.text for note in fitted.notes) == (scale > 1)
+    half = Z * error
+    if scale > 1:  # Then it is Welch's standard error, by the delta method.
+        error = np.sqrt(sum(each.var(ddof=1) / each.mean() ** 2 / len(each) for each in (a, b)))
+        freedom = (1 / len(a) + 1 / len(b)) ** 2 / (1 / len(a) ** 3 + 1 / len(b) ** 3) - 1
+        half = stats.t.ppf(0.975, freedom) * error
+    assert list(b.mean() / a.mean() * np.exp([0, -half, half])) == interval(fitted.rows[0])
+    assert any("robust" in note.text for note in fitted.notes) == (scale > 1)
 
 
 def test_a_linear_term_is_per_original_unit_with_a_t_interval():

@@ -4,9 +4,11 @@ from dataclasses import fields
 import numpy as np
 import pytest
 
+from seqko_cli.errors import InputError
 from seqko_cli.options import PrepareOptions, ReadOptions, Roles
 from seqko_cli.pipeline.load import checked_dataset
 from seqko_cli.prepare.roles import resolve_roles
+from seqko_cli.stops import explained, require_no_stop
 from seqko_cli.tables.read import read_table
 
 ROWS = 60
@@ -52,11 +54,25 @@ def prepared(table):
 
 
 @pytest.fixture
-def said():
-    """A data set's notes as one text, or only its warnings."""
+def stopped(prepared):
+    """The error that a selection would give."""
 
-    def join(dataset, warnings=False):
-        return "\n".join(n.in_full for n in dataset.findings if n.is_warning or not warnings)
+    def message(*arguments, **choices):
+        with pytest.raises(InputError) as error:
+            require_no_stop(prepared(*arguments, **choices).findings)
+        return str(error.value)
+
+    return message
+
+
+@pytest.fixture
+def said():
+    """A data set's findings as one text, or only its stops with their remedies."""
+
+    def join(dataset, stops=False):
+        if stops:
+            return explained([each for each in dataset.findings if each.stops])
+        return "\n".join(each.in_full for each in dataset.findings)
 
     return join
 

@@ -96,11 +96,19 @@ def test_a_measurement_cannot_be_declared_a_factor(prepared, base):
         prepared(base, factors=("a",))
 
 
-def test_integer_identifiers_get_a_warning_and_measurements_do_not(prepared, base, rng, said):
+def test_identifiers_and_dates_in_numbers_are_left_out_unless_named(prepared, reasons, base, rng):
     scattered = {name: rng.choice(10**6, 60, replace=False) for name in ("pat_id", "lipid")}
-    dataset = prepared({**base, **scattered, "n": rng.permutation(60)})
-    assert "identifier, not a variable: 'pat_id', 'n'." in said(dataset, warnings=True)
-    assert len(dataset.names) == 5
+    year, month, day = rng.integers([2010, 1, 1], [2020, 13, 29], (60, 3)).T
+    serials = {"lfd": range(101, 161), "year": range(1950, 2010), "rank": rng.permutation(60)}
+    dates = {"seen": 10**4 * year + 100 * month + day, "Datum": 10**6 * day + 10**4 * month + year}
+    columns = base | scattered | serials | dates | {"cost": rng.integers(2e7, 2.1e7, 60)}
+    assert {name: why[:4] for name, why in reasons(prepared(columns)).items()} == {
+        "pat_id": "iden",
+        "lfd": "iden",
+        "seen": "date",
+        "Datum": "date",
+    }
+    assert "lfd" in prepared(columns, columns=("*,lfd",)).names
 
 
 def test_a_rare_level_is_pooled_and_recorded(prepared, base, said):

@@ -3,24 +3,24 @@
 import pytest
 
 from seqko_cli.errors import InputError
+from seqko_cli.options import FamilyName
 
 
 @pytest.mark.parametrize(
-    ("labels", "event", "is_guess"),
+    ("labels", "event"),
     [
-        (("Unchecked", "Checked"), "Checked", False),
-        (("0:LIVING", "1:DECEASED"), "1:DECEASED", False),
-        (("nein", "ja"), "ja", False),
-        ((0, 1), "1", False),
-        ((1, 2), "2", True),
-        (("Stable", "Relapse"), "Stable", True),
+        (("Unchecked", "Checked"), "Checked"),
+        (("0:LIVING", "1:DECEASED"), "1:DECEASED"),
+        (("nein", "ja"), "ja"),
+        ((0, 1), "1"),
+        ((1, 2), "2"),
+        (("Stable", "Relapse"), "Stable"),
     ],
 )
-def test_an_event_that_the_words_do_not_settle_is_a_warning(
-    prepared, base, labels, event, is_guess
-):
+def test_the_event_is_chosen_and_said_without_a_warning(prepared, said, base, labels, event):
     dataset = prepared(base | {"y": labels * 30})
-    assert (dataset.outcome.labels[1], dataset.findings[0].is_warning) == (event, is_guess)
+    assert dataset.outcome.labels[1] == event and f"the event is '{event}'" in said(dataset)
+    assert not any(each.is_warning or each.stops for each in dataset.findings)
 
 
 @pytest.mark.parametrize(
@@ -65,3 +65,30 @@ def test_the_count_of_a_rare_ending_stays_off_the_page(prepared, base):
     (finding,) = (each for each in dataset.findings if "count as censored" in each.text)
     assert finding.text == "In 's', these count as censored: 'alive', 'suicide'."
     assert finding.excerpt == "Their rows: 'alive' (28), 'suicide' (2)."
+
+
+@pytest.mark.parametrize(
+    ("values", "roles", "counts"),
+    [
+        ((1, None, None), {}, (60, 20, None)),
+        (("Krebs", "Herz", None), {"event_value": "Krebs", "competing": ("Herz",)}, (60, 20, 20)),
+        (("dead", "alive", None), {}, (40, 20, None)),
+        (("dead", "alive", "Unknown"), {}, (40, 20, None)),
+        (
+            ("flu", "unknown", "alive"),
+            {"event_value": "flu", "competing": ("unknown",)},
+            (60, 20, 20),
+        ),
+    ],
+)
+def test_a_blank_is_censoring_only_if_nothing_else_is(prepared, said, base, values, roles, counts):
+    dataset = prepared(base | {"y": range(1, 61), "end": values * 20}, event="end", **roles)
+    assert (len(dataset.rows), dataset.outcome.events, dataset.outcome.competing_events) == counts
+    assert not said(dataset, stops=True)
+
+
+@pytest.mark.parametrize("levels", [(), ("y=None,Mild,Severe",)])
+def test_unknown_is_no_grade(prepared, base, levels):
+    columns = base | {"y": ["Severe", "Unknown", "None", "Mild"] * 15}
+    outcome = prepared(columns, family=FamilyName.ORDINAL, levels=levels).outcome
+    assert (outcome.labels, outcome.values.tolist()) == (("None", "Mild", "Severe"), [2, 0, 1] * 15)

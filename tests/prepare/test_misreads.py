@@ -43,12 +43,18 @@ def test_only_short_forms_of_opposites_are_merged(prepared, base, values, levels
     assert column(dataset, "c").levels == levels
 
 
-@pytest.mark.parametrize("unknown", ["Unknown", "not evaluable", "?", "Don't know"])
-def test_an_unknown_outcome_is_named(prepared, said, base, tmp_path, unknown):
-    dataset = prepared(base | {"y": np.resize(["Yes", "No", unknown], ROWS)}, event_value="Yes")
-    assert "'No' (20)" in said(dataset)
-    assert "--na " in said(dataset, warnings=True)
-    outcome = prepared(again(tmp_path, f"y={unknown}"), event_value="Yes").outcome
+@pytest.mark.parametrize("unknown", ["Unknown", "not evaluable", "?", "Don't know", "unbekannt"])
+def test_an_unknown_outcome_is_missing(prepared, said, base, unknown):
+    dataset = prepared(base | {"y": np.resize(["Yes", "No", unknown], ROWS)})
+    assert (dataset.outcome.events, len(dataset.rows)) == (20, 40)
+    assert "counts as missing" in said(dataset) and not said(dataset, stops=True)
+
+
+@pytest.mark.parametrize("doubtful", ["NE", "pending", "99"])
+def test_one_that_may_be_unknown_is_asked_about(prepared, said, base, tmp_path, doubtful):
+    dataset = prepared(base | {"y": np.resize(["Yes", "No", doubtful], ROWS)}, event_value="Yes")
+    assert f"--na y={doubtful}" in said(dataset, stops=True)
+    outcome = prepared(again(tmp_path, f"y={doubtful}"), event_value="Yes").outcome
     assert (outcome.events, len(outcome.values)) == (20, 40)
 
 
@@ -96,17 +102,17 @@ def test_padded_codes_are_a_factor_unless_they_are_many(prepared, said, base):
     assert prepared(base | {"y": sites}).outcome.values.tolist() == [*map(int, sites)]
     many = prepared(base | {"c": [f"{row % 50 * 7:03}" for row in range(ROWS)]})
     assert not column(many, "c").is_factor
-    assert "leading zeros" in said(many, warnings=True)
+    assert "Leading zeros" in said(many, stops=True)
 
 
 @pytest.mark.parametrize(
     "values", [["0-2", "2020-03-05", "2020-06-08"], ["0-2", "15-17", "20+", "3-May"]]
 )
-def test_bands_that_became_dates_get_a_warning(prepared, said, base, values):
-    warning = said(prepared(base | {"c": np.resize(values, ROWS)}), warnings=True)
+def test_bands_that_became_dates_stop_the_run(prepared, said, base, values):
+    warning = said(prepared(base | {"c": np.resize(values, ROWS)}), stops=True)
     assert "Dates stand among bands in 'c' ('0-2'" in warning
     restored = prepared(base | {"c": np.resize(["0 to 2", "3 to 5", "6 to 8"], ROWS)})
-    assert column(restored, "c").levels == 3 and not said(restored, warnings=True)
+    assert column(restored, "c").levels == 3 and not said(restored, stops=True)
 
 
 @pytest.mark.parametrize("top", ["90+", "90 or older", "90 years and over", ">89"])
@@ -123,7 +129,7 @@ def test_a_top_code_may_have_the_unit_too(prepared, base):
 def test_error_values_are_missing_and_counted(prepared, said, base):
     dataset = prepared(base | {"a": ["#DIV/0!", "#NAME?", "#WERT!", "#REF!", *base["a"][4:]]})
     assert np.flatnonzero(dataset.variables[0].gaps).tolist() == [0, 1, 2, 3]
-    assert "'a' (4 cells)" in said(dataset, warnings=True)
+    assert "'a' (4 cells)" in said(dataset)
 
 
 @pytest.mark.parametrize("marker", ["'--", "--"])
@@ -154,7 +160,7 @@ def test_arff_is_refused_by_name(tmp_path):
 def test_a_question_for_smokers_only_is_named_as_the_cause(prepared, said, base):
     smokes = np.arange(ROWS) % 3 > 0
     columns = base | {"smokes": 1 * smokes, "packs": np.where(smokes, base["a"][::-1], np.nan)}
-    warning = said(prepared(columns, missing=Missing.DROP), warnings=True)
+    warning = said(prepared(columns, missing=Missing.DROP))
     assert "By their level of 'smokes', 20 rows lack 'packs'" in warning
     for missing in (Missing.IMPUTE, Missing.AUTO):
         dataset = prepared(columns, missing=missing)

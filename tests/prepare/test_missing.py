@@ -34,7 +34,7 @@ def test_losing_over_half_is_refused_and_each_remedy_does_what_it_says(prepared,
     assert "--missing impute fills the gaps and keeps 60 rows" in advice
     assert len(prepared(gappy, missing=Missing.IMPUTE).rows) == 60
     assert "--missing drop goes on with 18 rows" in advice
-    assert "42 rows of 60" in said(prepared(gappy, missing=Missing.DROP), warnings=True)
+    assert "42 rows of 60" in said(prepared(gappy, missing=Missing.DROP))
 
 
 def test_losing_exactly_half_is_only_reported(prepared, base):
@@ -46,7 +46,7 @@ def test_a_mostly_empty_column_is_left_out_and_costs_no_row(prepared, gappy, sai
     gappy["scan"][:9] = np.nan
     dataset = prepared(gappy)
     assert (len(dataset.rows), dataset.names) == (60, ("a", "b", "lab"))
-    assert "'scan'" in said(dataset, warnings=True)
+    assert "'scan'" in said(dataset)
     assert "scan" in prepared(gappy, missing=Missing.IMPUTE).names
 
 
@@ -83,3 +83,28 @@ def test_too_few_rows(prepared, base):
 def test_missing_shares_cover_faulty_columns_too(table):
     columns = {"a": [None, *range(19)], "b": [None, None, "d", *range(17)], "c": ["w", None] * 10}
     assert missing_shares(table(columns)) == {"a": 0.05, "b": 0.1, "c": 0.5}
+
+
+def test_a_few_incomplete_rows_stay_if_they_are_the_events(prepared, rng):
+    columns = {name: rng.normal(size=400) for name in "ab"} | {"y": 1 * (np.arange(400) < 40)}
+    for rows, used in (slice(100, 115), 385), (slice(15), 400):
+        a = columns["a"].copy()
+        a[rows] = np.nan
+        assert len(prepared(columns | {"a": a}).rows) == used
+
+
+@pytest.mark.parametrize(("sites", "at_random"), [(4, 0), (4, 0.3), (25, 0), (25, 0.3)])
+def test_what_a_site_never_measured_is_not_imputed_there(prepared, rng, sites, at_random):
+    site = rng.integers(sites, size=600)
+    is_lost = rng.random(600) < at_random
+    columns = {name: rng.normal(size=600) for name in "yab"} | {"site": [f"S{k}" for k in site]}
+    crp = np.where(is_lost | (site == 1), np.nan, rng.normal(size=600))
+    dataset = prepared(columns | {"crp": crp})
+    assert dataset.asked_by == {"crp": "site"}
+    assert [*dataset.variables[-1].unknown_rows] == [*np.flatnonzero(is_lost & (site != 1))]
+
+
+def test_small_sites_lack_a_column_by_chance(prepared, rng):
+    columns = {name: rng.normal(size=600) for name in "yab"} | {"site": np.arange(600) // 5}
+    gappy = {f"x{j}": np.where(rng.random(600) < 0.45, np.nan, rng.random(600)) for j in range(20)}
+    assert not prepared(columns | gappy, factors=("site",)).asked_by

@@ -109,7 +109,7 @@ def test_zero_and_tied_times_work(prepared, timed, said):
     assert_array_equal(dataset.outcome.values, timed["y"])
     assert_array_equal(dataset.outcome.event, timed["status"])
     assert dataset.names == ("a", "b")
-    assert not said(dataset, warnings=True)
+    assert not said(dataset, stops=True)
 
 
 def test_a_negative_time_is_refused_with_its_row(prepared, timed):
@@ -136,9 +136,9 @@ def test_an_ambiguous_event_column_asks_for_the_value(prepared, timed, name, val
 
 
 @pytest.mark.parametrize(("name", "values"), [("status", [2, 1, 1]), ("cens", [1, 0, 0])])
-def test_a_doubtful_event_column_gets_a_warning(prepared, timed, said, name, values):
+def test_a_doubtful_event_column_is_read_by_convention(prepared, timed, said, name, values):
     dataset = prepared({**timed, name: values * 20}, event=name)
-    assert f"the event is '{values[0]}' in '{name}'" in said(dataset, warnings=True)
+    assert f"the event is '{values[0]}' in '{name}'" in said(dataset)
 
 
 def test_events_are_counted_on_the_rows_used(prepared, timed):

@@ -32,7 +32,7 @@ def test_simdata(real, said, roles, family):
     assert dataset.names == tuple(f"X{j}" for j in range(1, 31))
     assert (dataset.outcome.family, len(dataset.rows)) == (family, 2000)
     assert sum(variable.is_factor for variable in dataset.variables) == 10
-    assert not said(dataset, warnings=True)
+    assert not said(dataset, stops=True)
 
 
 def test_actg_cd4(reasons, real):
@@ -47,8 +47,8 @@ def test_actg_survival(real, said, factors):
     exclude = (ACTG_LATER, "cd420")
     dataset = real("ACTG175.txt", outcome="days", event="cens", exclude=exclude, factors=factors)
     assert dataset.outcome.event.sum() == 521
-    assert "'arms' determines 'treat'" in said(dataset, warnings=True)
-    assert "'strat' determines 'str2'" in said(dataset, warnings=True)
+    assert "'arms' determines 'treat'" in said(dataset)
+    assert "'strat' determines 'str2'" in said(dataset)
     preanti = dataset.variables[dataset.names.index("preanti")]
     assert (preanti.values == preanti.values.min()).sum() == 873
 
@@ -57,7 +57,8 @@ def test_rhc(real, said):
     dataset = real("rhc.csv", outcome="dth30", exclude=(RHC_UNUSED,))
     assert (len(dataset.rows), len(dataset.names)) == (5735, 51)
     assert (dataset.outcome.labels, dataset.outcome.values.sum()) == (("No", "Yes"), 1918)
-    assert said(dataset, warnings=True).startswith("Too close to tell apart: 'ca' and 'malighx'")
+    assert "Too close to tell apart: 'ca' and 'malighx'" in said(dataset)
+    assert not said(dataset, stops=True)
 
 
 def test_hiv(real, said):
@@ -65,16 +66,16 @@ def test_hiv(real, said):
     assert len(dataset.names) + len(dataset.dropped) == 209
     assert {variable.levels for variable in dataset.variables} == {2}
     assert not dataset.pooled
-    assert not said(dataset, warnings=True)
+    assert not said(dataset, stops=True)
 
 
 def test_nhefs_on_every_row_with_an_outcome(real, said):
     dataset = real("nhefs.csv", outcome="wt82_71")
     assert len(dataset.rows) == 1566
-    warnings = said(dataset, warnings=True)
+    warnings = said(dataset, stops=True)
     assert "'wt82_71' is tied to 'wt71', 'wt82'" in warnings
-    assert "'price71', 'price82', 'price71_82'" in warnings
-    assert "identifier, not a variable: 'seqn', 'id'" in warnings
+    assert "'price71', 'price82', 'price71_82'" in said(dataset)
+    assert {"seqn", "id"} <= dataset.dropped.keys()
 
 
 def test_pbc(real):

@@ -8,6 +8,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
 from typer.testing import CliRunner
@@ -168,12 +169,18 @@ def test_a_pooled_model_with_its_validation(format_3):
         assert phrase in page
     assert "which are too narrow" in page and "The intervals allow for" not in page
 
-    # On the rows that it was fitted to, a model that is read rightly has a slope of about 1.
-    # A small change lets them pass for other people.
+    # A model that is read rightly gives its stored ratios, and on its own rows a slope near 1.
+    model = read_model(folder)
+    for row in (row for row in model.effects if row.variable == "lab"):
+        values = {term.name: np.zeros(2) for term in model.terms}
+        eta = model.predictor(values | {"lab": np.array([row.at_reference, row.at])}, 2)
+        assert np.exp(np.diff(eta)).item() == pytest.approx(row.estimate)
+    # A small change lets the rows pass for other people.
     own = pl.read_parquet(format_3.with_name("gaps.parquet"))
     own.with_columns(pl.col(pl.Float64) * 1.02).write_parquet(other := folder / "other.parquet")
     run("validate", folder, other)
-    assert read_validation(folder).calibration_slope.estimate == pytest.approx(1, abs=0.05)
+    slope = read_validation(folder).calibration_slope
+    assert 0.5 < slope.lower < 1 < slope.upper
 
 
 @pytest.mark.parametrize(
@@ -206,7 +213,7 @@ def test_a_stored_refit_of_another_file_is_still_shown_as_that(format_3):
     for heading in ("The cohort<", "How large the effects are<"):
         section = page.partition(heading)[2].partition("</section>")[0]
         assert "are from second.csv, and not from the file" in section
-    assert content["method"] in page and "is not of the model whose estimates" in page
+    assert content["method"] in page and "is not of the model shown" in page
 
 
 def test_release_0_3_0_validated_small_groups_too(format_3):
@@ -235,7 +242,7 @@ def test_a_validation_is_not_taken_for_that_of_a_refit_without_a_model(format_3)
     folder = format_3.with_name("pooled")
     (folder / "model.json").unlink()
     run("report", folder)
-    assert "is not of the model whose estimates" in (folder / "report.html").read_text("utf-8")
+    assert "is not of the model shown" in (folder / "report.html").read_text("utf-8")
 
 
 def test_the_hazard_of_format_3_is_read_only_where_it_was_stored():

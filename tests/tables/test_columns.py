@@ -4,6 +4,7 @@ import io
 import pytest
 
 from seqko_cli.errors import InputError
+from seqko_cli.tables.readings import Reading
 from seqko_cli.tables.table import Kind
 
 
@@ -75,7 +76,8 @@ def test_an_unsettled_number_asks_for_the_mark(table_of, cell, separator, above)
 def test_decisions_on_numbers_are_noted(table_of, said):
     assert "thousands separators, as in '1,234'" in said(table_of(["1,234", "0.5"]))
     assert "12% is 0.12" in said(table_of(["12%", "5%"]))
-    assert table_of(["1,2", "1,3"], beside="0.5").findings[-1].is_warning
+    for values, are_lists in (["1,2", "1,3"], True), (["1,2", "3,1"], False):
+        assert (Reading.LISTS in table_of(values, beside="0.5").readings["x"]) == are_lists
 
 
 @pytest.mark.parametrize("marker", ["", "NA", "NaN", "N/A", "NULL", ".", "#N/A", " NA "])
@@ -158,10 +160,10 @@ def test_levels_and_their_order(column_of, cells, names):
     assert column_of(cells).labels().names == names
 
 
-def test_a_padded_code_stays_apart_with_a_warning(column_of):
+def test_a_padded_code_stays_apart_with_a_note(column_of):
     labels = column_of(["1", "1.0", "01"]).labels()
     assert [labels.names[code] for code in labels.codes] == ["1", "1", "01"]
-    assert [finding.is_warning for finding in labels.findings] == [False, True]
+    assert "different levels" in labels.findings[-1].text
 
 
 @pytest.mark.parametrize(

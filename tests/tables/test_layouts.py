@@ -9,6 +9,7 @@ import xlsxwriter
 import xlwt
 
 from seqko_cli.errors import InputError
+from seqko_cli.stops import require_no_stop
 
 pytestmark = pytest.mark.usefixtures("in_process")
 ROWS = 40
@@ -182,7 +183,7 @@ FOOTERS = {
 def test_summaries_are_left_out(read, values, frame, footer):
     table = read(lines(frame, after=FOOTERS[footer](frame.iloc[:, 1:])))
     assert values(table) == frame.to_dict("list")
-    assert any(finding.is_warning and "summarise" in finding.text for finding in table.findings)
+    assert any("summarise" in finding.text for finding in table.findings)
 
 
 def test_a_total_on_top_and_subtotals_between(read, values, frame):
@@ -255,7 +256,7 @@ def test_a_level_called_total_stays(read, frame, times):
     assert (table.rows, table.findings) == (ROWS, ())
 
 
-def test_other_rows_that_are_called_a_mean_get_a_warning(read, said, frame):
+def test_other_rows_that_are_called_a_mean_are_a_stop(read, said, frame):
     footer = line("Mean placebo", frame.iloc[::2, 1:].mean()) + line("SD", [1, 2, 3, 4])
     assert "Row 41" in said(read(lines(frame, after=footer)))
 
@@ -263,7 +264,7 @@ def test_other_rows_that_are_called_a_mean_get_a_warning(read, said, frame):
 def test_a_total_that_no_longer_fits_is_refused_and_the_advice_works(read, frame):
     content = lines(frame[:30], after=line("Total", frame.iloc[:, 1:].sum()))
     with pytest.raises(InputError, match=r"(?s)looks like a summary.*--where .id!=Total"):
-        read(content)
+        require_no_stop(read(content).findings)
     assert read(content, where=("id!=Total",)).chosen.tolist() == [*range(30)]
 
 

@@ -189,9 +189,9 @@ def test_options_override_detection(read, values, content, options):
         (CLEAN, {"na": ("-99",)}, "'-99' matches nothing"),
     ],
 )
-def test_doubts_are_warnings(read, content, options, warning):
+def test_what_was_decided_is_said(read, content, options, warning):
     (finding,) = read(content, **options).findings
-    assert finding.is_warning
+    assert finding.stops == ("like data" in warning)
     assert re.search(warning, finding.in_full)
 
 
@@ -210,7 +210,6 @@ def test_doubts_are_warnings(read, content, options, warning):
         (lines(HEADER, '1,2,"x\ny"', *ROWS, "Source: us"), {}, "line 7 .* 1 field "),
         (lines(HEADER, ROWS[0], '1,2,"x', *ROWS), {}, "quoted field in line 3"),
         ("a,b\n1,2,3\n1,5,6\n", {}, "2 names, but the rows have one field more"),
-        ("id,a\nP1,1\nP2,2\nTotal,7\n", {}, "has 'Total'"),
         (CLEAN.encode() + b"1,2,\xff\n", {}, "line 5 .* not valid utf-8"),
         (CLEAN + "1,\0,x\n", {}, "line 5 .* not valid utf-8"),
         ('[{"a": 1},\n{"a": 2}]', {}, "is JSON"),

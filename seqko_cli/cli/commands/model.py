@@ -66,6 +66,7 @@ def refit(
             "run's.",
         ),
     ] = None,
+    allow: tuple[str, ...] = (),
     labels: flags.Labels = None,
     data: MovedData = None,
     out: Annotated[
@@ -108,6 +109,7 @@ def refit(
         all_rows,
         imputations,
         outcome_scale,
+        allow,
     )
     job = RefitJob(result, options, console.progress, data, labels, out, invocation.line)
     show_refit(refit_result(job), result, out)
