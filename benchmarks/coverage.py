@@ -1,6 +1,6 @@
 """How often the intervals of `refit` and `validate` hold the truth, and what folds make of noise.
 
-    python -m benchmarks.coverage [gaps|confounder|marker|noise|weak|strong] ...
+    python -m benchmarks.coverage [few|counts|gaps|confounder|marker|noise|weak|strong] ...
 
 It prints the tables of docs/validation.md.
 """
@@ -39,7 +39,7 @@ SLOPES = {"x": 0.7, "flag": 0.7, "z": 0.5}
 
 
 def _model(variables: list[Variable], outcome: Outcome, choices: Choices) -> Model:
-    dataset = Dataset(tuple(variables), np.arange(ROWS) + 1, outcome)
+    dataset = Dataset(tuple(variables), np.arange(len(outcome.values)) + 1, outcome)
     return build_model(dataset, dataset.names, choices, count=IMPUTATIONS)[0]
 
 
@@ -151,7 +151,50 @@ def with_signals(rows: int, strength: float, family: FamilyName, repeat: int) ->
 
 
 FIGURES = [f"{name}: {what}" for name in ("discrimination", "slope") for what in ("held", "width")]
+
+
+def with_few_subjects(family: FamilyName, repeat: int) -> list[float]:
+    """Four related rows each. x and a flag are the subject's, and neither has an effect."""
+    rng = np.random.default_rng([7, repeat])
+    found = []
+    for subjects, flagged in FEW:
+        owners = np.repeat(np.arange(subjects), 4)
+        x, own_effects = rng.normal(size=(2, subjects))[:, owners]
+        variables = (continuous("x", x), factor("flag", 1 * (owners < flagged), "01"))
+        outcome = FAMILIES[family].simulate(own_effects, rng)
+        dataset = Dataset(variables, np.arange(len(owners)) + 1, outcome, subject_numbers=owners)
+        rows = main_effects(build_model(dataset, dataset.names, Choices())[0]).rows
+        null = 0 if family is FamilyName.GAUSSIAN else 1
+        for name in ("x", "flag"):
+            held = [
+                r.lower <= null <= r.upper for r in rows if r.variable == name and not r.problem
+            ]
+            found.append(float(np.mean(held)) if held else np.nan)
+    return found
+
+
+def with_overdispersion(family: FamilyName, repeat: int) -> list[float]:
+    """Negative binomial counts with a mean near 3, in a Poisson model."""
+    rng = np.random.default_rng([8, repeat])
+    found = []
+    for rows, theta in OVERDISPERSED:
+        x, flag = rng.normal(size=rows), rng.integers(2, size=rows)
+        counts = rng.poisson(rng.gamma(theta, np.exp(0.8 + 0.3 * x + 0.5 * flag) / theta))
+        variables = [continuous("x", x), factor("flag", flag, "01")]
+        model = _model(variables, Outcome("y", family, counts.astype(np.float64)), Choices())
+        found += _covered(model, {"x": 0.3, "flag": 0.5})
+    return found
+
+
+FEW = ((15, 7), (30, 15), (150, 6))  # subjects, and those with the flag
+OVERDISPERSED = ((60, 1), (500, 1), (500, 20))  # rows, and θ
 PARTS = {
+    "few": (with_few_subjects, 1000, [f"{v}: {k} of {n}" for n, k in FEW for v in ("x", "flag")]),
+    "counts": (
+        with_overdispersion,
+        1000,
+        [f"{v}: n = {n}, θ = {theta}" for n, theta in OVERDISPERSED for v in ("x", "flag")],
+    ),
     "gaps": (
         with_gaps,
         500,
@@ -168,7 +211,7 @@ PARTS = {
 def rows_of(part: str) -> Iterator[list[str]]:
     simulate, repeats, headings = PARTS[part]
     yield [f"{repeats:,} tables", *headings]
-    for family in NAMES:
+    for family in [FamilyName.POISSON] if part == "counts" else NAMES:
         found = Parallel(-1)(delayed(simulate)(family, repeat) for repeat in range(repeats))
         yield [family, *(f"{mean:.3f}" for mean in np.nanmean(found, axis=0))]
 

@@ -75,7 +75,7 @@ def censored_times(cohort: Cohort) -> Iterator[Finding]:
         _, name, levels = min(found, key=lambda each: each[0])
         yield stop(
             Check.CENSORED_TIMES,
-            (time,),
+            (time, name),
             f"{quoted(time)} looks like a follow-up time, with {quoted(name)} for how it ended. "
             "Its censored times would count as complete ones.",
             *(Remedy(f"If {quoted(v)} is the event", o) for v, o in event_options(name, levels)),

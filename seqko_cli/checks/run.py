@@ -4,7 +4,7 @@ A check changes nothing. It returns stops, where the evidence is strong that the
 wrong, and notes. A false stop breaks someone's pipeline, so one that cannot tell says nothing.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -57,14 +57,19 @@ def check_other_cohort(prepared: Prepared) -> list[Finding]:
     return [*of_cohort, *values.missing_codes(prepared), *units.mixed_units(prepared)]
 
 
-def without_symptoms(findings: Iterable[Finding]) -> list[Finding]:
-    """Where the rows are intervals, subjects repeat. In a stack, they give the outcome away."""
-    findings = list(findings)
-    if not any(
-        each.stops and each.code in (Check.INTERVALS, Check.STACKED_ROWS) for each in findings
-    ):
-        return findings
-    return [each for each in findings if each.code not in (Check.REPEATED_SUBJECTS, Check.LEAK)]
+def without_symptoms(findings: Sequence[Finding]) -> list[Finding]:
+    """Where the rows are intervals, subjects repeat. A stack's identifier, a weight and the status
+    of a time give the outcome away."""
+    causes = [each for each in findings if each.stops and each.code != Check.LEAK]
+    has_layers = any(each.code in (Check.INTERVALS, Check.STACKED_ROWS) for each in causes)
+    named = {name for each in causes for name in each.columns}
+
+    def is_symptom(finding: Finding) -> bool:
+        if finding.code == Check.LEAK:
+            return has_layers or named.issuperset(finding.columns)
+        return has_layers and finding.code == Check.REPEATED_SUBJECTS
+
+    return [each for each in findings if not is_symptom(each)]
 
 
 def has_repeats(findings: Iterable[Finding]) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from seqko_cli.data import Floats, Outcome, Variable
+from seqko_cli.data import Floats, Outcome
 from seqko_cli.findings import Check, Finding, Remedy, stop
 from seqko_cli.prepare.association import is_beyond_chance
 from seqko_cli.prepare.build import Prepared
@@ -75,13 +75,13 @@ def _are_cells(covariates: Floats, outcome: Floats) -> bool:
 def sampling_weights(prepared: Prepared) -> Iterator[Finding]:
     """A body weight has the same word in its name, so the rest of it or the values must tell."""
     dataset = prepared.dataset
-    for variable in (each for each in dataset.variables if not each.is_factor):
-        name = variable.name
+    for name in (name for name in dataset.names if prepared.covariates[name].levels is None):
+        values = prepared.covariates[name].values[prepared.rows]
         described = f"{words(name)} / {words(dataset.labels.get(name, ''))}"
-        if not np.nanmin(variable.observed) >= 0:
+        if not np.nanmin(values) >= 0 or {np.nanmin(values), np.nanmax(values)} == {0, 1}:
             continue
         if _SAMPLING_WEIGHT.search(described) or (
-            _ANY_WEIGHT.search(described) and _is_no_body_weight(variable, dataset.outcome)
+            _ANY_WEIGHT.search(described) and _is_no_body_weight(values, dataset.outcome)
         ):
             yield stop(
                 Check.SAMPLING_WEIGHT,
@@ -92,15 +92,14 @@ def sampling_weights(prepared: Prepared) -> Iterator[Finding]:
             )
 
 
-def _is_no_body_weight(variable: Variable, outcome: Outcome | None) -> bool:
+def _is_no_body_weight(values: Floats, outcome: Outcome | None) -> bool:
     """It is scaled to a mean of 1, or is several times as large at one value of the outcome."""
-    values = variable.observed
     if abs(np.nanmean(values) - 1) < _MEAN_OF_ONE:
         return True
     if outcome is None or outcome.events is None:
         return False
     is_event = (outcome.values if outcome.event is None else outcome.event) == 1
-    sides = [values[rows & ~variable.gaps] for rows in (is_event, ~is_event)]
+    sides = [values[rows & ~np.isnan(values)] for rows in (is_event, ~is_event)]
     if not all(map(len, sides)):
         return False
     smaller, larger = sorted(map(np.median, sides))

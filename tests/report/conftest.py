@@ -50,7 +50,7 @@ def full_folder(tmp_path_factory):
     files = {
         "forest.png": forest_bytes(refit),
         "check.json": json.dumps(
-            check | {"advice": [IMAGE], "input": summary["input"], "roles": summary["roles"]}
+            check | {"advice": [IMAGE]} | {k: summary[k] for k in ("input", "outcome", "roles")}
         ).encode(),
         "calibration.csv": csv_bytes(calibration, [["bh", "step", 5, 4.0, 0.31, 0.02, 0.8, 0.01]]),
         "comparison.csv": csv_bytes(
