@@ -59,5 +59,5 @@ def unmeasured_groups(prepared: Prepared) -> Iterator[Finding]:
             *[Remedy("To do without the column", flag_with("--exclude", name))]
             * (name in dataset.names),
             Remedy("To do without those rows", flag_with("--where", f"{by}!={levels}")),
-            Remedy(f"To keep both, exclude {quoted(by)} no longer, and adjust for it"),
+            Remedy(f"To keep both, name {quoted(by)} in --adjust-for, and not in --exclude"),
         )

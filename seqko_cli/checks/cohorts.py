@@ -57,11 +57,6 @@ class Range:
         deviation = math.log(self.high / self.low) / _CENTRAL_WIDTH  # of the logarithms
         return math.log(_ratio(self.median, other.median)) < deviation
 
-    def far_outside(self, values: Floats) -> Floats:
-        """By twice the range, or below 0 where hardly any value was."""
-        is_low = (values < self.lowest - 2 * self._spread) | ((values < 0) & (self.lowest >= 0))
-        return values[is_low | (values > self.highest + 2 * self._spread)]
-
     def share_outside(self, values: Floats) -> float:
         known = values[~np.isnan(values)]
         return float(np.mean((known < self.lowest) | (known > self.highest)))
@@ -118,9 +113,6 @@ def scale_findings(name: str, numbers: Floats, first: Range, file: str) -> Itera
             f"{file}, and {first.lowest:g} to {first.highest:g} in the first cohort."
         )
         yield stop(Check.OTHER_CODES, (name,), text, _RECODE)
-    elif far := len(first.far_outside(numbers)):
-        text = f"{quoted(name)} is far beyond the first cohort's values in {counted(far, 'row')}."
-        yield Finding(text, code="far_values", columns=(name,))
     elif (share := first.share_outside(numbers)) > _MUCH_OUTSIDE:
         text = (
             f"In {percent(share)} of the rows, {quoted(name)} lies beyond nearly all of the first "

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtrc
 
-from seqko_cli.data import Bools, Floats, Ints, Outcome
+from seqko_cli.data import Bools, Floats, Ints
 from seqko_cli.findings import Check, Finding, Remedy, stop
 from seqko_cli.glm.families import Scale, family_of
 from seqko_cli.options import FamilyName
@@ -47,12 +47,15 @@ _MANY_BLANKS = 0.1  # of the rows
 def censored_times(cohort: Cohort) -> Iterator[Finding]:
     """An outcome that looks like a follow-up time: it has marks, or a column says how it ended."""
     table, roles, outcome = cohort.table, cohort.roles, cohort.outcome
+    if outcome and family_of(outcome).scale is Scale.BINARY:
+        yield from _time_as_candidate(cohort, outcome.name)
     if outcome is None or family_of(outcome).scale not in (Scale.CONTINUOUS, Scale.TIME_TO_EVENT):
         return
     time = outcome.name
     described = f"{words(time)} / {words(table.variable_labels.get(time, ''))}".strip(" /")
     is_follow_up = bool(_FOLLOW_UP_NAME.search(described))
-    is_time = is_follow_up or bool(_TIME_NAME.search(described) and "age" not in described.split())
+    is_other = {"age", "los", "stay"}.intersection(described.split())
+    is_time = is_follow_up or bool(_TIME_NAME.search(described) and not is_other)
     if _has_marks(table, time, is_time):
         text = f"Some values of {quoted(time)} have a '>' or a '+', as censored times do."
         yield stop(Check.CENSORED_TIMES, (time,), text, Remedy(CENSORING_MARK))
@@ -83,6 +86,23 @@ def censored_times(cohort: Cohort) -> Iterator[Finding]:
         )
 
 
+def _time_as_candidate(cohort: Cohort, status: str) -> Iterator[Finding]:
+    """The outcome is how a follow-up ended, and its length would be found to predict that."""
+    table = cohort.table
+    levels = _few_levels(table.columns[status])
+    for name in cohort.roles.candidates if levels and _is_status(status, levels) else ():
+        is_named = _FOLLOW_UP_NAME.search(words(name)) and _TIME_NAME.search(words(name))
+        if is_named and table.columns[name].kind is Kind.NUMBER:
+            options = f"{flag_with('--outcome', name)} {flag_with('--event', status)}"
+            yield stop(
+                Check.CENSORED_TIMES,
+                (name,),
+                f"{quoted(name)} looks like the follow-up time, which {quoted(status)} ends.",
+                Remedy("To analyse the time to that event", options),
+                Remedy("If all had the same time to have it", flag_with("--exclude", name)),
+            )
+
+
 def _has_marks(table: Table, name: str, is_time: bool) -> bool:
     """A limit above all other values can be that of an assay. One among them is hardly."""
     readings = table.readings.get(name, {})
@@ -98,7 +118,8 @@ def _is_status(name: str, levels: Labels) -> bool:
     if any(_STATUS_VALUE.search(words(label)) for label in levels.names):
         return True
     are_codes = all(_CODE.match(words(label)) for label in levels.names)
-    return are_codes and bool(_STATUS_NAME.search(words(name)))
+    is_history = re.search(r"prior|prev|hist|hx|base|famil", words(name))
+    return are_codes and bool(_STATUS_NAME.search(words(name))) and not is_history
 
 
 def _is_only_time(outcome: str, table: Table) -> bool:
@@ -157,8 +178,6 @@ def lost_rows(cohort: Cohort) -> Iterator[Finding]:
     if _differ(lacks, is_event, is_other):
         counts = [f"{np.sum(lacks & rows):,} of {rows.sum():,}" for rows in (is_other, is_event)]
         text = f"{time} is missing for {counts[0]} rows without the event, and {counts[1]} with it."
-        if other := _other_time(cohort.table, outcome, lacks & (is_event | is_other)):
-            text += f" {quoted(other)} has a time for them."
         yield stop(Check.LOST_ROWS, (outcome.name,), text, Remedy(whole_time))
 
     first_event = np.min(outcome.values[is_event & (outcome.values > 0)], initial=np.inf)
@@ -197,17 +216,3 @@ def _differ(lacks: Bools, *sides: Bools) -> bool:
     share = sum(lost) / sum(sizes)
     variance = share * (1 - share) * (1 / sizes[0] + 1 / sizes[1])
     return bool(chdtrc(1, (lost[0] / sizes[0] - lost[1] / sizes[1]) ** 2 / variance) < _LEVEL)
-
-
-def _other_time(table: Table, outcome: Outcome, lacks: Bools) -> str | None:
-    """A column of numbers that fills those gaps, and elsewhere has its own or follows the time."""
-    found = []
-    for name, column in table.columns.items():
-        if column.kind is not Kind.NUMBER or name == outcome.event_name:
-            continue
-        values = comparable(column)
-        elsewhere = float(np.isnan(values[~np.isnan(outcome.values)]).mean())
-        is_filled = np.mean(values[lacks] >= 0) >= 0.9 and len(np.unique(values[lacks])) > 2
-        if is_filled and (elsewhere >= 1 / 4 or np.mean(values == outcome.values) >= 1 / 10):
-            found.append((bool(_TIME_NAME.search(words(name))), elsewhere, name))
-    return max(found)[2] if found else None

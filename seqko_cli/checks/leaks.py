@@ -58,7 +58,12 @@ def _stop(target: str, terms: Sequence[str], candidates: Sequence[str]) -> Findi
         if len(suspects) <= _MOST_READINGS
     ]
     if len(suspects) > 1:
-        remedies.append(Remedy("If none was", flag_with("--exclude", ",".join(suspects[::-1]))))
+        remedies.append(
+            Remedy(
+                "If none of them was known before the outcome",
+                flag_with("--exclude", ",".join(suspects[::-1])),
+            )
+        )
     return stop(
         Check.LEAK,
         suspects or terms,

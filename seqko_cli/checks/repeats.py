@@ -21,9 +21,12 @@ from seqko_cli.prepare.serials import PERSON, is_named_like_an_identifier, start
 from seqko_cli.tables.table import Column, Kind, comparable, identifiers
 from seqko_cli.wording import flag_with, quoted
 
-TRAIT = re.compile(r"(?i)(^|[\W_])(age|sex|gender|race|birth|alter|geschlecht|edad)")
+TRAIT = re.compile(
+    r"(?i)(^|[\W_])(age|sex|gender|race|birth|alter|geschlecht|edad|âge|ålder|kön|leeftijd|geslacht)"
+)
 _NOTABLE_SHARE = 0.05  # of rows that repeat an earlier one; fewer hardly move the error rate
 _USUAL_MOST_ROWS = 12  # of a subject, on average
+_FEW_ROWS = 3  # Sites have more.
 _AGREEMENT = 0.95  # a baseline value may have been corrected at a later visit
 _MOST_COMPARED = 200  # candidates, and pairs of rows
 _FEWEST_MEASUREMENTS = 3
@@ -48,6 +51,15 @@ def repeated_rows(prepared: Prepared) -> Iterator[Finding]:
             Remedy("If they are copies, remove them from the file"),
             Remedy("If they are visits, add a column of whose each is, and name it in --subject"),
         )
+
+
+def copied_rows(prepared: Prepared) -> Iterator[Finding]:
+    """Those of a second cohort, in all columns of its file."""
+    columns = islice(prepared.cohort.table.columns.values(), _MOST_COMPARED)
+    cells = np.array([comparable(column)[prepared.rows] for column in columns])
+    if not prepared.cohort.roles.subject and (copies := _beyond_chance(_keys(cells))):
+        text = f"{copies:,} of {cells.shape[1]:,} rows repeat an earlier one."
+        yield stop(Check.REPEATED_SUBJECTS, (), text, Remedy("Remove the copies from the file"))
 
 
 def _subjects(prepared: Prepared, likeness: "_Likeness") -> Finding | None:
@@ -143,7 +155,7 @@ class _Likeness:
 
     def are_one_person(self, name: str, keys: Floats) -> bool:
         """A site too has constant candidates, such as its country. So the column must be named for
-        a person, or else have an age, a sex or most candidates constant within it."""
+        a person, or else have an age, a sex or many candidates constant within it."""
         differences = _differences(self._candidates, keys)
         constant = _constant(differences, self._chances) & (self._names != name)
         subjects = Partition.of(keys)
@@ -157,17 +169,16 @@ class _Likeness:
         # A measurement's own categories and transforms are constant within it too, but monotone.
         steps = np.diff(self._candidates[np.ix_(constant, np.argsort(keys, kind="stable"))])
         telling = self._names[constant][(steps > 0).any(axis=1) & (steps < 0).any(axis=1)]
-        return any(map(TRAIT.search, telling)) or len(telling) >= max((len(constant) - 1) / 2, 3)
+        is_small = len(keys) <= _FEW_ROWS * subjects.count
+        enough = (
+            2 if is_small and is_named_like_an_identifier(name) else max((len(constant) - 1) / 2, 3)
+        )
+        return any(map(TRAIT.search, telling)) or len(telling) >= enough
 
     def whole_repeats(self) -> int:
         """The rows that copy an earlier one. Or most have its measurements, as visits would."""
-        columns = [
-            np.unique(each, return_inverse=True)[1] for each in (*self._candidates, self._outcome)
-        ]
-        # Each value gets a random key, so that a row's sum of keys stands for its whole pattern.
-        keys = np.random.default_rng(0).integers(2**63, size=np.shape(columns))
-        keys = np.take_along_axis(keys, np.array(columns), axis=1)
-        rows, distinct = keys.shape[1], np.max(columns, axis=1)[:-1] + 1
+        keys = _keys(np.vstack([self._candidates, self._outcome]))
+        rows, distinct = keys.shape[1], np.array([len(np.unique(each)) for each in keys[:-1]])
         if copies := _beyond_chance(keys):
             return copies
         if np.count_nonzero(distinct > FEW_VALUES) < _FEWEST_MEASUREMENTS:
@@ -233,6 +244,12 @@ def _copies(prepared: Prepared) -> Finding | None:
             text = f"Every {quoted(name)} has the same {len(first):,} outcomes. {_RISK}"
             return stop(Check.STACKED_ROWS, (name,), text, Layers.of(column, prepared.rows).remedy)
     return None
+
+
+def _keys(values: Floats) -> Ints:
+    """A random one for each value of (p, n), so that a row's sum stands for its whole pattern."""
+    codes = np.array([np.unique(each, return_inverse=True)[1] for each in values])
+    return np.take_along_axis(np.random.default_rng(0).integers(2**63, size=codes.shape), codes, 1)
 
 
 def _beyond_chance(keys: Ints) -> int:

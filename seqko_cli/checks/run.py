@@ -54,7 +54,8 @@ def check_dataset(prepared: Prepared) -> list[Finding]:
 def check_other_cohort(prepared: Prepared) -> list[Finding]:
     """Those whose advice `validate` can follow. How it differs from the first is asked there."""
     of_cohort = (*follow_up.lost_rows(prepared.cohort), *values.doubtful_classes(prepared.cohort))
-    return [*of_cohort, *values.missing_codes(prepared), *units.mixed_units(prepared)]
+    checks = (repeats.copied_rows, values.missing_codes, units.mixed_units)
+    return [*of_cohort, *(finding for check in checks for finding in check(prepared))]
 
 
 def without_symptoms(findings: Sequence[Finding]) -> list[Finding]:

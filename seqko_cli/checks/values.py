@@ -14,9 +14,9 @@ from seqko_cli.options import OutcomeScale
 from seqko_cli.prepare.build import Prepared
 from seqko_cli.prepare.cohort import Cohort
 from seqko_cli.prepare.encoding import FEW_VALUES, RARE_BELOW
-from seqko_cli.prepare.events import UNKNOWN, named_values
+from seqko_cli.prepare.events import UNKNOWN, named_values, says_no, says_yes
 from seqko_cli.tables.levels import OUTSIDE_A_SCALE
-from seqko_cli.wording import counted, flag_with, fold, joined, quoted, quoted_list, spell
+from seqko_cli.wording import counted, flag_with, fold, joined, quoted, quoted_list, spell, words
 
 _FEWEST_VALUES = 10  # to tell what lies apart from the rest
 _MOST_OUTLIERS = 3
@@ -28,6 +28,10 @@ _LOW = re.compile(r"-([1-9]|9+[6-9]|7{2,}|8{2,}|9+\.9+)")
 _HEAP = 3  # times the rows of the values nearby
 _MOST_ZEROS = 0.4  # Where more have none, as of cigarettes, a zero is a real one.
 _ZERO_IS_FAR = 4.0  # standard deviations from the other values' mean
+_AMOUNT_NAME = re.compile(  # of which one can have none
+    r"[cz]ig|smok|pack|tobac|taba[ck]|alco|drink|incom|einkom|ingres|revenu|wage|salar|earn|cost|kost|spend"
+    r"|\bdos|hour|stund|\bhora|heure|minut|days|years|amount|number"
+)
 # Beside two other classes, each may mean that the outcome is not known, or be a class.
 _DOUBTFUL = re.compile(
     r"u|unsure|uncertain|unclear|undetermined|indeterminate|pending|refused|n[./]?[aedk]\.?|dk"
@@ -46,7 +50,12 @@ def missing_codes(prepared: Prepared) -> Iterator[Finding]:
         known = values[~np.isnan(values)]
         codes = {*_codes_apart(known), *_labelled_codes(known, table.value_labels.get(name, {}))}
         rest = known[~np.isin(known, [*codes])]
-        if _has_stray_zeros(rest) and not _is_a_group(prepared, values == 0, name):
+        may_be_none = _AMOUNT_NAME.search(words(name))
+        if (
+            not may_be_none
+            and _has_stray_zeros(rest)
+            and not _is_a_group(prepared, values == 0, name)
+        ):
             codes.add(0.0)
         if codes:
             rows = counted(int(np.isin(known, [*codes]).sum()), "row")
@@ -132,12 +141,20 @@ def _is_apart(rest: Floats, code: float, counts: Ints, size: int) -> bool:
     ordinary = rest[[not _LOW.fullmatch(spell(value)) or value > -9 for value in rest.tolist()]]
     span = np.ptp(ordinary if len(ordinary) > 1 else rest)
     is_heap = rows >= _HEAP * max(np.median(counts[:-size][-5:]), 1)
-    if code < 0 <= rest.min() and len(rest) > _FEWEST_VALUES and (is_heap or gap > span / 5):
+    if (
+        code < 0 <= rest.min()
+        and len(rest) > _FEWEST_VALUES
+        and (is_heap or (code <= -9 and gap > span / 5))
+    ):
         return True  # The one negative value of a measurement that cannot be negative.
     if abs(code) < 10:  # On a short scale only, since a rare count of 9 is likely enough.
         is_scale = (np.abs(np.diff(ordinary)) == 1).all()  # Doses of 1, 2, 4 and 8 are none.
         least_gap = 2 if code < 0 else max(3, span / 2)
         return bool(1 < rows < counts.sum() / 5 and is_scale and gap >= least_gap)
+    # A tail that has thinned out before the code, as ages do before 99, is no ceiling.
+    nearby = counts[:-size][np.abs(rest - code) < span / 8].sum()
+    if size == 1 and rows >= _FEWEST_VALUES * max(nearby, 1) and len(rest) > _FEWEST_VALUES:
+        return True
     return bool(gap > abs(code) / 10 and (gap > span or (is_heap and gap > span / 5)))
 
 
@@ -157,6 +174,14 @@ def doubtful_classes(cohort: Cohort) -> Iterator[Finding]:
         for label in labels.names
         if label not in named and (_says_unknown(label) or label in codes or fold(label) in outside)
     ]
+    # Beside a plain yes and no, a third answer is neither, in any language.
+    no, yes = ([*filter(says, labels.names)] for says in (says_no, says_yes))
+    if not roles.event and not outside and len(no) == len(yes) == 1 and yes[0] in named:
+        doubtful += [
+            x
+            for x in labels.names
+            if x not in (*no, *named, *doubtful) and finite_number(x) is None
+        ]
     if doubtful and 2 <= len(labels.names) - len(doubtful) <= FEW_VALUES:
         text = f"{quoted_list(doubtful)} in {quoted(name)} would count as a known outcome."
         yield _code_stop(name, doubtful, text)

@@ -23,7 +23,8 @@ _SAMPLE = (
 _ANY_WEIGHT = re.compile(rf"\b{_WEIGHT}\b")
 _SAMPLING_WEIGHT = re.compile(
     rf"\b({_SAMPLE} ?{_WEIGHT}|{_WEIGHT} (d[ei] )?{_SAMPLE}|[pf]weight|s?ip[tc]?w|fnlwgt|perwt"
-    r"|wt(mec|int)\w*|pond[eé]ra\w*|hochrechnung\w*|gewichtung\w*)\b"
+    r"|wt(mec|int)\w*|pond[eé]ra\w*|hochrechnung\w*|gewichtung\w*"
+    r"|weeg\w*|urvalsvikt|(expansi[oó]n|raising) ?factor|factor (de )?expansi[oó]n)\b"
 )
 _MOST_FACTORS = 20
 _MEAN_OF_ONE = 0.005

@@ -224,4 +224,4 @@ class Check:
                 f"Hard to select, because the other variables nearly determine them: "
                 f"{quoted_list(self.too_close)}. To test them together, pass --groups auto."
             )
-        return advice or ["Nothing needs changing. A pass is evidence, not proof."]
+        return advice or ["The knockoffs need no other options. A pass is evidence, not proof."]

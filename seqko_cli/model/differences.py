@@ -1,13 +1,14 @@
 """The comparison of a second cohort with the first: its shifts, its gaps and its swaps."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from seqko_cli.checks.cohorts import event_findings, gap_findings, level_findings, number_findings
 from seqko_cli.findings import Check, Finding, Remedy, stop
 from seqko_cli.model.frozen import Encoded, FrozenModel
-from seqko_cli.model.performance import Figure
+from seqko_cli.model.performance import Figure, Predictions, calibration_slope
 from seqko_cli.model.regression import Model
 from seqko_cli.model.terms import Factor
 from seqko_cli.model.validation import Effect, Validation
@@ -53,11 +54,11 @@ def differences(
 def reversals(validation: Validation, model: Model, frozen: FrozenModel) -> Iterator[Finding]:
     """Swapped codes leave no trace in the values, but turn the model or one effect round."""
     slope, first, outcome = _z(validation.calibration_slope), frozen.outcome, model.outcome
-    if slope < -_WORSE_THAN_CHANCE:
+    is_worse = slope < -_WORSE_THAN_CHANCE
+    if is_reversed := is_worse or (slope < _CLEAR and _predicts_censoring(model, frozen)):
         name = outcome.name if outcome.event is None else outcome.event_name
-        text = (
-            f"The model does clearly worse than chance, as if {quoted(name)} were coded in reverse."
-        )
+        fault = "does clearly worse than chance" if is_worse else "predicts who is censored"
+        text = f"The model {fault}, as if {quoted(name)} were coded in reverse."
         yield stop(Check.REVERSED, (name,), text, Remedy("Recode it as the first cohort has it"))
     elif outcome.events is not None:
         yield from event_findings(outcome, first.labels, first.competing_events, slope > _CLEAR)
@@ -65,7 +66,7 @@ def reversals(validation: Validation, model: Model, frozen: FrozenModel) -> Iter
     coded = [name for name, values in model.observed.items() if not np.nansum(values % 1)]
     turned = {e.variable: e for e in validation.effects if e.variable in coded and _is_turned(e)}
     # If the outcome is reversed, so is every effect that is clear.
-    if slope < -_WORSE_THAN_CHANCE and not any(_is_turned(e, -1) for e in validation.effects):
+    if is_reversed and not any(_is_turned(e, -1) for e in validation.effects):
         return
     for name, effect in turned.items():
         before, after = effect.texts
@@ -74,6 +75,17 @@ def reversals(validation: Validation, model: Model, frozen: FrozenModel) -> Iter
             f"{effect.measure} is {before} in the first cohort, and {after} here."
         )
         yield stop(Check.REVERSED, (name,), text, Remedy("Recode it as the first cohort has it"))
+
+
+def _predicts_censoring(model: Model, frozen: FrozenModel) -> bool:
+    """A reversed status does no worse than chance, but the model clearly predicts its opposite."""
+    outcome = model.outcome
+    if outcome.event is None or outcome.competing is not None or outcome.event.all():
+        return False
+    eta = frozen.predictor(model.imputations[0], len(outcome.values))
+    opposite = replace(outcome, event=1 - outcome.event)
+    predictions = Predictions(opposite, model.subjects, [eta], [], np.zeros(eta.shape[1], np.intp))
+    return _z(calibration_slope(predictions)) > _WORSE_THAN_CHANCE
 
 
 def _z(figure: Figure) -> float:

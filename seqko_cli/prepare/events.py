@@ -26,11 +26,11 @@ _NO = re.compile(
 )
 # "survived" beside "not survived" is the plain word, yet it is the absence of the event.
 _NO_EVENT = re.compile(r"surviv|censor|alive|living|free", re.IGNORECASE)
-_CENSORING_NAME = re.compile(r"cnsr|censor", re.IGNORECASE)
+_CENSORING_NAME = re.compile(r"cnsr|cens[ou]r|zensi?er|zensur", re.IGNORECASE)
 # Not 'survival_status' or 'disease_free_survival', which name the endpoint.
 _SURVIVOR_NAME = re.compile(
     r"alive|(^|(is|still)[\W_]?)living[\W_\d]*$|surviv(ed?|es|ors?|ing)(?![a-z])|ongoing"
-    r"|(?<=\w)[\W_]?free(?![\W_]?surv)",
+    r"|(?<=\w)[\W_]?free(?![\W_]?surv)|leb(t|end)$|vivante?$|^vivo$",
     re.IGNORECASE,
 )
 _EVENT_NAME = re.compile(r"dea(d|th)|died", re.IGNORECASE)
@@ -39,7 +39,8 @@ UNKNOWN = re.compile(
     r"(-?\d+ ?[:=] ?)?[(\[]?(unk(nown)?|missing|(do ?n.?t|do not) know|no (data|answer|information)"
     r"|not[ _](known|done|available|evalua\w+|assess\w+|reported|recorded|stated)|\?+|unbekannt"
     r"|fehlend|keine angabe|k\. ?a\.|inconnue?|non renseignée?|desconocid[oa]|desconhecid[oa]"
-    r"|sconosciut[oa]|onbekend|okänd|okänt|ukjent|ukendt|nieznan[yae]|不明)[)\].]?"
+    r"|sconosciut[oa]|onbekend|okänd|okänt|ukjent|ukendt|nieznan[yae]|不明"
+    r"|nsp|ne sait pas|no sabe|wei(ß|ss) nicht|weet niet|vet ej)[)\].]?"
 )
 _EVENT_VALUE = "Pass --event-value with the value that means the event"
 _WHOLE_LIST = 2000  # characters
@@ -50,17 +51,20 @@ def names_the_survivors(name: str) -> bool:
     return bool(is_survivor or _NEGATED_NAME.match(name))
 
 
+def says_no(label: str) -> bool:
+    return label_number(label) == 0 or bool(_NO.fullmatch(fold(_word(label))))
+
+
+def _word(label: str) -> str:
+    return (label_parts(label) or [label])[-1]
+
+
 def says_yes(label: str) -> bool:
-    return label_number(label) == 1 or bool(
-        _YES.fullmatch(fold((label_parts(label) or [label])[-1]))
-    )
+    return label_number(label) == 1 or bool(_YES.fullmatch(fold(_word(label))))
 
 
 def means_no_event(label: str) -> bool:
-    word = (label_parts(label) or [label])[-1]
-    return label_number(word) is not None or bool(
-        _NO.fullmatch(fold(word)) or _NO_EVENT.search(word)
-    )
+    return label_number(label) is not None or says_no(label) or bool(_NO_EVENT.search(label))
 
 
 def named_values(name: str, levels: Labels, typed: Roles) -> set[str]:
@@ -75,8 +79,9 @@ def named_values(name: str, levels: Labels, typed: Roles) -> set[str]:
 def event_options(name: str, levels: Labels) -> list[tuple[str, str]]:
     """Each value that may be the event of this column, with the options that make it so."""
     option = flag_with("--event", name)
-    with suppress(InputError):
-        return [(levels.names[event_codes(name, levels, None, timed=True)[0]], option)]
+    if not fold(name).startswith("cens"):  # That is in use both ways round.
+        with suppress(InputError):
+            return [(levels.names[event_codes(name, levels, None, timed=True)[0]], option)]
     return [(each, f"{option} {flag_with('--event-value', each)}") for each in levels.names]
 
 
@@ -154,7 +159,7 @@ def spelled(levels: Labels, codes: Sequence[int]) -> str:
 
 
 def _conventional_event(labels: Sequence[str]) -> int | None:
-    labels = [(label_parts(label) or [label])[-1] for label in labels]
+    labels = [*map(_word, labels)]
     numbers = [label_number(label) for label in labels]
     if set(numbers) in ({0, 1}, {1}):
         return numbers.index(1)

@@ -170,11 +170,11 @@ def _question_findings(gaps: Gaps, imputing: bool) -> list[Finding]:
     for decider, names in by_reason(deciders).items():
         unasked = gaps.present() & ~gaps.questions[names[0]].is_asked
         start = (
-            f"By their level of '{decider}', {counted(int(unasked.sum()), 'row')} lack "
-            f"{quoted_list(names)}, as if that was not asked of them."
+            f"Whole levels of '{decider}' lack {quoted_list(names)}, in "
+            f"{counted(int(unasked.sum()), 'row')}."
         )
         if imputing:
-            findings.append(Finding(f"{start} They stay in, and only the others' answers count."))
+            findings.append(Finding(f"{start} They stay in, and nothing is imputed for them."))
         else:
             text = f"{start} They were all left out. To keep them, pass --missing impute."
             findings.append(Finding(text))

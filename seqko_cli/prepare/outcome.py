@@ -335,7 +335,7 @@ def _varying(outcome: Outcome, has_folds: bool) -> Outcome:
     if len(distinct) == 1:
         raise InputError(
             f"outcome '{outcome.name}' has one value only, '{labels[0]}', in all "
-            f"{rows:,} rows used.\nName an outcome that varies."
+            f"{rows:,} rows used.\nName an outcome that varies. If a blank means 'no', fill it in."
         )
     needs_all = family.scale is Scale.BINARY or (has_folds and family.scale is Scale.NOMINAL)
     user = f"{FOLDS}-fold cross-validation" if has_folds else "an estimate"

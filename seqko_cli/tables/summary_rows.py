@@ -23,12 +23,13 @@ from seqko_cli.tables.table import Kind
 from seqko_cli.wording import counted, flag_with, listing, quoted
 
 _TOTAL_OR_MEAN = (
-    r"(grand |sub-?)?totals?|sum|summe|gesamt|means?|average|avg|mittelwert|moyenne|合計|平均"
+    r"(grand |sub-?)?total[set]?|totaal|sum|summ[ae]|somme|suma|(ins)?gesamt"
+    r"|means?|average|avg|mittelwert|moyenne|合計|平均"
 )
 # These may as well be data.
 _OTHER_STATISTIC = (
     r"median|s\.?d\.?|s\.?e\.?m?|st(an)?d(ard)?\.? ?(dev|err)\w*|stdev|std|var(iance)?|min(imum)?"
-    r"|max(imum)?|range|q[13]|iqr|count|n|overall|all|media|totaal|totale|somme|suma"
+    r"|max(imum)?|range|q[13]|iqr|count|n|overall|all|media"
 )
 _REMARK = r"([ :(±].*)?"  # as in 'Mean (SD)'
 _LABEL = re.compile(rf"(.* )?(?P<word>{_TOTAL_OR_MEAN}|{_OTHER_STATISTIC}){_REMARK}", re.IGNORECASE)

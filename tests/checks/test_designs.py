@@ -150,6 +150,12 @@ def test_a_time_without_its_event(prepared, said, cohort, time, status, values):
     assert prepared(cohort, outcome=time, event=advice[1]).outcome.events == died.sum()
 
 
+@pytest.mark.parametrize("status", ["cens", "zensiert", "censurado"])
+def test_a_status_named_for_censoring_gets_both_readings(stopped, cohort, status):
+    cohort |= {status: cohort.pop("died"), "time": cohort.pop("y")}
+    assert re.findall(r"--event-value (\d)", stopped(cohort, outcome="time")) == ["0", "1"]
+
+
 def test_the_end_of_a_study_shows_in_the_values_alone(prepared, said, cohort):
     del cohort["died"]
     assert not said(prepared(cohort), stops=True)
@@ -162,9 +168,7 @@ def test_a_time_in_two_columns_stops_the_run(stopped, cohort, lost):
     is_lost = (cohort["died"] == lost) & (np.arange(N) > 20 * lost)
     cohort["x"] = np.where(is_lost, cohort["y"], np.nan)
     cohort["y"] = np.where(is_lost, np.nan, cohort["y"])
-    assert re.search(
-        rf"{is_lost.sum()} of .* 'x' has a time for them", stopped(cohort, event="died")
-    )
+    assert re.search(rf"(?s) {is_lost.sum()} of .*Make one column", stopped(cohort, event="died"))
 
 
 def test_times_that_are_lost_by_the_event_stop_the_run(prepared, said, cohort):
@@ -258,6 +262,8 @@ def test_a_stack_needs_no_identifier(prepared, said, cohort):
     ("outcome", "others"),
     [
         ("age_years", {"school_years": [1, 2, 3], "died": [0, 1]}),
+        ("walk_time", {"prior_event": [0, 1]}),
+        ("los_days", {"died": [0, 1]}),
         ("sleep_time", {"status": ["single", "married"]}),
         ("los_days", {"os_status": [0, 1], "os_months": range(50)}),
     ],

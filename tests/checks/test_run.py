@@ -38,7 +38,7 @@ def test_preparing_alone_runs_no_check(prepared, table, base, said):
 def test_the_cause_is_named_though_it_leaves_no_events(prepared, base, rng):
     died, days = np.tile([0, 1], 30), rng.integers(1, 900, 60)
     times = {"y": np.where(died, np.nan, days), "to_death": np.where(died, days, np.nan)}
-    with pytest.raises(InputError, match="'to_death' has a time for them"):
+    with pytest.raises(InputError, match="Make one column"):
         prepared({**base, **times, "died": died}, event="died")
 
 

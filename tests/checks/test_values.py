@@ -30,6 +30,7 @@ AGES, SCALE = [*range(30, 76)], [1, 2, 3, 4, 5] * 8
         ([*range(100), *[99] * 9], []),
         ([*SCALE, 9], []),
         ([*SCALE, 8, 8], []),
+        ([*AGES, 91, 96, *[99] * 30], ["99"]),
         ([92, 95, 99] * 20, []),
         ([-1, 0, 1] * 20, []),
         ([*range(-1, 60)], []),
@@ -73,13 +74,25 @@ def test_a_zero_is_missing_only_where_no_value_comes_near(stops_for, rng, draw, 
     assert stops_for(x=x) == ["missing-code"] * is_missing
 
 
+def test_so_has_what_is_named_as_an_amount(stops_for, rng):
+    x = rng.normal(20, 3, N).round() * (rng.random(N) > 0.3)
+    assert stops_for(x=x) and not stops_for(Zigaretten=x) and not stops_for(hours_worked=x)
+
+
+def test_fahrenheit_at_one_site(stops_for, rng):
+    site, celsius = rng.choice([*"ABC"], N), rng.normal(37.2, 0.7, N)
+    temp = np.where(site == "C", 1.8 * celsius + 32, celsius).round(1)
+    assert stops_for(site=site, temp=temp) == ["mixed-units"]
+
+
 def test_a_placebo_has_a_real_dose_of_zero(stops_for, rng):
     arm = rng.choice(["A", "B", "C"], N)
     assert not stops_for(arm=arm, dose=rng.normal(100, 8, N).round() * (arm != "A"))
 
 
 @pytest.mark.parametrize(
-    ("ratio", "spread"), [(88.4, 0.3), (1 / 18, 0.25), (10, 0.12), (2.2, 0.18), (1 / 2.54, 0.06)]
+    ("ratio", "spread"),
+    [(88.4, 0.3), (1 / 18, 0.25), (10, 0.12), (10, 1), (2.2, 0.18), (1 / 2.54, 0.06)],
 )
 @pytest.mark.parametrize("sites", [2, 12])
 @pytest.mark.parametrize("exclude", [(), ("Klinik",)])
@@ -101,6 +114,7 @@ def test_real_differences_are_no_other_units(stops_for, rng):
     names = np.array([["F", "M"], ["setosa", "virginica"]])[:, group]
     assert not stops_for(sex=names[0], testosterone=x[0] * 15**group)
     assert not stops_for(species=names[1], **{f"size{j}": x[j] * 4**group for j in range(4)})
+    assert not stops_for(ward=np.array(["child", "adult"])[group], weight=x[0] * 20 * 3.8**group)
     assert not stops_for(kind=names[1], x=rng.normal(10 + 20 * group, 1))
 
 

@@ -113,6 +113,7 @@ CASES = {
         events=EVENTS,
     ),
     "an excluded event": Case("censored-times", TIMES, ("-y", "time", "-x", "died"), events=EVENTS),
+    "the time as a candidate": Case("censored-times", TIMES, ("-y", "died"), events=EVENTS),
     "marks": marked(">{}"),
     "1 for censored": Case(
         "event-coding",

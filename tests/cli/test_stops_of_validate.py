@@ -42,8 +42,10 @@ CASES = {
     "months": Case("other-units", {"age": pl.col("age") * 12}),
     "a score from 0": Case("other-codes", {"nyha": pl.col("nyha") - 1}),
     "a factor from 0": Case("other-codes", {"male": pl.col("male") - 1}),
-    "a status from 1": Case("other-codes", {"ended": pl.col("ended") + 1}, TIMED),
+    "a new status": Case("other-codes", {"ended": pl.col("ended").replace(0, 2)}, TIMED),
+    "a status from 1": Case("reversed", {"ended": pl.col("ended") + 1}, TIMED),
     "the outcome swapped": Case("reversed", {"ill": 1 - pl.col("ill")}),
+    "the status swapped": Case("reversed", {"ended": 1 - pl.col("ended")}, TIMED),
     "2 for no": Case("reversed", {"ill": 2 - pl.col("ill")}),
     "a factor swapped": Case("reversed", {"male": 3 - pl.col("male")}),
     "a score swapped": Case("reversed", {"nyha": 5 - pl.col("nyha")}),
@@ -91,6 +93,11 @@ def test_it_stops_and_the_advice_gives_the_right_figures(fit, validate, name):
     for reading in readings:
         assert validate(faulty, *reading)["discrimination"] == right["discrimination"]
     assert validate(faulty, *allow)["allowed"] == allow[1:]
+
+
+def test_copied_rows_stop(fit, validate):
+    fit(patients(0))
+    assert "400 of 600 rows repeat" in validate(pl.concat([patients(1, 200)] * 3), status=2)
 
 
 def test_all_differences_are_listed_at_once(fit, validate):

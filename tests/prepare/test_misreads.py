@@ -50,7 +50,7 @@ def test_an_unknown_outcome_is_missing(prepared, said, base, unknown):
     assert "counts as missing" in said(dataset) and not said(dataset, stops=True)
 
 
-@pytest.mark.parametrize("doubtful", ["NE", "pending", "99"])
+@pytest.mark.parametrize("doubtful", ["NE", "pending", "99", "Lost", "nincs"])
 def test_one_that_may_be_unknown_is_asked_about(prepared, said, base, tmp_path, doubtful):
     dataset = prepared(base | {"y": np.resize(["Yes", "No", doubtful], ROWS)}, event_value="Yes")
     assert f"--na y={doubtful}" in said(dataset, stops=True)
@@ -161,7 +161,7 @@ def test_a_question_for_smokers_only_is_named_as_the_cause(prepared, said, base)
     smokes = np.arange(ROWS) % 3 > 0
     columns = base | {"smokes": 1 * smokes, "packs": np.where(smokes, base["a"][::-1], np.nan)}
     warning = said(prepared(columns, missing=Missing.DROP))
-    assert "By their level of 'smokes', 20 rows lack 'packs'" in warning
+    assert "Whole levels of 'smokes' lack 'packs', in 20 rows" in warning
     for missing in (Missing.IMPUTE, Missing.AUTO):
         dataset = prepared(columns, missing=missing)
         assert len(dataset.rows) == ROWS and dataset.asked_by == {"packs": "smokes"}

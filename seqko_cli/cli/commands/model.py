@@ -89,7 +89,7 @@ def refit(
 
     Files:
         RESULT/refit.csv     the estimates and tests
-        RESULT/refit.json    what they are, and the warnings
+        RESULT/refit.json    what they are, and the notes
         RESULT/forest.png    the forest plot
         RESULT/curves.png    each continuous variable's curve
         RESULT/baseline.csv  the cohort, by arm or outcome
