@@ -6,7 +6,7 @@ A formula leaves nothing unexplained but the rounding of its columns. A good pre
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
 
 import numpy as np
 
@@ -29,20 +29,21 @@ _RATIOS = ((0, 1), (1, 1), (100, 1), (1, -1), (100, -1))
 
 @dataclass(frozen=True, eq=False)
 class _Rounded:
-    """Values (..., n), with NaN for a gap, and the variance (...) that rounding adds to them."""
+    """Columns (k, n) as they are `written`, or their logarithms. NaN marks a gap."""
 
-    values: Floats
-    rounding: Floats
+    written: Floats
+    is_logged: bool = False
 
-    @classmethod
-    def of(cls, values: Floats) -> Self:
-        values = np.where(np.abs(values) < _HUGE, values, np.nan)
-        return cls(values, np.square([*map(_step, np.atleast_2d(values))]) / 12)
+    @cached_property
+    def values(self) -> Floats:
+        usable = (np.abs(self.written) < _HUGE) & ((self.written > 0) | (not self.is_logged))
+        values = np.where(usable, self.written, np.nan)
+        return np.log(values) if self.is_logged else values
 
-    def logarithm(self) -> Self:
-        positive = np.where(self.values > 0, self.values, np.nan)
-        slopes = np.nansum(positive**-2.0, axis=-1) / (self.values > 0).sum(axis=-1).clip(min=1)
-        return type(self)(np.log(positive), self.rounding * slopes)
+    def rounding(self, at: int) -> float:
+        """The variance that it adds to one column."""
+        slope = np.nanmean(np.exp(-2 * self.values[at])) if self.is_logged else 1
+        return float(slope * _step(self.written[at]) ** 2 / 12)
 
 
 def _step(values: Floats) -> float:
@@ -59,13 +60,9 @@ def formula_for(target: Floats, columns: Mapping[str, Floats]) -> list[str]:
     if not columns:
         return []
     rows = slice(None, None, math.ceil(len(target) / _MOST_ROWS))
-    x, y = (
-        _Rounded.of(np.array([each[rows] for each in columns.values()])),
-        _Rounded.of(target[rows]),
-    )
-    logarithms = x.logarithm()
-    ratios = (_Rounded(offset + sign * y.values, y.rounding) for offset, sign in _RATIOS)
-    tries = [(x, [y]), (logarithms, [y, *(each.logarithm() for each in ratios)])]
+    x, y = np.array([each[rows] for each in columns.values()]), target[None, rows]
+    ratios = (_Rounded(offset + sign * y, is_logged=True) for offset, sign in _RATIOS)
+    tries = [(_Rounded(x), [_Rounded(y)]), (_Rounded(x, is_logged=True), [_Rounded(y), *ratios])]
     for sources, targets in tries:
         scores = _scores(sources.values)
         for each in targets:
@@ -84,7 +81,9 @@ def _scores(values: Floats) -> Floats:
 
 def _terms(x: _Rounded, scores: Floats, y: _Rounded) -> list[int]:
     """Forward selection from the best pair, since a difference hardly goes with either term."""
-    target = _scores(y.values)
+    target = _scores(y.values[0])
+    if not target.any():
+        return []
     r = scores @ target
     leaders = np.argsort(-np.abs(r), kind="stable")[:_LEADERS]
     shared = scores[leaders] @ scores.T
@@ -109,23 +108,23 @@ def _terms(x: _Rounded, scores: Floats, y: _Rounded) -> list[int]:
 
 
 def _fits(x: _Rounded, terms: list[int], y: _Rounded, *, with_rounding: bool = True) -> bool:
-    rows = np.flatnonzero(~np.isnan(x.values[terms].sum(axis=0) + y.values))
-    if len(rows) < max(len(y.values) / 2, _ROWS_A_TERM * len(terms)):
+    rows = np.flatnonzero(~np.isnan(x.values[terms].sum(axis=0) + y.values[0]))
+    if len(rows) < max(len(y.values[0]) / 2, _ROWS_A_TERM * len(terms)):
         return False
     # Of a few classes, a good predictor too gets all but a few right.
-    errors = _TYPING_ERRORS if len(np.unique(y.values[rows])) > FEW_VALUES else 0
+    errors = _TYPING_ERRORS if len(np.unique(y.values[0, rows])) > FEW_VALUES else 0
     for share in (1 - errors, 1):
-        design, target = x.values[terms][:, rows].T, y.values[rows]
+        design, target = x.values[terms][:, rows].T, y.values[0, rows]
         design, target = design - design.mean(axis=0), target - target.mean()
         weights = np.linalg.lstsq(design, target)[0]
         residuals = target - design @ weights
         rows = rows[np.argsort(np.abs(residuals))[: math.ceil(share * len(rows))]]
-    if not np.ptp(y.values[rows]):
+    if not np.ptp(y.values[0, rows]):
         return False
     # A few huge values, which any other huge column explains, must not be all of the variance.
     variance = min(target.var(), np.ptp(np.quantile(target, (0.25, 0.75))) ** 2 or np.inf)
     unexplained = residuals.var() / variance
-    rounding = (y.rounding.item() + x.rounding[terms] @ weights**2) / variance
+    rounding = (y.rounding(0) + weights**2 @ [*map(x.rounding, terms)]) / variance
     limit = _EXACT + min(1.25 * rounding, _MOST_ROUNDING) * with_rounding
     # Rows with the commonest value say little: in sparse columns they all agree.
     telling = len(rows) - np.unique(target, return_counts=True)[1].max()

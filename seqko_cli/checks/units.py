@@ -39,32 +39,44 @@ def mixed_units(prepared: Prepared) -> Iterator[Finding]:
     if outcome and not outcome.labels:
         numbers[outcome.name] = outcome.values
     numbers = {name: x for name, x in numbers.items() if len(np.unique(x[x > 0])) > FEW_VALUES}
-    factors = dict(_factors(prepared)) if numbers else {}
-    for name, values in numbers.items():
-        if np.nanmin(values) < 0:
-            continue
-        known = values > 0
-        logs = np.log(values[known])
-        splits = {by: _by_level(logs, each.codes[known]) for by, each in factors.items()}
-        found = [(by, rows) for by, rows in splits.items() if _are_units(logs, rows, by)]
-        if not any(each.any() for each in splits.values()):
-            found = [("", rows) for rows in [_at_a_gap(logs)] if _are_units(logs, rows, "")]
-        if found and not any(_is_trait(prepared, by) for by, _ in found):
-            by, rows = found[0]
-            levels = np.unique(factors[by].codes[known][rows]) if by else ()
+    if not (numbers := {name: x for name, x in numbers.items() if np.nanmin(x) >= 0}):
+        return
+    all_logs = np.log([np.where(x > 0, x, np.nan) for x in numbers.values()])
+    factors = dict(_factors(prepared))
+    # One product for each factor finds the few columns whose means differ enough by it.
+    known = ~np.isnan(all_logs)
+    sums = np.vstack([np.nan_to_num(all_logs), known]).astype(np.float32)
+    differs = {by: _differ(sums, each.codes) for by, each in factors.items()}
+    for j, name in enumerate(numbers):
+        logs = all_logs[j, known[j]]
+        codes = {by: each.codes[known[j]] for by, each in factors.items() if differs[by][j]}
+        splits = {by: rows for by in codes if (rows := _by_level(logs, codes[by])).any()}
+        splits = splits or {"": _at_a_gap(logs)}
+        found = [by for by, rows in splits.items() if _are_units(logs, rows, by)]
+        if found and not any(_is_trait(prepared, by) for by in found):
+            by = found[0]
+            levels = np.unique(codes[by][splits[by]]) if by else ()
             labels = [factors[by].names[code] for code in levels if code >= 0]
-            yield _stop(name, logs, rows, by, labels, name in dataset.names)
+            yield _stop(name, logs, splits[by], by, labels, name in dataset.names)
 
 
 def _factors(prepared: Prepared) -> Iterator[tuple[str, Labels]]:
     """On the rows used. An excluded site still has its units."""
-    most = min(len(prepared.rows) / MIN_ROWS, _MOST_COMPARED)
     for column in [*prepared.cohort.table.columns.values()][:_MOST_COMPARED]:
+        most = _MOST_COMPARED if _SITE_NAME.search(words(column.name)) else FEW_VALUES
         distinct = len(np.unique(comparable(column)[prepared.rows]))
-        is_group = distinct <= FEW_VALUES or _SITE_NAME.search(words(column.name))
-        if column.kind is not Kind.DATE and 1 < distinct <= most and is_group:
+        if column.kind is not Kind.DATE and 1 < distinct <= min(
+            most, len(prepared.rows) / MIN_ROWS
+        ):
             labels = column.labels()
             yield column.name, Labels(labels.codes[prepared.rows], labels.names)
+
+
+def _differ(sums: Floats, codes: Ints) -> Bools:
+    """`sums` has each column's logarithms, and below those a 1 for each that is known."""
+    totals, sizes = np.split(sums @ (codes[:, None] == np.unique(codes)).astype(np.float32), 2)
+    means = totals / np.where(sizes > 0, sizes, np.nan)
+    return np.nanmax(means, axis=1) - np.nanmin(means, axis=1) > np.log(_LEAST_RATIO)
 
 
 def _is_trait(prepared: Prepared, name: str) -> bool:
@@ -99,7 +111,7 @@ def _fewer(rows: Bools) -> Bools:
 
 def _are_units(logs: Floats, rows: Bools, by: str) -> bool:
     parts = logs[rows], logs[~rows]
-    if min(len(np.unique(each)) for each in parts) < MIN_ROWS:
+    if any(len(np.unique(each)) < MIN_ROWS for each in parts):
         return False
     shift, deviations = abs(parts[0].mean() - parts[1].mean()), np.array([*map(np.std, parts)])
     distance = shift / np.sqrt(np.mean(deviations**2))

@@ -34,7 +34,6 @@ _OTHER_STATISTIC = (
 _REMARK = r"([ :(±].*)?"  # as in 'Mean (SD)'
 _LABEL = re.compile(rf"(.* )?(?P<word>{_TOTAL_OR_MEAN}|{_OTHER_STATISTIC}){_REMARK}", re.IGNORECASE)
 _CLEAR_LABEL = re.compile(rf"({_TOTAL_OR_MEAN}){_REMARK}|.* (total|mean|average)", re.IGNORECASE)
-_BARE_LABEL = re.compile(rf"({_TOTAL_OR_MEAN}):?", re.IGNORECASE)
 _NUMBERED = re.compile(r"\d(?![\d.]*\s?%)")  # as an identifier is, and '95% CI' is not
 _SPREAD = re.compile(r" ?[(±\[].*")  # of '59.9 (8.7)' and '59.9 ± 8.7'
 
@@ -118,9 +117,9 @@ def check_rows_kept(columns: Sequence[TypedColumn], count: int) -> list[Finding]
     row = int(labelled[-1])
     label = table.cells[0].text_at(row)
     is_large = _is_large(table, row, np.delete(np.arange(count), labelled))
-    is_plain = _BARE_LABEL.fullmatch(label) or count - row <= _LONGEST_RUN
-    if not (is_large or (is_plain and not is_factor)):
-        return []  # A level with usual values is data, and so is a name such as 'Total Recall'.
+    is_in_place = row == 0 or count - row <= _LONGEST_RUN
+    if not (is_large or (is_in_place and not is_factor)):
+        return []  # A level with usual values is data, and so is one firm called Total.
     labels = ",".join(dict.fromkeys(map(table.cells[0].text_at, labelled.tolist())))
     text = (
         f"Row {row + 1} of {column.file.name} has {quoted(label)}, so it looks like a summary, "
