@@ -177,9 +177,6 @@ class _Likeness:
 
     def whole_repeats(self) -> int:
         """The rows that copy an earlier one. Or most have its measurements, as visits would."""
-        # Two measurements in which hardly any row repeats settle it, but for a column of visits.
-        if sum(1 for _ in islice(filter(_is_distinct, self._candidates), 2)) == 2:
-            return 0
         keys = _keys(np.vstack([self._candidates, self._outcome]))
         rows, distinct = keys.shape[1], np.array([len(np.unique(each)) for each in keys[:-1]])
         if copies := _beyond_chance(keys):

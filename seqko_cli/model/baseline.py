@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
+from seqko_cli.data import Bools, Dataset, Floats, Ints, Outcome, Variable
 from seqko_cli.data.disclosure import is_few
 from seqko_cli.errors import InputError
 from seqko_cli.glm.families import Scale, family_of
@@ -164,9 +164,9 @@ def side_by_side(first: Sequence[Cell], table: Table, dataset: Dataset) -> list[
     rows = dataset.subjects.first_values(dataset.rows) - 1
     for (role, name), cells in groupby(first, lambda cell: (cell.role, cell.variable)):
         if role in (IN_MODEL, OTHER) and name in table.columns:
-            values, levels = _on_levels(table.columns[name], [c.level for c in cells if c.level])
+            found = _on_levels(table.columns[name], rows, [c.level for c in cells if c.level])
             start = Cell(role, name, "", "", "", None)
-            second += without_small_groups([*_described(start, values[rows], levels)])
+            second += without_small_groups([*_described(start, *found)])
     return [*first, *(replace(cell, group=SECOND) for cell in second)] if first else []
 
 
@@ -179,22 +179,18 @@ def _of_all(cells: Sequence[Cell]) -> Iterator[Cell]:
         yield Cell(OUTCOME, group.by, group.group, "", "", group.n, 0, percent)
 
 
-def _on_levels(column: Column, levels: list[str]) -> tuple[Floats, list[str]]:
+def _on_levels(column: Column, rows: Ints, levels: list[str]) -> tuple[Floats, list[str]]:
     """Its numbers, or else its codes among those levels, which get one more for any others."""
     if not levels:
         with suppress(InputError):  # text, in a column that the model does not use
-            return column.numbers(), []
-        return np.full(len(column.labels().codes), np.nan), []
-    members = {
-        each: at for at, level in enumerate(levels) for each in (level, *level.split(" or "))
-    }
+            return column.numbers()[rows], []
+        return np.full(len(rows), np.nan), []
+    members = {each: k for k, level in enumerate(levels) for each in (level, *level.split(" or "))}
     labels, places = column.labels(), [*members.values()]
     found = (find_label(label, [*members]) for label in labels.names)
     codes = [len(levels) if at is None else places[at] for at in found]
-    return np.array([*codes, np.nan])[labels.codes], [
-        *levels,
-        *["other levels"] * (len(levels) in codes),
-    ]
+    values = np.array([*codes, np.nan])[labels.codes[rows]]
+    return values, [*levels, "other levels"] if len(levels) in values else levels
 
 
 def read_baseline(folder: Path) -> list[Cell]:

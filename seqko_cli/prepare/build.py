@@ -13,7 +13,7 @@ from seqko_cli.prepare.description import describe
 from seqko_cli.prepare.encoding import RARE_BELOW, Covariate, pooled_labels
 from seqko_cli.prepare.informative_gaps import go_with_outcome, informative_gaps
 from seqko_cli.prepare.missing import Gaps, choose_rows
-from seqko_cli.prepare.outcome import on_rows
+from seqko_cli.prepare.outcome_rows import on_rows
 from seqko_cli.prepare.roles import resolve_roles
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import quoted, quoted_list

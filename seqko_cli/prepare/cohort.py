@@ -10,7 +10,8 @@ from seqko_cli.errors import InputError, cause_of
 from seqko_cli.findings import Finding
 from seqko_cli.options import FamilyName, Keep, PrepareOptions
 from seqko_cli.prepare.missing import MIN_ROWS
-from seqko_cli.prepare.outcome import entry_times, on_rows, outcome_gaps, read_outcome
+from seqko_cli.prepare.outcome import entry_times, read_outcome
+from seqko_cli.prepare.outcome_rows import on_rows, outcome_gaps
 from seqko_cli.prepare.roles import ColumnRoles, require_usable
 from seqko_cli.prepare.serials import PERSON
 from seqko_cli.prepare.views import taken, with_levels, without_unknown_outcomes

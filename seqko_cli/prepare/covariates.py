@@ -15,7 +15,8 @@ from seqko_cli.options import Missing, PrepareOptions, Transform
 from seqko_cli.prepare.cohort import Cohort, advice_on_filling
 from seqko_cli.prepare.encoding import FEW_VALUES, RARE_BELOW, Covariate, control_of, level_counts
 from seqko_cli.prepare.missing import MIN_ROWS, Gaps, Question, find_questions, leaking_gaps
-from seqko_cli.prepare.outcome import NO_MEASUREMENTS, entry_times, outcome_gaps, strata_of
+from seqko_cli.prepare.outcome import NO_MEASUREMENTS, entry_times, strata_of
+from seqko_cli.prepare.outcome_rows import outcome_gaps
 from seqko_cli.prepare.roles import ColumnRoles
 from seqko_cli.prepare.serials import are_dates, is_identifier
 from seqko_cli.tables.table import Column, Kind, identifiers

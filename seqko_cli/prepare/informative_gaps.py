@@ -15,7 +15,7 @@ from seqko_cli.options import OutcomeScale
 from seqko_cli.prepare.cohort import Cohort
 from seqko_cli.prepare.description import with_figures
 from seqko_cli.prepare.missing import Gaps
-from seqko_cli.prepare.outcome import on_rows
+from seqko_cli.prepare.outcome_rows import on_rows
 from seqko_cli.wording import counted, percent, quoted, quoted_list
 
 _LEVEL = 0.01

@@ -4,7 +4,6 @@
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -19,10 +18,8 @@ from seqko_cli.glm.families import (
     Gaussian,
     Multinomial,
     Scale,
-    family_of,
 )
-from seqko_cli.limits import FOLDS
-from seqko_cli.options import FamilyName, OutcomeScale
+from seqko_cli.options import FamilyName
 from seqko_cli.prepare.events import (
     event_codes,
     indicator,
@@ -32,7 +29,7 @@ from seqko_cli.prepare.events import (
 )
 from seqko_cli.prepare.roles import ColumnRoles
 from seqko_cli.tables.table import Column, Kind, Labels, Table, as_floats, comparable
-from seqko_cli.wording import counted, flag_with, listing, quoted, tally
+from seqko_cli.wording import counted, flag_with, listing, quoted
 
 _MOST_CODES = 4
 NO_MEASUREMENTS = {Kind.DATE: "date or time", Kind.OTHER: "neither numbers nor labels"}
@@ -51,7 +48,7 @@ def read_outcome(table: Table, roles: ColumnRoles, places: Ints) -> tuple[Outcom
         if family.scale is Scale.BINARY and roles.typed.event_value is None:
             _refuse_successes(table, column, levels)
         stored = table.value_labels.get(column.name)
-        outcome = _classes(column.name, levels, family, roles.typed.event_value, stored)
+        outcome = as_classes(column.name, levels, family, roles.typed.event_value, stored)
         others = np.unique(levels.codes[outcome.values == 0]).tolist()
         findings = other_value_findings(column.name, levels, others, "no event")
         return outcome, [*levels.findings, *findings]
@@ -116,7 +113,7 @@ def _require_fitting_options(family: type[Family], roles: ColumnRoles) -> None:
         )
 
 
-def _classes(
+def as_classes(
     name: str,
     levels: Labels,
     family: type[Family],
@@ -303,68 +300,3 @@ def _refuse_rows(
             f"{problem}, but '{column.name}' is {column.numbers()[row]:.10g} in row "
             f"{places[row] + 1}.\nCorrect the value{other}."
         )
-
-
-def outcome_gaps(outcome: Outcome) -> dict[str, Bools]:
-    """By column."""
-    gaps = {outcome.name: np.isnan(outcome.values)}
-    return gaps if outcome.event is None else gaps | {outcome.event_name: np.isnan(outcome.event)}
-
-
-def on_rows(
-    outcome: Outcome, rows: Ints, places: Ints, scale: OutcomeScale, *, has_folds: bool = True
-) -> Outcome:
-    """The outcome on the rows used and on its scale, if it varies enough there."""
-    outcome = _varying(outcome.take(rows), has_folds).on_scale(scale)
-    if outcome.scale is OutcomeScale.LOG and outcome.values.min() <= 0:
-        row = int(np.argmax(outcome.values <= 0))
-        raise InputError(
-            f"--outcome-scale log needs values above 0, but {quoted(outcome.name)} is "
-            f"{outcome.values[row]:.10g} in row {places[rows[row]] + 1}.\n"
-            "Pass --outcome-scale ranks, which suits any values."
-        )
-    return outcome
-
-
-def _varying(outcome: Outcome, has_folds: bool) -> Outcome:
-    """With only the classes that occur. Folds need enough rows of every class."""
-    family, rows = family_of(outcome), len(outcome.values)
-    has_classes = family.scale.has_classes
-    distinct, codes, counts = np.unique(outcome.values, return_inverse=True, return_counts=True)
-    labels = [outcome.labels[int(v)] if has_classes else f"{v:g}" for v in distinct]
-    if len(distinct) == 1:
-        raise InputError(
-            f"outcome '{outcome.name}' has one value only, '{labels[0]}', in all "
-            f"{rows:,} rows used.\nName an outcome that varies. If a blank means 'no', fill it in."
-        )
-    needs_all = family.scale is Scale.BINARY or (has_folds and family.scale is Scale.NOMINAL)
-    user = f"{FOLDS}-fold cross-validation" if has_folds else "an estimate"
-    if outcome.event is not None:
-        if (events := int(outcome.event.sum())) < FOLDS:
-            raise InputError(
-                f"outcome '{outcome.name}' has {counted(events, 'event')} ('{outcome.labels[1]}') "
-                f"in the {rows:,} rows used, and {user} needs {FOLDS}.\n"
-                "Check --event and --event-value."
-            )
-    elif (counts.min() if needs_all else rows - counts.max()) < FOLDS:
-        need = "in each class" if needs_all else "away from the commonest value"
-        raise _too_rare(outcome, labels, counts, f"{user} needs {FOLDS} rows {need}")
-    if family.scale not in (Scale.NOMINAL, Scale.ORDINAL):
-        return outcome
-    if len(labels) == 2:
-        return _classes(outcome.name, Labels(codes, tuple(labels), is_ordered=True), family)
-    return replace(outcome, values=codes.astype(np.float64), labels=tuple(labels))
-
-
-def _too_rare(outcome: Outcome, labels: list[str], counts: Ints, need: str) -> InputError:
-    order = np.argsort(counts, kind="stable")
-    family = family_of(outcome)
-    remedy = (
-        "Merge the rare classes, or pass --event-value to set one class against the rest."
-        if family.scale is Scale.NOMINAL
-        else "Add rows, or name another outcome."
-    )
-    return InputError(
-        f"outcome '{outcome.name}' has {tally([labels[i] for i in order], counts[order])} in the "
-        f"rows used, and {need}.\n{remedy}"
-    )

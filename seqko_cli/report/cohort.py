@@ -10,7 +10,7 @@ from seqko_cli.data.disclosure import is_few
 from seqko_cli.glossary import Glossary
 from seqko_cli.model.validation import Validation
 from seqko_cli.results.result import Result
-from seqko_cli.results.rows import FOLLOW_UP, OTHER, SECOND, SIZE, Cell
+from seqko_cli.results.rows import FOLLOW_UP, OTHER, OUTCOME, SECOND, SIZE, Cell
 from seqko_cli.wording import spell
 
 _MOST_LEVELS = 12
@@ -41,6 +41,7 @@ class CohortTable:
         both = validation.cohorts if validation else ()
         roles = {cell.role for cell in cells}
         cells = [*cells, *(c for c in both if c.group == SECOND or c.role not in roles)]
+        cells.sort(key=lambda cell: cell.role != OUTCOME)
         words = result.words
         sizes = [cell for cell in cells if cell.role == SIZE]
         if sum(cell.group != SECOND for cell in sizes) > 1 + _MOST_GROUPS:

@@ -122,3 +122,10 @@ def test_an_empty_result_on_a_wide_table_advises_what_then_finds_the_blocks(tmp_
     grouped = json.loads(capsys.readouterr().out)
     assert {f"g{j}" for j in range(40)} <= set(grouped["selected"])
     assert len(grouped["selected"]) <= 60 and "candidates in" not in str(grouped["remarks"])
+
+
+def test_a_row_number_stays_a_candidate_if_the_file_has_knockoffs_for_it(run, frame, tmp_path):
+    frame.assign(id=range(60)).to_csv(tmp_path / "t.csv", index=False)
+    run("generate", tmp_path / "t.csv", "-y", "y", "-c", "*,id", "-o", tmp_path / "k.csv")
+    done = run("filter", tmp_path / "t.csv", *FAST, "--knockoffs", tmp_path / "k.csv")
+    assert "id" in json.loads(done.out)["variables"]

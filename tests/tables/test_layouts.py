@@ -268,6 +268,11 @@ def test_a_total_that_no_longer_fits_is_refused_and_the_advice_works(read, frame
     assert read(content, where=("id!=Total",)).chosen.tolist() == [*range(30)]
 
 
+def test_one_firm_called_total_is_data(read, frame):
+    frame.loc[5, "id"] = "Total"
+    assert not read(lines(frame)).findings
+
+
 def test_no_random_table_loses_a_row(read):
     rng = np.random.default_rng(0)
     for _ in range(60):
@@ -282,6 +287,11 @@ def test_no_random_table_loses_a_row(read):
 
 
 @pytest.mark.parametrize("levels", [["Y", "N"], ["Poor", "Average", "Good"], ["Total", "Hemi"]])
+def test_one_firm_called_total_is_data(read, frame):
+    frame.loc[5, "id"] = "Total"
+    assert not read(lines(frame)).findings
+
+
 def test_no_random_table_loses_a_level_that_names_a_statistic(read, levels):
     rng = np.random.default_rng(0)
     for _ in range(40):
