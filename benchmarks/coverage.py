@@ -132,10 +132,8 @@ def with_signals(rows: int, strength: float, family: FamilyName, repeat: int) ->
     if frozen is None:  # Nothing was selected, so there is no model to be right about.
         return [np.nan] * 4
     eta = frozen.predictor({f"x{j}": values for j, values in enumerate(new)}, NEW_ROWS)
-    means = [frozen.intercepts.predictions(eta, later, 0)]
-    truth = Predictions(
-        later, Partition.singletons(NEW_ROWS), [eta], means, np.zeros(NEW_ROWS, int)
-    )
+    means = frozen.intercepts.predictions(eta, later, 0)
+    truth = Predictions(later, Partition.singletons(NEW_ROWS), eta, means, np.zeros(NEW_ROWS, int))
     found = []
     for figure, true in (
         (validation.discrimination, discrimination(truth)),

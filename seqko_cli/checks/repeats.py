@@ -140,10 +140,8 @@ class _Likeness:
     """How much the rows with one key resemble each other."""
 
     def __init__(self, prepared: Prepared) -> None:
-        candidates, outcome = (
-            dict(islice(_candidates(prepared), _MOST_COMPARED)),
-            prepared.dataset.outcome,
-        )
+        candidates = dict(islice(_candidates(prepared), _MOST_COMPARED))
+        outcome = prepared.dataset.outcome
         self._names = np.array([*candidates])
         self._candidates = np.array([*candidates.values()])
         self._chances = np.array([*map(_chance_of_agreeing, self._candidates)])
@@ -170,9 +168,8 @@ class _Likeness:
         steps = np.diff(self._candidates[np.ix_(constant, np.argsort(keys, kind="stable"))])
         telling = self._names[constant][(steps > 0).any(axis=1) & (steps < 0).any(axis=1)]
         is_small = len(keys) <= _FEW_ROWS * subjects.count
-        enough = (
-            2 if is_small and is_named_like_an_identifier(name) else max((len(constant) - 1) / 2, 3)
-        )
+        half = max((len(constant) - 1) / 2, 3)
+        enough = 2 if is_small and is_named_like_an_identifier(name) else half
         return any(map(TRAIT.search, telling)) or len(telling) >= enough
 
     def whole_repeats(self) -> int:

@@ -29,8 +29,8 @@ _HEAP = 3  # times the rows of the values nearby
 _MOST_ZEROS = 0.4  # Where more have none, as of cigarettes, a zero is a real one.
 _ZERO_IS_FAR = 4.0  # standard deviations from the other values' mean
 _AMOUNT_NAME = re.compile(  # of which one can have none
-    r"[cz]ig|smok|pack|tobac|taba[ck]|alco|drink|incom|einkom|ingres|revenu|wage|salar|earn|cost|kost|spend"
-    r"|\bdos|hour|stund|\bhora|heure|minut|days|years|amount|number"
+    r"[cz]ig|smok|pack|tobac|taba[ck]|alco|drink|incom|einkom|ingres|revenu|wage|salar|earn"
+    r"|cost|kost|spend|\bdos|hour|stund|\bhora|heure|minut|days|years|amount|number"
 )
 # Beside two other classes, each may mean that the outcome is not known, or be a class.
 _DOUBTFUL = re.compile(
@@ -50,12 +50,8 @@ def missing_codes(prepared: Prepared) -> Iterator[Finding]:
         known = values[~np.isnan(values)]
         codes = {*_codes_apart(known), *_labelled_codes(known, table.value_labels.get(name, {}))}
         rest = known[~np.isin(known, [*codes])]
-        may_be_none = _AMOUNT_NAME.search(words(name))
-        if (
-            not may_be_none
-            and _has_stray_zeros(rest)
-            and not _is_a_group(prepared, values == 0, name)
-        ):
+        has_zeros = _has_stray_zeros(rest) and not _AMOUNT_NAME.search(words(name))
+        if has_zeros and not _is_a_group(prepared, values == 0, name):
             codes.add(0.0)
         if codes:
             rows = counted(int(np.isin(known, [*codes]).sum()), "row")
@@ -76,13 +72,17 @@ def _labelled_codes(values: Floats, labels: Mapping[str, str]) -> list[float]:
     codes = {n: label for code, label in labels.items() if (n := finite_number(code)) is not None}
     if not codes or not len(rest := values[~np.isin(values, [*codes])]):
         return []
+    least, most = rest.min() - 1, rest.max() + 1
     return [
         code
         for code, label in codes.items()
         if code in values
-        and (_says_unknown(label) or (code and not rest.min() - 1 <= code <= rest.max() + 1))
-        and (_says_unknown(label) or _HIGH.fullmatch(spell(code)) or _LOW.fullmatch(spell(code)))
+        and (_says_unknown(label) or (_is_like_a_code(code) and not least <= code <= most))
     ]
+
+
+def _is_like_a_code(value: float) -> bool:
+    return bool(_HIGH.fullmatch(spell(value)) or _LOW.fullmatch(spell(value)))
 
 
 def _says_unknown(label: str) -> bool:
@@ -115,9 +115,7 @@ def _codes_apart(values: Floats) -> list[float]:
     """The codes at either end."""
     if len(values) < _FEWEST_VALUES:
         return []
-    if not (
-        _HIGH.fullmatch(spell(values.max().item())) or _LOW.fullmatch(spell(values.min().item()))
-    ):
+    if not (_is_like_a_code(values.max().item()) or _is_like_a_code(values.min().item())):
         return []
     distinct, counts = np.unique(values, return_counts=True)
     high = 0 if distinct[-1] in (7, 8) else _codes_at_end(distinct, counts, _HIGH)  # only beside 9
@@ -141,11 +139,8 @@ def _is_apart(rest: Floats, code: float, counts: Ints, size: int) -> bool:
     ordinary = rest[[not _LOW.fullmatch(spell(value)) or value > -9 for value in rest.tolist()]]
     span = np.ptp(ordinary if len(ordinary) > 1 else rest)
     is_heap = rows >= _HEAP * max(np.median(counts[:-size][-5:]), 1)
-    if (
-        code < 0 <= rest.min()
-        and len(rest) > _FEWEST_VALUES
-        and (is_heap or (code <= -9 and gap > span / 5))
-    ):
+    is_measured = len(rest) > _FEWEST_VALUES
+    if is_measured and code < 0 <= rest.min() and (is_heap or (code <= -9 and gap > span / 5)):
         return True  # The one negative value of a measurement that cannot be negative.
     if abs(code) < 10:  # On a short scale only, since a rare count of 9 is likely enough.
         is_scale = (np.abs(np.diff(ordinary)) == 1).all()  # Doses of 1, 2, 4 and 8 are none.
@@ -153,7 +148,7 @@ def _is_apart(rest: Floats, code: float, counts: Ints, size: int) -> bool:
         return bool(1 < rows < counts.sum() / 5 and is_scale and gap >= least_gap)
     # A tail that has thinned out before the code, as ages do before 99, is no ceiling.
     nearby = counts[:-size][np.abs(rest - code) < span / 8].sum()
-    if size == 1 and rows >= _FEWEST_VALUES * max(nearby, 1) and len(rest) > _FEWEST_VALUES:
+    if is_measured and size == 1 and rows >= _FEWEST_VALUES * max(nearby, 1):
         return True
     return bool(gap > abs(code) / 10 and (gap > span or (is_heap and gap > span / 5)))
 

@@ -55,12 +55,6 @@ class Fit:
     dispersion: float = 1.0
     weights: tuple[Floats, Partition] | None = None
 
-    @classmethod
-    def of_number(cls, value: float, variance: float) -> "Fit":
-        """Any one estimate that is about normal, so that it can be pooled."""
-        values, covariance = np.full((1, 1), value), np.full((1, 1, 1, 1), variance)
-        return cls(values, covariance, np.empty((1, 0)), _MANY)
-
     def estimate(self, contrast: Floats, equation: int) -> Estimate:
         """A difference or a ratio."""
         if problem := self.problem(contrast, equation):
@@ -235,10 +229,12 @@ class Pooled(Fit):
         return replace(plain, missing_information=missing)
 
     def freedom(self, contrast: Floats, equation: int) -> float:
-        complete = min(super().freedom(contrast, equation), self.complete_freedom)
-        return _barnard_rubin(
-            self._share_between(contrast, equation), self.imputations - 1, complete
-        )
+        share = self._share_between(contrast, equation)
+        return _barnard_rubin(share, self.imputations - 1, self._if_complete(contrast, equation))
+
+    def _if_complete(self, contrast: Floats, equation: int) -> float:
+        """The degrees of freedom without gaps."""
+        return min(super().freedom(contrast, equation), self.complete_freedom)
 
     def wald(self, columns: Ints) -> float:
         """D₁ of Li, Raghunathan and Rubin (1991), which takes T as (1 + r) Ū.
@@ -256,7 +252,8 @@ class Pooled(Fit):
         large = t * (1 + 1 / k) * (1 + 1 / r) ** 2 / 2
         if t > 4 and k > 1:
             large = 4 + (t - 4) * (1 + (1 - 2 / t) / r) ** 2
-        freedom = 1 / (1 / large + 1 / _observed_freedom(r / (1 + r), self.complete_freedom))
+        complete = min(self._if_complete(row, 0) for row in np.eye(self.values.shape[1])[columns])
+        freedom = 1 / (1 / large + 1 / _observed_freedom(r / (1 + r), complete))
         return float(fdtrc(k, freedom, abs(values @ precision @ values) / (k * (1 + r))))
 
     def _share_between(self, contrast: Floats, equation: int) -> float:
@@ -280,7 +277,7 @@ def pooled(fits: Sequence[Fit]) -> Fit:
         is_least_squares=first.is_least_squares,
         gives_ratios=first.gives_ratios,
         dispersion=float(np.mean([each.dispersion for each in fits])),
-        weights=first.weights,
+        weights=next((each.weights for each in fits if each.weights), None),
         between=between,
         imputations=m,
     )

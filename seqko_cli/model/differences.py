@@ -18,8 +18,8 @@ from seqko_cli.tables.readings import reading_findings
 from seqko_cli.tables.table import Table, comparable
 from seqko_cli.wording import quoted
 
+_WIDTH = 3.92  # of a 95% interval, in standard errors
 # In standard errors. The first cohort's effects were selected, so one of them may be false.
-_WIDTH = 3.92  # of a 95% interval
 _CLEAR = 2.0
 _WORSE_THAN_CHANCE = 3.0
 _CLEARLY_APART = 3.5
@@ -84,7 +84,7 @@ def _predicts_censoring(model: Model, frozen: FrozenModel) -> bool:
         return False
     eta = frozen.predictor(model.imputations[0], len(outcome.values))
     opposite = replace(outcome, event=1 - outcome.event)
-    predictions = Predictions(opposite, model.subjects, [eta], [], np.zeros(eta.shape[1], np.intp))
+    predictions = Predictions(opposite, model.subjects, eta, None, np.zeros(eta.shape[1], np.intp))
     return _z(calibration_slope(predictions)) > _WORSE_THAN_CHANCE
 
 

@@ -233,10 +233,10 @@ def on_another_cohort(
         has_means = not np.isnan(time)
 
     filled = filled or model.imputations
-    predictors = [np.mean([frozen.predictor(values, rows) for values in filled], axis=0)]
-    means = [intercepts.predictions(eta, outcome, time) for eta in predictors if has_means]
+    eta = np.mean([frozen.predictor(values, rows) for values in filled], axis=0)
+    means = intercepts.predictions(eta, outcome, time) if has_means else None
     validation = validation_of(
-        Predictions(outcome, model.subjects, predictors, means, np.zeros(rows, np.intp), time)
+        Predictions(outcome, model.subjects, eta, means, np.zeros(rows, np.intp), time)
     )
     findings = (*of_unit, *_prediction_findings(frozen, model), *extrapolation_findings(model))
     return replace(

@@ -123,12 +123,10 @@ def _held_out_predictions(
         values = (values_in(fold.model.terms, each) for each in filled)
         predictors.append(np.mean([fold.model.predictor(each, len(numbers)) for each in values], 0))
     eta = np.choose(numbers, predictors)
-    means = []
+    means = None
     if intercepts[0].values:
-        means = [np.choose(numbers, [each.predictions(eta, outcome, time) for each in intercepts])]
-    return Predictions(
-        outcome, dataset.subjects, [eta], means, numbers, time, _inflation(predictors)
-    )
+        means = np.choose(numbers, [each.predictions(eta, outcome, time) for each in intercepts])
+    return Predictions(outcome, dataset.subjects, eta, means, numbers, time, _inflation(predictors))
 
 
 def _inflation(predictors: Sequence[Floats]) -> float:

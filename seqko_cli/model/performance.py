@@ -1,6 +1,6 @@
 """How well predictions do: their discrimination and calibration, with 95% intervals."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, Context, Decimal
 from typing import Self
@@ -11,12 +11,12 @@ from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition
 from seqko_cli.data.disclosure import FEWEST_PEOPLE, is_few
 from seqko_cli.errors import InputError
 from seqko_cli.glm.families import Scale, family_of, risk_sets_of
-from seqko_cli.glm.inference import Fit, fit, pooled
+from seqko_cli.glm.inference import DIVERGED_ERROR, fit
 from seqko_cli.model.intercepts import targets
 from seqko_cli.options import FamilyName
 from seqko_cli.results.life_table import life_table
 
-_Z = 1.96
+_Z = 1.959964
 _EVENTS_A_GROUP = 20
 _GROUPS = (3, 10)
 _MEASURES = {Scale.CONTINUOUS: "R2", Scale.BINARY: "AUC", Scale.NOMINAL: "AUC"}  # or the C-index
@@ -24,7 +24,7 @@ _MEASURES = {Scale.CONTINUOUS: "R2", Scale.BINARY: "AUC", Scale.NOMINAL: "AUC"} 
 
 @dataclass(frozen=True, eq=False)
 class Predictions:
-    """`predictors` has η (equation, n) for each imputation, and `means` what that predicts.
+    """`eta` is the linear predictor (equation, n), and `means` what that predicts.
 
     For a time to an event that is the risk by `time`, if the model has a baseline hazard. Rows of
     one of the `folds` have their predictions from one model. The variances of the figures are
@@ -33,8 +33,8 @@ class Predictions:
 
     outcome: Outcome
     subjects: Partition
-    predictors: Sequence[Floats]
-    means: Sequence[Floats]
+    eta: Floats
+    means: Floats | None
     folds: Ints
     time: float = np.nan
     inflation: float = 1.0
@@ -67,26 +67,24 @@ def measure(outcome: Outcome) -> str:
 
 def discrimination(predictions: Predictions) -> Figure:
     """The variance is the infinitesimal jackknife's, by subject, as in R's `concordance`."""
-    fits = []
-    for at in range(len(predictions.predictors)):
-        value, influence = _discrimination(predictions, at)
-        variance = np.square(predictions.subjects.totals(influence)).sum()
-        fits.append(Fit.of_number(value, variance * predictions.inflation))
-    return _pooled(fits, -np.inf if measure(predictions.outcome) == "R2" else 0, 1)
+    value, influence = _discrimination(predictions)
+    variance = np.square(predictions.subjects.totals(influence)).sum() * predictions.inflation
+    return _figure(value, variance, -np.inf if measure(predictions.outcome) == "R2" else 0, 1)
 
 
-def _discrimination(predictions: Predictions, at: int) -> tuple[float, Floats]:
-    """For one imputation, with each row's influence."""
-    outcome, folds = predictions.outcome, predictions.folds
-    eta = predictions.predictors[at][0]
+def _discrimination(predictions: Predictions) -> tuple[float, Floats]:
+    """With each row's influence."""
+    outcome, folds, means = predictions.outcome, predictions.folds, predictions.means
+    eta = predictions.eta[0]
     match family_of(outcome).scale:
         case Scale.CONTINUOUS:
-            return _r_squared(targets(outcome)[0], predictions.means[at][0])
+            assert means is not None
+            return _r_squared(targets(outcome)[0], means[0])
         case Scale.TIME_TO_EVENT:
             return Pairs.of_times(outcome, folds).concordance(eta)
         case Scale.NOMINAL:
-            later = predictions.means[at]
-            chances = np.vstack([1 - later.sum(axis=0), later])
+            assert means is not None
+            chances = np.vstack([1 - means.sum(axis=0), means])
             by_class = [
                 Pairs.of_values(1.0 * (outcome.values == code), folds).concordance(chance)
                 for code, chance in enumerate(chances)
@@ -109,20 +107,17 @@ def _r_squared(y: Floats, predicted: Floats) -> tuple[float, Floats]:
 
 def calibration_slope(predictions: Predictions) -> Figure:
     """The coefficient of η in a model of nothing else."""
-    fits = []
-    if len(predictions.predictors[0]) > 1 and not predictions.outcome.class_sizes[0]:
+    eta = predictions.eta
+    if len(eta) > 1 and not predictions.outcome.class_sizes[0]:
         return Figure()  # No row has the class that the others are compared with.
-    for eta in predictions.predictors:
-        problem = (eta.T, predictions.outcome, predictions.subjects)
-        try:
-            fitted = fit(*(problem if len(eta) == 1 else _as_binary(*problem)))
-        except InputError:  # The predictions do not vary.
-            return Figure()
-        if not fitted.is_sound(np.arange(1)):
-            return Figure()
-        variance = fitted.covariance[0, 0, 0, 0]
-        fits.append(Fit.of_number(fitted.values[0, 0], variance * predictions.inflation))
-    return _pooled(fits)
+    problem = (eta.T, predictions.outcome, predictions.subjects)
+    try:
+        fitted = fit(*(problem if len(eta) == 1 else _as_binary(*problem)))
+    except InputError:  # The predictions do not vary.
+        return Figure()
+    if not fitted.is_sound(np.arange(1)):
+        return Figure()
+    return _figure(fitted.values[0, 0], fitted.covariance[0, 0, 0, 0] * predictions.inflation)
 
 
 def _as_binary(
@@ -136,13 +131,11 @@ def _as_binary(
     return design, binary, Partition.of(subjects.numbers[rows])
 
 
-def _pooled(fits: Sequence[Fit], least: float = -np.inf, most: float = np.inf) -> Figure:
-    if not all(np.isfinite(each.values).all() for each in fits):
+def _figure(value: float, variance: float, least: float = -np.inf, most: float = np.inf) -> Figure:
+    error = np.sqrt(variance)
+    if not (np.isfinite(value) and error < DIVERGED_ERROR):
         return Figure()
-    found = pooled(fits).estimate(np.ones(1), 0)
-    if found.problem:
-        return Figure()
-    return Figure(*np.clip([found.value, found.lower, found.upper], least, most).tolist())
+    return Figure(*np.clip(value + _Z * error * np.array([0, -1, 1]), least, most).tolist())
 
 
 @dataclass(frozen=True, eq=False)
@@ -227,10 +220,9 @@ def calibration_points(predictions: Predictions, *, in_groups: bool = True) -> l
 
     Without `means` they are relative hazards, for which all rows together say nothing.
     """
-    if not predictions.means:
+    outcome, means = predictions.outcome, predictions.means
+    if means is None:
         return [*_relative_hazards(predictions)] if in_groups else []
-    outcome = predictions.outcome
-    means = np.mean(predictions.means, axis=0)
     has_time = outcome.event is not None
     points = []
     for curve, (predicted, y) in enumerate(zip(means, targets(outcome), strict=True)):
@@ -317,7 +309,7 @@ def _relative_hazards(predictions: Predictions) -> Iterator[Point]:
     """A group's events, predicted and observed, over those it would have at equal hazards."""
     outcome = predictions.outcome
     assert outcome.event is not None
-    eta = np.mean(predictions.predictors, axis=0)[0]
+    eta = predictions.eta[0]
     predicted, if_equal = (risk_sets_of(outcome).expected(each) for each in (eta, 0 * eta))
     for rows in _groups(eta, outcome.event.sum(), predictions.subjects):
         if (expected := if_equal[rows].sum()) > 0:

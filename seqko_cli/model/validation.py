@@ -217,7 +217,7 @@ class Validation:
         if self.imputations > 1:
             how = (
                 "without the outcome, and the predictions averaged"
-                if self.cohorts
+                if self.version  # Release 0.3.0 stored none.
                 else "given the outcome, and the figures pooled"
             )
             text += f" Missing values there were imputed {how} over {self.imputations} imputations."
@@ -247,7 +247,6 @@ def validation_of(predictions: Predictions) -> Validation:
         calibration=tuple(calibration_points(predictions)),
         overall=tuple(calibration_points(predictions, in_groups=False)),
         time=None if np.isnan(predictions.time) else predictions.time,
-        imputations=len(predictions.predictors),
         inflation=predictions.inflation,
     )
     return replace(validation, notes=tuple(_findings(validation, predictions)))

@@ -185,7 +185,8 @@ def find_questions(
     gaps: Mapping[str, Bools], deciders: Mapping[str, Floats], usable: Bools
 ) -> dict[str, Question]:
     """The columns that whole levels of another lack, as chance would not have it."""
-    names = [name for name, missing in gaps.items() if missing[usable].sum() >= 2 * RARE_BELOW]
+    total = usable.sum()
+    names = [name for name, gap in gaps.items() if 2 * RARE_BELOW <= gap[usable].sum() < total]
     if not names:
         return {}
     missing = np.array([gaps[name][usable] for name in names], np.float32)

@@ -15,7 +15,9 @@ PERSON = re.compile(
 _IDENTIFIER_NAME = re.compile(
     r"(?i:(^|[\W_])(p|pt|pat|subj|usubj|patient|subject|record|case|sample|row)?"
     r"[\W_]?(id|idnum|seqn|mrn)($|[\W_\d])"
-    r"|^(case|sample|row|obs)?[\W_]?(no|nr|num|number|nummer|index|key)?$|(nr|nummer)$|^n[uú]m(ero)?[\W_])|[a-z]I[Dd]$"
+    r"|^(case|sample|row|obs)?[\W_]?(no|nr|num|number|nummer|index|key)?$|(?<!i)(nr|nummer)$"
+    r"|^n[uú]m([eé]ro)?[\W_](de[\W_])?(pa[ctz]iente?|dossier|historia|sujeto?|caso)$)"
+    r"|[a-z]I[Dd]$"
 )
 _MEASUREMENT_NAME = re.compile(r"(?i)age|time|day|week|month|dose|rank")
 _FEWEST_SERIAL_NUMBERS = 20

@@ -47,27 +47,29 @@ class Diagnostics:
             for command, what in other.items()
             if what
         ]
-        found = cls(None, None, [], None, None, notes)
-        if (check := folder / names.CHECK).is_file() and not other["check"]:
-            content = parsed(CheckFile, read_json(check), names.CHECK)
-            found = replace(
-                found, check=content, check_picture=_picture(folder / names.CHECK_FIGURE)
-            )
+        check, calibration, comparison = None, [], None
+        if not other["check"] and (folder / names.CHECK).is_file():
+            check = parsed(CheckFile, read_json(folder / names.CHECK), names.CHECK)
         if not other["calibrate"]:
-            rows = _records(folder / names.CALIBRATION, names.CALIBRATION_COLUMNS)
-            picture = _picture(folder / names.CALIBRATION_FIGURE)
-            found = replace(found, calibration=rows, calibration_picture=picture)
+            calibration = _records(folder / names.CALIBRATION, names.CALIBRATION_COLUMNS)
         if not other["compare"]:
-            found = replace(
-                found, comparison=_comparison(_records(folder / names.COMPARISON, _NOT_METHODS))
-            )
-        shown = {"check": found.check, "calibrate": found.calibration, "compare": found.comparison}
+            comparison = _comparison(_records(folder / names.COMPARISON, _NOT_METHODS))
+        shown = {"check": check, "calibrate": calibration, "compare": comparison}
         notes += [
             f"Nothing records the data on which seqko {command} was run."
             for command, file in _RECORDS.items()
             if shown[command] and not (result.summary.data.input and (folder / file).is_file())
         ]
-        return found
+        return cls(
+            check=check,
+            check_picture=_picture(folder / names.CHECK_FIGURE) if check else None,
+            calibration=calibration,
+            calibration_picture=_picture(folder / names.CALIBRATION_FIGURE)
+            if calibration
+            else None,
+            comparison=comparison,
+            notes=notes,
+        )
 
 
 def _comparison(records: list[dict[str, str]]) -> dict[str, Any] | None:

@@ -162,9 +162,7 @@ class DataSummary:
     has_competing_nulls: bool = False  # which act on a competing event, and so are not quite null
     excluded: tuple[str, ...] = ()
     labels: Mapping[str, str] = field(default_factory=dict)
-    allowed: tuple[
-        str, ...
-    ] = ()  # the stops that --allow overruled, whose texts are the `warnings`
+    allowed: tuple[str, ...] = ()  # the stops that --allow overruled; `warnings` has their texts
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 

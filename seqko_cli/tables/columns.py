@@ -179,7 +179,8 @@ class TextColumn:
         if self.kind is Kind.NUMBER and _are_padded_codes(texts):
             are_few = len(texts) <= min(_MOST_CODES, parsed.cells.counts.sum() / _ROWS_A_CODE)
             readings[Reading.PADDED if are_few else Reading.PADDED_NUMBER] = quoted(min(texts))
-        if self.kind is Kind.NUMBER and _are_lists(texts) and POINT in self.file.marks():
+        may_be_lists = self.kind is Kind.NUMBER and not self.file.decimal and _are_lists(texts)
+        if may_be_lists and POINT in self.file.marks():
             readings[Reading.LISTS] = quoted(next(text for text in texts if COMMA in text))
         if self.kind is not Kind.NUMBER and (examples := band_and_date(texts)):
             readings[Reading.DATES_AMONG_BANDS] = quoted_list(examples)

@@ -142,12 +142,12 @@ def layout_findings(
         findings.append(Finding(f"Skipped {counted(blank_rows, 'blank row')} in {file}."))
     if _is_data(names):
         text, shown = f"The header of {file} looks like data.", f"It has {quoted_list(names)}."
-        remedy = Remedy("Add a first line with the columns' names")
-        is_doubtful = any(
-            re.fullmatch(r"-?\d+[.,]\d+", name) for name in names
-        ) and not _are_sorted(names)
-        doubt = stop(Check.STRAY_ROWS, (), text, remedy, excerpt=shown)
-        findings.append(doubt if is_doubtful else Finding(text, excerpt=shown))
+        has_decimals = any(re.fullmatch(r"-?\d+[.,]\d+", name) for name in names)
+        if has_decimals and not _are_sorted(names):
+            remedy = Remedy("Add a first line with the columns' names")
+            findings.append(stop(Check.STRAY_ROWS, (), text, remedy, excerpt=shown))
+        else:  # Years, doses or wavelengths may well be names.
+            findings.append(Finding(text, excerpt=shown))
     return [*findings, *header.findings]
 
 

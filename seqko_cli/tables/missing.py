@@ -21,9 +21,8 @@ from seqko_cli.tables.table import Kind
 from seqko_cli.wording import fold, quoted, restore
 
 # What a flag holds where it is set, and the level that its blanks become.
-_FLAGS = {"y": "N", "yes": "No", "checked": "Unchecked", "ja": "no", "oui": "non"} | dict.fromkeys(
-    "x✓✔☑", "no"
-)
+_FLAGS = {"y": "N", "yes": "No", "checked": "Unchecked", "ja": "no", "oui": "non"}
+_FLAGS |= dict.fromkeys("x✓✔☑", "no")
 _LEADING_ZERO = re.compile(r"0\d")
 # '1,000' is not 1, and '1.000' need not be.
 _TRAILING_ZEROS = re.compile(r"(?!-?\d{1,3}[.,]\d{3}$)(-?\d+[.,]\d{0,20}?)0+")

@@ -10,7 +10,7 @@ READ = "--separator --decimal --encoding --na --not-na --header-rows --skip-rows
 ROLES = "-y --outcome --event -f --factors -c --columns -x --exclude --adjust-for --subject"
 ROLES += " --levels --where --entry"
 MODEL = "--event-value --family --strata --exposure --competing"
-PREPARE = "--missing --max-missing --cluster --transform --groups --keep"
+PREPARE = "--missing --max-missing --cluster --transform --groups --keep --allow"
 KNOCKOFFS = "--generator --copies --alpha --penalty --relax --s-method --seed"
 KNOCKOFFS += " --paper --no-relax --balance --no-balance"
 RULE = "-q --fdr --rule --pfer --kfwer --level --share"
@@ -25,8 +25,8 @@ COMMANDS = {
     "select": f"{RULE} -o --out --json --copies",
     "heatmap": "-o --out --top --labels",
     "refit": "--variables --cuts --reference --linear --levels --all-rows --data -o --out "
-    "--outcome-scale --per --terciles --imputations --labels",
-    "validate": f"{WORKERS} {READ} --where --labels --seed --data",
+    "--outcome-scale --per --terciles --imputations --labels --allow",
+    "validate": f"{WORKERS} {READ} --where --labels --seed --data --allow",
     "report": "-o --out --labels --title",
     "check": f"{DATA} {MODEL} {WORKERS} --treatment --screen -B --draws --knockoffs --strict",
     "calibrate": f"{DATA} {MODEL} {WORKERS} --treatment -q --fdr --signals --amplitude --repeats "

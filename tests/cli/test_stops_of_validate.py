@@ -100,6 +100,13 @@ def test_copied_rows_stop(fit, validate):
     assert "400 of 600 rows repeat" in validate(pl.concat([patients(1, 200)] * 3), status=2)
 
 
+def test_an_empty_predictor_is_named(fit, validate):
+    fit(patients(0))
+    second = patients(1)
+    second = second.with_columns(second["site"].scatter(0, 9), age=None)  # with a rare level
+    assert "'age'" in validate(second, status=2)
+
+
 def test_all_differences_are_listed_at_once(fit, validate):
     fit(patients(0))
     changes = {

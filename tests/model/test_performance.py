@@ -21,7 +21,7 @@ SCORE = np.round(DATA["x"] / 4)[None]
 
 
 def figure(outcome, subjects, score=SCORE):
-    return discrimination(Predictions(outcome, subjects, [score], [], np.zeros(score.size, int)))
+    return discrimination(Predictions(outcome, subjects, score, None, np.zeros(score.size, int)))
 
 
 @pytest.mark.parametrize("case", R["concordance"])

@@ -8,7 +8,7 @@ from scipy import stats
 
 from seqko_cli.data import Partition
 from seqko_cli.glm.families import FAMILIES
-from seqko_cli.glm.inference import Fit, pooled
+from seqko_cli.glm.inference import Fit, fit, pooled
 from seqko_cli.model.assumptions import brant_test, p_proportional
 from seqko_cli.model.effects import main_effects
 from seqko_cli.model.frozen import FrozenModel
@@ -47,13 +47,25 @@ def test_a_frozen_cox_model_gives_the_risks_of_survfit():
 
 def test_rubins_rules_as_in_mice():
     own = R["pooled"]
-    fits = map(Fit.of_number, own["estimates"], own["variances"])
-    fit = pooled([replace(each, complete_freedom=30) for each in fits])
-    found = fit.estimate(np.ones(1), 0)
+    pairs = zip(own["estimates"], own["variances"], strict=True)
+    shapes = (1, 1), (1, 1, 1, 1)
+    together = pooled([Fit(*map(np.full, shapes, pair), np.empty((1, 0)), 30) for pair in pairs])
+    found = together.estimate(np.ones(1), 0)
     half = stats.t.ppf(0.975, own["df"]) * np.sqrt(own["t"])
     assert [found.value, found.upper] == pytest.approx([own["qbar"], own["qbar"] + half])
     assert found.missing_information == pytest.approx(own["fmi"])
-    assert fit.joint_p_value(np.arange(1)) == pytest.approx(found.p_value)
+    assert together.joint_p_value(np.arange(1)) == pytest.approx(found.p_value)
+
+
+def test_the_pooled_test_has_the_freedom_of_the_few_subjects_that_carry_it():
+    rng = np.random.default_rng(0)
+    subjects = Partition.of(np.repeat(np.arange(40), 5))
+    x = (subjects.numbers < 4)[:, None] + rng.normal(0, 0.01, (5, 200, 1))
+    outcome = FAMILIES[FamilyName.GAUSSIAN].simulate(x[0, :, 0], rng)
+    together = pooled([fit(each, outcome, subjects) for each in x])
+    assert together.freedom(np.ones(1), 0) < 5
+    p_value = together.estimate(np.ones(1), 0).p_value
+    assert together.joint_p_value(np.arange(1)) == pytest.approx(p_value)
 
 
 @pytest.mark.parametrize("copies", [1, 2])

@@ -160,3 +160,9 @@ def test_a_column_of_later_visits_alone_goes(reasons, prepared, base, later, kno
     dataset = prepared(columns, subject="id", missing=Missing.IMPUTE)
     assert dataset.names == ("a", "b")
     assert reasons(dataset)["late"].endswith("in the subjects' first rows")
+
+
+@pytest.mark.parametrize("name", ["num_employees", "num_patients", "numero_hijos", "inr"])
+def test_a_count_whose_values_all_differ_is_no_identifier(prepared, base, rng, name):
+    column = {name: rng.permutation(5000)[:60]}
+    assert name in prepared(base | column).names

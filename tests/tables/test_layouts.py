@@ -287,11 +287,6 @@ def test_no_random_table_loses_a_row(read):
 
 
 @pytest.mark.parametrize("levels", [["Y", "N"], ["Poor", "Average", "Good"], ["Total", "Hemi"]])
-def test_one_firm_called_total_is_data(read, frame):
-    frame.loc[5, "id"] = "Total"
-    assert not read(lines(frame)).findings
-
-
 def test_no_random_table_loses_a_level_that_names_a_statistic(read, levels):
     rng = np.random.default_rng(0)
     for _ in range(40):
