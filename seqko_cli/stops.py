@@ -44,9 +44,23 @@ def _name(finding: Finding) -> str:
     return "=".join([finding.code, *finding.columns[:1]])
 
 
+def without_column(name: str) -> Remedy:
+    return Remedy("To do without the column", flag_with("--exclude", name))
+
+
+def without_rows(name: str, levels: Iterable[str]) -> Remedy:
+    return Remedy("To do without those rows", flag_with("--where", f"{name}!={','.join(levels)}"))
+
+
 def require_no_stop(findings: Iterable[Finding]) -> None:
     if stops := [each for each in findings if each.stops]:
         raise InputError(f"the answer would be wrong, so seqko stops.\n\n{explained(stops)}")
+
+
+def require_way_on(findings: Sequence[Finding]) -> None:
+    """For work that collects stops. It cannot go past one that no --allow would."""
+    if any(each.stops and not each.code for each in findings):
+        require_no_stop(findings)
 
 
 @contextmanager

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from seqko_cli.findings import Check, Finding, Remedy, stop
 from seqko_cli.prepare.build import Prepared
 from seqko_cli.prepare.missing import find_questions
+from seqko_cli.stops import without_column, without_rows
 from seqko_cli.tables.readings import Reading, reading_findings
 from seqko_cli.tables.table import Kind, comparable
-from seqko_cli.wording import counted, flag_with, quoted
+from seqko_cli.wording import counted, quoted
 
 
 def special_readings(prepared: Prepared) -> list[Finding]:
@@ -47,17 +48,14 @@ def unmeasured_groups(prepared: Prepared) -> Iterator[Finding]:
     unused = {name: comparable(each) for name, each in table.columns.items() if name not in used}
     for name, question in find_questions(gaps, unused, prepared.gaps.present()).items():
         by, labels = question.decider, table.columns[question.decider].labels()
-        levels = ",".join(
-            labels.names[code] for code in sorted({*labels.codes[~question.is_asked]})
-        )
+        levels = [labels.names[code] for code in sorted({*labels.codes[~question.is_asked]})]
         yield stop(
             Check.UNMEASURED_GROUP,
             (name,),
             f"{quoted(name)} is missing for whole levels of {quoted(by)}, in "
             f"{counted(int((~question.is_asked).sum()), 'row')}. Imputing it would take them to "
             "be like the others.",
-            *[Remedy("To do without the column", flag_with("--exclude", name))]
-            * (name in dataset.names),
-            Remedy("To do without those rows", flag_with("--where", f"{by}!={levels}")),
+            *([without_column(name)] if name in dataset.names else []),
+            without_rows(by, levels),
             Remedy(f"To keep both, name {quoted(by)} in --adjust-for, and not in --exclude"),
         )

@@ -20,7 +20,7 @@ _MANY_TIMES = 5.0
 _ABOUT_TWICE = 1.8
 _CENTRAL_WIDTH = 2.56  # standard deviations, from the 10th percentile to the 90th
 _FEW, _MANY, _MUCH_OUTSIDE, _NEARLY_EMPTY = 0.05, 0.1, 0.2, 0.75  # shares of the rows
-_RECODE = Remedy("Recode it as the first cohort has it")
+RECODE = Remedy("Recode it as the first cohort has it")
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ def scale_findings(name: str, numbers: Floats, first: Range, file: str) -> Itera
             f"The codes of {quoted(name)} seem shifted: {second.lowest:g} to {second.highest:g} in "
             f"{file}, and {first.lowest:g} to {first.highest:g} in the first cohort."
         )
-        yield stop(Check.OTHER_CODES, (name,), text, _RECODE)
+        yield stop(Check.OTHER_CODES, (name,), text, RECODE)
     elif (share := first.share_outside(numbers)) > _MUCH_OUTSIDE:
         text = (
             f"In {percent(share)} of the rows, {quoted(name)} lies beyond nearly all of the first "
@@ -138,7 +138,7 @@ def level_findings(
             f"{quoted(name)} has the levels {quoted_list(levels)} in the first cohort, and "
             f"{quoted_list(labels.names)} in {file}."
         )
-        yield stop(Check.OTHER_CODES, (name,), text, _RECODE)
+        yield stop(Check.OTHER_CODES, (name,), text, RECODE)
     found = listing(f"{quoted(label)} of {quoted(name)} ({n:,})" for label, n in unseen.items())
     text = f"Left out {counted(int(is_unseen.sum()), 'row')} with a level that the model lacks"
     yield put_right(f"{text}: {found}.", "unseen_level", (name,))
@@ -189,7 +189,7 @@ def event_findings(
     outcome: Outcome, first_labels: Sequence[str], first_competing: int | None, is_confirmed: bool
 ) -> Iterator[Finding]:
     """Other labels for the event stand if the model `is_confirmed` by them. New codes do not."""
-    column = outcome.name if outcome.event is None else outcome.event_name
+    column = outcome.status_name
     known, found = (labels[0].split(" or ") for labels in (first_labels, outcome.labels))
     new = [label for label in found if label != "other" and find_label(label, known) is None]
     if find_label(outcome.labels[1], first_labels) != 1:
@@ -198,12 +198,12 @@ def event_findings(
             "in the first cohort."
         )
         is_plain = is_confirmed or all(map(says_yes, (outcome.labels[1], first_labels[1])))
-        doubt = stop(Check.OTHER_CODES, (column,), text, _RECODE)
+        doubt = stop(Check.OTHER_CODES, (column,), text, RECODE)
         yield put_right(text, "other_event", (column,)) if is_plain else doubt
     elif new and outcome.event is not None:
         text = f"{quoted_list(new)} in {quoted(column)} counts as censored, and is new here."
         is_plain = first_competing is None and all(label_number(each) in (None, 0) for each in new)
-        doubt = stop(Check.OTHER_CODES, (column,), text, _RECODE)
+        doubt = stop(Check.OTHER_CODES, (column,), text, RECODE)
         yield Finding(text, code="other_censoring", columns=(column,)) if is_plain else doubt
     if first_competing and not outcome.competing_events:
         text = "No row here has the first cohort's competing event."

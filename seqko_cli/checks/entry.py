@@ -111,7 +111,7 @@ def _starts(table: Table, roles: ColumnRoles, times: Floats) -> list[_Start]:
 
 
 def _subject_of_intervals(
-    table: Table, roles: ColumnRoles, start: Floats, stop: Floats
+    table: Table, roles: ColumnRoles, start: Floats, end: Floats
 ) -> str | None:
     """The column within whose values the rows do not overlap, and mostly meet end to end."""
     names = [roles.subject] if roles.subject else table.columns
@@ -119,11 +119,11 @@ def _subject_of_intervals(
         keys = comparable(table.columns[name])
         if starts_with_decimals(keys):
             continue
-        earlier, later = neighbours(keys, start + stop)
+        earlier, later = neighbours(keys, start + end)
         if len(earlier) < _FEWEST_PAIRS:
             continue
-        apart = overlaps(stop[earlier], start[later]) <= 0
-        meet = np.isclose(stop[earlier], start[later]) | (stop[earlier] + 1 == start[later])
+        apart = overlaps(end[earlier], start[later]) <= 0
+        meet = np.isclose(end[earlier], start[later]) | (end[earlier] + 1 == start[later])
         is_person = name == roles.subject or PERSON.search(name)
         if apart.mean() >= 0.9 and (is_person or meet.mean() >= 0.5):
             return name

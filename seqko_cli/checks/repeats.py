@@ -6,6 +6,7 @@ Knockoffs differ between such rows where the originals do not, which makes them 
 import math
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -144,18 +145,21 @@ class _Likeness:
         outcome = prepared.dataset.outcome
         self._names = np.array([*candidates])
         self._candidates = np.array([*candidates.values()])
-        self._chances = np.array([*map(_chance_of_agreeing, self._candidates)])
         self._outcome = outcome.values if outcome else np.zeros(len(prepared.rows))
 
+    @cached_property
+    def _chances(self) -> Floats:
+        """Of agreeing: each candidate's, and last the outcome's."""
+        return np.array([*map(_chance_of_agreeing, (*self._candidates, self._outcome))])
+
     def share_the_outcome(self, keys: Floats) -> bool:
-        chance = np.array([_chance_of_agreeing(self._outcome)])
-        return bool(_constant(_differences(self._outcome[None], keys), chance).any())
+        return bool(_constant(_differences(self._outcome[None], keys), self._chances[-1:]).any())
 
     def are_one_person(self, name: str, keys: Floats) -> bool:
         """A site too has constant candidates, such as its country. So the column must be named for
         a person, or else have an age, a sex or many candidates constant within it."""
         differences = _differences(self._candidates, keys)
-        constant = _constant(differences, self._chances) & (self._names != name)
+        constant = _constant(differences, self._chances[:-1]) & (self._names != name)
         subjects = Partition.of(keys)
         if PERSON.search(name):
             # Its baseline values may be on one of its rows.

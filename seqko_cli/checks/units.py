@@ -15,8 +15,9 @@ from seqko_cli.findings import Check, Finding, Remedy, stop
 from seqko_cli.prepare.build import Prepared
 from seqko_cli.prepare.encoding import FEW_VALUES
 from seqko_cli.prepare.missing import MIN_ROWS
+from seqko_cli.stops import without_column, without_rows
 from seqko_cli.tables.table import Kind, Labels, comparable
-from seqko_cli.wording import flag_with, quoted, quoted_list, words
+from seqko_cli.wording import quoted, quoted_list, words
 
 _SITE_NAME = re.compile(
     r"\b(site\w*|\w*[cz]ent(er|re|ro|rum)|h[oô]s?pita\w*|[ck]l[ií]ni\w*|lab|labor\w*|study|studie"
@@ -130,10 +131,9 @@ def _stop(
     where = f"where {quoted(by)} is {quoted_list(labels)}" if labels else f"in {rows.sum():,} rows"
     remedies = [Remedy("If so, convert those rows in the file")]
     if may_go:
-        remedies.append(Remedy("To do without the column", flag_with("--exclude", name)))
+        remedies.append(without_column(name))
     if labels:
-        option = flag_with("--where", f"{by}!={','.join(labels)}")
-        remedies.append(Remedy("To do without those rows", option))
+        remedies.append(without_rows(by, labels))
     ratio = float(f"{np.exp(abs(shift)):.2g}")
     text = (
         f"{quoted(name)} seems to be in other units {where}: it is about {ratio:,g} times as "

@@ -65,9 +65,9 @@ def frequencies(prepared: Prepared) -> Iterator[Finding]:
 def _are_cells(covariates: Floats, outcome: Floats) -> bool:
     """Only the outcome tells many of the rows apart. In an experiment, the design alone does."""
     rows = len(outcome)
-    sizes = np.unique(np.nan_to_num(covariates, nan=np.inf), axis=1, return_inverse=True)[1]
-    patterns = np.unique([sizes.ravel(), outcome], axis=1).shape[1]
-    alike = np.bincount(sizes.ravel())
+    cells = np.unique(np.nan_to_num(covariates, nan=np.inf), axis=1, return_inverse=True)[1].ravel()
+    patterns = np.unique([cells, outcome], axis=1).shape[1]
+    alike = np.bincount(cells)
     shares = np.unique(outcome, return_counts=True)[1] / rows
     pairs = alike @ (alike - 1) / 2  # Each would agree in the outcome with the chance Σ share².
     return patterns == rows and is_beyond_chance(float(pairs) * math.log1p(-shares @ shares), 1)
@@ -99,7 +99,7 @@ def _is_no_body_weight(values: Floats, outcome: Outcome | None) -> bool:
         return True
     if outcome is None or outcome.events is None:
         return False
-    is_event = (outcome.values if outcome.event is None else outcome.event) == 1
+    is_event = outcome.status == 1
     sides = [values[rows & ~np.isnan(values)] for rows in (is_event, ~is_event)]
     if not all(map(len, sides)):
         return False

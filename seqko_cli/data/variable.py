@@ -209,10 +209,16 @@ class Outcome:
     @property
     def events(self) -> int | None:
         """How many, for a binary or time-to-event outcome."""
-        if len(self.labels) != 2:
-            return None
-        indicators = self.values if self.event is None else self.event
-        return int(indicators.sum())
+        return int(self.status.sum()) if len(self.labels) == 2 else None
+
+    @property
+    def status(self) -> Floats:
+        """What the `labels` are of: the classes, or how each time ended."""
+        return self.values if self.event is None else self.event
+
+    @property
+    def status_name(self) -> str:
+        return self.name if self.event is None else self.event_name
 
     @property
     def class_sizes(self) -> Ints:

@@ -90,7 +90,7 @@ def refit_of(
     )
     outcome = model.outcome
     setting = _setting(model, dataset, is_predictive=treatment is not None)
-    setting = replace(setting, widened_for=tuple(each.code for each in of_intervals))
+    setting = replace(setting, is_widened=bool(of_intervals))
     refit = Refit(
         rows=tuple(rows),
         setting=setting,

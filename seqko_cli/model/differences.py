@@ -5,8 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.checks.cohorts import event_findings, gap_findings, level_findings, number_findings
-from seqko_cli.findings import Check, Finding, Remedy, stop
+from seqko_cli.checks.cohorts import (
+    RECODE,
+    event_findings,
+    gap_findings,
+    level_findings,
+    number_findings,
+)
+from seqko_cli.findings import Check, Finding, stop
 from seqko_cli.model.frozen import Encoded, FrozenModel
 from seqko_cli.model.performance import Figure, Predictions, calibration_slope
 from seqko_cli.model.regression import Model
@@ -32,9 +38,8 @@ def differences(
     data, file, rows = result.summary.data, table.file_name, table.chosen_rows
     gaps = {name: np.isnan(each) & ~encoded.unseen[name] for name, each in encoded.values.items()}
     outcomes = (frozen.outcome.name, data.roles.event)
-    others = {
-        name: comparable(each) for name, each in table.columns.items() if name not in outcomes
-    }
+    deciders = table.columns.keys() - outcomes if any(map(np.any, gaps.values())) else ()
+    others = {name: comparable(table.columns[name]) for name in deciders}
     questions = find_questions(gaps, others, np.isin(np.arange(table.rows), rows))
     for term in frozen.terms:
         name = term.name
@@ -56,10 +61,10 @@ def reversals(validation: Validation, model: Model, frozen: FrozenModel) -> Iter
     slope, first, outcome = _z(validation.calibration_slope), frozen.outcome, model.outcome
     is_worse = slope < -_WORSE_THAN_CHANCE
     if is_reversed := is_worse or (slope < _CLEAR and _predicts_censoring(model, frozen)):
-        name = outcome.name if outcome.event is None else outcome.event_name
+        name = outcome.status_name
         fault = "does clearly worse than chance" if is_worse else "predicts who is censored"
         text = f"The model {fault}, as if {quoted(name)} were coded in reverse."
-        yield stop(Check.REVERSED, (name,), text, Remedy("Recode it as the first cohort has it"))
+        yield stop(Check.REVERSED, (name,), text, RECODE)
     elif outcome.events is not None:
         yield from event_findings(outcome, first.labels, first.competing_events, slope > _CLEAR)
     # Only whole numbers and labels are codes.
@@ -74,7 +79,7 @@ def reversals(validation: Validation, model: Model, frozen: FrozenModel) -> Iter
             f"The effect of {quoted(name)} is turned round, as if its codes were: the "
             f"{effect.measure} is {before} in the first cohort, and {after} here."
         )
-        yield stop(Check.REVERSED, (name,), text, Remedy("Recode it as the first cohort has it"))
+        yield stop(Check.REVERSED, (name,), text, RECODE)
 
 
 def _predicts_censoring(model: Model, frozen: FrozenModel) -> bool:

@@ -123,8 +123,7 @@ class _Reporter:
         outcome = self.model.outcome
         if not outcome.labels or family_of(outcome).scale is Scale.ORDINAL:
             return None
-        status = outcome.values if outcome.event is None else outcome.event
-        return round(group[status == self.equation + 1].sum())
+        return round(group[outcome.status == self.equation + 1].sum())
 
 
 def main_effects(model: Model, p_proportional: Mapping[str, float] | None = None) -> Effects:

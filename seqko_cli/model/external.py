@@ -42,7 +42,7 @@ from seqko_cli.prepare.roles import resolve_roles
 from seqko_cli.results.result import Result
 from seqko_cli.results.rows import Cell, Row
 from seqko_cli.runner import Runner
-from seqko_cli.stops import allowed, causes_first, overruled, require_no_stop
+from seqko_cli.stops import allowed, causes_first, overruled, require_no_stop, require_way_on
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import counted, listing, percent, quoted, quoted_list
 
@@ -62,8 +62,7 @@ def validation_in(
     encoded = frozen.encode(table)
     of_file = (each for each in table.findings if each.kind is not FindingKind.NOTE or each.code)
     findings = overruled([*findings, *of_file, *differences(table, encoded, frozen, result)], allow)
-    if any(each.stops and not each.code for each in findings):
-        require_no_stop(findings)
+    require_way_on(findings)
 
     # Rows with a level that the model lacks are left out.
     is_unseen = np.any([*encoded.unseen.values()], axis=0)
@@ -219,9 +218,7 @@ def _imputation_findings(model: Model, incomplete: tuple[str, ...]) -> Iterator[
         yield Finding(text, code="imputed", columns=incomplete)
 
 
-def on_another_cohort(
-    frozen: FrozenModel, model: Model, filled: Sequence[Values] = ()
-) -> Validation:
+def on_another_cohort(frozen: FrozenModel, model: Model, filled: Sequence[Values]) -> Validation:
     """`model` has the frozen terms, and the cohort's values. η is the mean over those `filled`."""
     outcome, intercepts = model.outcome, frozen.intercepts
     rows = len(outcome.values)
@@ -232,7 +229,6 @@ def on_another_cohort(
             time = intercepts.known_time(horizon(outcome), outcome.values.max())
         has_means = not np.isnan(time)
 
-    filled = filled or model.imputations
     eta = np.mean([frozen.predictor(values, rows) for values in filled], axis=0)
     means = intercepts.predictions(eta, outcome, time) if has_means else None
     validation = validation_of(

@@ -56,7 +56,7 @@ class Setting:
     log_floors: Mapping[str, float] = field(default_factory=dict)
     imputations: int = 1
     complete_rows: int | None = None
-    widened_for: tuple[str, ...] = ()  # the codes of the findings that say so
+    is_widened: bool = False  # for few subjects, or else for overdispersion
 
     def title(self, words: Glossary) -> str:
         if self.is_predictive:
@@ -92,8 +92,8 @@ class Setting:
         text = f"{what} were estimated by {name} regression ({where}; {self._size})"
         if self.subjects:
             text += ", with standard errors robust to clustering by subject"
-            text += " and corrected for their small number" * bool(self.widened_for)
-        elif self.outcome.family is FamilyName.FINEGRAY or self.widened_for:
+            text += " and corrected for their small number" * self.is_widened
+        elif self.outcome.family is FamilyName.FINEGRAY or self.is_widened:
             text += ", with robust standard errors"
         if self.has_variables:
             text += "; they do not account for the selection"

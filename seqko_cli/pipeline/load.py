@@ -31,7 +31,7 @@ from seqko_cli.prepare.groups import grouped, narrowed, with_groups
 from seqko_cli.prepare.roles import ColumnRoles, resolve_roles
 from seqko_cli.results.knockoffs import StoredKnockoffs
 from seqko_cli.results.summary import DataSummary, InputSummary, OutcomeSummary
-from seqko_cli.stops import allowed, causes_first, overruled, require_no_stop
+from seqko_cli.stops import allowed, causes_first, overruled, require_no_stop, require_way_on
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import counted, listing
@@ -78,7 +78,8 @@ def load_table(
         )
     dataset = checked_dataset(table, roles, options, outcome)
     findings = (*table.findings, *dataset.findings)
-    if stops or any(each.stops and not each.code for each in findings):
+    require_way_on(findings)
+    if stops:
         require_no_stop(findings)
     dataset = narrowed(dataset, options, rng_for(seed, Stream.SCREENING))  # --screen, --cluster
     _log_size(table, dataset, options)

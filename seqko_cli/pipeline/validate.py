@@ -190,9 +190,7 @@ def _in_folds(
     # 3. Repeat both without each fold.
     validation = cross_validation(procedure, result, runner)
     notes = (*dataset.findings, *validation.notes)
-    validation = replace(validation, notes=notes, allowed=allowed(notes))
     if frozen and frozen.has_own_variables:
         text = "Each fold fits what it selects, and not the --variables of the refit."
-        finding = Finding(text, code="other_variables")
-        return replace(validation, notes=(finding, *validation.notes))
-    return validation
+        notes = (Finding(text, code="other_variables"), *notes)
+    return replace(validation, notes=notes, allowed=allowed(notes))

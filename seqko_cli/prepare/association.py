@@ -102,7 +102,7 @@ def _log_arrangements(counts: Ints) -> float:
     return math.lgamma(int(counts.sum()) + 1) - repeats
 
 
-def is_correlated(r: float, rows: int, coarser: Ranked, comparisons: int) -> bool:
+def _is_correlated(r: float, rows: int, coarser: Ranked, comparisons: int) -> bool:
     """Beyond chance: that of independent normal columns, or of one of few arrangements."""
     log_chance = (rows - 2) / 2 * math.log(max(1 - r * r, 1e-300))
     return is_beyond_chance(max(log_chance, -_log_arrangements(coarser.counts)), comparisons)
@@ -179,5 +179,5 @@ def _relation(fine: Ranked, coarse: Ranked, association: float, tests: int) -> R
     if determines(fine, coarse, tests):
         return Relation.EQUAL if determines(coarse, fine, tests) else Relation.NESTED
     rows = min(len(fine.order), len(coarse.order))
-    is_close = association > _CLOSE and is_correlated(association, rows, coarse, tests)
+    is_close = association > _CLOSE and _is_correlated(association, rows, coarse, tests)
     return Relation.CLOSE if is_close else None

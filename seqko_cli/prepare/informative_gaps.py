@@ -97,7 +97,7 @@ class _Comparison:
     def class_sizes(self, chosen: Bools) -> list[int]:
         """Among those rows, and among the others."""
         outcome = self.outcome
-        classes = outcome.values if outcome.event is None else outcome.event
+        classes = outcome.status
         sides = (np.unique(classes[rows], return_counts=True)[1] for rows in (chosen, ~chosen))
         return [size for sizes in sides for size in sizes] if outcome.labels else []
 

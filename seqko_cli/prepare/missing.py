@@ -221,7 +221,7 @@ def leaking_gaps(gaps: Mapping[str, Bools], outcome: Outcome) -> list[str]:
     """Columns such as the day of death, whose complete cases would hold only those who died."""
     if not outcome.labels:
         return []
-    classes = outcome.values if outcome.event is None else outcome.event
+    classes = outcome.status
     known = ~np.isnan(classes)
     codes = classes[known].astype(np.intp)
     sizes = np.bincount(codes)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 from seqko_cli.findings import Check, Finding, Remedy, put_right, stop
+from seqko_cli.stops import without_column
 from seqko_cli.wording import flag_with, listing, quoted
 
 
@@ -91,5 +92,5 @@ def _stop(wording: _Wording, name: str, example: str, may_go: bool) -> Finding:
         for reading, *option in wording.remedies
     ]
     if may_go:
-        remedies.append(Remedy("To do without the column", flag_with("--exclude", name)))
+        remedies.append(without_column(name))
     return stop(Check.AMBIGUOUS_CELLS, (name,), wording.text.format(example), *remedies)

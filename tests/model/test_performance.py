@@ -79,10 +79,8 @@ def test_a_right_model_is_calibrated_and_effects_half_as_large_halve_the_slope(f
         return build_model(dataset, ["x"], Choices(lines={"x": 1}))[0]
 
     frozen = FrozenModel.of(first := cohort(0.8))
-    same, weaker = (
-        on_another_cohort(frozen, replace(cohort(size), variables=first.variables))
-        for size in (0.8, 0.4)
-    )
+    others = (replace(cohort(size), variables=first.variables) for size in (0.8, 0.4))
+    same, weaker = (on_another_cohort(frozen, each, each.imputations) for each in others)
     assert same.calibration_slope.estimate == pytest.approx(1, abs=0.2)
     assert weaker.calibration_slope.estimate == pytest.approx(0.5, abs=0.2)
     assert weaker.discrimination.upper < same.discrimination.lower
