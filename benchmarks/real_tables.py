@@ -17,7 +17,8 @@ CLINICAL = {
         exclude=("pidnum,cd496,r,cd820,cens,days,offtrt,treat,str2",),
     ),
     "rhc.csv": Roles("dth30", exclude=("X,ptid,cat2,adld3p,urin1,*dte,death,t3d30",)),
-    "nhefs.csv": Roles("wt82_71", exclude=("seqn,wt82",)),
+    # Its row number is one of the covariates on which outcomes are planted.
+    "nhefs.csv": Roles("wt82_71", columns=("*,id",), exclude=("seqn,wt82",)),
     "pbc.csv": Roles("time", event="status", event_value="2", exclude=("id",)),
 }
 OTHERS = {
