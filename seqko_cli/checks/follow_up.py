@@ -105,10 +105,9 @@ def _time_as_candidate(cohort: Cohort, status: str) -> Iterator[Finding]:
 
 def _has_marks(table: Table, name: str, is_time: bool) -> bool:
     """A limit above all other values can be that of an assay. One among them is hardly."""
-    readings = table.readings.get(name, {})
-    has_above = any(
-        t.startswith((">", "≥", "＞")) for t in table.columns[name].as_typed().names if readings
-    )
+    if not (readings := table.readings.get(name)):
+        return False  # Plain numbers as typed would need the file parsed again.
+    has_above = any(t.startswith((">", "≥", "＞")) for t in table.columns[name].as_typed().names)
     if is_time:
         return has_above or Reading.TOP_CODE in readings
     return has_above and Reading.LIMIT_AMONG in readings
@@ -190,10 +189,12 @@ def lost_rows(cohort: Cohort) -> Iterator[Finding]:
         )
         yield stop(Check.LOST_ROWS, (outcome.name,), text, Remedy(whole_time))
 
+    if not (no_ending := np.isnan(outcome.event) & ~lacks).any():
+        return
     labels = cohort.table.columns[outcome.event_name].labels()
     is_blank = cohort.table.columns[outcome.event_name].as_typed().codes < 0
     others = [labels.names[code] for code in np.unique(labels.codes[is_other]) if code >= 0]
-    blanks = np.sum(is_blank & np.isnan(outcome.event) & ~lacks)
+    blanks = np.sum(is_blank & no_ending)
     if blanks > _MANY_BLANKS * len(lacks) and not any(map(means_no_event, others)):
         yield stop(
             Check.LOST_ROWS,

@@ -180,7 +180,8 @@ def _times(
         )
     times = _numbers(column, "a follow-up time")
     censored = [code for code in range(len(levels.names)) if code not in (*events, *competing)]
-    is_blank = (table.columns[roles.event].as_typed().codes < 0) & ~np.isnan(times)
+    typed = levels if censored else table.columns[roles.event].as_typed()  # NA is no blank.
+    is_blank = (typed.codes < 0) & ~np.isnan(times)
     if is_blank.any() and not censored:
         text = f"A blank in {quoted(roles.event)} counts as censored, since no value of it does."
         censored = [len(levels.names)]

@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 from seqko_cli.findings import Check
+from seqko_cli.tables import delimited
 from tests.cli.studies import cohort, pasted, saved
 from tests.cli.test_stops_of_validate import CASES as OF_VALIDATE
 from tests.processes import ROOT
@@ -284,3 +285,23 @@ def test_a_harmless_line_gets_no_box(run, analyse, tmp_path):
     run("refit", tmp_path / "r")
     run("report", tmp_path / "r")
     assert 'class="warning' not in (tmp_path / "r" / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("outcome", [("-y", "time"), ("-y", "time", "--event", "ended")])
+def test_the_checks_do_not_parse_plain_numbers_as_text(run, tmp_path, monkeypatch, outcome):
+    """Every column as text can take gigabytes."""
+    rng = np.random.default_rng(0)
+    table = pl.DataFrame(rng.normal(size=(200, 8))).with_columns(time=rng.exponential(size=200))
+    if "--event" in outcome:
+        table = table.with_columns(ended=rng.integers(2, size=200))
+    data = saved(table, tmp_path / "plain.csv")
+    as_text, parse = [], delimited._read_csv
+
+    def watched(*args):
+        frame = parse(*args)
+        as_text.append(frame.schema.get("8") == pl.String)  # the times
+        return frame
+
+    monkeypatch.setattr(delimited, "_read_csv", watched)
+    run("filter", data, *outcome, "-j", "1", "-o", tmp_path / "r")
+    assert as_text and not any(as_text)
