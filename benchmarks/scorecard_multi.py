@@ -1,23 +1,23 @@
-"""What `multi` selects with no options, beside Benjamini–Hochberg, on eight real tables.
+"""What `multi` selects with no options, beside Benjamini–Hochberg, on real tables.
 
-    SEQKO_REAL_DATA=folder python -m benchmarks.scorecard_multi [PART ...]
+    SEQKO_REAL_DATA=folder python -m benchmarks.scorecard_multi [--default-only] [PART ...]
 
 It renews those parts of docs/scorecard_multi.csv, and prints the tables of docs/validation.md. With
-`show` it only prints.
+`show` it only prints. --default-only keeps the rows of Benjamini–Hochberg, which is the slower.
 """
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 from joblib import Parallel, delayed
+from scipy import stats
 
-from benchmarks.real_tables import TABLES, real_table
+from benchmarks.real_tables import SET_ASIDE, TABLES, real_table
 from benchmarks.run import print_table
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
 from seqko_cli.data.arrays import z_scores
@@ -25,6 +25,7 @@ from seqko_cli.experiments.comparison import Competitors
 from seqko_cli.experiments.planting import Shape, Truth, plant, plasmode, score
 from seqko_cli.experiments.shared_knockoffs import SharedKnockoffs
 from seqko_cli.glm.families import Binomial, Cox, Family, Gaussian
+from seqko_cli.method.selection.rules import firm_among
 from seqko_cli.options import PrepareOptions, RuleOptions, Settings
 
 SCORES = Path(__file__).parents[1] / "docs" / "scorecard_multi.csv"
@@ -32,6 +33,7 @@ BATCHES, OUTCOMES_A_BATCH, DRAWS = 3, 20, 5
 # With the amplitude at which weak effects are about equally clear.
 FAMILIES = {"continuous": (Gaussian, 5.0), "binary": (Binomial, 11.0), "time to event": (Cox, 6.5)}
 WEAK_SIGNALS = (1, 2, 4, 6)
+METHODS = ("default", "firm", "bh")  # The second is the firm part of the first.
 
 Planter = Callable[[Dataset, np.random.Generator], tuple[Outcome, Bools]]
 
@@ -43,6 +45,7 @@ class Part:
     planter: Planter
     in_own_units: bool = False
     fdr: float = 0.2
+    tables: Sequence[str] = (*TABLES,)
 
 
 def strong(
@@ -92,7 +95,10 @@ PARTS = {
         for truth in Truth
         for name, (family, _) in FAMILIES.items()
     },
-    "trees, binary, out of fold": Part(partial(strong, Truth.TREES, Binomial, False), True),
+    **{
+        f"trees, {name}, out of fold": Part(partial(strong, Truth.TREES, family, False), True)
+        for name, (family, _) in FAMILIES.items()
+    },
     **{f"weak, {name}": Part(partial(weak, *each)) for name, each in FAMILIES.items()},
     "weak, log-normal": Part(partial(distorted, np.exp)),
     "weak, log-normal noise": Part(with_skewed_noise),
@@ -102,14 +108,21 @@ PARTS |= {
     f"{name}, q = 0.05": replace(PARTS[name], fdr=0.05)
     for name in ("linear, continuous", "weak, continuous", "weak, binary")
 }
+PARTS |= {
+    f"{name}, set aside": replace(part, tables=(*SET_ASIDE,))
+    for name, part in PARTS.items()
+    if name.startswith(("smooth", "trees"))
+}
 
 
 def in_own_units(variable: Variable) -> Variable:
     return variable if variable.is_factor else replace(variable, values=z_scores(variable.observed))
 
 
-def batch_scores(names: Sequence[str], table: str, batch: int) -> Floats:
-    """FDP and TPP (part, outcome, method, 2). The parts share their knockoffs.
+def batch_scores(
+    names: Sequence[str], table: str, batch: int, methods: Sequence[str] = METHODS
+) -> Floats:
+    """FDP, TPP and size (part, outcome, method, 3). The parts share their knockoffs.
 
     Those with one first word also have the same true variables.
     """
@@ -123,25 +136,34 @@ def batch_scores(names: Sequence[str], table: str, batch: int) -> Floats:
         bh = Competitors([*map(in_own_units, variables)] if part.in_own_units else variables)
         streams = np.random.default_rng([*f"{name.split(',')[0]} {table}".encode(), batch])
         for y, truth in [part.planter(dataset, rng) for rng in streams.spawn(OUTCOMES_A_BATCH)]:
-            ranked = y.on_scale(PrepareOptions.outcome_scale)
-            own = knockoffs.filter(ranked, settings=settings).selected
-            other = bh.run(y, part.fdr, streams, ["bh"]).selected.get("bh")
-            scores.append([score(own, truth)[:2], score(other, truth)[:2]])
-    return np.reshape(scores, (len(names), -1, 2, 2))
+            own = knockoffs.filter(y.on_scale(PrepareOptions.outcome_scale), settings=settings)
+            firm = firm_among(own.selections[0], own.tested.by_effect[0].p_values, part.fdr)
+            found = {"default": own.selected, "firm": firm}
+            if "bh" in methods:
+                found |= bh.run(y, part.fdr, streams, ["bh"]).selected
+            scores.append([score(found.get(method), truth) for method in methods])
+    return np.reshape(scores, (len(names), -1, len(methods), 3))
 
 
-def rows_of(names: Sequence[str]) -> Iterator[dict[str, object]]:
-    tasks = [(names, table, batch) for table in TABLES for batch in range(BATCHES)]
-    batches = Parallel(-1)(delayed(batch_scores)(*task) for task in tasks)
-    scores = np.concatenate(batches, axis=1).reshape(len(names), len(TABLES), -1, 2, 2)
-    for (p, name), (t, table) in product(enumerate(names), enumerate(TABLES)):
-        for method, values in zip(("default", "bh"), scores[p, t].swapaxes(0, 1), strict=True):
-            known = values[~np.isnan(values[:, 0])]
-            figures = [*known.mean(axis=0), *known.std(axis=0, ddof=1) / len(known) ** 0.5]
-            yield {
-                **{"part": name, "table": table, "method": method, "outcomes": len(known)},
-                **dict(zip(("fdr", "power", "fdr_se", "power_se"), figures, strict=True)),
-            }
+def rows_of(names: Sequence[str], methods: Sequence[str]) -> Iterator[dict[str, object]]:
+    parts_of = {t: [n for n in names if t in PARTS[n].tables] for t in TABLES | SET_ASIDE}
+    tables = [table for table, parts in parts_of.items() if parts]
+    batches = Parallel(-1)(
+        delayed(batch_scores)(parts_of[table], table, batch, methods)
+        for table in tables
+        for batch in range(BATCHES)
+    )
+    for t, table in enumerate(tables):
+        by_part = np.concatenate(batches[t * BATCHES : (t + 1) * BATCHES], axis=1)
+        for name, scores in zip(parts_of[table], by_part, strict=True):
+            for method, values in zip(methods, scores.swapaxes(0, 1), strict=True):
+                fdp, tpp, size = values[~np.isnan(values[:, 0])].T
+                row = {"part": name, "table": table, "method": method, "outcomes": len(fdp)}
+                row |= {"fdr": fdp.mean(), "power": tpp.mean()}
+                row |= {"fdr_se": stats.sem(fdp), "power_se": stats.sem(tpp)}
+                if method != "bh":
+                    row |= {"selected": size.mean(), "false": np.mean(fdp * size)}
+                yield row
 
 
 def summary_rows(scores: pl.DataFrame) -> Iterator[list[str]]:
@@ -158,16 +180,44 @@ def summary_rows(scores: pl.DataFrame) -> Iterator[list[str]]:
         ]
 
 
+def rough(scores: pl.DataFrame) -> pl.DataFrame:
+    """The cells of smooth truths, and of trees out of fold."""
+    return scores.filter(pl.col("part").str.contains("smooth|out of fold"))
+
+
+def table_rows(scores: pl.DataFrame) -> Iterator[list[str]]:
+    yield ["table", *FAMILIES, "all", "BH"]
+    for (table,), cells in rough(scores).group_by("table", maintain_order=True):
+        own = cells.filter(method="default")
+        by_family = (own.filter(pl.col("part").str.contains(name)) for name in FAMILIES)
+        means = (each["fdr"].mean() for each in (*by_family, own, cells.filter(method="bh")))
+        yield [f"`{table}`", *(f"{mean:.2f}" for mean in means)]
+
+
+def firm_rows(scores: pl.DataFrame) -> Iterator[list[str]]:
+    yield ["selections", "in a run", "share false"]
+    every, firm = (
+        rough(scores).filter(method=method)["selected", "false"].mean().to_numpy()[0]
+        for method in METHODS[:2]
+    )
+    for name, (selected, false) in {"Firm": firm, "Tentative": every - firm}.items():
+        yield [name, f"{selected:.1f}", f"{false / selected:.0%}"]
+
+
 if __name__ == "__main__":
-    names = [] if sys.argv[1:] == ["show"] else sys.argv[1:] or [*PARTS]
+    words = [word for word in sys.argv[1:] if word != "--default-only"]
+    methods = METHODS if words == sys.argv[1:] else METHODS[:2]
+    names = [] if words == ["show"] else words or [*PARTS]
     if not set(names) <= set(PARTS):
         sys.exit(f"The parts are {', '.join(map(repr, PARTS))}.")
     if names:
-        renewed = pl.DataFrame(rows_of(names))
-        others = (
-            [pl.read_csv(SCORES).filter(~pl.col("part").is_in(names))] if SCORES.exists() else []
-        )
-        in_order = pl.col("part").cast(pl.Enum([*PARTS]))
-        everything = pl.concat([*others, renewed]).sort(in_order, maintain_order=True)
+        renewed = pl.DataFrame(rows_of(names, methods))
+        is_renewed = pl.col("part").is_in(names) & pl.col("method").is_in(methods)
+        others = [pl.read_csv(SCORES).filter(~is_renewed)] if SCORES.exists() else []
+        orders = {"part": PARTS, "table": TABLES | SET_ASIDE, "method": METHODS}
+        in_order = [pl.col(name).cast(pl.Enum([*each])) for name, each in orders.items()]
+        everything = pl.concat([*others, renewed], how="diagonal").sort(in_order)
         everything.write_csv(SCORES, float_precision=3)
-    print_table(summary_rows(pl.read_csv(SCORES)))
+    for rows in summary_rows, table_rows, firm_rows:
+        print_table(rows(pl.read_csv(SCORES)))
+        print()

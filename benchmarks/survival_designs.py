@@ -7,6 +7,7 @@ It prints the table of docs/validation.md.
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -25,7 +26,7 @@ from seqko_cli.method.filter import knockoff_filter
 from seqko_cli.options import RuleOptions, Settings
 from seqko_cli.prepare.encoding import continuous
 
-TABLES = ("pbc.csv", "ACTG175.txt")
+TABLES = ("pbc.csv", "ACTG175.txt", "rhc.csv")
 OUTCOMES, DRAWS, SIGNALS, FDR = 100, 5, 4, 0.2
 AMPLITUDE = 7.0
 
@@ -33,14 +34,24 @@ AMPLITUDE = 7.0
 Design = Callable[[Dataset, Floats, Floats, np.random.Generator], Dataset]
 
 
-def late_entry(dataset: Dataset, eta: Floats, nulls: Floats, rng: np.random.Generator) -> Dataset:
+def late_entry(
+    dataset: Dataset, eta: Floats, nulls: Floats, rng: np.random.Generator, noise: float = 1.0
+) -> Dataset:
     """Age is the time. The hazard rises with it as eᵗ, and the nulls decide the age at entry."""
-    entry = (nulls + rng.normal(size=len(eta))) / 2
+    entry = (nulls + noise * rng.normal(size=len(eta))) / 2
     death = np.log(np.exp(entry) + rng.exponential(np.exp(-eta)))
     end = entry + rng.exponential(2, len(eta))
     outcome = Outcome("y", Cox.name, np.minimum(death, end), 1.0 * (death < end), entry=entry)
     fixed = replace(continuous("entry", entry), is_regressor=False)
     return replace(dataset, outcome=outcome, adjusted=(fixed,))
+
+
+def frail_entry(
+    noise: float, dataset: Dataset, eta: Floats, nulls: Floats, rng: np.random.Generator
+) -> Dataset:
+    """With a gamma frailty of variance 1. At any age, the last to enter are then the frailest."""
+    frailty = rng.exponential(size=len(eta))
+    return late_entry(dataset, 1.5 * eta + np.log(frailty), nulls, rng, noise)
 
 
 def competing(dataset: Dataset, eta: Floats, nulls: Floats, rng: np.random.Generator) -> Dataset:
@@ -79,6 +90,8 @@ def pairs(dataset: Dataset, eta: Floats, nulls: Floats, rng: np.random.Generator
 
 DESIGNS: dict[str, Design] = {
     "Late entry, which depends on nulls": late_entry,
+    "The same, with frailty and amplitude 10.5": partial(frail_entry, 1.0),
+    "The same, and the nulls nearly decide the entry": partial(frail_entry, 0.4),
     "Cause-specific; nulls act on the competing event": competing,
     "Fine–Gray": fine_gray,
     "Repeated events, with frailty": repeated,

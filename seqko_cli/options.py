@@ -135,7 +135,7 @@ class KnockoffOptions:
     penalty: Penalty = Penalty.REUSED
     relax: bool = True
     s_method: SMethod = SMethod.MVR
-    balance: bool = True
+    balance: bool = False
     statistic: StatisticName = StatisticName.ADDITIVE
     paper: bool = False
 
@@ -296,7 +296,6 @@ PAPER: dict[str, Any] = {
     "copies": 1,
     "penalty": Penalty.SHARED,
     "relax": False,
-    "balance": False,
     "statistic": StatisticName.LASSO,
 }
 

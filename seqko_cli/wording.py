@@ -36,6 +36,10 @@ def percent(share: float) -> str:
     return ">99%" if 0.99 < share < 1 else f"{math.floor(100 * share + 0.5 + 1e-9)}%"
 
 
+def exact_percent(level: float) -> str:
+    return f"{100 * level:g}%"
+
+
 def q_text(q_value: float) -> str:
     """Rounded up, so that a q-value above the level never looks equal to it."""
     return "<0.001" if q_value < 0.001 else f"{math.ceil(q_value * 1000 - 1e-9) / 1000:.3f}"

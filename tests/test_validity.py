@@ -1,7 +1,7 @@
 """Seeded simulations of the whole method: the FDR holds, and there is power."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -298,7 +298,7 @@ def test_outcomes_as_strong_and_curved_as_real_ones():
     """Benjamini–Hochberg loses the FDR here, as the knockoffs do without the surface."""
     parts = ("smooth, continuous", "trees, continuous")
     scores = [batch_scores(parts, table, batch=0) for table in ("concrete.csv", "college.csv")]
-    own, bh = np.reshape(scores, (-1, 2, 2)).swapaxes(0, 1)
+    own, bh = np.reshape(scores, (-1, 3, 3))[:, ::2, :2].swapaxes(0, 1)
     assert bh[:, 0].mean() > 0.35
     assert_controlled(own, 0.7 * bh[:, 1].mean())
 
@@ -330,7 +330,14 @@ def test_an_adjusted_column_whose_spread_goes_with_nulls():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "design", [survival.late_entry, survival.competing, survival.repeated, survival.pairs]
+    "design",
+    [
+        survival.late_entry,
+        partial(survival.frail_entry, 0.4),
+        survival.competing,
+        survival.repeated,
+        survival.pairs,
+    ],
 )
 def test_survival_designs(design):
     found = []

@@ -202,7 +202,7 @@ _KNOCKOFFS = {
     "balance": option(
         "--balance/--no-balance",
         "Damp the sequential generator's steps, so that the last knockoffs differ from their "
-        "variables as much as the first. On by default.",
+        "variables as much as the first. Off by default.",
         GENERATOR,
     ),
     "statistic": option(
@@ -226,7 +226,8 @@ _RULE = {
     "fdr": option("-q --fdr Q", "The false discovery rate to aim for.", callback=fraction()),
     "rule": option(
         "--rule NAME",
-        "combined: the knockoffs' stable selection, and what the conditional tests make clear. The "
+        "combined: the knockoffs' stable selection where p is at most --fdr, and what "
+        "Benjamini-Hochberg selects at half of it (a tenth for one draw). The "
         "others use the knockoffs alone. stable with --paper, --copies K or --knockoffs.",
         ERRORS,
     ),

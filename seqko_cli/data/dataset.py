@@ -90,8 +90,17 @@ class Dataset:
 
     @property
     def regressors(self) -> tuple[Variable, ...]:
-        """The fixed covariates that get a coefficient."""
+        """The fixed covariates that get a coefficient in the refit."""
         return tuple(variable for variable in self.fixed if variable.is_regressor)
+
+    @property
+    def confounders(self) -> tuple[Variable, ...]:
+        """Those that get one in the selection: the entry time and the exposure too.
+
+        Risk sets and an offset allow for these in one way only. If they act in another, as the time
+        of entry does under frailty, a null that goes with them would pick that up.
+        """
+        return tuple(each for each in self.fixed if each.name not in self.strata_names)
 
     @property
     def covariates(self) -> tuple[Variable, ...]:

@@ -1,9 +1,9 @@
 """p-values for "this variable adds nothing to the others", and the directions that are clear.
 
-Let e be what the other variables leave of it, and r what the outcome's model without it leaves of
-the outcome. Σ e r has a mean near 0 if either model is right and the other is not far off. That is
-the generalised covariance measure of Shah and Peters (2020), with a lasso that is fitted once.
-It needs no knockoffs, and no seed.
+Each is a score test. Let e be what the other variables leave of the variable, and r what the
+outcome's model without it leaves of the outcome. Σ e r has a mean near 0 if either model is right
+and the other is not far off. The outcome's model is a lasso that is fitted once for all variables.
+The tests need no knockoffs, and no seed.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 from scipy.special import fdtrc
 
+from seqko_cli.constants import CONSTANTS
 from seqko_cli.data import Bools, Dataset, Floats, Ints, Outcome, Partition, Variable
 from seqko_cli.glm.families import family_of, response_of
 from seqko_cli.glm.solver.response import Response
@@ -21,13 +22,10 @@ from seqko_cli.method.statistics.additive import AdjustedModel
 from seqko_cli.method.statistics.augmented import Augmented
 from seqko_cli.method.statistics.lasso import EffectFit
 
-_SHARE_OF_SQUARES = 0.1
 _CLEAR_SLOPE = 0.05  # a p-value
 _FEWEST_FOR_A_STEP = 5  # rows at a level
 _BREAKS = (0.25, 0.5, 0.75)  # quantiles
 
-_PRIOR_ROWS = 20  # the weight of the pooled variance beside a column's sandwich
-_ROUGH = 25.0  # the roughness of a surface from which on the variance is doubled
 _STEP = 2**0.5  # by which a line search shortens or lengthens its step
 _MOST_STEPS = 24
 _LEAST_P_VALUE = 1e-300
@@ -119,7 +117,7 @@ class _Tester:
         if not len(squares.e):
             return of_lines, 1.0, of_lines
         of_squares = self._test.p_value(squares, columns.eta_j)
-        a = _SHARE_OF_SQUARES
+        a = CONSTANTS.square_weight
         least = min(of_lines / (1 - a), of_squares / a)
         return of_lines, of_squares, min(least - a * (1 - a) * least**2, 1.0)
 
@@ -189,12 +187,11 @@ class ScoreTest:
             freedom = max(others.ridge.residual_freedom - (len(roots) - subjects.count), 1.0)
             noise = others.ridge.residuals(fit.residuals / roots / np.sqrt(shares))
             noise *= np.sqrt(subjects.count / freedom)
-        # What a surface misses is noise that rows with like covariates share.
-        inflation = 1 + min(model.roughness / _ROUGH, 1) ** 2
+        inflation = 1.0
         if noise is None and family_of(outcome).learns_its_scale:
-            # Many coefficients make the noise look smaller. The size is from simulated nulls.
+            # Many coefficients make the noise look smaller.
             fitted_share = 1 - others.ridge.residual_freedom / len(roots)
-            inflation *= 1 + min(2 * fitted_share, 1) ** 2
+            inflation += min(CONSTANTS.cox_overfit * fitted_share, 1) ** 2
         return cls(fit, response_of(outcome), subjects, roots, shares, noise, freedom, inflation)
 
     def scores(self, columns: Residualised, eta_j: Floats) -> Floats:
@@ -205,9 +202,7 @@ class ScoreTest:
     def p_value(self, orthonormal: Residualised, eta_j: Floats) -> float:
         e = orthonormal.e
         scores = self.scores(orthonormal, eta_j)
-        # Where ρ is under ½, the errors in the others' coefficients outweigh the noise.
-        trust = np.minimum(2 / np.vecdot(e, orthonormal.x), 1)
-        coefficients = trust * scores / self.shares
+        coefficients = scores / self.shares
         chi_squared = float(np.sum(coefficients * scores))
         if chi_squared < 1e-12:
             return 1.0
@@ -257,5 +252,6 @@ class ScoreTest:
         leverages = self.subjects.totals(np.square(e).sum(axis=0))
         nu = leverages.sum() ** 2 / np.square(leverages).sum()
         pooled = sandwich(self.roots[None] / np.linalg.norm(self.roots))
-        dispersion = (nu * sandwich(e) + _PRIOR_ROWS * pooled) / (nu + _PRIOR_ROWS)
-        return dispersion + 1e-20, min((nu + _PRIOR_ROWS) ** 2 / nu, self.noise_freedom)
+        rows = nu + CONSTANTS.pooled_rows
+        dispersion = (nu * sandwich(e) + CONSTANTS.pooled_rows * pooled) / rows
+        return dispersion + 1e-20, min(rows**2 / nu, self.noise_freedom)

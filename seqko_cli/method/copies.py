@@ -6,16 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seqko_cli.constants import CONSTANTS
 from seqko_cli.data import Dataset, Floats
 from seqko_cli.data.partition import unit
 from seqko_cli.method.memory import affordable_copies
 from seqko_cli.method.selection.rules import STABLE_RULES, rule_name
-from seqko_cli.method.selection.threshold import ROUNDING, fewest_selections, step_up_levels
+from seqko_cli.method.selection.threshold import ROUNDING, bh_levels, fewest_selections
 from seqko_cli.options import RuleName, RuleOptions, Settings
 from seqko_cli.wording import counted, knockoff_copies
-
-FEWEST_FOR_A_FLOOR = 7  # Below this count, even a single true variable must be able to come out.
-_FIRST_FLOOR = 2.5
 
 
 @dataclass(frozen=True)
@@ -47,8 +45,8 @@ def choose_copies(dataset: Dataset, settings: Settings, p_values: Sequence[Float
 
     count = None
     cause = f"The table has only {counted(groups.count, unit(groups))}"
-    if groups.count >= FEWEST_FOR_A_FLOOR:  # Else any count gives the same.
-        levels = (step_up_levels(groups.first_values(each)) for each in p_values)
+    if groups.count >= CONSTANTS.few:  # Else any count gives the same.
+        levels = (bh_levels(groups.first_values(each)) for each in p_values)
         count = min(int(np.sum(each <= fdr)) for each in levels)
         kind = " of the rarer kind, prognostic or predictive," if dataset.treatment else ""
         cause = f"By the conditional tests {counted(count, unit(groups))}{kind} seemed to matter"
@@ -66,12 +64,9 @@ def copies_for(count: int, fdr: float) -> int:
     """The least K for which the floor of 1/(K·fdr) selections is safely below that count.
 
     Copies lower that floor, but bring knockoffs nearer to their variables. For a count under 7 the
-    floor may be 1. Then it may be 2.5, from 10 on 5, from 20 on 10, and so on: at most half.
+    floor is 1, and else half of the count.
     """
-    floor = 1.0
-    if count >= FEWEST_FOR_A_FLOOR:
-        doublings = int(np.log2(count / (2 * _FIRST_FLOOR)))
-        floor = _FIRST_FLOOR * 2**doublings
+    floor = 1 if count < CONSTANTS.few else CONSTANTS.floor_share * count
     return math.ceil((1 - ROUNDING) / (fdr * floor))
 
 

@@ -147,6 +147,12 @@ def _have_settled(
     firsts = dataset.groups.firsts
     selections = _selections(dataset, settings, tested, choice, statistics)
     return all(
-        has_settled(_w(statistics, effect)[firsts], each.take(firsts), settings.rule, choice.copies)
+        has_settled(
+            _w(statistics, effect)[firsts],
+            tested.by_effect[effect].p_values[firsts],
+            each.take(firsts),
+            settings.rule,
+            choice.copies,
+        )
         for effect, each in enumerate(selections)
     )

@@ -105,7 +105,7 @@ class Terms:
             {dataset.names[j] for j in order[Evidence.of(fit).by_variable[0] > _CLEAR]}
             for fit in fits
         ]
-        fixed = {each.name for each in dataset.regressors}
+        fixed = {each.name for each in dataset.confounders}
         return cls(acting=fixed.union(*clear), modifiers=set().union(*clear[1:]))
 
     def curves(self, dataset: Dataset) -> dict[str, Curves]:

@@ -4,35 +4,22 @@ One ridge regression serves all variables, since leaving a few columns out of it
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from seqko_cli.data import Bools, Floats, Ints, Outcome, Variable
+from seqko_cli.constants import CONSTANTS
+from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition, Variable
 from seqko_cli.data.arrays import gram_matrix, standardised
-from seqko_cli.data.variable import interactions, unpenalised_columns
+from seqko_cli.data.variable import interactions
 from seqko_cli.glm.families import response_of
 from seqko_cli.method.statistics.additive import AdjustedModel
 from seqko_cli.method.statistics.augmented import Augmented
 from seqko_cli.method.statistics.lasso import EffectFit
-from seqko_cli.method.statistics.surface import Surface, SurfaceTerms, plain_columns, unranked
+from seqko_cli.method.statistics.surface import SurfaceTerms, plain_columns, unranked
 
-# The standard deviations of the ridge's coefficients.
-_FREE = 3.0  # as good as no penalty
-_UNUSED_SQUARE = 0.3  # in standard errors
-_CURVE_MARGIN = 1.5  # times that of the surface
-_NEGLIGIBLE = 0.1  # in standard errors
-
-# Shares of a variable's variance that the others leave.
-_CLOSE = 0.025
-_DETERMINED_COLUMN = 1e-4
-
-_COLLINEAR = 0.9  # a correlation
-_DETERMINED = 0.05  # ρ
 _REFILLS = 3  # of the gaps with their fitted values
-_TAIL = 0.005  # the share of the values at each end that is winsorised
-_ROWS_A_COSINE = 15
 _ROUNDING = 1e-13  # of a sum of squares, since the design is in single precision
 _TINY = 1e-100
 
@@ -52,15 +39,15 @@ class Residualised:
     def orthonormal(self) -> "Residualised":
         """Combinations whose e have length 1 and are at right angles.
 
-        ρ = e'e/e'x is 1 in least squares, and falls where only the ridge's penalty leaves any e.
-        A combination with ρ under 0.05 is determined by the others, and is left out.
+        A combination of which the others leave under 1% is determined by them, and is left out.
+        What is left of it is mostly rounding and the error of straight lines.
         """
-        sizes, axes = np.linalg.eigh(self.e @ self.x.T)
-        is_real = sizes > 1e-6 * np.square(self.x).sum(axis=1).max(initial=0) + 1e-12
+        sizes, axes = np.linalg.eigh(self.x @ self.x.T)
+        is_real = sizes > 1e-6 * sizes.max(initial=0) + 1e-12
         axes = axes[:, is_real] / np.sqrt(sizes[is_real])
-        rho, rotation = np.linalg.eigh(axes.T @ (self.e @ self.e.T) @ axes)
-        kept = rho > _DETERMINED
-        combinations = (axes @ rotation[:, kept] / np.sqrt(rho[kept])).T
+        shares, rotation = np.linalg.eigh(axes.T @ (self.e @ self.e.T) @ axes)
+        kept = shares > CONSTANTS.determined
+        combinations = (axes @ rotation[:, kept] / np.sqrt(shares[kept])).T
         return Residualised(combinations @ self.x, combinations @ self.e)
 
     def beyond(self, orthonormal: "Residualised") -> "Residualised":
@@ -126,48 +113,46 @@ class RidgeOnOthers:
     So a variable is adjusted fully for those that seem to act, and for the rest as far as the rows
     allow. The rows have the weights of the outcome's fit, w = Σ h over its classes.
 
-    `lasso_columns` (effect, group) are a group's in the lasso, and `surface_terms` those of the
-    surface that involve it.
+    `positions` (effect, group) are a group's columns in it. For the main effects they include the
+    terms of the surface that involve it.
     """
 
     ridge: Ridge
     roots: Floats  # √w
-    lasso_columns: Sequence[Sequence[Ints]]
-    surface_terms: dict[int, Ints]
+    positions: Sequence[Sequence[Ints]]
     outcome: Outcome
 
     @classmethod
     def of(cls, model: AdjustedModel, outcome: Outcome) -> Self:
         augmented = model.fits[0].augmented
-        by_group = augmented.layout.by_group
         weights = model.fits[0].curvatures.sum(axis=0).clip(min=1e-8)
-        error = 1 / np.sqrt(weights.sum())
+        fixed = outcome.within_sets(augmented.fixed_columns(augmented.draw.dataset.fixed))
+        blocks = [np.ones((1, len(weights))), fixed]
+        sizes = [np.full(1 + len(fixed), CONSTANTS.free_size)]
 
-        blocks: list[Floats] = []
-        lasso_columns = []
-        for fit in model.fits:
-            starts = augmented.layout.width * (len(blocks) + np.arange(len(fit.terms)))
-            lasso_columns.append([np.add.outer(starts, each).ravel() for each in by_group.members])
-            blocks += [term.columns[0] for term in fit.terms]
-        sizes = _lasso_sizes(model, error)
+        positions: list[list[Ints]] = []
+        layout = augmented.layout
+        for fit, size in zip(model.fits, _lasso_sizes(model), strict=True):
+            start = sum(map(len, blocks))
+            groups = np.tile(layout.by_group.numbers, len(fit.terms))[size.ravel() > 0]
+            positions.append([start + each for each in Partition(groups).members])
+            blocks += [term.columns[0, its > 0] for term, its in zip(fit.terms, size, strict=True)]
+            sizes.append(size[size > 0])
 
-        surface_terms = {}
         if surface := model.surface:
+            start = sum(map(len, blocks))
             terms = SurfaceTerms.of(surface.variables, response_of(outcome).null_residuals()[0])
-            size = _surface_sizes(surface, terms)
-            kept = size * terms.columns.std(axis=1) > _NEGLIGIBLE * error
-            for g in {g for g in surface.groups if g is not None}:
-                involves_it = terms.of_group(g, surface.groups)[kept]
-                surface_terms[g] = sum(map(len, blocks)) + np.flatnonzero(involves_it)
-            blocks.append(outcome.within_sets(terms.columns[kept]))
-            sizes.append(size[kept])
+            for g in surface.parts:
+                involving = start + np.flatnonzero(terms.of_group(g, surface.groups))
+                positions[0][g] = np.append(positions[0][g], involving)
+            blocks.append(outcome.within_sets(terms.columns))
+            is_plain = np.arange(len(terms.columns)) < terms.plain
+            sizes.append(np.where(is_plain, CONSTANTS.free_size, np.sqrt(surface.variance)))
 
-        fixed = outcome.within_sets(unpenalised_columns(augmented.draw.dataset.fixed, len(weights)))
-        design = np.concatenate([*blocks, fixed, np.ones((1, len(weights)))], dtype=np.float32)
-        all_sizes = np.concatenate([*sizes, np.full(len(fixed) + 1, 10 * _FREE)])
-        design *= all_sizes[:, None]
+        design = np.concatenate(blocks, dtype=np.float32)
+        design *= np.concatenate(sizes)[:, None]
         design *= np.sqrt(weights)
-        return cls(Ridge(design), np.sqrt(weights), lasso_columns, surface_terms, outcome)
+        return cls(Ridge(design), np.sqrt(weights), positions, outcome)
 
     def residualised(
         self, groups: Sequence[int], effect: int, columns: Floats, gaps: Bools
@@ -178,35 +163,29 @@ class RidgeOnOthers:
         the gaps take their fitted values in turn (Healy and Westmacott, 1956).
         """
         x = self.outcome.within_sets(columns) * self.roots
-        without = self._all_of(groups, effect)
+        without = np.unique(np.concatenate([self.positions[effect][g] for g in groups]))
         e = self.ridge.residuals(x, without)
         for _ in range(_REFILLS if gaps.any() else 0):
             x = x - e * gaps
             e = self.ridge.residuals(x, without)
         return Residualised(x - e * gaps, e * ~gaps)
 
-    def _all_of(self, groups: Sequence[int], effect: int) -> Ints:
-        columns = [self.lasso_columns[effect][g] for g in groups]
-        terms = [self.surface_terms[g] for g in groups if g in self.surface_terms and effect == 0]
-        return np.unique(np.concatenate([*columns, *terms]))
 
+def _lasso_sizes(model: AdjustedModel) -> list[Floats]:
+    """For each effect, the standard deviations of the coefficients (term, column).
 
-def _lasso_sizes(model: AdjustedModel, error: float) -> list[Floats]:
-    """For each term of the lasso, the standard deviations of its coefficients (column,).
-
-    In a long table those of variables with no sign of an effect are wide too, as in least squares.
-    In a wide one, all of those together may explain as much as the noise does.
+    The m lines and levels with no sign of an effect get 1/√m, so that together they may explain as
+    much as the noise does. In a long table that is nearly least squares, and a wide one can still
+    be tested. A square that the lasso left out stays out.
     """
     layout = model.fits[0].augmented.layout
-    columns = sum(len(fit.terms) for fit in model.fits) * np.count_nonzero(~layout.is_square)
-    usual = max(1 / np.sqrt(columns), 1 / (columns * error))
+    m = sum(len(fit.terms) for fit in model.fits) * np.count_nonzero(~layout.is_square)
     sizes = []
     for fit, evidence in zip(model.fits, model.evidence, strict=True):
         seems_to_act = _with_collinear(evidence.by_variable[0] > 0, fit.augmented)
-        size = np.where(seems_to_act, _FREE, min(usual, _FREE)) * layout.scales
-        for term in fit.terms:
-            is_unused = layout.is_square & ~term.coefficients.any(axis=(0, 1))
-            sizes.append(np.where(is_unused, _UNUSED_SQUARE * error, size))
+        size = np.where(seems_to_act, CONSTANTS.free_size, 1 / np.sqrt(m)) * layout.scales
+        is_in_lasso = np.array([term.coefficients.any(axis=(0, 1)) for term in fit.terms])
+        sizes.append(size * (is_in_lasso | ~layout.is_square))
     return sizes
 
 
@@ -215,23 +194,12 @@ def _with_collinear(acts: Bools, augmented: Augmented) -> Bools:
     by_variable = augmented.layout.by_variable
     (columns,) = augmented.columns
     correlations = columns[by_variable.spread(acts)] @ columns.T / columns.shape[1]
-    is_collinear = (np.abs(correlations) > _COLLINEAR).any(axis=0)
+    is_collinear = (np.abs(correlations) > CONSTANTS.collinear).any(axis=0)
     return by_variable.spread(acts | (by_variable.totals(1.0 * is_collinear) > 0))
 
 
-def _surface_sizes(surface: Surface, terms: SurfaceTerms) -> Floats:
-    """With any sign of curves, the strong variables' squares are free too."""
-    sizes = np.full(len(terms.columns), _CURVE_MARGIN * np.sqrt(surface.variance))
-    sizes[: terms.plain] = _FREE if surface.is_curved else 0
-    return sizes
-
-
 class ColumnsUnderTest:
-    """Of some groups: their `lines` and levels, their `squares`, and `eta_j`, their part of η.
-
-    The others may nearly determine a variable, as its value in other units does. Any curve of it is
-    then nearly one of their prediction of it. So all columns are also adjusted for those curves.
-    """
+    """Of some groups: their `lines` and levels, their `squares`, and `eta_j`, their part of η."""
 
     def __init__(
         self, fit: EffectFit, others: RidgeOnOthers, groups: Sequence[int], effect: int
@@ -245,7 +213,6 @@ class ColumnsUnderTest:
         layout = augmented.layout
         lines: list[Gapped] = []
         squares: list[Gapped] = []
-        curves: list[Gapped] = []
         for j in np.flatnonzero(np.isin(layout.groups.numbers, groups)).tolist():
             variable = augmented.variable_in(0, j)
             if variable.is_factor:
@@ -253,23 +220,14 @@ class ColumnsUnderTest:
                 continue
             scores, square = augmented.columns[0, layout.columns_of_variable(j)]
             left = others.residualised(groups, 0, scores[None], variable.gaps[None])
-            share = np.square(left.e).sum() / np.square(left.x).sum().clip(min=1e-12)
-            if share < _DETERMINED_COLUMN or not len(left.orthonormal().e):
-                continue
-            lines.append((_line_of(variable), variable.gaps))
-            squares.append((square[None], variable.gaps))
-            if share < _CLOSE:
-                prediction = scores - left.e[0] / others.roots
-                curves.append((_curves_of(variable, prediction), variable.gaps))
-        self._curves = self._of_the_others(curves).orthonormal()
+            if len(left.orthonormal().e):  # Else only its units would tell it from the others.
+                lines.append((_line_of(variable), variable.gaps))
+                squares.append((square[None], variable.gaps))
         self.lines = self.residualised(lines)
         self.squares = self.residualised(squares)
 
-    def residualised(self, columns: Sequence[Gapped]) -> Residualised:
+    def residualised(self, blocks: Sequence[Gapped]) -> Residualised:
         """Any columns that stand for these groups."""
-        return self._of_the_others(columns).beyond(self._curves)
-
-    def _of_the_others(self, blocks: Sequence[Gapped]) -> Residualised:
         if not blocks:
             return Residualised(*np.empty((2, 0, len(self._others.roots))))
         columns = np.concatenate([x for x, _ in blocks])
@@ -283,21 +241,8 @@ class ColumnsUnderTest:
 def _line_of(variable: Variable) -> Floats:
     """Halfway between the scores and the file's units, (1, n).
 
-    An effect may be straight in either. The values are winsorised, or an outlier would rule it.
+    An effect may be straight in either. No value goes beyond the scores, or an outlier would rule.
     """
-    values = unranked(variable)
-    lowest = np.quantile(values, _TAIL, method="higher")
-    highest = np.quantile(values, 1 - _TAIL, method="lower")
-    both = standardised(np.array([variable.values, values.clip(lowest, highest)]))
-    return standardised(both.sum(axis=0, keepdims=True))
-
-
-def _curves_of(variable: Variable, prediction: Floats) -> Floats:
-    """The line, and the terms of a surface, that the variable has if its scores are these."""
-    scores = standardised(variable.values[None])[0]
-    order = np.argsort(scores)
-    in_units = np.interp(prediction, scores[order], unranked(variable)[order])
-    predicted = replace(variable, values=prediction, observed=in_units)
-    terms = SurfaceTerms.of([predicted], residuals=prediction)
-    kept = terms.columns[: terms.plain + 1 + len(prediction) // _ROWS_A_COSINE]
-    return standardised(np.concatenate([_line_of(predicted), kept]))
+    (scores,) = standardised(variable.values[None])
+    reach = np.abs(scores).max()
+    return standardised(scores + unranked(variable).clip(-reach, reach)[None])

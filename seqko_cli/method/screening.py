@@ -29,7 +29,7 @@ def screen(dataset: Dataset, keep: int, rng: np.random.Generator) -> Dataset:
 
     order = canonical_order(dataset)
     variables = [_on_rows(dataset.variables[j], rows) for j in order]
-    fixed = unpenalised_columns([_on_rows(each, rows) for each in dataset.regressors], len(rows))
+    fixed = unpenalised_columns([_on_rows(each, rows) for each in dataset.confounders], len(rows))
     treatment = _on_rows(dataset.treatment, rows) if dataset.treatment else None
     main = standardised(encoded(variables))
     design = np.concatenate([fixed, main, *interactions(main, treatment)], dtype=np.float32)

@@ -261,6 +261,8 @@ class Refit:
         elif any(block.p_value for block in self.blocks()):
             classes = ", in all classes" if self.outcome_reference else ""
             parts.append(f"The p beside a name tests all of its terms together{classes}.")
+        if not self.is_predictive and self.setting.has_variables:
+            parts.append("Each p adjusts only for this model's other variables.")
         if not self.is_predictive and any(row.reference for row in self.rows):
             parts.append("A count beside a name is that of its reference.")
         if self.setting.subjects:

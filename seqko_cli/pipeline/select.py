@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 
+from seqko_cli.constants import CONSTANTS
 from seqko_cli.data import Dataset
 from seqko_cli.data.partition import unit
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding, announce
-from seqko_cli.method.copies import FEWEST_FOR_A_FLOOR, choose_copies, follows_the_tests
+from seqko_cli.method.copies import choose_copies, follows_the_tests
 from seqko_cli.method.draws import KnockoffSource
 from seqko_cli.method.filter import Filtered, knockoff_filter
 from seqko_cli.method.selection.reasons import CloseSet, obstacle
@@ -100,7 +101,7 @@ def _settings(
         return _fitted_to(stored, job, given, is_multi)
     # With one draw the stable rule is knockoffs+, whose FDR is proven. The default rule adds
     # tests, which lose that proof. On so few candidates nothing else would: the copies are fixed.
-    if job.draws == 1 and "rule" not in given and dataset.groups.count < FEWEST_FOR_A_FLOOR:
+    if job.draws == 1 and "rule" not in given and dataset.groups.count < CONSTANTS.few:
         knockoffs_alone = Summary(data=data, rule="knockoffs+")
         if knockoffs_alone.promised(draws=1).proven:
             return replace(settings, rule=replace(settings.rule, rule=RuleName.STABLE))

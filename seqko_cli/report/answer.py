@@ -11,7 +11,7 @@ from seqko_cli.method.selection.reasons import obstacle
 from seqko_cli.options import FamilyName
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import Summary
-from seqko_cli.wording import counted, joined, percent
+from seqko_cli.wording import counted, exact_percent, joined, percent
 
 _SENTENCES = re.compile(r"(?<=\.) (?=[A-Z-])")
 _OPTION = re.compile(r"(^| )--[a-z]")
@@ -108,6 +108,14 @@ def direction_key(result: Result) -> str:
     return key
 
 
+def firmness_key(result: Result) -> str:
+    by = "" if result.is_combined else " by its conditional test"
+    return (
+        f"A firm selection would also be made{by} at a false discovery rate of "
+        f"{exact_percent(result.firm_level)}, and a tentative one would not."
+    )
+
+
 def without_options(text: str) -> str:
     """A message without its sentences on the command line, if any other is left."""
     return " ".join(s for s in _SENTENCES.split(text) if not _OPTION.search(s)) or text
@@ -155,10 +163,9 @@ def promise(result: Result) -> list[str]:
         basis = "This is a target, not a proven guarantee: the proof does not cover this run."
     elif result.is_combined:
         basis = (
-            "This is a target, not a proven guarantee. A variable was selected if it beat its "
-            "knockoffs, which are synthetic decoys, or if its conditional test, a p-value given "
-            "the other variables, passed a rule for many tests. The rate of the two together "
-            "is known from simulations only."
+            "This is a target, not a proven guarantee. Each variable was compared with its "
+            "knockoffs, which are synthetic decoys, and had a conditional test, a p-value given "
+            "the other variables. The rate of the two together is known from simulations only."
         )
     else:
         basis = (

@@ -197,6 +197,7 @@ def _row(result: Result, index: int) -> dict[str, Any]:
         "name": name(result.title(index)),
         "members": [*map(name, result.members(index))],
         "selected": result.selected[index],
+        "firmness": result.firmness(index),
         "selected_by": result.selectors[index] if result.is_combined else "",
         "p_value": result.p_value(index),
         "frequency": result.frequency[index],
@@ -234,7 +235,12 @@ def _overview_cell(result: Result, name: str) -> tuple[bool, str, str]:
     if not result.selected[j]:
         return False, "not selected", q_text(result.q_values[j])
     text = f"as part of {result.title(j)}" if result.members(j) else answer.direction(result, j)
-    return True, text or "selected", q_text(result.q_values[j])
+    text = text or "selected"
+    return (
+        True,
+        f"{text}; tentative" if result.firmness(j) == "tentative" else text,
+        q_text(result.q_values[j]),
+    )
 
 
 def _template(is_one: bool) -> jinja2.Template:

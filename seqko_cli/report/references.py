@@ -33,10 +33,9 @@ _WORKS = {
     "control. Journal of the Royal Statistical Society B 2024;86(1):122–154.",
     "Fischer": "Fischer L, Sechidis K. Choosing the nominal level post-hoc with knockoffs using "
     "e-values. arXiv:2511.11166, 2025.",
-    "Shah": "Shah RD, Peters J. The hardness of conditional independence testing and the "
-    "generalised covariance measure. Annals of Statistics 2020;48(3):1514–1538.",
-    "Blanchard": "Blanchard G, Roquain É. Adaptive false discovery rate control under independence "
-    "and dependence. Journal of Machine Learning Research 2009;10:2837–2871.",
+    "Benjamini": "Benjamini Y, Hochberg Y. Controlling the false discovery rate: a practical and "
+    "powerful approach to multiple testing. Journal of the Royal Statistical Society B "
+    "1995;57(1):289–300.",
     "He": "He Z, Liu L, Wang C, et al. Identification of putative causal loci in whole-genome "
     "sequencing data via knockoff statistics. Nature Communications 2021;12:3152.",
     "Wei": "Ren Z, Wei Y, Candès E. Derandomizing knockoffs. Journal of the American Statistical "

@@ -225,6 +225,7 @@ def _assemble(folder: Path, content: dict[str, Any]) -> Result:
         direction_of={n: row["direction_of"] for n, row in rows.items() if row.get("direction_of")},
         p_values=statistics.p_values,
         life_tables=read_life_tables(folder / names.LIFE_TABLE),
+        selection=older.selection(content, (rows[name] for name in variables), indicators),
     )
 
 

@@ -10,12 +10,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from seqko_cli.data import DropCode
+import numpy as np
+
+from seqko_cli.data import Bools, DropCode
 from seqko_cli.data.disclosure import FEW, is_few
 from seqko_cli.findings import Finding
-from seqko_cli.options import FamilyName
+from seqko_cli.method.selection.rules import Selection
+from seqko_cli.options import FamilyName, RuleName
 from seqko_cli.prepare.events import names_the_survivors
 from seqko_cli.results import names
+from seqko_cli.results.result import EARLIER_RULE
 from seqko_cli.results.rows import Cell, Row, withheld, without_small_counts, without_small_groups
 from seqko_cli.results.summary import OutcomeSummary
 from seqko_cli.results.text_files import parsed, parsed_row, read_json
@@ -83,6 +87,30 @@ def summary(content: Mapping[str, Any]) -> dict[str, Any]:
 def _drop_code(reason: str) -> DropCode:
     codes = (code for starts, code in _CODES_OF_REASONS.items() if reason.startswith(starts))
     return next(codes, DropCode.NOT_DATA)
+
+
+@dataclass(frozen=True)
+class _Decision:
+    q_value: float
+    selected_by: str
+
+
+def selection(content: Mapping[str, Any], records: Records, indicators: Bools) -> Selection | None:
+    """What selection.csv says, if today's rule of that name would not say the same.
+
+    In format 3, `combined` kept all of the stable selection, and had a step-up rule of its own.
+    """
+    if content["format_version"] > 3 or content.get("rule") != RuleName.COMBINED:
+        return None
+    rows = [parsed_row(_Decision, record, names.SELECTION) for record in records]
+    selectors = [row.selected_by for row in rows]
+    return Selection(
+        EARLIER_RULE,
+        by_knockoffs=np.isin(selectors, ("knockoffs", "both")),
+        by_tests=np.isin(selectors, ("test", "both")),
+        indicators=indicators,
+        q_values=np.array([row.q_value for row in rows]),
+    )
 
 
 def refit(content: Mapping[str, Any], folder: Path) -> dict[str, Any]:

@@ -21,10 +21,12 @@ from seqko_cli.method.selection.reasons import (
     remarks,
     unsettled,
 )
-from seqko_cli.method.selection.rules import Selection, has_settled, select
+from seqko_cli.method.selection.rules import STRICTER, Selection, firm_among, has_settled, select
 from seqko_cli.options import RuleName, RuleOptions
 from seqko_cli.results.life_table import LifeTable
 from seqko_cli.results.summary import Summary
+
+EARLIER_RULE = "combined, as in 0.3.0"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ class Result:
     direction_of: Mapping[str, str] = field(default_factory=dict)  # the level that a factor's is of
     p_values: Floats | None = None  # of the conditional tests, if any were recorded
     life_tables: tuple[LifeTable, ...] = ()
-    selection: Selection | None = None  # A folder does not store it, since it follows from `w`.
+    selection: Selection | None = None  # If None, it follows from `w`.
     glossary: Glossary = field(default_factory=Glossary)  # of --labels, and only for showing it
 
     @classmethod
@@ -76,7 +78,8 @@ class Result:
         reasons += remarks(self.w[firsts], titles, by_group, rule, self.copies, self.unit)
         if (read := self.summary.data.input) and not selection.selected.any():
             reasons += advice_on_width(read.rows_used, len(firsts), len(self.variables))
-        is_settled = has_settled(self.w[firsts], by_group, rule, self.copies)
+        p_values = None if self.p_values is None else self.p_values[firsts]
+        is_settled = has_settled(self.w[firsts], p_values, by_group, rule, self.copies)
         if not is_settled and self.draws > 1:
             reasons.append(unsettled(self.draws))
         summary = replace(
@@ -182,6 +185,29 @@ class Result:
     @property
     def is_combined(self) -> bool:
         return self.summary.rule == RuleName.COMBINED
+
+    @property
+    def has_earlier_rule(self) -> bool:
+        return self.selection is not None and self.selection.rule == EARLIER_RULE
+
+    @cached_property
+    def firm(self) -> Bools | None:
+        """The selected that would stay at the `firm_level`. Without the tests it is unknown."""
+        if self.p_values is None:
+            return None
+        firsts, fdr = self.groups.firsts, self.summary.run.rule.fdr
+        by_group = firm_among(self._selection.take(firsts), self.p_values[firsts], fdr)
+        return by_group[self.groups.numbers]
+
+    @property
+    def firm_level(self) -> float:
+        return self.summary.run.rule.fdr / STRICTER
+
+    def firmness(self, index: int) -> str:
+        """Of a selected variable: "firm" or "tentative", if that is known."""
+        if self.firm is None or not self.selected[index]:
+            return ""
+        return "firm" if self.firm[index] else "tentative"
 
     @cached_property
     def order(self) -> Ints:

@@ -91,7 +91,7 @@ def test_the_record_repeats_the_run_without_the_config(probe):
 
 def test_the_record_spells_out_the_method(probe):
     line = probe("t.csv").invocation.line
-    for choice in "--copies auto", "--relax", "--balance", "--statistic additive", "--transform":
+    for choice in "--copies auto", "--relax", "--no-balance", "--statistic additive", "--transform":
         assert choice in line.replace("=", " ")
     assert "--no-relax" in probe("t.csv", "--paper").invocation.line
 
@@ -241,7 +241,7 @@ def test_a_flag_overrules_all_that_belongs_to_another_rate(probe, flags, config,
         ("--pfer 2 --fdr 0.05", "--fdr 0.05 is ignored"),
         ("--s-method equi", "--s-method is ignored"),
         ("--generator gaussian --no-relax", "--no-relax is ignored"),
-        ("--generator gaussian --no-balance", "--no-balance is ignored"),
+        ("--generator gaussian --balance", "--balance is ignored"),
         ("--generator gaussian --penalty shared", "--penalty is ignored"),
         ("--generator gaussian --paper --relax", "--relax is ignored"),
     ],

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.p_values import SIMULATORS, null_p_values
+from benchmarks.survival_designs import frail_entry
 from seqko_cli.data import Dataset
 from seqko_cli.data.draw import canonical_order
 from seqko_cli.experiments.designs import as_dataset, draw_covariates
@@ -159,3 +160,15 @@ def test_the_ridge_leaves_out_columns_as_a_new_fit_would(shape):
     np.testing.assert_allclose(
         Ridge(design).residuals(theirs, np.array(left_out)), expected, atol=1e-4
     )
+
+
+def test_a_null_that_decides_the_time_of_entry_is_not_taken_for_a_frailty():
+    """At any age, those who entered last have been thinned out least."""
+    rng, found = np.random.default_rng(0), []
+    for _ in range(40):
+        x = rng.normal(size=(4, 1000))
+        dataset = frail_entry(1.0, table(x), x[0] / 2, x[1] + np.square(x[1]) / 2, rng)
+        found.append(conditional(dataset, dataset.outcome)[0].p_values)
+    cause, of_entry = np.transpose(found)[:2]
+    assert cause.max() < 1e-4
+    assert np.mean(of_entry < 0.05) <= 0.15

@@ -21,6 +21,7 @@ from seqko_cli.model.intercepts import Intercepts
 from seqko_cli.model.refit import read_refit
 from seqko_cli.model.validation import read_validation
 from seqko_cli.results import older
+from seqko_cli.results.folder import read_result
 
 COMMANDS = ("heatmap", "select", "refit", "report")
 
@@ -131,9 +132,18 @@ def test_format_3_heatmap_says_what_the_tests_alone_selected(format_3):
 
 
 def test_format_3_select_keeps_the_tests_unless_the_rule_has_none(format_3):
-    assert run("select", format_3).split() == ["x2", "x3", "x1", "x0", "x5"]
+    assert run("select", format_3).split() == ["x2", "x3", "x1", "x0"]
     assert run("select", format_3, "--fdr", 0.001).split() == ["x2", "x3", "x1", "x0"]
     assert run("select", format_3, "--rule", "stable").split() == ["x2", "x3", "x1"]
+
+
+def test_format_3_keeps_what_its_own_rule_decided(format_3):
+    """Today's rule would not select x5, whose p-value is 0.125."""
+    result, stored = read_result(format_3), pl.read_csv(format_3 / "selection.csv")
+    assert result.selected_names == ["x2", "x3", "x1", "x0", "x5"]
+    assert result.q_values[result.order].tolist() == stored["q_value"].to_list()
+    assert [result.selectors[j] or None for j in result.order] == stored["selected_by"].to_list()
+    assert [*map(result.firmness, result.order)] == ["firm"] * 4 + ["tentative", "", ""]
 
 
 def test_format_3_refit(format_3):
@@ -146,7 +156,8 @@ def test_format_3_report(format_3):
     run("report", format_3)
     page = (format_3 / "report.html").read_text(encoding="utf-8")
     assert "the knockoffs alone 0 and the tests alone 2" in page
-    assert "Shah RD" in page and "Ratios of geometric means" in page
+    assert "step-up rule" in page and "Benjamini" not in page
+    assert "The statistics are those of seqko 0.3.0" in page and "Ratios of geometric means" in page
 
 
 def test_a_time_to_an_event_with_its_design(format_3):

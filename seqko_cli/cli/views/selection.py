@@ -8,6 +8,7 @@ import numpy as np
 from rich.cells import cell_len, set_cell_size
 
 from seqko_cli.cli import console
+from seqko_cli.report.answer import firmness_key
 from seqko_cli.report.grid import Grid, label
 from seqko_cli.results.result import Result
 from seqko_cli.results.text_files import json_ready
@@ -15,7 +16,6 @@ from seqko_cli.wording import counted, p_digits, percent, q_text
 
 _RUNNERS_UP = 4
 _MOST_ROWS = 40
-_SELECTORS = {"knockoffs": "by knockoffs", "test": "by test", "both": "by both", "": "no"}
 BLOCKS = "·░▒▓█"
 ASCII = ".:+%#"
 MARK_WIDTH, FREQUENCY_WIDTH = 2, 6
@@ -50,14 +50,15 @@ def _show_table(result: Result) -> None:
     console.note(f"{title} as {effect}{scale}".rstrip(", ") if effect else title, "bold")
     columns: dict[str, Callable[[int], str]] = {
         result.unit: result.title,
-        "selected": lambda j: "yes" if result.selected[j] else "no",
+        "selected": lambda j: result.firmness(j) or ("yes" if result.selected[j] else "no"),
+        "by": lambda j: result.selectors[j],
         "frequency": lambda j: percent(result.frequency[j]),
         "q-value": lambda j: q_text(result.q_values[j]),
         "p-value": lambda j: p_digits(result.p_value(j)),
         "direction": lambda j: _direction(result, j),
     }
-    if result.is_combined:
-        columns["selected"] = lambda j: _SELECTORS[result.selectors[j]]
+    if not (result.is_combined and count):
+        del columns["by"]
     if result.p_values is None:
         del columns["p-value"]
     if stands_for := result.summary.data.stands_for:
@@ -68,6 +69,10 @@ def _show_table(result: Result) -> None:
     for j in filter(result.members, leading):
         verdict = "at least one of these matters" if result.selected[j] else "not selected"
         console.note(f"{result.group_titles[j]}, {verdict}: {', '.join(result.members(j))}")
+    if count and result.firm is not None:
+        console.note(firmness_key(result))
+    if len(leading) and result.p_values is not None:
+        console.note("A p-value adjusts for all the other candidates.")
     for line in (*result.summary.remarks, result.promise.statement):
         console.note(line)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seqko_cli.constants import CONSTANTS
 from seqko_cli.data import Floats
 from seqko_cli.errors import RunError
 from seqko_cli.glm.solver.problem import Path, Problem, widened
@@ -21,7 +22,6 @@ _GRID_POINTS = 24  # down to a thousandth of the largest λ
 _FIRST_GUESS = 0.26  # times log(columns + 1) standard errors: about where the best λ tends to be
 
 # For the scaled lasso.
-_NOISE_MULTIPLE = 0.2  # times log(columns) standard errors, as the residuals give them
 _MOST_RESCALINGS = 6
 _SETTLED = 0.85  # the next λ, as a share of the last
 
@@ -177,7 +177,7 @@ def scaled_lasso(problem: RowProblem, rng: np.random.Generator, start: Path | No
     cross-validation takes dozens. The first begins at `start`, if there is one.
     """
     rows = problem.design.shape[1]
-    multiple = max(_NOISE_MULTIPLE * np.log(problem.size), 1.0)
+    multiple = max(CONSTANTS.penalty_growth * np.log(problem.size), 1.0)
 
     def standard_error(residuals: Floats, nonzero: int) -> float:
         by_subject = problem.subjects.totals(residuals)

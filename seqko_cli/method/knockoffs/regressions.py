@@ -12,6 +12,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from seqko_cli.constants import CONSTANTS
 from seqko_cli.data import Dataset, Floats, Partition
 from seqko_cli.data.arrays import standardised, weighted_sums
 from seqko_cli.data.draw import Stream, rng_for
@@ -25,7 +26,6 @@ from seqko_cli.options import KnockoffOptions
 
 # The refit is an elastic net whose λ is just enough to keep separated classes finite.
 _REFIT_ALPHA = 0.5
-_REFIT_PENALTY = 0.1  # in standard errors of a gradient
 _LEAST_SPREAD = 1e-6
 
 
@@ -197,7 +197,7 @@ def relax_continuous(etas: Sequence[Floats], original: Floats) -> list[Floats]:
     rows = len(original)
     zs, _, _ = _on_scale_of_first(etas)
     correlation = np.vecdot(zs[0], original)[..., None] / rows
-    penalty = _REFIT_PENALTY / math.sqrt(rows)
+    penalty = CONSTANTS.relaxed_penalty / math.sqrt(rows)
     slope = np.maximum(correlation - _REFIT_ALPHA * penalty, 0) / (1 + (1 - _REFIT_ALPHA) * penalty)
     return [z * slope for z in zs]
 
@@ -220,7 +220,7 @@ def _refit_factor(codes: Floats, eta: Floats) -> Path | None:
     problem = RowProblem(z, categorical(codes), ElasticNet(_REFIT_ALPHA))
     # The start is the fit that gives η back.
     start = Path(np.arange(len(eta)), np.diag(spread[:, 0])[None], centre.T)
-    return fit_at(problem, _REFIT_PENALTY * problem.noise, start)
+    return fit_at(problem, CONSTANTS.relaxed_penalty * problem.noise, start)
 
 
 def _on_scale_of_first(etas: Sequence[Floats]) -> tuple[list[Floats], Floats, Floats]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
 from seqko_cli.options import RuleOptions
+from seqko_cli.wording import exact_percent
 
 _PROVEN = "proven when the knockoffs are exact"
 
@@ -139,7 +140,7 @@ def _of_rule(rule: str, options: RuleOptions, draws: int, level: float | None) -
 
 
 def _fdr(statement: str, fdr: float, proven: bool = True) -> Promise:
-    rate = f"{100 * fdr:g}%"
+    rate = exact_percent(fdr)
     meaning = (
         f"The false discovery rate was set to {rate}: over many studies like this one, on average "
         f"at most {rate} of the selections should be false leads."
@@ -178,7 +179,7 @@ def _kfwer(count: int, level: float, share: float, draws: int) -> Promise:
     )
     return Promise(
         f"k-FWER: {event} at most {level:g}{f', {_PROVEN}' if proven else heuristic}.",
-        f"The analysis aims to keep the {event} at or below {100 * level:g}%.",
+        f"The analysis aims to keep the {event} at or below {exact_percent(level)}.",
         f"{event} ≤ {level}",
         proven,
     )

@@ -10,7 +10,12 @@ import numpy as np
 from seqko_cli.data import Floats
 from seqko_cli.limits import MAX_COMPARED_COLUMNS, MAX_COPIES
 from seqko_cli.method.selection.rules import STABLE_RULES, Selection, kfwer_negatives, rule_name
-from seqko_cli.method.selection.threshold import ROUNDING, before_negative, fewest_selections
+from seqko_cli.method.selection.threshold import (
+    ROUNDING,
+    before_negative,
+    fewest_selections,
+    stable_selection,
+)
 from seqko_cli.options import RuleName, RuleOptions
 from seqko_cli.wording import counted, knockoff_copies, listing, percent, quoted, quoted_list
 
@@ -141,6 +146,10 @@ def remarks(
             f"{start}Only {counted(len(standing_out), unit)} came before every knockoff "
             f"({quoted_list(standing_out)}), and {_floor(options.fdr, copies, unit)}."
         ]
+    chosen = stable_selection(selection.indicators) & (rule is RuleName.COMBINED)
+    if dropped := [*compress(names, chosen & ~selection.selected)]:
+        whose = "their p-values are" if dropped[1:] else "its p-value is"
+        return [f"The knockoffs chose {quoted_list(dropped)}, but {whose} above {options.fdr:g}."]
     if not is_empty:
         return []
     if rule is RuleName.EVALUE and standing_out:

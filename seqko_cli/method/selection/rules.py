@@ -8,11 +8,13 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from seqko_cli.constants import CONSTANTS
 from seqko_cli.data import Bools, Floats, Ints, Partition
 from seqko_cli.errors import InputError
 from seqko_cli.method.selection.threshold import (
     ROUNDING,
     before_negative,
+    bh_levels,
     e_bh,
     e_bh_levels,
     early_stop_evalues,
@@ -21,12 +23,12 @@ from seqko_cli.method.selection.threshold import (
     posthoc_evalues,
     posthoc_selection,
     stable_selection,
-    step_up_levels,
 )
 from seqko_cli.options import RuleName, RuleOptions
 
 _Entry = TypeVar("_Entry", bound=np.generic)
 STABLE_RULES = (RuleName.COMBINED, RuleName.STABLE)  # in which the knockoffs' part is the same
+STRICTER = 10  # times, is the level at which a firm variable would still be selected
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,7 @@ def select(
                 "--rule combined needs the conditional tests, and these statistics were stored "
                 "without them.\nPass --rule stable, or run `seqko multi` again."
             )
-        selection = _with_tests(selection, p_values[groups.firsts], options.fdr)
+        selection = _combined(selection, p_values[groups.firsts], options.fdr)
     return selection.take(groups.numbers)
 
 
@@ -135,10 +137,29 @@ def _stable(w: Floats, options: RuleOptions, copies: int) -> Selection:
     return Selection("stable" if draws > 1 else "knockoffs+", selected, indicators, q_values)
 
 
-def _with_tests(stable: Selection, p_values: Floats, fdr: float) -> Selection:
-    levels = step_up_levels(p_values, beside_one_draw=stable.indicators.shape[1] == 1)
-    q_values = np.minimum(stable.q_values, levels)
-    return replace(stable, rule=RuleName.COMBINED, q_values=q_values, by_tests=levels <= fdr)
+def _combined(stable: Selection, p_values: Floats, fdr: float) -> Selection:
+    """The stable selection's variables with p ≤ q, and what Benjamini–Hochberg selects at q/2."""
+    of_tests = bh_levels(p_values) / tests_share(stable.indicators.shape[1])
+    return replace(
+        stable,
+        rule=RuleName.COMBINED,
+        by_knockoffs=stable.by_knockoffs & (p_values <= fdr),
+        by_tests=of_tests <= fdr,
+        q_values=np.minimum(np.maximum(stable.q_values, p_values), of_tests),
+    )
+
+
+def tests_share(draws: int) -> float:
+    return CONSTANTS.tests_share if draws > 1 else CONSTANTS.tests_share_of_one_draw
+
+
+def firm_among(selection: Selection, p_values: Floats, fdr: float) -> Bools:
+    """The selected that would stay at a far stricter level, by their rule or by their test.
+
+    Knockoffs alone can hardly select at such a level, however clear a variable is.
+    """
+    of_tests = bh_levels(p_values) / tests_share(selection.indicators.shape[1])
+    return selection.selected & (np.minimum(selection.q_values, of_tests) <= fdr / STRICTER)
 
 
 def _evalue(w: Floats, options: RuleOptions, copies: int) -> Selection:
@@ -206,18 +227,23 @@ _RESAMPLES = 100
 _AGREEING = 0.95
 
 
-def has_settled(w: Floats, whole: Selection, options: RuleOptions, copies: int) -> bool:
+def has_settled(
+    w: Floats, p_values: Floats | None, whole: Selection, options: RuleOptions, copies: int
+) -> bool:
     """Whether 95% of resamples of the draws give the `whole` selection, but for one variable.
 
-    Both have a row for each group. A resample has half of the draws, which allows for the likeness
+    All have a row for each group. A resample has half of the draws, which allows for the likeness
     of those in one block. One draw cannot show that it has settled.
     """
 
     def selected(draws: Ints) -> Bools:
-        if rule_name(options) in STABLE_RULES:  # The same, without filtering each draw again.
-            stable = stable_selection(whole.indicators[:, draws])
-            return replace(whole, by_knockoffs=stable).selected
-        return select(w[:, draws], options, copies).selected
+        if rule_name(options) not in STABLE_RULES:
+            return select(w[:, draws], options, copies).selected
+        # The same, without filtering each draw again.
+        stable = replace(whole, by_knockoffs=stable_selection(whole.indicators[:, draws]))
+        if whole.by_tests is None or p_values is None:
+            return stable.selected
+        return _combined(stable, p_values, options.fdr).selected
 
     count = w.shape[1]
     if count == 1:

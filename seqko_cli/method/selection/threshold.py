@@ -1,9 +1,8 @@
-"""From W or p-values to a selection: knockoffs+, the stable selection, step-up and e-values."""
+"""From W or p-values to a selection: knockoffs+, the stable selection, BH and e-values."""
 
 import math
 from collections import Counter
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
@@ -101,29 +100,16 @@ def _mode(indicators: Bools, counts: Ints) -> Ints:
     return min(modes, key=lambda mode: (len(mode), -counts[mode].sum(), mode.tolist()))
 
 
-# The conditional tests' share of the level. A stable selection leaves some of it unspent, and a
-# single draw hardly any.
-SHARE = Fraction(2, 3)
-SHARE_BESIDE_ONE_DRAW = Fraction(1, 6)
+def bh_levels(p_values: Floats) -> Floats:
+    """The least level at which Benjamini and Hochberg (1995) select each of m variables.
 
-
-def step_up_levels(p_values: Floats, *, beside_one_draw: bool = False) -> Floats:
-    """The least level q, up to 1, at which the tests select each of m variables.
-
-    They select the k smallest p-values for the largest k with
-
-        p₍ₖ₎ ≤ min(q, s q (k − ½)/(m + 1 − k)),
-
-    where s is their share. The denominator is that of Blanchard and Roquain (2009): it counts only
-    the variables that may still be null. The ½ is for a table with no effect at all, where any
-    selection of the tests adds to those of the knockoffs.
+    They select the k smallest p-values, for the largest k with p₍ₖ₎ ≤ q k/m. scipy has this too,
+    but `scipy.stats` takes longer to import than `select` takes to run.
     """
-    share = float(SHARE_BESIDE_ONE_DRAW if beside_one_draw else SHARE)
     order = np.argsort(p_values)
-    k = np.arange(1, len(order) + 1)
-    levels = p_values[order] * np.maximum((len(order) + 1 - k) / (share * (k - 0.5)), 1)
+    levels = p_values[order] * len(order) / np.arange(1, len(order) + 1)
     least_from_here = np.minimum.accumulate(levels[::-1])[::-1]
-    return np.minimum(least_from_here, 1)[np.argsort(order)]
+    return least_from_here[np.argsort(order)]
 
 
 def early_stop_evalues(w: Floats, level: float, copies: int = 1) -> Floats:

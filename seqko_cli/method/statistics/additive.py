@@ -13,26 +13,15 @@ from typing import Self
 
 import numpy as np
 
-from seqko_cli.data import Draw, Floats, Outcome, Partition, Variable
-from seqko_cli.data.arrays import standardised
+from seqko_cli.constants import CONSTANTS
+from seqko_cli.data import Draw, Floats, Ints, Outcome, Partition, Variable
 from seqko_cli.errors import RunError
 from seqko_cli.glm.families import response_of
 from seqko_cli.method.statistics.augmented import Augmented
-from seqko_cli.method.statistics.bayes_factors import Evidence
+from seqko_cli.method.statistics.bayes_factors import Evidence, marginal_log_factor
 from seqko_cli.method.statistics.lasso import EffectFit, fit_lasso
 from seqko_cli.method.statistics.statistic import DrawStatistics, contrast
 from seqko_cli.method.statistics.surface import Surface, plain_columns
-
-# Which variables the surface has.
-_STRONG = 4.0  # a log Bayes factor
-_MOST_STRONG = 8
-_STRONG_FIXED = 16.0  # χ² minus its degrees of freedom, which is about as clear
-_MOST_FIXED = 4
-
-# The soft threshold of W.
-_ROWS_A_COEFFICIENT = 60  # A surface with a coefficient for every 60 rows makes it 1.
-_LARGEST_THRESHOLD = 15.0  # however rough the surface
-_CHANCE_GAIN = 1.5  # Noise alone often gives as much, and can look rough.
 
 
 def additive_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> DrawStatistics:
@@ -40,7 +29,7 @@ def additive_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) 
     model = AdjustedModel.fit(augmented, outcome, rng)
     effects = []
     for fit, evidence in zip(model.fits, model.evidence, strict=True):
-        w = model.soft_thresholded(contrast(evidence.log_factors, augmented.original_slots))
+        w = contrast(evidence.log_factors, augmented.original_slots)
         has_direction = augmented.layout.by_group.spread(w > 0)
         effects.append(fit.effect(w, evidence.coefficients * has_direction))
     return DrawStatistics(*effects)
@@ -54,7 +43,7 @@ class AdjustedModel:
     variable in a curved way picks it up, and its knockoffs, tied in a straight way, do not.
 
     `fits` are the prognostic one and any predictive one, each with its `evidence`. There is a
-    `surface` if any variable is strong. The fits have it only if it is curved.
+    `surface` if the strong variables seem to act in a curved way.
     """
 
     fits: Sequence[EffectFit]
@@ -66,7 +55,7 @@ class AdjustedModel:
         fits = fit_lasso(augmented, outcome, rng, cross_validated=False)
         evidence = Evidence.of(fits[0])
         surface = _surface_of(augmented, outcome, evidence)
-        if surface and surface.is_curved:
+        if surface:
             # It is free of any penalty, so if it separates the outcomes there is no such fit.
             with suppress(RunError):
                 fits = fit_lasso(
@@ -80,70 +69,54 @@ class AdjustedModel:
                 evidence = Evidence.of(fits[0])
         return cls(fits, [evidence, *map(Evidence.of, fits[1:])], surface)
 
-    @property
-    def roughness(self) -> float:
-        """The more curves were found, the more are still missing."""
-        return self.surface.roughness if self.surface else 0.0
-
-    def soft_thresholded(self, w: Floats) -> Floats:
-        """sign(W) max(|W| − t, 0), with t = min((60 R/n)², G − 1.5, 15), and t ≥ 0.
-
-        What the surface missed biases the nulls' z, and more so the fewer rows it has for each of
-        its R coefficients. G is its gain. W is on the scale of z².
-        """
-        bias = _ROWS_A_COEFFICIENT * self.roughness / self.fits[0].eta.shape[1]
-        beyond_chance = max(self.surface.gain - _CHANCE_GAIN, 0.0) if self.surface else 0.0
-        threshold = min(bias**2, beyond_chance, _LARGEST_THRESHOLD)
-        return np.sign(w) * np.maximum(np.abs(w) - threshold, 0.0)
-
 
 def _surface_of(augmented: Augmented, outcome: Outcome, evidence: Evidence) -> Surface | None:
     """On each strong variable's best slot, whichever that is. So a swap changes nothing."""
     dataset = augmented.draw.dataset
     groups = augmented.layout.groups
     best_slots = groups.spread(evidence.log_factors.argmax(axis=0))
-    log_factors = evidence.by_variable[best_slots, np.arange(len(best_slots))]
-    strong = _largest(log_factors, _STRONG, _MOST_STRONG)
+    of_candidates = evidence.by_variable[best_slots, np.arange(len(best_slots))]
+    fixed = tuple(each for each in dataset.confounders if each is not dataset.treatment)
+    strong = _strongest(np.append(of_candidates, _marginal_log_factors(fixed, outcome)))
+    if not len(strong):
+        return None
+    candidates = strong[strong < len(of_candidates)].tolist()
+    others = strong[len(candidates) :] - len(of_candidates)
     return _cached_surface(
-        tuple(augmented.variable_in(best_slots[j], j) for j in strong),
-        tuple(groups.numbers[strong].tolist()),
-        dataset.adjusted,
-        dataset.regressors,
+        (
+            *(augmented.variable_in(best_slots[j], j) for j in candidates),
+            *(fixed[k] for k in others),
+        ),
+        (*groups.numbers[candidates].tolist(), *[None] * len(others)),
+        dataset.confounders,
         outcome,
         None if dataset.subjects.is_trivial else dataset.subjects.numbers.astype(np.intp).tobytes(),
     )
 
 
+def _strongest(log_factors: Floats) -> Ints:
+    """Their positions, in rising order."""
+    largest = np.argsort(-log_factors)[: CONSTANTS.most_strong]
+    return np.sort(largest[log_factors[largest] > CONSTANTS.strong])
+
+
+@lru_cache(maxsize=2)
+def _marginal_log_factors(fixed: tuple[Variable, ...], outcome: Outcome) -> list[float]:
+    """Fixed covariates have no slots to score, so each goes by its own tie to the outcome."""
+    residuals = response_of(outcome).null_residuals()
+    return [marginal_log_factor(plain_columns(each), residuals) for each in fixed]
+
+
 @lru_cache(maxsize=32)
 def _cached_surface(
     strong: tuple[Variable, ...],
-    groups: tuple[int, ...],
-    adjusted: tuple[Variable, ...],
-    regressors: tuple[Variable, ...],
+    groups: tuple[int | None, ...],
+    fixed: tuple[Variable, ...],
     outcome: Outcome,
     subject_numbers: bytes | None,
 ) -> Surface | None:
     """The best slots are nearly always the originals, so most draws ask for the same surface."""
-    acting = _strong_among([each for each in adjusted if each.is_regressor], outcome)
-    if not strong and not acting:
-        return None
     subjects = Partition.singletons(len(outcome.values))
     if subject_numbers:
         subjects = Partition(np.frombuffer(subject_numbers, np.intp))
-    no_groups = [None] * len(acting)
-    return Surface.fit([*strong, *acting], [*groups, *no_groups], regressors, outcome, subjects)
-
-
-def _strong_among(adjusted: Sequence[Variable], outcome: Outcome) -> list[Variable]:
-    """They have no slots to score, so each goes by its marginal association with the outcome."""
-    residuals = standardised(response_of(outcome).null_residuals())
-    excesses = [
-        (np.square(plain_columns(each) @ residuals.T) / residuals.shape[1] - 1).sum()
-        for each in adjusted
-    ]
-    return [adjusted[j] for j in _largest(np.array(excesses), _STRONG_FIXED, _MOST_FIXED)]
-
-
-def _largest(values: Floats, above: float, most: int) -> list[int]:
-    """Their positions, in rising order."""
-    return sorted(j for j in np.argsort(-values)[:most].tolist() if values[j] > above)
+    return Surface.fit(strong, groups, fixed, outcome, subjects)

@@ -8,12 +8,12 @@ from typing import Self
 
 import numpy as np
 
+from seqko_cli.constants import CONSTANTS
 from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Partition, Variable
 from seqko_cli.data.arrays import standardised
 from seqko_cli.data.dataset import by_subject
+from seqko_cli.data.variable import unpenalised_columns
 
-# Most effects are nearly linear, so a square must be 2.5 times as clear to enter the lasso.
-_SQUARE_SCALE = 0.4
 _FLAT = 1e-3  # the standard deviation of a square that says nothing, as with two values
 _QUARTILE = 0.674  # of a standard normal score
 _SPARE_BITS = 29  # the last bits of a double that was a single, which are all zero
@@ -71,9 +71,14 @@ class Layout:
         return is_square
 
     @cached_property
+    def weights(self) -> Floats:
+        """How much each column counts. Most effects are nearly linear, so a square counts less."""
+        return np.where(self.is_square, CONSTANTS.square_weight, 1.0)
+
+    @cached_property
     def scales(self) -> Floats:
         """What each column is multiplied by in the lasso. A smaller column is penalised more."""
-        return np.where(self.is_square, _SQUARE_SCALE, 1).astype(np.float32)
+        return np.sqrt(self.weights).astype(np.float32)
 
     @cached_property
     def by_group(self) -> Partition:
@@ -85,10 +90,6 @@ class Layout:
         begins_one = self.is_square.copy()
         begins_one[self.first_columns] = True
         return Partition(np.cumsum(begins_one) - 1)
-
-    @cached_property
-    def component_is_square(self) -> Bools:
-        return self.is_square[self.by_component.firsts]
 
     @cached_property
     def components_by_variable(self) -> Partition:
@@ -220,6 +221,7 @@ class Augmented:
     originals: Originals
     columns: Floats
     slots: Ints
+    has_squares: bool
 
     @classmethod
     def of(cls, draw: Draw, rng: np.random.Generator, *, with_squares: bool) -> Self:
@@ -243,7 +245,7 @@ class Augmented:
 
         if not subjects.is_trivial:  # Subjects with more rows weigh more, which moves the scale.
             columns = standardised(subjects.spread(columns))
-        return cls(draw, originals, columns, slots)
+        return cls(draw, originals, columns, slots, with_squares)
 
     @classmethod
     def without_knockoffs(cls, dataset: Dataset, order: Ints) -> Self:
@@ -258,6 +260,12 @@ class Augmented:
     @property
     def original_slots(self) -> Ints:
         return self.slots[:, 0]
+
+    def fixed_columns(self, fixed: Sequence[Variable]) -> Floats:
+        """Of covariates that have no knockoffs. They get squares where the candidates do."""
+        columns = unpenalised_columns(fixed, self.columns.shape[-1])
+        lines = [each.values for each in fixed if self.has_squares and not each.is_factor]
+        return np.vstack([columns, standardised(np.square(lines))]) if lines else columns
 
     def where_observed(self, columns: Floats) -> Floats:
         """Columns (slot, column, n) centred over their observed rows, and 0 in the gaps."""

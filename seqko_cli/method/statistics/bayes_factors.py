@@ -9,14 +9,12 @@ from typing import Self
 
 import numpy as np
 
+from seqko_cli.constants import CONSTANTS
 from seqko_cli.data import Floats, Ints
 from seqko_cli.data.arrays import row_pieces, standardised
 from seqko_cli.method.statistics.augmented import Augmented
 from seqko_cli.method.statistics.lasso import EffectFit
 
-_CHANCE = 0.1  # ψ: that a line acts, or a factor, or all members of a group
-_CHANCE_OF_SQUARE = 0.02
-_EFFECT_SIZE = 3.5  # δ, in standard errors
 _TINY = 1e-20  # so that a constant column has z = 0
 
 
@@ -107,7 +105,7 @@ class Evidence:
         chi_squared = components.totals(np.square(scores.z).sum(axis=0))  # (slot, component)
         freedom = components.sizes * len(scores.z)  # its columns times the equations
         log_ratios = _log_likelihood_ratio(chi_squared, freedom)
-        chances = np.where(layout.component_is_square, _CHANCE_OF_SQUARE, _CHANCE)
+        chances = CONSTANTS.chance * layout.weights[components.firsts]
         by_component = _log_bayes_factor(log_ratios, chances)
         by_variable = layout.components_by_variable.totals(by_component)  # L_j (slot, variable)
 
@@ -125,8 +123,15 @@ def _log_likelihood_ratio(chi_squared: Floats, freedom: Ints) -> Floats:
     χ² is the sum of a component's df squared z. They are taken as independent: N(0, 1 + g) if it
     acts, and N(0, 1) if it does not.
     """
-    g = _EFFECT_SIZE**2 / freedom
+    g = CONSTANTS.effect_size**2 / freedom
     return (chi_squared * g / (1 + g) - freedom * np.log1p(g)) / 2
+
+
+def marginal_log_factor(columns: Floats, residuals: Floats) -> float:
+    """L of standardised columns (k, n) as one component, with no adjustment for other variables."""
+    z = columns @ standardised(residuals).T / np.sqrt(columns.shape[1])
+    log_ratio = _log_likelihood_ratio(np.square(z).sum(), np.array(z.size))
+    return float(_log_bayes_factor(log_ratio, CONSTANTS.chance))
 
 
 def _log_bayes_factor(log_ratio: Floats, chance: Floats | float) -> Floats:
@@ -154,7 +159,7 @@ def _by_group(augmented: Augmented, by_variable: Floats, z: Floats) -> Floats:
         log_ratios = _joint_log_likelihood_ratio(
             z[:, :, columns], scored[:, columns], layout.scales[columns]
         )
-        all_act = _log_bayes_factor(log_ratios, _CHANCE)
+        all_act = _log_bayes_factor(log_ratios, CONSTANTS.chance)
         log_factors[:, g] = np.logaddexp(one_acts, all_act) - np.log(2)
     return log_factors
 
@@ -170,7 +175,7 @@ def _joint_log_likelihood_ratio(z: Floats, columns: Floats, scales: Floats) -> F
     which is singular for a factor's levels, is never inverted.
     """
     equations, slots, width = z.shape
-    sqrt_v = scales * _EFFECT_SIZE / np.sqrt(scales @ scales * equations)
+    sqrt_v = scales * CONSTANTS.effect_size / np.sqrt(scales @ scales * equations)
     log_ratios = np.empty(slots)
     for slot, x in enumerate(columns):
         r = x @ x.T / x.shape[1]

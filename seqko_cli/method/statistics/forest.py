@@ -30,7 +30,7 @@ def forest_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) ->
     effects = []
     for fit, evidence in zip(model.fits, model.evidence, strict=True):
         gains = _forest_gains(fit, rng)
-        w = model.soft_thresholded(contrast(evidence.log_factors + gains, augmented.original_slots))
+        w = contrast(evidence.log_factors + gains, augmented.original_slots)
         # What acts only through others has no direction.
         beyond_gains = evidence.log_factors - np.maximum(gains / 10, 1)
         is_additive = of_originals(beyond_gains, augmented.original_slots) > 0

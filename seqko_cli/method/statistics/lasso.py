@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from seqko_cli.data import Draw, Floats, Outcome, Partition, Variable
-from seqko_cli.data.variable import interactions, unpenalised_columns
+from seqko_cli.data.variable import interactions
 from seqko_cli.glm.families import response_of
 from seqko_cli.glm.solver.gram import for_cross_validation
 from seqko_cli.glm.solver.problem import ElasticNet, Path
@@ -140,13 +140,13 @@ def fit_lasso(
     the `path` of the lasso without it.
     """
     dataset = augmented.draw.dataset
-    fixed = unpenalised_columns(dataset.regressors, len(dataset.rows))
+    fixed = augmented.fixed_columns(dataset.confounders)
     if surface:
         fixed = np.concatenate([surface.values, fixed])
         start = start and replace(start, columns=start.columns + len(surface.values))
     blocks = [augmented.columns, *interactions(augmented.columns, dataset.treatment)]
     fixed, *blocks = map(outcome.within_sets, [fixed, *blocks])
-    scales = augmented.layout.scales  # A square is shrunk to 0.4, and so penalised 2.5 times.
+    scales = augmented.layout.scales
     design = _design(fixed, blocks, scales)
     response = response_of(outcome)
     problem = RowProblem(design, response, ElasticNet(free=len(fixed)), repeated=dataset.subjects)

@@ -3,15 +3,14 @@
 That surface is a ridge regression on a cosine basis, with the penalty chosen by empirical Bayes.
 """
 
-import itertools
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from seqko_cli.constants import CONSTANTS
 from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition, Variable
 from seqko_cli.data.arrays import gram_matrix, standardised
 from seqko_cli.data.variable import unpenalised_columns
@@ -21,17 +20,7 @@ from seqko_cli.glm.solver.response import Response
 from seqko_cli.glm.solver.rows import RowProblem
 from seqko_cli.glm.solver.tuning import scaled_lasso
 
-_MOST_COSINES = 250
-_HIGHEST_FREQUENCIES = (24, 6, 3)  # in a term of one variable, of two and of three
-_INTERACTION_SIZE = 0.5  # what each further variable of a term multiplies its size by
-_RAW_LINE_SIZE = 20.0  # A straight line in the file's units is far likelier than any cosine.
-
 _VARIANCES = np.geomspace(1e-7, 1, 50)
-_LEAST_GAIN = 0.7  # The data are twice as likely with curves as without.
-_SMOOTH_FREEDOM = 3.0  # about what a few straight lines in the file's units take
-_UNDERSMOOTHING = 8.0
-_ROWS_A_COEFFICIENT = 10
-_GAIN_A_COEFFICIENT = 0.25  # that a surface with fewer rows for each must show
 _JITTER = 1e-3  # on the free columns, some of which repeat others
 
 
@@ -42,9 +31,9 @@ class SurfaceTerms:
     First come the `plain` terms, which the lasso has too: lines, squares and levels.
 
     The others are curves, scaled to the size that is expected of them. One is each continuous
-    variable in the file's units. The rest are a cosine basis: products of cos(π k u) over up to
-    three variables, where u is the rank between 0 and 1. Each cosine is scaled by 1/k, which is how
-    the coefficients of a step fall off. So a ridge penalty expects what small trees fit.
+    variable in the file's units, of size 1. The rest are a cosine basis: products of cos(π k u)
+    over the variables, where u is the rank between 0 and 1, of size 2/Π(k + 1). That is how the
+    coefficients of a step fall off, so a ridge penalty expects what small trees fit.
     """
 
     columns: Floats
@@ -55,14 +44,11 @@ class SurfaceTerms:
     def of(cls, variables: Sequence[Variable], residuals: Floats) -> Self:
         """A factor's levels are ranked by their mean of the outcome's null `residuals` (n,)."""
         plain = [(k, x) for k, each in enumerate(variables) for x in plain_columns(each)]
-        in_units = [
-            (k, _RAW_LINE_SIZE * unranked(each))
-            for k, each in enumerate(variables)
-            if not each.is_factor
-        ]
+        in_units = [(k, unranked(each)) for k, each in enumerate(variables) if not each.is_factor]
         ranked = [_Ranks.of(variable, residuals) for variable in variables]
-        available = tuple(each.frequencies for each in ranked)
-        basis = _cosine_basis(available, tuple(each.is_factor for each in variables))
+        available = tuple(min(len(each.u) - 1, CONSTANTS.most_cosines) for each in ranked)
+        is_factor = tuple(each.is_factor for each in variables)
+        basis = _cosine_basis(available, is_factor, CONSTANTS.most_cosines)
 
         simple = [*plain, *in_units]
         columns = np.empty((len(simple) + len(basis), len(residuals)), np.float32)
@@ -70,13 +56,12 @@ class SurfaceTerms:
         for term, (k, column) in enumerate(simple):
             columns[term] = column
             involves[term, k] = True
-        columns[len(simple) :] = np.reshape([product.size for product in basis], (-1, 1))
-        for k, ranks in enumerate(ranked):  # A long table has no room for all their cosines.
-            cosines = ranks.cosines()
-            for term, product in enumerate(basis, start=len(simple)):
-                if frequency := product.frequencies.get(k):
-                    columns[term] *= cosines[frequency - 1]
-                    involves[term, k] = True
+        involves[len(simple) :] = basis > 0
+        products = columns[len(simple) :]
+        products[:] = 2 / np.prod(basis + 1, axis=1, keepdims=True)
+        for ranks, frequencies in zip(ranked, basis.T, strict=True):
+            for k in set(frequencies.tolist()) - {0}:
+                products[frequencies == k] *= ranks.cosine(k)
         return cls(columns, involves, len(plain))
 
     def of_group(self, g: int, groups: Sequence[int | None]) -> Bools:
@@ -96,24 +81,34 @@ def unranked(variable: Variable) -> Floats:
     return standardised(((values - values.min()) / (np.ptp(values) or 1.0))[None])[0]
 
 
-class _CosineProduct(NamedTuple):
-    size: float
-    frequencies: dict[int, int]  # the k of each variable that it involves
-
-
 @lru_cache(maxsize=64)
-def _cosine_basis(available: tuple[int, ...], is_factor: tuple[bool, ...]) -> list[_CosineProduct]:
-    """The largest products, for variables with so many cosines `available`."""
-    basis = []
-    for order, highest in enumerate(_HIGHEST_FREQUENCIES, start=1):
-        for members in itertools.combinations(range(len(available)), order):
-            if order == 1 and is_factor[members[0]]:
-                continue  # Its levels are free already.
-            ranges = (range(1, min(highest, available[k]) + 1) for k in members)
-            for frequencies in itertools.product(*ranges):
-                size = _INTERACTION_SIZE ** (order - 1) / math.prod(frequencies)
-                basis.append(_CosineProduct(size, dict(zip(members, frequencies, strict=True))))
-    return sorted(basis, key=lambda product: -product.size)[:_MOST_COSINES]
+def _cosine_basis(available: tuple[int, ...], is_factor: tuple[bool, ...], most: int) -> Ints:
+    """The frequencies k (term, variable) of the largest products, with k = 0 for no cosine.
+
+    Those of one size come in all together or not at all. A variable has as many k `available` as
+    its distinct values can tell apart. A factor gets none by itself, since its levels are free.
+    """
+    basis: list[tuple[int, ...]] = []
+    for product in range(2, most + 2):
+        terms = [
+            each
+            for each in _frequencies_with(product, available)
+            if np.count_nonzero(each) > 1 or not is_factor[np.argmax(each)]
+        ]
+        if len(basis) + len(terms) > most:
+            break
+        basis += terms
+    return np.array(basis, np.intp).reshape(-1, len(available))
+
+
+def _frequencies_with(product: int, available: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+    """All with Π(k + 1) = `product`."""
+    if len(available) == 1:
+        yield from [(product - 1,)] if product - 1 <= available[0] else []
+        return
+    for k in range(min(available[0] + 1, product)):
+        if product % (k + 1) == 0:
+            yield from ((k, *rest) for rest in _frequencies_with(product // (k + 1), available[1:]))
 
 
 class _Ranks(NamedTuple):
@@ -132,25 +127,16 @@ class _Ranks(NamedTuple):
         u[order] = (np.cumsum(counts[order]) - counts[order] / 2) / len(codes)
         return cls(u, codes)
 
-    @property
-    def frequencies(self) -> int:
-        """As many k as the distinct values can tell apart."""
-        return min(len(self.u) - 1, _HIGHEST_FREQUENCIES[0])
-
-    def cosines(self) -> Floats:
-        """Standardised cos(π k u) (k, n)."""
-        k = np.arange(1, self.frequencies + 1)
-        by_row = np.cos(np.pi * np.outer(k, self.u).astype(np.float32)).take(self.codes, axis=1)
-        return standardised(by_row) if len(by_row) else by_row
+    def cosine(self, k: int) -> Floats:
+        """Standardised cos(π k u) (n,)."""
+        return standardised(np.cos((np.pi * k * self.u).astype(np.float32))[None, self.codes])[0]
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
     """The curves' coefficients are taken as N(0, v φ), where φ is the noise's variance.
 
-    At the v with the highest marginal likelihood, `gain` is the logarithm of that against no
-    curves, and `roughness` the curves' effective number of coefficients beyond three. A rough
-    surface takes a `variance` of 8 v: a bias harms the nulls, and noise only costs some power.
+    Its `variance` v is the one with the highest marginal likelihood.
 
     `values` (class, n) are what the curves add to the plain terms, and `parts` what each group adds
     to that: the surface minus the one that is fitted without the group. Both are in standard
@@ -160,14 +146,8 @@ class Surface:
     variables: Sequence[Variable]
     groups: Sequence[int | None]  # of the variables; None for a fixed covariate
     variance: float
-    gain: float
-    roughness: float
     values: Floats
     parts: Mapping[int, Floats]
-
-    @property
-    def is_curved(self) -> bool:
-        return self.gain > _LEAST_GAIN
 
     @classmethod
     def fit(
@@ -177,25 +157,25 @@ class Surface:
         fixed: Sequence[Variable],
         outcome: Outcome,
         subjects: Partition,
-    ) -> Self:
+    ) -> Self | None:
+        """None unless the data are clearly likelier with curves than without."""
         response = response_of(outcome)
         terms = SurfaceTerms.of(variables, response.null_residuals()[0])
         terms = replace(terms, columns=outcome.within_sets(terms.columns))
         step = _NewtonStep.of(terms, fixed, response, subjects)
         if outcome.matched_sets:  # Their residuals add up to 0, and so understate the noise.
             step = replace(step, dispersion=max(step.dispersion, 1.0))
-        variance, gain, freedom = step.likeliest_variance()
-        roughness = max(freedom - _SMOOTH_FREEDOM, 0.0) if gain > _LEAST_GAIN else 0.0
-        if roughness:
-            variance *= _UNDERSMOOTHING
+        variance, gain = step.likeliest_variance()
+        if gain <= CONSTANTS.curved:
+            return None
 
         values = step.curves(np.ones(len(terms.columns), bool), variance)
         scale = values.std(axis=1, keepdims=True) + 1e-12
-        parts = {}
-        if gain > _LEAST_GAIN:
-            for g in {g for g in groups if g is not None}:
-                parts[g] = (values - step.curves(~terms.of_group(g, groups), variance)) / scale
-        return cls(variables, groups, variance, gain, roughness, values / scale, parts)
+        parts = {
+            g: (values - step.curves(~terms.of_group(g, groups), variance)) / scale
+            for g in {g for g in groups if g is not None}
+        }
+        return cls(variables, groups, variance, values / scale, parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,8 +219,8 @@ class _NewtonStep:
         dispersion = squares / weights.sum() * subjects.count / spare + 1e-12
         return cls(leading, terms.columns, free, gram, sums, shares, dispersion, spare)
 
-    def likeliest_variance(self) -> tuple[float, float, float]:
-        """With its gain and its degrees of freedom, from the eigenvalues d of the curves."""
+    def likeliest_variance(self) -> tuple[float, float]:
+        """With its log Bayes factor against no curves, from the eigenvalues d of the curves."""
         _, gram, sums = self._beyond_free(np.arange(len(self.gram)))
         d, axes = np.linalg.eigh(gram)
         d = d.clip(min=0)
@@ -252,13 +232,7 @@ class _NewtonStep:
         n = equations * self.spare_subjects
         fit = -n * np.log(np.maximum(1 - explained / n, 1e-3))
         gains = (fit - equations * np.log1p(v * d).sum(axis=1)) / 2
-        freedoms = (v * d / (1 + v * d)).sum(axis=1)
-        # A few far residuals, as of early deaths, make a surface through every row look likely.
-        is_credible = (freedoms <= n / _ROWS_A_COEFFICIENT) | (
-            gains >= _GAIN_A_COEFFICIENT * freedoms
-        )
-        best = np.where(is_credible, gains, -np.inf).argmax()
-        return float(_VARIANCES[best]), float(gains[best]), float(freedoms[best])
+        return float(_VARIANCES[gains.argmax()]), float(gains.max())
 
     def curves(self, terms: Bools, variance: float) -> Floats:
         """What the curves among these terms add (class, n) to the free columns."""

@@ -5,22 +5,22 @@ from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from scipy.stats import nbinom
+from scipy.stats import false_discovery_control, nbinom
 
 from seqko_cli.errors import InputError
 from seqko_cli.method.selection.promises import promise
 from seqko_cli.method.selection.reasons import obstacle, remarks
-from seqko_cli.method.selection.rules import kfwer_negatives, select
+from seqko_cli.method.selection.rules import firm_among, kfwer_negatives, select
 from seqko_cli.method.selection.threshold import (
+    bh_levels,
     e_bh,
     early_stop_evalues,
     fewest_selections,
     knockoff_plus,
     stable_selection,
-    step_up_levels,
 )
 from seqko_cli.method.statistics.statistic import contrast
 from seqko_cli.options import RuleName, RuleOptions
@@ -200,24 +200,41 @@ def test_two_rules_at_once_are_refused():
         select(draws("++"), RuleOptions(rule=RuleName.COMBINED, pfer=1))
 
 
-def test_the_combined_rule_adds_what_the_tests_make_clear():
-    w, p_values = draws(*["+++++-0"] * 3), np.array([1e-9, 0.5, 0.5, 0.5, 0.5, 1e-6, 0.5])
+def test_the_combined_rule_drops_large_p_values_and_adds_what_the_tests_make_clear():
+    """Of seven, Benjamini–Hochberg at 0.1 selects a third p-value up to 0.3/7, and so on."""
+    w, p_values = draws(*["+++++-0"] * 3), np.array([1e-9, 0.2, 0.21, 0.1, 0.5, 1e-6, 0.04])
     found = select(w, RuleOptions(), p_values=p_values)
-    assert (chosen(found.by_knockoffs), chosen(found.by_tests)) == ([0, 1, 2, 3, 4], [0, 5])
-    assert chosen(found.selected) == [0, 1, 2, 3, 4, 5]
-    assert not found.indicators[5].any()
-    assert found.q_values[[0, 5]].max() < 1e-4
+    assert (chosen(found.by_knockoffs), chosen(found.by_tests)) == ([0, 1, 3], [0, 5, 6])
+    assert chosen(found.selected) == [0, 1, 3, 5, 6]
+    assert found.indicators[2].all() and not found.indicators[5].any()
+    expected = [14e-9, 0.2, 0.21, 0.2, 0.5, 7e-6, 2 * 0.04 * 7 / 3]
+    np.testing.assert_allclose(found.q_values, expected)
+    assert chosen(firm_among(found, p_values, 0.2)) == [0, 5]
+    assert chosen(select(w[:, :1], RuleOptions(), p_values=p_values).by_tests) == [0, 5]
     with pytest.raises(InputError, match="--rule stable"):
         select(w, RuleOptions())
 
 
-@given(arrays(float, st.integers(1, 20), elements=st.floats(0, 1)), st.floats(0.01, 0.9))
-def test_the_tests_levels_give_the_step_up_rule(p_values, fdr):
-    m, ascending = len(p_values), np.sort(p_values)
-    lines = [min(fdr, 2 / 3 * fdr * (k - 0.5) / (m + 1 - k)) for k in range(1, m + 1)]
-    assume(not np.isclose(ascending, lines).any())
-    largest = max((p for p, line in zip(ascending, lines, strict=True) if p <= line), default=-1)
-    assert chosen(step_up_levels(p_values) <= fdr) == chosen(p_values <= largest)
+def test_a_clear_test_makes_a_selection_by_knockoffs_alone_firm():
+    p_values = np.array([1e-9, 0.01, 0.5, 0.5, 0.5, 1e-9])
+    found = select(draws("+++++0"), knockoffs_alone())
+    assert chosen(firm_among(found, p_values, 0.2)) == [0]
+
+
+def test_a_variable_that_its_p_value_rules_out_neither_unsettles_nor_goes_unexplained():
+    w = draws(*["++++++++"] * 26, *["++++++00"] * 24)
+    result = Result.unselected(tuple("abcdefgh"), w, Summary(), np.repeat([0.15, 0.6], [6, 2]))
+    combined = result.selected_by(RuleOptions())
+    assert combined.selected_names == [*"abcdef"] and combined.summary.is_settled
+    assert combined.summary.remarks == (
+        "The knockoffs chose 'g', 'h', but their p-values are above 0.2.",
+    )
+    assert not result.selected_by(knockoffs_alone()).summary.is_settled
+
+
+@given(arrays(float, st.integers(1, 20), elements=st.floats(0, 1)))
+def test_the_tests_levels_are_those_of_benjamini_and_hochberg(p_values):
+    np.testing.assert_allclose(bh_levels(p_values), false_discovery_control(p_values), atol=1e-300)
 
 
 def test_a_variable_just_short_of_a_majority_has_a_q_value_just_above_the_level():

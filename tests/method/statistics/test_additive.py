@@ -1,5 +1,7 @@
 """The flexible adjustment is the same under any swap, and takes a curve from the nulls."""
 
+import itertools
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +15,7 @@ from seqko_cli.method.knockoffs.sampler import Sampler, as_observed
 from seqko_cli.method.statistics.additive import AdjustedModel, additive_statistics
 from seqko_cli.method.statistics.augmented import Augmented
 from seqko_cli.method.statistics.lasso import fit_lasso
+from seqko_cli.method.statistics.surface import _cosine_basis
 from seqko_cli.options import KnockoffOptions
 from seqko_cli.prepare.encoding import continuous, factor
 
@@ -74,7 +77,7 @@ def test_the_surface_and_the_size_of_w_are_the_same_under_any_swap(family, desig
         return AdjustedModel.fit(Augmented.of(each, rng, with_squares=True), outcome, rng).surface
 
     before, w = surface(draw), additive_statistics(draw, outcome, rng).prognostic.w
-    assert before.is_curved
+    assert before.values.std() > 0
     groups = dataset.groups
     for share in 0.3, 0.6, 1:
         is_swapped = groups.spread(rng.random(groups.count) < share)
@@ -88,9 +91,12 @@ def test_the_surface_and_the_size_of_w_are_the_same_under_any_swap(family, desig
 
 
 def test_a_null_that_follows_a_strong_curve_gains_nothing_from_it():
-    """Its knockoff follows only the straight part, so without a surface it wins every time."""
+    """Its knockoff follows only the straight part, so without a surface it wins every time.
+
+    In a fair contest it wins half of the time, and 0.65 is three standard errors above that.
+    """
     rng, found = np.random.default_rng(0), []
-    for seed in range(30):
+    for seed in range(100):
         x = rng.normal(size=(5, ROWS))
         curve = np.sin(2.5 * x[0])
         x[1] += curve
@@ -102,7 +108,7 @@ def test_a_null_that_follows_a_strong_curve_gains_nothing_from_it():
         found.append(additive_statistics(draw, outcome, rng).prognostic.w)
     cause, follower = np.transpose(found)[:2]
     assert cause.min() > 20
-    assert np.mean(follower > 0) < 0.5
+    assert np.mean(follower > 0) < 0.65
 
 
 def adjusted_model(family):
@@ -130,5 +136,18 @@ def test_the_first_lasso_stands_if_none_converges_beside_the_surface(monkeypatch
 
     monkeypatch.setattr("seqko_cli.method.statistics.additive.fit_lasso", failing)
     model, _ = adjusted_model(Binomial)
-    assert model.surface.is_curved and not model.fits[0].surface_parts
+    assert model.surface and not model.fits[0].surface_parts
     assert (model.evidence[0].log_factors[0, :3] > 4).all()
+
+
+@pytest.mark.parametrize("available", [(256,), (1, 1), (40, 2, 9), (5, 1, 1, 4, 6)])
+def test_the_basis_has_the_largest_products_and_all_of_each_size(available):
+    is_factor = tuple(k == 1 for k in available)
+    basis = _cosine_basis(available, is_factor, 30)
+    by_size = {}
+    for each in itertools.product(*(range(k + 1) for k in available)):
+        used = np.flatnonzero(each)
+        if len(used) > 1 or (len(used) and not is_factor[used[0]]):
+            by_size.setdefault(math.prod(k + 1 for k in each), set()).add(each)
+    nested = itertools.accumulate((by_size[size] for size in sorted(by_size)), set.union)
+    assert set(map(tuple, basis.tolist())) == [each for each in nested if len(each) <= 30][-1]

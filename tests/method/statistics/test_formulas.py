@@ -74,11 +74,11 @@ def importance(fit, group, slot):
     if not is_square.any():
         return of_component(z, 0.1)
     lines = np.flatnonzero(~is_square)
-    by_member = [of_component(z[:, c], 0.1) + of_component(z[:, c + 1], 0.02) for c in lines]
+    by_member = [of_component(z[:, c], 0.1) + of_component(z[:, c + 1], 0.01) for c in lines]
     if len(lines) == 1:
         return by_member[0]
     r = np.corrcoef(fit.augmented.columns[slot, columns])
-    shares = np.where(is_square, 0.4**2, 1)
+    shares = np.where(is_square, 0.1, 1)
     v = np.diag(3.5**2 * shares / shares.sum() / len(z))
     log_ratio = multivariate_normal(cov=r + r @ v @ r).logpdf(z) - multivariate_normal(
         cov=r
