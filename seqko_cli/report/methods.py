@@ -97,11 +97,14 @@ class Methods:
 
     def _promise(self) -> Iterator[str]:
         result = self._result
-        basis = "proven for exact knockoffs" if result.promise.proven else "not formally guaranteed"
+        basis = "proven for exact knockoffs" if result.promise.proven else "not proven"
         if result.promise.proven and self._data.roles.treatment:
             basis += " and main effects"
-        if result.promise.target:
-            yield f"Error control ({result.promise.target}) was {basis}."
+        if result.summary.rule not in ("pfer", "kfwer", RuleName.POSTHOC):
+            rate = exact_percent(self._run.rule.fdr)
+            yield f"The target false discovery rate was {rate}; its control is {basis}."
+        elif result.promise.target:
+            yield f"The error control ({result.promise.target}) is {basis}."
         if result.firm is not None and result.selected.any():
             stricter = exact_percent(result.firm_level)
             yield f"We called a selection firm if it also held at a rate of {stricter}."

@@ -307,11 +307,11 @@ class Supplement:
             )
         elif self._result.is_combined and is_default and self._data.input:
             yield (
-                f"It was simulated on the covariates of {SET_ASIDE_TABLES} public data sets "
-                "that had no part in its design. The outcomes were continuous, binary and times to "
-                "an event, with curved, stepped and joint effects. At a target of 20%, the false "
-                f"discovery rate was {MEAN_FDR:.0%} on average, and {HIGHEST_FDR:.0%} on the worst "
-                "data set."
+                f"The method was simulated on the covariates of {SET_ASIDE_TABLES} public data "
+                "sets that had no part in its design. The outcomes were continuous, binary and "
+                "times to an event, with curved, stepped and joint effects. At a target of 20%, "
+                f"the false discovery rate was {MEAN_FDR:.0%} on average, and {HIGHEST_FDR:.0%} on "
+                "the worst data set."
             )
 
     def _tests(self) -> Iterator[str]:

@@ -83,9 +83,9 @@ def test_the_gaussian_generator_refuses_factors():
     "options",
     [
         KnockoffOptions(),
-        KnockoffOptions(copies=2, alpha=1.0),
+        KnockoffOptions(copies=2, alpha=1.0, balance=True),
         KnockoffOptions(copies=5),
-        KnockoffOptions(copies=3, relax=False, balance=False),
+        KnockoffOptions(copies=3, relax=False),
         KnockoffOptions(penalty=Penalty.PER_STEP),
     ],
 )

@@ -36,7 +36,7 @@ def automatic(columns, **roles):
     "options",
     [
         KnockoffOptions(),
-        KnockoffOptions(copies=3),
+        KnockoffOptions(copies=3, balance=True),
         KnockoffOptions(penalty=Penalty.PER_STEP),
         KnockoffOptions(**PAPER),
         replace(GAUSSIAN, copies=2),
