@@ -15,6 +15,7 @@ from tests.processes import ROOT
 PACKAGE = ROOT / "seqko_cli"
 NUMERIC = ("data", "glm", "method")
 SHARED = (
+    "constants",
     "errors",
     "findings",
     "glossary",

@@ -130,10 +130,14 @@ class Replicate:
         """For each of the plan's copies. All share the tests, and equal copies share their W."""
         first = self._filtered(outcome, draws, "auto")
         p_values = first.tested.by_effect[0].p_values
+        groups = self.knockoffs.dataset.groups
+        statistic = self.knockoffs.settings.generation.statistic
         for copies in self.plan.copies:
             if copies in ("auto", first.choice.copies):
                 rule, groups = self._rule(copies), self.knockoffs.dataset.groups
-                yield select(first.w(), rule, first.choice.copies, groups, p_values).selected
+                yield select(
+                    first.w(), rule, first.choice.copies, groups, p_values, statistic
+                ).selected
             else:
                 yield self._filtered(outcome, draws, copies, first.tested).selected
 

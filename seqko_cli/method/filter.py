@@ -130,8 +130,11 @@ def _selections(
     choice: CopyChoice,
     statistics: Sequence[DrawStatistics],
 ) -> list[Selection]:
+    rule, statistic = settings.rule, settings.generation.statistic
     return [
-        select(_w(statistics, effect), settings.rule, choice.copies, dataset.groups, tests.p_values)
+        select(
+            _w(statistics, effect), rule, choice.copies, dataset.groups, tests.p_values, statistic
+        )
         for effect, tests in enumerate(tested.by_effect)
     ]
 
@@ -147,12 +150,6 @@ def _have_settled(
     firsts = dataset.groups.firsts
     selections = _selections(dataset, settings, tested, choice, statistics)
     return all(
-        has_settled(
-            _w(statistics, effect)[firsts],
-            tested.by_effect[effect].p_values[firsts],
-            each.take(firsts),
-            settings.rule,
-            choice.copies,
-        )
+        has_settled(_w(statistics, effect)[firsts], each.take(firsts), settings.rule, choice.copies)
         for effect, each in enumerate(selections)
     )

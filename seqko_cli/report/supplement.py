@@ -8,7 +8,6 @@ from typing import assert_never
 from seqko_cli import __version__
 from seqko_cli.glm.families import FAMILIES, Scale
 from seqko_cli.method.selection.promises import RANK_MATCHED
-from seqko_cli.method.selection.rules import tests_share
 from seqko_cli.method.statistics import STATISTICS
 from seqko_cli.options import (
     FamilyName,
@@ -320,15 +319,6 @@ class Supplement:
             f"Each {result.unit} was also given a score test against the same model without "
             "knockoffs, after a ridge regression had removed what the others explain of it."
         )
-        if result.has_earlier_rule:
-            yield "We added to the knockoffs' selection what a step-up rule on those selected."
-        else:
-            fdr = self._run.rule.fdr
-            yield (
-                f"We dropped from the knockoffs' selection any with a p-value above {fdr:g}, and "
-                f"added what the Benjamini–Hochberg procedure {self._cite('Benjamini')} selected "
-                f"at {exact_percent(tests_share(result.draws) * fdr)}."
-            )
         selectors = [result.selectors[j] for j in result.representatives]
         both, knockoffs, tests = map(selectors.count, ("both", "knockoffs", "test"))
         if result.selected.any():

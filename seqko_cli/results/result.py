@@ -66,7 +66,7 @@ class Result:
         """The same statistics under another rule."""
         run = self.summary.run.with_options(**vars(rule))
         result = replace(self, summary=replace(self.summary, run=run))
-        return result.with_selection(select(self.w, rule, self.copies, self.groups, self.p_values))
+        return result.with_selection(self._select(rule))
 
     def with_selection(self, selection: Selection) -> Self:
         """That of the summary's rule, with the remarks on it."""
@@ -78,8 +78,7 @@ class Result:
         reasons += remarks(self.w[firsts], titles, by_group, rule, self.copies, self.unit)
         if (read := self.summary.data.input) and not selection.selected.any():
             reasons += advice_on_width(read.rows_used, len(firsts), len(self.variables))
-        p_values = None if self.p_values is None else self.p_values[firsts]
-        is_settled = has_settled(self.w[firsts], p_values, by_group, rule, self.copies)
+        is_settled = has_settled(self.w[firsts], by_group, rule, self.copies)
         if not is_settled and self.draws > 1:
             reasons.append(unsettled(self.draws))
         summary = replace(
@@ -249,8 +248,11 @@ class Result:
 
     @cached_property
     def _selection(self) -> Selection:
-        rule = self.summary.run.rule
-        return self.selection or select(self.w, rule, self.copies, self.groups, self.p_values)
+        return self.selection or self._select(self.summary.run.rule)
+
+    def _select(self, rule: RuleOptions) -> Selection:
+        statistic = self.summary.run.generation.statistic
+        return select(self.w, rule, self.copies, self.groups, self.p_values, statistic)
 
     @property
     def selected_names(self) -> list[str]:

@@ -61,14 +61,14 @@ def test_variables_near_the_line_keep_the_draws_going(rule, borderline, is_settl
     rng = np.random.default_rng(0)
     tossed = rng.permuted(np.tile([3.0, 0.0], (borderline, 25)), axis=1)
     w = np.vstack([np.full((8, 50), 9.0), tossed, np.full((20, 50), -1.0)])
-    assert has_settled(w, select(w, rule, p_values=np.ones(len(w))), rule, 1) == is_settled
+    assert has_settled(w, select(w, rule, p_values=np.full(len(w), 0.15)), rule, 1) == is_settled
 
 
 @pytest.mark.ci
 def test_a_run_says_whether_it_has_settled(tmp_path, monkeypatch, capsys):
     """Here --draws auto reaches its most, as if no look had found the selection settled."""
     table = write_table(tmp_path / "t.csv")
-    multi(table, tmp_path / "settled")
+    multi(table, tmp_path / "settled", draws=100)
     assert summary_of(tmp_path / "settled")["is_settled"] is True
     assert "not settled" not in capsys.readouterr().err
     monkeypatch.setattr("seqko_cli.method.selection.rules._AGREEING", 2)

@@ -24,7 +24,7 @@ from seqko_cli.method.selection.threshold import (
     posthoc_selection,
     stable_selection,
 )
-from seqko_cli.options import RuleName, RuleOptions
+from seqko_cli.options import RuleName, RuleOptions, StatisticName
 
 _Entry = TypeVar("_Entry", bound=np.generic)
 STABLE_RULES = (RuleName.COMBINED, RuleName.STABLE)  # in which the knockoffs' part is the same
@@ -36,7 +36,8 @@ class Selection:
     """`indicators` (p, B) is what each draw selects; `level` is where `posthoc` arrives.
 
     `q_values` (p,) are the false discovery rates at which the variables come in. `by_knockoffs`
-    and `by_tests` (p,) say what selected them.
+    and `by_tests` (p,) say what selected them. One that `is_ruled_out` by its p-value is not
+    selected however many draws select it.
     """
 
     rule: str
@@ -45,6 +46,7 @@ class Selection:
     q_values: Floats
     level: float | None = None
     by_tests: Bools | None = None
+    is_ruled_out: Bools | None = None
 
     @property
     def selected(self) -> Bools:
@@ -57,6 +59,7 @@ class Selection:
             indicators=self.indicators[rows],
             q_values=self.q_values[rows],
             by_tests=None if self.by_tests is None else self.by_tests[rows],
+            is_ruled_out=None if self.is_ruled_out is None else self.is_ruled_out[rows],
         )
 
 
@@ -66,6 +69,7 @@ def select(
     copies: int = 1,
     groups: Partition | None = None,
     p_values: Floats | None = None,
+    statistic: StatisticName = StatisticName.ADDITIVE,
 ) -> Selection:
     """The members of a group share their W and p-value, count once, and share the verdict."""
     groups = groups or Partition.singletons(len(w))
@@ -77,7 +81,9 @@ def select(
                 "--rule combined needs the conditional tests, and these statistics were stored "
                 "without them.\nPass --rule stable, or run `seqko multi` again."
             )
-        selection = _combined(selection, p_values[groups.firsts], options.fdr)
+        # A test would miss what knockoffs can find in a group of many, or by trees.
+        sees_as_much = (groups.sizes == 1) & (statistic is not StatisticName.FOREST)
+        selection = _combined(selection, p_values[groups.firsts], sees_as_much, options.fdr)
     return selection.take(groups.numbers)
 
 
@@ -137,15 +143,17 @@ def _stable(w: Floats, options: RuleOptions, copies: int) -> Selection:
     return Selection("stable" if draws > 1 else "knockoffs+", selected, indicators, q_values)
 
 
-def _combined(stable: Selection, p_values: Floats, fdr: float) -> Selection:
+def _combined(stable: Selection, p_values: Floats, can_rule_out: Bools, fdr: float) -> Selection:
     """The stable selection's variables with p ≤ q, and what Benjamini–Hochberg selects at q/2."""
     of_tests = bh_levels(p_values) / tests_share(stable.indicators.shape[1])
+    least_levels = np.where(can_rule_out, p_values, 0.0)
     return replace(
         stable,
         rule=RuleName.COMBINED,
-        by_knockoffs=stable.by_knockoffs & (p_values <= fdr),
+        by_knockoffs=stable.by_knockoffs & (least_levels <= fdr),
+        is_ruled_out=least_levels > fdr,
         by_tests=of_tests <= fdr,
-        q_values=np.minimum(np.maximum(stable.q_values, p_values), of_tests),
+        q_values=np.minimum(np.maximum(stable.q_values, least_levels), of_tests),
     )
 
 
@@ -227,23 +235,20 @@ _RESAMPLES = 100
 _AGREEING = 0.95
 
 
-def has_settled(
-    w: Floats, p_values: Floats | None, whole: Selection, options: RuleOptions, copies: int
-) -> bool:
+def has_settled(w: Floats, whole: Selection, options: RuleOptions, copies: int) -> bool:
     """Whether 95% of resamples of the draws give the `whole` selection, but for one variable.
 
-    All have a row for each group. A resample has half of the draws, which allows for the likeness
+    Both have a row for each group. A resample has half of the draws, which allows for the likeness
     of those in one block. One draw cannot show that it has settled.
     """
 
     def selected(draws: Ints) -> Bools:
         if rule_name(options) not in STABLE_RULES:
             return select(w[:, draws], options, copies).selected
-        # The same, without filtering each draw again.
-        stable = replace(whole, by_knockoffs=stable_selection(whole.indicators[:, draws]))
-        if whole.by_tests is None or p_values is None:
-            return stable.selected
-        return _combined(stable, p_values, options.fdr).selected
+        stable = stable_selection(whole.indicators[:, draws])  # without filtering each draw again
+        if whole.is_ruled_out is not None:
+            stable &= ~whole.is_ruled_out
+        return replace(whole, by_knockoffs=stable).selected
 
     count = w.shape[1]
     if count == 1:

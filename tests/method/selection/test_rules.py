@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.stats import false_discovery_control, nbinom
 
+from seqko_cli.data import Partition
 from seqko_cli.errors import InputError
 from seqko_cli.method.selection.promises import promise
 from seqko_cli.method.selection.reasons import obstacle, remarks
@@ -23,7 +24,7 @@ from seqko_cli.method.selection.threshold import (
     stable_selection,
 )
 from seqko_cli.method.statistics.statistic import contrast
-from seqko_cli.options import RuleName, RuleOptions
+from seqko_cli.options import RuleName, RuleOptions, StatisticName
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import Summary
 
@@ -213,6 +214,13 @@ def test_the_combined_rule_drops_large_p_values_and_adds_what_the_tests_make_cle
     assert chosen(select(w[:, :1], RuleOptions(), p_values=p_values).by_tests) == [0, 5]
     with pytest.raises(InputError, match="--rule stable"):
         select(w, RuleOptions())
+
+
+def test_a_p_value_rules_out_neither_a_group_nor_what_trees_found():
+    w, p_values = draws(*["+++++++"] * 3), np.array([0.5, 0.5, 0.5, 0.15, 0.15, 0.15, 0.15])
+    groups = Partition(np.array([0, 0, 1, 2, 3, 4, 5]))
+    assert chosen(~select(w, RuleOptions(), 1, groups, p_values).selected) == [2]
+    assert select(w, RuleOptions(), 1, groups, p_values, StatisticName.FOREST).selected.all()
 
 
 def test_a_clear_test_makes_a_selection_by_knockoffs_alone_firm():
