@@ -77,6 +77,8 @@ def modelled(dataset: Dataset, model: str, count: int, seed: int = 0) -> tuple[D
         known = {"strata": strata} if family is Cox else {"exposure": np.exp(shift)}
         given = factor("site", strata, "abc") if family is Cox else continuous("years", shift)
         dataset = replace(dataset, adjusted=(replace(given, is_regressor=False),))
+        if given.is_factor:
+            dataset = replace(dataset, strata_names=(given.name,))
     outcomes = []
     for _ in range(count):
         x, truth = effects(dataset, SIGNALS, rng)

@@ -14,7 +14,8 @@ from benchmarks.real_tables import real_table
 from benchmarks.run import print_table
 from seqko_cli.data import Dataset, Floats, Outcome, Variable
 from seqko_cli.data.arrays import z_scores
-from seqko_cli.glm.families import FAMILIES, Binomial, Cox, Family
+from seqko_cli.experiments.planting import Truth, plasmode
+from seqko_cli.glm.families import FAMILIES, Binomial, Cox, Family, Gaussian
 from seqko_cli.method.filter import run_tests
 from seqko_cli.method.imputer import Imputer
 from seqko_cli.options import PrepareOptions
@@ -88,5 +89,26 @@ def rows() -> Iterator[list[str]]:
         yield [name, *(cell for a, b in shares for cell in (f"{a:.1%}", f"{b:.2%}"))]
 
 
+def under_trees(table: str) -> Floats:
+    """The nulls' p-values for outcomes from trees out of fold, a third of each family."""
+    dataset, rng = real_table(table, read_outcome=True), np.random.default_rng([*table.encode()])
+    found = []
+    for family in [Gaussian, Binomial, Cox] * 30:
+        planted = plasmode(dataset.variables, dataset.outcome.as_reported, Truth.TREES, family, rng)
+        outcome = planted.outcome.on_scale(PrepareOptions.outcome_scale)
+        (tests,) = run_tests(replace(dataset, outcome=outcome), Imputer()).by_effect
+        found.append(tests.p_values[~planted.is_true])
+    return np.concatenate(found)
+
+
+def rows_under_trees() -> Iterator[list[str]]:
+    yield ["table", "nulls", "under 0.05", "under 0.001"]
+    tables = (*TABLES, "concrete.csv")
+    for table, p in zip(tables, Parallel(-1)(map(delayed(under_trees), tables)), strict=True):
+        yield [f"`{table}`", f"{len(p):,}", f"{np.mean(p < 0.05):.1%}", f"{np.mean(p < 0.001):.2%}"]
+
+
 if __name__ == "__main__":
     print_table(rows())
+    print()
+    print_table(rows_under_trees())

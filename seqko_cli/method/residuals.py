@@ -28,7 +28,7 @@ Gapped = tuple[Floats, Bools]  # one variable's columns (k, n), and its gaps (n,
 
 @dataclass(frozen=True, eq=False)
 class Residualised:
-    """Weighted columns `x` (k, n), and their residuals `e` on the other variables."""
+    """Weighted and centred columns `x` (k, n), and their residuals `e` on the other variables."""
 
     x: Floats
     e: Floats
@@ -168,7 +168,9 @@ class RidgeOnOthers:
         for _ in range(_REFILLS if gaps.any() else 0):
             x = x - e * gaps
             e = self.ridge.residuals(x, without)
-        return Residualised(x - e * gaps, e * ~gaps)
+        constant = self.roots * ~gaps
+        means = np.vecdot(x, constant) / np.vecdot(constant, constant).clip(min=_TINY)
+        return Residualised(x * ~gaps - means[:, None] * constant, e * ~gaps)
 
 
 def _lasso_sizes(model: AdjustedModel) -> list[Floats]:

@@ -304,7 +304,9 @@ class Supplement:
                 f"The statistics are those of seqko {self._summary.version_of_statistics}, whose "
                 "manual has their details and their measured error rates."
             )
-        elif self._result.is_combined and is_default and self._data.input:
+        elif (
+            self._result.is_combined and is_default and self._data.input and self._result.draws > 1
+        ):
             yield (
                 f"The method was simulated on the covariates of {SET_ASIDE_TABLES} public data "
                 "sets that had no part in its design. The outcomes were continuous, binary and "

@@ -1,12 +1,17 @@
 """What a run with no options of method chooses, shows and says."""
 
+import html
 import json
+import re
 
 import numpy as np
 import polars as pl
 import pytest
 
+from benchmarks.real_tables import SET_ASIDE
+from benchmarks.scorecard_multi import SCORES, rough
 from seqko_cli.__main__ import main
+from seqko_cli.report import supplement
 from tests.cli.runs import multi
 
 ROWS = 400
@@ -42,6 +47,50 @@ def test_one_true_variable_is_found_and_the_choice_explained(analyse):
     assert "seemed to matter, so every variable gets 5 knockoff copies" in page
     assert "seemed to matter" not in terminal
     assert "q-value" in terminal and "q-value" in page
+
+
+def test_firm_selections_stand_apart_from_tentative_ones(analyse):
+    selection, _, terminal, page = analyse(lambda x: x[3] + 0.13 * x[:3].sum(axis=0))
+    chosen = selection.filter("selected")
+    by_kind = {
+        "firm": chosen.filter(pl.col("q_value") <= 0.02)["variable"],
+        "tentative": chosen.filter(pl.col("q_value") > 0.02)["variable"],
+    }
+    for kind, names in by_kind.items():
+        listed = re.search(f'<ul class="selected {kind}">(.*?)</ul>', page, re.DOTALL)[1]
+        assert re.findall(r"<li>(x\d+)", listed) == [*names]
+        assert re.findall(rf"(x\d+) {kind} ", terminal) == [*names]
+    for text in terminal, page:
+        assert "also be made at a false discovery rate of 2%" in text
+        assert "adjusts for all" in text
+
+
+@pytest.mark.parametrize(
+    ("options", "rule"),
+    [
+        ((), "had p ≤ 0.2, and any that the Benjamini–Hochberg procedure [2] selected at 10%"),
+        (
+            ("-B", 1, "--fdr", 0.1),
+            "had p ≤ 0.1, and any that the Benjamini–Hochberg procedure [2] selected at 1%",
+        ),
+        (("--statistic", "forest", "-B", 2), "consistently in 2 draws, and any that"),
+        (("--paper",), "We kept those that the knockoffs chose consistently in 9 draws. The"),
+    ],
+)
+def test_the_methods_are_short_and_their_details_are_in_a_supplement(analyse, options, rule):
+    page = analyse(lambda x: x[3], *options)[3]
+    methods, details = page.partition('id="methods"')[2].split("Supplement to the methods")
+    selection = html.unescape(re.search("<p>(.*?)</p>", methods)[1])
+    assert rule in selection and len(selection.split()) <= 130
+    assert "elastic-net" in details and "elastic-net" not in methods
+    assert ("public data sets" in details) == (not options)
+
+
+def test_the_supplements_evidence_is_the_scorecards():
+    cells = rough(pl.read_csv(SCORES)).filter(pl.col("table").is_in([*SET_ASIDE]), method="default")
+    by_table = cells.group_by("table").agg(pl.mean("fdr"))["fdr"]
+    found = (len(by_table), round(by_table.mean(), 2), round(by_table.max(), 2))
+    assert found == (supplement.SET_ASIDE_TABLES, supplement.MEAN_FDR, supplement.HIGHEST_FDR)
 
 
 def test_a_u_has_a_shape_and_no_sign(analyse):

@@ -173,6 +173,9 @@ def test_screening_leaves_rows_in_which_a_level_is_only_imputed(run, tmp_path, s
     table = cohort(0, 80)
     rare = {f"rare{j}": pl.Series(np.where(np.arange(80) == j, "yes", "no")) for j in range(6)}
     table = table.with_columns(**rare, y=table["y"] + 9 * (np.arange(80) < 6))
+    table = table.with_columns(
+        y=table["y"] + 2 * table["age"].fill_null(strategy="mean") / table["age"].std()
+    )
     table = table.with_columns(table[name].scatter(range(40, 70), None) for name in rare)
     options = ("-c", "age,lab,noise*,rare*", "--screen", 8, "--seed", seed)
     assert "age" in run("filter", saved(table, tmp_path / "t.csv"), "-y", "y", *options).out

@@ -172,3 +172,11 @@ def test_a_null_that_decides_the_time_of_entry_is_not_taken_for_a_frailty():
     cause, of_entry = np.transpose(found)[:2]
     assert cause.max() < 1e-4
     assert np.mean(of_entry < 0.05) <= 0.15
+
+
+def test_a_marker_that_nearly_decides_a_rare_event_is_not_taken_as_determined():
+    """All the weight is then on the rows near its cut, where it is nearly constant."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(4, 10_000))
+    (found,) = conditional(table(x), Binomial.simulate(50 * (x[0] - 1.6), rng))
+    assert found.p_values[0] < 1e-100 and found.p_values[1:].min() > 0.001
