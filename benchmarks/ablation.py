@@ -78,6 +78,7 @@ VARIANTS = {
     "The limit on its freedom": Variant({"rows_a_curve": 1e-9}),
     "The bound for using it": Variant({"curved": -math.inf}),
     "The line in the file's units": Variant(change=line_in_scores),
+    "Adjustment for the others' such lines": Variant({"raw_size": 1e-9}),
     "Full adjustment for collinear variables": Variant({"collinear": math.inf}),
     "No test of a determined variable": Variant({"determined": 1e-8}),
     "The sandwich": Variant({"pooled_rows": 10**9}),

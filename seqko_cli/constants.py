@@ -31,6 +31,7 @@ class Constants:
 
     # The conditional tests.
     free_size: float = 3.0  # a coefficient's standard deviation that is as good as no penalty
+    raw_size: float = 1.0  # and that for the raw values of a variable that seems to act
     collinear: float = 0.9  # the correlation at which the lasso may take one column for another
     determined: float = 0.01  # With less of its variance left, a column is not tested.
     pooled_rows: int = 20  # the weight of the pooled variance beside a column's sandwich

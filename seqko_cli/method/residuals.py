@@ -113,8 +113,8 @@ class RidgeOnOthers:
     So a variable is adjusted fully for those that seem to act, and for the rest as far as the rows
     allow. The rows have the weights of the outcome's fit, w = Σ h over its classes.
 
-    `positions` (effect, group) are a group's columns in it. For the main effects they include the
-    terms of the surface that involve it.
+    `positions` (effect, group) are a group's columns in it. For the main effects they include any
+    line in its raw values, and the terms of the surface that involve it.
     """
 
     ridge: Ridge
@@ -132,12 +132,20 @@ class RidgeOnOthers:
 
         positions: list[list[Ints]] = []
         layout = augmented.layout
-        for fit, size in zip(model.fits, _lasso_sizes(model), strict=True):
+        acting = [_with_collinear(each.by_variable[0] > 0, augmented) for each in model.evidence]
+        for fit, size in zip(model.fits, _lasso_sizes(model, acting), strict=True):
             start = sum(map(len, blocks))
             groups = np.tile(layout.by_group.numbers, len(fit.terms))[size.ravel() > 0]
             positions.append([start + each for each in Partition(groups).members])
             blocks += [term.columns[0, its > 0] for term, its in zip(fit.terms, size, strict=True)]
             sizes.append(size[size > 0])
+
+        # A line in the scores would leave some of an effect that is straight in the raw values.
+        for j in layout.curved[acting[0][layout.curved]].tolist():
+            g = layout.groups.numbers[j]
+            positions[0][g] = np.append(positions[0][g], sum(map(len, blocks)))
+            blocks.append(outcome.within_sets(_line_of(augmented.variable_in(0, j))))
+            sizes.append(np.array([CONSTANTS.raw_size]))
 
         if surface := model.surface:
             start = sum(map(len, blocks))
@@ -173,7 +181,7 @@ class RidgeOnOthers:
         return Residualised(x * ~gaps - means[:, None] * constant, e * ~gaps)
 
 
-def _lasso_sizes(model: AdjustedModel) -> list[Floats]:
+def _lasso_sizes(model: AdjustedModel, acting: Sequence[Bools]) -> list[Floats]:
     """For each effect, the standard deviations of the coefficients (term, column).
 
     The m lines and levels with no sign of an effect get 1/√m, so that together they may explain as
@@ -183,8 +191,8 @@ def _lasso_sizes(model: AdjustedModel) -> list[Floats]:
     layout = model.fits[0].augmented.layout
     m = sum(len(fit.terms) for fit in model.fits) * np.count_nonzero(~layout.is_square)
     sizes = []
-    for fit, evidence in zip(model.fits, model.evidence, strict=True):
-        seems_to_act = _with_collinear(evidence.by_variable[0] > 0, fit.augmented)
+    for fit, acts in zip(model.fits, acting, strict=True):
+        seems_to_act = layout.by_variable.spread(acts)
         size = np.where(seems_to_act, CONSTANTS.free_size, 1 / np.sqrt(m)) * layout.scales
         is_in_lasso = np.array([term.coefficients.any(axis=(0, 1)) for term in fit.terms])
         sizes.append(size * (is_in_lasso | ~layout.is_square))
@@ -192,12 +200,12 @@ def _lasso_sizes(model: AdjustedModel) -> list[Floats]:
 
 
 def _with_collinear(acts: Bools, augmented: Augmented) -> Bools:
-    """The columns of those variables, and of any that the lasso might have taken instead."""
+    """Those variables, and any that the lasso might have taken instead."""
     by_variable = augmented.layout.by_variable
     (columns,) = augmented.columns
     correlations = columns[by_variable.spread(acts)] @ columns.T / columns.shape[1]
     is_collinear = (np.abs(correlations) > CONSTANTS.collinear).any(axis=0)
-    return by_variable.spread(acts | (by_variable.totals(1.0 * is_collinear) > 0))
+    return acts | (by_variable.totals(1.0 * is_collinear) > 0)
 
 
 class ColumnsUnderTest:

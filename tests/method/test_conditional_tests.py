@@ -180,3 +180,14 @@ def test_a_marker_that_nearly_decides_a_rare_event_is_not_taken_as_determined():
     x = rng.normal(size=(4, 10_000))
     (found,) = conditional(table(x), Binomial.simulate(50 * (x[0] - 1.6), rng))
     assert found.p_values[0] < 1e-100 and found.p_values[1:].min() > 0.001
+
+
+def test_a_null_that_follows_a_skewed_cause_in_its_raw_values_is_not_taken_for_it():
+    """Both are curved in the cause's scores. Without its raw values, 23% are under 0.05."""
+    rng, found = np.random.default_rng(0), []
+    for _ in range(100):
+        x = np.exp(rng.normal(size=(5, 300)))
+        x[2] = x[0] + rng.normal(size=300)
+        found.append(conditional(table(x), Gaussian.simulate(x[0] / 4, rng))[0].p_values)
+    cause, _, follower = np.less(found, 0.05).mean(axis=0)[:3]
+    assert follower <= 0.15 and cause > 0.7
