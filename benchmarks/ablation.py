@@ -75,7 +75,7 @@ VARIANTS = {
     "Squares": Variant({"square_weight": 1e-30}),
     "Their lesser weight": Variant({"square_weight": 0.5}),
     "The surface": Variant({"strong": math.inf}),
-    "The limit on its freedom": Variant({"rows_a_curve": 1e-9}),
+    "The limits of n/4": Variant({"rows_a_coefficient": 1e-9}),
     "The bound for using it": Variant({"curved": -math.inf}),
     "The line in the file's units": Variant(change=line_in_scores),
     "Adjustment for the others' such lines": Variant({"raw_size": 1e-9}),

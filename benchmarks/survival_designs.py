@@ -118,11 +118,11 @@ def default(dataset: Dataset, draws: int, seed: int) -> Bools:
     return knockoff_filter(dataset, settings).selected
 
 
-def bh(dataset: Dataset) -> Bools:
+def bh(dataset: Dataset) -> Bools | None:
     """On the right model's likelihood ratios, or with subjects on its robust Wald tests."""
     if dataset.subjects.is_trivial:
         others = Competitors(dataset.variables)
-        return others.run(dataset.outcome, FDR, np.random.default_rng(0), ["bh"]).selected["bh"]
+        return others.run(dataset.outcome, FDR, np.random.default_rng(0), ["bh"]).selected.get("bh")
     blocks = [unpenalised_columns([each], len(dataset.rows)) for each in dataset.variables]
     fitted = fit(np.concatenate(blocks).T, dataset.outcome, dataset.subjects)
     columns = Partition.consecutive([len(block) for block in blocks]).members
@@ -141,7 +141,8 @@ def score_rows() -> Iterator[list[str]]:
         cells = []
         for table in tables:
             scores = Parallel(-1)(delayed(one_score)(table, name, n) for n in range(OUTCOMES))
-            cells += [f"{fdr:.2f} / {power:.2f}" for fdr, power in np.mean(scores, axis=0)]
+            # BH has no result where its regression does not converge.
+            cells += [f"{fdr:.2f} / {power:.2f}" for fdr, power in np.nanmean(scores, axis=0)]
         yield [name, *cells]
 
 

@@ -26,7 +26,7 @@ class Constants:
     strong: float = 4.0  # the log Bayes factor from which a variable is in it
     most_strong: int = 8
     most_cosines: int = 256
-    rows_a_curve: float = 4  # at least, for each of its degrees of freedom
+    rows_a_coefficient: float = 4  # at least: in the surface, and among the tests' free ones
     curved: float = 0.7  # the log Bayes factor from which it is used: twice as likely
 
     # The conditional tests.

@@ -132,7 +132,7 @@ class RidgeOnOthers:
 
         positions: list[list[Ints]] = []
         layout = augmented.layout
-        acting = [_with_collinear(each.by_variable[0] > 0, augmented) for each in model.evidence]
+        acting = [_seem_to_act(each.by_variable[0], augmented) for each in model.evidence]
         for fit, size in zip(model.fits, _lasso_sizes(model, acting), strict=True):
             start = sum(map(len, blocks))
             groups = np.tile(layout.by_group.numbers, len(fit.terms))[size.ravel() > 0]
@@ -199,13 +199,20 @@ def _lasso_sizes(model: AdjustedModel, acting: Sequence[Bools]) -> list[Floats]:
     return sizes
 
 
-def _with_collinear(acts: Bools, augmented: Augmented) -> Bools:
-    """Those variables, and any that the lasso might have taken instead."""
+def _seem_to_act(log_factors: Floats, augmented: Augmented) -> Bools:
+    """The variables with L above 0, and any that the lasso might have taken instead of one.
+
+    Only the n/4 clearest count, or in a wide table they would leave nothing to test.
+    """
     by_variable = augmented.layout.by_variable
     (columns,) = augmented.columns
-    correlations = columns[by_variable.spread(acts)] @ columns.T / columns.shape[1]
-    is_collinear = (np.abs(correlations) > CONSTANTS.collinear).any(axis=0)
-    return acts | (by_variable.totals(1.0 * is_collinear) > 0)
+    by_column = by_variable.spread(log_factors)
+    correlations = columns[by_column > 0] @ columns.T / columns.shape[1]
+    is_collinear = np.abs(correlations) > CONSTANTS.collinear
+    of_partners = (is_collinear * by_column[by_column > 0, None]).max(axis=0, initial=0)
+    evidence = np.maximum(log_factors, np.maximum.reduceat(of_partners, by_variable.firsts))
+    most = int(augmented.draw.dataset.subjects.count / CONSTANTS.rows_a_coefficient)
+    return evidence > np.sort(evidence)[::-1][most:].max(initial=0)
 
 
 class ColumnsUnderTest:

@@ -191,3 +191,12 @@ def test_a_null_that_follows_a_skewed_cause_in_its_raw_values_is_not_taken_for_i
         found.append(conditional(table(x), Gaussian.simulate(x[0] / 4, rng))[0].p_values)
     cause, _, follower = np.less(found, 0.05).mean(axis=0)[:3]
     assert follower <= 0.15 and cause > 0.7
+
+
+def test_a_table_with_twenty_times_as_many_columns_as_rows_can_still_be_tested():
+    """By chance, more variables than rows have L above 0."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(2000, 100))
+    (found,) = conditional(table(x), Gaussian.simulate(x[0] + x[1], rng))
+    assert found.p_values[:2].max() < 0.001
+    assert 0.02 <= np.mean(found.p_values[2:] < 0.05) <= 0.08

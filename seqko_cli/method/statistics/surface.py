@@ -234,7 +234,7 @@ class _NewtonStep:
         gains = (fit - equations * np.log1p(v * d).sum(axis=1)) / 2
         # A few far residuals, as of early deaths, make a surface through every row look likely.
         freedoms = (v * d / (1 + v * d)).sum(axis=1)
-        gains[freedoms > n / CONSTANTS.rows_a_curve] = -np.inf
+        gains[freedoms > n / CONSTANTS.rows_a_coefficient] = -np.inf
         return float(_VARIANCES[gains.argmax()]), float(gains.max())
 
     def curves(self, terms: Bools, variance: float) -> Floats:
