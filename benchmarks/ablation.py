@@ -2,7 +2,7 @@
 
     SEQKO_REAL_DATA=folder python -m benchmarks.ablation [PART ...]
 
-It prints the table of docs/validation.md.
+It prints a table with a row for each part, and takes about twenty minutes on two cores.
 """
 
 import math
