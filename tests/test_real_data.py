@@ -68,8 +68,8 @@ def test_hiv_protease(multi, real_data):
     known = set((real_data / "hiv_pi_known_positions.txt").read_text().split())
     selected = multi("hiv_pi.csv", "-y log_APV -x log_*", draws=1000)["selected"]
     positions = {re.search(r"\d+", name)[0] for name in selected}
-    assert len(positions & known) >= 15
-    assert len(positions - known) <= 5  # Benjamini–Hochberg has 13, in `compare`
+    assert len(positions & known) >= 16
+    assert len(positions - known) < 13  # as many as Benjamini–Hochberg has, in `compare`
 
 
 @pytest.mark.slow

@@ -25,7 +25,7 @@ from seqko_cli.wording import counted, exact_percent, joined, knockoff_copies
 _SCALES = {OutcomeScale.RANKS: "rank-based normal scores", OutcomeScale.LOG: "its logarithm"}
 
 # A test holds these against docs/scorecard_multi.csv.
-SET_ASIDE_TABLES, MEAN_FDR, HIGHEST_FDR = 6, 0.16, 0.20
+TABLES, MEAN_FDR, HIGHEST_FDR = 8, 0.18, 0.21
 
 
 class Supplement:
@@ -308,11 +308,11 @@ class Supplement:
             self._result.is_combined and is_default and self._data.input and self._result.draws > 1
         ):
             yield (
-                f"The method was simulated on the covariates of {SET_ASIDE_TABLES} public data "
-                "sets that had no part in its design. The outcomes were continuous, binary and "
-                "times to an event, with curved, stepped and joint effects. At a target of 20%, "
-                f"the false discovery rate was {MEAN_FDR:.0%} on average, and {HIGHEST_FDR:.0%} on "
-                "the worst data set."
+                f"The method was simulated on the covariates of {TABLES} public data sets, which "
+                "also served to design it. The outcomes were continuous, binary and times to an "
+                "event, with curved, stepped and joint effects. At a target of 20%, the false "
+                f"discovery rate was {MEAN_FDR:.0%} on average, and {HIGHEST_FDR:.0%} on the worst "
+                "data set."
             )
 
     def _tests(self) -> Iterator[str]:

@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.real_tables import SET_ASIDE
 from benchmarks.scorecard_multi import SCORES, rough
 from seqko_cli.__main__ import main
 from seqko_cli.report import supplement
@@ -87,10 +86,10 @@ def test_the_methods_are_short_and_their_details_are_in_a_supplement(analyse, op
 
 
 def test_the_supplements_evidence_is_the_scorecards():
-    cells = rough(pl.read_csv(SCORES)).filter(pl.col("table").is_in([*SET_ASIDE]), method="default")
+    cells = rough(pl.read_csv(SCORES)).filter(method="default")
     by_table = cells.group_by("table").agg(pl.mean("fdr"))["fdr"]
     found = (len(by_table), round(by_table.mean(), 2), round(by_table.max(), 2))
-    assert found == (supplement.SET_ASIDE_TABLES, supplement.MEAN_FDR, supplement.HIGHEST_FDR)
+    assert found == (supplement.TABLES, supplement.MEAN_FDR, supplement.HIGHEST_FDR)
 
 
 def test_a_u_has_a_shape_and_no_sign(analyse):
