@@ -37,19 +37,22 @@ def clearly_missed(
 ) -> list[CloseSet]:
     """The sets that clearly matter, with no selected member to account for that.
 
-    One that the knockoffs alone select is too slight to do so, as is one whose test is less clear.
-    But a set is not missed if all of it is selected.
+    One that the knockoffs alone select is too slight to do so, as is one whose test is far less
+    clear than the set's. But a set is not missed if all of it is selected.
     """
-    is_clear = selection.selected
-    if selection.by_tests is not None:
-        is_clear = selection.by_tests & (selection.q_values < _CLEAR)
-    clear = set(compress(names, is_clear))
+
+    def accounting(joint: CloseSet) -> set[str]:
+        if selection.by_tests is None:
+            return selected
+        is_clear = selection.q_values < min(_CLEAR, math.sqrt(joint.p_value))
+        return set(compress(names, selection.by_tests & is_clear))
+
     selected = set(compress(names, selection.selected))
     return [
         each
         for each in sets
         if each.p_value < _CLEAR / len(sets)
-        and clear.isdisjoint(each.members)
+        and accounting(each).isdisjoint(each.members)
         and not selected.issuperset(each.members)
     ]
 
