@@ -2,7 +2,7 @@
 
     SEQKO_REAL_DATA=folder python -m benchmarks.ablation [PART ...]
 
-It prints a table with a row for each part, and takes about twenty minutes on two cores.
+It prints a table with a row for each part.
 """
 
 import math
@@ -76,7 +76,7 @@ VARIANTS = {
     "Their lesser weight": Variant({"square_weight": 0.5}),
     "The surface": Variant({"strong": math.inf}),
     "The limits of n/4": Variant({"rows_a_coefficient": 1e-9}),
-    "The bound for using it": Variant({"curved": -math.inf}),
+    "The bound for using a surface": Variant({"curved": -math.inf}),
     "The line in the file's units": Variant(change=line_in_scores),
     "Adjustment for the others' such lines": Variant({"raw_size": 1e-9}),
     "Full adjustment for collinear variables": Variant({"collinear": math.inf}),

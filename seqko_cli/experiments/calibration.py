@@ -134,10 +134,8 @@ class Replicate:
         statistic = self.knockoffs.settings.generation.statistic
         for copies in self.plan.copies:
             if copies in ("auto", first.choice.copies):
-                rule, groups = self._rule(copies), self.knockoffs.dataset.groups
-                yield select(
-                    first.w(), rule, first.choice.copies, groups, p_values, statistic
-                ).selected
+                rule, w = self._rule(copies), first.w()
+                yield select(w, rule, first.choice.copies, groups, p_values, statistic).selected
             else:
                 yield self._filtered(outcome, draws, copies, first.tested).selected
 

@@ -149,8 +149,7 @@ def remarks(
             f"{start}Only {counted(len(standing_out), unit)} came before every knockoff "
             f"({quoted_list(standing_out)}), and {_floor(options.fdr, copies, unit)}."
         ]
-    chosen = stable_selection(selection.indicators) & (rule is RuleName.COMBINED)
-    if dropped := [*compress(names, chosen & ~selection.selected)]:
+    if dropped := _ruled_out(names, selection):
         whose = "their p-values are" if dropped[1:] else "its p-value is"
         return [f"The knockoffs chose {quoted_list(dropped)}, but {whose} above {options.fdr:g}."]
     if not is_empty:
@@ -172,6 +171,13 @@ def remarks(
     if selection.q_values[nearest] < 1 or w[nearest].mean() > 0:
         return [f"{weak} {quoted(names[nearest])} comes nearest."]
     return [weak]
+
+
+def _ruled_out(names: Sequence[str], selection: Selection) -> list[str]:
+    """Those of the stable selection that the combined rule drops for their p-values."""
+    if selection.is_ruled_out is None:
+        return []
+    return [*compress(names, stable_selection(selection.indicators) & selection.is_ruled_out)]
 
 
 def _floor(fdr: float, copies: int, unit: str) -> str:

@@ -145,7 +145,7 @@ def _stable(w: Floats, options: RuleOptions, copies: int) -> Selection:
 
 def _combined(stable: Selection, p_values: Floats, can_rule_out: Bools, fdr: float) -> Selection:
     """The stable selection's variables with p ≤ q, and what Benjamini–Hochberg selects at q/2."""
-    of_tests = bh_levels(p_values) / tests_share(stable.indicators.shape[1])
+    of_tests = _levels_of_tests(p_values, stable)
     least_levels = np.where(can_rule_out, p_values, 0.0)
     return replace(
         stable,
@@ -161,12 +161,17 @@ def tests_share(draws: int) -> float:
     return CONSTANTS.tests_share if draws > 1 else CONSTANTS.tests_share_of_one_draw
 
 
+def _levels_of_tests(p_values: Floats, beside: Selection) -> Floats:
+    """The least q at which the combined rule selects each variable by its test alone."""
+    return bh_levels(p_values) / tests_share(beside.indicators.shape[1])
+
+
 def firm_among(selection: Selection, p_values: Floats, fdr: float) -> Bools:
     """The selected that would stay at a far stricter level, by their rule or by their test.
 
     Knockoffs alone can hardly select at such a level, however clear a variable is.
     """
-    of_tests = bh_levels(p_values) / tests_share(selection.indicators.shape[1])
+    of_tests = _levels_of_tests(p_values, selection)
     return selection.selected & (np.minimum(selection.q_values, of_tests) <= fdr / STRICTER)
 
 
