@@ -102,7 +102,9 @@ def selection(content: Mapping[str, Any], records: Records, indicators: Bools) -
     """
     if content["format_version"] > 3 or content.get("rule") != RuleName.COMBINED:
         return None
-    rows = [parsed_row(_Decision, record, names.SELECTION) for record in records]
+    # A spreadsheet may have saved the file anew, with decimal commas.
+    cells = ({**each, "q_value": each.get("q_value", "").replace(",", ".")} for each in records)
+    rows = [parsed_row(_Decision, each, names.SELECTION) for each in cells]
     selectors = [row.selected_by for row in rows]
     return Selection(
         EARLIER_RULE,

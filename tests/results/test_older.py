@@ -291,3 +291,9 @@ def test_format_4(tmp_path):
     assert validation.calibration_slope.estimate == pytest.approx(1, abs=0.05)
     (overall,) = validation.overall
     assert overall.predicted == pytest.approx(overall.observed, abs=0.03)
+
+
+def test_format_3_opens_after_a_spreadsheet_saved_it_with_decimal_commas(format_3):
+    before, file = read_result(format_3).q_values, format_3 / "selection.csv"
+    file.write_text(file.read_text().replace(",", ";").replace(".", ","))
+    assert read_result(format_3).q_values.tolist() == before.tolist()
