@@ -1,8 +1,9 @@
 """What each part of the default is worth: the same outcomes with one part switched off.
 
-    SEQKO_REAL_DATA=folder python -m benchmarks.ablation [PART ...]
+    SEQKO_REAL_DATA=folder python -m benchmarks.ablation [DESIGN ...]
 
-It prints a table with a row for each part.
+It renews those designs in docs/ablation.csv, and prints the table of docs/validation.md. With
+`show` it only prints.
 """
 
 import math
@@ -11,29 +12,26 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
-from functools import partial
 from operator import attrgetter
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+import polars as pl
 from joblib import Parallel, delayed
+from scipy import stats
 
-from benchmarks import scorecard_multi, scorecard_peers, scorecard_wide
-from benchmarks.real_tables import TABLES, real_table
+from benchmarks.ablation_designs import DESIGNS
 from benchmarks.run import print_table
 from seqko_cli import constants
-from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition
-from seqko_cli.experiments.designs import as_dataset, draw_covariates, draw_response
+from seqko_cli.data import Bools, Floats
 from seqko_cli.experiments.planting import score
 from seqko_cli.experiments.shared_knockoffs import SharedKnockoffs
-from seqko_cli.glm.families import Cox, Gaussian
 from seqko_cli.method import residuals
 from seqko_cli.method.selection.rules import Selection
 from seqko_cli.method.selection.threshold import stable_selection
 from seqko_cli.method.statistics.additive import _cached_surface
 from seqko_cli.options import (
-    Covariance,
-    Design,
     KnockoffOptions,
     PrepareOptions,
     RuleName,
@@ -42,8 +40,7 @@ from seqko_cli.options import (
 )
 
 DRAWS = 5
-REAL = [name for name in TABLES if name != "ames.csv"]  # which is slower than all others together
-Cases = tuple[Dataset, list[tuple[Outcome, Bools]]]
+SCORES = Path(__file__).parents[1] / "docs" / "ablation.csv"
 
 
 @dataclass(frozen=True)
@@ -87,67 +84,13 @@ VARIANTS = {
 }
 
 
-def on_real(parts: Sequence[str], table: str, rng: np.random.Generator) -> Cases:
-    dataset = real_table(table, read_outcome=True)
-    return dataset, [scorecard_multi.PARTS[name].planter(dataset, rng) for name in parts]
-
-
-def on_a_chain(rng: np.random.Generator) -> Cases:
-    x = scorecard_peers.markov_chain(rng)
-    return as_dataset(x), [
-        scorecard_peers.planted(x, e, rng) for e in [*scorecard_peers.EFFECTS] * 8
-    ]
-
-
-def on_a_wide_table(rng: np.random.Generator) -> Cases:
-    x, blocks = scorecard_wide.expression(500, rng)
-    cases = (scorecard_wide.planted(x, Partition(blocks), "single columns", rng) for _ in range(20))
-    return as_dataset(x), [(case.outcome, case.is_true) for case in cases]
-
-
-def with_a_common_factor(rho: float, rng: np.random.Generator) -> Cases:
-    """The paper's equicorrelated design at half its size, with 25 effects of one sign."""
-    design = Design(1000, 100, binary=50, covariance=Covariance.EQUICORRELATED, rho=rho)
-    design = replace(design, signals=25, amplitude=3)
-    x = draw_covariates(design, rng)
-    return as_dataset(x), [draw_response(x, design, rng) for _ in range(10)]
-
-
-def awkward(rng: np.random.Generator) -> Cases:
-    """200 rows and 50 columns. Of six signals, two have a near copy and two are U-shaped.
-
-    The outcome is by turns a time, or continuous with a noise that grows with three nulls.
-    """
-    x = rng.standard_normal((200, 50))
-    x[:, 6:8] = x[:, :2] + x[:, 6:8] / 50
-    mean = x[:, :2].sum(axis=1) + np.sin(3 * x[:, :2]).sum(axis=1) / 2
-    mean += (x[:, 2:4].sum(axis=1) + np.square(x[:, 4:6]).sum(axis=1)) / 2
-    outcomes = [Cox.simulate(mean, rng) for _ in range(3)]
-    for noise in x[:, 8:11].prod(axis=1) * rng.normal(0, 2, (3, len(x))):
-        outcomes.append(Outcome("y", Gaussian.name, mean + noise))
-    return as_dataset(x), [(each, np.arange(50) < 6) for each in outcomes]
-
-
-FAMILIES = scorecard_multi.FAMILIES
-TREES = [f"trees, {name}, out of fold" for name in FAMILIES] * 10
-STRAIGHT = [f"{truth}, {name}" for truth in ("linear", "weak") for name in FAMILIES] * 5
-DESIGNS = {
-    "trees": [partial(on_real, TREES, table) for table in REAL],
-    "linear and weak": [partial(on_real, STRAIGHT, table) for table in REAL],
-    "steps and cubics": [on_a_chain] * 4,
-    "one sign": [partial(with_a_common_factor, rho) for rho in (0.1, 0.5) * 3],
-    "wide": [on_a_wide_table] * 3,
-    "awkward": [awkward] * 20,
-}
-
-
-def table_scores(design: str, number: int, names: Sequence[str]) -> Floats:
+def table_scores(design: str, number: int) -> Floats:
     """FDP, TPP and CPU seconds (variant, outcome, 3). The seconds leave the knockoffs out."""
     dataset, cases = DESIGNS[design][number](rng=np.random.default_rng([*design.encode(), number]))
     outcomes = [y.on_scale(PrepareOptions.outcome_scale) for y, _ in cases]
     tuned: dict[KnockoffOptions, SharedKnockoffs] = {}
     scores = []
-    for variant in map(VARIANTS.get, names):
+    for variant in VARIANTS.values():
         settings = Settings(
             variant.generation, RuleOptions(rule=variant.rule), range(DRAWS), number
         )
@@ -163,25 +106,45 @@ def table_scores(design: str, number: int, names: Sequence[str]) -> Floats:
                 (selection,) = knockoffs.filter(y, settings=settings).selections
                 seconds = time.process_time() - start
                 scores.append([*score(variant.found(selection), truth)[:2], seconds])
-    return np.reshape(scores, (len(names), len(cases), 3))
+    return np.reshape(scores, (len(VARIANTS), len(cases), 3))
 
 
-def rows(names: Sequence[str]) -> Iterator[list[str]]:
-    yield ["switched off", *DESIGNS, "time"]
-    tasks = [(design, number) for design, each in DESIGNS.items() for number in range(len(each))]
-    found = Parallel(-1)(delayed(table_scores)(*task, names) for task in tasks)
-    means = np.array(
-        [
-            np.hstack([s for s, (of, _) in zip(found, tasks, strict=True) if of == design]).mean(1)
-            for design in DESIGNS
-        ]
-    )
-    for v, name in enumerate(names):
-        cells = (f"{fdr:.2f} / {power:.2f}" for fdr, power, _ in means[:, v])
-        yield [name, *cells, f"{np.mean(means[:, v, 2] / means[:, 0, 2]):.1f}"]
+def scores_of(design: str, by_table: Sequence[Floats]) -> Iterator[dict[str, object]]:
+    """The standard errors are those of the change from the default, on the same outcomes."""
+    scores = np.hstack(by_table)
+    for name, each in zip(VARIANTS, scores, strict=True):
+        fdr, power, seconds = each.mean(axis=0)
+        fdr_se, power_se, _ = stats.sem(each - scores[0])
+        row = {"design": design, "switched_off": name, "outcomes": len(each)}
+        row |= {"fdr": fdr, "power": power, "fdr_change_se": fdr_se, "power_change_se": power_se}
+        yield row | {"time": seconds / scores[0, :, 2].mean()}
+
+
+def summary_rows(scores: pl.DataFrame) -> Iterator[list[str]]:
+    yield ["switched off", "on real tables", "most missed in", "with it", "without", "z"]
+    default = scores.filter(switched_off="Nothing")
+
+    def cell(part: pl.DataFrame) -> str:
+        return f"{part['fdr'].mean():.2f} / {part['power'].mean():.2f}"
+
+    for (name,), part in scores.group_by("switched_off", maintain_order=True):
+        on_real = cell(part.filter(pl.col("design").is_in(["trees", "linear and weak"])))
+        rise = (part["fdr"] - default["fdr"]) / part["fdr_change_se"]
+        fall = (default["power"] - part["power"]) / part["power_change_se"]
+        harm = np.maximum(rise.fill_nan(0), fall.fill_nan(0)).to_numpy()
+        k = int(harm.argmax())
+        worst = [part["design"][k], cell(default[k]), cell(part[k]), f"{harm[k]:.0f}"]
+        yield [name, on_real, *(worst if harm[k] > 0 else [""] * 4)]
 
 
 if __name__ == "__main__":
-    if not set(sys.argv[1:]) <= set(VARIANTS):
-        sys.exit(f"The parts are {', '.join(map(repr, VARIANTS))}.")
-    print_table(rows([*dict.fromkeys(["Nothing", *(sys.argv[1:] or VARIANTS)])]))
+    designs = [] if sys.argv[1:] == ["show"] else sys.argv[1:] or [*DESIGNS]
+    if not set(designs) <= set(DESIGNS):
+        sys.exit(f"The designs are {', '.join(map(repr, DESIGNS))}.")
+    for design in designs:
+        found = Parallel(-1)(delayed(table_scores)(design, k) for k in range(len(DESIGNS[design])))
+        kept = [pl.read_csv(SCORES).filter(pl.col("design") != design)] if SCORES.exists() else []
+        everything = pl.concat([*kept, pl.DataFrame(scores_of(design, found))])
+        in_order = pl.col("design").cast(pl.Enum([*DESIGNS]))
+        everything.sort(in_order, maintain_order=True).write_csv(SCORES, float_precision=4)
+    print_table(summary_rows(pl.read_csv(SCORES)))

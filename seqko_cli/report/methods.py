@@ -65,7 +65,7 @@ class Methods:
             kind = f"sequential knockoffs {self._cite('Kormaksson')}"
         else:
             kind = f"model-X knockoffs {self._cite('Candès')}"
-        model = f"a penalised {FAMILIES[self._data.outcome.family].model_in_text()} regression"
+        model = f"a penalised {FAMILIES[self._data.outcome.family].model_of_selection()}"
         if fixed := [*roles.adjusted, *filter(None, [roles.treatment])]:
             model += f" adjusted for {joined(map(result.words.name, fixed))}"
         yield (

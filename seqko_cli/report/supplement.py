@@ -200,9 +200,6 @@ class Supplement:
         family = FAMILIES[self._data.outcome.family]
         roles = self._data.roles
         statistic = STATISTICS[self._run.generation.statistic]
-        model = f"{family.model_in_text()} regression"
-        if family.scale is Scale.ORDINAL:
-            model = "linear regression of the classes' mid-ranks"
         has_continuous = len(self._result.factors) < len(self._result.variables)
         terms = " for its linear and quadratic terms" if has_continuous else ""
         citations = [self.references.number(source) for source in statistic.sources]
@@ -210,7 +207,7 @@ class Supplement:
             citations[0] = f"{citations[0][:-1]}, {self._cite('Simon')[1:]}"
         if statistic.has_squares and has_continuous:
             yield "Each continuous knockoff was given the original's values in its own rank order."
-        yield statistic.methods.format(*citations, model=model, terms=terms)
+        yield statistic.methods.format(*citations, model=family.model_of_selection(), terms=terms)
         if statistic.has_squares and self._result.p_values is not None:  # The tests find those.
             yield (
                 "Where the strongest variables seemed to have curved or joint effects, the model "

@@ -48,7 +48,10 @@ def study(tmp_path_factory):
 
 OUTCOMES = {
     "-y grade --family ordinal": ("class", "proportional-odds"),
-    "-y colour --family ordinal --levels colour=red,green,blue,black": ("class", "mid-ranks"),
+    "-y colour --family ordinal --levels colour=red,green,blue,black": (
+        "class",
+        "in a penalised linear regression of the classes",
+    ),
     "-y count --family negbin --exposure years": ("rate", "logarithm of years was the offset"),
     "-y time --event died --strata site": ("risk", "stratified by site"),
     "-y time --event died --strata site,arm --statistic forest": ("risk", "randomised trees"),

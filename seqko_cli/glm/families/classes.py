@@ -130,6 +130,10 @@ class Ordinal(Gaussian):
     quantity_key = "The highest class of {outcome} is {event}."
 
     @classmethod
+    def model_of_selection(cls) -> str:
+        return "linear regression of the classes' mid-ranks"
+
+    @classmethod
     def of(cls, outcome: Outcome) -> Response:
         _, codes, counts = np.unique(outcome.values, return_inverse=True, return_counts=True)
         ranks = (np.cumsum(counts) - counts / 2)[codes]

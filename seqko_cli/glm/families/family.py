@@ -50,6 +50,10 @@ class Family(Response):
         return cls.model if cls.model.lower() == cls.name else cls.model.lower()
 
     @classmethod
+    def model_of_selection(cls) -> str:
+        return f"{cls.model_in_text()} regression"
+
+    @classmethod
     def of(cls, outcome: Outcome) -> Response:
         return cls(outcome.values)
 

@@ -36,6 +36,7 @@ def automatic(columns, **roles):
     "options",
     [
         KnockoffOptions(),
+        KnockoffOptions(copies=3),
         KnockoffOptions(copies=3, balance=True),
         KnockoffOptions(penalty=Penalty.PER_STEP),
         KnockoffOptions(**PAPER),
@@ -62,7 +63,8 @@ def test_whole_groups_are_exchangeable_and_far_from_their_knockoffs(options):
         np.testing.assert_allclose(between[apart], original[apart], atol=0.04)
         np.testing.assert_allclose(between, blocks[0, :, 1].T, atol=0.04)
     # By itself, a variable with such a near copy would correlate above 0.96 with its knockoff.
-    assert blocks[0, 1, 1, 1] < 0.8
+    if options != KnockoffOptions(copies=3):  # More copies lie nearer, unless they are balanced.
+        assert blocks[0, 1, 1, 1] < 0.8
 
 
 def test_a_coupled_level_has_the_other_law_and_stays_under_its_own():
