@@ -62,25 +62,27 @@ def line_in_scores() -> AbstractContextManager[object]:
 
 VARIANTS = {
     "Nothing": Variant(),
-    "The knockoffs, with BH at q": Variant({"tests_share": 1}, found=attrgetter("by_tests")),
-    "The tests": Variant(rule=RuleName.STABLE),
-    "The knockoffs' need of p ≤ q": Variant(found=with_any_p_value),
-    "Relaxed steps": Variant(generation=KnockoffOptions(relax=False)),
-    "More copies than one": Variant(generation=KnockoffOptions(copies=1)),
-    "Fewer copies than five": Variant(generation=KnockoffOptions(copies=5)),
-    "The growth of λ": Variant({"penalty_growth": 0}),
+    "The knockoffs, so that BH at q remains": Variant(
+        {"tests_share": 1}, found=attrgetter("by_tests")
+    ),
+    "The tests, so that the stable selection remains": Variant(rule=RuleName.STABLE),
+    "The condition p ≤ q": Variant(found=with_any_p_value),
+    "Undoing the knockoffs' shrinkage": Variant(generation=KnockoffOptions(relax=False)),
+    "The choice of copies: always 1": Variant(generation=KnockoffOptions(copies=1)),
+    "The choice of copies: always 5": Variant(generation=KnockoffOptions(copies=5)),
+    "The growth of λ with log m": Variant({"penalty_growth": 0}),
     "Squares": Variant({"square_weight": 1e-30}),
-    "Their lesser weight": Variant({"square_weight": 0.5}),
+    "The squares' lesser weight": Variant({"square_weight": 0.5}),
     "The surface": Variant({"strong": math.inf}),
     "The limits of n/4": Variant({"rows_a_coefficient": 1e-9}),
-    "The bound for using a surface": Variant({"curved": -math.inf}),
-    "The line in the file's units": Variant(change=line_in_scores),
-    "Adjustment for the others' such lines": Variant({"raw_size": 1e-9}),
-    "Full adjustment for collinear variables": Variant({"collinear": math.inf}),
-    "No test of a determined variable": Variant({"determined": 1e-8}),
+    "The surface's bound of 0.7": Variant({"curved": -math.inf}),
+    "Raw values in a variable's own test": Variant(change=line_in_scores),
+    "Raw values in the others' tests": Variant({"raw_size": 1e-9}),
+    "Sharing L between variables that correlate above 0.9": Variant({"collinear": math.inf}),
+    "The bound of 1% for a determined variable": Variant({"determined": 1e-8}),
     "The sandwich": Variant({"pooled_rows": 10**9}),
-    "The allowance for Cox models": Variant({"cox_overfit": 0}),
-    "Nothing, and `--balance` on": Variant(generation=KnockoffOptions(balance=True)),
+    "The larger φ of Cox models": Variant({"cox_overfit": 0}),
+    "Nothing, with `--balance` added": Variant(generation=KnockoffOptions(balance=True)),
 }
 
 

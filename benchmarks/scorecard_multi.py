@@ -168,7 +168,8 @@ def rows_of(names: Sequence[str], methods: Sequence[str]) -> Iterator[dict[str, 
 
 def summary_rows(scores: pl.DataFrame) -> Iterator[list[str]]:
     yield ["truth", "default", "BH", "default's highest FDR", "its power against BH's, at worst"]
-    for (name,), part in scores.group_by("part", maintain_order=True):
+    of_all_tables = pl.col("part").str.strip_suffix(", set aside")
+    for (name,), part in scores.group_by(of_all_tables, maintain_order=True):
         own, bh = (part.filter(method=method) for method in ("default", "bh"))
         gaps = own["power"] - bh["power"]
         highest, worst = own["fdr"].arg_max(), gaps.arg_min()

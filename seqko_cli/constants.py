@@ -1,6 +1,6 @@
 """Every number of the default method that was chosen, and not derived.
 
-docs/method.md says where each one acts, and `benchmarks/ablation.py` what it is worth. Tolerances,
+docs/method.md says where each one acts, and docs/validation.md what it is worth. Tolerances,
 grids and limits that only serve precision or speed stay beside their code.
 """
 

@@ -25,7 +25,8 @@ from seqko_cli.wording import counted, exact_percent, joined, knockoff_copies
 _SCALES = {OutcomeScale.RANKS: "rank-based normal scores", OutcomeScale.LOG: "its logarithm"}
 
 # A test holds these against docs/scorecard_multi.csv.
-TABLES, MEAN_FDR, HIGHEST_FDR = 8, 0.18, 0.21
+TABLES, MEAN_FDR, HIGHEST_FDR = 14, 0.16, 0.21
+SET_ASIDE, THEIR_FDR = 6, 0.13
 
 
 class Supplement:
@@ -305,11 +306,12 @@ class Supplement:
             self._result.is_combined and is_default and self._data.input and self._result.draws > 1
         ):
             yield (
-                f"The method was simulated on the covariates of {TABLES} public data sets, which "
-                "also served to design it. The outcomes were continuous, binary and times to an "
-                "event, with curved, stepped and joint effects. At a target of 20%, the false "
-                f"discovery rate was {MEAN_FDR:.0%} on average, and {HIGHEST_FDR:.0%} on the worst "
-                "data set."
+                f"The method was simulated on the covariates of {TABLES} public data sets, for "
+                "single variables in complete and independent records. The outcomes were "
+                "continuous, binary and times to an event, with curved, stepped and joint effects. "
+                f"At a target of 20%, the false discovery rate was {MEAN_FDR:.0%} on average, and "
+                f"{HIGHEST_FDR:.0%} on the worst data set. It was {THEIR_FDR:.0%} on the "
+                f"{SET_ASIDE} data sets that had no part in the method's design."
             )
 
     def _tests(self) -> Iterator[str]:

@@ -90,6 +90,9 @@ def test_the_supplements_evidence_is_the_scorecards():
     by_table = cells.group_by("table").agg(pl.mean("fdr"))["fdr"]
     found = (len(by_table), round(by_table.mean(), 2), round(by_table.max(), 2))
     assert found == (supplement.TABLES, supplement.MEAN_FDR, supplement.HIGHEST_FDR)
+    unseen = cells.filter(pl.col("part").str.ends_with("set aside"))
+    found = (unseen["table"].n_unique(), round(unseen["fdr"].mean(), 2))
+    assert found == (supplement.SET_ASIDE, supplement.THEIR_FDR)
 
 
 def test_a_u_has_a_shape_and_no_sign(analyse):
