@@ -88,10 +88,14 @@ def pairs(dataset: Dataset, eta: Floats, nulls: Floats, rng: np.random.Generator
     return replace(dataset, outcome=replace(outcome, strata=sets.numbers))
 
 
-DESIGNS: dict[str, Design] = {
-    "Late entry, which depends on nulls": late_entry,
+# These come nearest to the level, so they get more outcomes.
+FRAIL_ENTRY: dict[str, Design] = {
     "The same, with frailty and amplitude 10.5": partial(frail_entry, 1.0),
     "The same, and the nulls nearly decide the entry": partial(frail_entry, 0.4),
+}
+DESIGNS: dict[str, Design] = {
+    "Late entry, which depends on nulls": late_entry,
+    **FRAIL_ENTRY,
     "Cause-specific; nulls act on the competing event": competing,
     "Fine–Gray": fine_gray,
     "Repeated events, with frailty": repeated,
@@ -139,8 +143,9 @@ def score_rows() -> Iterator[list[str]]:
     tables = [real_table(table) for table in TABLES]
     for name in DESIGNS:
         cells = []
+        numbers = range(OUTCOMES * (4 if name in FRAIL_ENTRY else 1))
         for table in tables:
-            scores = Parallel(-1)(delayed(one_score)(table, name, n) for n in range(OUTCOMES))
+            scores = Parallel(-1)(delayed(one_score)(table, name, n) for n in numbers)
             # BH has no result where its regression does not converge.
             cells += [f"{fdr:.2f} / {power:.2f}" for fdr, power in np.nanmean(scores, axis=0)]
         yield [name, *cells]

@@ -64,6 +64,12 @@ def test_firm_selections_stand_apart_from_tentative_ones(analyse):
         assert "adjusts for all" in text
 
 
+def test_a_variable_that_only_its_test_selects_says_so(analyse):
+    """One copy cannot select fewer than five variables."""
+    terminal = analyse(lambda x: x[3], "--copies", 1, "--rule", "combined")[2]
+    assert "x3 firm (test) 0%" in terminal
+
+
 @pytest.mark.parametrize(
     ("options", "rule"),
     [

@@ -50,15 +50,12 @@ def _show_table(result: Result) -> None:
     console.note(f"{title} as {effect}{scale}".rstrip(", ") if effect else title, "bold")
     columns: dict[str, Callable[[int], str]] = {
         result.unit: result.title,
-        "selected": lambda j: result.firmness(j) or ("yes" if result.selected[j] else "no"),
-        "by": lambda j: result.selectors[j],
+        "selected": lambda j: _verdict(result, j),
         "frequency": lambda j: percent(result.frequency[j]),
         "q-value": lambda j: q_text(result.q_values[j]),
         "p-value": lambda j: p_digits(result.p_value(j)),
         "direction": lambda j: _direction(result, j),
     }
-    if not (result.is_combined and count):
-        del columns["by"]
     if result.p_values is None:
         del columns["p-value"]
     if stands_for := result.summary.data.stands_for:
@@ -75,6 +72,12 @@ def _show_table(result: Result) -> None:
         console.note("A p-value adjusts for all the other candidates.")
     for line in (*result.summary.remarks, result.promise.statement):
         console.note(line)
+
+
+def _verdict(result: Result, j: int) -> str:
+    """A variable that its test alone selects says so, since its frequency can be low."""
+    verdict = result.firmness(j) or ("yes" if result.selected[j] else "no")
+    return f"{verdict} (test)" if result.selectors[j] == "test" else verdict
 
 
 def _direction(result: Result, j: int) -> str:
