@@ -295,7 +295,7 @@ def test_outcomes_planted_on_real_table(name):
 @pytest.mark.slow
 @pytest.mark.usefixtures("real_data")
 def test_outcomes_as_strong_and_curved_as_real_ones():
-    """Benjamini–Hochberg loses the FDR here, as the knockoffs do without the surface."""
+    """Benjamini–Hochberg loses the FDR here. Trees in sample would have nulls that are not null."""
     parts = ("smooth, continuous", "trees, continuous, out of fold")
     scores = [batch_scores(parts, table, batch=0) for table in ("concrete.csv", "college.csv")]
     own, bh = np.reshape(scores, (-1, 3, 3))[:, ::2, :2].swapaxes(0, 1)
