@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from seqko_cli.glm.families import FAMILIES
-from seqko_cli.method.selection.rules import tests_share
+from seqko_cli.method.selection.rules import tests_see_as_much_as, tests_share
 from seqko_cli.model.refit import Refit
 from seqko_cli.model.validation import Validation
-from seqko_cli.options import GeneratorName, RuleName, StatisticName
+from seqko_cli.options import GeneratorName, RuleName
 from seqko_cli.report.answer import outcome_details, versions
 from seqko_cli.report.references import References
 from seqko_cli.report.supplement import Supplement
@@ -89,7 +89,7 @@ class Methods:
         if result.has_earlier_rule:
             yield f"We kept those {chosen}, and any that passed a step-up rule on the tests."
             return
-        if self._run.generation.statistic is not StatisticName.FOREST:
+        if tests_see_as_much_as(self._run.generation.statistic):
             unless = ", unless they were groups of several," if result.unit == "group" else ""
             chosen += f" and that{unless} had p ≤ {fdr:g}"
         level = exact_percent(tests_share(result.draws) * fdr)

@@ -81,10 +81,15 @@ def select(
                 "--rule combined needs the conditional tests, and these statistics were stored "
                 "without them.\nPass --rule stable, or run `seqko multi` again."
             )
-        # A test would miss what knockoffs can find in a group of many, or by trees.
-        sees_as_much = (groups.sizes == 1) & (statistic is not StatisticName.FOREST)
-        selection = _combined(selection, p_values[groups.firsts], sees_as_much, options.fdr)
+        # A test would miss what knockoffs can find in a group of many.
+        can_rule_out = (groups.sizes == 1) & tests_see_as_much_as(statistic)
+        selection = _combined(selection, p_values[groups.firsts], can_rule_out, options.fdr)
     return selection.take(groups.numbers)
+
+
+def tests_see_as_much_as(statistic: StatisticName) -> bool:
+    """They miss the pure interactions that trees find, so there a p-value rules nothing out."""
+    return statistic is not StatisticName.FOREST
 
 
 def rule_name(options: RuleOptions) -> str:
