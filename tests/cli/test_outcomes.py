@@ -50,7 +50,7 @@ OUTCOMES = {
     "-y grade --family ordinal": ("class", "proportional-odds"),
     "-y colour --family ordinal --levels colour=red,green,blue,black": (
         "class",
-        "in a penalised linear regression of the classes",
+        "in a penalised linear regression of the classes' mid-ranks",
     ),
     "-y count --family negbin --exposure years": ("rate", "logarithm of years was the offset"),
     "-y time --event died --strata site": ("risk", "stratified by site"),
