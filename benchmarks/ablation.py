@@ -23,8 +23,9 @@ from scipy import stats
 
 from benchmarks.ablation_designs import DESIGNS
 from benchmarks.run import print_table
+from benchmarks.stored import renew
 from seqko_cli import constants
-from seqko_cli.data import Bools, Floats
+from seqko_cli.data import Bools, Dataset, Floats, Outcome
 from seqko_cli.experiments.planting import score
 from seqko_cli.experiments.shared_knockoffs import SharedKnockoffs
 from seqko_cli.method import residuals
@@ -86,6 +87,15 @@ VARIANTS = {
 }
 
 
+def with_its_draws(dataset: Dataset, settings: Settings, outcome: Outcome) -> SharedKnockoffs:
+    """Draws are kept, so this makes them before the clock runs."""
+    knockoffs = SharedKnockoffs(dataset, settings)
+    for copies in (1, 2, 5):
+        generation = replace(settings.generation, copies=copies)
+        knockoffs.filter(outcome, settings=replace(settings, generation=generation))
+    return knockoffs
+
+
 def table_scores(design: str, number: int) -> Floats:
     """FDP, TPP and CPU seconds (variant, outcome, 3). The seconds leave the knockoffs out."""
     dataset, cases = DESIGNS[design][number](rng=np.random.default_rng([*design.encode(), number]))
@@ -98,14 +108,12 @@ def table_scores(design: str, number: int) -> Floats:
         )
         key = replace(variant.generation, copies=1)
         with patch.dict(vars(constants.CONSTANTS), variant.constants), variant.change():
-            knockoffs = tuned.get(key) or tuned.setdefault(key, SharedKnockoffs(dataset, settings))
-            for copies in (1, 2, 5):  # Draws are kept, so this makes them before the clock runs.
-                generation = replace(variant.generation, copies=copies)
-                knockoffs.filter(outcomes[0], settings=replace(settings, generation=generation))
+            if key not in tuned:
+                tuned[key] = with_its_draws(dataset, settings, outcomes[0])
             _cached_surface.cache_clear()
             for y, (_, truth) in zip(outcomes, cases, strict=True):
                 start = time.process_time()
-                (selection,) = knockoffs.filter(y, settings=settings).selections
+                (selection,) = tuned[key].filter(y, settings=settings).selections
                 seconds = time.process_time() - start
                 scores.append([*score(variant.found(selection), truth)[:2], seconds])
     return np.reshape(scores, (len(VARIANTS), len(cases), 3))
@@ -145,8 +153,5 @@ if __name__ == "__main__":
         sys.exit(f"The designs are {', '.join(map(repr, DESIGNS))}.")
     for design in designs:
         found = Parallel(-1)(delayed(table_scores)(design, k) for k in range(len(DESIGNS[design])))
-        kept = [pl.read_csv(SCORES).filter(pl.col("design") != design)] if SCORES.exists() else []
-        everything = pl.concat([*kept, pl.DataFrame(scores_of(design, found))])
-        in_order = pl.col("design").cast(pl.Enum([*DESIGNS]))
-        everything.sort(in_order, maintain_order=True).write_csv(SCORES, float_precision=4)
+        renew(SCORES, pl.DataFrame(scores_of(design, found)), {"design": DESIGNS}, decimals=4)
     print_table(summary_rows(pl.read_csv(SCORES)))

@@ -20,6 +20,7 @@ from scipy import special
 from benchmarks.real_tables import real_table
 from benchmarks.run import print_table
 from benchmarks.scorecard_multi import FAMILIES
+from benchmarks.stored import renew
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
 from seqko_cli.data.arrays import normal_scores
 from seqko_cli.experiments.comparison import Competitors
@@ -139,9 +140,5 @@ if __name__ == "__main__":
     if not set(names) <= set(MECHANISMS):
         sys.exit(f"The mechanisms are {', '.join(map(repr, MECHANISMS))}.")
     for name in names:
-        renewed = scores_of(name)
-        kept = [pl.read_csv(SCORES).filter(pl.col("mechanism") != name)] if SCORES.exists() else []
-        in_order = pl.col("mechanism").cast(pl.Enum([*MECHANISMS]))
-        everything = pl.concat([*kept, renewed], how="vertical_relaxed")
-        everything.sort(in_order, maintain_order=True).write_csv(SCORES, float_precision=3)
+        renew(SCORES, scores_of(name), {"mechanism": MECHANISMS})
     print_table(summary_rows(pl.read_csv(SCORES)))

@@ -20,6 +20,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from benchmarks.real_tables import CLINICAL, real_table
 from benchmarks.scorecard_views import METHODS, print_tables, scorecard_figure
+from benchmarks.stored import renew
 from seqko_cli.data import Bools, Dataset, Floats, Outcome
 from seqko_cli.experiments.comparison import Competitors
 from seqko_cli.experiments.designs import as_dataset, draw_covariates, draw_response
@@ -156,14 +157,6 @@ if __name__ == "__main__":
     if not set(names) <= set(PARTS):
         sys.exit(f"The parts are {', '.join(map(repr, PARTS))}.")
     for name in names:
-        renewed = pl.DataFrame(rows_of(name, methods))
-        is_renewed = (pl.col("part") == name) & pl.col("method").is_in(methods)
-        others = [pl.read_csv(SCORES).filter(~is_renewed)] if SCORES.exists() else []
-        everything = pl.concat([*others, renewed]).sort(
-            pl.col("part").cast(pl.Enum([*PARTS])),
-            pl.col("method").cast(pl.Enum([*METHODS])),
-            maintain_order=True,
-        )
-        everything.write_csv(SCORES, float_precision=3)
+        renew(SCORES, pl.DataFrame(rows_of(name, methods)), {"part": PARTS, "method": METHODS})
     (DOCS / "figures" / "scorecard.png").write_bytes(scorecard_figure(pl.read_csv(SCORES)))
     print_tables(pl.read_csv(SCORES))

@@ -19,6 +19,7 @@ from scipy import stats
 
 from benchmarks.real_tables import SET_ASIDE, TABLES, real_table
 from benchmarks.run import print_table
+from benchmarks.stored import renew
 from seqko_cli.data import Bools, Dataset, Floats, Outcome, Variable
 from seqko_cli.data.arrays import z_scores
 from seqko_cli.experiments.comparison import Competitors
@@ -212,13 +213,8 @@ if __name__ == "__main__":
     if not set(names) <= set(PARTS):
         sys.exit(f"The parts are {', '.join(map(repr, PARTS))}.")
     if names:
-        renewed = pl.DataFrame(rows_of(names, methods))
-        is_renewed = pl.col("part").is_in(names) & pl.col("method").is_in(methods)
-        others = [pl.read_csv(SCORES).filter(~is_renewed)] if SCORES.exists() else []
         orders = {"part": PARTS, "table": TABLES | SET_ASIDE, "method": METHODS}
-        in_order = [pl.col(name).cast(pl.Enum([*each])) for name, each in orders.items()]
-        everything = pl.concat([*others, renewed], how="diagonal").sort(in_order)
-        everything.write_csv(SCORES, float_precision=3)
+        renew(SCORES, pl.DataFrame(rows_of(names, methods)), orders)
     for rows in summary_rows, table_rows, firm_rows:
         print_table(rows(pl.read_csv(SCORES)))
         print()
