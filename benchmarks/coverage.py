@@ -21,7 +21,7 @@ from scipy import special
 
 from benchmarks.run import print_table
 from seqko_cli.__main__ import main
-from seqko_cli.data import Dataset, Floats, Outcome, Partition, Variable
+from seqko_cli.data import Dataset, Floats, Outcome, Partition, Units, Variable
 from seqko_cli.data.arrays import normal_scores
 from seqko_cli.glm.families import FAMILIES, response_of
 from seqko_cli.model.choices import Choices
@@ -133,7 +133,7 @@ def with_signals(rows: int, strength: float, family: FamilyName, repeat: int) ->
         return [np.nan] * 4
     eta = frozen.predictor({f"x{j}": values for j, values in enumerate(new)}, NEW_ROWS)
     means = frozen.intercepts.predictions(eta, later, 0)
-    truth = Predictions(later, Partition.singletons(NEW_ROWS), eta, means, np.zeros(NEW_ROWS, int))
+    truth = Predictions(later, Units.independent(NEW_ROWS), eta, means, np.zeros(NEW_ROWS, int))
     found = []
     for figure, true in (
         (validation.discrimination, discrimination(truth)),
@@ -160,7 +160,9 @@ def with_few_subjects(family: FamilyName, repeat: int) -> list[float]:
         x, own_effects = rng.normal(size=(2, subjects))[:, owners]
         variables = (continuous("x", x), factor("flag", 1 * (owners < flagged), "01"))
         outcome = FAMILIES[family].simulate(own_effects, rng)
-        dataset = Dataset(variables, np.arange(len(owners)) + 1, outcome, subject_numbers=owners)
+        dataset = Dataset(
+            variables, np.arange(len(owners)) + 1, outcome, sampling=Units(Partition(owners))
+        )
         rows = main_effects(build_model(dataset, dataset.names, Choices())[0]).rows
         null = 0 if family is FamilyName.GAUSSIAN else 1
         for name in ("x", "flag"):
@@ -169,6 +171,33 @@ def with_few_subjects(family: FamilyName, repeat: int) -> list[float]:
             ]
             found.append(float(np.mean(held)) if held else np.nan)
     return found
+
+
+def with_ten_sites(family: FamilyName, repeat: int, *, is_weighted: bool = False) -> list[float]:
+    """Of unequal sizes, and 500 rows in all. The site has an effect, and no variable has.
+
+    x differs between the sites as much as within. z and a flag, which half have, are the site's.
+    """
+    rng = np.random.default_rng([9, repeat])
+    shares = rng.lognormal(0, 0.5, 10)
+    sites = np.repeat(np.arange(10), np.ceil(500 * shares / shares.sum()).astype(int))
+    of_x, z, effects = rng.normal(size=(3, 10))[:, sites]
+    variables = (
+        continuous("x", of_x + rng.normal(size=len(sites))),
+        continuous("z", z),
+        factor("flag", sites % 2, "01"),
+    )
+    outcome = FAMILIES[family].simulate(effects / 2, rng)
+    units = Units(Partition.singletons(len(sites)), sites)
+    if is_weighted:
+        weights = 10 ** rng.random(len(sites))
+        units = replace(units, weights=weights / weights.mean())
+    outcome = replace(outcome, weights=units.weights)
+    dataset = Dataset(variables, np.arange(len(sites)) + 1, outcome, sampling=units)
+    rows = main_effects(build_model(dataset, dataset.names, Choices())[0]).rows
+    null = 0 if family is FamilyName.GAUSSIAN else 1
+    held = ([r.lower <= null <= r.upper for r in rows if r.variable == n] for n in dataset.names)
+    return [float(np.mean(each)) for each in held]
 
 
 def with_overdispersion(family: FamilyName, repeat: int) -> list[float]:
@@ -188,6 +217,8 @@ FEW = ((15, 7), (30, 15), (150, 6))  # subjects, and those with the flag
 OVERDISPERSED = ((60, 1), (500, 1), (500, 20))  # rows, and θ
 PARTS = {
     "few": (with_few_subjects, 1000, [f"{v}: {k} of {n}" for n, k in FEW for v in ("x", "flag")]),
+    "sites": (with_ten_sites, 2000, ["x", "z", "flag"]),
+    "weighted": (partial(with_ten_sites, is_weighted=True), 2000, ["x", "z", "flag"]),
     "counts": (
         with_overdispersion,
         1000,

@@ -50,7 +50,7 @@ def r_data_set(name: str) -> bytes:
 
 
 def _content(name: str) -> bytes:
-    if name in SET_ASIDE:
+    if "/" in name:
         return r_data_set(name)
     return next(Path(os.environ["SEQKO_REAL_DATA"]).rglob(name)).read_bytes()
 

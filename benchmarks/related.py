@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.real_tables import real_table
-from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition
+from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition, Units
 from seqko_cli.experiments.comparison import Competitors
 from seqko_cli.experiments.designs import as_dataset, draw_covariates
 from seqko_cli.experiments.planting import Shape, plant, score
@@ -97,7 +97,7 @@ def subject_scores(design: Design, seed: int, count: int) -> Floats:
     one_each = [outcome.take(Partition(subjects).firsts) for outcome in outcomes]
     competitors, on_all_rows = Competitors(single.variables), Competitors(repeated.variables)
     found = [
-        selections(replace(repeated, subject_numbers=subjects), outcomes, seed),
+        selections(replace(repeated, sampling=Units(Partition(subjects))), outcomes, seed),
         selections(single, one_each, seed),
         (competitors.run(y, Q, rng, ["bh"]).selected.get("bh") for y in one_each),
         (on_all_rows.run(y, Q, rng, ["bh"]).selected.get("bh") for y in outcomes),
@@ -116,7 +116,9 @@ def changing_scores(seed: int, count: int) -> Floats:
     x[:, -10:] += unrest[:, None]
     subjects = np.repeat(np.arange(len(x)), 4)
     dose = continuous("dose", np.exp(unrest / 2)[subjects] * rng.normal(size=len(subjects)))
-    dataset = replace(as_dataset(x).take(subjects), adjusted=(dose,), subject_numbers=subjects)
+    dataset = replace(
+        as_dataset(x).take(subjects), adjusted=(dose,), sampling=Units(Partition(subjects))
+    )
     truths = [np.append(rng.permutation(20) < SUBJECTS.signals, [False] * 10) for _ in range(count)]
     outcomes = [
         Gaussian.simulate((0.3 * x @ truth)[subjects] + np.square(dose.values), rng)

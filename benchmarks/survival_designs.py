@@ -14,7 +14,7 @@ from joblib import Parallel, delayed
 
 from benchmarks.real_tables import real_table
 from benchmarks.run import print_table
-from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition
+from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition, Units
 from seqko_cli.data.arrays import standardised
 from seqko_cli.data.variable import unpenalised_columns
 from seqko_cli.experiments.comparison import Competitors
@@ -78,7 +78,7 @@ def repeated(dataset: Dataset, eta: Floats, nulls: Floats, rng: np.random.Genera
     entry[subjects.firsts] = 0
     outcome = Outcome("y", Cox.name, exit, 1.0 * (exit < subjects.spread(ends)), entry=entry)
     rows = dataset.take(subjects.numbers)
-    return replace(rows, outcome=outcome, subject_numbers=subjects.numbers, has_intervals=True)
+    return replace(rows, outcome=outcome, sampling=Units(subjects), has_intervals=True)
 
 
 def pairs(dataset: Dataset, eta: Floats, nulls: Floats, rng: np.random.Generator) -> Dataset:
@@ -128,7 +128,7 @@ def bh(dataset: Dataset) -> Bools | None:
         others = Competitors(dataset.variables)
         return others.run(dataset.outcome, FDR, np.random.default_rng(0), ["bh"]).selected.get("bh")
     blocks = [unpenalised_columns([each], len(dataset.rows)) for each in dataset.variables]
-    fitted = fit(np.concatenate(blocks).T, dataset.outcome, dataset.subjects)
+    fitted = fit(np.concatenate(blocks).T, dataset.outcome, dataset.units)
     columns = Partition.consecutive([len(block) for block in blocks]).members
     return benjamini_hochberg(np.array([fitted.joint_p_value(each) for each in columns]), FDR)
 

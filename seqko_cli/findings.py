@@ -18,6 +18,7 @@ class Check(StrEnum):
     """The codes of the stops. Users type them after --allow, so they are never reworded."""
 
     REPEATED_SUBJECTS = "repeated-subjects"
+    SHARED_SITES = "shared-sites"
     STACKED_ROWS = "stacked-rows"
     FREQUENCY_TABLE = "frequency-table"
     SAMPLING_WEIGHT = "sampling-weight"

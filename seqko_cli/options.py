@@ -108,6 +108,9 @@ class Roles:
     adjust_for: tuple[str, ...] = ()
     treatment: str | None = None
     subject: str | None = None
+    site: str | None = None
+    weights: str | None = None
+    survey_strata: str | None = None
     strata: tuple[str, ...] = ()
     exposure: str | None = None
     entry: str | None = None

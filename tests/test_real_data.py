@@ -3,8 +3,10 @@
 import json
 import re
 
+import numpy as np
 import polars as pl
 import pytest
+from scipy import stats
 
 from seqko_cli.__main__ import main
 
@@ -189,3 +191,67 @@ def test_survival_designs_equal_r(multi, tmp_path, name, options, selected, line
     for variable, figures in expected.items():
         found = rows.filter(variable=variable).select("estimate", "lower", "upper").row(0)
         assert found == pytest.approx(figures, rel=2e-5)
+
+
+def ratios(folder, *options):
+    assert main(["refit", str(folder), *options]) == 0
+    rows = pl.read_csv(folder / "refit.csv", schema_overrides={"level": pl.String})
+    return {
+        (r[0], r[1]): r[2:] for r in rows["variable", "level", "estimate", "lower", "upper"].rows()
+    }
+
+
+def test_schools_with_noise_of_their_own(real_data, tmp_path):
+    table = pl.read_csv(next(real_data.rglob("schools.csv")))
+    schools = table["school"].rle_id().to_numpy()
+    shares = []
+    for seed in range(8):
+        noise = np.random.default_rng(seed).normal(size=(10, 160))[:, schools]
+        columns = {f"n{j}": each for j, each in enumerate(noise)}
+        table.with_columns(**columns).write_csv(tmp_path / "t.csv")
+        options = ["-y", "mAch", "-x", "school", "-B", "8", "-j", "1", "-o", str(tmp_path / "r")]
+        assert main(["multi", str(tmp_path / "t.csv"), *options]) == 0
+        selected = json.loads((tmp_path / "r/summary.json").read_text())["selected"]
+        assert set(selected) >= {"minrty", "sx", "ses", "sector"}
+        shares.append(1 - 4 / len(selected))
+    assert np.mean(shares) <= 0.3  # With the rows taken as independent it is over a half.
+    found = ratios(tmp_path / "r", "--variables", "minrty,sx,ses,sector", "--linear", "ses")
+    assert found["sector", "Public"] == pytest.approx((-2.25492, -2.79798, -1.71187), abs=1e-5)
+    assert found["ses", "per unit"] == pytest.approx((2.36392, 2.10675, 2.62110), abs=1e-5)
+
+
+def test_children_of_mothers_in_communities(multi):
+    summary = multi("immunisation.csv", "-y immun --site comm -x mom")
+    assert [summary["units"][n] for n in ("kid2p", "momEd", "rural")] == ["row", "subject", "site"]
+    assert {"kid2p", "rural", "pcInd81"} <= set(summary["selected"])
+
+
+def test_laboratory_values_that_change(multi, real_data, tmp_path):
+    summary = multi("pbcseq.csv", "-y bili --subject id --adjust-for day -x futime,status")
+    assert {"ast", "protime"} <= set(summary["selected"])
+
+    following = pl.col("day").shift(-1).over("id")
+    intervals = pl.read_csv(next(real_data.rglob("pbcseq.csv"))).with_columns(
+        until=following.fill_null(pl.col("futime")),
+        died=following.is_null() & (pl.col("status") == 2),
+    )
+    intervals.drop("futime", "status").write_csv(tmp_path / "t.csv")
+    options = ["-y", "until", "--event", "died", "--entry", "day", "-B", "8", "-j", "1"]
+    assert main(["multi", str(tmp_path / "t.csv"), *options, "-o", str(tmp_path)]) == 0
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert {"bili", "albumin", "age"} <= set(summary["selected"])
+
+
+def test_nhanes(multi, tmp_path):
+    design = "--weights WTMEC2YR --site SDMVPSU --survey-strata SDMVSTRA"
+    assert multi("nhanes.csv", f"-y HI_CHOL {design}")["selected"][0] == "agecat"
+    ratio, _, upper = ratios(tmp_path, "--variables", "agecat,RIAGENDR")["agecat", "(39,59]"]
+    error = np.log(upper / ratio) / stats.t.ppf(0.975, 16)
+    assert (ratio, error) == pytest.approx((24.8295, 0.357571), rel=1e-5)
+
+
+def test_a_case_cohort_sample(multi, tmp_path):
+    summary = multi("case_cohort.csv", "-y edrel --event rel --weights weight -f stage")
+    assert {"histol", "stage"} <= set(summary["selected"])
+    found = ratios(tmp_path, "--variables", "histol,stage,age", "--linear", "age")
+    assert found["histol", "2"] == pytest.approx((4.29861, 3.23183, 5.71753), rel=1e-5)

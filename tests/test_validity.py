@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from benchmarks import gaps
+from benchmarks import gaps, sampling
 from benchmarks import outcomes as planted
 from benchmarks import survival_designs as survival
 from benchmarks.real_tables import CLINICAL, real_table
@@ -321,6 +321,28 @@ def test_several_rows_a_subject(family):
     by_subject, one_each, _, ignored = np.swapaxes(scores, 0, 1)
     assert_controlled(by_subject, one_each[:, 1].mean())
     assert ignored[:, 0].mean() > Q + MARGIN
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        *(pytest.param(name, marks=pytest.mark.ci) for name in ("20 sites", "visits")),
+        *(
+            pytest.param(name, marks=pytest.mark.slow)
+            for name in ("150 sites", "visits in 20 sites", "weights", "informative")
+        ),
+    ],
+)
+def test_sites_visits_and_weights(design):
+    scores = np.concatenate(
+        [sampling.scores(design, None, 5, 0, k, on_real=False) for k in range(5)]
+    )
+    default, knockoffs_alone, robust, _ = scores[..., :2].reshape(-1, 4, 2).swapaxes(0, 1)
+    # Under informative sampling the plain sandwich is too small, and BH gains power by its errors.
+    behind = 0.1 if design == "informative" else 0.05
+    assert_controlled(default, robust[:, 1].mean() - behind)
+    # Alone, each of a few signals must beat five copies, so it finds far fewer.
+    assert_controlled(knockoffs_alone, robust[:, 1].mean() / 2)
 
 
 @pytest.mark.slow

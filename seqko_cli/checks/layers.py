@@ -1,4 +1,4 @@
-"""What tells a subject's rows apart, and what to do where that is a candidate or an endpoint."""
+"""What tells a subject's rows apart: visits, or endpoints and copies that must not be pooled."""
 
 import re
 from collections.abc import Iterator
@@ -16,6 +16,10 @@ from seqko_cli.tables.table import Column, Kind, comparable
 from seqko_cli.wording import flag_with, quoted, quoted_list, words
 
 _ENDPOINT_NAME = re.compile(r"^(param(cd|n|eter)?|end ?point|outcome)( (code|name|type))?$")
+_VISIT_NAME = re.compile(
+    r"visit|vis\b|time|hour|day|week|month|year|wave|period|session|occasion|round|cycle|rep|eye"
+    r"|side|besuch|tag|woche|monat|jour|semaine|semana|mes\b|^t$"
+)
 FULL = 0.7  # the share of subjects times layers that must have a row
 
 
@@ -37,6 +41,10 @@ class Layers:
         return bool(_ENDPOINT_NAME.search(words(self.name)))
 
     @property
+    def are_visits(self) -> bool:
+        return bool(_VISIT_NAME.search(words(self.name)))
+
+    @property
     def remedy(self) -> Remedy:
         """In a stack of imputations, number 0 is the table with its gaps."""
         option = flag_with("--where", f"{self.name}={self.labels[self.labels[0] == '0']}")
@@ -48,7 +56,7 @@ class Layers:
 
 
 def layers_of(prepared: Prepared, subjects: Partition) -> Layers | None:
-    """Of several such columns, one that is named for endpoints wins, and else the briefest."""
+    """Of several, one named for endpoints wins, then one for visits, and then the briefest."""
     roles, rows = prepared.cohort.roles, prepared.rows
     found = []
     for name, column in prepared.cohort.table.columns.items():
@@ -63,44 +71,40 @@ def layers_of(prepared: Prepared, subjects: Partition) -> Layers | None:
             found.append(Layers.of(column, rows))
     return min(
         (each for each in found if len(each.labels) > 1),
-        key=lambda each: (not each.are_endpoints, len(each.labels[0])),
+        key=lambda each: (not each.are_endpoints, not each.are_visits, len(each.labels[0])),
         default=None,
     )
 
 
-def varying_candidates(prepared: Prepared) -> Iterator[Finding]:
-    """With --subject, what differs between a subject's rows can be no candidate."""
-    dataset, cohort = prepared.dataset, prepared.cohort
-    subjects, subject = dataset.subjects, cohort.roles.subject
-    assert subject
+def rows_of_a_subject(prepared: Prepared) -> Iterator[Finding]:
+    """With --subject, each row must have an outcome of its own, which no candidate gives away."""
+    dataset, subject = prepared.dataset, prepared.cohort.roles.subject
+    if not subject:
+        return
     if endpoints := _pooled_endpoints(prepared, subject):
         text = f"Each subject has {endpoints.phrase}, and endpoints must not be pooled."
         yield stop(Check.STACKED_ROWS, (endpoints.name,), text, endpoints.remedy)
-        if endpoints.name in dataset.names:
-            return
-    values = {name: prepared.covariates[name].values[prepared.rows] for name in dataset.names}
-    if subjects.is_trivial or not (varying := [n for n in values if subjects.varies(values[n])]):
         return
-    text = (
-        f"Some candidates vary within a subject of {quoted(subject)}: {quoted_list(varying)}. "
-        "Knockoffs are drawn once for each subject, so they cannot imitate that."
-    )
-    # Adjusting for what the outcome itself decides would hide effects.
-    derived = [name for name in varying if _is_derived(values[name], subjects, dataset.outcome)]
-    roles = {
-        "--adjust-for": [name for name in varying if name not in derived],
-        "--exclude": derived,
-    }
-    options = " ".join(flag_with(flag, ",".join(names)) for flag, names in roles.items() if names)
-    known = " if it is known when an interval begins" if cohort.roles.entry else ""
-    remedies = [
-        Remedy(f"To keep what was measured in the model, untested{known}", options),
-        Remedy("To leave them out", flag_with("--exclude", ",".join(varying))),
-    ]
-    if not cohort.roles.entry:
-        remedies.append(Remedy("To test them on each subject's first row", "--keep first"))
+
+    subjects, outcome = dataset.subjects, dataset.outcome
+    values = {each.name: each.observed for each in dataset.variables}
+    varying = [name for name in values if subjects.varies(values[name])]
+    if not (varying and outcome):
+        return
+    if not (subjects.varies(outcome.values) or subjects.varies(outcome.status)):
+        text = (
+            f"Each {quoted(subject)} has one outcome in all its rows, while some candidates "
+            f"change: {quoted_list(varying)}. Their later values may follow from that outcome."
+        )
+        remedies = [Remedy("To test them on each subject's first row", "--keep first")]
         remedies += [layers.remedy] if (layers := layers_of(prepared, subjects)) else []
-    yield stop(None, varying, text, *remedies)
+        if outcome.event is not None:
+            remedies.append(Remedy("To use all, make each row an interval, and pass --entry"))
+        yield stop(Check.STACKED_ROWS, (subject,), text, *remedies)
+    elif derived := [name for name in varying if _is_derived(values[name], subjects, outcome)]:
+        text = f"The intervals themselves decide {quoted_list(derived)}, and so does the outcome."
+        remedy = Remedy("To leave such columns out", flag_with("--exclude", ",".join(derived)))
+        yield stop(Check.LEAK, derived, text, remedy)
 
 
 def _pooled_endpoints(prepared: Prepared, subject: str) -> Layers | None:
@@ -117,9 +121,9 @@ def _pooled_endpoints(prepared: Prepared, subject: str) -> Layers | None:
     return None
 
 
-def _is_derived(values: Floats, subjects: Partition, outcome: Outcome | None) -> bool:
+def _is_derived(values: Floats, subjects: Partition, outcome: Outcome) -> bool:
     """Whether it counts a subject's intervals or events, or gives an interval's end or length."""
-    if outcome is None or outcome.entry is None or outcome.event is None:
+    if outcome.entry is None or outcome.event is None:
         return False
     earlier, later = neighbours(subjects.numbers, np.arange(len(values), dtype=np.float64))
     steps = values[later] - values[earlier]

@@ -21,17 +21,21 @@ def leaks(prepared: Prepared) -> Iterator[Finding]:
     if (outcome := dataset.outcome) is None:
         return
     is_ordered = family_of(outcome).scale is not Scale.NOMINAL
-    targets = {outcome.name: Ranked(outcome.values, is_ordered)}
+    targets = {outcome.name: (outcome.values, is_ordered)}
     if outcome.event is not None:
-        targets[outcome.event_name] = Ranked(outcome.event, is_ordered=True)
+        targets[outcome.event_name] = (outcome.event, True)
     removable = (*dataset.names, *roles.adjusted)
     left = {each.name: each for each in dataset.covariates}
-    for name, target in targets.items():
+    comparisons = len(left)
+    for name, (values, has_order) in targets.items():
+        # Rows that repeat a unit's values would pass for a tie between them.
+        rows = dataset.units.partitions[dataset.units.unit_of(values)].firsts
+        target = Ranked(values[rows], has_order)
         for each in [*left.values()]:
-            if each.name in removable and _gives_away(each, target, len(dataset.covariates)):
+            if each.name in removable and _gives_away(each.take(rows), target, comparisons):
                 yield _stop(name, [left.pop(each.name).name], dataset.names)
         while target.is_ordered:
-            numbers = {n: each.observed for n, each in left.items() if len(each.labels) <= 2}
+            numbers = {n: each.observed[rows] for n, each in left.items() if len(each.labels) <= 2}
             terms = formula_for(target.values, numbers)
             if not (suspects := [each for each in terms if each in dataset.names]):
                 break

@@ -4,75 +4,60 @@ Knockoffs differ between such rows where the originals do not, which makes them 
 """
 
 import math
-import re
 from collections.abc import Iterator
-from functools import cached_property
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
-from scipy.special import bdtrc, fdtrc
 
-from seqko_cli.checks.layers import FULL, Layers, layers_of, varying_candidates
-from seqko_cli.data import Bools, DropCode, Floats, Ints, Partition
+from seqko_cli.checks.layers import FULL, Layers, layers_of
+from seqko_cli.checks.likeness import (
+    BEYOND_CHANCE,
+    MOST_COMPARED,
+    TRAIT,
+    Unnamed,
+    chance_of_agreeing,
+    constant_within,
+    p_of_like_outcomes,
+    rises_and_falls,
+)
+from seqko_cli.checks.sites import SITE
+from seqko_cli.data import DropCode, Floats, Ints, Partition, Unit
 from seqko_cli.findings import Check, Finding, Remedy, stop
 from seqko_cli.prepare.build import Prepared
 from seqko_cli.prepare.encoding import FEW_VALUES
 from seqko_cli.prepare.missing import MIN_ROWS
 from seqko_cli.prepare.serials import PERSON, is_named_like_an_identifier, starts_with_decimals
 from seqko_cli.tables.table import Column, Kind, comparable, identifiers
-from seqko_cli.wording import flag_with, quoted
+from seqko_cli.wording import flag_with, quoted, words
 
-TRAIT = re.compile(
-    r"(?i)(^|[\W_])(age|sex|gender|race|birth|alter|geschlecht|edad|âge|ålder|kön|leeftijd|geslacht)"
-)
 _NOTABLE_SHARE = 0.05  # of rows that repeat an earlier one; fewer hardly move the error rate
 _USUAL_MOST_ROWS = 12  # of a subject, on average
 _FEW_ROWS = 3  # Sites have more.
-_AGREEMENT = 0.95  # a baseline value may have been corrected at a later visit
-_MOST_COMPARED = 200  # candidates, and pairs of rows
 _FEWEST_MEASUREMENTS = 3
-_BEYOND_CHANCE = 1e-8
 _RISK = "Such rows are not independent, so far more selections than promised can be false."
 
 
-def repeated_rows(prepared: Prepared) -> Iterator[Finding]:
-    """Either a column tells subjects apart, even an excluded one, or whole rows repeat."""
-    if prepared.cohort.roles.subject:
-        yield from varying_candidates(prepared)
-        return
-    likeness = _Likeness(prepared)
-    if found := _subjects(prepared, likeness):
-        yield found
-    elif repeats := likeness.whole_repeats():
-        yield stop(
-            Check.REPEATED_SUBJECTS,
-            (),
-            f"{repeats:,} of {len(prepared.rows):,} rows repeat an earlier one in all candidates, "
-            f"or all but one. {_RISK}",
-            Remedy("If they are copies, remove them from the file"),
-            Remedy("If they are visits, add a column of whose each is, and name it in --subject"),
-        )
-
-
-def copied_rows(prepared: Prepared) -> Iterator[Finding]:
-    """Those of a second cohort, in all columns of its file."""
-    columns = islice(prepared.cohort.table.columns.values(), _MOST_COMPARED)
-    cells = np.array([comparable(column)[prepared.rows] for column in columns])
-    if not prepared.cohort.roles.subject and (copies := _beyond_chance(_keys(cells))):
-        text = f"{copies:,} of {cells.shape[1]:,} rows repeat an earlier one."
-        yield stop(Check.REPEATED_SUBJECTS, (), text, Remedy("Remove the copies from the file"))
-
-
-def _subjects(prepared: Prepared, likeness: "_Likeness") -> Finding | None:
+def unnamed_subjects(prepared: Prepared) -> Unnamed | None:
+    """A column that tells subjects apart, even an excluded one."""
     table, roles, rows = prepared.cohort.table, prepared.cohort.roles, prepared.rows
-    accounted = (roles.outcome, roles.event, roles.entry, *roles.strata)
+    if roles.subject:
+        return None
+    accounted = (
+        roles.outcome,
+        roles.event,
+        roles.entry,
+        *roles.strata,
+        *roles.of_sampling.values(),
+    )
     columns = [column for name, column in table.columns.items() if name not in accounted]
     people = [column for column in columns if PERSON.search(column.name)]
     # Where every row has its own patient, what else repeats is a site, a doctor or a matched set.
     has_own_patients = any(_is_distinct(comparable(column)[rows]) for column in people)
-    found = []
+    likeness, found = _Likeness(prepared), []
     for column in people if has_own_patients else columns:
-        if (keys := _repeating_keys(column, rows)) is None:
+        is_site = column not in people and not roles.site and SITE.search(words(column.name))
+        if is_site or (keys := _repeating_keys(column, rows)) is None:
             continue
         subjects = Partition.of(keys)
         is_stack = likeness.share_the_outcome(keys) and bool(layers_of(prepared, subjects))
@@ -80,9 +65,52 @@ def _subjects(prepared: Prepared, likeness: "_Likeness") -> Finding | None:
             is_named = column in people, is_named_like_an_identifier(column.name)
             found.append(((is_named, subjects.count), column.name, subjects, is_stack))
     if not found:
-        return _copies(prepared)
-    _, name, subjects, is_stack = max(found, key=lambda each: each[0])
-    return _stop(prepared, name, subjects, is_stack)
+        return None
+    (is_named, _), name, subjects, is_stack = max(found, key=lambda each: each[0])
+    layers = layers_of(prepared, subjects)
+    finding = _stop(prepared, name, subjects, layers, is_stack)
+
+    # Several times to an event are seldom visits, unless they are intervals.
+    are_visits = bool(roles.entry) if roles.event else (not layers or layers.are_visits)
+    rivals = {each[2].numbers.tobytes() for each in found if each[0][0] == is_named}
+    # As the subjects, its gaps would cost their rows.
+    has_gaps = np.isnan(comparable(table.columns[name])[rows]).any()
+    is_free = name not in (*roles.named, *roles.adjusted) and not has_gaps
+    is_marked = (any(is_named) or roles.site) and len(rivals) == 1
+    is_clear = finding.code == Check.REPEATED_SUBJECTS and are_visits and is_free and is_marked
+    return Unnamed(finding, "subject" if is_clear else None)
+
+
+def repeated_rows(prepared: Prepared) -> Unnamed | None:
+    """Where no column tells subjects apart, whole rows may still repeat."""
+    dataset = prepared.dataset
+    of_rows = tuple(each for each in dataset.variables if dataset.unit_of[each.name] is Unit.ROW)
+    if prepared.cohort.roles.subject or not of_rows:
+        return None
+    if copies := _copies(prepared):
+        return Unnamed(copies)
+    # What is the same throughout a site repeats anyway.
+    likeness = _Likeness(replace(prepared, dataset=replace(dataset, variables=of_rows)))
+    if not (repeats := likeness.whole_repeats()):
+        return None
+    text = (
+        f"{repeats:,} of {len(prepared.rows):,} rows repeat an earlier one in all candidates, or "
+        f"all but one. {_RISK}"
+    )
+    remedies = (
+        Remedy("If they are copies, remove them from the file"),
+        Remedy("If they are visits, add a column of whose each is, and name it in --subject"),
+    )
+    return Unnamed(stop(Check.REPEATED_SUBJECTS, (), text, *remedies))
+
+
+def copied_rows(prepared: Prepared) -> Iterator[Finding]:
+    """Those of a second cohort, in all columns of its file."""
+    columns = islice(prepared.cohort.table.columns.values(), MOST_COMPARED)
+    cells = np.array([comparable(column)[prepared.rows] for column in columns])
+    if not prepared.cohort.roles.subject and (copies := _beyond_chance(_keys(cells))):
+        text = f"{copies:,} of {cells.shape[1]:,} rows repeat an earlier one."
+        yield stop(Check.REPEATED_SUBJECTS, (), text, Remedy("Remove the copies from the file"))
 
 
 def _repeating_keys(column: Column, rows: Ints) -> Floats | None:
@@ -100,8 +128,9 @@ def _repeating_keys(column: Column, rows: Ints) -> Floats | None:
     return keys if repeats and count >= MIN_ROWS and len(known) >= FULL * len(keys) else None
 
 
-def _stop(prepared: Prepared, name: str, subjects: Partition, is_stack: bool) -> Finding:
-    layers = layers_of(prepared, subjects)
+def _stop(
+    prepared: Prepared, name: str, subjects: Partition, layers: Layers | None, is_stack: bool
+) -> Finding:
     text = f"{quoted(name)} looks like {subjects.count:,} subjects in {len(prepared.rows):,} rows."
     others = {other: values for other, values in _candidates(prepared) if other != name}
     remedies = []
@@ -115,17 +144,13 @@ def _stop(prepared: Prepared, name: str, subjects: Partition, is_stack: bool) ->
         return stop(Check.STACKED_ROWS, (name, layers.name), f"{text} {_RISK}", *remedies)
 
     option = flag_with("--subject", name)
-    varying = [other for other, values in others.items() if subjects.varies(values)]
-    of_visits = []
-    if len(others) - len(varying) >= 2:
-        adjusted = f" {flag_with('--adjust-for', ','.join(varying))}" if varying else ""
-        untested = ", with what varies among them adjusted for" if varying else ""
-        of_visits.append(Remedy(f"If they are visits, use all{untested}", option + adjusted))
-    if varying:
+    of_visits = [Remedy("If they are visits, use all", option)]
+    if any(map(subjects.varies, others.values())):
         of_visits.append(Remedy("To use only each subject's first row", f"{option} --keep first"))
+    if not (PERSON.search(name) or prepared.cohort.roles.site):
+        of_visits.append(Remedy("If they are several people's", flag_with("--site", name)))
     is_timed = prepared.cohort.roles.event  # Then several rows are seldom visits.
     remedies = [*remedies, *of_visits] if is_timed else [*of_visits, *remedies]
-    remedies = remedies or [Remedy("If they are one subject's", option)]
     return stop(Check.REPEATED_SUBJECTS, (name,), f"{text} {_RISK}", *remedies)
 
 
@@ -141,36 +166,30 @@ class _Likeness:
     """How much the rows with one key resemble each other."""
 
     def __init__(self, prepared: Prepared) -> None:
-        candidates = dict(islice(_candidates(prepared), _MOST_COMPARED))
+        candidates = dict(islice(_candidates(prepared), MOST_COMPARED))
         outcome = prepared.dataset.outcome
         self._names = np.array([*candidates])
         self._candidates = np.array([*candidates.values()])
         self._outcome = outcome.values if outcome else np.zeros(len(prepared.rows))
 
-    @cached_property
-    def _chances(self) -> Floats:
-        """Of agreeing: each candidate's, and last the outcome's."""
-        return np.array([*map(_chance_of_agreeing, (*self._candidates, self._outcome))])
-
     def share_the_outcome(self, keys: Floats) -> bool:
-        return bool(_constant(_differences(self._outcome[None], keys), self._chances[-1:]).any())
+        return bool(constant_within(self._outcome[None], keys).any())
 
     def are_one_person(self, name: str, keys: Floats) -> bool:
         """A site too has constant candidates, such as its country. So the column must be named for
         a person, or else have an age, a sex or many candidates constant within it."""
-        differences = _differences(self._candidates, keys)
-        constant = _constant(differences, self._chances[:-1]) & (self._names != name)
+        constant = constant_within(self._candidates, keys) & (self._names != name)
         subjects = Partition.of(keys)
         if PERSON.search(name):
             # Its baseline values may be on one of its rows.
             known = subjects.totals(1.0 * ~np.isnan(self._candidates))
             is_baseline = (known.max(axis=1) == 1) & (known.mean(axis=1) >= 1 / 2)
-            return bool((constant | is_baseline).any()) or self._have_like_outcomes(subjects)
-        if len(keys) > _USUAL_MOST_ROWS * subjects.count and not is_named_like_an_identifier(name):
+            ranks = 1.0 * np.searchsorted(np.sort(self._outcome), self._outcome)
+            are_alike = p_of_like_outcomes(ranks, subjects) < math.sqrt(BEYOND_CHANCE)
+            return bool((constant | is_baseline).any()) or are_alike
+        if len(keys) > _USUAL_MOST_ROWS * subjects.count:
             return False
-        # A measurement's own categories and transforms are constant within it too, but monotone.
-        steps = np.diff(self._candidates[np.ix_(constant, np.argsort(keys, kind="stable"))])
-        telling = self._names[constant][(steps > 0).any(axis=1) & (steps < 0).any(axis=1)]
+        telling = self._names[constant][rises_and_falls(self._candidates[constant], keys)]
         is_small = len(keys) <= _FEW_ROWS * subjects.count
         half = max((len(constant) - 1) / 2, 3)
         enough = 2 if is_small and is_named_like_an_identifier(name) else half
@@ -190,43 +209,9 @@ class _Likeness:
         repeats = _beyond_chance(np.delete(keys[:-1], visit, axis=0))
         return repeats if rows >= FULL * (rows - repeats) * distinct[visit] else 0
 
-    def _have_like_outcomes(self, subjects: Partition) -> bool:
-        """By an analysis of variance of the outcome's ranks."""
-        ranks = np.searchsorted(np.sort(self._outcome), self._outcome).astype(np.float64)
-        within = np.square(ranks - subjects.spread(subjects.means(ranks))).sum()
-        between = ranks.var() * len(ranks) - within
-        freedom = subjects.count - 1, len(ranks) - subjects.count
-        f = between / freedom[0] / (within / freedom[1] + 1e-300)
-        return bool(fdtrc(*freedom, f) < math.sqrt(_BEYOND_CHANCE))
-
-
-def _differences(values: Floats, keys: Floats) -> Floats:
-    """Of (p, n), in some pairs of rows with one key: (p, pair)."""
-    order = np.argsort(keys, kind="stable")
-    pairs = np.flatnonzero(np.diff(keys[order]) == 0)
-    pairs = pairs[:: math.ceil(len(pairs) / _MOST_COMPARED)]
-    return values[:, order[pairs]] - values[:, order[pairs + 1]]
-
-
-def _constant(differences: Floats, chances: Floats) -> Bools:
-    """Which columns agree in those pairs, far more often than by their `chances`."""
-    known = (~np.isnan(differences)).sum(axis=1)
-    equal = (differences == 0).sum(axis=1)
-    constant = (equal >= _AGREEMENT * known) & (known > 0)
-    p_values = bdtrc(equal[constant] - 1, known[constant], chances[constant])
-    is_clear = p_values < 1e-3
-    constant[constant] = is_clear
-    return constant if np.prod(p_values[is_clear]) < _BEYOND_CHANCE else np.zeros_like(constant)
-
 
 def _is_distinct(values: Floats) -> bool:
     return len(np.unique(values)) > (1 - _NOTABLE_SHARE) * len(values)
-
-
-def _chance_of_agreeing(values: Floats | Ints) -> float:
-    """That two of the values, picked at random, are equal."""
-    counts = np.unique(values[~np.isnan(values)], return_counts=True)[1]
-    return float(counts @ (counts - 1) / max(counts.sum() * (counts.sum() - 1), 1))
 
 
 def _copies(prepared: Prepared) -> Finding | None:
@@ -261,7 +246,7 @@ def _beyond_chance(keys: Ints) -> int:
     if repeats < max(_NOTABLE_SHARE * rows, MIN_ROWS) or rows > _USUAL_MOST_ROWS * len(counts):
         return 0
     equal_pairs = counts @ (counts - 1)
-    by_chance = np.prod([_chance_of_agreeing(column) for column in keys]) * rows * (rows - 1)
+    by_chance = np.prod([chance_of_agreeing(column) for column in keys]) * rows * (rows - 1)
     near_repeats = sum(len(counts) - patterns for patterns in _patterns_without_each(keys))
     return repeats if equal_pairs > 10 * by_chance and near_repeats < repeats / 4 else 0
 

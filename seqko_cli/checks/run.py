@@ -8,11 +8,24 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from seqko_cli.checks import cells, entry, follow_up, leaks, repeats, units, values, weights
+from seqko_cli.checks import (
+    cells,
+    entry,
+    follow_up,
+    layers,
+    leaks,
+    repeats,
+    sites,
+    units,
+    values,
+    weights,
+)
+from seqko_cli.checks.likeness import Unnamed
 from seqko_cli.findings import Check, Finding
 from seqko_cli.prepare.build import Prepared
 from seqko_cli.prepare.cohort import Cohort
 
+_OF_UNITS = (Check.STACKED_ROWS, Check.REPEATED_SUBJECTS, Check.SHARED_SITES)
 # These need no data set, so they can also say why there is none.
 _OF_THE_COHORT: tuple[Callable[[Cohort], Iterable[Finding]], ...] = (
     # Are rows lost, or never at risk, in a way that goes with the outcome?
@@ -25,9 +38,10 @@ _OF_THE_COHORT: tuple[Callable[[Cohort], Iterable[Finding]], ...] = (
 )
 _OF_THE_DATA_SET: tuple[Callable[[Prepared], Iterable[Finding]], ...] = (
     # Is each row one independent, unweighted observation?
-    repeats.repeated_rows,
+    layers.rows_of_a_subject,
     weights.frequencies,
     weights.sampling_weights,
+    weights.survey_columns,
     # Do a few columns give the outcome away?
     leaks.leaks,
     # Is each column one measurement on one scale?
@@ -44,6 +58,13 @@ _OF_THE_DATA_SET: tuple[Callable[[Prepared], Iterable[Finding]], ...] = (
 
 def check_cohort(cohort: Cohort) -> Iterator[Finding]:
     return (finding for check in _OF_THE_COHORT for finding in check(cohort))
+
+
+def unnamed_units(prepared: Prepared) -> Unnamed | None:
+    """Sites are looked for among the subjects, so those come first."""
+    checks = (repeats.unnamed_subjects, sites.unnamed_sites, repeats.repeated_rows)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return next(filter(None, (check(prepared) for check in checks)), None)
 
 
 def check_dataset(prepared: Prepared) -> list[Finding]:
@@ -68,11 +89,11 @@ def without_symptoms(findings: Sequence[Finding]) -> list[Finding]:
     def is_symptom(finding: Finding) -> bool:
         if finding.code == Check.LEAK:
             return has_layers or named.issuperset(finding.columns)
-        return has_layers and finding.code == Check.REPEATED_SUBJECTS
+        return has_layers and finding.code in (Check.REPEATED_SUBJECTS, Check.SHARED_SITES)
 
     return [each for each in findings if not is_symptom(each)]
 
 
 def has_repeats(findings: Iterable[Finding]) -> bool:
-    """Whether rows seem to share subjects, though none were named."""
-    return any(each.code in (Check.STACKED_ROWS, Check.REPEATED_SUBJECTS) for each in findings)
+    """Whether rows seem to share subjects or sites, though none were named."""
+    return any(each.code in _OF_UNITS for each in findings)

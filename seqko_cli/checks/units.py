@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from seqko_cli.checks.repeats import TRAIT
+from seqko_cli.checks.likeness import TRAIT
 from seqko_cli.data import Bools, Floats, Ints
 from seqko_cli.findings import Check, Finding, Remedy, stop
 from seqko_cli.prepare.build import Prepared

@@ -13,7 +13,7 @@ from seqko_cli.prepare.build import Prepared
 from seqko_cli.prepare.encoding import FEW_VALUES
 from seqko_cli.prepare.serials import is_identifier
 from seqko_cli.tables.table import Kind, comparable
-from seqko_cli.wording import flag_with, quoted, words
+from seqko_cli.wording import flag_with, quoted, quoted_list, words
 
 _WEIGHT = r"(weights?|wg?h?ts?|w|gewicht(ung)?|poids|pes[oi]|vikt|vekt|vægt|waga)"
 _SAMPLE = (
@@ -26,6 +26,8 @@ _SAMPLING_WEIGHT = re.compile(
     r"|wt(mec|int)\w*|pond[eé]ra\w*|hochrechnung\w*|gewichtung\w*"
     r"|weeg\w*|urvalsvikt|(expansi[oó]n|raising) ?factor|factor (de )?expansi[oó]n)\b"
 )
+_PSU = re.compile(r"(?i)psu$")
+_STRATA = re.compile(r"(?i)(^sdmvstra|^ststr|strat(um|a))$")
 _MOST_FACTORS = 20
 _MEAN_OF_ONE = 0.005
 
@@ -39,7 +41,11 @@ def frequencies(prepared: Prepared) -> Iterator[Finding]:
     if len(np.unique(outcome.values)) > FEW_VALUES or roles.subject:
         return
     for name, column in table.columns.items():
-        if column.kind is not Kind.NUMBER or name in (roles.outcome, *roles.as_labels):
+        if column.kind is not Kind.NUMBER or name in (
+            roles.outcome,
+            roles.weights,
+            *roles.as_labels,
+        ):
             continue
         counts = comparable(column)[prepared.rows]
         is_count = (counts >= 0).all() and not (counts % 1).any() and len(np.unique(counts)) > 2
@@ -84,13 +90,35 @@ def sampling_weights(prepared: Prepared) -> Iterator[Finding]:
         if _SAMPLING_WEIGHT.search(described) or (
             _ANY_WEIGHT.search(described) and _is_no_body_weight(values, dataset.outcome)
         ):
+            options = " ".join([flag_with("--weights", name), *_of_a_survey(prepared).values()])
+            remedies = [Remedy("To analyse the sample without it", flag_with("--exclude", name))]
+            if not prepared.cohort.roles.weights:
+                remedies.insert(0, Remedy("To weight the rows by it", options))
             yield stop(
                 Check.SAMPLING_WEIGHT,
                 (name,),
                 f"{quoted(name)} looks like a sampling weight. As a candidate it would be selected "
-                "for how the sample was drawn, and seqko cannot weight rows.",
-                Remedy("To analyse the sample unweighted", flag_with("--exclude", name)),
+                "for how the sample was drawn.",
+                *remedies,
             )
+
+
+def survey_columns(prepared: Prepared) -> Iterator[Finding]:
+    if prepared.cohort.roles.weights and (options := _of_a_survey(prepared)):
+        text = f"The survey's design seems to be in {quoted_list(options)}, which its errors need."
+        yield stop(Check.SHARED_SITES, options, text, Remedy("If so", " ".join(options.values())))
+
+
+def _of_a_survey(prepared: Prepared) -> dict[str, str]:
+    """By column, the options that would name its sampling units and its strata."""
+    roles, options = prepared.cohort.roles, {}
+    taken = {*roles.in_use(with_outcome=True)} - {*roles.candidates}
+    wanted = [("--site", roles.site, _PSU), ("--survey-strata", roles.survey_strata, _STRATA)]
+    for flag, given, pattern in wanted:
+        names = [n for n in prepared.cohort.table.columns if n not in taken and pattern.search(n)]
+        if names and not given:
+            options[names[0]] = flag_with(flag, names[0])
+    return options
 
 
 def _is_no_body_weight(values: Floats, outcome: Outcome | None) -> bool:

@@ -67,7 +67,7 @@ def _association(text: str) -> float:
         raise typer.BadParameter(
             f"it takes a correlation such as 0.9, and clusters variables, not rows. For several "
             f"rows a subject, pass {flag_with('--subject', text)}; for sites or centres, "
-            f"{flag_with('--adjust-for', text)}."
+            f"{flag_with('--site', text)}."
         ) from None
 
 
@@ -122,8 +122,21 @@ _ROLES = {
     ),
     "subject": option(
         "--subject COL",
-        "Rows with one value here belong to one subject. Candidates must not vary within it.",
+        "Rows with one value here belong to one subject, as visits do.",
         COMMON,
+    ),
+    "site": option(
+        "--site COL",
+        "Rows with one value here share a centre, trial, school or sampling unit.",
+        COMMON,
+    ),
+    "weights": option(
+        "--weights COL", "Sampling weights, or other inverse probabilities.", COLUMNS
+    ),
+    "survey_strata": option(
+        "--survey-strata COL",
+        "The strata of a sample. The codes of --site may repeat between them.",
+        COLUMNS,
     ),
 }
 
@@ -149,7 +162,7 @@ _PREPARE = {
     "cluster": option(
         "--cluster R",
         "Of variables that correlate above R (0 to 1), keep one. It is not for clustered patients: "
-        "for those use --subject, or --adjust-for with a site.",
+        "for those use --subject or --site.",
         PREPARING,
         parser=_association,
         callback=fraction(),

@@ -19,6 +19,7 @@ _OUTER_QUANTILE = {3: 0.1, 4: 0.05, 5: 0.05}  # by the number of knots
 _LEAST_KNOT_GAP = 1e-4  # of the knots' range
 
 _ROWS_AT_ONCE = 4096  # so that a piece of the design stays in the processor's cache
+_VALUES_AT_ONCE = 2**16
 _FEW_VECTORS = 7  # Up to here, one pass over the design for each is quicker than a matrix product.
 _SPARSE = 0.3  # With a larger share of the columns, picking them out costs more than it saves.
 
@@ -137,3 +138,9 @@ def gram_matrix(blocks: Sequence[Floats], roots: Floats | None = None) -> Floats
 
 def row_pieces(rows: int) -> Iterator[slice]:
     return (slice(start, start + _ROWS_AT_ONCE) for start in range(0, rows, _ROWS_AT_ONCE))
+
+
+def column_pieces(design: Floats) -> Iterator[slice]:
+    """For work that needs whole columns, as few at once as stay in the cache."""
+    step = max(_VALUES_AT_ONCE // design.shape[1], 1)
+    return (slice(start, start + step) for start in range(0, len(design), step))

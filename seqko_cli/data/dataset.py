@@ -1,9 +1,6 @@
-"""The frozen numeric data set that `prepare` makes and every analysis starts from.
+"""The frozen numeric data set that `prepare` makes and every analysis starts from."""
 
-With several rows a subject, knockoffs are drawn for the smaller data set that `by_subject` gives.
-"""
-
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
@@ -11,12 +8,11 @@ from typing import Self
 
 import numpy as np
 
-from seqko_cli.data.arrays import Floats, Ints
+from seqko_cli.data.arrays import Ints
 from seqko_cli.data.partition import NamedGroups, Partition, partition_of
+from seqko_cli.data.units import Unit, Units
 from seqko_cli.data.variable import Outcome, Variable
 from seqko_cli.findings import Finding
-
-_CONSTANT = 1e-9  # a standard deviation that is only rounding
 
 
 class DropCode(StrEnum):
@@ -31,6 +27,7 @@ class DropCode(StrEnum):
     MISSING = "missing"
     SCREENED_OUT = "screened_out"
     CLUSTERED = "clustered"
+    FEW_SITES = "few_sites"
 
 
 @dataclass(frozen=True)
@@ -51,7 +48,7 @@ class Dataset:
     adjusted: tuple[Variable, ...] = ()
     treatment: Variable | None = None
     named_groups: NamedGroups = field(default_factory=dict)  # Analyses go by `groups`.
-    subject_numbers: Ints | None = None  # in order of appearance. Analyses go by `subjects`.
+    sampling: Units | None = None  # Analyses go by `units`.
     screening_rows: Ints | None = None  # positions of the rows that chose the candidates
     has_intervals: bool = False  # A subject's rows follow each other in time, the earliest first.
 
@@ -62,6 +59,7 @@ class Dataset:
     findings: tuple[Finding, ...] = ()
     strata_names: tuple[str, ...] = ()
     entry_name: str | None = None
+    site_name: str | None = None
     missing: Mapping[str, float] = field(default_factory=dict)  # shares of the usable rows
     asked_by: Mapping[str, str] = field(default_factory=dict)  # the column that decides who is
     labels: Mapping[str, str] = field(default_factory=dict)  # of the columns, in words
@@ -77,11 +75,22 @@ class Dataset:
         return partition_of(self.names, self.named_groups)
 
     @cached_property
+    def units(self) -> Units:
+        return self.sampling or Units.independent(len(self.rows))
+
+    @property
     def subjects(self) -> Partition:
-        """The rows that belong together. Without --subject, each is by itself."""
-        if self.subject_numbers is None:
-            return Partition.singletons(len(self.rows))
-        return Partition(self.subject_numbers)
+        """The people, who are what is counted."""
+        return self.units.subjects
+
+    @cached_property
+    def unit_of(self) -> dict[str, Unit]:
+        """Each covariate's, by name."""
+        return {each.name: self.units.unit_of(each.observed) for each in self.covariates}
+
+    def units_of(self, variable: Variable) -> Partition:
+        """The rows that share one observation of it."""
+        return self.units.partitions[self.unit_of[variable.name]]
 
     @property
     def fixed(self) -> tuple[Variable, ...]:
@@ -115,7 +124,7 @@ class Dataset:
         return replace(self, variables=tuple(self.variables[j] for j in order.tolist()))
 
     def take(self, rows: Ints) -> Self:
-        """These rows, as independent ones that screening has not seen."""
+        """These rows, in their units, and with no screening."""
         return replace(
             self,
             variables=tuple(variable.take(rows) for variable in self.variables),
@@ -123,86 +132,27 @@ class Dataset:
             outcome=self.outcome.take(rows) if self.outcome else None,
             adjusted=tuple(variable.take(rows) for variable in self.adjusted),
             treatment=self.treatment.take(rows) if self.treatment else None,
-            subject_numbers=None,
+            sampling=self.sampling and self.sampling.take(rows),
             screening_rows=None,
         )
-
-    def subset(self, rows: Ints) -> Self:
-        """As `take`, but the rows of a subject still belong together."""
-        if self.subject_numbers is None:
-            return self.take(rows)
-        subjects = Partition.of(self.subject_numbers[rows])
-        return replace(self.take(rows), subject_numbers=subjects.numbers)
 
     def with_findings(self, *findings: Finding) -> Self:
         return replace(self, findings=(*self.findings, *findings))
 
 
-def by_subject(dataset: Dataset) -> Dataset:
-    """A row for each subject, with all that its knockoffs must be conditional on.
-
-    That includes its number of rows, and a summary of each fixed covariate that varies within it.
-    Of intervals, those follow from the outcome. So there it is only the values in the first.
-    """
-    subjects = dataset.subjects
-    if subjects.is_trivial:
-        return dataset
-    first_rows = dataset.take(subjects.firsts)
-    varying = {each.name: each for each in dataset.fixed if subjects.varies(each.values)}
-
-    adjusted = [variable for variable in first_rows.adjusted if variable.name not in varying]
-    if not dataset.has_intervals:
-        adjusted += _as_variables("rows a subject", subjects.sizes[None].astype(np.float64))
-    for name, variable in varying.items():
-        columns = variable.encode(variable.values)
-        if dataset.has_intervals:
-            adjusted += _as_variables(f"{name} (first)", subjects.first_values(columns))
-        else:
-            adjusted += _as_variables(f"{name} (mean)", subjects.means(columns))
-            if not variable.is_factor:
-                adjusted += _as_variables(f"{name} (spread)", _spread(variable.values, subjects))
-
-    treatment = first_rows.treatment
-    if treatment and treatment.name in varying:
-        treatment = None
-    screening_rows = dataset.screening_rows
-    if screening_rows is not None:
-        screening_rows = np.unique(subjects.numbers[screening_rows])
-    return replace(
-        first_rows, adjusted=tuple(adjusted), treatment=treatment, screening_rows=screening_rows
-    )
-
-
-def _as_variables(name: str, columns: Floats) -> Iterator[Variable]:
-    """A continuous variable for each of the columns (k, subject) that is not constant."""
-    for column in columns:
-        if column.std() > _CONSTANT:
-            yield Variable(name, (column - column.mean()) / column.std(), column)
-
-
-def _spread(values: Floats, subjects: Partition) -> Floats:
-    """Each subject's standard deviation, mean square, least and greatest value (4, subject)."""
-    squares = subjects.means(np.square(values))
-    deviations = np.sqrt(
-        subjects.means(np.square(values - subjects.spread(subjects.means(values))))
-    )
-    least, greatest = np.full((2, subjects.count), [[np.inf], [-np.inf]])
-    np.minimum.at(least, subjects.numbers, values)
-    np.maximum.at(greatest, subjects.numbers, values)
-    return np.array([deviations, squares, least, greatest])
-
-
 def is_partly_conditional(dataset: Dataset) -> bool:
-    """Whether the outcome's model knows more of the fixed covariates than the knockoffs do.
+    """Whether the outcome's model knows more of the rows than the knockoffs do.
 
-    The shares of one factor's levels say all of a subject's rows. So does the number of rows, if
-    all subjects with as many have the same values, as they do of a visit's number.
+    They know all of a subject whose covariates never change. The shares of one adjusted factor's
+    levels say all too. So does the number of rows, if all subjects with as many have the same
+    values, as they do of a visit's number.
     """
-    if dataset.outcome and dataset.outcome.matched_sets:
+    units, subjects = dataset.units, dataset.subjects
+    has_sets = dataset.outcome and dataset.outcome.matched_sets
+    if has_sets or Unit.SITE in units.related or units.weights is not None:
         return True
-    subjects = dataset.subjects
-    varying = [each for each in dataset.fixed if subjects.varies(each.values)]
-    if not varying or dataset.has_intervals:
+    varying = [each for each in dataset.covariates if subjects.varies(each.values)]
+    if not varying or dataset.has_intervals or varying[0] in dataset.variables:
         return bool(varying)
     if len(varying) == 1 and varying[0].is_factor:
         return False

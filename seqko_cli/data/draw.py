@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from seqko_cli.data.arrays import Floats, Ints
-from seqko_cli.data.dataset import Dataset, by_subject
+from seqko_cli.data.dataset import Dataset
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,17 +15,13 @@ class Draw:
 
     Both have the variables in the file's order. `order` is their `canonical_order`.
     Knockoffs from a file have ties, which go by `tie_order`, a random order of the
-    subjects. By the order of the rows they would follow the outcome of a sorted file.
+    rows. By the order of the file they would follow the outcome of a sorted file.
     """
 
     dataset: Dataset
     knockoffs: Floats
     order: Ints
     tie_order: Ints | None = None
-
-    def by_subject(self) -> "Draw":
-        knockoffs = self.dataset.subjects.first_values(self.knockoffs)
-        return Draw(by_subject(self.dataset), knockoffs, self.order, self.tie_order)
 
 
 def canonical_order(dataset: Dataset) -> Ints:

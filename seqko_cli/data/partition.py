@@ -1,4 +1,4 @@
-"""Variables in groups, or rows in subjects."""
+"""Variables in groups, or rows in subjects and sites."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _Entry = TypeVar("_Entry", bound=np.generic)
 class Partition:
     """Items in parts: item i is in the part `numbers[i]`, and the parts are numbered 0, 1, ...
 
-    Without groups or subjects every item is a part by itself. The methods then hand back the very
+    Without groups or units every item is a part by itself. The methods then hand back the very
     array that they were given, so a caller needs no branch for that case and loses no time.
     """
 
@@ -60,8 +60,19 @@ class Partition:
     @cached_property
     def members(self) -> list[Ints]:
         """Each part's items."""
-        by_part = np.argsort(self.numbers, kind="stable")
-        return np.split(by_part, np.cumsum(self.sizes)[:-1])
+        return np.split(self._by_part, np.cumsum(self.sizes)[:-1])
+
+    @cached_property
+    def _by_part(self) -> Ints:
+        return np.argsort(self.numbers, kind="stable")
+
+    @cached_property
+    def _starts(self) -> Ints:
+        return np.cumsum(self.sizes) - self.sizes
+
+    @cached_property
+    def _is_sorted(self) -> bool:
+        return bool((np.diff(self.numbers) >= 0).all())
 
     def first_values(self, values: NDArray[_Entry]) -> NDArray[_Entry]:
         """From (..., item) to (..., part): the value of each part's first item."""
@@ -71,8 +82,8 @@ class Partition:
         """From (..., item) to (..., part): the sum over each part's items."""
         if self.is_trivial:
             return values
-        sums = [np.bincount(self.numbers, row) for row in values.reshape(-1, len(self.numbers))]
-        return np.reshape(sums, (*values.shape[:-1], self.count))
+        in_turn = values if self._is_sorted else values.take(self._by_part, axis=-1)
+        return np.add.reduceat(in_turn, self._starts, axis=-1).astype(np.float64, copy=False)
 
     def means(self, values: Floats) -> Floats:
         """From (..., item) to (..., part): the mean over each part's items."""
@@ -95,6 +106,8 @@ class Partition:
 
     def varies(self, values: Floats) -> bool:
         """Whether any part has two different values (item,). Missing ones do not count."""
+        if self.is_trivial:
+            return False
         known = ~np.isnan(values)
         parts = self.numbers[known]
         one_value = np.empty(self.count)

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from seqko_cli.data.arrays import Bools, Floats, Ints, normal_scores, standardised
+from seqko_cli.data.centring import Centring
 from seqko_cli.data.disclosure import FEWEST_PEOPLE
 from seqko_cli.data.partition import Partition
 from seqko_cli.limits import MAX_LEVELS
@@ -190,6 +191,8 @@ class Outcome:
     entry: Floats | None = None
     competing: Floats | None = None
     competing_label: str = ""
+    weights: Floats | None = None  # of the rows, in every likelihood
+    centring: Centring | None = None  # of the columns, once the units' intercepts are fitted
 
     def on_scale(self, scale: OutcomeScale) -> Self:
         """Only a measurement has a choice of scales."""
@@ -205,6 +208,10 @@ class Outcome:
         if self.scale is OutcomeScale.RANKS:
             return normal_scores(self.values)
         return np.log(self.values) if self.scale is OutcomeScale.LOG else self.values
+
+    @property
+    def row_weights(self) -> Floats:
+        return np.ones(len(self.values)) if self.weights is None else self.weights
 
     @property
     def events(self) -> int | None:
@@ -243,11 +250,20 @@ class Outcome:
             return None
         return Partition.of(self.strata)
 
-    def within_sets(self, columns: Floats) -> Floats:
-        """Columns (..., n) less their means in any matched sets, which the outcome cannot see."""
-        if (sets := self.matched_sets) is None:
-            return columns
-        return columns - sets.spread(sets.means(columns)).astype(columns.dtype)
+    @property
+    def constant(self) -> Floats:
+        """The intercept's column (n,), beside `centred` ones."""
+        constant = self.centring.constant if self.centring else np.ones(len(self.values))
+        return constant / constant.mean()
+
+    def centred(self, columns: Floats) -> Floats:
+        """Columns (..., n) less what the outcome cannot see of them.
+
+        That is their means in any matched sets, and a share of their means in any units.
+        """
+        if sets := self.matched_sets:
+            columns = columns - sets.spread(sets.means(columns)).astype(columns.dtype)
+        return self.centring(columns) if self.centring else columns
 
     def take(self, rows: Ints) -> Self:
         return replace(
@@ -258,6 +274,8 @@ class Outcome:
             exposure=None if self.exposure is None else self.exposure[rows],
             entry=None if self.entry is None else self.entry[rows],
             competing=None if self.competing is None else self.competing[rows],
+            weights=None if self.weights is None else self.weights[rows],
+            centring=None,
         )
 
 

@@ -112,7 +112,9 @@ class Replicate:
     @cached_property
     def _competitors(self) -> Competitors:
         dataset = self.knockoffs.imputer.fill(self.knockoffs.dataset)
-        return Competitors(dataset.variables, dataset.fixed, groups=dataset.groups)
+        return Competitors(
+            dataset.variables, dataset.fixed, groups=dataset.groups, units=dataset.units
+        )
 
     def __call__(self, index: int) -> Floats:
         rng = rng_for(self.knockoffs.settings.seed, Stream.PLANTING, index)
@@ -121,6 +123,7 @@ class Replicate:
         scores = []
         for planted, truth, amplitude in self._outcomes(rng):
             outcome = in_design_of(self.plan.real, planted).on_scale(self.scale)
+            outcome = replace(outcome, weights=self.knockoffs.dataset.units.weights)
             bh = self._competitors.run(outcome, self.plan.fdr, rng, ["bh"]).selected.get("bh")
             picks = [*self._selections(outcome, draws), bh]
             scores.append([(*score(p, truth, groups)[:2], truth.sum(), amplitude) for p in picks])
@@ -156,24 +159,29 @@ class Replicate:
 
     def _outcomes(self, rng: np.random.Generator) -> Iterator[tuple[Outcome, Bools, float]]:
         """For each scenario, with its true variables and their amplitude."""
-        plan, causes = self.plan, self._causes(rng)
+        plan, causes, units = self.plan, self._causes(rng), self.knockoffs.dataset.units
         for shape, (signals, amplitude) in itertools.product(Shape, plan.strengths):
-            yield *plant(causes, signals, amplitude, shape, plan.family, rng), amplitude
+            yield (
+                *plant(causes, signals, amplitude, shape, plan.family, rng, units=units),
+                amplitude,
+            )
         for truth in plan.truths:
             assert plan.real
-            strong = plasmode(causes, plan.real.as_reported, truth, family_of(plan.real), rng)
+            strong = plasmode(
+                causes, plan.real.as_reported, truth, family_of(plan.real), rng, units=units
+            )
             yield strong.outcome, strong.is_true, strong.amplitude
 
     def _causes(self, rng: np.random.Generator) -> Sequence[Variable]:
         """Missing values act too: an imputation that no draw sees stands for the true ones."""
-        variables = self.knockoffs.imputer.carried_on(rng).fill(self.knockoffs.dataset).variables
-        return [
-            replace(
-                v,
-                observed=np.where(np.isnan(v.observed), as_observed(v, v.values, rng), v.observed),
-            )
-            for v in variables
-        ]
+        dataset = self.knockoffs.imputer.carried_on(rng).fill(self.knockoffs.dataset)
+        causes = []
+        for each in dataset.variables:
+            units = dataset.units_of(each)
+            filled = as_observed(each.take(units.firsts), units.first_values(each.values), rng)
+            observed = np.where(each.gaps, units.spread(filled), each.observed)
+            causes.append(replace(each, observed=observed))
+        return causes
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,11 +231,12 @@ class Calibration:
         planted = np.concatenate([planted, planted.mean(axis=2, keepdims=True)], axis=2)
         plasmodes = self._plasmodes()[:, method, :, 0]
         margin = -ndtri(0.05 / (planted[0].size + plasmodes[0].size))
+        spread = float(self._grid()[:, method, :, :, 0].std())
 
         def is_above(fdp: Floats) -> Bools:
             means, errors = _mean_and_error(fdp)
             # A few repeats can agree by chance, so the error is at least that of a typical FDP.
-            errors = np.maximum(errors, _LEAST_SPREAD / np.sqrt(len(fdp)))
+            errors = np.maximum(errors, max(_LEAST_SPREAD, spread) / np.sqrt(len(fdp)))
             return means - margin * errors > self.plan.fdr
 
         shapes = compress(Shape, map(any, is_above(planted)))

@@ -1,13 +1,13 @@
 """The methods that the paper compares knockoffs with, on one table and any number of outcomes."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from itertools import islice
 
 import numpy as np
 
-from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition, Variable
+from seqko_cli.data import Bools, Dataset, Floats, Outcome, Partition, Unit, Units, Variable
 from seqko_cli.data.dataset import until_first_event
 from seqko_cli.experiments.partial_tests import (
     NotApplicable,
@@ -15,6 +15,7 @@ from seqko_cli.experiments.partial_tests import (
     Regressors,
     benjamini_hochberg,
     benjamini_yekutieli,
+    robust_p_values,
 )
 from seqko_cli.experiments.post_selection import (
     Walk,
@@ -27,6 +28,7 @@ from seqko_cli.glm.families import Scale, family_of, response_of
 from seqko_cli.glm.solver.problem import ElasticNet, Path
 from seqko_cli.glm.solver.rows import RowProblem
 from seqko_cli.glm.solver.tuning import fit_path, largest_penalty
+from seqko_cli.method.screening import fresh_rows
 
 METHODS = {
     "bh": "Benjamini–Hochberg",
@@ -36,6 +38,7 @@ METHODS = {
     "lar": "post-selection LAR",
     "lasso": "post-selection lasso",
 }
+_OF_TESTS = ("bh", "by")
 COMPARED = ("knockoffs", *METHODS)
 _ENOUGH_FREEDOM = 50
 
@@ -77,10 +80,15 @@ class Competitors:
         fixed: Sequence[Variable] = (),
         permutations: int = _PERMUTATIONS,
         groups: Partition | None = None,
+        units: Units | None = None,
     ) -> None:
+        """Only the tests can allow for `units`."""
         self._regressors = Regressors(variables, fixed)
         self._tests = PartialTests(self._regressors, groups)
         self._permutations = permutations
+        self._p_values: Callable[[Outcome], Floats] = self._tests.p_values
+        if units and not units.are_plain:
+            self._p_values = partial(robust_p_values, variables, fixed, self._tests.groups, units)
 
     def run(
         self,
@@ -91,7 +99,7 @@ class Competitors:
     ) -> Comparison:
         regressors = self._regressors
         groups = self._tests.groups.numbers
-        p_values = cache(lambda: self._tests.p_values(outcome))
+        p_values = cache(lambda: self._p_values(outcome))
         procedures: dict[str, Callable[[], Bools]] = {
             "bh": lambda: benjamini_hochberg(p_values(), fdr)[groups],
             "by": lambda: benjamini_yekutieli(p_values(), fdr)[groups],
@@ -128,12 +136,27 @@ class Competitors:
 
 
 def compare_on(dataset: Dataset, fdr: float, rng: np.random.Generator) -> Comparison:
-    """On independent rows, but not those of a screening, which favour what it kept."""
-    spent = () if dataset.screening_rows is None else dataset.screening_rows
-    fresh = dataset.take(np.setdiff1d(until_first_event(dataset), spent))
-    assert fresh.outcome is not None
-    competitors = Competitors(fresh.variables, fresh.regressors, groups=fresh.groups)
-    return competitors.run(fresh.outcome, fdr, rng)
+    """Not on the rows of a screening, which favour what it kept.
+
+    The tests allow for any units. The other methods get independent rows, if there are such.
+    """
+
+    def run(data: Dataset, methods: Sequence[str], units: Units | None = None) -> Comparison:
+        assert data.outcome is not None
+        competitors = Competitors(data.variables, data.regressors, groups=data.groups, units=units)
+        return competitors.run(data.outcome, fdr, rng, methods)
+
+    fresh = fresh_rows(dataset)
+    if fresh.units.are_plain:
+        return run(fresh, tuple(METHODS))
+    tests = run(fresh, _OF_TESTS, fresh.units)
+    others = [method for method in METHODS if method not in _OF_TESTS]
+    if Unit.SITE in fresh.units.related or fresh.units.weights is not None:
+        reasons = dict.fromkeys(others, "it cannot allow for sites or weights")
+        return replace(tests, not_applicable={**tests.not_applicable, **reasons})
+    rest = run(fresh.take(until_first_event(fresh)), others)
+    reasons = {**tests.not_applicable, **rest.not_applicable}
+    return Comparison({**tests.selected, **rest.selected}, reasons, tests.p_values)
 
 
 def permutation_lasso(

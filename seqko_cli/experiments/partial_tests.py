@@ -1,6 +1,7 @@
 """Each variable's test in the full regression, and the step-up rules for those p-values."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,10 +10,13 @@ from scipy.optimize import minimize
 from scipy.special import chdtrc, fdtrc
 from scipy.stats import false_discovery_control
 
-from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition, Variable
-from seqko_cli.data.variable import encoded
+from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition, Units, Variable
+from seqko_cli.data.variable import encoded, unpenalised_columns
+from seqko_cli.errors import InputError, cause_of
 from seqko_cli.glm.families import family_of, response_of
+from seqko_cli.glm.inference import fit
 from seqko_cli.glm.likelihood import Likelihood, Maximum, maximise
+from seqko_cli.options import OutcomeScale
 
 # A column of length 1 with a squared length below this outside a span lies in that span.
 DEPENDENT = 1e-10
@@ -154,6 +158,28 @@ class PartialTests:
         greatest = _value_of(full)
         reduced = np.array([*map(_value_of, maxima)])
         return chdtrc(freedom * likelihood.equations, 2 * np.maximum(greatest - reduced, 0))
+
+
+def robust_p_values(
+    variables: Sequence[Variable],
+    fixed: Sequence[Variable],
+    groups: Partition,
+    units: Units,
+    outcome: Outcome,
+) -> Floats:
+    """Wald's tests (group,) in the full regression, with the sandwich that a refit has."""
+    rows = len(outcome.values)
+    leading = unpenalised_columns(fixed, rows)
+    blocks = [unpenalised_columns([each], rows) for each in variables]
+    owners = np.repeat([-1, *groups.numbers], [len(leading), *map(len, blocks)])
+    on_its_scale = replace(outcome, values=outcome.scaled_values, scale=OutcomeScale.RAW)
+    try:
+        fitted = fit(np.concatenate([leading, *blocks]).T, on_its_scale, units)
+    except InputError as error:
+        raise NotApplicable(cause_of(error).rstrip(".")) from error
+    return np.array(
+        [fitted.joint_p_value(np.flatnonzero(owners == g)) for g in range(groups.count)]
+    )
 
 
 def _searched(likelihood: Likelihood, start: Floats, root: Floats, barred: Floats) -> Maximum:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from seqko_cli.data import Bools, Floats, Outcome, Partition, Variable
+from seqko_cli.data import Bools, Floats, Outcome, Partition, Unit, Units, Variable
 from seqko_cli.data.arrays import standardised
 from seqko_cli.glm.families import Family, response_of
 
@@ -19,6 +19,7 @@ _FEWEST_SIGNALS = 3
 _MOST_SIGNALS = 8
 _LEAST_NOISE = 1e-3  # Some variables may determine the outcome.
 _FOLDS = 3
+_INTERCEPTS = {Unit.SUBJECT: 1.0, Unit.SITE: 0.5}  # their standard deviations, over the noise's
 _KERNEL_ROWS = 3000  # Kernel ridge costs the cube of the rows that it is fitted on.
 
 
@@ -42,20 +43,32 @@ def plant(
     rng: np.random.Generator,
     *,
     one_sign: bool = False,
+    units: Units | None = None,
 ) -> tuple[Outcome, Bools]:
     """An outcome driven by `signals` random variables, and which they are (p,).
 
     Each effect is standardised and has the coefficient ±amplitude/√n. A missing value has none.
+    Any `units` get intercepts, and n is then what a variable's units are worth in rows.
     """
     rows = len(variables[0].values)
+    units = units or Units.independent(rows)
     truth = rng.permutation(len(variables)) < signals
     predictor = np.zeros(rows)
     for variable in compress(variables, truth):
         known = ~np.isnan(variable.values)
         effect = _effect(variable, known, Shape(shape), rng)
         sign = 1 if one_sign or shape is Shape.ONE_SIGN else rng.choice((-1, 1))
-        predictor[known] += sign * (effect - effect.mean()) / effect.std()
-    return family.simulate(predictor * amplitude / np.sqrt(rows), rng), truth
+        unit = units.unit_of(variable.observed)
+        sizes = units.partitions[unit].sizes
+        worth = np.sum(sizes / (1 + sizes * _INTERCEPTS.get(unit, 0) ** 2)) / rows
+        predictor[known] += sign * (effect - effect.mean()) / effect.std() / np.sqrt(worth)
+    of_units = family.latent_noise * _intercepts(units, rng)
+    return family.simulate(predictor * amplitude / np.sqrt(rows) + of_units, rng), truth
+
+
+def _intercepts(units: Units, rng: np.random.Generator) -> Floats | float:
+    related = replace(units, fixed_sites=False).related.items()
+    return sum(rows.spread(rng.normal(0, _INTERCEPTS[unit], rows.count)) for unit, rows in related)
 
 
 def _effect(variable: Variable, known: Bools, shape: Shape, rng: np.random.Generator) -> Floats:
@@ -123,6 +136,7 @@ def plasmode(
     rng: np.random.Generator,
     *,
     in_sample: bool = False,
+    units: Units | None = None,
 ) -> Plasmode:
     """An outcome of `family` that depends on 3 to 8 random variables.
 
@@ -141,6 +155,8 @@ def plasmode(
     fitted = _fitted(x, y, truth, rng, in_sample=in_sample or truth is Truth.LINEAR)
     signal, noise = fitted - fitted.mean(), y - fitted + _LEAST_NOISE * rng.standard_normal(len(y))
     amplitude = float(np.sqrt(len(y) / signals) * signal.std() / noise.std())
+    if units:
+        signal = signal + noise.std() * _intercepts(units, rng)
     return Plasmode(family.with_signal(signal, noise, rng), is_true, amplitude)
 
 

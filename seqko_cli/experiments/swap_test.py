@@ -17,6 +17,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from seqko_cli.data import Bools, Draw, Floats, Ints, Variable
+from seqko_cli.data.levels import levels_of
 from seqko_cli.limits import FOLDS
 from seqko_cli.method.statistics.augmented import rank_matched
 from seqko_cli.wording import flag_with, quoted_list
@@ -37,8 +38,10 @@ class SwapTest:
     """Held-out shares (p + 1,) of one draw's rows classed rightly and wrongly, the rest undecided.
 
     The first p are for one variable swapped, and the last is the mean for two random halves.
+    `counts` (p + 1,) are the rows, subjects or sites that each share is of.
     """
 
+    counts: Ints
     right: Floats
     wrong: Floats
     similarities: Floats
@@ -46,17 +49,33 @@ class SwapTest:
 
 def matched_swap_test(draw: Draw, rng: np.random.Generator) -> SwapTest:
     """On the knockoffs as the default statistic and `generate` use them: with the data's values."""
-    draw = draw.by_subject()
     knockoffs = draw.knockoffs[:1].astype(np.float64)
     for j, variable in enumerate(draw.dataset.variables):
         if not variable.is_factor:
-            knockoffs[0, j] = rank_matched(variable.values, knockoffs[:, j])[0]
+            units = draw.dataset.units_of(variable)
+            matched = rank_matched(*map(units.first_values, (variable.values, knockoffs[:, j])))
+            knockoffs[0, j] = units.spread(matched[0])
     return swap_test(replace(draw, knockoffs=knockoffs), rng)
 
 
 def swap_test(draw: Draw, rng: np.random.Generator) -> SwapTest:
-    """On the first copy. A group is swapped as a whole, and each subject counts once."""
-    draw = draw.by_subject()
+    """Each level by itself. The overall figure is that of the one with the most candidates."""
+    p = len(draw.dataset.variables)
+    counts, (right, wrong), similarities = (
+        np.empty(p + 1, np.intp),
+        np.empty((2, p + 1)),
+        np.empty(p),
+    )
+    for level in sorted(levels_of(draw.dataset), key=lambda each: len(each.positions)):
+        part, places = level.part_of(draw), np.append(level.positions, p)
+        counts[places] = level.units.count
+        right[places], wrong[places] = _classed(part, rng)
+        similarities[level.positions] = _similarities(part)
+    return SwapTest(counts, right, wrong, similarities)
+
+
+def _classed(draw: Draw, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """The shares that are right and wrong, on the first copy. A group is swapped as a whole."""
     groups = draw.dataset.groups
     shuffled = rng.permutation(len(draw.dataset.rows))
     pairs = [
@@ -75,7 +94,7 @@ def swap_test(draw: Draw, rng: np.random.Generator) -> SwapTest:
     by_half = _row_scores(differences, context, half_of_group[group_of_feature], 2)
     right = np.append(groups.spread((by_group > 0).mean(axis=1)), (by_half > 0).mean())
     wrong = np.append(groups.spread((by_group < 0).mean(axis=1)), (by_half < 0).mean())
-    return SwapTest(right, wrong, _similarities(draw))
+    return right, wrong
 
 
 def _row_scores(differences: Floats, context: Floats, swap_of_feature: Ints, swaps: int) -> Floats:
@@ -131,13 +150,14 @@ class Check:
     is_strict: bool = False  # for knockoffs of unknown origin, whose faults may be of any kind
 
     @classmethod
-    def of(cls, names: tuple[str, ...], rows: int, draws: Sequence[SwapTest]) -> "Check":
+    def of(cls, names: tuple[str, ...], draws: Sequence[SwapTest]) -> "Check":
         """A sign test, Bonferroni-corrected over the variables and the overall test.
 
         The draws share their rows, so their mean is given the variance of a single draw.
         """
         right, wrong = np.mean([(draw.right, draw.wrong) for draw in draws], axis=0)
         similarities = np.mean([draw.similarities for draw in draws], axis=0)
+        rows = draws[0].counts
         z = (right - wrong) * np.sqrt(rows / np.maximum(right + wrong, 1 / rows))
         p_values = np.minimum(ndtr(-z) * len(z), 1.0)
         return cls(names, 0.5 + (right - wrong) / 2, p_values, similarities)

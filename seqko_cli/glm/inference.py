@@ -7,18 +7,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import chdtrc, fdtrc, stdtr, stdtrit
 
-from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition
+from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition, Unit, Units
 from seqko_cli.errors import InputError
 from seqko_cli.glm.families import Scale, family_of
+from seqko_cli.glm.leverage import Leverage
 from seqko_cli.options import FamilyName, OutcomeScale
 
 DEPENDENCE = "exact dependence"
 SEPARATION = "separation"
 # A coefficient on its way to infinity stops with a standard error in the thousands.
 DIVERGED_ERROR = 100.0
-FEW_SUBJECTS = 50
+_FEW_SUBJECTS = 50
 _LEVEL = 0.01  # of Pearson's test for overdispersion
-_MOST_LEVERAGE = 0.75
 _RANK_TOLERANCE = 1e-7
 _ROUNDING = 1e-13  # of a value, relative to its size
 _MANY = 1e9  # degrees of freedom, at which t is z
@@ -43,7 +43,7 @@ class Fit:
     The columns of `dependencies` (k, d) are the combinations of design columns that vanish.
     `complete_freedom` is the rows, or the events, less the coefficients. `dispersion` is how
     many times as much as a Poisson model allows the counts vary, if that is clearly over 1.
-    With few subjects, `weights` has each row's in each coefficient (k, n), and whose it is.
+    A sandwich that rests on few clusters has their `leverage`, or a survey's `design_freedom`.
     """
 
     values: Floats
@@ -53,7 +53,8 @@ class Fit:
     is_least_squares: bool = False
     gives_ratios: bool = False
     dispersion: float = 1.0
-    weights: tuple[Floats, Partition] | None = None
+    leverage: Leverage | None = None
+    design_freedom: float | None = None
 
     def estimate(self, contrast: Floats, equation: int) -> Estimate:
         """A difference or a ratio."""
@@ -68,11 +69,10 @@ class Fit:
         return Estimate(middle, lower, upper, float(2 * stdtr(freedom, -abs(value) / error)))
 
     def freedom(self, contrast: Floats, equation: int) -> float:
-        if self.weights is not None:
-            # Satterthwaite's, as Bell and McCaffrey (2002) use it: the subjects that carry weight.
-            of_rows, subjects = self.weights
-            squares = subjects.totals(np.square(contrast @ of_rows)) * subjects.sizes
-            return max(float(squares.sum() ** 2 / (squares @ squares + 1e-300)) - 1, 1.0)
+        if self.leverage:
+            return self.leverage.freedom(contrast)
+        if self.design_freedom:
+            return self.design_freedom
         return self.complete_freedom if self.is_least_squares else _MANY
 
     def problem(self, contrast: Floats, equation: int) -> str:
@@ -94,23 +94,26 @@ class Fit:
     def wald(self, columns: Ints) -> float:
         values = self.values[:, columns].ravel()
         covariance = self.covariance[:, columns][..., columns].reshape(len(values), -1)
-        statistic = abs(values @ np.linalg.pinv(covariance, hermitian=True) @ values)
-        if self.is_least_squares or self.weights is not None:
-            freedom = min(self.freedom(row, 0) for row in np.eye(self.values.shape[1])[columns])
-            return float(fdtrc(len(values), freedom, statistic / len(values)))
-        return float(chdtrc(len(values), statistic))
+        statistic = abs(float(values @ np.linalg.pinv(covariance, hermitian=True) @ values))
+        freedom = min(self.freedom(row, 0) for row in np.eye(self.values.shape[1])[columns])
+        return self._tail(statistic / len(values), len(values), freedom)
+
+    def _tail(self, ratio: float, k: int, freedom: float) -> float:
+        """Of F. The sandwich estimates a whole matrix, which makes the statistic Hotelling's T²."""
+        spare = freedom - (k - 1) if self.leverage or self.design_freedom else freedom
+        return float(fdtrc(k, spare, ratio * spare / freedom)) if spare > 0 else np.nan
 
     def _error(self, contrast: Floats, equation: int) -> float:
         variance = contrast @ self.covariance[equation, :, equation] @ contrast
         return math.sqrt(max(float(variance), 1e-300))
 
 
-def fit(design: Floats, outcome: Outcome, subjects: Partition, *, are_few: bool = False) -> Fit:
+def fit(design: Floats, outcome: Outcome, units: Units, *, are_few: bool = False) -> Fit:
     """By maximum likelihood. `design` (n, k) has no intercept, and may have dependent columns.
 
     The fit is made on an orthogonal basis of the columns, so that their units and correlations
-    cost no precision. With subjects, or overdispersed Poisson counts, the covariance is the
-    sandwich. It is corrected for leverage if they `are_few`, in all or at some level.
+    cost no precision. With related or weighted rows, or overdispersed Poisson counts, the
+    covariance is the sandwich. `are_few` says that some level has few of the subjects.
     """
     family = family_of(outcome)
     basis, kept, coordinates = _orthogonalised(centred_columns(design, outcome))
@@ -133,24 +136,20 @@ def fit(design: Floats, outcome: Outcome, subjects: Partition, *, are_few: bool 
     spare = len(design) - len(basis) - 1
     is_overdispersed = (
         family.name is FamilyName.POISSON
-        and subjects.is_trivial
+        and units.are_plain
         and chdtrc(spare, spare * dispersion) < _LEVEL
     )
-    is_robust = family.is_always_robust or not subjects.is_trivial or is_overdispersed
-    weights = None
+    is_robust = family.is_always_robust or not units.are_plain or is_overdispersed
+    leverage = None
     if is_robust:
         influence = maximum.influence(contrasts)
-        if is_overdispersed or (
-            not subjects.is_trivial and (are_few or subjects.count < FEW_SUBJECTS)
-        ):
-            means = subjects.means(basis)
-            leverage = subjects.sizes * (1 + np.square(means).sum(axis=0)) / len(design)
-            influence = influence / subjects.spread(np.sqrt(1 - leverage.clip(max=_MOST_LEVERAGE)))
-            weights = (to_design @ basis, subjects)
+        if is_overdispersed or needs_correction(units, are_few):
+            residuals, curvatures = maximum.likelihood.working_terms(maximum.parameters)
+            leverage = Leverage.of(basis.T, to_design, curvatures, units)
+            influence = influence + leverage.correction(residuals) * maximum.likelihood.unit
         diverged = 0.0 if is_least_squares else _diverged_part(covariance)
-        covariance = sandwich(influence, subjects) + diverged
-
-    information = subjects.count - 1 if outcome.event is None else outcome.event.sum()
+        covariance = units.sandwich(influence) + diverged
+    information = units.subjects.count - 1 if outcome.event is None else outcome.event.sum()
     freedom = max(information - len(values) * len(basis), 1)
     return Fit(
         values=values,
@@ -160,14 +159,16 @@ def fit(design: Floats, outcome: Outcome, subjects: Partition, *, are_few: bool 
         is_least_squares=is_least_squares,
         gives_ratios=not is_least_squares or outcome.scale is OutcomeScale.LOG,
         dispersion=dispersion if is_overdispersed else 1.0,
-        weights=weights,
+        leverage=leverage,
+        design_freedom=None if units.drawn is None else units.freedom,
     )
 
 
-def sandwich(influence: Floats, clusters: Partition) -> Floats:
-    """The covariance of Liang and Zeger (1986), from each row's `influence` (estimate, n)."""
-    totals = clusters.totals(influence)
-    return totals @ totals.T
+def needs_correction(units: Units, are_few: bool = False) -> bool:
+    """For leverage. Sites always do, being so unequal. A survey has a factor of its own."""
+    if units.drawn is not None or not units.related:
+        return False
+    return Unit.SITE in units.related or are_few or units.subjects.count < _FEW_SUBJECTS
 
 
 def _diverged_part(covariance: Floats) -> Floats:
@@ -254,7 +255,7 @@ class Pooled(Fit):
             large = 4 + (t - 4) * (1 + (1 - 2 / t) / r) ** 2
         complete = min(self._if_complete(row, 0) for row in np.eye(self.values.shape[1])[columns])
         freedom = 1 / (1 / large + 1 / _observed_freedom(r / (1 + r), complete))
-        return float(fdtrc(k, freedom, abs(values @ precision @ values) / (k * (1 + r))))
+        return self._tail(abs(float(values @ precision @ values)) / (k * (1 + r)), k, freedom)
 
     def _share_between(self, contrast: Floats, equation: int) -> float:
         """λ."""
@@ -277,7 +278,8 @@ def pooled(fits: Sequence[Fit]) -> Fit:
         is_least_squares=first.is_least_squares,
         gives_ratios=first.gives_ratios,
         dispersion=float(np.mean([each.dispersion for each in fits])),
-        weights=next((each.weights for each in fits if each.weights), None),
+        leverage=next((each.leverage for each in fits if each.leverage), None),
+        design_freedom=first.design_freedom,
         between=between,
         imputations=m,
     )

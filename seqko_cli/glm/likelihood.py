@@ -55,6 +55,11 @@ class Likelihood(ABC):
     def scores(self, beta: Floats) -> Floats:
         """Each row's part (n, parameter) of the gradient."""
 
+    def working_terms(self, beta: Floats) -> tuple[Floats, Floats]:
+        """Residuals r (equation, n) and curvatures h (n,). Newton's step is about the regression
+        of r/h on x, with the weights h."""
+        raise NotImplementedError
+
     def information(self, beta: Floats) -> Floats:
         """The inverse of the estimates' covariance."""
         return -self.hessian(beta)

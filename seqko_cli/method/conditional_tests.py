@@ -14,10 +14,12 @@ import numpy as np
 from scipy.special import fdtrc
 
 from seqko_cli.constants import CONSTANTS
-from seqko_cli.data import Bools, Dataset, Floats, Ints, Outcome, Partition, Variable
+from seqko_cli.data import Bools, Dataset, Floats, Ints, Outcome, Variable
+from seqko_cli.data.arrays import standardised
 from seqko_cli.glm.families import family_of, response_of
 from seqko_cli.glm.solver.response import Response
 from seqko_cli.method.residuals import ColumnsUnderTest, Residualised, RidgeOnOthers
+from seqko_cli.method.sandwich import Sandwich
 from seqko_cli.method.statistics.additive import AdjustedModel
 from seqko_cli.method.statistics.augmented import Augmented
 from seqko_cli.method.statistics.lasso import EffectFit
@@ -75,7 +77,7 @@ class _Tester:
         if fitted is not outcome:
             outcome, self._model = fitted, AdjustedModel.fit(augmented, fitted, rng)
         self._others = RidgeOnOthers.of(self._model, outcome)
-        self._test = ScoreTest.of(self._model, self._others, outcome)
+        self._tests = [ScoreTest.of(fit, self._others, outcome) for fit in self._model.fits]
 
     def of_effect(self, effect: int, sets: Sequence[Sequence[str]] = ()) -> ConditionalTests:
         fit = self._model.fits[effect]
@@ -93,7 +95,7 @@ class _Tester:
             if not (sign := fit.orientation * variable.orientation):
                 continue
             if of_lines < _CLEAR_SLOPE:
-                score = self._test.scores(columns.lines, columns.eta_j).item()
+                score = self._tests[effect].scores(columns.lines, columns.eta_j).item()
                 trends[members] = sign * np.sign(score)
             if of_squares < _CLEAR_SLOPE:
                 turns[members] = self._has_both_slopes(variable, columns)
@@ -111,12 +113,12 @@ class _Tester:
         The two are independent. So T = min(p₁/(1 − a), p₂/a) is below t with a chance of
         t − a(1 − a)t², where a = 0.1 is the share of the level that the squares get.
         """
-        lines = columns.lines.orthonormal()
+        test, lines = self._tests[columns.effect], columns.lines.orthonormal()
         squares = columns.squares.beyond(lines).orthonormal()
-        of_lines = self._test.p_value(lines, columns.eta_j)
+        of_lines = test.p_value(lines, columns.eta_j)
         if not len(squares.e):
             return of_lines, 1.0, of_lines
-        of_squares = self._test.p_value(squares, columns.eta_j)
+        of_squares = test.p_value(squares, columns.eta_j)
         a = CONSTANTS.square_weight
         least = min(of_lines / (1 - a), of_squares / a)
         return of_lines, of_squares, min(least - a * (1 - a) * least**2, 1.0)
@@ -134,11 +136,11 @@ class _Tester:
     def _signs(self, pieces: Floats, gaps: Bools, columns: ColumnsUnderTest) -> Ints:
         """Of each piece (k, n) beside the others: ±1 where it is clear, and else 0."""
         residuals = columns.residualised([(pieces, gaps)])
-        signs = []
+        test, signs = self._tests[columns.effect], []
         for is_piece in np.eye(len(pieces), dtype=bool):
             piece = residuals.take(is_piece).beyond(residuals.take(~is_piece).orthonormal())
-            is_clear = self._test.p_value(piece.orthonormal(), columns.eta_j) < _CLEAR_SLOPE
-            signs.append(is_clear * np.sign(self._test.scores(piece, columns.eta_j).item()))
+            is_clear = test.p_value(piece.orthonormal(), columns.eta_j) < _CLEAR_SLOPE
+            signs.append(is_clear * np.sign(test.scores(piece, columns.eta_j).item()))
         return np.array(signs)
 
     def _has_both_slopes(self, variable: Variable, columns: ColumnsUnderTest) -> bool:
@@ -163,36 +165,41 @@ class ScoreTest:
     For each orthonormal e, the score is U = Σ e (r + h η_j)/√w, with the variance φ. That is the
     knockoffs' score, with e in place of x. χ² is Σ U²/φ, corrected for its tail.
 
-    `noise` (class, n) are the ridge's residuals of r/√w, scaled to the variance φ, or None if the
-    family says that φ is 1.
+    φ is the `sandwich`, or is 1 if the family says so and the rows are independent.
     """
 
     fit: EffectFit
     response: Response
-    subjects: Partition
     roots: Floats  # √w
     shares: Floats  # (class, 1), of w
-    noise: Floats | None
-    noise_freedom: float
+    sandwich: Sandwich | None
+    has_events: bool
     inflation: float
 
     @classmethod
-    def of(cls, model: AdjustedModel, others: RidgeOnOthers, outcome: Outcome) -> Self:
-        fit = model.fits[0]
-        subjects = fit.augmented.draw.dataset.subjects
-        roots = others.roots
+    def of(cls, fit: EffectFit, others: RidgeOnOthers, outcome: Outcome) -> Self:
+        units, family, roots = fit.augmented.draw.dataset.units, family_of(outcome), others.roots
         shares = fit.curvatures.sum(axis=1, keepdims=True) / fit.curvatures.sum()
-        noise, freedom = None, np.inf
-        if family_of(outcome).has_own_variance or not subjects.is_trivial:
-            freedom = max(others.ridge.residual_freedom - (len(roots) - subjects.count), 1.0)
-            noise = others.ridge.residuals(fit.residuals / roots / np.sqrt(shares))
-            noise *= np.sqrt(subjects.count / freedom)
-        inflation = 1.0
-        if noise is None and family_of(outcome).learns_its_scale:
+        sandwich, inflation = None, 1.0
+        if family.has_own_variance or not units.are_plain:
+            shared = outcome.constant
+            if arms := fit.treatment:  # Its effect may differ between the sites.
+                (shared,) = standardised(1.0 * (arms.observed[None] == 0))
+            residuals = fit.residuals / roots / np.sqrt(shares)
+            sandwich = Sandwich.of(residuals, others.ridge, roots, shared, units)
+        elif family.learns_its_scale:
             # Many coefficients make the noise look smaller.
             fitted_share = 1 - others.ridge.residual_freedom / len(roots)
             inflation += min(CONSTANTS.cox_overfit * fitted_share, 1) ** 2
-        return cls(fit, response_of(outcome), subjects, roots, shares, noise, freedom, inflation)
+        return cls(
+            fit,
+            response_of(outcome),
+            roots,
+            shares,
+            sandwich,
+            not family.has_own_variance,
+            inflation,
+        )
 
     def scores(self, columns: Residualised, eta_j: Floats) -> Floats:
         """U (class, k), from η_j (class, n)."""
@@ -208,9 +215,11 @@ class ScoreTest:
             return 1.0
         if not self.response.is_least_squares:
             null = self.fit.eta - ((self.roots * eta_j) @ e.T) @ e / self.roots
-            direction = self.fit.weights * (coefficients @ e) / self.roots
+            direction = (coefficients @ e) / self.roots
             chi_squared = self._by_likelihood(chi_squared, null, direction)
-        dispersion, noise_freedom = self._dispersion(e)
+        dispersion, noise_freedom = 1.0, np.inf
+        if self.sandwich:
+            dispersion, noise_freedom = self.sandwich.variance(e, of_events=self.has_events)
         freedom = len(e) * max(len(scores) - 1, 1)
         ratio = chi_squared / (freedom * dispersion * self.inflation)
         return max(float(fdtrc(freedom, min(noise_freedom, 1e7), ratio)), _LEAST_P_VALUE)
@@ -220,8 +229,8 @@ class ScoreTest:
 
         With a rare level or rare events, the score's tail is far heavier than a normal one.
         """
-        weights = self.shares * np.square(self.roots) / self.fit.weights
-        newton_step = chi_squared / np.sum(weights * np.square(direction))
+        weights = self.shares * np.square(self.roots)
+        newton_step = chi_squared / float(np.sum(weights * np.square(direction)))
 
         def loss(step: float) -> float:
             return float(self.response.loss((null + step * direction)[None])[0])
@@ -235,23 +244,3 @@ class ScoreTest:
                     break
                 step, least = step * factor, tried
         return 2 * max(loss(0.0) - least, 0.0) / newton_step
-
-    def _dispersion(self, e: Floats) -> tuple[float, float]:
-        """φ and its degrees of freedom: the sandwich Σ (e · noise)², summed within subjects first.
-
-        It rests on ν = (Σ e²)²/Σ e⁴ rows, so for a rare level it gives way to the pooled variance.
-        """
-        if self.noise is None:
-            return 1.0, np.inf
-
-        def sandwich(columns: Floats) -> float:
-            assert self.noise is not None
-            by_subject = self.subjects.totals(self.noise[:, None] * columns)
-            return float(np.square(by_subject).sum(axis=2).mean())
-
-        leverages = self.subjects.totals(np.square(e).sum(axis=0))
-        nu = leverages.sum() ** 2 / np.square(leverages).sum()
-        pooled = sandwich(self.roots[None] / np.linalg.norm(self.roots))
-        rows = nu + CONSTANTS.pooled_rows
-        dispersion = (nu * sandwich(e) + CONSTANTS.pooled_rows * pooled) / rows
-        return dispersion + 1e-20, min(rows**2 / nu, self.noise_freedom)

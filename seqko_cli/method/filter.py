@@ -12,13 +12,15 @@ from functools import partial
 
 import numpy as np
 
-from seqko_cli.data import Bools, Dataset, Draw, Floats, Outcome
+from seqko_cli.data import Bools, Dataset, Draw, Floats, Outcome, Unit
 from seqko_cli.data.draw import Stream, canonical_order
+from seqko_cli.errors import InputError
 from seqko_cli.method.conditional_tests import ConditionalTests, conditional_tests
 from seqko_cli.method.copies import CopyChoice, choose_copies
 from seqko_cli.method.draws import KnockoffSource
 from seqko_cli.method.imputer import Imputer, given_outcome
 from seqko_cli.method.memory import require_memory
+from seqko_cli.method.random_intercepts import with_intercepts
 from seqko_cli.method.screening import fresh_rows
 from seqko_cli.method.selection.rules import LOOKS, Selection, has_settled, select
 from seqko_cli.method.statistics import STATISTICS, DrawStatistics
@@ -28,12 +30,14 @@ from seqko_cli.runner import SILENT, Runner
 
 @dataclass(frozen=True, eq=False)
 class Tested:
-    """What the outcome decides before any knockoff is drawn: how gaps are filled, and the tests.
+    """What the outcome decides before any knockoff is drawn: how gaps are filled, the
+    `outcome` with the intercepts of any units, and the tests.
 
     Here and below, a list by effect has the prognostic one, and with a treatment the predictive.
     """
 
     imputer: Imputer
+    outcome: Outcome
     by_effect: list[ConditionalTests]
 
 
@@ -72,6 +76,7 @@ def knockoff_filter(
     """
     assert dataset.outcome
     require_memory(dataset, settings.generation, len(settings.draws))
+    _require_a_fair_statistic(dataset, settings.generation.statistic)
     knockoffs = knockoffs or KnockoffSource(dataset, settings)
 
     # (a) Test each variable given the others.
@@ -82,7 +87,7 @@ def knockoff_filter(
 
     # (c) For each draw b: sample the knockoffs X̃, and compute W from [X, X̃] and the outcome.
     draws = knockoffs.each(
-        partial(_statistics, settings.generation.statistic, dataset.outcome),
+        partial(_statistics, settings.generation.statistic, tested.outcome),
         Stream.STATISTIC,
         settings.draws,
         choice.copies,
@@ -107,10 +112,24 @@ def run_tests(dataset: Dataset, imputer: Imputer, sets: Sequence[Sequence[str]] 
     """On one imputation of any gaps, and not on the rows that a screening has seen."""
     assert dataset.outcome
     order = canonical_order(dataset)
-    imputer = given_outcome(imputer, dataset, order, dataset.outcome)
-    fresh = fresh_rows(imputer.fill(dataset))
-    assert fresh.outcome
-    return Tested(imputer, conditional_tests(fresh, order, fresh.outcome, sets))
+    imputer = given_outcome(imputer, dataset, order)
+    filled = imputer.fill(dataset)
+    outcome, fresh = with_intercepts(filled), fresh_rows(filled)
+    of_fresh = outcome if fresh is filled else with_intercepts(fresh)
+    return Tested(imputer, outcome, conditional_tests(fresh, order, of_fresh, sets))
+
+
+def _require_a_fair_statistic(dataset: Dataset, statistic: StatisticName) -> None:
+    """Only the default one gives each slot its own variance: see `sandwich.slot_variances`."""
+    units = dataset.units
+    changing = [name for name in dataset.names if dataset.unit_of[name] is Unit.ROW]
+    has_visits = Unit.SUBJECT in units.related and changing
+    if statistic is not StatisticName.ADDITIVE and (has_visits or units.weights is not None):
+        raise InputError(
+            f"--statistic {statistic} would favour variables over their knockoffs where "
+            f"{'candidates change within a subject' if has_visits else 'rows have weights'}.\n"
+            "Pass --statistic additive."
+        )
 
 
 def _statistics(

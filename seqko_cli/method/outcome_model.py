@@ -5,11 +5,11 @@ This is the substantive model of Bartlett et al. (2015), for `imputer.py`.
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from seqko_cli.data import Dataset, Floats, Ints, Outcome, Partition, Variable
+from seqko_cli.data import Dataset, Floats, Ints, Outcome, Partition, Unit, Variable
 from seqko_cli.data.arrays import knots_of, restricted_cubic, standardised
 from seqko_cli.glm.families import family_of, response_of
 from seqko_cli.glm.solver.problem import ElasticNet
@@ -118,20 +118,34 @@ class Terms:
         }
 
 
+class Unknown(NamedTuple):
+    """The `units` that lack a variable, their `rows` in turn, and which of them each row is in."""
+
+    variable: Variable
+    units: Ints
+    rows: Ints
+    by_unit: Partition
+
+    @property
+    def values(self) -> Floats:
+        """Those that fill the gaps now."""
+        return self.by_unit.first_values(self.variable.values[self.rows])
+
+
 @dataclass(frozen=True, eq=False)
 class OutcomeModel:
     """η = Σ_j Σ_m multiplier_m · f_jm(x_j), where the `multipliers` (m, n) are 1 and any arms.
 
     `effects` has each covariate's f_jm, as curves in the order (m, class). A row's likelihood is
-    exp(−loss/φ), where φ is the `dispersion`. Given any baseline hazard the rows are independent.
+    exp(−loss/φ), given any baseline hazard. Related rows say less than as many others would, so
+    the `dispersions` φ go by covariate, and so by its unit.
     """
 
     response: Response
-    subjects: Partition
     multipliers: Floats
     effects: Mapping[str, Curves]
     eta: Floats  # (class, n)
-    dispersion: float
+    dispersions: Mapping[str, float]
 
     @classmethod
     def fit(
@@ -140,9 +154,9 @@ class OutcomeModel:
         outcome: Outcome,
         terms: Terms,
         curves: Mapping[str, Curves],
-        subjects: Ints,
+        times: Ints,
     ) -> Self:
-        """To the rows of those `subjects`, which may repeat. `dataset` has no gaps."""
+        """Each row counts so many `times`. `dataset` has no gaps."""
         multipliers = np.ones((1, len(dataset.rows)))
         if terms.modifiers and (arms := dataset.treatment):
             multipliers = np.vstack([multipliers, standardised(arms.encode(arms.values))])
@@ -156,10 +170,12 @@ class OutcomeModel:
         scales = np.repeat(
             [ACTING_SCALE if name in terms.acting else 1.0 for name in curves], widths
         )
-        design = (outcome.within_sets(np.concatenate(blocks)) * scales[:, None]).astype(np.float32)
+        design = (outcome.centred(np.concatenate(blocks)) * scales[:, None]).astype(np.float32)
 
         response = response_of(outcome)
-        rows, repeated = dataset.subjects.resampled(subjects)
+        subjects = dataset.subjects
+        drawn = np.repeat(np.arange(subjects.count), subjects.first_values(times))
+        rows, repeated = subjects.resampled(drawn)
         problem = RowProblem(
             design.take(rows, axis=1), response.take(rows), ElasticNet(), repeated=repeated
         )
@@ -172,34 +188,33 @@ class OutcomeModel:
             by_multiplier = np.concatenate(np.split(beta, used[name], axis=1))
             effects[name] = its_curves.combined(by_multiplier)
 
-        dispersion = 1.0
-        if family_of(outcome).has_own_variance or not repeated.is_trivial:
-            residuals, curvatures = problem.response.score_terms(eta.take(rows, axis=2))
-            spare = max(1 - len(fit.columns) / repeated.count, 0.1)
-            squares = np.square(repeated.totals(residuals)).sum()
-            dispersion = max(float(squares / curvatures.sum() / spare), 1e-9)
-        by_row = family_of(outcome).by_row(response, eta)
-        return cls(by_row, dataset.subjects, multipliers, effects, eta[0], dispersion)
+        by_row = family_of(outcome).by_row(outcome, eta)
+        residuals, curvatures = by_row.score_terms(eta)
+        counts = times * outcome.row_weights
+        of_unit = {Unit.ROW: 1.0}
+        for unit, units in dataset.units.partitions.items():
+            if family_of(outcome).has_own_variance or unit is not Unit.ROW:
+                spare = max(1 - len(fit.columns) / repeated.count, 0.1)
+                squares = np.sum(np.square(units.totals(residuals)) * units.means(counts))
+                of_unit[unit] = max(float(squares / np.sum(curvatures * counts) / spare), 1e-9)
+        dispersions = {name: of_unit[dataset.unit_of[name]] for name in effects}
+        return cls(by_row, multipliers, effects, eta[0], dispersions)
 
-    def log_likelihoods(self, variable: Variable, candidates: Floats) -> Floats:
-        """Of each of the `candidates` (candidate, unknown) for the subjects that lack it."""
-        rows, subjects = self.subjects.resampled(variable.unknown_rows)
-        eta = self.eta[:, rows] + self._changes(variable, candidates, rows, subjects)
-        return -subjects.totals(self.response.take(rows).row_losses(eta)) / self.dispersion
+    def log_likelihoods(self, unknown: Unknown, candidates: Floats) -> Floats:
+        """Of each of the `candidates` (candidate, unit)."""
+        eta = self.eta[:, unknown.rows] + self._changes(unknown, candidates)
+        losses = self.response.take(unknown.rows).row_losses(eta)
+        return -unknown.by_unit.totals(losses) / self.dispersions[unknown.variable.name]
 
-    def after(self, variable: Variable, values: Floats) -> Self:
-        """Once the variable's unknown rows have these values."""
-        rows, subjects = self.subjects.resampled(variable.unknown_rows)
+    def after(self, unknown: Unknown, values: Floats) -> Self:
+        """Once those units have these values."""
         eta = self.eta.copy()
-        eta[:, rows] += self._changes(variable, values[None], rows, subjects)[0]
+        eta[:, unknown.rows] += self._changes(unknown, values[None])[0]
         return replace(self, eta=eta)
 
-    def _changes(
-        self, variable: Variable, candidates: Floats, rows: Ints, subjects: Partition
-    ) -> Floats:
+    def _changes(self, unknown: Unknown, candidates: Floats) -> Floats:
         """In η (candidate, class, row)."""
-        effect = self.effects[variable.name]
-        now = variable.values[None, variable.unknown_rows]
-        changes = subjects.spread(effect.at(candidates) - effect.at(now))
+        effect = self.effects[unknown.variable.name]
+        changes = unknown.by_unit.spread(effect.at(candidates) - effect.at(unknown.values[None]))
         changes = changes.reshape(-1, len(self.eta), *changes.shape[1:])
-        return np.einsum("mckr,mr->kcr", changes, self.multipliers[: len(changes), rows])
+        return np.einsum("mckr,mr->kcr", changes, self.multipliers[: len(changes), unknown.rows])

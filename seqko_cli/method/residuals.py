@@ -1,7 +1,4 @@
-"""What the other variables leave of a variable: the residuals e that its conditional test uses.
-
-One ridge regression serves all variables, since leaving a few columns out of it is cheap.
-"""
+"""What the other variables leave of a variable: the residuals e that its conditional test uses."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,17 +7,17 @@ from typing import Self
 import numpy as np
 
 from seqko_cli.constants import CONSTANTS
-from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition, Variable
-from seqko_cli.data.arrays import gram_matrix, standardised
+from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition, Unit, Variable
+from seqko_cli.data.arrays import standardised
 from seqko_cli.data.variable import interactions
 from seqko_cli.glm.families import response_of
+from seqko_cli.method.ridge import Ridge
 from seqko_cli.method.statistics.additive import AdjustedModel
 from seqko_cli.method.statistics.augmented import Augmented
 from seqko_cli.method.statistics.lasso import EffectFit
 from seqko_cli.method.statistics.surface import SurfaceTerms, plain_columns, unranked
 
 _REFILLS = 3  # of the gaps with their fitted values
-_ROUNDING = 1e-13  # of a sum of squares, since the design is in single precision
 _TINY = 1e-100
 
 Gapped = tuple[Floats, Bools]  # one variable's columns (k, n), and its gaps (n,)
@@ -55,57 +52,6 @@ class Residualised:
         return Residualised(self.x - along @ orthonormal.x, self.e - along @ orthonormal.e)
 
 
-class Ridge:
-    """With the design B (column, n) and a penalty of 1, the residuals of v are P v.
-
-    P = (I + BᵀB)⁻¹. A long table works with M = (I + BBᵀ)⁻¹, which is the smaller matrix there.
-    """
-
-    def __init__(self, design: Floats) -> None:
-        self.design = design
-        columns, rows = design.shape
-        self._is_wide = columns > rows
-        gram = gram_matrix([design.T if self._is_wide else design])
-        self._inverse = np.linalg.inv(gram + np.eye(len(gram)))
-        if self._is_wide:
-            self._design_residuals = design @ self._inverse
-
-    def residuals(self, values: Floats, without: Ints | None = None) -> Floats:
-        """P v for each v of `values` (k, n), as if the design lacked the columns `without`.
-
-        For those columns S, the inverse of the rest is M − M_·S M_SS⁻¹ M_S·. In a wide table,
-        P v gains (B P)_Sᵀ M_SS⁻¹ B_S P v, where M = I − B P Bᵀ.
-        """
-        left_out = np.empty(0, np.intp) if without is None else without
-        if self._is_wide:
-            b_s, bp_s = self.design[left_out], self._design_residuals[left_out]
-            # P of those columns is known, and a product with all of P is slow.
-            weights = _combination(values, b_s)
-            residuals = values @ self._inverse if weights is None else weights @ bp_s
-            block = np.eye(len(b_s)) - bp_s @ b_s.T
-            return residuals + np.linalg.solve(block, b_s @ residuals.T).T @ bp_s
-        coefficients = (values.astype(np.float32) @ self.design.T) @ self._inverse
-        rows = self._inverse[left_out]
-        coefficients -= np.linalg.solve(rows[:, left_out], coefficients[:, left_out].T).T @ rows
-        return values - coefficients.astype(np.float32) @ self.design
-
-    @property
-    def residual_freedom(self) -> float:
-        """tr P², the expected sum of squares of the residuals of noise with variance 1."""
-        return float(np.square(self._inverse).sum()) + self.design.shape[1] - len(self._inverse)
-
-
-def _combination(values: Floats, columns: Floats) -> Floats | None:
-    """The weights (k, column) by which the columns make up the values, if they do so exactly."""
-    columns = columns.astype(np.float64)
-    products = columns @ columns.T
-    products += (_ROUNDING * np.trace(products) + _TINY) * np.eye(len(columns))
-    weights = np.linalg.solve(products, columns @ values.T).T
-    rest = values - weights @ columns
-    is_exact = np.vecdot(rest, rest) <= _ROUNDING * np.vecdot(values, values)
-    return weights if is_exact.all() else None
-
-
 @dataclass(frozen=True, eq=False)
 class RidgeOnOthers:
     """The design has all that may act on the outcome, each column times the size expected of it.
@@ -126,8 +72,8 @@ class RidgeOnOthers:
     def of(cls, model: AdjustedModel, outcome: Outcome) -> Self:
         augmented = model.fits[0].augmented
         weights = model.fits[0].curvatures.sum(axis=0).clip(min=1e-8)
-        fixed = outcome.within_sets(augmented.fixed_columns(augmented.draw.dataset.fixed))
-        blocks = [np.ones((1, len(weights))), fixed]
+        fixed = outcome.centred(augmented.fixed_columns(augmented.draw.dataset.fixed))
+        blocks = [outcome.constant[None], fixed]
         sizes = [np.full(1 + len(fixed), CONSTANTS.free_size)]
 
         positions: list[list[Ints]] = []
@@ -141,10 +87,10 @@ class RidgeOnOthers:
             sizes.append(size[size > 0])
 
         # A line in the scores would leave some of an effect that is straight in the raw values.
-        for j in layout.curved[acting[0][layout.curved]].tolist():
+        for j in _with_room_for_raw_values(augmented, acting[0]):
             g = layout.groups.numbers[j]
             positions[0][g] = np.append(positions[0][g], sum(map(len, blocks)))
-            blocks.append(outcome.within_sets(_line_of(augmented.variable_in(0, j))))
+            blocks.append(outcome.centred(_line_of(augmented.variable_in(0, j))))
             sizes.append(np.array([CONSTANTS.raw_size]))
 
         if surface := model.surface:
@@ -153,7 +99,7 @@ class RidgeOnOthers:
             for g in surface.parts:
                 involving = start + np.flatnonzero(terms.of_group(g, surface.groups))
                 positions[0][g] = np.append(positions[0][g], involving)
-            blocks.append(outcome.within_sets(terms.columns))
+            blocks.append(outcome.centred(terms.columns))
             is_plain = np.arange(len(terms.columns)) < terms.plain
             sizes.append(np.where(is_plain, CONSTANTS.free_size, np.sqrt(surface.variance)))
 
@@ -170,7 +116,7 @@ class RidgeOnOthers:
         Each is regressed on the rows outside its `gaps` (k, n), and its e is 0 in those. For that
         the gaps take their fitted values in turn (Healy and Westmacott, 1956).
         """
-        x = self.outcome.within_sets(columns) * self.roots
+        x = self.outcome.centred(columns) * self.roots
         without = np.unique(np.concatenate([self.positions[effect][g] for g in groups]))
         e = self.ridge.residuals(x, without)
         for _ in range(_REFILLS if gaps.any() else 0):
@@ -179,6 +125,14 @@ class RidgeOnOthers:
         constant = self.roots * ~gaps
         means = np.vecdot(x, constant) / np.vecdot(constant, constant).clip(min=_TINY)
         return Residualised(x * ~gaps - means[:, None] * constant, e * ~gaps)
+
+
+def _with_room_for_raw_values(augmented: Augmented, acting: Bools) -> list[int]:
+    """The continuous variables that act. A few sites cannot spare a second column for theirs."""
+    dataset, curved = augmented.originals.dataset, augmented.layout.curved
+    of_sites = np.array([dataset.unit_of[name] is Unit.SITE for name in dataset.names])
+    are_few = 2 * of_sites.sum() * CONSTANTS.rows_a_coefficient > dataset.units.clusters.count
+    return [int(j) for j in curved if acting[j] and not (of_sites[j] and are_few)]
 
 
 def _lasso_sizes(model: AdjustedModel, acting: Sequence[Bools]) -> list[Floats]:
@@ -224,7 +178,7 @@ class ColumnsUnderTest:
         self._fit = fit
         self._others = others
         self._groups = groups
-        self._effect = effect
+        self.effect = effect
         self.eta_j = np.sum([fit.part_of(g) for g in groups], axis=0)
         augmented = fit.augmented
         layout = augmented.layout
@@ -252,7 +206,7 @@ class ColumnsUnderTest:
         if treatment := self._fit.treatment:
             columns = np.concatenate(interactions(columns, treatment))
             gaps = np.tile(gaps, (treatment.width, 1))
-        return self._others.residualised(self._groups, self._effect, columns, gaps)
+        return self._others.residualised(self._groups, self.effect, columns, gaps)
 
 
 def _line_of(variable: Variable) -> Floats:

@@ -11,9 +11,10 @@ from seqko_cli.data.variable import encoded, interactions, unpenalised_columns
 from seqko_cli.findings import Finding
 from seqko_cli.glm.families import response_of
 from seqko_cli.glm.solver.problem import ElasticNet, Problem
-from seqko_cli.glm.solver.response import dealing_order, subject_strata
+from seqko_cli.glm.solver.response import dealing_order, unit_strata
 from seqko_cli.glm.solver.rows import RowProblem
 from seqko_cli.glm.solver.tuning import fit_at, largest_penalty
+from seqko_cli.method.random_intercepts import with_intercepts
 
 _SCREENED_OUT = Dropped(DropCode.SCREENED_OUT, "screened out")
 _PENALTY_RATIOS = np.geomspace(0.9, 0.02, 30)  # to the largest λ
@@ -25,7 +26,7 @@ def screen(dataset: Dataset, keep: int, rng: np.random.Generator) -> Dataset:
     if keep >= len(dataset.variables):
         return dataset.with_findings(Finding(f"--screen {keep} keeps every variable."))
     response = response_of(dataset.outcome)
-    rows = _half(response.fold_strata, dataset.subjects, rng)
+    rows = _half(response.fold_strata, dataset.units.clusters, rng)
 
     order = canonical_order(dataset)
     variables = [_on_rows(dataset.variables[j], rows) for j in order]
@@ -33,7 +34,11 @@ def screen(dataset: Dataset, keep: int, rng: np.random.Generator) -> Dataset:
     treatment = _on_rows(dataset.treatment, rows) if dataset.treatment else None
     main = standardised(encoded(variables))
     design = np.concatenate([fixed, main, *interactions(main, treatment)], dtype=np.float32)
-    problem = RowProblem(design, response.take(rows), ElasticNet(free=len(fixed)))
+    response = response.take(rows)
+    if dataset.units.related:  # Else what differs between the sites would come first.
+        outcome = with_intercepts(replace(dataset.take(rows), variables=(), adjusted=()))
+        design, response = standardised(outcome.centred(design)), response_of(outcome)
+    problem = RowProblem(design, response, ElasticNet(free=len(fixed)))
     by_variable = Partition.consecutive([variable.width for variable in variables])
     kept = set(order[_ranking(problem, by_variable, keep)[:keep]].tolist())
 
@@ -54,14 +59,14 @@ def fresh_rows(dataset: Dataset) -> Dataset:
     """Without the rows of a screening, which favour what it kept."""
     if dataset.screening_rows is None:
         return dataset
-    return dataset.subset(np.setdiff1d(np.arange(len(dataset.rows)), dataset.screening_rows))
+    return dataset.take(np.setdiff1d(np.arange(len(dataset.rows)), dataset.screening_rows))
 
 
-def _half(strata: Ints, subjects: Partition, rng: np.random.Generator) -> Ints:
-    """The rows of every other subject in each stratum."""
-    is_chosen = np.zeros(subjects.count, bool)
-    is_chosen[dealing_order(subject_strata(strata, subjects), rng)[::2]] = True
-    return np.flatnonzero(subjects.spread(is_chosen))
+def _half(strata: Ints, units: Partition, rng: np.random.Generator) -> Ints:
+    """The rows of every other unit in each stratum."""
+    is_chosen = np.zeros(units.count, bool)
+    is_chosen[dealing_order(unit_strata(strata, units), rng)[::2]] = True
+    return np.flatnonzero(units.spread(is_chosen))
 
 
 def _ranking(problem: Problem, by_variable: Partition, keep: int) -> Ints:

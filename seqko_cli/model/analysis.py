@@ -8,14 +8,14 @@ from types import MappingProxyType
 
 import numpy as np
 
-from seqko_cli.data import Dataset
+from seqko_cli.data import Dataset, Unit
 from seqko_cli.data.arrays import z_scores
 from seqko_cli.data.disclosure import FEW
 from seqko_cli.data.partition import NamedGroups
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding, put_right
 from seqko_cli.glm.families import Scale, family_of
-from seqko_cli.glm.inference import DEPENDENCE, SEPARATION, Fit
+from seqko_cli.glm.inference import DEPENDENCE, SEPARATION, Fit, needs_correction
 from seqko_cli.glm.likelihood import with_intercept
 from seqko_cli.glossary import Glossary
 from seqko_cli.model.assumptions import p_proportional
@@ -25,7 +25,7 @@ from seqko_cli.model.regression import Model
 from seqko_cli.model.terms import Cut, Factor, Line, Spline, Term
 from seqko_cli.options import FamilyName, OutcomeScale
 from seqko_cli.results.rows import Row, p_text
-from seqko_cli.results.summary import OutcomeSummary
+from seqko_cli.results.summary import OutcomeSummary, UnitCounts
 from seqko_cli.wording import counted, flag_with, listing, quoted_list, spell
 
 CAVEAT = (
@@ -90,7 +90,7 @@ def refit_of(
     )
     outcome = model.outcome
     setting = _setting(model, dataset, is_predictive=treatment is not None)
-    setting = replace(setting, is_widened=bool(of_intervals))
+    setting = replace(setting, is_widened=any(each.leverage for each in effects.fits))
     refit = Refit(
         rows=tuple(rows),
         setting=setting,
@@ -172,7 +172,7 @@ def is_opposed(term: Term, rows: Sequence[Row], direction: Direction | None) -> 
 
 
 def _setting(model: Model, dataset: Dataset, is_predictive: bool) -> Setting:
-    outcome = model.outcome
+    outcome, counts = model.outcome, UnitCounts.of(model.units)
     built_in = (each.name for each in dataset.adjusted if not each.is_regressor)
     splines = [term for term in model.terms if isinstance(term, Spline)]
     knots = {term.name: term.knots for term in splines if term.knots[2:]}
@@ -183,7 +183,10 @@ def _setting(model: Model, dataset: Dataset, is_predictive: bool) -> Setting:
         rows=len(outcome.values),
         is_predictive=is_predictive,
         has_variables=bool(model.variables),
-        subjects=None if model.subjects.is_trivial else model.subjects.count,
+        subjects=counts.subjects,
+        sites=counts.sites if Unit.SITE in model.units.related else None,
+        survey_strata=counts.survey_strata,
+        is_weighted=outcome.weights is not None,
         treatment=model.treatment.name if model.treatment else "",
         adjusted=tuple(term.name for term in model.adjusted),
         strata=dataset.strata_names,
@@ -312,7 +315,9 @@ def _interval_findings(model: Model, fits: Sequence[Fit]) -> Iterator[Finding]:
     if (dispersion := max(fitted.dispersion for fitted in fits)) > 1:
         text = f"The counts vary {dispersion:.1f} times as much as a Poisson model allows"
         yield put_right(f"{text}, so the intervals are robust ones.", "overdispersed")
-    if model.has_few_subjects:
+    if Unit.SITE not in model.units.related and needs_correction(
+        model.units, model.has_a_rare_level
+    ):
         text = (
             "The subjects are few, in all or at some level, so the intervals are widened for that."
         )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from seqko_cli.data import Floats, Ints, Outcome, Partition
+from seqko_cli.data import Floats, Ints, Outcome, Units
 from seqko_cli.glm.families import Scale, family_of, risk_sets_of
 from seqko_cli.glm.families.classes import LogisticLikelihood
 from seqko_cli.glm.families.risk_sets import PartialLikelihood
@@ -13,7 +13,6 @@ from seqko_cli.glm.inference import (
     centred_columns,
     independent_columns,
     pooled_chi_squared,
-    sandwich,
 )
 from seqko_cli.glm.likelihood import maximise, with_intercept
 from seqko_cli.model.regression import Model
@@ -30,13 +29,13 @@ def p_proportional(model: Model) -> dict[str, float]:
     scale = family_of(model.outcome).scale
     if scale not in (Scale.TIME_TO_EVENT, Scale.ORDINAL):
         return {}
-    tests = []
+    tests, units = [], model.units.without_sites()  # A few sites could not bear a test's matrix.
     for values, fitted in zip(model.imputations, model.main_fits, strict=True):
         x = centred_columns(model.design(values), model.outcome)
         if scale is Scale.ORDINAL:
-            tests.append(brant_test(x, model.outcome, model.subjects))
+            tests.append(brant_test(x, model.outcome, units))
         else:
-            tests.append(schoenfeld_test(x, fitted.values[0], model.outcome))
+            tests.append(schoenfeld_test(x, fitted.values[0], model.outcome, units))
     p_values = {}
     for term in model.terms:
         columns = model.columns_of([term.name])
@@ -51,12 +50,13 @@ def _pooled(tests: Sequence[Test], columns: Ints) -> float:
     return pooled_chi_squared(statistics.clip(min=0), int(freedoms.max()))
 
 
-def schoenfeld_test(x: Floats, beta: Floats, outcome: Outcome) -> Test:
+def schoenfeld_test(x: Floats, beta: Floats, outcome: Outcome, units: Units) -> Test:
     """The score test of θ = 0 in β + θ g(t) (Grambsch and Therneau, 1994), as in R's `cox.zph`.
 
     g is one minus the Kaplan–Meier estimate just before t, less its mean over the events. With x̄
     and V the mean and covariance of x in an event's risk set, the score is U = Σ g (x − x̄). Its
-    variance is Σ g²V − (Σ gV)(Σ V)⁻¹(Σ gV). Under Fine–Gray, R has another g and so other values.
+    variance is Σ g²V − (Σ gV)(Σ V)⁻¹(Σ gV), or with weights the sandwich. Under Fine–Gray, R has
+    another g and so other values.
     """
     sets = risk_sets_of(outcome)
     table = life_table(outcome)
@@ -65,18 +65,21 @@ def schoenfeld_test(x: Floats, beta: Floats, outcome: Outcome) -> Test:
     g -= g.mean()
 
     likelihood = PartialLikelihood(x, sets)
-    score = g @ (x[sets.event_rows] - likelihood.means(beta))
+    score = (g * sets.weights[sets.event_rows]) @ (x[sets.event_rows] - likelihood.means(beta))
     plain, between, squared = (likelihood.sum_of_covariances(beta, g**power) for power in range(3))
-    variance = squared - between @ np.linalg.pinv(plain, hermitian=True) @ between
+    fitted = np.linalg.pinv(plain, hermitian=True) @ between
+    variance: Floats = squared - between @ fitted
+    if outcome.weights is not None:
+        variance = units.sandwich((likelihood.scores(beta, g) - likelihood.scores(beta) @ fitted).T)
     return lambda columns: _chi_squared(score[columns], variance[np.ix_(columns, columns)])
 
 
-def brant_test(x: Floats, outcome: Outcome, subjects: Partition) -> Test:
+def brant_test(x: Floats, outcome: Outcome, units: Units) -> Test:
     """Wald's test that a logistic regression at each split of the classes has the same slopes.
 
     Splits j < l covary by A_j X'W X A_l, where A is a fit's covariance and W = π_l (1 − π_j)
-    (Brant, 1990). With subjects it is the sandwich instead. A split with few rows on a side is
-    left out.
+    (Brant, 1990). With subjects or weights it is the sandwich instead. A split with few rows on a
+    side is left out.
     """
     kept = independent_columns(x)
     design = with_intercept(x[:, kept])
@@ -84,11 +87,11 @@ def brant_test(x: Floats, outcome: Outcome, subjects: Partition) -> Test:
     splits = [y for y in splits if min(y.sum(), (~y).sum()) >= _FEWEST_ON_A_SIDE]
     if len(splits) < 2:
         return lambda columns: (np.nan, 0)
-    likelihoods = [LogisticLikelihood(design, 1.0 * y[None]) for y in splits]
+    likelihoods = [LogisticLikelihood(design, 1.0 * y[None], outcome.row_weights) for y in splits]
     fits = [maximise(each) for each in likelihoods]
     slopes = np.array([each.parameters for each in fits])  # (split, column)
     errors = np.linalg.norm([each.root for each in fits], axis=2)
-    if subjects.is_trivial:
+    if units.are_plain:
         chances = [each.chances(beta)[0] for each, beta in zip(likelihoods, slopes, strict=True)]
         moved = [design @ each.root @ each.root.T for each in fits]
         covariance: Floats = np.empty(slopes.shape * 2)
@@ -97,7 +100,7 @@ def brant_test(x: Floats, outcome: Outcome, subjects: Partition) -> Test:
             covariance[j, :, k] = (moved[j].T * weights) @ moved[k]
     else:
         influence = np.vstack([each.influence(np.eye(design.shape[1])) for each in fits])
-        covariance = sandwich(influence, subjects).reshape(slopes.shape * 2)
+        covariance = units.sandwich(influence).reshape(slopes.shape * 2)
 
     def test(columns: Ints) -> tuple[float, int]:
         tested = np.cumsum(kept)[columns]  # after the intercept

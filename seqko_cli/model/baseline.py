@@ -38,7 +38,8 @@ _QUARTILES = (0.5, 0.25, 0.75)
 def baseline(dataset: Dataset, in_model: Sequence[str]) -> list[Cell]:
     """Each subject counts once, with its first row, and no value is imputed.
 
-    A subject with intervals has had the event if any of them ends in one.
+    A subject with intervals has had the event if any of them ends in one. Counts are of people,
+    and all other figures are weighted.
     """
     outcome = at_the_end = _by_subject(dataset)
     if dataset.has_intervals and dataset.outcome and dataset.outcome.event is not None:
@@ -57,15 +58,17 @@ def baseline(dataset: Dataset, in_model: Sequence[str]) -> list[Cell]:
     if len(labels) > 1:
         groups |= {label: codes == k for k, label in enumerate(labels)}
     shown = {each.name: _as_shown(each, groups.values()) for each in variables}
-    cells = []
+    cells, weights = [], outcome.row_weights
     for group, rows in groups.items():
         start = Cell(SIZE, "", "", by, group, int(rows.sum()))
-        cells.append(start)
+        share = np.nan if outcome.weights is None else weights[rows].sum() / weights.sum()
+        cells.append(replace(start, percent=100 * share))
         if not rows.any():
             continue
         if not is_by_outcome:
             name, values, levels = classes or (outcome.name, outcome.values, ())
-            cells += _described(replace(start, role=OUTCOME, variable=name), values[rows], levels)
+            blank = replace(start, role=OUTCOME, variable=name)
+            cells += _described(blank, values[rows], levels, weights[rows])
         if outcome.event is not None and not (outcome.matched_sets or (is_by_outcome and group)):
             cells.append(_follow_up(start, at_the_end, rows))
         for each in variables:
@@ -73,7 +76,8 @@ def baseline(dataset: Dataset, in_model: Sequence[str]) -> list[Cell]:
                 start, role=IN_MODEL if each.name in places else OTHER, variable=each.name
             )
             values, named = shown[each.name]
-            cells += _described(blank, values[rows & each.is_asked], named)
+            asked = rows & each.is_asked
+            cells += _described(blank, values[asked], named, weights[asked])
     return without_small_groups(cells)
 
 
@@ -85,7 +89,7 @@ def _by_subject(dataset: Dataset) -> Outcome:
     if not dataset.has_intervals:
         return first
     last = np.array([members[-1] for members in subjects.members])
-    return replace(outcome.take(last), entry=first.entry)
+    return replace(outcome.take(last), entry=first.entry, weights=first.weights)
 
 
 def _classes(outcome: Outcome) -> tuple[str, Floats, tuple[str, ...]] | None:
@@ -130,16 +134,25 @@ def _as_shown(variable: Variable, groups: Iterable[Bools]) -> tuple[Floats, Sequ
     return codes, [*map(spell, distinct.tolist())]
 
 
-def _described(start: Cell, values: Floats, levels: Sequence[str]) -> Iterator[Cell]:
-    known = values[~np.isnan(values)]
+def _described(
+    start: Cell, values: Floats, levels: Sequence[str], weights: Floats
+) -> Iterator[Cell]:
+    known, weights = values[~np.isnan(values)], weights[~np.isnan(values)]
     start = replace(start, n=len(known), missing=len(values) - len(known))
     if not levels:
-        median, lower, upper = np.quantile(known, _QUARTILES) if len(known) else [np.nan] * 3
+        median, lower, upper = _quartiles(known, weights) if len(known) else [np.nan] * 3
         yield replace(start, median=median, lower_quartile=lower, upper_quartile=upper)
     for code, level in enumerate(levels):
         count = int(np.sum(known == code))
-        percent = 100 * count / len(known) if len(known) else np.nan
+        percent = 100 * weights[known == code].sum() / weights.sum() if len(known) else np.nan
         yield replace(start, level=level, n=count, percent=percent)
+
+
+def _quartiles(values: Floats, weights: Floats) -> Floats:
+    """As R's `quantile`, or with weights as its `svyquantile`."""
+    if np.ptp(weights):
+        return np.quantile(values, _QUARTILES, weights=weights, method="inverted_cdf")
+    return np.quantile(values, _QUARTILES)
 
 
 def _follow_up(start: Cell, outcome: Outcome, rows: Bools) -> Cell:
@@ -148,7 +161,7 @@ def _follow_up(start: Cell, outcome: Outcome, rows: Bools) -> Cell:
     ended = outcome.event + (0 if outcome.competing is None else outcome.competing)
     time = outcome.values - (0 if outcome.entry is None else outcome.entry)
     reverse = Outcome(outcome.name, outcome.family, time[rows], event=1.0 * (ended[rows] == 0))
-    table = life_table(reverse)
+    table = life_table(replace(reverse, weights=outcome.row_weights[rows]))
     median, lower, upper = (
         next(compress(table.times, table.event_free <= 1 - share + 1e-12), np.nan)
         for share in _QUARTILES
@@ -162,11 +175,12 @@ def side_by_side(first: Sequence[Cell], table: Table, dataset: Dataset) -> list[
     first = [*_of_all(first)]
     second = [*_of_all(baseline(replace(dataset, variables=(), adjusted=()), ()))]
     rows = dataset.subjects.first_values(dataset.rows) - 1
+    weights = _by_subject(dataset).row_weights
     for (role, name), cells in groupby(first, lambda cell: (cell.role, cell.variable)):
         if role in (IN_MODEL, OTHER) and name in table.columns:
             found = _on_levels(table.columns[name], rows, [c.level for c in cells if c.level])
             start = Cell(role, name, "", "", "", None)
-            second += without_small_groups([*_described(start, *found)])
+            second += without_small_groups([*_described(start, *found, weights)])
     return [*first, *(replace(cell, group=SECOND) for cell in second)] if first else []
 
 
@@ -176,6 +190,7 @@ def _of_all(cells: Sequence[Cell]) -> Iterator[Cell]:
     sizes = [cell for cell in cells if cell.role == SIZE]
     for group in () if any(cell.role == OUTCOME for cell in cells) else sizes[1:]:
         percent = 100 * (group.n or 0) / (sizes[0].n or 1)
+        percent = percent if np.isnan(group.percent) else group.percent  # which is weighted
         yield Cell(OUTCOME, group.by, group.group, "", "", group.n, 0, percent)
 
 

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from seqko_cli.data import Dataset, Outcome, Variable
+from seqko_cli.data import Dataset, Outcome, Unit, Variable
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
 from seqko_cli.glm.families import Scale, family_of
@@ -59,11 +59,14 @@ class Choices:
     ) -> dict[str, Term]:
         assert dataset.outcome
         knots = _affordable_knots(variables, dataset.outcome, dataset.subjects.count)
+        of_sites = [each for each in variables if dataset.unit_of[each.name] is Unit.SITE]
+        site_knots = _affordable_knots(of_sites, dataset.outcome, dataset.units.clusters.count)
         adjusted = {each.name for each in dataset.adjusted}
         terms = {}
         for variable in variables:
             name = variable.name
-            most = min(knots, _KNOTS_OF_A_MODIFIER) if name in modifiers else knots
+            most = min(knots, site_knots) if variable in of_sites else knots
+            most = min(most, _KNOTS_OF_A_MODIFIER) if name in modifiers else most
             term = self._term(variable, most, is_adjusted=name in adjusted)
             if name in self.references:
                 term = with_reference(term, self.references[name], dataset.value_labels.get(name))
@@ -116,21 +119,21 @@ class Choices:
         return line_of(name, values) if is_adjusted else in_terciles(name, values)
 
 
-def _affordable_knots(variables: Sequence[Variable], outcome: Outcome, subjects: int) -> int:
+def _affordable_knots(variables: Sequence[Variable], outcome: Outcome, units: int) -> int:
     """As many for each spline as leave ten events for every coefficient, and two at the least.
 
-    In place of events, a measurement has its subjects. A count or classes have the rows outside
+    In place of events, a measurement has its `units`. A count or classes have the rows outside
     the commonest value, which a multinomial outcome shares among its equations.
     """
     scale = family_of(outcome).scale
-    events: float = subjects
+    events: float = units
     if outcome.event is not None:
         events = outcome.event.sum()
     elif scale is not Scale.CONTINUOUS:
         counts = np.unique(outcome.values, return_counts=True)[1]
         equations = len(counts) - 1 if scale is Scale.NOMINAL else 1
         events = (counts.sum() - counts.max()) / equations
-    events = min(events, subjects)
+    events = min(events, units)
     continuous = sum(not each.is_factor for each in variables)
     of_factors = sum(each.levels - 1 for each in variables if each.is_factor)
     each_spline = (events / _EVENTS_A_COEFFICIENT - of_factors) // max(continuous, 1)

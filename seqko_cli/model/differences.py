@@ -89,7 +89,7 @@ def _predicts_censoring(model: Model, frozen: FrozenModel) -> bool:
         return False
     eta = frozen.predictor(model.imputations[0], len(outcome.values))
     opposite = replace(outcome, event=1 - outcome.event)
-    predictions = Predictions(opposite, model.subjects, eta, None, np.zeros(eta.shape[1], np.intp))
+    predictions = Predictions(opposite, model.units, eta, None, np.zeros(eta.shape[1], np.intp))
     return _z(calibration_slope(predictions)) > _WORSE_THAN_CHANCE
 
 

@@ -68,7 +68,7 @@ class _Reporter:
         if self._has_a_small_class:
             return withheld(row)
         sides = (side > 0.5 for side in (group, reference) if side is not None)
-        if not any(is_few(self.model.subjects.count_among(side)) for side in sides):
+        if not any(is_few(self.model.units.subjects.count_among(side)) for side in sides):
             return row
         # A curve is fitted to all, so it says no more of a few people than of the others.
         return uncounted(row) if isinstance(self.term, Spline) else withheld(row)
@@ -110,7 +110,7 @@ class _Reporter:
         """Of the two classes that a multinomial equation compares."""
         classes = (self.model.outcome.values == code for code in (0, self.equation + 1))
         return bool(self._outcome_level) and any(
-            is_few(self.model.subjects.count_among(rows)) for rows in classes
+            is_few(self.model.units.subjects.count_among(rows)) for rows in classes
         )
 
     @property

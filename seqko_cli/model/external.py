@@ -24,15 +24,21 @@ from seqko_cli.model.differences import differences, reversals
 from seqko_cli.model.effects import main_effects
 from seqko_cli.model.frozen import Encoded, FrozenModel
 from seqko_cli.model.performance import Predictions, horizon
-from seqko_cli.model.recorded import design_columns, design_roles, with_recorded_event
+from seqko_cli.model.recorded import (
+    design_columns,
+    design_roles,
+    with_recorded_event,
+    with_sampling_in,
+)
 from seqko_cli.model.regression import (
     FEWEST_IMPUTATIONS,
     Model,
     asked_in,
     filled_blindly,
     imputations,
+    values_in,
 )
-from seqko_cli.model.terms import Factor, Values
+from seqko_cli.model.terms import Factor, Values, factor_of
 from seqko_cli.model.validation import Effect, Validation, validation_of
 from seqko_cli.options import FamilyName, Missing, OutcomeScale, PrepareOptions, Roles
 from seqko_cli.prepare.build import build_dataset
@@ -46,6 +52,12 @@ from seqko_cli.stops import allowed, causes_first, overruled, require_no_stop, r
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import counted, listing, percent, quoted, quoted_list
 
+_WITHOUT = {
+    "subject": "each row counts as a subject",
+    "site": "its rows count as those of one site",
+    "weights": "its rows count alike",
+    "survey_strata": "it counts as one stratum",
+}
 _OF_FIRST_COHORT = {each.name for each in fields(Effect)} & {each.name for each in fields(Row)}
 
 
@@ -76,12 +88,15 @@ def validation_in(
     # A prediction cannot know the outcome. An effect that is estimated without it is too weak.
     at_bedside = [_values(encoded, frozen, each, table.name) for each in filled_blindly(dataset)]
     filled = imputations(dataset, [*encoded.values], FEWEST_IMPUTATIONS, runner=runner)
+    sites = tuple(factor_of(each) for each in dataset.adjusted if each.name == dataset.site_name)
+    of_sites = values_in(sites, dataset)
     model = Model(
         outcome=outcome,
-        subjects=dataset.subjects,
-        observed=observed,
-        imputations=[_values(encoded, frozen, each, table.name) for each in filled],
+        units=dataset.units,
+        observed={**observed, **of_sites},
+        imputations=[{**_values(encoded, frozen, each, table.name), **of_sites} for each in filled],
         variables=frozen.terms,
+        adjusted=sites,
         asked=asked_in(dataset),
     )
     validation = on_another_cohort(frozen, model, at_bedside)
@@ -101,7 +116,7 @@ def validation_in(
 
 
 def _dataset(table: Table, frozen: FrozenModel, result: Result) -> Dataset:
-    """For the outcome, the subjects, the rows to use and the imputation of their gaps."""
+    """For the outcome, the units, the rows to use and the imputation of their gaps."""
     offered = len(table.chosen_rows)
     if offered < MIN_ROWS:
         raise InputError(
@@ -132,10 +147,11 @@ def _dataset(table: Table, frozen: FrozenModel, result: Result) -> Dataset:
         if each.kind is FindingKind.PUT_RIGHT and each.code not in [*DropCode]
     ]
     findings += check_other_cohort(prepared)
-    if (subject := result.summary.data.roles.subject) and not roles.subject:
-        text = f"{table.name} has no column {quoted(subject)}, so each row counts as a subject."
-        findings.append(Finding(text, code="no_subjects", columns=(subject,)))
-    if (lost := offered - len(dataset.rows)) and not preparation.keep:
+    for role, name in result.summary.data.roles.of_sampling.items():
+        if name not in table.columns:
+            text = f"{table.name} has no column {quoted(name)}, so {_WITHOUT[role]}."
+            findings.append(Finding(text, code=f"no_{role}", columns=(name,)))
+    if (lost := cohort.table.rows - len(dataset.rows)) and not preparation.keep:
         text = f"Left out {counted(lost, 'row')} for missing values."
         findings.append(Finding(text, code="rows_left_out"))
     return replace(dataset, findings=tuple(findings))
@@ -143,7 +159,7 @@ def _dataset(table: Table, frozen: FrozenModel, result: Result) -> Dataset:
 
 def _roles(table: Table, frozen: FrozenModel, result: Result) -> Roles:
     """All terms are adjusted columns here, the treatment too, so that any may be constant."""
-    roles = design_roles(result)
+    roles = with_sampling_in(table, design_roles(result))
     terms = tuple(term.name for term in frozen.terms)
     competing = _present(roles.competing, table, roles.event)
     is_cox = roles.family is FamilyName.FINEGRAY and not competing  # Then they are one model.
@@ -151,7 +167,6 @@ def _roles(table: Table, frozen: FrozenModel, result: Result) -> Roles:
         roles,
         family=FamilyName.COX if is_cox else roles.family,
         competing=competing,
-        subject=roles.subject if roles.subject in table.columns else None,
         levels=tuple(item for item in roles.levels if item.startswith(f"{roles.outcome}=")),
         factors=tuple(term.name for term in frozen.terms if isinstance(term, Factor)),
         adjust_for=terms,
@@ -232,7 +247,7 @@ def on_another_cohort(frozen: FrozenModel, model: Model, filled: Sequence[Values
     eta = np.mean([frozen.predictor(values, rows) for values in filled], axis=0)
     means = intercepts.predictions(eta, outcome, time) if has_means else None
     validation = validation_of(
-        Predictions(outcome, model.subjects, eta, means, np.zeros(rows, np.intp), time)
+        Predictions(outcome, model.units, eta, means, np.zeros(rows, np.intp), time)
     )
     findings = (*of_unit, *_prediction_findings(frozen, model), *extrapolation_findings(model))
     return replace(
@@ -275,7 +290,8 @@ def _effects(frozen: FrozenModel, model: Model) -> Iterator[Effect]:
         with suppress(InputError):
             found = {row.key: row for row in main_effects(model).rows}
     outside = model.extrapolated
-    for row in frozen.effects:
+    terms = {term.name for term in frozen.terms}
+    for row in (row for row in frozen.effects if row.variable in terms):
         unknown = replace(row, n=0, estimate=np.nan, lower=np.nan, upper=np.nan, problem=problem)
         second = found.get(row.key, unknown)
         is_outside = any((row.variable, at) in outside for at in (row.at, row.at_reference))

@@ -11,7 +11,7 @@ from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.errors import InputError, cause_of
 from seqko_cli.findings import Finding
 from seqko_cli.glm.families import Scale, family_of, response_of
-from seqko_cli.glm.solver.response import dealing_order, subject_strata
+from seqko_cli.glm.solver.response import dealing_order, unit_strata
 from seqko_cli.method.filter import knockoff_filter
 from seqko_cli.method.memory import draw_memory
 from seqko_cli.model.choices import Choices
@@ -19,7 +19,7 @@ from seqko_cli.model.frozen import FrozenModel, recipe_of
 from seqko_cli.model.intercepts import Intercepts
 from seqko_cli.model.performance import Predictions, horizon
 from seqko_cli.model.regression import build_model, filled_blindly, values_in
-from seqko_cli.model.validation import Stability, Validation, validation_of
+from seqko_cli.model.validation import Stability, Validation, by_site, validation_of
 from seqko_cli.options import PrepareOptions, Settings
 from seqko_cli.prepare.encoding import factor
 from seqko_cli.prepare.groups import narrowed
@@ -30,6 +30,7 @@ from seqko_cli.wording import counted
 
 FOLDS = 10
 MOST_DRAWS = 50
+_MOST_IN_TURN = 20  # sites
 _IMPUTATIONS = 5
 
 
@@ -66,7 +67,8 @@ class Procedure:
                 f"in fold {fold + 1} of the cross-validation, {cause_of(error)}\n"
                 "The table is too small for it. Validate on another cohort instead."
             ) from error
-        return Fold(selected, frozen, not model.fitted.is_sound(np.arange(len(frozen.means))))
+        columns = model.columns_of([term.name for term in frozen.terms])
+        return Fold(selected, frozen, not model.fitted.is_sound(columns))
 
     def _selected(self, dataset: Dataset, rng: np.random.Generator) -> list[list[str]]:
         assert dataset.outcome
@@ -81,24 +83,37 @@ class Procedure:
 
 
 def fold_numbers(dataset: Dataset, rng: np.random.Generator) -> Ints:
-    """For each row. Subjects, or else matched sets, stay whole, and events are spread evenly."""
+    """For each row. Sites, subjects or matched sets stay whole, and events are spread evenly."""
     assert dataset.outcome
-    units = dataset.subjects
+    units = dataset.units.sites or dataset.subjects
+    if _takes_sites_in_turn(dataset):
+        return units.numbers
     if units.is_trivial:
         units = dataset.outcome.matched_sets or units
-    order = dealing_order(subject_strata(response_of(dataset.outcome).fold_strata, units), rng)
+    order = dealing_order(unit_strata(response_of(dataset.outcome).fold_strata, units), rng)
     return units.spread(np.argsort(order) % FOLDS)
+
+
+def _takes_sites_in_turn(dataset: Dataset) -> bool:
+    """A survey's sampling units are no places that a reader knows."""
+    units = dataset.units
+    most = _MOST_IN_TURN if units.strata is None else FOLDS
+    return units.sites is not None and units.sites.count <= most
 
 
 def cross_validation(procedure: Procedure, result: Result, runner: Runner) -> Validation:
     dataset, settings = procedure.dataset, procedure.settings
     memory = draw_memory(dataset, settings.generation, result.copies)
-    folds = list(runner.stream(lambda: procedure, FOLDS, "Folds", memory=memory))
-    rng = rng_for(settings.seed, Stream.VALIDATION, FOLDS)
-    validation = validation_of(_held_out_predictions(dataset, procedure.folds, folds, rng))
+    count = int(procedure.folds.max()) + 1
+    folds = list(runner.stream(lambda: procedure, count, "Folds", memory=memory))
+    rng = rng_for(settings.seed, Stream.VALIDATION, count)
+    predictions = _held_out_predictions(dataset, procedure.folds, folds, rng)
+    validation = validation_of(predictions)
     return replace(
         validation,
-        folds=FOLDS,
+        folds=count,
+        keeps_sites_whole=dataset.units.sites is not None,
+        sites=tuple(by_site(predictions)) if _takes_sites_in_turn(dataset) else (),
         draws=len(settings.draws),
         model=recipe_of(procedure.choices, validation.outcome),
         notes=(*_findings(folds), *validation.notes),
@@ -126,7 +141,7 @@ def _held_out_predictions(
     means = None
     if intercepts[0].values:
         means = np.choose(numbers, [each.predictions(eta, outcome, time) for each in intercepts])
-    return Predictions(outcome, dataset.subjects, eta, means, numbers, time, _inflation(predictors))
+    return Predictions(outcome, dataset.units, eta, means, numbers, time, _inflation(predictors))
 
 
 def _inflation(predictors: Sequence[Floats]) -> float:
@@ -182,7 +197,7 @@ def _on_rows(dataset: Dataset, rows: Ints) -> Dataset:
         varying = [v for v in variables if len(np.unique(v.observed[~v.gaps])) > 1]
         return tuple(_pooled_anew(v) if v.is_factor else v for v in varying)
 
-    taken = dataset.subset(rows)
+    taken = dataset.take(rows)
     return replace(taken, variables=anew(taken.variables), adjusted=anew(taken.adjusted))
 
 

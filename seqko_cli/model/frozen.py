@@ -66,10 +66,15 @@ class FrozenModel:
 
     @classmethod
     def of(cls, model: Model, effects: Sequence[Row] = ()) -> Self:
-        """With several imputations, the coefficients are the pooled ones."""
-        designs = [model.design(values) for values in model.imputations]
+        """With several imputations, the coefficients are the pooled ones.
+
+        A new patient may be at any site. So one intercept takes the place of the sites' own.
+        """
+        terms = tuple(term for term in model.terms if term.name != model.site)
+        columns = model.columns_of([term.name for term in terms])
+        designs = [model.design(values)[:, columns] for values in model.imputations]
         means = np.mean([design.mean(axis=0) for design in designs], axis=0)
-        beta = model.fitted.values
+        beta = model.fitted.values[:, columns]
         predictors = [beta @ (design - means).T for design in designs]
         splines = (term for term in model.terms if isinstance(term, Spline))
         numbers = {t.name: model.observed[t.name] for t in model.terms if not isinstance(t, Factor)}
@@ -78,7 +83,7 @@ class FrozenModel:
         return cls(
             outcome=OutcomeSummary.of(model.outcome.as_reported),
             rows=len(model.outcome.values),
-            terms=model.terms,
+            terms=terms,
             means=tuple(means.tolist()),
             coefficients=tuple(map(tuple, beta.tolist())),
             intercepts=Intercepts.fit(predictors, model.outcome),

@@ -79,20 +79,20 @@ def _means(eta: Floats, outcome: Outcome) -> Floats:
 
 def _intercepts(eta: Floats, outcome: Outcome) -> Floats:
     """By maximum likelihood with η as the offset. Ordered classes have a fit for each split."""
-    y, constant = targets(outcome), np.ones((len(outcome.values), 1))
+    y, constant, w = targets(outcome), np.ones((len(outcome.values), 1)), outcome.row_weights
     match family_of(outcome).scale:
         case Scale.BINARY | Scale.NOMINAL:
-            return maximise(LogisticLikelihood(constant, y, eta)).parameters
+            return maximise(LogisticLikelihood(constant, y, w, eta)).parameters
         case Scale.ORDINAL:
-            splits = (LogisticLikelihood(constant, split[None], eta) for split in y)
+            splits = (LogisticLikelihood(constant, split[None], w, eta) for split in y)
             return np.concatenate([maximise(each).parameters for each in splits])
         case Scale.COUNT:
-            return np.log(y.mean(axis=1).clip(min=1e-12) / _means(eta, outcome).mean())
-    return y.mean(axis=1) - eta.mean()
+            return np.log((y @ w).clip(min=1e-12) / (_means(eta, outcome) @ w))
+    return (y - eta) @ w / w.sum()
 
 
 def _baseline_hazard(eta: Floats, outcome: Outcome, times: Floats) -> Floats:
     """Breslow's estimate, with Efron's rule for ties."""
     sets = risk_sets_of(outcome)
-    so_far = np.append(0, np.cumsum(1 / sets.risks(eta)[1])) * np.exp(-eta.max())
+    so_far = np.append(0, np.cumsum(sets.event_weights / sets.risks(eta)[1])) * np.exp(-eta.max())
     return so_far[np.searchsorted(outcome.values[sets.event_rows], times, side="right")]

@@ -6,12 +6,14 @@ from decimal import ROUND_CEILING, Context, Decimal
 from typing import Self
 
 import numpy as np
+from scipy.special import stdtrit
 
-from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition
+from seqko_cli.data import Floats, Ints, Outcome, Partition, Unit, Units
 from seqko_cli.data.disclosure import FEWEST_PEOPLE, is_few
 from seqko_cli.errors import InputError
 from seqko_cli.glm.families import Scale, family_of, risk_sets_of
 from seqko_cli.glm.inference import DIVERGED_ERROR, fit
+from seqko_cli.model.concordance import Pairs
 from seqko_cli.model.intercepts import targets
 from seqko_cli.options import FamilyName
 from seqko_cli.results.life_table import life_table
@@ -32,12 +34,34 @@ class Predictions:
     """
 
     outcome: Outcome
-    subjects: Partition
+    units: Units
     eta: Floats
     means: Floats | None
     folds: Ints
     time: float = np.nan
     inflation: float = 1.0
+
+    def take(self, rows: Ints) -> Self:
+        return replace(
+            self,
+            outcome=self.outcome.take(rows),
+            units=self.units.take(rows),
+            eta=self.eta[:, rows],
+            means=None if self.means is None else self.means[:, rows],
+            folds=self.folds[rows],
+        )
+
+    def variance(self, influence: Floats) -> float:
+        """The infinitesimal jackknife's, from each row's influence, as in R's `concordance`."""
+        units = self.units
+        variance = max(units.sandwich(influence[None]).item(), 0.0)
+        has_sites = Unit.SITE in units.related and units.drawn is None
+        return variance * (1 + 1 / units.freedom if has_sites else 1)
+
+    @property
+    def quantile(self) -> float:
+        """For a 95% interval. With sites it is t's."""
+        return float(stdtrit(self.units.freedom, 0.975)) if Unit.SITE in self.units.related else _Z
 
 
 @dataclass(frozen=True)
@@ -66,27 +90,27 @@ def measure(outcome: Outcome) -> str:
 
 
 def discrimination(predictions: Predictions) -> Figure:
-    """The variance is the infinitesimal jackknife's, by subject, as in R's `concordance`."""
     value, influence = _discrimination(predictions)
-    variance = np.square(predictions.subjects.totals(influence)).sum() * predictions.inflation
-    return _figure(value, variance, -np.inf if measure(predictions.outcome) == "R2" else 0, 1)
+    variance = predictions.variance(influence) * predictions.inflation
+    least = -np.inf if measure(predictions.outcome) == "R2" else 0
+    return _figure(value, variance, predictions.quantile, least, 1)
 
 
 def _discrimination(predictions: Predictions) -> tuple[float, Floats]:
     """With each row's influence."""
     outcome, folds, means = predictions.outcome, predictions.folds, predictions.means
-    eta = predictions.eta[0]
+    eta, weights = predictions.eta[0], outcome.row_weights
     match family_of(outcome).scale:
         case Scale.CONTINUOUS:
             assert means is not None
-            return _r_squared(targets(outcome)[0], means[0])
+            return _r_squared(targets(outcome)[0], means[0], weights)
         case Scale.TIME_TO_EVENT:
-            return Pairs.of_times(outcome, folds).concordance(eta)
+            return Pairs.of_times(outcome, folds).concordance(eta, weights)
         case Scale.NOMINAL:
             assert means is not None
             chances = np.vstack([1 - means.sum(axis=0), means])
             by_class = [
-                Pairs.of_values(1.0 * (outcome.values == code), folds).concordance(chance)
+                Pairs.of_values(1.0 * (outcome.values == code), folds).concordance(chance, weights)
                 for code, chance in enumerate(chances)
                 if outcome.class_sizes[code] >= FEWEST_PEOPLE
             ]
@@ -95,124 +119,57 @@ def _discrimination(predictions: Predictions) -> tuple[float, Floats]:
             values, influences = zip(*by_class, strict=True)
             return float(np.mean(values)), np.mean(influences, axis=0)
     rates = outcome.values if outcome.exposure is None else outcome.values / outcome.exposure
-    return Pairs.of_values(rates, folds).concordance(eta)
+    return Pairs.of_values(rates, folds).concordance(eta, weights)
 
 
-def _r_squared(y: Floats, predicted: Floats) -> tuple[float, Floats]:
+def _r_squared(y: Floats, predicted: Floats, weights: Floats) -> tuple[float, Floats]:
     """1 − Σ(y − ŷ)²/Σ(y − ȳ)², which is below 0 if the cohort's own mean predicts better."""
-    errors, spreads = np.square(y - predicted), np.square(y - y.mean())
+    errors, spreads = weights * np.square([y - predicted, y - np.average(y, weights=weights)])
+    if not np.ptp(y):
+        return np.nan, errors
     share = errors.sum() / spreads.sum()
     return float(1 - share), (share * spreads - errors) / spreads.sum()
 
 
 def calibration_slope(predictions: Predictions) -> Figure:
-    """The coefficient of η in a model of nothing else."""
+    """The coefficient of η in a model of nothing else, but for the intercepts of a few sites."""
     eta = predictions.eta
     if len(eta) > 1 and not predictions.outcome.class_sizes[0]:
         return Figure()  # No row has the class that the others are compared with.
-    problem = (eta.T, predictions.outcome, predictions.subjects)
+    design, outcome, units = eta.T, predictions.outcome, predictions.units
+    if len(eta) > 1:
+        design, outcome, units = _as_binary(design, outcome, units)
+    if units.fixed_sites and units.sites:
+        design = np.hstack([design, np.eye(units.sites.count)[units.sites.numbers, 1:]])
     try:
-        fitted = fit(*(problem if len(eta) == 1 else _as_binary(*problem)))
+        fitted = fit(design, outcome, units)
     except InputError:  # The predictions do not vary.
         return Figure()
     if not fitted.is_sound(np.arange(1)):
         return Figure()
-    return _figure(fitted.values[0, 0], fitted.covariance[0, 0, 0, 0] * predictions.inflation)
+    variance, quantile = fitted.covariance[0, 0, 0, 0] * predictions.inflation, _Z
+    if Unit.SITE in units.related:
+        quantile = stdtrit(fitted.freedom(np.eye(design.shape[1])[0], 0), 0.975)
+    return _figure(fitted.values[0, 0], variance, quantile)
 
 
-def _as_binary(
-    eta: Floats, outcome: Outcome, subjects: Partition
-) -> tuple[Floats, Outcome, Partition]:
+def _as_binary(eta: Floats, outcome: Outcome, units: Units) -> tuple[Floats, Outcome, Units]:
     """Each class against the first (Begg and Gray, 1984), stacked so that they share one slope."""
     later = np.unique(outcome.values[outcome.values > 0]).astype(np.intp)
     rows, places = np.nonzero((outcome.values[:, None] == later) | (outcome.values[:, None] == 0))
     design = np.column_stack([eta[rows, later[places] - 1], later[places, None] == later[1:]])
     binary = Outcome(outcome.name, FamilyName.BINOMIAL, 1.0 * (outcome.values[rows] > 0))
-    return design, binary, Partition.of(subjects.numbers[rows])
+    units = units.take(rows)
+    return design, replace(binary, weights=units.weights), units
 
 
-def _figure(value: float, variance: float, least: float = -np.inf, most: float = np.inf) -> Figure:
+def _figure(
+    value: float, variance: float, quantile: float, least: float = -np.inf, most: float = np.inf
+) -> Figure:
     error = np.sqrt(variance)
     if not (np.isfinite(value) and error < DIVERGED_ERROR):
         return Figure()
-    return Figure(*np.clip(value + _Z * error * np.array([0, -1, 1]), least, most).tolist())
-
-
-@dataclass(frozen=True, eq=False)
-class Pairs:
-    """For Harrell's C: of the pairs whose order is known, the share that a score puts in it.
-
-    Row i comes before row j if it `leads`, and `starts[j]` < `ends[i]` < `ends[j]`.
-    """
-
-    starts: Ints
-    ends: Ints
-    leads: Bools
-
-    @classmethod
-    def of_values(cls, values: Floats, blocks: Ints) -> Self:
-        """The larger value comes first. Only rows of one block are compared."""
-        ranks = np.unique(-values, return_inverse=True)[1] + 1
-        origins = blocks * (ranks.max() + 1)
-        return cls(origins, origins + ranks, np.ones(len(ranks), bool))
-
-    @classmethod
-    def of_times(cls, outcome: Outcome, blocks: Ints) -> Self:
-        """An event comes before every row that is at risk then and has no event at that time.
-
-        For the cumulative incidence, a competing event stays at risk (Wolbers et al., 2009).
-        """
-        assert outcome.event is not None
-        is_event = outcome.event == 1
-        entry = np.full(len(is_event), -np.inf) if outcome.entry is None else outcome.entry
-        exit = outcome.values
-        if outcome.family is FamilyName.FINEGRAY and outcome.competing is not None:
-            exit = np.where(outcome.competing == 1, np.inf, exit)
-        ranks = 2 * np.unique([entry, exit], return_inverse=True)[1].reshape(2, -1)
-        if outcome.strata is not None:
-            blocks = np.unique([blocks, outcome.strata], axis=1, return_inverse=True)[1].ravel()
-        origins = blocks * (ranks.max() + 2)
-        return cls(origins + ranks[0] + 1, origins + ranks[1] + ~is_event, is_event)
-
-    def concordance(self, score: Floats) -> tuple[float, Floats]:
-        """C, with half a point for a tie, and each row's influence on it. NaN without pairs."""
-        # Equal rows can get scores that differ in the last bit, by their places in a product.
-        ranks = np.unique(score.round(12), return_inverse=True)[1]
-        ends, leading = self.ends[self.leads], ranks[self.leads]
-        # For each row: its pairs, and those in which it has the higher score less the others.
-        first = _after(self.ends, ranks, ends, leading) - _after(
-            self.starts, ranks, ends - 1, leading
-        )
-        second = _after(ends, leading, self.starts, ranks) - _after(
-            ends, leading, self.ends - 1, ranks
-        )
-        pairs, balance = 1.0 * second[0], -1.0 * second[1]
-        pairs[self.leads] += first[0]
-        balance[self.leads] += first[1]
-        if not (total := first[0].sum()):
-            return np.nan, pairs
-        somers_d = first[1].sum() / total
-        return float(1 + somers_d) / 2, (balance - somers_d * pairs) / (2 * total)
-
-
-def _after(times: Ints, scores: Ints, query_times: Ints, query_scores: Ints) -> Ints:
-    """(2, query): how many points are later, and of those the lower-scored less the higher-scored.
-
-    Two scores differ first in one binary digit. So each digit takes one sorting, and no pair is
-    looked at by itself.
-    """
-    length = max(times.max(initial=0), query_times.max(initial=0)) + 1
-
-    def later_in_class(classes: Ints, query_classes: Ints) -> Ints:
-        keys = np.sort(classes * length + times)
-        start = np.searchsorted(keys, query_classes * length + query_times, side="right")
-        return np.searchsorted(keys, (query_classes + 1) * length) - start
-
-    balance = np.zeros(len(query_times), np.intp)
-    for digit in range(int(max(scores.max(initial=0), query_scores.max(initial=0))).bit_length()):
-        prefixes = query_scores >> digit
-        balance += np.where(prefixes & 1, 1, -1) * later_in_class(scores >> digit, prefixes ^ 1)
-    return np.array([later_in_class(0 * scores, 0 * query_scores), balance])
+    return Figure(*np.clip(value + quantile * error * np.array([0, -1, 1]), least, most).tolist())
 
 
 def calibration_points(predictions: Predictions, *, in_groups: bool = True) -> list[Point]:
@@ -229,19 +186,20 @@ def calibration_points(predictions: Predictions, *, in_groups: bool = True) -> l
         level = outcome.labels[curve + 1] if len(means) > 1 else ""
         groups = [np.arange(len(y))]
         if in_groups:
-            groups = _groups(predicted, _events(outcome, y), predictions.subjects)
+            groups = _groups(predicted, _events(outcome, y), predictions.units.subjects)
         for rows in groups:
+            weights, influence = outcome.row_weights[rows], np.zeros(len(y))
             if has_time:
-                mean, variance = _risk(outcome.take(rows), predictions.time)
+                mean, influence[rows] = _risk(outcome.take(rows), predictions.time)
             else:
-                mean = y[rows].mean()
-                totals = np.bincount(predictions.subjects.numbers[rows], y[rows] - mean)
-                variance = np.square(totals).sum() / len(rows) ** 2
+                mean = np.average(y[rows], weights=weights)
+                influence[rows] = (y[rows] - mean) * weights / weights.sum()
+            variance = predictions.variance(influence) * (predictions.quantile / _Z) ** 2
             if has_time or family_of(outcome).scale.has_classes:
                 lower, upper = _wilson(mean, variance, len(rows))
             else:
                 lower, upper = mean + _Z * np.sqrt(variance) * np.array([-1, 1])
-            figures = map(float, (predicted[rows].mean(), mean, lower, upper))
+            figures = map(float, (np.average(predicted[rows], weights=weights), mean, lower, upper))
             points.append(Point(level, len(rows), *figures))
     return points
 
@@ -276,25 +234,29 @@ def _groups(predicted: Floats, events: float, subjects: Partition) -> list[Ints]
     return groups
 
 
-def _risk(outcome: Outcome, time: float) -> tuple[float, float]:
-    """Aalen and Johansen's estimate and its variance, which are Kaplan–Meier's and Greenwood's if
-    nothing competes. A cause-specific hazard predicts the risk that there would be if nothing did.
+def _risk(outcome: Outcome, time: float) -> tuple[float, Floats]:
+    """Aalen and Johansen's estimate, with each row's influence on it.
+
+    If nothing competes it is Kaplan and Meier's, and the influences give Greenwood's variance. A
+    cause-specific hazard predicts the risk that there would be if nothing did.
     """
     if outcome.family is not FamilyName.FINEGRAY:
         outcome = replace(outcome, competing=None)
+    assert outcome.event is not None
     table = life_table(outcome)
     by_then = table.times <= time
-    n = table.at_risk(table.times).clip(min=1)[by_then]
-    events, endings = table.events[by_then], (table.events + table.competing)[by_then]
-    before = np.append(1, table.event_free[:-1])[by_then]
-    risks = table.incidence(table.events)[by_then]
-    later = risks[-1] - risks
-    variance = (
-        later**2 * endings / (n * (n - endings).clip(min=1))
-        + before**2 * events * (n - events) / n**3
-        - 2 * later * before * events / n**2
-    )
-    return float(risks[-1]), float(variance.sum())
+    of_events, of_endings = map(table.rates, (table.events, table.events + table.competing))
+    risks = table.incidence(table.events)
+    risk = risks[by_then][-1]
+    # What one more event at each time would add, and what any ending would take from later ones.
+    share = by_then / table.at_risk(table.times).clip(min=1e-9)
+    gains = share * np.append(1, table.event_free[:-1])
+    losses = share * (risk - risks) / (1 - of_endings).clip(min=1e-9)
+    at = np.searchsorted(table.times, outcome.values)
+    has_ended = outcome.event + (0 if outcome.competing is None else outcome.competing)
+    expected = np.cumsum(gains * of_events - losses * of_endings)[at]
+    observed = outcome.event * gains[at] - has_ended * losses[at]
+    return float(risk), outcome.row_weights * (observed - expected)
 
 
 def _wilson(share: float, variance: float, rows: int) -> tuple[float, float]:
@@ -311,10 +273,13 @@ def _relative_hazards(predictions: Predictions) -> Iterator[Point]:
     assert outcome.event is not None
     eta = predictions.eta[0]
     predicted, if_equal = (risk_sets_of(outcome).expected(each) for each in (eta, 0 * eta))
-    for rows in _groups(eta, outcome.event.sum(), predictions.subjects):
+    for rows in _groups(eta, outcome.event.sum(), predictions.units.subjects):
         if (expected := if_equal[rows].sum()) > 0:
-            events = outcome.event[rows].sum()
+            weights = outcome.row_weights[rows]
+            events = outcome.event[rows] @ weights
+            each = np.average(weights, weights=outcome.event[rows] * weights) if events else 1.0
             # The square root of a Poisson count has a standard deviation near 1/2.
-            ends = np.square((np.sqrt([events, events + 1]) + np.array([-_Z, _Z]) / 2).clip(min=0))
+            roots = np.sqrt(events / each + np.array([0, 1])) + np.array([-_Z, _Z]) / 2
+            ends = each * np.square(roots.clip(min=0))
             figures = np.array([predicted[rows].sum(), events, *ends]) / expected
             yield Point("", len(rows), *figures.tolist())

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from seqko_cli.model.choices import Choices
 from seqko_cli.model.regression import Model, build_model
 from seqko_cli.options import FamilyName, Missing, OutcomeScale, RefitOptions, Roles
 from seqko_cli.prepare.build import prepare
+from seqko_cli.prepare.roles import OF_SAMPLING
 from seqko_cli.results import names
 from seqko_cli.results.result import Result
 from seqko_cli.results.summary import InputSummary
@@ -95,6 +97,9 @@ def design_roles(result: Result) -> Roles:
         levels=typed.levels,
         family=family,
         subject=data.roles.subject,
+        site=data.roles.site,
+        weights=data.roles.weights,
+        survey_strata=data.roles.survey_strata,
         strata=data.roles.strata,
         exposure=data.roles.exposure,
         entry=data.roles.entry,
@@ -102,8 +107,17 @@ def design_roles(result: Result) -> Roles:
 
 
 def design_columns(roles: Roles) -> list[str]:
-    columns = (roles.outcome, roles.event, roles.subject, roles.exposure, roles.entry)
+    of_sampling = (getattr(roles, role) for role in OF_SAMPLING)
+    columns = (roles.outcome, roles.event, roles.exposure, roles.entry, *of_sampling)
     return [*filter(None, columns), *roles.strata]
+
+
+def with_sampling_in(table: Table, roles: Roles) -> Roles:
+    """Another cohort need not have been sampled as the first was."""
+    absent: dict[str, Any] = {
+        role: None for role in OF_SAMPLING if getattr(roles, role) not in table.columns
+    }
+    return replace(roles, **absent)
 
 
 def with_recorded_event(outcome: Outcome, labels: tuple[str, ...]) -> Outcome:
@@ -258,7 +272,7 @@ def _spare_row_findings(
     if not (others := tuple(name for name in dataset.missing if name not in needed)):
         return
     amount = "all"
-    if not result.summary.data.roles.subject:  # Else a blank may be filled from an earlier row.
+    if not result.summary.data.roles.of_sampling:  # Else a blank may be filled from another row.
         gaps = np.isnan([comparable(table.columns[name]) for name in needed])
         if (complete := np.sum(~gaps.any(axis=0))) <= len(dataset.rows):
             return

@@ -45,6 +45,9 @@ class Setting:
     is_predictive: bool = False
     has_variables: bool = True
     subjects: int | None = None
+    sites: int | None = None
+    survey_strata: int | None = None
+    is_weighted: bool = False
     treatment: str = ""
     adjusted: tuple[str, ...] = ()
     strata: tuple[str, ...] = ()
@@ -56,7 +59,7 @@ class Setting:
     log_floors: Mapping[str, float] = field(default_factory=dict)
     imputations: int = 1
     complete_rows: int | None = None
-    is_widened: bool = False  # for few subjects, or else for overdispersion
+    is_widened: bool = False  # for the leverage of clusters, or else for overdispersion
 
     def title(self, words: Glossary) -> str:
         if self.is_predictive:
@@ -69,8 +72,10 @@ class Setting:
         parts = [f"{FAMILIES[self.outcome.family].model} regression, {shape}", self._size]
         if self.imputations > 1:
             parts.append(f"{self.imputations} imputations")
-        if self.subjects:
-            parts.append(f"intervals robust to {self.subjects:,} subjects")
+        if self.is_weighted:
+            parts.append("weighted")
+        if self._clusters:
+            parts.append(f"intervals robust to {self._clusters}")
         if self.adjusted:
             parts.append(f"adjusted for {listing(map(words.name, self.adjusted), width=40)}")
         if self.strata:
@@ -90,11 +95,13 @@ class Setting:
             what = "Treatment effects within subgroups"
             where = "a model for each variable, with its interaction with the treatment"
         text = f"{what} were estimated by {name} regression ({where}; {self._size})"
-        if self.subjects:
-            text += ", with standard errors robust to clustering by subject"
-            text += " and corrected for their small number" * self.is_widened
-        elif self.outcome.family is FamilyName.FINEGRAY or self.is_widened:
-            text += ", with robust standard errors"
+        text += ", with the sampling weights" * self.is_weighted
+        link = " and" if self.is_weighted else ","
+        if self._clusters:
+            text += f"{link} with standard errors robust to clustering in {self._clusters}"
+            text += ", corrected for leverage by the CR2 method" * self.is_widened
+        elif self.outcome.family is FamilyName.FINEGRAY or self.is_widened or self.is_weighted:
+            text += f"{link} with robust standard errors"
         if self.has_variables:
             text += "; they do not account for the selection"
         sentences = [text, *self._shapes(words)]
@@ -148,6 +155,16 @@ class Setting:
                 is_named = self.is_predictive and self.outcome.hazard
                 return f"the {self.outcome.hazard} of {event}" if is_named else event
         return words.name(name) if self.outcome.scale is OutcomeScale.LOG else words.with_unit(name)
+
+    @property
+    def _clusters(self) -> str:
+        """What the sandwich is over, unless that is simply the rows."""
+        if self.survey_strata:
+            units = counted(self.sites or self.subjects or self.rows, "sampling unit")
+            return f"{units} of {counted(self.survey_strata, 'stratum', 'strata')}"
+        if self.sites:
+            return counted(self.sites, "site")
+        return counted(self.subjects, "subject") if self.subjects else ""
 
     @property
     def _measures(self) -> str:
@@ -267,6 +284,8 @@ class Refit:
             parts.append("A count beside a name is that of its reference.")
         if self.setting.subjects:
             parts.append("Counts are of rows, and not of subjects.")
+        if self.setting.is_weighted:
+            parts.append("Counts are not weighted.")
         lack_events = sum(row.events is None for row in self.rows)
         if any(row.n is None for row in self.rows) or 0 < lack_events < len(self.rows):
             parts.append(f"Counts are withheld where they would single out {FEW}.")

@@ -9,11 +9,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from seqko_cli.data import Bools, Dataset, Floats, Ints, Outcome, Partition, Variable
+from seqko_cli.data import Bools, Dataset, Floats, Ints, Outcome, Units, Variable
 from seqko_cli.data.arrays import standardised, z_scores
 from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.findings import Finding, put_right
-from seqko_cli.glm.inference import FEW_SUBJECTS, Fit, fit, independent_columns, pooled
+from seqko_cli.glm.inference import Fit, fit, independent_columns, pooled
 from seqko_cli.method.imputer import Imputer
 from seqko_cli.method.outcome_model import Terms
 from seqko_cli.model.choices import Choices
@@ -38,13 +38,14 @@ class Model:
     """
 
     outcome: Outcome
-    subjects: Partition
+    units: Units
     observed: Values
     imputations: Sequence[Values]
     variables: tuple[Term, ...]
     adjusted: tuple[Term, ...] = ()
     treatment: Term | None = None
     asked: Mapping[str, Bools] = field(default_factory=dict)  # of questions put to only some
+    site: str | None = None  # its column, which may have a term
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -66,24 +67,25 @@ class Model:
 
     def fits(self, design: Callable[[Values], Floats]) -> list[Fit]:
         problem = partial(
-            fit, outcome=self.outcome, subjects=self.subjects, are_few=self.has_few_subjects
+            fit, outcome=self.outcome, units=self.units, are_few=self.has_a_rare_level
         )
-        return [problem(design(values)) for values in self.imputations]
+        first, *others = self.imputations
+        # Rubin's rules need only one leverage, and each is as large as the design.
+        return [
+            problem(design(first)),
+            *(replace(problem(design(v)), leverage=None) for v in others),
+        ]
 
     @cached_property
-    def has_few_subjects(self) -> bool:
-        """In all or at some level, so that the plain sandwich would be too small."""
-        if self.subjects.is_trivial:
-            return False
+    def has_a_rare_level(self) -> bool:
+        """One of so few subjects that the plain sandwich would be too small."""
         sizes = (
-            self.subjects.count_among(term.level_of(self.imputations[0][term.name]) == code)
+            self.units.subjects.count_among(term.level_of(self.imputations[0][term.name]) == code)
             for term in self.terms
             if isinstance(term, Factor | Cut)
             for code in range(len(term.levels))
         )
-        return self.subjects.count < FEW_SUBJECTS or any(
-            0 < size < _FEW_AT_A_LEVEL for size in sizes
-        )
+        return bool(self.units.related) and any(0 < size < _FEW_AT_A_LEVEL for size in sizes)
 
     @cached_property
     def main_fits(self) -> list[Fit]:
@@ -121,7 +123,7 @@ class Model:
         return replace(
             self,
             outcome=self.outcome.take(rows),
-            subjects=Partition.of(self.subjects.numbers[rows]),
+            units=self.units.take(rows),
             observed=taken(self.observed),
             imputations=[taken(self.imputations[0])],
             asked=taken(self.asked),
@@ -150,13 +152,14 @@ def build_model(
     filled = imputations(dataset, names, count, modifiers, runner)
     model = Model(
         outcome=choices.outcome(dataset),
-        subjects=dataset.subjects,
+        units=dataset.units,
         observed=values_in(terms.values(), dataset),
         imputations=[values_in(terms.values(), each) for each in filled],
         variables=tuple(terms[name] for name in names),
         adjusted=tuple(terms[each.name] for each in dataset.adjusted if each.is_regressor),
         treatment=terms[dataset.treatment.name] if dataset.treatment else None,
         asked=asked_in(dataset),
+        site=dataset.site_name,
     )
     findings += choices.findings(terms.values())
     if not modifiers:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from seqko_cli.data.disclosure import FEWEST_PEOPLE
+from seqko_cli.data.disclosure import FEW, FEWEST_PEOPLE, is_few, rows_to_hide
 from seqko_cli.findings import Finding
 from seqko_cli.glm.families import FAMILIES, Scale, family_of
 from seqko_cli.glm.inference import DEPENDENCE
@@ -101,6 +101,19 @@ class Stability:
 
 
 @dataclass(frozen=True)
+class Site:
+    """How the model of the other sites did at this one. Small groups have no figures."""
+
+    site: str
+    rows: int | None
+    events: int | None
+    discrimination: Figure
+    calibration_slope: Figure
+    predicted: float | None
+    observed: float | None
+
+
+@dataclass(frozen=True)
 class Validation:
     """On the `cohort` of that name, or else in `folds`. `model` is the model's digest or recipe.
 
@@ -123,6 +136,9 @@ class Validation:
     imputations: int = 1
     folds: int | None = None
     draws: int | None = None
+    keeps_sites_whole: bool = False
+    sites: tuple[Site, ...] = ()  # if each was left out in turn
+    is_weighted: bool = False
     inflation: float = 1.0  # of the figures' variances, for how much the folds' models differ
     command: str = ""
     version: str = ""  # of seqko
@@ -134,6 +150,10 @@ class Validation:
 
     @property
     def title(self) -> str:
+        if self.sites:
+            return (
+                f"Cross-validation of the selection and the fit, without each of {self.folds} sites"
+            )
         if self.folds:
             return f"Cross-validation of the selection and the fit, in {self.folds} folds"
         return f"Validation of the frozen model on {self.cohort}"
@@ -184,14 +204,21 @@ class Validation:
         is_logged = outcome.scale is OutcomeScale.LOG
         return f"mean log {name}" if is_logged else f"mean {words.with_unit(outcome.name)}"
 
+    def in_its_unit(self, mean: float) -> str:
+        return f"{mean:.1%}" if self.is_share else f"{mean:.4g}"
+
+    @property
+    def key_of_sites(self) -> str:
+        has_dash = any(s.rows is None or s.calibration_slope.estimate is None for s in self.sites)
+        dash = f" A dash is a figure that does not apply, or would describe {FEW}." * has_dash
+        return f"Each site was predicted by a model that was selected and fitted without it.{dash}"
+
     def in_the_large(self, words: Glossary) -> str:
         if len(self.overall) != 1:
             return ""
         (point,) = self.overall
         numbers = (point.predicted, point.observed, point.lower, point.upper)
-        predicted, observed, lower, upper = (
-            f"{each:.1%}" if self.is_share else f"{each:.4g}" for each in numbers
-        )
+        predicted, observed, lower, upper = map(self.in_its_unit, numbers)
         return (
             f"Over all rows, the {self.quantity(words)} was predicted as {predicted}, and observed "
             f"as {observed} ({lower} to {upper})."
@@ -201,18 +228,22 @@ class Validation:
     def method(self) -> str:
         """For a manuscript."""
         figures = f"the {next(iter(self.figures))} and the calibration slope"
+        figures += ", with the sampling weights," * self.is_weighted
         if self.folds:
             draws = counted(self.draws or 0, "knockoff draw")
+            how = f"{self.folds}-fold cross-validation{' of whole sites' * self.keeps_sites_whole}"
+            if self.sites:
+                how = f"internal–external cross-validation, leaving out each of {self.folds} sites"
             text = (
-                f"We estimated {figures} by {self.folds}-fold cross-validation, in which the "
-                f"selection, with {draws}, and the fit were repeated in each fold."
+                f"We estimated {figures} by {how}. The selection, with {draws}, and the fit were "
+                "repeated in each fold."
             )
             if self.inflation > 1:
                 text += " The intervals allow for how much the folds' models differ."
             return text
         text = (
             f"The model was frozen and applied to another cohort ({self.size}), where we estimated "
-            f"{figures}."
+            f"{figures.rstrip(',')}."
         )
         if self.imputations > 1:
             how = (
@@ -228,10 +259,10 @@ class Validation:
         return text
 
 
-def _text(figure: Figure) -> str:
+def _text(figure: Figure, decimals: int = 3) -> str:
     if figure.estimate is None or figure.lower is None or figure.upper is None:
         return "does not apply"
-    ends = (f"{each:.3f}".replace("-", "−") for each in astuple(figure))
+    ends = (f"{each:.{decimals}f}".replace("-", "−") for each in astuple(figure))
     return "{} ({} to {})".format(*ends)
 
 
@@ -248,8 +279,55 @@ def validation_of(predictions: Predictions) -> Validation:
         overall=tuple(calibration_points(predictions, in_groups=False)),
         time=None if np.isnan(predictions.time) else predictions.time,
         inflation=predictions.inflation,
+        is_weighted=outcome.weights is not None,
     )
     return replace(validation, notes=tuple(_findings(validation, predictions)))
+
+
+def by_site(predictions: Predictions) -> Iterator[Site]:
+    """Each site's model is a fixed one there, and its subjects are independent."""
+    units, outcome = predictions.units, predictions.outcome
+    assert units.sites and units.site_codes is not None
+    within = replace(predictions, units=units.without_sites(), inflation=1.0)
+    has_events = outcome.events is not None
+    classes = (
+        [outcome.status == 1, outcome.status == 0] if has_events else [outcome.values < np.inf]
+    )
+    counts = np.array(
+        [[units.subjects.count_among(r[c[r]]) for c in classes] for r in units.sites.members]
+    )
+    hidden, codes = rows_to_hide(counts), units.sites.first_values(units.site_codes)
+
+    for k in np.argsort(codes):
+        part = within.take(units.sites.members[k])
+        figures = (Figure(), Figure())
+        if counts[k].all() and not any(map(is_few, counts[k])):
+            figures = (discrimination(part), calibration_slope(part))
+        label = units.site_labels[codes[k]] if units.site_labels else str(k + 1)
+        site = Site(label, None, None, *figures, None, None)
+        if not hidden[k]:
+            site = replace(site, rows=len(part.folds), events=part.outcome.events)
+            if len(points := calibration_points(part, in_groups=False)) == 1:
+                site = replace(site, predicted=points[0].predicted, observed=points[0].observed)
+        yield site
+
+
+def sites_table(validation: Validation, column: str, words: Glossary) -> Iterator[list[str]]:
+    """The heading, and then the rows. `column` has the sites."""
+    has_means = any(site.predicted is not None for site in validation.sites)
+    size = "n" if validation.outcome.events is None else "events/n"
+    measure = next(iter(validation.figures))
+    yield ["site", size, measure, "slope", *["predicted", "observed"] * has_means]
+    for site in validation.sites:
+        counts = "/".join(f"{each:,}" for each in (site.events, site.rows) if each is not None)
+        figures = (site.discrimination, site.calibration_slope)
+        means = (site.predicted, site.observed) if has_means else ()
+        yield [
+            words.value(column, site.site),
+            counts or "–",
+            *("–" if each.estimate is None else _text(each, 2) for each in figures),
+            *("–" if each is None else validation.in_its_unit(each) for each in means),
+        ]
 
 
 def _findings(validation: Validation, predictions: Predictions) -> Iterator[Finding]:

@@ -5,11 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data import Dataset, Outcome
-from seqko_cli.data.dataset import by_subject, until_first_event
 from seqko_cli.experiments.calibration import DRAWS, Calibration, Plan, Replicate
 from seqko_cli.experiments.shared_knockoffs import SharedKnockoffs
-from seqko_cli.findings import Finding, announce
 from seqko_cli.glm.families import simulated_family
 from seqko_cli.method.copies import copies_for
 from seqko_cli.method.knockoffs.sampler import block_start
@@ -28,16 +25,13 @@ def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[flo
     if job.out:
         check_outputs(job.out, names.CALIBRATION_FILES, [analysis.data])
     loaded = load(analysis, job.progress, outcome="optional")
-    if not loaded.dataset.subjects.is_trivial:
-        text = "Each subject gets one planted outcome, so further rows would add to the power."
-        announce(Finding(text))
-    dataset = by_subject(loaded.dataset)
+    dataset = loaded.dataset
     family = simulated_family(analysis.roles.family, is_timed=bool(analysis.roles.event))
     fdr = analysis.rule.fdr
     plan = Plan.of(
         dataset.groups.count, analysis.generation.copies, signals, amplitudes, family, fdr
     )
-    plan = replace(plan, real=_by_subject(loaded.dataset))
+    plan = replace(plan, real=dataset.outcome)
 
     options = analysis.generation
     most_chosen = min(copies_for(0, fdr), affordable_copies(dataset, options))
@@ -65,17 +59,6 @@ def calibrate_methods(job: Job, signals: Sequence[int], amplitudes: Sequence[flo
         }
         write_files(job.out, files)
     return calibration
-
-
-def _by_subject(dataset: Dataset) -> Outcome | None:
-    """Each subject's first outcome. Its intervals are joined, up to its first event."""
-    if dataset.outcome is None:
-        return None
-    rows = until_first_event(dataset)
-    last = np.zeros(dataset.subjects.count, np.intp)
-    np.maximum.at(last, dataset.subjects.numbers[rows], rows)
-    first = dataset.outcome.take(dataset.subjects.firsts)
-    return replace(dataset.outcome.take(last), entry=first.entry, strata=first.strata)
 
 
 def _calibration_csv(calibration: Calibration) -> bytes:

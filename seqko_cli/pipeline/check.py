@@ -43,7 +43,7 @@ def check_knockoffs(job: Job) -> tuple[Check, dict[str, dict[str, Any]], list[Fi
     dataset = replace(loaded.dataset, screening_rows=None)
     tests = _swap_tests(job, dataset, loaded)
 
-    check = Check.of(dataset.names, dataset.subjects.count, tests)
+    check = Check.of(dataset.names, tests)
     if stored:
         check = replace(check, is_strict=True)
     else:
@@ -106,7 +106,7 @@ def _columns(loaded: Loaded, check: Check) -> dict[str, dict[str, Any]]:
     roles = {
         "outcome": data.outcome.name if data.outcome else None,
         "event": data.roles.event,
-        "subject": data.roles.subject,
+        **data.roles.of_sampling,
         "exposure": data.roles.exposure,
         "entry": data.roles.entry,
     }
@@ -114,7 +114,7 @@ def _columns(loaded: Loaded, check: Check) -> dict[str, dict[str, Any]]:
         columns[name] |= {"read_as": "strata", "remarks": []}
     for role, column in roles.items():
         if column:
-            columns[column] |= {"read_as": role, "remarks": []}
+            columns[column] |= {"read_as": role.replace("_", " "), "remarks": []}
     for j, name in enumerate(check.names):
         columns[name] |= {
             "similarity": check.similarities[j],

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data import Dataset
+from seqko_cli.data import Dataset, Unit
 from seqko_cli.experiments.comparison import COMPARED, Comparison, compare_on
 from seqko_cli.findings import Finding, announce
 from seqko_cli.method.draws import KnockoffSource
@@ -52,10 +52,12 @@ def _differences(dataset: Dataset, preparation: PrepareOptions) -> Iterator[Find
     if dataset.incomplete:
         text = "The other methods get one imputation, and take it as observed."
         yield Finding(text)
-    if not dataset.subjects.is_trivial:
+    units = dataset.units
+    if not units.are_plain:
+        yield Finding("bh and by use Wald tests, with the robust standard errors of a refit.")
+    if [*units.related] == [Unit.SUBJECT] and units.weights is None:
         rows = "intervals up to its first event" if dataset.has_intervals else "first"
-        text = f"The other methods need independent rows, so they get each subject's {rows}."
-        yield Finding(text)
+        yield Finding(f"The rest need independent rows, so they get each subject's {rows}.")
     if not dataset.groups.is_trivial:
         yield Finding("The knockoffs, bh and by test the groups, and the others single variables.")
     is_ranked = dataset.outcome and dataset.outcome.scale is OutcomeScale.RANKS

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data import Dataset
+from seqko_cli.data import Dataset, Partition, Variable
 from seqko_cli.method.conditional_tests import ConditionalTests
 from seqko_cli.method.filter import Filtered
 from seqko_cli.method.statistics import STATISTICS, Effect
@@ -56,7 +56,7 @@ def _result(
         directions[verdicts.turns] = 0
     # Each subject counts once, so that a level of a few people names no direction.
     factors = (variable for variable in dataset.variables if variable.is_factor)
-    levels = {each.name: each.take(dataset.subjects.firsts).later_label for each in factors}
+    levels = {each.name: _by_subject(each, dataset).later_label for each in factors}
     directions[[levels.get(name) == "" for name in dataset.names]] = 0
     return replace(
         Result.unselected(dataset.names, w, summary, verdicts.p_values),
@@ -69,3 +69,9 @@ def _result(
         },
         shapes=tuple(_SHAPES[sign] for sign in shapes),
     )
+
+
+def _by_subject(factor: Variable, dataset: Dataset) -> Variable:
+    """A row for each subject and each level that it ever has."""
+    keys = dataset.subjects.numbers * len(factor.labels) + factor.observed
+    return factor.take(Partition.of(keys).firsts)

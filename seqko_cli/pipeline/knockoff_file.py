@@ -63,11 +63,9 @@ def load_with_knockoffs(
         )
     table, roles = read(analysis)
     file = _read_knockoffs(str(job.knockoffs), table)
-    # What has knockoffs was a candidate, even if it looks like a row number.
-    numbers = (name for name in file.columns if name in roles.candidates)
-    roles = replace(
-        roles, named=roles.named | {n for n in numbers if table.columns[n].kind is Kind.NUMBER}
-    )
+    # What has knockoffs was a candidate, even if it looks like a row number or a site.
+    kinds = {name: table.columns[name].kind for name in file.columns if name in roles.candidates}
+    roles = replace(roles, named=roles.named | {n for n in kinds if kinds[n] is not Kind.DATE})
     if lacking := older.flags_without_knockoffs(roles.candidates, table, file):
         text = f"Left out {quoted_list(lacking)}, for which {file.name} has no knockoffs."
         announce(put_right(text))

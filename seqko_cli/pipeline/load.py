@@ -2,7 +2,7 @@
 
     file -> Table -> ColumnRoles -> Cohort -> Dataset -> findings
 
-A column that describes the rows, as --exposure and --subject do and a weight or a site would, gets
+A column that describes the rows, as --exposure, --site and --weights do, gets
 its role in `resolve_roles`, is read by `form_cohort`, and enters the `Dataset` or its `Outcome` in
 `build_dataset`.
 """
@@ -14,15 +14,22 @@ from pathlib import Path
 from typing import Any
 
 from seqko_cli.checks.redundancy import find_close_sets, redundancy
-from seqko_cli.checks.run import check_cohort, check_dataset, has_repeats, without_symptoms
+from seqko_cli.checks.run import (
+    check_cohort,
+    check_dataset,
+    has_repeats,
+    unnamed_units,
+    without_symptoms,
+)
 from seqko_cli.data import Dataset
 from seqko_cli.data.dataset import is_partly_conditional, until_first_event
 from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.data.partition import NamedGroups
 from seqko_cli.errors import InputError
-from seqko_cli.findings import Finding, announce
+from seqko_cli.findings import Finding, announce, put_right
 from seqko_cli.method.imputer import Imputer
 from seqko_cli.method.memory import require_memory
+from seqko_cli.method.random_intercepts import with_an_intercept
 from seqko_cli.options import Analysis, PrepareOptions, Progress, Transform
 from seqko_cli.parallel.workers import Workers
 from seqko_cli.prepare.build import build_dataset
@@ -30,11 +37,11 @@ from seqko_cli.prepare.cohort import OutcomeUse, form_cohort
 from seqko_cli.prepare.groups import grouped, narrowed, with_groups
 from seqko_cli.prepare.roles import ColumnRoles, resolve_roles
 from seqko_cli.results.knockoffs import StoredKnockoffs
-from seqko_cli.results.summary import DataSummary, InputSummary, OutcomeSummary
+from seqko_cli.results.summary import DataSummary, InputSummary, OutcomeSummary, UnitCounts
 from seqko_cli.stops import allowed, causes_first, overruled, require_no_stop, require_way_on
 from seqko_cli.tables.read import read_table
 from seqko_cli.tables.table import Table
-from seqko_cli.wording import counted, listing
+from seqko_cli.wording import counted, flag_with, listing, quoted
 
 _log = logging.getLogger(__name__)
 
@@ -76,7 +83,7 @@ def load_table(
             f"which column of {table.name} is the outcome?\n"
             f"Name it with --outcome. The columns are {listing(table.columns, width=400)}."
         )
-    dataset = checked_dataset(table, roles, options, outcome)
+    dataset, roles = checked_dataset(table, roles, options, outcome)
     findings = (*table.findings, *dataset.findings)
     require_way_on(findings)
     if stops:
@@ -101,15 +108,31 @@ def load_table(
 
 def checked_dataset(
     table: Table, roles: ColumnRoles, options: PrepareOptions, outcome: OutcomeUse
-) -> Dataset:
-    """With its stops, and those that --allow overrules, among its findings."""
+) -> tuple[Dataset, ColumnRoles]:
+    """With its stops, and those that --allow overrules, among its findings.
+
+    A column that clearly marks subjects or sites gets that role, which changes all that follows.
+    """
     with causes_first(table.findings):
         cohort = form_cohort(table, roles, options, outcome)  # which rows, whose, and their outcome
     findings = overruled(check_cohort(cohort), options.allow)
     with causes_first([*table.findings, *findings]):
         prepared = build_dataset(cohort, options)  # gaps, and columns to variables
+    if unnamed := unnamed_units(prepared):
+        (doubt,) = overruled([unnamed.stop], options.allow)
+        if unnamed.role and doubt.stops:
+            name, role = doubt.columns[0], unnamed.role
+            dataset, roles = checked_dataset(table, roles.with_unit(role, name), options, outcome)
+            text = (
+                f"{quoted(name)} marks {role}s, whose rows are related, so it was used as "
+                f"{flag_with(f'--{role}', name)}. --allow {doubt.code} leaves it as it is."
+            )
+            return replace(
+                dataset, findings=(put_right(text, role, [name]), *dataset.findings)
+            ), roles
+        findings += (doubt,)
     findings += overruled(check_dataset(prepared), options.allow)
-    return prepared.dataset.with_findings(*without_symptoms(findings))
+    return prepared.dataset.with_findings(*without_symptoms(findings)), roles
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +178,9 @@ class Loaded:
             missing=dataset.missing,
             asked_by=dataset.asked_by,
             groups=dataset.named_groups,
+            units={name: dataset.unit_of[name] for name in dataset.names},
+            random_intercepts=tuple(with_an_intercept(dataset)),
+            counts=UnitCounts.of(dataset.units),
             has_repeats=has_repeats(findings),
             is_partly_conditional=is_partly_conditional(dataset),
             has_competing_nulls=bool(outcome and outcome.competing_events),

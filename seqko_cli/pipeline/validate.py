@@ -26,6 +26,7 @@ from seqko_cli.model.recorded import (
     recorded_input,
     run_dataset,
     run_table,
+    with_sampling_in,
 )
 from seqko_cli.model.refit import read_refit
 from seqko_cli.model.validation import Validation, read_validation, validation_files
@@ -115,7 +116,7 @@ def _in_another_cohort(
     recorded = result.summary.run.read
     read = replace(recorded, **job.read)
     table = read_table(data, read, is_recorded=read.where == recorded.where, names=result.columns)
-    frozen.require_columns(table, design_columns(replace(design_roles(result), subject=None)))
+    frozen.require_columns(table, design_columns(with_sampling_in(table, design_roles(result))))
     if first is None and table.sha256 == recorded_input(result, job.folder).sha256:
         first = table if read == recorded else run_table(result, job.folder, data)[0]
 

@@ -7,7 +7,7 @@ from seqko_cli.data import Dataset, DropCode, Dropped, Ints, Variable
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
 from seqko_cli.options import PrepareOptions, Roles
-from seqko_cli.prepare.cohort import Cohort, advice_on_filling, form_cohort, require_subjects
+from seqko_cli.prepare.cohort import Cohort, advice_on_filling, form_cohort, require_intervals
 from seqko_cli.prepare.covariates import Covariates, treatment_variable, variable_of
 from seqko_cli.prepare.description import describe
 from seqko_cli.prepare.encoding import RARE_BELOW, Covariate, pooled_labels
@@ -15,6 +15,7 @@ from seqko_cli.prepare.informative_gaps import go_with_outcome, informative_gaps
 from seqko_cli.prepare.missing import Gaps, choose_rows
 from seqko_cli.prepare.outcome_rows import on_rows
 from seqko_cli.prepare.roles import resolve_roles
+from seqko_cli.prepare.units import describe_units
 from seqko_cli.tables.table import Table
 from seqko_cli.wording import quoted, quoted_list
 
@@ -63,7 +64,7 @@ def build_dataset(
         kept = f"\nThese are each subject's {cohort.keep} rows, as --keep asks."
         raise InputError(f"{error}{kept if cohort.keep else advice_on_filling(cohort)}") from error
 
-    # The outcome and the subjects of those rows.
+    # The outcome and the units of those rows.
     outcome, scale = None, options.outcome_scale
     try:
         if cohort.outcome:
@@ -74,16 +75,19 @@ def build_dataset(
         cohort = cohort.without_outcome(error)
     findings = [*(describe(outcome, roles, scale) if outcome else ()), *cohort.findings, *of_rows]
     findings += informative_gaps(cohort, gaps, rows) if for_selection else ()
-    subjects = cohort.subjects(rows)
-    if not subjects.is_trivial:
-        findings.append(require_subjects(cohort, rows, subjects))
+    units = cohort.units(rows)
+    subjects = units.subjects
+    findings += describe_units(units, roles)
+    has_intervals = bool(roles.entry) and not subjects.is_trivial
+    if outcome and has_intervals:
+        require_intervals(outcome, subjects, str(roles.subject), cohort.places[rows])
 
     # The columns: those that vary there.
     covariates.drop_constant(rows)
-    if not subjects.is_trivial:
-        covariates.drop_constant_at_baseline(rows, subjects)
+    covariates.drop_constant_at_baseline(rows, subjects)
     if for_selection:
         covariates.drop_matched(rows)
+        covariates.drop_of_few_sites(rows, units)
         covariates.require_two_candidates()
         if options.screen is None and options.cluster is None:
             covariates.require_room(rows)
@@ -95,22 +99,23 @@ def build_dataset(
         )
 
     candidates = encoded(covariates.among(roles.candidates))
-    adjusted = encoded(covariates.among(roles.adjusted))
+    adjusted = encoded(covariates.adjusted(units))
     built_in = encoded(covariates.built_in(rows, subjects))
     arms = treatment_variable(covariates.kept[roles.treatment], rows) if roles.treatment else None
     skipped = {name: Dropped(DropCode.NOT_DATA, table.skipped[name]) for name in roles.skipped}
     dataset = Dataset(
         variables=candidates,
         rows=cohort.places[rows] + 1,
-        outcome=outcome,
+        outcome=outcome and replace(outcome, weights=units.weights),
         adjusted=(*adjusted, *(replace(each, is_regressor=False) for each in built_in)),
         treatment=arms,
-        subject_numbers=subjects.numbers,
-        has_intervals=bool(roles.entry) and not subjects.is_trivial,
+        sampling=units,
+        has_intervals=has_intervals,
         dropped=skipped | covariates.dropped,
         pooled={v.name: pool for v in (*candidates, *adjusted) if (pool := pooled_labels(v))},
         strata_names=roles.strata,
         entry_name=roles.entry,
+        site_name=roles.site,
         missing=gaps.shares(),
         asked_by={
             v.name: gaps.questions[v.name].decider

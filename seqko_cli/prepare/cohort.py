@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from seqko_cli.data import Floats, Ints, Outcome, Partition
+from seqko_cli.data import Floats, Ints, Outcome, Partition, Units
 from seqko_cli.errors import InputError, cause_of
 from seqko_cli.findings import Finding
 from seqko_cli.options import FamilyName, Keep, PrepareOptions
@@ -14,6 +14,7 @@ from seqko_cli.prepare.outcome import entry_times, read_outcome
 from seqko_cli.prepare.outcome_rows import on_rows, outcome_gaps
 from seqko_cli.prepare.roles import ColumnRoles, require_usable
 from seqko_cli.prepare.serials import PERSON
+from seqko_cli.prepare.units import Keys
 from seqko_cli.prepare.views import taken, with_levels, without_unknown_outcomes
 from seqko_cli.tables.table import Table, comparable, identifiers
 from seqko_cli.wording import counted, flag_with, quoted, quoted_list
@@ -33,6 +34,7 @@ class Cohort:
     table: Table
     places: Ints
     roles: ColumnRoles
+    keys: Keys
     keep: Keep | None
     before_keep: Table  # the rows of --where, in the file's order
     findings: tuple[Finding, ...]
@@ -45,9 +47,12 @@ class Cohort:
         return replace(self, outcome=None, findings=(finding, *self.findings))
 
     def subjects(self, rows: Ints) -> Partition:
-        if self.roles.subject is None:
-            return Partition.singletons(len(rows))
-        return Partition.of(identifiers(self.table.columns[self.roles.subject])[rows])
+        return Partition.of(self.keys.subjects[self.places[rows]])
+
+    def units(self, rows: Ints) -> Units:
+        treatment = self.roles.treatment
+        arms = comparable(self.table.columns[treatment])[rows] if treatment else None
+        return self.keys.units(self.places[rows], arms)
 
 
 def form_cohort(
@@ -55,9 +60,15 @@ def form_cohort(
 ) -> Cohort:
     table, findings = without_unknown_outcomes(table, roles) if outcome != "unread" else (table, ())
     table = with_levels(table, roles.typed.levels, roles.outcome)
+    keys = Keys.of(table, roles)
     require_usable(table, roles, with_outcome=outcome == "required")
-    chosen = table if table.chosen is None else taken(table, table.chosen)
-    cohort = Cohort(chosen, table.chosen_rows, roles, options.keep, chosen, findings)
+    places = table.chosen_rows
+    if keys.weights is not None:
+        places = places[keys.weights[places] > 0]
+    chosen = table if table.chosen is None and len(places) == table.rows else taken(table, places)
+    cohort = Cohort(chosen, places, roles, keys, options.keep, chosen, (*findings, *keys.findings))
+    if roles.site:
+        cohort = _by_site(cohort)
     if roles.subject:
         cohort = _by_subject(cohort)
     if roles.outcome is None or outcome == "unread":
@@ -83,6 +94,27 @@ def _with_any_outcome(cohort: Cohort, options: PrepareOptions) -> Cohort:
     except InputError as error:
         return cohort.without_outcome(error)
     return replace(unblinded, needs_outcome=False)
+
+
+def _by_site(cohort: Cohort) -> Cohort:
+    """What is the same throughout each site is also known where a row of it has a blank."""
+    assert cohort.keys.sites is not None
+    table, sites = cohort.table, Partition.of(cohort.keys.sites[cohort.places])
+    subjects, rows, sources = cohort.subjects(np.arange(table.rows)), np.arange(table.rows), {}
+    for name in cohort.roles.covariates:
+        values = comparable(table.columns[name])
+        known = np.flatnonzero(~np.isnan(values))
+        is_shared = subjects.count_among(known) >= 2 * sites.count_among(known)
+        if len(known) < table.rows and is_shared and not sites.varies(values):
+            of_site = np.full(sites.count, -1)
+            of_site[sites.numbers[known]] = known
+            source = np.where(sites.spread(of_site) < 0, rows, sites.spread(of_site))
+            if (~np.isnan(values[source])).sum() > len(known):
+                sources[name] = source
+    if not sources:
+        return cohort
+    finding = Finding(f"Filled in from the site's other rows: {quoted_list(sources)}.")
+    return replace(cohort, table=taken(table, rows, sources), findings=(*cohort.findings, finding))
 
 
 def _by_subject(cohort: Cohort) -> Cohort:
@@ -144,22 +176,7 @@ def advice_on_filling(cohort: Cohort) -> str:
     return ""
 
 
-def require_subjects(cohort: Cohort, rows: Ints, subjects: Partition) -> Finding:
-    """That the subjects of the rows used are enough, and that any intervals are sound."""
-    column = cohort.roles.subject
-    assert column
-    if subjects.count < MIN_ROWS:
-        raise InputError(
-            f"--subject: {quoted(column)} has only {counted(subjects.count, 'value')} in the rows "
-            f"used, and cross-validation needs {MIN_ROWS} subjects.\n"
-            f"For sites or centres, pass {flag_with('--adjust-for', column)} instead."
-        )
-    if cohort.outcome and cohort.roles.entry:
-        _require_intervals(cohort.outcome.take(rows), subjects, column, cohort.places[rows])
-    return Finding(f"The {len(rows):,} rows used are of {subjects.count:,} subjects.")
-
-
-def _require_intervals(outcome: Outcome, subjects: Partition, column: str, places: Ints) -> None:
+def require_intervals(outcome: Outcome, subjects: Partition, column: str, places: Ints) -> None:
     """A subject may be at risk in several strata at once, but in each only once."""
     assert outcome.entry is not None
     if outcome.family is FamilyName.FINEGRAY:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqko_cli.data import Bools, DropCode, Dropped, Ints, Partition, Variable
+from seqko_cli.data import Bools, DropCode, Dropped, Ints, Partition, Units, Variable
 from seqko_cli.data.variable import are_matched_sets
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding, put_right
@@ -19,7 +19,8 @@ from seqko_cli.prepare.outcome import NO_MEASUREMENTS, entry_times, strata_of
 from seqko_cli.prepare.outcome_rows import outcome_gaps
 from seqko_cli.prepare.roles import ColumnRoles
 from seqko_cli.prepare.serials import are_dates, is_identifier
-from seqko_cli.tables.table import Column, Kind, identifiers
+from seqko_cli.prepare.units import FEWEST_SITES
+from seqko_cli.tables.table import Column, Kind
 from seqko_cli.wording import by_reason, counted, flag_with, listing, quoted_list, tally
 
 _UNFIT = {
@@ -30,6 +31,11 @@ _IDENTIFIER = Dropped(DropCode.IDENTIFIER, "identifier or free text")
 _SERIAL = Dropped(DropCode.IDENTIFIER, "identifier or row number")
 _LEAK = Dropped(DropCode.LEAK, "a leak: never recorded for one of the outcome's classes")
 _MOSTLY_EMPTY = Dropped(DropCode.MISSING, "missing in over half of the rows")
+_FEW_SITES = Dropped(
+    DropCode.FEW_SITES, "the same throughout each site, with too few sites to judge"
+)
+_SITE_TERMS = Dropped(DropCode.FEW_SITES, "the same throughout each site, which has its own term")
+_FEWEST_APART = 3  # sites that have another value than the commonest
 _MOST_SPELLING_FINDINGS = 3
 
 
@@ -71,7 +77,8 @@ class Covariates:
 
     def drop_constant_at_baseline(self, rows: Ints, subjects: Partition) -> None:
         """What never varies within a subject is taken from its first row, which may lack it."""
-        for covariate in self.among([*self._roles.candidates, *self._roles.adjusted]):
+        names = [] if subjects.is_trivial else [*self._roles.candidates, *self._roles.adjusted]
+        for covariate in self.among(names):
             if not subjects.varies(covariate.values[rows]):
                 firsts = subjects.first_values(rows)
                 self._drop_if_constant(covariate, firsts, " in the subjects' first rows")
@@ -108,13 +115,7 @@ class Covariates:
         roles, outcome = self._roles, self._cohort.outcome
         gaps = outcome_gaps(outcome) if outcome else {}
         gaps |= self._missing([roles.treatment, *roles.built_in])
-        if roles.subject:
-            # Imputation is by subject, so it cannot fill a column that varies within subjects.
-            codes = identifiers(self._cohort.table.columns[roles.subject])
-            subjects = Partition.of(codes)
-            varying = (c.name for c in self.among(roles.adjusted) if subjects.varies(c.values))
-            gaps |= {roles.subject: np.isnan(codes), **self._missing(varying)}
-        return gaps
+        return gaps | self._cohort.keys.gaps(self._cohort.places)
 
     def _gaps(self, required: dict[str, Bools]) -> Gaps:
         adjusted = self._missing(name for name in self._roles.adjusted if name not in required)
@@ -133,6 +134,29 @@ class Covariates:
             candidates = self.among(self._roles.candidates)
             matched = [each.name for each in candidates if not sets.varies(each.values[rows])]
             self._drop(matched, Dropped(DropCode.CONSTANT, "constant in each stratum"))
+
+    def drop_of_few_sites(self, rows: Ints, units: Units) -> None:
+        """A candidate of the site has as many observations as there are sites."""
+        if (sites := units.sites) is None:
+            return
+        for each in self.among(self._roles.candidates):
+            if sites.varies(np.nan_to_num(each.values[rows], nan=np.inf)):
+                continue
+            values = sites.first_values(each.values[rows])
+            counts = np.unique(values[~np.isnan(values)], return_counts=True)[1]
+            names_them = each.levels is not None and 2 * len(counts) > counts.sum()
+            is_rare = counts.sum() - counts.max() < _FEWEST_APART
+            if counts.sum() < FEWEST_SITES or is_rare or names_them:
+                self._drop([each.name], _FEW_SITES)
+            elif self._roles.site in (*self._roles.adjusted, *self._roles.strata):
+                self._drop([each.name], _SITE_TERMS)
+
+    def adjusted(self, units: Units) -> list[Covariate]:
+        """Those that were named, and a few sites."""
+        named, site = self.among(self._roles.adjusted), self._roles.site
+        if site and units.fixed_sites and site not in self.kept:
+            return [*named, Covariate.of(self._cohort.table.columns[site], as_factor=True)]
+        return named
 
     def _matched_sets(self, rows: Ints) -> Partition | None:
         strata = strata_of(self._cohort.table, self._roles.strata)
@@ -270,14 +294,14 @@ def variable_of(
     question: Question | None,
     transform: Transform,
 ) -> Variable:
-    """Scores and rare levels count each subject once."""
-    if not subjects.is_trivial and subjects.varies(covariate.values[rows]):
-        return covariate.variable(rows, transform)
+    """Unless it changes, its scores and rare levels count each subject once."""
+    if subjects.varies(covariate.values[rows]):
+        subjects = Partition.singletons(len(rows))
     firsts = subjects.first_values(rows)
-    by_subject = covariate.variable(firsts, transform)
+    variable = covariate.variable(firsts, transform)
     if question:
-        by_subject = replace(by_subject, asked=question.is_asked[firsts])
-    return by_subject if subjects.is_trivial else by_subject.take(subjects.numbers)
+        variable = replace(variable, asked=question.is_asked[firsts])
+    return variable if subjects.is_trivial else variable.take(subjects.numbers)
 
 
 def treatment_variable(covariate: Covariate, rows: Ints) -> Variable:

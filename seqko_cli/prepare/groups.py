@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from seqko_cli.data import Dataset, DropCode, Dropped, Floats, Ints, Variable
-from seqko_cli.data.dataset import by_subject
 from seqko_cli.data.draw import canonical_order
 from seqko_cli.data.partition import NamedGroups, with_several_members
 from seqko_cli.errors import InputError
@@ -149,7 +148,7 @@ def _nested(dataset: Dataset) -> NamedGroups:
     from scipy.cluster.hierarchy import DisjointSet
 
     linked = DisjointSet(dataset.names)
-    for pair in near_duplicates(by_name(by_subject(dataset).variables)):
+    for pair in near_duplicates(by_name(dataset.variables)):
         if pair.relation is not Relation.CLOSE:
             linked.merge(pair.first, pair.second)
     return {min(members): tuple(members) for members in linked.subsets()}
@@ -157,7 +156,7 @@ def _nested(dataset: Dataset) -> NamedGroups:
 
 def inseparable(dataset: Dataset, least: float) -> list[list[str]]:
     """The sets that leave `least` of every variance, in the order of `dataset`, which is filled."""
-    complete = by_subject(dataset).reordered(canonical_order(dataset))
+    complete = dataset.reordered(canonical_order(dataset))
     names = complete.names
     found = [{names[j] for j in group} for group in merge_until(complete, least) if len(group) > 1]
     sets = [[name for name in dataset.names if name in members] for members in found]

@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from seqko_cli.data import Bools, Floats, Ints, Outcome, Partition
+from seqko_cli.data import Bools, Floats, Ints, Outcome, Units
 from seqko_cli.data.disclosure import FEWEST_PEOPLE, is_few
 from seqko_cli.errors import InputError
 from seqko_cli.findings import Finding
@@ -29,7 +29,7 @@ def go_with_outcome(cohort: Cohort, gaps: Gaps) -> bool:
         return False
     with suppress(InputError):  # An outcome that cannot be analysed has an error of its own.
         outcome = on_rows(cohort.outcome, usable, cohort.places, OutcomeScale.RAW, has_folds=False)
-        comparison = _Comparison.of(outcome, cohort.subjects(usable))
+        comparison = _Comparison.of(outcome, cohort.units(usable))
         return comparison.z(is_incomplete) > comparison.critical(1)
     return False
 
@@ -41,7 +41,7 @@ def informative_gaps(cohort: Cohort, gaps: Gaps, rows: Ints) -> list[Finding]:
     is_lost = ~np.isin(usable, rows)
     if cohort.outcome is None or not (columns or is_lost.any()):
         return []
-    comparison = _Comparison.of(cohort.outcome.take(usable), cohort.subjects(usable))
+    comparison = _Comparison.of(cohort.outcome.take(usable), cohort.units(usable))
     if is_lost.any():
         if comparison.z(is_lost) < comparison.critical(1):
             return []
@@ -69,24 +69,24 @@ def informative_gaps(cohort: Cohort, gaps: Gaps, rows: Ints) -> list[Finding]:
 class _Comparison:
     """Of some rows' outcomes with the others', by a score test.
 
-    Its variance is the larger of two. The robust one allows for subjects and unequal spreads, but
-    is near 0 for a few rows without an event. That under the null hypothesis is not.
+    Its variance is the larger of two. The robust one allows for related rows and unequal spreads,
+    but is near 0 for a few rows without an event. That under the null hypothesis is not.
     """
 
     outcome: Outcome
-    subjects: Partition
+    units: Units
     residuals: Floats
 
     @classmethod
-    def of(cls, outcome: Outcome, subjects: Partition) -> "_Comparison":
+    def of(cls, outcome: Outcome, units: Units) -> "_Comparison":
         ranked = outcome.on_scale(OutcomeScale.RANKS)
-        return cls(outcome, subjects, response_of(ranked).null_residuals())
+        return cls(outcome, units, response_of(ranked).null_residuals())
 
     def z(self, chosen: Bools) -> float:
         """Of several classes, the largest."""
-        if is_few(min(self.subjects.count_among(rows) for rows in (chosen, ~chosen))):
+        if is_few(min(self.units.subjects.count_among(rows) for rows in (chosen, ~chosen))):
             return 0.0  # The finding would give their outcomes.
-        terms = self.subjects.totals(self.residuals * (chosen - chosen.mean()))
+        terms = self.units.clusters.totals(self.residuals * (chosen - chosen.mean()))
         under_null = np.vecdot(self.residuals, self.residuals) * chosen.var()
         variance = np.maximum(np.vecdot(terms, terms), under_null)
         return float(np.max(np.abs(terms.sum(axis=1)) / np.sqrt(variance + 1e-300)))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, Self
 
 from seqko_cli.errors import InputError
 from seqko_cli.matching import find_column, match
@@ -14,13 +14,14 @@ from seqko_cli.tables.table import Fault, Kind, Table
 from seqko_cli.wording import fold, quoted
 
 # The roles that one column has. Each is a field of `Roles` and of `ColumnRoles`, and a flag.
-_SINGLE = ("outcome", "event", "treatment", "subject", "exposure", "entry")
+OF_SAMPLING = ("subject", "site", "weights", "survey_strata")
+_SINGLE = ("outcome", "event", "treatment", *OF_SAMPLING, "exposure", "entry")
 _STORED = (
     "factors",
     "adjusted",
     "treatment",
     "event",
-    "subject",
+    *OF_SAMPLING,
     "strata",
     "exposure",
     "entry",
@@ -37,6 +38,9 @@ class ColumnRoles:
     treatment: str | None = None
     event: str | None = None
     subject: str | None = None
+    site: str | None = None
+    weights: str | None = None
+    survey_strata: str | None = None
     strata: tuple[str, ...] = ()
     exposure: str | None = None
     entry: str | None = None
@@ -55,6 +59,11 @@ class ColumnRoles:
         return (*self.strata, *filter(None, [self.exposure, self.entry]))
 
     @property
+    def of_sampling(self) -> dict[str, str]:
+        """By role, the columns that say how the rows were sampled."""
+        return {role: name for role in OF_SAMPLING if (name := getattr(self, role))}
+
+    @property
     def covariates(self) -> tuple[str, ...]:
         treatment = filter(None, [self.treatment])
         return (*self.candidates, *self.adjusted, *self.built_in, *treatment)
@@ -62,11 +71,16 @@ class ColumnRoles:
     @cached_property
     def as_labels(self) -> frozenset[str]:
         """The columns whose role makes their values labels, even if they are numbers."""
-        return frozenset(filter(None, [*self.factors, *self.strata, self.treatment, self.subject]))
+        keys = (self.subject, self.site, self.survey_strata)
+        return frozenset(filter(None, [*self.factors, *self.strata, self.treatment, *keys]))
 
     def in_use(self, *, with_outcome: bool) -> list[str]:
         outcomes = (self.outcome, self.event) if with_outcome else ()
-        return [name for name in (*outcomes, self.subject, *self.covariates) if name]
+        return [name for name in (*outcomes, *self.of_sampling.values(), *self.covariates) if name]
+
+    def with_unit(self, role: Literal["subject", "site"], name: str) -> Self:
+        others = replace(self, candidates=tuple(each for each in self.candidates if each != name))
+        return replace(others, site=name) if role == "site" else replace(others, subject=name)
 
     def stored(self) -> dict[str, Any]:
         """As summary.json has them."""
@@ -82,7 +96,7 @@ def resolve_roles(table: Table, roles: Roles, *, finds_codes: bool = True) -> Co
     if roles.outcome is not None and fold(roles.outcome) not in map(fold, available):
         _refuse_a_value(table, roles.outcome)
     single: dict[str, Any] = {
-        role: find_column(name, available, f"--{role}")
+        role: find_column(name, available, _flag(role))
         for role in _SINGLE
         if (name := getattr(roles, role)) is not None
     }
@@ -92,19 +106,22 @@ def resolve_roles(table: Table, roles: Roles, *, finds_codes: bool = True) -> Co
     exclude = match(roles.exclude, available, "--exclude")
     factors = match(roles.factors, available, "--factors")
 
-    claims = [(name, f"--{role}") for role, name in single.items()]
+    # A site may also have a term or a baseline hazard of its own.
+    site = single.get("site")
+    has_term = site is not None and bool(adjust.get(site) or strata.get(site))
+    claims = [(n, _flag(role)) for role, n in single.items() if not (role == "site" and has_term)]
     claims += [(n, "--adjust-for") for n in _named(adjust) if n != single.get("treatment")]
     claims += [(name, "--strata") for name in _named(strata)]
     claims += [(n, "--columns") for n in _named(chosen) if n not in exclude]
     # These describe the rows, and are no candidates either way. So a stop's advice can name one.
-    for name in filter(None, map(single.get, ("subject", "event", "entry", "exposure"))):
+    for name in filter(None, map(single.get, (*OF_SAMPLING, "event", "entry", "exposure"))):
         exclude.pop(name, None)
         claims = [claim for claim in claims if claim != (name, "--columns")]
     _refuse_conflicts([*claims, *((name, "--exclude") for name in _named(exclude))])
     _refuse_skipped(table, [*claims, *((n, "--factors") for n in _named(factors))], exclude)
 
     taken = set(single.values())
-    free = [name for name in table.columns if name not in taken]
+    free = [n for n in table.columns if n not in taken or (n == site and has_term)]
     unclaimed = [name for name in free if not exclude.get(name) and not chosen.get(name)]
     layers = [name for name in unclaimed if name in strata and not adjust.get(name)]
     adjusted = [name for name in unclaimed if name in adjust and name not in layers]
@@ -121,6 +138,10 @@ def resolve_roles(table: Table, roles: Roles, *, finds_codes: bool = True) -> Co
         skipped=tuple(name for name in table.skipped if name not in exclude),
         typed=roles,
     )
+
+
+def _flag(role: str) -> str:
+    return f"--{role.replace('_', '-')}"
 
 
 def _named(found: Mapping[str, bool]) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from seqko_cli.data import DropCode
 from seqko_cli.glm.families import FAMILIES
 from seqko_cli.method.selection.rules import tests_see_as_much_as, tests_share
 from seqko_cli.model.refit import Refit
@@ -13,7 +14,7 @@ from seqko_cli.report.supplement import Supplement
 from seqko_cli.results.result import Result
 from seqko_cli.wording import counted, exact_percent, joined
 
-_CITED = {"Restricted cubic splines": "Harrell", "Rubin's rules": "Rubin"}
+_CITED = {"Restricted cubic splines": "Harrell", "Rubin's rules": "Rubin", "CR2 method": "Bell"}
 
 
 class Methods:
@@ -52,7 +53,7 @@ class Methods:
         read, used = data.input.rows_read, data.input.rows_used
         records = f"all {read:,}" if used == read else f"{used:,} of {read:,}"
         gaps = ", and imputed missing covariates" if data.imputed else ""
-        yield f"We analysed {records} records{gaps}."
+        yield f"We analysed {records} records{data.counts.phrase}{gaps}."
         if data.allowed:
             yield f"We overruled the software's checks of the data for {joined(data.allowed)}."
 
@@ -72,9 +73,20 @@ class Methods:
             f"We selected among {counted(result.groups.count, f'candidate {result.unit}')} by "
             f"{kind}, which compare each with synthetic negative controls in {model}."
         )
+        yield from self._sampling()
         if roles.treatment:
             scale = self._data.scale_phrase
             yield f"Modifiers of the treatment's effect, {scale}, were selected alike."
+
+    def _sampling(self) -> Iterator[str]:
+        data = self._data
+        if data.roles.weights:
+            yield f"Records were weighted by {self._result.words.name(data.roles.weights)}."
+        if related := data.related_units:
+            yield f"Robust variances allowed for the likeness of records within {joined(related)}."
+        if few := [name for name, code in data.dropped_codes.items() if code == DropCode.FEW_SITES]:
+            names = joined(map(self._result.words.name, few))
+            yield f"We could not judge {names}, which did not vary within a site."
 
     def _rule(self) -> Iterator[str]:
         result, fdr = self._result, self._run.rule.fdr

@@ -15,7 +15,7 @@ from seqko_cli.glossary import Glossary, read_glossary
 from seqko_cli.model.baseline import read_baseline
 from seqko_cli.model.frozen import FrozenModel, read_model
 from seqko_cli.model.refit import Refit, read_refit
-from seqko_cli.model.validation import Validation, read_validation, table_of
+from seqko_cli.model.validation import Validation, read_validation, sites_table, table_of
 from seqko_cli.report import answer
 from seqko_cli.report.cohort import CohortTable
 from seqko_cli.report.diagnostics import Diagnostics
@@ -163,6 +163,11 @@ class Endpoint:
     @property
     def validation_table(self) -> list[list[str]]:
         return [*table_of(self.validation, self.result.words)] if self.validation else []
+
+    @property
+    def sites_table(self) -> list[list[str]]:
+        column, found = self.result.summary.data.roles.site or "", self.validation
+        return [*sites_table(found, column, self.result.words)] if found else []
 
     @property
     def commands(self) -> list[str]:

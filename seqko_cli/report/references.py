@@ -56,6 +56,12 @@ _WORKS = {
     "Bartlett": "Bartlett JW, Seaman SR, White IR, Carpenter JR. Multiple imputation of covariates "
     "by fully conditional specification: accommodating the substantive model. Statistical Methods "
     "in Medical Research 2015;24(4):462–487.",
+    "Liang": "Liang KY, Zeger SL. Longitudinal data analysis using generalized linear models. "
+    "Biometrika 1986;73(1):13–22.",
+    "Breslow": "Breslow NE, Clayton DG. Approximate inference in generalized linear mixed models. "
+    "Journal of the American Statistical Association 1993;88(421):9–25.",
+    "Bell": "Bell RM, McCaffrey DF. Bias reduction in standard errors for linear regression with "
+    "multi-stage samples. Survey Methodology 2002;28(2):169–181.",
     "Rubin": "Rubin DB. Multiple Imputation for Nonresponse in Surveys. Wiley, 1987.",
     "Harrell": "Harrell FE. Regression Modeling Strategies, 2nd edition. Springer, 2015.",
 }

@@ -6,6 +6,7 @@ from itertools import chain
 from typing import assert_never
 
 from seqko_cli import __version__
+from seqko_cli.data import Unit
 from seqko_cli.glm.families import FAMILIES, Scale
 from seqko_cli.method.selection.promises import RANK_MATCHED
 from seqko_cli.method.statistics import STATISTICS
@@ -78,8 +79,6 @@ class Supplement:
             complete = "" if data.imputed or preparation.keep else " with complete data"
             yield f"Of {read:,} records, {used:,}{complete} were analysed."
         yield from self._gaps()
-        if data.roles.subject and not preparation.keep:
-            yield "Knockoffs were drawn once for each subject, whose records were kept together."
 
     def _gaps(self) -> Iterator[str]:
         data = self._data
@@ -192,9 +191,34 @@ class Supplement:
             )
         else:
             assert_never(options.generator)
+        yield from self._levels()
         chosen = "" if self._summary.pilot_count is None else ", a number chosen from the data"
         source = f" {self._cite('Gimenez')}" if copies > 1 else ""
         yield f"Each variable had {knockoff_copies(copies)}{source}{chosen}."
+
+    def _levels(self) -> Iterator[str]:
+        units = [*map(self._result.unit_of, range(len(self._result.variables)))]
+        for unit in (Unit.SUBJECT, Unit.SITE):
+            if count := units.count(unit):
+                yield (
+                    f"For {counted(count, 'variable')} that did not vary within a {unit}, they "
+                    f"were drawn once for each {unit}."
+                )
+
+    def _sampling(self) -> Iterator[str]:
+        data = self._data
+        if related := data.related_units:
+            yield (
+                f"Scores had a robust variance over the {joined(related)} {self._cite('Liang')}, "
+                "which was averaged with the model's where it rested on few of them."
+            )
+        elif data.roles.weights:
+            yield f"Scores had a robust variance {self._cite('Liang')}."
+        if data.random_intercepts:
+            units = joined(f"each {unit}" for unit in data.random_intercepts)
+            yield f"The model had a random intercept for {units} {self._cite('Breslow')}."
+        if data.roles.weights:
+            yield f"Its likelihood was weighted by {self._words.name(data.roles.weights)}."
 
     def _statistic(self) -> Iterator[str]:
         assert self._data.outcome
@@ -226,6 +250,7 @@ class Supplement:
             yield f"The model was adjusted for {self._names(fixed)}."
         if self._is_of_today and (built_in := [*filter(None, [roles.entry, roles.exposure])]):
             yield f"It also had a term for {self._names(built_in)}."
+        yield from self._sampling()
         if roles.strata:
             yield f"The baseline hazard was stratified by {self._names(roles.strata)}."
         if roles.exposure:

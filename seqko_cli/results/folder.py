@@ -130,6 +130,7 @@ def _selection_csv(result: Result) -> bytes:
         "p_value": [result.p_value(j) for j in range(len(result.variables))],
         "selected_by": result.selectors,
         "missing": [result.missing_share(j) for j in range(len(result.variables))],
+        "unit": [result.unit_of(j) for j in range(len(result.variables))],
     }
     return csv_bytes([*columns], ([each[j] for each in columns.values()] for j in result.order))
 

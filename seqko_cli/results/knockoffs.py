@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Partition, Variable
 from seqko_cli.data.arrays import standardised
 from seqko_cli.data.draw import Stream, canonical_order, rng_for
+from seqko_cli.data.levels import levels_of
 from seqko_cli.data.partition import NamedGroups, with_several_members
 from seqko_cli.data.variable import encoded
 from seqko_cli.errors import InputError
@@ -135,11 +136,14 @@ class StoredKnockoffs:
             distinct_values.append(distinct)
             codes.append(chosen[lines].astype(np.min_scalar_type(len(distinct))))
         stored = cls(dataset, transform, canonical_order(dataset), distinct_values, codes)
-        subjects = dataset.subjects
-        if any((each != subjects.spread(subjects.first_values(each))).any() for each in codes):
-            raise _foreign(file, "it differs between a subject's rows, as without --subject")
+        for variable, each in zip(dataset.variables, codes, strict=True):
+            units, unit = dataset.units_of(variable), dataset.unit_of[variable.name]
+            if (each != units.spread(units.first_values(each))).any():
+                raise _foreign(file, f"it differs between a {unit}'s rows, as without --{unit}")
         if verify:
-            _check_alignment(file, stored.draw(0).by_subject())
+            draw = stored.draw(0)
+            for level in levels_of(draw.dataset):
+                _check_alignment(file, level.part_of(draw))
         return stored
 
     @property
@@ -169,7 +173,7 @@ class StoredKnockoffs:
             replace(self.dataset, variables=tuple(variables)),
             np.stack(knockoffs, axis=1),
             self.order,
-            rng_for(0, Stream.KNOCKOFFS, index).permutation(self.dataset.subjects.count),
+            rng_for(0, Stream.KNOCKOFFS, index).permutation(len(self.dataset.rows)),
         )
 
 

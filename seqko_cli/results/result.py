@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from seqko_cli.data import Bools, Floats, Ints, Partition
+from seqko_cli.data import Bools, Floats, Ints, Partition, Unit
 from seqko_cli.data.partition import partition_of, unit
 from seqko_cli.glossary import Glossary, read_glossary
 from seqko_cli.method.selection.promises import Promise
@@ -119,7 +119,8 @@ class Result:
     def columns(self) -> set[str]:
         """All that a label could be meant for."""
         data, roles = self.summary.data, self.summary.data.roles
-        others = (roles.treatment, roles.event, roles.subject, roles.exposure, roles.entry)
+        others = [roles.treatment, roles.event, roles.exposure, roles.entry]
+        others += roles.of_sampling.values()
         single = filter(None, [data.outcome.name if data.outcome else None, *others])
         return {*self.variables, *data.dropped, *roles.adjusted, *roles.strata, *single}
 
@@ -238,6 +239,13 @@ class Result:
     def missed_sets(self) -> list[CloseSet]:
         selection = replace(self._selection, by_knockoffs=self.selected)
         return clearly_missed(self.summary.close_sets, self.variables, selection)
+
+    def unit_of(self, index: int) -> str:
+        """A run that did not record it allowed no candidate to change within a subject."""
+        data = self.summary.data
+        has_visits = data.roles.subject and not self.summary.run.preparation.keep
+        unrecorded = (Unit.SUBJECT if has_visits else Unit.ROW) if data.input else ""
+        return data.units.get(self.variables[index], unrecorded)
 
     def missing_share(self, index: int) -> float:
         shares = self.summary.data.missing

@@ -7,8 +7,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
 
+import numpy as np
+
 from seqko_cli import __version__
-from seqko_cli.data import Outcome
+from seqko_cli.data import Outcome, Unit, Units
 from seqko_cli.data.partition import with_several_members
 from seqko_cli.errors import InputError
 from seqko_cli.glm.families import FAMILIES, hazard_name
@@ -31,6 +33,7 @@ from seqko_cli.options import (
 from seqko_cli.prepare.roles import ColumnRoles
 from seqko_cli.results import names
 from seqko_cli.results.text_files import parsed
+from seqko_cli.wording import counted
 
 FORMAT_VERSION = 4
 _LIBRARIES = ("glmstar", "coxdev", "numpy", "scipy", "polars", "pyarrow", "scikit-learn")
@@ -141,6 +144,36 @@ class OutcomeSummary:
 
 
 @dataclass(frozen=True)
+class UnitCounts:
+    """Of the rows used. Each is None if the run had no such units."""
+
+    subjects: int | None = None
+    sites: int | None = None
+    survey_strata: int | None = None
+    sites_are_adjusted_for: bool = False
+
+    @property
+    def phrase(self) -> str:
+        """To follow the word 'records'."""
+        site = "sampling unit" if self.survey_strata else "site"
+        parts = [
+            f" of {counted(self.subjects, 'subject')}" if self.subjects else "",
+            f" from {counted(self.sites, site)}" if self.sites else "",
+            f" in {counted(self.survey_strata, 'stratum', 'strata')}" if self.survey_strata else "",
+        ]
+        return "".join(parts)
+
+    @classmethod
+    def of(cls, units: Units) -> Self:
+        return cls(
+            units.subjects.count if Unit.SUBJECT in units.related else None,
+            units.sites.count if units.sites else None,
+            None if units.strata is None else len(np.unique(units.strata)),
+            units.fixed_sites,
+        )
+
+
+@dataclass(frozen=True)
 class DataSummary:
     """What was read, and how it was prepared. It is empty for a bare file of statistics."""
 
@@ -156,6 +189,9 @@ class DataSummary:
     missing: Mapping[str, float] | None = None  # the shares above 0, if they were recorded
     asked_by: Mapping[str, str] = field(default_factory=dict)
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    units: Mapping[str, Unit] = field(default_factory=dict)  # of the candidates
+    random_intercepts: tuple[Unit, ...] = ()  # in the selection's model
+    counts: UnitCounts = field(default_factory=UnitCounts)
     has_repeats: bool = False
     has_repeated_events: bool = False
     is_partly_conditional: bool = False
@@ -172,6 +208,14 @@ class DataSummary:
     @property
     def words(self) -> Glossary:
         return Glossary.stored_in_file(self.labels)
+
+    @property
+    def related_units(self) -> list[str]:
+        """In words, those that the selection's sandwich was over."""
+        counts = self.counts
+        sites = "sampling units" if counts.survey_strata else "sites"
+        has_sites = counts.sites and not counts.sites_are_adjusted_for
+        return [*["subjects"] * bool(counts.subjects), *[sites] * bool(has_sites)]
 
     @property
     def scale_phrase(self) -> str:

@@ -199,9 +199,17 @@ def _trimmed_cells(cells: Cells) -> list[Cell]:
     return [text if isinstance(cell, str) else cell for cell, text in pairs]
 
 
+def _are_lettered_codes(cells: Cells) -> bool:
+    """A few of one width, such as 01, 23 and 7p. A leading zero says that they measure nothing."""
+    texts = cells.texts if len(cells.distinct) <= _MOST_TEXT_CODES else []
+    are_alike = len({*map(len, texts)}) == 1 and all(t.isalnum() and t[0].isdigit() for t in texts)
+    is_padded = any(text.isdigit() and text.startswith("0") and text[1:] for text in texts)
+    return are_alike and is_padded and not all(map(str.isdigit, texts))
+
+
 def _kind_of(cells: Cells, numerals: Numerals) -> Kind:
     if not cells.distinct or holds_numbers(numerals, cells.counts):
-        return Kind.NUMBER
+        return Kind.TEXT if _are_lettered_codes(cells) else Kind.NUMBER
     if are_booleans(cells.texts):
         return Kind.CATEGORY
     return Kind.DATE if are_dates(cells.texts) else Kind.TEXT

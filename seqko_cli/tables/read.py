@@ -120,9 +120,10 @@ def _interpret(file: str, contents: Contents, options: ReadOptions, is_recorded:
 
     value_labels = {raw.name: labels for raw in named.columns if (labels := _value_labels(raw))}
     chosen, where_findings = None, list[Finding]()
+    whole = typed(raws) if options.where else []
     if options.where:
         chosen, where_findings = chosen_rows(
-            typed(raws), options.where, value_labels, flags, is_recorded=is_recorded
+            whole, options.where, value_labels, flags, is_recorded=is_recorded
         )
     if chosen is not None:
         # The other rows are emptied, so that none decides a type. They stay in place, so that a
@@ -157,6 +158,7 @@ def _interpret(file: str, contents: Contents, options: ReadOptions, is_recorded:
         header_rows=contents.header_rows,
         row_names=row_names,
         chosen=None if chosen is None else np.flatnonzero(chosen),
+        before_where={column.name: column for column in whole},
     )
 
 

@@ -1,7 +1,7 @@
 """A table as the rest of the program sees it, whatever file it came from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from pathlib import PureWindowsPath
 from typing import Protocol
@@ -86,6 +86,7 @@ class Table:
     header_rows: int | None  # None in a format that has no header
     row_names: Sequence[str]  # the first column's texts, if all differ, even if it is skipped
     chosen: Ints | None = None  # the rows of --where. All cells of the others are missing.
+    before_where: Mapping[str, Column] = field(default_factory=dict)  # with no row emptied
 
     @property
     def chosen_rows(self) -> Ints:

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from seqko_cli.checks.run import has_repeats
-from seqko_cli.data.dataset import by_subject, until_first_event
+from seqko_cli.data.dataset import until_first_event
+from seqko_cli.data.levels import levels_of
 from seqko_cli.errors import InputError
 from seqko_cli.options import FamilyName, Keep
 
@@ -77,19 +78,20 @@ def test_rows_of_intervals_stop_the_run(stopped, intervals, given):
     assert "--entry left --subject who" in stopped(intervals, event="died", **given)
 
 
-def test_the_advice_on_changing_candidates_works(prepared, stopped, intervals):
+def test_a_candidate_may_change_between_intervals_unless_it_counts_them(
+    prepared, stopped, intervals
+):
     roles = {"event": "died", "entry": "left", "subject": "who"}
-    error = stopped(intervals, **roles)
-    assert "--adjust-for dose --exclude visit\n" in error
-    assert "--keep" not in error and "--allow" not in error
+    assert "--exclude visit\n" in stopped(intervals, **roles)
 
-    dataset = prepared(intervals, adjust_for=("dose",), exclude=("visit",), **roles)
+    dataset = prepared(intervals, exclude=("visit",), **roles)
     assert dataset.outcome.values.tolist() == intervals["y"][dataset.rows - 1].tolist()
-    # The knockoffs see the first dose, and nothing that the outcome decided.
-    (first_dose,) = by_subject(dataset).fixed
-    assert sorted(first_dose.observed) == sorted(
-        dataset.adjusted[0].values[dataset.outcome.entry == 0]
-    )
+    of_rows, of_subjects = levels_of(dataset)
+    assert of_rows.dataset.names == ("dose",)
+    # A subject's knockoffs see the first dose, and nothing that the outcome decided.
+    (first_dose,) = of_subjects.dataset.fixed
+    doses = of_rows.dataset.variables[0].values
+    assert sorted(first_dose.observed) == sorted(doses[dataset.outcome.entry == 0])
     assert (dataset.outcome.entry[until_first_event(dataset)] == 0).all()
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from seqko_cli.checks.run import has_repeats
 from seqko_cli.errors import InputError
-from seqko_cli.options import Keep, Missing, ReadOptions
+from seqko_cli.options import Keep, ReadOptions
 from seqko_cli.tables.read import read_table
 
 COUNT = 80
@@ -43,24 +43,28 @@ def test_an_identifier_that_repeats(
     owners, columns = visits(constant, varying, rows)
     columns[name] = [spelling.format(owner) for owner in owners]
     dataset = prepared(columns, exclude=(name,) * is_excluded)
-    assert has_repeats(dataset.findings)
-    assert f": --subject {name}" in said(dataset, stops=True)
+    if name == "who":  # Its name says nothing, so only the user can tell.
+        assert f": --subject {name}" in said(dataset, stops=True)
+    else:
+        assert dataset.units.clusters.count == COUNT and not has_repeats(dataset.findings)
+        assert f"used as --{'site' if 'hospital' in name else 'subject'} {name}." in said(dataset)
 
 
 def test_a_constant_sex_gives_a_subject_away(prepared, visits):
     owners, columns = visits(0, 8)
-    assert has_repeats(prepared({**columns, "Nummer": owners, "sex": owners % 2}).findings)
-    assert not has_repeats(prepared({**columns, "Nummer": owners, "urban": owners % 2}).findings)
+    assert prepared({**columns, "Nummer": owners, "sex": owners % 2}).subjects.count == COUNT
+    assert prepared({**columns, "Nummer": owners, "urban": owners % 2}).units.are_plain
 
 
-def test_baseline_values_on_one_row_lead_to_the_option(prepared, visits, said):
+def test_baseline_values_on_one_row_lead_to_the_option(prepared, visits):
     owners, columns = visits(2, 1)
     columns |= {"record_id": owners, "b0": np.where(np.arange(240) % 3, np.nan, columns["b0"])}
     columns["b1"] = columns["b0"] ** 2
     with pytest.raises(InputError, match="Or --subject record_id fills"):
         prepared(columns, missing=None)
-    assert has_repeats(prepared(columns, missing=Missing.IMPUTE).findings)
-    assert "--subject record_id --adjust-for m0" in said(prepared(columns), stops=True)
+    dataset = prepared(columns)
+    assert dataset.unit_of == {"b0": "subject", "b1": "subject", "m0": "row"}
+    assert not dataset.incomplete
     assert {"b0", "b1"} <= set(prepared(columns, subject="record_id", keep=Keep.FIRST).names)
 
 
@@ -112,9 +116,9 @@ def test_of_the_public_tables_only_colon_has_repeats(prepared, real_data):
 
 def test_subjects_whose_candidates_all_vary_show_in_their_outcomes(prepared, visits, rng):
     owners, columns = visits(0, 4)
-    assert not has_repeats(prepared({**columns, "patient": owners}).findings)
+    assert prepared({**columns, "patient": owners}).units.are_plain
     columns["y"] += rng.normal(size=COUNT)[owners]
-    assert has_repeats(prepared({**columns, "patient": owners}).findings)
+    assert prepared({**columns, "patient": owners}).subjects.count == COUNT
 
 
 def test_a_design_may_be_replicated_but_rows_may_not_be_copied(prepared, rng):

@@ -46,10 +46,10 @@ def test_a_command_has_examples_that_it_accepts(name):
         ROOT.commands[name].make_context(name, arguments, parent=typer.Context(ROOT))
 
 
-def test_the_short_help_starts_with_a_dozen_options_and_has_no_generator_setting(capsys):
+def test_the_short_help_starts_with_the_usual_options_and_has_no_generator_setting(capsys):
     assert main(["multi", "--help"]) == 0
     short = capsys.readouterr().out
-    assert len(page_of(ROOT.commands["multi"], "multi").panels["Options"]) == 12
+    assert len(page_of(ROOT.commands["multi"], "multi").panels["Options"]) == 13
     assert main(["multi", "--help-all"]) == 0
     full = capsys.readouterr().out
     settings = {"--generator", "--alpha", "--penalty", "--relax", "--balance", "--s-method"}

@@ -78,8 +78,21 @@ VISITS = pl.concat(
     ALL.select(*KEPT, "patient", y=pl.col("y") + cohort(k)["noise0"], visit=k) for k in (1, 2, 3)
 )
 PFS = TIMES.with_columns(cohort(1).select("time", died=1 * (pl.col("status") == 1)))
+OF_WARDS = np.random.default_rng(0).normal(size=(3, 40))
+WARDS = PLAIN.with_columns(
+    ward=pl.format("W{}", ROW // 10),
+    hospital=pl.format("H{}", ROW // 20),
+    beds=OF_WARDS[0, :20].repeat(20),
+    y=PLAIN["y"] + PLAIN["y"].std() * OF_WARDS[1].repeat(10) / 2,
+)
 CASES = {
-    "visits": Case("repeated-subjects", VISITS, rows=1200),
+    "visits": Case("repeated-subjects", VISITS.rename({"patient": "who"}), rows=1200),
+    "wards within hospitals": Case("shared-sites", WARDS),
+    "a survey's design": Case(
+        "shared-sites",
+        PLAIN.with_columns(wt=ALL["start"] + 1, SDMVPSU=ROW % 2, SDMVSTRA=ROW // 20),
+        (*Y, "--weights", "wt"),
+    ),
     "copies": Case(
         "repeated-subjects",
         pl.concat([PLAIN, PLAIN[:90]]),

@@ -1,8 +1,5 @@
 """--subject and --keep in every command, and the warning without them."""
 
-import re
-import shlex
-
 import numpy as np
 import polars as pl
 import pytest
@@ -38,9 +35,10 @@ def run(frame, tmp_path, capsys):
     return call
 
 
-def test_without_the_option_the_result_is_not_called_proven(run, tmp_path):
+def test_subjects_are_used_unasked_and_without_them_the_result_is_not_called_proven(run, tmp_path):
     options = ("-x", "patient", "--copies", 5, "-o", tmp_path / "r")
-    assert "--subject patient" in run("filter", *options, status=2)[1]
+    assert "--subject patient" in run("filter", *options)[1]
+    assert summary_of(tmp_path / "r")["roles"]["subject"] == "patient"
     terminal = run("filter", *options, "--allow", "repeated-subjects")[1]
     assert "Warning: 'patient' looks like 150 subjects" in terminal
     assert "proven" not in terminal.partition("Knockoffs+")[2]
@@ -58,13 +56,20 @@ def test_with_it_the_result_is_proven_and_the_refit_robust(run, tmp_path):
     assert "robust to 150 subjects" in read_refit(tmp_path / "r").subtitle
 
 
-def test_every_remedy_for_a_candidate_that_varies_works(run):
-    message = run("filter", "--subject", "patient", status=2)[1]
-    assert "vary within a subject of 'patient': 'visit'" in message
-    remedies = re.findall(r": (--[\w-]+ \w+)", message)
-    assert [each.split()[0] for each in remedies] == ["--adjust-for", "--exclude", "--keep"]
-    for remedy in remedies:
-        assert {"x0", "x1"} <= set(run("filter", "--subject", "patient", *shlex.split(remedy))[0])
+def test_a_candidate_may_change_between_visits(run, frame, tmp_path):
+    crp = np.random.default_rng(1).normal(size=len(frame))
+    data = frame.with_columns(crp=crp, y=frame["y"] + 0.4 * crp)
+    assert {"x0", "x1", "crp"} <= set(run("filter", *SUBJECT, "-o", tmp_path / "r", data=data)[0])
+    units = dict(pl.read_csv(tmp_path / "r/selection.csv")["variable", "unit"].rows())
+    assert units == {"crp": "row", **dict.fromkeys(BASELINE, "subject")}
+    assert "Pass --statistic additive" in run("filter", *SUBJECT, "--paper", data=data, status=2)[1]
+
+
+def test_one_outcome_in_all_visits_is_no_outcome_of_each(run, frame):
+    data = frame.with_columns(y=pl.first("y").over("patient"), crp=pl.col("y"))
+    message = run("filter", *SUBJECT, data=data, status=2)[1]
+    assert "one outcome in all its rows" in message and "--keep first" in message
+    assert {"x0", "x1"} <= set(run("filter", *SUBJECT, data=data.drop("crp"))[0])
 
 
 @pytest.mark.parametrize("end", ["first", "last"])
@@ -152,7 +157,7 @@ def test_it_goes_with_the_other_options(run, frame, options):
 
 def test_the_diagnostics_count_subjects(run, tmp_path):
     run("check", *SUBJECT, "--strict")
-    assert "one planted outcome" in run("calibrate", *SUBJECT, "--repeats", 2, "--signals", 2)[1]
+    assert "hold the FDR" in run("calibrate", *SUBJECT, "--repeats", 2, "--signals", 2)[1]
     assert "each subject's first" in run("compare", *SUBJECT, "-B", 1, "-o", tmp_path)[1]
     rows = pl.read_csv(tmp_path / "comparison.csv")
     assert set(rows.filter("knockoffs", "bh")["variable"]) >= {"x0", "x1"}
@@ -160,6 +165,6 @@ def test_the_diagnostics_count_subjects(run, tmp_path):
 
 def test_mistaken_options_get_the_right_ones(run):
     message = run("filter", "--cluster", "site", status=2)[1]
-    assert "--subject site" in message and "--adjust-for site" in message
-    assert "--adjust-for site" in run("filter", "--subject", "site", status=2)[1]
+    assert "--subject site" in message and "--site site" in message
+    assert "--site site" in run("filter", "--subject", "site", status=2)[1]
     assert "Pass --subject too" in run("filter", "--keep", "first", status=2)[1]

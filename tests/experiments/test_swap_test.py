@@ -20,7 +20,7 @@ def checked(x, seed=0, spoil=lambda knockoffs, draw: knockoffs):
         return replace(draw, knockoffs=spoil(draw.knockoffs.copy(), draw))
 
     tests = [swap_test(spoilt(b), rng_for(seed, Stream.CHECK, b)) for b in range(3)]
-    return Check.of(as_dataset(x).names, len(x), tests)
+    return Check.of(as_dataset(x).names, tests)
 
 
 def covariates(seed=0, **changes):

@@ -7,14 +7,14 @@ import pytest
 import statsmodels.api as sm
 from scipy.optimize import approx_fprime
 
-from seqko_cli.data import Outcome, Partition
+from seqko_cli.data import Outcome, Units
 from seqko_cli.glm.families import FAMILIES
 from seqko_cli.glm.inference import DEPENDENCE, SEPARATION, fit
 from seqko_cli.glm.likelihood import maximise
 from seqko_cli.options import FamilyName
 
 ROWS = 300
-INDEPENDENT = Partition.singletons(ROWS)
+INDEPENDENT = Units.independent(ROWS)
 
 
 @pytest.mark.parametrize("unit", [1e-12, 1.0, 1e15])
@@ -77,7 +77,7 @@ def test_a_separated_level_leaves_the_fit_to_the_other_rows(family):
     if family.is_always_robust:  # Those rows would still count in the weights for censoring.
         outcome = replace(outcome, competing=None)
     fitted = fit(np.column_stack([x, is_rare]), outcome, INDEPENDENT)
-    rest = fit(x[12:, None], outcome.take(np.arange(12, ROWS)), Partition.singletons(ROWS - 12))
+    rest = fit(x[12:, None], outcome.take(np.arange(12, ROWS)), Units.independent(ROWS - 12))
     assert fitted.problem(np.array([0.0, 1.0]), 0) == SEPARATION
     found, expected = fitted.estimate(np.array([1.0, 0.0]), 0), rest.estimate(np.ones(1), 0)
     assert [found.value, found.upper] == pytest.approx([expected.value, expected.upper], rel=1e-5)
@@ -89,8 +89,8 @@ def test_an_exposure_of_cases_alone_leaves_the_fit_to_the_other_matched_sets(see
     sets, x = np.arange(3000) // 5, rng.normal(size=3000)
     is_case = np.eye(5)[(x + rng.gumbel(size=3000)).reshape(-1, 5).argmax(axis=1)].ravel()
     outcome = Outcome("t", FamilyName.COX, np.ones(3000), is_case, strata=sets)
-    fitted = fit(np.column_stack([x, is_case * (sets < 8)]), outcome, Partition.singletons(3000))
-    rest = fit(x[40:, None], outcome.take(np.arange(40, 3000)), Partition.singletons(2960))
+    fitted = fit(np.column_stack([x, is_case * (sets < 8)]), outcome, Units.independent(3000))
+    rest = fit(x[40:, None], outcome.take(np.arange(40, 3000)), Units.independent(2960))
     assert [fitted.problem(row, 0) for row in np.eye(2)] == ["", SEPARATION]
     assert fitted.values[0, 0] == pytest.approx(rest.values[0, 0], rel=1e-6)
 
@@ -101,7 +101,7 @@ def test_counts_that_span_orders_of_magnitude(seed):
     rng = np.random.default_rng(seed)
     x = rng.normal(size=(40, 4))
     outcome = FAMILIES[FamilyName.NEGBIN].simulate(1 + 3.5 * x[:, 0], rng)
-    fitted = fit(x, outcome, Partition.singletons(40))
+    fitted = fit(x, outcome, Units.independent(40))
     model = sm.NegativeBinomial(outcome.values, sm.add_constant(x))
     expected = model.fit([1, 3.5, 0, 0, 0, 0.5], maxiter=500, gtol=1e-7, disp=0).params
     assert fitted.values[0] == pytest.approx(expected[1:-1], abs=1e-3)

@@ -8,12 +8,12 @@ from scipy import stats
 
 from benchmarks.p_values import SIMULATORS, null_p_values
 from benchmarks.survival_designs import frail_entry
-from seqko_cli.data import Dataset
+from seqko_cli.data import Dataset, Partition, Units
 from seqko_cli.data.draw import canonical_order
 from seqko_cli.experiments.designs import as_dataset, draw_covariates
 from seqko_cli.glm.families import Binomial, Gaussian
 from seqko_cli.method.conditional_tests import conditional_tests
-from seqko_cli.method.residuals import Ridge
+from seqko_cli.method.ridge import Ridge
 from seqko_cli.options import Design, OutcomeScale
 from seqko_cli.prepare.encoding import continuous, factor
 from tests.marks import quick_first
@@ -107,7 +107,7 @@ def test_a_subjects_rows_count_as_one_and_all_of_them_are_used(family):
     is_later = np.arange(600) % 4 > 0
     for _ in range(60):
         x = rng.normal(size=(11, 150))
-        dataset = replace(table(x).take(subjects), subject_numbers=subjects)
+        dataset = replace(table(x).take(subjects), sampling=Units(Partition(subjects)))
         predictor = rng.normal(size=150)[subjects] + 1.5 * is_later * x[0, subjects]
         found.append(conditional(dataset, family.simulate(predictor, rng))[0].p_values)
     assert np.max(found, axis=0)[0] < 0.001

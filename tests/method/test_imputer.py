@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from seqko_cli.data import Dataset, Partition
+from seqko_cli.data import Dataset, Partition, Units
 from seqko_cli.data.draw import canonical_order
 from seqko_cli.experiments.shared_knockoffs import SharedKnockoffs
 from seqko_cli.glm.families import FAMILIES, Gaussian, response_of
@@ -30,7 +30,7 @@ def test_only_what_acts_is_imputed_given_the_outcome(family):
     """A correlation over 600 rows has a standard error of 0.04."""
     dataset, x = study(family)
     blind = Imputer.learn(dataset)
-    informed = given_outcome(blind, dataset, canonical_order(dataset), dataset.outcome)
+    informed = given_outcome(blind, dataset, canonical_order(dataset))
     y = response_of(dataset.outcome).null_residuals()[-1, :600]
 
     def with_y(values):
@@ -61,9 +61,7 @@ def test_an_imputed_value_is_no_evidence():
 def test_a_subject_gets_one_value():
     dataset, _ = study(Gaussian)
     rows = np.repeat(np.arange(ROWS), 2)
-    dataset = replace(dataset.take(rows), subject_numbers=rows)
-    imputer = given_outcome(
-        Imputer.learn(dataset), dataset, canonical_order(dataset), dataset.outcome
-    )
+    dataset = replace(dataset.take(rows), sampling=Units(Partition(rows)))
+    imputer = given_outcome(Imputer.learn(dataset), dataset, canonical_order(dataset))
     values = imputer.fill(dataset).variables[0].values
     assert np.isfinite(values).all() and not Partition(rows).varies(values)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from seqko_cli.data import Dataset, Outcome
+from seqko_cli.data import Dataset, Outcome, Partition, Units
 from seqko_cli.errors import InputError
 from seqko_cli.options import FamilyName, RefitOptions
 from seqko_cli.prepare.encoding import continuous, factor
@@ -74,7 +74,8 @@ def test_rate_ratios_and_overdispersion(scale):
     half = Z * error
     if scale > 1:  # Then it is Welch's standard error, by the delta method.
         error = np.sqrt(sum(each.var(ddof=1) / each.mean() ** 2 / len(each) for each in (a, b)))
-        freedom = (1 / len(a) + 1 / len(b)) ** 2 / (1 / len(a) ** 3 + 1 / len(b) ** 3) - 1
+        parts = 1 / np.array([a.sum(), b.sum()])  # of the variance, under the Poisson model
+        freedom = parts.sum() ** 2 / np.sum(parts**2 / [len(a) - 1, len(b) - 1])
         half = stats.t.ppf(0.975, freedom) * error
     assert list(b.mean() / a.mean() * np.exp([0, -half, half])) == interval(fitted.rows[0])
     assert any("robust" in note.text for note in fitted.notes) == (scale > 1)
@@ -199,7 +200,7 @@ def test_a_class_of_a_few_subjects_has_no_curve():
     classes = np.where(subjects < 3, 2.0, rng.integers(2, size=400))
     outcome = Outcome("y", FamilyName.MULTINOMIAL, classes, labels=("a", "b", "rare"))
     variables = (continuous("x", rng.normal(size=400)),)
-    dataset = Dataset(variables, np.arange(400) + 1, outcome, subject_numbers=subjects)
+    dataset = Dataset(variables, np.arange(400) + 1, outcome, sampling=Units(Partition(subjects)))
     refit = refit_variables(dataset, ["x"], RefitOptions())
     assert {row.outcome_level for row in refit.rows if row.problem} == {"rare"}
     assert [curve.outcome_level for curve in refit.curves] == ["b"]

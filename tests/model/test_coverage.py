@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.coverage import NAMES, with_confounder, with_gaps, with_marker
+from benchmarks.coverage import NAMES, with_confounder, with_gaps, with_marker, with_ten_sites
 from seqko_cli.options import FamilyName
 
 pytestmark = pytest.mark.slow
@@ -27,3 +27,8 @@ def test_intervals_cover_for_a_marker_that_spans_powers_of_ten(family):
     assert default >= 0.912
     if family is not FamilyName.BINOMIAL:  # Its intervals are wide enough to hide the bias.
         assert spline_alone < 0.9
+
+
+@pytest.mark.parametrize("family", NAMES)
+def test_intervals_cover_with_ten_sites(family):
+    assert np.mean([with_ten_sites(family, k) for k in range(300)], axis=0).min() >= 0.912

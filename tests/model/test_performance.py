@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from seqko_cli.data import Dataset, Outcome, Partition
+from seqko_cli.data import Dataset, Outcome, Partition, Units
 from seqko_cli.glm.families import FAMILIES
 from seqko_cli.model.choices import Choices
 from seqko_cli.model.external import on_another_cohort
@@ -21,7 +21,9 @@ SCORE = np.round(DATA["x"] / 4)[None]
 
 
 def figure(outcome, subjects, score=SCORE):
-    return discrimination(Predictions(outcome, subjects, score, None, np.zeros(score.size, int)))
+    return discrimination(
+        Predictions(outcome, Units(subjects), score, None, np.zeros(score.size, int))
+    )
 
 
 @pytest.mark.parametrize("case", R["concordance"])
@@ -58,14 +60,14 @@ def test_the_c_index_counts_every_pair_once(rows):
         if exit[j] > exit[i] or ending[j] == 2 or (exit[j] == exit[i] and ending[j] == 0)
     ]
     expected = np.mean(points) if points else np.nan
-    assert pairs.concordance(score)[0] == pytest.approx(expected, nan_ok=True)
+    assert pairs.concordance(score, np.ones(len(score)))[0] == pytest.approx(expected, nan_ok=True)
 
 
 def test_the_observed_incidence_and_its_error_are_those_of_r():
     event, competing = 1.0 * (DATA["ending"] == [[1], [2]])
     outcome = replace(TIMED, family=FamilyName.FINEGRAY, event=event, competing=competing)
-    risk, variance = _risk(outcome, 8)
-    assert [risk, np.sqrt(variance)] == pytest.approx(R["incidence"], rel=1e-4)
+    risk, influence = _risk(outcome, 8)
+    assert [risk, np.linalg.norm(influence)] == pytest.approx(R["incidence"], rel=1e-4)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from seqko_cli.data import Partition
+from seqko_cli.data import Partition, Units
 from seqko_cli.glm.families import FAMILIES
 from seqko_cli.glm.inference import Fit, fit, pooled
 from seqko_cli.model.assumptions import brant_test, p_proportional
@@ -62,7 +62,7 @@ def test_the_pooled_test_has_the_freedom_of_the_few_subjects_that_carry_it():
     subjects = Partition.of(np.repeat(np.arange(40), 5))
     x = (subjects.numbers < 4)[:, None] + rng.normal(0, 0.01, (5, 200, 1))
     outcome = FAMILIES[FamilyName.GAUSSIAN].simulate(x[0, :, 0], rng)
-    together = pooled([fit(each, outcome, subjects) for each in x])
+    together = pooled([fit(each, outcome, Units(subjects)) for each in x])
     assert together.freedom(np.ones(1), 0) < 5
     p_value = together.estimate(np.ones(1), 0).p_value
     assert together.joint_p_value(np.arange(1)) == pytest.approx(p_value)
@@ -79,7 +79,7 @@ def test_brants_test_holds_its_level_and_finds_odds_that_differ(copies):
         null = FAMILIES[FamilyName.ORDINAL].simulate(0.7 * x[:, 0], rng)
         spread = np.where(x[:, 1] * rng.random(500) > 0.4, 3 * (null.values > 1), null.values)
         tests = (
-            brant_test(x[rows], each.take(rows), Partition(rows))(np.array([column]))
+            brant_test(x[rows], each.take(rows), Units(Partition(rows)))(np.array([column]))
             for each, column in ((null, 0), (replace(null, values=spread), 1))
         )
         p_values.append([stats.chi2.sf(*each) for each in tests])

@@ -48,7 +48,9 @@ def prepared(table):
         options = {f.name: choices.pop(f.name) for f in fields(PrepareOptions) if f.name in choices}
         roles = Roles(**{"outcome": "y", **choices})
         source = table(source) if isinstance(source, dict) else source
-        return checked_dataset(source, resolve_roles(source, roles), PrepareOptions(**options), use)
+        return checked_dataset(
+            source, resolve_roles(source, roles), PrepareOptions(**options), use
+        )[0]
 
     return run
 

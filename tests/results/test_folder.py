@@ -59,11 +59,11 @@ def test_selection_lists_the_selected_first_then_by_frequency_then_by_w(tmp_path
     write_result(tmp_path, result)
     assert (tmp_path / "selection.csv").read_text().splitlines() == [
         "variable,type,selected,frequency,w,direction,stands_for,q_value,shape,group,direction_of,"
-        "label,p_value,selected_by,missing",
-        f'chosen,factor,true,0.5,0.25,+,"\'@twin; other",{2 / 3},monotone,,,,,knockoffs,',
-        f"'=often,factor,false,1.0,1.0,,,{2 / 3},non-monotone,,,,,,",
-        f"strong,continuous,false,0.0,0.5,+,,{2 / 3},,,,,,,",
-        "weak,continuous,false,0.0,-0.25,-,,1.0,,,,,,,",
+        "label,p_value,selected_by,missing,unit",
+        f'chosen,factor,true,0.5,0.25,+,"\'@twin; other",{2 / 3},monotone,,,,,knockoffs,,',
+        f"'=often,factor,false,1.0,1.0,,,{2 / 3},non-monotone,,,,,,,",
+        f"strong,continuous,false,0.0,0.5,+,,{2 / 3},,,,,,,,",
+        "weak,continuous,false,0.0,-0.25,-,,1.0,,,,,,,,",
     ]
     assert (tmp_path / "indicators.csv").read_text().splitlines()[:3] == [
         "variable,draw_1,draw_2",

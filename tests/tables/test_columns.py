@@ -160,6 +160,11 @@ def test_levels_and_their_order(column_of, cells, names):
     assert column_of(cells).labels().names == names
 
 
+def test_padded_codes_may_have_a_letter(column_of):
+    column = column_of(["01", "23", "46", "7p"] * 10)
+    assert column.kind is Kind.TEXT and column.labels().names == ("01", "7p", "23", "46")
+
+
 def test_a_padded_code_stays_apart_with_a_note(column_of):
     labels = column_of(["1", "1.0", "01"]).labels()
     assert [labels.names[code] for code in labels.codes] == ["1", "1", "01"]

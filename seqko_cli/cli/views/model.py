@@ -6,7 +6,7 @@ from pathlib import Path
 from seqko_cli.cli import console
 from seqko_cli.findings import Finding, announce
 from seqko_cli.model.refit import Refit
-from seqko_cli.model.validation import Validation, table_of
+from seqko_cli.model.validation import Validation, sites_table, table_of
 from seqko_cli.results import names
 from seqko_cli.results.result import Result
 
@@ -60,6 +60,11 @@ def show_validation(validation: Validation, result: Result, folder: Path) -> Non
     console.note()
     console.table(["", "estimate (95% CI)"], validation.figures.items())
     console.note()
+    if validation.sites:
+        header, *rows = sites_table(validation, result.summary.data.roles.site or "", result.words)
+        console.table(header, rows)
+        console.note(validation.key_of_sites)
+        console.note()
     header, *rows = table_of(validation, result.words)
     if rows:
         console.table(header, rows)

@@ -28,7 +28,12 @@ def family_of(outcome: Outcome) -> type[Family]:
 
 
 def response_of(outcome: Outcome) -> Response:
-    return family_of(outcome).of(outcome)
+    """With its weights, and given the intercepts of its units."""
+    family, centring = family_of(outcome), outcome.centring
+    plain = family.of(outcome)
+    if centring and family.is_least_squares:  # Its offset follows from the values, on any scale.
+        return family.weighted(family(centring(plain.y)), outcome.weights)
+    return family.weighted(plain, outcome.weights, centring.offset if centring else 0.0)
 
 
 def simulated_family(name: FamilyName, is_timed: bool = False) -> type[Family]:

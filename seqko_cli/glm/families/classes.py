@@ -51,7 +51,7 @@ class Binomial(GeneralisedLinear):
 
     @classmethod
     def likelihood(cls, x: Floats, outcome: Outcome) -> Likelihood:
-        return LogisticLikelihood(with_intercept(x), outcome.values[None])
+        return LogisticLikelihood(with_intercept(x), outcome.values[None], outcome.row_weights)
 
 
 class Multinomial(GeneralisedLinear):
@@ -106,7 +106,9 @@ class Multinomial(GeneralisedLinear):
     @classmethod
     def likelihood(cls, x: Floats, outcome: Outcome) -> Likelihood:
         later = np.unique(outcome.values)[1:, None]
-        return LogisticLikelihood(with_intercept(x), 1.0 * (outcome.values == later))
+        return LogisticLikelihood(
+            with_intercept(x), 1.0 * (outcome.values == later), outcome.row_weights
+        )
 
 
 def categorical(codes: Floats | Ints) -> Response:
@@ -150,7 +152,8 @@ class Ordinal(Gaussian):
 
     @classmethod
     def likelihood(cls, x: Floats, outcome: Outcome) -> Likelihood:
-        return ProportionalOdds(x, np.unique(outcome.values, return_inverse=True)[1])
+        classes = np.unique(outcome.values, return_inverse=True)[1]
+        return ProportionalOdds(x, classes, outcome.row_weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,6 +165,7 @@ class LogisticLikelihood(Likelihood):
 
     x: Floats
     y: Floats
+    weights: Floats
     offset: Floats | float = 0.0
     _latest: dict[bytes, tuple[float, Floats]] = field(default_factory=dict, init=False)
 
@@ -176,7 +180,7 @@ class LogisticLikelihood(Likelihood):
             largest = eta.max(axis=0, initial=0.0)
             odds = np.exp(eta - largest)
             total = np.exp(-largest) + odds.sum(axis=0)
-            value = np.sum((self.y * eta).sum(axis=0) - largest - np.log(total))
+            value = self.weights @ ((self.y * eta).sum(axis=0) - largest - np.log(total))
             self._latest.clear()
             self._latest[key] = float(value), odds / total
         return self._latest[key]
@@ -194,17 +198,27 @@ class LogisticLikelihood(Likelihood):
         return self._value_and_chances(beta)[0]
 
     def gradient(self, beta: Floats) -> Floats:
-        return ((self.y - self.chances(beta)) @ self.x).T.ravel()
+        return (self._residuals(beta) @ self.x).T.ravel()
+
+    def _residuals(self, beta: Floats) -> Floats:
+        return (self.y - self.chances(beta)) * self.weights
 
     def scores(self, beta: Floats) -> Floats:
-        residuals = self.y - self.chances(beta)
-        return np.einsum("nk,en->nke", self.x, residuals).reshape(len(self.x), -1)
+        return np.einsum("nk,en->nke", self.x, self._residuals(beta)).reshape(len(self.x), -1)
+
+    def working_terms(self, beta: Floats) -> tuple[Floats, Floats]:
+        """Several equations are taken to covary in all rows as they do on average."""
+        chances = self.chances(beta)
+        covariance = np.diag(chances @ self.weights) - (chances * self.weights) @ chances.T
+        curvatures = self.weights * (chances * (1 - chances)).sum(axis=0)
+        precision = np.linalg.pinv(covariance, hermitian=True) * curvatures.sum()
+        return precision @ self._residuals(beta), curvatures
 
     def hessian(self, beta: Floats) -> Floats:
         chances = self.chances(beta)
         blocks = np.empty((self.x.shape[1], self.equations) * 2)
         for a, b in zip(*np.triu_indices(self.equations), strict=True):
-            curvatures = chances[a] * ((a == b) - chances[b])
+            curvatures = self.weights * chances[a] * ((a == b) - chances[b])
             blocks[:, a, :, b] = blocks[:, b, :, a] = -(self.x.T * curvatures) @ self.x
         return blocks.reshape(len(beta), -1)
 
@@ -216,8 +230,8 @@ class ProportionalOdds(Likelihood):
     F(u) F(−l) (1 − exp(l − u)), a form that loses no digits in the tails.
     """
 
-    def __init__(self, x: Floats, classes: Ints) -> None:
-        self._classes = classes
+    def __init__(self, x: Floats, classes: Ints, weights: Floats) -> None:
+        self._classes, self._weights = classes, weights
         thresholds = np.arange(classes.max())
         self._to_lower = np.hstack([classes[:, None] - 1 == thresholds, -x])
         self._to_upper = np.hstack([classes[:, None] == thresholds, -x])
@@ -241,21 +255,27 @@ class ProportionalOdds(Likelihood):
         """NaN if the thresholds are out of order."""
         lower, upper = self._bounds(beta)
         tails = np.logaddexp(0, -upper) + np.logaddexp(0, lower)
-        return float(np.sum(np.log(-np.expm1(lower - upper)) - tails))
+        return float(self._weights @ (np.log(-np.expm1(lower - upper)) - tails))
 
     def gradient(self, beta: Floats) -> Floats:
-        below, above, r = self._terms(beta)
+        below, above, r = self._weights * np.array(self._terms(beta))
         return (above + r) @ self._to_upper - (below + r) @ self._to_lower
 
     def scores(self, beta: Floats) -> Floats:
-        below, above, r = self._terms(beta)
+        below, above, r = self._weights * np.array(self._terms(beta))
         return (above + r)[:, None] * self._to_upper - (below + r)[:, None] * self._to_lower
+
+    def working_terms(self, beta: Floats) -> tuple[Floats, Floats]:
+        below, above, _ = self._terms(beta)
+        curvatures = below * (1 - below) + above * (1 - above)
+        return self._weights * (below - above)[None], self._weights * curvatures
 
     def hessian(self, beta: Floats) -> Floats:
         below, above, r = self._terms(beta)
-        information = (self._to_lower.T * (below * (1 - below))) @ self._to_lower
-        information += (self._to_upper.T * (above * (1 - above))) @ self._to_upper
+        w = self._weights
+        information = (self._to_lower.T * (w * below * (1 - below))) @ self._to_lower
+        information += (self._to_upper.T * (w * above * (1 - above))) @ self._to_upper
         thresholds = slice(self._classes.max())  # Only they move u − l.
         to_width = self._to_upper[:, thresholds] - self._to_lower[:, thresholds]
-        information[thresholds, thresholds] += (to_width.T * (r * (1 + r))) @ to_width
+        information[thresholds, thresholds] += (to_width.T * (w * r * (1 + r))) @ to_width
         return -information

@@ -64,7 +64,8 @@ class Gaussian(GeneralisedLinear):
         """With a variance of 1, which its `dispersion` corrects."""
         y = outcome.as_reported.scaled_values
         sd = float(y.std()) or 1.0
-        return GlmLikelihood(with_intercept(x), cls((y - y.mean()) / sd), unit=sd)
+        response = cls.weighted(cls((y - y.mean()) / sd), outcome.weights)
+        return GlmLikelihood(with_intercept(x), response, unit=sd)
 
 
 class Poisson(Family):
@@ -117,7 +118,8 @@ class Poisson(Family):
     @classmethod
     def likelihood(cls, x: Floats, outcome: Outcome) -> Likelihood:
         rate = max(outcome.values.sum(), 1) / np.exp(_offsets(outcome)).sum()
-        return GlmLikelihood(with_intercept(x), cls.of(outcome), null_intercept=np.log(rate))
+        response = cls.weighted(cls.of(outcome), outcome.weights)
+        return GlmLikelihood(with_intercept(x), response, null_intercept=np.log(rate))
 
 
 class NegativeBinomial(Poisson):
@@ -143,7 +145,8 @@ class NegativeBinomial(Poisson):
     @classmethod
     def given_fit(cls, outcome: Outcome, eta: Floats) -> Outcome:
         """The θ whose Pearson residuals have a mean square nearest to 1."""
-        (mean,) = bounded_exp(eta + _offsets(outcome))
+        of_units = outcome.centring.offset if outcome.centring else 0.0
+        (mean,) = bounded_exp(eta + of_units + _offsets(outcome))
         thetas = np.geomspace(*_SELECTION_THETAS, 80)
         squares = [np.mean((outcome.values - mean) ** 2 / (mean + mean**2 / t)) for t in thetas]
         return replace(outcome, theta=float(np.interp(1, squares, thetas)))
@@ -210,7 +213,7 @@ class NegativeBinomial(Poisson):
             theta = np.exp(log_theta)
             latest = maximise(cls.likelihood(x, replace(outcome, theta=theta)), latest.parameters)
             constants = gammaln(outcome.values + theta) - gammaln(theta) + theta * log_theta
-            return latest.value + constants.sum()
+            return latest.value + constants @ outcome.row_weights
 
         best = minimize_scalar(lambda log_theta: -profile(log_theta), bounds=np.log(_REFIT_THETAS))
         profile(best.x)
@@ -257,6 +260,10 @@ class GlmLikelihood(Likelihood):
     def hessian(self, beta: Floats) -> Floats:
         _, curvatures = self.response.newton_terms(self._eta(beta))
         return -(self.x.T * curvatures) @ self.x
+
+    def working_terms(self, beta: Floats) -> tuple[Floats, Floats]:
+        residuals, (curvatures,) = self.response.score_terms(self._eta(beta))
+        return residuals, curvatures
 
     def information(self, beta: Floats) -> Floats:
         """The expected one, as in R's `glm`. It differs only for the negative binomial."""

@@ -9,6 +9,7 @@ import numpy as np
 from seqko_cli.data import Floats, Outcome
 from seqko_cli.glm.likelihood import Likelihood, Maximum, maximise
 from seqko_cli.glm.solver.response import Response
+from seqko_cli.glm.solver.weighted import Weighted
 from seqko_cli.options import FamilyName
 
 LARGEST_EXPONENT = 250.0
@@ -58,6 +59,12 @@ class Family(Response):
         return cls(outcome.values)
 
     @classmethod
+    def weighted(
+        cls, plain: Response, weights: Floats | None, offset: Floats | float = 0.0
+    ) -> Response:
+        return Weighted(plain, weights, offset) if weights is not None or np.any(offset) else plain
+
+    @classmethod
     def given_fit(cls, outcome: Outcome, eta: Floats) -> Outcome:
         """With any parameter of its variance learnt from the linear predictor (class, n)."""
         return outcome
@@ -68,9 +75,9 @@ class Family(Response):
         return [outcome]
 
     @classmethod
-    def by_row(cls, response: Response, eta: Floats) -> Response:
-        """With any baseline fixed at its estimate for η (1, class, n): it then has row losses."""
-        return response
+    def by_row(cls, outcome: Outcome, eta: Floats) -> Response:
+        """With row losses: unweighted, and with any baseline as it is at η (1, class, n)."""
+        return cls.of(outcome)
 
     @classmethod
     @abstractmethod

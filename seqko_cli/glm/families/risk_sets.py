@@ -60,6 +60,9 @@ class RiskSets:
 
     Of d tied events, the l-th (from 0) has l/d of each of them gone. A row that `stays` counts
     after its exit too, with the weight c(t_e)/c(exit), where c is the `chance` of being observed.
+
+    A row's sampling weight multiplies its risk. Tied events each count with the mean of theirs, as
+    in R's `coxph`.
     """
 
     strata: Ints
@@ -70,10 +73,19 @@ class RiskSets:
     stays: Ints
     afterwards: _Runs
     chance: Floats
+    weights: Floats
+    event_weights: Floats
 
     @classmethod
     def of(
-        cls, entry: Ints, exit: Ints, is_event: Bools, strata: Ints, stays: Bools, chance: Floats
+        cls,
+        entry: Ints,
+        exit: Ints,
+        is_event: Bools,
+        strata: Ints,
+        stays: Bools,
+        chance: Floats,
+        weights: Floats,
     ) -> Self:
         """The times are ranks, and `chance` (n,) is c at each row's exit."""
         length = exit.max() + 1
@@ -97,6 +109,8 @@ class RiskSets:
             stays=np.flatnonzero(stays),
             afterwards=_Runs(left[stays], ended[stays], len(times)),
             chance=chance,
+            weights=weights,
+            event_weights=(np.bincount(ties, weights[event_rows]) / sizes)[ties],
         )
 
     def precise(self) -> Self:
@@ -133,18 +147,19 @@ class RiskSets:
     def risks(self, eta: Floats) -> tuple[Floats, Floats]:
         """Each row's relative risk exp(η), and its sum S_e over each risk set."""
         risks = np.exp(self._below_largest(eta), dtype=np.float64)
+        risks *= self.weights
         # Rows that enter late are subtracted, so a far smaller sum than theirs is only rounding.
         least = self.observed.rounding * (risks @ (self.observed.starts > 0)) + _TINY
         return risks, np.maximum(self.by_event(risks), least)
 
     def log_likelihood(self, eta: Floats) -> float:
-        at_events = self._below_largest(eta)[self.event_rows]
-        return float(at_events.sum(dtype=np.float64) - np.log(self.risks(eta)[1]).sum())
+        at_events = self._below_largest(eta)[self.event_rows] @ self.weights[self.event_rows]
+        return float(at_events - np.log(self.risks(eta)[1]) @ self.event_weights)
 
     def expected(self, eta: Floats) -> Floats:
         """Each row's expected number of events, exp(η) Σ_e w_ie/S_e."""
         risks, sums = self.risks(eta)
-        return risks * self.by_row(1 / sums)
+        return risks * self.by_row(self.event_weights / sums)
 
     def _below_largest(self, eta: Floats) -> Floats:
         """Less each stratum's largest, which changes no ratio and keeps the sums precise."""
@@ -169,22 +184,30 @@ class PartialLikelihood(Likelihood):
         return self.sets.log_likelihood(self.x @ beta)
 
     def gradient(self, beta: Floats) -> Floats:
-        martingale_residuals = -self.sets.expected(self.x @ beta)
-        martingale_residuals[self.sets.event_rows] += 1
+        (martingale_residuals,), _ = self.working_terms(beta)
         return martingale_residuals @ self.x
 
-    def hessian(self, beta: Floats) -> Floats:
-        return -self.sum_of_covariances(beta, np.ones(len(self.sets.event_rows)))
+    def working_terms(self, beta: Floats) -> tuple[Floats, Floats]:
+        sets = self.sets
+        expected = sets.expected(self.x @ beta)
+        residuals = -expected
+        residuals[sets.event_rows] += sets.weights[sets.event_rows]
+        return residuals[None], expected
 
-    def scores(self, beta: Floats) -> Floats:
-        """Each row's share (n, k) of the score: ∫ (x − x̄) dM, with its martingale residual M."""
+    def hessian(self, beta: Floats) -> Floats:
+        return -self.sum_of_covariances(beta, 1.0)
+
+    def scores(self, beta: Floats, g: Floats | float = 1.0) -> Floats:
+        """Each row's share (n, k) of the score: ∫ g (x − x̄) dM, with its martingale residual M."""
         sets = self.sets
         risks, sums = sets.risks(self.x @ beta)
-        residuals = -self.x * sets.expected(self.x @ beta)[:, None]
+        hazards, at_events = g * sets.event_weights / sums, g * sets.weights[sets.event_rows]
+        residuals = -self.x * (risks * sets.by_row(hazards))[:, None]
         tied_events = sets.tied(np.ones(len(sums)))
         for share, x, means in zip(residuals.T, self.x.T, self.means(beta).T, strict=True):
-            share += risks * sets.by_row(means / sums)
-            share[sets.event_rows] += x[sets.event_rows] - sets.tied(means) / tied_events
+            share += risks * sets.by_row(hazards * means)
+            centred = x[sets.event_rows] - sets.tied(means) / tied_events
+            share[sets.event_rows] += at_events * centred
         return residuals
 
     def means(self, beta: Floats) -> Floats:
@@ -192,9 +215,9 @@ class PartialLikelihood(Likelihood):
         risks, sums = self.sets.risks(self.x @ beta)
         return np.array([self.sets.by_event(risks * x) / sums for x in self.x.T]).T
 
-    def sum_of_covariances(self, beta: Floats, weights: Floats) -> Floats:
-        """Σ_e `weights`_e V_e, where V_e is the covariance of x in the risk set of the event e."""
+    def sum_of_covariances(self, beta: Floats, g: Floats | float) -> Floats:
+        """Σ_e g_e V_e, where V_e is the covariance of x in the risk set of the event e."""
         risks, sums = self.sets.risks(self.x @ beta)
-        means = self.means(beta)
+        means, weights = self.means(beta), g * self.sets.event_weights
         squares = (self.x.T * (risks * self.sets.by_row(weights / sums))) @ self.x
         return squares - (means.T * weights) @ means

@@ -24,7 +24,7 @@ _EVENTUAL_INCIDENCE = 0.7  # at a linear predictor of 0
 class Cox(Family):
     """Proportional hazards. A competing event ends a row as censoring does.
 
-    `y` is (exit, status, stratum, entry). Only the order of the times counts: they are ranks.
+    `y` is (exit, status, stratum, entry, weight). The times are ranks: only their order counts.
     """
 
     name = FamilyName.COX
@@ -44,18 +44,26 @@ class Cox(Family):
         ranks = np.unique([entry, outcome.values], return_inverse=True)[1].reshape(2, -1)
         status = outcome.event + (0 if outcome.competing is None else COMPETING * outcome.competing)
         strata = np.unique(none if outcome.strata is None else outcome.strata, return_inverse=True)
-        return cls(np.array([ranks[1], status, strata[1], ranks[0]], np.float64))
+        return cls(np.array([ranks[1], status, strata[1], ranks[0], outcome.row_weights]))
+
+    @classmethod
+    def weighted(
+        cls, plain: Response, weights: Floats | None, offset: Floats | float = 0.0
+    ) -> Response:
+        """Its risk sets have the weights already."""
+        return super().weighted(plain, None, offset)
 
     @cached_property
     def risk_sets(self) -> RiskSets:
-        exit, status, strata, entry = self.y.astype(np.intp)
+        exit, status, strata, entry = self.y[:4].astype(np.intp)
         nobody = np.zeros(len(exit), bool)
-        return RiskSets.of(entry, exit, status == EVENT, strata, nobody, np.ones(len(exit)))
+        chance = np.ones(len(exit))
+        return RiskSets.of(entry, exit, status == EVENT, strata, nobody, chance, self.y[4])
 
     @property
     def has_glmnet_path(self) -> bool:
         """In matched sets its steps overshoot, and it is a hundred times as slow."""
-        return not are_matched_sets(self.y[2])
+        return not are_matched_sets(self.y[2]) and bool((self.y[4] == 1).all())
 
     @property
     def fold_strata(self) -> Ints:
@@ -70,7 +78,11 @@ class Cox(Family):
     def newton_terms(self, eta: Floats) -> tuple[Floats, Floats]:
         """The curvature is the expected count: exact for a column with mean 0 in every risk set."""
         expected = self.risk_sets.expected(eta[0, 0])[None]
-        return (self.y[1] == EVENT) - expected, expected
+        return self._events - expected, expected
+
+    @cached_property
+    def _events(self) -> Floats:
+        return (self.y[1] == EVENT) * self.y[4]
 
     def loss(self, eta: Floats) -> Floats:
         return np.array([-self.risk_sets.log_likelihood(row) for row in eta[:, 0]])
@@ -80,7 +92,7 @@ class Cox(Family):
         return self.loss(eta) - training.loss(eta.take(train, axis=2))
 
     def glmnet_arguments(self, modified_newton: bool) -> dict[str, Any]:
-        exit, status, strata, entry = self.y
+        exit, status, strata, entry, _ = self.y
         return {
             "name": "coxnet",
             "start": entry.copy(),
@@ -103,12 +115,10 @@ class Cox(Family):
         return [outcome, replace(outcome, event=outcome.competing, competing=outcome.event)]
 
     @classmethod
-    def by_row(cls, response: Response, eta: Floats) -> Response:
+    def by_row(cls, outcome: Outcome, eta: Floats) -> Response:
         """The events are then Poisson counts, with the cumulative baseline hazard as exposure."""
-        _, (expected,) = response.newton_terms(eta)
-        return Poisson(
-            np.array([response.y[1] == EVENT, np.log(expected.clip(min=1e-300)) - eta[0, 0]])
-        )
+        expected = cls.of(outcome).risk_sets.expected(eta[0, 0]) / outcome.row_weights
+        return Poisson(np.array([outcome.event, np.log(expected.clip(min=1e-300)) - eta[0, 0]]))
 
     @classmethod
     def simulate(cls, predictor: Floats, rng: np.random.Generator) -> Outcome:
@@ -142,13 +152,15 @@ class FineGray(Cox):
 
     @cached_property
     def risk_sets(self) -> RiskSets:
-        exit, status, strata, entry = self.y.astype(np.intp)
+        exit, status, strata, entry = self.y[:4].astype(np.intp)
         chance = np.empty(len(exit))
         # A matched set is too small to show how its own rows are censored.
         pooled = np.zeros_like(strata) if are_matched_sets(strata) else strata
         for rows in Partition.of(pooled).members:
-            chance[rows] = _chance_of_being_observed(entry[rows], exit[rows], status[rows])
-        return RiskSets.of(entry, exit, status == EVENT, strata, status == COMPETING, chance)
+            of_stratum = (entry[rows], exit[rows], status[rows], self.y[4, rows])
+            chance[rows] = _chance_of_being_observed(*of_stratum)
+        stays = status == COMPETING
+        return RiskSets.of(entry, exit, status == EVENT, strata, stays, chance, self.y[4])
 
     @classmethod
     def model_in_text(cls) -> str:
@@ -168,7 +180,7 @@ class FineGray(Cox):
         return replace(outcome, competing=competing, competing_label="2")
 
 
-def _chance_of_being_observed(entry: Ints, exit: Ints, status: Ints) -> Floats:
+def _chance_of_being_observed(entry: Ints, exit: Ints, status: Ints, weights: Floats) -> Floats:
     """G H just before each row's exit, up to a factor.
 
     G is the Kaplan–Meier chance of not yet being censored, with events first at a tie. H is that of
@@ -176,12 +188,13 @@ def _chance_of_being_observed(entry: Ints, exit: Ints, status: Ints) -> Floats:
     """
     times, ranks = np.unique([entry, exit], return_inverse=True)
     entry, exit = ranks.reshape(2, -1)
-    entering, leaving, censored = (
-        np.bincount(each, minlength=len(times)) for each in (entry, exit, exit[status == CENSORED])
-    )
+    entering, leaving = (np.bincount(each, weights, len(times)) for each in (entry, exit))
+    censored = np.bincount(exit, weights * (status == CENSORED), len(times))
     remaining = np.cumsum(entering - leaving) - entering  # at risk both before and after each time
     # Where nobody remains, the data say nothing on how the chance changes.
-    steps = np.where(remaining > 0, (remaining + entering) / (remaining + censored).clip(min=1), 1)
+    least = weights.min() / 2
+    ratios = (remaining + entering) / (remaining + censored).clip(min=least)
+    steps = np.where(remaining > least, ratios, 1)
     return np.cumprod(steps, dtype=np.float64)[exit - 1]
 
 

@@ -70,16 +70,16 @@ class Response(ABC):
         """The routine and its arguments. They are fresh arrays, since it overwrites them."""
 
 
-def assign_folds(strata: Ints, subjects: Partition, rng: np.random.Generator) -> Ints:
-    """Each row's fold. Every stratum is spread evenly, and every subject kept whole.
+def assign_folds(strata: Ints, units: Partition, rng: np.random.Generator) -> Ints:
+    """Each row's fold. Every stratum is spread evenly, and every unit kept whole.
 
-    A stratum's only subject gets −1 and is never held out, so every training set has every class.
+    A stratum's only unit gets −1 and is never held out, so every training set has every class.
     """
-    strata = subject_strata(strata, subjects)
-    folds = np.empty(subjects.count, np.intp)
-    folds[dealing_order(strata, rng)] = np.arange(subjects.count) % FOLDS
+    strata = unit_strata(strata, units)
+    folds = np.empty(units.count, np.intp)
+    folds[dealing_order(strata, rng)] = np.arange(units.count) % FOLDS
     folds[np.bincount(strata)[strata] == 1] = -1
-    return subjects.spread(folds)
+    return units.spread(folds)
 
 
 def dealing_order(strata: Ints, rng: np.random.Generator) -> Ints:
@@ -88,12 +88,12 @@ def dealing_order(strata: Ints, rng: np.random.Generator) -> Ints:
     return shuffled[np.argsort(strata[shuffled], kind="stable")]
 
 
-def subject_strata(strata: Ints, subjects: Partition) -> Ints:
-    """A subject with several rows counts in the rarest stratum that any of them is in."""
-    if subjects.is_trivial:
+def unit_strata(strata: Ints, units: Partition) -> Ints:
+    """A unit with several rows counts in the rarest stratum that any of them is in."""
+    if units.is_trivial:
         return strata
     commonest_first = np.argsort(-np.bincount(strata), kind="stable")
     rarity = np.argsort(commonest_first)
-    rarest = np.zeros(subjects.count, np.intp)
-    np.maximum.at(rarest, subjects.numbers, rarity[strata])
+    rarest = np.zeros(units.count, np.intp)
+    np.maximum.at(rarest, units.numbers, rarity[strata])
     return rarest

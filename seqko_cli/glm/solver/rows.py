@@ -122,14 +122,16 @@ class RowProblem:
 
     def _by_newton_steps(self, columns: Ints, lambdas: Floats) -> Path:
         problem = replace(self, design=self.design[columns])
-        fit: Path | None = Path.zero(1)
-        coefs = []
+        classes = len(self.null_residuals)
+        fit: Path | None = Path.zero(classes)
+        coefs, intercepts = [], []
         for penalty in lambdas.tolist():
             if not (fit := fit and proximal_newton(problem, penalty, fit, _MOST_CYCLES_ON_A_PATH)):
                 break
             coefs.append(fit.dense(len(columns))[0])
-        solved = np.reshape(coefs, (len(coefs), 1, len(columns)))
-        return Path.of(columns, solved, np.zeros((len(coefs), 1)))
+            intercepts.append(fit.intercepts[0])
+        solved = np.reshape(coefs, (len(coefs), classes, len(columns)))
+        return Path.of(columns, solved, np.reshape(intercepts, (len(coefs), classes)))
 
     def _attempt(self, columns: Ints, lambdas: Floats, attempt: "Attempt") -> Path:
         """Walk down to `lambdas` from the largest λ of these columns."""

@@ -13,7 +13,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from seqko_cli.constants import CONSTANTS
-from seqko_cli.data import Dataset, Floats, Partition
+from seqko_cli.data import Dataset, Floats, Partition, Unit
 from seqko_cli.data.arrays import standardised, weighted_sums
 from seqko_cli.data.draw import Stream, rng_for
 from seqko_cli.data.variable import column_starts
@@ -176,7 +176,7 @@ class Predictors:
         return Covariances(self._buffer, self._fold_rng)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=len(Unit))
 def _covariate_columns(dataset: Dataset) -> Floats:
     """They are the same in every draw of one imputation."""
     blocks = [

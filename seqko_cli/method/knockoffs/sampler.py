@@ -1,4 +1,4 @@
-"""From a data set to its draws: imputation and a generator, on one row for each subject.
+"""From a data set to its draws: imputation, and a generator for each level of candidates.
 
 Draws count from 0. Those of one block share an imputation and the generator's fits. They are made
 side by side, in batches that fit in memory.
@@ -11,8 +11,8 @@ from typing import Any, Protocol, Self, TypeVar
 import numpy as np
 
 from seqko_cli.data import Dataset, Draw, Floats, Ints, Variable
-from seqko_cli.data.dataset import by_subject
 from seqko_cli.data.draw import Stream, canonical_order, rng_for
+from seqko_cli.data.levels import Level, levels_of
 from seqko_cli.method.imputer import Imputer
 from seqko_cli.method.knockoffs.gaussian import GaussianGenerator
 from seqko_cli.method.knockoffs.sequential import SequentialGenerator
@@ -29,7 +29,7 @@ Fits = TypeVar("Fits")
 class Generator(Protocol[Fits]):
     """A way of drawing knockoffs. All draws share it, and those of one block share their `Fits`.
 
-    Its data set has a row for each subject and no gaps, and a group's members are neighbours.
+    Its data set has a row for each unit and no gaps, and a group's members are neighbours.
     """
 
     @classmethod
@@ -62,9 +62,9 @@ GENERATORS: dict[GeneratorName, type[Generator[Any]]] = {
 class Sampler:
     """Everything that is tuned once. The generator never uses the outcome.
 
-    It sees a row for each subject, with the variables in `order`. Draw b depends on the seed and on
-    b alone: each block's imputation carries the chain on from the one state in `imputer`. Keeping
-    the latest block only saves time.
+    Each level has one, which sees the variables in `order`. Draw b depends on the seed and on b
+    alone: each block's imputation carries the chain on from the one state in `imputer`. Keeping the
+    latest block only saves time.
     """
 
     dataset: Dataset
@@ -72,8 +72,8 @@ class Sampler:
     seed: int
     order: Ints
     imputer: Imputer
-    generator: Generator[Any]
-    tuned_on: Dataset
+    generators: list[Generator[Any]]
+    tuned_on: list[Level]
     _latest: "_Block | None" = field(default=None, init=False)
 
     @classmethod
@@ -88,16 +88,20 @@ class Sampler:
         rng = rng_for(seed, Stream.TUNING)
         order = canonical_order(dataset)
         imputer = imputer or Imputer.learn(dataset, runner)
-        complete = by_subject(imputer.fill(dataset)).reordered(order)
-        generator = GENERATORS[options.generator].fit(complete, options, rng, runner)
-        return cls(dataset, options, seed, order, imputer, generator, complete)
+        levels = levels_of(imputer.fill(dataset).reordered(order))
+        kind = GENERATORS[options.generator]
+        generators = [kind.fit(level.dataset, options, rng, runner) for level in levels]
+        return cls(dataset, options, seed, order, imputer, generators, levels)
 
     def with_copies(self, copies: int, runner: Runner = SILENT) -> Self:
         """What `fit` would give for other copies, with no more tuning than that needs."""
         options = replace(self.options, copies=copies)
         rng = rng_for(self.seed, Stream.TUNING)
-        generator = self.generator.with_copies(self.tuned_on, options, rng, runner)
-        return replace(self, options=options, generator=generator)
+        generators = [
+            generator.with_copies(level.dataset, options, rng, runner)
+            for generator, level in zip(self.generators, self.tuned_on, strict=True)
+        ]
+        return replace(self, options=options, generators=generators)
 
     def with_imputer(self, imputer: Imputer) -> Self:
         return self if imputer is self.imputer else replace(self, imputer=imputer)
@@ -115,45 +119,51 @@ class Sampler:
             batch = self.batch_of(index)
             self._make(block, batch, rng_for(self.seed, Stream.KNOCKOFFS, batch.start))
 
-        knockoffs = block.knockoffs[index - block.batch.start]
-        return Draw(block.filled, self.dataset.subjects.spread(knockoffs), self.order)
+        return Draw(block.filled, block.knockoffs[index - block.batch.start], self.order)
 
     def batch_of(self, index: int) -> range:
         """It depends on the table alone, and is always made whole. So every run has the same."""
         width = sum(variable.width for variable in self.dataset.variables)
-        values = self.options.copy_count * width * len(self.tuned_on.rows)
+        values = self.options.copy_count * width * len(self.dataset.rows)
         size = max(_VALUES_IN_A_BATCH // values, 1)
         block = block_of(self.options, index)
         start = index - (index - block.start) % size
         return range(start, min(start + size, block.stop))
 
     def _make(self, block: "_Block", batch: range, rng: np.random.Generator) -> None:
-        complete = block.by_subject
-        knockoffs, block.fits = self.generator.draw(complete, len(batch), rng, block.fits)
-        if (screened := complete.screening_rows) is not None:
-            # These rows chose the candidates, so there a knockoff must equal its original.
-            knockoffs[..., screened] = [each.values[screened] for each in complete.variables]
+        by_level = []
+        for generator, level in zip(self.generators, block.levels, strict=True):
+            table = level.dataset
+            knockoffs, fits = generator.draw(table, len(batch), rng, block.fits.get(level))
+            block.fits[level] = fits
+            if (screened := table.screening_rows) is not None:
+                # These rows chose the candidates, so there a knockoff must equal its original.
+                knockoffs[..., screened] = [each.values[screened] for each in table.variables]
+            by_level.append(level.units.spread(knockoffs))
         block.batch = batch
-        block.knockoffs = knockoffs.take(np.argsort(self.order), axis=2)
+        shape = (*knockoffs.shape[:2], len(self.order), len(self.dataset.rows))
+        block.knockoffs = np.empty(shape, knockoffs.dtype)
+        for level, knockoffs in zip(block.levels, by_level, strict=True):
+            block.knockoffs[:, :, self.order[level.positions]] = knockoffs
         block.knockoffs.flags.writeable = False  # Each `Draw` has a view of them.
 
     def _new_block(self, rng: np.random.Generator) -> "_Block":
         if not self.dataset.incomplete:
             return _Block(self.dataset, self.tuned_on)
         filled = self.imputer.carried_on(rng).fill(self.dataset)
-        return _Block(filled, by_subject(filled).reordered(self.order))
+        return _Block(filled, levels_of(filled.reordered(self.order)))
 
 
 @dataclass(eq=False)
 class _Block:
-    """What its draws share: one imputation, by row and as the generator sees it, and the fits.
+    """What its draws share: one imputation, by row and as the generators see it, and the fits.
 
     `knockoffs` (draw, copy, p, n) are those of its latest `batch` of draws, in the file's order.
     """
 
     filled: Dataset
-    by_subject: Dataset
-    fits: Any = None
+    levels: list[Level]
+    fits: dict[Level, Any] = field(default_factory=dict)
     batch: range = range(0)
     knockoffs: Floats = field(default_factory=lambda: np.empty(0))
 
@@ -175,12 +185,13 @@ def block_start(options: KnockoffOptions, index: int) -> int:
 
 def draw_as_observed(draw: Draw, rng: np.random.Generator) -> Floats:
     """The draw's knockoffs (copy, p, n) in the file's units and labels, as `generate` writes."""
-    by_subject = draw.by_subject()
-    knockoffs = np.empty(by_subject.knockoffs.shape)
+    knockoffs = np.empty(draw.knockoffs.shape)
     for j in draw.order:
-        variable = by_subject.dataset.variables[j]
-        knockoffs[:, j] = [as_observed(variable, copy, rng) for copy in by_subject.knockoffs[:, j]]
-    return draw.dataset.subjects.spread(knockoffs)
+        variable = draw.dataset.variables[j]
+        units = draw.dataset.units_of(variable)
+        variable, copies = variable.take(units.firsts), units.first_values(draw.knockoffs[:, j])
+        knockoffs[:, j] = [units.spread(as_observed(variable, copy, rng)) for copy in copies]
+    return knockoffs
 
 
 def as_observed(variable: Variable, knockoff: Floats, rng: np.random.Generator) -> Floats:

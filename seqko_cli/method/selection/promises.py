@@ -22,8 +22,8 @@ IMPUTED = Finding(
     meaning="Missing values were imputed, and no proof covers that.",
 )
 REPEATED = Finding(
-    "Rows seem to share subjects: without --subject the rate can be far higher.",
-    meaning="Several rows seem to belong to one subject, and the analysis took them as "
+    "Rows seem to be related: without --subject or --site the rate can be far higher.",
+    meaning="Several rows seem to belong to one subject or site, and the analysis took them as "
     "independent. Far more of the selections can then be false.",
 )
 COMPETING = Finding(
@@ -32,9 +32,9 @@ COMPETING = Finding(
     "simulations.",
 )
 PARTLY_CONDITIONAL = Finding(
-    "No proof covers knockoffs that see only a summary of matched sets or of changing columns.",
-    meaning="The knockoffs could not allow fully for matched sets, or for adjusted columns that "
-    "change within a subject, and no proof covers that.",
+    "No proof covers sites, weights, matched sets, or columns that change within a subject.",
+    meaning="The rows were related or weighted in a way that the knockoffs cannot fully imitate, "
+    "and no proof covers that.",
 )
 RANK_MATCHED = Finding(
     "Continuous knockoffs are matched to the data by rank, which the proof does not quite cover; "

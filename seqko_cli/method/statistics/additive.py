@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 
 from seqko_cli.constants import CONSTANTS
-from seqko_cli.data import Draw, Floats, Ints, Outcome, Partition, Variable
+from seqko_cli.data import Draw, Floats, Ints, Outcome, Partition, Units, Variable
 from seqko_cli.errors import RunError
 from seqko_cli.glm.families import response_of
 from seqko_cli.method.statistics.augmented import Augmented
@@ -90,7 +90,7 @@ def _surface_of(augmented: Augmented, outcome: Outcome, evidence: Evidence) -> S
         (*groups.numbers[candidates].tolist(), *[None] * len(others)),
         dataset.confounders,
         outcome,
-        None if dataset.subjects.is_trivial else dataset.subjects.numbers.astype(np.intp).tobytes(),
+        dataset.sampling,
     )
 
 
@@ -113,10 +113,8 @@ def _cached_surface(
     groups: tuple[int | None, ...],
     fixed: tuple[Variable, ...],
     outcome: Outcome,
-    subject_numbers: bytes | None,
+    units: Units | None,
 ) -> Surface | None:
     """The best slots are nearly always the originals, so most draws ask for the same surface."""
-    subjects = Partition.singletons(len(outcome.values))
-    if subject_numbers:
-        subjects = Partition(np.frombuffer(subject_numbers, np.intp))
+    subjects = units.subjects if units else Partition.singletons(len(outcome.values))
     return Surface.fit(strong, groups, fixed, outcome, subjects)

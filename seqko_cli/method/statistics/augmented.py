@@ -11,7 +11,6 @@ import numpy as np
 from seqko_cli.constants import CONSTANTS
 from seqko_cli.data import Bools, Dataset, Draw, Floats, Ints, Partition, Variable
 from seqko_cli.data.arrays import standardised
-from seqko_cli.data.dataset import by_subject
 from seqko_cli.data.variable import unpenalised_columns
 
 _FLAT = 1e-3  # the standard deviation of a square that says nothing, as with two values
@@ -116,8 +115,11 @@ class Line:
 
     Its square is (x² − γx − 1)/sd with γ = mean(x³): the part of x² that is uncorrelated with x.
     All slots hold the same values, so they share the `skewness` γ, and 1/sd as `square_scale`.
+
+    It has a value for each of its `units`, and a row of its arrays is one of those.
     """
 
+    units: Partition
     values: Floats
     ascending: Floats
     kept_rows: Ints  # gaps and screening rows, where every knockoff equals the original
@@ -125,31 +127,38 @@ class Line:
     square_scale: float
 
     @classmethod
-    def of(cls, variable: Variable, screening_rows: Ints | None) -> Self:
+    def of(cls, variable: Variable, units: Partition, screening_rows: Ints | None) -> Self:
+        variable = variable if units.is_trivial else variable.take(units.firsts)
         rows = len(variable.values)
         x = (variable.values - variable.values.sum() / rows).astype(np.float32)
         x /= math.sqrt(x @ x / rows) or 1.0
         kept_rows = np.flatnonzero(variable.gaps)
         if screening_rows is not None:
-            kept_rows = np.union1d(kept_rows, screening_rows)
+            kept_rows = np.union1d(kept_rows, units.numbers[screening_rows])
         (order,) = ascending_rows(variable.values[None], kept_rows)
 
         skewness = float((x * x) @ x) / rows
         square = x * (x - skewness) - 1
         sd = math.sqrt(square @ square / rows)
         is_flat = sd <= _FLAT or not x.any()
-        return cls(x, x[order], kept_rows, skewness, 0.0 if is_flat else 1 / sd)
+        return cls(units, x, x[order], kept_rows, skewness, 0.0 if is_flat else 1 / sd)
 
     def write(
         self, columns: Floats, slots: list[int], knockoffs: Floats, tie_order: Ints | None
     ) -> None:
         """Fill the lines and squares (slot, 2, n). The first of `slots` is the original's."""
-        lines = columns[:, 0]
+        lines = np.empty((len(slots), len(self.values)), np.float32)
         lines[slots[0]] = self.values
-        orders = ascending_rows(knockoffs, self.kept_rows, tie_order)
-        for slot, order in zip(slots[1:], orders, strict=True):
+        for slot, order in zip(slots[1:], self.orders(knockoffs, tie_order), strict=True):
             lines[slot][order] = self.ascending  # Its least row gets the least value, and so on.
-        columns[:, 1] = (lines * (lines - self.skewness) - 1) * self.square_scale
+        columns[:, 0] = self.units.spread(lines)
+        columns[:, 1] = self.units.spread((lines * (lines - self.skewness) - 1) * self.square_scale)
+
+    def orders(self, values: Floats, tie_order: Ints | None) -> Ints:
+        """Its units in ascending order (k, unit), by each of the values (k, n)."""
+        if tie_order is not None:
+            tie_order = np.argsort(self.units.first_values(np.argsort(tie_order)))
+        return ascending_rows(self.units.first_values(values), self.kept_rows, tie_order)
 
     @cached_property
     def slopes_of_square(self) -> Floats:
@@ -162,7 +171,7 @@ class Line:
 class Originals:
     """What is the same in all draws of a block.
 
-    `dataset` has a row for each subject, and the variables in the draws' order. Each of the
+    `dataset` has the variables in the draws' order. Each of the
     layout's `curved` variables has one of the `lines`. Its `plain` variables have their
     `plain_values` and `plain_gaps` (variable, n).
     """
@@ -195,9 +204,10 @@ class Originals:
 
 @lru_cache(maxsize=1)
 def _originals(dataset: Dataset, order: tuple[int, ...], with_squares: bool) -> Originals:
-    dataset = by_subject(dataset).reordered(np.array(order))
+    dataset = dataset.reordered(np.array(order))
     layout = Layout.of(dataset.variables, dataset.groups, with_squares)
-    lines = [Line.of(dataset.variables[j], dataset.screening_rows) for j in layout.curved]
+    curved = [dataset.variables[j] for j in layout.curved]
+    lines = [Line.of(each, dataset.units_of(each), dataset.screening_rows) for each in curved]
     plain = [dataset.variables[j] for j in layout.plain]
     shape = (len(plain), len(dataset.rows))
     values = np.array([each.values for each in plain], np.float32).reshape(shape)
@@ -228,12 +238,11 @@ class Augmented:
         """`with_squares`, continuous knockoffs are matched by rank, and each gets a square."""
         originals = _originals(draw.dataset, tuple(draw.order.tolist()), with_squares)
         layout = originals.layout
-        subjects = draw.dataset.subjects
-        knockoffs = subjects.first_values(draw.knockoffs)
+        knockoffs = draw.knockoffs
         slot_count = 1 + len(knockoffs)
         slots = rng.permuted(np.tile(np.arange(slot_count), (layout.groups.count, 1)), axis=1)
 
-        columns = np.empty((slot_count, layout.width, subjects.count), np.float32)
+        columns = np.empty((slot_count, layout.width, knockoffs.shape[-1]), np.float32)
         for j, line in zip(layout.curved.tolist(), originals.lines, strict=True):
             its_slots = slots[layout.groups.numbers[j]].tolist()
             its_columns = columns[:, layout.columns_of_variable(j)]
@@ -243,8 +252,8 @@ class Augmented:
             encoded = originals.plain_columns(knockoffs[:, draw.order[layout.plain]])
             columns[their_slots, plain] = standardised(encoded)
 
-        if not subjects.is_trivial:  # Subjects with more rows weigh more, which moves the scale.
-            columns = standardised(subjects.spread(columns))
+        if draw.dataset.units.related:  # Units with more rows weigh more, which moves the scale.
+            columns = standardised(columns)
         return cls(draw, originals, columns, slots, with_squares)
 
     @classmethod
@@ -271,7 +280,7 @@ class Augmented:
         """Columns (slot, column, n) centred over their observed rows, and 0 in the gaps."""
         if self.originals.observed is None:
             return columns
-        observed = self.draw.dataset.subjects.spread(self.originals.observed)
+        observed = self.originals.observed
         means = np.vecdot(columns, observed) / observed.sum(axis=1).clip(min=1)
         centred = columns - means[..., None]
         centred *= observed
@@ -287,12 +296,12 @@ class Augmented:
         knockoff = self.draw.knockoffs[position - 1, self.draw.order[j]]
         if variable.is_factor:
             return replace(variable, values=np.where(variable.gaps, variable.values, knockoff))
-        subjects = dataset.subjects
-        original = self.originals.dataset.variables[j]
         line = self.originals.lines[self.layout.curved.tolist().index(j)]
-        both = np.array([original.values, subjects.first_values(knockoff)])
-        original_order, order = ascending_rows(both, line.kept_rows, self.draw.tie_order)
-        return original.take(subjects.spread(original_order[np.argsort(order)]))
+        both = np.array([variable.values, knockoff])
+        original_order, order = line.orders(both, self.draw.tie_order)
+        return variable.take(
+            line.units.spread(line.units.firsts[original_order[np.argsort(order)]])
+        )
 
 
 def rank_matched(original: Floats, knockoffs: Floats) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 from seqko_cli.constants import CONSTANTS
 from seqko_cli.data import Floats, Ints
 from seqko_cli.data.arrays import row_pieces, standardised
+from seqko_cli.method.sandwich import slot_variances
 from seqko_cli.method.statistics.augmented import Augmented
 from seqko_cli.method.statistics.lasso import EffectFit
 
@@ -26,8 +27,8 @@ class Scores:
 
     η_j is what all slots of that variable, or of its group, add to the lasso's linear predictor in
     this kind of effect, directly and through any surface. So r + h η_j are the residuals with them
-    taken out of the fit, to first order. In φ the residuals are first summed within each
-    subject. U and I are sums over the rows where the variable was observed.
+    taken out of the fit, to first order. U and I are sums over the rows where the variable was
+    observed. With related or weighted rows, a sandwich takes the place of φ I.
 
     Each array is (equation, slot, column). There is one equation, except that there is one for each
     class of a multinomial outcome, and for each arm in the interactions with over two arms.
@@ -55,10 +56,14 @@ class Scores:
                 r = residuals + curvatures * fit.part_of(g)
             score[:, :, columns] = np.concatenate([_sums(x[:, columns], r) for x in terms])
 
-        by_subject = fit.augmented.draw.dataset.subjects.totals(fit.residuals)
-        dispersion = np.vecdot(by_subject, by_subject) / fit.curvatures.sum(axis=1)  # φ (class,)
-        dispersion = np.tile(dispersion, len(fit.terms))[:, None, None]
-        return cls(score, information, z=score / np.sqrt(dispersion * information + _TINY))
+        dispersion = np.vecdot(fit.residuals, fit.residuals) / fit.curvatures.sum(axis=1)  # φ
+        expected = np.split(information, len(terms)) * dispersion[:, None, None]
+        units = fit.augmented.draw.dataset.units
+        variances = [
+            slot_variances(x, residuals, curvatures, each, units)
+            for x, each in zip(terms, expected, strict=True)
+        ]
+        return cls(score, information, z=score / np.sqrt(np.concatenate(variances) + _TINY))
 
     @property
     def estimates(self) -> Floats:

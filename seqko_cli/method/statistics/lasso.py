@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from seqko_cli.data import Draw, Floats, Outcome, Partition, Variable
+from seqko_cli.data import Draw, Floats, Outcome, Variable
+from seqko_cli.data.arrays import standardised
 from seqko_cli.data.variable import interactions
 from seqko_cli.glm.families import response_of
 from seqko_cli.glm.solver.gram import for_cross_validation
@@ -50,7 +51,7 @@ class EffectFit:
 
     `eta` (class, n) is the whole fit's linear predictor. `residuals` r and `curvatures` h are the
     log likelihood's first derivative in it, and minus the second. For least squares r = y − ŷ and
-    h = 1. Both are multiplied by the rows' `weights`, which are 1 without subjects.
+    h = 1. Both include any sampling weights.
 
     `surface_parts` has, for each group that is in a surface, what it adds to `eta` through that.
     """
@@ -61,7 +62,6 @@ class EffectFit:
     eta: Floats
     residuals: Floats
     curvatures: Floats
-    weights: Floats | float
     response: Response
     path: Path  # the whole fit, on the lasso's design
     surface_parts: Mapping[int, Floats] = field(default_factory=dict)
@@ -87,7 +87,7 @@ class EffectFit:
         """
         of_surface = self.surface_parts[g]
         r, h = self.response.score_terms((self.eta - of_surface)[None])
-        return self.weights * (r + h * (self.part_of(g) - of_surface)), self.weights * h
+        return r + h * (self.part_of(g) - of_surface), h
 
     @property
     def orientation(self) -> int:
@@ -140,12 +140,14 @@ def fit_lasso(
     the `path` of the lasso without it.
     """
     dataset = augmented.draw.dataset
-    fixed = augmented.fixed_columns(dataset.confounders)
+    fixed = outcome.centred(augmented.fixed_columns(dataset.confounders))
     if surface:
         fixed = np.concatenate([surface.values, fixed])
         start = start and replace(start, columns=start.columns + len(surface.values))
     blocks = [augmented.columns, *interactions(augmented.columns, dataset.treatment)]
-    fixed, *blocks = map(outcome.within_sets, [fixed, *blocks])
+    blocks = [*map(outcome.centred, blocks)]
+    if outcome.centring:  # It leaves little of a site's variables, which λ would then shut out.
+        blocks = [*map(standardised, blocks)]
     scales = augmented.layout.scales
     design = _design(fixed, blocks, scales)
     response = response_of(outcome)
@@ -163,14 +165,7 @@ def fit_lasso(
     )
     eta = fit.predict(design)
     residuals, curvatures = response.score_terms(eta)
-    # How many intervals a subject has depends on its outcome, so that must not weigh them.
-    weights = 1.0 if dataset.has_intervals else _row_weights(residuals, dataset.subjects)
-    residuals = residuals * weights
-    curvatures = curvatures * weights
-
-    fits = [
-        EffectFit(augmented, [main], None, eta[0], residuals, curvatures, weights, response, fit)
-    ]
+    fits = [EffectFit(augmented, [main], None, eta[0], residuals, curvatures, response, fit)]
     if dataset.treatment:
         fits.append(replace(fits[0], terms=with_arms, treatment=dataset.treatment))
     if surface:
@@ -189,22 +184,6 @@ def _design(fixed: Floats, blocks: list[Floats], scales: Floats) -> Floats:
     for columns, place in zip(blocks, places, strict=True):
         np.multiply(columns, scales[:, None], out=place)
     return design
-
-
-def _row_weights(residuals: Floats, subjects: Partition) -> Floats | float:
-    """1/(1 + (m − 1)ρ) for each of a subject's m rows.
-
-    ρ is the correlation of residuals within a subject: their mean product over all pairs of its
-    rows, divided by their mean square, and held between 0 and 1.
-    """
-    if subjects.is_trivial:
-        return 1.0
-    sizes = subjects.sizes
-    squares = np.square(residuals).sum()
-    products = np.square(subjects.totals(residuals)).sum() - squares
-    pairs = sizes @ (sizes - 1)
-    rho = products / pairs / (squares / sizes.sum() + 1e-20)
-    return subjects.spread(1 / (1 + (sizes - 1) * np.clip(rho, 0, 1)))
 
 
 def lasso_statistics(draw: Draw, outcome: Outcome, rng: np.random.Generator) -> DrawStatistics:

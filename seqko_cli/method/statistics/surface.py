@@ -161,8 +161,9 @@ class Surface:
         """None unless the data are clearly likelier with curves than without."""
         response = response_of(outcome)
         terms = SurfaceTerms.of(variables, response.null_residuals()[0])
-        terms = replace(terms, columns=outcome.within_sets(terms.columns))
-        step = _NewtonStep.of(terms, fixed, response, subjects)
+        terms = replace(terms, columns=outcome.centred(terms.columns))
+        others = outcome.centred(unpenalised_columns(fixed, len(outcome.values)))
+        step = _NewtonStep.of(terms, others, response, subjects)
         if outcome.matched_sets:  # Their residuals add up to 0, and so understate the noise.
             step = replace(step, dispersion=max(step.dispersion, 1.0))
         variance, gain = step.likeliest_variance()
@@ -197,10 +198,9 @@ class _NewtonStep:
 
     @classmethod
     def of(
-        cls, terms: SurfaceTerms, fixed: Sequence[Variable], response: Response, subjects: Partition
+        cls, terms: SurfaceTerms, others: Floats, response: Response, subjects: Partition
     ) -> Self:
         rows = terms.columns.shape[1]
-        others = unpenalised_columns(fixed, rows)
         design = np.concatenate([others, terms.columns[: terms.plain]], dtype=np.float32)
         free = 1 + len(design)
         plain = RowProblem(design, response, ElasticNet(free=len(others)), repeated=subjects)

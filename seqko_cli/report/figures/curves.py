@@ -66,6 +66,7 @@ def event_curves_bytes(result: Result) -> bytes | None:
             # Given like this, a name may start with an underscore.
             plot.legend(lines, names, title=treatment)
         title, quantity = _event_titles(data)
+        title += ", weighted" if tables[0].weighted else ""
         plot.set(title=title, xlabel=time, ylabel=quantity, ylim=(0, None))
         plot.tick_params(labelbottom=True)
         if not data.has_repeated_events:
@@ -85,11 +86,12 @@ def event_curves_bytes(result: Result) -> bytes | None:
 
 
 def _where_enough_are_at_risk(table: LifeTable) -> tuple[slice, LifeTable]:
-    """Those times, and the table with the endings at any others as censored.
+    """Those times, and the table in any weights, with the endings at other times as censored.
 
     With late entry, the curve is then of those who reach its start.
     """
     is_enough = table.at_risk(table.times) >= FEWEST_PEOPLE
+    table = table.weighted or table
     events, competing = table.events * is_enough, table.competing * is_enough
     censored = table.censored + table.events + table.competing - events - competing
     (enough,) = np.nonzero(is_enough)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from seqko_cli.__main__ import main
-from seqko_cli.data import Outcome, Partition
+from seqko_cli.data import Outcome, Partition, Units
 from seqko_cli.glm.families import response_of
 from seqko_cli.glm.inference import DEPENDENCE, fit
 from seqko_cli.glm.solver.problem import ElasticNet
@@ -46,13 +46,13 @@ def test_refits_match_r(tmp_path, case):
 
 
 def test_robust_intervals_within_strata_match_r():
-    fitted = fit(DESIGN, TIMED, Partition.of(DATA["id"]))
+    fitted = fit(DESIGN, TIMED, Units(Partition.of(DATA["id"])))
     found = [[e.value, e.lower, e.upper] for e in (fitted.estimate(row, 0) for row in np.eye(2))]
     np.testing.assert_allclose(found, REFERENCE["fits"]["robust"], rtol=1e-5)
 
 
 def test_what_is_constant_within_strata_has_no_estimate():
-    fitted = fit(np.column_stack([DATA["x"], SITES / 3]), TIMED, Partition.singletons(len(SITES)))
+    fitted = fit(np.column_stack([DATA["x"], SITES / 3]), TIMED, Units.independent(len(SITES)))
     assert [fitted.estimate(row, 0).problem for row in np.eye(2)] == ["", DEPENDENCE]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from seqko_cli.__main__ import main
-from seqko_cli.data import Outcome, Partition
+from seqko_cli.data import Outcome, Partition, Units
 from seqko_cli.glm.inference import SEPARATION, fit
 from seqko_cli.model.refit import read_refit
 from seqko_cli.options import FamilyName, Roles
@@ -35,8 +35,8 @@ def test_rows_given_twice_add_no_precision_to_a_multinomial_fit():
     x, classes = rng.normal(size=(2000, 2)), rng.integers(3, size=2000) * 1.0
     outcome = Outcome("y", FamilyName.MULTINOMIAL, classes, labels=("a", "b", "c"))
     twice = np.repeat(np.arange(2000), 2)
-    once = fit(x, outcome, Partition.singletons(2000))
-    robust = fit(x[twice], outcome.take(twice), Partition(twice))
+    once = fit(x, outcome, Units.independent(2000))
+    robust = fit(x[twice], outcome.take(twice), Units(Partition(twice)))
     np.testing.assert_allclose(robust.covariance, once.covariance, atol=once.covariance.max() / 15)
 
 
@@ -44,5 +44,7 @@ def test_separation_is_still_seen():
     rng = np.random.default_rng(0)
     design = np.column_stack([rng.normal(size=200), np.arange(200) < 20])
     y = np.maximum(rng.integers(2, size=200), design[:, 1])
-    fitted = fit(design, Outcome("y", FamilyName.BINOMIAL, y), Partition(np.arange(200) // 2))
+    fitted = fit(
+        design, Outcome("y", FamilyName.BINOMIAL, y), Units(Partition(np.arange(200) // 2))
+    )
     assert [fitted.estimate(row, 0).problem for row in np.eye(2)] == ["", SEPARATION]

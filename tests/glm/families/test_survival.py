@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from seqko_cli.data import Dataset, Outcome, Partition
+from seqko_cli.data import Dataset, Outcome, Units
 from seqko_cli.data.arrays import standardised
 from seqko_cli.glm.families import Cox, FineGray, family_of, response_of
 from seqko_cli.glm.inference import fit
@@ -37,7 +37,7 @@ def outcome_of(design):
 @pytest.mark.parametrize("design", R["fits"])
 def test_fits_scores_and_residuals(design):
     outcome, expected = outcome_of(design), R["fits"][design]
-    fitted = fit(X, outcome, Partition.singletons(len(X)))
+    fitted = fit(X, outcome, Units.independent(len(X)))
     assert fitted.values[0] == pytest.approx(expected["coefficients"], abs=1e-6)
     assert fitted.covariance[0, :, 0] == pytest.approx(np.array(expected["covariance"]), abs=1e-6)
 

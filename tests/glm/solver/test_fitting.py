@@ -32,6 +32,7 @@ FAMILIES = {
                 rng.random(len(eta)) < 0.7,
                 0 * eta,
                 0 * eta,
+                1 + 0 * eta,
             ]
         )
     ),

@@ -19,7 +19,9 @@ RESPONSES = {
     "binomial": Binomial,
     "multinomial": categorical,
     "poisson": lambda y: Poisson(np.vstack([y, np.zeros(X.shape[1])])),  # no offset
-    "cox": lambda y: Cox(np.vstack([y, np.zeros((2, X.shape[1]))])),  # one stratum, no late entry
+    "cox": lambda y: Cox(
+        np.vstack([y, np.zeros((2, X.shape[1])), np.ones(X.shape[1])])
+    ),  # one stratum, no late entry
 }
 EXACT = 1e-5
 

@@ -50,7 +50,7 @@ def joint_covariance(dataset, options):
 def test_gaussian_knockoffs_have_the_joint_covariance(method, copies):
     options = replace(GAUSSIAN, copies=copies, s_method=method)
     sampler, found = joint_covariance(dataset_of(normal_rows(50_000)), options)
-    s = np.diag(sampler.generator.sqrt_d)[np.argsort(sampler.order)] ** 2
+    s = np.diag(sampler.generators[0].sqrt_d)[np.argsort(sampler.order)] ** 2
     blocks = np.ones((copies + 1, copies + 1))
     expected = np.kron(blocks, SIGMA - np.diag(s)) + np.kron(np.eye(copies + 1), np.diag(s))
     assert s.min() > 0.25
@@ -259,7 +259,7 @@ def test_the_draws_of_a_batch_are_those_that_their_noise_gives_one_by_one(groups
     x = normal_rows(500)
     columns = [x[0], (x[1] > 0.5).astype(int), x[2], np.digitize(x[3], [-0.5, 0.5]), x[4]]
     sampler = Sampler.fit(dataset_of(columns, named_groups=groups), KnockoffOptions(copies=2), 0)
-    generator, dataset = sampler.generator, sampler.tuned_on
+    generator, dataset = sampler.generators[0], sampler.tuned_on[0].dataset
     fits = regressions.Regressions(
         dataset.groups, generator.penalties, sampler.options, np.random.default_rng(0)
     )

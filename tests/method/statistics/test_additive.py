@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from seqko_cli.data import Dataset, Draw
+from seqko_cli.data import Dataset, Draw, Partition, Units
 from seqko_cli.errors import RunError
 from seqko_cli.glm.families import FAMILIES, Binomial, Gaussian, Poisson
 from seqko_cli.method.knockoffs.sampler import Sampler, as_observed
@@ -38,7 +38,10 @@ def curved_study(family, design, rng):
         dataset = replace(dataset, variables=dataset.variables[1:], adjusted=dataset.variables[:1])
     if design == "subjects":
         rows = np.repeat(np.arange(ROWS), 2)
-        dataset, predictor = replace(dataset.take(rows), subject_numbers=rows), predictor[rows]
+        dataset, predictor = (
+            replace(dataset.take(rows), sampling=Units(Partition(rows))),
+            predictor[rows],
+        )
     if issubclass(family, Poisson):  # Else a few huge counts are all that there is to fit.
         predictor = 1 + predictor / 3
     return dataset, family.simulate(predictor, rng)

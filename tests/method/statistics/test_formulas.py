@@ -7,7 +7,7 @@ import pytest
 from scipy.special import logsumexp
 from scipy.stats import multivariate_normal, norm
 
-from seqko_cli.data import Dataset
+from seqko_cli.data import Dataset, Partition, Units
 from seqko_cli.glm.families import Binomial, Gaussian, Multinomial
 from seqko_cli.method.knockoffs.sampler import Sampler
 from seqko_cli.method.statistics.augmented import Augmented, ascending_rows, rank_matched
@@ -32,7 +32,7 @@ def fits(family, arms, visits):
         treatment=factor("arm", arm, "abc") if arms > 1 else None,
         named_groups={"pair": ("x0", "x1")},
     )
-    dataset = replace(dataset.take(rows), subject_numbers=rows)
+    dataset = replace(dataset.take(rows), sampling=Units(Partition(rows)))
     outcome = family.simulate((x[0] - x[2] ** 2 / 2 + 3 * x[3] * (arm == 1))[rows], rng)
     draw = Sampler.fit(dataset, KnockoffOptions(copies=COPIES), 0).draw(0)
     augmented = Augmented.of(draw, rng, with_squares=True)
@@ -43,7 +43,7 @@ def z_scores(fit, group, slot):
     """(equation, column) for the group's columns."""
     layout = fit.augmented.layout
     columns = np.flatnonzero(layout.by_group.numbers == group)
-    subjects = fit.augmented.draw.dataset.subject_numbers
+    subjects = fit.augmented.draw.dataset.subjects
     equations = []
     for k, (r, h) in enumerate(zip(fit.residuals, fit.curvatures, strict=True)):
         eta = sum(
@@ -52,11 +52,23 @@ def z_scores(fit, group, slot):
             for s in range(COPIES + 1)
             for c in columns
         )
-        phi = np.sum(np.bincount(subjects, r) ** 2) / h.sum()
         for term in fit.terms:
             xs = term.columns[slot, columns]
-            equations.append([x @ (r + h * eta) / np.sqrt(phi * (h @ x**2)) for x in xs])
+            variances = [r @ r / h.sum() * (h @ x**2) for x in xs]
+            if not subjects.is_trivial:
+                sandwiches = [np.sum(np.bincount(subjects.numbers, x * r) ** 2) for x in xs]
+                nu = np.array([worth(fit, term.columns[:, c], subjects.numbers) for c in columns])
+                variances = (nu * sandwiches + 20 * np.array(variances)) / (nu + 20)
+            equations.append(xs @ (r + h * eta) / np.sqrt(variances))
     return np.array(equations), columns
+
+
+def worth(fit, slots, subjects):
+    """ν: the subjects that a column's sandwich rests on."""
+    sizes = np.bincount(subjects, np.mean(slots**2, axis=0) * fit.curvatures.sum(axis=0))
+    totals = np.array([np.bincount(subjects, r) for r in fit.residuals])
+    kurtosis = np.mean(totals**4) / np.mean(totals**2) ** 2
+    return sizes.sum() ** 2 / np.sum(sizes**2) * min(2 / (kurtosis - 1), 1)
 
 
 def log_factor(chance, log_ratio):
