@@ -14,6 +14,7 @@ from seqko_cli.findings import Finding
 TRAIT = re.compile(
     r"(?i)(^|[\W_])(age|sex|gender|race|birth|alter|geschlecht|edad|âge|ålder|kön|leeftijd|geslacht)"
 )
+RISK = "Such rows are not independent, so far more selections than promised can be false."
 MOST_COMPARED = 200  # candidates, and pairs of rows
 BEYOND_CHANCE = 1e-8
 _AGREEMENT = 0.95  # a baseline value may have been corrected at a later visit

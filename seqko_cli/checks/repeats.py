@@ -14,6 +14,7 @@ from seqko_cli.checks.layers import FULL, Layers, layers_of
 from seqko_cli.checks.likeness import (
     BEYOND_CHANCE,
     MOST_COMPARED,
+    RISK,
     TRAIT,
     Unnamed,
     chance_of_agreeing,
@@ -35,7 +36,6 @@ _NOTABLE_SHARE = 0.05  # of rows that repeat an earlier one; fewer hardly move t
 _USUAL_MOST_ROWS = 12  # of a subject, on average
 _FEW_ROWS = 3  # Sites have more.
 _FEWEST_MEASUREMENTS = 3
-_RISK = "Such rows are not independent, so far more selections than promised can be false."
 
 
 def unnamed_subjects(prepared: Prepared) -> Unnamed | None:
@@ -95,7 +95,7 @@ def repeated_rows(prepared: Prepared) -> Unnamed | None:
         return None
     text = (
         f"{repeats:,} of {len(prepared.rows):,} rows repeat an earlier one in all candidates, or "
-        f"all but one. {_RISK}"
+        f"all but one. {RISK}"
     )
     remedies = (
         Remedy("If they are copies, remove them from the file"),
@@ -141,7 +141,7 @@ def _stop(
     if is_stack:
         remedies.append(Remedy("If each is one test, reshape the table to one row a subject"))
     if layers and (is_stack or layers.are_endpoints):
-        return stop(Check.STACKED_ROWS, (name, layers.name), f"{text} {_RISK}", *remedies)
+        return stop(Check.STACKED_ROWS, (name, layers.name), f"{text} {RISK}", *remedies)
 
     option = flag_with("--subject", name)
     of_visits = [Remedy("If they are visits, use all", option)]
@@ -151,7 +151,7 @@ def _stop(
         of_visits.append(Remedy("If they are several people's", flag_with("--site", name)))
     is_timed = prepared.cohort.roles.event  # Then several rows are seldom visits.
     remedies = [*remedies, *of_visits] if is_timed else [*of_visits, *remedies]
-    return stop(Check.REPEATED_SUBJECTS, (name,), f"{text} {_RISK}", *remedies)
+    return stop(Check.REPEATED_SUBJECTS, (name,), f"{text} {RISK}", *remedies)
 
 
 def _candidates(prepared: Prepared) -> Iterator[tuple[str, Floats]]:
@@ -227,7 +227,7 @@ def _copies(prepared: Prepared) -> Finding | None:
             continue
         first, *others = (np.sort(outcome.values[members]) for members in levels.members)
         if all(np.array_equal(first, each) for each in others):
-            text = f"Every {quoted(name)} has the same {len(first):,} outcomes. {_RISK}"
+            text = f"Every {quoted(name)} has the same {len(first):,} outcomes. {RISK}"
             return stop(Check.STACKED_ROWS, (name,), text, Layers.of(column, prepared.rows).remedy)
     return None
 

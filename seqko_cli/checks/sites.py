@@ -15,6 +15,7 @@ import numpy as np
 from seqko_cli.checks.layers import FULL
 from seqko_cli.checks.likeness import (
     MOST_COMPARED,
+    RISK,
     TRAIT,
     Unnamed,
     constant_within,
@@ -55,7 +56,7 @@ def unnamed_sites(prepared: Prepared) -> Unnamed | None:
     names = [each.name for each in columns]
     text = (
         f"Rows with one value of {quoted_list(names)} resemble each other, as those of a site do. "
-        "Such rows are not independent, so far more selections than promised can be false."
+        + RISK
     )
     remedies = (Remedy(f"If {quoted(n)} marks the sites", flag_with("--site", n)) for n in names)
     is_clear = len(columns) == 1 and columns[0].is_clear
@@ -86,8 +87,7 @@ class _Sample:
     def marks(self) -> Iterator[_Column]:
         """A column that has a role, or that the user named as a variable, stays what it is."""
         cohort, rows = self._prepared.cohort, self._prepared.rows[self._chosen]
-        roles = cohort.roles
-        taken = {*roles.in_use(with_outcome=True)} - {*roles.candidates} | roles.named
+        taken = cohort.roles.with_a_role | cohort.roles.named
         for place, (name, column) in enumerate(cohort.table.columns.items()):
             is_named = bool(SITE.search(words(name))) or is_named_like_an_identifier(name)
             if name in taken or column.kind is Kind.DATE or not (is_named or place < MOST_COMPARED):

@@ -112,7 +112,7 @@ def survey_columns(prepared: Prepared) -> Iterator[Finding]:
 def _of_a_survey(prepared: Prepared) -> dict[str, str]:
     """By column, the options that would name its sampling units and its strata."""
     roles, options = prepared.cohort.roles, {}
-    taken = {*roles.in_use(with_outcome=True)} - {*roles.candidates}
+    taken = roles.with_a_role
     wanted = [("--site", roles.site, _PSU), ("--survey-strata", roles.survey_strata, _STRATA)]
     for flag, given, pattern in wanted:
         names = [n for n in prepared.cohort.table.columns if n not in taken and pattern.search(n)]

@@ -19,6 +19,7 @@ from seqko_cli.glm.families import FAMILIES, Scale, family_of
 from seqko_cli.glm.inference import SEPARATION
 from seqko_cli.matching import find_label, split_list
 from seqko_cli.model.analysis import extrapolation_findings
+from seqko_cli.model.assessment import validation_of
 from seqko_cli.model.baseline import side_by_side
 from seqko_cli.model.differences import differences, reversals
 from seqko_cli.model.effects import main_effects
@@ -39,7 +40,7 @@ from seqko_cli.model.regression import (
     values_in,
 )
 from seqko_cli.model.terms import Factor, Values, factor_of
-from seqko_cli.model.validation import Effect, Validation, validation_of
+from seqko_cli.model.validation import Effect, Validation
 from seqko_cli.options import FamilyName, Missing, OutcomeScale, PrepareOptions, Roles
 from seqko_cli.prepare.build import build_dataset
 from seqko_cli.prepare.cohort import form_cohort

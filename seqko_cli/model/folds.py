@@ -14,12 +14,13 @@ from seqko_cli.glm.families import Scale, family_of, response_of
 from seqko_cli.glm.solver.response import dealing_order, unit_strata
 from seqko_cli.method.filter import knockoff_filter
 from seqko_cli.method.memory import draw_memory
+from seqko_cli.model.assessment import by_site, validation_of
 from seqko_cli.model.choices import Choices
 from seqko_cli.model.frozen import FrozenModel, recipe_of
 from seqko_cli.model.intercepts import Intercepts
 from seqko_cli.model.performance import Predictions, horizon
 from seqko_cli.model.regression import build_model, filled_blindly, values_in
-from seqko_cli.model.validation import Stability, Validation, by_site, validation_of
+from seqko_cli.model.validation import Stability, Validation
 from seqko_cli.options import PrepareOptions, Settings
 from seqko_cli.prepare.encoding import factor
 from seqko_cli.prepare.groups import narrowed

@@ -1,30 +1,21 @@
 """A validation: its figures, what they mean, and the files that hold them."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import asdict, astuple, dataclass, replace
-from itertools import compress
+from dataclasses import asdict, astuple, dataclass
 from pathlib import Path
 
-import numpy as np
-
-from seqko_cli.data.disclosure import FEW, FEWEST_PEOPLE, is_few, rows_to_hide
+from seqko_cli.data.disclosure import FEW
 from seqko_cli.findings import Finding
-from seqko_cli.glm.families import FAMILIES, Scale, family_of
+from seqko_cli.glm.families import FAMILIES, Scale
 from seqko_cli.glm.inference import DEPENDENCE
 from seqko_cli.glossary import Glossary
 from seqko_cli.model.performance import (
     Figure,
     Point,
-    Predictions,
-    calibration_points,
-    calibration_slope,
-    discrimination,
-    measure,
 )
 from seqko_cli.options import FamilyName, OutcomeScale
 from seqko_cli.results import names, older
-from seqko_cli.results.rows import Cell, interval_text, level_text
+from seqko_cli.results.rows import Cell, interval_text
 from seqko_cli.results.summary import OutcomeSummary
 from seqko_cli.results.text_files import (
     json_bytes,
@@ -35,7 +26,7 @@ from seqko_cli.results.text_files import (
     rows_csv,
     written_by,
 )
-from seqko_cli.wording import counted, percent, quoted, quoted_list, spell
+from seqko_cli.wording import counted, spell
 
 _MEANINGS = {
     Scale.CONTINUOUS: "R² is the share of the outcome's variance that the predictions explain.",
@@ -54,8 +45,6 @@ _OF_SLOPE = (
     "The calibration slope is 1 if the effects are as large in new rows as the model says, and "
     "below 1 if its predictions are too extreme."
 )
-_MOST_UNSELECTED = 15
-_FEW_EVENTS = 100  # Collins, Ogundimu and Altman (2016)
 
 
 @dataclass(frozen=True)
@@ -171,7 +160,7 @@ class Validation:
             self.measure.replace("R2", "R²"): self.discrimination,
             "Calibration slope": self.calibration_slope,
         }
-        return {name: _text(figure) for name, figure in named.items()}
+        return {name: figure_text(figure) for name, figure in named.items()}
 
     @property
     def key(self) -> str:
@@ -259,138 +248,11 @@ class Validation:
         return text
 
 
-def _text(figure: Figure, decimals: int = 3) -> str:
+def figure_text(figure: Figure, decimals: int = 3) -> str:
     if figure.estimate is None or figure.lower is None or figure.upper is None:
         return "does not apply"
     ends = (f"{each:.{decimals}f}".replace("-", "−") for each in astuple(figure))
     return "{} ({} to {})".format(*ends)
-
-
-def validation_of(predictions: Predictions) -> Validation:
-    outcome = predictions.outcome
-    validation = Validation(
-        outcome=OutcomeSummary.of(outcome),
-        event=outcome.event_name,
-        measure=measure(outcome),
-        discrimination=discrimination(predictions),
-        calibration_slope=calibration_slope(predictions),
-        rows=len(outcome.values),
-        calibration=tuple(calibration_points(predictions)),
-        overall=tuple(calibration_points(predictions, in_groups=False)),
-        time=None if np.isnan(predictions.time) else predictions.time,
-        inflation=predictions.inflation,
-        is_weighted=outcome.weights is not None,
-    )
-    return replace(validation, notes=tuple(_findings(validation, predictions)))
-
-
-def by_site(predictions: Predictions) -> Iterator[Site]:
-    """Each site's model is a fixed one there, and its subjects are independent."""
-    units, outcome = predictions.units, predictions.outcome
-    assert units.sites and units.site_codes is not None
-    within = replace(predictions, units=units.without_sites(), inflation=1.0)
-    has_events = outcome.events is not None
-    classes = (
-        [outcome.status == 1, outcome.status == 0] if has_events else [outcome.values < np.inf]
-    )
-    counts = np.array(
-        [[units.subjects.count_among(r[c[r]]) for c in classes] for r in units.sites.members]
-    )
-    hidden, codes = rows_to_hide(counts), units.sites.first_values(units.site_codes)
-
-    for k in np.argsort(codes):
-        part = within.take(units.sites.members[k])
-        figures = (Figure(), Figure())
-        if counts[k].all() and not any(map(is_few, counts[k])):
-            figures = (discrimination(part), calibration_slope(part))
-        label = units.site_labels[codes[k]] if units.site_labels else str(k + 1)
-        site = Site(label, None, None, *figures, None, None)
-        if not hidden[k]:
-            site = replace(site, rows=len(part.folds), events=part.outcome.events)
-            if len(points := calibration_points(part, in_groups=False)) == 1:
-                site = replace(site, predicted=points[0].predicted, observed=points[0].observed)
-        yield site
-
-
-def sites_table(validation: Validation, column: str, words: Glossary) -> Iterator[list[str]]:
-    """The heading, and then the rows. `column` has the sites."""
-    has_means = any(site.predicted is not None for site in validation.sites)
-    size = "n" if validation.outcome.events is None else "events/n"
-    measure = next(iter(validation.figures))
-    yield ["site", size, measure, "slope", *["predicted", "observed"] * has_means]
-    for site in validation.sites:
-        counts = "/".join(f"{each:,}" for each in (site.events, site.rows) if each is not None)
-        figures = (site.discrimination, site.calibration_slope)
-        means = (site.predicted, site.observed) if has_means else ()
-        yield [
-            words.value(column, site.site),
-            counts or "–",
-            *("–" if each.estimate is None else _text(each, 2) for each in figures),
-            *("–" if each is None else validation.in_its_unit(each) for each in means),
-        ]
-
-
-def _findings(validation: Validation, predictions: Predictions) -> Iterator[Finding]:
-    outcome = predictions.outcome
-    is_nominal = family_of(outcome).scale is Scale.NOMINAL
-    if validation.discrimination.estimate is None:
-        text = f"The {validation.measure} does not apply: no two rows can be compared."
-        yield Finding(text, code="no_discrimination")
-    if is_nominal and (rare := [*compress(outcome.labels, outcome.class_sizes < FEWEST_PEOPLE)]):
-        text = f"With under {FEWEST_PEOPLE} rows, {quoted_list(rare)} has no part in the AUC."
-        yield Finding(text, code="rare_class", columns=(outcome.name,))
-    if validation.calibration_slope.estimate is None:
-        reason = "the predictions do not vary enough, or they separate the outcomes"
-        if is_nominal and not outcome.class_sizes[0]:
-            reason = f"it needs {quoted(outcome.labels[0])}"
-        yield Finding(f"The calibration slope does not apply: {reason}.", code="no_slope")
-    if outcome.strata is not None:
-        yield Finding("Only rows of one stratum are compared.", code="within_strata")
-    if outcome.strata is not None or outcome.entry is not None:
-        text = "With strata or delayed entry the plot has relative hazards, in place of risks."
-        yield Finding(text, code="relative_hazards")
-    if (events := outcome.events) is not None:
-        others = validation.rows - events if outcome.event is None else math.inf
-        if min(events, others) < _FEW_EVENTS:
-            what = "events" if events < _FEW_EVENTS else "rows without the event"
-            text = f"With under {_FEW_EVENTS} {what}, a validation is imprecise."
-            yield Finding(text, code="few_events")
-
-
-def table_of(validation: Validation, words: Glossary) -> Iterator[list[str]]:
-    """The heading, and then the rows."""
-    return _stability(validation, words) if validation.folds else _effects(validation, words)
-
-
-def _effects(validation: Validation, words: Glossary) -> Iterator[list[str]]:
-    measure = next((row.measure for row in validation.effects), "")
-    yield ["variable", "comparison", f"{measure}, first cohort", validation.cohort]
-    for row in validation.effects:
-        sides = ((row.level, row.at), (row.reference, row.at_reference))
-        comparison = " against ".join(
-            level_text(words, row.variable, level, at, in_full=False)
-            for level, at in sides
-            if level
-        )
-        if row.outcome_level:
-            comparison += f", for {words.value(validation.outcome.name, row.outcome_level)}"
-        yield [words.with_unit(row.variable), comparison, *row.texts]
-
-
-def _stability(validation: Validation, words: Glossary) -> Iterator[list[str]]:
-    """The selected variables, and others that some fold selects."""
-    rows = validation.stability
-    has_modifiers = any(not math.isnan(row.predictive_share) for row in rows)
-    yield [
-        "variable",
-        "in the selection",
-        "folds that select it",
-        *["as a modifier"] * has_modifiers,
-    ]
-    others = [row for row in rows if not row.selected and (row.share or row.predictive_share > 0)]
-    for row in (*(row for row in rows if row.selected), *others[:_MOST_UNSELECTED]):
-        shares = (row.share, row.predictive_share)[: 1 + has_modifiers]
-        yield [words.name(row.variable), "yes" if row.selected else "no", *map(percent, shares)]
 
 
 def validation_files(validation: Validation) -> dict[str, bytes]:

@@ -78,6 +78,11 @@ class ColumnRoles:
         outcomes = (self.outcome, self.event) if with_outcome else ()
         return [name for name in (*outcomes, *self.of_sampling.values(), *self.covariates) if name]
 
+    @property
+    def with_a_role(self) -> set[str]:
+        """The columns in use that are no candidates."""
+        return {*self.in_use(with_outcome=True)} - {*self.candidates}
+
     def with_unit(self, role: Literal["subject", "site"], name: str) -> Self:
         others = replace(self, candidates=tuple(each for each in self.candidates if each != name))
         return replace(others, site=name) if role == "site" else replace(others, subject=name)

@@ -15,7 +15,8 @@ from seqko_cli.glossary import Glossary, read_glossary
 from seqko_cli.model.baseline import read_baseline
 from seqko_cli.model.frozen import FrozenModel, read_model
 from seqko_cli.model.refit import Refit, read_refit
-from seqko_cli.model.validation import Validation, read_validation, sites_table, table_of
+from seqko_cli.model.validation import Validation, read_validation
+from seqko_cli.model.validation_tables import sites_table, table_of
 from seqko_cli.report import answer
 from seqko_cli.report.cohort import CohortTable
 from seqko_cli.report.diagnostics import Diagnostics

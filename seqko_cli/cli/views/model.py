@@ -6,7 +6,8 @@ from pathlib import Path
 from seqko_cli.cli import console
 from seqko_cli.findings import Finding, announce
 from seqko_cli.model.refit import Refit
-from seqko_cli.model.validation import Validation, sites_table, table_of
+from seqko_cli.model.validation import Validation
+from seqko_cli.model.validation_tables import sites_table, table_of
 from seqko_cli.results import names
 from seqko_cli.results.result import Result
 
